@@ -1,0 +1,73 @@
+"""Evolutionary invasion analysis: how fast does a rare mutant grow in the world that the residents make?
+
+This module is the whole public API of the engine. Names load when first used, so importing it is quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from adaptive.core.version import __version__
+
+if TYPE_CHECKING:
+    from adaptive.core.errors import InputError, InterpretedWarning, ModelError
+    from adaptive.core.model import Delay, Flow, Map, Species
+    from adaptive.core.results import Result, load
+    from adaptive.core.scenario import Scenario
+    from adaptive.core.strategy import Fixed, Function, Strategy
+    from adaptive.core.table import Table
+    from adaptive.dynamics.attractors import attractors
+    from adaptive.dynamics.cycles import cycles
+    from adaptive.dynamics.equilibria import equilibria
+    from adaptive.dynamics.series import simulate
+    from adaptive.evolution.evolve import evolve
+    from adaptive.evolution.landscapes import coexistence, landscape
+    from adaptive.evolution.singular import singular
+    from adaptive.evolution.sweep import sweep
+    from adaptive.invasion.compete import compete
+    from adaptive.invasion.ess import ess
+    from adaptive.invasion.invade import invade
+    from adaptive.invasion.pip import pip
+    from adaptive.invasion.tournament import tournament
+
+_HOMES = {
+    "core.errors": ("InputError", "InterpretedWarning", "ModelError"),
+    "core.model": ("Delay", "Flow", "Map", "Species"),
+    "core.results": ("Result", "load"),
+    "core.scenario": ("Scenario",),
+    "core.strategy": ("Fixed", "Function", "Strategy"),
+    "core.table": ("Table",),
+    "dynamics.attractors": ("attractors",),
+    "dynamics.cycles": ("cycles",),
+    "dynamics.equilibria": ("equilibria",),
+    "dynamics.series": ("simulate",),
+    "evolution.evolve": ("evolve",),
+    "evolution.landscapes": ("coexistence", "landscape"),
+    "evolution.singular": ("singular",),
+    "evolution.sweep": ("sweep",),
+    "invasion.compete": ("compete",),
+    "invasion.ess": ("ess",),
+    "invasion.invade": ("invade",),
+    "invasion.pip": ("pip",),
+    "invasion.tournament": ("tournament",),
+}
+
+__all__ = [
+    "Delay", "Fixed", "Flow", "Function", "InputError", "InterpretedWarning", "Map", "ModelError", "Result",
+    "Scenario", "Species", "Strategy", "Table", "__version__", "attractors", "coexistence", "compete", "cycles",
+    "equilibria", "ess", "evolve", "invade", "landscape", "load", "pip", "simulate", "singular", "sweep",
+    "tournament",
+]  # fmt: skip
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(importlib.import_module(f"{__name__}.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""Models, strategies, scenarios, results and errors: plain data, with no numerical machinery."""

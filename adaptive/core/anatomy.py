@@ -1,0 +1,251 @@
+"""What a model declares, checked and put in one form for the engine."""
+
+import inspect
+import keyword
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from adaptive.core.arrays import Array
+from adaptive.core.errors import InputError, ModelError, blame, interval, number, unknown, within
+from adaptive.core.model import Delay, Flow, Map, Model, Species, check_parameters, parameters
+
+DEFAULT_START = 0.1
+DECLARATIONS = (
+    "actions",
+    "density",
+    "carries",
+    "species",
+    "variables",
+    "signed",
+    "start",
+    "limits",
+    "delays",
+)
+_RESERVED = ("total", "types", "time", "past", "density", "share", "action", "own", "cues", "model")
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One species, as the engine sees it."""
+
+    name: str
+    stages: tuple[str, ...]
+    actions: tuple[str, ...]
+    bounds: tuple[tuple[float, float], ...]
+    carries: tuple[str, ...]
+    growth: str
+    carry: str
+    takes_own: bool
+
+    @property
+    def width(self) -> int:
+        """How many numbers describe one type."""
+        return len(self.stages) + len(self.carries)
+
+    @property
+    def structured(self) -> bool:
+        return len(self.stages) > 1
+
+
+class Anatomy:
+    """A model's species, states, cues, delays and noise. Building one checks the model's declarations."""
+
+    def __init__(self, model: Model) -> None:
+        if not isinstance(model, Map | Flow):
+            raise ModelError(f"A model is an instance of a subclass of Map, Flow or Delay, not {model!r}.")
+        check_parameters(model)
+        self.model = model
+        self.label = type(model).__name__
+        self.continuous = isinstance(model, Flow)
+        self.delays = self._delays()
+        self.season = self._season()
+        self.species = self._species()
+        self.variables = self._names("variables")
+        self.densities = tuple(stage for kind in self.species for stage in kind.stages)
+        self.states = (*self.densities, *(n for kind in self.species for n in kind.carries), *self.variables)
+        if self.variables:
+            self._method("update", 1, "environment")
+        for name, takes in (("environment", "community"), ("cues", "community"), ("history", "t")):
+            if self.defines(name):
+                self._method(name, 1, takes)
+        self.noise = tuple(self.draw(0, 4)) if self.defines("noise") else ()
+        if self.noise and self.continuous and not self.season:
+            raise ModelError(f"{self.label} is a flow with noise: set `season` to how long each draw lasts.")
+        several = [kind.name for kind in self.species] if len(self.species) > 1 else []
+        _check_names(self.label, [*self.states, *self.noise, *several], _RESERVED)
+        self.signed = self._signed()
+        self.cues = self._cues()
+
+    def defines(self, method: str) -> bool:
+        return callable(getattr(self.model, method, None))
+
+    def index(self, species: str | None) -> int:
+        """The position of an evolving species; by default, of the first."""
+        evolving = {kind.name: i for i, kind in enumerate(self.species) if kind.actions}
+        if species is None:
+            return next(iter(evolving.values()))
+        if species not in evolving:
+            raise unknown("evolving species", species, evolving)
+        return evolving[species]
+
+    def driven(self, species: int) -> bool:
+        """Whether a rare mutant has a state of its own: stages, carried states or its own past."""
+        kind = self.species[species]
+        return kind.width > 1 or (kind.takes_own and bool(self.delays))
+
+    def start(self, action: Mapping[str, float] | None = None) -> dict[str, float]:
+        """The model's own start. `action` is the first evolving species'; by default, mid-range."""
+        given = getattr(self.model, "start", {})
+        if callable(given):
+            kind = self.species[self.index(None)]
+            middle = {name: sum(ends) / 2 for name, ends in zip(kind.actions, kind.bounds, strict=True)}
+            given = self.call("start", SimpleNamespace(**(action or middle)))
+        return dict.fromkeys(self.states, DEFAULT_START) | self.state_values(given, "start")
+
+    def state_values(self, given: object, what: str) -> dict[str, float]:
+        """`given` as state name -> value, checked."""
+        if not isinstance(given, Mapping):
+            raise InputError(f"The {what} must be a dict of state name -> value, but is {given!r}.")
+        for name, value in given.items():
+            if name not in self.states:
+                raise unknown(f"state in the {what}:", name, self.states)
+            number(f"The {what} of {name}", value)
+            if name in self.densities:
+                within(f"The {what} of {name}", value, 0, math.inf)
+        return {name: float(value) for name, value in given.items()}
+
+    def draw(self, seed: int | tuple[int, ...], count: int) -> dict[str, Array]:
+        """`count` values of each kind of noise."""
+        self._method("noise", 2, "rng, n")
+        drawn = self.call("noise", np.random.default_rng(seed), count)
+        if not isinstance(drawn, Mapping) or any(np.shape(v) != (count,) for v in drawn.values()):
+            raise ModelError(
+                f"{self.label}.noise must return a dict of name -> n values, such as "
+                "{'Y': rng.normal(size=n)}."
+            )
+        values = {name: np.asarray(column, float) for name, column in drawn.items()}
+        if not all(np.isfinite(column).all() for column in values.values()):
+            raise ModelError(f"{self.label}.noise returned a value that is not finite.")
+        return values
+
+    def call(self, method: str, *arguments: object) -> Any:
+        """Call one of the model's methods, and explain any failure."""
+        try:
+            return getattr(self.model, method)(*arguments)
+        except InputError:
+            raise
+        except Exception as error:
+            raise ModelError(
+                f"{self.label}.{method} raised {type(error).__name__}: {error}{blame(error)}"
+            ) from error
+
+    @cached_property
+    def outline(self) -> tuple[object, ...]:
+        """All that compiled code depends on here: names and structure, but no values."""
+        kinds = tuple((k.name, k.stages, k.actions, k.carries, k.takes_own) for k in self.species)
+        names = (self.variables, self.signed, self.noise, self.cues, tuple(self.delays))
+        return (self.continuous, self.season is None, kinds, names)
+
+    def _names(self, attribute: str, holder: object = None, default: Any = ()) -> tuple[str, ...]:
+        value = getattr(holder or self.model, attribute, default)
+        names = (value,) if isinstance(value, str) else value
+        if not isinstance(names, tuple | list) or not all(isinstance(name, str) for name in names):
+            raise ModelError(f"{self.label}.{attribute} must be a name or a tuple of names, not {value!r}.")
+        return tuple(names)
+
+    def _delays(self) -> dict[str, float]:
+        names = self._names("delays")
+        if bool(names) != isinstance(self.model, Delay):
+            raise ModelError(
+                f"{self.label} must both derive from Delay and name the parameters that are delays, "
+                'as in `delays = ("tau",)`.'
+            )
+        for name in names:
+            if not hasattr(self.model, name):
+                raise unknown("parameter in `delays`:", name, parameters(self.model))
+        return {n: within(n, number(n, getattr(self.model, n)), 0, math.inf) for n in names}
+
+    def _season(self) -> float | None:
+        value = getattr(self.model, "season", None)
+        if value is None:
+            return None
+        season = within("season", number("season", value), 0, math.inf)
+        if not self.continuous and not season.is_integer():
+            raise ModelError(f"A map's season is a whole number of steps, but {self.label}'s is {season:g}.")
+        return season
+
+    def _species(self) -> tuple[Kind, ...]:
+        declared = getattr(self.model, "species", None)
+        if declared is None:
+            density = self._names("density", default="N")
+            actions = getattr(self.model, "actions", {})
+            declared = {"population": Species(density, actions, self._names("carries"))}
+        if not isinstance(declared, Mapping) or not all(isinstance(s, Species) for s in declared.values()):
+            raise ModelError(f"{self.label}.species must be a dict of name -> Species.")
+        kinds = tuple(self._kind(name, s, len(declared) > 1) for name, s in declared.items())
+        if not any(kind.actions for kind in kinds):
+            raise ModelError(
+                f'{self.label} has no action to evolve. Declare one, as in `actions = {{"r": (0.1, 4.0)}}`.'
+            )
+        return kinds
+
+    def _kind(self, name: str, species: Species, several: bool) -> Kind:
+        if not isinstance(species.actions, Mapping):
+            raise ModelError(f"{self.label}'s actions must be a dict of name -> (low, high).")
+        _check_names(self.label, species.actions, ())
+        bounds = tuple(interval(f"The bounds of {a}", ends) for a, ends in species.actions.items())
+        growth, carry = (f"{m}_{name}" if several else m for m in ("growth", "carry"))
+        stages, carries = self._names("density", species), self._names("carries", species)
+        takes_own = self.defines(growth) and _arity(getattr(self.model, growth)) == 3
+        self._method(growth, 3 if takes_own else 2, "action, environment")
+        if carries:
+            self._method(carry, 3, "action, environment, own")
+        return Kind(name, stages, tuple(species.actions), bounds, carries, growth, carry, takes_own)
+
+    def _method(self, name: str, count: int, takes: str) -> None:
+        if not self.defines(name) or _arity(getattr(self.model, name)) != count:
+            raise ModelError(f"{self.label} needs a method `def {name}(self, {takes})`.")
+
+    def _signed(self) -> tuple[str, ...]:
+        others = self.states[len(self.densities) :]
+        declared, start = self._names("signed"), self.start()
+        for name in declared:
+            if name not in others:
+                raise unknown("variable in `signed`:", name, others)
+        return tuple(name for name in others if name in declared or start[name] <= 0)
+
+    def _cues(self) -> tuple[str, ...]:
+        if not self.defines("cues"):
+            return (*self.states, *(("time",) if self.season is not None else ()))
+        now = {name: np.float64(value) for name, value in self.start().items()}
+        now["total"] = np.float64(sum(now[name] for name in self.densities))
+        past = SimpleNamespace(**dict.fromkeys(self.delays, SimpleNamespace(**now)))
+        noise = {name: values[0] for name, values in self.draw(0, 4).items()} if self.noise else {}
+        with np.errstate(all="ignore"):
+            seen = self.call("cues", SimpleNamespace(**now, **noise, past=past, time=0.0))
+        if not isinstance(seen, Mapping):
+            raise ModelError(f"{self.label}.cues must return a dict of name -> value, not {seen!r}.")
+        _check_names(self.label, seen, ("cues", "model"))
+        return tuple(seen)
+
+
+def _arity(method: Callable[..., Any]) -> int:
+    return sum(p.default is p.empty for p in inspect.signature(method).parameters.values())
+
+
+def _check_names(label: str, names: Iterable[object], reserved: tuple[str, ...]) -> None:
+    seen: set[object] = set()
+    for name in names:
+        if not isinstance(name, str) or not name.isidentifier() or keyword.iskeyword(name) or name[0] == "_":
+            raise ModelError(f"{label} can't use the name {name!r}: it must be a plain Python identifier.")
+        if name in reserved:
+            raise ModelError(f"{label} can't use the name {name!r}: the engine uses it. Choose another.")
+        if name in seen:
+            raise ModelError(f"{label} uses the name {name!r} for two things.")
+        seen.add(name)

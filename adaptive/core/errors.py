@@ -1,0 +1,83 @@
+"""Errors that name their cause."""
+
+import difflib
+import math
+import numbers
+import sysconfig
+import traceback
+from collections.abc import Iterable
+from pathlib import Path
+
+_LIBRARIES = (
+    *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
+    str(Path(__file__).parents[1]) + "/",
+    "<adaptive",
+    "<frozen",
+)
+
+
+class InputError(ValueError):
+    """Something that the user gave can't be used. The message says what, and how to mend it."""
+
+
+class ModelError(InputError):
+    """A model or strategy raised an error, or returned something that it must not."""
+
+
+class InterpretedWarning(UserWarning):
+    """A model or strategy could not be compiled, and runs as ordinary Python."""
+
+
+def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
+    """The error for a name that isn't among `valid`, with the nearest one that is."""
+    names = list(dict.fromkeys(valid))
+    if not names:
+        return InputError(f"Unknown {what} {name!r}: there are none to choose from.")
+    folded = {option.casefold(): option for option in names}
+    near = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
+    hint = f" Did you mean {folded[near[0]]!r}?" if near else ""
+    return InputError(f"Unknown {what} {name!r}.{hint} Valid: {', '.join(names)}.")
+
+
+def number(name: str, value: object, *, infinite: bool = False) -> float:
+    """`value` as a float. NaN is refused, and so is infinity unless `infinite`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or math.isnan(value):
+        raise InputError(f"{name} must be a number, but is {value!r}.")
+    if math.isinf(value) and not infinite:
+        raise InputError(f"{name} must be finite, but is {value!r}.")
+    return float(value)
+
+
+def within(name: str, value: object, low: float, high: float) -> float:
+    """`value` as a float in the closed interval from `low` to `high`."""
+    result = number(name, value, infinite=True)
+    if not low <= result <= high:
+        raise InputError(f"{name} must be in [{low:g}, {high:g}], but is {result:.10g}.")
+    return result
+
+
+def interval(name: str, ends: object) -> tuple[float, float]:
+    """A finite pair (low, high) with low < high."""
+    pair = tuple(ends) if isinstance(ends, Iterable) else ()
+    if len(pair) != 2:
+        raise InputError(f"{name} must be a pair (low, high), but is {ends!r}.")
+    low, high = (number(name, end) for end in pair)
+    if low >= high:
+        raise InputError(f"{name} must run from low to high, but is ({low:g}, {high:g}).")
+    return low, high
+
+
+def is_library(filename: str) -> bool:
+    """Whether a file belongs to Python, an installed package or the engine, and so not to the user."""
+    return filename.replace("\\", "/").startswith(tuple(path.replace("\\", "/") for path in _LIBRARIES))
+
+
+def place(filename: str, line: int | None) -> str:
+    """A place in the user's code, as `mine.py:7`."""
+    return f"{Path(filename).name}:{line}"
+
+
+def blame(error: BaseException) -> str:
+    """The last line of the user's own code that `error` passed through, in brackets; or nothing."""
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if not is_library(f.filename)]
+    return f" ({place(frames[-1].filename, frames[-1].lineno)})" if frames else ""

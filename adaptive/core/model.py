@@ -1,0 +1,133 @@
+"""The classes that users derive their models from."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from adaptive.core.errors import InputError, number, unknown, within
+
+
+@dataclasses.dataclass(frozen=True)
+class Species:
+    """One species of a model that has several.
+
+    density: the name of its density; or a tuple of names, one for each stage or patch.
+    actions: name -> (low, high). A species without actions doesn't evolve.
+    carries: the names of the states that each of its lineages carries.
+    """
+
+    density: str | tuple[str, ...]
+    actions: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
+    carries: tuple[str, ...] = ()
+
+
+class Model:
+    """An ecology. Derive a frozen dataclass from `Map`, `Flow` or `Delay`; its fields are the parameters.
+
+    Declare, as class attributes or properties:
+
+    actions, density, carries: as in `Species`, for a model with one species. The density is "N" by default.
+    species: name -> `Species`, for a model with several.
+    variables: names of states that are not species, such as a resource. They stay positive,
+        unless they are also named in `signed` or start at or below zero.
+    start: state name -> value (0.1 for those left out); or a method of the resident's action.
+    limits: parameter name -> (low, high).
+    season: the period of any forcing. With it, `community.time` is the time within the season.
+
+    Define, in plain scalar Python:
+
+    environment(community): whatever growth depends on. By default, the community itself.
+    growth(action, environment[, own]): per-capita growth; `growth_NAME` for each of several species.
+    update(environment): the variables' next values (a map) or rates of change (a flow).
+    carry(action, environment, own): the same for a lineage's own states; `carry_NAME` with several species.
+    cues(community): name -> what individuals can see. By default, every state.
+    noise(rng, n): name -> `n` random values, one for each step or season.
+    """
+
+
+class Map(Model):
+    """A model in discrete time. `growth` returns the factor by which a type multiplies in one step."""
+
+
+class Flow(Model):
+    """A model in continuous time. `growth` returns a type's per-capita rate of increase."""
+
+
+class Delay(Flow):
+    """A flow that remembers.
+
+    `delays` names the parameters that are delays. For one called `tau`, `community.past.tau` holds the
+    states that long ago, and `own.past.tau` is a type's density then over its density now.
+    The past before time 0 is the start, unless `history(t)` returns state name -> value.
+    """
+
+
+AnyModel = TypeVar("AnyModel", bound=Model)
+
+
+def parameters(model: Model) -> dict[str, Any]:
+    """A model's parameters, by name."""
+    if not dataclasses.is_dataclass(model):
+        return {}
+    return {field.name: getattr(model, field.name) for field in dataclasses.fields(model) if field.init}
+
+
+def with_parameters(model: AnyModel, changes: Mapping[str, Any]) -> AnyModel:
+    """A copy of `model` with other parameter values. Text is converted to the parameter's type."""
+    current = parameters(model)
+    for name in changes:
+        if not current:
+            raise InputError(
+                f"Unknown parameter {name!r}: {type(model).__name__} has none. Parameters are the "
+                "annotated fields of a class marked @dataclass(frozen=True)."
+            )
+        if name not in current:
+            raise unknown("parameter", name, current)
+    if not changes:
+        return model
+    whole = {f.name for f in dataclasses.fields(model) if f.type in (int, "int")}  # type: ignore[arg-type]
+    values = {name: _like(name, value, current[name], name in whole) for name, value in changes.items()}
+    try:
+        changed: AnyModel = dataclasses.replace(model, **values)  # type: ignore[type-var]
+    except (ValueError, ArithmeticError, AssertionError) as error:
+        raise InputError(str(error) or f"{type(model).__name__} refuses {values}.") from error
+    check_parameters(changed)
+    return changed
+
+
+def check_parameters(model: Model) -> None:
+    """Refuse NaN, and values outside the model's `limits`."""
+    values = parameters(model)
+    for name, value in values.items():
+        if isinstance(value, float):
+            number(name, value, infinite=True)
+    for name, (low, high) in getattr(model, "limits", {}).items():
+        if not hasattr(model, name):
+            raise unknown("parameter in `limits`:", name, values)
+        within(name, getattr(model, name), low, high)
+
+
+def _like(name: str, value: Any, old: Any, whole: bool) -> Any:
+    if isinstance(old, bool):
+        if str(value).lower() not in ("true", "false"):
+            raise InputError(f"{name} must be true or false, but is {value!r}.")
+        return str(value).lower() == "true"
+    if isinstance(old, str):
+        return str(value)
+    if isinstance(old, tuple | list):
+        parts = value.strip("()[] ").split(",") if isinstance(value, str) else value
+        if not isinstance(parts, tuple | list):
+            raise InputError(f"{name} must be a list of values, but is {value!r}.")
+        return tuple(_like(name, part, old[0] if old else 0.0, False) for part in parts)
+    if not isinstance(old, int | float):
+        if isinstance(value, str) and old is not None:
+            raise InputError(f"{name} is a {type(old).__name__}, which can only be set from Python.")
+        if not isinstance(value, str):
+            return value
+    try:
+        result = number(name, float(value) if isinstance(value, str) else value, infinite=True)
+    except ValueError:
+        raise InputError(f"{name} must be a number, but is {value!r}.") from None
+    if whole and not result.is_integer():
+        raise InputError(f"{name} must be a whole number, but is {value!r}.")
+    return int(result) if whole else result

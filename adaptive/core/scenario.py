@@ -1,0 +1,124 @@
+"""A model, with everything else that is needed to study it."""
+
+import dataclasses
+import inspect
+import re
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, TypeAlias
+
+from adaptive.core.anatomy import Anatomy
+from adaptive.core.errors import InputError, unknown
+from adaptive.core.model import Model, with_parameters
+from adaptive.core.strategy import Fixed, Function, Strategy, StrategyLike
+
+_CALL = re.compile(r"\s*([\w-]+)\s*(?:\((.*)\))?\s*", re.DOTALL)
+
+
+@dataclasses.dataclass(frozen=True)
+class Scenario:
+    """A model with parameter values, a start, named strategies, default residents and default analyses.
+
+    strategies: name -> strategy.
+    resident: the first evolving species' default strategy. By default, every action in mid-range.
+    others: species name -> default strategy, for the other evolving species.
+    mutants: the strategies that `invade`, `tournament` and `compete` try by default.
+    traits: the traits that evolve by default; a PIP is over the first. Write `SPECIES:TRAIT` if need be.
+    ranges: trait name -> (low, high), the default range to plot and search.
+    start: state name -> value, in place of the model's own start.
+    settings: defaults for `steps`, `transient`, `starts`, `seed` and the other numerical options.
+    analyses: name -> keyword arguments, for the analyses that `run` does.
+    """
+
+    model: Model
+    _: dataclasses.KW_ONLY
+    name: str = ""
+    description: str = ""
+    strategies: Mapping[str, StrategyLike] = dataclasses.field(default_factory=dict)
+    resident: StrategyLike | None = None
+    others: Mapping[str, StrategyLike] = dataclasses.field(default_factory=dict)
+    mutants: Sequence[StrategyLike] = ()
+    traits: Sequence[str] = ()
+    ranges: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
+    start: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    analyses: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.model, type) and issubclass(self.model, Model):
+            raise InputError(f"Give an instance of the model: {self.model.__name__}(), with brackets.")
+        self._anatomy.state_values(self.start, "start")
+        if not self.name:
+            object.__setattr__(self, "name", type(self.model).__name__)
+        if not self.description:
+            summary = inspect.cleandoc(type(self.model).__doc__ or "").partition("\n")[0]
+            generated = summary.startswith(f"{type(self.model).__name__}(")
+            object.__setattr__(self, "description", "" if generated else summary)
+        if isinstance(self.traits, str):
+            object.__setattr__(self, "traits", (self.traits,))
+
+    @cached_property
+    def _anatomy(self) -> Anatomy:
+        return Anatomy(self.model)
+
+    def set(self, /, **parameters: Any) -> "Scenario":
+        """A copy with other parameter values."""
+        return dataclasses.replace(self, model=with_parameters(self.model, parameters))
+
+    def strategy(self, given: StrategyLike, species: str | None = None) -> Strategy:
+        """A strategy for one species, checked against the model.
+
+        `given` is a strategy, a function of the cues, a dict of fixed actions, or one of the scenario's
+        names with optional traits, as in "rule(r=0.4)". `strategies.parse` reads every other written form.
+        """
+        anatomy = self._anatomy
+        kind = anatomy.species[anatomy.index(species)]
+        if not isinstance(given, str):
+            return _coerce(given)._fit(anatomy, kind)
+        match = _CALL.fullmatch(given)
+        if not match:
+            raise InputError(f"{given!r} is not a strategy's name. Read it with strategies.parse.")
+        name, traits = match.groups()
+        if name not in self.strategies:
+            raise unknown("strategy", name, self.strategies)
+        found = _coerce(self.strategies[name])._fit(anatomy, kind).named(name)
+        return found.with_traits(**read_traits(traits or ""))._fit(anatomy, kind)
+
+
+ScenarioLike: TypeAlias = Scenario | Model
+
+
+def as_scenario(given: ScenarioLike) -> Scenario:
+    """A scenario as it is, or a model with the default of everything."""
+    if isinstance(given, str):
+        raise InputError(f"{given!r} is text, not a model or a scenario. Use scenarios.get({given!r}).")
+    return given if isinstance(given, Scenario) else Scenario(given)
+
+
+def read_traits(text: str) -> dict[str, float]:
+    """The values in text such as `r=0.4, k=2`."""
+    values: dict[str, float] = {}
+    for part in filter(str.strip, text.split(",")):
+        name, _, value = (piece.strip() for piece in part.partition("="))
+        if name in values:
+            raise InputError(f"{name} is given twice in {text!r}.")
+        try:
+            values[name] = float(value)
+        except ValueError:
+            raise InputError(f"Write each trait as NAME=NUMBER, not as {part.strip()!r}.") from None
+    return values
+
+
+def _coerce(given: object) -> Strategy:
+    if isinstance(given, type) and issubclass(given, Strategy):
+        try:
+            given = given()
+        except TypeError as error:
+            raise InputError(f"Give an instance of the strategy, with its traits: {error}.") from error
+    if isinstance(given, Strategy):
+        return given
+    if isinstance(given, Mapping):
+        return Fixed(**given)
+    if callable(given):
+        return Function(given)
+    raise InputError(f"A strategy is a Strategy, a function of the cues or a dict of actions, not {given!r}.")

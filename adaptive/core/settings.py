@@ -1,0 +1,90 @@
+"""How hard to work, and where."""
+
+import dataclasses
+import math
+import numbers
+import os
+from collections.abc import Mapping
+from typing import Any, TypedDict
+
+from adaptive.core.errors import InputError, number, within
+from adaptive.core.limits import LIMITS, counted
+from adaptive.core.strategy import StrategyLike
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments that every analysis takes.
+
+    resident: the studied species' strategy. By default, the scenario's.
+    species: the species studied. By default, the first that has actions.
+    others: species name -> resident strategy, for the other species.
+    start: state name -> value, in place of the scenario's start.
+    steps: the length of an average on an irregular attractor: steps of a map, or sixteenths of a
+        season or oscillation of a flow. 10,000 by default.
+    transient: the least that is discarded first, in the same unit, unless the orbit repeats sooner.
+    starts: how many starts to search for attractors from; 1 is only the scenario's start.
+    seed: the seed of all randomness.
+    tolerance: lengthen the average of undecided exponents until their standard error is below this.
+    max_steps: the cap on that lengthening. By default, 64 times `steps`.
+    shortcuts: False averages over all `steps` of a map even when the resident is periodic.
+    jobs: how many workers to use. By default, one for each core.
+    progress: whether to show a progress bar. By default, on a terminal.
+    checkpoint: a folder in which a long analysis keeps its finished parts, and finds them again.
+    """
+
+    resident: StrategyLike | None
+    species: str | None
+    others: Mapping[str, StrategyLike] | None
+    start: Mapping[str, float] | None
+    steps: int | None
+    transient: int | None
+    starts: int | None
+    seed: int | None
+    tolerance: float | None
+    max_steps: int | None
+    shortcuts: bool | None
+    jobs: int | None
+    progress: bool | None
+    checkpoint: str | os.PathLike[str] | None
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """The numerical `Options`, checked, with their defaults filled in."""
+
+    steps: int = 10_000
+    transient: int = 10_000
+    starts: int = 24
+    seed: int = 0
+    tolerance: float | None = None
+    max_steps: int | None = None
+    shortcuts: bool = True
+    jobs: int | None = None
+    progress: bool | None = None
+    checkpoint: str | os.PathLike[str] | None = None
+
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {
+            "steps": counted("steps", self.steps, 100),
+            "transient": counted("transient", self.transient, 0, "steps"),
+            "starts": counted("starts", self.starts),
+            "jobs": None if self.jobs in (None, -1) else counted("jobs", self.jobs),
+        }
+        if isinstance(self.seed, bool) or not isinstance(self.seed, numbers.Integral) or self.seed < 0:
+            raise InputError(f"seed must be a whole number from 0 up, but is {self.seed!r}.")
+        if self.tolerance is not None:
+            within("tolerance", number("tolerance", self.tolerance), 0, math.inf)
+        if self.max_steps is not None:
+            checked["max_steps"] = counted("max_steps", self.max_steps, checked["steps"], "steps")
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def cap(self) -> int:
+        """The most steps that any one average may take."""
+        return self.max_steps or min(64 * self.steps, LIMITS["steps"])
+
+    def decisive(self) -> dict[str, Any]:
+        """The settings that a result depends on."""
+        incidental = ("jobs", "progress", "checkpoint")
+        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name not in incidental}

@@ -1,0 +1,131 @@
+"""A strategy given by a table of cues and actions."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from adaptive.core.anatomy import Anatomy, Kind
+from adaptive.core.arrays import Array
+from adaptive.core.errors import InputError, unknown, within
+from adaptive.core.limits import counted
+from adaptive.core.strategy import Strategy, require_actions
+
+
+class Table(Strategy):
+    """Actions listed against cues, as in `Table({"X": [0, 200], "f0": [0, 1], "f1": [0, 0]})`.
+
+    One cue, or a full grid of several, is interpolated linearly and is flat beyond its ends.
+    With scattered values of several cues, the nearest row applies, each cue scaled by its range.
+    """
+
+    def __init__(self, columns: Mapping[str, ArrayLike]) -> None:
+        try:
+            self._columns = {name: np.array(values, float) for name, values in columns.items()}
+        except (TypeError, ValueError) as error:
+            raise InputError(f"A table holds only numbers: {error}.") from error
+        shapes = {values.shape for values in self._columns.values()}
+        if len(shapes) != 1 or len(shape := shapes.pop()) != 1:
+            raise InputError("A table's columns must be lists of the same length.")
+        counted("table rows", shape[0])
+        for name, values in self._columns.items():
+            if not np.isfinite(values).all():
+                raise InputError(f"The table's column {name} has a value that is not a finite number.")
+
+    @property
+    def columns(self) -> dict[str, Array]:
+        """Column name -> values."""
+        return dict(self._columns)
+
+    def _fit(self, anatomy: Anatomy, kind: Kind) -> Strategy:
+        columns = self._columns
+        for name in columns:
+            if name not in (*anatomy.cues, *kind.actions):
+                raise unknown("column", name, (*anatomy.cues, *kind.actions))
+        cues = [name for name in anatomy.cues if name in columns and name not in kind.actions]
+        require_actions(self.label, tuple(name for name in columns if name not in cues), kind)
+        if not cues:
+            raise InputError(f"`{self.label}` needs a column for a cue: {', '.join(anatomy.cues)}.")
+        for name, ends in zip(kind.actions, kind.bounds, strict=True):
+            for extreme in (columns[name].min(), columns[name].max()):
+                within(f"{name} in `{self.label}`", extreme, *ends)
+        rows = np.unique(np.column_stack([columns[name] for name in (*cues, *kind.actions)]), axis=0)
+        points, values = rows[:, : len(cues)], rows[:, len(cues) :]
+        twice = np.flatnonzero((points[1:] == points[:-1]).all(axis=1))
+        if twice.size:
+            where = ", ".join(f"{n} = {v:g}" for n, v in zip(cues, points[twice[0]], strict=True))
+            raise InputError(f"`{self.label}` gives different actions for {where}.")
+        axes = [np.unique(column) for column in points.T]
+        gridded = math.prod(len(axis) for axis in axes) == len(points)
+        fitted = Lookup(
+            which=np.array([anatomy.cues.index(name) for name in cues], float),
+            ends=np.array([[axis[0], axis[-1]] for axis in axes]),
+            knots=np.concatenate(axes) if gridded else points.ravel(),
+            sizes=np.array([len(axis) for axis in axes] if gridded else [], float),
+            values=values,
+        )
+        return fitted.named(self.label)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Lookup(Strategy):
+    """A table arranged for one model. `sizes` is empty if its rows are scattered."""
+
+    which: Array
+    ends: Array
+    knots: Array
+    sizes: Array
+    values: Array
+
+    def act(self, cues: Any) -> Array:
+        result = np.zeros(self.values.shape[1])
+        count = len(self.which)
+        if len(self.sizes) == 0:
+            row = self.nearest(cues)
+            for a in range(len(result)):
+                result[a] = self.values[row, a]
+            return result
+        for corner in range(1 << count):
+            row, first, weight = 0, 0, 1.0
+            for c in range(count):
+                size = int(self.sizes[c])
+                below, share = self.locate(first, size, cues[int(self.which[c])])
+                upper = (corner >> c) & 1
+                row = row * size + min(below + upper, size - 1)
+                weight *= share if upper else 1.0 - share
+                first += size
+            for a in range(len(result)):
+                result[a] += weight * self.values[row, a]
+        return result
+
+    def locate(self, first: int, size: int, value: float) -> tuple[int, float]:
+        """The knot at or below `value` on one axis, and how far it is towards the next."""
+        low, high = first, first + size - 1
+        if value <= self.knots[low]:
+            return 0, 0.0
+        if value >= self.knots[high]:
+            return size - 1, 0.0
+        while high - low > 1:
+            middle = (low + high) // 2
+            if self.knots[middle] <= value:
+                low = middle
+            else:
+                high = middle
+        return low - first, (value - self.knots[low]) / (self.knots[high] - self.knots[low])
+
+    def nearest(self, cues: Any) -> int:
+        count = len(self.which)
+        best, least = 0, math.inf
+        for row in range(len(self.values)):
+            distance = 0.0
+            for c in range(count):
+                low, high = self.ends[c, 0], self.ends[c, 1]
+                if high > low:
+                    value = min(max(cues[int(self.which[c])], low), high)
+                    distance += ((value - self.knots[row * count + c]) / (high - low)) ** 2
+            if distance < least:
+                best, least = row, distance
+        return best

@@ -1,0 +1,1 @@
+"""Maps, flows and delays: where a community ends up."""

@@ -1,0 +1,115 @@
+"""Jacobians, Newton's method for equilibria and cycles, and their stability."""
+
+import math
+
+import numpy as np
+
+from adaptive.core.arrays import Array
+from adaptive.dynamics.map_loops import evaluate, linearise
+from adaptive.dynamics.world import World
+from adaptive.runtime.native import ABSENT
+
+SUPERSTABLE = 1e-8
+"""A multiplier below this can't be told from 0 by finite differences."""
+
+_NODES = 32
+
+
+def outcomes(world: World, rows: Array) -> Array:
+    """Fill in `rows`, and return each one's next state or rate of change; NaN where the model fails."""
+    out = np.empty((len(rows), world.layout.size))
+    evaluate(world.calls, rows, out)
+    return out
+
+
+def jacobians(world: World, rows: Array) -> Array:
+    """For each row, the derivatives of its outcome by the state and then by each delayed state."""
+    layout = world.layout
+    found = np.empty((len(rows), layout.size, layout.noise - 1))
+    linearise(world.calls, rows, np.empty((3, layout.width)), found)
+    return found
+
+
+def product(matrices: Array) -> tuple[Array, float]:
+    """The product of successive steps' matrices, divided by a scale; and the log of that scale."""
+    if matrices.shape[1] == 1:
+        slopes = matrices.ravel()
+        if abs(slopes).min() < SUPERSTABLE:
+            return np.zeros((1, 1)), 0.0
+        return np.sign(slopes).prod().reshape(1, 1), float(np.log(abs(slopes)).sum())
+    result, scale = np.eye(matrices.shape[1]), 0.0
+    for matrix in matrices:
+        result = matrix @ result
+        size = abs(result).max()
+        if not size >= SUPERSTABLE:
+            return result * 0, 0.0
+        result, scale = result / size, scale + math.log(size)
+    return result, scale
+
+
+def log_radius(matrix: Array, scale: float) -> float:
+    """The log of the largest multiplier of a `product`."""
+    if not np.isfinite(matrix).all():
+        return math.nan
+    radius = abs(matrix[0, 0]) if len(matrix) == 1 else abs(np.linalg.eigvals(matrix)).max()
+    return scale + math.log(radius) if radius > 0 else -math.inf
+
+
+def equilibrium(world: World, guess: Array, tries: int = 12) -> Array | None:
+    """The equilibrium that Newton's method reaches from `guess`, with the same species absent; or None."""
+    z, live, size = guess.copy(), guess > ABSENT, len(guess)
+    offset = 0.0 if world.anatomy.continuous else 1.0
+    if not live.any():
+        return z
+    for _ in range(tries):
+        rows = world.rows(z)
+        residual = (outcomes(world, rows)[0] - offset * z)[live]
+        slopes = jacobians(world, rows)[0].reshape(size, -1, size).sum(axis=1) - offset * np.eye(size)
+        slopes = slopes[live][:, live]
+        if not (np.isfinite(residual).all() and np.isfinite(slopes).all()):
+            return None
+        move = np.linalg.lstsq(slopes, -residual, rcond=1e-10)[0]
+        length = abs(move).max()
+        z[live] += move / max(1.0, length / 2)
+        if length < 1e-9:  # Along a neutral direction Newton can't move, and the residual tells.
+            return z if (abs(residual + slopes @ move) <= 1e-12 * max(1.0, abs(slopes).max())).all() else None
+    return None
+
+
+def eigenvalues(world: World, z: Array) -> Array:
+    """An equilibrium's eigenvalues among the states present, the least stable first.
+
+    With delays, they are the leading roots of the characteristic equation, by Chebyshev collocation.
+    """
+    live, size = z > ABSENT, len(z)
+    blocks = jacobians(world, world.rows(z))[0].reshape(size, -1, size).swapaxes(0, 1)[:, live][:, :, live]
+    if not np.isfinite(blocks).all() or not live.any():
+        return np.array([math.nan + 0j])
+    delays = np.array([0.0, *world.anatomy.delays.values()])
+    roots = np.linalg.eigvals(_generator(blocks, delays) if delays.any() else blocks.sum(axis=0)) + 0j
+    order = np.lexsort((-roots.imag, -(roots.real if world.anatomy.continuous else abs(roots))))
+    leading: Array = roots[order][: max(6, 2 * size) if delays.any() else None]
+    return leading
+
+
+def growth_rate(world: World, roots: Array) -> float:
+    """The largest Lyapunov exponent of an equilibrium with these eigenvalues."""
+    if world.anatomy.continuous:
+        return float(roots[0].real)
+    return -math.inf if abs(roots[0]) < SUPERSTABLE else math.log(abs(roots[0]))
+
+
+def _generator(blocks: Array, delays: Array) -> Array:
+    """The operator that advances a history held at Chebyshev points."""
+    size, index = blocks.shape[1], np.arange(_NODES + 1)
+    nodes = (np.cos(np.pi * index / _NODES) - 1) * delays.max() / 2
+    weights = (-1.0) ** index * np.where(index % _NODES, 1.0, 0.5)
+    derivative = weights / weights[:, None] / (nodes[:, None] - nodes + np.eye(_NODES + 1))
+    derivative -= np.diag(derivative.sum(axis=1))
+    operator = np.kron(derivative, np.eye(size))
+    operator[:size] = 0
+    for block, delay in zip(blocks, delays, strict=True):
+        gaps = -delay - nodes
+        basis = (gaps == 0).astype(float) if (gaps == 0).any() else weights / gaps
+        operator[:size] += np.kron(basis / basis.sum(), block)
+    return operator

@@ -1,0 +1,106 @@
+"""A weighted sample of an attractor, and the outcome of following one start."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from adaptive.core.arrays import Array
+from adaptive.dynamics.world import State, World
+
+REGULAR = ("equilibrium", "cycle")
+IRREGULAR = ("quasiperiodic", "chaotic", "stochastic")
+BATCHES = 32
+WINDOWS = 8
+
+
+def bump(count: int) -> Array:
+    """Weights that vanish smoothly at both ends. On a torus their averages converge faster than any power."""
+    x = (np.arange(count) + 0.5) / count
+    weights: Array = np.exp(-1 / (x * (1 - x)))
+    return weights / weights.mean()
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    """Rows of an attractor, in batches that each give an estimate of any long-run mean.
+
+    edges: where each batch starts, and the last one ends.
+    weights: each row's weight; None if all are 1.
+    repeats: whether the rows are exactly one period, or one equilibrium.
+    track, span: a flow's dense solution, and the times that the rows cover.
+    """
+
+    rows: Array
+    edges: Array
+    weights: Array | None = None
+    repeats: bool = False
+    track: Array | None = None
+    span: tuple[float, float] = (0.0, 0.0)
+
+    @classmethod
+    def batched(cls, rows: Array, smooth: bool, track: Array | None = None) -> Self:
+        """A long run in equal batches. If `smooth`, for a torus, each batch is a window of its own."""
+        edges = np.arange((WINDOWS if smooth else BATCHES) + 1)
+        edges = edges * len(rows) // edges[-1]
+        weights = np.concatenate([bump(size) for size in np.diff(edges)]) if smooth else None
+        return cls(rows, edges, weights, False, track, (rows[0, 0], rows[-1, 0]))
+
+    @cached_property
+    def masses(self) -> Array:
+        """The total weight of each batch."""
+        if self.weights is None:
+            return np.diff(self.edges).astype(float)
+        return np.add.reduceat(self.weights, self.edges[:-1])
+
+    def mean(self, values: Array) -> float:
+        return float(np.average(values, weights=self.weights))
+
+    def chronological(self) -> Array:
+        """The rows in order of time."""
+        return self.rows[np.argsort(self.rows[:, 0])] if self.repeats else self.rows
+
+
+@dataclass(eq=False)
+class Settled:
+    """Where one start ended up. `failed` means that the user's code stopped it, and `reason` says how."""
+
+    world: World
+    kind: str
+    end: State
+    orbit: Orbit | None = None
+    period: float | None = None
+    lyapunov: float = float("nan")
+    reason: str = ""
+    failed: bool = False
+    share: float = 1.0
+
+    @property
+    def alive(self) -> bool:
+        """Whether this is an attractor that mutants can be tried on."""
+        return self.kind in REGULAR or self.kind in IRREGULAR
+
+    @property
+    def sample(self) -> Orbit:
+        assert self.orbit is not None
+        return self.orbit
+
+    @cached_property
+    def points(self) -> Array:
+        """The sampled coordinates, a row for each state."""
+        return self.sample.rows[:, 1 : 1 + self.world.layout.size]
+
+    @cached_property
+    def box(self) -> Array:
+        """The least and greatest value of each coordinate."""
+        return np.array([[column.min(), column.max()] for column in self.points.T]).T
+
+    @property
+    def name(self) -> str:
+        """The kind, with a cycle's period."""
+        return attractor_name(self.kind, self.period)
+
+
+def attractor_name(kind: str, period: float | None) -> str:
+    return f"cycle of period {period:.6g}" if kind == "cycle" else kind

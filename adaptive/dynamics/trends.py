@@ -1,0 +1,121 @@
+"""Telling troughs from extinction, transients from attractors, and chaos from tori."""
+
+import numpy as np
+
+from adaptive.core.arrays import Array
+from adaptive.dynamics.map_loops import strays, summarise
+from adaptive.dynamics.orbit import Settled, bump
+from adaptive.dynamics.world import World
+from adaptive.runtime.native import ABSENT
+
+
+class Quarters:
+    """The least, greatest, mean and variance of each coordinate in each quarter of a run."""
+
+    def __init__(self, rows: Array, size: int) -> None:
+        stats = np.empty((4, 4, size))
+        summarise(rows, stats)
+        self.low, self.high, self.mean, self.variance = stats
+        self.late_change = rows[-1, 1 : 1 + size] - rows[3 * len(rows) // 4, 1 : 1 + size]
+
+    def falling(self) -> Array:
+        falls: Array = (self.high[1:] < self.high[:-1]).all(axis=0) & (self.late_change < 0)
+        return falls
+
+    def rising(self) -> Array:
+        rises: Array = (self.low[1:] > self.low[:-1]).all(axis=0) & (self.low[3] - self.low[0] > 1e-3)
+        return rises | ((self.late_change > 1) & (self.high[3] < self.high[0] - 20))
+
+    def stationary(self) -> bool:
+        """Whether the quarters differ little, beside the fluctuation within them."""
+        centred = self.mean - self.mean.sum(axis=0) / 4
+        return bool(((centred**2).sum(axis=0) <= 0.2 * self.variance.sum(axis=0) + 1e-14).all())
+
+    def spread(self) -> Array:
+        deviation: Array = np.sqrt(np.maximum(self.variance.mean(axis=0) + self.mean.var(axis=0), 0))
+        return deviation
+
+
+class Decline:
+    """Watches for densities that are falling for good.
+
+    A density is lost only if it fell through a whole run, is far below the most that its species has
+    reached, and nothing else is still on the move that could bring it back.
+    """
+
+    def __init__(self, world: World, z: Array) -> None:
+        self._logged = world.layout.logged
+        names = np.array(world.layout.names)
+        self._kin = names[:, None] == names
+        self._peak = z.copy()
+
+    def depth(self, z: Array) -> Array:
+        """How far each log density is below the peak of its kind. Zero for what is absent or signed."""
+        peaks = np.where(self._kin, self._peak, -np.inf).max(axis=1)
+        return np.where(self._logged & (z > ABSENT), peaks - z, 0.0)
+
+    def lost(self, run: Quarters, deep: float) -> Array | None:
+        self._peak = np.maximum(self._peak, run.high.max(axis=0))
+        sunk = self.depth(run.high[3]) > deep
+        if not sunk.any():
+            return None
+        falling = run.falling()
+        moving = run.rising() | (falling & ~sunk & (run.high[0] - run.high[3] > 1))
+        return sunk & falling if (sunk & falling).any() and not moving.any() else None
+
+
+def steady_shares(world: World, rows: Array) -> bool:
+    """Whether no type is gaining on another, which large fluctuations could hide in the densities."""
+    for species in range(len(world.layout.counts)):
+        types = [k for k in world.layout.types(species) if world.present(rows[-1, 1:], k)]
+        if len(types) > 1:
+            sizes = np.column_stack([world.log_density(rows, k) for k in types])
+            shares = np.column_stack([rows[:, 0], sizes - np.logaddexp.reduce(sizes, axis=1)[:, None]])
+            if not Quarters(shares, len(types)).stationary():
+                return False
+    return True
+
+
+def is_chaotic(stretch: Array, margin: float = 3.0) -> bool:
+    """Whether neighbouring orbits diverged beyond doubt, and were still diverging at the end."""
+    total, blocks = stretch.sum(), len(stretch)
+    error = np.sqrt(((stretch - total / blocks) ** 2).sum())
+    return bool(total > max(12.0, margin * error) and stretch[-blocks // 8 :].sum() > 0)
+
+
+def is_torus(rows: Array, size: int, stretch: Array) -> bool:
+    """Whether neighbouring orbits kept their distance, and the orbit neither grew nor shrank."""
+    if abs(stretch.sum()) > 12:
+        return False
+    half = len(rows) // 2
+    weights = bump(half) / half
+    halves = [part[:half, 1 : 1 + size] - rows[0, 1 : 1 + size] for part in (rows, rows[half:])]
+    means = [weights @ part for part in halves]
+    before, after = (np.sqrt(weights @ (part - mean) ** 2) for part, mean in zip(halves, means, strict=True))
+    change = np.maximum(abs(before - after), abs(means[0] - means[1]))
+    return bool(before.max() > 1e-6 and (change <= 5e-4 * before + 1e-9).all())
+
+
+def resembles(rows: Array, known: Settled) -> bool:
+    """Whether a run lies on an irregular attractor that is already known, and roams most of it."""
+    cloud, size = known.sample.rows, known.world.layout.size
+    extent = known.box[1] - known.box[0]
+    if strays(rows[len(rows) // 2 :], cloud, (0.02 if size < 3 else 0.06) * extent + 1e-6, 40) > 4:
+        return False
+    return strays(cloud, rows, 0.25 * extent + 1e-6, 40) <= 8
+
+
+def same_attractor(a: Settled, b: Settled) -> bool:
+    if not (a.alive and b.alive):
+        gone = a.kind != "extinct" or np.array_equal(a.end.z <= ABSENT, b.end.z <= ABSENT)
+        return a.kind == b.kind and a.failed == b.failed and gone
+    if a.sample.repeats != b.sample.repeats:
+        return False
+    if not a.sample.repeats:
+        return resembles(a.sample.rows, b)
+    if abs((a.period or 0) - (b.period or 0)) > 1e-4 * (a.period or 0):
+        return False
+    sampled = a.world.anatomy.continuous and a.kind == "cycle"
+    extent = a.box[1] - a.box[0]
+    close = (abs(a.box - b.box) <= 1e-5 + 1e-3 * sampled * extent).all()
+    return bool(close) and strays(a.sample.rows, b.sample.rows, 1e-5 + 0.05 * sampled * extent, 8) == 0

@@ -1,0 +1,1 @@
+"""Selection gradients, and where they lead."""

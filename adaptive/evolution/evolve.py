@@ -1,0 +1,180 @@
+"""Where evolution goes from the residents."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+from adaptive.core.encoding import Stored
+from adaptive.core.errors import unknown, within
+from adaptive.core.limits import counted
+from adaptive.core.results import Result
+from adaptive.core.scenario import ScenarioLike
+from adaptive.core.settings import Options
+from adaptive.core.sheets import Sheet
+from adaptive.core.strategy import assignments
+from adaptive.dynamics.series import positive
+from adaptive.dynamics.study import Study
+from adaptive.evolution.canonical import Canonical
+from adaptive.evolution.lineages import Lineages
+from adaptive.evolution.selection import in_species_order
+from adaptive.evolution.substitution import Substitution
+from adaptive.invasion.traits import Ranges, choose_traits
+from adaptive.runtime.checkpoints import Checkpoint
+from adaptive.runtime.progress import progress_bar
+
+_OUTCOMES = {
+    "uninvadable": "ends where no mutant in the range can invade",
+    "invadable": "stops, but a mutant farther off could still invade",
+    "cycle": "does not stop: the traits cycle",
+    "suicide": "ends in evolutionary suicide: a species evolves to its own extinction",
+    "jump": "is trapped at a jump between attractors, with selection towards it from both sides",
+    "crowded": "stops at `max_types`, though selection is still disruptive",
+    "unbounded": "leads to where densities are unbounded",
+    "unresolved": "leads to where the dynamics don't settle. A longer `transient` may help",
+    "unfinished": "was still under way at the limit of `duration` or `max_moves`",
+}
+
+
+@dataclass(frozen=True)
+class Type(Stored):
+    """One lineage at one time, with its mean density on the attractor."""
+
+    lineage: int
+    species: str
+    traits: dict[str, float]
+    density: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evolution(Result):
+    """An evolutionary history.
+
+    outcome: uninvadable, invadable, cycle, suicide, jump, crowded, unbounded, unresolved or unfinished.
+    final: the types at the end, on the attractor called `attractor`.
+    period: the length of an evolutionary cycle.
+    events: dicts of time, event, lineage and detail; a branching or merge also names the `other` lineage.
+    history: a row for each type at each step.
+    """
+
+    outcome: str
+    final: list[Type]
+    attractor: str
+    time: float
+    period: float | None
+    events: list[dict[str, Any]]
+    history: Sheet
+    traits: list[tuple[str, str]]
+
+    def _sentences(self) -> list[str]:
+        several = len({one.species for one in self.final}) > 1
+        types = "; ".join(
+            f"{one.species} " * several
+            + assignments({n: round(v, 8) + 0.0 for n, v in one.traits.items()}, 7)
+            + f" at density {one.density:.6g}"
+            for one in self.final
+        )
+        period = f", with period {self.period:.4g}" if self.period else ""
+        return [
+            f"Evolution in {self.inputs['scenario']} {_OUTCOMES[self.outcome]}{period}.",
+            f"At time {self.time:.4g} ({self.attractor}): {types}.",
+        ]
+
+    def _json(self) -> dict[str, Any]:
+        fields = {name: getattr(self, name) for name in ("outcome", "attractor", "time", "period", "events")}
+        return {"final": [vars(one) for one in self.final], **fields}
+
+    def _sheets(self) -> dict[str, Sheet]:
+        return {"history": self.history, "events": Sheet.of(self.events)}
+
+    def _shown(self) -> list[Sheet]:
+        return [
+            Sheet.of(
+                {name: event[name] for name in ("time", "event", "detail")} for event in self.events[-15:]
+            )
+        ]
+
+
+def evolve(
+    scenario: ScenarioLike,
+    traits: str | Sequence[str] | None = None,
+    *,
+    range: Ranges = None,
+    method: str = "canonical",
+    duration: float | None = None,
+    max_moves: int | None = None,
+    max_types: int = 8,
+    by_density: bool = False,
+    mutation: float = 0.02,
+    **options: Unpack[Options],
+) -> Evolution:
+    """Let traits evolve from the residents' values, within `range`, on the attractor that the population is on.
+
+    method: "canonical" moves each trait at the speed of its gradient (times the type's mean density, if
+        `by_density`), and splits a type where selection stops and is disruptive. "stochastic" is a seeded
+        sequence of invasions by mutants, whose steps have the standard deviation `mutation` × the range.
+    duration, max_moves: when to give up, in evolutionary time and in steps (2,000; or 300 mutants).
+    max_types: the most types of one species.
+    """
+    study = Study(scenario, options)
+    chosen = in_species_order(choose_traits(study, traits, range, options))
+    if method not in ("canonical", "stochastic"):
+        raise unknown("method", method, ("canonical", "stochastic"))
+    default_moves = 2000 if method == "canonical" else 300
+    moves = counted("max_moves", default_moves if max_moves is None else max_moves, 1, "evolutionary steps")
+    most = counted("max_types", max_types, 1, "coexisting types")
+    until = math.inf if duration is None else positive("duration", duration)
+    for trait in (t for t in chosen if t.species not in study.chosen or options.get("resident") is None):
+        rule = study.residents[trait.species]  # A default resident starts from the nearest point in range.
+        inside = min(max(rule.traits[trait.name], trait.low), trait.high)
+        study.residents[trait.species] = rule.with_traits(**{trait.name: inside})
+    walker: Lineages
+    if method == "canonical":
+        walker = Canonical(study, chosen, most, bool(by_density), until)
+    else:
+        walker = Substitution(study, chosen, most, within("mutation", mutation, 1e-6, 1), until)
+    settings = {"method": method, "duration": duration, "max_moves": moves, "max_types": most}
+    settings |= {"by_density": by_density, "mutation": mutation}
+    ranges = {trait.label: (trait.low, trait.high) for trait in chosen}
+    records = _walk(walker, moves, study.checkpoint("evolve", chosen, settings), study.settings.progress)
+    last, names = records[-1], {(study.anatomy.species[t.species].name, t.name): t.label for t in chosen}
+    history = Sheet.of(
+        {"time": record["memory"]["time"], "lineage": one["lineage"], "species": one["species"]}
+        | {names[one["species"], name]: value for name, value in one["traits"].items()}
+        | {"density": one["density"], "attractor": record["attractor"]}
+        for record in records
+        for one in record["types"]
+    )
+    return Evolution(
+        last["outcome"] or "unfinished",
+        sorted(
+            (Type(**one) for one in last["types"]),
+            key=lambda one: ([*dict(names.keys())].index(one.species), *one.traits.values()),
+        ),
+        last["attractor"],
+        last["memory"]["time"],
+        last["memory"]["period"] if last["outcome"] == "cycle" else None,
+        [event for record in records for event in record["events"]],
+        history,
+        [(species, label) for (species, _), label in names.items()],
+        inputs=study.inputs(analysis="evolve", ranges=ranges, **settings),
+    )
+
+
+def _walk(walker: Lineages, moves: int, checkpoint: Checkpoint, show: bool | None) -> list[dict[str, Any]]:
+    saved, records = checkpoint.load(), [walker.record()]
+    while len(records) in saved:
+        records.append(saved[len(records)])
+    if len(records) > 1:
+        walker.restore(records[-1])
+    with progress_bar("Evolution", moves, show) as advance:
+        advance(len(records) - 1)
+        try:
+            while not walker.outcome and len(records) <= moves:
+                walker.step(len(records))
+                records.append(walker.record())
+                checkpoint.add(len(records) - 1, records[-1])
+                advance(1)
+        finally:
+            checkpoint.flush()
+    return records

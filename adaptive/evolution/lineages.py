@@ -1,0 +1,151 @@
+"""An evolving community, step by step: what the canonical equation and the substitution sequence share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from adaptive.core.arrays import Array
+from adaptive.core.errors import InputError, ModelError
+from adaptive.core.strategy import assignments
+from adaptive.dynamics import tracks
+from adaptive.dynamics.assembly import Descendant, regroup
+from adaptive.dynamics.settle import settle
+from adaptive.dynamics.study import Study
+from adaptive.dynamics.world import Member, State, World
+from adaptive.evolution.selection import Site, monomorphic
+from adaptive.invasion.traits import Trait
+
+
+class Lineages(ABC):
+    """A community on its way. `numbers` names each type's lineage; `outcome` is set when it ends.
+
+    Each step depends only on `memory`, the traits and the state from which the present attractor was reached,
+    so a run that is restored from `record` goes on exactly as it would have.
+    """
+
+    def __init__(self, study: Study, traits: Sequence[Trait], most_types: int) -> None:
+        self.study, self.traits, self.most_types = study, traits, most_types
+        start = [study.residents[t.species].traits[t.name] for t in traits]
+        for trait, value in zip(traits, start, strict=True):
+            if not trait.low <= value <= trait.high:
+                raise InputError(
+                    f"Evolution starts from {trait.label} = {value:g}, outside its range [{trait.low:g}, "
+                    f"{trait.high:g}]. Give a resident within the range."
+                )
+        world = monomorphic(study, traits, start)
+        self.numbers = list(range(len(world.members)))
+        self.memory: dict[str, Any] = {"time": 0.0, "born": len(self.numbers)}
+        self.events: list[dict[str, Any]] = []
+        self.outcome = ""
+        self.enter(world, tracks.initial_state(world))
+        if self.site.found.failed:
+            raise ModelError(self.site.found.reason)
+        if not self.site.alive:
+            why = self.site.found.reason or "One of the evolving species dies out."
+            raise InputError(f"Evolution needs residents that persist at the start. {why}")
+
+    @abstractmethod
+    def step(self, index: int) -> None:
+        """Evolve a little, or set `outcome`."""
+
+    def enter(self, world: World, origin: State) -> None:
+        self.accept(Site(settle(world, origin), self.traits), origin)
+
+    def accept(self, site: Site, origin: State) -> None:
+        self.site, self.origin = site, origin
+
+    def regroup(self, descendants: Sequence[Descendant], numbers: list[int]) -> None:
+        self.enter(*regroup(self.site.found.world, self.site.found.end, descendants))
+        self.numbers = numbers
+
+    def kept(self) -> list[Descendant]:
+        return [Descendant(k, member.strategy) for k, member in enumerate(self.site.found.world.members)]
+
+    def kin(self, k: int) -> range:
+        world = self.site.found.world
+        return world.layout.types(world.members[k].species)
+
+    def describe(self, k: int) -> str:
+        values = {self.site.slots[i].trait.label: self.site.x[i] for i in self.site.own(k)}
+        return assignments({name: round(value, 7) + 0.0 for name, value in values.items()}, 6)
+
+    def note(self, event: str, k: int | None, detail: str, **more: int) -> None:
+        lineage = None if k is None else self.numbers[k]
+        self.events.append(
+            {"time": self.memory["time"], "event": event, "lineage": lineage, "detail": detail, **more}
+        )
+
+    def new_number(self) -> int:
+        self.memory["born"] += 1
+        return int(self.memory["born"] - 1)
+
+    def bury(self) -> bool:
+        """Remove the types that have died out, or end the run if it can't go on. Says whether any had."""
+        site, found = self.site, self.site.found
+        if found.failed:
+            raise ModelError(found.reason)
+        lost = [k for k in site.types if not found.world.present(found.end.z, k)]
+        for k in lost:
+            self.note("extinction", k, f"{self.describe(k)} dies out")
+        if any(all(other in lost for other in self.kin(k)) for k in lost):
+            self.outcome = "suicide"
+        elif not found.alive:
+            self.outcome = found.kind
+        elif lost:
+            living = [k for k in range(len(self.numbers)) if k not in lost]
+            self.regroup([self.kept()[k] for k in living], [self.numbers[k] for k in living])
+            self.bury()
+        return bool(lost or self.outcome)
+
+    def finish(self) -> None:
+        """End a run in which nothing nearby can invade, saying whether anything farther off can."""
+        best = self.site.best_invader()
+        self.outcome = "invadable" if best else "uninvadable"
+        if best:
+            names = (self.site.slots[i].trait.label for i in self.site.own(best[0]))
+            mutant = assignments(dict(zip(names, best[1], strict=True)), 6)
+            self.note("invader", None, f"{mutant} could invade, with exponent {best[2]:.4g}")
+
+    def record(self) -> dict[str, Any]:
+        """The present, as data: its rows of the tree, its events, and all that is needed to go on."""
+        site, members, kinds = self.site, self.site.found.world.members, self.study.anatomy.species
+        events, self.events = self.events, []
+        types = [
+            {
+                "lineage": self.numbers[k],
+                "species": kinds[members[k].species].name,
+                "traits": {site.slots[i].trait.name: float(site.x[i]) for i in site.own(k)},
+                "density": site.density(k) if site.found.alive else 0.0,
+            }
+            for k in site.types
+        ]
+        return {
+            "types": types,
+            "events": events,
+            "outcome": self.outcome,
+            "attractor": site.found.name,
+            "memory": dict(self.memory),
+            "members": [member.species for member in members],
+            "numbers": list(self.numbers),
+            "origin": [self.origin.z, self.origin.past],
+        }
+
+    def restore(self, record: dict[str, Any]) -> None:
+        self.memory, self.numbers, self.outcome = (
+            dict(record["memory"]),
+            list(record["numbers"]),
+            record["outcome"],
+        )
+        traits = {one["lineage"]: one["traits"] for one in record["types"]}
+        members = [
+            Member(s, self.study.residents[s].with_traits(**traits.get(number, {})))
+            for s, number in zip(record["members"], self.numbers, strict=True)
+        ]
+        self.enter(World(self.study, members), State(*record["origin"]))
+
+
+def distance(site: Site, move: Array) -> float:
+    """The largest change of any trait, as a share of its range."""
+    return float(np.max(abs(move) / site.span))

@@ -1,0 +1,75 @@
+"""A stochastic trait-substitution sequence: one successful mutant at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from adaptive.core.arrays import Array
+from adaptive.dynamics.assembly import Descendant, regroup
+from adaptive.dynamics.settle import settle
+from adaptive.dynamics.study import Study
+from adaptive.evolution.lineages import Lineages
+from adaptive.evolution.selection import NEGLIGIBLE, Site
+from adaptive.invasion.estimates import INVADES
+from adaptive.invasion.traits import Trait
+
+_TRIALS = 128
+_PATIENCE = 3
+_ARRIVAL = 0.05
+
+
+class Substitution(Lineages):
+    """Mutants arise in proportion to their parent's density, and establish in proportion to their exponent."""
+
+    def __init__(
+        self, study: Study, traits: Sequence[Trait], most_types: int, mutation: float, until: float
+    ) -> None:
+        super().__init__(study, traits, most_types)
+        self.mutation, self.until = mutation, until
+        self.memory["idle"] = 0
+
+    def step(self, index: int) -> None:
+        rng, site = np.random.default_rng([self.study.settings.seed, index]), self.site
+        mutants, rates = [], []
+        for k in site.types:
+            own = site.own(k)
+            steps = rng.normal(0, self.mutation, (_TRIALS, len(own))) * site.span[own]
+            points = np.clip(site.x[own] + steps, site.low[own], site.high[own])
+            found = site.mutants(k, points)
+            invades = (found.verdict == INVADES) & (found.mean > NEGLIGIBLE)
+            mutants += [(k, point) for point in points]
+            rates += list(np.where(invades, found.mean, 0.0) * site.density(k) / _TRIALS)
+        total = float(sum(rates))
+        if total:
+            wait, choice = rng.exponential(1 / total), rng.choice(len(rates), p=np.array(rates) / total)
+            if self.memory["time"] + wait > self.until:
+                self.memory["time"], self.outcome = self.until, "unfinished"
+                return
+            self.memory["time"] += wait
+        self.memory["idle"] = 0 if total and self._establish(*mutants[choice]) else self.memory["idle"] + 1
+        if self.memory["idle"] >= _PATIENCE * (4 if total else 1) and not self.outcome:
+            self.finish()
+
+    def _establish(self, k: int, point: Array) -> bool:
+        """Let a mutant replace its parent, unless the parent could then invade back: then both go on."""
+        before, mutant = self.site, self.site.strategy(k, point)
+        descendants, numbers, parent = self.kept(), list(self.numbers), self.kept()[k].strategy
+        descendants[k] = Descendant(k, mutant)
+        world, origin = regroup(before.found.world, before.found.end, descendants)
+        after = Site(settle(world, origin), self.traits)
+        if not after.alive or after.mutants(k, before.x[before.own(k)][None]).verdict[0] == INVADES:
+            if len(self.kin(k)) >= max(self.most_types, 2):
+                return False
+            descendants[k : k + 1] = [Descendant(k, parent, 1 - _ARRIVAL), Descendant(k, mutant, _ARRIVAL)]
+            world, origin = regroup(before.found.world, before.found.end, descendants)
+            after = Site(settle(world, origin), self.traits)
+            stays = [world.present(after.found.end.z, j) for j in (k, k + 1)]
+            if after.found.kind == "unresolved" or (all(stays) and len(self.kin(k)) >= self.most_types):
+                return False
+            numbers.insert(k + 1, self.new_number())
+            self.note("branching", k, f"{self.describe(k)} is joined by its mutant", other=numbers[k + 1])
+        self.accept(after, origin)
+        self.numbers = numbers
+        if not self.bury() and before.found.kind != after.found.kind and before.jumps_to(after):
+            self.note("switch", None, f"the attractor changes from {before.found.name} to {after.found.name}")
+        return True

@@ -1,0 +1,1 @@
+"""How rare mutants grow on an attractor, and what follows from it."""

@@ -1,0 +1,89 @@
+"""The lines on a PIP along which the exponent is zero, other than the diagonal."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from adaptive.core.arrays import Array
+from adaptive.dynamics.settle import settle
+from adaptive.dynamics.study import Study
+from adaptive.dynamics.world import World
+from adaptive.invasion.estimates import NEUTRAL, UNDECIDED
+from adaptive.invasion.exponents import exponents
+from adaptive.runtime.packing import Pack
+
+_BREAK = np.full((1, 2), np.nan)
+
+
+def quotient(residents: Array, mutants: Array, exponent: Array, verdict: Array) -> Array:
+    """The exponent over the trait difference, which is smooth across the diagonal; NaN where it has no sign."""
+    gaps = mutants - residents[:, None]
+    diagonal = abs(gaps) <= 1e-12 * abs(mutants).max()
+    gaps[diagonal] = np.nan
+    field = np.divide(exponent, gaps, out=gaps)
+    field[verdict == NEUTRAL] = 0.0
+    field[(verdict >= UNDECIDED) | np.isinf(field)] = np.nan
+    for i, j in zip(*np.nonzero(diagonal), strict=True):
+        beside = [field[i, k] for k in (j - 1, j + 1) if 0 <= k < len(mutants)]
+        field[i, j] = sum(beside) / max(len(beside), 1)
+    return field
+
+
+def smooth_strips(boxes: Array) -> Array:
+    """For each pair of neighbouring residents, whether the attractor changes smoothly from one to the other.
+
+    `boxes` has a row for each resident, with its attractor's least and greatest coordinates.
+    """
+    change = abs(np.diff(boxes, axis=0)).max(axis=1)
+    padded = np.pad(np.nan_to_num(change), 1, mode="reflect" if len(change) > 1 else "edge")
+    smooth: Array = change <= 4 * np.minimum(padded[:-2], padded[2:]) + 0.2
+    return smooth
+
+
+def zero_lines(residents: Array, mutants: Array, field: Array, strips: Array) -> Array:
+    """Points (resident, mutant) along the zeros of `field` in the chosen strips, with NaN between lines."""
+    from contourpy import contour_generator
+
+    lines = [np.empty((0, 2))]
+    changes = np.flatnonzero(np.diff(np.concatenate([[False], strips, [False]])))
+    for first, last in changes.reshape(-1, 2):
+        part = np.ma.masked_invalid(field[first : last + 1].T)
+        for line in contour_generator(residents[first : last + 1], mutants, part, line_type="Separate").lines(
+            0.0
+        ):
+            lines += [np.asarray(line), _BREAK]
+    return np.concatenate(lines)
+
+
+def crossed_cells(field: Array, strips: Array) -> list[tuple[int, list[int]]]:
+    """For each strip that a zero line crosses, the cells that it crosses and their neighbours."""
+    found = []
+    for i in np.flatnonzero(strips):
+        corners = np.stack([field[i, :-1], field[i, 1:], field[i + 1, :-1], field[i + 1, 1:]])
+        crossed = np.flatnonzero((corners.max(axis=0) > 0) & (corners.min(axis=0) <= 0))
+        cells = np.unique(np.clip(crossed[:, None] + np.arange(-1, 2), 0, field.shape[1] - 2))
+        if cells.size:
+            found.append((int(i), cells.tolist()))
+    return found
+
+
+def refine_strip(
+    study: Study, trait: str, values: Array, parts: int, task: tuple[int, Sequence[int]]
+) -> Array:
+    """The zero lines in some cells of one strip, each divided into `parts` by `parts`."""
+    strip, cells = task
+    residents = np.linspace(values[strip], values[strip + 1], parts + 1)
+    nodes = np.unique(parts * np.array(cells)[:, None] + np.arange(parts + 1))
+    mutants = np.interp(nodes / parts, np.arange(len(values)), values)
+    pack = Pack([study.resident.with_traits(**{trait: value}) for value in mutants], True)
+    rows = [
+        exponents(settle(World.of(study, [study.resident.with_traits(**{trait: value})])), pack)
+        for value in residents
+    ]
+    exponent, verdict = np.array([row.exponent for row in rows]), np.array([row.verdict for row in rows])
+    runs = np.split(np.arange(len(nodes)), np.flatnonzero(np.diff(nodes) > 1) + 1)
+    fields = (quotient(residents, mutants[run], exponent[:, run], verdict[:, run]) for run in runs)
+    whole = np.ones(parts, bool)
+    return np.concatenate(
+        [zero_lines(residents, mutants[r], f, whole) for r, f in zip(runs, fields, strict=True)]
+    )

@@ -1,0 +1,313 @@
+"""Can the resident be invaded, by any rule at all?"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Unpack
+
+
+from adaptive.core import errors
+from adaptive.core.arrays import Array
+from adaptive.core.encoding import Stored
+from adaptive.core.results import Result
+from adaptive.core.scenario import ScenarioLike
+from adaptive.core.settings import Options
+from adaptive.core.sheets import Sheet
+from adaptive.core.strategy import Fixed, Strategy, StrategyLike
+from adaptive.core.table import Table
+from adaptive.dynamics import linear
+from adaptive.dynamics.attractors import (
+    Attractor,
+    attractor_sentences,
+    attractor_sheet,
+    beyond_tables,
+    describe,
+)
+from adaptive.dynamics.orbit import Settled
+from adaptive.dynamics.search import find_attractors, require_sound
+from adaptive.dynamics.settle import continued
+from adaptive.dynamics.study import Study
+from adaptive.dynamics.world import World
+from adaptive.invasion import families
+from adaptive.invasion.estimates import INVADES
+from adaptive.invasion.exponents import exponents
+from adaptive.invasion.neutral import NeutralMutant, neutral_mutants
+from adaptive.invasion.replies import as_rule, best_replies, varying_cues
+from adaptive.invasion.traits import Range
+
+ALL_RULES = "all rules"
+_ATTAINED = 0.99
+_TRAINING_STREAM = 1000
+_LONGEST_TRAINING = 40_000
+_PLOTTED = 1500
+
+
+@dataclass(frozen=True)
+class Invader(Stored):
+    """A strategy that invades on the attractor with this number, with its exponent by the ordinary kernel.
+
+    `label` can be passed back as a mutant, unless `strategy` is a table, which is saved as invader.csv.
+    `strategy` is None for a member of a family that was given: apply `traits` to that.
+    """
+
+    label: str
+    strategy: Fixed | Table | None
+    traits: dict[str, float]
+    attractor: int
+    exponent: float
+    stderr: float
+
+
+@dataclass(frozen=True)
+class EssTest(Stored):
+    """The test on one attractor. `searched` lists the classes of mutant that the verdict covers."""
+
+    attractor: int
+    verdict: str
+    bound: float = math.nan
+    bound_stderr: float = math.nan
+    searched: list[str] = field(default_factory=list)
+    invader: Invader | None = None
+    neutral: list[NeutralMutant] = field(default_factory=list)
+    reason: str = ""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ess(Result):
+    """The tests on all the resident's attractors. `curves` holds cues and actions along the deciding one."""
+
+    attractors: list[Attractor]
+    tests: list[EssTest]
+    curves: dict[str, dict[str, Array]]
+
+    @property
+    def verdict(self) -> str:
+        """Invadable if it is so on any attractor; uninvadable if it is so on all; otherwise undecided."""
+        return _deciding(self.tests).verdict
+
+    @property
+    def bound(self) -> float:
+        """The most that any rule could gain on the deciding attractor; NaN where no bound applies."""
+        return _deciding(self.tests).bound
+
+    @property
+    def invader(self) -> Invader | None:
+        return _deciding(self.tests).invader
+
+    def _sentences(self) -> list[str]:
+        lines = attractor_sentences(self.inputs, self.attractors)
+        if len(self.tests) > 1:
+            lines.append(f"Verdict: {self.verdict}.")
+        for test in self.tests:
+            head = f"On attractor {test.attractor}" if len(self.attractors) > 1 else "Verdict"
+            lines += [f"{head}: {test.verdict}. {_explain(test)}", *_second_condition(test)]
+        return lines
+
+    def _json(self) -> dict[str, Any]:
+        def invader(one: Invader | None) -> Any:
+            if one is None:
+                return None
+            table = one.strategy.columns if isinstance(one.strategy, Table) else None
+            return vars(one) | {"strategy": "invader.csv" if table else one.label, "table": table}
+
+        tests = [
+            vars(t) | {"invader": invader(t.invader), "neutral": [vars(n) for n in t.neutral]}
+            for t in self.tests
+        ]
+        deciding = tests[self.tests.index(_deciding(self.tests))]
+        return deciding | {"attractors": [attractor._json() for attractor in self.attractors], "tests": tests}
+
+    def _sheets(self) -> dict[str, Sheet]:
+        rows = (
+            {"attractor": t.attractor, "verdict": t.verdict, "bound": t.bound, "bound_stderr": t.bound_stderr}
+            | (
+                {"invader": t.invader.label, "exponent": t.invader.exponent, "stderr": t.invader.stderr}
+                if t.invader
+                else {}
+            )
+            | {"searched": "; ".join(t.searched)}
+            for t in self.tests
+        )
+        sheets = {"ess": Sheet.of(rows), "attractors": attractor_sheet(self.attractors)}
+        if neutral := [{"attractor": t.attractor, **vars(one)} for t in self.tests for one in t.neutral]:
+            sheets["neutral"] = Sheet.of(neutral)
+        if self.invader and isinstance(self.invader.strategy, Table):
+            sheets["invader"] = Sheet(self.invader.strategy.columns)
+        return sheets
+
+    def _shown(self) -> list[Sheet]:
+        return [sheet for name, sheet in self._sheets().items() if name == "neutral"]
+
+    def _write(self, stage: Path, formats: Sequence[str], **options: Any) -> None:
+        super()._write(stage, formats, **options)
+        if self.invader and not isinstance(self.invader.strategy, Table):
+            (stage / "invader.txt").write_text(self.invader.label + "\n", encoding="utf-8")
+
+
+def _deciding(tests: list[EssTest]) -> EssTest:
+    for verdict in ("invadable", "undecided"):
+        for test in tests:
+            if test.verdict == verdict:
+                return test
+    return max(tests, key=lambda test: test.bound)
+
+
+def _explain(test: EssTest) -> str:
+    if not test.searched:
+        return test.reason
+    bound = "" if math.isnan(test.bound) else f"No rule can gain more than {test.bound:.4g}. "
+    searched = "" if test.searched == [ALL_RULES] else f"Searched: {'; '.join(test.searched)}. "
+    if one := test.invader:
+        error = f" ± {one.stderr:.2g}" if one.stderr else ""
+        return f"{one.label} invades, with exponent {one.exponent:.4g}{error}. {bound}{searched}{test.reason}".strip()
+    return f"{bound}{searched}{test.reason}".strip()
+
+
+def _second_condition(test: EssTest) -> list[str]:
+    if test.verdict != "uninvadable":
+        return []
+    fates = {one.fate for one in test.neutral}
+    if not fates:
+        return ["No neutral mutant was found that acts differently on this attractor."]
+    if "spreads" in fates:
+        return ["Neutral mutants exist, and some spread once they are commoner: the second condition fails."]
+    if "undecided" in fates:
+        return [
+            "Neutral mutants exist. None was seen to spread once commoner, but some trials were undecided."
+        ]
+    if "drifts" in fates:
+        return [
+            "Neutral mutants exist. None spreads once it is commoner, but some stay neutral and could drift."
+        ]
+    return [
+        "Neutral mutants exist, but those tried decline once they are commoner: the second condition holds."
+    ]
+
+
+class _Tester:
+    def __init__(self, study: Study, within: families.Family | str | None, threshold: float) -> None:
+        self.study, self.within, self.threshold = study, within, threshold
+        self.bounded = not study.anatomy.driven(study.species)
+        self.rules: dict[int, Strategy] = {}
+
+    def test(self, index: int, found: Settled) -> EssTest:
+        if not found.alive:
+            return EssTest(
+                index, "undecided", reason=f"The resident is {found.kind}, so there is nothing to invade."
+            )
+        bound, error = best_replies(found)[1:] if self.bounded else (math.nan, math.nan)
+        if bound <= self.threshold:
+            neutral = neutral_mutants(found, self.threshold)
+            return EssTest(index, "uninvadable", bound, error, [ALL_RULES], None, neutral)
+        # Candidates are built on one sample and judged on another, so none can profit from fitting noise.
+        steps = min(max(self.study.settings.steps, 10_000), _LONGEST_TRAINING)
+        training = found if found.sample.repeats else continued(found, steps, _TRAINING_STREAM)
+        if training is None:
+            reason = "The resident's orbit changed when it was run for longer. A longer `transient` may help."
+            return EssTest(index, "undecided", bound, error, reason=reason)
+        hidden = set(self.study.anatomy.noise) - set(self.study.anatomy.cues)
+        invader, searched, best_gain = None, [], -math.inf
+        if self.bounded and self.within is None and (not hidden or self.study.anatomy.defines("cues")):
+            invader = self._judge(index, found, as_rule(training, best_replies(training).actions), None)
+            if invader and invader.exponent >= _ATTAINED * bound:
+                return EssTest(index, "invadable", bound, error, [ALL_RULES], invader)
+        for family in self._families(training):
+            rule, gain = families.best_in(family, training)
+            searched.append(family.name)
+            best_gain = max(best_gain, gain)
+            invader = self._judge(index, found, rule, invader)
+        if invader:
+            short = self.bounded and self.within is None and invader.exponent < _ATTAINED * bound
+            reason = "The bound may need knowledge that the cues don't give." * bool(short)
+            return EssTest(index, "invadable", bound, error, searched, invader, reason=reason)
+        anatomy = self.study.anatomy
+        visible = (
+            self.bounded and self.within is None and not (hidden or anatomy.delays or anatomy.defines("cues"))
+        )
+        if best_gain > self.threshold or visible:
+            reason = "Some rule may gain a little, but none was shown to. More `steps` may decide it."
+            return EssTest(index, "undecided", bound, error, searched, reason=reason)
+        reason = "The verdict holds for these classes only." * bool(self.within or varying_cues(found))
+        return EssTest(
+            index, "uninvadable", bound, error, searched, None, neutral_mutants(found, self.threshold), reason
+        )
+
+    def _families(self, found: Settled) -> list[families.Family]:
+        if isinstance(self.within, families.Family):
+            return [self.within]
+        chosen, resident = [families.fixed_family(found)], self.study.resident
+        if self.within is None:
+            if resident.traits and not isinstance(resident, Fixed) and len(found.sample.rows) > 1:
+                chosen.append(families.trait_family(self.study, resident, {}))
+            chosen += families.flexible_families(found)
+        return chosen
+
+    def _judge(self, index: int, found: Settled, rule: Strategy, rival: Invader | None) -> Invader | None:
+        """`rule` as an invader if it is one, and clearly better than `rival`; otherwise `rival`."""
+        fitted = self.study.fit(rule)
+        (exponent,), (stderr,), (verdict,), _ = exponents(found, [fitted])
+        if verdict != INVADES or exponent <= max(self.threshold, 1.001 * rival.exponent if rival else 0):
+            return rival
+        self.rules[index], label = fitted, rule.label
+        if isinstance(rule, Table):
+            cues = " and ".join(name for name in rule.columns if name not in self.study.kind.actions)
+            label = f"A table of actions against {cues}"
+        kept = rule.named("invader") if isinstance(rule, Table) else rule if isinstance(rule, Fixed) else None
+        return Invader(label, kept, rule.traits, index, float(exponent), float(stderr))
+
+
+def _curves(found: Settled, invader: Strategy | None) -> dict[str, dict[str, Array]]:
+    if not found.alive:
+        return {}
+    world, names = found.world, found.world.study.kind.actions
+    rows = found.sample.rows[:: -(-len(found.sample.rows) // _PLOTTED)].copy()
+    shown = varying_cues(found) or world.cues(rows)
+    curves = {"cues": {name: values.copy() for name, values in world.cues(rows).items() if name in shown}}
+    curves["resident"] = dict(zip(names, world.actions(rows, world.focal).T.copy(), strict=True))
+    if invader:
+        linear.outcomes(World.of(world.study, [invader]), rows)
+        curves["invader"] = dict(zip(names, world.actions(rows, world.focal).T.copy(), strict=True))
+    return curves
+
+
+def ess(
+    scenario: ScenarioLike,
+    *,
+    within: StrategyLike | None = None,
+    ranges: Mapping[str, Range] | None = None,
+    threshold: float = 1e-8,
+    **options: Unpack[Options],
+) -> Ess:
+    """Test whether any strategy can invade the resident, on any of its attractors.
+
+    within: "fixed", or a strategy whose traits may vary over `ranges`, to test against that family alone.
+    threshold: the largest exponent that counts as zero.
+
+    At every state of an attractor the mutant's growth is maximised over all actions. The mean advantage
+    bounds the exponent of every rule, so a bound of zero settles the question. Otherwise the best actions are
+    made into a rule of the cues and tried. If that falls short, or mutants have stages or states of their own,
+    fixed and piecewise linear rules are searched globally, which costs a few thousand exponents.
+    """
+    study = Study(scenario, options)
+    family: families.Family | str | None = None
+    if isinstance(within, str) and within == "fixed":
+        family = within
+    elif within is not None:
+        family = families.trait_family(study, study.fit(within), ranges or {})
+    if ranges and not isinstance(family, families.Family):
+        raise errors.InputError("Ranges apply to the traits of the strategy given as `within`.")
+    tester = _Tester(study, family, errors.within("threshold", threshold, 0, 1))
+    found = require_sound(find_attractors(World(study), precise=True))
+    tests = [tester.test(i, one) for i, one in enumerate(found) if one.alive or i == 0]
+    if len(tests) > 1 and found[0].kind in ("extinct", "unbounded"):
+        tests = tests[1:]
+    deciding = _deciding(tests)
+    name = family.name if isinstance(family, families.Family) else family
+    return Ess(
+        [describe(one) for one in found],
+        tests,
+        _curves(found[deciding.attractor], tester.rules.get(deciding.attractor)),
+        inputs=study.inputs(analysis="ess", within=name, threshold=threshold),
+        notes=beyond_tables(found, study.residents),
+    )

@@ -1,0 +1,142 @@
+"""Invasion exponents on one attractor: the mean of the mutant's log growth less the resident's."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptive.core.arrays import Array
+from adaptive.core.strategy import Strategy
+from adaptive.dynamics.flows import CLOSURE
+from adaptive.dynamics.orbit import Settled
+from adaptive.dynamics.settle import continued
+from adaptive.dynamics.study import middle
+from adaptive.dynamics.world import World
+from adaptive.invasion.driven import driven_growth
+from adaptive.invasion.estimates import UNDECIDED, UNDEFINED, ZERO, Estimates, verdicts
+from adaptive.invasion.mutant_loops import DEPTH, accumulate, multiply, pointwise
+from adaptive.runtime.kernels import check_interrupt
+from adaptive.runtime.packing import Pack, form_of
+
+_EXPLAINED = 3
+
+
+def estimate(found: Settled, mutants: Pack, resident: int | None = None) -> Estimates:
+    """The exponents of mutants of one form, against the type at position `resident` (by default, the focal)."""
+    world, orbit = found.world, found.sample
+    k = world.focal if resident is None else resident
+    species, native = world.members[k]
+    count, alike = len(mutants.things), world.pack.forms[k] == mutants.forms[0]
+    floor, masses = np.full(count, ZERO), orbit.masses
+    if world.anatomy.driven(species):
+        own = driven_growth(found, species, Pack([native], True))
+        theirs = driven_growth(found, species, mutants)
+        batches, masses, faults = theirs.batches - own.batches, theirs.masses, theirs.faults
+        floor += theirs.resolution
+    elif orbit.weights is None and not world.anatomy.continuous:
+        sums, faults = _multiplied(world, species, mutants.plus(native) if alike else mutants, found)
+        base = (
+            sums[:, -1] if alike else np.add.reduceat(resident_growth(world, orbit.rows, k), orbit.edges[:-1])
+        )
+        batches = (sums[:, :count] - base[:, None]) / masses[:, None]
+    else:
+        sums, sizes, faults = np.zeros((len(masses), count)), np.zeros(count), np.full(count, -1)
+        weights = np.ones(len(orbit.rows)) if orbit.weights is None else orbit.weights
+        base, factors = resident_growth(world, orbit.rows, k), not world.anatomy.continuous
+        calls = world.rare_calls(species, mutants)
+        accumulate(
+            calls, orbit.rows, orbit.edges, weights, base, factors, np.empty(count), faults, sums, sizes
+        )
+        batches = sums / masses[:, None]
+        if found.kind == "cycle":
+            floor += np.where(np.isfinite(sizes), CLOSURE * sizes / masses.sum(), 0.0)
+    check_interrupt()
+    failed = np.flatnonzero(faults[:count] >= 0)
+    batches[:, failed] = np.nan
+    reasons = {
+        int(j): world.blame_mutant(species, mutants.things[j], orbit.rows[faults[j]])
+        for j in failed[:_EXPLAINED]
+    }
+    return Estimates(batches, masses, floor, reasons)
+
+
+def _multiplied(world: World, species: int, mutants: Pack, found: Settled) -> tuple[Array, Array]:
+    orbit, count = found.sample, len(mutants.things)
+    sums, faults = np.zeros((len(orbit.edges) - 1, count)), np.full(count, -1)
+    factors, calls = _aligned(DEPTH + 1, count), world.rare_calls(species, mutants)
+    multiply(
+        calls, orbit.rows, orbit.edges, factors, np.empty(count), np.empty(count, np.int64), faults, sums
+    )
+    return sums, faults
+
+
+def _aligned(rows: int, count: int) -> Array:
+    """Room for rows of at least `count` numbers, each starting on a cache line."""
+    width = -(-count // 8) * 8
+    room = np.empty(rows * width + 8)
+    skip = -room.ctypes.data // 8 % 8
+    return room[skip : skip + rows * width].reshape(rows, width)
+
+
+def fixed_calls(world: World, species: int) -> Array:
+    """The calls for fixed mutants, for loops that supply the actions themselves."""
+    return world.rare_calls(species, Pack([middle(world.anatomy.species[species])], True))
+
+
+def growth_of(world: World, species: int, rows: Array, actions: Array) -> Array:
+    """The log growth of a different action in each row."""
+    values = np.empty(len(rows))
+    pointwise(fixed_calls(world, species), rows, actions.copy(), not world.anatomy.continuous, values)
+    return values
+
+
+def resident_growth(world: World, rows: Array, k: int) -> Array:
+    return growth_of(world, world.members[k].species, rows, world.actions(rows, k))
+
+
+class Exponents(NamedTuple):
+    """Exponents, their standard errors and verdict codes; and position -> why, for some that are NaN."""
+
+    exponent: Array
+    stderr: Array
+    verdict: Array
+    reasons: dict[int, str]
+
+
+def exponents(found: Settled, mutants: Pack | Sequence[Strategy]) -> Exponents:
+    """The exponents of any mutants of the studied species, lengthened as the `tolerance` asks."""
+    if isinstance(mutants, Pack):
+        return _lengthened(found, mutants)
+    result = _undefined(len(mutants))
+    forms = [form_of(mutant) for mutant in mutants]
+    for form in dict.fromkeys(forms):
+        where = [j for j, other in enumerate(forms) if other == form]
+        part = _lengthened(found, Pack([mutants[j] for j in where], True))
+        result.exponent[where], result.stderr[where], result.verdict[where] = part[:3]
+        result.reasons.update({where[j]: reason for j, reason in part.reasons.items()})
+    return result
+
+
+def _undefined(count: int) -> Exponents:
+    return Exponents(np.full(count, np.nan), np.full(count, np.nan), np.full(count, UNDEFINED, np.int8), {})
+
+
+def _lengthened(found: Settled, mutants: Pack) -> Exponents:
+    """Double the average of each undecided mutant until it is decided, precise enough, or at the cap."""
+    if not found.alive:
+        return _undefined(len(mutants.things))
+    first, settings = estimate(found, mutants), found.world.study.settings
+    mean, stderr, codes = first.mean, first.stderr, first.verdict
+    length, latest, stream = settings.steps, found, 0
+    while settings.tolerance is not None and not found.sample.repeats and length < settings.cap:
+        open_ = np.flatnonzero((codes == UNDECIDED) & (stderr > settings.tolerance))
+        more, stream = min(length, settings.cap - length), stream + 1
+        if not open_.size or more < 100 or not (further := continued(latest, more, stream)):
+            break
+        latest, weight = further, more / (length + more)
+        extra = estimate(latest, Pack([mutants.things[j] for j in open_], True))
+        mean[open_] = (1 - weight) * mean[open_] + weight * extra.mean
+        stderr[open_] = np.hypot((1 - weight) * stderr[open_], weight * extra.stderr)
+        first.reasons.update({int(open_[j]): reason for j, reason in extra.reasons.items()})
+        codes, length = verdicts(mean, stderr, first.floor), length + more
+    return Exponents(mean, stderr, codes, first.reasons)

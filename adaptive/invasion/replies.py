@@ -1,0 +1,87 @@
+"""The best action at every state of an attractor, and the bound that this sets on all rules."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptive.core.arrays import Array
+from adaptive.core.strategy import Fixed, Strategy
+from adaptive.core.table import Table
+from adaptive.dynamics.orbit import Settled
+from adaptive.dynamics.search import spread
+from adaptive.invasion.estimates import ZERO, Estimates
+from adaptive.invasion.exponents import fixed_calls, growth_of, resident_growth
+from adaptive.invasion.mutant_loops import maximise
+from adaptive.runtime.kernels import check_interrupt
+
+_MOST_KNOTS = 2000
+_MOST_SCATTERED = 1000
+
+
+class Replies(NamedTuple):
+    """The best action in each row of an attractor, and the mean advantage of always taking it."""
+
+    actions: Array
+    bound: float
+    stderr: float
+
+
+def action_grid(bounds: Array, size: int) -> Array:
+    """About `size` points of a box, a row for each, with its corners. A wide positive range is also log-spaced."""
+    count = len(bounds)
+    if count > 2:
+        corners = np.array(list(itertools.islice(itertools.product((0.0, 1.0), repeat=count), size)))
+        return bounds[:, 0] + np.concatenate([corners, spread(size, count, 0)]) * (
+            bounds[:, 1] - bounds[:, 0]
+        )
+    side, axes = round(size ** (1 / count)) // (4 if count == 1 else 1) + 1, []
+    for low, high in bounds:
+        wide = low > 0 and high > 100 * low
+        axes.append(np.union1d(np.linspace(low, high, side), np.geomspace(low, high, side) if wide else []))
+    return np.array(list(itertools.product(*axes)))
+
+
+def best_replies(found: Settled) -> Replies:
+    world, orbit = found.world, found.sample
+    species, rows = world.study.species, orbit.rows
+    bounds = np.array(world.study.kind.bounds)
+    grid = np.ascontiguousarray(action_grid(bounds, 1024).T)
+    box = np.array(
+        [bounds[:, 0], bounds[:, 1], (bounds[:, 1] - bounds[:, 0]) / (256 if len(bounds) == 1 else 32)]
+    )
+    own, best = resident_growth(world, rows, world.focal), world.actions(rows, world.focal).copy()
+    extreme = (abs(own) > 650) & (not world.anatomy.continuous)
+    near, point = np.empty((len(bounds), 2 * len(bounds))), np.empty((len(bounds), 1))
+    maximise(
+        fixed_calls(world, species), rows, grid, box, extreme, near, point, np.empty(grid.shape[1]), best
+    )
+    check_interrupt()
+    gain = np.maximum(growth_of(world, species, rows, best) - own, 0.0)
+    sums = np.add.reduceat(gain if orbit.weights is None else gain * orbit.weights, orbit.edges[:-1])
+    bound = Estimates((sums / orbit.masses)[:, None], orbit.masses, np.array([ZERO]))
+    return Replies(best, float(bound.mean[0]), float(bound.stderr[0]))
+
+
+def varying_cues(found: Settled) -> dict[str, Array]:
+    """The cues that change along an attractor."""
+    seen = found.world.cues(found.sample.rows).items()
+    return {name: values for name, values in seen if np.ptp(values) > 1e-9 * abs(values).max()}
+
+
+def as_rule(found: Settled, actions: Array) -> Strategy:
+    """A strategy that takes these actions, row by row of an attractor, as nearly as its cues allow."""
+    kind, cues = found.world.study.kind, varying_cues(found)
+    cues = {name: values for name, values in cues.items() if name not in kind.actions}
+    bounds = np.array(kind.bounds)
+    actions, tiny = np.clip(actions, bounds[:, 0], bounds[:, 1]), 1e-9 * (bounds[:, 1] - bounds[:, 0])
+    if not cues or (np.ptp(actions, axis=0) <= tiny).all():
+        return Fixed(**dict(zip(kind.actions, actions[0], strict=True)))
+    points = np.column_stack(list(cues.values()))
+    keep = np.unique(points, axis=0, return_index=True)[1]
+    if len(cues) == 1:  # Within a stretch where the action is constant, only the ends are needed.
+        changes = (abs(np.diff(actions[keep], axis=0)) > tiny).any(axis=1)
+        keep = keep[np.concatenate([[True], changes]) | np.concatenate([changes, [True]])]
+    most = _MOST_KNOTS if len(cues) == 1 else _MOST_SCATTERED
+    keep = keep[np.unique(np.linspace(0, len(keep) - 1, min(len(keep), most)).round().astype(int))]
+    return Table(dict(zip((*cues, *kind.actions), np.column_stack([points, actions])[keep].T, strict=True)))

@@ -1,0 +1,135 @@
+"""Which traits vary, in which strategy, and over what range."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from adaptive.core.errors import InputError, interval, unknown
+from adaptive.core.settings import Options
+from adaptive.core.strategy import Strategy, StrategyLike
+from adaptive.dynamics.study import Study, middle
+
+Range = tuple[float, float]
+Ranges = Range | Sequence[Range] | Mapping[str, Range] | None
+
+
+class Trait(NamedTuple):
+    """A trait of one species' resident strategy. `label` names the species too, if that is needed."""
+
+    species: int
+    name: str
+    low: float
+    high: float
+    label: str
+
+    @property
+    def span(self) -> float:
+        return self.high - self.low
+
+
+def choose_traits(
+    study: Study, names: str | Sequence[str] | None, ranges: Ranges, options: Options, most: int | None = None
+) -> list[Trait]:
+    """The traits called `names`; by default, up to `most` of the scenario's, or of the resident's.
+
+    If a default resident lacks a trait, the first named strategy that has it, or a fixed one, takes its
+    place in `study`. The species studied becomes the first trait's.
+    """
+    named = options.get("species") is not None
+    wanted = [names] if isinstance(names, str) else list(names or _defaults(study, named)[:most])
+    places = [_locate(study, name, named) for name in wanted]
+    if len(set(places)) < len(places):
+        raise InputError(f"A trait is named twice in {', '.join(wanted)}.")
+    plain = [name for _, name in places]
+    labels = [
+        f"{study.anatomy.species[s].name}:{name}" if plain.count(name) > 1 else name for s, name in places
+    ]
+    given = _given_ranges(ranges, wanted, labels)
+    study.species = places[0][0]
+    traits = []
+    for (s, name), label, ends in zip(places, labels, given, strict=True):
+        rule = study.residents[s]
+        low, high = interval(
+            f"The range of {name}", default_range(study, s, rule, name) if ends is None else ends
+        )
+        for end in (low, high):
+            study.fit(rule.with_traits(**{name: end}), s)
+        traits.append(Trait(s, name, low, high, label))
+    return traits
+
+
+def default_range(study: Study, species: int, strategy: Strategy, name: str) -> Range:
+    """The scenario's range for a trait, else its bounds, else half to one and a half times its value."""
+    kind, ranges = study.anatomy.species[species], study.scenario.ranges
+    limits = getattr(strategy, "limits", {}).get(name, (-math.inf, math.inf))
+    if name in kind.actions:
+        limits = kind.bounds[kind.actions.index(name)]
+    for key in (f"{kind.name}:{name}", name):
+        if key in ranges:
+            low, high = interval(f"The range of {name}", ranges[key])
+            return max(low, limits[0]), min(high, limits[1])
+    if math.isfinite(limits[1] - limits[0]):
+        return limits[0], limits[1]
+    value = strategy.traits[name]
+    reach = abs(value) / 2 or 1.0
+    return max(value - reach, limits[0]), min(value + reach, limits[1])
+
+
+def _defaults(study: Study, named: bool) -> list[str]:
+    usable = []
+    for name in study.scenario.traits:
+        try:
+            species, _ = _locate(study, name, named, adopt=False)
+        except InputError:
+            if not study.chosen and not named:
+                raise
+            continue
+        if species == study.species or not named:
+            usable.append(name)
+    if study.species in study.chosen and not any(
+        _locate(study, n, named, False)[0] == study.species for n in usable
+    ):
+        usable = []
+    return usable or list(study.resident.traits or study.kind.actions)
+
+
+def _locate(study: Study, text: str, named: bool, adopt: bool = True) -> tuple[int, str]:
+    prefix, _, name = text.rpartition(":")
+    kinds = study.anatomy.species
+    others = [] if named else [s for s, kind in enumerate(kinds) if kind.actions and s != study.species]
+    candidates = [study.anatomy.index(prefix)] if prefix else [study.species, *others]
+    seen: list[str] = []
+    for s in candidates:
+        families: list[StrategyLike] = [study.residents[s]]
+        if s not in study.chosen:
+            families += [*study.scenario.strategies, middle(kinds[s])]
+        for family in families:
+            try:
+                rule = study.fit(family, s)
+            except InputError:  # A named strategy may be meant for another species.
+                continue
+            if name in rule.traits:
+                if adopt and family is not study.residents[s]:
+                    study.chosen[s], study.residents[s] = family, rule
+                return s, name
+            seen += rule.traits
+    if not seen:
+        raise InputError(
+            f"The resident `{study.residents[candidates[0]].label}` has no traits, so no {name!r}."
+        )
+    raise unknown("trait", name, seen)
+
+
+def _given_ranges(ranges: Ranges, wanted: list[str], labels: list[str]) -> list[object]:
+    if ranges is None:
+        return [None] * len(wanted)
+    if isinstance(ranges, Mapping):
+        for name in ranges:
+            if name not in (*wanted, *labels):
+                raise unknown("trait in the ranges:", name, labels)
+        return [ranges.get(name, ranges.get(label)) for name, label in zip(wanted, labels, strict=True)]
+    if not isinstance(ranges, list | tuple) or not all(isinstance(part, list | tuple) for part in ranges):
+        return [ranges] * len(wanted)
+    if len(ranges) not in (1, len(wanted)):
+        raise InputError(f"Give one range, or one for each of {', '.join(labels)}; not {len(ranges)}.")
+    return list(ranges) * (len(wanted) // len(ranges))

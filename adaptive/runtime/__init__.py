@@ -1,0 +1,1 @@
+"""Compiling, caching, parallel work, progress and checkpoints."""
