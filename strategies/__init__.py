@@ -1,0 +1,25 @@
+"""Ready-made strategies, and the written forms of strategies."""
+
+from adaptive import Fixed, Function, Table
+from strategies.best_reply import BestReply
+from strategies.formula import Formula
+from strategies.kaitala import KaitalaNorm
+from strategies.kokko import BroodRule
+from strategies.norms import Linear, Logistic, Threshold
+from strategies.parsing import parse
+from strategies.tables import read_table
+
+__all__ = [
+    "BestReply",
+    "BroodRule",
+    "Fixed",
+    "Formula",
+    "Function",
+    "KaitalaNorm",
+    "Linear",
+    "Logistic",
+    "Table",
+    "Threshold",
+    "parse",
+    "read_table",
+]

@@ -88,6 +88,7 @@ def _stored_type(name: str) -> type[Stored]:
         package = importlib.import_module("adaptive")
         for public in package.__all__:  # Importing the public names defines every type of result.
             getattr(package, public)
+        importlib.import_module("adaptive.core.bundles")
     if name not in _TYPES:
         raise InputError(f"The result holds a {name!r}, which this version doesn't know. Upgrade to open it.")
     return _TYPES[name]

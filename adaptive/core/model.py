@@ -76,6 +76,10 @@ def with_parameters(model: AnyModel, changes: Mapping[str, Any]) -> AnyModel:
     """A copy of `model` with other parameter values. Text is converted to the parameter's type."""
     current = parameters(model)
     for name in changes:
+        if name not in current and name in _actions(model):
+            raise InputError(
+                f"{name} is an action, not a parameter. The resident sets it, as in --resident {name}=1."
+            )
         if not current:
             raise InputError(
                 f"Unknown parameter {name!r}: {type(model).__name__} has none. Parameters are the "
@@ -93,6 +97,13 @@ def with_parameters(model: AnyModel, changes: Mapping[str, Any]) -> AnyModel:
         raise InputError(str(error) or f"{type(model).__name__} refuses {values}.") from error
     check_parameters(changed)
     return changed
+
+
+def _actions(model: Model) -> set[str]:
+    groups = [species.actions for species in getattr(model, "species", {}).values()] or [
+        getattr(model, "actions", {})
+    ]
+    return {name for group in groups for name in group}
 
 
 def check_parameters(model: Model) -> None:

@@ -56,12 +56,15 @@ class Result(Stored):
             self._write(stage, formats)
         return Path(folder)
 
-    def _write(self, stage: Path, formats: Sequence[str], **options: Any) -> None:
-        """Write all but result.json and the arrays."""
+    def _write(self, stage: Path, formats: Sequence[str], **options: Any) -> list[Any]:
+        """Write all but result.json and the arrays. Returns a description of each figure."""
         for name, sheet in self._sheets().items():
             sheet.write(stage / f"{name}.csv")
-        if formats:
-            _plots().save_figures(self, stage, formats, **options)
+        self._write_extras(stage)
+        return list(_plots().save_figures(self, stage, formats, **options)) if formats else []
+
+    def _write_extras(self, stage: Path) -> None:
+        """Write any files that are neither tables nor figures."""
 
     def _sentences(self) -> list[str]:
         raise NotImplementedError

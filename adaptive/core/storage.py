@@ -5,7 +5,6 @@ import hashlib
 import itertools
 import json
 import os
-import shutil
 import tempfile
 import zipfile
 from collections.abc import Iterator
@@ -47,17 +46,17 @@ def staged(folder: Path, result: Any) -> Iterator[Path]:
         arrays: dict[str, Array] = {}
         data = encode(result, arrays)
         write_arrays(stage / ARRAYS, arrays)
-        files = {path.name: _digest(path) for path in sorted(stage.iterdir())}
+        files = {p.relative_to(stage).as_posix(): _digest(p) for p in sorted(stage.rglob("*")) if p.is_file()}
         inputs = data.pop("inputs")
         index = {"format": FORMAT, "version": __version__, "seed": inputs.get("seed"), "inputs": inputs}
         index |= {"files": files, "result": data}
         (stage / INDEX).write_text(json.dumps(index, indent=1, allow_nan=False), encoding="utf-8")
-        for path in stage.iterdir():
-            with path.open("rb+") as file:
+        for file_name in (*files, INDEX):
+            with (stage / file_name).open("rb+") as file:
                 os.fsync(file.fileno())
         _make_room(folder, index)
         for file_name in (*files, INDEX):
-            (stage / file_name).replace(folder / file_name)
+            _move(stage / file_name, folder / file_name)
 
 
 def write_arrays(path: Path, arrays: dict[str, Array]) -> None:
@@ -98,7 +97,7 @@ def _make_room(folder: Path, index: dict[str, Any]) -> None:
     """Move aside whatever the new files would replace, unless it is an unedited copy of the same result."""
     try:
         old = json.loads((folder / INDEX).read_bytes())
-        listed = {name: digest for name, digest in old["files"].items() if name == Path(name).name}
+        listed = {name: digest for name, digest in old["files"].items() if _is_inside(name)}
         same = old["result"] == index["result"] and listed[ARRAYS] == index["files"][ARRAYS]
         same = same and old["inputs"] == index["inputs"]
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
@@ -109,9 +108,17 @@ def _make_room(folder: Path, index: dict[str, Any]) -> None:
             (folder / name).unlink()
     elif present:
         archive = next(p for n in itertools.count(1) if not (p := folder / "earlier" / str(n)).exists())
-        archive.mkdir(parents=True)
         for name in present:
-            shutil.move(folder / name, archive / name)
+            _move(folder / name, archive / name)
+
+
+def _is_inside(name: str) -> bool:
+    return bool(Path(name).parts) and not Path(name).anchor and ".." not in Path(name).parts
+
+
+def _move(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    source.replace(target)
 
 
 def _digest(path: Path) -> str:

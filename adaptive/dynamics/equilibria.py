@@ -1,5 +1,6 @@
 """Equilibria, stable or not, with their eigenvalues and the isoclines through them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.encoding import Stored
-from adaptive.core.errors import InputError
+from adaptive.core.errors import InputError, interval
 from adaptive.core.results import Result
 from adaptive.core.scenario import ScenarioLike
 from adaptive.core.settings import Options
@@ -75,10 +76,16 @@ class Equilibria(Result):
         return {"equilibria": Sheet.of(rows)}
 
 
-def equilibria(scenario: ScenarioLike, **options: Unpack[Options]) -> Equilibria:
+def equilibria(
+    scenario: ScenarioLike,
+    *,
+    window: Mapping[str, tuple[float, float]] | None = None,
+    **options: Unpack[Options],
+) -> Equilibria:
     """Find the residents' equilibria by Newton's method from scattered starts, and their local stability.
 
-    With delays, the eigenvalues are the leading roots of the characteristic equation.
+    With delays, the eigenvalues are the leading roots of the characteristic equation. With two states, the isoclines
+    are found around the attractor, or in `window`: state name -> (low, high).
     """
     study = Study(scenario, options)
     if study.anatomy.season or study.anatomy.noise:
@@ -103,17 +110,37 @@ def equilibria(scenario: ScenarioLike, **options: Unpack[Options]) -> Equilibria
         growth = linear.growth_rate(world, roots)
         listed.append(Equilibrium(state, roots, growth, growth < 0))
     seen = np.array([*found, *(first.box if first.alive else [start])])
-    axes, change = _plane(world, start, np.where(seen > ABSENT, seen, start))
-    return Equilibria(listed, describe(first), axes, change, inputs=study.inputs(analysis="equilibria"))
+    axes, change = _plane(world, start, np.where(seen > ABSENT, seen, start), window or {})
+    return Equilibria(
+        listed,
+        describe(first),
+        axes,
+        change,
+        inputs=study.inputs(analysis="equilibria", window=dict(window or {})),
+    )
 
 
-def _plane(world: World, start: Array, seen: Array) -> tuple[dict[str, Array], dict[str, Array]]:
+def _plane(
+    world: World, start: Array, seen: Array, window: Mapping[str, tuple[float, float]]
+) -> tuple[dict[str, Array], dict[str, Array]]:
     live, layout = np.flatnonzero(start > ABSENT), world.layout
     if len(live) != 2:
         return {}, {}
     low, high = seen.min(axis=0), seen.max(axis=0)
     margin = np.maximum(0.15 * (high - low), np.where(high - low > 1e-6, 0.1, 1.0))
-    lines = np.linspace(low - margin, high + margin, _PLANE)[:, live].T
+    low, high = low - margin, high + margin
+    for name, ends in window.items():
+        ends = interval(f"The window of {name}", ends)
+        corners = [
+            world.encode(world.start_values() | world.anatomy.state_values({name: end}, "window"))
+            for end in ends
+        ]
+        i = layout.names.index(name)
+        low[i], high[i] = (
+            max(corners[0][i], corners[1][i] - 20) if layout.logged[i] else corners[0][i],
+            corners[1][i],
+        )
+    lines = np.linspace(low, high, _PLANE)[:, live].T
     states = np.tile(start, (_PLANE**2, 1))
     states[:, live] = np.column_stack([grid.ravel() for grid in np.meshgrid(*lines)])
     change = linear.outcomes(world, world.rows(states)) - (0 if world.anatomy.continuous else states)

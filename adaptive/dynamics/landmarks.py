@@ -5,8 +5,15 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.dynamics import tracks
 from adaptive.dynamics.orbit import Settled
+from adaptive.dynamics.study import Study
 
 MOST = 128
+
+
+def shown_state(study: Study) -> str:
+    """The state to draw: the studied species' density, unless the scenario leaves that species out."""
+    names = (*study.kind.stages, *study.anatomy.states)
+    return next((name for name in names if study.start.get(name, 1.0)), names[0])
 
 
 def landmarks(found: Settled, name: str) -> Array:

@@ -78,8 +78,26 @@ class Settled:
 
     @property
     def alive(self) -> bool:
-        """Whether this is an attractor that mutants can be tried on."""
+        """Whether this is an attractor, with a sample to average over."""
         return self.kind in REGULAR or self.kind in IRREGULAR
+
+    @property
+    def inhabited(self) -> bool:
+        """Whether the studied species lives here, so that its mutants have a resident to be compared with."""
+        return self.alive and any(self.world.present(self.end.z, k) for k in self.world.studied)
+
+    @property
+    def status(self) -> str:
+        """ok; or extinct, unbounded, unresolved, or error if the user's code failed."""
+        if self.alive:
+            return "ok" if self.inhabited else "extinct"
+        return "error" if self.failed else self.kind
+
+    @property
+    def obstacle(self) -> str:
+        """Why mutants can't be tried here; empty if they can."""
+        absent = f"{' and '.join(self.world.study.kind.stages)} is absent from the start."
+        return self.reason or ("" if self.inhabited else absent)
 
     @property
     def sample(self) -> Orbit:

@@ -32,7 +32,7 @@ def settle(
 
     Unless `precise`, the Lyapunov exponent is only as good as is needed to tell the kind of attractor.
     """
-    start = start or tracks.initial_state(world)
+    own, start = start is None, start or tracks.initial_state(world)
     runner = runner_for(world, start)
     try:
         found = _Search(runner, start, known, precise).run()
@@ -41,7 +41,11 @@ def settle(
     except Halt as halt:
         check_interrupt()
         kind = "unbounded" if halt.escaped else "unresolved"
-        return Settled(world, kind, runner.state(), reason=halt.reason, failed=halt.failed)
+        end = runner.state()
+        stillborn = own and np.array_equal(
+            end.z, start.z
+        )  # The model can't take one step from its own start.
+        return Settled(world, kind, end, reason=halt.reason, failed=halt.failed or stillborn)
     return found
 
 
@@ -67,9 +71,7 @@ class _Search:
         self.runner, self.known, self.precise = runner, known, precise
         self.world, self.settings = runner.world, runner.world.study.settings
         self.decline = Decline(self.world, start.z)
-        self.studied = [
-            k for k in self.world.layout.types(self.world.study.species) if self.world.present(start.z, k)
-        ]
+        self.studied = [k for k in self.world.studied if self.world.present(start.z, k)]
         self.irregular = [other for other in known if other.kind in IRREGULAR]
         scale = 20 if self.world.anatomy.continuous else 10
         self.patience = max(PATIENCE, scale * (self.settings.transient + self.settings.steps))

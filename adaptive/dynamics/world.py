@@ -82,9 +82,14 @@ class World:
         return cls(study, [Member(s, rule) for s, group in enumerate(groups) for rule in group])
 
     @property
+    def studied(self) -> range:
+        """The positions of the studied species' types."""
+        return self.layout.types(self.study.species)
+
+    @property
     def focal(self) -> int:
         """The position of the studied species' first type."""
-        return self.layout.types(self.study.species)[0]
+        return self.studied[0]
 
     def coordinates(self, k: int, stages_only: bool = False) -> range:
         """Where one type's stages and carried states are in the state."""

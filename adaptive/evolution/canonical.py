@@ -34,7 +34,7 @@ class Canonical(Lineages):
         self._restart()
 
     def _restart(self) -> None:
-        self.memory |= {"dt": math.inf, "peaks": [], "crawls": 0, "since": 0, "pinned": []}
+        self.memory |= {"dt": math.inf, "peaks": [], "switches": [], "crawls": 0, "since": 0, "pinned": []}
 
     def _weights(self, site: Site) -> Array:
         return np.array([site.density(k) if self.by_density else 1.0 for k, _ in site.slots])
@@ -48,7 +48,7 @@ class Canonical(Lineages):
         self.memory["since"] += 1
         if self.memory["time"] >= self.until * (1 - 1e-12):
             self.outcome = "unfinished"
-        elif stationary(self.site) or self.memory.pop("arrived", False):
+        elif self.memory.pop("arrived", False) or stationary(self.site):
             self._at_rest()
         elif not (self.memory["since"] % 5 == 0 and self._leap()):
             self._advance()
@@ -80,11 +80,12 @@ class Canonical(Lineages):
         speed = distance(site, first)
         if not speed:
             self.memory["arrived"] = True
-            return
+            return None
         dt = min(self.memory["dt"], _LONGEST_MOVE / speed, self.until - self.memory["time"])
+        shortest = _SHORTEST_MOVE / (100 if site.found.sample.repeats else 1)
         while (trial := self._try(first, dt)) is None or trial[1] > 1:
-            if dt * speed <= _SHORTEST_MOVE:
-                return self._cross(first, _SHORTEST_MOVE / speed)
+            if dt * speed <= shortest:
+                return self._cross(first, shortest / speed)
             dt *= max(0.8 * trial[1] ** (-1 / 3), 0.25) if trial else 0.35
         end, error = trial
         self._note_peak(site, end, dt)
@@ -119,7 +120,11 @@ class Canonical(Lineages):
         )
         self.memory |= {"time": self.memory["time"] + dt, "dt": 100 * dt}
         if self.site.found.kind == "unresolved":  # Nothing settles right at a bifurcation: step well past it.
-            far = np.clip(before.x + 100 * dt * velocity, before.low, before.high)
+            far = np.clip(
+                before.x + 100 * _SHORTEST_MOVE * velocity / distance(before, velocity),
+                before.low,
+                before.high,
+            )
             self.accept(before.moved(far), before.found.end)
         if self.bury():
             return self._restart()
@@ -130,11 +135,21 @@ class Canonical(Lineages):
                 None,
                 f"at {where} the attractor jumps from {before.found.name} to {self.site.found.name}",
             )
+            self._note_switch()
         if velocity @ self._velocity(self.site) < 0:
             self.memory["crawls"] += 1
             self._note_peak(before, self.site, dt)
             self.outcome = self.outcome or ("jump" if self.memory["crawls"] >= 6 else "")
         return None
+
+    def _note_switch(self) -> None:
+        """Making the same jump twice, with another elsewhere in between, is a cycle of hysteresis."""
+        site, switches = self.site, self.memory["switches"]
+        near = [distance(site, site.x - old) < 5 * _SHORTEST_MOVE for _, old in switches]
+        if any(near) and not near[-1]:
+            last = max(time for (time, _), close in zip(switches, near, strict=True) if close)
+            self.outcome, self.memory["period"] = "cycle", self.memory["time"] - last
+        self.memory["switches"] = [*switches[-8:], [self.memory["time"], site.x.tolist()]]
 
     def _note_peak(self, before: Site, after: Site, dt: float) -> None:
         """Watch the traits at each peak of any of them. A peak that recurs, after a real excursion, is a cycle."""
@@ -182,7 +197,7 @@ class Canonical(Lineages):
                 self.note("nudge", None, "the start is a repelling singular point, and is moved off it")
                 self.accept(site.moved(site.x + _BRANCH * site.span * inward * free), site.found.end)
                 self.bury()
-                return
+                return None
         bends = {k: site.disruption(k, free) for k in site.types}
         ready = [k for k, (value, margin, _) in bends.items() if value > margin]
         if not ready:

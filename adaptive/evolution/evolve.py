@@ -53,7 +53,7 @@ class Evolution(Result):
     outcome: uninvadable, invadable, cycle, suicide, jump, crowded, unbounded, unresolved or unfinished.
     final: the types at the end, on the attractor called `attractor`.
     period: the length of an evolutionary cycle.
-    events: dicts of time, event, lineage and detail; a branching or merge also names the `other` lineage.
+    events: dicts of step, time, event, lineage and detail; a branching or merge also names the `other` lineage.
     history: a row for each type at each step.
     """
 
@@ -139,10 +139,10 @@ def evolve(
     records = _walk(walker, moves, study.checkpoint("evolve", chosen, settings), study.settings.progress)
     last, names = records[-1], {(study.anatomy.species[t.species].name, t.name): t.label for t in chosen}
     history = Sheet.of(
-        {"time": record["memory"]["time"], "lineage": one["lineage"], "species": one["species"]}
+        {"step": step, "time": record["memory"]["time"], "lineage": one["lineage"], "species": one["species"]}
         | {names[one["species"], name]: value for name, value in one["traits"].items()}
         | {"density": one["density"], "attractor": record["attractor"]}
-        for record in records
+        for step, record in enumerate(records)
         for one in record["types"]
     )
     return Evolution(
@@ -154,7 +154,7 @@ def evolve(
         last["attractor"],
         last["memory"]["time"],
         last["memory"]["period"] if last["outcome"] == "cycle" else None,
-        [event for record in records for event in record["events"]],
+        [{"step": step, **event} for step, record in enumerate(records) for event in record["events"]],
         history,
         [(species, label) for (species, _), label in names.items()],
         inputs=study.inputs(analysis="evolve", ranges=ranges, **settings),

@@ -95,10 +95,10 @@ def landscape(
         study, [study.fit(study.resident.with_traits(**{chosen.name: value})) for value in values]
     )
     outcomes = require_sound(find_attractors(world))
-    found = [one for one in outcomes if one.alive]
+    found = [one for one in outcomes if one.inhabited]
     if not found:
         raise InputError(
-            f"There is no landscape, as the resident is {outcomes[0].kind}. {outcomes[0].reason}"
+            f"There is no landscape, as the resident is {outcomes[0].status}. {outcomes[0].obstacle}"
         )
     mutants = np.linspace(chosen.low, chosen.high, counted("grid", grid, 2))
     pack = Pack([study.resident.with_traits(**{chosen.name: value}) for value in mutants], True)

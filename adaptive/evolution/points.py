@@ -9,6 +9,7 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.core.encoding import Stored
 from adaptive.evolution.selection import Site
+from adaptive.invasion.estimates import SIGMAS
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class SingularPoint(Stored):
     attracts: whether evolution at the speed of the gradient converges on it.
     locally_invadable, globally_invadable: by nearby mutants, and by any in range. None if it can't be told.
     invader: the best mutant's traits and "exponent", if one invades.
+    isolated: False if it stands for a continuum of singular points.
     interval: for a stretch of neutral points, its ends.
     """
 
@@ -38,6 +40,7 @@ class SingularPoint(Stored):
     hessian_stderr: list[list[float]] = field(default_factory=list)
     jacobian: list[list[float]] = field(default_factory=list)
     at_bounds: list[str] = field(default_factory=list)
+    isolated: bool = True
     interval: tuple[float, float] | None = None
     reason: str = ""
 
@@ -64,8 +67,10 @@ def _labelled(site: Site, values: Array) -> dict[str, float]:
     return {trait.label: float(value) + 0.0 for (_, trait), value in zip(site.slots, values, strict=True)}
 
 
-def _invader(site: Site) -> dict[str, float] | None:
-    if (best := site.best_invader()) is None:
+def _invader(site: Site, errors: Array) -> dict[str, float] | None:
+    """The best invader, unless it is only the true point, within the error of this estimate of it."""
+    best = site.best_invader()
+    if best is None or (abs(best[1] - site.x[site.own(best[0])]) <= SIGMAS * errors[site.own(best[0])]).all():
         return None
     labels = (site.slots[i].trait.label for i in site.own(best[0]))
     return dict(zip(labels, best[1].tolist(), strict=True)) | {"exponent": best[2]}
@@ -91,6 +96,7 @@ def classify(site: Site, jacobian: Array | None = None, error: float = 0.0) -> S
     rates = np.linalg.eigvals(slopes).real if known else np.zeros(1)
     flat = float((site.gradient.floor / site.scale())[free].max(initial=0.0)) * 1e4
     attracts = None if abs(rates.max(initial=-np.inf)) <= flat else bool(rates.max(initial=-np.inf) < 0)
+    isolated = not known or bool(np.linalg.svd(slopes, compute_uv=False).min(initial=np.inf) > flat)
     errors, full = np.zeros(size), np.full((size, size), math.nan)
     full[np.ix_(free, free)] = slopes
     if free.any():
@@ -104,6 +110,8 @@ def classify(site: Site, jacobian: Array | None = None, error: float = 0.0) -> S
     reason = ""
     if not free.any():
         classification = "boundary"
+    elif not isolated:
+        classification, reason = "neutral", "It is one of a continuum of such points."
     elif level or attracts is None:
         classification = "neutral"
         if site.noisy and level:
@@ -112,7 +120,7 @@ def classify(site: Site, jacobian: Array | None = None, error: float = 0.0) -> S
         classification = "branching" if disruptive else "css"
     else:
         classification = "repeller" if disruptive else "garden-of-eden"
-    invader = _invader(site)
+    invader = _invader(site, errors)
     return SingularPoint(
         traits=_labelled(site, site.x),
         classification=classification,
@@ -126,6 +134,7 @@ def classify(site: Site, jacobian: Array | None = None, error: float = 0.0) -> S
         hessian=site.curvature.mean.reshape(size, size).tolist(),
         hessian_stderr=site.curvature.stderr.reshape(size, size).tolist(),
         jacobian=full.tolist(),
+        isolated=isolated,
         at_bounds=[trait.label for (_, trait), held in zip(site.slots, ~free, strict=True) if held],
         reason=reason,
     )

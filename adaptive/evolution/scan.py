@@ -178,39 +178,52 @@ class _Crossing:
         return self.fitted(site, width, inward) if site.noisy else classify(site)
 
     def fitted(self, site: Site, width: float, inward: bool) -> SingularPoint:
-        """Locate a noisy root by a straight line through the gradient nearby, on the same attractor."""
+        """Locate a noisy root by a parabola through the gradient nearby, on the same attractor."""
         trait, reach = self.trait, max(width / 2, 0.0125 * self.trait.span)
-        values = np.unique(
-            np.clip(site.x[0] + reach * np.linspace(-1, 1, _FIT_POINTS), trait.low, trait.high)
+        offsets = reach * np.linspace(-1, 1, _FIT_POINTS)
+        around = (
+            site.moved(np.array([x])) for x in np.unique(np.clip(site.x[0] + offsets, trait.low, trait.high))
         )
-        around = [site.moved(np.array([value])) for value in values]
-        kept = [other for other in around if other.alive and not site.jumps_to(other)]
-        x = np.array([other.x[0] for other in kept]) - site.x[0]
-        y, noise = (
-            np.array([getattr(other.gradient, part)[0] for other in kept]) for part in ("mean", "stderr")
+        sites = [other for other in around if other.alive]
+        kept = [other for other in sites if not site.jumps_to(other)]
+        if len(kept) >= max(len(sites) - 2, 5) and (fit := _fit_root(kept, site.x[0], reach)):
+            value, slope, error = fit
+            centre = site.moved(np.clip([value], trait.low, trait.high))
+            if (slope < 0) == inward and centre.alive and not site.jumps_to(centre):
+                return (
+                    classify(centre)
+                    if centre.pinned().any()
+                    else classify(centre, np.array([[slope]]), error)
+                )
+        reason = (
+            "The gradient changes sign here, but too roughly for a smooth root. More `steps` may show one."
         )
-        if len(kept) >= len(values) - 2 and len(kept) > 3:
-            slope, level = np.polyfit(x, y, 1)
-            scatter = float(np.sqrt(np.sum((y - level - slope * x) ** 2) / (len(x) - 2)))
-            if (
-                (slope < 0) == inward
-                and abs(level / slope) <= 2 * reach
-                and scatter < abs(slope) * reach + 2 * noise.max()
-            ):
-                # Under noise every resident meets the same years, so their errors don't average away.
-                shared = noise.mean() if self.study.anatomy.noise else 0.0
-                error = np.hypot(shared, max(scatter, noise.mean() - shared) / np.sqrt(len(x))) / abs(slope)
-                centre = site.moved(np.clip(site.x - level / slope, trait.low, trait.high))
-                if centre.alive and not site.jumps_to(centre):
-                    return _classified_near(centre, slope, float(error))
-        reason = "The gradient changes sign here, but the attractor changes too abruptly for a smooth root."
         return edge_point(site, "jump", reach, inward, reason)
 
 
-def _classified_near(site: Site, slope: float, error: float) -> SingularPoint:
-    if site.pinned().any():
-        return classify(site)
-    return classify(site, np.array([[slope]]), error)
+def _fit_root(sites: list[Site], centre: float, reach: float) -> tuple[float, float, float] | None:
+    """A root near `centre`, the gradient's slope there, and the root's standard error; None if it is ragged."""
+    x = (np.array([site.x[0] for site in sites]) - centre) / reach
+    y = np.array([site.gradient.mean[0] for site in sites])
+    noise = np.array([site.gradient.stderr[0] + site.gradient.floor[0] for site in sites])
+    noise = np.maximum(noise, 0.3 * np.median(noise))
+    terms, covariance = np.polyfit(x, y, 2, w=1 / noise, cov="unscaled")
+    roots = np.roots(terms)
+    root = roots[np.argmin(abs(roots))]
+    slope, residuals = np.polyval(np.polyder(terms), root.real), y - np.polyval(terms, x)
+    if root.imag or abs(root) > 2 or residuals.std() > abs(slope) / 2 + 2 * noise.max():
+        return None
+    powers = root.real ** np.arange(2, -1, -1)
+    variance = powers @ covariance @ powers * max(np.sum((residuals / noise) ** 2) / (len(x) - 3), 1.0)
+    if (
+        sites[0].found.kind == "stochastic"
+    ):  # Every resident meets the same years, so errors don't average away.
+        variance = max(variance, noise.mean() ** 2)
+    return (
+        float(centre + reach * root.real),
+        float(slope / reach),
+        float(reach * np.sqrt(variance) / abs(slope)),
+    )
 
 
 def _fate(site: Site) -> str:

@@ -98,6 +98,8 @@ def _distinct(points: list[SingularPoint], traits: Sequence[Trait]) -> list[Sing
             return False
         if b.interval and a.classification == "neutral":
             return b.interval[0] <= a.traits[traits[0].label] <= b.interval[1]
+        if len(traits) > 1 and not a.isolated and not b.isolated:
+            return (a.at_bounds, a.attractor) == (b.at_bounds, b.attractor)
         near = all(
             abs(a.traits[t.label] - b.traits[t.label])
             <= 1e-4 * t.span + 3 * np.nansum([a.errors[t.label], b.errors[t.label]])
@@ -162,7 +164,7 @@ def singular(
         Newton's method gets. Two points closer together than the scan's spacing can be missed.
 
     With one trait, each change of sign on each attractor is bisected, which tells a root from a jump. On
-    chaos and noise a root comes from a line fitted nearby, and has a standard error.
+    chaos and noise a root comes from a parabola fitted nearby, and has a standard error.
     """
     study = Study(scenario, options)
     chosen, grid = in_species_order(choose_traits(study, traits, range, options)), counted("grid", grid, 2)

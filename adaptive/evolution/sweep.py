@@ -19,7 +19,7 @@ from adaptive.core.settings import Options
 from adaptive.core.sheets import Sheet
 from adaptive.dynamics import tracks
 from adaptive.dynamics.attractors import describe
-from adaptive.dynamics.landmarks import landmarks
+from adaptive.dynamics.landmarks import landmarks, shown_state
 from adaptive.dynamics.orbit import Settled
 from adaptive.dynamics.search import find_attractors
 from adaptive.dynamics.settle import settle
@@ -163,7 +163,7 @@ def _differ(a: dict[str, Any], b: dict[str, Any]) -> bool:
 
 
 def _summary(found: Settled) -> tuple[dict[str, Any], Array]:
-    marks = landmarks(found, found.world.study.kind.stages[0]) if found.alive else np.zeros(0)
+    marks = landmarks(found, shown_state(found.world.study)) if found.alive else np.zeros(0)
     return describe(found)._json(), marks
 
 
@@ -270,7 +270,7 @@ def sweep(
         [row["singular"] for row in rows],
         [summary for summary, _ in rising],
         [summary for summary, _ in falling],
-        study.kind.stages[0],
+        shown_state(study),
         np.concatenate([np.empty((0, 3)), *table]),
         inputs=study.inputs(
             analysis="sweep", values={name: v.tolist() for name, v in values.items()}, ranges=ranges

@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.encoding import Stored
-from adaptive.core.errors import ModelError, within
+from adaptive.core.errors import InputError, ModelError, within
 from adaptive.core.limits import counted
 from adaptive.core.results import Result
 from adaptive.core.scenario import ScenarioLike
@@ -98,7 +98,7 @@ class Competition(Result):
 
 def log_densities(world: World, rows: Array) -> Array:
     """A column for each type of the studied species."""
-    return np.column_stack([world.log_density(rows, k) for k in world.layout.types(world.study.species)])
+    return np.column_stack([world.log_density(rows, k) for k in world.studied])
 
 
 def _shares(logs: Array) -> Array:
@@ -126,6 +126,8 @@ def compete(
     counted("coexisting types", len(rules) + 1)
     within("frequency", frequency, 1e-250, 0.999 / len(rules))
     before = chosen_attractor(World(study), attractor)
+    if not before.inhabited:
+        raise InputError(f"There is no resident to compete with. {before.obstacle}")
     invasions = invasions_of([before], rules)
     turn = turn_of(before)
     if duration is None:

@@ -1,11 +1,12 @@
 """Can the resident be invaded, by any rule at all?"""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Unpack
 
+import numpy as np
 
 from adaptive.core import errors
 from adaptive.core.arrays import Array
@@ -39,7 +40,8 @@ from adaptive.invasion.traits import Range
 ALL_RULES = "all rules"
 _ATTAINED = 0.99
 _TRAINING_STREAM = 1000
-_LONGEST_TRAINING = 40_000
+_TRAINING = 10_000
+_RESOLVED = 1e-4
 _PLOTTED = 1500
 
 
@@ -139,8 +141,7 @@ class Ess(Result):
     def _shown(self) -> list[Sheet]:
         return [sheet for name, sheet in self._sheets().items() if name == "neutral"]
 
-    def _write(self, stage: Path, formats: Sequence[str], **options: Any) -> None:
-        super()._write(stage, formats, **options)
+    def _write_extras(self, stage: Path) -> None:
         if self.invader and not isinstance(self.invader.strategy, Table):
             (stage / "invader.txt").write_text(self.invader.label + "\n", encoding="utf-8")
 
@@ -192,46 +193,50 @@ class _Tester:
         self.rules: dict[int, Strategy] = {}
 
     def test(self, index: int, found: Settled) -> EssTest:
-        if not found.alive:
+        if not found.inhabited:
             return EssTest(
-                index, "undecided", reason=f"The resident is {found.kind}, so there is nothing to invade."
+                index,
+                "undecided",
+                reason=f"The resident is {found.status}: there is nothing to invade. {found.obstacle}",
             )
         bound, error = best_replies(found)[1:] if self.bounded else (math.nan, math.nan)
         if bound <= self.threshold:
             neutral = neutral_mutants(found, self.threshold)
             return EssTest(index, "uninvadable", bound, error, [ALL_RULES], None, neutral)
         # Candidates are built on one sample and judged on another, so none can profit from fitting noise.
-        steps = min(max(self.study.settings.steps, 10_000), _LONGEST_TRAINING)
-        training = found if found.sample.repeats else continued(found, steps, _TRAINING_STREAM)
+        training = found if found.sample.repeats else continued(found, _TRAINING, _TRAINING_STREAM)
         if training is None:
             reason = "The resident's orbit changed when it was run for longer. A longer `transient` may help."
             return EssTest(index, "undecided", bound, error, reason=reason)
-        hidden = set(self.study.anatomy.noise) - set(self.study.anatomy.cues)
-        invader, searched, best_gain = None, [], -math.inf
-        if self.bounded and self.within is None and (not hidden or self.study.anatomy.defines("cues")):
+        anatomy, invader = self.study.anatomy, None
+        hidden = set(anatomy.noise) - set(anatomy.cues)
+        any_rule = self.bounded and self.within is None
+        if any_rule and (not hidden or anatomy.defines("cues")):
             invader = self._judge(index, found, as_rule(training, best_replies(training).actions), None)
-            if invader and invader.exponent >= _ATTAINED * bound:
-                return EssTest(index, "invadable", bound, error, [ALL_RULES], invader)
+        searched, gains = [], []
         for family in self._families(training):
-            rule, gain = families.best_in(family, training)
+            if invader and invader.exponent >= _ATTAINED * bound:
+                break
+            # A few fixed actions can't fit noise to any extent, so they may use the longer sample.
+            rule = families.best_in(family, found if family.name == families.FIXED else training)
             searched.append(family.name)
-            best_gain = max(best_gain, gain)
             invader = self._judge(index, found, rule, invader)
+            gains.append(exponents(found, [self.study.fit(rule)]))
         if invader:
-            short = self.bounded and self.within is None and invader.exponent < _ATTAINED * bound
-            reason = "The bound may need knowledge that the cues don't give." * bool(short)
-            return EssTest(index, "invadable", bound, error, searched, invader, reason=reason)
-        anatomy = self.study.anatomy
-        visible = (
-            self.bounded and self.within is None and not (hidden or anatomy.delays or anatomy.defines("cues"))
-        )
-        if best_gain > self.threshold or visible:
+            short = any_rule and invader.exponent < _ATTAINED * bound
+            reason = "The bound may need knowledge that the cues don't give." * short
+            return EssTest(index, "invadable", bound, error, searched or [ALL_RULES], invader, reason=reason)
+        attainable = any_rule and not (hidden or anatomy.delays or anatomy.defines("cues"))
+        ceiling = max(float(np.nan_to_num(gain.exponent[0] + 2 * gain.stderr[0])) for gain in gains)
+        suspect = any(gain.exponent[0] > self.threshold + 2 * gain.stderr[0] for gain in gains)
+        if attainable or suspect or ceiling > _RESOLVED:
             reason = "Some rule may gain a little, but none was shown to. More `steps` may decide it."
             return EssTest(index, "undecided", bound, error, searched, reason=reason)
         reason = "The verdict holds for these classes only." * bool(self.within or varying_cues(found))
-        return EssTest(
-            index, "uninvadable", bound, error, searched, None, neutral_mutants(found, self.threshold), reason
-        )
+        if ceiling > self.threshold:
+            reason += f" Sampling error could hide a gain of {ceiling:.1g}."
+        neutral = neutral_mutants(found, self.threshold)
+        return EssTest(index, "uninvadable", bound, error, searched, None, neutral, reason.strip())
 
     def _families(self, found: Settled) -> list[families.Family]:
         if isinstance(self.within, families.Family):
@@ -299,7 +304,7 @@ def ess(
         raise errors.InputError("Ranges apply to the traits of the strategy given as `within`.")
     tester = _Tester(study, family, errors.within("threshold", threshold, 0, 1))
     found = require_sound(find_attractors(World(study), precise=True))
-    tests = [tester.test(i, one) for i, one in enumerate(found) if one.alive or i == 0]
+    tests = [tester.test(i, one) for i, one in enumerate(found) if one.inhabited or i == 0]
     if len(tests) > 1 and found[0].kind in ("extinct", "unbounded"):
         tests = tests[1:]
     deciding = _deciding(tests)

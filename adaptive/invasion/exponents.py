@@ -13,7 +13,7 @@ from adaptive.dynamics.settle import continued
 from adaptive.dynamics.study import middle
 from adaptive.dynamics.world import World
 from adaptive.invasion.driven import driven_growth
-from adaptive.invasion.estimates import UNDECIDED, UNDEFINED, ZERO, Estimates, verdicts
+from adaptive.invasion.estimates import NEUTRAL, UNDECIDED, UNDEFINED, ZERO, Estimates, verdicts
 from adaptive.invasion.mutant_loops import DEPTH, accumulate, multiply, pointwise
 from adaptive.runtime.kernels import check_interrupt
 from adaptive.runtime.packing import Pack, form_of
@@ -22,9 +22,9 @@ _EXPLAINED = 3
 
 
 def estimate(found: Settled, mutants: Pack, resident: int | None = None) -> Estimates:
-    """The exponents of mutants of one form, against the type at position `resident` (by default, the focal)."""
+    """The exponents of mutants of one form, against the type at position `resident` (by default, the first alive)."""
     world, orbit = found.world, found.sample
-    k = world.focal if resident is None else resident
+    k = next(k for k in world.studied if world.present(found.end.z, k)) if resident is None else resident
     species, native = world.members[k]
     count, alike = len(mutants.things), world.pack.forms[k] == mutants.forms[0]
     floor, masses = np.full(count, ZERO), orbit.masses
@@ -123,7 +123,7 @@ def _undefined(count: int) -> Exponents:
 
 def _lengthened(found: Settled, mutants: Pack) -> Exponents:
     """Double the average of each undecided mutant until it is decided, precise enough, or at the cap."""
-    if not found.alive:
+    if not found.inhabited:
         return _undefined(len(mutants.things))
     first, settings = estimate(found, mutants), found.world.study.settings
     mean, stderr, codes = first.mean, first.stderr, first.verdict
@@ -139,4 +139,5 @@ def _lengthened(found: Settled, mutants: Pack) -> Exponents:
         stderr[open_] = np.hypot((1 - weight) * stderr[open_], weight * extra.stderr)
         first.reasons.update({int(open_[j]): reason for j, reason in extra.reasons.items()})
         codes, length = verdicts(mean, stderr, first.floor), length + more
-    return Exponents(mean, stderr, codes, first.reasons)
+    rounding = (codes == NEUTRAL) & (abs(mean) < 1e-14)
+    return Exponents(np.where(rounding, 0.0, mean), np.where(rounding, 0.0, stderr), codes, first.reasons)

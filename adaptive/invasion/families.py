@@ -16,6 +16,7 @@ from adaptive.invasion.replies import action_grid, varying_cues
 from adaptive.invasion.traits import Range, default_range
 from adaptive.runtime.packing import Pack
 
+FIXED = "fixed strategies"
 KNOTS = 5
 _WHOLE_CYCLE = 8
 
@@ -36,7 +37,7 @@ def fixed_family(found: Settled) -> Family:
     def make(point: Array) -> Strategy:
         return Fixed(**dict(zip(kind.actions, point, strict=True)))
 
-    return Family("fixed strategies", make, np.array(kind.bounds), typical)
+    return Family(FIXED, make, np.array(kind.bounds), typical)
 
 
 def trait_family(study: Study, strategy: Strategy, ranges: Mapping[str, Range]) -> Family:
@@ -83,8 +84,8 @@ def flexible_families(found: Settled) -> Iterator[Family]:
         yield Family(name, make, np.tile(kind.bounds, (len(knots), 1)), own[nearest].ravel())
 
 
-def best_in(family: Family, found: Settled) -> tuple[Strategy, float]:
-    """The member with the highest exponent, and that exponent.
+def best_in(family: Family, found: Settled) -> Strategy:
+    """The member with the highest exponent.
 
     Differential evolution starts from points that cover the box. L-BFGS-B then climbs from its best and from
     the resident, which finds the small gains that lie close by.
@@ -111,7 +112,7 @@ def best_in(family: Family, found: Settled) -> tuple[Strategy, float]:
         loss,
         family.bounds,
         init=population,
-        maxiter=25,
+        maxiter=16,
         polish=False,
         vectorized=True,
         updating="deferred",
@@ -123,4 +124,4 @@ def best_in(family: Family, found: Settled) -> tuple[Strategy, float]:
         for start in (evolved.x, guess)
     ]
     best = min([evolved, *climbs], key=lambda result: result.fun)
-    return family.make(np.clip(best.x, low, high)), -float(best.fun)
+    return family.make(np.clip(best.x, low, high))

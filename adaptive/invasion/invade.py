@@ -99,7 +99,7 @@ def invasions_of(found: list[Settled], mutants: list[Strategy]) -> list[Invasion
     rows = []
     for j, mutant in enumerate(mutants):
         for i, (one, (exponent, stderr, codes, _)) in enumerate(zip(found, results, strict=True)):
-            reason = "" if one.alive else f"The resident is {one.kind}."
+            reason = "" if one.inhabited else f"The resident is {one.status}. {one.obstacle}"
             if codes[j] == UNDECIDED:
                 reason = "Too close to 0 to call." + " More `steps` may decide it." * (not one.sample.repeats)
             rows.append(

@@ -15,8 +15,7 @@ from adaptive.core.results import Result
 from adaptive.core.scenario import ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.core.sheets import Sheet
-from adaptive.dynamics.landmarks import landmarks
-from adaptive.dynamics.orbit import Settled
+from adaptive.dynamics.landmarks import landmarks, shown_state
 from adaptive.dynamics.search import find_attractors
 from adaptive.dynamics.study import Study
 from adaptive.dynamics.world import World
@@ -41,6 +40,7 @@ class Pip(Result):
     attractors: by resident, the names of its attractors.
     bifurcation: rows of resident, attractor number and a value of the state called `state`.
     contours: points (resident, mutant) along the zero lines other than the diagonal, NaN between lines.
+    smooth: for each two neighbouring residents, whether the first attractor changes smoothly between them.
     singular: the singular points to mark, as (value, class).
     """
 
@@ -59,6 +59,7 @@ class Pip(Result):
     state: str
     bifurcation: Array
     contours: Array
+    smooth: Array
     singular: list[tuple[float, str]] = field(default_factory=list)
 
     def marked(self, singular: Any) -> Self:
@@ -129,20 +130,16 @@ def _words() -> Array:
     return np.array([VERDICTS[code] for code in range(FAILS, UNDEFINED + 1)], object)
 
 
-def status_of(found: Settled) -> str:
-    return "ok" if found.alive else "error" if found.failed else found.kind
-
-
 def _row(study: Study, trait: str, mutants: Pack, index: int) -> dict[str, Any]:
     resident = mutants.things[index]
     found = find_attractors(World.of(study, [resident]))
-    first, alive = exponents(found[0], mutants), [one for one in found if one.alive]
+    first, alive = exponents(found[0], mutants), [one for one in found if one.inhabited]
     row: dict[str, Any] = {
         "exponent": first.exponent,
         "stderr": first.stderr,
         "verdict": first.verdict,
-        "status": status_of(found[0]),
-        "reason": found[0].reason or next(iter(first.reasons.values()), ""),
+        "status": found[0].status,
+        "reason": found[0].obstacle or next(iter(first.reasons.values()), ""),
         "attractors": [one.name for one in alive],
         "box": found[0].box.ravel() if found[0].alive else np.full(2 * len(found[0].end.z), math.nan),
     }
@@ -152,7 +149,7 @@ def _row(study: Study, trait: str, mutants: Pack, index: int) -> dict[str, Any]:
         row |= {"lowest": np.fmin.reduce(values), "highest": np.fmax.reduce(values)}
         row["depends"] = (codes == INVADES).any(axis=0) & (codes == FAILS).any(axis=0)
     row["landmarks"] = {
-        str(i): landmarks(one, study.kind.stages[0]) for i, one in enumerate(found) if one.alive
+        str(i): landmarks(one, shown_state(study)) for i, one in enumerate(found) if one.inhabited
     }
     return row
 
@@ -200,9 +197,10 @@ def compute_pip(study: Study, trait: Trait, grid: int, refine: int = 0) -> Pip:
         status=[row["status"] for row in rows],
         reasons=reasons,
         attractors=[row["attractors"] for row in rows],
-        state=study.kind.stages[0],
+        state=shown_state(study),
         bifurcation=np.column_stack([heads, np.concatenate([[], *(points for *_, points in marks)])]),
         contours=lines,
+        smooth=strips,
         inputs=study.inputs(
             analysis="pip", trait=trait.name, range=[trait.low, trait.high], grid=grid, refine=refine
         ),

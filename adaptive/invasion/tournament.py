@@ -1,7 +1,6 @@
 """Every strategy against every other."""
 
 import itertools
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Unpack
@@ -23,7 +22,6 @@ from adaptive.dynamics.world import World
 from adaptive.invasion.estimates import FAILS, INVADES, NEUTRAL, VERDICTS
 from adaptive.invasion.exponents import exponents
 from adaptive.invasion.invade import Mutants, fit_mutants
-from adaptive.invasion.pip import status_of
 from adaptive.runtime.packing import Pack, form_of
 
 _MOST_CYCLES = 20
@@ -122,16 +120,15 @@ class Tournament(Result):
         )
         return {"tournament": Sheet.of(rows)}
 
-    def _write(self, stage: Path, formats: Sequence[str], **options: Any) -> None:
+    def _write_extras(self, stage: Path) -> None:
         import networkx as nx
 
-        super()._write(stage, formats, **options)
         nx.write_graphml(self.graph, stage / "invasions.graphml")
 
 
 def _row(study: Study, rules: list[Strategy], index: int) -> dict[str, Any]:
     found = find_attractors(World.of(study, [rules[index]]))
-    results = [exponents(one, rules) for one in found if one.alive or one is found[0]]
+    results = [exponents(one, rules) for one in found if one.inhabited or one is found[0]]
     codes = np.array([result.verdict for result in results])
     faults = [reason for result in results for reason in result.reasons.values()]
     return {
@@ -140,8 +137,8 @@ def _row(study: Study, rules: list[Strategy], index: int) -> dict[str, Any]:
         "verdict": results[0].verdict,
         "depends": (codes == INVADES).any(axis=0) & (codes == FAILS).any(axis=0),
         "safe": bool(np.isin(codes, (FAILS, NEUTRAL)).all()),
-        "status": status_of(found[0]),
-        "reason": found[0].reason,
+        "status": found[0].status,
+        "reason": found[0].obstacle,
         "notes": [*faults[:1], *beyond_tables(found, [rules[index]])],
     }
 

@@ -1,6 +1,7 @@
 """The finished parts of a long analysis, kept on disk so that it can carry on after being stopped."""
 
 import json
+import logging
 import os
 import time
 import uuid
@@ -46,6 +47,10 @@ class Checkpoint:
                 parts |= {int(key): value for key, value in stored.items()}
             except Exception:
                 continue
+        if parts:
+            logging.getLogger("adaptive").info(
+                "Carrying on from a checkpoint: %d parts are done.", len(parts)
+            )
         return parts
 
     def add(self, index: int, part: Any) -> None:

@@ -45,7 +45,7 @@ class _Writer:
         self.lines: list[str] = []
         self.depth = 0
         self.scope: dict[str, Any] = {
-            "__name__": __name__,
+            "__name__": "<adaptive kernel>",  # Not a module of the engine, so fingerprints look into it.
             "F": np.float64,
             "exp": math.exp,
             "log": math.log,

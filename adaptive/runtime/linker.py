@@ -1,5 +1,6 @@
 """Copies of the user's functions whose globals are ready for one way of running them."""
 
+import dis
 import enum
 import types
 import uuid
@@ -24,7 +25,7 @@ class Mode(enum.Enum):
 
 
 _OPTIONS: dict[Mode, dict[str, Any]] = {
-    Mode.COMPILED: {"boundscheck": True, "forceinline": True},
+    Mode.COMPILED: {"boundscheck": True},
     Mode.LOOP: {"_nrt": False},
 }
 _MATH = {Mode.PLAIN: arithmetic.PLAIN, Mode.EXTENDED: arithmetic.EXTENDED}
@@ -34,6 +35,10 @@ _shared: dict[tuple[str, Mode], Any] = {}
 def link(function: Any, mode: Mode, entry: bool = False) -> Any:
     """`function`, and all that it calls, ready to run in `mode`. Only an `entry` can be called from Python."""
     return _Linker(mode).function(function, entry)
+
+
+def _has_loop(code: types.CodeType) -> bool:
+    return any("BACKWARD" in instruction.opname for instruction in dis.get_instructions(code))
 
 
 class _Linker:
@@ -57,7 +62,11 @@ class _Linker:
             # Machine code from different processes meets in the cache, and is told apart only by name.
             twin.__qualname__ = f"{original.__name__.strip('<>')}_{uuid.uuid4().hex}"
             wrappers = {"no_cpython_wrapper": not entry, "no_cfunc_wrapper": True}
-            options = _OPTIONS[self.mode] | ({"forceinline": False, "nogil": True} if entry else {})
+            options = _OPTIONS[self.mode] | ({"nogil": True} if entry else {})
+            if (
+                self.mode is Mode.COMPILED
+            ):  # The loop over mutants vectorises only if what it calls is inlined.
+                options["forceinline"] = not entry and not _has_loop(code)
             twin = numba.njit(error_model="numpy", **wrappers, **options)(twin)
         self._made[original] = twin
         names = names_in(original.__code__)

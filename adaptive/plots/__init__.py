@@ -1,0 +1,87 @@
+"""Figures. Nothing else imports matplotlib, and this package is imported only when a figure is wanted."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from adaptive.core.bundles import Analyses
+from adaptive.core.errors import unknown
+from adaptive.core.results import Result
+from adaptive.plots import charts, dynamics, evolution, invasion, pip, sweeps
+from adaptive.plots.style import STYLE, Drawing
+
+FORMATS = ("png", "svg", "pdf")
+_METADATA: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_DRAWINGS: dict[str, Callable[..., list[Drawing]]] = {
+    "Attractors": dynamics.attractors,
+    "Coexistence": evolution.coexistence,
+    "Competition": invasion.competition,
+    "Cycles": dynamics.cycles,
+    "Equilibria": dynamics.equilibria,
+    "Ess": invasion.ess,
+    "Evolution": evolution.tree,
+    "Invasions": invasion.invasions,
+    "Landscape": evolution.landscape,
+    "Pip": pip.drawings,
+    "Reproduction": charts.drawings,
+    "Series": dynamics.series,
+    "Singular": evolution.singular,
+    "Sweep": sweeps.drawings,
+    "Tournament": invasion.tournament,
+}
+
+
+class Saved(NamedTuple):
+    """A figure that was written. `box` is its first axes' left, bottom, width and height, as fractions."""
+
+    name: str
+    caption: str
+    result: Result
+    box: tuple[float, ...]
+
+
+def _drawings(result: Result, **options: Any) -> list[tuple[Result, Drawing]]:
+    parts = list(result.parts.values()) if isinstance(result, Analyses) else [result]
+    found: dict[str, tuple[Result, Drawing]] = {}
+    for part in parts:
+        own = options if type(part).__name__ == "Pip" else {}
+        for drawing in _DRAWINGS[type(part).__name__](part, **own):
+            found.setdefault(drawing.name, (part, drawing))
+    return list(found.values())
+
+
+def plot(result: Result, ax: Any = None, figure: str | None = None, **options: Any) -> Any:
+    """Draw one of a result's figures (by default its PIP, or else its first), and return the main axes."""
+    drawings = {drawing.name: drawing for _, drawing in _drawings(result)}
+    if figure is not None and figure not in drawings:
+        raise unknown("figure", figure, drawings)
+    drawing = drawings[figure or ("pip" if "pip" in drawings else next(iter(drawings)))]
+    with mpl.rc_context(STYLE):
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.figure(figsize=drawing.size, layout="constrained").add_subplot()
+        return drawing.draw(ax, **options) or ax
+
+
+def save_figures(result: Result, folder: Path, formats: Sequence[str], **options: Any) -> list[Saved]:
+    """Write all of a result's figures, without touching pyplot's state."""
+    for name in formats:
+        if name not in FORMATS:
+            raise unknown("figure format", name, FORMATS)
+    saved = []
+    with mpl.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for part, drawing in _drawings(result, **options):
+            figure = Figure(drawing.size, layout="constrained")
+            ax = figure.add_subplot()
+            ax = drawing.draw(ax) or ax
+            for name in formats:
+                figure.savefig(folder / f"{drawing.name}.{name}", metadata=_METADATA.get(name))
+                figure.set_layout_engine(None)  # It is laid out once; doing so is most of the cost.
+            saved.append(Saved(drawing.name, drawing.caption, part, tuple(ax.get_position().bounds)))
+    return saved

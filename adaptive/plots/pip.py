@@ -1,0 +1,142 @@
+"""The pairwise invasibility plot."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_rgba_array
+from matplotlib.patches import Patch
+
+from adaptive.core.arrays import Array
+from adaptive.invasion.contours import quotient
+from adaptive.invasion.estimates import FAILS, INVADES, NEUTRAL, UNDECIDED, UNDEFINED
+from adaptive.invasion.pip import Pip
+from adaptive.plots.style import SIGNED, Drawing, centred, dots, legend, mark_class, scale_for, text
+
+_EXTINCT = 4
+_REGIONS = {
+    INVADES: ("#6FA8D2", "+  mutant invades"),
+    FAILS: ("#FFFFFF", "−  mutant fails"),
+    NEUTRAL: ("#FBF3C4", "neutral"),
+    UNDECIDED: ("#CDCDCD", "undecided"),
+    _EXTINCT: ("#333333", "resident extinct"),
+    UNDEFINED: ("#8C5579", "no result"),
+}
+_PIXELS = 640
+
+
+def drawings(result: Pip, heat: bool = False) -> list[Drawing]:
+    caption = (
+        f"Pairwise invasibility plot over {result.trait}, on the attractor reached from the scenario's start. "
+        f"Below it, {result.state} on each of the resident's attractors."
+    )
+    found = [Drawing("pip", caption, (6.3, 6.0), functools.partial(draw, result))]
+    if heat:
+        found.append(
+            Drawing(
+                "pip-heat", "The invasion exponent.", (6.3, 6.0), functools.partial(draw, result, heat=True)
+            )
+        )
+    return found
+
+
+def regions_of(result: Pip) -> tuple[Array, Array]:
+    """The trait value of each pixel, and its region. Between smooth, decided cells the sign is interpolated."""
+    values = result.residents
+    pixels = values[0] + np.ptp(values) * (np.arange(_PIXELS) + 0.5) / _PIXELS
+    place = np.interp(pixels, values, np.arange(len(values)))
+    near, below = np.rint(place).astype(int), np.minimum(place.astype(int), len(values) - 2)
+    regions = result.verdict[np.ix_(near, near)]
+    regions[np.array(result.status)[near] == "extinct"] = _EXTINCT
+    field, share = quotient(values, values, result.exponent, result.verdict), place - below
+    rows = field[below] * (1 - share[:, None]) + field[below + 1] * share[:, None]
+    rows = np.where(result.smooth[below, None] & np.isfinite(rows), rows, field[near])
+    fine = (rows[:, below] * (1 - share) + rows[:, below + 1] * share) * np.where(
+        pixels >= pixels[:, None], 1, -1
+    )
+    return pixels, np.where(np.isfinite(fine), np.sign(fine), regions).astype(np.int8)
+
+
+def _signs(ax: Any, regions: Array, pixels: Array) -> None:
+    """Write + or − at the heart of each large region."""
+    from scipy import ndimage
+
+    coarse, places, count = regions[::8, ::8], pixels[::8], np.arange(len(regions[::8]))
+    for code, sign in ((INVADES, "+"), (FAILS, "−")):
+        mask = (coarse == code) & (abs(count - count[:, None]) > 0)
+        depth = ndimage.distance_transform_edt(np.pad(mask, 1))[1:-1, 1:-1]
+        labels, number = ndimage.label(mask)
+        for i, j in ndimage.maximum_position(depth, labels, range(1, number + 1)):
+            if depth[i, j] > 2.5:
+                ax.text(places[i], places[j], sign, ha="center", va="center", size=15, zorder=5)
+
+
+def square(ax: Any, low: float, high: float, xlabel: str, ylabel: str) -> None:
+    """Square axes over one range, with the diagonal."""
+    ax.plot([low, high], [low, high], color="black", linewidth=0.9)
+    ax.set(xlim=(low, high), ylim=(low, high), xlabel=text(xlabel), ylabel=text(ylabel))
+    ax.set_box_aspect(1)
+
+
+def draw(result: Pip, ax: Any, heat: bool = False, bifurcation: bool = True) -> Any:
+    """`heat` colours by the exponent; `bifurcation` adds the resident's attractors below."""
+    values = result.residents
+    low, high, half = values[0], values[-1], (values[1] - values[0]) / 2
+    (pixels, regions), handles = regions_of(result), []
+    image = {"origin": "lower", "interpolation": "nearest", "aspect": "auto"}
+    if heat:
+        shown, extent = np.maximum(result.exponent, -1e300).T, (low - half, high + half) * 2
+        mesh = ax.imshow(shown, SIGNED, centred(result.exponent), extent=extent, **image)
+        ax.figure.colorbar(
+            mesh, cax=ax.inset_axes([1.04, 0, 0.04, 0.55]), extend="both", label="invasion exponent"
+        )
+    else:
+        colours = to_rgba_array([_REGIONS[code][0] for code in range(FAILS, _EXTINCT + 1)])
+        ax.imshow((255 * colours).astype(np.uint8)[regions.T + 1], extent=(low, high) * 2, **image)
+        present = [code for code in _REGIONS if (regions == code).any()]
+        handles = [
+            Patch(facecolor=_REGIONS[c][0], edgecolor="black", linewidth=0.5, label=_REGIONS[c][1])
+            for c in present
+        ]
+    if result.depends.any():
+        stride = -(-len(values) // 400)
+        depends = result.depends[::stride, ::stride].T.astype(float)
+        ax.contourf(values[::stride], values[::stride], depends, [0.5, 1.5], colors="none", hatches=["/////"])
+        handles.append(
+            Patch(
+                facecolor="white",
+                hatch="/////",
+                edgecolor="black",
+                linewidth=0.5,
+                label="depends on\nthe attractor",
+            )
+        )
+    ax.plot(*result.contours.T, color="black", linewidth=0.9)
+    _signs(ax, regions, pixels)
+    handles += [mark_class(ax, value, value, kind) for value, kind in result.singular]
+    square(ax, low, high, f"resident {result.trait}", f"mutant {result.trait}")
+    ax.set_title(text(result.inputs["scenario"], 50))
+    legend(ax, handles)
+    if bifurcation:  # An inset, to be exactly as wide as the square.
+        below = ax.inset_axes([0, -0.33, 1, 0.29], sharex=ax)
+        diagram(below, result.bifurcation)
+        below.set(xlabel=ax.get_xlabel(), ylabel=text(result.state), xlim=(low, high))
+        ax.set_xlabel("")
+        ax.tick_params(labelbottom=False)
+    return ax
+
+
+def diagram(ax: Any, points: Array) -> None:
+    """A bifurcation diagram, from rows of x, an attractor's number and y."""
+    x, which, y = points.T
+    several = (which > 0).any()
+    for chosen, index, label in ((which > 0, 1, "other attractors"), (which == 0, 3, "from the start")):
+        if chosen.any():
+            style = dots(index, 300) | {"rasterized": True, "markersize": 1.1 if len(x) > 1500 else 2}
+            ax.plot(x[chosen], y[chosen], **style, label=label)
+    if len(y) and scale_for(y) == "log" and np.quantile(y, 0.25) < y.max() / 100:
+        ax.set(yscale="log", ylim=(max(y[y > 0].min() / 2, y.max() * 1e-12), y.max() * 2))
+    if several:
+        ax.legend(
+            loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0.2, markerscale=4, handletextpad=0.1
+        )

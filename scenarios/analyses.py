@@ -1,0 +1,101 @@
+"""A scenario's own analyses, run together."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+import adaptive
+from adaptive.core.bundles import Analyses
+from adaptive.core.errors import unknown
+from adaptive.core.scenario import Scenario, ScenarioLike, as_scenario
+from adaptive.core.settings import Options
+
+ANALYSES = (
+    *("attractors", "simulate", "cycles", "equilibria", "invade", "pip", "ess", "tournament", "compete"),
+    *("singular", "landscape", "coexistence", "evolve", "sweep"),
+)
+Plan = dict[str, dict[str, Any]]
+
+
+def keywords(analysis: str) -> list[str]:
+    """The keyword arguments that an analysis takes."""
+    if analysis not in ANALYSES:
+        raise unknown("analysis", analysis, ANALYSES)
+    own = list(inspect.signature(getattr(adaptive, analysis)).parameters)[1:-1]
+    return [*own, *Options.__annotations__]
+
+
+def check_plan(analyses: Mapping[str, Mapping[str, Any]]) -> None:
+    for analysis, arguments in analyses.items():
+        valid = keywords(analysis)
+        for key in arguments:
+            if key not in valid:
+                raise unknown(f"option of {analysis}:", key, valid)
+
+
+def plan_for(scenario: Scenario, overrides: Mapping[str, Any], resident_has_traits: bool = True) -> Plan:
+    """The scenario's analyses, each with those of `overrides` that it takes."""
+    first = "invade" if scenario.mutants or overrides.get("mutants") else "attractors"
+    analyses = scenario.analyses or {first: {}, "pip": {}, "singular": {}}
+    check_plan(analyses)
+    given = {key: value for key, value in overrides.items() if value is not None}
+    everything = (
+        [key for analysis in ANALYSES for key in keywords(analysis)]
+        if given.keys() - Options.__annotations__.keys()
+        else []
+    )
+    for key in given.keys() - Options.__annotations__.keys() - set(everything):
+        raise unknown("option", key, everything)
+    plan = {}
+    for analysis, own in analyses.items():
+        valid = keywords(analysis)
+        arguments = dict(own) | {key: value for key, value in given.items() if key in valid}
+        if "trait" in valid and given.get("traits"):
+            traits = given["traits"]
+            arguments["trait"] = traits if isinstance(traits, str) else traits[0]
+            if isinstance(arguments.get("range"), Mapping):
+                arguments["range"] = arguments["range"].get(arguments["trait"])
+        if "strategies" in valid and "mutants" in given:
+            arguments["strategies"] = given["mutants"]
+        if {"trait", "traits"} & set(valid) and analysis != "sweep" and not resident_has_traits:
+            arguments.pop("resident", None)  # It is drawn for the scenario's own family instead.
+        plan[analysis] = arguments
+    return plan
+
+
+def carry_out(scenario: Scenario, plan: Plan) -> Analyses:
+    parts = {
+        analysis: getattr(adaptive, analysis)(scenario, **arguments) for analysis, arguments in plan.items()
+    }
+    if {"pip", "singular"} <= parts.keys():
+        pip, singular = parts["pip"], parts["singular"]
+        same = all(pip.inputs[key] == singular.inputs[key] for key in ("residents", "species"))
+        if same and list(singular.ranges) == [pip.trait]:
+            parts["pip"] = pip.marked(singular)
+    return Analyses(parts, inputs=next(iter(parts.values())).inputs | {"analysis": "run"})
+
+
+def trait_of_pip(scenario: Scenario, arguments: Mapping[str, Any]) -> str:
+    """The trait that a PIP with these arguments will be over."""
+    from adaptive.dynamics.study import Study
+    from adaptive.invasion.traits import choose_traits
+
+    options: Any = {key: value for key, value in arguments.items() if key in Options.__annotations__}
+    study = Study(scenario, options)
+    (trait,) = choose_traits(study, arguments.get("trait"), arguments.get("range"), options, 1)
+    return f"{study.kind.name}:" * (len(study.anatomy.species) > 1) + trait.name
+
+
+def has_traits(scenario: Scenario, options: Mapping[str, Any]) -> bool:
+    """Whether the resident that `options` give, if any, has traits to draw a PIP over."""
+    resident = options.get("resident")
+    return resident is None or bool(scenario.strategy(resident, options.get("species")).traits)
+
+
+def run(scenario: ScenarioLike, **options: Any) -> Analyses:
+    """Do a scenario's analyses: by default its mutants' invasions, a PIP, and the singular points.
+
+    Each option goes to every analysis that takes it.
+    """
+    scenario = as_scenario(scenario)
+    return carry_out(scenario, plan_for(scenario, options, has_traits(scenario, options)))

@@ -1,0 +1,44 @@
+"""The built-in scenarios and papers."""
+
+import dataclasses
+import functools
+import importlib
+from typing import Unpack
+
+from adaptive import InputError, Scenario
+from adaptive.core.bundles import Reproduction
+from adaptive.core.errors import unknown
+from adaptive.core.settings import Options
+
+PAPERS = ("kaitala", "kokko", "hanski", "erlinge", "grouse")
+_MODULES = (*(f"papers.{paper}.model" for paper in PAPERS), "classics.competition", "classics.maps")
+
+
+@functools.cache
+def built_in() -> dict[str, Scenario]:
+    modules = (importlib.import_module(f"scenarios.{name}") for name in _MODULES)
+    return {scenario.name: scenario for module in modules for scenario in module.SCENARIOS}
+
+
+def names() -> list[str]:
+    """The names of the built-in scenarios."""
+    return list(built_in())
+
+
+def reproduce(paper: str, **options: Unpack[Options]) -> Reproduction:
+    """Recompute a paper's results and redraw its figures: kaitala, kokko, hanski, erlinge or grouse.
+
+    Only the numerical options apply, such as `steps`, `seed` and `jobs`.
+    """
+    if paper not in PAPERS:
+        raise unknown("paper", paper, PAPERS)
+    given: Options = {name: value for name, value in options.items() if value is not None}  # type: ignore[assignment]
+    if fixed := given.keys() & {"resident", "species", "others", "start"}:
+        raise InputError(f"A reproduction follows its paper, so it takes no {', '.join(sorted(fixed))}.")
+    result: Reproduction = importlib.import_module(f"scenarios.papers.{paper}.reproduce").reproduce(**given)
+    decisive = {
+        name: value for name, value in given.items() if name not in ("jobs", "progress", "checkpoint")
+    }
+    return dataclasses.replace(
+        result, inputs={"analysis": "reproduce", "paper": paper, "seed": 0, **decisive}
+    )

@@ -1,0 +1,1 @@
+"""Textbook models with known answers."""

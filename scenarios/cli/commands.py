@@ -1,0 +1,124 @@
+"""The subcommands. This module imports nothing heavy, so that --help is instant."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from adaptive import __version__
+from scenarios.cli.options import COMMON, NUMERICAL, OPTIONS, OUTPUT, SCENARIO
+from scenarios.cli.terminal import guarded
+
+_FORMS = (
+    "A STRATEGY is a name (norm, 'rule(r=0.4)', best-reply), fixed actions (f0=0.3,f1=0), a formula "
+    "('f0=min(1,X/k),f1=0,k=200'), a table (observed.csv) or Python (mine.py:cautious)."
+)
+_LONGER = ("tolerance", "max_steps")
+_ANALYSES = {
+    "run": (
+        "Do a scenario's default analyses, and write a report.",
+        ("mutants", "traits", "range", "grid", "heat", *_LONGER),
+    ),
+    "attractors": ("Find where the residents end up, from many starts.", ()),
+    "invade": ("Find mutants' invasion exponents, on each attractor.", ("mutants", *_LONGER)),
+    "pip": (
+        "Draw a pairwise invasibility plot.",
+        ("trait", "range", "grid", "refine", "heat", "unmarked", *_LONGER),
+    ),
+    "ess": ("Test whether any rule can invade the resident.", ("within", "traits", "threshold", *_LONGER)),
+    "tournament": ("Try each strategy against each other.", ("mutants", *_LONGER)),
+    "compete": (
+        "Follow the full dynamics after mutants are introduced.",
+        ("mutants", "frequency", "duration", "attractor"),
+    ),
+    "singular": ("Find and classify the singular strategies.", ("traits", "range", "grid")),
+    "landscape": (
+        "Draw the exponent of every mutant among given residents.",
+        ("trait", "range", "grid", "at", *_LONGER),
+    ),
+    "coexistence": ("Draw mutual-invasibility and trait-evolution plots.", ("trait", "range", "grid")),
+    "evolve": (
+        "Follow evolution, with branching and extinction.",
+        ("traits", "range", "method", "duration", "max_moves", "max_types", "by_density", "mutation"),
+    ),
+    "sweep": ("Vary one or two parameters: bifurcation diagrams.", ("parameters", "grid", "traits", "range")),
+    "simulate": ("Run the residents through time.", ("duration", "samples")),
+    "cycles": ("Measure the fluctuations: length, amplitude, spectrum.", ("attractor",)),
+    "equilibria": ("Find equilibria, their stability, and the isoclines.", ()),
+}
+
+app = typer.Typer(
+    help="Evolutionary invasion analysis. Start with `adaptive list` and `adaptive run kaitala-2a`.",
+    epilog=_FORMS,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@app.callback(invoke_without_command=True)
+def _version(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
+    if version:
+        print(__version__)
+        raise typer.Exit
+
+
+def _command(
+    name: str, summary: str, arguments: dict[str, Any], options: tuple[str, ...], action: str
+) -> None:
+    """Add a subcommand that calls a function of `scenarios.cli.actions` with the options that were given."""
+
+    def command(**given: Any) -> None:
+        with guarded():
+            from scenarios.cli import actions
+
+            function: Callable[..., None] = getattr(actions, action)
+            function(name, **{key: value for key, value in given.items() if value is not None})
+
+    annotations = arguments | {option: OPTIONS[option] for option in options if option not in arguments}
+    command.__annotations__ = annotations
+    command.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+        [
+            inspect.Parameter(
+                key,
+                inspect.Parameter.KEYWORD_ONLY,
+                annotation=kind,
+                default=None if key in options else inspect.Parameter.empty,
+            )
+            for key, kind in annotations.items()
+        ]
+    )
+    app.command(name, help=summary, epilog=_FORMS if "resident" in options else None)(command)
+
+
+_TOML = Annotated[bool | None, typer.Option("--toml", help="Print it as a scenario file to start from.")]
+_KIND = Annotated[
+    str | None, typer.Option("--kind", metavar="map|ode|delay|random|structured", help="By default, map.")
+]
+_FILE = Annotated[Path, typer.Argument(metavar="FILE.py", help="The file to write.")]
+_PAPER = Annotated[str, typer.Argument(metavar="PAPER", help="kaitala, kokko, hanski, erlinge or grouse.")]
+
+_command("list", "List the built-in scenarios.", {}, ("json",), "list_scenarios")
+_command(
+    "show", "Describe a scenario.", {"scenario": SCENARIO, "toml": _TOML}, ("toml", "set", "json"), "show"
+)
+_command(
+    "new",
+    "Write a short working model to start from.",
+    {"file": _FILE, "kind": _KIND},
+    ("kind", "json"),
+    "new",
+)
+for _name, (_summary, _own) in _ANALYSES.items():
+    _command(_name, _summary, {"scenario": SCENARIO}, (*_own, *COMMON), "analyse")
+_command(
+    "reproduce",
+    "Recompute a paper's results, and write a report.",
+    {"paper": _PAPER},
+    (*NUMERICAL, *OUTPUT),
+    "reproduce",
+)

@@ -1,0 +1,88 @@
+"""A scenario in words."""
+
+from typing import Any
+
+import numpy as np
+
+from adaptive import InputError, Scenario
+from adaptive.core.encoding import plain
+from adaptive.core.sheets import printable
+from adaptive.dynamics.linear import outcomes
+from adaptive.dynamics.study import Study
+from adaptive.dynamics.world import World
+from scenarios.analyses import plan_for
+
+
+def description(scenario: Scenario, check: bool) -> dict[str, Any]:
+    """What there is to know before running it. With `check`, the model must first take a step from its start."""
+    study = Study(scenario, {})
+    anatomy, inputs = study.anatomy, study.inputs()
+    if check:
+        world = World(study)
+        rows = world.rows(world.encode(world.start_values()))
+        if np.isnan(outcomes(world, rows)).any():
+            raise InputError(world.halt(rows[0]).reason)
+    first = study.residents[anatomy.index(None)]
+    kind = "delay equation" if anatomy.delays else "ODE" if anatomy.continuous else "map"
+    actions = {k.name: dict(zip(k.actions, k.bounds, strict=True)) for k in anatomy.species if k.actions}
+    data: dict[str, Any] = plain(
+        {
+            "name": scenario.name,
+            "description": scenario.description,
+            "kind": kind + ", with seasons" * bool(anatomy.season) + ", with noise" * bool(anatomy.noise),
+            "parameters": {
+                name: str(v) if v in (float("inf"), -float("inf")) else v
+                for name, v in inputs["parameters"].items()
+            },
+            "start": anatomy.start(first.traits if set(first.traits) == set(study.kind.actions) else None)
+            | study.start,
+            "cues": anatomy.cues,
+            "actions": actions,
+            "strategies": [*(_label(study, name) for name in scenario.strategies), "best-reply"],
+            "residents": inputs["residents"],
+            "mutants": [study.fit(mutant).label for mutant in scenario.mutants],
+            "traits": list(scenario.traits or first.traits),
+            "analyses": list(plan_for(scenario, {})),
+        }
+    )
+    return data
+
+
+def _label(study: Study, name: str) -> str:
+    try:
+        rule = study.fit(name)
+    except InputError:
+        return name
+    return (
+        rule.label
+        if "(" in rule.label or not rule.traits
+        else f"{name} ({','.join(f'{n}={v:g}' for n, v in rule.traits.items())})"
+    )
+
+
+def as_text(data: dict[str, Any]) -> str:
+    def written(value: Any) -> str:
+        if isinstance(value, dict):
+            return ", ".join(f"{name} = {written(part)}" for name, part in value.items())
+        return (
+            "; ".join(value)
+            if isinstance(value, list)
+            else f"{value:.10g}"
+            if isinstance(value, float)
+            else str(value)
+        )
+
+    several = len(data["actions"]) > 1
+    actions = [
+        f"{species}: " * several
+        + ", ".join(f"{name} in [{low:g}, {high:g}]" for name, (low, high) in own.items())
+        for species, own in data["actions"].items()
+    ]
+    residents = [f"{species}: " * several + rule for species, rule in data["residents"].items()]
+    rows = data | {"actions": actions, "residents": residents}
+    lines = (
+        f"{key:<12}{written(value)}"
+        for key, value in rows.items()
+        if value and key not in ("name", "description")
+    )
+    return printable("\n".join([f"{data['name']}: {data['description']}".removesuffix(": "), "", *lines]))

@@ -1,0 +1,1 @@
+"""Five papers: their ecologies, their scenarios, and their results recomputed."""

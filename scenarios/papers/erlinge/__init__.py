@@ -1,0 +1,1 @@
+"""Erlinge et al. (1984), Can vertebrate predators regulate their prey?"""

@@ -1,0 +1,115 @@
+"""Red grouse whose aggressiveness follows their density. One step is a year.
+
+Lineages with their own set-point H and steepness r, and the parameters k, alpha and rho, are our addition.
+With one lineage and k = 0 the map is the paper's Eq. 11.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from adaptive import Fixed, InputError, Map, Scenario
+from adaptive.core.errors import unknown
+
+_CHOICES = {
+    "recruitment": ("beverton-holt", "ricker"),
+    "form": ("A", "B", "C", "D"),
+    "updating": ("multiplicative", "additive"),
+}
+
+
+@dataclass(frozen=True)
+class Grouse(Map):
+    """Density h and aggressiveness a. To supply your own functions, subclass it and override `q` or `F`."""
+
+    b: float = 1.5
+    s: float = 0.5
+    theta: float = 2.0
+    w: float = 1.0
+    lo: float = 0.5
+    up: float = 2.0
+    gamma: float = 1.0
+    k: float = 0.0
+    alpha: float = 0.5
+    rho: float = 0.5
+    recruitment: str = "beverton-holt"
+    form: str = "D"
+    updating: str = "multiplicative"
+
+    actions = {"H": (1e-4, 1e3), "r": (1e-3, 100.0)}
+    density = "h"
+    carries = ("a",)
+    limits = {
+        **dict.fromkeys(("b", "k"), (0.0, 1e12)),
+        **dict.fromkeys(("theta", "gamma", "alpha"), (1e-12, 1e12)),
+        **dict.fromkeys(("s", "w"), (0.0, 1.0)),
+        **dict.fromkeys(("lo", "rho"), (0.0, 0.999999)),
+    }
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise unknown(name, getattr(self, name), choices)
+        if not 1 < self.up < math.inf:
+            raise InputError(f"up must be above 1 and finite, but is {self.up:g}.")
+
+    def q(self, x: float) -> float:
+        """The share of young cocks that is recruited, when crowding is x = a h."""
+        power = math.pow(x, self.theta)
+        return math.exp(-power) if self.recruitment == "ricker" else 1 / (1 + power)
+
+    def F(self, z: float, r: float) -> float:
+        """The response to a density of z times the set-point (Fig. 1). F(1) = 1."""
+        if self.form == "A":
+            return z
+        power = z if self.form == "C" else math.pow(z, r)
+        if self.form == "B":
+            return power
+        return self.up - (self.up - self.lo) * (self.up - 1) / (self.up - 1 + (1 - self.lo) * power)
+
+    def factor(self, a: float, h: float, mean: float) -> float:
+        """The growth of a lineage with aggressiveness `a`, at density `h` and this mean aggressiveness."""
+        return math.exp(-self.k * a) * (self.s + self.b * self.q(mean * h * math.pow(mean / a, self.alpha)))
+
+    def environment(self, community: Any) -> dict[str, float]:
+        h, mean, after = community.h, community.a, 0.0
+        for one in community.types:
+            after += self.factor(one.own.a, h, mean) * one.density
+        return {"h": h, "mean": mean, "psi": self.w * h + (1 - self.w) * after}  # Eq. 3
+
+    def growth(self, action: Any, environment: Any, own: Any) -> float:
+        return self.factor(own.a, environment.h, environment.mean)
+
+    def carry(self, action: Any, environment: Any, own: Any) -> float:
+        base: float = environment.mean * math.pow(own.a / environment.mean, self.rho)
+        response = self.F(environment.psi / action.H, action.r)
+        return base + self.gamma * (response - 1) if self.updating == "additive" else base * response  # Eq. 4
+
+    def resting_aggressiveness(self, H: float) -> float:
+        """The aggressiveness at which density H is an equilibrium (Eq. 12); 1 / H if there is none."""
+        if self.s + self.b * self.q(0.0) <= 1:
+            return 1 / H
+        low, high = 0.0, 1 / H
+        while self.factor(high, H, high) > 1 and high < 1e12:
+            high *= 2
+        for _ in range(70):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.factor(middle, H, middle) > 1 else (low, middle)
+        return high
+
+    def start(self, action: Any) -> dict[str, float]:
+        return {"h": 1.05 * action.H, "a": self.resting_aggressiveness(action.H)}
+
+
+SCENARIOS = (
+    Scenario(
+        Grouse(),
+        name="grouse",
+        description="Red grouse density and aggressiveness (Matthiopoulos et al. 2005); the lineages are ours",
+        resident=Fixed(H=1, r=2),
+        mutants=(Fixed(H=0.9, r=2), Fixed(H=1.1, r=2), Fixed(H=1, r=3)),
+        traits=("H",),
+        ranges={"H": (0.4, 1.4), "r": (1.0, 4.0)},
+        settings={"transient": 20_000, "steps": 40_000},
+    ),
+)

@@ -1,0 +1,1 @@
+"""Kaitala, Mappes & Ylönen (1997), Delayed female reproduction in equilibrium and chaotic populations."""

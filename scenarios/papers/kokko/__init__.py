@@ -1,0 +1,1 @@
+"""Kokko & Ruxton (2000), Breeding suppression and predator-prey dynamics."""

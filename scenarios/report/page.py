@@ -1,0 +1,141 @@
+"""One self-contained page that says what a result found."""
+
+import base64
+import os
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from adaptive import Result, __version__
+from adaptive.core import storage
+from adaptive.core.arrays import Array
+from adaptive.core.bundles import Analyses
+from adaptive.core.sheets import cell_text
+
+NAME = "report.html"
+_MOST_CELLS = 500
+_TITLES = {
+    "invade": "Invasions",
+    "pip": "Pairwise invasibility",
+    "ess": "Evolutionary stability",
+    "singular": "Singular strategies",
+    "evolve": "Evolution",
+    "compete": "Competition",
+    "simulate": "Time series",
+    "reproduce": "The paper against our recomputation",
+}
+
+
+def write_report(result: Result, folder: str | os.PathLike[str], command: str = "") -> Path:
+    """Save a result in `folder` with a report.html that works offline, and return that page's path.
+
+    `command` is shown as the way to repeat it.
+    """
+    save(result, Path(folder), ("png", "svg", "pdf"), command=command)
+    return Path(folder) / NAME
+
+
+def save(
+    result: Result,
+    folder: Path,
+    formats: Sequence[str],
+    files: Mapping[str, bytes] | None = None,
+    command: str | None = None,
+    **options: Any,
+) -> None:
+    """Save a result with further `files`, and with a report unless `command` is None."""
+    with storage.staged(folder, result) as stage:
+        figures = result._write(
+            stage, formats if command is None else [*{"png": 0, **dict.fromkeys(formats)}], **options
+        )
+        for name, content in (files or {}).items():
+            (stage / name).parent.mkdir(parents=True, exist_ok=True)
+            (stage / name).write_bytes(content)
+        if command is not None:
+            (stage / NAME).write_text(
+                _page(result, figures, stage, command), encoding="utf-8", errors="replace"
+            )
+
+
+def _page(result: Result, figures: list[Any], stage: Path, command: str) -> str:
+    parts = list(result.parts.values()) if isinstance(result, Analyses) else [result]
+    said: set[str] = set()
+    sections = []
+    for part in parts:
+        sentences = [line for line in part.summary() if line not in said]
+        said.update(sentences)
+        sections.append(
+            {
+                "title": _TITLES.get(part.inputs["analysis"], part.inputs["analysis"].capitalize()),
+                "sentences": sentences,
+                "tables": [(*sheet.shown(200), len(sheet)) for sheet in part._shown() if len(sheet)],
+                "figures": [_figure(figure, stage) for figure in figures if figure.result is part],
+                "settings": _listed(
+                    {k: v for k, v in part.inputs.items() if result.inputs.get(k) != v and k != "analysis"}
+                ),
+            }
+        )
+    inputs = {
+        key: value
+        for key, value in result.inputs.items()
+        if key not in ("parameters", "analysis", "continuous")
+    }
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    template = environment.from_string(
+        (resources.files(__package__) / "page.html").read_text(encoding="utf-8")
+    )
+    return template.render(
+        title=getattr(result, "paper", None) or result.inputs["scenario"],
+        sections=sections,
+        parameters=_listed(result.inputs.get("parameters", {})),
+        settings=_listed(inputs),
+        command=command,
+        repeatable=(stage / "scenario.toml").exists(),
+        version=__version__,
+    )
+
+
+def _listed(values: Mapping[str, Any]) -> list[tuple[str, str]]:
+    return [(name, text) for name, value in values.items() if (text := _text(value))]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key}: {_text(part)}" for key, part in value.items())
+    if isinstance(value, list | tuple):
+        return "; ".join(map(_text, value[:20])) + "; …" * (len(value) > 20)
+    return f"{value:.12g}" if isinstance(value, float) else cell_text(value)
+
+
+def _encoded(data: bytes | Array) -> str:
+    return base64.b64encode(data if isinstance(data, bytes) else data.tobytes()).decode()
+
+
+def _figure(figure: Any, stage: Path) -> dict[str, Any]:
+    shown = {
+        "caption": figure.caption,
+        "image": _encoded((stage / f"{figure.name}.png").read_bytes()),
+        "cells": None,
+    }
+    if figure.name in ("pip", "pip-heat"):
+        pip = figure.result
+        kept = np.unique(
+            np.linspace(0, len(pip.residents) - 1, min(len(pip.residents), _MOST_CELLS)).round().astype(int)
+        )
+        square = np.ix_(kept, kept)
+        shown["cells"] = {
+            "box": figure.box,
+            "trait": pip.trait,
+            "values": pip.residents[kept].tolist(),
+            "attractors": [
+                "; ".join([pip.status[i]] * (pip.status[i] != "ok") + pip.attractors[i]) for i in kept
+            ],
+            "exponent": _encoded(pip.exponent[square].astype("<f4")),
+            "stderr": _encoded(pip.stderr[square].astype("<f4")),
+            "verdict": _encoded((pip.verdict[square] + 1 + 8 * pip.depends[square]).astype(np.uint8)),
+        }
+    return shown

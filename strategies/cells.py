@@ -1,0 +1,60 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_GROUPED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
+_THOUSANDS = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+
+
+def tidy(cell: str) -> str:
+    """A cell without invisible characters, padding, or a spreadsheet's marks for text."""
+    text = "".join(c for c in cell if unicodedata.category(c) != "Cf" and c not in "\x1a")
+    text = " ".join(text.split()).lstrip("'")
+    return text[2:-1].strip() if text.startswith('="') and text.endswith('"') else text
+
+
+def _bare(cell: str) -> str:
+    text = unicodedata.normalize("NFKC", cell) if not re.search("[²³¹⁰-⁹¼-¾]", cell) else cell
+    return _GROUPED.sub("", text.lower().replace("−", "-").replace("–", "-")).removesuffix("%").strip()
+
+
+def _read(text: str, mark: str) -> float | None:
+    other = "," if mark == "." else "."
+    if _THOUSANDS[mark].fullmatch(text):
+        text = text.replace(other, "")
+    if other in text or not _NUMBER.fullmatch(text := text.replace(mark, ".")):
+        return None
+    return float(text) if math.isfinite(float(text)) else None
+
+
+def is_number(cell: str) -> bool:
+    return any(_read(_bare(cell), mark) is not None for mark in ".,")
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks shown by those cells that can be read in only one way."""
+    marks: set[str] = set()
+    for text in map(_bare, cells):
+        possible = [mark for mark in ".," if _read(text, mark) is not None]
+        marks.update(possible if len(possible) == 1 else ())
+    return marks
+
+
+def read_number(cell: str, marks: set[str]) -> float:
+    """A cell's value, given the file's decimal marks. A ValueError says why it has none."""
+    text = _bare(cell)
+    if _EITHER.fullmatch(text) and len(marks) != 1:
+        whole = re.sub("[.,]", "", text)
+        raise ValueError(f"could mean {whole} or {text.replace(',', '.')}0. Write it as one of those")
+    for mark in (*marks, ".", ","):
+        if (value := _read(text, mark)) is not None:
+            return value / 100 if cell.endswith(("%", "％")) else value
+    raise ValueError("is not a number")

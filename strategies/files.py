@@ -1,0 +1,137 @@
+"""Reading the user's files: text in any common encoding, and Python by its path."""
+
+import codecs
+import contextlib
+import contextvars
+import hashlib
+import importlib
+import io
+import linecache
+import sys
+import tokenize
+import types
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from adaptive import InputError, ModelError
+from adaptive.core.errors import blame, is_library, place, unknown
+from adaptive.core.limits import counted
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+_reading: contextvars.ContextVar[dict[Path, bytes] | None] = contextvars.ContextVar("reading", default=None)
+
+
+@contextlib.contextmanager
+def files_read() -> Iterator[dict[Path, bytes]]:
+    """Collect the contents of the user's files as they were when read, to be saved with a result."""
+    contents: dict[Path, bytes] = {}
+    token = _reading.set(contents)
+    try:
+        yield contents
+    finally:
+        _reading.reset(token)
+
+
+def _read_bytes(path: Path) -> bytes:
+    data = path.read_bytes()
+    if (contents := _reading.get()) is not None:
+        contents[path.resolve()] = data
+    return data
+
+
+def read_text(path: Path) -> str:
+    """A file's text with plain line ends: Unicode if it is marked or valid as such, else Windows-1252."""
+    if not path.is_file():
+        near = [p.name for p in path.parent.glob(f"*{path.suffix}")][:50] if path.parent.is_dir() else []
+        hint = f" {unknown('file', path.name, near)}" if near and not path.exists() else ""
+        raise InputError(
+            f"{path} is a folder, not a file." if path.is_dir() else f"There is no file {path}.{hint}"
+        )
+    try:
+        counted("file size in bytes", path.stat().st_size, 0)
+        data = _read_bytes(path)
+    except OSError as error:
+        raise InputError(f"Can't read {path}: {error.strerror}.") from None
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path} is a workbook or an archive, not text. Save it as CSV.")
+    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    if not encodings and data.count(0) > len(data) // 4:
+        encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
+    elif not encodings and path.suffix == ".py":
+        with contextlib.suppress(SyntaxError):
+            encodings = [tokenize.detect_encoding(io.BytesIO(data).readline)[0], "cp1252"]
+    for encoding in encodings or ("utf-8", "cp1252", "latin-1"):
+        with contextlib.suppress(UnicodeError):
+            text = data.decode(encoding).lstrip("\ufeff").rstrip("\x00\x1a")
+            if "\x00" not in text:
+                return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"{path} is not text in an encoding that can be recognised. Save it as UTF-8.")
+
+
+def load_module(path: Path) -> types.ModuleType:
+    """Run a Python file under a private name, so that it shadows nothing whatever it is called."""
+    source, file = read_text(path), str(path.resolve())
+    module = types.ModuleType(f"_adaptive_user_{hashlib.sha256(file.encode()).hexdigest()[:12]}")
+    module.__file__ = file
+    linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
+    try:
+        with _beside(module, Path(file).parent):
+            exec(compile(source, file, "exec", dont_inherit=True), vars(module))
+    except InputError:
+        raise
+    except SyntaxError as error:
+        raise ModelError(
+            f"Syntax error: {error.msg} ({place(error.filename or file, error.lineno)})."
+        ) from error
+    except (Exception, SystemExit) as error:
+        raise ModelError(
+            f"Loading {path.name} raised {type(error).__name__}: {error}{blame(error)}"
+        ) from error
+    return module
+
+
+@contextlib.contextmanager
+def _beside(module: types.ModuleType, folder: Path) -> Iterator[None]:
+    """Let a file import its neighbours from source, and forget them afterwards, so that edits always count."""
+    before, flag = set(sys.modules), sys.dont_write_bytecode
+    sys.modules[module.__name__] = module
+    sys.path.insert(0, str(folder))
+    sys.dont_write_bytecode = True
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = flag
+        sys.path.remove(str(folder))
+        for name in set(sys.modules) - before:
+            file = getattr(sys.modules[name], "__file__", None) or ""
+            ours = name.partition(".")[0] in ("adaptive", "strategies", "scenarios")
+            if file.startswith(str(folder)) and not is_library(file) and not ours:
+                linecache.checkcache(file)
+                _read_bytes(Path(file))
+                del sys.modules[name]
+        sys.modules.pop(module.__name__, None)
+
+
+def own_names(module: types.ModuleType) -> dict[str, Any]:
+    """The public names of a module, without the classes and functions that it imported."""
+    return {
+        name: value
+        for name, value in vars(module).items()
+        if not name.startswith("_")
+        and not isinstance(value, types.ModuleType)
+        and (
+            (not isinstance(value, type)
+            and not callable(value))
+            or getattr(value, "__module__", None) == module.__name__
+        )
+    }
