@@ -130,8 +130,7 @@ def own_names(module: types.ModuleType) -> dict[str, Any]:
         if not name.startswith("_")
         and not isinstance(value, types.ModuleType)
         and (
-            (not isinstance(value, type)
-            and not callable(value))
+            (not isinstance(value, type) and not callable(value))
             or getattr(value, "__module__", None) == module.__name__
         )
     }

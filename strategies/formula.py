@@ -64,9 +64,22 @@ _FUNCTIONS: dict[str, tuple[Any, int, float]] = {
     "logistic": (_logistic, 1, 5),
 }
 _SYMBOLS: dict[type, str] = {
-    ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**", ast.Mod: "%",
-    ast.UAdd: "+", ast.USub: "-", ast.And: " and ", ast.Or: " or ",
-    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.Pow: "**",
+    ast.Mod: "%",
+    ast.UAdd: "+",
+    ast.USub: "-",
+    ast.And: " and ",
+    ast.Or: " or ",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
 }
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 _TYPOGRAPHY = str.maketrans({"−": "-", "×": "*", "^": "**", ";": ",", "\n": " ", "\r": " ", "\xa0": " "})

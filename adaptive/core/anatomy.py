@@ -5,7 +5,6 @@ import keyword
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, ModelError, blame, interval, number, unknown, within
+from adaptive.core.lazy import lazy
 from adaptive.core.model import Delay, Flow, Map, Model, Species, check_parameters, parameters
 
 DEFAULT_START = 0.1
@@ -145,7 +145,7 @@ class Anatomy:
                 f"{self.label}.{method} raised {type(error).__name__}: {error}{blame(error)}"
             ) from error
 
-    @cached_property
+    @lazy
     def outline(self) -> tuple[object, ...]:
         """All that compiled code depends on here: names and structure, but no values."""
         kinds = tuple((k.name, k.stages, k.actions, k.carries, k.takes_own) for k in self.species)

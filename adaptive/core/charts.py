@@ -14,8 +14,8 @@ from adaptive.core.encoding import Stored
 class Layer(Stored):
     """One set of marks.
 
-    `mark` is line, points, both, start (large points), band (from y to z) or zero (the contour z = 0).
-    Layers with the same `style` number share a colour, dash pattern and marker.
+    `mark` is line, points, both, start (large points), guide (a faint line), band (from y to z) or zero
+    (the contour z = 0). Layers with the same `style` number share a colour, dash pattern and marker.
     """
 
     mark: str

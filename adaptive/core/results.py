@@ -81,10 +81,12 @@ class Result(Stored):
         return list(self._sheets().values())[:1]
 
     def __repr__(self) -> str:
+        return self._text(self.summary())
+
+    def _text(self, lines: list[str]) -> str:
         width = max(shutil.get_terminal_size((120, 24)).columns, 60)
         sentences = (
-            textwrap.fill(printable(s), width, subsequent_indent="  ", break_long_words=False)
-            for s in self.summary()
+            textwrap.fill(printable(s), width, subsequent_indent="  ", break_long_words=False) for s in lines
         )
         tables = (sheet.text(width=width) for sheet in self._shown() if len(sheet))
         return "\n\n".join(["\n".join(sentences), *tables])

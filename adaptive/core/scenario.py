@@ -4,11 +4,11 @@ import dataclasses
 import inspect
 import re
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any, TypeAlias
 
 from adaptive.core.anatomy import Anatomy
 from adaptive.core.errors import InputError, unknown
+from adaptive.core.lazy import lazy
 from adaptive.core.model import Model, with_parameters
 from adaptive.core.strategy import Fixed, Function, Strategy, StrategyLike
 
@@ -57,7 +57,7 @@ class Scenario:
         if isinstance(self.traits, str):
             object.__setattr__(self, "traits", (self.traits,))
 
-    @cached_property
+    @lazy
     def _anatomy(self) -> Anatomy:
         return Anatomy(self.model)
 

@@ -1,12 +1,12 @@
 """A weighted sample of an attractor, and the outcome of following one start."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from adaptive.core.arrays import Array
+from adaptive.core.lazy import lazy
 from adaptive.dynamics.world import State, World
 
 REGULAR = ("equilibrium", "cycle")
@@ -47,7 +47,7 @@ class Orbit:
         weights = np.concatenate([bump(size) for size in np.diff(edges)]) if smooth else None
         return cls(rows, edges, weights, False, track, (rows[0, 0], rows[-1, 0]))
 
-    @cached_property
+    @lazy
     def masses(self) -> Array:
         """The total weight of each batch."""
         if self.weights is None:
@@ -104,12 +104,12 @@ class Settled:
         assert self.orbit is not None
         return self.orbit
 
-    @cached_property
+    @lazy
     def points(self) -> Array:
         """The sampled coordinates, a row for each state."""
         return self.sample.rows[:, 1 : 1 + self.world.layout.size]
 
-    @cached_property
+    @lazy
     def box(self) -> Array:
         """The least and greatest value of each coordinate."""
         return np.array([[column.min(), column.max()] for column in self.points.T]).T

@@ -11,6 +11,7 @@ import numpy as np
 from adaptive.core.anatomy import Anatomy, Kind
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, unknown
+from adaptive.core.lazy import lazy
 from adaptive.core.model import parameters
 from adaptive.core.scenario import ScenarioLike, as_scenario
 from adaptive.core.settings import Options, Settings
@@ -79,7 +80,7 @@ class Study:
     def resident(self) -> Strategy:
         return self.residents[self.species]
 
-    @functools.cached_property
+    @lazy
     def pack(self) -> Pack:
         return Pack([self.scenario.model], header=model_header(self.anatomy))
 
@@ -124,7 +125,7 @@ class Study:
         drawn = np.concatenate([self._draws(block) for block in blocks])
         return drawn[first % NOISE_BLOCK :][:count]
 
-    @functools.cached_property
+    @lazy
     def _draws(self) -> Callable[[int], Array]:
         @functools.lru_cache(maxsize=32)
         def block(number: int) -> Array:

@@ -2,13 +2,13 @@
 
 import itertools
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.errors import ModelError
+from adaptive.core.lazy import lazy
 from adaptive.core.strategy import Strategy
 from adaptive.dynamics.orbit import Settled
 from adaptive.dynamics.settle import settle
@@ -91,7 +91,7 @@ class Site:
         """The distance over which each trait is taken to matter."""
         return np.where(self.low > 0, np.minimum(self.span, 4 * self.x), self.span)
 
-    @cached_property
+    @lazy
     def _derivatives(self) -> tuple[Estimates, Estimates]:
         size, parts = len(self.x), [self._differentiate(k) for k in self.types]
         batches = max(len(part.batches) for part in parts)
@@ -191,7 +191,7 @@ class Site:
         direction[own] = vectors[:, -1]
         return float(values[-1]), float(abs(vectors[:, -1]) @ margins @ abs(vectors[:, -1])), direction
 
-    @cached_property
+    @lazy
     def outline(self) -> Array:
         """The least and greatest log of each state: enough to notice a change of attractor."""
         world = self.found.world

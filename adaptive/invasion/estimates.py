@@ -1,11 +1,11 @@
 """Estimates with errors, and the verdicts that they support."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from adaptive.core.arrays import Array
+from adaptive.core.lazy import lazy
 from adaptive.dynamics.orbit import BATCHES
 
 FAILS, NEUTRAL, INVADES, UNDECIDED, UNDEFINED = -1, 0, 1, 2, 3
@@ -37,13 +37,13 @@ class Estimates:
     floor: Array
     reasons: dict[int, str] = field(default_factory=dict)
 
-    @cached_property
+    @lazy
     def mean(self) -> Array:
         # Summed row by row: a matrix product's rounding would depend on the number of columns.
         total: Array = np.add.accumulate(self.batches * self.masses[:, None])[-1] / self.masses.sum()
         return total
 
-    @cached_property
+    @lazy
     def stderr(self) -> Array:
         """The error from the scatter of the batches, widened if successive batches are correlated."""
         count = len(self.batches)
@@ -65,6 +65,14 @@ class Estimates:
     @property
     def verdict(self) -> Array:
         return verdicts(self.mean, self.stderr, self.floor)
+
+
+def disagree(codes: Array) -> Array:
+    """For each column of verdicts, whether two of them are decided and differ."""
+    seen: Array = sum(
+        (codes == code).any(axis=0).astype(int) for code in (FAILS, NEUTRAL, INVADES)
+    ) + np.zeros(1)
+    return seen > 1
 
 
 def verdicts(mean: Array, stderr: Array, floor: Array) -> Array:

@@ -20,7 +20,7 @@ from adaptive.dynamics.search import find_attractors
 from adaptive.dynamics.study import Study
 from adaptive.dynamics.world import World
 from adaptive.invasion import contours
-from adaptive.invasion.estimates import FAILS, INVADES, UNDECIDED, UNDEFINED, VERDICTS
+from adaptive.invasion.estimates import FAILS, INVADES, UNDECIDED, UNDEFINED, VERDICTS, disagree
 from adaptive.invasion.exponents import exponents
 from adaptive.invasion.traits import Range, Trait, choose_traits
 from adaptive.runtime.packing import Pack
@@ -35,7 +35,7 @@ class Pip(Result):
     exponent, stderr: on the resident's first attractor; NaN where there is none.
     verdict: there, 1 invades, -1 fails, 0 neutral, 2 undecided, 3 undefined.
     lowest, highest: the extremes of the exponent over all the resident's attractors.
-    depends: whether the mutant invades on one attractor and fails on another.
+    depends: whether the verdict differs between the resident's attractors.
     status: by resident: ok, extinct, unbounded, unresolved or error. `reasons` explains all but ok.
     attractors: by resident, the names of its attractors.
     bifurcation: rows of resident, attractor number and a value of the state called `state`.
@@ -66,7 +66,7 @@ class Pip(Result):
         """A copy whose figures mark the points of a `singular` result for the same trait."""
         if any(list(point.traits) != [self.trait] for point in singular.points):
             raise InputError(f"Only singular points in {self.trait} alone can be marked on this PIP.")
-        marks = [(point.traits[self.trait], point.classification) for point in singular.points]
+        marks = [(point.traits[self.trait], point.classification) for point in singular if not point.interval]
         return dataclasses.replace(self, singular=marks)
 
     def _sentences(self) -> list[str]:
@@ -92,8 +92,13 @@ class Pip(Result):
                 lines.append(
                     f"{status.capitalize()}: {count} of the residents. At {where}: {self.reasons[first]}"
                 )
-        marks = ", ".join(f"{value:.6g} ({kind})" for value, kind in self.singular)
-        return lines + ([f"Singular points: {marks}."] if marks else [])
+        if classes := Counter(kind for _, kind in self.singular):
+            marks = (f"{value:.6g} ({kind})" for value, kind in self.singular if kind != "jump")
+            jumps = [f"{classes['jump']} jump{'s' * (classes['jump'] > 1)} between attractors"] * (
+                "jump" in classes
+            )
+            lines.append(f"Marked on it: {', '.join([*marks, *jumps])}.")
+        return lines
 
     def _json(self) -> dict[str, Any]:
         names = ("trait", "residents", "mutants", "exponent", "stderr", "status", "reasons", "attractors")
@@ -147,7 +152,7 @@ def _row(study: Study, trait: str, mutants: Pack, index: int) -> dict[str, Any]:
         results = [first if one is found[0] else exponents(one, mutants) for one in alive]
         values, codes = np.array([r.exponent for r in results]), np.array([r.verdict for r in results])
         row |= {"lowest": np.fmin.reduce(values), "highest": np.fmax.reduce(values)}
-        row["depends"] = (codes == INVADES).any(axis=0) & (codes == FAILS).any(axis=0)
+        row["depends"] = disagree(codes)
     row["landmarks"] = {
         str(i): landmarks(one, shown_state(study)) for i, one in enumerate(found) if one.inhabited
     }

@@ -19,7 +19,7 @@ from adaptive.dynamics.attractors import beyond_tables
 from adaptive.dynamics.search import find_attractors
 from adaptive.dynamics.study import Study
 from adaptive.dynamics.world import World
-from adaptive.invasion.estimates import FAILS, INVADES, NEUTRAL, VERDICTS
+from adaptive.invasion.estimates import FAILS, INVADES, NEUTRAL, VERDICTS, disagree
 from adaptive.invasion.exponents import exponents
 from adaptive.invasion.invade import Mutants, fit_mutants
 from adaptive.runtime.packing import Pack, form_of
@@ -32,7 +32,7 @@ class Tournament(Result):
     """All pairs of `strategies`. The square arrays have a row for each resident, with a PIP's verdict codes.
 
     exponent, stderr, verdict: on the resident's first attractor.
-    depends: whether the mutant invades on one of the resident's attractors and fails on another.
+    depends: whether the verdict differs between the resident's attractors.
     uninvadable: the strategies that no other here invades, on any of their attractors.
     """
 
@@ -135,7 +135,7 @@ def _row(study: Study, rules: list[Strategy], index: int) -> dict[str, Any]:
         "exponent": results[0].exponent,
         "stderr": results[0].stderr,
         "verdict": results[0].verdict,
-        "depends": (codes == INVADES).any(axis=0) & (codes == FAILS).any(axis=0),
+        "depends": disagree(codes),
         "safe": bool(np.isin(codes, (FAILS, NEUTRAL)).all()),
         "status": found[0].status,
         "reason": found[0].obstacle,

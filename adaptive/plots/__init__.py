@@ -64,7 +64,7 @@ def plot(result: Result, ax: Any = None, figure: str | None = None, **options: A
         if ax is None:
             from matplotlib import pyplot
 
-            ax = pyplot.figure(figsize=drawing.size, layout="constrained").add_subplot()
+            ax = drawing.axes(pyplot.figure)
         return drawing.draw(ax, **options) or ax
 
 
@@ -77,9 +77,8 @@ def save_figures(result: Result, folder: Path, formats: Sequence[str], **options
     with mpl.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         for part, drawing in _drawings(result, **options):
-            figure = Figure(drawing.size, layout="constrained")
-            ax = figure.add_subplot()
-            ax = drawing.draw(ax) or ax
+            ax = drawing.axes(Figure)
+            ax, figure = drawing.draw(ax) or ax, ax.figure
             for name in formats:
                 figure.savefig(folder / f"{drawing.name}.{name}", metadata=_METADATA.get(name))
                 figure.set_layout_engine(None)  # It is laid out once; doing so is most of the cost.

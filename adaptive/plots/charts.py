@@ -52,6 +52,8 @@ def _layer(ax: Any, layer: Layer) -> None:
             layer.x, layer.y, layer.z, [0], colors=line["color"], linestyles=line["linestyle"], linewidths=1.2
         )
         ax.plot([], [], **line, label=label)
+    elif layer.mark == "guide":
+        ax.plot(layer.x, layer.y, color="grey", linewidth=0.6)
     elif layer.mark == "start":
         ax.plot(layer.x, layer.y, **dots(layer.style) | {"markersize": 9})
     elif layer.mark == "points":

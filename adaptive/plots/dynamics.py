@@ -1,6 +1,7 @@
 """Time series, phase planes and spectra."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -33,13 +34,15 @@ def lines(ax: Any, time: Array, columns: dict[str, Array], continuous: bool, yla
         legend(ax)
 
 
-def _window(attractor: Attractor, name: str, continuous: bool) -> tuple[Array, Array]:
+def _window(attractor: Attractor, name: str, continuous: bool, longest: float) -> tuple[Array, Array]:
     """Enough of an attractor to show its character: a cycle is repeated, and a long run cut short."""
     time, values = attractor.time, attractor.states[name]
     if attractor.kind == "equilibrium" or len(time) == 1:
         return np.array([0.0, np.nan]), np.repeat(values[:1], 2)
     if attractor.period:
-        laps = 3 if continuous else max(2, _STEPS // 2 // len(time))
+        laps = min(
+            math.ceil((3 * longest if continuous else max(2 * longest, _STEPS / 2)) / attractor.period), 100
+        )
         return np.concatenate([time + lap * attractor.period for lap in range(laps)]), np.tile(values, laps)
     count = 800 if continuous else _STEPS
     return time[:count], values[:count]
@@ -47,10 +50,11 @@ def _window(attractor: Attractor, name: str, continuous: bool) -> tuple[Array, A
 
 def draw_attractors(found: list[Attractor], inputs: dict[str, Any], ax: Any) -> None:
     continuous, shown = inputs["continuous"], [(i, a) for i, a in enumerate(found) if not a.reason][:7]
+    longest = max(a.period or 0 for a in found)
     names = list(_present((shown[0][1] if shown else found[0]).states))[:4]
     ax.set_title(text(inputs["scenario"], 60))
     for panel, name in zip(panels(ax, len(names)), names, strict=True):
-        windows = [_window(a, name, continuous) for _, a in shown]
+        windows = [_window(a, name, continuous, longest) for _, a in shown]
         end = max([1.0 if continuous else 10.0, *(np.nanmax(time) for time, _ in windows)])
         for order, ((i, attractor), (time, values)) in enumerate(zip(shown, windows, strict=True)):
             marker = None if continuous or attractor.kind == "equilibrium" else dots(order)["marker"]

@@ -39,7 +39,7 @@ def singular(result: Singular) -> list[Drawing]:
                 ax.plot(point.interval, (0, 0), color="#F0E442", linewidth=5, zorder=1)
             mark_class(ax, point.traits[names[0]], 0, point.classification)
         if len(y) and abs(y).max() > 30 * np.median(abs(y)) > 0:
-            ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(np.median(abs(y)))))
+            ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(np.median(abs(y)))))
         ax.set(xlabel=text(names[0]), ylabel="selection gradient", xlim=result.ranges[names[0]])
         ax.set_title(text(result.inputs["scenario"], 60))
         legend(ax)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
 from adaptive.core.arrays import Array
 from adaptive.invasion.contours import quotient
@@ -23,6 +24,8 @@ _REGIONS = {
     UNDEFINED: ("#8C5579", "no result"),
 }
 _PIXELS = 640
+_SIZE = (6.3, 5.9)
+_BOX = (0.75 / 6.3, 1.8 / 5.9, 3.8 / 6.3, 3.8 / 5.9)
 
 
 def drawings(result: Pip, heat: bool = False) -> list[Drawing]:
@@ -30,13 +33,10 @@ def drawings(result: Pip, heat: bool = False) -> list[Drawing]:
         f"Pairwise invasibility plot over {result.trait}, on the attractor reached from the scenario's start. "
         f"Below it, {result.state} on each of the resident's attractors."
     )
-    found = [Drawing("pip", caption, (6.3, 6.0), functools.partial(draw, result))]
+    found = [Drawing("pip", caption, _SIZE, functools.partial(draw, result), _BOX)]
     if heat:
-        found.append(
-            Drawing(
-                "pip-heat", "The invasion exponent.", (6.3, 6.0), functools.partial(draw, result, heat=True)
-            )
-        )
+        coloured = functools.partial(draw, result, heat=True)
+        found.append(Drawing("pip-heat", "The invasion exponent.", _SIZE, coloured, _BOX))
     return found
 
 
@@ -62,13 +62,16 @@ def _signs(ax: Any, regions: Array, pixels: Array) -> None:
     from scipy import ndimage
 
     coarse, places, count = regions[::8, ::8], pixels[::8], np.arange(len(regions[::8]))
+    halo = [withStroke(linewidth=2.5, foreground="white")]
     for code, sign in ((INVADES, "+"), (FAILS, "−")):
         mask = (coarse == code) & (abs(count - count[:, None]) > 0)
         depth = ndimage.distance_transform_edt(np.pad(mask, 1))[1:-1, 1:-1]
         labels, number = ndimage.label(mask)
         for i, j in ndimage.maximum_position(depth, labels, range(1, number + 1)):
             if depth[i, j] > 2.5:
-                ax.text(places[i], places[j], sign, ha="center", va="center", size=15, zorder=5)
+                ax.text(
+                    places[i], places[j], sign, ha="center", va="center", size=15, zorder=5, path_effects=halo
+                )
 
 
 def square(ax: Any, low: float, high: float, xlabel: str, ylabel: str) -> None:
@@ -93,7 +96,8 @@ def draw(result: Pip, ax: Any, heat: bool = False, bifurcation: bool = True) -> 
     else:
         colours = to_rgba_array([_REGIONS[code][0] for code in range(FAILS, _EXTINCT + 1)])
         ax.imshow((255 * colours).astype(np.uint8)[regions.T + 1], extent=(low, high) * 2, **image)
-        present = [code for code in _REGIONS if (regions == code).any()]
+        away = abs(pixels - pixels[:, None]) > 2 * half
+        present = [code for code in _REGIONS if (regions[away] == code).any()]
         handles = [
             Patch(facecolor=_REGIONS[c][0], edgecolor="black", linewidth=0.5, label=_REGIONS[c][1])
             for c in present
@@ -132,11 +136,14 @@ def diagram(ax: Any, points: Array) -> None:
     several = (which > 0).any()
     for chosen, index, label in ((which > 0, 1, "other attractors"), (which == 0, 3, "from the start")):
         if chosen.any():
-            style = dots(index, 300) | {"rasterized": True, "markersize": 1.1 if len(x) > 1500 else 2}
+            style = dots(index, 300) | {
+                "rasterized": True,
+                "markersize": 1.1 if len(x) > 1500 else 2 if len(x) > 150 else 3,
+            }
             ax.plot(x[chosen], y[chosen], **style, label=label)
     if len(y) and scale_for(y) == "log" and np.quantile(y, 0.25) < y.max() / 100:
         ax.set(yscale="log", ylim=(max(y[y > 0].min() / 2, y.max() * 1e-12), y.max() * 2))
     if several:
         ax.legend(
-            loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0.2, markerscale=4, handletextpad=0.1
+            loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0.2, markerscale=3, handletextpad=0.1
         )

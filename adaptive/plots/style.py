@@ -50,13 +50,19 @@ SIGNED = LinearSegmentedColormap.from_list(
 class Drawing(NamedTuple):
     """One figure: its file's name, its caption, its size in inches, and how to draw it on given axes.
 
-    `draw` may divide the axes' place into panels, and then returns the main one.
+    `draw` may divide the axes' place into panels, and then returns the main one. `box` fixes the axes'
+    place in a figure of its own, which is otherwise laid out automatically.
     """
 
     name: str
     caption: str
     size: tuple[float, float]
     draw: Callable[..., Any]
+    box: tuple[float, float, float, float] | None = None
+
+    def axes(self, new_figure: Callable[..., Any]) -> Any:
+        figure = new_figure(figsize=self.size, layout=None if self.box else "constrained")
+        return figure.add_axes(self.box) if self.box else figure.add_subplot()
 
 
 def text(label: object, width: int = 0) -> str:
@@ -73,7 +79,7 @@ def pen(index: int) -> dict[str, Any]:
 
 def dots(index: int, count: int = 1) -> dict[str, Any]:
     """Markers of a size that suits how many there are."""
-    size = 5 if count < 40 else 3 if count < 300 else 1.2
+    size = 5 if count < 40 else 3 if count < 300 else 2 if count < 1200 else 1.2
     marker = _MARKERS[index % len(_MARKERS)] if count < 300 else "o"
     style = {
         "color": COLOURS[index % len(COLOURS)],

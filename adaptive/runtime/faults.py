@@ -62,13 +62,15 @@ def examine(run: Callable[[], object]) -> Autopsy | None:
                 line = "" if is_library(code.co_filename) else f" ({place(code.co_filename, frame.f_lineno)})"
                 last[:] = f"`{code.co_name}`", line
 
-    before = sys.getprofile()
-    sys.setprofile(watch)
+    free = sys.getprofile() is None  # A profiler that is running matters more than a line number.
+    if free:
+        sys.setprofile(watch)
     try:
         with np.errstate(all="ignore"):
             run()
     except Exception as error:
         return Autopsy(error, last[0], blame(error) or last[1])
     finally:
-        sys.setprofile(before if callable(before) else None)
+        if free:
+            sys.setprofile(None)
     return None

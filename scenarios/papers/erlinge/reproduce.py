@@ -17,8 +17,8 @@ PANELS = dict(zip("ABCD", SCENARIOS, strict=True)) | {"Bn": SCENARIOS[1].set(K_p
 _TITLES = {
     "A": "voles alone",
     "B": "with a territorial predator",
-    "C": "both prey, predator without territories",
-    "D": "both prey, territorial predator",
+    "C": "both prey, no territories",
+    "D": "both prey, territories",
 }
 _NAMES = {"V": "voles", "P": "predator", "A": "alternative prey"}
 _HALF_SATURATIONS = (50, 75, 100, 125, 150, 200, 300, 400)
@@ -54,7 +54,7 @@ def _preference(options: Options) -> tuple[Chart, str]:
     found = adaptive.singular(PANELS["D"], "bias", grid=13, **(Options(starts=1) | options))
     values = [point.traits["bias"] for point in found.points]
     layers = [
-        layer("line", [-1, 3], [0, 0], style=3),
+        layer("guide", [-1, 3], [0, 0]),
         layer("both", found.scan[:, 0], found.scan[:, 2], "selection gradient"),
         layer("points", values, np.zeros(len(values)), "singular point", 1),
     ]

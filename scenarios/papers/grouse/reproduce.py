@@ -149,7 +149,7 @@ def _evolution(options: Options) -> Chart:
         found = adaptive.singular(scenario, trait, range=ends, grid=21, **(settings | {"resident": resident}))
         values = [point.traits[trait] for point in found.points if point.classification == "css"]
         layers = [
-            layer("line", ends, [0, 0], style=3),
+            layer("guide", ends, [0, 0]),
             layer("both", found.scan[:, 0], found.scan[:, 2], "selection gradient"),
             layer("points", values, np.zeros(len(values)), "continuously stable strategy", 1),
         ]

@@ -61,7 +61,7 @@ def _figure_1() -> Chart:
     }
     upper, lower, N = [], [], np.linspace(0, 1.6, 200)
     for title, (model, cuts, least) in cases.items():
-        curves, series = [layer("line", [0, 1.6], [1, 1], style=3)], []
+        curves, series = [layer("guide", [0, 1.6], [1, 1])], []
         for i, effort in enumerate(("1+0*N", *cuts)):
             rule, label = (
                 Formula(f"effort=clip({effort},{least},1)"),

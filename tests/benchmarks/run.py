@@ -1,0 +1,253 @@
+"""The benchmarks: python tests/benchmarks/run.py [NAME ...]
+
+Each times this package beside its peers in one run, warm, and fails if their answers disagree.
+They need the `benchmark` extra and a C compiler. Run nothing else meanwhile.
+"""
+
+import math
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import peers
+
+import adaptive
+import scenarios
+import strategies
+
+ONE_START = {"starts": 1, "transient": peers.DISCARD, "steps": peers.YEARS, "progress": False}
+VOLES = scenarios.get("kaitala-2a")
+
+
+def timed(work, repeats=7, warm=True):
+    """The result of `work` and its best time."""
+    result, best = work() if warm else None, math.inf
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        best = min(best, time.perf_counter() - start)
+    return result, best
+
+
+def report(name, seconds, remark=""):
+    print(f"  {name:<46}{seconds:9.3f} s   {remark}", flush=True)
+
+
+def require(condition, message):
+    if not condition:
+        sys.exit(f"The answers disagree: {message}")
+
+
+def agreement(ours, theirs):
+    """Orbits part in chaos, so cells agree within the sampling error of both; regular ones to the peer's ends."""
+    known = np.isfinite(ours.exponent)
+    close = abs(ours.exponent - theirs) <= 6 * ours.stderr + 2e-3 * (1 + abs(ours.exponent))
+    share = close[known].mean()
+    require(known.mean() > 0.95 and share > 0.98, f"only {share:.1%} of the cells are close")
+    return f"{share:.1%} of cells agree"
+
+
+def design():
+    """200 x 200 PIP of kaitala-2a in f0; 10,000 years after 1,000."""
+    f0, ours = np.linspace(0, 1, 200), {}
+    for shortcuts, jobs in ((True, 2), (True, 1), (False, 2), (False, 1)):
+        result, ours[shortcuts, jobs] = timed(
+            lambda s=shortcuts, j=jobs: adaptive.pip(VOLES, "f0", grid=200, shortcuts=s, jobs=j, **ONE_START)
+        )
+        report(f"ours, {jobs} core(s), {'with' if shortcuts else 'no'} shortcut", ours[shortcuts, jobs])
+    print(
+        f"  two cores over one: {ours[True, 1] / ours[True, 2]:.2f} with, {ours[False, 1] / ours[False, 2]:.2f} without"
+    )
+    for name, make, repeats in (
+        ("NumPy", lambda: peers.numpy_pip, 2),
+        ("JAX, float64", peers.jax_pip, 2),
+        ("C, 1 core", peers.c_pip, 7),
+    ):
+        peer = make()
+        theirs, seconds = timed(lambda peer=peer: peer(f0), repeats)
+        ratios = f"{seconds / ours[True, 2]:.1f}x ours on two cores ({seconds / ours[False, 2]:.1f}x without the shortcut)"
+        if name.startswith("C"):
+            ratios = f"ours on one core without the shortcut takes {ours[False, 1] / seconds:.2f}x as long"
+        report(name, seconds, f"{ratios}; {agreement(result, theirs)}")
+
+
+def versus(name, ours, theirs, check, peer_repeats=1):
+    result, mine = timed(ours, 5)
+    answer, seconds = timed(theirs, peer_repeats, warm=False)
+    report("ours, 2 cores", mine)
+    report(name, seconds, f"{seconds / mine:.1f}x ours; {check(result, answer)}")
+
+
+def norms():
+    """200 x 200 PIP of kaitala-2a over k, with f0 = min(1, 0.6 + X/k)."""
+    rule, k = strategies.Formula("f0=min(1,0.6+X/k),f1=0,k=500"), np.linspace(200, 2000, 200)
+    versus(
+        "NumPy",
+        lambda: adaptive.pip(VOLES, "k", resident=rule, range=(200, 2000), grid=200, jobs=2, **ONE_START),
+        lambda: peers.numpy_pip(k, lambda k, X: np.minimum(1, 0.6 + X / k)),
+        agreement,
+    )
+
+
+@dataclass(frozen=True)
+class UnequalPatches(adaptive.Map):
+    actions = {"d": (0.0, 0.5)}
+    density = ("a", "b")
+    start = {"a": 0.5, "b": 0.6}
+
+    def environment(self, community):
+        return math.exp(3.0 * (1 - community.a)), math.exp(3.6 * (1 - community.b))
+
+    def growth(self, action, local):
+        return [
+            [(1 - action.d) * local[0], action.d * local[1]],
+            [action.d * local[0], (1 - action.d) * local[1]],
+        ]
+
+
+def structured():
+    """200 x 200 PIP of dispersal between two chaotic Ricker patches."""
+    versus(
+        "NumPy",
+        lambda: adaptive.pip(UnequalPatches(), range=(0.01, 0.5), grid=200, jobs=2, **ONE_START),
+        lambda: peers.numpy_two_patch(np.linspace(0.01, 0.5, 200), (3.0, 3.6)),
+        agreement,
+    )
+
+
+def within(tolerance):
+    def check(ours, theirs):
+        gap = abs(ours.exponent - theirs).max()
+        require(gap < tolerance, f"by {gap:.1e}")
+        return f"they differ by at most {gap:.0e}"
+
+    return check
+
+
+def ode():
+    """100 x 100 PIP of hanski over u in [0, 0.8], all on limit cycles."""
+    versus(
+        "solve_ivp, DOP853",
+        lambda: adaptive.pip(
+            scenarios.get("hanski"), range=(0, 0.8), grid=100, starts=1, jobs=2, progress=False
+        ),
+        lambda: peers.solve_ivp_hanski(np.linspace(0, 0.8, 100)),
+        within(1e-6),
+    )
+
+
+@dataclass(frozen=True)
+class MackeyGlass(adaptive.Delay):
+    tau: float = 17.0
+    actions = {"b": (0.0, 0.4)}
+    delays = ("tau",)
+    start = {"N": 0.5}
+
+    def growth(self, action, community, own):
+        return action.b * own.past.tau / (1 + community.past.tau.N**10) - 0.1
+
+
+def delay():
+    """The delay solver beside jitcdde, and a 100 x 100 PIP of erlinge-d over bias in [-0.1, 0.1]."""
+    warnings.filterwarnings("ignore", module="jitcdde|jitcxde|chspy")
+    erlinge = scenarios.get("erlinge-d")
+    for system, scenario, early, long in (
+        ("erlinge", erlinge, 20, 2000),
+        ("mackey-glass", MackeyGlass(), 300, 50_000),
+    ):
+        times = np.linspace(0, early, 21)[1:]
+        mine = np.column_stack(list(adaptive.simulate(scenario, early, samples=21).states.values()))[1:]
+        exact = peers.Jitcdde(system, 1e-13).run(times)
+        error = abs(mine / exact - 1).max()
+        require(error < 1e-6, f"{system} by {error:.1e}")
+        for tolerance in 10 ** -np.arange(
+            7, 13.1, 0.5
+        ):  # The loosest at which jitcdde is as accurate as ours.
+            peer = peers.Jitcdde(system, tolerance)
+            if abs(peer.run(times) / exact - 1).max() <= error:
+                break
+        _, ours = timed(lambda s=scenario, end=long: adaptive.simulate(s, end, samples=101), 3)
+        _, theirs = timed(lambda p=peer, end=long: p.run(np.linspace(0, end, 101)[1:]), 2)
+        report(f"{system} to t = {long}: ours, 1 core", ours, f"error {error:.0e} up to t = {early}")
+        report(f"jitcdde at tolerance {tolerance:.0e}", theirs, f"{theirs / ours:.1f}x ours")
+    peer = peers.Jitcdde("erlinge", 1e-8)
+    versus(
+        "jitcdde and NumPy",
+        lambda: adaptive.pip(erlinge, range=(-0.1, 0.1), grid=100, starts=1, jobs=2, progress=False),
+        lambda: peer.pip(np.linspace(-0.1, 0.1, 100)),
+        within(1e-6),
+    )
+
+
+def _command(*arguments, cache):
+    """The time and peak memory, in MB, of one run of the command."""
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            [Path(sys.executable).with_name("adaptive"), *arguments],
+            cwd=folder,
+            env=os.environ | {"ADAPTIVE_CACHE_DIR": cache},
+            stdout=subprocess.DEVNULL,
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        require(status == 0, f"adaptive {' '.join(arguments)} failed")
+        return time.perf_counter() - start, usage.ru_maxrss / (1024**2 if sys.platform == "darwin" else 1024)
+
+
+def commands():
+    """Whole commands, with their figures and files."""
+    for line in (
+        "pip kaitala-2a --grid 200 --starts 1 --transient 1000",
+        "run kaitala-2a",
+        "ess kaitala-2a --resident f0=min(1,X/200),f1=0",
+        "evolve competition",
+        "--help",
+    ):
+        with tempfile.TemporaryDirectory() as cache:
+            cold, _ = _command(*line.split(), cache=cache)
+            warm, memory = min(_command(*line.split(), cache=cache) for _ in range(3))
+        report(line[:44], warm, f"warm, {memory:.0f} MB; {cold:.1f} s cold")
+
+
+def scaling():
+    """Ten times the cells, ten times the steps, and the memory of a 2000 x 2000 PIP."""
+
+    def run(grid, steps):
+        options = ONE_START | {"steps": steps}
+        return timed(lambda: adaptive.pip(VOLES, "f0", grid=grid, jobs=2, **options), 3)[1]
+
+    base = run(632, 10_000)
+    report("632 x 632, 10,000 years", base)
+    for name, seconds in (("2000 x 2000", run(2000, 10_000)), ("100,000 years", run(632, 100_000))):
+        report(name, seconds, f"{seconds / base:.1f}x")
+    with tempfile.TemporaryDirectory() as cache:
+        seconds, memory = _command("pip", "kaitala-2a", "--grid", "2000", cache=cache)
+    report("adaptive pip kaitala-2a --grid 2000, cold", seconds, f"{memory:.0f} MB")
+
+
+def papers():
+    """Each reproduction, warm, with its report."""
+    with tempfile.TemporaryDirectory() as cache:
+        for paper in ("kaitala", "kokko", "hanski", "erlinge", "grouse"):
+            _command("reproduce", paper, cache=cache)
+            report(f"reproduce {paper}", _command("reproduce", paper, cache=cache)[0])
+
+
+if __name__ == "__main__":
+    # The commands come first: a child process would count the memory that JAX takes in its parent.
+    known = {f.__name__: f for f in (commands, papers, scaling, design, norms, structured, ode, delay)}
+    if set(sys.argv[1:]) - set(known):
+        sys.exit(f"Choose from: {', '.join(known)}")
+    print(
+        f"{platform.processor() or platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    )
+    for benchmark in (known[name] for name in sys.argv[1:] or known):
+        print(f"{benchmark.__name__}: {benchmark.__doc__}")
+        benchmark()
