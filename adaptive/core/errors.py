@@ -41,7 +41,7 @@ def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
 
 def number(name: str, value: object, *, infinite: bool = False) -> float:
     """`value` as a float. NaN is refused, and so is infinity unless `infinite`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or math.isnan(value):
+    if isinstance(value, bool) or not isinstance(value, float | numbers.Real) or math.isnan(value):
         raise InputError(f"{name} must be a number, but is {value!r}.")
     if math.isinf(value) and not infinite:
         raise InputError(f"{name} must be finite, but is {value!r}.")

@@ -1,5 +1,6 @@
 """Statistics of fluctuations: length, amplitude, regularity, autocorrelation and spectrum."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any, Unpack
@@ -167,14 +168,14 @@ def _lyapunov_spectrum(found: Settled) -> list[float]:
     if world.anatomy.continuous or len(live) < 2:
         return [found.lyapunov]
     matrices = linear.jacobians(world, rows)[:, live][:, :, live]
-    basis, total, scale = np.eye(len(live)), np.zeros(len(live)), 0.0
+    basis, total = np.eye(len(live)), np.zeros(len(live))
     with np.errstate(divide="ignore"):
         if found.sample.repeats and len(rows) <= 16:
-            product, scale = linear.product(matrices)
+            product = functools.reduce(lambda done, matrix: matrix @ done, matrices)
             total = np.log(abs(np.linalg.eigvals(np.nan_to_num(product))))
         else:
             laps = -(-10_000 // len(rows)) if found.sample.repeats else 1
             for matrix in np.tile(matrices, (laps, 1, 1)):
                 basis, triangle = np.linalg.qr(matrix @ basis)
                 total += np.log(abs(triangle.diagonal())) / laps
-    return sorted(((total + scale) / len(rows)).tolist(), reverse=True)
+    return sorted((total / len(rows)).tolist(), reverse=True)

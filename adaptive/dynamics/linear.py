@@ -5,12 +5,9 @@ import math
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.dynamics.map_loops import evaluate, linearise
+from adaptive.dynamics.map_loops import SUPERSTABLE, evaluate, linearise
 from adaptive.dynamics.world import World
 from adaptive.runtime.native import ABSENT
-
-SUPERSTABLE = 1e-8
-"""A multiplier below this can't be told from 0 by finite differences."""
 
 _NODES = 32
 
@@ -28,31 +25,6 @@ def jacobians(world: World, rows: Array) -> Array:
     found = np.empty((len(rows), layout.size, layout.noise - 1))
     linearise(world.calls, rows, np.empty((3, layout.width)), found)
     return found
-
-
-def product(matrices: Array) -> tuple[Array, float]:
-    """The product of successive steps' matrices, divided by a scale; and the log of that scale."""
-    if matrices.shape[1] == 1:
-        slopes = matrices.ravel()
-        if abs(slopes).min() < SUPERSTABLE:
-            return np.zeros((1, 1)), 0.0
-        return np.sign(slopes).prod().reshape(1, 1), float(np.log(abs(slopes)).sum())
-    result, scale = np.eye(matrices.shape[1]), 0.0
-    for matrix in matrices:
-        result = matrix @ result
-        size = abs(result).max()
-        if not size >= SUPERSTABLE:
-            return result * 0, 0.0
-        result, scale = result / size, scale + math.log(size)
-    return result, scale
-
-
-def log_radius(matrix: Array, scale: float) -> float:
-    """The log of the largest multiplier of a `product`."""
-    if not np.isfinite(matrix).all():
-        return math.nan
-    radius = abs(matrix[0, 0]) if len(matrix) == 1 else abs(np.linalg.eigvals(matrix)).max()
-    return scale + math.log(radius) if radius > 0 else -math.inf
 
 
 def equilibrium(world: World, guess: Array, tries: int = 12) -> Array | None:

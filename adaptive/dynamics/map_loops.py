@@ -6,8 +6,8 @@ from adaptive.core.arrays import Array
 from adaptive.runtime.loops import loop
 from adaptive.runtime.native import ABSENT, OK, WIDE, address, call
 
-CEILING = 230.0
-"""The log density, of about 1e100, past which an orbit is unbounded."""
+SUPERSTABLE = 1e-8
+"""A multiplier below this can't be told from 0 by finite differences."""
 
 OVERFLOW = 4
 _GAP = 1e-7
@@ -71,20 +71,117 @@ def evaluate(calls: Array, rows: Array, out: Array) -> int:
     return failed
 
 
+def differentiate(calls: Array, row: Array, work: Array, jacobian: Array) -> None:
+    """Differentiate a row's outcome by its state and delayed states, by central differences."""
+    for j in range(jacobian.shape[1]):
+        gap = 1e-5 * max(1.0, 1e-3 * abs(row[1 + j])) if row[1 + j] > ABSENT else 1e-5
+        fine = True
+        for side in range(2):
+            for i in range(len(row)):
+                work[2, i] = row[i]
+            work[2, 1 + j] += gap if side else -gap
+            fine &= step(calls, address(work[2]), address(work[side])) == OK
+        for i in range(jacobian.shape[0]):
+            jacobian[i, j] = (work[1, i] - work[0, i]) / (2 * gap) if fine else math.nan
+
+
 @loop
 def linearise(calls: Array, rows: Array, work: Array, jacobians: Array) -> None:
-    """Differentiate each row's outcome by its state and delayed states, by central differences."""
     for t in range(len(rows)):
-        for j in range(jacobians.shape[2]):
-            gap = 1e-5 * max(1.0, 1e-3 * abs(rows[t, 1 + j])) if rows[t, 1 + j] > ABSENT else 1e-5
-            fine = True
-            for side in range(2):
-                for i in range(rows.shape[1]):
-                    work[2, i] = rows[t, i]
-                work[2, 1 + j] += gap if side else -gap
-                fine &= step(calls, address(work[2]), address(work[side])) == OK
-            for i in range(jacobians.shape[1]):
-                jacobians[t, i, j] = (work[1, i] - work[0, i]) / (2 * gap) if fine else math.nan
+        differentiate(calls, rows[t], work, jacobians[t])
+
+
+def _once_round(calls: Array, rows: Array, z: Array, work: Array, matrices: Array) -> tuple[float, float]:
+    """Fill `rows` from `z`; leave the next state in work[3], and the product of the Jacobians in matrices[0].
+
+    Returns how far the orbit is from closing, and the log of the scale that was taken out of the product.
+    """
+    size, scale, error = len(z), 0.0, 0.0
+    for i in range(size):
+        work[3, i] = z[i]
+        for j in range(size):
+            matrices[0, i, j] = i == j
+    for t in range(len(rows)):
+        rows[t, 0], largest = t, 0.0
+        for i in range(size):
+            rows[t, 1 + i] = work[3, i]
+        if step(calls, address(rows[t]), address(work[3])) != OK:
+            return math.inf, math.nan
+        differentiate(calls, rows[t], work, matrices[1])
+        for i in range(size):
+            for j in range(size):
+                entry = 0.0
+                for k in range(size):
+                    entry += matrices[1, i, k] * matrices[0, k, j]
+                matrices[2, i, j] = entry
+                largest = largest if abs(entry) <= largest else abs(entry)
+        scale += -math.inf if largest < SUPERSTABLE else math.log(largest)
+        for i in range(size):
+            for j in range(size):
+                matrices[0, i, j] = 0.0 if largest < SUPERSTABLE else matrices[2, i, j] / largest
+    for i in range(size):
+        error = max(error, abs(work[3, i] - z[i]))
+    return error, scale
+
+
+def _solve(a: Array, b: Array) -> None:
+    """Gauss-Jordan elimination, leaving the solution in `b`. It is 0 along neutral directions."""
+    size = len(a)
+    for j in range(size):
+        pivot = j
+        for i in range(j, size):
+            pivot = i if abs(a[i, j]) > abs(a[pivot, j]) else pivot
+        for k in range(size):
+            a[j, k], a[pivot, k] = a[pivot, k], a[j, k]
+        b[j], b[pivot] = b[pivot], b[j]
+        for i in range(size):
+            if i != j and abs(a[j, j]) > 1e-9:
+                ratio = a[i, j] / a[j, j]
+                b[i] -= ratio * b[j]
+                for k in range(size):
+                    a[i, k] -= ratio * a[j, k]
+    for j in range(size):
+        b[j] = b[j] / a[j, j] if abs(a[j, j]) > 1e-9 else 0.0
+
+
+@loop
+def close_cycle(calls: Array, rows: Array, z: Array, work: Array, matrices: Array) -> tuple[float, float]:
+    """Newton's method for a cycle of `rows`, from `z`. It ends as `_once_round` does, at the best state found."""
+    size, least, final = len(z), math.inf, False
+    for turn in range(40):
+        error, scale = _once_round(calls, rows, z, work, matrices)
+        if final or error < 4e-15 or (turn == 0 and not scale < 30):
+            break
+        final = not (error < least and scale < 30) or turn > 36
+        least = error
+        for i in range(size):
+            if final:
+                z[i] = work[4, i]
+            work[4, i], work[3, i] = z[i], z[i] - work[3, i]
+            for j in range(size):
+                matrices[1, i, j] = matrices[0, i, j] * math.exp(scale) - (i == j)
+        if not final:
+            _solve(matrices[1], work[3])
+            for i in range(size):
+                z[i] += work[3, i]
+    return error, scale
+
+
+@loop
+def watch(rows: Array, kin: Array, peaks: Array, depths: Array) -> float:
+    """Raise each kin group's peak to the most in `rows`, and write how far below it each coordinate ends.
+
+    `kin` numbers the group of each coordinate, or is -1. Returns the greatest depth.
+    """
+    deepest = 0.0
+    for i in range(len(kin)):
+        for t in range(len(rows) if kin[i] >= 0 else 0):
+            peaks[kin[i]] = max(peaks[kin[i]], rows[t, 1 + i])
+    for i in range(len(kin)):
+        last = rows[len(rows) - 1, 1 + i]
+        depths[i] = peaks[kin[i]] - last if kin[i] >= 0 and last > ABSENT else 0.0
+        deepest = max(deepest, depths[i])
+    return deepest
 
 
 @loop

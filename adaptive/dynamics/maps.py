@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.dynamics import linear
-from adaptive.dynamics.map_loops import OVERFLOW, iterate, recurrence, strays
+from adaptive.dynamics.map_loops import OVERFLOW, close_cycle, iterate, recurrence, strays
 from adaptive.dynamics.orbit import Orbit, Settled
 from adaptive.dynamics.runner import (
     BLOCKS,
@@ -15,16 +15,23 @@ from adaptive.dynamics.runner import (
     NEUTRAL,
     Runner,
     approaches,
-    ceilings,
     direction,
     unbounded,
 )
 from adaptive.dynamics.trends import is_chaotic
-from adaptive.dynamics.world import Halt, State, World
+from adaptive.dynamics.world import State, World
 from adaptive.runtime.native import ABSENT, OK
 
 _FIRST_ROUND = 256
 _EXACT = 1e-9
+_UNUSED = np.zeros(1)
+
+
+class _Cycle(NamedTuple):
+    z: Array
+    rows: Array
+    closed: bool
+    lyapunov: float
 
 
 class MapRunner(Runner):
@@ -32,7 +39,7 @@ class MapRunner(Runner):
         super().__init__(world)
         self._z = start.z.copy()
         self._season = int(world.anatomy.season or 1)
-        self._ceilings = ceilings(world)
+        self._ceilings = world.layout.ceilings
         self._twin = np.zeros((3, world.layout.width))
         self._refusals = 0
 
@@ -44,7 +51,7 @@ class MapRunner(Runner):
 
     def run(self, count: int) -> Array:
         """The next `count` rows."""
-        self.rows = self._iterate(self._z, self.effort, count, np.zeros(1), count)
+        self.rows = self._iterate(self._z, self.effort, count, _UNUSED, count)
         self.elapsed = self.effort = self.effort + count
         return self.rows
 
@@ -73,11 +80,15 @@ class MapRunner(Runner):
 
     def record(self, steps: int, precise: bool) -> tuple[Array, float, Array | None]:
         count, start = self._whole(steps), self._z.copy()
-        for begin in (0,) if precise or count < 4000 else (count - 1024, 0):
+        for begin in (0,) if precise or count < 4000 else (count - 512, 0):
             self._z, stretch = start.copy(), np.zeros(BLOCKS)
             self._twin[0, : self.size] = direction(self.size)
             self.rows = self._iterate(self._z, self.effort, count, stretch, begin)
-            if self.world.anatomy.noise or is_chaotic(stretch, 5.0):
+            if (
+                self.world.anatomy.noise
+                or is_chaotic(stretch, 5.0)
+                or recurrence(self.rows, self.size, _EXACT, self._season)
+            ):
                 break
         self.elapsed = self.effort = self.effort + count
         return stretch, count - begin, None
@@ -97,65 +108,42 @@ class MapRunner(Runner):
             period = self._season * int(narrow)
         if not period:
             return None
-        period = exact or period
-        cycle = self._polish(self._z, period)
-        if cycle is None and exact:
-            cycle = self._iterate(self._z.copy(), 0, period, np.zeros(1), period)
-        if cycle is None or not (
-            exact or approaches(rows[-period::-period][::-1], cycle[0, 1 : 1 + size], last_chance)
-        ):
-            return None
+        cycle = self._close(self._z, exact or period)
+        if not exact:
+            laps = rows[-period::-period][::-1]
+            if not (cycle.closed and approaches(laps, cycle.z, last_chance)):
+                return None
         # An orbit that alternates as it closes in repeats sooner at a multiple of its true period.
-        twice = np.concatenate([cycle, cycle])
-        least = recurrence(twice, size, 1e-3, self._season)
-        shorter = self._polish(cycle[0, 1 : 1 + size], least) if least < period else None
-        if shorter is not None and self._growth(shorter) <= NEUTRAL * least:
-            cycle = shorter
-        else:
-            cycle = cycle[: recurrence(twice, size, 1e-8, self._season)]
+        if len(cycle.rows) > self._season:
+            twice = np.concatenate([cycle.rows, cycle.rows])
+            least = recurrence(twice, size, 1e-3, self._season)
+            if least < len(cycle.rows):
+                shorter = self._close(cycle.z, least)
+                if not (shorter.closed and shorter.lyapunov <= NEUTRAL):
+                    shorter = self._close(cycle.z, recurrence(twice, size, 1e-8, self._season))
+                cycle = shorter
         return self._if_stable(cycle, bool(exact))
 
-    def _growth(self, cycle: Array) -> float:
-        """The log of a cycle's largest multiplier."""
-        return linear.log_radius(*linear.product(linear.jacobians(self.world, cycle)))
-
-    def _if_stable(self, cycle: Array, reached: bool) -> Settled | None:
-        period, growth = len(cycle), self._growth(cycle)
-        if growth / period > NEUTRAL:
+    def _if_stable(self, cycle: _Cycle, reached: bool) -> Settled | None:
+        period, lyapunov = len(cycle.rows), cycle.lyapunov
+        if lyapunov > NEUTRAL:
             if not reached:
                 return None
-            self._refusals += growth > 2
+            self._refusals += lyapunov * period > 2
             if self._refusals < 4:
                 self.nudge(1e-4)
                 return None
-            growth = math.nan  # It keeps coming back, so the differences must straddle a jump in the map.
-        orbit = Orbit(cycle, np.array([0, period]), repeats=True)
-        kind = "equilibrium" if period == 1 else "cycle"
+            lyapunov = math.nan  # It keeps coming back, so the differences must straddle a jump in the map.
+        orbit = Orbit(cycle.rows, np.array([0, period]), repeats=True)
         return Settled(
-            self.world, kind, State(cycle[0, 1 : 1 + self.size].copy()), orbit, period, growth / period
+            self.world, "equilibrium" if period == 1 else "cycle", State(cycle.z), orbit, period, lyapunov
         )
 
-    def _polish(self, guess: Array, period: int) -> Array | None:
-        """One period of the cycle near `guess`, by Newton's method; None if there is none."""
-        z, best, least, latest = guess.copy(), None, math.inf, self.rows
-        for _ in range(30):
-            image = z.copy()
-            try:
-                rows = self._iterate(image, 0, period, np.zeros(1), period)
-            except Halt:
-                self.rows = latest
-                break
-            error = float(abs(image - z).max())
-            if error >= least:
-                break
-            best, least = rows, error
-            if error < 4e-15:
-                break
-            matrix, scale = linear.product(linear.jacobians(self.world, rows))
-            if not np.isfinite(matrix).all() or scale > 30:
-                break
-            slopes = matrix * math.exp(scale) - np.eye(self.size)
-            left, sizes, right = np.linalg.svd(slopes)
-            firm = sizes > 1e-9  # Neutral directions are left where they are.
-            z = z - right[firm].T @ (left[:, firm].T @ (image - z) / sizes[firm])
-        return best if least < 1e-11 * max(1.0, min(abs(guess).max(), 1e3)) else None
+    def _close(self, guess: Array, period: int) -> _Cycle:
+        width, size = self.world.layout.width, self.size
+        z, rows, matrices = guess.copy(), np.zeros((period, width)), np.empty((3, size, size))
+        error, scale = close_cycle(self.world.calls, rows, z, np.empty((5, width)), matrices)
+        if size > 1 and math.isfinite(scale):
+            radius = abs(np.linalg.eigvals(matrices[0])).max()
+            scale += math.log(radius) if radius else -math.inf
+        return _Cycle(z, rows, error < 1e-11 * max(1.0, min(max(map(abs, z.tolist())), 1e3)), scale / period)

@@ -51,7 +51,7 @@ class Orbit:
     def masses(self) -> Array:
         """The total weight of each batch."""
         if self.weights is None:
-            return np.diff(self.edges).astype(float)
+            return (self.edges[1:] - self.edges[:-1]).astype(float)
         return np.add.reduceat(self.weights, self.edges[:-1])
 
     def mean(self, values: Array) -> float:
@@ -81,7 +81,7 @@ class Settled:
         """Whether this is an attractor, with a sample to average over."""
         return self.kind in REGULAR or self.kind in IRREGULAR
 
-    @property
+    @lazy
     def inhabited(self) -> bool:
         """Whether the studied species lives here, so that its mutants have a resident to be compared with."""
         return self.alive and any(self.world.present(self.end.z, k) for k in self.world.studied)
@@ -112,7 +112,8 @@ class Settled:
     @lazy
     def box(self) -> Array:
         """The least and greatest value of each coordinate."""
-        return np.array([[column.min(), column.max()] for column in self.points.T]).T
+        points = np.ascontiguousarray(self.points.T)
+        return np.array([points.min(axis=1), points.max(axis=1)])
 
     @property
     def name(self) -> str:

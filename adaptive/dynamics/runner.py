@@ -1,5 +1,6 @@
 """What the search for attractors needs from a map or a flow."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -7,7 +8,6 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.limits import require_memory
-from adaptive.dynamics.map_loops import CEILING
 from adaptive.dynamics.orbit import Settled
 from adaptive.dynamics.world import Halt, State, World
 
@@ -61,19 +61,16 @@ class Runner(ABC):
         require_memory(8.0 * rows * self.world.layout.width * 2, "An orbit of this length", "Lower `steps`.")
 
 
+@functools.cache
 def direction(size: int) -> Array:
     vector: Array = np.sin(2.4 * np.arange(size) + 1.0) + 0.2
     return vector / np.sqrt(vector @ vector)
 
 
-def ceilings(world: World) -> Array:
-    """The greatest value of each coordinate, and then the greatest of its negative."""
-    logged = world.layout.logged
-    return np.concatenate([np.where(logged, CEILING, 1e100), np.where(logged, np.inf, 1e100)])
-
-
 def unbounded(world: World, z: Array) -> Halt:
-    worst = np.argmax(np.maximum(z, 0) / ceilings(world)[: len(z)] + abs(z) * ~world.layout.logged / 1e100)
+    worst = np.argmax(
+        np.maximum(z, 0) / world.layout.ceilings[: len(z)] + abs(z) * ~world.layout.logged / 1e100
+    )
     return Halt(f"{world.layout.names[worst]} grew past 1e100.", escaped=True)
 
 

@@ -115,12 +115,11 @@ class _Search:
 
     def _lost(self, exhausted: bool) -> Array | None:
         runner = self.runner
-        run = Quarters(runner.rows, runner.size)
-        lost = self.decline.lost(run, 100.0 if runner.effort < 5000 else 30.0)
+        lost = self.decline.lost(runner.rows, 100.0 if runner.effort < 5000 else 30.0)
         if lost is not None or not exhausted:
             return lost
         # A decline too slow to wait for is final if it goes on when the density is negligible.
-        suspect = run.falling() & (self.decline.depth(run.high[3]) > 3)
+        suspect = Quarters(runner.rows, runner.size).falling() & (self.decline.depths > 3)
         if not suspect.any():
             return None
         trial = runner_for(self.world, runner.state().shifted(np.where(suspect, -200.0, 0.0)))
@@ -131,9 +130,9 @@ class _Search:
 
     def _unregulated(self, found: Settled) -> Array | None:
         """Densities that have fallen so low that rounding alone holds them in an equilibrium."""
-        sunk = self.decline.depth(found.end.z) > 15
-        if found.kind != "equilibrium" or not sunk.any():
+        if found.kind != "equilibrium" or self.decline.note(found.sample.rows) <= 15:
             return None
+        sunk = self.decline.depths > 15
         slopes = linear.jacobians(self.world, found.sample.rows)[0]
         size = len(sunk)
         slopes = slopes.reshape(size, -1, size).sum(axis=1) - (not self.world.anatomy.continuous) * np.eye(

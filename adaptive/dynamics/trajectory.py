@@ -9,7 +9,7 @@ from adaptive.core.limits import require_memory
 from adaptive.dynamics import flow_loops as f
 from adaptive.dynamics import tracks
 from adaptive.dynamics.map_loops import OVERFLOW
-from adaptive.dynamics.runner import ceilings, unbounded
+from adaptive.dynamics.runner import unbounded
 from adaptive.dynamics.stiff import stiff_steps
 from adaptive.dynamics.world import Halt, State, World
 from adaptive.runtime.native import OK
@@ -45,7 +45,7 @@ class Trajectory:
         self._cursors = np.zeros(2 * len(self._delays) + 1, int)
         self._work = np.zeros((f.LAGS + 1, max(layout.width, len(self.y) * (1 + len(self._delays)))))
         self._corners = tracks.corners(world) + time
-        self._ceilings = np.zeros(0) if role == f.MUTANT else ceilings(world)
+        self._ceilings = np.zeros(0) if role == f.MUTANT else layout.ceilings
 
     @property
     def time(self) -> float:

@@ -1,9 +1,11 @@
 """Telling troughs from extinction, transients from attractors, and chaos from tori."""
 
+import math
+
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.dynamics.map_loops import strays, summarise
+from adaptive.dynamics.map_loops import strays, summarise, watch
 from adaptive.dynamics.orbit import Settled, bump
 from adaptive.dynamics.world import World
 from adaptive.runtime.native import ABSENT
@@ -28,12 +30,11 @@ class Quarters:
 
     def stationary(self) -> bool:
         """Whether the quarters differ little, beside the fluctuation within them."""
-        centred = self.mean - self.mean.sum(axis=0) / 4
-        return bool(((centred**2).sum(axis=0) <= 0.2 * self.variance.sum(axis=0) + 1e-14).all())
-
-    def spread(self) -> Array:
-        deviation: Array = np.sqrt(np.maximum(self.variance.mean(axis=0) + self.mean.var(axis=0), 0))
-        return deviation
+        for means, variances in zip(self.mean.T.tolist(), self.variance.T.tolist(), strict=True):
+            centre = sum(means) / 4
+            if not sum((mean - centre) ** 2 for mean in means) <= 0.2 * sum(variances) + 1e-14:
+                return False
+        return True
 
 
 class Decline:
@@ -44,21 +45,19 @@ class Decline:
     """
 
     def __init__(self, world: World, z: Array) -> None:
-        self._logged = world.layout.logged
-        names = np.array(world.layout.names)
-        self._kin = names[:, None] == names
-        self._peak = z.copy()
+        self._kin, self._peaks = world.layout.kin, z.copy()
+        self.depths = np.zeros(len(z))
+        """How far each log density ended below the peak of its kind; 0 for what is absent or signed."""
 
-    def depth(self, z: Array) -> Array:
-        """How far each log density is below the peak of its kind. Zero for what is absent or signed."""
-        peaks = np.where(self._kin, self._peak, -np.inf).max(axis=1)
-        return np.where(self._logged & (z > ABSENT), peaks - z, 0.0)
+    def note(self, rows: Array) -> float:
+        """Take in a run, and return the greatest depth."""
+        return watch(rows, self._kin, self._peaks, self.depths)
 
-    def lost(self, run: Quarters, deep: float) -> Array | None:
-        self._peak = np.maximum(self._peak, run.high.max(axis=0))
-        sunk = self.depth(run.high[3]) > deep
-        if not sunk.any():
+    def lost(self, rows: Array, deep: float) -> Array | None:
+        if self.note(rows) <= deep:
             return None
+        run = Quarters(rows, len(self.depths))
+        sunk = self.depths - (run.high[3] - rows[-1, 1 : 1 + len(self.depths)]) > deep
         falling = run.falling()
         moving = run.rising() | (falling & ~sunk & (run.high[0] - run.high[3] > 1))
         return sunk & falling if (sunk & falling).any() and not moving.any() else None
@@ -66,7 +65,7 @@ class Decline:
 
 def steady_shares(world: World, rows: Array) -> bool:
     """Whether no type is gaining on another, which large fluctuations could hide in the densities."""
-    for species in range(len(world.layout.counts)):
+    for species in (s for s, count in enumerate(world.layout.counts) if count > 1):
         types = [k for k in world.layout.types(species) if world.present(rows[-1, 1:], k)]
         if len(types) > 1:
             sizes = np.column_stack([world.log_density(rows, k) for k in types])
@@ -78,9 +77,10 @@ def steady_shares(world: World, rows: Array) -> bool:
 
 def is_chaotic(stretch: Array, margin: float = 3.0) -> bool:
     """Whether neighbouring orbits diverged beyond doubt, and were still diverging at the end."""
-    total, blocks = stretch.sum(), len(stretch)
-    error = np.sqrt(((stretch - total / blocks) ** 2).sum())
-    return bool(total > max(12.0, margin * error) and stretch[-blocks // 8 :].sum() > 0)
+    blocks = stretch.tolist()
+    total = sum(blocks)
+    error = math.dist(blocks, [total / len(blocks)] * len(blocks))
+    return bool(total > max(12.0, margin * error) and sum(blocks[-len(blocks) // 8 :]) > 0)
 
 
 def is_torus(rows: Array, size: int, stretch: Array) -> bool:

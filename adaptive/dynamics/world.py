@@ -94,11 +94,11 @@ class World:
     def coordinates(self, k: int, stages_only: bool = False) -> range:
         """Where one type's stages and carried states are in the state."""
         place = self.layout.places[k]
-        kind = self.anatomy.species[place.species]
-        return range(place.state, place.state + (len(kind.stages) if stages_only else kind.width))
+        return place.stages if stages_only else place.coordinates
 
     def present(self, z: Array, k: int) -> bool:
-        return any(z[i] > ABSENT for i in self.coordinates(k, True))
+        stages = self.layout.places[k].stages
+        return bool((z[stages.start] if len(stages) == 1 else z[stages.start : stages.stop].max()) > ABSENT)
 
     def encode(self, values: dict[str, float]) -> Array:
         """Coordinates for named states. A species' density is shared equally among its types."""
@@ -143,6 +143,9 @@ class World:
     def observe(self, rows: Array, logarithm: bool = False) -> dict[str, Array]:
         """Each state's total or, if it is carried, its mean over a species; or the logarithms of these."""
         layout, found = self.layout, {}
+        if layout.plain:
+            columns = rows[:, 1 : 1 + layout.size].T
+            return dict(zip(layout.names, columns if logarithm else np.exp(columns), strict=True))
         with np.errstate(all="ignore"):
             for name in self.anatomy.states:
                 where = [i for i, other in enumerate(layout.names) if other == name]

@@ -1,5 +1,6 @@
 """Estimates with errors, and the verdicts that they support."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.core.lazy import lazy
 from adaptive.dynamics.orbit import BATCHES
+from adaptive.runtime.loops import loop
 
 FAILS, NEUTRAL, INVADES, UNDECIDED, UNDEFINED = -1, 0, 1, 2, 3
 VERDICTS = {
@@ -38,24 +40,19 @@ class Estimates:
     reasons: dict[int, str] = field(default_factory=dict)
 
     @lazy
-    def mean(self) -> Array:
-        # Summed row by row: a matrix product's rounding would depend on the number of columns.
-        total: Array = np.add.accumulate(self.batches * self.masses[:, None])[-1] / self.masses.sum()
-        return total
+    def _pooled(self) -> Array:
+        out = np.empty((2, self.batches.shape[1]))
+        _pool(np.ascontiguousarray(self.batches), self.masses, out)
+        return out
 
-    @lazy
+    @property
+    def mean(self) -> Array:
+        return self._pooled[0]  # type: ignore[no-any-return]
+
+    @property
     def stderr(self) -> Array:
         """The error from the scatter of the batches, widened if successive batches are correlated."""
-        count = len(self.batches)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            centred = self.batches - self.mean
-            squares = np.add.accumulate(centred * centred)[-1]
-            variance = squares / (count * max(count - 1, 1)) * (count > 1)
-            if count >= BATCHES:
-                lagged = np.add.accumulate(centred[1:] * centred[:-1])[-1]
-                memory = np.clip(lagged / (squares + 1e-300), 0, 0.9)
-                variance *= (1 + memory) / (1 - memory)
-        return np.where(self.mean == -np.inf, 0.0, np.sqrt(variance))
+        return self._pooled[1]  # type: ignore[no-any-return]
 
     @property
     def margin(self) -> Array:
@@ -76,9 +73,33 @@ def disagree(codes: Array) -> Array:
 
 
 def verdicts(mean: Array, stderr: Array, floor: Array) -> Array:
-    codes = np.full(len(mean), UNDECIDED, np.int8)
-    signed = abs(mean) > floor + SIGMAS * stderr
-    codes[signed] = np.sign(mean[signed])
-    codes[(abs(mean) <= floor) & (stderr <= floor)] = NEUTRAL
-    codes[np.isnan(mean)] = UNDEFINED
+    codes = np.empty(len(mean), np.int8)
+    _judge(mean, stderr, floor, codes)
     return codes
+
+
+@loop
+def _judge(mean: Array, stderr: Array, floor: Array, codes: Array) -> None:
+    for j in range(len(mean)):
+        if abs(mean[j]) > floor[j] + SIGMAS * stderr[j]:
+            codes[j] = INVADES if mean[j] > 0 else FAILS
+        elif abs(mean[j]) <= floor[j] and stderr[j] <= floor[j]:
+            codes[j] = NEUTRAL
+        else:
+            codes[j] = UNDEFINED if math.isnan(mean[j]) else UNDECIDED
+
+
+@loop
+def _pool(rows: Array, masses: Array, out: Array) -> None:
+    count = len(rows)
+    for j in range(rows.shape[1]):
+        total = mass = squares = lagged = before = 0.0
+        for b in range(count):
+            total, mass = total + rows[b, j] * masses[b], mass + masses[b]
+        mean = total / mass
+        for b in range(count):
+            deviation = rows[b, j] - mean
+            squares, lagged, before = squares + deviation**2, lagged + deviation * before, deviation
+        memory = min(lagged / squares, 0.9) if count >= BATCHES and lagged > 0 else 0.0
+        variance = squares / (count * max(count - 1, 1)) * (count > 1) * (1 + memory) / (1 - memory)
+        out[0, j], out[1, j] = mean, 0.0 if mean == -math.inf else math.sqrt(variance)

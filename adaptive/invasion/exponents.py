@@ -13,8 +13,8 @@ from adaptive.dynamics.settle import continued
 from adaptive.dynamics.study import middle
 from adaptive.dynamics.world import World
 from adaptive.invasion.driven import driven_growth
-from adaptive.invasion.estimates import NEUTRAL, UNDECIDED, UNDEFINED, ZERO, Estimates, verdicts
-from adaptive.invasion.mutant_loops import DEPTH, accumulate, multiply, pointwise
+from adaptive.invasion.estimates import UNDECIDED, UNDEFINED, ZERO, Estimates, verdicts
+from adaptive.invasion.mutant_loops import accumulate, multiply, pointwise
 from adaptive.runtime.kernels import check_interrupt
 from adaptive.runtime.packing import Pack, form_of
 
@@ -34,9 +34,14 @@ def estimate(found: Settled, mutants: Pack, resident: int | None = None) -> Esti
         batches, masses, faults = theirs.batches - own.batches, theirs.masses, theirs.faults
         floor += theirs.resolution
     elif orbit.weights is None and not world.anatomy.continuous:
-        sums, faults = _multiplied(world, species, mutants.plus(native) if alike else mutants, found)
+        column = mutants.position(native)
+        sums, faults = _multiplied(
+            world, species, mutants.plus(native) if alike and column < 0 else mutants, found
+        )
         base = (
-            sums[:, -1] if alike else np.add.reduceat(resident_growth(world, orbit.rows, k), orbit.edges[:-1])
+            sums[:, column]
+            if alike
+            else np.add.reduceat(resident_growth(world, orbit.rows, k), orbit.edges[:-1])
         )
         batches = (sums[:, :count] - base[:, None]) / masses[:, None]
     else:
@@ -51,31 +56,23 @@ def estimate(found: Settled, mutants: Pack, resident: int | None = None) -> Esti
         if found.kind == "cycle":
             floor += np.where(np.isfinite(sizes), CLOSURE * sizes / masses.sum(), 0.0)
     check_interrupt()
-    failed = np.flatnonzero(faults[:count] >= 0)
-    batches[:, failed] = np.nan
-    reasons = {
-        int(j): world.blame_mutant(species, mutants.things[j], orbit.rows[faults[j]])
-        for j in failed[:_EXPLAINED]
-    }
+    reasons = {}
+    if faults.max() >= 0:
+        failed = np.flatnonzero(faults[:count] >= 0)
+        batches[:, failed] = np.nan
+        for j in failed[:_EXPLAINED].tolist():
+            reasons[j] = world.blame_mutant(species, mutants.things[j], orbit.rows[faults[j]])
     return Estimates(batches, masses, floor, reasons)
 
 
 def _multiplied(world: World, species: int, mutants: Pack, found: Settled) -> tuple[Array, Array]:
     orbit, count = found.sample, len(mutants.things)
     sums, faults = np.zeros((len(orbit.edges) - 1, count)), np.full(count, -1)
-    factors, calls = _aligned(DEPTH + 1, count), world.rare_calls(species, mutants)
+    factors, calls = np.empty((2, count)), world.rare_calls(species, mutants)
     multiply(
         calls, orbit.rows, orbit.edges, factors, np.empty(count), np.empty(count, np.int64), faults, sums
     )
     return sums, faults
-
-
-def _aligned(rows: int, count: int) -> Array:
-    """Room for rows of at least `count` numbers, each starting on a cache line."""
-    width = -(-count // 8) * 8
-    room = np.empty(rows * width + 8)
-    skip = -room.ctypes.data // 8 % 8
-    return room[skip : skip + rows * width].reshape(rows, width)
 
 
 def fixed_calls(world: World, species: int) -> Array:
@@ -139,5 +136,6 @@ def _lengthened(found: Settled, mutants: Pack) -> Exponents:
         stderr[open_] = np.hypot((1 - weight) * stderr[open_], weight * extra.stderr)
         first.reasons.update({int(open_[j]): reason for j, reason in extra.reasons.items()})
         codes, length = verdicts(mean, stderr, first.floor), length + more
-    rounding = (codes == NEUTRAL) & (abs(mean) < 1e-14)
-    return Exponents(np.where(rounding, 0.0, mean), np.where(rounding, 0.0, stderr), codes, first.reasons)
+    rounding = abs(mean) + stderr < 1e-14
+    mean[rounding] = stderr[rounding] = 0.0
+    return Exponents(mean, stderr, codes, first.reasons)

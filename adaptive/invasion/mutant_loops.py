@@ -11,12 +11,8 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.runtime.loops import loop
-from adaptive.runtime.native import HUGE, OK, TINY, address, call
+from adaptive.runtime.native import DEPTH, HUGE, OK, TINY, address, call
 
-DEPTH = 8
-"""How many growth factors are multiplied before the product's binary exponent is set aside."""
-
-_SAFE = 1e-37  # DEPTH factors above this can't underflow.
 _MANTISSA, _ONE = (1 << 52) - 1, 1023 << 52
 
 
@@ -54,32 +50,24 @@ def multiply(
             products[j], powers[j] = 1.0, 0
             if batch > 0 and not sums[batch - 1, j] > -math.inf:
                 sums[batch, j] = sums[batch - 1, j]
-        for first in range(edges[batch], edges[batch + 1], DEPTH):
-            depth = min(DEPTH, edges[batch + 1] - first)
-            for k in range(DEPTH):
-                if k < depth:
-                    grow(calls, address(rows[first + k]), 0, factors[k], count)
-                else:
-                    for j in range(count):
-                        factors[k, j] = 1.0
+        first, total, block, single = edges[batch], sums[batch], factors[0], factors[1]
+        while first < edges[batch + 1]:
+            depth = DEPTH if first + DEPTH <= edges[batch + 1] else 1
+            grow(calls, address(rows[first]), depth - 1, block, count)
             odd = 0
             for j in range(count):
-                product = least = factors[0, j]
-                for k in range(1, DEPTH):
-                    product *= factors[k, j]
-                    least = least if least < factors[k, j] else factors[k, j]
-                plain = (least > _SAFE) & (product < HUGE)
-                factors[DEPTH, j] = plain
-                odd += not plain
-                bits = np.float64(products[j] * (product if plain else 1.0)).view(np.int64)
+                plain = (block[j] > TINY) & (block[j] < HUGE)
+                odd += (not plain) & (total[j] > -math.inf)
+                bits = np.float64(products[j] * (block[j] if plain else 1.0)).view(np.int64)
                 powers[j] += (bits >> 52) - 1023
                 products[j] = np.int64((bits & _MANTISSA) | _ONE).view(np.float64)
-            for j in range(count if odd else 0):
-                for k in range(0 if factors[DEPTH, j] else depth):
-                    if sums[batch, j] > -math.inf:
-                        sums[batch, j] += logarithm(calls, address(rows[first + k]), 0, factors[k], count, j)
-                        if math.isnan(sums[batch, j]):
-                            faults[j] = first + k
+            for t in range(first, first + depth if odd else first):  # Rarely: row by row, by logarithms.
+                grow(calls, address(rows[t]), 0, single, count)
+                for j in range(count):
+                    if not TINY < block[j] < HUGE and total[j] > -math.inf:
+                        total[j] += logarithm(calls, address(rows[t]), 0, single, count, j)
+                        faults[j] = t if math.isnan(total[j]) else faults[j]
+            first += depth
         for j in range(count):
             sums[batch, j] += math.log(products[j]) + math.log(2.0) * powers[j]
 

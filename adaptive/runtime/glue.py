@@ -32,6 +32,10 @@ def model_header(anatomy: Anatomy) -> list[float]:
     return [anatomy.season or 0.0, *(end for kind in anatomy.species for ends in kind.bounds for end in ends)]
 
 
+def _lesser(a: float, b: float) -> float:
+    return a if a < b else b
+
+
 def _tuple(parts: Iterable[str]) -> str:
     return "(" + "".join(f"{part}, " for part in parts) + ")"
 
@@ -218,7 +222,7 @@ class _Writer:
             for j, g in enumerate(row)
             if i != j or not self.anatomy.continuous
         )
-        return " or ".join(f"{g} < 0" for g in moving)
+        return " | ".join(f"({g} < 0)" for g in moving)
 
     def cues(self) -> None:
         values = {name: f"F(x[{self.layout.cues + j}])" for j, name in enumerate(self.anatomy.cues)}
@@ -430,16 +434,46 @@ class RareWriter(_Writer):
     """The kernel for rare mutants of one form. In EXTENDED mode a map's factor is given as its logarithm."""
 
     def write(self, species: int, mutant: Strategy) -> Any:
-        anatomy, kind = self.anatomy, self.anatomy.species[species]
+        self.add("def surroundings(xa, pa):")
+        self.depth = 1
+        self.load_model()
+        self.environment(self.state())
+        self.cues()
+        self.add("return env, cues")
+        self.depth = 0
+        self.add("surroundings.apart = True", "def grow(model, here, xa, pa, qa, wa, oa, count, j):")
+        self.depth = 1
+        self._grow(species, mutant)
+        self.depth = 0
         self.add(_HEADER)
         self.depth = 1
         self.load_model()
-        self.add("q, own, out = pointer(qa), pointer(wa), pointer(oa)")
-        self.environment(self.state())
-        self.cues()
+        self.add("out = pointer(oa)")
+        if not (self.anatomy.continuous or self.anatomy.driven(species) or self.mode is Mode.EXTENDED):
+            self._block()
+        self.add("here = surroundings(xa, pa)", "for j in range(first, last):")
+        self.add("    out[j] = grow(model, here, xa, pa, qa, wa, oa, count, j)", "return 0")
+        return self.finish()
+
+    def _block(self) -> None:
+        """With `own` not 0, multiply the factors of DEPTH rows in registers; NaN if any is too small to trust."""
+        rows = [f"xa + {8 * self.layout.width * k}" for k in range(native.DEPTH)]
+        self.add("if wa:", *(f"    here{k} = surroundings({row}, pa)" for k, row in enumerate(rows)))
+        self.add("    for j in range(first, last):")
+        self.depth += 2
+        self.add("product = least = grow(model, here0, xa, pa, qa, wa, oa, count, j)")
+        for k, row in list(enumerate(rows))[1:]:
+            self.add(f"factor = grow(model, here{k}, {row}, pa, qa, wa, oa, count, j)")
+            self.add("product, least = product * factor, lesser(least, factor)")
+        self.add(f"out[j] = product if least > {native.SAFE} else nan")
+        self.depth -= 2
+        self.add("    return 0")
+        self.scope["lesser"] = _lesser
+
+    def _grow(self, species: int, mutant: Strategy) -> None:
+        anatomy, kind = self.anatomy, self.anatomy.species[species]
+        self.add("env, cues = here", "p, q, own, out = pointer(pa), pointer(qa), pointer(wa), pointer(oa)")
         self.games([species] if self.plays(mutant) else [])
-        self.add("for j in range(first, last):")
-        self.depth = 2
         slots = (f"q[{i} * count + j]" for i in itertools.count())
         values = self.decide(species, mutant, slots, f"qa + {8 * packing.form_of(mutant).size} * count", "j")
         checks = (
@@ -467,14 +501,11 @@ class RareWriter(_Writer):
             self.add(f"value = {g[0][0]}")
         checks += self._carried(kind, 1 + shares)
         if self.mode is Mode.EXTENDED and not anatomy.continuous:
-            self.add(f"out[j] = checked_log(value, {kind.growth!r})")
+            self.add(f"return checked_log(value, {kind.growth!r})")
         else:
             if not self.compiled and anatomy.continuous:
                 self.add(f"if not value < HUGE: {self.fail('number', kind.growth, 'value')}")
-            self.add(f"out[j] = value if {' & '.join(checks)} else nan" if checks else "out[j] = value")
-        self.depth = 1
-        self.add("return 0")
-        return self.finish()
+            self.add(f"return value if {' & '.join(checks)} else nan" if checks else "return value")
 
     def _stages(self, kind: Kind, g: list[list[str]]) -> str:
         stages = range(len(kind.stages))

@@ -7,14 +7,19 @@ import numpy as np
 
 from adaptive.core.anatomy import Anatomy
 
+CEILING = 230.0
+"""The log density, of about 1e100, past which an orbit is unbounded."""
+
 
 @dataclass(frozen=True)
 class Place:
-    """One type's place: its species, the start of its coordinates, and the start of its actions in a row."""
+    """One type's place: its species, its coordinates in the state, and the start of its actions in a row."""
 
     species: int
     state: int
     action: int
+    stages: range
+    coordinates: range
 
 
 class Layout:
@@ -37,10 +42,21 @@ class Layout:
         self.actions = self.cues + len(anatomy.cues)
         states = itertools.accumulate((kind.width for kind in kinds), initial=0)
         actions = list(itertools.accumulate((len(kind.actions) for kind in kinds), initial=self.actions))
-        self.places = [Place(*parts) for parts in zip(owners, states, actions, strict=False)]
+        self.places = [
+            Place(s, i, action, range(i, i + len(kind.stages)), range(i, i + kind.width))
+            for s, kind, i, action in zip(owners, kinds, states, actions, strict=False)
+        ]
         self.width = actions[-1]
         self.logged = np.array([name not in anatomy.signed for name in self.names])
         self.density = np.array([name in anatomy.densities for name in self.names])
+        self.plain = tuple(self.names) == anatomy.states and bool(self.logged.all())
+        """Whether the coordinates are simply the logarithms of the states."""
+        self.kin = np.where(self.logged, [self.names.index(name) for name in self.names], -1)
+        """A number that is shared by the logged coordinates of one state."""
+        self.ceilings = np.concatenate(
+            [np.where(self.logged, CEILING, 1e100), np.where(self.logged, np.inf, 1e100)]
+        )
+        """The greatest value of each coordinate, and then the greatest of its negative."""
 
     def types(self, species: int) -> range:
         """The positions, among all types, of one species' types."""

@@ -62,11 +62,11 @@ class _Linker:
             # Machine code from different processes meets in the cache, and is told apart only by name.
             twin.__qualname__ = f"{original.__name__.strip('<>')}_{uuid.uuid4().hex}"
             wrappers = {"no_cpython_wrapper": not entry, "no_cfunc_wrapper": True}
-            options = _OPTIONS[self.mode] | ({"nogil": True} if entry else {})
+            options = dict(_OPTIONS[self.mode])
             if (
                 self.mode is Mode.COMPILED
             ):  # The loop over mutants vectorises only if what it calls is inlined.
-                options["forceinline"] = not entry and not _has_loop(code)
+                options["forceinline"] = not (entry or _has_loop(code) or hasattr(original, "apart"))
             twin = numba.njit(error_model="numpy", **wrappers, **options)(twin)
         self._made[original] = twin
         names = names_in(original.__code__)

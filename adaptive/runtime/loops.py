@@ -2,46 +2,72 @@
 
 import functools
 import inspect
+import math
+import time
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, Generic, ParamSpec, TypeVar
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
 
+from adaptive.runtime import gil
 from adaptive.runtime.cache import machine_code
 from adaptive.runtime.fingerprint import Fingerprint
 from adaptive.runtime.linker import Mode, link
+from adaptive.runtime.records import generated
 
 P = ParamSpec("P")
 R = TypeVar("R")
 _SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
+_WORTH_RELEASING = 2e-4
+"""Seconds. For a shorter call, handing the GIL to another thread and getting it back costs more than it gains."""
 
 
-def loop(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile `function` when it is first called, for those kinds of array, and run it without the GIL.
+class loop(Generic[P, R]):
+    """Compile a function when it is first called, for those kinds of array. Long calls run without the GIL.
 
-    It may call plain functions, which are compiled with it, but may not allocate.
+    It may call plain functions, which are compiled with it, but may not allocate or raise. The time of a call
+    is foreseen from the size of its argument `rows` or `track`, or else of its last array.
     """
-    compiled: list[Any] = []
 
-    @functools.wraps(function)
-    def run(*arguments: Any) -> Any:
-        if not compiled:
+    def __init__(self, function: Callable[P, R]) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._pace = function, math.inf
+        self._declared = inspect.signature(function).parameters
+        arrays = [name for name, parameter in self._declared.items() if parameter.annotation not in _SCALARS]
+        self._gauge = list(self._declared).index(
+            next((n for n in ("rows", "track") if n in arrays), arrays[-1])
+        )
+        self._compiled: Any = None
+
+    def __call__(self, *arguments: P.args, **_: P.kwargs) -> R:
+        if self._compiled is None:
             with global_compiler_lock:
-                compiled.append(_dispatcher(function, arguments))
-        return compiled[0](*arguments)
+                self._compiled = self._compiled or self._dispatcher(arguments)
+        size, started = arguments[self._gauge].size + 1, time.thread_time()  # type: ignore[attr-defined]
+        result: R = self._compiled(gil.FLAG * (size * self._pace > _WORTH_RELEASING), *arguments)
+        self._pace = (time.thread_time() - started) / size
+        return result
 
-    return run  # type: ignore[return-value]
-
-
-def _dispatcher(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    declared = inspect.signature(function).parameters.values()
-    signature = tuple(
-        _SCALARS.get(parameter.annotation) or numba.typeof(value)
-        for parameter, value in zip(declared, arguments, strict=True)
-    )
-    result = machine_code(Fingerprint(function).digest, signature, lambda: link(function, Mode.LOOP, True))
-    dispatcher = numba.njit(function)  # Only to check the types of the arguments of each call.
-    dispatcher.add_overload(result)
-    dispatcher.disable_compile()
-    return dispatcher
+    def _dispatcher(self, arguments: tuple[Any, ...]) -> Any:
+        kinds = (
+            _SCALARS.get(parameter.annotation) or numba.typeof(value)
+            for parameter, value in zip(self._declared.values(), arguments, strict=True)
+        )
+        names = ", ".join(self._declared)
+        entry = generated(
+            f"def f(_flag, {names}):\n"
+            " thread = release_gil(_flag) if _flag else 0\n"
+            f" result = inner({names})\n"
+            " if _flag: acquire_gil(_flag, thread)\n"
+            " return result",
+            inner=self._function,
+            release_gil=gil.release,
+            acquire_gil=gil.acquire,
+        )
+        digest = Fingerprint(self._function).digest
+        result = machine_code(digest, (numba.int64, *kinds), lambda: link(entry, Mode.LOOP, True))
+        dispatcher = numba.njit(entry)  # Only to check the types of the arguments of each call.
+        dispatcher.add_overload(result)
+        dispatcher.disable_compile()
+        return dispatcher

@@ -24,6 +24,12 @@ ABSENT = -1e15
 
 TINY, HUGE = 1e-300, 1e300
 
+DEPTH = 8
+"""How many rows' growth factors a rare kernel multiplies at once."""
+
+SAFE = 1e-37
+"""A product of DEPTH factors above this can't underflow."""
+
 Kernel = Callable[[int, int, int, int, int, int, int, int], int]
 SIGNATURE = (types.int64,) * 8
 CALLBACK = ctypes.CFUNCTYPE(
@@ -42,7 +48,7 @@ def native(function: F) -> F:
 @native
 def address(array: Array) -> int:
     """Where an array's data starts."""
-    return int(array.__array_interface__["data"][0])
+    return array.ctypes.data
 
 
 @native

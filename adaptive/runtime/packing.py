@@ -12,6 +12,7 @@ import numpy as np
 
 from adaptive.core.anatomy import DECLARATIONS
 from adaptive.core.arrays import Array
+from adaptive.core.lazy import lazy
 from adaptive.core.model import Model
 from adaptive.core.strategy import Fixed, Function
 from adaptive.runtime.fingerprint import Fingerprint, attributes, members
@@ -82,7 +83,9 @@ def _size(shape: Shape) -> int:
 
 
 def _flatten(value: Any, shape: Shape, slots: list[float], heap: list[Array]) -> None:
-    if shape[0] == "tuple":
+    if shape[0] == "float":
+        slots.append(value)
+    elif shape[0] == "tuple":
         for part, inner in zip(value, shape[1:], strict=True):
             _flatten(part, inner, slots, heap)
     elif shape[0] == "array":
@@ -93,8 +96,12 @@ def _flatten(value: Any, shape: Shape, slots: list[float], heap: list[Array]) ->
 
 
 def form_of(thing: Any) -> Form:
+    return _form(thing, _fields(thing))
+
+
+def _form(thing: Any, values: dict[str, Any]) -> Form:
     code = thing._function if isinstance(thing, Function) else type(thing)
-    return Form(code, tuple((name, _shape(value)) for name, value in _fields(thing).items()))
+    return Form(code, tuple((name, _shape(value)) for name, value in values.items()))
 
 
 class Pack:
@@ -107,11 +114,13 @@ class Pack:
 
     def __init__(self, things: Sequence[Any], abreast: bool = False, header: Sequence[float] = ()) -> None:
         self.things = list(things)
-        self.forms = [form_of(thing) for thing in things]
+        self.forms: list[Form] = []
         slots: list[float] = list(header)
         self._heap: list[Array] = []
-        for thing, form in zip(things, self.forms, strict=True):
-            for value, (_, shape) in zip(_fields(thing).values(), form.fields, strict=True):
+        for thing in things:
+            values = _fields(thing)
+            self.forms.append(_form(thing, values))
+            for value, (_, shape) in zip(values.values(), self.forms[-1].fields, strict=True):
                 _flatten(value, shape, slots, self._heap)
         self._slots = np.array(slots, float)
         if abreast:
@@ -123,6 +132,14 @@ class Pack:
         self.address = address(self.data)
         self._twins: dict[tuple[int, Any], Any] = {}
         self._live[self.address] = self
+
+    @lazy
+    def _positions(self) -> dict[int, int]:
+        return {id(thing): j for j, thing in enumerate(self.things)}
+
+    def position(self, thing: Any) -> int:
+        """Where this very object is in the pack; -1 if it isn't."""
+        return self._positions.get(id(thing), -1)
 
     def plus(self, thing: Any) -> "Pack":
         """This abreast pack with one more object of its form, without reading the others again."""

@@ -17,8 +17,24 @@ def _voles(xp, X, f0):
     return 0.25 * (YM * q + q), 0.25 * YM * (1 - q)  # Growth is the first plus f0 times the second.
 
 
-def numpy_pip(traits, action=lambda traits, X: traits):
-    """All residents and mutants at once, in place. `action` may turn traits into a reaction norm."""
+def numpy_pip(f0, f1=0.0):
+    """The paper's equations as they stand, broadcast over all residents and mutants at once."""
+
+    def growth(f0, YM, q):
+        return 0.5 * ((1 - f1) * 0.5 * (YM * (f0 + (1 - f0) * q) + q) + f1 * q)
+
+    X, total = np.full(len(f0), 10.0), np.zeros((len(f0), len(f0)))
+    for year in range(-DISCARD, YEARS):
+        YM = np.exp(5.2 - 0.07 * (1 - f1) * 0.5 * X)
+        q = 0.5 * np.exp(5.2 - 0.07 * 0.5 * X * ((1 - f1) * 0.5 * (1 + (1 - f0) * YM) + f1))
+        if year >= 0:
+            total += np.log(growth(f0, YM[:, None], q[:, None]))
+        X = X * growth(f0, YM, q)
+    return (total - total.diagonal()[:, None]) / YEARS
+
+
+def tuned_numpy_pip(traits, action=lambda traits, X: traits):
+    """Growth reduced by hand to a + b f0, with no temporary arrays. `action` may be a reaction norm."""
     X, total = np.full(len(traits), 10.0), np.zeros((len(traits), len(traits)))
     growth = np.empty_like(total)
     for year in range(-DISCARD, YEARS):
@@ -90,8 +106,8 @@ def numpy_two_patch(d, r):
     return (total - total.diagonal()[:, None]) / YEARS
 
 
-def solve_ivp_hanski(efforts, tolerance=1e-8):
-    """Each resident runs until it repeats; one period then gives all its mutants, by an extra integral."""
+def solve_ivp_hanski(efforts, stretch):
+    """Each resident runs in stretches until it repeats; one period then gives all its mutants."""
     from math import exp
 
     from scipy.integrate import solve_ivp
@@ -110,7 +126,7 @@ def solve_ivp_hanski(efforts, tolerance=1e-8):
 
         section.direction, y, mean = 1, [np.log(10), np.log(0.01), 0], None
         for _ in range(200):
-            run = solve_ivp(rates, (0, 30), y, "DOP853", events=section, rtol=tolerance, atol=tolerance)
+            run = solve_ivp(rates, (0, stretch), y, "DOP853", events=section, rtol=1e-8, atol=1e-8)
             y, times, marks = run.y[:, -1], run.t_events[0], run.y_events[0]
             if len(times) > 1 and abs(marks[-1, 0] - marks[-2, 0]) < 1e-7:
                 mean = (marks[-1, 2] - marks[-2, 2]) / (times[-1] - times[-2])

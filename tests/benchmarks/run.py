@@ -67,6 +67,7 @@ def design():
     )
     for name, make, repeats in (
         ("NumPy", lambda: peers.numpy_pip, 2),
+        ("NumPy, tuned by hand", lambda: peers.tuned_numpy_pip, 2),
         ("JAX, float64", peers.jax_pip, 2),
         ("C, 1 core", peers.c_pip, 7),
     ):
@@ -78,21 +79,21 @@ def design():
         report(name, seconds, f"{ratios}; {agreement(result, theirs)}")
 
 
-def versus(name, ours, theirs, check, peer_repeats=1):
+def versus(ours, check, theirs):
     result, mine = timed(ours, 5)
-    answer, seconds = timed(theirs, peer_repeats, warm=False)
     report("ours, 2 cores", mine)
-    report(name, seconds, f"{seconds / mine:.1f}x ours; {check(result, answer)}")
+    for name, peer in theirs.items():
+        answer, seconds = timed(peer, 1, warm=False)
+        report(name, seconds, f"{seconds / mine:.1f}x ours; {check(result, answer)}")
 
 
 def norms():
     """200 x 200 PIP of kaitala-2a over k, with f0 = min(1, 0.6 + X/k)."""
     rule, k = strategies.Formula("f0=min(1,0.6+X/k),f1=0,k=500"), np.linspace(200, 2000, 200)
     versus(
-        "NumPy",
         lambda: adaptive.pip(VOLES, "k", resident=rule, range=(200, 2000), grid=200, jobs=2, **ONE_START),
-        lambda: peers.numpy_pip(k, lambda k, X: np.minimum(1, 0.6 + X / k)),
         agreement,
+        {"NumPy, tuned by hand": lambda: peers.tuned_numpy_pip(k, lambda k, X: np.minimum(1, 0.6 + X / k))},
     )
 
 
@@ -115,10 +116,9 @@ class UnequalPatches(adaptive.Map):
 def structured():
     """200 x 200 PIP of dispersal between two chaotic Ricker patches."""
     versus(
-        "NumPy",
         lambda: adaptive.pip(UnequalPatches(), range=(0.01, 0.5), grid=200, jobs=2, **ONE_START),
-        lambda: peers.numpy_two_patch(np.linspace(0.01, 0.5, 200), (3.0, 3.6)),
         agreement,
+        {"NumPy, tuned by hand": lambda: peers.numpy_two_patch(np.linspace(0.01, 0.5, 200), (3.0, 3.6))},
     )
 
 
@@ -133,13 +133,16 @@ def within(tolerance):
 
 def ode():
     """100 x 100 PIP of hanski over u in [0, 0.8], all on limit cycles."""
+    efforts = np.linspace(0, 0.8, 100)
     versus(
-        "solve_ivp, DOP853",
         lambda: adaptive.pip(
             scenarios.get("hanski"), range=(0, 0.8), grid=100, starts=1, jobs=2, progress=False
         ),
-        lambda: peers.solve_ivp_hanski(np.linspace(0, 0.8, 100)),
         within(1e-6),
+        {
+            "solve_ivp, a transient of 400": lambda: peers.solve_ivp_hanski(efforts, 400),
+            "solve_ivp, stopping as soon as it repeats": lambda: peers.solve_ivp_hanski(efforts, 30),
+        },
     )
 
 
@@ -155,7 +158,7 @@ class MackeyGlass(adaptive.Delay):
 
 
 def delay():
-    """The delay solver beside jitcdde, and a 100 x 100 PIP of erlinge-d over bias in [-0.1, 0.1]."""
+    """The delay solver beside jitcdde, and a 100 x 100 PIP of erlinge-d over bias in [0, 0.2]."""
     warnings.filterwarnings("ignore", module="jitcdde|jitcxde|chspy")
     erlinge = scenarios.get("erlinge-d")
     for system, scenario, early, long in (
@@ -179,10 +182,9 @@ def delay():
         report(f"jitcdde at tolerance {tolerance:.0e}", theirs, f"{theirs / ours:.1f}x ours")
     peer = peers.Jitcdde("erlinge", 1e-8)
     versus(
-        "jitcdde and NumPy",
-        lambda: adaptive.pip(erlinge, range=(-0.1, 0.1), grid=100, starts=1, jobs=2, progress=False),
-        lambda: peer.pip(np.linspace(-0.1, 0.1, 100)),
+        lambda: adaptive.pip(erlinge, range=(0, 0.2), grid=100, starts=1, jobs=2, progress=False),
         within(1e-6),
+        {"jitcdde and NumPy": lambda: peer.pip(np.linspace(0, 0.2, 100))},
     )
 
 
