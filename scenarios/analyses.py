@@ -64,9 +64,7 @@ def plan_for(scenario: Scenario, overrides: Mapping[str, Any], resident_has_trai
 
 
 def carry_out(scenario: Scenario, plan: Plan) -> Analyses:
-    parts = {
-        analysis: getattr(adaptive, analysis)(scenario, **arguments) for analysis, arguments in plan.items()
-    }
+    parts = {analysis: getattr(adaptive, analysis)(scenario, **arguments) for analysis, arguments in plan.items()}
     if {"pip", "singular"} <= parts.keys():
         pip, singular = parts["pip"], parts["singular"]
         same = all(pip.inputs[key] == singular.inputs[key] for key in ("residents", "species"))

@@ -36,9 +36,5 @@ def reproduce(paper: str, **options: Unpack[Options]) -> Reproduction:
     if fixed := given.keys() & {"resident", "species", "others", "start"}:
         raise InputError(f"A reproduction follows its paper, so it takes no {', '.join(sorted(fixed))}.")
     result: Reproduction = importlib.import_module(f"scenarios.papers.{paper}.reproduce").reproduce(**given)
-    decisive = {
-        name: value for name, value in given.items() if name not in ("jobs", "progress", "checkpoint")
-    }
-    return dataclasses.replace(
-        result, inputs={"analysis": "reproduce", "paper": paper, "seed": 0, **decisive}
-    )
+    decisive = {name: value for name, value in given.items() if name not in ("jobs", "progress", "checkpoint")}
+    return dataclasses.replace(result, inputs={"analysis": "reproduce", "paper": paper, "seed": 0, **decisive})

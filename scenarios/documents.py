@@ -65,16 +65,12 @@ def _read(path: Path) -> Document:
     if isinstance(document.get("analyses"), list):
         document["analyses"] = {name: {} for name in document["analyses"]}
     document.setdefault("name", path.stem)
-    return relocated(
-        document, lambda file: path.absolute().parent / Path(file.replace("\\", "/")).expanduser()
-    )
+    return relocated(document, lambda file: path.absolute().parent / Path(file.replace("\\", "/")).expanduser())
 
 
 def _check(document: Document) -> None:
     if isinstance(document.get("format"), int) and document["format"] > FORMAT:
-        raise InputError(
-            f"It has format {document['format']}, and this version reads up to {FORMAT}. Upgrade."
-        )
+        raise InputError(f"It has format {document['format']}, and this version reads up to {FORMAT}. Upgrade.")
     for key, value in document.items():
         if key not in _KEYS:
             raise unknown("key", key, _KEYS)
@@ -91,18 +87,9 @@ def _check(document: Document) -> None:
         if not all(isinstance(part, str) for part in parts):
             raise InputError(f"Each entry of {key} must be text in quotes, but it is {value!r}.")
     for table in ("parameters", "start", "strategies", "others", "ranges"):
-        for key in document.get(table, {}).keys() & {
-            "model",
-            "resident",
-            "mutants",
-            "traits",
-            "seed",
-            "analyses",
-        }:
+        for key in document.get(table, {}).keys() & {"model", "resident", "mutants", "traits", "seed", "analyses"}:
             if table != "strategies" or key != "resident":
-                raise InputError(
-                    f"{key} comes after [{table}], and so is read as part of it. Move it to the top."
-                )
+                raise InputError(f"{key} comes after [{table}], and so is read as part of it. Move it to the top.")
     if "model" not in document:
         raise InputError('It needs a model, as in model = "kaitala-2a" or model = "mine.py".')
     analyses = document.get("analyses")
@@ -127,9 +114,7 @@ def relocated(document: Document, move: Callable[[str], Path]) -> Document:
         file = file_in(text)
         return text if file is None else text.strip().replace(file, move(file).as_posix(), 1)
 
-    result = {
-        key: _each_text(v, change) if key in ("model", *_STRATEGY_KEYS) else v for key, v in document.items()
-    }
+    result = {key: _each_text(v, change) if key in ("model", *_STRATEGY_KEYS) else v for key, v in document.items()}
     if "analyses" in document:
         result["analyses"] = {name: relocated(own, move) for name, own in document["analyses"].items()}
     return result
@@ -139,9 +124,7 @@ def read_strategies(arguments: Mapping[str, Any], scenario: Scenario) -> dict[st
     """An analysis's arguments, with the strategies that are written as text read in."""
     result = dict(arguments)
     for key in (key for key in _STRATEGY_KEYS if key in result and result[key] != "fixed"):
-        result[key] = _each_text(
-            result[key], lambda text, name: parse(text, scenario, name or result.get("species"))
-        )
+        result[key] = _each_text(result[key], lambda text, name: parse(text, scenario, name or result.get("species")))
     if isinstance(result.get("parameters"), Mapping):  # TOML has no tuples, so a range is a table.
         result["parameters"] = {name: _swept(name, given) for name, given in result["parameters"].items()}
     return result
@@ -149,9 +132,7 @@ def read_strategies(arguments: Mapping[str, Any], scenario: Scenario) -> dict[st
 
 def _swept(name: str, given: Any) -> Any:
     if isinstance(given, Mapping) and given.keys() != {"from", "to"}:
-        raise InputError(
-            f"Sweep {name} over {{from = LOW, to = HIGH}} or over a list of values, not {given!r}."
-        )
+        raise InputError(f"Sweep {name} over {{from = LOW, to = HIGH}} or over a list of values, not {given!r}.")
     return (given["from"], given["to"]) if isinstance(given, Mapping) else given
 
 
@@ -167,9 +148,7 @@ def _base(model: str) -> Scenario:
 def build(document: Document) -> Scenario:
     """The scenario that a document describes: its model's, with whatever the document sets."""
     base = _base(document["model"])
-    ranges = {
-        name: interval(f"The range of {name}", ends) for name, ends in document.get("ranges", {}).items()
-    }
+    ranges = {name: interval(f"The range of {name}", ends) for name, ends in document.get("ranges", {}).items()}
     scenario = dataclasses.replace(
         base.set(**document.get("parameters", {})),
         **{key: document[key] for key in ("name", "description", "traits") if key in document},
@@ -187,9 +166,8 @@ def build(document: Document) -> Scenario:
     chosen = read_strategies(
         {key: document[key] for key in ("resident", "mutants", "others") if key in document}, scenario
     )
-    scenario = dataclasses.replace(
-        scenario, **chosen | {"others": {**base.others, **chosen.get("others", {})}}
-    )
+    chosen["others"] = {**base.others, **chosen.get("others", {})}
+    scenario = dataclasses.replace(scenario, **chosen)
     if "resident" in chosen and "traits" not in document:
         own = scenario.strategy(chosen["resident"]).traits
         if own and not any(name.rpartition(":")[2] in own for name in scenario.traits):
@@ -237,13 +215,7 @@ def dumps(document: Document, scenario: Scenario, comment: str = "") -> str:
     """A document as TOML, with the values that it leaves to its model written out."""
     fields = ("name", "description", "resident", "mutants", "traits", "start", "others", "ranges")
     defaults = {"seed": 0, **scenario.settings, **{key: getattr(scenario, key) or None for key in fields}}
-    full = (
-        _writable(defaults)
-        | document
-        | {"format": FORMAT, "parameters": _writable(parameters(scenario.model))}
-    )
+    full = _writable(defaults) | document | {"format": FORMAT, "parameters": _writable(parameters(scenario.model))}
     ordered = {key: full[key] for key in _KEYS if full.get(key) not in (None, {}, "")}
-    heading = "".join(
-        f"# {line}\n" for line in re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", " ", comment).splitlines()
-    )
+    heading = "".join(f"# {line}\n" for line in re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", " ", comment).splitlines())
     return heading + tomli_w.dumps(ordered)

@@ -18,7 +18,7 @@ def from_python(path: Path, name: str | None) -> Scenario:
     """
     module = load_module(path)
     names = own_names(module)
-    groups = [
+    groups: list[dict[str, Any]] = [
         {key: value for key, value in names.items() if isinstance(value, Scenario)},
         {key: value for key, value in names.items() if isinstance(value, Model)},
         {key: value for key, value in names.items() if isinstance(value, type) and issubclass(value, Model)},
@@ -37,9 +37,7 @@ def from_python(path: Path, name: str | None) -> Scenario:
         try:
             found = found()
         except Exception as error:
-            raise ModelError(
-                f"{name}() can't be made with its default parameters: {error}{blame(error)}."
-            ) from error
+            raise ModelError(f"{name}() can't be made with its default parameters: {error}{blame(error)}.") from error
     if not isinstance(found, Scenario | Model):
         raise unknown(f"model or scenario in {path.name}:", name, [key for group in groups for key in group])
     scenario = found if isinstance(found, Scenario) else Scenario(found)

@@ -108,9 +108,7 @@ def _unbeaten(game: Any, action: Array, mutant: Array, i: int, everywhere: bool)
     return True
 
 
-def _level(
-    i: int, inner: Callable[[Any, Array, Array], bool], outermost: bool
-) -> Callable[[Any, Array, Array], bool]:
+def _level(i: int, inner: Callable[[Any, Array, Array], bool], outermost: bool) -> Callable[[Any, Array, Array], bool]:
     """The solver for action `i`, which solves for the earlier actions at each value that it tries."""
 
     def pull(game: Any, action: Array, mutant: Array, value: float) -> float:

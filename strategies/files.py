@@ -53,9 +53,7 @@ def read_text(path: Path) -> str:
     if not path.is_file():
         near = [p.name for p in path.parent.glob(f"*{path.suffix}")][:50] if path.parent.is_dir() else []
         hint = f" {unknown('file', path.name, near)}" if near and not path.exists() else ""
-        raise InputError(
-            f"{path} is a folder, not a file." if path.is_dir() else f"There is no file {path}.{hint}"
-        )
+        raise InputError(f"{path} is a folder, not a file." if path.is_dir() else f"There is no file {path}.{hint}")
     try:
         counted("file size in bytes", path.stat().st_size, 0)
         data = _read_bytes(path)
@@ -89,13 +87,9 @@ def load_module(path: Path) -> types.ModuleType:
     except InputError:
         raise
     except SyntaxError as error:
-        raise ModelError(
-            f"Syntax error: {error.msg} ({place(error.filename or file, error.lineno)})."
-        ) from error
+        raise ModelError(f"Syntax error: {error.msg} ({place(error.filename or file, error.lineno)}).") from error
     except (Exception, SystemExit) as error:
-        raise ModelError(
-            f"Loading {path.name} raised {type(error).__name__}: {error}{blame(error)}"
-        ) from error
+        raise ModelError(f"Loading {path.name} raised {type(error).__name__}: {error}{blame(error)}") from error
     return module
 
 

@@ -107,18 +107,12 @@ class Formula(Function):
 
     @property
     def label(self) -> str:
-        parts = (
-            f"{n}={self._traits[n]:.10g}" if n in self._traits else f"{n}={t}" for n, t in self._texts.items()
-        )
+        parts = (f"{n}={self._traits[n]:.10g}" if n in self._traits else f"{n}={t}" for n, t in self._texts.items())
         return self._name or ",".join(parts)
 
     def _fit(self, anatomy: Anatomy, kind: Kind) -> Strategy:
-        uses = {
-            name: [a[0] for template, a in steps if template == "name"] for name, steps in self._steps.items()
-        }
-        numeric = [
-            name for name, value in parameters(anatomy.model).items() if isinstance(value, int | float)
-        ]
+        uses = {name: [a[0] for template, a in steps if template == "name"] for name, steps in self._steps.items()}
+        numeric = [name for name, value in parameters(anatomy.model).items() if isinstance(value, int | float)]
         meanings = {name: f"_F({value!r})" for name, value in _CONSTANTS.items()}
         meanings |= {name: f"_F(model.{name})" for name in numeric}
         meanings |= {name: f"cues.{name}" for name in anatomy.cues}
@@ -128,9 +122,7 @@ class Formula(Function):
             if name in anatomy.cues and name not in kind.actions:
                 raise InputError(f"{name} is a cue, so the formula can't give it a value.")
             if name not in kind.actions and name not in used:
-                raise InputError(
-                    f"The formula sets {name} but never uses it. {unknown('action', name, kind.actions)}"
-                )
+                raise InputError(f"The formula sets {name} but never uses it. {unknown('action', name, kind.actions)}")
         for name in used:
             if name not in meanings:
                 raise unknown("name in the formula:", name, meanings)
@@ -152,19 +144,13 @@ class Formula(Function):
 def _assignments(text: str) -> Iterator[tuple[str, str, ast.expr]]:
     """Each name that the text assigns, with its formula as written and as parsed."""
     counted("formula length", len(text), 0)
-    counted(
-        "formula nesting",
-        max(itertools.accumulate((c in "([{") - (c in ")]}") for c in text or " ")),
-        -len(text),
-    )
+    counted("formula nesting", max(itertools.accumulate((c in "([{") - (c in ")]}") for c in text or " ")), -len(text))
     source = f"_({text.translate(_TYPOGRAPHY).strip()})"
     try:
         with warnings.catch_warnings(action="ignore"):
             call = ast.parse(source, mode="eval").body
     except (RecursionError, MemoryError):
-        raise InputError(
-            f"The limit on formula nesting is {LIMITS['formula nesting']}, and this is past it."
-        ) from None
+        raise InputError(f"The limit on formula nesting is {LIMITS['formula nesting']}, and this is past it.") from None
     except (SyntaxError, ValueError) as error:
         hint = " Write decimals with a point." if re.search(r"=\s*\d+,\d", text) else ""
         problem = getattr(error, "msg", error)
@@ -225,9 +211,7 @@ class _Flattener:
             node = node.left
         value = self._term(node, depth + 1)
         for link in reversed(chain):
-            value = self._emit(
-                f"{{}} {self._symbol(link.op)} {{}}", value, self._value(link.right, depth + 1)
-            )
+            value = self._emit(f"{{}} {self._symbol(link.op)} {{}}", value, self._value(link.right, depth + 1))
         return value
 
     def _term(self, node: ast.expr, depth: int) -> str:
@@ -244,9 +228,7 @@ class _Flattener:
             case ast.UnaryOp(op=operator, operand=operand):
                 return self._emit(self._symbol(operator) + "{}", *values(operand))
             case ast.BoolOp(op=operator, values=parts):
-                return self._emit(
-                    f"_F({self._symbol(operator).join(['{} != 0'] * len(parts))})", *values(*parts)
-                )
+                return self._emit(f"_F({self._symbol(operator).join(['{} != 0'] * len(parts))})", *values(*parts))
             case ast.Compare(left=left, ops=operators, comparators=others):
                 chain = "".join(f" {self._symbol(operator)} {{}}" for operator in operators)
                 return self._emit(f"_F({{}}{chain})", *values(left, *others))
@@ -262,24 +244,16 @@ class _Flattener:
         _, fewest, most = _FUNCTIONS[name]
         if not fewest <= len(inputs) <= most:
             wanted = (
-                str(fewest)
-                if fewest == most
-                else f"at least {fewest}"
-                if len(inputs) < fewest
-                else f"at most {most}"
+                str(fewest) if fewest == most else f"at least {fewest}" if len(inputs) < fewest else f"at most {most}"
             )
-            raise InputError(
-                f"{name} takes {wanted} arguments, but has {len(inputs)} in the formula for {self.name}."
-            )
+            raise InputError(f"{name} takes {wanted} arguments, but has {len(inputs)} in the formula for {self.name}.")
         if most == math.inf:
             return functools.reduce(lambda a, b: self._emit(f"_{name}({{}}, {{}})", a, b), inputs)
         return self._emit(f"_{name}({', '.join(['{}'] * len(inputs))})", *inputs)
 
 
 def _statements(name: str, steps: list[tuple[str, tuple[str, ...]]], meanings: dict[str, str]) -> list[str]:
-    values = (
-        meanings[inputs[0]] if template == "name" else template.format(*inputs) for template, inputs in steps
-    )
+    values = (meanings[inputs[0]] if template == "name" else template.format(*inputs) for template, inputs in steps)
     return [*(f"_{i} = {value}" for i, value in enumerate(values)), f"{name} = _{len(steps) - 1}"]
 
 

@@ -23,9 +23,7 @@ class BroodRule(Strategy):
         if self.predator:
             q = model.predator_survival_ratio(X, Y)
             return optimal_brood(q, self.r, model.predator_alpha_ad, model.predator_alpha_juv)
-        return optimal_brood(
-            model.prey_survival_ratio(X, Y), self.r, model.prey_alpha_ad, model.prey_alpha_juv
-        )
+        return optimal_brood(model.prey_survival_ratio(X, Y), self.r, model.prey_alpha_ad, model.prey_alpha_juv)
 
     def _fit(self, anatomy: Anatomy, kind: Kind) -> Strategy:
         twin = dataclasses.replace(self, predator=kind.name == "predator")

@@ -16,12 +16,8 @@ def _written(shape: str, action: str, cue: str, traits: dict[str, float], others
 class Threshold(Formula):
     """`action` is `below` while `cue` is under `at`, and `above` from there on."""
 
-    def __init__(
-        self, action: str, cue: str, *, at: float, below: float, above: float, **others: float
-    ) -> None:
-        super().__init__(
-            _written("threshold", action, cue, {"at": at, "below": below, "above": above}, others)
-        )
+    def __init__(self, action: str, cue: str, *, at: float, below: float, above: float, **others: float) -> None:
+        super().__init__(_written("threshold", action, cue, {"at": at, "below": below, "above": above}, others))
 
 
 class Linear(Formula):
@@ -38,15 +34,7 @@ class Logistic(Formula):
     """`action` is low + (high - low) / (1 + exp(-slope (cue - at)))."""
 
     def __init__(
-        self,
-        action: str,
-        cue: str,
-        *,
-        at: float,
-        slope: float,
-        low: float = 0,
-        high: float = 1,
-        **others: float,
+        self, action: str, cue: str, *, at: float, slope: float, low: float = 0, high: float = 1, **others: float
     ) -> None:
         traits = {"at": at, "slope": slope, "low": low, "high": high}
         super().__init__(_written("logistic", action, cue, traits, others))

@@ -55,9 +55,7 @@ def _read(text: str, scenario: Scenario, species: str | None, folder: Path) -> S
         raise unknown("strategy", named["name"], [*scenario.strategies, "best-reply"])
     formula = Formula(text)
     anatomy = scenario._anatomy
-    constant = not formula._steps and len(formula.traits) <= len(
-        anatomy.species[anatomy.index(species)].actions
-    )
+    constant = not formula._steps and len(formula.traits) <= len(anatomy.species[anatomy.index(species)].actions)
     return Fixed(**formula.traits) if constant else formula
 
 
@@ -66,13 +64,10 @@ def _from_python(path: Path, name: str | None) -> tuple[str, object]:
     rules = {
         key: value
         for key, value in own_names(module).items()
-        if isinstance(value, Strategy)
-        or (issubclass(value, Strategy) if isinstance(value, type) else callable(value))
+        if isinstance(value, Strategy) or (issubclass(value, Strategy) if isinstance(value, type) else callable(value))
     }
     if name is None and len(rules) != 1:
-        raise InputError(
-            f"Name the strategy, as in {path.name}:NAME. The file has: {', '.join(rules) or 'none'}."
-        )
+        raise InputError(f"Name the strategy, as in {path.name}:NAME. The file has: {', '.join(rules) or 'none'}.")
     name = name or next(iter(rules))
     if name not in vars(module):
         raise unknown(f"strategy in {path.name}:", name, rules)

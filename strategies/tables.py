@@ -41,11 +41,7 @@ class _Reader:
     def __init__(self, path: Path, cues: tuple[str, ...], actions: dict[str, tuple[float, float]]) -> None:
         self.path, self.cues, self.actions, self.text = path, cues, actions, read_text(path)
         self.names = [*cues, *actions]
-        counted(
-            "table rows",
-            max(sum(bool(line.strip(" ,;\t")) for line in self.text.split("\n")) - _PREAMBLE, 0),
-            0,
-        )
+        counted("table rows", max(sum(bool(line.strip(" ,;\t")) for line in self.text.split("\n")) - _PREAMBLE, 0), 0)
 
     def error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.path.name}, line {line}: {problem}")
@@ -62,9 +58,7 @@ class _Reader:
 
     def matches(self, heading: str) -> list[str]:
         key = _key(heading)
-        return (
-            [key] if key in self.names else [name for name in self.names if name.casefold() == key.casefold()]
-        )
+        return [key] if key in self.names else [name for name in self.names if name.casefold() == key.casefold()]
 
     def header(self) -> tuple[str, Row]:
         """The delimiter and the row that name the most columns. A title may mention them too, so later wins."""
@@ -73,11 +67,7 @@ class _Reader:
             for _, row in zip(range(_PREAMBLE), self.rows(delimiter), strict=False):
                 if sum(map(is_number, row[1])) > 1:
                     break
-                score = (
-                    len({name for cell in row[1] for name in self.matches(cell)}),
-                    delimiter != " ",
-                    row[0],
-                )
+                score = (len({name for cell in row[1] for name in self.matches(cell)}), delimiter != " ", row[0])
                 if score[0] and (best is None or score > best[0]):
                     best = score, delimiter, row
         if best is None:
@@ -111,11 +101,7 @@ class _Reader:
 
     def columns(self) -> dict[str, list[float]]:
         delimiter, (start, headings) = self.header()
-        body = [
-            row
-            for row in self.rows(delimiter)
-            if row[0] > start and row[1] != headings and row[1][0][:1] != "#"
-        ]
+        body = [row for row in self.rows(delimiter) if row[0] > start and row[1] != headings and row[1][0][:1] != "#"]
         while body and not any(body[-1][1][1:]) and not re.match(r"[-+.,]?\d", body[-1][1][0]):
             body.pop()  # A note under the table.
         if not body:
@@ -124,16 +110,12 @@ class _Reader:
         width = max(i for i, heading in enumerate(headings) if heading) + 1
         for line, cells in body:
             if any(map(is_number, cells[width:])):
-                hint = " If commas are decimal marks, separate the columns with semicolons." * (
-                    delimiter == ","
-                )
+                hint = " If commas are decimal marks, separate the columns with semicolons." * (delimiter == ",")
                 raise self.error(line, f"the row has more cells than the header.{hint}")
             cells += [""] * (width - len(cells))
         marks = decimal_marks(cells[i] for _, cells in body for i in where.values())
         marks = marks or (
-            set()
-            if delimiter == ";" or any("," in cells[i] for _, cells in body for i in where.values())
-            else {"."}
+            set() if delimiter == ";" or any("," in cells[i] for _, cells in body for i in where.values()) else {"."}
         )
         seen: dict[tuple[float, ...], tuple[int, dict[str, float]]] = {}
         for line, cells in body:
@@ -142,9 +124,7 @@ class _Reader:
             first, earlier = seen.setdefault(tuple(point.values()), (line, values))
             if earlier != values:
                 at = ", ".join(f"{name} = {value:g}" for name, value in point.items())
-                raise self.error(
-                    line, f"{at} is also on line {first}, with different actions. Keep one of them."
-                )
+                raise self.error(line, f"{at} is also on line {first}, with different actions. Keep one of them.")
         return {name: [values[name] for _, values in seen.values()] for name in where}
 
     def value(self, line: int, name: str, cell: str, marks: set[str]) -> float:

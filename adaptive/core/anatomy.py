@@ -16,17 +16,7 @@ from adaptive.core.lazy import lazy
 from adaptive.core.model import Delay, Flow, Map, Model, Species, check_parameters, parameters
 
 DEFAULT_START = 0.1
-DECLARATIONS = (
-    "actions",
-    "density",
-    "carries",
-    "species",
-    "variables",
-    "signed",
-    "start",
-    "limits",
-    "delays",
-)
+DECLARATIONS = ("actions", "density", "carries", "species", "variables", "signed", "start", "limits", "delays")
 _RESERVED = ("total", "types", "time", "past", "density", "share", "action", "own", "cues", "model")
 
 
@@ -126,8 +116,7 @@ class Anatomy:
         drawn = self.call("noise", np.random.default_rng(seed), count)
         if not isinstance(drawn, Mapping) or any(np.shape(v) != (count,) for v in drawn.values()):
             raise ModelError(
-                f"{self.label}.noise must return a dict of name -> n values, such as "
-                "{'Y': rng.normal(size=n)}."
+                f"{self.label}.noise must return a dict of name -> n values, such as {{'Y': rng.normal(size=n)}}."
             )
         values = {name: np.asarray(column, float) for name, column in drawn.items()}
         if not all(np.isfinite(column).all() for column in values.values()):
@@ -141,9 +130,7 @@ class Anatomy:
         except InputError:
             raise
         except Exception as error:
-            raise ModelError(
-                f"{self.label}.{method} raised {type(error).__name__}: {error}{blame(error)}"
-            ) from error
+            raise ModelError(f"{self.label}.{method} raised {type(error).__name__}: {error}{blame(error)}") from error
 
     @lazy
     def outline(self) -> tuple[object, ...]:

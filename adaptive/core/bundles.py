@@ -77,16 +77,9 @@ class Reproduction(Result):
         return [f"{self.paper}: {sum(judged)} of {len(judged)} claims reproduce.", *self.findings]
 
     def _json(self) -> dict[str, Any]:
-        return {
-            "paper": self.paper,
-            "claims": [vars(claim) for claim in self.claims],
-            "findings": self.findings,
-        }
+        return {"paper": self.paper, "claims": [vars(claim) for claim in self.claims], "findings": self.findings}
 
     def _sheets(self) -> dict[str, Sheet]:
         words = {True: "yes", False: "NO", None: ""}
-        rows = (
-            {"claim": c.claim, "paper": c.paper, "ours": c.ours, "agrees?": words[c.agrees]}
-            for c in self.claims
-        )
+        rows = ({"claim": c.claim, "paper": c.paper, "ours": c.ours, "agrees?": words[c.agrees]} for c in self.claims)
         return {"claims": Sheet.of(rows), **self.tables}

@@ -27,9 +27,7 @@ class Layer(Stored):
 
 
 def layer(mark: str, x: ArrayLike, y: ArrayLike, label: str = "", style: int = 0, z: Any = None) -> Layer:
-    return Layer(
-        mark, np.array(x, float), np.array(y, float), label, style, z if z is None else np.array(z, float)
-    )
+    return Layer(mark, np.array(x, float), np.array(y, float), label, style, z if z is None else np.array(z, float))
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,9 +77,7 @@ def with_parameters(model: AnyModel, changes: Mapping[str, Any]) -> AnyModel:
     current = parameters(model)
     for name in changes:
         if name not in current and name in _actions(model):
-            raise InputError(
-                f"{name} is an action, not a parameter. The resident sets it, as in --resident {name}=1."
-            )
+            raise InputError(f"{name} is an action, not a parameter. The resident sets it, as in --resident {name}=1.")
         if not current:
             raise InputError(
                 f"Unknown parameter {name!r}: {type(model).__name__} has none. Parameters are the "
@@ -100,9 +98,7 @@ def with_parameters(model: AnyModel, changes: Mapping[str, Any]) -> AnyModel:
 
 
 def _actions(model: Model) -> set[str]:
-    groups = [species.actions for species in getattr(model, "species", {}).values()] or [
-        getattr(model, "actions", {})
-    ]
+    groups = [species.actions for species in getattr(model, "species", {}).values()] or [getattr(model, "actions", {})]
     return {name for group in groups for name in group}
 
 

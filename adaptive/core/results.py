@@ -85,9 +85,7 @@ class Result(Stored):
 
     def _text(self, lines: list[str]) -> str:
         width = max(shutil.get_terminal_size((120, 24)).columns, 60)
-        sentences = (
-            textwrap.fill(printable(s), width, subsequent_indent="  ", break_long_words=False) for s in lines
-        )
+        sentences = (textwrap.fill(printable(s), width, subsequent_indent="  ", break_long_words=False) for s in lines)
         tables = (sheet.text(width=width) for sheet in self._shown() if len(sheet))
         return "\n\n".join(["\n".join(sentences), *tables])
 

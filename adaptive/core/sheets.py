@@ -6,7 +6,7 @@ import io
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -35,10 +35,10 @@ class Sheet(Stored):
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
 
-    def rows(self) -> Iterator[Sequence[Any]]:
+    def rows(self, convert: Callable[[Any], list[Any]] | None = None) -> Iterator[Sequence[Any]]:
         for first in range(0, len(self), _CHUNK):
             parts = (column[first : first + _CHUNK] for column in self.columns.values())
-            yield from zip(*(p.tolist() if isinstance(p, np.ndarray) else p for p in parts), strict=True)
+            yield from zip(*map(convert or _listed, parts), strict=True)
 
     def shown(self, most: int) -> tuple[list[str], list[list[str]]]:
         """The header and first rows as text for people, without the columns that are empty there."""
@@ -79,7 +79,7 @@ class Sheet(Stored):
         with path.open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(map(_csv_cell, self.columns))
-            writer.writerows(map(_csv_cell, row) for row in self.rows())
+            writer.writerows(self.rows(_csv_column))
 
 
 def printable(text: str) -> str:
@@ -94,6 +94,18 @@ def cell_text(value: object) -> str:
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value + 0.0:.6g}"
     return "" if value is None else printable(str(value))
+
+
+def _listed(column: Any) -> list[Any]:
+    return list(column.tolist() if isinstance(column, np.ndarray) else column)
+
+
+def _csv_column(column: Any) -> list[Any]:
+    """Numbers in arrays are mostly repeats, or need no care; everything else is looked at cell by cell."""
+    if not isinstance(column, np.ndarray) or column.dtype.kind not in "fib":
+        return [_csv_cell(cell) for cell in _listed(column)]
+    values, where = np.unique(column, return_inverse=True)
+    return list(np.array(["" if value != value else repr(value) for value in values.tolist()], object)[where])
 
 
 def _csv_cell(value: object) -> object:

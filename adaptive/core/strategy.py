@@ -24,8 +24,8 @@ class Strategy:
     @property
     def traits(self) -> dict[str, float]:
         """The numbers that can evolve, by name."""
-        fields = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
-        values = {field.name: getattr(self, field.name) for field in fields if field.init}
+        fields: Any = getattr(self, "__dataclass_fields__", None) and dataclasses.fields(self)  # type: ignore[arg-type]
+        values = {field.name: getattr(self, field.name) for field in fields or () if field.init}
         return {name: float(value) for name, value in values.items() if _is_trait(value)}
 
     @property
@@ -90,8 +90,7 @@ class Fixed(Strategy):
         require_actions(self.label, self._actions, kind)
         twin = copy.copy(self)
         twin._actions = {
-            name: within(name, self._actions[name], *ends)
-            for name, ends in zip(kind.actions, kind.bounds, strict=True)
+            name: within(name, self._actions[name], *ends) for name, ends in zip(kind.actions, kind.bounds, strict=True)
         }
         return twin
 
@@ -138,7 +137,7 @@ def rule_of(strategy: Strategy) -> Callable[..., Any]:
     rule = strategy._function if isinstance(strategy, Function) else getattr(strategy, "act", None)
     if not callable(rule):
         raise ModelError(f"{type(strategy).__name__} needs a method `def act(self, cues)`.")
-    return rule  # type: ignore[no-any-return]
+    return rule
 
 
 def arguments(strategy: Strategy, anatomy: Anatomy) -> dict[str, str]:

@@ -32,9 +32,7 @@ def regroup(world: World, state: State, descendants: Sequence[Descendant]) -> tu
     return World(world.study, members), state.rearranged(columns, np.array(shift))
 
 
-def split(
-    world: World, state: State, parent: int, newcomers: Sequence[Strategy], share: float
-) -> tuple[World, State]:
+def split(world: World, state: State, parent: int, newcomers: Sequence[Strategy], share: float) -> tuple[World, State]:
     """The community in which each newcomer takes `share` of one type's density. They follow it in order."""
     descendants = [Descendant(k, member.strategy) for k, member in enumerate(world.members)]
     descendants[parent : parent + 1] = [

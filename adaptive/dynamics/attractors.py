@@ -64,9 +64,7 @@ class Attractor(Stored):
         if self.reason:
             return f"{self.kind}. {self.reason}"
         ranges = (
-            f"{name} = {low:.7g}"
-            if self.kind == "equilibrium"
-            else f"{name} from {low:.6g} to {self.max[name]:.6g}"
+            f"{name} = {low:.7g}" if self.kind == "equilibrium" else f"{name} from {low:.6g} to {self.max[name]:.6g}"
             for name, low in self.min.items()
             if self.max[name] or low
         )
@@ -124,10 +122,7 @@ def beyond_tables(found: list[Settled], strategies: list[Strategy]) -> list[str]
         for which, (low, high) in zip(table.which, table.ends, strict=True):
             name = found[0].world.anatomy.cues[int(which)]
             seen = [one.world.cues(one.sample.rows)[name] for one in found if one.alive]
-            least, most = (
-                min((s.min() for s in seen), default=low),
-                max((s.max() for s in seen), default=high),
-            )
+            least, most = (min((s.min() for s in seen), default=low), max((s.max() for s in seen), default=high))
             if least < low - 1e-9 * abs(low) or most > high + 1e-9 * abs(high):
                 notes.append(
                     f"The table `{table.label}` covers {name} from {low:.6g} to {high:.6g}, but the orbit runs "
@@ -141,9 +136,7 @@ def attractor_sentences(inputs: dict[str, Any], found: list[Attractor]) -> list[
     who = " and ".join(f"{name} {rule}" if len(residents) > 1 else rule for name, rule in residents.items())
     if len(found) == 1:
         return [f"Attractor of {inputs['scenario']} with resident {who}: {found[0]._sentence()}"]
-    head = (
-        f"{inputs['scenario']} with resident {who} has {len(found)} outcomes from {inputs['starts']} starts."
-    )
+    head = f"{inputs['scenario']} with resident {who} has {len(found)} outcomes from {inputs['starts']} starts."
     return [head, *(f"Attractor {i} ({a.share:.0%} of starts): {a._sentence()}" for i, a in enumerate(found))]
 
 
@@ -197,6 +190,4 @@ def attractors(scenario: ScenarioLike, **options: Unpack[Options]) -> Attractors
     study = Study(scenario, options)
     found = require_sound(find_attractors(World(study), precise=True))
     notes = beyond_tables(found, study.residents)
-    return Attractors(
-        [describe(one) for one in found], inputs=study.inputs(analysis="attractors"), notes=notes
-    )
+    return Attractors([describe(one) for one in found], inputs=study.inputs(analysis="attractors"), notes=notes)

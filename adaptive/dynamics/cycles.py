@@ -98,17 +98,13 @@ def cycles(scenario: ScenarioLike, *, attractor: int = 0, **options: Unpack[Opti
         signed = name in anatomy.signed
         series = values[name] if signed else np.maximum(logs[name], -1e4) / math.log(10)
         yearly = (
-            series.reshape(-1, per_turn).var(axis=0).mean()
-            if anatomy.season or not anatomy.continuous
-            else math.nan
+            series.reshape(-1, per_turn).var(axis=0).mean() if anatomy.season or not anatomy.continuous else math.nan
         )
         centred = (series - series.mean()) * (np.ptp(series) > 1e-8)
         correlations[name], spectra[name] = _correlation(centred), _power(centred)
         ratio = math.nan if signed else public.max[name] / public.min[name] if public.min[name] else math.inf
         length = _length(centred, found.sample.repeats) * gap
-        statistics[name] = CycleStatistics(
-            length, _peak(spectra[name]) * len(rows) * gap, ratio, math.sqrt(yearly)
-        )
+        statistics[name] = CycleStatistics(length, _peak(spectra[name]) * len(rows) * gap, ratio, math.sqrt(yearly))
     longest = max((one.length for one in statistics.values() if one.length > 0), default=turn)
     shown = min(math.ceil(max(_SHOWN_TURNS * longest, 2 * unit) / gap), len(rows) // 2)
     frequency = np.fft.rfftfreq(len(rows), gap)[1:]

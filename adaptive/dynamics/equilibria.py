@@ -77,10 +77,7 @@ class Equilibria(Result):
 
 
 def equilibria(
-    scenario: ScenarioLike,
-    *,
-    window: Mapping[str, tuple[float, float]] | None = None,
-    **options: Unpack[Options],
+    scenario: ScenarioLike, *, window: Mapping[str, tuple[float, float]] | None = None, **options: Unpack[Options]
 ) -> Equilibria:
     """Find the residents' equilibria by Newton's method from scattered starts, and their local stability.
 
@@ -89,9 +86,7 @@ def equilibria(
     """
     study = Study(scenario, options)
     if study.anatomy.season or study.anatomy.noise:
-        raise InputError(
-            f"{study.anatomy.label} has seasons or noise, and so no equilibria. Try `attractors`."
-        )
+        raise InputError(f"{study.anatomy.label} has seasons or noise, and so no equilibria. Try `attractors`.")
     world = World(study)
     (first,) = require_sound([settle(world, precise=True)])
     start = tracks.initial_state(world).z
@@ -112,11 +107,7 @@ def equilibria(
     seen = np.array([*found, *(first.box if first.alive else [start])])
     axes, change = _plane(world, start, np.where(seen > ABSENT, seen, start), window or {})
     return Equilibria(
-        listed,
-        describe(first),
-        axes,
-        change,
-        inputs=study.inputs(analysis="equilibria", window=dict(window or {})),
+        listed, describe(first), axes, change, inputs=study.inputs(analysis="equilibria", window=dict(window or {}))
     )
 
 
@@ -132,20 +123,13 @@ def _plane(
     for name, ends in window.items():
         ends = interval(f"The window of {name}", ends)
         corners = [
-            world.encode(world.start_values() | world.anatomy.state_values({name: end}, "window"))
-            for end in ends
+            world.encode(world.start_values() | world.anatomy.state_values({name: end}, "window")) for end in ends
         ]
         i = layout.names.index(name)
-        low[i], high[i] = (
-            max(corners[0][i], corners[1][i] - 20) if layout.logged[i] else corners[0][i],
-            corners[1][i],
-        )
+        low[i], high[i] = (max(corners[0][i], corners[1][i] - 20) if layout.logged[i] else corners[0][i], corners[1][i])
     lines = np.linspace(low, high, _PLANE)[:, live].T
     states = np.tile(start, (_PLANE**2, 1))
     states[:, live] = np.column_stack([grid.ravel() for grid in np.meshgrid(*lines)])
     change = linear.outcomes(world, world.rows(states)) - (0 if world.anatomy.continuous else states)
-    axes = {
-        layout.names[i]: np.exp(line) if layout.logged[i] else line
-        for i, line in zip(live, lines, strict=True)
-    }
+    axes = {layout.names[i]: np.exp(line) if layout.logged[i] else line for i, line in zip(live, lines, strict=True)}
     return axes, {layout.names[i]: change[:, i].reshape(_PLANE, _PLANE) for i in live}

@@ -12,9 +12,9 @@ import math
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.dynamics.map_loops import OVERFLOW, step
+from adaptive.dynamics.map_loops import step
 from adaptive.runtime.loops import loop
-from adaptive.runtime.native import FAULT, OK, address, call
+from adaptive.runtime.native import FAULT, OK, OVERFLOW, address, call
 
 RESIDENTS, TANGENT, MUTANT = 0, 1, 2
 FULL, STIFF, STALLED = 5, 6, 7
@@ -144,7 +144,7 @@ def next_break(t: float, season: float, phases: Array, corners: Array) -> float:
         start = math.floor((t + slack) / season) * season
         for phase in phases:
             if start + phase > t + slack:
-                return min(found, start + phase)  # type: ignore[no-any-return]
+                return min(found, start + phase)
         found = min(found, start + season)
     return found
 

@@ -36,7 +36,7 @@ class FlowRunner(Runner):
         self._season = world.anatomy.season or 0.0
         self.path = Trajectory(world, start, tracks.jumps(world, start.z))
         self.turn = self._season
-        self._times = np.zeros(0)
+        self._times: Array = np.zeros(0)
         self._rounds = 0
 
     def state(self) -> State:
@@ -104,9 +104,7 @@ class FlowRunner(Runner):
         reach = tracks.memory(self.world)
         length = max(reach, 1 / max(float(np.nan_to_num(abs(roots[0]))), 1e-3))
         track = tracks.constant(z, -reach, length + reach)
-        orbit = Orbit(
-            tracks.rows_at(self.world, track, np.zeros(1)), np.arange(2), None, True, track, (0, length)
-        )
+        orbit = Orbit(tracks.rows_at(self.world, track, np.zeros(1)), np.arange(2), None, True, track, (0, length))
         return Settled(self.world, "equilibrium", State(z), orbit, None, float(roots[0].real))
 
     def _cycle(self, closure: float) -> Settled | None:
@@ -163,11 +161,7 @@ class FlowRunner(Runner):
                 self.effort += go(path, old.time + done * turn, count)
                 parts.append(path.track[used:, kept])
                 path.forget()
-                recent = (
-                    tracks.values_at(path.track, path.time - np.linspace(reach, 0, 24))
-                    if reach
-                    else path.y[None]
-                )
+                recent = tracks.values_at(path.track, path.time - np.linspace(reach, 0, 24)) if reach else path.y[None]
                 length = math.sqrt(np.mean(np.sum(recent[:, size:] ** 2, axis=1)))
                 stretch[block] += math.log(max(length, 1e-280))
                 if length > 1e-280:

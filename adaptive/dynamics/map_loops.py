@@ -4,12 +4,11 @@ import math
 
 from adaptive.core.arrays import Array
 from adaptive.runtime.loops import loop
-from adaptive.runtime.native import ABSENT, OK, WIDE, address, call
+from adaptive.runtime.native import ABSENT, OK, OVERFLOW, WIDE, address, call
 
 SUPERSTABLE = 1e-8
 """A multiplier below this can't be told from 0 by finite differences."""
 
-OVERFLOW = 4
 _GAP = 1e-7
 
 
@@ -20,29 +19,29 @@ def step(calls: Array, row: int, out: int) -> int:
 
 
 @loop
-def iterate(
-    calls: Array, rows: Array, z: Array, time: int, ceilings: Array, twin: Array, stretch: Array, begin: int
-) -> tuple[int, int]:
+def iterate(calls: Array, rows: Array, z: Array, time: int, twin: Array, stretch: Array, begin: int) -> tuple[int, int]:
     """Fill `rows` with a map's orbit from `z`, and leave `z` at the state after the last.
 
     From row `begin` on, a neighbouring orbit is kept at a fixed small distance, and the log of its divergence
-    is added to `stretch`, in equal blocks. `twin` holds its direction, and two rows of room to work.
+    is added to `stretch`, in equal blocks. `twin` holds its direction, and three rows of room to work.
     Returns a status and the row reached.
     """
-    count, width, size = len(rows), rows.shape[1], len(z)
-    for t in range(count):
-        rows[t, 0] = time + t
+    count, width, size, t = len(rows), rows.shape[1], len(z), 0
+    while t < count:
         for i in range(size):
-            rows[t, 1 + i] = z[i]
-            if z[i] > ceilings[i] or -z[i] > ceilings[size + i]:
-                return OVERFLOW, t
-        status = step(calls, address(rows) + 8 * width * t, address(z))
+            twin[3, i] = math.exp(z[i])
+        last, plain = max(min(begin, count), t + 1), address(twin[3])
+        status = call(calls[0], address(rows), calls[2], calls[3], plain, address(z), time, t, last)
+        t = int(twin[3, size])
+        if status != OK and status != OVERFLOW:
+            status = step(calls, address(rows[t]), address(z))
         if status != OK:
             return status, t
-        if t < begin:
+        t += 1
+        if t <= begin:
             continue
         for i in range(width):
-            twin[1, i] = rows[t, i]
+            twin[1, i] = rows[t - 1, i]
         for i in range(size):
             twin[1, 1 + i] += _GAP * twin[0, i]
         if step(calls, address(twin) + 8 * width, address(twin) + 16 * width) != OK:
@@ -52,7 +51,7 @@ def iterate(
             twin[2, i] = twin[2, i] - z[i] if z[i] > ABSENT and twin[2, i] > ABSENT else 0.0
             distance += twin[2, i] ** 2
         distance = math.sqrt(distance)
-        stretch[(t - begin) * len(stretch) // (count - begin)] += math.log(max(distance / _GAP, 1e-9))
+        stretch[(t - 1 - begin) * len(stretch) // (count - begin)] += math.log(max(distance / _GAP, 1e-9))
         if distance > 0:
             for i in range(size):
                 twin[0, i] = twin[2, i] / distance
@@ -193,9 +192,7 @@ def recurrence(rows: Array, size: int, tolerance: float, stride: int) -> int:
         for back in range(period):
             for i in range(1, size + 1):
                 now = rows[last - back, i]
-                repeats &= abs(now - rows[last - back - period, i]) <= tolerance * max(
-                    1.0, min(abs(now), 1e3)
-                )
+                repeats &= abs(now - rows[last - back - period, i]) <= tolerance * max(1.0, min(abs(now), 1e3))
             if not repeats:
                 break
         if repeats:

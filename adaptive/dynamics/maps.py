@@ -7,20 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.dynamics.map_loops import OVERFLOW, close_cycle, iterate, recurrence, strays
+from adaptive.dynamics.map_loops import close_cycle, iterate, recurrence, strays
 from adaptive.dynamics.orbit import Orbit, Settled
-from adaptive.dynamics.runner import (
-    BLOCKS,
-    LONGEST_ROUND,
-    NEUTRAL,
-    Runner,
-    approaches,
-    direction,
-    unbounded,
-)
+from adaptive.dynamics.runner import BLOCKS, LONGEST_ROUND, NEUTRAL, Runner, approaches, direction, unbounded
 from adaptive.dynamics.trends import is_chaotic
 from adaptive.dynamics.world import State, World
-from adaptive.runtime.native import ABSENT, OK
+from adaptive.runtime.native import ABSENT, OK, OVERFLOW
 
 _FIRST_ROUND = 256
 _EXACT = 1e-9
@@ -39,8 +31,7 @@ class MapRunner(Runner):
         super().__init__(world)
         self._z = start.z.copy()
         self._season = int(world.anatomy.season or 1)
-        self._ceilings = world.layout.ceilings
-        self._twin = np.zeros((3, world.layout.width))
+        self._twin = np.zeros((4, world.layout.width))
         self._refusals = 0
 
     def state(self) -> State:
@@ -61,7 +52,7 @@ class MapRunner(Runner):
         rows = np.empty((count, layout.width))
         if world.anatomy.noise:
             rows[:, layout.noise : layout.cues] = world.study.noise(time, count)
-        status, t = iterate(world.calls, rows, z, time, self._ceilings, self._twin, stretch, begin)
+        status, t = iterate(world.calls, rows, z, time, self._twin, stretch, begin)
         if status != OK:
             z[:] = rows[t, 1 : 1 + self.size]
             self.rows = rows[:t]
@@ -135,9 +126,7 @@ class MapRunner(Runner):
                 return None
             lyapunov = math.nan  # It keeps coming back, so the differences must straddle a jump in the map.
         orbit = Orbit(cycle.rows, np.array([0, period]), repeats=True)
-        return Settled(
-            self.world, "equilibrium" if period == 1 else "cycle", State(cycle.z), orbit, period, lyapunov
-        )
+        return Settled(self.world, "equilibrium" if period == 1 else "cycle", State(cycle.z), orbit, period, lyapunov)
 
     def _close(self, guess: Array, period: int) -> _Cycle:
         width, size = self.world.layout.width, self.size

@@ -19,7 +19,7 @@ def bump(count: int) -> Array:
     """Weights that vanish smoothly at both ends. On a torus their averages converge faster than any power."""
     x = (np.arange(count) + 0.5) / count
     weights: Array = np.exp(-1 / (x * (1 - x)))
-    return weights / weights.mean()
+    return np.asarray(weights / weights.mean())
 
 
 @dataclass(frozen=True, eq=False)

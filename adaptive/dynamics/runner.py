@@ -64,13 +64,11 @@ class Runner(ABC):
 @functools.cache
 def direction(size: int) -> Array:
     vector: Array = np.sin(2.4 * np.arange(size) + 1.0) + 0.2
-    return vector / np.sqrt(vector @ vector)
+    return np.asarray(vector / np.sqrt(vector @ vector))
 
 
 def unbounded(world: World, z: Array) -> Halt:
-    worst = np.argmax(
-        np.maximum(z, 0) / world.layout.ceilings[: len(z)] + abs(z) * ~world.layout.logged / 1e100
-    )
+    worst = np.argmax(np.maximum(z, 0) / world.layout.ceilings[: len(z)] + abs(z) * ~world.layout.logged / 1e100)
     return Halt(f"{world.layout.names[worst]} grew past 1e100.", escaped=True)
 
 

@@ -21,9 +21,7 @@ def find_attractors(world: World, precise: bool = False) -> list[Settled]:
     guesses = scattered(found[0], starts - 1)
     for z, weight in [*((z, 1) for z in guesses), *((z, 0) for z in _hidden_equilibria(found[0], guesses))]:
         outcome = settle(world, State(z), found, precise)
-        index = next(
-            (i for i, old in enumerate(found) if old is outcome or same_attractor(outcome, old)), None
-        )
+        index = next((i for i, old in enumerate(found) if old is outcome or same_attractor(outcome, old)), None)
         if index is None:
             found.append(outcome)
             counts.append(weight)
@@ -47,9 +45,7 @@ def chosen_attractor(world: World, index: int) -> Settled:
     if not isinstance(index, int) or not 0 <= index < len(found):
         raise InputError(f"There is no attractor {index!r}: they are numbered from 0 to {len(found) - 1}.")
     if not found[index].alive:
-        raise InputError(
-            f"This needs a resident on an attractor, but it is {found[index].kind}. {found[index].reason}"
-        )
+        raise InputError(f"This needs a resident on an attractor, but it is {found[index].kind}. {found[index].reason}")
     return found[index]
 
 

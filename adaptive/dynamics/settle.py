@@ -25,9 +25,7 @@ def runner_for(world: World, start: State) -> Runner:
     return (FlowRunner if world.anatomy.continuous else MapRunner)(world, start)
 
 
-def settle(
-    world: World, start: State | None = None, known: Sequence[Settled] = (), precise: bool = False
-) -> Settled:
+def settle(world: World, start: State | None = None, known: Sequence[Settled] = (), precise: bool = False) -> Settled:
     """Where `start` (by default, the scenario's) ends up: one of `known`, if it plainly joins that.
 
     Unless `precise`, the Lyapunov exponent is only as good as is needed to tell the kind of attractor.
@@ -42,9 +40,7 @@ def settle(
         check_interrupt()
         kind = "unbounded" if halt.escaped else "unresolved"
         end = runner.state()
-        stillborn = own and np.array_equal(
-            end.z, start.z
-        )  # The model can't take one step from its own start.
+        stillborn = own and np.array_equal(end.z, start.z)  # The model can't take one step from its own start.
         return Settled(world, kind, end, reason=halt.reason, failed=halt.failed or stillborn)
     return found
 
@@ -135,9 +131,7 @@ class _Search:
         sunk = self.decline.depths > 15
         slopes = linear.jacobians(self.world, found.sample.rows)[0]
         size = len(sunk)
-        slopes = slopes.reshape(size, -1, size).sum(axis=1) - (not self.world.anatomy.continuous) * np.eye(
-            size
-        )
+        slopes = slopes.reshape(size, -1, size).sum(axis=1) - (not self.world.anatomy.continuous) * np.eye(size)
         lost = sunk & (abs(slopes).max(axis=0) < 1e-9 * max(1.0, abs(slopes).max()))
         return lost if lost.any() else None
 
@@ -164,6 +158,4 @@ class _Search:
             return None
         reason = f"It had not settled after {runner.effort:,} steps. A longer `transient` may help."
         orbit = Orbit.batched(rows, kind == "quasiperiodic", track)
-        return Settled(
-            world, kind, runner.state(), orbit, None, float(lyapunov), reason * (kind == "unresolved")
-        )
+        return Settled(world, kind, runner.state(), orbit, None, float(lyapunov), reason * (kind == "unresolved"))

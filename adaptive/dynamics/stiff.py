@@ -28,11 +28,7 @@ def stiff_steps(
     from scipy.integrate import LSODA, Radau
 
     found: list[tuple[Array, Array]] = []
-    with (
-        _one_at_a_time,
-        warnings.catch_warnings(action="ignore", category=UserWarning),
-        np.errstate(all="ignore"),
-    ):
+    with _one_at_a_time, warnings.catch_warnings(action="ignore", category=UserWarning), np.errstate(all="ignore"):
         for method, error in ((LSODA, 0.1 * tolerance), (Radau, 10 * tolerance)):
             solver, found = method(rate, span[0], y, span[1], max_step=longest, rtol=1e-13, atol=error), []
             while solver.status == "running" and len(found) < most:

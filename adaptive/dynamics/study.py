@@ -42,16 +42,16 @@ class Study:
         for name in scenario.settings:
             if name not in numerical:
                 raise unknown("setting", name, numerical)
-        chosen = {name: value for name, value in options.items() if name in numerical and value is not None}
+        chosen: dict[str, Any] = {
+            name: value for name, value in options.items() if name in numerical and value is not None
+        }
         defaults: dict[str, Any] = {"starts": FLOW_STARTS} if anatomy.continuous else {}
         self.settings = Settings(**(defaults | dict(scenario.settings) | chosen))
         self.start = anatomy.state_values({**scenario.start, **(options.get("start") or {})}, "start")
         self.chosen = {anatomy.index(name): rule for name, rule in (options.get("others") or {}).items()}
         if (resident := options.get("resident")) is not None:
             if self.species in self.chosen:
-                raise InputError(
-                    f"The resident of {self.kind.name} is given twice: as itself and as another."
-                )
+                raise InputError(f"The resident of {self.kind.name} is given twice: as itself and as another.")
             self.chosen[self.species] = resident
         self.residents = self._residents()
         self.compiler = Compiler()
@@ -84,8 +84,13 @@ class Study:
     def pack(self) -> Pack:
         return Pack([self.scenario.model], header=model_header(self.anatomy))
 
+    @lazy
+    def starts_met(self) -> dict[Any, Any]:
+        """The scenario's start, by layout, once it has been worked out."""
+        return {}
+
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("pack", "_draws")}
+        return {name: value for name, value in vars(self).items() if name not in ("pack", "starts_met", "_draws")}
 
     def fit(self, given: StrategyLike, species: int | None = None) -> Strategy:
         """A strategy for a species; by default, the one studied."""
@@ -163,9 +168,7 @@ class Study:
         job = functools.partial(work, self, *shared)
         return run_tasks(job, tasks, self.settings, title, code, interpreted, checkpoint)
 
-    def each(
-        self, work: Callable[..., R], shared: tuple[Any, ...], tasks: Sequence[T], title: str
-    ) -> list[R]:
+    def each(self, work: Callable[..., R], shared: tuple[Any, ...], tasks: Sequence[T], title: str) -> list[R]:
         """The results of `map`, in the order of the tasks."""
         found = dict(self.map(work, shared, tasks, title))
         return [found[index] for index in range(len(tasks))]

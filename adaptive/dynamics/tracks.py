@@ -62,9 +62,7 @@ def rows_at(world: World, track: Array, times: Array) -> Array:
     if world.anatomy.noise:
         draws = (times // (world.anatomy.season or 1)).astype(int)
         first = int(draws.min())
-        rows[:, layout.noise : layout.cues] = world.study.noise(first, int(draws.max()) - first + 1)[
-            draws - first
-        ]
+        rows[:, layout.noise : layout.cues] = world.study.noise(first, int(draws.max()) - first + 1)[draws - first]
     failed = evaluate(world.calls, rows, np.empty((len(rows), layout.size)))
     if failed >= 0:
         raise world.halt(rows[failed])
@@ -78,6 +76,13 @@ def memory(world: World) -> float:
 
 def initial_state(world: World) -> State:
     """The scenario's start, with the model's history if it has one."""
+    starts: dict[object, State] = world.study.starts_met
+    if world.anatomy.defines("start"):  # It depends on the resident.
+        return _initial_state(world)
+    return starts.get(world.layout) or starts.setdefault(world.layout, _initial_state(world))
+
+
+def _initial_state(world: World) -> State:
     start, anatomy, reach = world.start_values(), world.anatomy, memory(world)
     if not (reach and anatomy.defines("history")):
         return State(world.encode(start))

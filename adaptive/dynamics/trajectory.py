@@ -8,11 +8,10 @@ from adaptive.core.arrays import Array
 from adaptive.core.limits import require_memory
 from adaptive.dynamics import flow_loops as f
 from adaptive.dynamics import tracks
-from adaptive.dynamics.map_loops import OVERFLOW
 from adaptive.dynamics.runner import unbounded
 from adaptive.dynamics.stiff import stiff_steps
 from adaptive.dynamics.world import Halt, State, World
-from adaptive.runtime.native import OK
+from adaptive.runtime.native import OK, OVERFLOW
 
 TOLERANCE = 1e-9
 """The local error allowed in a step, in log density."""
@@ -27,9 +26,7 @@ class Trajectory:
     `y` is the present state, and `track` the solution since the last `forget`.
     """
 
-    def __init__(
-        self, world: World, start: State, phases: Array, role: int = f.RESIDENTS, time: float = 0.0
-    ) -> None:
+    def __init__(self, world: World, start: State, phases: Array, role: int = f.RESIDENTS, time: float = 0.0) -> None:
         layout, season = world.layout, world.anatomy.season or 0.0
         self.world, self.y, self.phases, self.stiff = world, start.z.copy(), phases, False
         self._delays = np.array(list(world.anatomy.delays.values()), float)

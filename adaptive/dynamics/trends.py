@@ -26,7 +26,7 @@ class Quarters:
 
     def rising(self) -> Array:
         rises: Array = (self.low[1:] > self.low[:-1]).all(axis=0) & (self.low[3] - self.low[0] > 1e-3)
-        return rises | ((self.late_change > 1) & (self.high[3] < self.high[0] - 20))
+        return np.asarray(rises | ((self.late_change > 1) & (self.high[3] < self.high[0] - 20)))
 
     def stationary(self) -> bool:
         """Whether the quarters differ little, beside the fluctuation within them."""

@@ -69,9 +69,7 @@ class World:
         counted("coexisting types", max(counts))
         self.layout = study.compiler.layout(self.anatomy, counts)
         self.pack = Pack([member.strategy for member in self.members])
-        self.step = study.compiler.step(
-            self.anatomy, self.layout, study.pack.forms[0], self.pack, self._trial
-        )
+        self.step = study.compiler.step(self.anatomy, self.layout, study.pack.forms[0], self.pack, self._trial)
         self.calls = np.array([self.step.fast, self.step.wide, study.pack.address, self.pack.address])
         """What a loop needs to advance the residents: the kernel, its wide twin, and the two packs."""
 
@@ -187,9 +185,7 @@ class World:
         """Why the residents could not be advanced from `row`."""
         found = self.step.examine(lambda kernel: self._run(kernel, row.copy()))
         if found is None:
-            return Halt(
-                f"The compiled model failed {self.describe(row)}, though Python does not.", False, True
-            )
+            return Halt(f"The compiled model failed {self.describe(row)}, though Python does not.", False, True)
         escaped = isinstance(found.error, Fault) and found.error.escapes
         return Halt(self.explain(found, row, self.pack), escaped, not escaped)
 
@@ -216,9 +212,7 @@ class World:
             hint = "Flows between stages can't be negative." if self.anatomy.continuous else hint
             return f"`{error.subject}` is negative ({error.value:.6g}) {at}. {hint}"
         if error.problem == "negative":
-            return (
-                f"{error.subject} became negative ({error.value:.6g}) {at}. If it may, name it in `signed`."
-            )
+            return f"{error.subject} became negative ({error.value:.6g}) {at}. If it may, name it in `signed`."
         return f"`{error.subject}` gave {error.value:g} {at}."
 
     def rare(self, species: int, mutants: Pack) -> Kernel:

@@ -25,9 +25,7 @@ _MERGE = 0.002
 class Canonical(Lineages):
     """Bogacki and Shampine's pair of orders 3 and 2, with Newton's method for the last approach to a point."""
 
-    def __init__(
-        self, study: Study, traits: Sequence[Trait], most_types: int, by_density: bool, until: float
-    ) -> None:
+    def __init__(self, study: Study, traits: Sequence[Trait], most_types: int, by_density: bool, until: float) -> None:
         super().__init__(study, traits, most_types)
         self.by_density, self.until = by_density, until
         self.memory |= {"branchings": [], "nudged": False}
@@ -90,10 +88,7 @@ class Canonical(Lineages):
         end, error = trial
         self._note_peak(site, end, dt)
         self.accept(end, site.found.end)
-        self.memory |= {
-            "time": self.memory["time"] + dt,
-            "dt": dt * min(0.8 * (error + 1e-9) ** (-1 / 3), 3.0),
-        }
+        self.memory |= {"time": self.memory["time"] + dt, "dt": dt * min(0.8 * (error + 1e-9) ** (-1 / 3), 3.0)}
         self.memory["crawls"] = self.memory["crawls"] if dt * speed < 10 * _SHORTEST_MOVE else 0
         return self._merge()
 
@@ -115,15 +110,11 @@ class Canonical(Lineages):
     def _cross(self, velocity: Array, dt: float) -> None:
         """Take one very short step over a discontinuity."""
         before = self.site
-        self.accept(
-            before.moved(np.clip(before.x + dt * velocity, before.low, before.high)), before.found.end
-        )
+        self.accept(before.moved(np.clip(before.x + dt * velocity, before.low, before.high)), before.found.end)
         self.memory |= {"time": self.memory["time"] + dt, "dt": 100 * dt}
         if self.site.found.kind == "unresolved":  # Nothing settles right at a bifurcation: step well past it.
             far = np.clip(
-                before.x + 100 * _SHORTEST_MOVE * velocity / distance(before, velocity),
-                before.low,
-                before.high,
+                before.x + 100 * _SHORTEST_MOVE * velocity / distance(before, velocity), before.low, before.high
             )
             self.accept(before.moved(far), before.found.end)
         if self.bury():
@@ -131,9 +122,7 @@ class Canonical(Lineages):
         if before.jumps_to(self.site):
             where = "; ".join(self.describe(k) for k in self.site.types)
             self.note(
-                "switch",
-                None,
-                f"at {where} the attractor jumps from {before.found.name} to {self.site.found.name}",
+                "switch", None, f"at {where} the attractor jumps from {before.found.name} to {self.site.found.name}"
             )
             self._note_switch()
         if velocity @ self._velocity(self.site) < 0:
@@ -159,11 +148,7 @@ class Canonical(Lineages):
             bend = (1 - 2 * s) * (after.x - before.x) + dt * ((s - 1) * a + s * b)
             x = before.x + s * (after.x - before.x) + s * (s - 1) * bend
             for slot, time, old, extent in self.memory["peaks"]:
-                if (
-                    slot == i
-                    and extent > 0.005
-                    and distance(after, x - old) < 1e-3 * extent + 2 * _SHORTEST_MOVE
-                ):
+                if slot == i and extent > 0.005 and distance(after, x - old) < 1e-3 * extent + 2 * _SHORTEST_MOVE:
                     self.outcome, self.memory["period"] = "cycle", self.memory["time"] + s * dt - time
             peak = [i, self.memory["time"] + s * dt, x.tolist(), 0.0]
             self.memory["peaks"] = [*self.memory["peaks"][-4 * len(x) :], peak]
@@ -221,9 +206,7 @@ class Canonical(Lineages):
     def _branch(self, k: int, direction: Array) -> None:
         site, child, descendants = self.site, self.new_number(), self.kept()
         self.note("branching", k, f"{self.describe(k)} branches", other=child)
-        sides = (
-            np.clip(site.x + sign * _BRANCH * site.span * direction, site.low, site.high) for sign in (-1, 1)
-        )
+        sides = (np.clip(site.x + sign * _BRANCH * site.span * direction, site.low, site.high) for sign in (-1, 1))
         descendants[k : k + 1] = [Descendant(k, site.strategy(k, x[site.own(k)]), 0.5) for x in sides]
         self.regroup(descendants, [*self.numbers[: k + 1], child, *self.numbers[k + 1 :]])
         self.memory["coexisted"] = not self.bury()

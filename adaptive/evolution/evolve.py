@@ -88,11 +88,7 @@ class Evolution(Result):
         return {"history": self.history, "events": Sheet.of(self.events)}
 
     def _shown(self) -> list[Sheet]:
-        return [
-            Sheet.of(
-                {name: event[name] for name in ("time", "event", "detail")} for event in self.events[-15:]
-            )
-        ]
+        return [Sheet.of({name: event[name] for name in ("time", "event", "detail")} for event in self.events[-15:])]
 
 
 def evolve(

@@ -50,9 +50,7 @@ class Landscape(Result):
             who = f"{self.trait} = {', '.join(f'{value:.6g}' for value in residents)} ({name})"
             best = int(np.argmax(np.where(codes == INVADES, row, -np.inf)))
             found = f"the best invader is {self.mutants[best]:.6g}, with exponent {row[best]:.6g}"
-            lines.append(
-                f"Among residents {who}, {found if codes[best] == INVADES else 'no mutant tried invades'}."
-            )
+            lines.append(f"Among residents {who}, {found if codes[best] == INVADES else 'no mutant tried invades'}.")
         return lines
 
     def _json(self) -> dict[str, Any]:
@@ -91,15 +89,11 @@ def landscape(
     values = [study.resident.traits[chosen.name]] if at is None else np.atleast_1d(at).tolist()
     if not values:
         raise InputError("`at` needs at least one value.")
-    world = World.of(
-        study, [study.fit(study.resident.with_traits(**{chosen.name: value})) for value in values]
-    )
+    world = World.of(study, [study.fit(study.resident.with_traits(**{chosen.name: value})) for value in values])
     outcomes = require_sound(find_attractors(world))
     found = [one for one in outcomes if one.inhabited]
     if not found:
-        raise InputError(
-            f"There is no landscape, as the resident is {outcomes[0].status}. {outcomes[0].obstacle}"
-        )
+        raise InputError(f"There is no landscape, as the resident is {outcomes[0].status}. {outcomes[0].obstacle}")
     mutants = np.linspace(chosen.low, chosen.high, counted("grid", grid, 2))
     pack = Pack([study.resident.with_traits(**{chosen.name: value}) for value in mutants], True)
     rows = [exponents(one, pack) for one in found]
@@ -188,6 +182,4 @@ def coexistence(
     gradient, curvature = np.full((2, size, size), np.nan)
     for (i, j), found in zip(pairs, study.each(_pair, (chosen,), tasks, "Pairs"), strict=True):
         gradient[i, j], gradient[j, i], curvature[i, j], curvature[j, i] = found
-    return Coexistence(
-        plot, mutual, values, gradient, curvature, inputs=plot.inputs | {"analysis": "coexistence"}
-    )
+    return Coexistence(plot, mutual, values, gradient, curvature, inputs=plot.inputs | {"analysis": "coexistence"})

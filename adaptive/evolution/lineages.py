@@ -73,9 +73,7 @@ class Lineages(ABC):
 
     def note(self, event: str, k: int | None, detail: str, **more: int) -> None:
         lineage = None if k is None else self.numbers[k]
-        self.events.append(
-            {"time": self.memory["time"], "event": event, "lineage": lineage, "detail": detail, **more}
-        )
+        self.events.append({"time": self.memory["time"], "event": event, "lineage": lineage, "detail": detail, **more})
 
     def new_number(self) -> int:
         self.memory["born"] += 1
@@ -133,11 +131,7 @@ class Lineages(ABC):
         }
 
     def restore(self, record: dict[str, Any]) -> None:
-        self.memory, self.numbers, self.outcome = (
-            dict(record["memory"]),
-            list(record["numbers"]),
-            record["outcome"],
-        )
+        self.memory, self.numbers, self.outcome = (dict(record["memory"]), list(record["numbers"]), record["outcome"])
         traits = {one["lineage"]: one["traits"] for one in record["types"]}
         members = [
             Member(s, self.study.residents[s].with_traits(**traits.get(number, {})))

@@ -25,9 +25,7 @@ def newton_step(site: Site) -> tuple[Array, Array] | None:
     if not np.isfinite(slopes).all():
         return None
     span = site.span[free]
-    move[free] = (
-        span * np.linalg.lstsq(span[:, None] * slopes * span, -span * site.gradient.mean[free], rcond=1e-6)[0]
-    )
+    move[free] = span * np.linalg.lstsq(span[:, None] * slopes * span, -span * site.gradient.mean[free], rcond=1e-6)[0]
     return move, slopes
 
 
@@ -42,11 +40,7 @@ def converge(site: Site, tries: int, reach: float) -> Site | None:
         length, free = abs(move / site.span).max(), ~site.pinned()
         if length < 1e-8:
             left = abs(site.gradient.mean[free] + slopes @ move[free])
-            return (
-                site
-                if (left <= site.gradient.margin[free] + 1e-8 * abs(slopes) @ site.span[free]).all()
-                else None
-            )
+            return site if (left <= site.gradient.margin[free] + 1e-8 * abs(slopes) @ site.span[free]).all() else None
         target = np.clip(site.x + move * min(1.0, reach / length), site.low, site.high)
         if np.array_equal(target, site.x):
             return None
@@ -63,9 +57,7 @@ def _climb(site: Site) -> Site:
     """Follow selection roughly, each trait at its own pace, slowing wherever its direction reverses."""
     pace, before = np.full(len(site.x), 0.1), np.zeros(len(site.x))
     for _ in range(30):
-        direction = (
-            np.sign(site.gradient.mean) * (abs(site.gradient.mean) > site.gradient.margin) * ~site.pinned()
-        )
+        direction = np.sign(site.gradient.mean) * (abs(site.gradient.mean) > site.gradient.margin) * ~site.pinned()
         pace = np.where(direction * before < 0, pace / 2, pace)
         if not (pace * abs(direction) > 3e-3).any():
             break
@@ -74,9 +66,7 @@ def _climb(site: Site) -> Site:
     return site
 
 
-def search_from(
-    study: Study, traits: Sequence[Trait], task: tuple[Array, bool]
-) -> tuple[list[SingularPoint], str]:
+def search_from(study: Study, traits: Sequence[Trait], task: tuple[Array, bool]) -> tuple[list[SingularPoint], str]:
     """The points found from one start in trait space, on each of its attractors; and any failure of the code.
 
     Newton's method alone finds repellers too; following selection first finds points on the boundary.

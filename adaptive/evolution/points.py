@@ -57,9 +57,7 @@ class SingularPoint(Stored):
 
     def _row(self) -> dict[str, Any]:
         errors = {f"{name} stderr": error for name, error in self.errors.items()}
-        flags = {
-            name: getattr(self, name) for name in ("attracts", "locally_invadable", "globally_invadable")
-        }
+        flags = {name: getattr(self, name) for name in ("attracts", "locally_invadable", "globally_invadable")}
         return {**self.traits, **errors, "class": self.classification, "attractor": self.attractor, **flags}
 
 
@@ -101,9 +99,7 @@ def classify(site: Site, jacobian: Array | None = None, error: float = 0.0) -> S
     full[np.ix_(free, free)] = slopes
     if free.any():
         doubt = (site.gradient.stderr + site.gradient.floor)[free]
-        errors[free] = error or (
-            abs(np.linalg.pinv(slopes)) @ doubt if known and attracts is not None else math.nan
-        )
+        errors[free] = error or (abs(np.linalg.pinv(slopes)) @ doubt if known and attracts is not None else math.nan)
     bends = [site.disruption(k, free)[:2] for k in site.types]
     disruptive = any(value > margin for value, margin in bends)
     level = not disruptive and any(value >= -margin for value, margin in bends)

@@ -53,9 +53,7 @@ def read(study: Study, trait: Trait, value: float) -> tuple[list[Reading], str]:
             if site.alive:
                 gradient, sign = site.gradient, _sign(site)
                 flat = not sign and gradient.stderr[0] <= gradient.floor[0]
-                readings.append(
-                    Reading(value, index, gradient.mean[0], gradient.stderr[0], sign, flat, one.end)
-                )
+                readings.append(Reading(value, index, gradient.mean[0], gradient.stderr[0], sign, flat, one.end))
         except ModelError as error:
             failure = str(error)
     return readings, failure
@@ -72,23 +70,14 @@ def plan(values: list[float], readings: list[list[Reading]]) -> list[Task]:
                 zeros = list(part)
                 tasks.append(Task("point", zeros[0].value, zeros[-1].value, None))
         marks = [reading for reading in run if reading.sign or reading.flat]
-        tasks += [
-            Task("cross", a.value, b.value, None) for a, b in itertools.pairwise(marks) if a.sign * b.sign < 0
-        ]
+        tasks += [Task("cross", a.value, b.value, None) for a, b in itertools.pairwise(marks) if a.sign * b.sign < 0]
     for i, row in enumerate(readings):
         for reading in row:
             ahead = i + reading.sign
-            if not 0 <= ahead < len(values) or (
-                reading.flat and reading.attractor and _isolated(i, reading, readings)
-            ):
+            if not 0 <= ahead < len(values) or (reading.flat and reading.attractor and _isolated(i, reading, readings)):
                 tasks.append(Task("point", reading.value, reading.value, reading.state))
             for j in (j for j in (i - 1, i + 1) if 0 <= j < len(values) and reading.sign):
-                if (
-                    len(row) > 1
-                    or len(readings[j]) > 1
-                    or reading.attractor
-                    or (first[j] is None and j == ahead)
-                ):
+                if len(row) > 1 or len(readings[j]) > 1 or reading.attractor or (first[j] is None and j == ahead):
                     tasks.append(Task("cross", reading.value, values[j], reading.state))
     return tasks
 
@@ -107,9 +96,7 @@ def pursue(study: Study, trait: Trait, task: Task) -> SingularPoint | None:
         if task.origin == task.target:
             return point
         reason = "There is no selection anywhere in this interval."
-        return dataclasses.replace(
-            point, classification="neutral", interval=(task.origin, task.target), reason=reason
-        )
+        return dataclasses.replace(point, classification="neutral", interval=(task.origin, task.target), reason=reason)
     return _Crossing(study, trait, task).resolve()
 
 
@@ -163,9 +150,7 @@ class _Crossing:
         if not beyond.alive or _sign(beyond) != -_sign(near):
             return None
         gap = abs(beyond.x[0] - near.x[0])
-        return edge_point(
-            near, "jump", gap, inward, f"The gradient changes sign where the resident is {_fate(far)}."
-        )
+        return edge_point(near, "jump", gap, inward, f"The gradient changes sign where the resident is {_fate(far)}.")
 
     def jump(self, near: Site, far: Site, gap: float, inward: bool) -> SingularPoint:
         below, above = sorted((near, far), key=lambda site: site.x[0])
@@ -181,23 +166,15 @@ class _Crossing:
         """Locate a noisy root by a parabola through the gradient nearby, on the same attractor."""
         trait, reach = self.trait, max(width / 2, 0.0125 * self.trait.span)
         offsets = reach * np.linspace(-1, 1, _FIT_POINTS)
-        around = (
-            site.moved(np.array([x])) for x in np.unique(np.clip(site.x[0] + offsets, trait.low, trait.high))
-        )
+        around = (site.moved(np.array([x])) for x in np.unique(np.clip(site.x[0] + offsets, trait.low, trait.high)))
         sites = [other for other in around if other.alive]
         kept = [other for other in sites if not site.jumps_to(other)]
         if len(kept) >= max(len(sites) - 2, 5) and (fit := _fit_root(kept, site.x[0], reach)):
             value, slope, error = fit
             centre = site.moved(np.clip([value], trait.low, trait.high))
             if (slope < 0) == inward and centre.alive and not site.jumps_to(centre):
-                return (
-                    classify(centre)
-                    if centre.pinned().any()
-                    else classify(centre, np.array([[slope]]), error)
-                )
-        reason = (
-            "The gradient changes sign here, but too roughly for a smooth root. More `steps` may show one."
-        )
+                return classify(centre) if centre.pinned().any() else classify(centre, np.array([[slope]]), error)
+        reason = "The gradient changes sign here, but too roughly for a smooth root. More `steps` may show one."
         return edge_point(site, "jump", reach, inward, reason)
 
 
@@ -215,15 +192,9 @@ def _fit_root(sites: list[Site], centre: float, reach: float) -> tuple[float, fl
         return None
     powers = root.real ** np.arange(2, -1, -1)
     variance = powers @ covariance @ powers * max(np.sum((residuals / noise) ** 2) / (len(x) - 3), 1.0)
-    if (
-        sites[0].found.kind == "stochastic"
-    ):  # Every resident meets the same years, so errors don't average away.
+    if sites[0].found.kind == "stochastic":  # Every resident meets the same years, so errors don't average away.
         variance = max(variance, noise.mean() ** 2)
-    return (
-        float(centre + reach * root.real),
-        float(slope / reach),
-        float(reach * np.sqrt(variance) / abs(slope)),
-    )
+    return (float(centre + reach * root.real), float(slope / reach), float(reach * np.sqrt(variance) / abs(slope)))
 
 
 def _fate(site: Site) -> str:

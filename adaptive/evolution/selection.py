@@ -36,9 +36,7 @@ class Site:
 
     def __init__(self, found: Settled, traits: Sequence[Trait]) -> None:
         self.found, self.traits, members = found, traits, found.world.members
-        self.slots = [
-            Slot(k, t) for k, member in enumerate(members) for t in traits if t.species == member.species
-        ]
+        self.slots = [Slot(k, t) for k, member in enumerate(members) for t in traits if t.species == member.species]
         self.x = np.array([members[k].strategy.traits[trait.name] for k, trait in self.slots])
         self.low, self.high = np.array([(trait.low, trait.high) for _, trait in self.slots]).T
         self.span = self.high - self.low
@@ -89,7 +87,7 @@ class Site:
 
     def scale(self) -> Array:
         """The distance over which each trait is taken to matter."""
-        return np.where(self.low > 0, np.minimum(self.span, 4 * self.x), self.span)
+        return np.asarray(np.where(self.low > 0, np.minimum(self.span, 4 * self.x), self.span))
 
     @lazy
     def _derivatives(self) -> tuple[Estimates, Estimates]:
@@ -121,9 +119,7 @@ class Site:
         driven, x = world.anatomy.driven(world.members[k].species), self.x[own]
         integrated = driven and world.anatomy.continuous
         steps = self.scale()[own] * (4e-3 if integrated or not self.found.sample.repeats else 4e-4)
-        centres = np.clip(
-            0.0, np.ceil((self.low[own] - x) / steps + 2), np.floor((self.high[own] - x) / steps - 2)
-        )
+        centres = np.clip(0.0, np.ceil((self.low[own] - x) / steps + 2), np.floor((self.high[own] - x) / steps - 2))
         points: dict[tuple[float, ...], int] = {}
         terms: list[tuple[int, int, float]] = []
 
@@ -141,18 +137,14 @@ class Site:
                     add(row, {i: offset}, 2 * bend / steps[i] ** 2)
             else:
                 for a, b in itertools.product((-1, 1), repeat=2):
-                    add(
-                        row, {i: centres[i] / 2 + a, j: centres[j] / 2 + b}, a * b / (4 * steps[i] * steps[j])
-                    )
+                    add(row, {i: centres[i] / 2 + a, j: centres[j] / 2 + b}, a * b / (4 * steps[i] * steps[j]))
         stencil = np.zeros((len(x) * (1 + len(x)), len(points)))
         for row, column, weight in terms:
             stencil[row, column] += weight
         found = self.mutants(k, np.clip(list(points), self.low[own], self.high[own]))
         if found.reasons:
             raise ModelError(next(iter(found.reasons.values())))
-        rounding = (
-            np.full(len(points), 1e-10 if integrated else 2e-13) if driven else found.floor - ZERO + 2e-14
-        )
+        rounding = np.full(len(points), 1e-10 if integrated else 2e-13) if driven else found.floor - ZERO + 2e-14
         return Estimates(np.maximum(found.batches, -1e6) @ stencil.T, found.masses, abs(stencil) @ rounding)
 
     def pinned(self) -> Array:
@@ -171,9 +163,7 @@ class Site:
             sides = [self.moved(np.clip(self.x + sign * move, self.low, self.high)) for sign in (-1, 1)]
             a, b = (side if side.alive and not self.jumps_to(side) else self for side in sides)
             gap = b.x[i] - a.x[i]
-            columns.append(
-                (b.gradient.mean - a.gradient.mean)[free] / gap if gap else np.full(free.sum(), np.nan)
-            )
+            columns.append((b.gradient.mean - a.gradient.mean)[free] / gap if gap else np.full(free.sum(), np.nan))
         return np.array(columns).reshape(free.sum(), free.sum()).T
 
     def disruption(self, k: int, free: Array) -> tuple[float, float, Array]:
@@ -196,9 +186,7 @@ class Site:
         """The least and greatest log of each state: enough to notice a change of attractor."""
         world = self.found.world
         values, logs = (world.observe(self.found.sample.rows, logarithm) for logarithm in (False, True))
-        columns = (
-            np.arcsinh(values[n]) if n in world.anatomy.signed else np.maximum(logs[n], -1e4) for n in logs
-        )
+        columns = (np.arcsinh(values[n]) if n in world.anatomy.signed else np.maximum(logs[n], -1e4) for n in logs)
         return np.array([(column.min(), column.max()) for column in columns])
 
     def jumps_to(self, other: "Site") -> bool:
@@ -223,10 +211,7 @@ class Site:
                 if best is None or gains[j] > best[2]:
                     best = k, points[j], float(gains[j])
                 reach = np.ptp(box, axis=1) / (128 if size > 100 and len(box) == 1 else 6)
-                box, size = (
-                    np.clip(points[j][:, None] + reach[:, None] * [-1, 1], bounds[:, :1], bounds[:, 1:]),
-                    64,
-                )
+                box, size = (np.clip(points[j][:, None] + reach[:, None] * [-1, 1], bounds[:, :1], bounds[:, 1:]), 64)
         return best
 
 

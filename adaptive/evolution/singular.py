@@ -83,9 +83,7 @@ def _sentence(point: SingularPoint) -> str:
         where = f"{next(iter(point.traits))} from {point.interval[0]:.6g} to {point.interval[1]:.6g}"
     extra = f" {point.reason}" if point.reason else ""
     if point.invader and not point.locally_invadable:
-        traits = ", ".join(
-            f"{name} = {value:.5g}" for name, value in point.invader.items() if name != "exponent"
-        )
+        traits = ", ".join(f"{name} = {value:.5g}" for name, value in point.invader.items() if name != "exponent")
         extra += f" The distant mutant {traits} can invade."
     elif point.globally_invadable is False:
         extra += " No mutant in the range invades."
@@ -114,9 +112,7 @@ def _distinct(points: list[SingularPoint], traits: Sequence[Trait]) -> list[Sing
     return sorted(kept, key=lambda point: tuple(point.traits.values()))
 
 
-def find_singular(
-    study: Study, traits: Sequence[Trait], grid: int
-) -> tuple[list[SingularPoint], Array, list[str]]:
+def find_singular(study: Study, traits: Sequence[Trait], grid: int) -> tuple[list[SingularPoint], Array, list[str]]:
     """The points, the scan of the gradient, and notes."""
     study, notes = study.using(checkpoint=None), []
     prepare(study, traits)
@@ -130,16 +126,12 @@ def find_singular(
         if empty := sum(not row for row in readings):
             notes.append(f"At {empty} of the {grid} values scanned, the resident has no attractor.")
         if (vague := sum(not row[0].sign and not row[0].flat for row in readings if row)) > grid // 8:
-            notes.append(
-                f"The gradient's sign is undecided at {vague} values. More `steps` may show more points."
-            )
+            notes.append(f"The gradient's sign is undecided at {vague} values. More `steps` may show more points.")
     else:
         low, high = np.array([(trait.low, trait.high) for trait in traits]).T
         starts = low + spread(grid, len(traits), study.settings.seed) * (high - low)
         seeds = [(start, i % 2 == 0) for i, start in enumerate(starts)]
-        groups, failures = zip(
-            *study.each(newton.search_from, (traits,), seeds, "Singular points"), strict=True
-        )
+        groups, failures = zip(*study.each(newton.search_from, (traits,), seeds, "Singular points"), strict=True)
         points = [point for group in groups for point in group]
         if not points:
             notes.append("Newton's method converged from no start. `evolve` shows where selection leads.")

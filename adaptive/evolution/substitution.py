@@ -21,9 +21,7 @@ _ARRIVAL = 0.05
 class Substitution(Lineages):
     """Mutants arise in proportion to their parent's density, and establish in proportion to their exponent."""
 
-    def __init__(
-        self, study: Study, traits: Sequence[Trait], most_types: int, mutation: float, until: float
-    ) -> None:
+    def __init__(self, study: Study, traits: Sequence[Trait], most_types: int, mutation: float, until: float) -> None:
         super().__init__(study, traits, most_types)
         self.mutation, self.until = mutation, until
         self.memory["idle"] = 0

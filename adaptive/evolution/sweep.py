@@ -77,22 +77,16 @@ class Sweep(Result):
                 f"Rising and falling sweeps differ: {self._stretches(['hysteresis' * h for h in self.hysteresis])}."
             )
         if self.traits:
-            classes = [
-                " + ".join(point.classification for point in found) or "none" for found in self.singular
-            ]
+            classes = [" + ".join(point.classification for point in found) or "none" for found in self.singular]
             lines.append(f"Singular points in {', '.join(self.traits)}: {self._stretches(classes)}.")
         return lines
 
     def _stretches(self, labels: list[str]) -> str:
         runs = [
-            (label, [i for i, _ in run])
-            for label, run in itertools.groupby(enumerate(labels), lambda p: p[1])
-            if label
+            (label, [i for i, _ in run]) for label, run in itertools.groupby(enumerate(labels), lambda p: p[1]) if label
         ]
         if len(self.values) > 1 or len(runs) > 8:
-            return ", ".join(
-                f"{label} at {count} points" for label, count in Counter(labels).most_common() if label
-            )
+            return ", ".join(f"{label} at {count} points" for label, count in Counter(labels).most_common() if label)
         (values,) = self.values.values()
         spans = (
             f"at {values[r[0]]:.5g}" if len(r) == 1 else f"from {values[r[0]]:.5g} to {values[r[-1]]:.5g}"
@@ -101,7 +95,7 @@ class Sweep(Result):
         return "; ".join(f"{label} {span}" for (label, _), span in zip(runs, spans, strict=True))
 
     def _json(self) -> dict[str, Any]:
-        points = [
+        points: list[dict[str, Any]] = [
             {"parameters": point, "attractors": found, "singular": [one._json() for one in singular]}
             for point, found, singular in zip(self.points, self.attractors, self.singular, strict=True)
         ]
@@ -116,18 +110,12 @@ class Sweep(Result):
             return {**point, "attractor": which, **basics, **ranges, "reason": a["reason"]}
 
         pairs = list(zip(self.points, self.attractors, self.singular, strict=True))
-        sheets = {
-            "sweep": Sheet.of(row(point, i, a) for point, found, _ in pairs for i, a in enumerate(found))
-        }
+        sheets = {"sweep": Sheet.of(row(point, i, a) for point, found, _ in pairs for i, a in enumerate(found))}
         if self.traits:
             sheets["singular"] = Sheet.of(point | one._row() for point, _, found in pairs for one in found)
         if self.rising:
             passes = {"rising": self.rising, "falling": self.falling}
-            rows = (
-                row(p, name, a)
-                for name, found in passes.items()
-                for p, a in zip(self.points, found, strict=True)
-            )
+            rows = (row(p, name, a) for name, found in passes.items() for p, a in zip(self.points, found, strict=True))
             names = (*self.values, "attractor", self.state + " (state)" * (self.state in self.values))
             sheets |= {
                 "hysteresis": Sheet.of(rows),
@@ -141,8 +129,7 @@ class Sweep(Result):
 
 def _points(values: Mapping[str, Array]) -> list[dict[str, float]]:
     return [
-        dict(zip(values, point, strict=True))
-        for point in itertools.product(*(v.tolist() for v in values.values()))
+        dict(zip(values, point, strict=True)) for point in itertools.product(*(v.tolist() for v in values.values()))
     ]
 
 
@@ -177,12 +164,7 @@ def _point(study: Study, traits: Sequence[Trait], drawn: bool, values: dict[str,
             singular = find_singular(here, traits, _SCAN)[0]
         except ModelError as error:
             failure = str(error)
-    return {
-        "attractors": list(summaries),
-        "marks": list(marks) * drawn,
-        "singular": singular,
-        "failure": failure,
-    }
+    return {"attractors": list(summaries), "marks": list(marks) * drawn, "singular": singular, "failure": failure}
 
 
 def _follow(study: Study, task: tuple[list[dict[str, float]], list[Any] | None]) -> dict[str, Any]:
@@ -233,9 +215,7 @@ def sweep(
     """
     study = Study(scenario, options)
     if not isinstance(parameters, Mapping) or len(parameters) not in (1, 2):
-        raise InputError(
-            "A sweep takes one or two parameters, each with its range, as in --vary NAME=LOW:HIGH."
-        )
+        raise InputError("A sweep takes one or two parameters, each with its range, as in --vary NAME=LOW:HIGH.")
     chosen = in_species_order(choose_traits(study, traits, range, options)) if traits else []
     for trait in chosen:
         if trait.name in parameters and trait.name not in parameters_of(study.scenario.model):
@@ -272,18 +252,14 @@ def sweep(
         [summary for summary, _ in falling],
         shown_state(study),
         np.concatenate([np.empty((0, 3)), *table]),
-        inputs=study.inputs(
-            analysis="sweep", values={name: v.tolist() for name, v in values.items()}, ranges=ranges
-        ),
+        inputs=study.inputs(analysis="sweep", values={name: v.tolist() for name, v in values.items()}, ranges=ranges),
         notes=[f"The model failed at some points. {row['failure']}" for row in rows if row["failure"]][:1],
     )
 
 
 def _values(name: str, given: Any, size: int) -> Array:
     if isinstance(given, tuple) and len(given) == 2:
-        return np.linspace(
-            *interval(f"The range of {name}", sorted(number(name, end) for end in given)), size
-        )
+        return np.linspace(*interval(f"The range of {name}", sorted(number(name, end) for end in given)), size)
     if np.ndim(given) != 1 or not len(given):
         raise InputError(f"Give {name} a tuple (low, high) or a list of values, not {given!r}.")
     return np.unique([number(name, value) for value in given])

@@ -79,12 +79,7 @@ class Competition(Result):
 
     def _json(self) -> dict[str, Any]:
         fates = [vars(fate) for fate in self.fates]
-        return {
-            "outcome": self.outcome,
-            "fates": fates,
-            "before": self.before._json(),
-            "after": self.after._json(),
-        }
+        return {"outcome": self.outcome, "fates": fates, "before": self.before._json(), "after": self.after._json()}
 
     def _sheets(self) -> dict[str, Sheet]:
         series = {
@@ -103,7 +98,7 @@ def log_densities(world: World, rows: Array) -> Array:
 
 def _shares(logs: Array) -> Array:
     with np.errstate(invalid="ignore"):
-        return np.nan_to_num(np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True)))
+        return np.asarray(np.nan_to_num(np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True))))
 
 
 def compete(
@@ -142,10 +137,7 @@ def compete(
     if after.failed or not len(rows):
         raise ModelError(after.reason)
     logs = log_densities(world, rows)
-    fates = [
-        _fate(j, invasion, rows[:, 0], logs, before, after, frequency)
-        for j, invasion in enumerate(invasions, 1)
-    ]
+    fates = [_fate(j, invasion, rows[:, 0], logs, before, after, frequency) for j, invasion in enumerate(invasions, 1)]
     labels = [rule.label for rule in rules]
     more = {"frequency": frequency, "duration": duration, "attractor": attractor}
     return Competition(

@@ -26,7 +26,7 @@ def quotient(residents: Array, mutants: Array, exponent: Array, verdict: Array) 
     for i, j in zip(*np.nonzero(diagonal), strict=True):
         beside = [field[i, k] for k in (j - 1, j + 1) if 0 <= k < len(mutants)]
         field[i, j] = sum(beside) / max(len(beside), 1)
-    return field
+    return np.asarray(field)
 
 
 def smooth_strips(boxes: Array) -> Array:
@@ -48,9 +48,7 @@ def zero_lines(residents: Array, mutants: Array, field: Array, strips: Array) ->
     changes = np.flatnonzero(np.diff(np.concatenate([[False], strips, [False]])))
     for first, last in changes.reshape(-1, 2):
         part = np.ma.masked_invalid(field[first : last + 1].T)
-        for line in contour_generator(residents[first : last + 1], mutants, part, line_type="Separate").lines(
-            0.0
-        ):
+        for line in contour_generator(residents[first : last + 1], mutants, part, line_type="Separate").lines(0.0):
             lines += [np.asarray(line), _BREAK]
     return np.concatenate(lines)
 
@@ -67,9 +65,7 @@ def crossed_cells(field: Array, strips: Array) -> list[tuple[int, list[int]]]:
     return found
 
 
-def refine_strip(
-    study: Study, trait: str, values: Array, parts: int, task: tuple[int, Sequence[int]]
-) -> Array:
+def refine_strip(study: Study, trait: str, values: Array, parts: int, task: tuple[int, Sequence[int]]) -> Array:
     """The zero lines in some cells of one strip, each divided into `parts` by `parts`."""
     strip, cells = task
     residents = np.linspace(values[strip], values[strip + 1], parts + 1)
@@ -77,13 +73,10 @@ def refine_strip(
     mutants = np.interp(nodes / parts, np.arange(len(values)), values)
     pack = Pack([study.resident.with_traits(**{trait: value}) for value in mutants], True)
     rows = [
-        exponents(settle(World.of(study, [study.resident.with_traits(**{trait: value})])), pack)
-        for value in residents
+        exponents(settle(World.of(study, [study.resident.with_traits(**{trait: value})])), pack) for value in residents
     ]
     exponent, verdict = np.array([row.exponent for row in rows]), np.array([row.verdict for row in rows])
     runs = np.split(np.arange(len(nodes)), np.flatnonzero(np.diff(nodes) > 1) + 1)
     fields = (quotient(residents, mutants[run], exponent[:, run], verdict[:, run]) for run in runs)
     whole = np.ones(parts, bool)
-    return np.concatenate(
-        [zero_lines(residents, mutants[r], f, whole) for r, f in zip(runs, fields, strict=True)]
-    )
+    return np.concatenate([zero_lines(residents, mutants[r], f, whole) for r, f in zip(runs, fields, strict=True)])

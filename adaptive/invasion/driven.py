@@ -45,10 +45,7 @@ def driven_growth(found: Settled, species: int, mutants: Pack) -> Growth:
     elif kind.structured and not kind.carries:
         batches, masses = carrier.dominant(len(kind.stages))[None], np.ones(1)
     else:
-        batches, masses = (
-            _converged(carrier.repeat, len(mutants.things), carrier.resolution),
-            np.ones(_BATCHES),
-        )
+        batches, masses = (_converged(carrier.repeat, len(mutants.things), carrier.resolution), np.ones(_BATCHES))
     exact = found.kind == "equilibrium" and len(masses) == 1
     return Growth(batches, masses, carrier.faults, 0.0 if exact else carrier.resolution)
 
@@ -92,17 +89,7 @@ class _MapCarrier(_Carrier):
 
     def _carry(self, edges: Array, weights: Array, own: Array) -> Array:
         sums = np.zeros((len(edges) - 1, self.count))
-        carry(
-            self.calls,
-            self.orbit.rows,
-            edges,
-            weights,
-            own,
-            own.copy(),
-            np.empty(self.count),
-            self.faults,
-            sums,
-        )
+        carry(self.calls, self.orbit.rows, edges, weights, own, own.copy(), np.empty(self.count), self.faults, sums)
         return sums
 
     def along(self, skip: int, rest: Orbit) -> Array:
@@ -158,9 +145,7 @@ class _FlowCarrier(_Carrier):
             path = self._path(j, self.newcomer)
             if self._go(j, path, times[-1]):
                 rates = np.diff(tracks.values_at(path.track, times)[:, 0]) / np.diff(times)
-                sums[:, j] = np.add.reduceat(
-                    rates if rest.weights is None else rates * rest.weights, rest.edges[:-1]
-                )
+                sums[:, j] = np.add.reduceat(rates if rest.weights is None else rates * rest.weights, rest.edges[:-1])
         return sums
 
     def repeat(self, scale: int, which: Array) -> Array:

@@ -18,13 +18,7 @@ from adaptive.core.sheets import Sheet
 from adaptive.core.strategy import Fixed, Strategy, StrategyLike
 from adaptive.core.table import Table
 from adaptive.dynamics import linear
-from adaptive.dynamics.attractors import (
-    Attractor,
-    attractor_sentences,
-    attractor_sheet,
-    beyond_tables,
-    describe,
-)
+from adaptive.dynamics.attractors import Attractor, attractor_sentences, attractor_sheet, beyond_tables, describe
 from adaptive.dynamics.orbit import Settled
 from adaptive.dynamics.search import find_attractors, require_sound
 from adaptive.dynamics.settle import continued
@@ -113,10 +107,7 @@ class Ess(Result):
             table = one.strategy.columns if isinstance(one.strategy, Table) else None
             return vars(one) | {"strategy": "invader.csv" if table else one.label, "table": table}
 
-        tests = [
-            vars(t) | {"invader": invader(t.invader), "neutral": [vars(n) for n in t.neutral]}
-            for t in self.tests
-        ]
+        tests = [vars(t) | {"invader": invader(t.invader), "neutral": [vars(n) for n in t.neutral]} for t in self.tests]
         deciding = tests[self.tests.index(_deciding(self.tests))]
         return deciding | {"attractors": [attractor._json() for attractor in self.attractors], "tests": tests}
 
@@ -174,16 +165,10 @@ def _second_condition(test: EssTest) -> list[str]:
     if "spreads" in fates:
         return ["Neutral mutants exist, and some spread once they are commoner: the second condition fails."]
     if "undecided" in fates:
-        return [
-            "Neutral mutants exist. None was seen to spread once commoner, but some trials were undecided."
-        ]
+        return ["Neutral mutants exist. None was seen to spread once commoner, but some trials were undecided."]
     if "drifts" in fates:
-        return [
-            "Neutral mutants exist. None spreads once it is commoner, but some stay neutral and could drift."
-        ]
-    return [
-        "Neutral mutants exist, but those tried decline once they are commoner: the second condition holds."
-    ]
+        return ["Neutral mutants exist. None spreads once it is commoner, but some stay neutral and could drift."]
+    return ["Neutral mutants exist, but those tried decline once they are commoner: the second condition holds."]
 
 
 class _Tester:

@@ -11,13 +11,7 @@ from adaptive.dynamics.orbit import BATCHES
 from adaptive.runtime.loops import loop
 
 FAILS, NEUTRAL, INVADES, UNDECIDED, UNDEFINED = -1, 0, 1, 2, 3
-VERDICTS = {
-    FAILS: "fails",
-    NEUTRAL: "neutral",
-    INVADES: "invades",
-    UNDECIDED: "undecided",
-    UNDEFINED: "undecided",
-}
+VERDICTS = {FAILS: "fails", NEUTRAL: "neutral", INVADES: "invades", UNDECIDED: "undecided", UNDEFINED: "undecided"}
 
 SIGMAS = 4.0
 """How many standard errors from zero an exponent must be for its sign to count."""
@@ -66,9 +60,7 @@ class Estimates:
 
 def disagree(codes: Array) -> Array:
     """For each column of verdicts, whether two of them are decided and differ."""
-    seen: Array = sum(
-        (codes == code).any(axis=0).astype(int) for code in (FAILS, NEUTRAL, INVADES)
-    ) + np.zeros(1)
+    seen: Array = sum((codes == code).any(axis=0).astype(int) for code in (FAILS, NEUTRAL, INVADES)) + np.zeros(1)
     return seen > 1
 
 

@@ -35,23 +35,15 @@ def estimate(found: Settled, mutants: Pack, resident: int | None = None) -> Esti
         floor += theirs.resolution
     elif orbit.weights is None and not world.anatomy.continuous:
         column = mutants.position(native)
-        sums, faults = _multiplied(
-            world, species, mutants.plus(native) if alike and column < 0 else mutants, found
-        )
-        base = (
-            sums[:, column]
-            if alike
-            else np.add.reduceat(resident_growth(world, orbit.rows, k), orbit.edges[:-1])
-        )
+        sums, faults = _multiplied(world, species, mutants.plus(native) if alike and column < 0 else mutants, found)
+        base = sums[:, column] if alike else np.add.reduceat(resident_growth(world, orbit.rows, k), orbit.edges[:-1])
         batches = (sums[:, :count] - base[:, None]) / masses[:, None]
     else:
         sums, sizes, faults = np.zeros((len(masses), count)), np.zeros(count), np.full(count, -1)
         weights = np.ones(len(orbit.rows)) if orbit.weights is None else orbit.weights
         base, factors = resident_growth(world, orbit.rows, k), not world.anatomy.continuous
         calls = world.rare_calls(species, mutants)
-        accumulate(
-            calls, orbit.rows, orbit.edges, weights, base, factors, np.empty(count), faults, sums, sizes
-        )
+        accumulate(calls, orbit.rows, orbit.edges, weights, base, factors, np.empty(count), faults, sums, sizes)
         batches = sums / masses[:, None]
         if found.kind == "cycle":
             floor += np.where(np.isfinite(sizes), CLOSURE * sizes / masses.sum(), 0.0)
@@ -69,9 +61,7 @@ def _multiplied(world: World, species: int, mutants: Pack, found: Settled) -> tu
     orbit, count = found.sample, len(mutants.things)
     sums, faults = np.zeros((len(orbit.edges) - 1, count)), np.full(count, -1)
     factors, calls = np.empty((2, count)), world.rare_calls(species, mutants)
-    multiply(
-        calls, orbit.rows, orbit.edges, factors, np.empty(count), np.empty(count, np.int64), faults, sums
-    )
+    multiply(calls, orbit.rows, orbit.edges, factors, np.empty(count), np.empty(count, np.int64), faults, sums)
     return sums, faults
 
 

@@ -70,15 +70,11 @@ def flexible_families(found: Settled) -> Iterator[Family]:
     for cue, values in varying_cues(found).items():
         if cue in kind.actions:
             continue
-        knots = np.unique(
-            values if len(values) <= _WHOLE_CYCLE else np.quantile(values, np.linspace(0, 1, KNOTS))
-        )
+        knots = np.unique(values if len(values) <= _WHOLE_CYCLE else np.quantile(values, np.linspace(0, 1, KNOTS)))
         nearest = abs(values[:, None] - knots).argmin(axis=0)
 
         def make(point: Array, cue: str = cue, knots: Array = knots) -> Strategy:
-            return Table(
-                {cue: knots, **dict(zip(kind.actions, point.reshape(len(knots), -1).T, strict=True))}
-            )
+            return Table({cue: knots, **dict(zip(kind.actions, point.reshape(len(knots), -1).T, strict=True))})
 
         name = f"piecewise linear rules in {cue} with {len(knots)} knots"
         yield Family(name, make, np.tile(kind.bounds, (len(knots), 1)), own[nearest].ravel())

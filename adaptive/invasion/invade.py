@@ -11,13 +11,7 @@ from adaptive.core.scenario import ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.core.sheets import Sheet
 from adaptive.core.strategy import Strategy, StrategyLike
-from adaptive.dynamics.attractors import (
-    Attractor,
-    attractor_sentences,
-    attractor_sheet,
-    beyond_tables,
-    describe,
-)
+from adaptive.dynamics.attractors import Attractor, attractor_sentences, attractor_sheet, beyond_tables, describe
 from adaptive.dynamics.orbit import Settled
 from adaptive.dynamics.search import find_attractors, require_sound
 from adaptive.dynamics.study import Study
@@ -75,10 +69,7 @@ class Invasions(Result):
         }
 
     def _sheets(self) -> dict[str, Sheet]:
-        return {
-            "invasions": Sheet.of(map(vars, self.invasions)),
-            "attractors": attractor_sheet(self.attractors),
-        }
+        return {"invasions": Sheet.of(map(vars, self.invasions)), "attractors": attractor_sheet(self.attractors)}
 
 
 def fit_mutants(study: Study, given: Mutants) -> list[Strategy]:
@@ -102,9 +93,7 @@ def invasions_of(found: list[Settled], mutants: list[Strategy]) -> list[Invasion
             reason = "" if one.inhabited else f"The resident is {one.status}. {one.obstacle}"
             if codes[j] == UNDECIDED:
                 reason = "Too close to 0 to call." + " More `steps` may decide it." * (not one.sample.repeats)
-            rows.append(
-                Invasion(mutant.label, i, float(exponent[j]), float(stderr[j]), VERDICTS[codes[j]], reason)
-            )
+            rows.append(Invasion(mutant.label, i, float(exponent[j]), float(stderr[j]), VERDICTS[codes[j]], reason))
     return rows
 
 

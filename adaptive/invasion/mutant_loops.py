@@ -29,19 +29,12 @@ def logarithm(calls: Array, row: int, own: int, out: Array, count: int, j: int) 
     if TINY < out[j] < HUGE:
         return math.log(out[j])
     status = call(calls[1], row, calls[2], calls[3], own, address(out), count, j, j + 1)
-    return out[j] if status == OK else math.nan  # type: ignore[no-any-return]
+    return out[j] if status == OK else math.nan
 
 
 @loop
 def multiply(
-    calls: Array,
-    rows: Array,
-    edges: Array,
-    factors: Array,
-    products: Array,
-    powers: Array,
-    faults: Array,
-    sums: Array,
+    calls: Array, rows: Array, edges: Array, factors: Array, products: Array, powers: Array, faults: Array, sums: Array
 ) -> None:
     """Add each mutant's log growth over each batch of rows to `sums`, with no logarithm inside the loop."""
     count = len(products)

@@ -55,9 +55,7 @@ def neutral_mutants(found: Settled, threshold: float) -> list[NeutralMutant]:
             if found.sample.mean(free & (abs(pushed - own)[:, i] > notable[i])) > 0.01:
                 rule = as_rule(found, np.where(free[:, None], pushed, own))
                 if not isinstance(rule, Fixed):
-                    mutants.append(
-                        rule.named(f"the resident, but {name}={bounds[i, end]:g} wherever that ties")
-                    )
+                    mutants.append(rule.named(f"the resident, but {name}={bounds[i, end]:g} wherever that ties"))
     return [_trial(found, study.fit(mutant)) for mutant in mutants]
 
 
@@ -71,15 +69,11 @@ def _trial(found: Settled, mutant: Strategy) -> NeutralMutant:
         rows, _, halt = run_for(world, start, 5 * length, 6)
         if halt:
             return NeutralMutant(mutant.label, "undecided", float("nan"))
-        logs = log_densities(
-            world, rows[[(len(rows) - 1) // 5, -1]]
-        )  # The first fifth absorbs the disturbance.
+        logs = log_densities(world, rows[[(len(rows) - 1) // 5, -1]])  # The first fifth absorbs the disturbance.
         changes.append(float(np.diff(np.maximum(logs[:, 1] - logs[:, 0], -1e6))[0]))
     change = float(np.mean(changes))
     error = float(np.std(changes, ddof=1)) / len(changes) ** 0.5 if len(changes) > 1 else 0.0
     if abs(change) + error < 1e-6:
         return NeutralMutant(mutant.label, "drifts", change)
     agreed = len({c > 0 for c in changes}) == 1 or abs(change) > SIGMAS * error
-    return NeutralMutant(
-        mutant.label, ("spreads" if change > 0 else "declines") if agreed else "undecided", change
-    )
+    return NeutralMutant(mutant.label, ("spreads" if change > 0 else "declines") if agreed else "undecided", change)

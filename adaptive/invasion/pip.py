@@ -89,14 +89,10 @@ class Pip(Result):
             if status != "ok":
                 first = self.status.index(status)
                 where = f"{self.trait} = {self.residents[first]:.6g}"
-                lines.append(
-                    f"{status.capitalize()}: {count} of the residents. At {where}: {self.reasons[first]}"
-                )
+                lines.append(f"{status.capitalize()}: {count} of the residents. At {where}: {self.reasons[first]}")
         if classes := Counter(kind for _, kind in self.singular):
             marks = (f"{value:.6g} ({kind})" for value, kind in self.singular if kind != "jump")
-            jumps = [f"{classes['jump']} jump{'s' * (classes['jump'] > 1)} between attractors"] * (
-                "jump" in classes
-            )
+            jumps = [f"{classes['jump']} jump{'s' * (classes['jump'] > 1)} between attractors"] * ("jump" in classes)
             lines.append(f"Marked on it: {', '.join([*marks, *jumps])}.")
         return lines
 
@@ -153,9 +149,7 @@ def _row(study: Study, trait: str, mutants: Pack, index: int) -> dict[str, Any]:
         values, codes = np.array([r.exponent for r in results]), np.array([r.verdict for r in results])
         row |= {"lowest": np.fmin.reduce(values), "highest": np.fmax.reduce(values)}
         row["depends"] = disagree(codes)
-    row["landmarks"] = {
-        str(i): landmarks(one, shown_state(study)) for i, one in enumerate(found) if one.inhabited
-    }
+    row["landmarks"] = {str(i): landmarks(one, shown_state(study)) for i, one in enumerate(found) if one.inhabited}
     return row
 
 
@@ -188,9 +182,7 @@ def compute_pip(study: Study, trait: Trait, grid: int, refine: int = 0) -> Pip:
         lines = np.concatenate([np.empty((0, 2)), *parts])
     else:
         lines = contours.zero_lines(values, values, field, strips)
-    marks = [
-        (values[i], int(n), points) for i, row in enumerate(rows) for n, points in row["landmarks"].items()
-    ]
+    marks = [(values[i], int(n), points) for i, row in enumerate(rows) for n, points in row["landmarks"].items()]
     sizes = [len(points) for *_, points in marks]
     heads = np.repeat(np.array([mark[:2] for mark in marks]).reshape(-1, 2), sizes, axis=0)
     faulty = next((row["reason"] for row in rows if row["status"] == "ok" and row["reason"]), None)
@@ -206,9 +198,7 @@ def compute_pip(study: Study, trait: Trait, grid: int, refine: int = 0) -> Pip:
         bifurcation=np.column_stack([heads, np.concatenate([[], *(points for *_, points in marks)])]),
         contours=lines,
         smooth=strips,
-        inputs=study.inputs(
-            analysis="pip", trait=trait.name, range=[trait.low, trait.high], grid=grid, refine=refine
-        ),
+        inputs=study.inputs(analysis="pip", trait=trait.name, range=[trait.low, trait.high], grid=grid, refine=refine),
         notes=[f"Some mutants have no exponent. {faulty}"] if faulty else [],
     )
 

@@ -32,8 +32,8 @@ def action_grid(bounds: Array, size: int) -> Array:
     count = len(bounds)
     if count > 2:
         corners = np.array(list(itertools.islice(itertools.product((0.0, 1.0), repeat=count), size)))
-        return bounds[:, 0] + np.concatenate([corners, spread(size, count, 0)]) * (
-            bounds[:, 1] - bounds[:, 0]
+        return np.asarray(
+            bounds[:, 0] + np.concatenate([corners, spread(size, count, 0)]) * (bounds[:, 1] - bounds[:, 0])
         )
     side, axes = round(size ** (1 / count)) // (4 if count == 1 else 1) + 1, []
     for low, high in bounds:
@@ -47,15 +47,11 @@ def best_replies(found: Settled) -> Replies:
     species, rows = world.study.species, orbit.rows
     bounds = np.array(world.study.kind.bounds)
     grid = np.ascontiguousarray(action_grid(bounds, 1024).T)
-    box = np.array(
-        [bounds[:, 0], bounds[:, 1], (bounds[:, 1] - bounds[:, 0]) / (256 if len(bounds) == 1 else 32)]
-    )
+    box = np.array([bounds[:, 0], bounds[:, 1], (bounds[:, 1] - bounds[:, 0]) / (256 if len(bounds) == 1 else 32)])
     own, best = resident_growth(world, rows, world.focal), world.actions(rows, world.focal).copy()
     extreme = (abs(own) > 650) & (not world.anatomy.continuous)
     near, point = np.empty((len(bounds), 2 * len(bounds))), np.empty((len(bounds), 1))
-    maximise(
-        fixed_calls(world, species), rows, grid, box, extreme, near, point, np.empty(grid.shape[1]), best
-    )
+    maximise(fixed_calls(world, species), rows, grid, box, extreme, near, point, np.empty(grid.shape[1]), best)
     check_interrupt()
     gain = np.maximum(growth_of(world, species, rows, best) - own, 0.0)
     sums = np.add.reduceat(gain if orbit.weights is None else gain * orbit.weights, orbit.edges[:-1])

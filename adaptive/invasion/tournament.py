@@ -69,13 +69,9 @@ class Tournament(Result):
         """Up to 20 non-transitive cycles, in which each strategy is invaded by the next and can't invade it."""
         import networkx as nx
 
-        strict = nx.from_numpy_array(
-            (self.verdict == INVADES) & (self.verdict.T == FAILS), create_using=nx.DiGraph
-        )
+        strict = nx.from_numpy_array((self.verdict == INVADES) & (self.verdict.T == FAILS), create_using=nx.DiGraph)
         found = itertools.islice(nx.simple_cycles(strict), _MOST_CYCLES)
-        turned = sorted(
-            (c[c.index(min(c)) :] + c[: c.index(min(c))] for c in found), key=lambda c: (len(c), c)
-        )
+        turned = sorted((c[c.index(min(c)) :] + c[: c.index(min(c))] for c in found), key=lambda c: (len(c), c))
         return [[self.strategies[i] for i in cycle] for cycle in turned]
 
     def _sentences(self) -> list[str]:
@@ -93,27 +89,13 @@ class Tournament(Result):
         ]
 
     def _json(self) -> dict[str, Any]:
-        names = (
-            "strategies",
-            "exponent",
-            "stderr",
-            "depends",
-            "status",
-            "reasons",
-            "uninvadable",
-            "mutual",
-            "cycles",
-        )
+        names = ("strategies", "exponent", "stderr", "depends", "status", "reasons", "uninvadable", "mutual", "cycles")
         words = [[VERDICTS[code] for code in row] for row in self.verdict]
         return {name: getattr(self, name) for name in names} | {"verdict": words}
 
     def _sheets(self) -> dict[str, Sheet]:
         rows = (
-            {
-                "resident": self.strategies[i],
-                "mutant": self.strategies[j],
-                "exponent": float(self.exponent[i, j]),
-            }
+            {"resident": self.strategies[i], "mutant": self.strategies[j], "exponent": float(self.exponent[i, j])}
             | {"stderr": float(self.stderr[i, j]), "verdict": VERDICTS[self.verdict[i, j]]}
             | {"depends_on_attractor": bool(self.depends[i, j])}
             for i, j in itertools.permutations(range(len(self.strategies)), 2)
@@ -158,17 +140,19 @@ def tournament(scenario: ScenarioLike, strategies: Mutants = None, **options: Un
         raise InputError("A tournament needs at least two different strategies.")
     labels = [rule.label for rule in rules]
     names = [
-        f"{name} #{labels[: i + 1].count(name)}" if labels.count(name) > 1 else name
-        for i, name in enumerate(labels)
+        f"{name} #{labels[: i + 1].count(name)}" if labels.count(name) > 1 else name for i, name in enumerate(labels)
     ]
     for rule in {form_of(rule): rule for rule in rules}.values():
         World.of(study, [rule]).rare(study.species, Pack([rule], True))
     rows = study.each(_row, (rules,), range(len(rules)), "Tournament")
     if all(row["status"] == "error" for row in rows):
         raise ModelError(rows[0]["reason"])
+    squares: dict[str, Any] = {
+        n: np.array([row[n] for row in rows]) for n in ("exponent", "stderr", "verdict", "depends")
+    }
     return Tournament(
         names,
-        *(np.array([row[name] for row in rows]) for name in ("exponent", "stderr", "verdict", "depends")),  # type: ignore[arg-type]
+        **squares,
         status=[row["status"] for row in rows],
         reasons=[row["reason"] for row in rows],
         uninvadable=[name for name, row in zip(names, rows, strict=True) if row["safe"]],

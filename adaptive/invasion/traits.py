@@ -41,17 +41,13 @@ def choose_traits(
     if len(set(places)) < len(places):
         raise InputError(f"A trait is named twice in {', '.join(wanted)}.")
     plain = [name for _, name in places]
-    labels = [
-        f"{study.anatomy.species[s].name}:{name}" if plain.count(name) > 1 else name for s, name in places
-    ]
+    labels = [f"{study.anatomy.species[s].name}:{name}" if plain.count(name) > 1 else name for s, name in places]
     given = _given_ranges(ranges, wanted, labels)
     study.species = places[0][0]
     traits = []
     for (s, name), label, ends in zip(places, labels, given, strict=True):
         rule = study.residents[s]
-        low, high = interval(
-            f"The range of {name}", default_range(study, s, rule, name) if ends is None else ends
-        )
+        low, high = interval(f"The range of {name}", default_range(study, s, rule, name) if ends is None else ends)
         for end in (low, high):
             study.fit(rule.with_traits(**{name: end}), s)
         traits.append(Trait(s, name, low, high, label))
@@ -86,9 +82,7 @@ def _defaults(study: Study, named: bool) -> list[str]:
             continue
         if species == study.species or not named:
             usable.append(name)
-    if study.species in study.chosen and not any(
-        _locate(study, n, named, False)[0] == study.species for n in usable
-    ):
+    if study.species in study.chosen and not any(_locate(study, n, named, False)[0] == study.species for n in usable):
         usable = []
     return usable or list(study.resident.traits or study.kind.actions)
 
@@ -114,9 +108,7 @@ def _locate(study: Study, text: str, named: bool, adopt: bool = True) -> tuple[i
                 return s, name
             seen += rule.traits
     if not seen:
-        raise InputError(
-            f"The resident `{study.residents[candidates[0]].label}` has no traits, so no {name!r}."
-        )
+        raise InputError(f"The resident `{study.residents[candidates[0]].label}` has no traits, so no {name!r}.")
     raise unknown("trait", name, seen)
 
 

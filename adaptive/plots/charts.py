@@ -17,10 +17,7 @@ def drawings(result: Reproduction) -> list[Drawing]:
         rows = -(-len(chart.panels) // chart.columns)
         return (6.5 if chart.columns < 3 else 2.6 * chart.columns), 0.9 + rows * (2.0 if rows > 1 else 2.5)
 
-    return [
-        Drawing(chart.name, chart.caption, size(chart), functools.partial(_draw, chart))
-        for chart in result.charts
-    ]
+    return [Drawing(chart.name, chart.caption, size(chart), functools.partial(_draw, chart)) for chart in result.charts]
 
 
 def _draw(chart: Chart, ax: Any) -> None:
@@ -28,16 +25,12 @@ def _draw(chart: Chart, ax: Any) -> None:
     for axes, panel in zip(made, chart.panels, strict=False):
         for layer in panel.layers:
             _layer(axes, layer)
-        axes.set(
-            title=text(panel.title), xlabel=text(panel.xlabel), ylabel=text(panel.ylabel), **panel.options
-        )
+        axes.set(title=text(panel.title), xlabel=text(panel.xlabel), ylabel=text(panel.ylabel), **panel.options)
     for spare in made[len(chart.panels) :]:
         spare.remove()
     handles = {h.get_label(): h for axes in made for h in axes.get_legend_handles_labels()[0]}
     if handles:
-        ax.figure.legend(
-            handles=list(handles.values()), loc="outside lower center", ncols=min(len(handles), 3)
-        )
+        ax.figure.legend(handles=list(handles.values()), loc="outside lower center", ncols=min(len(handles), 3))
 
 
 def _layer(ax: Any, layer: Layer) -> None:
@@ -48,9 +41,7 @@ def _layer(ax: Any, layer: Layer) -> None:
             layer.x, layer.y, layer.z, facecolor=(line["color"], 0.25), hatch=hatch, linewidth=0, label=label
         )
     elif layer.mark == "zero":
-        ax.contour(
-            layer.x, layer.y, layer.z, [0], colors=line["color"], linestyles=line["linestyle"], linewidths=1.2
-        )
+        ax.contour(layer.x, layer.y, layer.z, [0], colors=line["color"], linestyles=line["linestyle"], linewidths=1.2)
         ax.plot([], [], **line, label=label)
     elif layer.mark == "guide":
         ax.plot(layer.x, layer.y, color="grey", linewidth=0.6)

@@ -26,9 +26,7 @@ def lines(ax: Any, time: Array, columns: dict[str, Array], continuous: bool, yla
     for i, (name, values) in enumerate(columns.items()):
         marker = None if continuous or len(time) > 150 else dots(i)["marker"]
         ax.plot(time, values, **pen(i), marker=marker, markersize=2.5, linewidth=1, label=text(name, 28))
-    ax.set(
-        ylabel=text(ylabel if len(columns) != 1 else next(iter(columns))), yscale=scale_for(*columns.values())
-    )
+    ax.set(ylabel=text(ylabel if len(columns) != 1 else next(iter(columns))), yscale=scale_for(*columns.values()))
     ax.margins(x=0)
     if len(columns) > 1:
         legend(ax)
@@ -40,9 +38,7 @@ def _window(attractor: Attractor, name: str, continuous: bool, longest: float) -
     if attractor.kind == "equilibrium" or len(time) == 1:
         return np.array([0.0, np.nan]), np.repeat(values[:1], 2)
     if attractor.period:
-        laps = min(
-            math.ceil((3 * longest if continuous else max(2 * longest, _STEPS / 2)) / attractor.period), 100
-        )
+        laps = min(math.ceil((3 * longest if continuous else max(2 * longest, _STEPS / 2)) / attractor.period), 100)
         return np.concatenate([time + lap * attractor.period for lap in range(laps)]), np.tile(values, laps)
     count = 800 if continuous else _STEPS
     return time[:count], values[:count]
@@ -59,9 +55,7 @@ def draw_attractors(found: list[Attractor], inputs: dict[str, Any], ax: Any) -> 
         for order, ((i, attractor), (time, values)) in enumerate(zip(shown, windows, strict=True)):
             marker = None if continuous or attractor.kind == "equilibrium" else dots(order)["marker"]
             label = f"{i}: " * (len(found) > 1) + attractor.name
-            panel.plot(
-                np.nan_to_num(time, nan=end), values, **pen(order), marker=marker, markersize=3, label=label
-            )
+            panel.plot(np.nan_to_num(time, nan=end), values, **pen(order), marker=marker, markersize=3, label=label)
         panel.set(ylabel=text(name), xlim=(0, end), yscale=scale_for(*(values for _, values in windows)))
     panel.set_xlabel(time_label(inputs))
     if not shown:
@@ -71,17 +65,11 @@ def draw_attractors(found: list[Attractor], inputs: dict[str, Any], ax: Any) -> 
 
 def attractor_drawing(found: list[Attractor], inputs: dict[str, Any]) -> Drawing:
     size = (6.5, 1.2 + 1.4 * min(len(_present(found[0].states)), 4))
-    return Drawing(
-        "attractors", "The resident's attractors.", size, functools.partial(draw_attractors, found, inputs)
-    )
+    return Drawing("attractors", "The resident's attractors.", size, functools.partial(draw_attractors, found, inputs))
 
 
 def _orbit(ax: Any, x: Array, y: Array, continuous: bool, index: int, label: str) -> None:
-    style = (
-        pen(index) | {"linewidth": 0.9, "linestyle": "-"}
-        if continuous and len(x) > 1
-        else dots(index, len(x))
-    )
+    style = pen(index) | {"linewidth": 0.9, "linestyle": "-"} if continuous and len(x) > 1 else dots(index, len(x))
     ax.plot(x, y, **style, label=label)
 
 
@@ -126,8 +114,7 @@ def cycles(result: Cycles) -> list[Drawing]:
         _, middle, lower = panels(ax, 3, share=False)
         lines(ax, result.time, result.states, continuous, "state")
         ax.set(
-            xlabel=time_label(result.inputs),
-            title=text(f"{result.inputs['scenario']}: {result.attractor.name}", 70),
+            xlabel=time_label(result.inputs), title=text(f"{result.inputs['scenario']}: {result.attractor.name}", 70)
         )
         for i, name in enumerate(result.states):
             middle.plot(result.time, result.autocorrelation[name], **pen(i), linewidth=1)
@@ -147,9 +134,7 @@ def equilibria(result: Equilibria) -> list[Drawing]:
         handles = []
         for i, (name, change) in enumerate(result.change.items()):
             if np.nanmin(change) < 0 < np.nanmax(change):
-                ax.contour(
-                    x, y, change, [0], colors=pen(i)["color"], linestyles=pen(i)["linestyle"], linewidths=1.3
-                )
+                ax.contour(x, y, change, [0], colors=pen(i)["color"], linestyles=pen(i)["linestyle"], linewidths=1.3)
                 handles.append(Line2D([], [], **pen(i), label=text(f"{name} isocline")))
         orbit = result.attractor
         if not orbit.reason and orbit.kind != "equilibrium":
@@ -178,10 +163,7 @@ def equilibria(result: Equilibria) -> list[Drawing]:
 
     found = [
         Drawing(
-            "eigenvalues",
-            "Eigenvalues at each equilibrium; the grey line is the edge of stability.",
-            (6, 3.6),
-            roots,
+            "eigenvalues", "Eigenvalues at each equilibrium; the grey line is the edge of stability.", (6, 3.6), roots
         )
     ]
     return (

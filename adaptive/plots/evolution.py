@@ -28,11 +28,7 @@ def singular(result: Singular) -> list[Drawing]:
             if chosen.any():
                 style = dots(index, 100) | {"elinewidth": 0.7}
                 ax.errorbar(
-                    x[chosen],
-                    y[chosen],
-                    2 * error[chosen],
-                    **style,
-                    label=label if (which > 0).any() else None,
+                    x[chosen], y[chosen], 2 * error[chosen], **style, label=label if (which > 0).any() else None
                 )
         for point in result.points:
             if point.interval:
@@ -47,12 +43,7 @@ def singular(result: Singular) -> list[Drawing]:
     def plane(ax: Any) -> None:
         for point in result.points:
             mark_class(ax, point.traits[names[0]], point.traits[names[1]], point.classification)
-        ax.set(
-            xlabel=text(names[0]),
-            ylabel=text(names[1]),
-            xlim=result.ranges[names[0]],
-            ylim=result.ranges[names[1]],
-        )
+        ax.set(xlabel=text(names[0]), ylabel=text(names[1]), xlim=result.ranges[names[0]], ylim=result.ranges[names[1]])
         ax.set(box_aspect=1, title=text(result.inputs["scenario"], 50))
         legend(ax)
 
@@ -71,24 +62,15 @@ def singular(result: Singular) -> list[Drawing]:
 def landscape(result: Landscape) -> list[Drawing]:
     def draw(ax: Any) -> None:
         ax.axhline(0, color="black", linewidth=0.7)
-        for i, (name, row, error) in enumerate(
-            zip(result.attractors, result.exponent, result.stderr, strict=True)
-        ):
+        for i, (name, row, error) in enumerate(zip(result.attractors, result.exponent, result.stderr, strict=True)):
             ax.plot(result.mutants, row, **pen(i), label=name)
             ax.fill_between(
-                result.mutants,
-                row - 2 * error,
-                row + 2 * error,
-                color=pen(i)["color"],
-                alpha=0.25,
-                linewidth=0,
+                result.mutants, row - 2 * error, row + 2 * error, color=pen(i)["color"], alpha=0.25, linewidth=0
             )
         residents = sorted({value for group in result.residents for value in group})
         ax.plot(residents, np.zeros(len(residents)), **dots(3) | {"marker": "o"}, label="resident", zorder=5)
         ax.set(
-            xlabel=text(f"mutant {result.trait}"),
-            ylabel="invasion exponent",
-            title=text(result.inputs["scenario"], 60),
+            xlabel=text(f"mutant {result.trait}"), ylabel="invasion exponent", title=text(result.inputs["scenario"], 60)
         )
         ax.margins(x=0)
         legend(ax)
@@ -105,14 +87,7 @@ def coexistence(result: Coexistence) -> list[Drawing]:
         mutual = (regions == INVADES) & (regions.T == INVADES)
         colours, extent = ListedColormap(["white", _REGION]), (fine[0], fine[-1]) * 2
         ax.imshow(
-            mutual,
-            colours,
-            vmin=0,
-            vmax=1,
-            origin="lower",
-            extent=extent,
-            interpolation="nearest",
-            aspect="auto",
+            mutual, colours, vmin=0, vmax=1, origin="lower", extent=extent, interpolation="nearest", aspect="auto"
         )
         square(ax, fine[0], fine[-1], f"{trait} of type 1", f"{trait} of type 2")
         ax.set_title(text(result.inputs["scenario"], 50))
@@ -122,47 +97,26 @@ def coexistence(result: Coexistence) -> list[Drawing]:
         handles, stride = region(ax), max(len(values) // 16, 1)
         across, up = result.gradient.T, result.gradient
         with np.errstate(invalid="ignore"):
-            u, v = (
-                part[::stride, ::stride] / np.hypot(across, up)[::stride, ::stride] for part in (across, up)
-            )
+            u, v = (part[::stride, ::stride] / np.hypot(across, up)[::stride, ::stride] for part in (across, up))
         if np.isfinite(u).any():
-            ax.quiver(
-                values[::stride], values[::stride], u, v, color="#444444", pivot="mid", scale=28, width=0.004
-            )
+            ax.quiver(values[::stride], values[::stride], u, v, color="#444444", pivot="mid", scale=28, width=0.004)
         for index, (field, bend) in enumerate(((across, result.curvature.T), (up, result.curvature))):
-            for dashes, chosen in (("-", bend < 0), (":", bend >= 0)):
+            styles: dict[Any, Any] = {"-": bend < 0, ":": bend >= 0}
+            for dashes, chosen in styles.items():
                 part = np.ma.masked_where(~chosen | np.isnan(field), field)
                 if part.count() and part.min() < 0 < part.max():
                     ax.contour(
-                        values,
-                        values,
-                        part,
-                        [0],
-                        colors=COLOURS[index],
-                        linestyles=dashes,
-                        linewidths=2 - 0.8 * index,
+                        values, values, part, [0], colors=COLOURS[index], linestyles=dashes, linewidths=2 - 0.8 * index
                     )
-                    label = (
-                        f"isocline of type {index + 1},\nfitness {'maximum' if dashes == '-' else 'minimum'}"
-                    )
+                    label = f"isocline of type {index + 1},\nfitness {'maximum' if dashes == '-' else 'minimum'}"
                     handles.append(
-                        Line2D(
-                            [],
-                            [],
-                            color=COLOURS[index],
-                            linestyle=dashes,
-                            linewidth=2 - 0.8 * index,
-                            label=label,
-                        )
+                        Line2D([], [], color=COLOURS[index], linestyle=dashes, linewidth=2 - 0.8 * index, label=label)
                     )
         legend(ax, handles)
 
     return [
         Drawing(
-            "trait-evolution",
-            "Selection on two types that live together, with its isoclines.",
-            (6.3, 4.6),
-            selection,
+            "trait-evolution", "Selection on two types that live together, with its isoclines.", (6.3, 4.6), selection
         ),
         Drawing(
             "mutual-invasibility",
@@ -183,22 +137,15 @@ def tree(result: Evolution) -> list[Drawing]:
         for panel, (species, trait) in zip(made, result.traits, strict=True):
             own, x = columns["species"] == species, np.array(columns[trait], float)
             for lineage in np.unique(columns["lineage"][own]):
-                rows = list(np.flatnonzero(columns["lineage"] == lineage))
-                for event in (
-                    e for e in result.events if e["event"] == "branching" and e["other"] == lineage
-                ):
+                rows: list[int] = np.flatnonzero(columns["lineage"] == lineage).tolist()
+                for event in (e for e in result.events if e["event"] == "branching" and e["other"] == lineage):
                     rows = [*_before(columns, event), *rows]
                 panel.plot(x[rows], clock[rows], color=COLOURS[0], linewidth=1.5)
             for event in result.events:
                 rows = [row for row in _before(columns, event) if own[row]]
                 if event["event"] in _EVENTS and rows and not stochastic:
                     marker, fill = _EVENTS[event["event"]]
-                    style = {
-                        "color": "black",
-                        "markerfacecolor": fill,
-                        "markeredgewidth": 0.8,
-                        "markersize": 6,
-                    }
+                    style = {"color": "black", "markerfacecolor": fill, "markeredgewidth": 0.8, "markersize": 6}
                     panel.plot(x[rows], clock[rows], marker, **style, label=event["event"])
                 elif event["event"] == "switch":
                     when = event["step" if stochastic else "time"]
@@ -215,4 +162,4 @@ def tree(result: Evolution) -> list[Drawing]:
 def _before(columns: dict[str, Any], event: dict[str, Any]) -> list[int]:
     """The last row of an event's lineage before it happened, if there is one."""
     rows = np.flatnonzero((columns["lineage"] == event["lineage"]) & (columns["step"] < event["step"]))
-    return rows[-1:].tolist()
+    return [int(row) for row in rows[-1:]]

@@ -11,18 +11,7 @@ from adaptive.invasion.estimates import INVADES, NEUTRAL, UNDECIDED
 from adaptive.invasion.invade import Invasions
 from adaptive.invasion.tournament import Tournament
 from adaptive.plots.dynamics import attractor_drawing
-from adaptive.plots.style import (
-    COLOURS,
-    SIGNED,
-    Drawing,
-    centred,
-    dots,
-    legend,
-    panels,
-    pen,
-    text,
-    time_label,
-)
+from adaptive.plots.style import COLOURS, SIGNED, Drawing, centred, dots, legend, panels, pen, text, time_label
 
 _LABELLED = 12
 _NAMED = 40
@@ -52,11 +41,7 @@ def invasions(result: Invasions) -> list[Drawing]:
                 ax.annotate("← −∞", (0.01, height), xycoords=ax.get_yaxis_transform(), va="center")
         ax.axvline(0, color="black", linewidth=0.7)
         ax.set_yticks(range(len(names)), [text(name, 30) for name in names])
-        ax.set(
-            xlabel="invasion exponent",
-            ylim=(len(names) - 0.4, -0.6),
-            title=text(result.inputs["scenario"], 50),
-        )
+        ax.set(xlabel="invasion exponent", ylim=(len(names) - 0.4, -0.6), title=text(result.inputs["scenario"], 50))
         if len(living) > 1:
             legend(ax)
 
@@ -94,9 +79,7 @@ def tournament(result: Tournament) -> list[Drawing]:
     def matrix(ax: Any) -> None:
         scale = centred(result.exponent)
         mesh = ax.imshow(np.maximum(result.exponent, -1e300).T, SIGNED, scale, origin="lower")
-        ax.figure.colorbar(
-            mesh, cax=ax.inset_axes([1.04, 0, 0.04, 1]), extend="both", label="invasion exponent"
-        )
+        ax.figure.colorbar(mesh, cax=ax.inset_axes([1.04, 0, 0.04, 1]), extend="both", label="invasion exponent")
         if count <= _NAMED:
             ax.set_xticks(range(count), names, rotation=40, ha="right", rotation_mode="anchor")
             ax.set_yticks(range(count), names)
@@ -113,12 +96,10 @@ def tournament(result: Tournament) -> list[Drawing]:
         places = np.column_stack([np.cos(angles), np.sin(angles)])
         for i, j in zip(*np.nonzero(result.verdict == INVADES), strict=True):
             mutual = result.verdict[j, i] == INVADES
-            style = {"color": COLOURS[int(mutual)], "linestyle": "--" if result.depends[i, j] else "-"}
+            style: dict[str, Any] = {"color": COLOURS[int(mutual)], "linestyle": "--" if result.depends[i, j] else "-"}
             shape: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 12, "shrinkA": 9, "shrinkB": 9}
             ax.add_patch(
-                FancyArrowPatch(
-                    places[i], places[j], connectionstyle=f"arc3,rad={0.12 * mutual}", **shape, **style
-                )
+                FancyArrowPatch(places[i], places[j], connectionstyle=f"arc3,rad={0.12 * mutual}", **shape, **style)
             )
         for (x, y), name, label in zip(places, result.strategies, names, strict=True):
             fill = "black" if name in result.uninvadable else "white"
@@ -143,9 +124,7 @@ def competition(result: Competition) -> list[Drawing]:
         _, lower = panels(ax, 2)
         logs = result.log_density / np.log(10)
         with np.errstate(invalid="ignore"):
-            shares = np.exp(
-                result.log_density - np.logaddexp.reduce(result.log_density, axis=1, keepdims=True)
-            )
+            shares = np.exp(result.log_density - np.logaddexp.reduce(result.log_density, axis=1, keepdims=True))
         for i, name in enumerate(result.types):
             label = text(name + " (resident)" * (i == 0), 26)
             ax.plot(result.time, logs[:, i], **pen(i), linewidth=1, label=label)
@@ -153,9 +132,7 @@ def competition(result: Competition) -> list[Drawing]:
         finite = logs[np.isfinite(logs)]
         floor = max(finite.min(), min(logs[0].min() - 6, np.quantile(logs.max(axis=1).clip(-300), 0.01) - 1))
         ax.set(
-            ylabel="log₁₀ density",
-            ylim=(floor - 0.5, finite.max() + 0.5),
-            title=text(result.inputs["scenario"], 60),
+            ylabel="log₁₀ density", ylim=(floor - 0.5, finite.max() + 0.5), title=text(result.inputs["scenario"], 60)
         )
         lower.set(xlabel=time_label(result.inputs), ylabel="frequency", ylim=(-0.04, 1.04))
         lower.margins(x=0)

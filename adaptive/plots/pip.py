@@ -51,27 +51,35 @@ def regions_of(result: Pip) -> tuple[Array, Array]:
     field, share = quotient(values, values, result.exponent, result.verdict), place - below
     rows = field[below] * (1 - share[:, None]) + field[below + 1] * share[:, None]
     rows = np.where(result.smooth[below, None] & np.isfinite(rows), rows, field[near])
-    fine = (rows[:, below] * (1 - share) + rows[:, below + 1] * share) * np.where(
-        pixels >= pixels[:, None], 1, -1
-    )
+    fine = (rows[:, below] * (1 - share) + rows[:, below + 1] * share) * np.where(pixels >= pixels[:, None], 1, -1)
     return pixels, np.where(np.isfinite(fine), np.sign(fine), regions).astype(np.int8)
+
+
+def _spread(mask: Array) -> Array:
+    """A mask with its neighbours. (Importing scipy's image tools would take longer than the whole figure.)"""
+    padded = np.pad(mask, 1)
+    wider: Array = mask | padded[:-2, 1:-1] | padded[2:, 1:-1] | padded[1:-1, :-2] | padded[1:-1, 2:]
+    return wider
 
 
 def _signs(ax: Any, regions: Array, pixels: Array) -> None:
     """Write + or − at the heart of each large region."""
-    from scipy import ndimage
-
-    coarse, places, count = regions[::8, ::8], pixels[::8], np.arange(len(regions[::8]))
+    coarse, places = np.pad(regions[::8, ::8], 1, constant_values=UNDEFINED), np.pad(pixels[::8], 1)
     halo = [withStroke(linewidth=2.5, foreground="white")]
     for code, sign in ((INVADES, "+"), (FAILS, "−")):
-        mask = (coarse == code) & (abs(count - count[:, None]) > 0)
-        depth = ndimage.distance_transform_edt(np.pad(mask, 1))[1:-1, 1:-1]
-        labels, number = ndimage.label(mask)
-        for i, j in ndimage.maximum_position(depth, labels, range(1, number + 1)):
-            if depth[i, j] > 2.5:
-                ax.text(
-                    places[i], places[j], sign, ha="center", va="center", size=15, zorder=5, path_effects=halo
-                )
+        core = inside = (coarse == code) & ~np.eye(len(coarse), dtype=bool)
+        depth = np.zeros(coarse.shape)
+        while core.any():
+            depth, core = depth + core, ~_spread(~core)
+        while depth.max() > 3:
+            ties = np.argwhere(depth == depth.max())
+            i, j = ties[len(ties) // 2]
+            ax.text(places[i], places[j], sign, ha="center", va="center", size=15, zorder=5, path_effects=halo)
+            region = np.zeros(coarse.shape, bool)
+            region[i, j] = True
+            while not np.array_equal(wider := _spread(region) & inside, region):
+                region = wider
+            depth[region] = 0
 
 
 def square(ax: Any, low: float, high: float, xlabel: str, ylabel: str) -> None:
@@ -85,35 +93,27 @@ def draw(result: Pip, ax: Any, heat: bool = False, bifurcation: bool = True) -> 
     """`heat` colours by the exponent; `bifurcation` adds the resident's attractors below."""
     values = result.residents
     low, high, half = values[0], values[-1], (values[1] - values[0]) / 2
-    (pixels, regions), handles = regions_of(result), []
+    pixels, regions = regions_of(result)
+    handles: list[Any] = []
     image = {"origin": "lower", "interpolation": "nearest", "aspect": "auto"}
     if heat:
         shown, extent = np.maximum(result.exponent, -1e300).T, (low - half, high + half) * 2
         mesh = ax.imshow(shown, SIGNED, centred(result.exponent), extent=extent, **image)
-        ax.figure.colorbar(
-            mesh, cax=ax.inset_axes([1.04, 0, 0.04, 0.55]), extend="both", label="invasion exponent"
-        )
+        ax.figure.colorbar(mesh, cax=ax.inset_axes([1.04, 0, 0.04, 0.55]), extend="both", label="invasion exponent")
     else:
         colours = to_rgba_array([_REGIONS[code][0] for code in range(FAILS, _EXTINCT + 1)])
         ax.imshow((255 * colours).astype(np.uint8)[regions.T + 1], extent=(low, high) * 2, **image)
         away = abs(pixels - pixels[:, None]) > 2 * half
         present = [code for code in _REGIONS if (regions[away] == code).any()]
         handles = [
-            Patch(facecolor=_REGIONS[c][0], edgecolor="black", linewidth=0.5, label=_REGIONS[c][1])
-            for c in present
+            Patch(facecolor=_REGIONS[c][0], edgecolor="black", linewidth=0.5, label=_REGIONS[c][1]) for c in present
         ]
     if result.depends.any():
         stride = -(-len(values) // 400)
         depends = result.depends[::stride, ::stride].T.astype(float)
         ax.contourf(values[::stride], values[::stride], depends, [0.5, 1.5], colors="none", hatches=["/////"])
         handles.append(
-            Patch(
-                facecolor="white",
-                hatch="/////",
-                edgecolor="black",
-                linewidth=0.5,
-                label="depends on\nthe attractor",
-            )
+            Patch(facecolor="white", hatch="/////", edgecolor="black", linewidth=0.5, label="depends on\nthe attractor")
         )
     ax.plot(*result.contours.T, color="black", linewidth=0.9)
     _signs(ax, regions, pixels)
@@ -144,6 +144,4 @@ def diagram(ax: Any, points: Array) -> None:
     if len(y) and scale_for(y) == "log" and np.quantile(y, 0.25) < y.max() / 100:
         ax.set(yscale="log", ylim=(max(y[y > 0].min() / 2, y.max() * 1e-12), y.max() * 2))
     if several:
-        ax.legend(
-            loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0.2, markerscale=3, handletextpad=0.1
-        )
+        ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0.2, markerscale=3, handletextpad=0.1)

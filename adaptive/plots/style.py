@@ -81,12 +81,7 @@ def dots(index: int, count: int = 1) -> dict[str, Any]:
     """Markers of a size that suits how many there are."""
     size = 5 if count < 40 else 3 if count < 300 else 2 if count < 1200 else 1.2
     marker = _MARKERS[index % len(_MARKERS)] if count < 300 else "o"
-    style = {
-        "color": COLOURS[index % len(COLOURS)],
-        "marker": marker,
-        "linestyle": "none",
-        "markersize": size,
-    }
+    style = {"color": COLOURS[index % len(COLOURS)], "marker": marker, "linestyle": "none", "markersize": size}
     return style | {"markeredgewidth": 0, "rasterized": count > 1500}
 
 
@@ -118,12 +113,7 @@ def legend(ax: Any, handles: list[Any] | None = None) -> None:
 
 def mark_class(ax: Any, x: Any, y: Any, classification: str, size: float = 7) -> Line2D:
     marker, colour, label = CLASSES[classification]
-    style = {
-        "markerfacecolor": colour,
-        "markeredgecolor": "black",
-        "markeredgewidth": 0.7,
-        "markersize": size,
-    }
+    style = {"markerfacecolor": colour, "markeredgecolor": "black", "markeredgewidth": 0.7, "markersize": size}
     line: Line2D = ax.plot(x, y, marker, **style, label=label, clip_on=False, zorder=6)[0]
     return line
 
@@ -138,9 +128,7 @@ def scale_for(*columns: Array) -> str:
     """A log scale for positive values that span more than a factor of 100."""
     values = np.concatenate([[], *columns])
     positive = values[values > 0]
-    return (
-        "log" if positive.size and values.min() >= 0 and positive.max() > 100 * positive.min() else "linear"
-    )
+    return "log" if positive.size and values.min() >= 0 and positive.max() > 100 * positive.min() else "linear"
 
 
 def time_label(inputs: dict[str, Any]) -> str:

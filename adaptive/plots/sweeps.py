@@ -13,28 +13,8 @@ from adaptive.plots.pip import diagram
 from adaptive.plots.style import SIGNED, Drawing, centred, dots, legend, mark_class, panels, text
 
 # From light to dark, so that neighbours differ in greyscale too.
-_SHADES = (
-    "#FFFFFF",
-    "#BFD9EC",
-    "#E69F00",
-    "#0072B2",
-    "#F0E442",
-    "#009E73",
-    "#CC79A7",
-    "#333333",
-    "#D55E00",
-    "#999999",
-)
-_KINDS = (
-    "equilibrium",
-    "cycle",
-    "quasiperiodic",
-    "chaotic",
-    "stochastic",
-    "unresolved",
-    "unbounded",
-    "extinct",
-)
+_SHADES = ("#FFFFFF", "#BFD9EC", "#E69F00", "#0072B2", "#F0E442", "#009E73", "#CC79A7", "#333333", "#D55E00", "#999999")
+_KINDS = ("equilibrium", "cycle", "quasiperiodic", "chaotic", "stochastic", "unresolved", "unbounded", "extinct")
 
 
 def drawings(result: Sweep) -> list[Drawing]:
@@ -45,21 +25,14 @@ def drawings(result: Sweep) -> list[Drawing]:
         caption = "The attractors, and their largest Lyapunov exponent. Shading marks hysteresis."
         found = [drawing("bifurcation", caption, (6.8, 4.8), _bifurcation)]
         evolutionary = drawing(
-            "evolutionary-bifurcation",
-            "The singular points.",
-            (6.8, 1.2 + 2.4 * len(result.traits)),
-            _singular,
+            "evolutionary-bifurcation", "The singular points.", (6.8, 1.2 + 2.4 * len(result.traits)), _singular
         )
     else:
         found = [
-            drawing(
-                "attractor-kinds", "The attractor that the scenario's start reaches.", (6.3, 4.4), _kinds
-            ),
+            drawing("attractor-kinds", "The attractor that the scenario's start reaches.", (6.3, 4.4), _kinds),
             drawing("lyapunov", "Its largest Lyapunov exponent.", (6, 4.4), _lyapunov),
         ]
-        evolutionary = drawing(
-            "evolutionary-bifurcation", "The classes of the singular points.", (6.3, 4.4), _classes
-        )
+        evolutionary = drawing("evolutionary-bifurcation", "The classes of the singular points.", (6.3, 4.4), _classes)
     return [evolutionary, *found] if result.traits else found
 
 
@@ -110,10 +83,7 @@ def _categories(result: Sweep, ax: Any, labels: list[str], order: list[str]) -> 
     codes = np.array([order.index(label) for label in labels])
     _mesh(result, ax, codes, cmap=ListedColormap(shades), vmin=-0.5, vmax=len(order) - 0.5)
     pairs = ((label, shade) for label, shade in zip(order, shades, strict=True) if label in labels)
-    return [
-        Patch(facecolor=shade, edgecolor="black", linewidth=0.5, label=text(label, 24))
-        for label, shade in pairs
-    ]
+    return [Patch(facecolor=shade, edgecolor="black", linewidth=0.5, label=text(label, 24)) for label, shade in pairs]
 
 
 def _kinds(result: Sweep, ax: Any) -> None:
@@ -136,7 +106,5 @@ def _lyapunov(result: Sweep, ax: Any) -> None:
 
 
 def _classes(result: Sweep, ax: Any) -> None:
-    labels = [
-        " + ".join(sorted({point.classification for point in found})) or "none" for found in result.singular
-    ]
+    labels = [" + ".join(sorted({point.classification for point in found})) or "none" for found in result.singular]
     legend(ax, _categories(result, ax, labels, sorted(set(labels))))

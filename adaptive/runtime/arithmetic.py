@@ -14,21 +14,7 @@ import numpy as np
 from adaptive.runtime.native import ABSENT
 
 _NUMPY_NAMES = {"pow": "power", "acos": "arccos", "asin": "arcsin", "acosh": "arccosh", "atanh": "arctanh"}
-_PARTIAL = (
-    "exp",
-    "exp2",
-    "expm1",
-    "log",
-    "log2",
-    "log10",
-    "log1p",
-    "sqrt",
-    "sinh",
-    "cosh",
-    "sin",
-    "cos",
-    "tan",
-)
+_PARTIAL = ("exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "sqrt", "sinh", "cosh", "sin", "cos", "tan")
 
 
 def _total(name: str) -> Callable[..., Any]:

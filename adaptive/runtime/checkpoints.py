@@ -39,7 +39,7 @@ class Checkpoint:
         self._warned = False
 
     def load(self) -> dict[int, Any]:
-        parts = {}
+        parts: dict[int, Any] = {}
         for path in sorted(self._folder.glob("*.npz")) if self._folder else ():
             try:
                 arrays = read_arrays(path)
@@ -48,9 +48,7 @@ class Checkpoint:
             except Exception:
                 continue
         if parts:
-            logging.getLogger("adaptive").info(
-                "Carrying on from a checkpoint: %d parts are done.", len(parts)
-            )
+            logging.getLogger("adaptive").info("Carrying on from a checkpoint: %d parts are done.", len(parts))
         return parts
 
     def add(self, index: int, part: Any) -> None:
@@ -70,9 +68,7 @@ class Checkpoint:
             self._pending = {}
         except OSError as error:
             if not self._warned:
-                message = (
-                    f"Can't write a checkpoint in {self._folder.parent} ({error.strerror}). Carrying on."
-                )
+                message = f"Can't write a checkpoint in {self._folder.parent} ({error.strerror}). Carrying on."
                 warnings.warn(message, stacklevel=2)
             self._warned = True
         self._written = time.monotonic()

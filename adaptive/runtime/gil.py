@@ -42,9 +42,7 @@ def _acquire(_: Any, flag: Any, thread: Any) -> Any:
             with builder.if_then(clear):
                 spin.do_break()
         builder.atomic_rmw("xchg", busy, _WORD(1), "monotonic")
-        _python_api(
-            builder, "PyEval_RestoreThread", ir.VoidType(), builder.inttoptr(arguments[1], cgutils.voidptr_t)
-        )
+        _python_api(builder, "PyEval_RestoreThread", ir.VoidType(), builder.inttoptr(arguments[1], cgutils.voidptr_t))
         return context.get_dummy_value()
 
     return types.none(types.int64, types.int64), generate

@@ -17,15 +17,17 @@ from adaptive.core.arrays import Array
 from adaptive.core.errors import InterpretedWarning, ModelError, is_library, place
 from adaptive.runtime import native
 from adaptive.runtime.cache import machine_code
-from adaptive.runtime.faults import Autopsy, Fault, examine
+from adaptive.runtime.faults import Autopsy, examine
 from adaptive.runtime.fingerprint import Fingerprint
-from adaptive.runtime.glue import RareWriter, StepWriter
 from adaptive.runtime.layout import Layout
 from adaptive.runtime.linker import Mode, link
 from adaptive.runtime.packing import Form, Pack
+from adaptive.runtime.rare_writer import RareWriter
+from adaptive.runtime.step_writer import StepWriter
 
 _interrupted = threading.local()
 _uncompilable: dict[str, str] = {}
+_proven: dict[str, "Kernel"] = {}
 
 
 def check_interrupt() -> None:
@@ -47,7 +49,7 @@ class Kernel:
     """One kernel. `fast` is its address; `wide` that of its interpreted twin with numbers of any size."""
 
     def __init__(self, write: Callable[[Mode], Any], digest: str, trial: Trial) -> None:
-        self._write = write
+        self.write = write
         self._python: dict[Mode, native.Kernel] = {}
         self._callbacks = {mode: self._callback(mode) for mode in (Mode.PLAIN, Mode.EXTENDED)}
         self.fast, self.wide = (_address(callback) for callback in self._callbacks.values())
@@ -56,7 +58,7 @@ class Kernel:
 
     def python(self, mode: Mode = Mode.PLAIN) -> native.Kernel:
         if mode not in self._python:
-            self._python[mode] = link(self._write(mode), mode)
+            self._python[mode] = link(self.write(mode), mode)
         return self._python[mode]
 
     def direct(self, *arguments: int) -> int:
@@ -77,8 +79,6 @@ class Kernel:
             try:
                 with np.errstate(all="ignore"):
                     status[0] = self.python(mode)(*arguments)
-            except Fault as fault:
-                status[0] = native.ESCAPE if fault.escapes else native.FAULT
             except Exception:
                 status[0] = native.FAULT
             except BaseException as error:
@@ -104,9 +104,7 @@ class Kernel:
             try:
                 with warnings.catch_warnings(action="ignore"):
                     result = machine_code(
-                        digest,
-                        native.SIGNATURE,
-                        lambda: link(self._write(Mode.COMPILED), Mode.COMPILED, True),
+                        digest, native.SIGNATURE, lambda: link(self.write(Mode.COMPILED), Mode.COMPILED, True)
                     )
             except Exception as error:
                 _uncompilable[digest] = _obstacle(error)
@@ -158,41 +156,30 @@ class Compiler:
         return self._layouts[key]
 
     def step(
-        self,
-        anatomy: Anatomy,
-        layout: Layout,
-        model: Form,
-        residents: Pack,
-        trial: Callable[[], Trial],
+        self, anatomy: Anatomy, layout: Layout, model: Form, residents: Pack, trial: Callable[[], Trial]
     ) -> Kernel:
         key = ("step", anatomy.outline, layout.counts, model, *residents.forms)
-        return self._get(
-            key, lambda mode: StepWriter(anatomy, layout, model, mode).write(residents.things), trial
-        )
+        return self._get(key, lambda mode: StepWriter(anatomy, layout, model, mode).write(residents.things), trial)
 
     def rare(
-        self,
-        anatomy: Anatomy,
-        layout: Layout,
-        model: Form,
-        species: int,
-        mutants: Pack,
-        trial: Callable[[], Trial],
+        self, anatomy: Anatomy, layout: Layout, model: Form, species: int, mutants: Pack, trial: Callable[[], Trial]
     ) -> Kernel:
         key = ("rare", anatomy.outline, layout.counts, model, species, mutants.forms[0])
         return self._get(
-            key,
-            lambda mode: RareWriter(anatomy, layout, model, mode).write(species, mutants.things[0]),
-            trial,
+            key, lambda mode: RareWriter(anatomy, layout, model, mode).write(species, mutants.things[0]), trial
         )
 
     def _get(self, key: Any, write: Callable[[Mode], Any], trial: Callable[[], Trial]) -> Kernel:
         if key not in self._kernels:
             with global_compiler_lock:
                 if key not in self._kernels:
-                    kernel = Kernel(write, Fingerprint(key).digest, trial())
+                    digest = Fingerprint(key).digest
+                    kernel = _proven.get(digest) or Kernel(write, digest, trial())
+                    kernel.write = write  # Whatever is linked later must see the globals of this digest.
                     if kernel.obstacle:
                         self._report(kernel)
+                    elif kernel.healthy:
+                        _proven[digest] = kernel
                     self._kernels[key] = kernel
         return self._kernels[key]
 

@@ -53,9 +53,7 @@ class Layout:
         """Whether the coordinates are simply the logarithms of the states."""
         self.kin = np.where(self.logged, [self.names.index(name) for name in self.names], -1)
         """A number that is shared by the logged coordinates of one state."""
-        self.ceilings = np.concatenate(
-            [np.where(self.logged, CEILING, 1e100), np.where(self.logged, np.inf, 1e100)]
-        )
+        self.ceilings = np.concatenate([np.where(self.logged, CEILING, 1e100), np.where(self.logged, np.inf, 1e100)])
         """The greatest value of each coordinate, and then the greatest of its negative."""
 
     def types(self, species: int) -> range:

@@ -24,10 +24,7 @@ class Mode(enum.Enum):
     EXTENDED = "interpreted, in numbers of unlimited range"
 
 
-_OPTIONS: dict[Mode, dict[str, Any]] = {
-    Mode.COMPILED: {"boundscheck": True},
-    Mode.LOOP: {"_nrt": False},
-}
+_OPTIONS: dict[Mode, dict[str, Any]] = {Mode.COMPILED: {"boundscheck": True}, Mode.LOOP: {"_nrt": False}}
 _MATH = {Mode.PLAIN: arithmetic.PLAIN, Mode.EXTENDED: arithmetic.EXTENDED}
 _shared: dict[tuple[str, Mode], Any] = {}
 
@@ -63,10 +60,8 @@ class _Linker:
             twin.__qualname__ = f"{original.__name__.strip('<>')}_{uuid.uuid4().hex}"
             wrappers = {"no_cpython_wrapper": not entry, "no_cfunc_wrapper": True}
             options = dict(_OPTIONS[self.mode])
-            if (
-                self.mode is Mode.COMPILED
-            ):  # The loop over mutants vectorises only if what it calls is inlined.
-                options["forceinline"] = not (entry or _has_loop(code) or hasattr(original, "apart"))
+            if self.mode is Mode.COMPILED:  # The loop over mutants vectorises only if what it calls is inlined.
+                options["forceinline"] = getattr(original, "inline", not (entry or _has_loop(code)))
             twin = numba.njit(error_model="numpy", **wrappers, **options)(twin)
         self._made[original] = twin
         names = names_in(original.__code__)

@@ -35,18 +35,19 @@ class loop(Generic[P, R]):
         self._function, self._pace = function, math.inf
         self._declared = inspect.signature(function).parameters
         arrays = [name for name, parameter in self._declared.items() if parameter.annotation not in _SCALARS]
-        self._gauge = list(self._declared).index(
-            next((n for n in ("rows", "track") if n in arrays), arrays[-1])
-        )
+        self._gauge = list(self._declared).index(next((n for n in ("rows", "track") if n in arrays), arrays[-1]))
         self._compiled: Any = None
 
     def __call__(self, *arguments: P.args, **_: P.kwargs) -> R:
         if self._compiled is None:
             with global_compiler_lock:
                 self._compiled = self._compiled or self._dispatcher(arguments)
-        size, started = arguments[self._gauge].size + 1, time.thread_time()  # type: ignore[attr-defined]
-        result: R = self._compiled(gil.FLAG * (size * self._pace > _WORTH_RELEASING), *arguments)
-        self._pace = (time.thread_time() - started) / size
+        size = arguments[self._gauge].size + 1  # type: ignore[attr-defined]
+        long = size * self._pace > _WORTH_RELEASING
+        clock = time.thread_time if long else time.perf_counter  # The first leaves out waiting, but is slower.
+        started = clock()
+        result: R = self._compiled(gil.FLAG * long, *arguments)
+        self._pace = (clock() - started) / size
         return result
 
     def _dispatcher(self, arguments: tuple[Any, ...]) -> Any:

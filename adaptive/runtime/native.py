@@ -16,8 +16,8 @@ from numba.extending import intrinsic, overload
 
 from adaptive.core.arrays import Array
 
-OK, FAULT, WIDE, ESCAPE = 0, 1, 2, 3
-"""A kernel's status: fine; the user's code failed; a factor needs more range; a state left its domain."""
+OK, FAULT, WIDE, OVERFLOW = 0, 1, 2, 3
+"""A kernel's status: fine; the user's code failed; a factor needs more range; a state is unbounded."""
 
 ABSENT = -1e15
 """The log density of what isn't there. It is finite, so that differences are too."""
@@ -104,8 +104,6 @@ overload(pointer)(lambda where: lambda where: _as_pointer(where))
 overload(view)(lambda where, shape: lambda where, shape: carray(_as_pointer(where), shape))
 overload(call, prefer_literal=False)(
     lambda kernel, row, model, rules, own, out, n, i, j: (
-        lambda kernel, row, model, rules, own, out, n, i, j: _indirect(
-            kernel, (row, model, rules, own, out, n, i, j)
-        )
+        lambda kernel, row, model, rules, own, out, n, i, j: _indirect(kernel, (row, model, rules, own, out, n, i, j))
     )
 )

@@ -1,5 +1,7 @@
 """Independent tasks, shared among threads, processes or a cluster by joblib."""
 
+import collections
+import functools
 import math
 import sys
 import threading
@@ -15,6 +17,7 @@ from adaptive.runtime.progress import progress_bar
 
 T = TypeVar("T")
 R = TypeVar("R")
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def run_tasks(
@@ -54,43 +57,66 @@ def _finished(
     work: Callable[[T], R], todo: list[tuple[int, T]], jobs: int | None, code: Any, interpreted: bool
 ) -> Iterator[tuple[int, R]]:
     client = None if jobs == 1 else _dask_client()
-    workers = (
-        max(sum(client.nthreads().values()), 2) if client else min(jobs or joblib.cpu_count(), len(todo))
-    )
+    workers = max(sum(client.nthreads().values()), 2) if client else min(jobs or _cores(), len(todo))
     if workers <= 1 or not todo:
         yield from ((index, work(task)) for index, task in todo)
         return
-    size = min(math.ceil(len(todo) / (16 * workers)), 8)
-    chunks = [todo[first : first + size] for first in range(0, len(todo), size)]
-    stop = threading.Event()
-    if client or interpreted:
-        parcel = shipping.wrap(work, code)
-        calls = (joblib.delayed(_run_parcel)(parcel, chunk) for chunk in chunks)
-    else:
-        calls = (joblib.delayed(_run_chunk)(work, chunk, stop) for chunk in chunks)
-    backend = "dask" if client else "loky" if interpreted else "threading"
-    pool = joblib.Parallel(
-        -1 if client else workers,
-        backend,
-        return_as="generator_unordered",
-        batch_size=1,
-        pre_dispatch=f"{4 * workers}" if client or interpreted else "all",
-    )
+    # Neighbouring tasks cost alike, and mixing them keeps every worker busy.
+    todo = sorted(todo, key=lambda task: task[0] * _GOLDEN % 1)
+    if not (client or interpreted):
+        yield from _in_threads(work, todo, workers)
+        return
+    size, parcel = min(math.ceil(len(todo) / (16 * workers)), 4), shipping.wrap(work, code)
+    calls = (joblib.delayed(_run_parcel)(parcel, todo[i : i + size]) for i in range(0, len(todo), size))
+    options = {"return_as": "generator_unordered", "batch_size": 1, "pre_dispatch": 4 * workers}
+    for results in joblib.Parallel(-1 if client else workers, "dask" if client else "loky", **options)(calls):
+        yield from results
+
+
+def _in_threads(work: Callable[[T], R], todo: list[tuple[int, T]], workers: int) -> Iterator[tuple[int, R]]:
+    """Each thread takes tasks from one queue. Results are collected seldom, so as to leave them the GIL."""
+    waiting, total, ended = collections.deque(todo), len(todo), threading.Event()
+    finished: collections.deque[tuple[int, R]] = collections.deque()
+    done: list[int] = []
+    errors: list[BaseException] = []
+
+    def drain() -> None:
+        while not errors:
+            try:
+                index, task = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                finished.append((index, work(task)))
+                done.append(index)
+            except BaseException as error:
+                errors.append(error)
+            if errors or len(done) == total:
+                ended.set()
+
+    pool = joblib.Parallel(workers, "threading", return_as="generator", pre_dispatch="all", batch_size=1)
+    running = pool(joblib.delayed(drain)() for _ in range(workers))
     try:
-        for results in pool(calls):
-            yield from results
+        over = False
+        while not over:
+            over = ended.wait(0.05)
+            while finished:
+                yield finished.popleft()
     finally:
-        stop.set()
+        waiting.clear()
+        list(running)
+    if errors:
+        raise errors[0]
 
 
-def _run_chunk(
-    work: Callable[[T], R], chunk: list[tuple[int, T]], stop: threading.Event
-) -> list[tuple[int, R]]:
-    return [(index, work(task)) for index, task in chunk if not stop.is_set()]
+def _run_parcel(parcel: bytes, chunk: list[tuple[int, Any]]) -> list[tuple[int, Any]]:
+    work = shipping.unwrap(parcel)
+    return [(index, work(task)) for index, task in chunk]
 
 
-def _run_parcel(parcel: bytes, chunk: Any) -> list[tuple[int, Any]]:
-    return _run_chunk(shipping.unwrap(parcel), chunk, threading.Event())
+@functools.cache
+def _cores() -> int:
+    return int(joblib.cpu_count())
 
 
 def _dask_client() -> Any:

@@ -39,7 +39,8 @@ def record(what: str, fields: tuple[str, ...]) -> Any:
 
     # numba names machine code after its types, so different fields must give different names.
     name = f"{what}_{hashlib.sha256(repr(fields).encode()).hexdigest()[:10]}"
-    cls: Any = collections.namedtuple(name, fields)  # type: ignore[misc]
+    make: Any = collections.namedtuple
+    cls = make(name, fields)
     cls.__getattr__, cls.__getitem__ = missing, item
     return cls
 
@@ -80,7 +81,7 @@ def _scalar(value: Any, wanted: str) -> Any:
     if hasattr(value, "_mpf_"):
         return value
     if isinstance(value, numbers.Real | np.bool_) or (isinstance(value, np.ndarray) and value.ndim == 0):
-        return np.float64(value)  # type: ignore[arg-type]
+        return np.float64(value)
     raise MisshapenError(f"{wanted}, but returned {value!r}")
 
 
@@ -144,9 +145,7 @@ def matrix_unpacker(size: int) -> Callable[[Any], tuple[Any, ...]]:
     entries = "".join(f"float(value[{i}][{j}]), " for i in range(size) for j in range(size))
     check = f"if len(value) != {size} or len(value[0]) != {size}: raise ValueError"
     unpack.__native__ = size  # type: ignore[attr-defined]
-    overload(unpack, jit_options=INLINE)(
-        lambda value: generated(f"def f(value):\n {check}\n return ({entries})")
-    )
+    overload(unpack, jit_options=INLINE)(lambda value: generated(f"def f(value):\n {check}\n return ({entries})"))
     return unpack
 
 
@@ -190,9 +189,7 @@ def object_maker(fields: tuple[str, ...], methods: Mapping[str, tuple[Any, Calla
 def _add_method(kind: type, name: str, function: Any, compiled: Callable[[], Any], takes_self: bool) -> None:
     declared = list(inspect.signature(function).parameters.values())[takes_self:]
     defaults = {f"_{p.name}": p.default for p in declared if p.default is not p.empty}
-    header = ", ".join(
-        ["_self", *(p.name + (f"=_{p.name}" if f"_{p.name}" in defaults else "") for p in declared)]
-    )
+    header = ", ".join(["_self", *(p.name + (f"=_{p.name}" if f"_{p.name}" in defaults else "") for p in declared)])
     passed = ", ".join(["_self"] * takes_self + [p.name for p in declared])
 
     def implement() -> Any:

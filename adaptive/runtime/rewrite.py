@@ -47,21 +47,13 @@ def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
 def _essence(code: Any) -> Any:
     if not isinstance(code, types.CodeType):
         return repr(code)
-    return (
-        code.co_code,
-        code.co_names,
-        code.co_varnames,
-        code.co_firstlineno,
-        *map(_essence, code.co_consts),
-    )
+    return (code.co_code, code.co_names, code.co_varnames, code.co_firstlineno, *map(_essence, code.co_consts))
 
 
 @functools.lru_cache(maxsize=64)
 def _compiled(source: str, line: int | None) -> list[types.CodeType]:
     """The functions in a file; or in its statement at `line`, compiled alone as a notebook does."""
-    body = [
-        s for s in ast.parse(source).body if line is None or _first_line(s) <= line <= (s.end_lineno or 0)
-    ]
+    body = [s for s in ast.parse(source).body if line is None or _first_line(s) <= line <= (s.end_lineno or 0)]
     return list(_nested(compile(ast.Module(body, []), "<adaptive>", "exec", dont_inherit=True)))
 
 
@@ -131,9 +123,7 @@ def _items(node: ast.expr) -> dict[str, ast.expr]:
     """The entries of a dict that is written out with text keys; otherwise none."""
     pairs: list[tuple[Any, ast.expr]] = []
     if isinstance(node, ast.Dict):
-        pairs = [
-            (getattr(key, "value", None), value) for key, value in zip(node.keys, node.values, strict=True)
-        ]
+        pairs = [(getattr(key, "value", None), value) for key, value in zip(node.keys, node.values, strict=True)]
     elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "dict" and not node.args:
         pairs = [(keyword.arg, keyword.value) for keyword in node.keywords]
     return dict(pairs) if all(isinstance(key, str) for key, _ in pairs) else {}

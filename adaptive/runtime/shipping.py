@@ -35,18 +35,14 @@ def wrap(work: Callable[..., Any], code: Any) -> bytes:
         try:
             return pickle.dumps((engine_digest(), sources, cloudpickle.dumps(work)))
         except Exception as error:
-            raise InputError(
-                f"The model or a strategy can't be sent to workers ({error}). Use jobs=1."
-            ) from error
+            raise InputError(f"The model or a strategy can't be sent to workers ({error}). Use jobs=1.") from error
 
 
 @functools.lru_cache(maxsize=2)
 def unwrap(parcel: bytes) -> Callable[..., Any]:
     digest, sources, work = pickle.loads(parcel)
     if digest != engine_digest():
-        raise InputError(
-            "A worker has another version of adaptive-invasion. Install the same one everywhere."
-        )
+        raise InputError("A worker has another version of adaptive-invasion. Install the same one everywhere.")
     for file, lines in sources.items():
         linecache.cache[file] = (len(lines), None, lines, file)
     return pickle.loads(work)  # type: ignore[no-any-return]

@@ -32,19 +32,13 @@ class SoftSelection(Map):
         return total
 
     def environment(self, community: Any) -> tuple[float, float, float]:
-        return (
-            self.survivors(community, -self.d),
-            self.survivors(community, 0.0),
-            self.survivors(community, self.d),
-        )
+        return (self.survivors(community, -self.d), self.survivors(community, 0.0), self.survivors(community, self.d))
 
     def growth(self, action: Any, survivors: tuple[float, float, float]) -> float:
         left, middle, right = survivors
         x = action.x
         return (
-            self.survival(x, -self.d) / left
-            + self.survival(x, 0.0) / middle
-            + self.survival(x, self.d) / right
+            self.survival(x, -self.d) / left + self.survival(x, 0.0) / middle + self.survival(x, self.d) / right
         ) / 3
 
 

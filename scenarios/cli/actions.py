@@ -53,9 +53,7 @@ def show(_: str, scenario: str, toml: bool = False, set: list[str] | None = None
     if toml:
         plan = document.get("analyses") or documents.written_plan(analyses.plan_for(built, {}))
         here = documents.relocated(document | {"analyses": plan}, lambda file: Path(os.path.relpath(file)))
-        text = documents.dumps(
-            here, built, "Run with: adaptive run FILE.toml\nPaths are relative to this file."
-        )
+        text = documents.dumps(here, built, "Run with: adaptive run FILE.toml\nPaths are relative to this file.")
         data = {"toml": text}
     if json:
         print_json(data)
@@ -71,9 +69,7 @@ def new(_: str, file: Path, kind: str = "map", json: bool = False) -> None:
     if file.stem in ("adaptive", "scenarios"):
         raise InputError(f"A file called {file.name} would hide the package of that name. Choose another.")
     check_folder(file.parent)
-    template = string.Template(
-        (resources.files("scenarios") / "templates" / f"{kind}.txt").read_text("utf-8")
-    )
+    template = string.Template((resources.files("scenarios") / "templates" / f"{kind}.txt").read_text("utf-8"))
     file.parent.mkdir(parents=True, exist_ok=True)
     try:
         with file.open("x", encoding="utf-8") as stream:
@@ -122,10 +118,7 @@ class _Output:
     def choose(self, name: str, command: str) -> None:
         """Unless a folder was given, take one in results/ that holds no earlier result."""
         if self.folder is None:
-            stem = (
-                re.sub(r"[^\w-]+", "-", name if command == "run" else f"{name}-{command}")[:80].strip("-")
-                or command
-            )
+            stem = re.sub(r"[^\w-]+", "-", name if command == "run" else f"{name}-{command}")[:80].strip("-") or command
             folders = (Path("results") / (stem + f"-{n}" * (n > 1)) for n in itertools.count(1))
             self.folder = next(folder for folder in folders if not (folder / "result.json").exists())
             check_folder(self.folder)
@@ -157,16 +150,12 @@ def reproduce(command: str, paper: str, scheduler: str | None = None, **given: A
     output.deliver(result, {}, report=True)
 
 
-def analyse(
-    command: str, scenario: str, scheduler: str | None = None, unmarked: bool = False, **given: Any
-) -> None:
+def analyse(command: str, scenario: str, scheduler: str | None = None, unmarked: bool = False, **given: Any) -> None:
     from adaptive.runtime.cache import cache_folder
 
     output, jobs = _Output(given), given.pop("jobs", None)
     document = _document(scenario, given.pop("set", None))
-    typed = documents.relocated(
-        arguments_from(command, given), lambda file: Path(file).expanduser().absolute()
-    )
+    typed = documents.relocated(arguments_from(command, given), lambda file: Path(file).expanduser().absolute())
     with quiet_stdout(), files_read() as contents:
         built = documents.build(document)
         arguments = documents.read_strategies(typed, built)
@@ -181,9 +170,7 @@ def analyse(
     if command == "pip" and output.folder and not unmarked:
         trait = analyses.trait_of_pip(built, plan["pip"])
         for steps in (plan, written):
-            shared = {
-                key: value for key, value in steps["pip"].items() if key not in ("trait", "grid", "refine")
-            }
+            shared = {key: value for key, value in steps["pip"].items() if key not in ("trait", "grid", "refine")}
             steps["singular"] = shared | {"traits": [trait]}
     saved = documents.written_plan(written)
     saved = {name: document.get("analyses", {}).get(name, {}) | own for name, own in saved.items()}
@@ -192,7 +179,7 @@ def analyse(
     plan = {name: own | {"jobs": jobs, "checkpoint": checkpoint} for name, own in plan.items()}
     with quiet_stdout(), _cluster(scheduler):
         whole = analyses.carry_out(built, plan)
-    result = whole if command == "run" else whole[command]
+    result: Any = whole if command == "run" else whole[command]
     if command == "ess" and isinstance(getattr(result.invader, "strategy", None), adaptive.Table):
         output.choose(built.name, command)
     files = _reproducible(document | {"analyses": saved}, built, contents) if output.folder else {}

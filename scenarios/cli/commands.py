@@ -23,10 +23,7 @@ _ANALYSES = {
     ),
     "attractors": ("Find where the residents end up, from many starts.", ()),
     "invade": ("Find mutants' invasion exponents, on each attractor.", ("mutants", *_LONGER)),
-    "pip": (
-        "Draw a pairwise invasibility plot.",
-        ("trait", "range", "grid", "refine", "heat", "unmarked", *_LONGER),
-    ),
+    "pip": ("Draw a pairwise invasibility plot.", ("trait", "range", "grid", "refine", "heat", "unmarked", *_LONGER)),
     "ess": ("Test whether any rule can invade the resident.", ("within", "traits", "threshold", *_LONGER)),
     "tournament": ("Try each strategy against each other.", ("mutants", *_LONGER)),
     "compete": (
@@ -67,9 +64,7 @@ def _version(version: Annotated[bool, typer.Option("--version", help="Print the 
         raise typer.Exit
 
 
-def _command(
-    name: str, summary: str, arguments: dict[str, Any], options: tuple[str, ...], action: str
-) -> None:
+def _command(name: str, summary: str, arguments: dict[str, Any], options: tuple[str, ...], action: str) -> None:
     """Add a subcommand that calls a function of `scenarios.cli.actions` with the options that were given."""
 
     def command(**given: Any) -> None:
@@ -103,16 +98,8 @@ _FILE = Annotated[Path, typer.Argument(metavar="FILE.py", help="The file to writ
 _PAPER = Annotated[str, typer.Argument(metavar="PAPER", help="kaitala, kokko, hanski, erlinge or grouse.")]
 
 _command("list", "List the built-in scenarios.", {}, ("json",), "list_scenarios")
-_command(
-    "show", "Describe a scenario.", {"scenario": SCENARIO, "toml": _TOML}, ("toml", "set", "json"), "show"
-)
-_command(
-    "new",
-    "Write a short working model to start from.",
-    {"file": _FILE, "kind": _KIND},
-    ("kind", "json"),
-    "new",
-)
+_command("show", "Describe a scenario.", {"scenario": SCENARIO, "toml": _TOML}, ("toml", "set", "json"), "show")
+_command("new", "Write a short working model to start from.", {"file": _FILE, "kind": _KIND}, ("kind", "json"), "new")
 for _name, (_summary, _own) in _ANALYSES.items():
     _command(_name, _summary, {"scenario": SCENARIO}, (*_own, *COMMON), "analyse")
 _command(

@@ -31,8 +31,7 @@ def description(scenario: Scenario, check: bool) -> dict[str, Any]:
             "description": scenario.description,
             "kind": kind + ", with seasons" * bool(anatomy.season) + ", with noise" * bool(anatomy.noise),
             "parameters": {
-                name: str(v) if v in (float("inf"), -float("inf")) else v
-                for name, v in inputs["parameters"].items()
+                name: str(v) if v in (float("inf"), -float("inf")) else v for name, v in inputs["parameters"].items()
             },
             "start": anatomy.start(first.traits if set(first.traits) == set(study.kind.actions) else None)
             | study.start,
@@ -65,24 +64,17 @@ def as_text(data: dict[str, Any]) -> str:
         if isinstance(value, dict):
             return ", ".join(f"{name} = {written(part)}" for name, part in value.items())
         return (
-            "; ".join(value)
-            if isinstance(value, list)
-            else f"{value:.10g}"
-            if isinstance(value, float)
-            else str(value)
+            "; ".join(value) if isinstance(value, list) else f"{value:.10g}" if isinstance(value, float) else str(value)
         )
 
     several = len(data["actions"]) > 1
     actions = [
-        f"{species}: " * several
-        + ", ".join(f"{name} in [{low:g}, {high:g}]" for name, (low, high) in own.items())
+        f"{species}: " * several + ", ".join(f"{name} in [{low:g}, {high:g}]" for name, (low, high) in own.items())
         for species, own in data["actions"].items()
     ]
     residents = [f"{species}: " * several + rule for species, rule in data["residents"].items()]
     rows = data | {"actions": actions, "residents": residents}
     lines = (
-        f"{key:<12}{written(value)}"
-        for key, value in rows.items()
-        if value and key not in ("name", "description")
+        f"{key:<12}{written(value)}" for key, value in rows.items() if value and key not in ("name", "description")
     )
     return printable("\n".join([f"{data['name']}: {data['description']}".removesuffix(": "), "", *lines]))

@@ -33,9 +33,7 @@ def arguments_from(command: str, given: dict[str, Any]) -> dict[str, Any]:
     if "others" in found:
         found["others"] = pairs("--with", found["others"], ":", "SPECIES:STRATEGY")
     if "start" in found:
-        found["start"] = {
-            n: _numbers("--start", n, v, ":", 1)[0] for n, v in pairs("--start", found["start"]).items()
-        }
+        found["start"] = {n: _numbers("--start", n, v, ":", 1)[0] for n, v in pairs("--start", found["start"]).items()}
     if "range" in found:
         found["range"] = list(found["range"])
     if command == "sweep":
@@ -53,13 +51,9 @@ def arguments_from(command: str, given: dict[str, Any]) -> dict[str, Any]:
         found["traits"] = [text.partition("=")[0].strip() for text in found["traits"]]
         if command == "ess":
             if len(ranges) < len(found.pop("traits")):
-                raise InputError(
-                    "In `ess`, --trait NAME=LOW:HIGH gives a range to a trait of the --within strategy."
-                )
+                raise InputError("In `ess`, --trait NAME=LOW:HIGH gives a range to a trait of the --within strategy.")
             found["ranges"] = ranges
         elif ranges:
             shared = found.get("range")
-            found["range"] = {
-                name: ranges.get(name, shared) for name in found["traits"] if name in ranges or shared
-            }
+            found["range"] = {name: ranges.get(name, shared) for name in found["traits"] if name in ranges or shared}
     return found

@@ -18,41 +18,27 @@ def _switch(flag: str, text: str, panel: str | None = None) -> Any:
     return _option(bool, flag, None, text, panel)
 
 
-SCENARIO = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A built-in name, FILE.toml or FILE.py[:NAME].")
-]
+SCENARIO = Annotated[str, typer.Argument(metavar="SCENARIO", help="A built-in name, FILE.toml or FILE.py[:NAME].")]
 OPTIONS: dict[str, Any] = {
     "resident": _option(str, "--resident", "STRATEGY", "The studied species' strategy.", _WHO),
     "species": _option(str, "--species", "NAME", "The species studied.", _WHO),
-    "others": _option(
-        list[str], "--with", "SPECIES:STRATEGY", "Another species' resident. Repeatable.", _WHO
-    ),
+    "others": _option(list[str], "--with", "SPECIES:STRATEGY", "Another species' resident. Repeatable.", _WHO),
     "set": _option(list[str], "--set", "NAME=VALUE", "Change a parameter. Repeatable.", _WHO),
     "start": _option(list[str], "--start", "NAME=VALUE", "Change where a state starts. Repeatable.", _WHO),
     "steps": _option(int, "--steps", "N", "The length of an average on an irregular attractor.", _EFFORT),
-    "transient": _option(
-        int, "--transient", "N", "The steps discarded first, unless the orbit repeats.", _EFFORT
-    ),
+    "transient": _option(int, "--transient", "N", "The steps discarded first, unless the orbit repeats.", _EFFORT),
     "starts": _option(int, "--starts", "N", "Starts to search from; 1 is only the scenario's.", _EFFORT),
     "seed": _option(int, "--seed", "N", "The seed of all randomness.", _EFFORT),
     "jobs": _option(int, "--jobs", "N", "Workers; by default, one for each core.", _EFFORT),
     "scheduler": _option(str, "--scheduler", "ADDRESS", "Run on this dask scheduler's workers.", _EFFORT),
-    "tolerance": _option(
-        float, "--tolerance", "ERROR", "Lengthen undecided exponents down to this error.", _EFFORT
-    ),
+    "tolerance": _option(float, "--tolerance", "ERROR", "Lengthen undecided exponents down to this error.", _EFFORT),
     "max_steps": _option(int, "--max-steps", "N", "The cap on that lengthening.", _EFFORT),
     "out": _option(Path, "--out", "DIR", "Where to save; by default, a folder in results/.", _OUTPUT),
-    "formats": _option(
-        list[str], "--format", "png|svg|pdf", "A figure format; by default, all. Repeatable.", _OUTPUT
-    ),
+    "formats": _option(list[str], "--format", "png|svg|pdf", "A figure format; by default, all. Repeatable.", _OUTPUT),
     "json": _switch("--json", "Print one JSON object, and nothing else.", _OUTPUT),
-    "mutants": _option(
-        list[str], "--mutant", "STRATEGY", "A mutant; by default, the scenario's. Repeatable."
-    ),
+    "mutants": _option(list[str], "--mutant", "STRATEGY", "A mutant; by default, the scenario's. Repeatable."),
     "trait": _option(str, "--trait", "NAME", "The trait that varies."),
-    "traits": _option(
-        list[str], "--trait", "NAME[=LOW:HIGH]", "A trait that varies, with its range. Repeatable."
-    ),
+    "traits": _option(list[str], "--trait", "NAME[=LOW:HIGH]", "A trait that varies, with its range. Repeatable."),
     "range": _option(tuple[float, float], "--range", "LOW HIGH", "The trait's range."),
     "grid": _option(int, "--grid", "N", "How many values along each axis."),
     "refine": _option(int, "--refine", "N", "Halve the cells on zero contours this many times."),
@@ -70,9 +56,7 @@ OPTIONS: dict[str, Any] = {
     "max_types": _option(int, "--max-types", "N", "The most coexisting types of a species."),
     "by_density": _switch("--by-density", "Make a type's speed proportional to its density."),
     "mutation": _option(float, "--mutation", "SHARE", "A random mutation's size, as a share of the range."),
-    "parameters": _option(
-        list[str], "--vary", "NAME=LOW:HIGH", "A parameter to sweep, or NAME=A,B,C. Once or twice."
-    ),
+    "parameters": _option(list[str], "--vary", "NAME=LOW:HIGH", "A parameter to sweep, or NAME=A,B,C. Once or twice."),
 }
 NUMERICAL = ("steps", "transient", "starts", "seed", "jobs", "scheduler")
 OUTPUT = ("out", "formats", "json")

@@ -56,9 +56,7 @@ def save(
             (stage / name).parent.mkdir(parents=True, exist_ok=True)
             (stage / name).write_bytes(content)
         if command is not None:
-            (stage / NAME).write_text(
-                _page(result, figures, stage, command), encoding="utf-8", errors="replace"
-            )
+            (stage / NAME).write_text(_page(result, figures, stage, command), encoding="utf-8", errors="replace")
 
 
 def _page(result: Result, figures: list[Any], stage: Path, command: str) -> str:
@@ -79,15 +77,9 @@ def _page(result: Result, figures: list[Any], stage: Path, command: str) -> str:
                 ),
             }
         )
-    inputs = {
-        key: value
-        for key, value in result.inputs.items()
-        if key not in ("parameters", "analysis", "continuous")
-    }
+    inputs = {key: value for key, value in result.inputs.items() if key not in ("parameters", "analysis", "continuous")}
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    template = environment.from_string(
-        (resources.files(__package__) / "page.html").read_text(encoding="utf-8")
-    )
+    template = environment.from_string((resources.files(__package__) / "page.html").read_text(encoding="utf-8"))
     return template.render(
         title=getattr(result, "paper", None) or result.inputs["scenario"],
         sections=sections,
@@ -116,11 +108,7 @@ def _encoded(data: bytes | Array) -> str:
 
 
 def _figure(figure: Any, stage: Path) -> dict[str, Any]:
-    shown = {
-        "caption": figure.caption,
-        "image": _encoded((stage / f"{figure.name}.png").read_bytes()),
-        "cells": None,
-    }
+    shown = {"caption": figure.caption, "image": _encoded((stage / f"{figure.name}.png").read_bytes()), "cells": None}
     if figure.name in ("pip", "pip-heat"):
         pip = figure.result
         kept = np.unique(
@@ -131,9 +119,7 @@ def _figure(figure: Any, stage: Path) -> dict[str, Any]:
             "box": figure.box,
             "trait": pip.trait,
             "values": pip.residents[kept].tolist(),
-            "attractors": [
-                "; ".join([pip.status[i]] * (pip.status[i] != "ok") + pip.attractors[i]) for i in kept
-            ],
+            "attractors": ["; ".join([pip.status[i]] * (pip.status[i] != "ok") + pip.attractors[i]) for i in kept],
             "exponent": _encoded(pip.exponent[square].astype("<f4")),
             "stderr": _encoded(pip.stderr[square].astype("<f4")),
             "verdict": _encoded((pip.verdict[square] + 1 + 8 * pip.depends[square]).astype(np.uint8)),

@@ -63,9 +63,7 @@ def jax_pip():
         def year(_, state):
             X, total = state
             base, slope = _voles(jnp, X, f0)
-            return X * (base + slope * f0), total + jnp.log(
-                jnp.maximum(base[:, None] + slope[:, None] * f0, 1e-300)
-            )
+            return X * (base + slope * f0), total + jnp.log(jnp.maximum(base[:, None] + slope[:, None] * f0, 1e-300))
 
         X = jax.lax.fori_loop(0, DISCARD, settle, jnp.full(len(f0), 10.0))
         total = jax.lax.fori_loop(0, YEARS, year, (X, jnp.zeros((len(f0), len(f0)))))[1]
@@ -77,9 +75,7 @@ def jax_pip():
 def c_pip():
     with tempfile.TemporaryDirectory() as folder:
         library, source = Path(folder) / "pip.so", Path(__file__).with_name("pip.c")
-        subprocess.run(
-            ["cc", "-O3", "-march=native", "-shared", "-fPIC", source, "-o", library, "-lm"], check=True
-        )
+        subprocess.run(["cc", "-O3", "-march=native", "-shared", "-fPIC", source, "-o", library, "-lm"], check=True)
         function = ctypes.CDLL(str(library)).pip
 
     def run(f0):
@@ -159,10 +155,7 @@ class Jitcdde:
             equations = [0.2 * past / se.exp(y(0)) / (1 + past**10) - 0.1]
             self.start, self.delays = np.log([0.5]), [17.0]
         self.solver = jitcdde(equations, delays=self.delays, control_pars=[bias], verbose=False)
-        with (
-            tempfile.TemporaryDirectory() as folder,
-            contextlib.chdir(folder),
-        ):  # Away from our pyproject.toml.
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # Away from our pyproject.toml.
             self.solver.compile_C(simplify=False, verbose=False)
         self.tolerance = tolerance
 

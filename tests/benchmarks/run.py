@@ -73,7 +73,9 @@ def design():
     ):
         peer = make()
         theirs, seconds = timed(lambda peer=peer: peer(f0), repeats)
-        ratios = f"{seconds / ours[True, 2]:.1f}x ours on two cores ({seconds / ours[False, 2]:.1f}x without the shortcut)"
+        ratios = (
+            f"{seconds / ours[True, 2]:.1f}x ours on two cores ({seconds / ours[False, 2]:.1f}x without the shortcut)"
+        )
         if name.startswith("C"):
             ratios = f"ours on one core without the shortcut takes {ours[False, 1] / seconds:.2f}x as long"
         report(name, seconds, f"{ratios}; {agreement(result, theirs)}")
@@ -107,10 +109,7 @@ class UnequalPatches(adaptive.Map):
         return math.exp(3.0 * (1 - community.a)), math.exp(3.6 * (1 - community.b))
 
     def growth(self, action, local):
-        return [
-            [(1 - action.d) * local[0], action.d * local[1]],
-            [action.d * local[0], (1 - action.d) * local[1]],
-        ]
+        return [[(1 - action.d) * local[0], action.d * local[1]], [action.d * local[0], (1 - action.d) * local[1]]]
 
 
 def structured():
@@ -135,9 +134,7 @@ def ode():
     """100 x 100 PIP of hanski over u in [0, 0.8], all on limit cycles."""
     efforts = np.linspace(0, 0.8, 100)
     versus(
-        lambda: adaptive.pip(
-            scenarios.get("hanski"), range=(0, 0.8), grid=100, starts=1, jobs=2, progress=False
-        ),
+        lambda: adaptive.pip(scenarios.get("hanski"), range=(0, 0.8), grid=100, starts=1, jobs=2, progress=False),
         within(1e-6),
         {
             "solve_ivp, a transient of 400": lambda: peers.solve_ivp_hanski(efforts, 400),
@@ -158,21 +155,16 @@ class MackeyGlass(adaptive.Delay):
 
 
 def delay():
-    """The delay solver beside jitcdde, and a 100 x 100 PIP of erlinge-d over bias in [0, 0.2]."""
+    """The delay solver beside jitcdde, and a 100 x 100 PIP of erlinge-d over bias in [-0.4, 0]."""
     warnings.filterwarnings("ignore", module="jitcdde|jitcxde|chspy")
     erlinge = scenarios.get("erlinge-d")
-    for system, scenario, early, long in (
-        ("erlinge", erlinge, 20, 2000),
-        ("mackey-glass", MackeyGlass(), 300, 50_000),
-    ):
+    for system, scenario, early, long in (("erlinge", erlinge, 20, 2000), ("mackey-glass", MackeyGlass(), 300, 50_000)):
         times = np.linspace(0, early, 21)[1:]
         mine = np.column_stack(list(adaptive.simulate(scenario, early, samples=21).states.values()))[1:]
         exact = peers.Jitcdde(system, 1e-13).run(times)
         error = abs(mine / exact - 1).max()
         require(error < 1e-6, f"{system} by {error:.1e}")
-        for tolerance in 10 ** -np.arange(
-            7, 13.1, 0.5
-        ):  # The loosest at which jitcdde is as accurate as ours.
+        for tolerance in 10 ** -np.arange(7, 13.1, 0.5):  # The loosest at which jitcdde is as accurate as ours.
             peer = peers.Jitcdde(system, tolerance)
             if abs(peer.run(times) / exact - 1).max() <= error:
                 break
@@ -182,9 +174,9 @@ def delay():
         report(f"jitcdde at tolerance {tolerance:.0e}", theirs, f"{theirs / ours:.1f}x ours")
     peer = peers.Jitcdde("erlinge", 1e-8)
     versus(
-        lambda: adaptive.pip(erlinge, range=(0, 0.2), grid=100, starts=1, jobs=2, progress=False),
+        lambda: adaptive.pip(erlinge, range=(-0.4, 0), grid=100, starts=1, jobs=2, progress=False),
         within(1e-6),
-        {"jitcdde and NumPy": lambda: peer.pip(np.linspace(0, 0.2, 100))},
+        {"jitcdde and NumPy": lambda: peer.pip(np.linspace(-0.4, 0, 100))},
     )
 
 
@@ -247,9 +239,7 @@ if __name__ == "__main__":
     known = {f.__name__: f for f in (commands, papers, scaling, design, norms, structured, ode, delay)}
     if set(sys.argv[1:]) - set(known):
         sys.exit(f"Choose from: {', '.join(known)}")
-    print(
-        f"{platform.processor() or platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
-    )
+    print(f"{platform.processor() or platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for benchmark in (known[name] for name in sys.argv[1:] or known):
         print(f"{benchmark.__name__}: {benchmark.__doc__}")
         benchmark()

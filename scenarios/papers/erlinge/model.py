@@ -92,9 +92,7 @@ class Generalist(Delay):
     def growth_predator(self, action: Any, environment: Any) -> float:
         q = self.vole_time(action, environment.log_ratio)
         intake = q * environment.intake_v + (1 - q) * environment.intake_a
-        return float(
-            max(-self.d_max, self.r_p * (2 - environment.need / max(intake, 1e-300)))
-        )  # Eqs. 3 and 4
+        return float(max(-self.d_max, self.r_p * (2 - environment.need / max(intake, 1e-300))))  # Eqs. 3 and 4
 
 
 PANELS = {

@@ -44,9 +44,7 @@ def _figure_2() -> Chart:
             for style, (name, label) in enumerate(_NAMES.items())
             if run.states[name].any()
         ]
-        panels.append(
-            Panel(f"({panel}) {title}", "year", "density", layers, {"ylim": (0, 1050), "xlim": (0, 20)})
-        )
+        panels.append(Panel(f"({panel}) {title}", "year", "density", layers, {"ylim": (0, 1050), "xlim": (0, 20)}))
     return Chart("figure-2", "Fig. 2: twenty years of each system, after 200 have been discarded.", panels, 2)
 
 
@@ -58,11 +56,11 @@ def _preference(options: Options) -> tuple[Chart, str]:
         layer("both", found.scan[:, 0], found.scan[:, 2], "selection gradient"),
         layer("points", values, np.zeros(len(values)), "singular point", 1),
     ]
-    caption = (
-        "Our extension, not in the paper: selection on the predator's preference for vole habitat in panel D."
-    )
+    caption = "Our extension, not in the paper: selection on the predator's preference for vole habitat in panel D."
     where = "; ".join(f"{p.traits['bias']:.4f} ({p.classification}; {p.attractor})" for p in found.points)
-    finding = f"Our extension: the predator's habitat preference evolves from 0 to {where}, which undoes the annual state."
+    finding = (
+        f"Our extension: the predator's habitat preference evolves from 0 to {where}, which undoes the annual state."
+    )
     return Chart("habitat-preference", caption, [Panel("", "bias", "selection gradient", layers)]), finding
 
 
@@ -73,16 +71,12 @@ def reproduce(**options: Unpack[Options]) -> Reproduction:
     judged = {
         "A": ("a 2-year cycle", abs(found["A"].statistics["V"].main_period - 2) < 0.05),
         "B": ("cyclic", found["B"].attractor.kind in regular and S["B"] > 0.1),
-        "Bn": (
-            "much like B",
-            found["Bn"].attractor.kind == found["B"].attractor.kind and abs(S["Bn"] - S["B"]) < 0.1,
-        ),
+        "Bn": ("much like B", found["Bn"].attractor.kind == found["B"].attractor.kind and abs(S["Bn"] - S["B"]) < 0.1),
         "C": ("still cyclic", found["C"].attractor.kind in regular and S["C"] > 0.1),
         "D": ("only seasonal change", S["D"] < _ANNUAL),
     }
     claims = [
-        Claim(f"Panel {panel}", paper, _written(found[panel]), agrees)
-        for panel, (paper, agrees) in judged.items()
+        Claim(f"Panel {panel}", paper, _written(found[panel]), agrees) for panel, (paper, agrees) in judged.items()
     ]
     damping = np.array(
         [_variability(adaptive.cycles(PANELS["D"].set(Fr_a=value), **options)) for value in _HALF_SATURATIONS]
@@ -97,9 +91,7 @@ def reproduce(**options: Unpack[Options]) -> Reproduction:
             bool((np.diff(damping[ratios <= 3]) < 0).all()),
         )
     )
-    claims.append(
-        Claim("A ratio of 8", "not stated", f"S = {damping[-1]:.2f}: the damping is lost again", None)
-    )
+    claims.append(Claim("A ratio of 8", "not stated", f"S = {damping[-1]:.2f}: the damping is lost again", None))
     ratio_panel = Panel("", "Fr_a / Fr_v", "between-year variability S", [layer("both", ratios, damping)])
     preference, extension = _preference(options)
     findings = [

@@ -27,9 +27,7 @@ def critical_elasticity(theta: float, w: float) -> float:
     """The E at which the engine finds that the equilibrium turns unstable. In form B, E is r."""
     from scipy.optimize import brentq
 
-    return float(
-        brentq(lambda r: equilibrium(Grouse(theta=theta, w=w, form="B"), r).growth, 0.02, 30, xtol=1e-6)
-    )
+    return float(brentq(lambda r: equilibrium(Grouse(theta=theta, w=w, form="B"), r).growth, 0.02, 30, xtol=1e-6))
 
 
 def _equation_14(seed: int) -> Claim:
@@ -39,10 +37,7 @@ def _equation_14(seed: int) -> Claim:
     ):
         for _ in range(_DRAWS):
             values = {"theta": rng.uniform(0.5, 3.5), "w": rng.random(), "gamma": rng.uniform(0.5, 6)}
-            model, r = (
-                Grouse(**values, recruitment=recruitment, form=form, updating=updating),
-                rng.uniform(0.5, 9),
-            )
+            model, r = (Grouse(**values, recruitment=recruitment, form=form, updating=updating), rng.uniform(0.5, 9))
             unstable = thresholds.elasticity(model, 1, r) > thresholds.threshold(
                 thresholds.direct_dependence(model), model.w
             )
@@ -107,11 +102,7 @@ def _figure_2() -> Chart:
         layer("band", w, np.zeros(len(w)), "stable", 1, c),
         layer("line", w, c, "Eq. 14", 0),
         layer(
-            "points",
-            checks,
-            [critical_elasticity(3, value) / 2 for value in checks],
-            "from numerical eigenvalues",
-            3,
+            "points", checks, [critical_elasticity(3, value) / 2 for value in checks], "from numerical eigenvalues", 3
         ),
     ]
     panel = Panel("", "timing w", "slope c", layers, {"xlim": (0, 1), "ylim": (0, 2.4)})
@@ -130,11 +121,7 @@ def _figure_3() -> Chart:
     strengths = [thresholds.direct_dependence(Grouse(theta=theta)) for theta in full]
     panels = [
         panel("Eq. 23 as printed", short, [thresholds.printed_example(theta) for theta in short]),
-        panel(
-            "Corrected",
-            full,
-            [(max(thresholds.necessary(D), 0), thresholds.sufficient(D)) for D in strengths],
-        ),
+        panel("Corrected", full, [(max(thresholds.necessary(D), 0), thresholds.sufficient(D)) for D in strengths]),
     ]
     return Chart("figure-3", "Fig. 3: the conditions for cycles with b = 1.5 and s = 0.5.", panels, 2)
 
@@ -142,10 +129,7 @@ def _figure_3() -> Chart:
 def _evolution(options: Options) -> Chart:
     scenario, panels = SCENARIOS[0].set(k=0.2), []
     settings = Options(starts=1, steps=10_000, transient=5000) | options
-    for trait, resident, ends in (
-        ("H", {"H": 1, "r": 1.5}, (0.4, 1.2)),
-        ("r", {"H": 0.7, "r": 2.4}, (1.6, 3.0)),
-    ):
+    for trait, resident, ends in (("H", {"H": 1, "r": 1.5}, (0.4, 1.2)), ("r", {"H": 0.7, "r": 2.4}, (1.6, 3.0))):
         found = adaptive.singular(scenario, trait, range=ends, grid=21, **(settings | {"resident": resident}))
         values = [point.traits[trait] for point in found.points if point.classification == "css"]
         layers = [
@@ -163,10 +147,7 @@ def _evolution(options: Options) -> Chart:
             )
         )
     return Chart(
-        "evolution",
-        "Our extension, not in the paper: selection on the set-point and the steepness.",
-        panels,
-        2,
+        "evolution", "Our extension, not in the paper: selection on the set-point and the steepness.", panels, 2
     )
 
 
@@ -189,8 +170,9 @@ def reproduce(**options: Unpack[Options]) -> Reproduction:
     ]
     findings = [
         "The general conditions, Eqs. 14-20, reproduce, though they are local, and Eq. 20 needs > where it has <.",
-        "The numerical example does not: Eq. 23 is off by a factor of 2 in theta, as if q_h were -2 theta / 3 and not "
-        "-theta / 3. It should be 12 / theta (sufficient) and min(1, 2 (6 - theta) / theta) (necessary), for theta < 6.",
+        "The example does not: Eq. 23 is off by a factor of 2 in theta, as if q_h were -2 theta / 3 and not "
+        "-theta / 3. It should be 12 / theta (sufficient) and min(1, 2 (6 - theta) / theta) (necessary), "
+        "for theta < 6.",
     ]
     charts = [_figure_1(), _figure_2(), _figure_3(), _evolution(options)]
     return Reproduction("Matthiopoulos, Halley & Moss (2005)", claims, findings, charts, {})

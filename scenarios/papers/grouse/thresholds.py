@@ -10,12 +10,7 @@ _STEP = 1e-5
 def direct_dependence(model: Grouse) -> float:
     """D: the strength of direct density dependence at equilibrium (Eq. 15), for any recruitment function."""
     x = model.resting_aggressiveness(1.0)
-    return (
-        -model.b
-        * (model.q(x * (1 + _STEP)) - model.q(x * (1 - _STEP)))
-        / (2 * _STEP)
-        * math.exp(-model.k * x)
-    )
+    return -model.b * (model.q(x * (1 + _STEP)) - model.q(x * (1 - _STEP))) / (2 * _STEP) * math.exp(-model.k * x)
 
 
 def elasticity(model: Grouse, H: float, r: float) -> float:

@@ -48,9 +48,7 @@ class Predators(Flow):
 
     def growth_prey(self, action: Any, environment: Any) -> float:
         u = action.u
-        return float(
-            self.r * (1 - self.c * u**self.theta) - environment.loss - (1 - self.b * u) * environment.risk
-        )
+        return float(self.r * (1 - self.c * u**self.theta) - environment.loss - (1 - self.b * u) * environment.risk)
 
     def growth_predator(self, action: Any, environment: Any) -> float:
         return float(self.s * (1 - environment.crowding))

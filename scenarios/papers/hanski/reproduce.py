@@ -59,9 +59,7 @@ def grid(table: int, **options: Unpack[Options]) -> list[Case]:
         outer = {first: x, second: y, **_FIXED[table]}
         swept = adaptive.sweep(SCENARIOS[0].set(**outer), dict(inner), **settings)
         for point, found in zip(swept.points, swept.attractors, strict=True):
-            cases.append(
-                outer | point | {"unstable": trace(Predators(**outer, **point)) > 0} | _measures(found[0])
-            )
+            cases.append(outer | point | {"unstable": trace(Predators(**outer, **point)) > 0} | _measures(found[0]))
     return cases
 
 
@@ -69,8 +67,7 @@ def fit(table: int, cases: list[Case], measure: str, any_cycle: bool = False) ->
     """A regression over the cases with an unstable equilibrium; or over all those that cycle."""
     kept = [case for case in cases if case["kind"] == "cycle" and (any_cycle or case["unstable"])]
     return regress(
-        np.array([[case[name] for name in GRIDS[table]] for case in kept]),
-        np.array([case[measure] for case in kept]),
+        np.array([[case[name] for name in GRIDS[table]] for case in kept]), np.array([case[measure] for case in kept])
     )
 
 
@@ -102,9 +99,7 @@ def _generalist_claim(cases: list[Case], options: Options) -> Claim:
         hopf = brentq(lambda G, values=values: trace(Predators(**values, G=G)), 0, 100)
         pressures = {"G": list(hopf * np.linspace(0, 0.85, 6)), "F": [0.0]}
         swept = adaptive.sweep(SCENARIOS[0].set(**values), pressures, **(Options(starts=1) | options))
-        measures = np.array(
-            [[_measures(found[0])[name] for name in ("CL", "MM")] for found in swept.attractors]
-        )
+        measures = np.array([[_measures(found[0])[name] for name in ("CL", "MM")] for found in swept.attractors])
         falls += bool((np.diff(measures, axis=0) < 0).all())
     ours = f"both fall steadily in {falls} of {len(unstable)} cases"
     return Claim("Generalists shorten and shrink the cycle", "yes", ours, falls == len(unstable))
@@ -113,59 +108,47 @@ def _generalist_claim(cases: list[Case], options: Options) -> Claim:
 def _figure_2(cases: list[Case]) -> Chart:
     layers, kept = [], [case for case in cases if case["unstable"] and case["kind"] == "cycle"]
     for style, (name, values) in enumerate(GRIDS[2].items()):
-        groups = {
-            value: [(case["CL"], case["MM"]) for case in kept if case[name] == value] for value in values
-        }
+        groups = {value: [(case["CL"], case["MM"]) for case in kept if case[name] == value] for value in values}
         means = {value: np.mean(group, axis=0) for value, group in groups.items() if group}
         points = np.array(list(means.values()))
         layers.append(
-            layer("both", *points.T, f"{name} from {min(means):g} (large mark) to {max(means):g}", style)
+            layer(
+                "both", points[:, 0], points[:, 1], f"{name} from {min(means):g} (large mark) to {max(means):g}", style
+            )
         )
-        layers.append(layer("start", *points[:1].T, style=style))
-    caption = (
-        "Fig. 2: mean cycle length and amplitude at each value of a parameter, over all values of the others."
-    )
+        layers.append(layer("start", points[:1, 0], points[:1, 1], style=style))
+    caption = "Fig. 2: mean cycle length and amplitude at each value of a parameter, over all values of the others."
     return Chart("figure-2", caption, [Panel("", "cycle length", "ln(max / min)", layers)])
 
 
 def _field() -> tuple[list[Claim], list[Chart]]:
     data, claims, charts = field_data(), [], []
-    responses = {
-        "MM": (np.log(data["MM"]), "ln(max / min)", 3),
-        "CL": (data["CL"], "cycle length (years)", 4),
-    }
+    responses = {"MM": (np.log(data["MM"]), "ln(max / min)", 3), "CL": (data["CL"], "cycle length (years)", 4)}
     for name, (response, label, figure) in responses.items():
         ours, (intercept, slope, t, r2) = regress(data["lat"], response, data["years"]), _FIELD[name]
         a, b = ours.coefficients
         agrees = abs(b - slope) <= 0.005 and abs(ours.t[1] - t) < 0.15 and abs(ours.adjusted_r2 - r2) < 0.015
         written = f"{a:.3f} + {b:.4f} lat, t {ours.t[1]:.2f}, adjusted R² {ours.adjusted_r2:.3f}"
         claims.append(
-            Claim(
-                f"Table 4: {name}",
-                f"{intercept:.2f} + {slope:g} lat, t {t:g}, R² {r2:g}",
-                written,
-                bool(agrees),
-            )
+            Claim(f"Table 4: {name}", f"{intercept:.2f} + {slope:g} lat, t {t:g}, R² {r2:g}", written, bool(agrees))
         )
         ends = np.array([55.5, 69.5])
         layers = [
             layer("points", data["lat"], response, "field series", 3),
             layer("line", ends, a + b * ends, "regression, weighted by years"),
         ]
-        caption = f"Fig. {figure}: {label} against latitude. The data are the paper's, decoded from a scan with some doubts."
+        caption = (
+            f"Fig. {figure}: {label} against latitude. The data are the paper's, decoded from a scan with some doubts."
+        )
         charts.append(Chart(f"figure-{figure}", caption, [Panel("", "latitude (°N)", label, layers)]))
     return claims, charts
 
 
 def _effort(options: Options) -> Chart:
     pressures = [0, 0.1, 0.2, 0.3, 0.4, 0.43, 0.5, 0.6, 0.8, 1.0, 1.5, 2.0]
-    swept = adaptive.sweep(
-        SCENARIOS[0], {"G": pressures}, "u", range=(0.2, 0.6), **(Options(starts=1) | options)
-    )
+    swept = adaptive.sweep(SCENARIOS[0], {"G": pressures}, "u", range=(0.2, 0.6), **(Options(starts=1) | options))
     points = [
-        (G, p.traits["u"], p.attractor)
-        for G, found in zip(pressures, swept.singular, strict=True)
-        for p in found
+        (G, p.traits["u"], p.attractor) for G, found in zip(pressures, swept.singular, strict=True) for p in found
     ]
     layers = [layer("line", [p[0] for p in points], [p[1] for p in points], style=4)]
     for style, (steady, label) in enumerate(((False, "resident cycles"), (True, "resident at equilibrium"))):
@@ -192,9 +175,7 @@ def reproduce(**options: Unpack[Options]) -> Reproduction:
         for one in [fit(table, cases[table], measure, any_cycle)]
         for name, b, t in zip(GRIDS[table], one.coefficients[1:], one.t[1:], strict=True)
     ]
-    hidden = [
-        sum(case["kind"] == "cycle" and not case["unstable"] for case in cases[table]) for table in GRIDS
-    ]
+    hidden = [sum(case["kind"] == "cycle" and not case["unstable"] for case in cases[table]) for table in GRIDS]
     findings = [
         "The regressions of cycle length (CL) do not reproduce: the significant effects in Table 2 have the "
         "paper's signs but a third to a half of its sizes, and Table 3 agrees only in part. We don't know why.",
@@ -203,10 +184,7 @@ def reproduce(**options: Unpack[Options]) -> Reproduction:
         f"We keep the cases whose equilibrium is unstable. In {hidden[0]} more of Table 2 and {hidden[1]} of Table 3, "
         "a cycle surrounds a stable equilibrium; regressions.csv also has the fits with those.",
     ]
-    tables = {
-        "regressions": Sheet.of(rows),
-        **{f"table-{table}-grid": Sheet.of(cases[table]) for table in GRIDS},
-    }
+    tables = {"regressions": Sheet.of(rows), **{f"table-{table}-grid": Sheet.of(cases[table]) for table in GRIDS}}
     return Reproduction(
         "Hanski, Hansson & Henttonen (1991)",
         [*claims, _generalist_claim(cases[2], options), *field_claims],

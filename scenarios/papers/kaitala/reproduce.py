@@ -36,23 +36,15 @@ def _claims(case: str, options: Options) -> list[Claim]:
     result = adaptive.invade(_SCENARIOS[case], **options)
     attractor, invasions = result.attractors[0], [one for one in result.invasions if one.attractor == 0]
     ends = (attractor.min["X"], attractor.max["X"])
-    agrees = (
-        attractor.period == 2 and np.allclose(ends, cycle, atol=1) if cycle else attractor.kind == "chaotic"
-    )
+    agrees = attractor.period == 2 and np.allclose(ends, cycle, atol=1) if cycle else attractor.kind == "chaotic"
     paper = "cycle {}, {}".format(*cycle) if cycle else "chaotic"
-    claims = [
-        Claim(f"{case}: attractor", paper, f"{attractor.name}, {ends[0]:.4g} to {ends[1]:.4g}", bool(agrees))
-    ]
+    claims = [Claim(f"{case}: attractor", paper, f"{attractor.name}, {ends[0]:.4g} to {ends[1]:.4g}", bool(agrees))]
     if lyapunov is not None:
         close = abs(attractor.lyapunov - lyapunov) <= 0.05
-        claims.append(
-            Claim(f"{case}: Lyapunov exponent", f"{lyapunov:g}", f"{attractor.lyapunov:.3f}", close)
-        )
+        claims.append(Claim(f"{case}: Lyapunov exponent", f"{lyapunov:g}", f"{attractor.lyapunov:.3f}", close))
     for name, value, one in zip(_TYPES, exponents, invasions, strict=True):
         ours = f"{one.exponent:.4f}" + f" ± {one.stderr:.4f}" * (one.stderr > 0)
-        claims.append(
-            Claim(f"{case}: mutant {name}", f"{value:g}", ours, _close(one.exponent, one.stderr, value))
-        )
+        claims.append(Claim(f"{case}: mutant {name}", f"{value:g}", ours, _close(one.exponent, one.stderr, value)))
     test = adaptive.ess(_SCENARIOS[case], **options)
     ours = f"{test.verdict}; bound {test.bound:.1g}"
     return [*claims, Claim(f"{case}: the norm is an ESS", "conjectured", ours, test.verdict == "uninvadable")]
@@ -68,9 +60,7 @@ def _log_growth(model: Voles, X: float) -> list[float]:
     action = _Action(*KaitalaNorm().act(X, model))
     resident = SimpleNamespace(density=X, action=action)
     environment = tuple(model.environment(SimpleNamespace(types=[resident])).values())
-    return [
-        math.log(model.growth(a, environment)) for a in (action, *(t.traits.values() for t in PURE_TYPES))
-    ]
+    return [math.log(model.growth(a, environment)) for a in (action, *(t.traits.values() for t in PURE_TYPES))]
 
 
 def _transient(X: Array) -> int:
@@ -87,20 +77,13 @@ def _transient_claims() -> tuple[list[Claim], Chart]:
     slopes = 1 + (np.array([_log_growth(model, X * math.exp(1e-7))[0] for X in years]) - growth[:, 0]) / 1e-7
     lyapunov, (_, paper, exponents) = float(np.log(abs(slopes)).mean()), PUBLISHED["2c"]
     assert paper is not None
-    claims = [
-        Claim(
-            "2c, transient: Lyapunov exponent", f"{paper:g}", f"{lyapunov:.3f}", abs(lyapunov - paper) <= 0.05
-        )
-    ]
+    claims = [Claim("2c, transient: Lyapunov exponent", f"{paper:g}", f"{lyapunov:.3f}", abs(lyapunov - paper) <= 0.05)]
     for name, value, column in zip(_TYPES, exponents, (growth[:, 1:] - growth[:, :1]).T, strict=True):
         batches = [part.mean() for part in np.array_split(column, 32)]
         mean, error = float(column.mean()), float(np.std(batches, ddof=1)) / math.sqrt(32)
         claims.append(
             Claim(
-                f"2c, transient: mutant {name}",
-                f"{value:g}",
-                f"{mean:.4f} ± {error:.4f}",
-                _close(mean, error, value),
+                f"2c, transient: mutant {name}", f"{value:g}", f"{mean:.4f} ± {error:.4f}", _close(mean, error, value)
             )
         )
     shown = sorted(runs, key=_transient)[len(runs) // 2]
@@ -111,9 +94,7 @@ def _transient_claims() -> tuple[list[Claim], Chart]:
     ]
     panel = Panel(f"Case 2c from X = {shown[0]:.4g}", "year", "X", layers, {"yscale": "log"})
     return claims, Chart(
-        "transient-2c",
-        "Case 2c looks chaotic for centuries, and then settles (a run of median length).",
-        [panel],
+        "transient-2c", "Case 2c looks chaotic for centuries, and then settles (a run of median length).", [panel]
     )
 
 
@@ -125,9 +106,7 @@ def _norms(name: str, cases: dict[str, str]) -> Chart:
             layer("line", X, f0, "f0: spring-born females", 0),
             layer("line", X, f1, "f1: overwintered females", 1),
         ]
-        panels.append(
-            Panel(f"({case[1]}) {title}", "density X", "share that delays", layers, {"ylim": (-0.03, 1.03)})
-        )
+        panels.append(Panel(f"({case[1]}) {title}", "density X", "share that delays", layers, {"ylim": (-0.03, 1.03)}))
     return Chart(f"figure-{name}", f"Fig. {name}: the breeding rule of Eqs. 23-25.", panels, len(panels))
 
 

@@ -95,9 +95,7 @@ class Broods(Map):
             mean += one.share * one.action.m * math.exp(-alpha_juv * one.action.m)
         return mean
 
-    def factor(
-        self, m: float, conditions: tuple[float, float, float], alpha_ad: float, alpha_juv: float
-    ) -> float:
+    def factor(self, m: float, conditions: tuple[float, float, float], alpha_ad: float, alpha_juv: float) -> float:
         adult, juvenile, mean = conditions
         brood = m * math.exp(-alpha_juv * m)
         if self.genetics == "sexual":
@@ -155,9 +153,7 @@ SCENARIOS = tuple(
             "predator:m": (0.0, round(1.5 * model.baseline("predator"), 1)),
         },
         settings={"steps": 100_000} if number == 2 else {},
-        analyses={"invade": {}, "pip": {"steps": 10_000}, "singular": {"steps": 10_000}}
-        if number == 2
-        else {},
+        analyses={"invade": {}, "pip": {"steps": 10_000}, "singular": {"steps": 10_000}} if number == 2 else {},
     )
     for number, model in EXAMPLES.items()
 )

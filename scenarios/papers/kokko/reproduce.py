@@ -14,12 +14,7 @@ from adaptive.dynamics.attractors import Attractor
 from scenarios.papers.kokko.model import EXAMPLES, SCENARIOS
 from strategies import Formula
 
-REGIMES = {
-    "none": "neither adjusts",
-    "pred": "predator adjusts",
-    "prey": "prey adjusts",
-    "both": "both adjust",
-}
+REGIMES = {"none": "neither adjusts", "pred": "predator adjusts", "prey": "prey adjusts", "both": "both adjust"}
 # What the captions of Figs 3 and 4 say, and the kinds of attractor that would bear it out.
 _STABLE, _CYCLES = ("stable", ("equilibrium",)), ("cycles", ("cycle", "quasiperiodic"))
 PUBLISHED: dict[int, dict[str, tuple[str, tuple[str, ...]]]] = {
@@ -67,9 +62,7 @@ def _figure_1() -> Chart:
                 Formula(f"effort=clip({effort},{least},1)"),
                 ("1: no suppression", "2: suppression", "3: suppression")[i],
             )
-            steps = [
-                adaptive.simulate(model, 1, resident=rule, start={"N": n}).states["N"][1] for n in N[1::3]
-            ]
+            steps = [adaptive.simulate(model, 1, resident=rule, start={"N": n}).states["N"][1] for n in N[1::3]]
             curves.append(layer("line", N[1::3], steps / N[1::3], label, i))
             run = adaptive.simulate(model, 25, resident=rule)
             series.append(layer("both", run.time, run.states["N"], style=i))
@@ -102,22 +95,15 @@ def _figure_3() -> Chart:
                 layer("line", run.time, run.states["X"], "prey", 1),
             ]
             panels.append(
-                Panel(
-                    f"Example {example}: {title}",
-                    "year" * (name == "both"),
-                    "density" * (example == 1),
-                    layers,
-                )
+                Panel(f"Example {example}: {title}", "year" * (name == "both"), "density" * (example == 1), layers)
             )
-    caption = (
-        "Examples 1-3 as Table 2 gives them. These are not the dynamics that the paper's Fig. 3 describes."
-    )
+    caption = "Examples 1-3 as Table 2 gives them. These are not the dynamics that the paper's Fig. 3 describes."
     return Chart("figure-3", caption, panels, 3)
 
 
 def _figure_4() -> tuple[Chart, Claim]:
     fixed, adjusting = (
-        adaptive.simulate(SCENARIOS[3], 1500, start={"X": 1, "Y": 1}, **regime(n)) for n in ("none", "pred")
+        adaptive.simulate(SCENARIOS[3], 1500, **regime(n) | {"start": {"X": 1, "Y": 1}}) for n in ("none", "pred")
     )
     paths = [
         layer("both", fixed.states["X"][:200], fixed.states["Y"][:200], REGIMES["none"], 1),
@@ -139,9 +125,7 @@ def _figure_4() -> tuple[Chart, Claim]:
         ours,
         bool(np.mean(brood == 0) > 0.1 and brood.max() < m0 / 2),
     )
-    return Chart(
-        "figure-4", "Fig. 4: the predator's adjustment alone makes cycles in example 4.", panels, 2
-    ), claim
+    return Chart("figure-4", "Fig. 4: the predator's adjustment alone makes cycles in example 4.", panels, 2), claim
 
 
 def reproduce(**options: Unpack[Options]) -> Reproduction:
@@ -149,34 +133,19 @@ def reproduce(**options: Unpack[Options]) -> Reproduction:
     for example, scenario in zip(EXAMPLES, SCENARIOS, strict=True):
         kinds = {}
         for name, title in REGIMES.items():
-            found = [
-                a
-                for a in adaptive.attractors(scenario, **(regime(name) | options)).attractors
-                if not a.reason
-            ]
+            found = [a for a in adaptive.attractors(scenario, **(regime(name) | options)).attractors if not a.reason]
             paper, wanted = PUBLISHED[example].get(name, ("not stated", ()))
-            kinds[name] = agrees = (
-                all(a.kind in wanted or a.name in wanted for a in found) if wanted else None
-            )
+            kinds[name] = agrees = all(a.kind in wanted or a.name in wanted for a in found) if wanted else None
             if "damped" in paper or "appear" in paper:  # These are claims of a change from the first regime.
                 agrees = agrees and kinds["none"]
             claims.append(Claim(f"{example}, {title}", paper, "; or ".join(map(_written, found)), agrees))
             rows += [
-                {
-                    "example": example,
-                    "regime": name,
-                    "kind": a.kind,
-                    "period": a.period,
-                    "lyapunov": a.lyapunov,
-                }
+                {"example": example, "regime": name, "kind": a.kind, "period": a.period, "lyapunov": a.lyapunov}
                 | {f"{end} {state}": getattr(a, end)[state] for state in "XY" for end in ("min", "max")}
                 for a in found
             ]
     before, after = (adaptive.equilibria(SCENARIOS[3], **regime(name))[0].state for name in ("none", "pred"))
-    shifted, ours = (
-        after["X"] > before["X"] and after["Y"] < before["Y"],
-        "({X:.6g}, {Y:.5g})".format(**after),
-    )
+    shifted, ours = (after["X"] > before["X"] and after["Y"] < before["Y"], "({X:.6g}, {Y:.5g})".format(**after))
     figure_4, brood = _figure_4()
     claims += [Claim("4, centre of the cycles", "more prey, fewer predators", ours, shifted), brood]
     findings = [
