@@ -1,5 +1,6 @@
 """Scenario files. A document is their content: plain data, with strategies as text and paths made absolute."""
 
+import contextlib
 import dataclasses
 import os
 import re
@@ -172,11 +173,25 @@ def build(document: Document) -> Scenario:
         own = scenario.strategy(chosen["resident"]).traits
         if own and not any(name.rpartition(":")[2] in own for name in scenario.traits):
             scenario = dataclasses.replace(scenario, traits=tuple(own)[:1])
+    _check_traits(scenario, [*document.get("ranges", {}), *document.get("traits", [])])
     if "analyses" in document:
         check_plan(document["analyses"])
         analyses = {name: read_strategies(own, scenario) for name, own in document["analyses"].items()}
         scenario = dataclasses.replace(scenario, analyses=analyses)
     return scenario
+
+
+def _check_traits(scenario: Scenario, names: list[str]) -> None:
+    known = []
+    for kind in (kind for kind in scenario._anatomy.species if kind.actions and names):
+        own = list(kind.actions)
+        for given in (scenario.resident, *scenario.others.values(), *scenario.strategies):
+            with contextlib.suppress(InputError):  # It may be meant for another species.
+                own += scenario.strategy(given, kind.name).traits if given is not None else ()
+        known += own + [f"{kind.name}:{name}" for name in own] * (len(scenario._anatomy.species) > 1)
+    for name in names:
+        if name not in known:
+            raise unknown("trait", name, known)
 
 
 def _for_any_species(text: str, scenario: Scenario) -> Any:

@@ -37,6 +37,11 @@ def _key(header: str) -> str:
     return re.sub(r"\s|\(.*\)$|\[.*\]$|^#", "", unicodedata.normalize("NFKC", header))
 
 
+def _is_comment(cells: list[str]) -> bool:
+    """A row that starts with # is a comment, unless it has numbers: spreadsheets write errors as #N/A."""
+    return cells[0].startswith("#") and not any(map(is_number, cells[1:]))
+
+
 class _Reader:
     def __init__(self, path: Path, cues: tuple[str, ...], actions: dict[str, tuple[float, float]]) -> None:
         self.path, self.cues, self.actions, self.text = path, cues, actions, read_text(path)
@@ -101,7 +106,9 @@ class _Reader:
 
     def columns(self) -> dict[str, list[float]]:
         delimiter, (start, headings) = self.header()
-        body = [row for row in self.rows(delimiter) if row[0] > start and row[1] != headings and row[1][0][:1] != "#"]
+        body = [
+            row for row in self.rows(delimiter) if row[0] > start and row[1] != headings and not _is_comment(row[1])
+        ]
         while body and not any(body[-1][1][1:]) and not re.match(r"[-+.,]?\d", body[-1][1][0]):
             body.pop()  # A note under the table.
         if not body:

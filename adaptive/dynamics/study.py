@@ -12,6 +12,7 @@ from adaptive.core.anatomy import Anatomy, Kind
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, unknown
 from adaptive.core.lazy import lazy
+from adaptive.core.limits import require_memory
 from adaptive.core.model import parameters
 from adaptive.core.scenario import ScenarioLike, as_scenario
 from adaptive.core.settings import Options, Settings
@@ -55,6 +56,9 @@ class Study:
             self.chosen[self.species] = resident
         self.residents = self._residents()
         self.compiler = Compiler()
+        numbers = 2 * (1 + len(anatomy.states) + len(anatomy.cues) + sum(len(k.actions) for k in anatomy.species))
+        numbers *= 16 * (1 + len(anatomy.delays)) if anatomy.continuous else 1
+        require_memory(8.0 * numbers * self.settings.steps, "An orbit of this length", "Lower `steps`.")
         self.stream = 0
 
     def _residents(self) -> list[Strategy]:

@@ -245,7 +245,8 @@ class World:
     def try_mutant(self, kernel: native.Kernel, mutant: Pack, row: Array, own: Array) -> tuple[int, Array]:
         """Call a rare kernel for one mutant, with its own state, in one row."""
         out, own = np.zeros(len(own)), np.tile(own, 1 + len(self.anatomy.delays))
-        buffers = (address(row), self.study.pack.address, mutant.address, address(own), address(out))
+        driven = len(out) > 1 or self.anatomy.continuous  # Otherwise an address there asks for a block of rows.
+        buffers = (address(row), self.study.pack.address, mutant.address, address(own) * driven, address(out))
         return kernel(*buffers, 1, 0, 1), out
 
     def blame_mutant(self, species: int, mutant: Strategy, row: Array) -> str:

@@ -1,0 +1,100 @@
+"""A stopped run carries on, and gives the result of one that was never stopped."""
+
+import errno
+import json
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+import adaptive
+import scenarios
+from adaptive.runtime import checkpoints
+
+VOLES, COMPETITION = scenarios.get("kaitala-2a"), scenarios.get("competition")
+LEVEL = 1.0
+
+
+@pytest.mark.parametrize(("stop", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+def test_a_real_run_is_stopped_and_resumed(stop, status, command, executable):
+    arguments = ["pip", "kaitala-2a", "--json", "--range", "0.95", "1", "--starts", "1", "--steps", "600000"]
+    arguments += ["--grid", "100", "--jobs", "2", "--seed", str(int(stop))]
+    whole = command(*arguments).stdout
+    folder = Path(os.environ["ADAPTIVE_CACHE_DIR"]) / "checkpoints"
+    before = set(folder.rglob("*.npz"))
+    process = subprocess.Popen([executable, *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    while process.poll() is None and not set(folder.rglob("*.npz")) - before:
+        time.sleep(0.01)
+    process.send_signal(stop)
+    assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == status
+    resumed = command(*arguments)
+    assert "Carrying on from a checkpoint" in resumed.stderr
+    assert json.loads(resumed.stdout) == json.loads(whole)
+
+
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        lambda **o: adaptive.pip(VOLES, grid=12, refine=1, **o),
+        lambda **o: adaptive.tournament(VOLES, **o),
+        lambda **o: adaptive.sweep(COMPETITION, {"sigma": (0.5, 1)}, "x", grid=4, starts=1, **o),
+        lambda **o: adaptive.evolve(COMPETITION, **o),
+        lambda **o: adaptive.evolve(COMPETITION, method="stochastic", max_moves=12, **o),
+    ],
+    ids=["pip", "tournament", "sweep", "evolve", "stochastic"],
+)
+def test_each_analysis_resumes(analysis, tmp_path, monkeypatch):
+    add, added = checkpoints.Checkpoint.add, []
+
+    def counting(self, index, part):
+        if self._folder:
+            if len(added) == limit:
+                raise KeyboardInterrupt
+            added.append(index)
+        add(self, index, part)
+
+    monkeypatch.setattr(checkpoints.Checkpoint, "add", counting)
+    limit = None
+    whole, total = analysis(checkpoint=tmp_path / "other").to_json(), len(added)
+    limit, added[:] = 2 * total // 3, []
+    with pytest.raises(KeyboardInterrupt):
+        analysis(checkpoint=tmp_path / "run")
+    limit = None
+    assert analysis(checkpoint=tmp_path / "run").to_json() == whole
+    assert len(added) == total
+
+
+class Edited(adaptive.Map):
+    actions = {"r": (2.0, 3.0)}
+
+    def growth(self, action, c):
+        return action.r**LEVEL / (1 + c.N)
+
+
+def test_other_inputs_edited_code_and_damaged_files_are_never_mixed_in(tmp_path, monkeypatch):
+    def corner(**options):
+        return adaptive.pip(Edited(), grid=3, checkpoint=tmp_path, **options).exponent[0, -1]
+
+    first = corner()
+    for path in tmp_path.rglob("*.npz"):
+        path.write_bytes(path.read_bytes()[:-40])
+    assert corner() == first
+    assert corner(range=(2, 2.5)) < first
+    monkeypatch.setitem(globals(), "LEVEL", 2.0)
+    assert corner() == pytest.approx(2 * first)
+
+
+def test_a_full_disk_costs_only_the_checkpoint(tmp_path, monkeypatch):
+    def full(path, _):
+        path.write_bytes(b"half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(checkpoints, "write_arrays", full)
+    with pytest.warns(UserWarning, match="No space left"):
+        result = adaptive.pip(VOLES, grid=5, checkpoint=tmp_path)
+    assert result.to_json() == adaptive.pip(VOLES, grid=5).to_json()
+    assert [path for path in tmp_path.rglob("*") if path.is_file()] == []

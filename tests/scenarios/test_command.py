@@ -1,0 +1,148 @@
+"""The command-line contract."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+from pytest import approx
+
+import adaptive
+import scenarios
+
+STEADY = "kaitala-steady"
+
+
+def test_help_is_light():
+    script = (
+        "import sys; from scenarios.cli import main; sys.argv = ['adaptive', '--help']\n"
+        "try: main()\n"
+        "except SystemExit: print(sorted({'numba', 'matplotlib', 'numpy'} & set(sys.modules)))"
+    )
+    output = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert "reproduce" in output and output.endswith("[]\n")
+
+
+def test_the_main_job(command, here):
+    printed = command("run", "kaitala-2a").stdout
+    assert "chaotic" in printed and printed.count("  fails") == 3 and "stderr" in printed
+    folder = here / "results" / "kaitala-2a"
+    assert {"pip.png", "pip.svg", "pip.pdf", "pip.csv", "arrays.npz", "report.html"} <= {
+        p.name for p in folder.iterdir()
+    }
+    result = adaptive.load(folder)
+    assert result["pip"].exponent.shape == (101, 101)
+    assert "jump" in dict(map(reversed, result["pip"].singular))
+
+
+def test_json_keys(cli, here):
+    found = cli("attractors", "kaitala-2a", "--resident", "f0=0.6,f1=0", "--json").data["attractors"]
+    assert [(a["kind"], a["period"], round(a["max"]["X"])) for a in found] == [
+        ("equilibrium", 1, 143),
+        ("equilibrium", 1, 114),
+    ]
+    mutants = ("--mutant", "rule(r=1)", "--mutant", "m=13.784")
+    data = cli("invade", "kokko-1", "--species", "predator", "--with", "prey:rule", *mutants, "--json").data
+    assert [(one["mutant"], one["attractor"], one["verdict"]) for one in data["invasions"]] == [
+        ("rule(r=1)", 0, "fails"),
+        ("m=13.784", 0, "fails"),
+    ]
+    data = cli("pip", "competition", "--trait", "x", "--range", -1, 0, "--grid", 3, "--json").data
+    assert (data["residents"], data["status"], data["exponent"][0]) == (
+        [-1, -0.5, 0],
+        ["extinct", "ok", "ok"],
+        [None] * 3,
+    )
+    data = cli("ess", STEADY, "--json").data
+    assert (data["verdict"], data["bound"], data["invader"]) == ("uninvadable", approx(0, abs=1e-12), None)
+    (point,) = cli("singular", "competition", "--set", "sigma=0.8", "--json").data["points"]
+    assert (point["traits"], point["class"]) == (approx({"x": 0}), "css")
+    (final,) = cli("evolve", "competition", "--trait", "x=0.2:0.9", "--json").data["final"]
+    assert (final["species"], final["traits"], final["density"]) == ("population", {"x": 0.2}, approx(0.96))
+    assert list(here.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("line", "key"),
+    [
+        ("list", "scenarios"),
+        ("show erlinge-c", "parameters"),
+        (f"tournament {STEADY} --mutant norm --mutant f0=1,f1=0", "uninvadable"),
+        ("compete competition --mutant x=0.5 --frequency 1e-4", "outcome"),
+        ("landscape competition --at 0.3 --at -0.3", "exponent"),
+        ("coexistence competition --grid 5", "mutual"),
+        (f"sweep {STEADY} --vary rho_M=1:3 --vary rho_J=1,2 --grid 2", "points"),
+        ("simulate hanski --duration 3 --samples 4 --start X=1", "states"),
+        ("cycles kaitala-4a", "statistics"),
+        ("equilibria hanski", "equilibria"),
+    ],
+)
+def test_the_other_commands(line, key, cli):
+    assert cli(*line.split(), "--json").data[key]
+    assert cli(*line.split(), *["--format", "png"] * (key not in ("scenarios", "parameters"))).stdout.strip()
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run kaitala2a", "Did you mean 'kaitala-2a'"),
+        ("run missing.toml", "no file"),
+        ("reproduce kaitalla", "Did you mean 'kaitala'"),
+        (f"pip {STEADY} --set s_m=0.4", "Did you mean 's_M'"),
+        (f"pip {STEADY} --set s_M=1.5", "s_M must be in [0, 1], but is 1.5"),
+        (f"pip {STEADY} --set s_M", "Write --set NAME=VALUE"),
+        (f"pip {STEADY} --trait fo", "Did you mean 'f0'"),
+        (f"pip {STEADY} --range 1 0", "low to high"),
+        (f"pip {STEADY} --grid 100000", "limit on grid"),
+        (f"pip {STEADY} --format jpg", "Unknown figure format"),
+        (f"invade {STEADY} --mutant f0=1.4,f1=0", "f0 must be in [0, 1]"),
+        (f"invade {STEADY} --mutant f0=X/10,f1=0", "returned 2.575"),
+        (f"run {STEADY} --resident f0=sqrt(-X),f1=0", "returned nan"),
+        ("invade kokko-1 --species pray", "Did you mean 'prey'"),
+        ("invade kokko-1 --set genetics=clonl", "Did you mean 'clonal'"),
+        (f"sweep {STEADY}", "one or two parameters"),
+        (f"sweep {STEADY} --vary s_M=0:2", "s_M must be in"),
+    ],
+)
+def test_bad_input_gets_one_message_and_keeps_earlier_results(line, message, cli, here):
+    (here / "out").mkdir()
+    (here / "out" / "result.json").write_text("earlier")
+    result = cli(*line.split(), "--out", "out", status=2)
+    assert message in result.stderr and result.stderr.count("\n") == 1
+    assert result.stdout == ""
+    assert [(path.name, path.read_text()) for path in (here / "out").iterdir()] == [("result.json", "earlier")]
+
+
+def test_a_users_own_strategies_file_and_its_invader(command, here):
+    (here / "strategies.py").write_text("print('hello')\ndef mine(X):\n    return min(1, X / 200), 0\n")
+    resident = ("kaitala-2a", "--resident", "strategies.py:mine", "--json")
+    verdict = json.loads(command("ess", *resident, "--out", "test", "--format", "png").stdout)
+    again = json.loads(command("invade", *resident, "--mutant", f"test/{verdict['invader']['strategy']}").stdout)
+    assert verdict["verdict"] == "invadable"
+    assert again["invasions"][verdict["attractor"]]["exponent"] == verdict["invader"]["exponent"]
+
+
+def test_default_folders_never_overwrite(cli, here):
+    for _ in range(2):
+        cli("simulate", STEADY, "--format", "svg")
+    assert sorted(path.name for path in (here / "results").iterdir()) == [f"{STEADY}-simulate", f"{STEADY}-simulate-2"]
+
+
+@pytest.mark.parametrize("name", scenarios.names())
+def test_every_scenario_runs(name):
+    result = scenarios.run(scenarios.get(name), grid=4, steps=2000, starts=1, max_moves=3)
+    assert all(part.summary() for part in result.parts.values())
+    assert "unresolved" not in repr(result).lower()
+
+
+@pytest.mark.parametrize("kind", ["map", "ode", "delay", "random", "structured"])
+def test_new_models_work_as_written(kind, cli, here):
+    cli("new", "mine.py", "--kind", kind)
+    data = cli("run", "mine.py", "--json", "--grid", 7, "--steps", 3000, "--starts", 1, "--format", "png").data
+    assert [one["verdict"] for one in data["invade"]["invasions"]].count("invades") >= 1
+    assert "css" in [point["class"] for point in data["singular"]["points"]]
+    assert data["ess"]["verdict"] == "invadable"
+    assert "candidate" in cli("show", "mine.py").stdout
+    before = (here / "mine.py").read_text()
+    assert "already exists" in cli("new", "mine.py", status=2).stderr
+    assert (here / "mine.py").read_text() == before

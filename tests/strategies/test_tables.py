@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+import adaptive
+import scenarios
+from adaptive import InputError, Table
+from strategies import read_table
+
+VOLES = scenarios.get("kaitala-2a")
+CLEAN = "X,f0,f1\n0,0.85,0\n150.5,0.3,0\n1250,1,0.275\n"
+ROWS = [(0, 0.85, 0), (150.5, 0.3, 0), (1250, 1, 0.275)]
+SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
+SAVED = {
+    "clean": CLEAN.encode(),
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "windows code page": ("Ylönen’s voles, 1997\n\n" + SEMICOLONS).encode("cp1252"),
+    "decimal commas": SEMICOLONS.encode(),
+    "thousands": ("sep=;\n" + SEMICOLONS.replace("1250", "1.250")).encode(),
+    "quoted thousands": CLEAN.replace("1250", '"1,250"').encode(),
+    "header case, spaces and units": CLEAN.replace("X,f0,f1", " x (per ha), F0 ,f 1").encode(),
+    "blank and unsorted rows": b"f1,X,f0,\n\n0.275,1250,1,\n,,,\n0,0,85%,\n0,150.5,.3,\n0,0,0.85,\n",
+    "a title that names columns": ("X and f0\n# a comment\n" + CLEAN + "Source: my notes\n").encode(),
+    "row names and notes": b'"","X","f0","f1","note"\n"1",0,0.85,0,low\n"2",150.5,0.3,0,\n"3",1250,1,0.275,high\n',
+    "spaces": CLEAN.replace(",", "   ").encode(),
+    "old line ends": CLEAN.replace("\n", "\r").encode(),
+}
+
+
+def read(here, content, scenario=VOLES):
+    (here / "rule.csv").write_bytes(content)
+    return read_table("rule.csv", scenario)
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_as_people_save_it(name, here):
+    columns = read(here, SAVED[name]).columns
+    assert sorted(zip(columns["X"], columns["f0"], columns["f1"], strict=True)) == ROWS
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN.replace("0.3", ""), "line 3: the cell for f0 is empty"),
+        (CLEAN + "150.5,0.4,0\n", "line 5: X = 150.5 is also on line 3"),
+        (CLEAN.replace("150.5", "#N/A"), "line 3: X is '#N/A'"),
+        (CLEAN.replace("0.3", "NaN"), "line 3: f0 is 'NaN'"),
+        (CLEAN.replace("0.3", "1.3"), r"line 3: f0 must be in \[0, 1\]"),
+        (CLEAN.replace("0.3", "0,3"), "line 3: the row has more cells"),
+        ("X;f0;f1\n1.250;1;0\n5;0;0\n", "line 2: X is '1.250', which could mean 1250"),
+        (CLEAN.replace("f0", "fo"), "line 1: .* Did you mean 'f0'"),
+        (CLEAN.replace("f1", "f0"), "two columns for f0"),
+        (CLEAN.partition("\n")[2], "no header row"),
+        ("PK\x03\x04", "Save it as CSV"),
+        ("X,f0,f1\n" + "1,0,0\n" * 150_000, "limit on table rows"),
+    ],
+    ids=lambda value: value[-30:],
+)
+def test_what_is_ambiguous(content, message, here):
+    with pytest.raises(InputError, match=message):
+        read(here, content.encode())
+
+
+def test_a_table_is_interpolated_flat_beyond_its_ends_and_says_so():
+    table = Table({"X": [300, 100], "f0": [1, 0.5], "f1": [0.2, 0]})
+    run = adaptive.simulate(VOLES, 200, resident=table)
+    assert run.actions["f0"] == approx(np.interp(run.states["X"], [100, 300], [0.5, 1]))
+    assert "Beyond its ends the table is flat" in adaptive.invade(VOLES, table).notes[0]
+    assert adaptive.invade(VOLES, Table({"X": [0, 900], "f0": [1, 1], "f1": [0, 0]})).notes == []
+
+
+def test_two_cues_on_a_grid_and_scattered():
+    def brood(table, X, Y):
+        return adaptive.simulate(scenarios.get("kokko-1"), 1, resident=table, start={"X": X, "Y": Y}).actions["prey:m"][
+            0
+        ]
+
+    grid = Table({"X": [0, 0, 100, 100], "Y": [0, 10, 0, 10], "m": [10, 20, 30, 60]})
+    assert [brood(grid, 50, 2.5), brood(grid, 500, 5)] == approx([25, 45])
+    assert brood(Table({"X": [0, 100, 60], "Y": [0, 1, 10], "m": [10, 20, 30]}), 95, 9) == 30
