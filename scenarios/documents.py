@@ -172,7 +172,7 @@ def build(document: Document) -> Scenario:
     if "resident" in chosen and "traits" not in document:
         own = scenario.strategy(chosen["resident"]).traits
         if own and not any(name.rpartition(":")[2] in own for name in scenario.traits):
-            scenario = dataclasses.replace(scenario, traits=tuple(own)[:1])
+            scenario = dataclasses.replace(scenario, traits=())
     _check_traits(scenario, [*document.get("ranges", {}), *document.get("traits", [])])
     if "analyses" in document:
         check_plan(document["analyses"])

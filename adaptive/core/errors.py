@@ -8,6 +8,7 @@ import traceback
 from collections.abc import Iterable
 from pathlib import Path
 
+_LOOKALIKES = str.maketrans("01", "ol")
 _LIBRARIES = (
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
     str(Path(__file__).parents[1]) + "/",
@@ -33,8 +34,8 @@ def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
     names = list(dict.fromkeys(valid))
     if not names:
         return InputError(f"Unknown {what} {name!r}: there are none to choose from.")
-    folded = {option.casefold(): option for option in names}
-    near = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
+    folded = {option.casefold().translate(_LOOKALIKES): option for option in names}
+    near = difflib.get_close_matches(str(name).casefold().translate(_LOOKALIKES), folded, n=1, cutoff=0.5)
     hint = f" Did you mean {folded[near[0]]!r}?" if near else ""
     return InputError(f"Unknown {what} {name!r}.{hint} Valid: {', '.join(names)}.")
 

@@ -27,12 +27,13 @@ def iterate(calls: Array, rows: Array, z: Array, time: int, twin: Array, stretch
     Returns a status and the row reached.
     """
     count, width, size, t = len(rows), rows.shape[1], len(z), 0
+    current = False  # Whether the plain densities go with z.
     while t < count:
-        for i in range(size):
+        for i in range(0 if current else size):
             twin[3, i] = math.exp(z[i])
         last, plain = max(min(begin, count), t + 1), address(twin[3])
         status = call(calls[0], address(rows), calls[2], calls[3], plain, address(z), time, t, last)
-        t = int(twin[3, size])
+        t, current = int(twin[3, size]), status == OK
         if status != OK and status != OVERFLOW:
             status = step(calls, address(rows[t]), address(z))
         if status != OK:

@@ -14,6 +14,7 @@ from adaptive.core.scenario import ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.core.sheets import Sheet
 from adaptive.dynamics import tracks
+from adaptive.dynamics.flow_loops import TOLERANCE
 from adaptive.dynamics.flows import go
 from adaptive.dynamics.maps import MapRunner
 from adaptive.dynamics.orbit import Settled
@@ -38,7 +39,7 @@ def positive(name: str, value: object) -> float:
     return number(name, value)
 
 
-def run_for(world: World, start: State, duration: float, samples: int = SAMPLES) -> Run:
+def run_for(world: World, start: State, duration: float, samples: int = SAMPLES, precise: bool = False) -> Run:
     """Every step of a map, or `samples` even times of a flow, from time 0 to `duration`.
 
     The run itself goes on to the end of that season, so that another can start from its end.
@@ -54,6 +55,8 @@ def run_for(world: World, start: State, duration: float, samples: int = SAMPLES)
         return Run(runner.rows[:count], runner.state(), halt)
     require_memory(8.0 * samples * world.layout.width * 3, "This series", "Ask for fewer samples.")
     path = Trajectory(world, start, tracks.jumps(world, start.z))
+    if precise:
+        path.clock[TOLERANCE] /= 100
     until = math.ceil(duration / season - 1e-9) * season if season else duration
     counted("steps", math.ceil(until / path.longest))
     times, parts = np.linspace(0, duration, samples), [np.empty((0, world.layout.width))]
@@ -113,7 +116,7 @@ def simulate(
     study = Study(scenario, options)
     world = World(study)
     samples = counted("samples", samples, 2, "steps")
-    rows, _, halt = run_for(world, tracks.initial_state(world), positive("duration", duration), samples)
+    rows, _, halt = run_for(world, tracks.initial_state(world), positive("duration", duration), samples, True)
     if halt and (halt.failed or not len(rows)):
         raise ModelError(halt.reason)
     evolving = [(k, kind) for k, kind in enumerate(study.anatomy.species) if kind.actions]

@@ -93,13 +93,15 @@ class Canonical(Lineages):
         return self._merge()
 
     def _try(self, first: Array, dt: float) -> tuple[Site, float] | None:
-        """The site after `dt`, and the error over what is allowed; None if the attractor changes on the way."""
+        """The site after `dt`, and the error over what is allowed; None if anything jumps on the way."""
         site, slopes = self.site, [first]
         for weights in ((1 / 2,), (0, 3 / 4), (2 / 9, 1 / 3, 4 / 9)):
             trial = site.moved(np.clip(site.x + dt * np.dot(weights, slopes), site.low, site.high))
             if not trial.alive or site.jumps_to(trial):
                 return None
             slopes.append(self._velocity(trial))
+            if slopes[-1] @ first < -0.1 * first @ first and not (site.noisy or trial.noisy):
+                return None
         error = dt * abs(np.dot((-5 / 72, 1 / 12, 1 / 9, -1 / 8), slopes))
         error[(trial.x <= site.low) | (trial.x >= site.high)] = 0
         noise = dt * np.maximum(site.gradient.stderr, trial.gradient.stderr) * self._weights(site)

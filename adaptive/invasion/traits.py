@@ -84,7 +84,8 @@ def _defaults(study: Study, named: bool) -> list[str]:
             usable.append(name)
     if study.species in study.chosen and not any(_locate(study, n, named, False)[0] == study.species for n in usable):
         usable = []
-    return usable or list(study.resident.traits or study.kind.actions)
+    shaping = [name for name in study.resident.traits if name not in study.kind.actions]
+    return usable or shaping or list(study.resident.traits or study.kind.actions)
 
 
 def _locate(study: Study, text: str, named: bool, adopt: bool = True) -> tuple[int, str]:

@@ -58,7 +58,7 @@ def examine(run: Callable[[], object]) -> Autopsy | None:
     def watch(frame: FrameType, event: str, _: object) -> None:
         if event == "return" and frame.f_back and frame.f_back.f_code.co_filename.startswith("<adaptive"):
             code = frame.f_code
-            if frame.f_globals.get("__name__") == "adaptive.runtime.linker":
+            if frame.f_globals.get("__name__") == "adaptive.runtime.linker" and code.co_filename != "<adaptive kernel>":
                 line = "" if is_library(code.co_filename) else f" ({place(code.co_filename, frame.f_lineno)})"
                 last[:] = f"`{code.co_name}`", line
 

@@ -69,7 +69,9 @@ def _finished(
     size, parcel = min(math.ceil(len(todo) / (16 * workers)), 4), shipping.wrap(work, code)
     calls = (joblib.delayed(_run_parcel)(parcel, todo[i : i + size]) for i in range(0, len(todo), size))
     options = {"return_as": "generator_unordered", "batch_size": 1, "pre_dispatch": 4 * workers}
-    for results in joblib.Parallel(-1 if client else workers, "dask" if client else "loky", **options)(calls):
+    with joblib.parallel_config("dask", client=client) if client else joblib.parallel_config("loky"):
+        pool = joblib.Parallel(-1 if client else workers, **options)
+    for results in pool(calls):
         yield from results
 
 

@@ -129,7 +129,11 @@ class _Output:
         if self.folder:
             save(result, self.folder, self.formats, files, _typed() if report else None, heat=self.heat)
         if self.json:
-            print_json(result.to_json() | ({"out": str(self.folder)} if self.folder else {}))
+            data = result.to_json() | ({"out": str(self.folder)} if self.folder else {})
+            test = data.get("ess", data)
+            if self.folder and test.get("invader") and test["invader"]["table"]:
+                test["invader"] = test["invader"] | {"strategy": str(self.folder / "invader.csv")}
+            print_json(data)
             return
         print(result)
         if self.folder:

@@ -124,15 +124,16 @@ def test_stages_in_a_seasonal_flow_have_their_floquet_exponent():
     assert found.exponent == approx(math.log(np.linalg.eigvals(monodromy).max()), abs=1e-7)
 
 
-def test_stages_in_chaos_by_a_renormalised_product():
-    scenario = scenarios.get("two-patch").set(r=3.2)
+@pytest.mark.parametrize(("r", "kind"), [(3.2, "quasiperiodic"), (3.6, "chaotic")])
+def test_stages_by_a_renormalised_product(r, kind):
+    scenario = scenarios.get("two-patch").set(r=r)
     run, vector, total = adaptive.simulate(scenario, 60_000).states, np.ones(2), 0.0
-    for local in np.exp(3.2 * (1 - np.column_stack([run["N1"], run["N2"]]))):
+    for local in np.exp(r * (1 - np.column_stack([run["N1"], run["N2"]]))):
         vector = np.array([[0.7, 0.3], [0.3, 0.7]]) @ (local * vector)
         total, vector = total + math.log(vector.sum()), vector / vector.sum()
     result = adaptive.invade(scenario, {"d": 0.3}, starts=1, steps=60_000)
-    assert result.attractors[0].kind == "chaotic"
-    assert result[0].exponent == approx(total / 60_000, abs=6 * result[0].stderr)
+    assert result.attractors[0].kind == kind
+    assert result[0].exponent == approx(total / 60_000, abs=6 * result[0].stderr + 30 / 60_000)  # Our run has ends.
 
 
 def test_a_mutants_own_delay():

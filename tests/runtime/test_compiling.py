@@ -51,7 +51,8 @@ class Everyday(Map):
 
     def environment(self, community):
         total = sum(t.density for t in community.types) * WEIGHTS.sum() * LEVELS[0]
-        assert total >= 0, f"{total} is negative"
+        if total < 0:
+            raise ValueError(f"{total:.3g} is negative")
         if self.law in ("holt", "beverton"):
             return dict(crowding=self.pressure(total, by=self.capacity).crowding, spare=0)
         return {"spare": self.HALF, "crowding": total}

@@ -41,11 +41,11 @@ def test_json_keys(cli, here):
         ("equilibrium", 1, 143),
         ("equilibrium", 1, 114),
     ]
-    mutants = ("--mutant", "rule(r=1)", "--mutant", "m=13.784")
+    mutants = ("--mutant", "rule(r=1)", "--mutant", "m=10")
     data = cli("invade", "kokko-1", "--species", "predator", "--with", "prey:rule", *mutants, "--json").data
     assert [(one["mutant"], one["attractor"], one["verdict"]) for one in data["invasions"]] == [
         ("rule(r=1)", 0, "fails"),
-        ("m=13.784", 0, "fails"),
+        ("m=10", 0, "fails"),
     ]
     data = cli("pip", "competition", "--trait", "x", "--range", -1, 0, "--grid", 3, "--json").data
     assert (data["residents"], data["status"], data["exponent"][0]) == (
@@ -114,11 +114,11 @@ def test_bad_input_gets_one_message_and_keeps_earlier_results(line, message, cli
 
 
 def test_a_users_own_strategies_file_and_its_invader(command, here):
-    (here / "strategies.py").write_text("print('hello')\ndef mine(X):\n    return min(1, X / 200), 0\n")
+    (here / "strategies.py").write_text("print('hello')\ndef mine(X):\n    return 0.9 if X > 50 else 1, 0\n")
     resident = ("kaitala-2a", "--resident", "strategies.py:mine", "--json")
     verdict = json.loads(command("ess", *resident, "--out", "test", "--format", "png").stdout)
-    again = json.loads(command("invade", *resident, "--mutant", f"test/{verdict['invader']['strategy']}").stdout)
-    assert verdict["verdict"] == "invadable"
+    again = json.loads(command("invade", *resident, "--mutant", verdict["invader"]["strategy"]).stdout)
+    assert (verdict["verdict"], verdict["invader"]["strategy"]) == ("invadable", "test/invader.csv")
     assert again["invasions"][verdict["attractor"]]["exponent"] == verdict["invader"]["exponent"]
 
 

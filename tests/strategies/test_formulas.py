@@ -20,7 +20,7 @@ def actions(rule, X):
     ("rule", "expected"),
     [
         (Formula("f0=min(1,X/k),f1=0,k=200"), (0.25, 0)),
-        (Formula("f1 = 1 - f0; f0 = 2*z^2; z = X/100"), (0.5, 0.5)),
+        (Formula("f1 = 1 - f0; f0 = 2*z^2; z = min(X/100, 0.6)"), (0.5, 0.5)),
         (Formula("f0=-2^2/-8 * 2^-1,f1=s_M if 10<X<=60 and not X>70 else 1"), (0.25, 0.5)),
         (Formula("f0=max(0,exp(-X/50),ln(1)),f1=clip(floor(X/7)%4/10,0,1)"), (1 / math.e, 0.3)),
         (Threshold("f0", "X", at=40, below=0, above=0.8, f1=0.1), (0.8, 0.1)),
