@@ -5,11 +5,14 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, ModelError
 from adaptive.dynamics import linear, tracks
-from adaptive.dynamics.orbit import Settled
+from adaptive.dynamics.map_loops import strays
+from adaptive.dynamics.orbit import REGULAR, Settled
 from adaptive.dynamics.settle import settle
 from adaptive.dynamics.trends import same_attractor
 from adaptive.dynamics.world import State, World
 from adaptive.runtime.native import ABSENT
+
+_SECOND_LOOK = 1_000_000
 
 
 def find_attractors(world: World, precise: bool = False) -> list[Settled]:
@@ -27,9 +30,27 @@ def find_attractors(world: World, precise: bool = False) -> list[Settled]:
             counts.append(weight)
         else:
             counts[index] += weight
+    found = [_falls_into(outcome, found) or outcome for outcome in found]
+    shares = dict.fromkeys(found, 0)
     for outcome, count in zip(found, counts, strict=True):
+        shares[outcome] += count
+    for outcome, count in shares.items():
         outcome.share = count / starts
-    return [found[0], *sorted(found[1:], key=lambda outcome: (not outcome.alive, -outcome.share))]
+    first, *others = shares
+    return [first, *sorted(others, key=lambda outcome: (not outcome.alive, -outcome.share))]
+
+
+def _falls_into(chaos: Settled, found: list[Settled]) -> Settled | None:
+    """The cycle that some chaos ends in, if it is only a transient. A cycle in its very midst suggests so."""
+    if chaos.kind != "chaotic":
+        return None
+    radii, study = 0.01 * np.ptp(chaos.box, axis=0) + 1e-6, chaos.world.study
+    inside = [c for c in found if c.kind in REGULAR and not strays(c.sample.rows, chaos.sample.rows, radii, 8)]
+    if not inside:
+        return None
+    longer = study.using(transient=_SECOND_LOOK // (20 if study.anatomy.continuous else 1))
+    end = settle(World(longer, chaos.world.members), chaos.end)
+    return next((cycle for cycle in inside if same_attractor(end, cycle)), None)
 
 
 def require_sound(found: list[Settled]) -> list[Settled]:

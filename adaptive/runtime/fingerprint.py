@@ -3,6 +3,7 @@
 Compiled kernels and checkpoints are filed under such digests, so that no edit can meet a stale one.
 """
 
+import dataclasses
 import dis
 import functools
 import hashlib
@@ -18,6 +19,7 @@ import numpy as np
 
 from adaptive.core.errors import is_library
 from adaptive.core.model import Model
+from adaptive.core.scenario import Scenario
 from adaptive.core.strategy import Strategy
 
 _FOREIGN = frozenset({"numpy", "scipy", "numba", "mpmath", "llvmlite", *sys.stdlib_module_names})
@@ -127,6 +129,8 @@ class Fingerprint:
             yield value.fget
         elif isinstance(value, functools.cached_property):
             yield value.func
+        elif isinstance(value, Scenario):
+            yield from (getattr(value, field.name) for field in dataclasses.fields(value))
         elif hasattr(value, "__wrapped__"):
             yield value.__wrapped__
         elif isinstance(value, types.MemberDescriptorType | types.GetSetDescriptorType):
@@ -153,7 +157,7 @@ class Fingerprint:
             return
         self.modules.add(function.__module__)
         self.files.add(function.__code__.co_filename)
-        yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
+        yield from (function.__code__, function.__defaults__, function.__kwdefaults__, vars(function))
         yield from globals_of(function).items()
         yield from (cell_value(cell) for cell in function.__closure__ or ())
 

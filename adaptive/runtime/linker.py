@@ -55,6 +55,7 @@ class _Linker:
         cells = tuple(types.CellType() for _ in code.co_freevars)
         twin: Any = types.FunctionType(code, scope, original.__name__, original.__defaults__, cells)
         twin.__kwdefaults__ = original.__kwdefaults__
+        vars(twin).update({} if self.compiled else vars(original))
         if self.compiled:
             # Machine code from different processes meets in the cache, and is told apart only by name.
             twin.__qualname__ = f"{original.__name__.strip('<>')}_{uuid.uuid4().hex}"

@@ -151,6 +151,11 @@ class Pack:
         more._seal()
         return more
 
+    @property
+    def __wrapped__(self) -> list[Any]:
+        """What a fingerprint looks at."""
+        return self.things
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Pack, (self.things, self._slots.ndim == 2)
 

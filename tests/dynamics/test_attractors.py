@@ -160,3 +160,9 @@ def test_isoclines_cross_at_the_equilibrium():
     assert point.eigenvalues == approx(np.roots([1, 0.2, 1.6]), abs=1e-8)
     assert result.change["P"][0] == approx(result.axes["N"] - 2)
     assert result.change["N"][:, 0] == approx(0.9 - result.axes["P"])
+
+
+def test_a_long_chaotic_transient_is_not_a_second_attractor():
+    """The logistic map has at most one attractor; at r = 3.656 it is a cycle in a very narrow window."""
+    found = adaptive.attractors(models.Logistic(), resident={"r": 3.656}, transient=1000, steps=2000, starts=100)
+    assert [a.period for a in found if not a.reason] == [18]

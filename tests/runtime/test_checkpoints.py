@@ -5,6 +5,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -98,3 +99,21 @@ def test_a_full_disk_costs_only_the_checkpoint(tmp_path, monkeypatch):
         result = adaptive.pip(VOLES, grid=5, checkpoint=tmp_path)
     assert result.to_json() == adaptive.pip(VOLES, grid=5).to_json()
     assert [path for path in tmp_path.rglob("*") if path.is_file()] == []
+
+
+def test_a_users_strategy_class_is_recognised_in_a_new_process(here):
+    (here / "mine.py").write_text(
+        "import dataclasses, adaptive\n"
+        "@dataclasses.dataclass(frozen=True)\n"
+        "class Mine(adaptive.Strategy):\n"
+        "    level: float = 0.5\n"
+        "    def act(self, X):\n"
+        "        return self.level, 0\n"
+    )
+    script = (
+        "import adaptive, scenarios, strategies; voles = scenarios.get('kaitala-steady')\n"
+        "adaptive.pip(voles, resident=strategies.parse('mine.py', voles), grid=3, checkpoint='kept')"
+    )
+    for _ in range(2):
+        subprocess.run([sys.executable, "-c", script], check=True)
+    assert len(list((here / "kept").rglob("*.npz"))) == 1

@@ -10,6 +10,7 @@ import pytest
 
 import adaptive
 import scenarios
+from tests import models
 
 distributed = pytest.importorskip("distributed")
 
@@ -74,7 +75,9 @@ def test_an_active_client_is_used(cluster):
         return {"f0": min(1.0, X / k), "f1": 0}
 
     def analysis():
-        return adaptive.tournament(scenarios.get("kaitala-2a"), [rule, "norm", {"f0": 1, "f1": 0}]).to_json()
+        """The workers can import neither this module nor that of the model."""
+        contest = adaptive.tournament(scenarios.get("kaitala-2a"), [rule, "norm", {"f0": 1, "f1": 0}])
+        return contest.to_json(), adaptive.pip(models.RKMap(), grid=4).to_json()
 
     local = analysis()
     assert executed(client) == [0, 0]
