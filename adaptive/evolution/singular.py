@@ -19,7 +19,7 @@ from adaptive.dynamics.study import Study
 from adaptive.evolution import newton, scan
 from adaptive.evolution.points import SingularPoint
 from adaptive.evolution.selection import in_species_order, prepare
-from adaptive.invasion.traits import Ranges, Trait, choose_traits
+from adaptive.invasion.traits import Ranges, Trait, choose_traits, held_fixed, held_phrase
 
 GRID = 41
 _MEANINGS = {
@@ -54,7 +54,10 @@ class Singular(Result):
     def _sentences(self) -> list[str]:
         where = ", ".join(f"{name} in [{low:g}, {high:g}]" for name, (low, high) in self.ranges.items())
         count = f"{len(self) or 'No'} singular point{'s' * (len(self) > 1)}"
-        return [f"{count} of {self.inputs['scenario']} with {where}.", *map(_sentence, self.points)]
+        return [
+            f"{count} of {self.inputs['scenario']} for {where}{held_phrase(self.inputs)}.",
+            *map(_sentence, self.points),
+        ]
 
     def _json(self) -> dict[str, Any]:
         return {"points": [point._json() for point in self.points]}
@@ -163,5 +166,9 @@ def singular(
     points, table, notes = find_singular(study, chosen, grid)
     ranges = {trait.label: (trait.low, trait.high) for trait in chosen}
     return Singular(
-        points, ranges, table, inputs=study.inputs(analysis="singular", ranges=ranges, grid=grid), notes=notes
+        points,
+        ranges,
+        table,
+        inputs=study.inputs(analysis="singular", ranges=ranges, held=held_fixed(study, chosen), grid=grid),
+        notes=notes,
     )

@@ -22,7 +22,7 @@ from adaptive.dynamics.world import World
 from adaptive.invasion import contours
 from adaptive.invasion.estimates import FAILS, INVADES, UNDECIDED, UNDEFINED, VERDICTS, disagree
 from adaptive.invasion.exponents import exponents
-from adaptive.invasion.traits import Range, Trait, choose_traits
+from adaptive.invasion.traits import Range, Trait, choose_traits, held_fixed, held_phrase
 from adaptive.runtime.packing import Pack
 
 GRID = 101
@@ -78,7 +78,8 @@ class Pip(Result):
         )
         lines = [
             f"PIP of {self.inputs['scenario']} over {self.trait} from {self.residents[0]:g} to "
-            f"{self.residents[-1]:g}, {size} × {size} cells: {shares or 'no resident persists'}."
+            f"{self.residents[-1]:g}{held_phrase(self.inputs)}, {size} × {size} cells: "
+            f"{shares or 'no resident persists'}."
         ]
         if several := sum(len(names) > 1 for names in self.attractors):
             lines.append(
@@ -198,7 +199,14 @@ def compute_pip(study: Study, trait: Trait, grid: int, refine: int = 0) -> Pip:
         bifurcation=np.column_stack([heads, np.concatenate([[], *(points for *_, points in marks)])]),
         contours=lines,
         smooth=strips,
-        inputs=study.inputs(analysis="pip", trait=trait.name, range=[trait.low, trait.high], grid=grid, refine=refine),
+        inputs=study.inputs(
+            analysis="pip",
+            trait=trait.name,
+            range=[trait.low, trait.high],
+            held=held_fixed(study, [trait]),
+            grid=grid,
+            refine=refine,
+        ),
         notes=[f"Some mutants have no exponent. {faulty}"] if faulty else [],
     )
 

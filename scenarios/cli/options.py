@@ -15,7 +15,7 @@ def _option(kind: Any, flag: str, metavar: str | None, text: str, panel: str | N
 
 
 def _switch(flag: str, text: str, panel: str | None = None) -> Any:
-    return _option(bool, flag, None, text, panel)
+    return _option(bool, flag, "", text, panel)
 
 
 SCENARIO = Annotated[str, typer.Argument(metavar="SCENARIO", help="A built-in name, FILE.toml or FILE.py[:NAME].")]

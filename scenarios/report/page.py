@@ -98,6 +98,8 @@ def _listed(values: Mapping[str, Any]) -> list[tuple[str, str]]:
 def _text(value: Any) -> str:
     if isinstance(value, Mapping):
         return "; ".join(f"{key}: {_text(part)}" for key, part in value.items())
+    if isinstance(value, list | tuple) and len(value) <= 20 and all(isinstance(part, int | float) for part in value):
+        return f"[{', '.join(map(_text, value))}]" * bool(value)
     if isinstance(value, list | tuple):
         return "; ".join(map(_text, value[:20])) + "; …" * (len(value) > 20)
     return f"{value:.12g}" if isinstance(value, float) else cell_text(value)
