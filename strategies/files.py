@@ -7,6 +7,7 @@ import hashlib
 import importlib
 import io
 import linecache
+import re
 import sys
 import tokenize
 import types
@@ -89,6 +90,9 @@ def load_module(path: Path) -> types.ModuleType:
     except SyntaxError as error:
         raise ModelError(f"Syntax error: {error.msg} ({place(error.filename or file, error.lineno)}).") from error
     except (Exception, SystemExit) as error:
+        if field := re.match(r"mutable default .* for field (\w+)", str(error)):
+            advice = f"Write `{field[1]} = ...` with no annotation: only parameters have one"
+            raise ModelError(f"{advice}{blame(error)}.") from error
         raise ModelError(f"Loading {path.name} raised {type(error).__name__}: {error}{blame(error)}") from error
     return module
 

@@ -155,7 +155,7 @@ def _assignments(text: str) -> Iterator[tuple[str, str, ast.expr]]:
         hint = " Write decimals with a point." if re.search(r"=\s*\d+,\d", text) else ""
         problem = getattr(error, "msg", error)
         raise InputError(
-            f"Can't read the formula {text[:200]!r}: {problem}. It is NAME=FORMULA, NAME=FORMULA.{hint}"
+            f"Can't read the formula {text[:200]!r}: {problem}. It is NAME=FORMULA for each action.{hint}"
         ) from None
     if (
         not isinstance(call, ast.Call)
@@ -164,7 +164,7 @@ def _assignments(text: str) -> Iterator[tuple[str, str, ast.expr]]:
         or not call.keywords
         or "#" in text
     ):
-        raise InputError(f"Can't read the formula {text[:200]!r}. It is NAME=FORMULA, NAME=FORMULA.")
+        raise InputError(f"Can't read the formula {text[:200]!r}. It is NAME=FORMULA for each action, as in x=0.5.")
     seen = set()
     for part in call.keywords:
         if not part.arg or part.arg.startswith("_") or part.arg in ("cues", "model"):

@@ -123,7 +123,8 @@ def beyond_tables(found: list[Settled], strategies: list[Strategy]) -> list[str]
             name = found[0].world.anatomy.cues[int(which)]
             seen = [one.world.cues(one.sample.rows)[name] for one in found if one.alive]
             least, most = (min((s.min() for s in seen), default=low), max((s.max() for s in seen), default=high))
-            if least < low - 1e-9 * abs(low) or most > high + 1e-9 * abs(high):
+            slack = 1e-4 * (high - low) + 1e-9 * max(abs(low), abs(high))
+            if least < low - slack or most > high + slack:
                 notes.append(
                     f"The table `{table.label}` covers {name} from {low:.6g} to {high:.6g}, but the orbit runs "
                     f"from {least:.6g} to {most:.6g}. Beyond its ends the table is flat."
@@ -137,7 +138,13 @@ def attractor_sentences(inputs: dict[str, Any], found: list[Attractor]) -> list[
     if len(found) == 1:
         return [f"Attractor of {inputs['scenario']} with resident {who}: {found[0]._sentence()}"]
     head = f"{inputs['scenario']} with resident {who} has {len(found)} outcomes from {inputs['starts']} starts."
-    return [head, *(f"Attractor {i} ({a.share:.0%} of starts): {a._sentence()}" for i, a in enumerate(found))]
+    lines = [head, *(f"Attractor {i} ({a.share:.0%} of starts): {a._sentence()}" for i, a in enumerate(found))]
+    if sum(a.kind == "equilibrium" and abs(a.lyapunov) < 1e-6 for a in found) > 1:
+        lines.append(
+            "Several equilibria are neutrally stable, as when a model conserves a total that other starts change. "
+            "If so, only attractor 0 is meant: set `starts` to 1, or write one state as the total less the others."
+        )
+    return lines
 
 
 def attractor_sheet(found: list[Attractor]) -> Sheet:

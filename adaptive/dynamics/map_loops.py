@@ -10,6 +10,7 @@ SUPERSTABLE = 1e-8
 """A multiplier below this can't be told from 0 by finite differences."""
 
 _GAP = 1e-7
+_YEAR_CLASSES = 64
 
 
 def step(calls: Array, row: int, out: int) -> int:
@@ -178,7 +179,10 @@ def watch(rows: Array, kin: Array, peaks: Array, depths: Array) -> float:
         for t in range(len(rows) if kin[i] >= 0 else 0):
             peaks[kin[i]] = max(peaks[kin[i]], rows[t, 1 + i])
     for i in range(len(kin)):
-        last = rows[len(rows) - 1, 1 + i]
+        t = len(rows) - 1
+        while t > max(len(rows) - _YEAR_CLASSES, 0) and rows[t, 1 + i] <= ABSENT:  # A stage may be empty in turn.
+            t -= 1
+        last = rows[t, 1 + i]
         depths[i] = peaks[kin[i]] - last if kin[i] >= 0 and last > ABSENT else 0.0
         deepest = max(deepest, depths[i])
     return deepest
@@ -203,21 +207,29 @@ def recurrence(rows: Array, size: int, tolerance: float, stride: int) -> int:
 
 @loop
 def summarise(rows: Array, out: Array) -> None:
-    """For each quarter of the rows and each coordinate: the least, greatest, mean and variance."""
+    """For each quarter of the rows and each coordinate: the least, greatest, mean, variance, first and last.
+
+    Rows in which a coordinate is absent count only if it is absent throughout.
+    """
     for quarter in range(4):
-        first = quarter * len(rows) // 4
-        last = max((quarter + 1) * len(rows) // 4, first + 1)
+        last = max((quarter + 1) * len(rows) // 4, quarter * len(rows) // 4 + 1)
         for i in range(out.shape[2]):
-            origin = low = high = rows[first, 1 + i]
-            total = squares = 0.0
-            for t in range(first, last):
-                value = rows[t, 1 + i]
-                low, high = min(low, value), max(high, value)
-                total += value - origin
-                squares += (value - origin) ** 2
-            mean = total / (last - first)
+            first = quarter * len(rows) // 4
+            while first < last - 1 and rows[first, 1 + i] <= ABSENT:
+                first += 1
+            origin = low = high = latest = rows[first, 1 + i]
+            total, squares, count = 0.0, 0.0, 1
+            for t in range(first + 1, last):
+                if rows[t, 1 + i] > ABSENT:
+                    latest = rows[t, 1 + i]
+                    low, high = min(low, latest), max(high, latest)
+                    total += latest - origin
+                    squares += (latest - origin) ** 2
+                    count += 1
+            mean = total / count
             out[0, quarter, i], out[1, quarter, i] = low, high
-            out[2, quarter, i], out[3, quarter, i] = origin + mean, squares / (last - first) - mean * mean
+            out[2, quarter, i], out[3, quarter, i] = origin + mean, squares / count - mean * mean
+            out[4, quarter, i], out[5, quarter, i] = origin, latest
 
 
 @loop

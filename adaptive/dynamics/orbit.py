@@ -8,6 +8,7 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.core.lazy import lazy
 from adaptive.dynamics.world import State, World
+from adaptive.runtime.native import ABSENT
 
 REGULAR = ("equilibrium", "cycle")
 IRREGULAR = ("quasiperiodic", "chaotic", "stochastic")
@@ -114,6 +115,14 @@ class Settled:
         """The least and greatest value of each coordinate."""
         points = np.ascontiguousarray(self.points.T)
         return np.array([points.min(axis=1), points.max(axis=1)])
+
+    @lazy
+    def extent(self) -> Array:
+        """The range of each coordinate, over the states in which it is present."""
+        low, high = self.box
+        if ((low <= ABSENT) & (high > ABSENT)).any():
+            low = np.where(self.points > ABSENT, self.points, high).min(axis=0)
+        return np.asarray(high - low)
 
     @property
     def name(self) -> str:

@@ -10,7 +10,15 @@ from adaptive.dynamics.flows import FlowRunner, seasonal_lyapunov
 from adaptive.dynamics.maps import MapRunner
 from adaptive.dynamics.orbit import IRREGULAR, Orbit, Settled, bump
 from adaptive.dynamics.runner import Runner
-from adaptive.dynamics.trends import Decline, Quarters, is_chaotic, is_torus, resembles, steady_shares
+from adaptive.dynamics.trends import (
+    Decline,
+    Quarters,
+    is_chaotic,
+    is_torus,
+    lost_year_classes,
+    resembles,
+    steady_shares,
+)
 from adaptive.dynamics.world import Halt, State, World
 from adaptive.runtime.kernels import check_interrupt
 from adaptive.runtime.native import ABSENT
@@ -106,12 +114,15 @@ class _Search:
         end = self.runner.state()
         if any(self.world.present(end.z, k) for k in self.studied or range(len(self.world.members))):
             return None
-        name = " and ".join(self.world.study.kind.stages)
-        return Settled(self.world, "extinct", end, reason=f"{name} dies out.")
+        stages = self.world.study.kind.stages
+        return Settled(self.world, "extinct", end, reason=f"{' and '.join(stages)} die{'s' * (len(stages) == 1)} out.")
 
     def _lost(self, exhausted: bool) -> Array | None:
         runner = self.runner
-        lost = self.decline.lost(runner.rows, 100.0 if runner.effort < 5000 else 30.0)
+        deep = 100.0 if runner.effort < 5000 else 30.0
+        lost = self.decline.lost(runner.rows, deep)
+        if lost is None and not self.world.anatomy.continuous:
+            lost = lost_year_classes(self.world, runner.rows, runner.state().z, deep)
         if lost is not None or not exhausted:
             return lost
         # A decline too slow to wait for is final if it goes on when the density is negligible.

@@ -15,10 +15,10 @@ class Quarters:
     """The least, greatest, mean and variance of each coordinate in each quarter of a run."""
 
     def __init__(self, rows: Array, size: int) -> None:
-        stats = np.empty((4, 4, size))
+        stats = np.empty((6, 4, size))
         summarise(rows, stats)
-        self.low, self.high, self.mean, self.variance = stats
-        self.late_change = rows[-1, 1 : 1 + size] - rows[3 * len(rows) // 4, 1 : 1 + size]
+        self.low, self.high, self.mean, self.variance, first, last = stats
+        self.last, self.late_change = last[3], last[3] - first[3]
 
     def falling(self) -> Array:
         falls: Array = (self.high[1:] < self.high[:-1]).all(axis=0) & (self.late_change < 0)
@@ -57,10 +57,31 @@ class Decline:
         if self.note(rows) <= deep:
             return None
         run = Quarters(rows, len(self.depths))
-        sunk = self.depths - (run.high[3] - rows[-1, 1 : 1 + len(self.depths)]) > deep
+        sunk = self.depths - (run.high[3] - run.last) > deep
         falling = run.falling()
         moving = run.rising() | (falling & ~sunk & (run.high[0] - run.high[3] > 1))
         return sunk & falling if (sunk & falling).any() and not moving.any() else None
+
+
+def lost_year_classes(world: World, rows: Array, z: Array, deep: float) -> Array | None:
+    """The coordinates of `z` that hold a year class which the others are excluding.
+
+    Such a class moves from stage to stage, so no one stage declines. Ranking the stages at each step shows it.
+    """
+    lost = np.zeros(len(z), bool)
+    for place in world.layout.places:
+        first, count = place.state, len(place.stages)
+        if count == 1 or np.ptp(z[first : first + count]) < deep:
+            continue
+        logs = rows[:, 1 + first : 1 + first + count]
+        ranked = np.sort(logs, axis=1)
+        gaps = np.where(ranked > ABSENT, ranked - ranked[:, -1:], ABSENT)
+        run = Quarters(np.column_stack([rows[:, 0], gaps]), count)
+        gone = run.falling() & (run.high[3] < -deep)
+        if gone.any() and not run.rising().any():
+            moves = np.ptp(np.argsort(logs[-2 * count :], axis=1), axis=0) > 0
+            lost[first + np.argsort(z[first : first + count])[gone & moves]] = True
+    return lost if lost.any() else None
 
 
 def steady_shares(world: World, rows: Array) -> bool:
@@ -89,7 +110,9 @@ def is_torus(rows: Array, size: int, stretch: Array) -> bool:
         return False
     half = len(rows) // 2
     weights = bump(half) / half
-    halves = [part[:half, 1 : 1 + size] - rows[0, 1 : 1 + size] for part in (rows, rows[half:])]
+    points = rows[:, 1 : 1 + size]
+    points = np.where(points > ABSENT, points - points.max(axis=0), 0.0)
+    halves = [points[:half], points[half : 2 * half]]
     means = [weights @ part for part in halves]
     before, after = (np.sqrt(weights @ (part - mean) ** 2) for part, mean in zip(halves, means, strict=True))
     change = np.maximum(abs(before - after), abs(means[0] - means[1]))
@@ -99,7 +122,7 @@ def is_torus(rows: Array, size: int, stretch: Array) -> bool:
 def resembles(rows: Array, known: Settled) -> bool:
     """Whether a run lies on an irregular attractor that is already known, and roams most of it."""
     cloud, size = known.sample.rows, known.world.layout.size
-    extent = known.box[1] - known.box[0]
+    extent = known.extent
     if strays(rows[len(rows) // 2 :], cloud, (0.02 if size < 3 else 0.06) * extent + 1e-6, 40) > 4:
         return False
     return strays(cloud, rows, 0.25 * extent + 1e-6, 40) <= 8
@@ -116,6 +139,6 @@ def same_attractor(a: Settled, b: Settled) -> bool:
     if abs((a.period or 0) - (b.period or 0)) > 1e-4 * (a.period or 0):
         return False
     sampled = a.world.anatomy.continuous and a.kind == "cycle"
-    extent = a.box[1] - a.box[0]
+    extent = a.extent
     close = (abs(a.box - b.box) <= 1e-5 + 1e-3 * sampled * extent).all()
     return bool(close) and strays(a.sample.rows, b.sample.rows, 1e-5 + 0.05 * sampled * extent, 8) == 0

@@ -143,7 +143,8 @@ class World:
         layout, found = self.layout, {}
         if layout.plain:
             columns = rows[:, 1 : 1 + layout.size].T
-            return dict(zip(layout.names, columns if logarithm else np.exp(columns), strict=True))
+            with np.errstate(over="ignore"):
+                return dict(zip(layout.names, columns if logarithm else np.exp(columns), strict=True))
         with np.errstate(all="ignore"):
             for name in self.anatomy.states:
                 where = [i for i, other in enumerate(layout.names) if other == name]
@@ -198,6 +199,8 @@ class World:
         error, at = found.error, f"{self.describe(row)}{found.where}"
         if isinstance(error, MisshapenError):
             return f"{found.function} must return {error}{found.where}."
+        if isinstance(error, TypeError) and ("bitwise_xor" in str(error) or "for ^" in str(error)):
+            return f"{found.function} uses ^{found.where}. In Python a power is written **."
         if not isinstance(error, Fault):
             return f"{found.function} raised {type(error).__name__} {at}: {error}".removesuffix(": ")
         if error.problem == "action" and error.who is not None:

@@ -56,7 +56,7 @@ class Singular(Result):
         count = f"{len(self) or 'No'} singular point{'s' * (len(self) > 1)}"
         return [
             f"{count} of {self.inputs['scenario']} for {where}{held_phrase(self.inputs)}.",
-            *map(_sentence, self.points),
+            *map(_sentence, sorted(self.points, key=lambda point: point.classification == "jump")),
         ]
 
     def _json(self) -> dict[str, Any]:

@@ -78,7 +78,8 @@ class Sweep(Result):
             )
         if self.traits:
             classes = [" + ".join(point.classification for point in found) or "none" for found in self.singular]
-            lines.append(f"Singular points in {', '.join(self.traits)}: {self._stretches(classes)}.")
+            along = " and ".join(self.values)
+            lines.append(f"Class of the singular {', '.join(self.traits)}, along {along}: {self._stretches(classes)}.")
         return lines
 
     def _stretches(self, labels: list[str]) -> str:

@@ -17,7 +17,6 @@ from adaptive.core.settings import Options
 from adaptive.core.sheets import Sheet
 from adaptive.core.strategy import Fixed, Strategy, StrategyLike
 from adaptive.core.table import Table
-from adaptive.dynamics import linear
 from adaptive.dynamics.attractors import Attractor, attractor_sentences, attractor_sheet, beyond_tables, describe
 from adaptive.dynamics.orbit import Settled
 from adaptive.dynamics.search import find_attractors, require_sound
@@ -28,7 +27,7 @@ from adaptive.invasion import families
 from adaptive.invasion.estimates import INVADES
 from adaptive.invasion.exponents import exponents
 from adaptive.invasion.neutral import NeutralMutant, neutral_mutants
-from adaptive.invasion.replies import as_rule, best_replies, varying_cues
+from adaptive.invasion.replies import actions_of, as_rule, best_replies, varying_cues
 from adaptive.invasion.traits import Range
 
 ALL_RULES = "all rules"
@@ -153,6 +152,8 @@ def _explain(test: EssTest) -> str:
     if one := test.invader:
         error = f" ± {one.stderr:.2g}" if one.stderr else ""
         return f"{one.label} invades, with exponent {one.exponent:.4g}{error}. {bound}{searched}{test.reason}".strip()
+    if searched and bound and test.verdict == "uninvadable":
+        return f"{searched}{test.reason} A rule of another kind could gain at most {test.bound:.4g}.".replace("  ", " ")
     return f"{bound}{searched}{test.reason}".strip()
 
 
@@ -186,8 +187,7 @@ class _Tester:
             )
         bound, error = best_replies(found)[1:] if self.bounded else (math.nan, math.nan)
         if bound <= self.threshold:
-            neutral = neutral_mutants(found, self.threshold)
-            return EssTest(index, "uninvadable", bound, error, [ALL_RULES], None, neutral)
+            return EssTest(index, "uninvadable", bound, error, [ALL_RULES], None, self._neutral(found))
         # Candidates are built on one sample and judged on another, so none can profit from fitting noise.
         training = found if found.sample.repeats else continued(found, _TRAINING, _TRAINING_STREAM)
         if training is None:
@@ -220,8 +220,10 @@ class _Tester:
         reason = "The verdict holds for these classes only." * bool(self.within or varying_cues(found))
         if ceiling > self.threshold:
             reason += f" Sampling error could hide a gain of {ceiling:.1g}."
-        neutral = neutral_mutants(found, self.threshold)
-        return EssTest(index, "uninvadable", bound, error, searched, None, neutral, reason.strip())
+        return EssTest(index, "uninvadable", bound, error, searched, None, self._neutral(found), reason.strip())
+
+    def _neutral(self, found: Settled) -> list[NeutralMutant]:
+        return neutral_mutants(found, self.threshold, self._families(found)[0] if self.within else None)
 
     def _families(self, found: Settled) -> list[families.Family]:
         if isinstance(self.within, families.Family):
@@ -256,8 +258,7 @@ def _curves(found: Settled, invader: Strategy | None) -> dict[str, dict[str, Arr
     curves = {"cues": {name: values.copy() for name, values in world.cues(rows).items() if name in shown}}
     curves["resident"] = dict(zip(names, world.actions(rows, world.focal).T.copy(), strict=True))
     if invader:
-        linear.outcomes(World.of(world.study, [invader]), rows)
-        curves["invader"] = dict(zip(names, world.actions(rows, world.focal).T.copy(), strict=True))
+        curves["invader"] = dict(zip(names, actions_of(found, invader, rows).T.copy(), strict=True))
     return curves
 
 

@@ -12,7 +12,8 @@ from adaptive.dynamics.series import run_for, turn_of
 from adaptive.invasion.compete import log_densities
 from adaptive.invasion.estimates import SIGMAS
 from adaptive.invasion.exponents import exponents, growth_of, resident_growth
-from adaptive.invasion.replies import action_grid, as_rule
+from adaptive.invasion.families import Family, fixed_family
+from adaptive.invasion.replies import action_grid, actions_of, as_rule
 
 FREQUENCY = 0.05
 _REPLICATES = 8
@@ -32,26 +33,28 @@ class NeutralMutant(Stored):
     change: float
 
 
-def neutral_mutants(found: Settled, threshold: float) -> list[NeutralMutant]:
-    """Neutral mutants that act differently on the attractor itself: fixed ones, and those that take one
-    action to a bound wherever that costs nothing.
+def neutral_mutants(found: Settled, threshold: float, family: Family | None) -> list[NeutralMutant]:
+    """Neutral mutants that act differently on the attractor itself: members of `family`, or without one, fixed
+    mutants and those that take one action to a bound wherever that changes nothing.
     """
     world, rows = found.world, found.sample.rows
     study, own = world.study, world.actions(rows, world.focal)
     bounds = np.array(study.kind.bounds)
     notable = 0.01 * (bounds[:, 1] - bounds[:, 0])
-    points = [p for p in action_grid(bounds, 16 if len(bounds) > 1 else 64) if (abs(own - p) > notable).any()]
-    points.sort(key=lambda point: -np.isin(point, bounds).sum())
-    fixed: list[Strategy] = [Fixed(**dict(zip(study.kind.actions, point, strict=True))) for point in points]
-    result = exponents(found, fixed)
+    box = family or fixed_family(found)
+    points = sorted(
+        action_grid(box.bounds, 16 if len(box.bounds) > 1 else 64), key=lambda p: -np.isin(p, box.bounds).sum()
+    )
+    tried = [study.fit(box.make(point)) for point in points]
+    result = exponents(found, tried)
     ties = np.flatnonzero((abs(result.exponent) <= threshold) & (result.stderr <= threshold))
-    mutants = [fixed[j] for j in ties[:_MOST]]
-    if not world.anatomy.driven(study.species) and len(rows) > 1:
+    mutants = [tried[j] for j in ties if (abs(actions_of(found, tried[j], rows) - own) > notable).any()][:_MOST]
+    if family is None and not world.anatomy.driven(study.species) and len(rows) > 1:
         base = resident_growth(world, rows, world.focal)
         for (i, name), end in ((pair, end) for pair in enumerate(study.kind.actions) for end in (0, 1)):
             pushed = own.copy()
             pushed[:, i] = bounds[i, end]
-            free = growth_of(world, study.species, rows, pushed) - base >= -threshold
+            free = abs(growth_of(world, study.species, rows, pushed) - base) <= threshold
             if found.sample.mean(free & (abs(pushed - own)[:, i] > notable[i])) > 0.01:
                 rule = as_rule(found, np.where(free[:, None], pushed, own))
                 if not isinstance(rule, Fixed):

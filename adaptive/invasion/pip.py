@@ -83,19 +83,27 @@ class Pip(Result):
         ]
         if several := sum(len(names) > 1 for names in self.attractors):
             lines.append(
-                f"{several} of the residents have more than one attractor; in {self.depends.mean():.1%} of the "
+                f"There is more than one attractor for {several} of the residents; in {self.depends.mean():.1%} of the "
                 "cells the verdict depends on which."
             )
         for status, count in counts.items():
             if status != "ok":
                 first = self.status.index(status)
-                where = f"{self.trait} = {self.residents[first]:.6g}"
-                lines.append(f"{status.capitalize()}: {count} of the residents. At {where}: {self.reasons[first]}")
+                lines.append(
+                    f"{status.capitalize()}: {count} of the residents, with {self.trait} {self._stretches(status)}. "
+                    f"At {self.residents[first]:.6g}: {self.reasons[first]}"
+                )
         if classes := Counter(kind for _, kind in self.singular):
             marks = (f"{value:.6g} ({kind})" for value, kind in self.singular if kind != "jump")
             jumps = [f"{classes['jump']} jump{'s' * (classes['jump'] > 1)} between attractors"] * ("jump" in classes)
             lines.append(f"Marked on it: {', '.join([*marks, *jumps])}.")
         return lines
+
+    def _stretches(self, status: str) -> str:
+        edges = np.flatnonzero(np.diff([False, *(one == status for one in self.status), False])).reshape(-1, 2)
+        ends = [(self.residents[first], self.residents[last - 1]) for first, last in edges]
+        spans = [f"at {low:.4g}" if low == high else f"from {low:.4g} to {high:.4g}" for low, high in ends]
+        return " and ".join(spans) if len(spans) < 4 else f"in {len(spans)} stretches"
 
     def _json(self) -> dict[str, Any]:
         names = ("trait", "residents", "mutants", "exponent", "stderr", "status", "reasons", "attractors")

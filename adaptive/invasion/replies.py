@@ -8,8 +8,10 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.core.strategy import Fixed, Strategy
 from adaptive.core.table import Table
+from adaptive.dynamics import linear
 from adaptive.dynamics.orbit import Settled
 from adaptive.dynamics.search import spread
+from adaptive.dynamics.world import World
 from adaptive.invasion.estimates import ZERO, Estimates
 from adaptive.invasion.exponents import fixed_calls, growth_of, resident_growth
 from adaptive.invasion.mutant_loops import maximise
@@ -57,6 +59,13 @@ def best_replies(found: Settled) -> Replies:
     sums = np.add.reduceat(gain if orbit.weights is None else gain * orbit.weights, orbit.edges[:-1])
     bound = Estimates((sums / orbit.masses)[:, None], orbit.masses, np.array([ZERO]))
     return Replies(best, float(bound.mean[0]), float(bound.stderr[0]))
+
+
+def actions_of(found: Settled, strategy: Strategy, rows: Array) -> Array:
+    """What a strategy would do in these rows of an attractor."""
+    rows = rows.copy()
+    linear.outcomes(World.of(found.world.study, [strategy]), rows)
+    return found.world.actions(rows, found.world.focal)
 
 
 def varying_cues(found: Settled) -> dict[str, Array]:

@@ -32,6 +32,8 @@ def record(what: str, fields: tuple[str, ...]) -> Any:
     """A named tuple that also answers to `value["name"]`, and suggests the nearest name for a wrong one."""
 
     def missing(self: Any, name: str) -> Any:
+        if (what, name) == ("community", "time"):
+            raise AttributeError("The community has a `time` only if the model sets `season`, its forcing's period.")
         raise AttributeError(str(unknown(f"name in the {what}:", name, fields)))
 
     def item(self: Any, key: Any) -> Any:

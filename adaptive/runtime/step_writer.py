@@ -135,7 +135,11 @@ class StepWriter(Writer):
             self.add(f"top = max{as_tuple(f'z{i + b}' for b in stages)}")
             for a in stages:
                 self.add(f"value = {' + '.join(f'{g[a][b]} * exp(z{i + b} - top)' for b in stages)}")
-                self._logarithm(i + a, "top", kind.growth)
+                # A stage that is fed only by an empty one is empty: there, 0 is not an underflow.
+                starved = " or ".join(f"(z{i + b} <= ABSENT and {g[a][b]} > 0)" for b in stages if b != a)
+                self._logarithm(i + a, "top", kind.growth, f"z{i + a} <= ABSENT or {starved}")
+            if self.mode is not Mode.EXTENDED:
+                self.add(f"if max{as_tuple(f'out[{i + a}]' for a in stages)} <= ABSENT: return {native.WIDE}")
         else:
             self.add(f"value = {g[0][0]}")
             if i in self.carried:
@@ -165,9 +169,10 @@ class StepWriter(Writer):
         lines = (f"if not abs(rate) < HUGE: {self.fail('number', subject, 'rate')}", f"out[{i}] = rate")
         self.add(*("    " * indent + line for line in lines))
 
-    def _logarithm(self, i: int, base: str, subject: str) -> None:
+    def _logarithm(self, i: int, base: str, subject: str, empty: str = "") -> None:
         if self.mode is Mode.EXTENDED:
             self.add(f"out[{i}] = max({base} + checked_log(value, {subject!r}), ABSENT)")
         else:
             self.add(f"if TINY < value < HUGE: out[{i}] = {base} + log(value)")
-            self.add(f"elif value == 0 and z{i} <= ABSENT: out[{i}] = ABSENT", f"else: return {native.WIDE}")
+            self.add(f"elif value == 0 and ({empty or f'z{i} <= ABSENT'}): out[{i}] = ABSENT")
+            self.add(f"else: return {native.WIDE}")

@@ -29,7 +29,9 @@ def description(scenario: Scenario, check: bool) -> dict[str, Any]:
         {
             "name": scenario.name,
             "description": scenario.description,
-            "kind": kind + ", with seasons" * bool(anatomy.season) + ", with noise" * bool(anatomy.noise),
+            "kind": kind
+            + (f", with a season of length {anatomy.season:g}" if anatomy.season else "")
+            + ", with noise" * bool(anatomy.noise),
             "parameters": {
                 name: str(v) if v in (float("inf"), -float("inf")) else v for name, v in inputs["parameters"].items()
             },
