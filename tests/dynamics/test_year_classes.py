@@ -33,3 +33,19 @@ def test_one_class_is_left_and_follows_a_ricker_map(seeds, kind):
 def test_too_few_seeds_are_extinction(start):
     found = adaptive.attractors(Biennial(seeds=3.0), resident={"x": 0.5}, start=start, starts=1)
     assert (found[0].kind, found[0].reason) == ("extinct", "J and A die out.")
+
+
+@dataclass(frozen=True)
+class Tolerant(Biennial):
+    """Tolerance of shade costs seeds, and pays only in the years when the residents' adults stand."""
+
+    actions = {"x": (0.0, 1.0)}
+
+    def growth(self, action, c):
+        return [[0, (5 - action.x) * math.exp(-c.A)], [math.exp(-2 * (1 - action.x) * c.A), 0]]
+
+
+@pytest.mark.parametrize(("x", "factor"), [(0.2, 4.8 / 5), (1.0, 4.0)])
+def test_a_mutant_takes_the_better_year_class(x, factor):
+    result = adaptive.invade(Tolerant(), mutants=[{"x": x}], resident={"x": 0.0}, start={"J": 1, "A": 0.1}, starts=1)
+    assert result[0].exponent == pytest.approx(math.log(factor) / 2, abs=1e-8)
