@@ -1,7 +1,18 @@
-"""Names for the array types used throughout."""
+"""The array type used throughout, and ways of picking positions in one."""
 
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+
+
+def runs(mask: Array) -> Array:
+    """A row for each stretch of true values: its first position, and the one after its last."""
+    return np.flatnonzero(np.diff(np.concatenate([[False], mask, [False]]))).reshape(-1, 2)
+
+
+def thinned(count: int, most: int) -> Array:
+    """At most `most` evenly spaced positions among `count`, with both ends."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))

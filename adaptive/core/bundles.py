@@ -39,13 +39,8 @@ class Analyses(Result):
     def _shown(self) -> list[Sheet]:
         return [sheet for part in self.parts.values() for sheet in part._shown()]
 
-    def __repr__(self) -> str:
-        said: set[str] = set()
-        blocks = []
-        for part in self.parts.values():
-            blocks.append(part._text([line for line in part.summary() if line not in said]))
-            said.update(part.summary())
-        return "\n\n".join(filter(None, blocks))
+    def _parts(self) -> list[Result]:
+        return list(self.parts.values())
 
     def _write_extras(self, stage: Path) -> None:
         for part in self.parts.values():

@@ -5,7 +5,7 @@ import importlib
 import os
 import shutil
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,14 @@ from adaptive.core import storage
 from adaptive.core.encoding import Stored, plain
 from adaptive.core.errors import InputError, unknown
 from adaptive.core.sheets import Sheet, printable
+
+FORMATS = ("png", "svg", "pdf")
+
+
+def check_formats(formats: Sequence[str]) -> None:
+    for name in formats:
+        if name not in FORMATS:
+            raise unknown("figure format", name, FORMATS)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,7 +55,7 @@ class Result(Stored):
         """Draw the result's main figure, on `ax` if given, and return the matplotlib axes."""
         return _plots().plot(self, ax, **options)
 
-    def save(self, folder: str | os.PathLike[str], formats: Sequence[str] = ("png", "svg", "pdf")) -> Path:
+    def save(self, folder: str | os.PathLike[str], formats: Sequence[str] = FORMATS) -> Path:
         """Write result.json, CSV tables, arrays and figures to `folder`, for `adaptive.load` to read.
 
         A different result that is already there is moved to its subfolder `earlier`.
@@ -66,6 +74,18 @@ class Result(Stored):
     def _write_extras(self, stage: Path) -> None:
         """Write any files that are neither tables nor figures."""
 
+    def _parts(self) -> list["Result"]:
+        """The single analyses that this consists of."""
+        return [self]
+
+    def _sections(self) -> Iterator[tuple["Result", list[str]]]:
+        """Each part, with the sentences that no earlier part has said."""
+        said: set[str] = set()
+        for part in self._parts():
+            lines = [line for line in part.summary() if line not in said]
+            said.update(lines)
+            yield part, lines
+
     def _sentences(self) -> list[str]:
         raise NotImplementedError
 
@@ -81,7 +101,7 @@ class Result(Stored):
         return list(self._sheets().values())[:1]
 
     def __repr__(self) -> str:
-        return self._text(self.summary())
+        return "\n\n".join(filter(None, (part._text(lines) for part, lines in self._sections())))
 
     def _text(self, lines: list[str]) -> str:
         width = max(shutil.get_terminal_size((120, 24)).columns, 60)

@@ -44,7 +44,7 @@ def _falls_into(chaos: Settled, found: list[Settled]) -> Settled | None:
     """The cycle that some chaos ends in, if it is only a transient. A cycle in its very midst suggests so."""
     if chaos.kind != "chaotic":
         return None
-    radii, study = 0.01 * np.ptp(chaos.box, axis=0) + 1e-6, chaos.world.study
+    radii, study = 0.01 * chaos.extent + 1e-6, chaos.world.study
     inside = [c for c in found if c.kind in REGULAR and not strays(c.sample.rows, chaos.sample.rows, radii, 8)]
     if not inside:
         return None

@@ -77,6 +77,7 @@ class _Search:
         self.decline = Decline(self.world, start.z)
         self.studied = [k for k in self.world.studied if self.world.present(start.z, k)]
         self.irregular = [other for other in known if other.kind in IRREGULAR]
+        self.staged = not self.world.anatomy.continuous and any(kind.structured for kind in self.world.anatomy.species)
         scale = 20 if self.world.anatomy.continuous else 10
         self.patience = max(PATIENCE, scale * (self.settings.transient + self.settings.steps))
 
@@ -121,7 +122,7 @@ class _Search:
         runner = self.runner
         deep = 100.0 if runner.effort < 5000 else 30.0
         lost = self.decline.lost(runner.rows, deep)
-        if lost is None and not self.world.anatomy.continuous:
+        if lost is None and self.staged:
             lost = lost_year_classes(self.world, runner.rows, runner.state().z, deep)
         if lost is not None or not exhausted:
             return lost

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from adaptive.core.arrays import Array
+from adaptive.core.arrays import Array, runs
 from adaptive.dynamics.settle import settle
 from adaptive.dynamics.study import Study
 from adaptive.dynamics.world import World
@@ -45,8 +45,7 @@ def zero_lines(residents: Array, mutants: Array, field: Array, strips: Array) ->
     from contourpy import contour_generator
 
     lines = [np.empty((0, 2))]
-    changes = np.flatnonzero(np.diff(np.concatenate([[False], strips, [False]])))
-    for first, last in changes.reshape(-1, 2):
+    for first, last in runs(strips):
         part = np.ma.masked_invalid(field[first : last + 1].T)
         for line in contour_generator(residents[first : last + 1], mutants, part, line_type="Separate").lines(0.0):
             lines += [np.asarray(line), _BREAK]
@@ -76,7 +75,7 @@ def refine_strip(study: Study, trait: str, values: Array, parts: int, task: tupl
         exponents(settle(World.of(study, [study.resident.with_traits(**{trait: value})])), pack) for value in residents
     ]
     exponent, verdict = np.array([row.exponent for row in rows]), np.array([row.verdict for row in rows])
-    runs = np.split(np.arange(len(nodes)), np.flatnonzero(np.diff(nodes) > 1) + 1)
-    fields = (quotient(residents, mutants[run], exponent[:, run], verdict[:, run]) for run in runs)
+    pieces = np.split(np.arange(len(nodes)), np.flatnonzero(np.diff(nodes) > 1) + 1)
+    fields = (quotient(residents, mutants[run], exponent[:, run], verdict[:, run]) for run in pieces)
     whole = np.ones(parts, bool)
-    return np.concatenate([zero_lines(residents, mutants[r], f, whole) for r, f in zip(runs, fields, strict=True)])
+    return np.concatenate([zero_lines(residents, mutants[r], f, whole) for r, f in zip(pieces, fields, strict=True)])

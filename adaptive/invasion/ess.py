@@ -25,7 +25,7 @@ from adaptive.dynamics.study import Study
 from adaptive.dynamics.world import World
 from adaptive.invasion import families
 from adaptive.invasion.estimates import INVADES
-from adaptive.invasion.exponents import exponents
+from adaptive.invasion.exponents import Exponents, exponents
 from adaptive.invasion.neutral import NeutralMutant, neutral_mutants
 from adaptive.invasion.replies import actions_of, as_rule, best_replies, varying_cues
 from adaptive.invasion.traits import Range
@@ -153,7 +153,7 @@ def _explain(test: EssTest) -> str:
         error = f" ± {one.stderr:.2g}" if one.stderr else ""
         return f"{one.label} invades, with exponent {one.exponent:.4g}{error}. {bound}{searched}{test.reason}".strip()
     if searched and bound and test.verdict == "uninvadable":
-        return f"{searched}{test.reason} A rule of another kind could gain at most {test.bound:.4g}.".replace("  ", " ")
+        return f"{searched}{test.reason}".strip() + f" A rule of another kind could gain at most {test.bound:.4g}."
     return f"{bound}{searched}{test.reason}".strip()
 
 
@@ -197,7 +197,7 @@ class _Tester:
         hidden = set(anatomy.noise) - set(anatomy.cues)
         any_rule = self.bounded and self.within is None
         if any_rule and (not hidden or anatomy.defines("cues")):
-            invader = self._judge(index, found, as_rule(training, best_replies(training).actions), None)
+            invader, _ = self._judge(index, found, as_rule(training, best_replies(training).actions), None)
         searched, gains = [], []
         for family in self._families(training):
             if invader and invader.exponent >= _ATTAINED * bound:
@@ -205,8 +205,8 @@ class _Tester:
             # A few fixed actions can't fit noise to any extent, so they may use the longer sample.
             rule = families.best_in(family, found if family.name == families.FIXED else training)
             searched.append(family.name)
-            invader = self._judge(index, found, rule, invader)
-            gains.append(exponents(found, [self.study.fit(rule)]))
+            invader, gain = self._judge(index, found, rule, invader)
+            gains.append(gain)
         if invader:
             short = any_rule and invader.exponent < _ATTAINED * bound
             reason = "The bound may need knowledge that the cues don't give." * short
@@ -235,18 +235,21 @@ class _Tester:
             chosen += families.flexible_families(found)
         return chosen
 
-    def _judge(self, index: int, found: Settled, rule: Strategy, rival: Invader | None) -> Invader | None:
-        """`rule` as an invader if it is one, and clearly better than `rival`; otherwise `rival`."""
+    def _judge(
+        self, index: int, found: Settled, rule: Strategy, rival: Invader | None
+    ) -> tuple[Invader | None, Exponents]:
+        """`rule` as an invader if it is one, and clearly better than `rival`; otherwise `rival`. And its own gain."""
         fitted = self.study.fit(rule)
-        (exponent,), (stderr,), (verdict,), _ = exponents(found, [fitted])
+        gain = exponents(found, [fitted])
+        (exponent,), (stderr,), (verdict,), _ = gain
         if verdict != INVADES or exponent <= max(self.threshold, 1.001 * rival.exponent if rival else 0):
-            return rival
+            return rival, gain
         self.rules[index], label = fitted, rule.label
         if isinstance(rule, Table):
             cues = " and ".join(name for name in rule.columns if name not in self.study.kind.actions)
             label = f"A table of actions against {cues}"
         kept = rule.named("invader") if isinstance(rule, Table) else rule if isinstance(rule, Fixed) else None
-        return Invader(label, kept, rule.traits, index, float(exponent), float(stderr))
+        return Invader(label, kept, rule.traits, index, float(exponent), float(stderr)), gain
 
 
 def _curves(found: Settled, invader: Strategy | None) -> dict[str, dict[str, Array]]:

@@ -60,7 +60,7 @@ class Estimates:
 
 def disagree(codes: Array) -> Array:
     """For each column of verdicts, whether two of them are decided and differ."""
-    seen: Array = sum((codes == code).any(axis=0).astype(int) for code in (FAILS, NEUTRAL, INVADES)) + np.zeros(1)
+    seen: Array = np.sum([(codes == code).any(axis=0) for code in (FAILS, NEUTRAL, INVADES)], axis=0)
     return seen > 1
 
 

@@ -1,5 +1,6 @@
 """Maynard Smith's second condition: can a mutant that is neutral when rare spread once it is commoner?"""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,7 +49,8 @@ def neutral_mutants(found: Settled, threshold: float, family: Family | None) -> 
     tried = [study.fit(box.make(point)) for point in points]
     result = exponents(found, tried)
     ties = np.flatnonzero((abs(result.exponent) <= threshold) & (result.stderr <= threshold))
-    mutants = [tried[j] for j in ties if (abs(actions_of(found, tried[j], rows) - own) > notable).any()][:_MOST]
+    different = (tried[j] for j in ties if (abs(actions_of(found, tried[j], rows) - own) > notable).any())
+    mutants = list(itertools.islice(different, _MOST))
     if family is None and not world.anatomy.driven(study.species) and len(rows) > 1:
         base = resident_growth(world, rows, world.focal)
         for (i, name), end in ((pair, end) for pair in enumerate(study.kind.actions) for end in (0, 1)):

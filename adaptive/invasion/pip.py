@@ -8,7 +8,7 @@ from typing import Any, Self, Unpack
 
 import numpy as np
 
-from adaptive.core.arrays import Array
+from adaptive.core.arrays import Array, runs
 from adaptive.core.errors import InputError, ModelError
 from adaptive.core.limits import counted, require_memory
 from adaptive.core.results import Result
@@ -100,7 +100,7 @@ class Pip(Result):
         return lines
 
     def _stretches(self, status: str) -> str:
-        edges = np.flatnonzero(np.diff([False, *(one == status for one in self.status), False])).reshape(-1, 2)
+        edges = runs(np.array(self.status) == status)
         ends = [(self.residents[first], self.residents[last - 1]) for first, last in edges]
         spans = [f"at {low:.4g}" if low == high else f"from {low:.4g} to {high:.4g}" for low, high in ends]
         return " and ".join(spans) if len(spans) < 4 else f"in {len(spans)} stretches"

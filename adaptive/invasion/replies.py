@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.core.arrays import Array
+from adaptive.core.arrays import Array, thinned
 from adaptive.core.strategy import Fixed, Strategy
 from adaptive.core.table import Table
 from adaptive.dynamics import linear
@@ -88,5 +88,5 @@ def as_rule(found: Settled, actions: Array) -> Strategy:
         changes = (abs(np.diff(actions[keep], axis=0)) > tiny).any(axis=1)
         keep = keep[np.concatenate([[True], changes]) | np.concatenate([changes, [True]])]
     most = _MOST_KNOTS if len(cues) == 1 else _MOST_SCATTERED
-    keep = keep[np.unique(np.linspace(0, len(keep) - 1, min(len(keep), most)).round().astype(int))]
+    keep = keep[thinned(len(keep), most)]
     return Table(dict(zip((*cues, *kind.actions), np.column_stack([points, actions])[keep].T, strict=True)))

@@ -8,13 +8,11 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from adaptive.core.bundles import Analyses
 from adaptive.core.errors import unknown
-from adaptive.core.results import Result
+from adaptive.core.results import Result, check_formats
 from adaptive.plots import charts, dynamics, evolution, invasion, pip, sweeps
 from adaptive.plots.style import STYLE, Drawing
 
-FORMATS = ("png", "svg", "pdf")
 _METADATA: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _DRAWINGS: dict[str, Callable[..., list[Drawing]]] = {
     "Attractors": dynamics.attractors,
@@ -45,9 +43,8 @@ class Saved(NamedTuple):
 
 
 def _drawings(result: Result, **options: Any) -> list[tuple[Result, Drawing]]:
-    parts = list(result.parts.values()) if isinstance(result, Analyses) else [result]
     found: dict[str, tuple[Result, Drawing]] = {}
-    for part in parts:
+    for part in result._parts():
         own = options if type(part).__name__ == "Pip" else {}
         for drawing in _DRAWINGS[type(part).__name__](part, **own):
             found.setdefault(drawing.name, (part, drawing))
@@ -70,9 +67,7 @@ def plot(result: Result, ax: Any = None, figure: str | None = None, **options: A
 
 def save_figures(result: Result, folder: Path, formats: Sequence[str], **options: Any) -> list[Saved]:
     """Write all of a result's figures, without touching pyplot's state."""
-    for name in formats:
-        if name not in FORMATS:
-            raise unknown("figure format", name, FORMATS)
+    check_formats(formats)
     saved = []
     with mpl.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

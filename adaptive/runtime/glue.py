@@ -191,12 +191,13 @@ class Writer:
             self.unpack([kind.growth], entries[0], call)
         return entries
 
+    def transfers(self, entries: list[list[str]]) -> list[str]:
+        """The entries of a matrix that may not be negative: all in a map, and those off the diagonal in a flow."""
+        return [g for i, row in enumerate(entries) for j, g in enumerate(row) if i != j or not self.anatomy.continuous]
+
     def negative(self, entries: list[list[str]]) -> str:
         """A test for a matrix entry that would make a density negative."""
-        moving = (
-            g for i, row in enumerate(entries) for j, g in enumerate(row) if i != j or not self.anatomy.continuous
-        )
-        return " | ".join(f"({g} < 0)" for g in moving)
+        return " | ".join(f"({g} < 0)" for g in self.transfers(entries))
 
     def cues(self) -> None:
         values = {name: f"F(x[{self.layout.cues + j}])" for j, name in enumerate(self.anatomy.cues)}

@@ -71,9 +71,7 @@ class StepWriter(Writer):
         self.add("return 0")
 
     def _present(self, k: int) -> str:
-        place = self.layout.places[k]
-        stages = range(len(self.anatomy.species[place.species].stages))
-        return " or ".join(f"z{place.state + j} > ABSENT" for j in stages)
+        return " or ".join(f"z{i} > ABSENT" for i in self.layout.places[k].stages)
 
     def _actions(self, residents: Sequence[Strategy]) -> None:
         places = self.layout.places
@@ -122,9 +120,7 @@ class StepWriter(Writer):
         self.depth += 1
         g = self.growth(kind, f"a{k}", f"o{k}")
         if kind.structured:
-            least = (
-                f"min{as_tuple(e for a in stages for b, e in enumerate(g[a]) if a != b or not self.anatomy.continuous)}"
-            )
+            least = f"min{as_tuple(self.transfers(g))}"
             self.add(f"if {self.negative(g)}: {self.fail('negative', kind.growth, least)}")
         if self.anatomy.continuous:
             for a in stages:

@@ -17,6 +17,7 @@ from typing import Any
 import adaptive
 from adaptive import InputError, Result
 from adaptive.core.errors import unknown
+from adaptive.core.results import FORMATS, check_formats
 from adaptive.core.sheets import Sheet
 from adaptive.core.storage import check_folder
 from scenarios import analyses, catalogue, documents
@@ -24,7 +25,6 @@ from scenarios.cli.flags import arguments_from, pairs
 from scenarios.cli.terminal import print_json, quiet_stdout, tell
 from strategies.files import files_read
 
-FORMATS = ("png", "svg", "pdf")
 KINDS = ("map", "ode", "delay", "random", "structured")
 _PRINTED_ONLY = ("attractors", "invade")
 
@@ -109,9 +109,7 @@ class _Output:
         self.folder: Path | None = given.pop("out", None)
         self.formats = list(dict.fromkeys(name.lower() for name in given.pop("formats", FORMATS)))
         self.json, self.heat = given.pop("json", False), given.pop("heat", False)
-        for name in self.formats:
-            if name not in FORMATS:
-                raise unknown("figure format", name, FORMATS)
+        check_formats(self.formats)
         if self.folder:
             check_folder(self.folder)
 

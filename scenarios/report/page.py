@@ -12,8 +12,8 @@ import numpy as np
 
 from adaptive import Result, __version__
 from adaptive.core import storage
-from adaptive.core.arrays import Array
-from adaptive.core.bundles import Analyses
+from adaptive.core.arrays import Array, thinned
+from adaptive.core.results import FORMATS
 from adaptive.core.sheets import cell_text
 
 NAME = "report.html"
@@ -35,7 +35,7 @@ def write_report(result: Result, folder: str | os.PathLike[str], command: str = 
 
     `command` is shown as the way to repeat it.
     """
-    save(result, Path(folder), ("png", "svg", "pdf"), command=command)
+    save(result, Path(folder), FORMATS, command=command)
     return Path(folder) / NAME
 
 
@@ -60,12 +60,8 @@ def save(
 
 
 def _page(result: Result, figures: list[Any], stage: Path, command: str) -> str:
-    parts = list(result.parts.values()) if isinstance(result, Analyses) else [result]
-    said: set[str] = set()
     sections = []
-    for part in parts:
-        sentences = [line for line in part.summary() if line not in said]
-        said.update(sentences)
+    for part, sentences in result._sections():
         sections.append(
             {
                 "title": _TITLES.get(part.inputs["analysis"], part.inputs["analysis"].capitalize()),
@@ -113,9 +109,7 @@ def _figure(figure: Any, stage: Path) -> dict[str, Any]:
     shown = {"caption": figure.caption, "image": _encoded((stage / f"{figure.name}.png").read_bytes()), "cells": None}
     if figure.name in ("pip", "pip-heat"):
         pip = figure.result
-        kept = np.unique(
-            np.linspace(0, len(pip.residents) - 1, min(len(pip.residents), _MOST_CELLS)).round().astype(int)
-        )
+        kept = thinned(len(pip.residents), _MOST_CELLS)
         square = np.ix_(kept, kept)
         shown["cells"] = {
             "box": figure.box,

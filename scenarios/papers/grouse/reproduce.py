@@ -1,5 +1,6 @@
 """Matthiopoulos, Halley & Moss's results, recomputed."""
 
+import functools
 import itertools
 from typing import Unpack
 
@@ -23,6 +24,7 @@ def equilibrium(model: Grouse, r: float) -> Equilibrium:
     return adaptive.equilibria(model, resident={"H": 1, "r": r}, starts=1, transient=0, steps=100)[0]
 
 
+@functools.cache
 def critical_elasticity(theta: float, w: float) -> float:
     """The E at which the engine finds that the equilibrium turns unstable. In form B, E is r."""
     from scipy.optimize import brentq
