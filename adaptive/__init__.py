@@ -9,58 +9,60 @@ from typing import TYPE_CHECKING, Any
 from adaptive.core.version import __version__
 
 if TYPE_CHECKING:
+    from adaptive.analyses.attractors import attractors
+    from adaptive.analyses.coexistence import coexistence
+    from adaptive.analyses.compete import compete
+    from adaptive.analyses.cycles import cycles
+    from adaptive.analyses.derive import derive
+    from adaptive.analyses.equilibria import equilibria
+    from adaptive.analyses.ess import ess
+    from adaptive.analyses.evolve import evolve
+    from adaptive.analyses.explore import explore
+    from adaptive.analyses.invade import invade
+    from adaptive.analyses.landscape import landscape
+    from adaptive.analyses.pip import pip
+    from adaptive.analyses.simulate import simulate
+    from adaptive.analyses.singular import singular
+    from adaptive.analyses.sweep import sweep
+    from adaptive.analyses.tournament import tournament
+    from adaptive.analyses.track import track
     from adaptive.core.errors import InputError, InterpretedWarning, ModelError
-    from adaptive.core.game import Game
-    from adaptive.core.mesh import Mesh
-    from adaptive.core.model import Delay, Flow, Map, Species
-    from adaptive.core.record import Record
+    from adaptive.core.model.base import Delay, Flow, Map, Species
+    from adaptive.core.model.game import Game
+    from adaptive.core.model.mesh import Mesh
+    from adaptive.core.records.record import Record
     from adaptive.core.scenario import Scenario
     from adaptive.core.strategy import Fixed, Function, Strategy
     from adaptive.core.table import Table
-    from adaptive.ecology.attractors import attractors
-    from adaptive.ecology.cycles import cycles
-    from adaptive.ecology.equilibria import equilibria
-    from adaptive.ecology.series import simulate
-    from adaptive.evolution.derive import derive
-    from adaptive.evolution.evolve import evolve
-    from adaptive.evolution.explore import explore
-    from adaptive.evolution.landscapes import coexistence, landscape
-    from adaptive.evolution.panels import pip
-    from adaptive.evolution.singular import singular
-    from adaptive.evolution.sweep import sweep
-    from adaptive.evolution.track import track
-    from adaptive.invasion.compete import compete
-    from adaptive.invasion.ess import ess
-    from adaptive.invasion.invade import invade
-    from adaptive.invasion.tournament import tournament
     from adaptive.results.base import Result, load
 
 _HOMES = {
+    "analyses.attractors": ("attractors",),
+    "analyses.coexistence": ("coexistence",),
+    "analyses.compete": ("compete",),
+    "analyses.cycles": ("cycles",),
+    "analyses.derive": ("derive",),
+    "analyses.equilibria": ("equilibria",),
+    "analyses.ess": ("ess",),
+    "analyses.evolve": ("evolve",),
+    "analyses.explore": ("explore",),
+    "analyses.invade": ("invade",),
+    "analyses.landscape": ("landscape",),
+    "analyses.pip": ("pip",),
+    "analyses.simulate": ("simulate",),
+    "analyses.singular": ("singular",),
+    "analyses.sweep": ("sweep",),
+    "analyses.tournament": ("tournament",),
+    "analyses.track": ("track",),
     "core.errors": ("InputError", "InterpretedWarning", "ModelError"),
-    "core.game": ("Game",),
-    "core.mesh": ("Mesh",),
-    "core.model": ("Delay", "Flow", "Map", "Species"),
-    "results.base": ("Result", "load"),
-    "core.record": ("Record",),
+    "core.model.base": ("Delay", "Flow", "Map", "Species"),
+    "core.model.game": ("Game",),
+    "core.model.mesh": ("Mesh",),
+    "core.records.record": ("Record",),
     "core.scenario": ("Scenario",),
     "core.strategy": ("Fixed", "Function", "Strategy"),
     "core.table": ("Table",),
-    "ecology.attractors": ("attractors",),
-    "ecology.cycles": ("cycles",),
-    "ecology.equilibria": ("equilibria",),
-    "ecology.series": ("simulate",),
-    "evolution.derive": ("derive",),
-    "evolution.evolve": ("evolve",),
-    "evolution.explore": ("explore",),
-    "evolution.landscapes": ("coexistence", "landscape"),
-    "evolution.panels": ("pip",),
-    "evolution.singular": ("singular",),
-    "evolution.sweep": ("sweep",),
-    "evolution.track": ("track",),
-    "invasion.compete": ("compete",),
-    "invasion.ess": ("ess",),
-    "invasion.invade": ("invade",),
-    "invasion.tournament": ("tournament",),
+    "results.base": ("Result", "load"),
 }
 
 __all__ = [

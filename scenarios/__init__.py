@@ -4,16 +4,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from scenarios.analyses import run
     from scenarios.catalogue import names, reproduce
-    from scenarios.documents import get
+    from scenarios.plans import run
     from scenarios.report.page import write_report
+    from scenarios.toml_files import get
 
 _HOMES = {
-    "get": "documents",
+    "get": "toml_files",
     "names": "catalogue",
     "reproduce": "catalogue",
-    "run": "analyses",
+    "run": "plans",
     "write_report": "report.page",
 }
 __all__ = ["get", "names", "reproduce", "run", "write_report"]

@@ -8,7 +8,7 @@ from typing import Unpack
 from adaptive import InputError, Scenario
 from adaptive.core.errors import unknown
 from adaptive.core.settings import Options
-from adaptive.results.bundles import Reproduction
+from adaptive.results.reproduction import Reproduction
 
 PAPERS = ("kaitala", "kokko", "hanski", "erlinge", "grouse")
 _MODULES = (

@@ -3,8 +3,8 @@
 from typing import Any
 
 from adaptive import Fixed, InputError, Strategy
-from adaptive.core.anatomy import Anatomy
-from adaptive.core.declarations import Kind
+from adaptive.core.model.declarations import Kind
+from adaptive.core.model.spec import Anatomy
 from strategies.kokko import BroodRule, optimal_brood
 
 

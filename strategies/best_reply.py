@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from adaptive import Function, InputError, Strategy
-from adaptive.core.anatomy import Anatomy
 from adaptive.core.arrays import Array
-from adaptive.core.declarations import Kind
+from adaptive.core.model.declarations import Kind
+from adaptive.core.model.spec import Anatomy
 
 MOST_ACTIONS = 4
 _STEP = 2e-4

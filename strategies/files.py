@@ -8,8 +8,8 @@ from typing import Any
 
 from adaptive import InputError, ModelError
 from adaptive.core.errors import blame, place
-from adaptive.core.reading import later_reader, read_text
-from strategies.neighbours import Neighbours
+from adaptive.core.tabular.encodings import later_reader, read_text
+from strategies.user_imports import Neighbours
 
 
 def load_module(path: Path) -> types.ModuleType:

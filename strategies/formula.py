@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from adaptive import Function, InputError, Strategy
-from adaptive.core.anatomy import Anatomy
-from adaptive.core.declarations import Kind
 from adaptive.core.errors import identifier, number, unknown
 from adaptive.core.limits import LIMITS, counted
-from adaptive.core.model import parameters
+from adaptive.core.model.base import parameters
+from adaptive.core.model.declarations import Kind
+from adaptive.core.model.spec import Anatomy
 from adaptive.core.strategy import require_actions
 
 

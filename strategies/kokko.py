@@ -5,8 +5,8 @@ import math
 from typing import Any
 
 from adaptive import Strategy
-from adaptive.core.anatomy import Anatomy
-from adaptive.core.declarations import Kind
+from adaptive.core.model.declarations import Kind
+from adaptive.core.model.spec import Anatomy
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

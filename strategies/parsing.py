@@ -6,9 +6,9 @@ from pathlib import Path
 
 from adaptive import Fixed, InputError, Scenario, Strategy
 from adaptive.core.errors import unknown
-from adaptive.core.names import spelled
+from adaptive.core.identifiers import spelled
 from adaptive.core.scenario import ScenarioLike, as_scenario, read_traits
-from adaptive.core.workbooks import SHEET
+from adaptive.core.tabular.excel import SHEET
 from strategies.best_reply import BestReply
 from strategies.files import load_module, own_names
 from strategies.formula import Formula

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from adaptive import InputError, Table
-from adaptive.core.columns import Columns, frame_columns
-from adaptive.core.delimited import in_text
-from adaptive.core.names import spelled
-from adaptive.core.reading import read_text
-from adaptive.core.rows import is_frame
+from adaptive.core.identifiers import spelled
 from adaptive.core.scenario import ScenarioLike, as_scenario
-from adaptive.core.workbooks import WORKBOOKS, in_workbook
+from adaptive.core.table_columns import Columns, frame_columns
+from adaptive.core.tabular.encodings import read_text
+from adaptive.core.tabular.excel import WORKBOOKS, in_workbook
+from adaptive.core.tabular.header import is_frame
+from adaptive.core.tabular.text import in_text
 
 
 def read_table(

@@ -17,8 +17,8 @@ import adaptive
 import scenarios
 import strategies
 from adaptive.core.limits import LIMITS
-from scenarios.analyses import ANALYSES, keywords
 from scenarios.cli.commands import app
+from scenarios.plans import ANALYSES, keywords
 from tests.marks import long_if
 
 ROOT = Path(__file__).parents[1]

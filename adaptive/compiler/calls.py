@@ -5,12 +5,12 @@ A `stepper` is `Residents.stepper`, and a `grower` is `Mutants.grower`. Each is 
 
 import math
 
-from adaptive.compiler.growing import Brief
-from adaptive.compiler.model_kernels import BLOCK
-from adaptive.compiler.native import FAULT, OK, OVERFLOW, WORD, address, invoke, table_row
-from adaptive.compiler.stepping import Plan
+from adaptive.compiler.backend.addresses import FAULT, OK, OVERFLOW, WORD, address, invoke, table_row
+from adaptive.compiler.engine.mutant_growth import Brief
+from adaptive.compiler.engine.resident_step import Plan
+from adaptive.compiler.model.kernels import BLOCK
 from adaptive.core.arrays import Array
-from adaptive.core.magnitudes import HUGE, TINY
+from adaptive.core.constants import HUGE, TINY
 
 __all__ = ["BLOCK", "FAULT", "OK", "OVERFLOW"]
 

@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from adaptive.compiler import growing
-from adaptive.compiler.audit import Comparison, compare, identical
-from adaptive.compiler.faults import Autopsy, examine
-from adaptive.compiler.interpreter import ONE_AT_A_TIME, callback, forgivingly, handle_of, raise_pending
-from adaptive.compiler.kernels import Program
-from adaptive.compiler.layout import Layout
-from adaptive.compiler.linker import Mode
-from adaptive.compiler.model_kernels import BLOCK, FEW_STAGES
-from adaptive.compiler.native import address, array_at, invoke
-from adaptive.compiler.packing import Pack
-from adaptive.compiler.randomness import twice
+from adaptive.compiler.backend.addresses import address, array_at, invoke
+from adaptive.compiler.engine import mutant_growth
+from adaptive.compiler.layout.parameter_pack import Pack
+from adaptive.compiler.layout.row import Layout
+from adaptive.compiler.layout.row_tables import POSITIVE_ROLE, SIGNED_ROLE
+from adaptive.compiler.model.audit import Comparison, compare, identical
+from adaptive.compiler.model.by_stage_buffers import Staging
+from adaptive.compiler.model.by_stage_interpreter import StageInterpreter
+from adaptive.compiler.model.faults import Autopsy, examine
+from adaptive.compiler.model.interpreter import ONE_AT_A_TIME, callback, forgivingly, handle_of, raise_pending
+from adaptive.compiler.model.kernels import BLOCK, FEW_STAGES
+from adaptive.compiler.model.program import Program
+from adaptive.compiler.model.randomness import twice
 from adaptive.compiler.residents import NO_GAME, RATE_FLOOR, audit_rule, comparable
-from adaptive.compiler.stage_interpreter import StageInterpreter
-from adaptive.compiler.staging import Staging
-from adaptive.compiler.tables import POSITIVE_ROLE, SIGNED_ROLE
+from adaptive.compiler.translate.linker import Mode
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError
 from adaptive.core.strategy import Fixed
@@ -74,10 +74,10 @@ class Mutants:
         blocks = blocks and kind.size <= FEW_STAGES and not (kind.carries or self.by_stage or self.layout.choices)
         if self.pulse:
             self.pulse.bind()
-        brief = growing.Brief(
-            choose=growing.choose.address if self.varying else 0,
-            grow=growing.grow.address,
-            regrow=0 if program.anatomy.continuous else growing.regrow.address,
+        brief = mutant_growth.Brief(
+            choose=mutant_growth.choose.address if self.varying else 0,
+            grow=mutant_growth.grow.address,
+            regrow=0 if program.anatomy.continuous else mutant_growth.regrow.address,
             inputs=self.layout.inputs,
             view_width=self._view_width,
             continuous=program.anatomy.continuous,
@@ -119,7 +119,8 @@ class Mutants:
         """The mutants' actions in a row, a column for each. The first is NaN for one that has none."""
         if self.varying:
             invoke(
-                growing.choose.address, (self.grower, address(row), address(self.actions), self.count, 0, self.count)
+                mutant_growth.choose.address,
+                (self.grower, address(row), address(self.actions), self.count, 0, self.count),
             )
         return np.asarray(self.actions[0])
 

@@ -8,20 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptive.compiler import randomness, stepping
-from adaptive.compiler.audit import Comparison, compare
-from adaptive.compiler.faults import Autopsy, Fault, examine
-from adaptive.compiler.interpreter import ONE_AT_A_TIME, callback, forgivingly, handle_of, raise_pending
-from adaptive.compiler.kernels import Program
-from adaptive.compiler.linker import Mode
-from adaptive.compiler.native import OK, address, array_at, invoke
-from adaptive.compiler.outputs import STARVED
-from adaptive.compiler.packing import Pack
-from adaptive.compiler.stage_interpreter import StageInterpreter
-from adaptive.compiler.staging import Staging, audited_cues
+from adaptive.compiler.backend.addresses import OK, address, array_at, invoke
+from adaptive.compiler.engine import resident_step
+from adaptive.compiler.layout.parameter_pack import Pack
+from adaptive.compiler.layout.return_values import STARVED
+from adaptive.compiler.model import randomness
+from adaptive.compiler.model.audit import Comparison, compare
+from adaptive.compiler.model.by_stage_buffers import Staging, audited_cues
+from adaptive.compiler.model.by_stage_interpreter import StageInterpreter
+from adaptive.compiler.model.faults import Autopsy, Fault, examine
+from adaptive.compiler.model.interpreter import ONE_AT_A_TIME, callback, forgivingly, handle_of, raise_pending
+from adaptive.compiler.model.program import Program
+from adaptive.compiler.translate.linker import Mode
 from adaptive.core.arrays import Array
+from adaptive.core.constants import ABSENT
 from adaptive.core.errors import InputError
-from adaptive.core.magnitudes import ABSENT
 from adaptive.core.strategy import Fixed, Strategy
 
 NO_GAME = "`best-reply` can't be used beside a resident that sees the individual's own stage. Try `derive`."
@@ -77,15 +78,15 @@ class Residents:
         rules = [self._rule(k, compiled) for k in self._asked]
         self._rules = np.array(rules, np.int64) if rules else None
         playing = {self.members[rule.type].species for rule in rules if rule.plays}
-        self._sweeps = stepping.SWEEPS if len(playing) > 1 else 1
+        self._sweeps = resident_step.SWEEPS if len(playing) > 1 else 1
         kernel, residents_at = self._staging.residents() if compiled else (0, 0)
         self.interpreted = not (kernel and all(rule.kernel for rule in rules))
         self.runs_alone = self._alone and not (self.interpreted or has_cues or playing)
         if self._pulse:
             self._pulse.bind(compiled)
-        plan = stepping.Plan(
-            advance=stepping.advance.address,
-            run_alone=stepping.run_alone.address if self.runs_alone else 0,
+        plan = resident_step.Plan(
+            advance=resident_step.advance.address,
+            run_alone=resident_step.run_alone.address if self.runs_alone else 0,
             shape_at=self._shape_at,
             model_at=program.pack.address,
             numbers_at=address(self._numbers),
@@ -108,14 +109,14 @@ class Residents:
         self._has_cues, self._plan = has_cues, np.array(plan, np.int64)
         self.stepper: int = address(self._plan)
 
-    def _rule(self, k: int, compiled: bool) -> stepping.Rule:
+    def _rule(self, k: int, compiled: bool) -> resident_step.Rule:
         species, kernel, pack_at = self.members[k].species, 0, 0
         if compiled:
             weights_at = address(self._weights[self.layout.places[k].stages.start :])
             kernel, pack_at = self._staging.rule(species, self.packs[k], k, weights_at)
         bounds_at = self.program.bounds_at[species]
         always = k in self.layout.choices or species in self._absent
-        return stepping.Rule(k, kernel, pack_at, bounds_at, self._plays(k), always)
+        return resident_step.Rule(k, kernel, pack_at, bounds_at, self._plays(k), always)
 
     def learn(self, row: Array) -> None:
         """See how the model takes types that act by stage, if there are any."""
@@ -163,7 +164,7 @@ class Residents:
 
     def fill(self, row: Array) -> bool:
         """Fill in a row without advancing it, and say whether that worked."""
-        status = invoke(stepping.advance.address, (self.stepper, address(row), 0, 0))
+        status = invoke(resident_step.advance.address, (self.stepper, address(row), 0, 0))
         raise_pending()
         return status == OK
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from adaptive.core.libraries import is_library as is_library
+from adaptive.core.user_code import is_library as is_library
 
 _LOOKALIKES = str.maketrans("01", "ol")
 
@@ -102,3 +102,9 @@ def blame(error: BaseException) -> str:
     """The last line of the user's own code that `error` passed through, in brackets; or nothing."""
     frames = [f for f in traceback.extract_tb(error.__traceback__) if not is_library(f.filename)]
     return f" ({place(frames[-1].filename, frames[-1].lineno)})" if frames else ""
+
+
+def positive(name: str, value: object) -> float:
+    if number(name, value) <= 0:
+        raise InputError(f"{name} must be above 0, but is {value!r}.")
+    return number(name, value)

@@ -5,9 +5,9 @@ import inspect
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from adaptive.core.anatomy import Anatomy
 from adaptive.core.errors import identifier, unknown
-from adaptive.core.model import Model, parameters
+from adaptive.core.model.base import Model, parameters
+from adaptive.core.model.spec import Anatomy
 from adaptive.core.strategy import Strategy
 
 _MOST_NAMED = 60

@@ -6,16 +6,16 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-from adaptive.core.anatomy import Anatomy
-from adaptive.core.columns import frame_columns
-from adaptive.core.declarations import Kind
 from adaptive.core.errors import InputError, identifier, unknown
+from adaptive.core.identifiers import keyed, spelled
 from adaptive.core.lazy import lazy
-from adaptive.core.model import Model, with_parameters
-from adaptive.core.names import keyed, spelled
-from adaptive.core.rows import is_frame
+from adaptive.core.model.base import Model, with_parameters
+from adaptive.core.model.declarations import Kind
+from adaptive.core.model.spec import Anatomy
 from adaptive.core.strategy import Fixed, Function, Strategy, StrategyLike
 from adaptive.core.table import Table
+from adaptive.core.table_columns import frame_columns
+from adaptive.core.tabular.header import is_frame
 
 NONE = "none"
 """As a resident, this leaves its species out."""

@@ -10,12 +10,12 @@ import types
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Self, TypeAlias
 
-from adaptive.core.anatomy import Anatomy
-from adaptive.core.declarations import Kind
-from adaptive.core.defaults import keep_new_defaults
+from adaptive.core.dataclass_defaults import keep_new_defaults
 from adaptive.core.errors import InputError, ModelError, number, unknown, within
-from adaptive.core.libraries import count_as_users
-from adaptive.core.names import keyed
+from adaptive.core.identifiers import keyed
+from adaptive.core.model.declarations import Kind
+from adaptive.core.model.spec import Anatomy
+from adaptive.core.user_code import count_as_users
 
 
 class Strategy:

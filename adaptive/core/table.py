@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adaptive.core.anatomy import Anatomy
 from adaptive.core.arrays import Array
-from adaptive.core.declarations import Kind
 from adaptive.core.errors import InputError, identifier, unknown, within
+from adaptive.core.identifiers import keyed
 from adaptive.core.limits import counted
-from adaptive.core.names import keyed
-from adaptive.core.rows import is_frame
+from adaptive.core.model.declarations import Kind
+from adaptive.core.model.spec import Anatomy
 from adaptive.core.strategy import Strategy, require_actions
+from adaptive.core.tabular.header import is_frame
 
 
 class Table(Strategy):

@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.compiler.calls import FAULT
-from adaptive.compiler.interpreter import raise_pending
-from adaptive.compiler.packing import Pack
+from adaptive.compiler.layout.parameter_pack import Pack
+from adaptive.compiler.model.interpreter import raise_pending
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, ModelError, number, within
 from adaptive.core.limits import counted
-from adaptive.ecology import breaks
-from adaptive.ecology.community import Community
-from adaptive.ecology.orbit import Settled
-from adaptive.ecology.series import turn_of
-from adaptive.ecology.study import NOISE_BLOCK, Study, middle
-from adaptive.solvers.demography import NOVEL, PAUSED, TIME, Habitat, Heredity, live
+from adaptive.ecology.attractors.time_series import turn_of
+from adaptive.ecology.flows import discontinuities
+from adaptive.ecology.orbits.orbit import Settled
+from adaptive.ecology.setup.community import Community
+from adaptive.ecology.setup.study import NOISE_BLOCK, Study, middle
+from adaptive.solvers.individuals.birth_death import NOVEL, PAUSED, TIME, Habitat, Heredity, live
 
 _TURNOVER = 1.0
 _STEP = 0.25
@@ -57,7 +57,7 @@ def demography(found: Settled, size: int, turnover: float) -> Demography:
         generation = 1 / turnover if turnover else turn_of(found)
     seen = community.observe(orbit.rows) if anatomy.signed else {}
     sizes = {name: float(abs(seen[name]).max()) / anatomy.length(name) or 1.0 for name in anatomy.signed}
-    jumps = breaks.jumps(community, found.end.z).tolist() if anatomy.continuous else []
+    jumps = discontinuities.jumps(community, found.end.z).tolist() if anatomy.continuous else []
     return Demography(size / density, turnover, generation, sizes, jumps)
 
 

@@ -16,15 +16,15 @@ from adaptive.compiler.calls import OK
 from adaptive.core.arrays import Array
 from adaptive.core.limits import counted
 from adaptive.core.strategy import Strategy
-from adaptive.ecology.assembly import introduce, without_lost
-from adaptive.ecology.community import Community, Member
+from adaptive.ecology.attractors.regroup import introduce, without_lost
+from adaptive.ecology.attractors.time_series import turn_of
 from adaptive.ecology.individuals import Crowd, Demography, counts_at, demography
-from adaptive.ecology.orbit import Settled
-from adaptive.ecology.series import turn_of
-from adaptive.ecology.study import Study
+from adaptive.ecology.orbits.orbit import Settled
+from adaptive.ecology.setup.community import Community, Member
+from adaptive.ecology.setup.study import Study
 from adaptive.results.invasions import Invasion
-from adaptive.solvers.demography import EMPTY, TIME
-from adaptive.solvers.sampling import seeded
+from adaptive.solvers.individuals.birth_death import EMPTY, TIME
+from adaptive.solvers.individuals.random import seeded
 
 _TRIALS = 20_000
 _BATCHES, _LARGEST_BATCH = 16, 5000

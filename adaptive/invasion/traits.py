@@ -10,7 +10,7 @@ from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, interval, unknown
 from adaptive.core.settings import Options
 from adaptive.core.strategy import Strategy, StrategyLike
-from adaptive.ecology.study import Study, middle
+from adaptive.ecology.setup.study import Study, middle
 from adaptive.results.scales import spaced
 
 Range = tuple[float, float]

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.font_manager import FontProperties
 
 from adaptive.core.arrays import Array, runs
-from adaptive.plots.axes import inches
-from adaptive.plots.keys import LABEL_SHARE
-from adaptive.plots.lettering import LETTER, wrapped
-from adaptive.plots.look import Look
 from adaptive.plots.regions import EXTINCT
+from adaptive.plots.style.axes import inches
+from adaptive.plots.style.legends import LABEL_SHARE
+from adaptive.plots.style.palette import Look
+from adaptive.plots.style.text import LETTER, wrapped
 from adaptive.results.verdicts import UNDEFINED
 
 _SIZE = "x-small"

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.collections import LineCollection
 
 from adaptive.core.arrays import Array
-from adaptive.plots.axes import inches, scale_for
-from adaptive.plots.look import VERMILION, Look
+from adaptive.plots.style.axes import inches, scale_for
+from adaptive.plots.style.palette import VERMILION, Look
 from adaptive.results.scales import to_scale
 
 FIRST, OTHERS = "reached from the initial state", "reached from other states"

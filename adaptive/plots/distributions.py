@@ -3,9 +3,9 @@
 from functools import partial
 from typing import Any
 
-from adaptive.plots.layout import Drawing
-from adaptive.plots.lettering import text
-from adaptive.plots.look import Look
+from adaptive.plots.style.layout import Drawing
+from adaptive.plots.style.palette import Look
+from adaptive.plots.style.text import text
 from adaptive.results.attractors import Attractor
 from adaptive.results.series import Series
 

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.markers import TICKUP
 
 from adaptive.core.arrays import Array
-from adaptive.plots.ecology import attractor_drawings
-from adaptive.plots.layout import Drawing, Painter
-from adaptive.plots.look import Look
-from adaptive.plots.selection import with_errors
+from adaptive.plots.attractors import attractor_drawings
+from adaptive.plots.landscape import with_errors
+from adaptive.plots.style.layout import Drawing, Painter
+from adaptive.plots.style.palette import Look
 from adaptive.results.ess import Ess, Profile, Response
 
 _MOST_ACTIONS = 6

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.plots.axes import scale_name
-from adaptive.plots.layout import Drawing
-from adaptive.plots.look import Look
+from adaptive.plots.style.axes import scale_name
+from adaptive.plots.style.layout import Drawing
+from adaptive.plots.style.palette import Look
 from adaptive.results.evolution import Evolution
 
 _ENDS = {

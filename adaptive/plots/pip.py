@@ -10,17 +10,17 @@ import numpy as np
 from matplotlib.colors import to_rgba_array
 
 from adaptive.core.arrays import Array
-from adaptive.plots.axes import OBVIOUS, even_ticks, inches, is_obvious
 from adaptive.plots.callouts import Callouts
 from adaptive.plots.diagrams import diagram
-from adaptive.plots.layout import Drawing, Painter, asked_width
-from adaptive.plots.lettering import wrapped
-from adaptive.plots.look import CLASSES, VERMILION, Look
 from adaptive.plots.regions import EXTINCT, hearts, regions_of
-from adaptive.results.naming import constant_totals
-from adaptive.results.panels import Pips
+from adaptive.plots.style.axes import OBVIOUS, even_ticks, inches, is_obvious
+from adaptive.plots.style.layout import Drawing, Painter, asked_width
+from adaptive.plots.style.palette import CLASSES, VERMILION, Look
+from adaptive.plots.style.text import wrapped
 from adaptive.results.pip import Pip
+from adaptive.results.pip_panels import Pips
 from adaptive.results.scales import to_scale
+from adaptive.results.text.naming import constant_totals
 from adaptive.results.verdicts import FAILS, INVADES, NEUTRAL, UNDECIDED, UNDEFINED
 
 # Code -> its name in `colors`, its label, its colour (by default the paper's), and its darkness in black and white.

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 
-from adaptive.plots.axes import scale_name
-from adaptive.plots.layout import Drawing
-from adaptive.plots.lettering import text
-from adaptive.plots.look import BLUE, ORANGE, VERMILION, Look
+from adaptive.plots.style.axes import scale_name
+from adaptive.plots.style.layout import Drawing
+from adaptive.plots.style.palette import BLUE, ORANGE, VERMILION, Look
+from adaptive.plots.style.text import text
 from adaptive.results.populations import Populations
 
 _MOST_PANELS = 6

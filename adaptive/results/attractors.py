@@ -10,10 +10,10 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.results.base import Result
 from adaptive.results.distributions import Distribution, T, distribution_rows, summarised
-from adaptive.results.encoding import Stored
-from adaptive.results.naming import abundance, constant_totals, state_name
-from adaptive.results.phrases import listed
 from adaptive.results.sheets import Sheet
+from adaptive.results.storage.encoding import Stored
+from adaptive.results.text.naming import abundance, constant_totals, state_name
+from adaptive.results.text.phrases import listed
 
 _COURSES = {
     "equilibrium": "the population settles at an equilibrium",

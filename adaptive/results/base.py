@@ -12,12 +12,12 @@ from typing import Any
 
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, unknown
-from adaptive.core.extras import optional
-from adaptive.results import storage
-from adaptive.results.encoding import Stored, plain
-from adaptive.results.figures import FORMATS, checked_options
-from adaptive.results.grids import Grid, dataset
+from adaptive.core.optional_imports import optional
+from adaptive.results.plot_options import FORMATS, checked_options
 from adaptive.results.sheets import Sheet, printable
+from adaptive.results.storage import folders
+from adaptive.results.storage.datasets import Grid, dataset
+from adaptive.results.storage.encoding import Stored, plain
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,7 +77,7 @@ class Result(Stored):
         The options are those of `plot`. A different result that is already there is moved to its subfolder `earlier`.
         """
         options = checked_options(options, ("formats",))
-        with storage.staged(Path(folder), self) as stage:
+        with folders.staged(Path(folder), self) as stage:
             self._write(stage, formats, **options)
         return Path(folder)
 
@@ -159,9 +159,9 @@ def paragraphs(lines: list[str]) -> str:
 
 def load(folder: str | os.PathLike[str]) -> Any:
     """The result that was saved in `folder`."""
-    return storage.read(Path(folder))
+    return folders.read(Path(folder))
 
 
 def _plots() -> Any:
     """The figures, imported only when one is wanted: they sit above every analysis, and load slowly."""
-    return importlib.import_module("adaptive.plots")
+    return importlib.import_module("adaptive.plots.draw")

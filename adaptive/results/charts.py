@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adaptive.core.arrays import Array
-from adaptive.results.encoding import Stored
+from adaptive.results.storage.encoding import Stored
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.results.attractors import Attractor
 from adaptive.results.base import Result
-from adaptive.results.encoding import Stored
-from adaptive.results.grids import Grid
-from adaptive.results.phrases import listed, measured
 from adaptive.results.sheets import Sheet
+from adaptive.results.storage.datasets import Grid
+from adaptive.results.storage.encoding import Stored
+from adaptive.results.text.phrases import listed, measured
 
 _PHRASES = {
     "replaces": "replaces the resident",

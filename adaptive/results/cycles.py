@@ -7,10 +7,10 @@ from typing import Any
 from adaptive.core.arrays import Array
 from adaptive.results.attractors import Attractor, attractor_sentences
 from adaptive.results.base import Result
-from adaptive.results.encoding import Stored
-from adaptive.results.grids import Grid
-from adaptive.results.naming import state_name
 from adaptive.results.sheets import Sheet
+from adaptive.results.storage.datasets import Grid
+from adaptive.results.storage.encoding import Stored
+from adaptive.results.text.naming import state_name
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from adaptive.core.arrays import Array, thinned
 from adaptive.core.table import Table
 from adaptive.results.attractors import Attractor, attractor_sentences, attractor_sheets
 from adaptive.results.base import Result
-from adaptive.results.encoding import Stored
 from adaptive.results.ess import Ess, deciding_test, rounded_sheet
-from adaptive.results.phrases import measured, per_time
 from adaptive.results.sheets import Sheet
+from adaptive.results.storage.encoding import Stored
+from adaptive.results.text.phrases import measured, per_time
 
 _PRINTED_ROWS = 12
 _PRINTED_GRIDS = {2: (4, 3), 3: (3, 2, 2)}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from adaptive.core.arrays import Array
-from adaptive.results.encoding import Stored
+from adaptive.results.storage.encoding import Stored
 
 T = TypeVar("T")
 

@@ -8,9 +8,9 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.results.attractors import Attractor
 from adaptive.results.base import Result
-from adaptive.results.encoding import Stored
-from adaptive.results.grids import Grid
 from adaptive.results.sheets import Sheet
+from adaptive.results.storage.datasets import Grid
+from adaptive.results.storage.encoding import Stored
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,10 +12,10 @@ from adaptive.core.strategy import Fixed
 from adaptive.core.table import Table
 from adaptive.results.attractors import Attractor, attractor_sentences, attractor_sheets
 from adaptive.results.base import Result
-from adaptive.results.encoding import Stored
-from adaptive.results.naming import resident_name
-from adaptive.results.phrases import measured, per_time
 from adaptive.results.sheets import Sheet
+from adaptive.results.storage.encoding import Stored
+from adaptive.results.text.naming import resident_name
+from adaptive.results.text.phrases import measured, per_time
 
 _PRINTED_ROWS = 9
 _NO_GAIN = 1e-11

@@ -6,10 +6,10 @@ from typing import Any
 from adaptive.core.errors import InputError
 from adaptive.core.scenario import read_traits
 from adaptive.results.base import Result
-from adaptive.results.encoding import Stored
-from adaptive.results.naming import abundance
-from adaptive.results.phrases import held_phrase, trait_text
 from adaptive.results.sheets import Sheet
+from adaptive.results.storage.encoding import Stored
+from adaptive.results.text.naming import abundance
+from adaptive.results.text.phrases import held_phrase, trait_text
 
 _OUTCOMES = {
     "uninvadable": "ends where no mutant{whose} in the range can invade",

@@ -6,10 +6,10 @@ from typing import Any
 
 from adaptive.results.attractors import Attractor, attractor_sentences, attractor_sheets
 from adaptive.results.base import Result
-from adaptive.results.encoding import Stored
-from adaptive.results.naming import resident_name
-from adaptive.results.phrases import listed, measured, per_time
 from adaptive.results.sheets import Sheet
+from adaptive.results.storage.encoding import Stored
+from adaptive.results.text.naming import resident_name
+from adaptive.results.text.phrases import listed, measured, per_time
 
 _HEADS = {"fails": "Can't invade", "invades": "Can invade", "depends": "Depends on the attractor"}
 _ONE = {

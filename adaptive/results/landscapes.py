@@ -9,12 +9,12 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.results.base import Result
 from adaptive.results.coalitions import coalitions
-from adaptive.results.grids import Grid
-from adaptive.results.naming import trait_name
-from adaptive.results.phrases import listed, measured
 from adaptive.results.pip import Pip
 from adaptive.results.scales import from_scale, to_scale
 from adaptive.results.sheets import Sheet
+from adaptive.results.storage.datasets import Grid
+from adaptive.results.text.naming import trait_name
+from adaptive.results.text.phrases import listed, measured
 from adaptive.results.verdicts import FAILS, INVADES, NEUTRAL, UNDECIDED, UNDEFINED, VERDICTS, verdict_words
 
 _MOST_ENDS = 4

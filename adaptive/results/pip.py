@@ -10,12 +10,12 @@ import numpy as np
 from adaptive.core.arrays import Array, runs
 from adaptive.core.errors import InputError
 from adaptive.results.base import Result
-from adaptive.results.grids import Grid, apart
-from adaptive.results.naming import trait_name
-from adaptive.results.phrases import held_phrase, listed, plural, trait_text
 from adaptive.results.scales import is_log
 from adaptive.results.sheets import Sheet
 from adaptive.results.singular import CLASS_NAMES, with_error
+from adaptive.results.storage.datasets import Grid, apart
+from adaptive.results.text.naming import trait_name
+from adaptive.results.text.phrases import held_phrase, listed, plural, trait_text
 from adaptive.results.verdicts import FAILS, INVADES, NEUTRAL, UNDECIDED, UNDEFINED, VERDICTS, verdict_words
 
 _MOST_NAMED = 4

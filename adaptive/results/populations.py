@@ -8,11 +8,11 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.results.base import Result
-from adaptive.results.encoding import Stored
 from adaptive.results.evolution import Type
-from adaptive.results.grids import Grid
-from adaptive.results.phrases import held_phrase, listed, plural, trait_text
 from adaptive.results.sheets import Sheet
+from adaptive.results.storage.datasets import Grid
+from adaptive.results.storage.encoding import Stored
+from adaptive.results.text.phrases import held_phrase, listed, plural, trait_text
 
 _PREDICTIONS = {
     "cycle": "predicts that the traits cycle",

@@ -8,10 +8,10 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.results.base import Result
 from adaptive.results.distributions import DistributionSeries, summarised
-from adaptive.results.grids import Grid, apart
-from adaptive.results.naming import state_name
-from adaptive.results.phrases import listed
 from adaptive.results.sheets import Sheet
+from adaptive.results.storage.datasets import Grid, apart
+from adaptive.results.text.naming import state_name
+from adaptive.results.text.phrases import listed
 
 
 @dataclass(frozen=True, eq=False, repr=False)

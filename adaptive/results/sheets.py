@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from adaptive.results.encoding import Stored
+from adaptive.results.storage.encoding import Stored
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _CHUNK = 20_000

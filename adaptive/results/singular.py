@@ -8,11 +8,11 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.results.base import Result
-from adaptive.results.encoding import Stored
-from adaptive.results.grids import Grid, apart
-from adaptive.results.naming import is_game, trait_name
-from adaptive.results.phrases import held_phrase, listed, measured, trait_text
 from adaptive.results.sheets import Sheet
+from adaptive.results.storage.datasets import Grid, apart
+from adaptive.results.storage.encoding import Stored
+from adaptive.results.text.naming import is_game, trait_name
+from adaptive.results.text.phrases import held_phrase, listed, measured, trait_text
 
 
 @dataclass(frozen=True)

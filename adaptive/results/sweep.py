@@ -11,11 +11,11 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.results.base import Result
 from adaptive.results.distributions import Distribution, distribution_rows, summarised
-from adaptive.results.grids import Grid, apart
-from adaptive.results.naming import trait_name
-from adaptive.results.phrases import listed, plural
 from adaptive.results.sheets import Sheet
 from adaptive.results.singular import SingularPoint
+from adaptive.results.storage.datasets import Grid, apart
+from adaptive.results.text.naming import trait_name
+from adaptive.results.text.phrases import listed, plural
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,9 +9,9 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.results.base import Result
-from adaptive.results.grids import Grid
-from adaptive.results.phrases import listed, measured
 from adaptive.results.sheets import Sheet, printable
+from adaptive.results.storage.datasets import Grid
+from adaptive.results.text.phrases import listed, measured
 from adaptive.results.verdicts import FAILS, INVADES, UNDECIDED, VERDICTS, verdict_words
 
 _MOST_CYCLES = 20

@@ -11,10 +11,10 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.results.base import Result
-from adaptive.results.grids import Grid, apart
-from adaptive.results.phrases import held_phrase, listed, measured, plural
 from adaptive.results.scales import from_scale, is_log, to_scale
 from adaptive.results.sheets import Sheet
+from adaptive.results.storage.datasets import Grid, apart
+from adaptive.results.text.phrases import held_phrase, listed, measured, plural
 
 Row = dict[str, Any]
 _PIXELS = 201

@@ -18,8 +18,8 @@ import scipy
 
 from adaptive.core.arrays import Array
 from adaptive.core.files import atomic
-from adaptive.results.encoding import decode, encode
-from adaptive.results.storage import read_arrays, write_arrays
+from adaptive.results.storage.encoding import decode, encode
+from adaptive.results.storage.folders import read_arrays, write_arrays
 from adaptive.runtime.fingerprint import Fingerprint, engine_digest
 
 INTERVAL = 1.0

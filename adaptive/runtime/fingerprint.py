@@ -19,10 +19,10 @@ import cloudpickle
 import numpy as np
 
 from adaptive.core.errors import is_library
-from adaptive.core.model import Model
+from adaptive.core.model.base import Model
 from adaptive.core.scenario import Scenario
 from adaptive.core.strategy import Strategy
-from adaptive.runtime.imports import imported_by
+from adaptive.runtime.user_imports import imported_by
 
 _FOREIGN = frozenset({"numpy", "scipy", "numba", "mpmath", "llvmlite", *sys.stdlib_module_names})
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, np.generic, range, slice, type(...))

@@ -13,7 +13,7 @@ from typing import Any, Generic, TypeVar
 import joblib
 
 from adaptive.core.errors import InputError
-from adaptive.runtime import parcels
+from adaptive.runtime import job_pickling
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -43,7 +43,7 @@ def dask_client() -> Any:
 
 def on_cluster(work: Callable[[T], R], todo: list[tuple[int, T]], code: Any, client: Any) -> Iterator[tuple[int, R]]:
     workers = max(sum(client.nthreads().values()), 2)
-    for results in _share(parcels.wrap(work, code, local=False), todo, workers, client):
+    for results in _share(job_pickling.wrap(work, code, local=False), todo, workers, client):
         yield from results
 
 
@@ -91,7 +91,7 @@ class _Handover(Generic[T, R]):
         self._finished = 0
         self._parcel: bytes | InputError
         try:
-            self._parcel = parcels.wrap(work, code, local=True)  # Now, before any task changes what it holds.
+            self._parcel = job_pickling.wrap(work, code, local=True)  # Now, before any task changes what it holds.
         except InputError as error:
             self._parcel = error
 
@@ -150,5 +150,5 @@ def _share(parcel: bytes, todo: list[tuple[int, Any]], workers: int, client: Any
 
 
 def _run_parcel(parcel: bytes, chunk: list[tuple[int, Any]]) -> list[tuple[int, Any]]:
-    work = parcels.unwrap(parcel)
+    work = job_pickling.unwrap(parcel)
     return [(index, work(task)) for index, task in chunk]

@@ -20,9 +20,9 @@ import scenarios
 import strategies
 from adaptive import results
 from adaptive.core.lazy import lazy
-from adaptive.results.encoding import Stored
-from scenarios.analyses import ANALYSES
+from adaptive.results.storage.encoding import Stored
 from scenarios.cli.commands import app
+from scenarios.plans import ANALYSES
 
 _TERM = r"[a-z_]\w*(?:\([^)]*\))?"
 _ENTRY = re.compile(rf"^({_TERM}(?:, {_TERM})*): ", re.MULTILINE)

@@ -11,11 +11,11 @@ from typing import Any
 
 import adaptive
 from adaptive import InputError
-from adaptive.core.reading import files_read
-from adaptive.core.unused import uses
+from adaptive.analyses.unused_options import uses
+from adaptive.core.tabular.encodings import files_read
 from adaptive.results.sheets import Sheet
 from adaptive.runtime.progress import watched
-from scenarios import analyses, catalogue, documents
+from scenarios import catalogue, plans, toml_files
 from scenarios.cli import templates
 from scenarios.cli.flags import arguments_from, overridden, pairs
 from scenarios.cli.output import Output, typed
@@ -33,24 +33,24 @@ def list_scenarios(_: str, notes: list[str], json: bool = False) -> None:
         print(f"\nPapers to reproduce: {', '.join(catalogue.PAPERS)}")
 
 
-def _document(scenario: str, changes: list[str] | None) -> documents.Document:
-    document = documents.locate(scenario)
+def _document(scenario: str, changes: list[str] | None) -> toml_files.Document:
+    document = toml_files.locate(scenario)
     return document | {"parameters": document.get("parameters", {}) | pairs("--set", changes or [])}
 
 
 def show(
     _: str, notes: list[str], scenario: str, toml: bool = False, set: list[str] | None = None, json: bool = False
 ) -> None:
-    from scenarios.cli.describing import as_text, description
+    from scenarios.cli.explain_scenario import as_text, description
 
     document = _document(scenario, set)
     with quiet_stdout():
-        built = documents.build(document)
+        built = toml_files.build(document)
         data = description(built, check=document["model"] not in catalogue.built_in())
     if toml:
-        plan = document.get("analyses") or documents.written_plan(analyses.plan_for(built, {}))
-        here = documents.relocated(document | {"analyses": plan}, lambda file: Path(os.path.relpath(file)))
-        text = documents.dumps(here, built, "Run with: adaptive run FILE.toml\nPaths are relative to this file.")
+        plan = document.get("analyses") or toml_files.written_plan(plans.plan_for(built, {}))
+        here = toml_files.relocated(document | {"analyses": plan}, lambda file: Path(os.path.relpath(file)))
+        text = toml_files.dumps(here, built, "Run with: adaptive run FILE.toml\nPaths are relative to this file.")
         data = {"toml": text}
     if json:
         print_json(data)
@@ -103,12 +103,12 @@ def analyse(
 ) -> None:
     output, jobs = Output(given, notes + overridden(given)), given.pop("jobs", None)
     document = _document(scenario, given.pop("set", None))
-    texts = documents.relocated(arguments_from(command, given), lambda file: Path(file).expanduser().absolute())
+    texts = toml_files.relocated(arguments_from(command, given), lambda file: Path(file).expanduser().absolute())
     with quiet_stdout(), files_read() as contents:
-        built = documents.build(document)
-        texts, carried = documents.with_folders_read(texts, built)
+        built = toml_files.build(document)
+        texts, carried = toml_files.with_folders_read(texts, built)
         output.notes += carried
-        arguments = documents.read_strategies(texts, built)
+        arguments = toml_files.read_strategies(texts, built)
     if command == "run" or not (output.json or command in _PRINTED_ONLY):
         output.save_by_default(built.name, command)
     with quiet_stdout():
@@ -117,7 +117,7 @@ def analyse(
             for own in (plan["pip"], written["pip"]):
                 own["singular"] = not unmarked and own.get("singular", output.saves)
         elif command == "pip" and output.saves and not unmarked:
-            _add_singular(analyses.trait_of_pip(built, plan["pip"]), plan, written)
+            _add_singular(plans.trait_of_pip(built, plan["pip"]), plan, written)
     if unmarked and not output.saves:
         output.notes.append("--no-singular has no effect: nothing is saved without --out, so no points are marked.")
     if scheduler and (jobs == 1 or not any("jobs" in uses(name, own) for name, own in plan.items())):
@@ -130,15 +130,15 @@ def analyse(
     done = {}
     if command == "run" and next(iter(plan)) == "ess" and not (output.json or scheduler):
         with quiet_stdout():
-            done = analyses.carry_out(built, {"ess": plan["ess"]}).parts
+            done = plans.carry_out(built, {"ess": plan["ess"]}).parts
         output.announce(done["ess"])
     with quiet_stdout(), _cluster(scheduler):
-        whole = analyses.carry_out(built, plan, arguments if command == "run" else None, done)
+        whole = plans.carry_out(built, plan, arguments if command == "run" else None, done)
     result: Any = whole if command == "run" else whole[command]
     invader = getattr(result.invader, "strategy", None) if command == "ess" else None
     if command == "derive" or isinstance(invader, adaptive.Table):  # A table is of use only as a file.
         output.save_by_default(built.name, command)
-    saved = documents.written_plan(written)
+    saved = toml_files.written_plan(written)
     saved = {name: document.get("analyses", {}).get(name, {}) | own for name, own in saved.items()}
     files = _reproducible(document | {"analyses": saved}, built, contents) if output.saves else {}
     output.deliver(result, files, report=command == "run")
@@ -147,34 +147,34 @@ def analyse(
 
 def _plans(
     command: str, scenario: adaptive.Scenario, from_file: bool, arguments: dict[str, Any], texts: dict[str, Any]
-) -> list[analyses.Plan]:
+) -> list[plans.Plan]:
     """The analyses to do; and the same with their strategies still as text, to be saved."""
     if command == "run":
-        has_traits = analyses.has_traits(scenario, arguments)
-        return [analyses.plan_for(scenario, given, has_traits) for given in (arguments, texts)]
+        has_traits = plans.has_traits(scenario, arguments)
+        return [plans.plan_for(scenario, given, has_traits) for given in (arguments, texts)]
     own = scenario.analyses.get(command, {}) if from_file else {}
     if command == "track":
         own = {"parameters": {}, **own}  # It says itself what is missing.
     return [{command: {**own, **given}} for given in (arguments, texts)]
 
 
-def _add_singular(trait: str, *plans: analyses.Plan) -> None:
+def _add_singular(trait: str, *forms: plans.Plan) -> None:
     """Add the search for the points to mark on a PIP."""
-    for plan in plans:
+    for plan in forms:
         shared = {
             key: value for key, value in plan["pip"].items() if key not in ("trait", "grid", "refine", "singular")
         }
         plan["singular"] = shared | {"traits": [trait]}
 
 
-def _checkpoint_of(command: str, document: documents.Document, texts: dict[str, Any]) -> Path:
+def _checkpoint_of(command: str, document: toml_files.Document, texts: dict[str, Any]) -> Path:
     from adaptive.core.files import cache_folder
 
     return cache_folder() / "checkpoints" / hashlib.sha256(repr((document, texts, command)).encode()).hexdigest()[:24]
 
 
 def _reproducible(
-    document: documents.Document, scenario: adaptive.Scenario, contents: dict[Path, bytes]
+    document: toml_files.Document, scenario: adaptive.Scenario, contents: dict[Path, bytes]
 ) -> dict[str, bytes]:
     """A scenario file that repeats this run, with copies of the user's files that it needs."""
     root = Path(os.path.commonpath([path.parent for path in contents])) if contents else Path()
@@ -182,11 +182,11 @@ def _reproducible(
     def copy_of(file: str | Path) -> Path:
         return "inputs" / Path(file).resolve().relative_to(root)
 
-    text = documents.dumps(
-        documents.relocated(document, copy_of),
+    text = toml_files.dumps(
+        toml_files.relocated(document, copy_of),
         scenario,
-        f"From: {typed()}\nRepeat with: adaptive run {documents.SAVED}",
+        f"From: {typed()}\nRepeat with: adaptive run {toml_files.SAVED}",
     )
-    return {documents.SAVED: text.encode(errors="replace")} | {
+    return {toml_files.SAVED: text.encode(errors="replace")} | {
         copy_of(path).as_posix(): data for path, data in contents.items()
     }

@@ -181,5 +181,5 @@ _command(
     "Draw a saved result's figures again, without computing.",
     {"folder": _FOLDER, "out": _ELSEWHERE},
     ("figures", "title", "legend", "colors", "cmap", "heat", *OUTPUT),
-    "redrawing.plot",
+    "plot.plot",
 )

@@ -3,8 +3,8 @@
 from typing import Any
 
 from adaptive.core.errors import InputError, identifier, span
+from adaptive.core.identifiers import with_identifiers
 from adaptive.core.limits import counted
-from adaptive.core.names import with_identifiers
 from adaptive.results.scales import spaced
 
 

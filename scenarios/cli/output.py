@@ -12,8 +12,8 @@ from typing import Any
 
 from adaptive import Result
 from adaptive.results.base import paragraphs
-from adaptive.results.figures import FORMATS, check_formats, checked_options
-from adaptive.results.storage import check_folder
+from adaptive.results.plot_options import FORMATS, check_formats, checked_options
+from adaptive.results.storage.folders import check_folder
 from adaptive.runtime.progress import watched
 from scenarios.cli.terminal import print_json
 

@@ -36,7 +36,7 @@ def listing() -> str:
 
 def write(kind: str, file: Path) -> list[Path]:
     """Write a model of this kind, and any data that it reads, without replacing a file. Returns their paths."""
-    from adaptive.results.storage import check_folder
+    from adaptive.results.storage.folders import check_folder
 
     if kind not in KINDS:
         raise unknown("kind", kind, KINDS)

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from adaptive.results.phrases import listed
+from adaptive.results.text.phrases import listed
 
 _KINDS = {
     "map": "a model in discrete time",

@@ -12,10 +12,10 @@ import numpy as np
 
 from adaptive import Result, __version__
 from adaptive.core.arrays import Array, thinned
-from adaptive.results import storage
-from adaptive.results.figures import FORMATS, checked_options
 from adaptive.results.pip import Pip
+from adaptive.results.plot_options import FORMATS, checked_options
 from adaptive.results.sheets import cell_text
+from adaptive.results.storage import folders
 from scenarios.report.model import model_section
 
 NAME = "report.html"
@@ -53,7 +53,7 @@ def save(
     **options: Any,
 ) -> None:
     """Save a result with further `files`, and with a report unless `command` is None."""
-    with storage.staged(folder, result) as stage:
+    with folders.staged(folder, result) as stage:
         figures = result._write(
             stage, formats if command is None else [*{"png": 0, **dict.fromkeys(formats)}], **options
         )

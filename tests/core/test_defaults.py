@@ -7,7 +7,7 @@ import cloudpickle
 import pytest
 
 import adaptive
-from adaptive.core.model import parameters
+from adaptive.core.model.base import parameters
 
 
 @dataclass(frozen=True)

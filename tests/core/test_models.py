@@ -94,7 +94,7 @@ def test_limits(call, message):
 @pytest.mark.parametrize("call", [lambda: adaptive.pip(VOLES, grid=9000), lambda: adaptive.invade(VOLES, steps=10**8)])
 def test_a_job_too_large_for_memory_is_refused_before_any_work(call, monkeypatch):
     monkeypatch.setattr("adaptive.core.limits._available", lambda: 1e9)
-    monkeypatch.setattr("adaptive.ecology.community.Community.__init__", lambda *_: pytest.fail("work began"))
+    monkeypatch.setattr("adaptive.ecology.setup.community.Community.__init__", lambda *_: pytest.fail("work began"))
     with pytest.raises(InputError, match="memory available"):
         call()
 

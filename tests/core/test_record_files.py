@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 from adaptive import InputError
-from adaptive.core.reading import files_read
-from adaptive.core.record import Record
+from adaptive.core.records.record import Record
+from adaptive.core.tabular.encodings import files_read
 from strategies.files import load_module
 
 CLEAN = "date,rain,temp\n2021-01-30,0.5,-3\n2021-01-31,12,1.25\n2021-02-01,0,4\n"
@@ -325,7 +325,7 @@ def test_data_frames():
 def test_a_path_starts_from_the_file_that_names_it(here):
     (here / "model").mkdir()
     (here / "model/rain.csv").write_text(CLEAN)
-    code = "from adaptive.core.record import Record\nweather = Record('rain.csv', 'rain')\n"
+    code = "from adaptive import Record\nweather = Record('rain.csv', 'rain')\n"
     (here / "model/mine.py").write_text(code)
     with files_read() as contents:
         record = load_module(here / "model/mine.py").weather

@@ -14,10 +14,10 @@ from scipy.optimize import brentq
 import adaptive
 import scenarios
 from adaptive import Delay, Flow, Map, Mesh, ModelError, Species
-from adaptive.ecology.community import Community
-from adaptive.ecology.settle import settle
-from adaptive.ecology.study import Study
-from adaptive.invasion.bounds import bound_on
+from adaptive.ecology.attractors.settle import settle
+from adaptive.ecology.setup.community import Community
+from adaptive.ecology.setup.study import Study
+from adaptive.invasion.rules.bound import bound_on
 from scenarios.classics.pulses import Crop
 
 

@@ -8,8 +8,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import adaptive
-from adaptive.compiler.kernels import distrusted
-from adaptive.solvers.leaps import Lap, leap
+from adaptive.compiler.model.program import distrusted
+from adaptive.solvers.orbits.pseudo_transient import Lap, leap
 from tests import slow_models
 
 

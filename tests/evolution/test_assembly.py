@@ -11,8 +11,8 @@ from scipy.linalg import expm
 import adaptive
 import scenarios
 from adaptive import InputError, Species
-from adaptive.evolution.convergence import Jacobian
-from adaptive.evolution.robustness import strongly_attracts
+from adaptive.evolution.gradients.jacobian import Jacobian
+from adaptive.evolution.singular_points.strong_stability import strongly_attracts
 from scenarios.classics.competition import RedQueen, overlap
 
 COMPETITION, RED_QUEEN = scenarios.get("competition"), scenarios.get("red-queen")

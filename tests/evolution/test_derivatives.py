@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import adaptive
-from adaptive.evolution import selection
+from adaptive.evolution.gradients import trait_point
 from tests.evolution import family
 
 DISPERSAL = family.KnownFlow(root=0.0005, shape=family.SATURATING, bend=1.0)
@@ -48,7 +48,7 @@ def test_a_small_rate_on_chaos():
 
 
 def test_the_solvers_uncertainty_is_in_the_error(monkeypatch):
-    exact, rng = selection.estimate, np.random.default_rng(0)
+    exact, rng = trait_point.estimate, np.random.default_rng(0)
 
     def blurred(*arguments):
         found = exact(*arguments)
@@ -56,7 +56,7 @@ def test_the_solvers_uncertainty_is_in_the_error(monkeypatch):
             found, batches=found.batches + rng.uniform(-1e-9, 1e-9, found.batches.shape), floor=found.floor + 1e-9
         )
 
-    monkeypatch.setattr(selection, "estimate", blurred)
+    monkeypatch.setattr(trait_point, "estimate", blurred)
     (point,) = adaptive.singular(family.KnownStages(), range=(0, 1), grid=5, starts=1, jobs=1)
     assert point.classification == "css"
     assert abs(point.traits["x"] - 0.3) <= point.errors["x"] < 1e-4

@@ -146,8 +146,8 @@ def test_repeated_branching_and_its_limit():
 
 
 def test_types_that_converge_are_merged():
-    from adaptive.ecology.study import Study
-    from adaptive.evolution.canonical import Canonical
+    from adaptive.ecology.setup.study import Study
+    from adaptive.evolution.dynamics.canonical import Canonical
     from adaptive.invasion.traits import choose_traits
 
     study = Study(COMPETITION.set(sigma=0.9), {"resident": {"x": 0}})

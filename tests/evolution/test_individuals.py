@@ -12,7 +12,7 @@ from scipy import optimize, stats
 import adaptive
 import scenarios
 from adaptive import InputError
-from adaptive.solvers import sampling
+from adaptive.solvers.individuals import random
 from tests import models
 
 COMPETITION = scenarios.get("competition")
@@ -64,8 +64,8 @@ def chance(model, resident, mutant, size, **options):
     ],
 )
 def test_counts_have_their_distributions(name, arguments, exact):
-    rng = sampling.seeded(1)
-    draws = np.sort([getattr(sampling, name)(rng, *arguments) for _ in range(2000)])
+    rng = random.seeded(1)
+    draws = np.sort([getattr(random, name)(rng, *arguments) for _ in range(2000)])
     assert abs(np.searchsorted(draws, draws, "right") / 2000 - exact.cdf(draws)).max() < 1.63 / math.sqrt(2000)
 
 

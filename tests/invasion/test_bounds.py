@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 import adaptive
 import scenarios
 from adaptive import Flow, Map
-from adaptive.ecology.community import Community
-from adaptive.ecology.settle import settle
-from adaptive.ecology.study import Study
-from adaptive.invasion.bounds import bound_on
+from adaptive.ecology.attractors.settle import settle
+from adaptive.ecology.setup.community import Community
+from adaptive.ecology.setup.study import Study
+from adaptive.invasion.rules.bound import bound_on
 from tests.models import Maturing
 
 

@@ -9,8 +9,8 @@ import pytest
 import adaptive
 import scenarios
 import strategies
-from adaptive.ecology import orbit
-from adaptive.invasion import bulk
+from adaptive.ecology.orbits import orbit
+from adaptive.invasion.pip import scalar_maps
 
 VOLES = scenarios.get("kaitala-2a")
 SHORT = {"starts": 1, "transient": 600, "steps": 4100}
@@ -45,9 +45,9 @@ class Eventful(adaptive.Map):
 )
 def test_residents_in_bulk_are_as_they_are_one_by_one(scenario, options, monkeypatch):
     single = adaptive.pip(scenario, grid=60, **SHORT, **options)
-    accepted, accept = [], bulk._Bulk._accept
-    monkeypatch.setattr(bulk, "_FEWEST", 2)
-    monkeypatch.setattr(bulk._Bulk, "_accept", lambda *given: accepted.append(given[2].name) or accept(*given))
+    accepted, accept = [], scalar_maps._Bulk._accept
+    monkeypatch.setattr(scalar_maps, "_FEWEST", 2)
+    monkeypatch.setattr(scalar_maps._Bulk, "_accept", lambda *given: accepted.append(given[2].name) or accept(*given))
     together = adaptive.pip(scenario, grid=60, **SHORT, **options)
     assert len(accepted) > 20 and "chaotic" in accepted and len(set(accepted)) > 1
     for name in ("status", "attractors", "reasons", "notes"):

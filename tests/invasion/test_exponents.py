@@ -11,10 +11,10 @@ from scipy.special import lambertw
 
 import adaptive
 import scenarios
-from adaptive.ecology.community import Community
-from adaptive.ecology.settle import settle
-from adaptive.ecology.study import Study
-from adaptive.invasion.exponents import exponents
+from adaptive.ecology.attractors.settle import settle
+from adaptive.ecology.setup.community import Community
+from adaptive.ecology.setup.study import Study
+from adaptive.invasion.exponent.compute import exponents
 from tests import models, reference
 
 VOLES = scenarios.get("kaitala-2a")

@@ -114,7 +114,7 @@ def test_a_failed_save_changes_nothing(tmp_path, monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("adaptive.results.storage.write_arrays", full)
+    monkeypatch.setattr("adaptive.results.storage.folders.write_arrays", full)
     with pytest.raises(OSError, match="No space"):
         result_of("pip").save(tmp_path, ())
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -8,7 +8,7 @@ import pytest
 import adaptive
 import scenarios
 from adaptive.core import files
-from adaptive.results import storage
+from adaptive.results.storage import folders
 from scenarios.cli.output import Output
 
 
@@ -22,7 +22,7 @@ def durations(folder):
 
 
 def test_two_saves_into_one_folder(results, tmp_path, monkeypatch):
-    make_room, both = storage._make_room, threading.Barrier(2)
+    make_room, both = folders._make_room, threading.Barrier(2)
 
     def waits_for_the_other(*arguments):
         """Without a lock, both would now have found the folder empty."""
@@ -30,7 +30,7 @@ def test_two_saves_into_one_folder(results, tmp_path, monkeypatch):
         with pytest.raises(threading.BrokenBarrierError):
             both.wait(0.3)
 
-    monkeypatch.setattr(storage, "_make_room", waits_for_the_other)
+    monkeypatch.setattr(folders, "_make_room", waits_for_the_other)
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(lambda result: result.save(tmp_path, ()), results))
     assert durations(tmp_path) == [3, 4]

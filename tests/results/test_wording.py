@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import adaptive
-from adaptive.results.phrases import measured
+from adaptive.results.text.phrases import measured
 
 SAMPLES = Path(__file__).parent / "format-1"
 

@@ -13,12 +13,12 @@ import pytest
 
 import adaptive
 import scenarios
-from adaptive.core.reading import files_read
 from adaptive.core.settings import Settings
-from adaptive.runtime import parcels, processes
+from adaptive.core.tabular.encodings import files_read
+from adaptive.runtime import job_pickling, processes
 from adaptive.runtime.fingerprint import Fingerprint
+from adaptive.runtime.job_pickling import wrap
 from adaptive.runtime.parallel import run_tasks
-from adaptive.runtime.parcels import wrap
 from strategies.files import load_module
 
 pytestmark = pytest.mark.portable
@@ -62,7 +62,7 @@ def test_helpers_are_fresh_private_fingerprinted_and_sent(statement, call, insid
     assert digests[0] == digests[1] != digests[2]
     first, second = (load(tmp_path / name, level, statement, call, inside) for name, level in (("a", 3), ("b", 4)))
     assert [first(0), second(0), first(0)] == [3, 4, 3]
-    assert [parcels.unwrap(parcels.wrap(work, work, local=False))(0) for work in (first, second)] == [3, 4]
+    assert [job_pickling.unwrap(job_pickling.wrap(work, work, local=False))(0) for work in (first, second)] == [3, 4]
     assert (sys.path, sys.meta_path) == before
     assert not {"helper", "bare", "package"} & sys.modules.keys()
 
@@ -207,7 +207,7 @@ def test_an_interruption_here_ends_the_workers(cold, monkeypatch):
 
     monkeypatch.setattr(processes, "START_SECONDS", 0.0)
     monkeypatch.setattr(processes, "_share", watched)
-    monkeypatch.setattr(parcels, "wrap", lambda *_, **options: wrap(abs, None, **options))
+    monkeypatch.setattr(job_pickling, "wrap", lambda *_, **options: wrap(abs, None, **options))
     with pytest.raises(KeyboardInterrupt):
         run(interrupted)
     assert inspect.getgeneratorstate(shared[0]) == inspect.GEN_CLOSED
@@ -226,4 +226,4 @@ def test_sent_code_keeps_its_file_name():
     def rule(X):
         return X
 
-    assert parcels.unwrap(parcels.wrap(rule, rule, local=False)).__code__.co_filename == __file__
+    assert job_pickling.unwrap(job_pickling.wrap(rule, rule, local=False)).__code__.co_filename == __file__

@@ -7,8 +7,8 @@ import time
 import pytest
 
 import scenarios
-from adaptive.runtime import housekeeping
-from adaptive.solvers import ahead
+from adaptive.runtime import cache_size
+from adaptive.solvers import precompile
 
 
 def test_what_was_used_longest_ago_goes_first(tmp_path, monkeypatch):
@@ -28,7 +28,7 @@ def test_what_was_used_longest_ago_goes_first(tmp_path, monkeypatch):
 
     def kept(megabytes):
         monkeypatch.setenv("ADAPTIVE_CACHE_MB", megabytes)
-        housekeeping.trim_cache()
+        cache_size.trim_cache()
         return [name for name in days_idle if (tmp_path / name).exists()]
 
     with pytest.warns(UserWarning, match="ADAPTIVE_CACHE_MB must be a number"):
@@ -38,18 +38,18 @@ def test_what_was_used_longest_ago_goes_first(tmp_path, monkeypatch):
 
 
 def test_a_second_process_compiles_what_a_first_run_will_need(tmp_path, monkeypatch):
-    started, last = [], ahead._NEEDED["map"][-1]
+    started, last = [], precompile._NEEDED["map"][-1]
     monkeypatch.setenv("ADAPTIVE_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(ahead, "_started", set())
-    monkeypatch.setattr(ahead, "cores", lambda: 2)
-    monkeypatch.setattr(ahead.atexit, "register", lambda _, process: started.append(process))
-    for loop in (ahead._NEEDED["map"][0], last):
+    monkeypatch.setattr(precompile, "_started", set())
+    monkeypatch.setattr(precompile, "cores", lambda: 2)
+    monkeypatch.setattr(precompile.atexit, "register", lambda _, process: started.append(process))
+    for loop in (precompile._NEEDED["map"][0], last):
         monkeypatch.setattr(loop, "_compiled", None)
     for _ in range(2):
-        ahead.compile_ahead(scenarios.get("kaitala-2a")._anatomy)
+        precompile.compile_ahead(scenarios.get("kaitala-2a")._anatomy)
     (process,) = started
     while not last.ready and process.poll() is None:
         with pytest.raises(subprocess.TimeoutExpired):
             process.wait(0.05)
-    ahead._end(process)
+    precompile._end(process)
     assert last.ready

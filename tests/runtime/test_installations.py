@@ -12,7 +12,7 @@ import scipy.stats
 
 import adaptive
 from adaptive.core.errors import is_library
-from adaptive.runtime import parcels
+from adaptive.runtime import job_pickling
 from adaptive.runtime.fingerprint import Fingerprint, is_foreign
 
 pytestmark = pytest.mark.portable
@@ -54,8 +54,8 @@ def test_a_model_in_an_installed_package_is_fingerprinted_and_sent(tmp_path, mon
     before = Fingerprint(module.Packaged()).digest
     module.LEVEL = 3.0
     assert Fingerprint(module.Packaged()).digest != before
-    parcel = parcels.wrap(module.Packaged().growth, module.Packaged(), local=False)
+    parcel = job_pickling.wrap(module.Packaged().growth, module.Packaged(), local=False)
     del sys.modules["labs_models"]
     file.unlink()
-    assert parcels.unwrap(parcel)(2.0, None) == 6.0
+    assert job_pickling.unwrap(parcel)(2.0, None) == 6.0
     assert not is_library(str(file))

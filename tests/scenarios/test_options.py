@@ -12,13 +12,13 @@ import typer
 
 import adaptive
 import scenarios
+from adaptive.analyses.unused_options import USES, unused
 from adaptive.core.settings import Options, Settings
-from adaptive.core.unused import USES, unused
-from adaptive.results.bundles import Reproduction
+from adaptive.results.reproduction import Reproduction
 from scenarios import catalogue
-from scenarios.analyses import ANALYSES
 from scenarios.cli import actions
 from scenarios.cli.commands import app
+from scenarios.plans import ANALYSES
 from tests.marks import long_if
 
 
@@ -192,9 +192,9 @@ def observe(cli, tmp_path_factory, monkeypatch):
         return contextlib.nullcontext()
 
     known = catalogue.built_in() | {"calm": CALM, "noisy": NOISY}
-    monkeypatch.setattr("scenarios.documents.built_in", lambda: known)
+    monkeypatch.setattr("scenarios.toml_files.built_in", lambda: known)
     monkeypatch.setattr(Settings, "__getattribute__", watched, raising=False)
-    monkeypatch.setattr("adaptive.plots.save_figures", figures)
+    monkeypatch.setattr("adaptive.plots.draw.save_figures", figures)
     monkeypatch.setattr("scenarios.papers.kaitala.reproduce.reproduce", paper)
     monkeypatch.setattr(actions, "_cluster", cluster)
 

@@ -7,7 +7,7 @@ import pytest
 
 import adaptive
 import scenarios
-from adaptive.results.phrases import measured
+from adaptive.results.text.phrases import measured
 
 NAME = '<img src=x onerror="document.title=1"></script>'
 

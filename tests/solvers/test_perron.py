@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from adaptive.solvers.perron import dominant
+from adaptive.solvers.linear.perron import dominant
 
 
 @given(st.integers(0, 2**32), st.sampled_from([0.03, 0.2, 1.0]), st.sampled_from([1e-150, 1.0, 1e150]), st.booleans())

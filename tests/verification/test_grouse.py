@@ -11,9 +11,9 @@ from pytest import approx
 
 import adaptive
 import scenarios
-from adaptive.ecology.community import Community
-from adaptive.ecology.linear import outcomes
-from adaptive.ecology.study import Study
+from adaptive.ecology.orbits.stability import outcomes
+from adaptive.ecology.setup.community import Community
+from adaptive.ecology.setup.study import Study
 from scenarios.papers.grouse import thresholds
 from scenarios.papers.grouse.model import Grouse
 from scenarios.papers.grouse.reproduce import equilibrium

@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 import adaptive
-from adaptive.results.bundles import Claim, Reproduction
+from adaptive.results.reproduction import Claim, Reproduction
 from scenarios.papers.hanski import claims as hanski
 from scenarios.papers.hanski.model import Predators
 from scenarios.papers.hanski.regression import Fit

@@ -8,9 +8,9 @@ import numpy as np
 import adaptive
 from adaptive.core.arrays import Array
 from adaptive.core.settings import Options
-from adaptive.results.bundles import Claim, Reproduction
 from adaptive.results.charts import Chart, Panel, layer
 from adaptive.results.cycles import Cycles
+from adaptive.results.reproduction import Claim, Reproduction
 from adaptive.results.sheets import Sheet
 from scenarios.papers.erlinge.model import SCENARIOS
 

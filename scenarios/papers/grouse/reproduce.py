@@ -10,9 +10,9 @@ import adaptive
 from adaptive.core.arrays import Array
 from adaptive.core.settings import Options
 from adaptive.results.attractors import Attractor
-from adaptive.results.bundles import Claim, Reproduction
 from adaptive.results.charts import Chart, Panel, layer
 from adaptive.results.equilibria import Equilibrium
+from adaptive.results.reproduction import Claim, Reproduction
 from scenarios.papers.grouse import thresholds
 from scenarios.papers.grouse.model import SCENARIOS, Grouse
 

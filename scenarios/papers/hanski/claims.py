@@ -6,7 +6,7 @@ So we can't expect its digits, and use the other precision that it prints: each 
 
 from typing import NamedTuple
 
-from adaptive.results.bundles import Claim
+from adaptive.results.reproduction import Claim
 from scenarios.papers.hanski.regression import Fit
 
 # Each regression's coefficients with their t-values, in the order of the grid's parameters.

@@ -8,8 +8,8 @@ import numpy as np
 
 import adaptive
 from adaptive.core.settings import Options
-from adaptive.results.bundles import Claim, Reproduction
 from adaptive.results.charts import Chart, Panel, layer
+from adaptive.results.reproduction import Claim, Reproduction
 from adaptive.results.sheets import Sheet
 from scenarios.papers.hanski import claims
 from scenarios.papers.hanski.model import SCENARIOS, Predators

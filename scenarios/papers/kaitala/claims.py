@@ -11,8 +11,8 @@ from typing import NamedTuple
 import adaptive
 from adaptive.core.settings import Options
 from adaptive.results.attractors import Attractor
-from adaptive.results.bundles import Claim
-from adaptive.results.phrases import measured
+from adaptive.results.reproduction import Claim
+from adaptive.results.text.phrases import measured
 from scenarios.papers.kaitala.model import CASES, SCENARIOS
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import adaptive
 from adaptive.core.arrays import Array
 from adaptive.core.settings import Options
-from adaptive.results.bundles import Reproduction
 from adaptive.results.charts import Chart, Panel, layer
+from adaptive.results.reproduction import Reproduction
 from adaptive.results.sheets import Sheet
 from scenarios.papers.kaitala.claims import BY_CASE, PUBLISHED, TYPES, claims
 from scenarios.papers.kaitala.model import CASES, PURE_TYPES, Voles

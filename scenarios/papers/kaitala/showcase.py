@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from scenarios.analyses import Showcase
 from scenarios.papers.kaitala import model
+from scenarios.plans import Showcase
 
 _FAMILY = {"starts": 2, "steps": 4000, "transient": 2000}
 """Averages this short leave only a few cells undecided, and keep the first run quick."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.results.attractors import Attractor
-from adaptive.results.bundles import Claim
+from adaptive.results.reproduction import Claim
 
 REGIMES = {"none": "neither adjusts", "pred": "predator adjusts", "prey": "prey adjusts", "both": "both adjust"}
 Outcomes = Mapping[str, Sequence[Attractor]]

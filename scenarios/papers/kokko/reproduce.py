@@ -7,8 +7,8 @@ import numpy as np
 
 import adaptive
 from adaptive.core.settings import Options
-from adaptive.results.bundles import Reproduction
 from adaptive.results.charts import Chart, Panel, layer
+from adaptive.results.reproduction import Reproduction
 from adaptive.results.series import Series
 from adaptive.results.sheets import Sheet
 from scenarios.papers.kokko import claims

@@ -1,0 +1,48 @@
+"""Can the resident be invaded, by any rule at all?"""
+
+from collections.abc import Mapping
+from typing import Unpack
+
+from adaptive.analyses.decorator import analysis
+from adaptive.core import errors
+from adaptive.core.scenario import ScenarioLike
+from adaptive.core.settings import Options
+from adaptive.core.strategy import StrategyLike
+from adaptive.ecology.setup.study import Study
+from adaptive.invasion.rules import family_search
+from adaptive.invasion.rules.verdict import ess_test
+from adaptive.invasion.traits import Range
+from adaptive.results.ess import (
+    Ess,
+)
+
+
+@analysis
+def ess(
+    scenario: ScenarioLike,
+    *,
+    within: StrategyLike | None = None,
+    ranges: Mapping[str, Range] | None = None,
+    threshold: float = 1e-8,
+    **options: Unpack[Options],
+) -> Ess:
+    """Test whether any strategy can invade the resident, on any of its attractors.
+
+    within: "fixed", or a strategy whose traits may vary over `ranges`, to test against that family alone.
+    threshold: the largest exponent that counts as zero.
+
+    At every state of an attractor the mutant's growth is maximised over all actions: its expected growth under hidden
+    noise, and by reproductive value with stages. The mean advantage bounds the exponent of every rule, so a bound of
+    zero settles the question. Otherwise the best actions are made into a rule of the cues, or a table is fitted.
+    If mutants carry states or use their own past, fixed and piecewise linear rules are searched instead.
+    If any mutant that is tried has no exponent, the verdict is never `uninvadable`.
+    """
+    study = Study(scenario, options, communal=True)
+    family: family_search.Family | str | None = None
+    if isinstance(within, str) and within == "fixed":
+        family = within
+    elif within is not None:
+        family = family_search.trait_family(study, study.fit(within), ranges or {})
+    if ranges and not isinstance(family, family_search.Family):
+        raise errors.InputError("Ranges apply to the traits of the strategy given as `within`.")
+    return ess_test(study, family, errors.within("threshold", threshold, 0, 1))

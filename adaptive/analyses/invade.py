@@ -1,0 +1,63 @@
+"""Do these mutants invade?"""
+
+from typing import Any, Unpack
+
+from adaptive.analyses.decorator import analysis
+from adaptive.core.errors import InputError
+from adaptive.core.scenario import ScenarioLike
+from adaptive.core.settings import Options
+from adaptive.ecology.attractors.describe import describe, resident_notes
+from adaptive.ecology.attractors.search import find_attractors, require_sound
+from adaptive.ecology.setup.community import Community
+from adaptive.ecology.setup.study import Study
+from adaptive.invasion.mutants import Mutants, fit_mutants, invasions_of
+from adaptive.results.invasions import Invasions
+
+_DIES_OUT = (
+    "Where the resident dies out there is nothing to invade. What can be asked is whether a mutant grows in the "
+    'empty habitat: use --resident none, or resident="none" in Python.'
+)
+
+
+@analysis
+def invade(
+    scenario: ScenarioLike,
+    mutants: Mutants = None,
+    *,
+    size: int | None = None,
+    replicates: int | None = None,
+    turnover: float | None = None,
+    **options: Unpack[Options],
+) -> Invasions:
+    """The invasion exponent of each mutant (by default, the scenario's) on each of the resident's attractors.
+
+    An exponent is the mean of the mutant's log growth less the resident's: over exactly one period of a
+    cycle, or over `steps` of an irregular orbit, with a standard error from 32 batch means. Its sign counts
+    only if it is more than four standard errors from 0.
+
+    With `resident="none"` it is the mutant's own growth where its species is absent and all else has settled.
+    That is r, which has the sign of R0 - 1.
+
+    size: also find the chance that one mutant establishes, if the residents' mean density is this many
+        individuals. It comes from `replicates` (20,000) trials with individuals.
+    turnover: for those trials in a flow, the rate at which individuals are born and die while they don't grow (1).
+    """
+    study = Study(scenario, options, communal=True)
+    rules = fit_mutants(study, mutants)
+    if size is not None:
+        from adaptive.ecology.individuals import assumptions, checked
+        from adaptive.invasion.establishment import trials_of, with_chances
+
+        if study.empty:
+            raise InputError("`size` counts the residents, and so needs some. With `none`, leave it out.")
+        (size, rate), trials = checked(study, size, turnover), trials_of(replicates)
+    found = require_sound(find_attractors(Community(study), precise=True))
+    invasions, notes, assumed = invasions_of(found, rules), resident_notes(found, rules), ""
+    if any(one.kind == "extinct" for one in found) and not study.anatomy.game:
+        notes.append(_DIES_OUT)
+    inputs: dict[str, Any] = {"analysis": "invade", "mutants": [rule.label for rule in rules]}
+    if size is not None:
+        invasions, more = with_chances(study, found, rules, invasions, size, rate, trials)
+        notes, assumed = notes + more, assumptions(study, size, rate, turnover is not None)
+        inputs |= {"size": size, "replicates": trials} | ({"turnover": rate} if study.anatomy.continuous else {})
+    return Invasions([describe(one) for one in found], invasions, assumed, inputs=study.inputs(**inputs), notes=notes)

@@ -1,0 +1,1 @@
+"""The user's model as compiled kernels, or in Python."""

@@ -1,0 +1,1 @@
+"""What the trajectories of maps and flows share."""

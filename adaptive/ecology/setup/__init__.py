@@ -1,0 +1,1 @@
+"""One analysis, ready to run: its study, its community and its tasks."""

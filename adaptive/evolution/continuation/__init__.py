@@ -1,0 +1,1 @@
+"""Continuation of the end state of evolution along a parameter."""

@@ -1,0 +1,1 @@
+"""Trait values through evolutionary time."""

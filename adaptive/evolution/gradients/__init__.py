@@ -1,0 +1,1 @@
+"""Selection at one place in trait space."""

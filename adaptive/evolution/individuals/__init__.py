@@ -1,0 +1,1 @@
+"""Evolution in finite populations."""

@@ -1,0 +1,1 @@
+"""Singular points: the places where selection stops, and their classes."""

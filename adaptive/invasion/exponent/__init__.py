@@ -1,0 +1,1 @@
+"""The invasion exponent of a rare mutant on one attractor."""

@@ -1,0 +1,1 @@
+"""The cells and zero lines of a pairwise invasibility plot."""

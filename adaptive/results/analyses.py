@@ -1,0 +1,64 @@
+"""Results that gather others: a scenario's default analyses, and the reproduction of a paper."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from adaptive.core.errors import InputError, unknown
+from adaptive.results.base import Result
+from adaptive.results.sheets import Sheet
+from adaptive.results.storage.datasets import Grid
+
+_ANSWERING = ("ess", "derive", "invade", "tournament", "compete", "singular", "pip", "evolve", "track")
+"""The analyses whose answers come first, in this order."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analyses(Result):
+    """Several analyses of one scenario. Index it by an analysis's name, as in `result["pip"]`."""
+
+    parts: dict[str, Result]
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self.parts:
+            raise unknown("analysis", name, self.parts)
+        return self.parts[name]
+
+    def _answer(self) -> list[str]:
+        leading = [name for name in _ANSWERING if name in self.parts]
+        if "singular" in leading and "pip" in leading:
+            leading.remove("pip")  # It would say the same, less exactly.
+        others = [name for name in self.parts if name not in _ANSWERING]
+        return list(dict.fromkeys(line for name in (*leading, *others) for line in self.parts[name]._answer()))
+
+    def _opening(self) -> list[str]:
+        description = " ".join(self.inputs.get("about", {}).get("description", "").replace("\n", ". ").split())
+        about = [f"About this scenario: {description.replace('.. ', '. ').rstrip('.')}."] if description else []
+        return [*self._answer(), *about]
+
+    def _sentences(self) -> list[str]:
+        return list(dict.fromkeys([*self._opening(), *(line for part in self._parts() for line in part.summary())]))
+
+    def _grid(self) -> Grid:
+        raise InputError(f"This holds several analyses: {', '.join(self.parts)}. Choose one, as in result['pip'].")
+
+    def _json(self) -> dict[str, Any]:
+        return {name: part.to_json() for name, part in self.parts.items()}
+
+    def _sheets(self) -> dict[str, Sheet]:
+        sheets: dict[str, Sheet] = {}
+        for analysis, part in self.parts.items():
+            for name, sheet in part._sheets().items():
+                if name != "attractors" or name not in sheets:
+                    sheets[f"{analysis}-{name}" if name in sheets else name] = sheet
+        return sheets
+
+    def _shown(self) -> list[Sheet]:
+        return [sheet for part in self.parts.values() for sheet in part._shown()]
+
+    def _parts(self) -> list[Result]:
+        return list(self.parts.values())
+
+    def _write_extras(self, stage: Path) -> None:
+        for part in self.parts.values():
+            part._write_extras(stage)

@@ -1,0 +1,82 @@
+"""Results that gather others: a scenario's default analyses, and the reproduction of a paper."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from adaptive.results.base import Result
+from adaptive.results.charts import Chart
+from adaptive.results.sheets import Sheet
+from adaptive.results.storage.encoding import Stored
+
+
+@dataclass(frozen=True)
+class Claim(Stored):
+    """Something that a paper states, beside what we compute.
+
+    `criterion` is what our value must do to agree. If `agrees` is None the claim is not scored, and `criterion`
+    says why. It is empty only in results that were saved by release 0.1.0.
+    """
+
+    claim: str
+    paper: str
+    ours: str
+    agrees: bool | None
+    criterion: str = ""
+
+    def _json(self) -> dict[str, Any]:
+        data = dict(vars(self))
+        if not self.criterion:
+            del data["criterion"]
+        return data
+
+    def _row(self, heading: str = "criterion") -> dict[str, str]:
+        verdict = {True: "yes", False: "NO", None: ""}[self.agrees]
+        row = {"claim": self.claim, "paper": self.paper, "ours": self.ours}
+        return row | {"agrees?": verdict, heading: self.criterion}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reproduction(Result):
+    """A paper's claims against our recomputation, its figures redrawn, and the tables behind them.
+
+    `findings` sum up the comparison. `explanations` are our own readings, guesses and additions, and are not scored.
+    """
+
+    paper: str
+    claims: list[Claim]
+    findings: list[str]
+    charts: list[Chart]
+    tables: dict[str, Sheet]
+    explanations: list[str] = field(default_factory=list)
+
+    def _answer(self) -> list[str]:
+        return self._sentences()
+
+    def _sentences(self) -> list[str]:
+        scored = [claim.agrees for claim in self.claims if claim.agrees is not None]
+        score = f"{self.paper}: {sum(scored)} of {len(scored)} claims reproduce."
+        if not any(claim.criterion for claim in self.claims):
+            score += (
+                " This result was saved without criteria, and may count claims that could not fail."
+                " Run `adaptive reproduce` again for the present score."
+            )
+        elif len(scored) < len(self.claims):
+            score += f" Not scored: {len(self.claims) - len(scored)} more."
+        return [score, *self.findings]
+
+    def _json(self) -> dict[str, Any]:
+        claims = [claim._json() for claim in self.claims]
+        return {"paper": self.paper, "claims": claims, "findings": self.findings, "explanations": self.explanations}
+
+    def _sheets(self) -> dict[str, Sheet]:
+        sheets = {"claims": Sheet.of(claim._row() for claim in self.claims), **self.tables}
+        if self.explanations:
+            sheets["explanations"] = Sheet({"explanation": self.explanations})
+        return sheets
+
+    def _shown(self) -> list[Sheet]:
+        return [
+            Sheet.of(claim._row() for claim in self.claims if claim.agrees is not None),
+            Sheet.of(claim._row("not scored, because") for claim in self.claims if claim.agrees is None),
+            Sheet({"our own readings and explanations (not scored)": self.explanations}),
+        ]

@@ -1,0 +1,1 @@
+"""Compiled loops that average and maximise mutants' growth."""

@@ -1,0 +1,1 @@
+"""Compiled loops that count births and deaths."""
