@@ -21,7 +21,7 @@ ANALYSES = (
     *("attractors", "simulate", "cycles", "equilibria", "invade", "pip", "ess", "tournament", "compete"),
     *("derive", "singular", "landscape", "coexistence", "evolve", "sweep", "track"),
 )
-Plan = dict[str, dict[str, Any]]
+AnalysisPlan = dict[str, dict[str, Any]]
 
 
 class Showcase(dict[str, Any]):
@@ -55,11 +55,11 @@ def check_plan(analyses: Mapping[str, Mapping[str, Any]]) -> None:
                 raise unknown(f"option of {analysis}:", key, valid)
 
 
-def plan_for(scenario: Scenario, overrides: Mapping[str, Any], resident_has_traits: bool = True) -> Plan:
+def plan_for(scenario: Scenario, overrides: Mapping[str, Any], resident_has_traits: bool = True) -> AnalysisPlan:
     """The scenario's analyses, each with those of `overrides` that it takes."""
     mutants = overrides.get("mutants")
     first = "invade" if scenario.mutants or is_frame(mutants) or mutants else "attractors"
-    usual = (first, "pip", "singular") if scenario._anatomy.evolves else ("attractors", "simulate")
+    usual = (first, "pip", "singular") if scenario._spec.evolves else ("attractors", "simulate")
     analyses = scenario.analyses or {name: {} for name in usual}
     check_plan(analyses)
     given = {key: value for key, value in with_identifiers(overrides).items() if value is not None}
@@ -94,7 +94,10 @@ def plan_for(scenario: Scenario, overrides: Mapping[str, Any], resident_has_trai
 
 
 def carry_out(
-    scenario: Scenario, plan: Plan, overrides: Mapping[str, Any] | None = None, done: Mapping[str, Any] | None = None
+    scenario: Scenario,
+    plan: AnalysisPlan,
+    overrides: Mapping[str, Any] | None = None,
+    done: Mapping[str, Any] | None = None,
 ) -> Analyses:
     """Do the analyses of a plan, except those already `done`.
 
@@ -123,7 +126,7 @@ def _noting(part: Result, idle: dict[str, str], used: set[str]) -> Result:
     return dataclasses.replace(part, notes=notes + [note for option, note in idle.items() if option not in used])
 
 
-def _left_out(plan: Plan, overrides: dict[str, Any]) -> list[str]:
+def _left_out(plan: AnalysisPlan, overrides: dict[str, Any]) -> list[str]:
     """Notes on the overrides that `plan_for` gave to no analysis, or held back from some."""
     taken = {option for arguments in plan.values() for option in arguments}
     taken |= {plural for option, plural in (("trait", "traits"), ("strategies", "mutants")) if option in taken}
@@ -150,7 +153,7 @@ def trait_of_pip(scenario: Scenario, arguments: Mapping[str, Any]) -> str:
     options: Any = {key: value for key, value in arguments.items() if key in Options.__annotations__}
     study = Study(scenario, options)
     (trait,) = choose_traits(study, arguments.get("trait"), arguments.get("range"), options, 1)
-    return f"{study.kind.name}:{trait.name}" if len(study.anatomy.species) > 1 else trait.name
+    return f"{study.species_spec.name}:{trait.name}" if len(study.spec.species) > 1 else trait.name
 
 
 def has_traits(scenario: Scenario, options: Mapping[str, Any]) -> bool:

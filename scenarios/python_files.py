@@ -49,5 +49,5 @@ def _is_strategy(value: Any, scenario: Scenario) -> bool:
     if isinstance(value, Strategy) or (isinstance(value, type) and issubclass(value, Strategy)):
         return True
     arguments = inspect.signature(value).parameters if inspect.isfunction(value) else ()
-    anatomy = scenario._anatomy
-    return any(name in arguments for name in ("cues", *(n for kind in anatomy.species for n in anatomy.cues_of(kind))))
+    spec = scenario._spec
+    return any(name in arguments for name in ("cues", *(n for kind in spec.species for n in spec.cues_of(kind))))

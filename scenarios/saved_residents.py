@@ -25,8 +25,8 @@ def unfolded(
     given = several(arguments.get("resident"))
     if not any(saved_residents.is_folder(one, scenario) for one in given):
         return dict(arguments), []
-    anatomy, notes = scenario._anatomy, []
-    types: dict[str, list[Any]] = {anatomy.species[anatomy.index(arguments.get("species"))].name: []}
+    spec, notes = scenario._spec, []
+    types: dict[str, list[Any]] = {spec.species[spec.index(arguments.get("species"))].name: []}
     for one in given:
         if not saved_residents.is_folder(one, scenario):
             next(iter(types.values())).append(one)

@@ -222,13 +222,13 @@ def _has_its_own_family(document: Document, base: Scenario) -> bool:
 
 def _check_traits(scenario: Scenario, names: list[str]) -> None:
     known = []
-    for kind in (kind for kind in scenario._anatomy.species if kind.actions and names):
+    for kind in (kind for kind in scenario._spec.species if kind.actions and names):
         own = list(kind.actions)
         for given in (*scenario._defaults(kind.name), *scenario.strategies):
             with contextlib.suppress(InputError):  # It may be meant for another species.
                 own += scenario.strategy(given, kind.name).traits
         known += own
-        if len(scenario._anatomy.species) > 1:
+        if len(scenario._spec.species) > 1:
             known += [f"{kind.name}:{name}" for name in own]
     for name in names:
         if name not in known:
@@ -237,7 +237,7 @@ def _check_traits(scenario: Scenario, names: list[str]) -> None:
 
 def _for_any_species(text: str, scenario: Scenario) -> Any:
     errors = []
-    for kind in (kind for kind in scenario._anatomy.species if kind.actions):
+    for kind in (kind for kind in scenario._spec.species if kind.actions):
         try:
             found = parse(text, scenario, kind.name)
             return scenario.strategy(found, kind.name) if isinstance(found, str) else found

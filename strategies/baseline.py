@@ -3,18 +3,18 @@
 from typing import Any
 
 from adaptive import Fixed, InputError, Strategy
-from adaptive.core.model.declarations import Kind
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.declarations import SpeciesSpec
+from adaptive.core.model.spec import ModelSpec
 from strategies.kokko import BroodRule, optimal_brood
 
 
 class Baseline(Strategy):
     """The fixed brood m0 of whichever species it is given to. The model states it, in `baseline(species)`."""
 
-    def _fit(self, anatomy: Anatomy, kind: Kind) -> Strategy:
-        baseline = getattr(anatomy.model, "baseline", None)
+    def _fit(self, spec: ModelSpec, kind: SpeciesSpec) -> Strategy:
+        baseline = getattr(spec.model, "baseline", None)
         if not callable(baseline):
-            raise InputError(f"Baseline needs a method `baseline(species)`, but {anatomy.label} has none.")
+            raise InputError(f"Baseline needs a method `baseline(species)`, but {spec.label} has none.")
         return Fixed(m=baseline(kind.name))
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from adaptive import Function, InputError, Strategy
 from adaptive.core.arrays import Array
-from adaptive.core.model.declarations import Kind
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.declarations import SpeciesSpec
+from adaptive.core.model.spec import ModelSpec
 
 MOST_ACTIONS = 4
 _STEP = 2e-4
@@ -27,13 +27,13 @@ class BestReply(Strategy):
 
     _name: str | None = "best-reply"
 
-    def _fit(self, anatomy: Anatomy, kind: Kind) -> Strategy:
-        if anatomy.driven(anatomy.species.index(kind)):
+    def _fit(self, spec: ModelSpec, kind: SpeciesSpec) -> Strategy:
+        if spec.has_own_state(spec.species.index(kind)):
             raise InputError(
                 "best-reply needs growth to be one number at each state, but here a mutant has stages or "
                 "states of its own. `derive` finds the rule with stages, and `ess` searches for better ones."
             )
-        if hidden := [name for name in anatomy.noise if name not in anatomy.cues]:
+        if hidden := [name for name in spec.noise if name not in spec.cues]:
             raise InputError(
                 f"best-reply would have to know {', '.join(hidden)}, which is noise that no individual can see. "
                 "Use `derive` or `ess`, whose rules use only the cues."

@@ -17,8 +17,8 @@ from adaptive import Function, InputError, Strategy
 from adaptive.core.errors import identifier, number, unknown
 from adaptive.core.limits import LIMITS, counted
 from adaptive.core.model.base import parameters
-from adaptive.core.model.declarations import Kind
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.declarations import SpeciesSpec
+from adaptive.core.model.spec import ModelSpec
 from adaptive.core.strategy import require_actions
 
 
@@ -114,17 +114,17 @@ class Formula(Function):
         parts = (f"{n}={self._traits[n]:.10g}" if n in self._traits else f"{n}={t}" for n, t in self._texts.items())
         return self._name or ",".join(parts)
 
-    def _fit(self, anatomy: Anatomy, kind: Kind) -> Strategy:
+    def _fit(self, spec: ModelSpec, kind: SpeciesSpec) -> Strategy:
         uses = {name: [a[0] for template, a in steps if template == "name"] for name, steps in self._steps.items()}
-        numeric = [name for name, value in parameters(anatomy.model).items() if isinstance(value, int | float)]
-        meanings = {name: f"cues.{name}" for name in anatomy.own_cues(kind)}
+        numeric = [name for name, value in parameters(spec.model).items() if isinstance(value, int | float)]
+        meanings = {name: f"cues.{name}" for name in spec.own_cues(kind)}
         meanings |= {name: f"_F({value!r})" for name, value in _CONSTANTS.items()}
         meanings |= {name: f"_F(model.{name})" for name in numeric}
-        meanings |= {name: f"cues.{name}" for name in anatomy.cues}
-        meanings |= {name: name for name in self._texts if name not in anatomy.cues}
+        meanings |= {name: f"cues.{name}" for name in spec.cues}
+        meanings |= {name: name for name in self._texts if name not in spec.cues}
         used = list(itertools.chain(*uses.values()))
         for name in self._texts:
-            if name in anatomy.cues and name not in kind.actions:
+            if name in spec.cues and name not in kind.actions:
                 raise InputError(f"{name} is a cue, so the formula can't give it a value.")
             if name not in kind.actions and name not in used:
                 raise InputError(f"The formula sets {name} but never uses it. {unknown('action', name, kind.actions)}")
@@ -134,7 +134,7 @@ class Formula(Function):
         require_actions(self.label, tuple(name for name in self._texts if name in kind.actions), kind)
         try:
             needs = {
-                name: [other for other in others if other in uses and other not in anatomy.cues]
+                name: [other for other in others if other in uses and other not in spec.cues]
                 for name, others in uses.items()
             }
             order = list(graphlib.TopologicalSorter(needs).static_order())

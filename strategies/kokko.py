@@ -5,8 +5,8 @@ import math
 from typing import Any
 
 from adaptive import Strategy
-from adaptive.core.model.declarations import Kind
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.declarations import SpeciesSpec
+from adaptive.core.model.spec import ModelSpec
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -26,9 +26,9 @@ class BroodRule(Strategy):
             return optimal_brood(q, self.r, model.predator_alpha_ad, model.predator_alpha_juv)
         return optimal_brood(model.prey_survival_ratio(X, Y), self.r, model.prey_alpha_ad, model.prey_alpha_juv)
 
-    def _fit(self, anatomy: Anatomy, kind: Kind) -> Strategy:
+    def _fit(self, spec: ModelSpec, kind: SpeciesSpec) -> Strategy:
         twin = dataclasses.replace(self, predator=kind.name == "predator")
-        return Strategy._fit(twin.named(self._name) if self._name else twin, anatomy, kind)
+        return Strategy._fit(twin.named(self._name) if self._name else twin, spec, kind)
 
 
 def optimal_brood(q: float, r: float, alpha_ad: float, alpha_juv: float) -> float:

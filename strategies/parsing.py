@@ -62,8 +62,8 @@ def _read(text: str, scenario: Scenario, species: str | None, folder: Path) -> S
             return BestReply()
         raise unknown("strategy", named["name"], [*scenario.strategies, "best-reply"])
     formula = Formula(text)
-    anatomy = scenario._anatomy
-    constant = not formula._steps and len(formula.traits) <= len(anatomy.species[anatomy.index(species)].actions)
+    spec = scenario._spec
+    constant = not formula._steps and len(formula.traits) <= len(spec.species[spec.index(species)].actions)
     return Fixed(**formula.traits) if constant else formula
 
 

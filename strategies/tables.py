@@ -25,18 +25,18 @@ def read_table(
     line. A % in a heading, or in a row of units under it, applies to every cell below. `sheet` is needed only if
     several of a workbook's sheets have such a table.
     """
-    anatomy = as_scenario(scenario)._anatomy
-    kind = anatomy.species[anatomy.index(spelled(species))]
+    spec = as_scenario(scenario)._spec
+    kind = spec.species[spec.index(spelled(species))]
     if not is_frame(path) and not isinstance(path, str | os.PathLike):
         raise InputError(f"A table is read from a file's path or a DataFrame, not from a {type(path).__name__}.")
     if not is_frame(path) and (file := Path(path)).suffix.lower() in WORKBOOKS:
         label = file.name if sheet is None else f"{file.name}:{sheet}"
-        reader, found = in_workbook(file, sheet, functools.partial(Columns, anatomy, kind), has_sheet_option=True)
+        reader, found = in_workbook(file, sheet, functools.partial(Columns, spec, kind), has_sheet_option=True)
         return Table(reader.read(found)).named(label)
     if sheet is not None:
         raise InputError(f"Only a workbook has sheets, so there is no sheet {sheet!r} here.")
     if is_frame(path):
-        return Table(frame_columns(path, anatomy, kind))
+        return Table(frame_columns(path, spec, kind))
     file = Path(path)
-    reader = Columns(anatomy, kind, file.name)
+    reader = Columns(spec, kind, file.name)
     return Table(reader.read(in_text(read_text(file), reader))).named(file.name)

@@ -13,7 +13,7 @@ from adaptive.core.settings import Options
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
-from adaptive.evolution.gradients.trait_point import Site
+from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.invasion.pip.grid import GRID, compute_pip
 from adaptive.invasion.traits import Range, Trait, choose_traits, on_log_scale
 from adaptive.results.landscapes import Coexistence
@@ -26,9 +26,12 @@ _NO_SELECTION = 1e-9
 def _pair(study: Study, trait: Trait, values: tuple[float, float]) -> tuple[list[float], str]:
     """The gradient and curvature of each of two types that live together; and what a note should say of them."""
     community = Community.of(study, [study.resident.with_traits(**{trait.name: value}) for value in values])
-    site, unknown = Site(settle(community), [trait]), [math.nan] * 4
+    site, unknown = TraitPoint(settle(community), [trait]), [math.nan] * 4
     if not site.alive:
-        return unknown, f"Some pairs have no gradient. {site.found.reason}" if site.found.kind == "unresolved" else ""
+        return (
+            unknown,
+            f"Some pairs have no gradient. {site.attractor.reason}" if site.attractor.kind == "unresolved" else "",
+        )
     try:
         both = (site.gradient, site.curvature)
         gradient, curvature = (np.where(abs(one.mean) <= one.floor + _NO_SELECTION, 0.0, one.mean) for one in both)

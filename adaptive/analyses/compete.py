@@ -19,7 +19,7 @@ from adaptive.ecology.attractors.time_series import SAMPLES, log_densities, run_
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
-from adaptive.invasion.mutants import Mutants, fit_mutants, invasions_of
+from adaptive.invasion.mutants import MutantsLike, fit_mutants, invasions_of
 from adaptive.results.competition import Competition, Fate
 from adaptive.results.invasions import Invasion
 
@@ -44,7 +44,7 @@ def _shares(logs: Array) -> Array:
 @analysis
 def compete(
     scenario: ScenarioLike,
-    mutants: Mutants = None,
+    mutants: MutantsLike = None,
     *,
     frequency: float = 1e-8,
     duration: float | None = None,
@@ -68,7 +68,7 @@ def compete(
     turn = turn_of(before)
     if duration is None:
         slowest = min((abs(i.exponent) for i in invasions if i.verdict in ("invades", "fails")), default=0.0)
-        longest = study.settings.steps * turn / (16 if study.anatomy.continuous else 1)
+        longest = study.settings.steps * turn / (16 if study.spec.continuous else 1)
         needed = 4 * max(-math.log(frequency), 5) / slowest if slowest else longest
         duration = math.ceil(max(min(needed, longest), 50 * turn) / turn) * turn
     community, start = introduce(before.community, before.end, rules, frequency)

@@ -32,11 +32,11 @@ def cycles(scenario: ScenarioLike, *, attractor: int = 0, **options: Unpack[Opti
     """Describe the fluctuations on one of the resident's attractors, from an evenly sampled run of `steps`."""
     study = Study(scenario, options, communal=True)
     found = chosen_attractor(Community(study), attractor)
-    anatomy, turn = study.anatomy, turn_of(found)
-    turns = study.settings.steps / (STEPS_PER_TURN if anatomy.continuous else turn)
+    spec, turn = study.spec, turn_of(found)
+    turns = study.settings.steps / (STEPS_PER_TURN if spec.continuous else turn)
     unit = found.period or turn
     duration = math.ceil(max(turns * turn / unit, 4)) * unit
-    per_turn = _SAMPLES_PER_TURN if anatomy.continuous else round(turn)
+    per_turn = _SAMPLES_PER_TURN if spec.continuous else round(turn)
     rows, _, halt = run_for(found.community, found.end, duration, round(duration / turn) * per_turn + 1)
     if halt:
         raise ModelError(halt.reason)
@@ -47,11 +47,9 @@ def cycles(scenario: ScenarioLike, *, attractor: int = 0, **options: Unpack[Opti
     )
     statistics, correlations, spectra = {}, {}, {}
     for name in (name for name in values if public.min[name] or public.max[name]):
-        signed = name in anatomy.signed
+        signed = name in spec.signed
         series = values[name] if signed else np.maximum(logs[name], -1e4) / math.log(10)
-        yearly = (
-            series.reshape(-1, per_turn).var(axis=0).mean() if anatomy.season or not anatomy.continuous else math.nan
-        )
+        yearly = series.reshape(-1, per_turn).var(axis=0).mean() if spec.season or not spec.continuous else math.nan
         centred = (series - series.mean()) * (np.ptp(series) > 1e-8)
         correlations[name], spectra[name] = _correlation(centred), _power(centred)
         ratio = math.nan if signed else public.max[name] / public.min[name] if public.min[name] else math.inf
@@ -60,7 +58,7 @@ def cycles(scenario: ScenarioLike, *, attractor: int = 0, **options: Unpack[Opti
     longest = max((one.length for one in statistics.values() if one.length > 0), default=turn)
     shown = min(math.ceil(max(_SHOWN_TURNS * longest, 2 * unit) / gap), len(rows) // 2)
     frequency = np.fft.rfftfreq(len(rows), gap)[1:]
-    frequency = frequency[frequency <= 4 / min(turn, longest)] if anatomy.continuous else frequency
+    frequency = frequency[frequency <= 4 / min(turn, longest)] if spec.continuous else frequency
     band = -(-len(frequency) // _FREQUENCIES)
 
     def banded(column: Array) -> Array:
@@ -114,7 +112,7 @@ def _lyapunov_spectrum(found: Settled) -> list[float]:
     community, rows = found.community, found.sample.rows
     live = found.box[1] > ABSENT
     count = int(live.sum())
-    if community.anatomy.continuous or community.large or count < 2:
+    if community.spec.continuous or community.large or count < 2:
         return [stability.own_lyapunov(community, found.kind, found.end.z, found.lyapunov)]
     matrices = stability.jacobians(community, rows, live)[:, 0]
     basis, total = np.eye(count), np.zeros(count)

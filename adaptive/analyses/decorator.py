@@ -16,7 +16,7 @@ from adaptive.core.errors import InputError, ModelError
 from adaptive.core.identifiers import with_identifiers
 from adaptive.core.model.spec import ECOLOGICAL, WITHOUT_RESIDENT
 from adaptive.core.scenario import Scenario, as_scenario
-from adaptive.ecology.setup import notes as remarks
+from adaptive.ecology.setup.notes import collect_notes, sorted_notes
 from adaptive.results.base import Result
 from adaptive.runtime.blas_threads import algebra_threads
 from adaptive.runtime.progress import watched
@@ -44,13 +44,13 @@ def audited(work: Callable[[], R]) -> tuple[R, list[str]]:
 
 
 def _remarked(work: Callable[[], R]) -> tuple[R, list[str]]:
-    with remarks.collected() as made:
+    with collect_notes() as made:
         try:
-            return work(), remarks.notes(made)
+            return work(), sorted_notes(made)
         except Randomness:
             raise ModelError(Randomness.message) from None
         except InputError as error:
-            error.args = (" Note: ".join([str(error), *remarks.notes(made)]),)  # One may explain it.
+            error.args = (" Note: ".join([str(error), *sorted_notes(made)]),)  # One may explain it.
             raise
         finally:
             raise_pending()
@@ -61,9 +61,9 @@ def _check_suits(name: str, scenario: Scenario, given: Mapping[str, Any]) -> Non
     evolving = name == "sweep" and bool(given.get("traits"))
     asker = "`sweep` with a trait" if evolving else f"`{name}`"
     if evolving or name not in ECOLOGICAL:
-        scenario._anatomy.require_actions(asker)
+        scenario._spec.require_actions(asker)
     resident = given.get("resident")
-    if resident is None and scenario._anatomy.evolves:
+    if resident is None and scenario._spec.evolves:
         resident = scenario._defaults(given.get("species"))
     if (evolving or name not in WITHOUT_RESIDENT) and scenario._is_none(resident):
         raise InputError(f"{asker} needs a resident. With `none`, the analyses are {', '.join(WITHOUT_RESIDENT)}.")
@@ -85,13 +85,13 @@ def analysis(function: Callable[P, AnyResult]) -> Callable[P, AnyResult]:
 
             given, carried = unpacked(given, scenario)
         title, show = f"{function.__name__}: {scenario.name}", given.get("progress", scenario.settings.get("progress"))
-        with watched(title, show), algebra_threads(scenario._anatomy):
+        with watched(title, show), algebra_threads(scenario._spec):
             if given.get("jobs", scenario.settings.get("jobs")) != 1:
-                compile_ahead(scenario._anatomy)
+                compile_ahead(scenario._spec)
             result, notes = audited(lambda: function(scenario, **given))  # type: ignore[arg-type]
         notes += [*carried, *result.notes, *unused(function.__name__, given, scenario).values()]
-        notes += scenario._anatomy.notes
-        if forcing := scenario._anatomy.forcing:
+        notes += scenario._spec.notes
+        if forcing := scenario._spec.forcing:
             return dataclasses.replace(result, notes=notes, record=forcing.table())
         return result if notes == result.notes else dataclasses.replace(result, notes=notes)
 

@@ -22,7 +22,7 @@ from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
 from adaptive.invasion.exponent.compute import exponents
 from adaptive.invasion.rules import table_fitting
-from adaptive.invasion.rules.action_values import Prospects
+from adaptive.invasion.rules.action_values import ActionValues
 from adaptive.invasion.rules.best_reply_iteration import Iteration, Round
 from adaptive.invasion.rules.bound import bound_on, prospects_on, unbounded_reason
 from adaptive.invasion.rules.knots import Knots
@@ -68,15 +68,15 @@ def derive(
         raise InputError("No rule can be derived where lineages carry states, or their own past matters. Try `evolve`.")
     iteration = Iteration(first, chosen, threshold)
     best = iteration.run()
-    spans = np.ptp(study.kind.bounds, axis=1)
+    spans = np.ptp(study.species_spec.bounds, axis=1)
     knots = best.knots.bends(best.table, _STRAIGHT * spans)
-    rule = knots.table(study.kind.actions, best.knots.carried(best.table, knots))
+    rule = knots.table(study.species_spec.actions, best.knots.carried(best.table, knots))
     rule = rule.named("derived rule")
     fresh: Any = {**options, "resident": rule, "seed": study.settings.seed + 1}
     test = ess_test(Study(scenario, fresh), None, threshold)
-    prospects = iteration.prospects(best.found, 0.0)
+    prospects = iteration.prospects(best.attractor, 0.0)
     gain = test.bound if test.verdict == "uninvadable" and test.bound <= threshold else _gain_alike(iteration, rule)
-    if (invader := test.invader) and _uses_only(invader.strategy, [*iteration.cues, *study.kind.actions]):
+    if (invader := test.invader) and _uses_only(invader.strategy, [*iteration.cues, *study.species_spec.actions]):
         gain = float(np.fmax(gain, invader.exponent - 2 * invader.stderr))  # It knows no more, but has finer knots.
     notes = [note for note in test.notes if rule.label not in note]  # The bound covers states beyond the table.
     if iteration.left_out:
@@ -100,14 +100,12 @@ def _uses_only(strategy: Strategy | None, names: Sequence[str]) -> bool:
 
 
 def _checked_cues(study: Study, given: str | Sequence[str] | None) -> list[str]:
-    known = [name for name in study.anatomy.cues_of(study.kind) if name not in study.kind.actions]
+    known = [name for name in study.spec.cues_of(study.species_spec) if name not in study.species_spec.actions]
     if not known:
-        raise InputError(
-            f"{study.anatomy.label} has no cues for a rule to use. `singular` finds the best fixed action."
-        )
+        raise InputError(f"{study.spec.label} has no cues for a rule to use. `singular` finds the best fixed action.")
     names = spelled((given,) if isinstance(given, str) else tuple(given or ()))
     for name in names:
-        if name not in known and name in (*study.anatomy.noise, *study.anatomy.recorded):
+        if name not in known and name in (*study.spec.noise, *study.spec.recorded):
             raise InputError(f"No individual can see {name}. To make it a cue, return it from a method `cues`.")
         if name not in known:
             raise unknown("cue", name, known)
@@ -115,7 +113,7 @@ def _checked_cues(study: Study, given: str | Sequence[str] | None) -> list[str]:
         raise InputError(
             f"A derived rule has at most {table_fitting.MOST_CUES} cues, and {len(set(names))} are past that."
         )
-    if len(set(names) - set(study.anatomy.cues)) > 1:
+    if len(set(names) - set(study.spec.cues)) > 1:
         raise InputError("Give only one of the individual's own cues: `stage` says all that the others do.")
     return [name for name in known if name in names]
 
@@ -153,16 +151,16 @@ def _outcome(iteration: Iteration, test: Ess, gain: float) -> str:
     if iteration.disruptive:
         return "disruptive"
     late = np.array(iteration.history)[-len(iteration.history) // 4 :, 1:]
-    wandering = (np.ptp(late, axis=0) > _WANDERING * np.ptp(iteration.study.kind.bounds, axis=1)).any()
+    wandering = (np.ptp(late, axis=0) > _WANDERING * np.ptp(iteration.study.species_spec.bounds, axis=1)).any()
     return "cycles" if wandering else "approximate"
 
 
-def _rule_map(best: Round, prospects: Prospects, threshold: float) -> RuleMap:
+def _rule_map(best: Round, prospects: ActionValues, threshold: float) -> RuleMap:
     placing, own = best.knots.place(prospects.cues), prospects.own
     visits = placing.gather(np.broadcast_to(prospects.visits, own.shape[:2]).reshape(-1, 1))[:, 0]
     weight = placing.gather(np.broadcast_to(prospects.importance, own.shape[:2]).reshape(-1, 1))
     base, ties = prospects.values(own), {}
-    for i, (name, (low, high)) in enumerate(zip(prospects.kind.actions, prospects.bounds, strict=True)):
+    for i, (name, (low, high)) in enumerate(zip(prospects.species_spec.actions, prospects.bounds, strict=True)):
         trials = [np.where(np.arange(own.shape[2]) == i, value, own) for value in np.linspace(low, high, 4)]
         changes = np.stack([(prospects.importance * (prospects.values(one) - base)).ravel() for one in trials], axis=1)
         ties[name] = (abs(placing.gather(changes)) <= 10 * threshold * weight).all(axis=1) & (visits >= _UNTRIED)
@@ -170,8 +168,8 @@ def _rule_map(best: Round, prospects: Prospects, threshold: float) -> RuleMap:
     seen = {name: values[kept] for name, values in prospects.community.cues(prospects.rows).items()}
     return RuleMap(
         best.knots.axes,
-        dict(zip(prospects.kind.actions, best.table.T.copy(), strict=True)),
-        dict(zip(prospects.kind.actions, map(list, prospects.kind.bounds), strict=True)),
+        dict(zip(prospects.species_spec.actions, best.table.T.copy(), strict=True)),
+        dict(zip(prospects.species_spec.actions, map(list, prospects.species_spec.bounds), strict=True)),
         np.where(visits >= _UNTRIED, visits, 0.0),
         ties,
         {name: seen[name] for name in best.knots.axes if name in seen},
@@ -180,7 +178,7 @@ def _rule_map(best: Round, prospects: Prospects, threshold: float) -> RuleMap:
 
 def _candidate(first: Settled, iteration: Iteration, best: Round) -> Candidate:
     """The resident's actions over the derived rule's states, and what it loses on its own attractor."""
-    around, study = iteration.prospects(best.found, 0.2), first.community.study
+    around, study = iteration.prospects(best.attractor, 0.2), first.community.study
     community = Community.of(study, [study.resident])
     rows = community.refilled(around.rows)
     sound = ~np.isnan(stability.outcomes(community, rows)).any(axis=1)
@@ -191,14 +189,14 @@ def _candidate(first: Settled, iteration: Iteration, best: Round) -> Candidate:
     return Candidate(
         study.resident.label,
         {name: around.cues[name].ravel()[kept] for name in iteration.cues},
-        dict(zip(study.kind.actions, actions.reshape(-1, actions.shape[2])[kept].T.copy(), strict=True)),
+        dict(zip(study.species_spec.actions, actions.reshape(-1, actions.shape[2])[kept].T.copy(), strict=True)),
         bound.value,
         bound.stderr,
         _losses(bound.prospects, iteration.cues, bound.actions, bound.gains) if bound.prospects else Sheet({}),
     )
 
 
-def _losses(prospects: Prospects, cues: Sequence[str], best: Array, gains: Array) -> Sheet:
+def _losses(prospects: ActionValues, cues: Sequence[str], best: Array, gains: Array) -> Sheet:
     """The cells of a coarse grid that account for most of the loss, each by its own costliest state."""
     knots = Knots.over({name: prospects.cues[name] for name in cues}, table_fitting.listed_cues(prospects))
     placing = knots.place(prospects.cues)
@@ -210,7 +208,9 @@ def _losses(prospects: Prospects, cues: Sequence[str], best: Array, gains: Array
             own = np.flatnonzero(cells == cell)
             worst = np.unravel_index(own[losses[own].argmax()], gains.shape)
             row = {name: float(prospects.cues[name][worst]) for name in cues}
-            for name, taken, better in zip(prospects.kind.actions, prospects.own[worst], best[worst], strict=True):
+            for name, taken, better in zip(
+                prospects.species_spec.actions, prospects.own[worst], best[worst], strict=True
+            ):
                 row |= {f"its {name}": float(taken), f"best {name}": float(better)}
             rows.append(row | {"share of visits": visits[own].sum(), "share of loss": totals[cell] / totals.sum()})
     return Sheet.of(rows)

@@ -34,8 +34,8 @@ def equilibria(
     are found around the attractor, or in `window`: state name -> (low, high).
     """
     study = Study(scenario, options)
-    if study.anatomy.season or study.anatomy.noise:
-        raise InputError(f"{study.anatomy.label} has seasons or noise, and so no equilibria. Try `attractors`.")
+    if study.spec.season or study.spec.noise:
+        raise InputError(f"{study.spec.label} has seasons or noise, and so no equilibria. Try `attractors`.")
     community = Community(study)
     (first,) = require_sound([settle(community, precise=True)])
     start = initial_state(community).z
@@ -67,7 +67,7 @@ def _plane(
     community: Community, start: Array, seen: Array, window: Mapping[str, tuple[float, float]]
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     live, layout = np.flatnonzero(start > ABSENT), community.layout
-    if len(live) != 2 or community.anatomy.meshes:
+    if len(live) != 2 or community.spec.meshes:
         return {}, {}
     low, high = seen.min(axis=0), seen.max(axis=0)
     margin = np.maximum(0.15 * (high - low), np.where(high - low > 1e-6, 0.1, 1.0))
@@ -75,7 +75,7 @@ def _plane(
     for name, ends in window.items():
         ends = interval(f"The window of {name}", ends)
         corners = [
-            community.encode(community.start_values() | community.anatomy.state_values({name: end}, "window"))
+            community.encode(community.start_values() | community.spec.state_values({name: end}, "window"))
             for end in ends
         ]
         i = layout.names.index(name)
@@ -83,6 +83,6 @@ def _plane(
     lines = np.linspace(low, high, _PLANE)[:, live].T
     states = np.tile(start, (_PLANE**2, 1))
     states[:, live] = np.column_stack([grid.ravel() for grid in np.meshgrid(*lines)])
-    change = stability.outcomes(community, community.rows(states)) - (0 if community.anatomy.continuous else states)
+    change = stability.outcomes(community, community.rows(states)) - (0 if community.spec.continuous else states)
     axes = {layout.names[i]: np.exp(line) if layout.logged[i] else line for i, line in zip(live, lines, strict=True)}
     return axes, {layout.names[i]: change[:, i].reshape(_PLANE, _PLANE) for i in live}

@@ -13,7 +13,7 @@ from adaptive.core.settings import Options
 from adaptive.ecology.setup.study import Study
 from adaptive.evolution.dynamics.assembly import Assembling
 from adaptive.evolution.dynamics.canonical import Canonical
-from adaptive.evolution.dynamics.process import Lineages, start_in_range, survivors, walk
+from adaptive.evolution.dynamics.process import EvolutionProcess, start_in_range, survivors, walk
 from adaptive.evolution.dynamics.substitution import Substitution
 from adaptive.evolution.gradients.best_invader import held_species_notes
 from adaptive.evolution.gradients.mutation import USUAL_SHARE, Mutation, as_input, is_share, with_mutation
@@ -93,13 +93,13 @@ def evolve(
         given = {"size": size, "replicates": replicates, "mutation_rate": mutation_rate, "turnover": turnover}
         result = simulate_individuals(study, chosen, given | {"duration": duration}, inputs | settings)
         return dataclasses.replace(result, notes=notes + result.notes)
-    walker: Lineages
+    walker: EvolutionProcess
     if method == "canonical":
         walker = (Assembling if assemble else Canonical)(study, chosen, most, bool(by_density), until)
     else:
         walker = Substitution(study, chosen, most, until)
     snapshots = walk(walker, moves, study.checkpoint("evolve", chosen, settings), study.settings.progress)
-    last, names = snapshots[-1], {(study.anatomy.species[t.species].name, t.name): t.label for t in chosen}
+    last, names = snapshots[-1], {(study.spec.species[t.species].name, t.name): t.label for t in chosen}
     notes += [*last["memory"]["notes"].values(), *held_species_notes(walker.site)]
     if not assemble and last["outcome"] == "invadable" and method == "canonical":
         notes.append("To add the best invader and go on until nothing invades, use `assemble` (--assemble).")
@@ -126,7 +126,7 @@ def evolve(
         [{"step": step, **event} for step, snapshot in enumerate(snapshots) for event in snapshot["events"]],
         history,
         [(species, label) for (species, _), label in names.items()],
-        survivors(walker.site.found),
+        survivors(walker.site.attractor),
         inputs=study.inputs(**inputs, **settings),
         notes=notes,
     )

@@ -10,7 +10,7 @@ from adaptive.ecology.attractors.describe import describe, resident_notes
 from adaptive.ecology.attractors.search import find_attractors, require_sound
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
-from adaptive.invasion.mutants import Mutants, fit_mutants, invasions_of
+from adaptive.invasion.mutants import MutantsLike, fit_mutants, invasions_of
 from adaptive.results.invasions import Invasions
 
 _DIES_OUT = (
@@ -22,7 +22,7 @@ _DIES_OUT = (
 @analysis
 def invade(
     scenario: ScenarioLike,
-    mutants: Mutants = None,
+    mutants: MutantsLike = None,
     *,
     size: int | None = None,
     replicates: int | None = None,
@@ -53,11 +53,11 @@ def invade(
         (size, rate), trials = checked(study, size, turnover), trials_of(replicates)
     found = require_sound(find_attractors(Community(study), precise=True))
     invasions, notes, assumed = invasions_of(found, rules), resident_notes(found, rules), ""
-    if any(one.kind == "extinct" for one in found) and not study.anatomy.game:
+    if any(one.kind == "extinct" for one in found) and not study.spec.game:
         notes.append(_DIES_OUT)
     inputs: dict[str, Any] = {"analysis": "invade", "mutants": [rule.label for rule in rules]}
     if size is not None:
         invasions, more = with_chances(study, found, rules, invasions, size, rate, trials)
         notes, assumed = notes + more, assumptions(study, size, rate, turnover is not None)
-        inputs |= {"size": size, "replicates": trials} | ({"turnover": rate} if study.anatomy.continuous else {})
+        inputs |= {"size": size, "replicates": trials} | ({"turnover": rate} if study.spec.continuous else {})
     return Invasions([describe(one) for one in found], invasions, assumed, inputs=study.inputs(**inputs), notes=notes)

@@ -98,7 +98,9 @@ def pip(
     values = _values(study, chosen, vary)
     points = combinations(values)
     twins = [study.varied(point) for point in points]
-    traits = [choose(twin, f"{study.kind.name}:{chosen.name}") for twin in twins]  # Bounds may follow parameters.
+    traits = [
+        choose(twin, f"{study.species_spec.name}:{chosen.name}") for twin in twins
+    ]  # Bounds may follow parameters.
     pips = []
     with activity("Panels", len(points), study.settings.progress) as advance:
         for twin, own in zip(twins, traits, strict=True):

@@ -28,13 +28,13 @@ _BRIEF = 500
 
 def _by_type(community: Community, rows: Array) -> tuple[dict[str, Array], dict[str, Array]]:
     """The actions; and the density of each type that has others of its species. Both then name the type."""
-    anatomy, actions, densities = community.anatomy, {}, {}
-    prefixed = sum(bool(kind.actions) for kind in anatomy.species) > 1
+    spec, actions, densities = community.spec, {}, {}
+    prefixed = sum(bool(kind.actions) for kind in spec.species) > 1
     for k, (species, rule) in enumerate(community.members):
-        kind, kin, which = anatomy.species[species], community.layout.types(species), ""
+        kind, kin, which = spec.species[species], community.layout.types(species), ""
         if len(kin) > 1:
             which = f"[{k - kin.start + 1}]"
-            densities[f"{anatomy.total_name(kind)}{which} ({rule.label})"] = np.exp(community.log_density(rows, k))
+            densities[f"{spec.total_name(kind)}{which} ({rule.label})"] = np.exp(community.log_density(rows, k))
         for j, name in enumerate(kind.actions):
             actions[f"{kind.name}:{name}{which}" if prefixed else name + which] = community.actions(rows, k)[
                 :, j
@@ -51,7 +51,7 @@ def simulate(
     A map gives every step; a flow gives `samples` evenly spaced times, from its dense solution.
     """
     study = Study(scenario, options, communal=True)
-    brief = not (study.anatomy.continuous or study.polymorphic) and positive("duration", duration) <= _BRIEF
+    brief = not (study.spec.continuous or study.polymorphic) and positive("duration", duration) <= _BRIEF
     community = Community(study.uncompiled() if brief else study)
     samples = counted("samples", samples, 2, "steps")
     rows, _, halt = run_for(community, initial_state(community), positive("duration", duration), samples, True)

@@ -145,7 +145,7 @@ def sweep(
     values = {name: _values(name, given, size, log) for name, given in parameters.items()}
     chosen, notes = on_log_scale(chosen, log, {name: (column[0], column[-1]) for name, column in values.items()})
     count = counted("sweep points", math.prod(map(len, values.values())))
-    require_memory(6000.0 * count * len(study.anatomy.states), "This sweep", "Lower `grid`.")
+    require_memory(6000.0 * count * len(study.spec.states), "This sweep", "Lower `grid`.")
     for name, column in values.items():
         for value in column:
             study.varied({name: value})

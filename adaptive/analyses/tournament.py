@@ -17,7 +17,7 @@ from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
 from adaptive.invasion.exponent.compute import exponents
 from adaptive.invasion.exponent.estimates import disagree, failure_among, lost_start, lost_start_notes
-from adaptive.invasion.mutants import Mutants, fit_mutants
+from adaptive.invasion.mutants import MutantsLike, fit_mutants
 from adaptive.results.tournament import Tournament
 from adaptive.results.verdicts import FAILS, NEUTRAL
 
@@ -42,7 +42,7 @@ def _row(study: Study, rules: list[Strategy], index: int) -> dict[str, Any]:
 
 
 @analysis
-def tournament(scenario: ScenarioLike, strategies: Mutants = None, **options: Unpack[Options]) -> Tournament:
+def tournament(scenario: ScenarioLike, strategies: MutantsLike = None, **options: Unpack[Options]) -> Tournament:
     """Try each strategy as a rare mutant against each other as resident; the residents in parallel.
 
     The field is `strategies`, with `resident` if one is given. By default it is the scenario's resident

@@ -15,7 +15,7 @@ from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.notes import first_of_each
 from adaptive.ecology.setup.study import Study
-from adaptive.evolution.continuation.arclength import Plan
+from adaptive.evolution.continuation.arclength import ContinuationPlan
 from adaptive.evolution.continuation.lines import track_line, track_lines
 from adaptive.evolution.dynamics.process import require_in_range, start_in_range, written
 from adaptive.evolution.gradients.mutation import Mutation, as_input, with_mutation
@@ -85,7 +85,9 @@ def track(
     notes += losses([settle(founders)]) if study.polymorphic else []
     (name, pair), *second = ends.items()
     spacing = 1 / ((_GRID if second else size) - 1)
-    plan = Plan(chosen, name, pair, bool(log) and min(pair) > 0, spacing, most, moves, {}, written(founders, chosen))
+    plan = ContinuationPlan(
+        chosen, name, pair, bool(log) and min(pair) > 0, spacing, most, moves, {}, written(founders, chosen)
+    )
     lines = (
         [track_line(study, plan)]
         if not second
@@ -95,7 +97,7 @@ def track(
         ends,
         [event for line in lines for event in line["events"]],
         [point for line in lines for point in line["points"]],
-        [(study.anatomy.species[trait.species].name, trait.label) for trait in chosen],
+        [(study.spec.species[trait.species].name, trait.label) for trait in chosen],
         inputs=study.inputs(
             analysis="track",
             values={name: list(pair) for name, pair in ends.items()},

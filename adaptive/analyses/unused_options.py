@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from adaptive.core.errors import is_span
-from adaptive.core.model.declarations import Kind
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.declarations import SpeciesSpec
+from adaptive.core.model.spec import ModelSpec
 from adaptive.core.scenario import Scenario, several
 from adaptive.core.strategy import Fixed
 
@@ -90,16 +90,16 @@ def no_effect(option: str, reason: str) -> str:
 
 
 def _idle_numerical(analysis: str, given: Mapping[str, Any], scenario: Scenario) -> dict[str, str]:
-    anatomy, settings = scenario._anatomy, {**scenario.settings, **given}
+    spec, settings = scenario._spec, {**scenario.settings, **given}
     reasons = {}
     if settings.get("tolerance") is None:
         reasons["max_steps"] = "it caps the lengthening that `tolerance` asks for, and there is no `tolerance`"
-    if anatomy.continuous:
+    if spec.continuous:
         reasons["shortcuts"] = "it applies only to maps"
     if analysis in ("cycles", "compete") and not given.get("attractor"):
         reasons["starts"] = "attractor 0 is the one that the scenario's own start reaches"
     scatters = "starts" in USES[analysis] and "starts" not in reasons and settings.get("starts") != 1
-    if not (anatomy.noise or scatters or _searches_at_random(analysis, given, scenario)):
+    if not (spec.noise or scatters or _searches_at_random(analysis, given, scenario)):
         reasons["seed"] = f"the model has no noise, and from a single start `{analysis}` draws nothing at random"
     return reasons
 
@@ -117,18 +117,18 @@ def _searches_at_random(analysis: str, given: Mapping[str, Any], scenario: Scena
 
 
 def _idle_own(analysis: str, given: Mapping[str, Any], scenario: Scenario) -> dict[str, str]:
-    anatomy = scenario._anatomy
+    spec = scenario._spec
     reasons = {}
-    if analysis == "simulate" and not anatomy.continuous:
+    if analysis == "simulate" and not spec.continuous:
         reasons["samples"] = "a map is recorded at every step"
     if analysis == "simulate" and "resident" not in given:
         reasons["species"] = "`simulate` runs every species, and no `resident` was given for this one"
-    if analysis == "equilibria" and _present_states(anatomy, {**scenario.start, **given.get("start", {})}) != 2:
+    if analysis == "equilibria" and _present_states(spec, {**scenario.start, **given.get("start", {})}) != 2:
         reasons["window"] = "isoclines are drawn only for two states"
     if analysis in ("invade", "evolve") and not has_individuals(analysis, given):
         needed = "a `size`" if analysis == "invade" else "the method `individuals`"
         reasons |= dict.fromkeys(("size", "replicates", "mutation_rate", "turnover"), f"it needs {needed}")
-    elif not anatomy.continuous:
+    elif not spec.continuous:
         reasons["turnover"] = "in a map all individuals are replaced at each step"
     if analysis == "evolve" and given.get("method") == "individuals":
         reasons |= dict.fromkeys(
@@ -166,8 +166,8 @@ def _replaced_action(analysis: str, given: Mapping[str, Any], scenario: Scenario
     return action if fixed and _traits(given, scenario) in ([action], [f"{kind.name}:{action}"]) else None
 
 
-def _studied(given: Mapping[str, Any], scenario: Scenario) -> Kind:
-    return scenario._anatomy.species[scenario._anatomy.index(given.get("species"))]
+def _studied(given: Mapping[str, Any], scenario: Scenario) -> SpeciesSpec:
+    return scenario._spec.species[scenario._spec.index(given.get("species"))]
 
 
 def _residents(given: Mapping[str, Any], scenario: Scenario) -> list[Any]:
@@ -187,9 +187,9 @@ def _traits(given: Mapping[str, Any], scenario: Scenario) -> list[str]:
     return list(scenario.strategy(rules[0], kind.name).traits if rules else kind.actions)
 
 
-def _present_states(anatomy: Anatomy, start: Mapping[str, float]) -> int:
-    values = anatomy.start() | dict(start)
-    return sum(anatomy.length(name) for name in anatomy.states if name in anatomy.signed or np.any(values[name]))
+def _present_states(spec: ModelSpec, start: Mapping[str, float]) -> int:
+    values = spec.start() | dict(start)
+    return sum(spec.length(name) for name in spec.states if name in spec.signed or np.any(values[name]))
 
 
 def _listed(names: Any) -> list[str]:

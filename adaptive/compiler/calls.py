@@ -1,13 +1,13 @@
 """What the solvers' loops call. They pass arrays, and an opaque `stepper` or `grower`.
 
-A `stepper` is `Residents.stepper`, and a `grower` is `Mutants.grower`. Each is good while its owner lives.
+A `stepper` is `BoundResidents.stepper`, and a `grower` is `BoundMutants.grower`. Each is good while its owner lives.
 """
 
 import math
 
 from adaptive.compiler.backend.addresses import FAULT, OK, OVERFLOW, WORD, address, invoke, table_row
-from adaptive.compiler.engine.mutant_growth import Brief
-from adaptive.compiler.engine.resident_step import Plan
+from adaptive.compiler.engine.mutant_growth import MutantKernelArgs
+from adaptive.compiler.engine.resident_step import ResidentKernelArgs
 from adaptive.compiler.model.kernels import BLOCK
 from adaptive.core.arrays import Array
 from adaptive.core.constants import HUGE, TINY
@@ -17,12 +17,14 @@ __all__ = ["BLOCK", "FAULT", "OK", "OVERFLOW"]
 
 def step(stepper: int, row: Array, out: Array) -> int:
     """Fill in a row, and write the next state or the rate of change."""
-    return invoke(table_row(Plan, stepper, 0).advance, (stepper, address(row), address(out), 0))
+    return invoke(table_row(ResidentKernelArgs, stepper, 0).advance, (stepper, address(row), address(out), 0))
 
 
 def step_on(stepper: int, row: Array, out: Array, carried: Array) -> int:
     """The same along a map's orbit, and quicker. `carried` starts as zeros, and passes from step to step."""
-    return invoke(table_row(Plan, stepper, 0).advance, (stepper, address(row), address(out), address(carried)))
+    return invoke(
+        table_row(ResidentKernelArgs, stepper, 0).advance, (stepper, address(row), address(out), address(carried))
+    )
 
 
 def run_on(stepper: int, rows: Array, first: int, time: int, z: Array, carried: Array) -> int:
@@ -30,7 +32,7 @@ def run_on(stepper: int, rows: Array, first: int, time: int, z: Array, carried: 
 
     `z` is the state at that row, and is kept up to date. It stays within the domain until the last step.
     """
-    kernel, count = table_row(Plan, stepper, 0).run_alone, len(rows) - first
+    kernel, count = table_row(ResidentKernelArgs, stepper, 0).run_alone, len(rows) - first
     if kernel == 0:
         return 0
     return invoke(kernel, (stepper, address(rows[first]), rows.shape[1], count, time, address(z), address(carried)))
@@ -45,7 +47,7 @@ def run_abreast(
     `kernel` is the model's `orbits`. Each step fills in the view of that resident's next row, unless it has only one.
     `lanes` is room for three whole numbers for each resident. Says whether the compiled code ran without an error.
     """
-    inputs, row_step = table_row(Brief, grower, 0).inputs, WORD * rows.shape[2] * (rows.shape[1] > 1)
+    inputs, row_step = table_row(MutantKernelArgs, grower, 0).inputs, WORD * rows.shape[2] * (rows.shape[1] > 1)
     for k in range(len(columns)):
         lanes[3 * k], lanes[3 * k + 2] = columns[k], address(series[k])
         lanes[3 * k + 1] = address(rows[k]) + WORD * inputs
@@ -55,19 +57,19 @@ def run_abreast(
 
 def fill(stepper: int, row: Array) -> int:
     """Only fill in a row."""
-    return invoke(table_row(Plan, stepper, 0).advance, (stepper, address(row), 0, 0))
+    return invoke(table_row(ResidentKernelArgs, stepper, 0).advance, (stepper, address(row), 0, 0))
 
 
 def choose(grower: int, row: Array, actions: Array) -> None:
     """Bring the mutants' actions, a column for each, up to date for this row."""
-    brief = table_row(Brief, grower, 0)
+    brief = table_row(MutantKernelArgs, grower, 0)
     if brief.varying:
         invoke(brief.choose, (grower, address(row), address(actions), actions.shape[1], 0, actions.shape[1]))
 
 
 def choose_one(grower: int, row: Array, actions: Array, j: int) -> None:
     """The same for one mutant."""
-    brief = table_row(Brief, grower, 0)
+    brief = table_row(MutantKernelArgs, grower, 0)
     if brief.varying:
         invoke(brief.choose, (grower, address(row), address(actions), actions.shape[1], j, j + 1))
 
@@ -75,14 +77,15 @@ def choose_one(grower: int, row: Array, actions: Array, j: int) -> None:
 def grow(grower: int, row: Array, actions: Array, out: Array) -> None:
     """Write the growth factor or rate that goes with each column of `actions`; NaN where there is none."""
     invoke(
-        table_row(Brief, grower, 0).grow, (grower, address(row), address(actions), 0, address(out), actions.shape[1])
+        table_row(MutantKernelArgs, grower, 0).grow,
+        (grower, address(row), address(actions), 0, address(out), actions.shape[1]),
     )
 
 
 def grow_lineages(grower: int, row: Array, actions: Array, state: Array, out: Array) -> None:
     """The same for mutants with a state of their own, whose change is written below their growth."""
     buffers = (address(row), address(actions), address(state), address(out))
-    invoke(table_row(Brief, grower, 0).grow, (grower, *buffers, actions.shape[1]))
+    invoke(table_row(MutantKernelArgs, grower, 0).grow, (grower, *buffers, actions.shape[1]))
 
 
 def log_factor(grower: int, row: Array, actions: Array, state: Array, out: Array, j: int) -> float:
@@ -92,7 +95,7 @@ def log_factor(grower: int, row: Array, actions: Array, state: Array, out: Array
     """
     if not TINY < out[j] < HUGE:
         buffers = (address(row), address(actions), address(state), address(out))
-        invoke(table_row(Brief, grower, 0).regrow, (grower, *buffers, actions.shape[1], j))
+        invoke(table_row(MutantKernelArgs, grower, 0).regrow, (grower, *buffers, actions.shape[1], j))
         return out[j]  # type: ignore[no-any-return]
     return math.log(out[j])
 
@@ -102,7 +105,7 @@ def grow_block(grower: int, rows: Array, first: int, actions: Array, state: Arra
 
     `actions` has room for BLOCK sets of actions. `state` and `out` are as for `grow_lineages`, if mutants have stages.
     """
-    brief = table_row(Brief, grower, 0)
+    brief = table_row(MutantKernelArgs, grower, 0)
     if brief.products == 0:
         return False
     for k in range(BLOCK if brief.varying else 0):

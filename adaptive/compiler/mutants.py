@@ -16,9 +16,9 @@ from adaptive.compiler.layout.row_tables import POSITIVE_ROLE, SIGNED_ROLE
 from adaptive.compiler.model.audit import Comparison, compare, identical
 from adaptive.compiler.model.by_stage_buffers import Staging
 from adaptive.compiler.model.by_stage_interpreter import StageInterpreter
-from adaptive.compiler.model.faults import Autopsy, examine
+from adaptive.compiler.model.faults import Failure, examine
 from adaptive.compiler.model.interpreter import ONE_AT_A_TIME, callback, forgivingly, handle_of, raise_pending
-from adaptive.compiler.model.kernels import BLOCK, FEW_STAGES
+from adaptive.compiler.model.kernels import BLOCK, MAX_UNROLLED_STAGES
 from adaptive.compiler.model.program import Program
 from adaptive.compiler.model.randomness import twice
 from adaptive.compiler.residents import NO_GAME, RATE_FLOOR, audit_rule, comparable
@@ -28,7 +28,7 @@ from adaptive.core.errors import InputError
 from adaptive.core.strategy import Fixed
 
 
-class Mutants:
+class BoundMutants:
     """`grower` and `actions` are what the solvers need. Only one thread may use them at a time.
 
     `actions` has BLOCK sets, each with a row for each action and a column for each mutant. Fixed mutants may be
@@ -37,7 +37,7 @@ class Mutants:
 
     def __init__(self, program: Program, layout: Layout, species: int, pack: Pack, room: int = 0) -> None:
         self.program, self.layout, self.species, self.pack = program, layout, species, pack
-        self.kind = kind = program.anatomy.species[species]
+        self.species_spec = kind = program.spec.species[species]
         self.count, self._view_width = len(pack.things), layout.width - layout.inputs
         self._interpreter, self._capacity = program.interpreter, max(room, self.count)
         self._staged = StageInterpreter(program.interpreter, layout) if kind.structured or layout.choices else None
@@ -52,15 +52,15 @@ class Mutants:
             self.actions = pack.numbers[None, [names.index(name) for name in kind.actions]].copy()
         self._shares, self._own_size = kind.size * kind.structured, len(kind.carries) + layout.view.ratios(kind)
         self._room = np.ones((self._own_size + 1) * self._capacity + self._view_width)
-        self.pulse = Mutants(program.pulse, layout, species, pack, room) if program.pulse else None
+        self.pulse = BoundMutants(program.pulse, layout, species, pack, room) if program.pulse else None
         """The same mutants in the map of which each of a flow's pulses is a step."""
 
-    def _at_pulse(self, row: Array) -> "Mutants | None":
+    def _at_pulse(self, row: Array) -> "BoundMutants | None":
         return self.pulse if self.pulse and self.layout.are_pulses(row) else None
 
     def bind(self, blocks: bool = False) -> None:
         """Make `grower`. With `blocks`, also compile the kernel for long products."""
-        program, kind, signed = self.program, self.kind, self.program.anatomy.signed
+        program, kind, signed = self.program, self.species_spec, self.program.spec.signed
         self._roles = np.array([SIGNED_ROLE if name in signed else POSITIVE_ROLE for name in kind.carries], np.int64)
         self._staging = Staging(program, program.tables_of(self.layout))
         mutants, mutants_at = self._staging.mutants(self.species, self.by_stage, self._capacity)
@@ -71,16 +71,18 @@ class Mutants:
         # A block has several environments at once, so they must not be kept in a work array.
         blocks = blocks and bool(mutants) and not program.pack.form.has_arrays
         block_kernel = "projections" if kind.structured else "products"
-        blocks = blocks and kind.size <= FEW_STAGES and not (kind.carries or self.by_stage or self.layout.choices)
+        blocks = (
+            blocks and kind.size <= MAX_UNROLLED_STAGES and not (kind.carries or self.by_stage or self.layout.choices)
+        )
         if self.pulse:
             self.pulse.bind()
-        brief = mutant_growth.Brief(
+        brief = mutant_growth.MutantKernelArgs(
             choose=mutant_growth.choose.address if self.varying else 0,
             grow=mutant_growth.grow.address,
-            regrow=0 if program.anatomy.continuous else mutant_growth.regrow.address,
+            regrow=0 if program.spec.continuous else mutant_growth.regrow.address,
             inputs=self.layout.inputs,
             view_width=self._view_width,
-            continuous=program.anatomy.continuous,
+            continuous=program.spec.continuous,
             actions=len(kind.actions),
             varying=self.varying,
             plays=plays,
@@ -143,7 +145,7 @@ class Mutants:
                 else np.empty((last - first, 0))
             )
 
-        out, view = columns(out_at, self.kind.width), array_at(view_at, self._view_width)
+        out, view = columns(out_at, self.species_spec.width), array_at(view_at, self._view_width)
         given = (
             columns(actions_at, self.actions.shape[1]),
             columns(own_at, self._own_size),
@@ -167,11 +169,11 @@ class Mutants:
         """One mutant's action in a row, with the residents' mean of what is carried and even shares."""
         view, sums = row[self.layout.inputs :], self.layout.view.sums
         own = np.ones((1, self._own_size))
-        for i, name in enumerate(self.kind.carries):
+        for i, name in enumerate(self.species_spec.carries):
             own[0, i] = view[self.layout.view.present + sums[name]]
-        return np.array([self._act(j, view)], float), own, np.full((1, self._shares), 1 / self.kind.size)
+        return np.array([self._act(j, view)], float), own, np.full((1, self._shares), 1 / self.species_spec.size)
 
-    def examine(self, j: int, row: Array, repeat: bool = False) -> Autopsy | None:
+    def examine(self, j: int, row: Array, repeat: bool = False) -> Failure | None:
         """Why Python can't grow one mutant in this row; None if it can. With `repeat`, it must do so alike twice."""
         if pulse := self._at_pulse(row):
             return pulse.examine(j, row, repeat)
@@ -181,7 +183,7 @@ class Mutants:
         def run() -> Any:
             given = self._newcomer(j, row)
             out = self._grown(view, *given)
-            if not (np.isfinite(out).all() and (self.program.anatomy.continuous or (out > 0).all())):
+            if not (np.isfinite(out).all() and (self.program.spec.continuous or (out > 0).all())):
                 self._interpreter.mutants(self.species, view, *given, Mode.WIDE)
             return out
 
@@ -196,7 +198,7 @@ class Mutants:
             actions, own, shares = self._newcomer(0, row)
             uneven = shares * np.arange(1, 1 + self._shares)  # Movement changes nothing in an even spread.
             return np.asarray(self._grown(row[self.layout.inputs :], actions, own, uneven)[0])
-        return np.full(self.kind.width, math.nan)
+        return np.full(self.species_spec.width, math.nan)
 
     def matrix_finder(self, row: Array, shared: bool = False) -> Callable[[int], Any]:
         """A function from a mutant's position to its matrix in this row, or to None if it has none.
@@ -241,7 +243,7 @@ class Mutants:
                     audit_rule(self.program, self.species, self.pack, j, view)
                 with contextlib.suppress(Exception):  # It fails when compiled too, and is reported in its place.
                     actions, own, shares = self._newcomer(j, row)
-                    given.append((actions[:, -len(self.kind.actions) :], own, shares))
+                    given.append((actions[:, -len(self.species_spec.actions) :], own, shares))
         together = [np.concatenate(parts) for parts in zip(*given, strict=True)]
         if len(given) > 1 and identical(self.program, self._comparison(view, together)):
             return
@@ -251,7 +253,7 @@ class Mutants:
     def _comparison(self, view: Array, inputs: Sequence[Array]) -> Comparison:
         def compiled(call: Callable[..., object]) -> Array:
             count, columns = len(inputs[0]), [np.ascontiguousarray(part.T) for part in inputs]
-            out = np.zeros((self.kind.width, count))
+            out = np.zeros((self.species_spec.width, count))
             call(address(view), self.program.pack.address, *map(address, columns), address(out), count, 0, count)
             return comparable(self.program, out.T)
 
@@ -261,7 +263,7 @@ class Mutants:
                 self.program, self.program.interpreter.mutants(self.species, given(view), actions, own, weights, mode)
             )
 
-        return Comparison(("mutants", self.species), compiled, python, RATE_FLOOR * self.program.anatomy.continuous)
+        return Comparison(("mutants", self.species), compiled, python, RATE_FLOOR * self.program.spec.continuous)
 
 
-_CHOOSE, _GROW = callback(Mutants._python_choose), callback(Mutants._python_grow)
+_CHOOSE, _GROW = callback(BoundMutants._python_choose), callback(BoundMutants._python_grow)

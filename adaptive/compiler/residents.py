@@ -16,7 +16,7 @@ from adaptive.compiler.model import randomness
 from adaptive.compiler.model.audit import Comparison, compare
 from adaptive.compiler.model.by_stage_buffers import Staging, audited_cues
 from adaptive.compiler.model.by_stage_interpreter import StageInterpreter
-from adaptive.compiler.model.faults import Autopsy, Fault, examine
+from adaptive.compiler.model.faults import Failure, Fault, examine
 from adaptive.compiler.model.interpreter import ONE_AT_A_TIME, callback, forgivingly, handle_of, raise_pending
 from adaptive.compiler.model.program import Program
 from adaptive.compiler.translate.linker import Mode
@@ -37,7 +37,7 @@ class Member(NamedTuple):
     strategy: Strategy
 
 
-class Residents:
+class BoundResidents:
     """`stepper` is what the solvers need. It has room to work of its own, so only one thread may use it at a time.
 
     `bind` makes it: first without the user's compiled code if that is still to be tried, and then with it.
@@ -50,15 +50,15 @@ class Residents:
         self._absent = absent
         self.program, self.members, self._interpreter = program, members, program.interpreter
         by_stage = tuple(k for k, member in enumerate(members) if program.interpreter.by_stage(*member))
-        anatomy, tables = program.anatomy, program.tables(counts, by_stage)
+        spec, tables = program.spec, program.tables(counts, by_stage)
         self.layout = layout = tables.layout
         self._staging = Staging(program, tables)
         if by_stage:
             self._interpreter = StageInterpreter(program.interpreter, layout)
         self._view_width, types = layout.width - layout.inputs, len(members)
-        numbers = [anatomy.season or 0.0]
+        numbers = [spec.season or 0.0]
         for species, strategy in members:
-            kind = anatomy.species[species]
+            kind = spec.species[species]
             if isinstance(strategy, Fixed):
                 numbers += [strategy._actions[name] for name in kind.actions]
             else:
@@ -70,11 +70,11 @@ class Residents:
         if by_stage and any(map(self._plays, self.packs)):
             raise InputError(NO_GAME)
         self._shape_at, self._alone = tables.address, tables.alone
-        self._pulse = Residents(program.pulse, members, counts, absent) if program.pulse else None
+        self._pulse = BoundResidents(program.pulse, members, counts, absent) if program.pulse else None
 
     def bind(self, compiled: bool) -> None:
         """Make `stepper`, with the user's code compiled where it can be, or not at all."""
-        program, has_cues = self.program, bool(self.program.anatomy.cues) and self.program.anatomy.defines("cues")
+        program, has_cues = self.program, bool(self.program.spec.cues) and self.program.spec.defines("cues")
         rules = [self._rule(k, compiled) for k in self._asked]
         self._rules = np.array(rules, np.int64) if rules else None
         playing = {self.members[rule.type].species for rule in rules if rule.plays}
@@ -84,7 +84,7 @@ class Residents:
         self.runs_alone = self._alone and not (self.interpreted or has_cues or playing)
         if self._pulse:
             self._pulse.bind(compiled)
-        plan = resident_step.Plan(
+        plan = resident_step.ResidentKernelArgs(
             advance=resident_step.advance.address,
             run_alone=resident_step.run_alone.address if self.runs_alone else 0,
             shape_at=self._shape_at,
@@ -128,7 +128,7 @@ class Residents:
             with ONE_AT_A_TIME:
                 self._interpreter.learn_residents(row[self.layout.inputs :], self._tops, self._weights)
 
-    def _at_pulse(self, row: Array) -> "Residents | None":
+    def _at_pulse(self, row: Array) -> "BoundResidents | None":
         return self._pulse if self._pulse and self.layout.are_pulses(row) else None
 
     def _plays(self, k: int) -> bool:
@@ -168,7 +168,7 @@ class Residents:
         raise_pending()
         return status == OK
 
-    def examine(self, row: Array, repeat: bool = False) -> Autopsy | None:
+    def examine(self, row: Array, repeat: bool = False) -> Failure | None:
         """Why Python can't take a step from this row; None if it can. With `repeat`, it must do so alike twice."""
         if pulse := self._at_pulse(row):
             return pulse.examine(row, repeat)
@@ -186,7 +186,7 @@ class Residents:
             if not filled and self._sweeps > 1:
                 raise Fault("replies", "", math.nan)
             out = forgivingly(functools.partial(self._respond, view))
-            if not (np.isfinite(out).all() and (self.program.anatomy.continuous or (out > 0).all())):
+            if not (np.isfinite(out).all() and (self.program.spec.continuous or (out > 0).all())):
                 self._respond(view, Mode.WIDE)
             return out
 
@@ -231,7 +231,7 @@ class Residents:
             compare(self.program, self._residents_comparison(view))
 
     def _cues_comparison(self, view: Array) -> Comparison:
-        first, count = self.layout.view.first_cue, len(self.program.anatomy.cues)
+        first, count = self.layout.view.first_cue, len(self.program.spec.cues)
 
         def compiled(call: Callable[..., object]) -> Array:
             copy = view.copy()
@@ -251,12 +251,12 @@ class Residents:
                 self.program, self.program.interpreter.residents(given(view), self._tops, given(self._weights), mode)
             )
 
-        return Comparison(("residents",), compiled, python, RATE_FLOOR * self.program.anatomy.continuous)
+        return Comparison(("residents",), compiled, python, RATE_FLOOR * self.program.spec.continuous)
 
 
 def comparable(program: Program, out: Array) -> Array:
     """A model's output without the marks on starved stages, which Python leaves out where there are many."""
-    marked = not program.anatomy.continuous and any(kind.many_stages for kind in program.anatomy.species)
+    marked = not program.spec.continuous and any(kind.many_stages for kind in program.spec.species)
     return np.where(out == STARVED, 0.0, out) if marked else out
 
 
@@ -281,5 +281,5 @@ def _audit_action(program: Program, species: int, pack: Pack, j: int, view: Arra
     compare(program, Comparison(program.rule_key(species, pack), compiled, python, 1e-9 * (high - low)))
 
 
-_CUES, _ACT = callback(Residents._python_cues), callback(Residents._python_act)
-_RESIDENTS = callback(Residents._python_residents)
+_CUES, _ACT = callback(BoundResidents._python_cues), callback(BoundResidents._python_act)
+_RESIDENTS = callback(BoundResidents._python_residents)

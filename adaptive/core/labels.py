@@ -7,7 +7,7 @@ from typing import Any
 
 from adaptive.core.errors import identifier, unknown
 from adaptive.core.model.base import Model, parameters
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.spec import ModelSpec
 from adaptive.core.strategy import Strategy
 
 _MOST_NAMED = 60
@@ -25,18 +25,18 @@ def declared_labels(model: Model) -> dict[str, Any]:
     return {identifier(name): label for name, label in declared.items() if isinstance(name, str)}
 
 
-def checked_labels(anatomy: Anatomy, rules: Iterable[Any], traits: Iterable[str]) -> tuple[dict[str, str], list[str]]:
+def checked_labels(spec: ModelSpec, rules: Iterable[Any], traits: Iterable[str]) -> tuple[dict[str, str], list[str]]:
     """Name -> label, and a note on each entry that can't be used. `traits`, and those of `rules`, may have labels."""
-    declared = declared_labels(anatomy.model)
+    declared = declared_labels(spec.model)
     if not declared:
         return {}, []
-    choices = [*(name for kind in anatomy.species for name in kind.actions), *traits]
+    choices = [*(name for kind in spec.species for name in kind.actions), *traits]
     choices += [name for rule in rules for name in _traits_of(rule)]
-    known = [*choices, *anatomy.summaries(each_stage=True), *parameters(anatomy.model), *anatomy.cues]
-    known += [*anatomy.noise, *anatomy.recorded]
-    known += ["time", *(mesh.axis for mesh in anatomy.meshes.values())]
-    if len(anatomy.species) > 1:
-        known += [f"{kind.name}:{name}" for kind in anatomy.species if kind.actions for name in choices]
+    known = [*choices, *spec.summaries(each_stage=True), *parameters(spec.model), *spec.cues]
+    known += [*spec.noise, *spec.recorded]
+    known += ["time", *(mesh.axis for mesh in spec.meshes.values())]
+    if len(spec.species) > 1:
+        known += [f"{kind.name}:{name}" for kind in spec.species if kind.actions for name in choices]
     labels, notes, valid = {}, [], set(known)
     for name, label in declared.items():
         if isinstance(label, tuple | list) and len(label) == 2 and all(isinstance(part, str) for part in label):
@@ -56,42 +56,42 @@ def _traits_of(rule: Any) -> Iterable[str]:
     return inspect.signature(rule).parameters if inspect.isfunction(rule) or inspect.isclass(rule) else ()
 
 
-def kind_of(anatomy: Anatomy) -> str:
+def kind_of(spec: ModelSpec) -> str:
     """The kind of model, in a few words."""
-    words = ["ODE" if anatomy.continuous else "map"]
-    if anatomy.delays:
+    words = ["ODE" if spec.continuous else "map"]
+    if spec.delays:
         words = ["delay equation"]
-    if anatomy.game:
-        words = ["game", *(["with delays"] if anatomy.delays else [])]
-    if anatomy.forcing:
-        words.append("forced by the years of a record" if anatomy.resampled else "forced by a record that repeats")
-    if anatomy.season:
-        words.append(f"with a season of length {anatomy.season:g}")
-    if anatomy.pulses:
-        words.append("with pulses" if len(anatomy.pulses) > 1 else f"with a pulse at time {anatomy.pulses[0]:g}")
-    if anatomy.defines("noise"):
+    if spec.game:
+        words = ["game", *(["with delays"] if spec.delays else [])]
+    if spec.forcing:
+        words.append("forced by the years of a record" if spec.resampled else "forced by a record that repeats")
+    if spec.season:
+        words.append(f"with a season of length {spec.season:g}")
+    if spec.pulses:
+        words.append("with pulses" if len(spec.pulses) > 1 else f"with a pulse at time {spec.pulses[0]:g}")
+    if spec.defines("noise"):
         words.append("with noise")
     return ", ".join(words)
 
 
-def about(anatomy: Anatomy, description: str) -> dict[str, Any]:
+def about(spec: ModelSpec, description: str) -> dict[str, Any]:
     """A scenario's description, and its model's docstring and parts, as plain data."""
-    model, shown = type(anatomy.model), anatomy.summaries(each_stage=False)
+    model, shown = type(spec.model), spec.summaries(each_stage=False)
     docstring = inspect.cleandoc(model.__doc__ or "")
     species = {}
-    for kind in anatomy.species:
-        states = dict.fromkeys((anatomy.total_name(kind), *kind.stages, *kind.carries))
+    for kind in spec.species:
+        states = dict.fromkeys((spec.total_name(kind), *kind.stages, *kind.carries))
         species[kind.name] = {
             "states": [name for name in states if name in shown],
             "actions": {name: list(ends) for name, ends in zip(kind.actions, kind.bounds, strict=True)},
         }
-    hidden = set(anatomy.states) - shown.keys()
+    hidden = set(spec.states) - shown.keys()
     return {
         "description": description,
         "docstring": "" if docstring.startswith(f"{model.__name__}(") else docstring,
-        "kind": kind_of(anatomy),
+        "kind": kind_of(spec),
         "species": species,
-        "densities": [name for name, parts in shown.items() if parts[0] in anatomy.densities],
-        "variables": list(anatomy.variables),
-        "cues": [name for name in anatomy.cues if name not in hidden],
+        "densities": [name for name, parts in shown.items() if parts[0] in spec.densities],
+        "variables": list(spec.variables),
+        "cues": [name for name in spec.cues if name not in hidden],
     }

@@ -10,8 +10,8 @@ from adaptive.core.errors import InputError, identifier, unknown
 from adaptive.core.identifiers import keyed, spelled
 from adaptive.core.lazy import lazy
 from adaptive.core.model.base import Model, with_parameters
-from adaptive.core.model.declarations import Kind
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.declarations import SpeciesSpec
+from adaptive.core.model.spec import ModelSpec
 from adaptive.core.strategy import Fixed, Function, Strategy, StrategyLike
 from adaptive.core.table import Table
 from adaptive.core.table_columns import frame_columns
@@ -60,7 +60,7 @@ class Scenario:
             object.__setattr__(self, field, keyed(getattr(self, field)))
         if is_frame(self.mutants):
             object.__setattr__(self, "mutants", (self.mutants,))
-        self._anatomy.state_values(self.start, "start")
+        self._spec.state_values(self.start, "start")
         if not self.name:
             object.__setattr__(self, "name", type(self.model).__name__)
         if not self.description:
@@ -71,8 +71,8 @@ class Scenario:
         object.__setattr__(self, "traits", spelled(traits))
 
     @lazy
-    def _anatomy(self) -> Anatomy:
-        return Anatomy(self.model)
+    def _spec(self) -> ModelSpec:
+        return ModelSpec(self.model)
 
     def set(self, /, **parameters: Any) -> "Scenario":
         """A copy with other parameter values."""
@@ -84,11 +84,11 @@ class Scenario:
         `given` is a strategy, a function of the cues, a dict of fixed actions, a DataFrame, or one of the
         scenario's names with optional traits, as in "rule(r=0.4)". `strategies.parse` reads every other written form.
         """
-        anatomy = self._anatomy
-        anatomy.require_actions("a strategy")
-        kind = anatomy.species[anatomy.index(spelled(species))]
+        spec = self._spec
+        spec.require_actions("a strategy")
+        kind = spec.species[spec.index(spelled(species))]
         if not isinstance(given, str):
-            return _coerce(given, anatomy, kind)._fit(anatomy, kind)
+            return _coerce(given, spec, kind)._fit(spec, kind)
         match = _CALL.fullmatch(given)
         if not match:
             raise InputError(f"{given!r} is not a strategy's name. Read it with strategies.parse.")
@@ -97,16 +97,16 @@ class Scenario:
             raise InputError(f"`{NONE}` is no strategy. As the only resident of a species, it leaves that species out.")
         if name not in self.strategies:
             raise unknown("strategy", name, self.strategies)
-        found = _coerce(self.strategies[name], anatomy, kind)._fit(anatomy, kind).named(name)
-        return found.with_traits(**read_traits(traits or ""))._fit(anatomy, kind)
+        found = _coerce(self.strategies[name], spec, kind)._fit(spec, kind).named(name)
+        return found.with_traits(**read_traits(traits or ""))._fit(spec, kind)
 
     def _defaults(self, species: str | None) -> list[StrategyLike]:
         """A species' default residents, if the scenario has any."""
-        anatomy = self._anatomy
-        index = anatomy.index(species)
-        if index == anatomy.index(None) and self.resident is not None:
+        spec = self._spec
+        index = spec.index(species)
+        if index == spec.index(None) and self.resident is not None:
             return several(self.resident)
-        return several(self.others.get(anatomy.species[index].name))
+        return several(self.others.get(spec.species[index].name))
 
     def _is_none(self, given: object) -> bool:
         """Whether a resident stands for the empty habitat. A strategy of that name comes first."""
@@ -152,9 +152,9 @@ def read_traits(text: str) -> dict[str, float]:
     return values
 
 
-def _coerce(given: object, anatomy: Anatomy, kind: Kind) -> Strategy:
+def _coerce(given: object, spec: ModelSpec, kind: SpeciesSpec) -> Strategy:
     if is_frame(given):
-        return Table(frame_columns(given, anatomy, kind))
+        return Table(frame_columns(given, spec, kind))
     if isinstance(given, type) and issubclass(given, Strategy):
         try:
             given = given()

@@ -13,8 +13,8 @@ from typing import Any, Self, TypeAlias
 from adaptive.core.dataclass_defaults import keep_new_defaults
 from adaptive.core.errors import InputError, ModelError, number, unknown, within
 from adaptive.core.identifiers import keyed
-from adaptive.core.model.declarations import Kind
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.declarations import SpeciesSpec
+from adaptive.core.model.spec import ModelSpec
 from adaptive.core.user_code import count_as_users
 
 
@@ -69,9 +69,9 @@ class Strategy:
         object.__setattr__(twin, "_name", self._name)
         return twin
 
-    def _fit(self, anatomy: Anatomy, kind: Kind) -> "Strategy":
+    def _fit(self, spec: ModelSpec, kind: SpeciesSpec) -> "Strategy":
         """This strategy, checked against one species of a model and made ready to run there."""
-        arguments(self, anatomy, kind)
+        arguments(self, spec, kind)
         traits = self.traits
         for name, (low, high) in keyed(getattr(self, "limits", {})).items():
             if name not in traits:
@@ -104,7 +104,7 @@ class Fixed(Strategy):
         twin._actions = self._actions | traits
         return twin
 
-    def _fit(self, anatomy: Anatomy, kind: Kind) -> "Strategy":
+    def _fit(self, spec: ModelSpec, kind: SpeciesSpec) -> "Strategy":
         require_actions(self.label, self._actions, kind)
         twin = copy.copy(self)
         twin._actions = {
@@ -141,10 +141,10 @@ class Function(Strategy):
         twin._traits = self._traits | traits
         return twin
 
-    def _fit(self, anatomy: Anatomy, kind: Kind) -> "Strategy":
+    def _fit(self, spec: ModelSpec, kind: SpeciesSpec) -> "Strategy":
         twin = copy.copy(self)  # An argument named after a cue is that cue, even if it has a default.
-        twin._traits = {name: value for name, value in self._traits.items() if name not in anatomy.cues}
-        return Strategy._fit(twin, anatomy, kind)
+        twin._traits = {name: value for name, value in self._traits.items() if name not in spec.cues}
+        return Strategy._fit(twin, spec, kind)
 
 
 StrategyLike: TypeAlias = Strategy | Callable[..., Any] | Mapping[str, float] | str
@@ -158,21 +158,21 @@ def rule_of(strategy: Strategy) -> Callable[..., Any]:
     return rule
 
 
-def arguments(strategy: Strategy, anatomy: Anatomy, kind: Kind) -> dict[str, str]:
+def arguments(strategy: Strategy, spec: ModelSpec, kind: SpeciesSpec) -> dict[str, str]:
     """What each argument of a strategy's rule receives: "cue", "cues", "trait", "model" or "outlook"."""
     declared = inspect.signature(rule_of(strategy)).parameters
     traits = strategy.traits if isinstance(strategy, Function) else {}
     roles: dict[str, str] = {}
-    own = anatomy.own_cues(kind)
+    own = spec.own_cues(kind)
     for name, parameter in declared.items():
-        if name in anatomy.cues or (name in own and parameter.default is parameter.empty):
+        if name in spec.cues or (name in own and parameter.default is parameter.empty):
             roles[name] = "cue"
         elif name in ("cues", "model", "_outlook"):
             roles[name] = name.lstrip("_")
         elif name in traits:
             roles[name] = "trait"
         elif parameter.default is parameter.empty:
-            error = unknown("cue", name, anatomy.cues_of(kind))
+            error = unknown("cue", name, spec.cues_of(kind))
             raise ModelError(
                 f"`{strategy.label}` has an argument that is not a cue. {error} "
                 "An argument called `cues` receives them all."
@@ -180,9 +180,9 @@ def arguments(strategy: Strategy, anatomy: Anatomy, kind: Kind) -> dict[str, str
     return roles
 
 
-def sees_stage(strategy: Strategy, anatomy: Anatomy, kind: Kind) -> bool:
+def sees_stage(strategy: Strategy, spec: ModelSpec, kind: SpeciesSpec) -> bool:
     """Whether a strategy's rule names one of the individual's own cues: as an argument, or as a part of `cues`."""
-    own, roles, rule = anatomy.own_cues(kind), arguments(strategy, anatomy, kind), rule_of(strategy)
+    own, roles, rule = spec.own_cues(kind), arguments(strategy, spec, kind), rule_of(strategy)
     named = {name for name, role in roles.items() if role == "cue"}
     if own and "cues" in roles and hasattr(rule, "__code__"):
         named.update(_read_from_cues(rule.__code__))
@@ -199,7 +199,7 @@ def _read_from_cues(code: types.CodeType) -> Iterator[str]:
             yield from _read_from_cues(inner)
 
 
-def require_actions(label: str, given: Mapping[str, object] | tuple[str, ...], kind: Kind) -> None:
+def require_actions(label: str, given: Mapping[str, object] | tuple[str, ...], kind: SpeciesSpec) -> None:
     """Refuse a strategy that doesn't set exactly the actions of a species."""
     for name in given:
         if name not in kind.actions:

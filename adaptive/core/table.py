@@ -12,8 +12,8 @@ from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, identifier, unknown, within
 from adaptive.core.identifiers import keyed
 from adaptive.core.limits import counted
-from adaptive.core.model.declarations import Kind
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.declarations import SpeciesSpec
+from adaptive.core.model.spec import ModelSpec
 from adaptive.core.strategy import Strategy, require_actions
 from adaptive.core.tabular.header import is_frame
 
@@ -44,8 +44,8 @@ class Table(Strategy):
         """Column name -> values."""
         return dict(self._columns)
 
-    def _fit(self, anatomy: Anatomy, kind: Kind) -> Strategy:
-        known = anatomy.cues_of(kind)
+    def _fit(self, spec: ModelSpec, kind: SpeciesSpec) -> Strategy:
+        known = spec.cues_of(kind)
         columns = {name: values for name, values in self._index.items() if name in known} | self._columns
         for name in columns:
             if name not in (*known, *kind.actions):
@@ -71,7 +71,7 @@ class Table(Strategy):
             knots=np.concatenate(axes) if gridded else points.ravel(),
             sizes=np.array([len(axis) for axis in axes] if gridded else [], float),
             values=values,
-            sees="own stage" if known.index(cues[-1]) >= len(anatomy.cues) else None,
+            sees="own stage" if known.index(cues[-1]) >= len(spec.cues) else None,
         )
         return fitted.named(self.label)
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from adaptive.core.errors import InputError, unknown
 from adaptive.core.identifiers import spelled
-from adaptive.core.model.declarations import Kind
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.declarations import SpeciesSpec
+from adaptive.core.model.spec import ModelSpec
 from adaptive.core.tabular.dataframe import frame_heading, in_frame
 from adaptive.core.tabular.header import Found, Reader, Row, is_scale, parts_in_whole, split
 from adaptive.core.tabular.numbers import is_number, marks_in_file, read_number
@@ -15,8 +15,8 @@ from adaptive.core.tabular.numbers import is_number, marks_in_file, read_number
 class Columns(Reader):
     """Reads one species' table."""
 
-    def __init__(self, anatomy: Anatomy, kind: Kind, source: str, place: str = "line") -> None:
-        self.cues, self.actions = anatomy.cues_of(kind), dict(zip(kind.actions, kind.bounds, strict=True))
+    def __init__(self, spec: ModelSpec, kind: SpeciesSpec, source: str, place: str = "line") -> None:
+        self.cues, self.actions = spec.cues_of(kind), dict(zip(kind.actions, kind.bounds, strict=True))
         super().__init__([*self.cues, *self.actions], source, place)
 
     def no_header(self) -> InputError:
@@ -102,9 +102,9 @@ class Columns(Reader):
         return value
 
 
-def frame_columns(frame: Any, anatomy: Anatomy, kind: Kind) -> dict[str, list[float]]:
+def frame_columns(frame: Any, spec: ModelSpec, kind: SpeciesSpec) -> dict[str, list[float]]:
     """The cues and actions in a DataFrame. Its index counts as a column if it is named after one."""
-    reader = Columns(anatomy, kind, "The DataFrame", "row")
+    reader = Columns(spec, kind, "The DataFrame", "row")
     taken = reader.named(Row(-1, [frame_heading(column) for column in frame.columns]))
     names = enumerate(frame.index.names)
     levels = [level for level, name in names if name is not None and set(reader.matches(str(name))) - taken]

@@ -42,7 +42,7 @@ class Demography(NamedTuple):
 
 def checked(study: Study, size: object, turnover: object) -> tuple[int, float]:
     """The size and the turnover, if the model can be run with individuals."""
-    if study.anatomy.delays:
+    if study.spec.delays:
         raise InputError("Individuals can be simulated in maps and ODEs, but not in a model with delays.")
     rate = _TURNOVER if turnover is None else within("turnover", number("turnover", turnover), 0, math.inf)
     return counted("size", size, 2, "individuals"), rate
@@ -50,25 +50,25 @@ def checked(study: Study, size: object, turnover: object) -> tuple[int, float]:
 
 def demography(found: Settled, size: int, turnover: float) -> Demography:
     """`size` is the number of individuals that the studied species has at its mean density on this attractor."""
-    community, anatomy, orbit = found.community, found.community.anatomy, found.sample
+    community, spec, orbit = found.community, found.community.spec, found.sample
     density = sum(orbit.mean(np.exp(community.log_density(orbit.rows, k))) for k in community.studied)
     generation = 1.0
-    if anatomy.continuous:
+    if spec.continuous:
         generation = 1 / turnover if turnover else turn_of(found)
-    seen = community.observe(orbit.rows) if anatomy.signed else {}
-    sizes = {name: float(abs(seen[name]).max()) / anatomy.length(name) or 1.0 for name in anatomy.signed}
-    jumps = discontinuities.jumps(community, found.end.z).tolist() if anatomy.continuous else []
+    seen = community.observe(orbit.rows) if spec.signed else {}
+    sizes = {name: float(abs(seen[name]).max()) / spec.length(name) or 1.0 for name in spec.signed}
+    jumps = discontinuities.jumps(community, found.end.z).tolist() if spec.continuous else []
     return Demography(size / density, turnover, generation, sizes, jumps)
 
 
 def assumptions(study: Study, size: int, turnover: float, given: bool) -> str:
     """What was added to the model to give it individuals, in sentences."""
-    anatomy = study.anatomy
-    staged, whose = any(kind.structured for kind in anatomy.species), ""
-    if len(anatomy.species) > 1:
-        whose = f" of {study.kind.name}, and other species are counted in the same unit"
+    spec = study.spec
+    staged, whose = any(kind.structured for kind in spec.species), ""
+    if len(spec.species) > 1:
+        whose = f" of {study.species_spec.name}, and other species are counted in the same unit"
     text = f"It is assumed that the residents' mean density is {size:,} individuals{whose}."
-    if not anatomy.continuous:
+    if not spec.continuous:
         where = " in each stage, survivors included" if staged else ""
         return f"{text} At each step, each is replaced by a Poisson number{where}, with the mean that `growth` gives."
     default = "" if given else " (the default: set `turnover` to the real one)"
@@ -76,7 +76,7 @@ def assumptions(study: Study, size: int, turnover: float, given: bool) -> str:
         f" `growth` gives only births less deaths, so each individual is taken both to give birth and to die at the "
         f"rate {turnover:g}{default}, with positive growth added to births and negative growth to deaths."
     )
-    if anatomy.pulses:
+    if spec.pulses:
         text += " At a pulse, a class that shrinks is thinned at random, and one that grows gains a Poisson number."
     return text + (" Entries into a stage from another are independent of exits from that one." if staged else "")
 
@@ -87,20 +87,20 @@ def counts_at(community: Community, z: Array, scale: float, rng: np.random.Gener
     return np.where(density, np.floor(scale * np.exp(np.where(density, z, 0.0)) + rng.random(z.shape)), z)
 
 
-class Crowd:
+class FinitePopulation:
     """One community's genotypes, ready to run. `fineness` is a flow's step, over the time to change stage."""
 
     def __init__(self, community: Community, rules: Demography, fineness: float) -> None:
-        self.community, layout, anatomy = community, community.layout, community.anatomy
-        staged = [s for s, kind in enumerate(anatomy.species) if kind.structured and anatomy.continuous]
+        self.community, layout, spec = community, community.layout, community.spec
+        staged = [s for s, kind in enumerate(spec.species) if kind.structured and spec.continuous]
         most = max((layout.counts[s] for s in staged), default=1)
-        self._rare = {s: community.rare(s, Pack([middle(anatomy.species[s])]), room=most) for s in staged}
-        units, season = np.ones(layout.size), float(anatomy.season or 0.0)
+        self._rare = {s: community.rare(s, Pack([middle(spec.species[s])]), room=most) for s in staged}
+        units, season = np.ones(layout.size), float(spec.season or 0.0)
         for name, size in rules.sizes.items():
             units[layout.where[name]] = size
         self.habitat = Habitat(
             stepper=community.stepper,
-            continuous=anatomy.continuous,
+            continuous=spec.continuous,
             scale=float(rules.scale),
             turnover=float(rules.turnover),
             longest=min(min(_STEP, fineness * 4 if staged else _STEP) * rules.generation, season / 32 or math.inf),
@@ -109,19 +109,19 @@ class Crowd:
             noise_column=layout.noise.start,
             breaks=np.array([*rules.breaks, season]),
             pulse_column=layout.pulse,
-            marks=layout.marks(np.array(anatomy.pulses)),
+            marks=layout.marks(np.array(spec.pulses)),
             density=layout.density,
             units=units,
-            firsts=_wholes([*(place.coordinates.start for place in layout.places), layout.variables]),
-            stages=_wholes([len(place.stages) for place in layout.places]),
-            species=_wholes([place.species for place in layout.places]),
-            action_columns=_wholes([place.actions.start for place in layout.places]),
-            growers=_wholes([self._rare[s].grower if s in staged else 0 for s in range(len(anatomy.species))]),
-            action_counts=_wholes([len(kind.actions) for kind in anatomy.species]),
+            firsts=_ints([*(place.coordinates.start for place in layout.places), layout.variables]),
+            stages=_ints([len(place.stages) for place in layout.places]),
+            species=_ints([place.species for place in layout.places]),
+            action_columns=_ints([place.actions.start for place in layout.places]),
+            growers=_ints([self._rare[s].grower if s in staged else 0 for s in range(len(spec.species))]),
+            action_counts=_ints([len(kind.actions) for kind in spec.species]),
             row=np.zeros(layout.width),
             room=np.zeros((6, layout.size)),
-            actions=np.zeros((max(len(kind.actions) for kind in anatomy.species), most)),
-            lineages=np.zeros((2, most * (1 + max(kind.width for kind in anatomy.species)))),
+            actions=np.zeros((max(len(kind.actions) for kind in spec.species), most)),
+            lineages=np.zeros((2, most * (1 + max(kind.width for kind in spec.species)))),
         )
         self._noise: dict[int, Array] = {}
 
@@ -159,7 +159,7 @@ class Crowd:
                 rare.audit(self.habitat.row, [0])
 
     def _noise_from(self, time: float) -> tuple[int, Array]:
-        if not self.community.anatomy.noise:
+        if not self.community.spec.noise:
             return 0, _NO_TRAITS
         draw = int(time / self.habitat.season + 1e-9 if self.habitat.continuous else time)
         first = max(draw - draw % (NOISE_BLOCK // 16) - 1, 0)  # A pulse may still need the season before.
@@ -169,5 +169,5 @@ class Crowd:
         return first, self._noise[first]
 
 
-def _wholes(values: Sequence[int]) -> Array:
+def _ints(values: Sequence[int]) -> Array:
     return np.array(values, np.int64)

@@ -18,7 +18,7 @@ from adaptive.core.limits import counted
 from adaptive.core.strategy import Strategy
 from adaptive.ecology.attractors.regroup import introduce, without_lost
 from adaptive.ecology.attractors.time_series import turn_of
-from adaptive.ecology.individuals import Crowd, Demography, counts_at, demography
+from adaptive.ecology.individuals import Demography, FinitePopulation, counts_at, demography
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community, Member
 from adaptive.ecology.setup.study import Study
@@ -87,9 +87,9 @@ def _batch(study: Study, settings: Sequence[Setting], task: tuple[int, int, int,
     which, batch, batches, trials = task
     setting, seed = settings[which], (study.settings.seed, batch)
     community, generator, rng = Community(study, setting.members), np.random.default_rng((*seed, 1)), seeded(*seed, 2)
-    crowd, studied = Crowd(community, setting.rules, _FINENESS), community.studied
+    crowd, studied = FinitePopulation(community, setting.rules, _FINENESS), community.studied
     residents, mutant = crowd.span(studied[:-1]), crowd.span(studied[-1:])
-    both, alone, stages = np.array([*residents, *mutant]), np.array(mutant), study.kind.size
+    both, alone, stages = np.array([*residents, *mutant]), np.array(mutant), study.species_spec.size
     rows = np.searchsorted(setting.cumulative[:-1], (batch + np.sort(generator.random(trials))) / batches)
     classes = residents[0] + np.flatnonzero(community.layout.density[slice(*residents)])
     tally = [0, 0, 0]
@@ -134,7 +134,7 @@ def with_chances(
         error = math.sqrt(padded * (1 - padded) / trials)
         if not living[invasions[i].attractor].sample.repeats:  # Each batch has its own stretch of a finite sample.
             error = max(error, float(np.std(tally[:, 0] / sizes, ddof=1)) / math.sqrt(batches))
-        if study.anatomy.continuous and any(kind.structured for kind in study.anatomy.species):
+        if study.spec.continuous and any(kind.structured for kind in study.spec.species):
             error += _FINENESS * chance
         results[i] = dataclasses.replace(
             invasions[i], establishment=float(chance), establishment_stderr=float(error + left_open / 2 / trials)

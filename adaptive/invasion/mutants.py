@@ -13,10 +13,10 @@ from adaptive.invasion.exponent.estimates import failure_among
 from adaptive.results.invasions import Invasion
 from adaptive.results.verdicts import UNDECIDED, VERDICTS
 
-Mutants = StrategyLike | Iterable[StrategyLike] | None
+MutantsLike = StrategyLike | Iterable[StrategyLike] | None
 
 
-def fit_mutants(study: Study, given: Mutants) -> list[Strategy]:
+def fit_mutants(study: Study, given: MutantsLike) -> list[Strategy]:
     """One or several mutants, or by default the scenario's, fitted to the studied species."""
     single = isinstance(given, str | Mapping) or is_frame(given) or not isinstance(given, Iterable)
     listed: Sequence[Any] = study.scenario.mutants

@@ -107,14 +107,14 @@ def choose_traits(
     If a default resident lacks a trait, the first named strategy that has it, or a fixed one, takes its
     place in `study`. The species studied becomes the first trait's.
     """
-    study.anatomy.require_actions("a trait")
+    study.spec.require_actions("a trait")
     named = options.get("species") is not None
     wanted = [names] if isinstance(names, str) else list(names or _defaults(study, named)[:most])
     places = [_locate(study, name, named) for name in wanted]
     if len(set(places)) < len(places):
         raise InputError(f"A trait is named twice in {', '.join(wanted)}.")
     plain = [name for _, name in places]
-    labels = [f"{study.anatomy.species[s].name}:{name}" if plain.count(name) > 1 else name for s, name in places]
+    labels = [f"{study.spec.species[s].name}:{name}" if plain.count(name) > 1 else name for s, name in places]
     given = _given_ranges(ranges, wanted, labels)
     study.species = places[0][0]
     traits = []
@@ -138,12 +138,12 @@ def held_fixed(study: Study, traits: Sequence[Trait]) -> dict[str, float]:
 
 def owners(study: Study, traits: Sequence[Trait]) -> dict[str, str]:
     """The species of each trait, by its label."""
-    return {trait.label: study.anatomy.species[trait.species].name for trait in traits}
+    return {trait.label: study.spec.species[trait.species].name for trait in traits}
 
 
 def default_range(study: Study, species: int, strategy: Strategy, name: str) -> Range:
     """The scenario's range for a trait, else its bounds, else half to one and a half times its value."""
-    kind, ranges = study.anatomy.species[species], study.scenario.ranges
+    kind, ranges = study.spec.species[species], study.scenario.ranges
     limits = getattr(strategy, "limits", {}).get(name, (-math.inf, math.inf))
     if name in kind.actions:
         limits = kind.bounds[kind.actions.index(name)]
@@ -171,15 +171,15 @@ def _defaults(study: Study, named: bool) -> list[str]:
             usable.append(name)
     if study.species in study.chosen and not any(_locate(study, n, named, False)[0] == study.species for n in usable):
         usable = []
-    shaping = [name for name in study.resident.traits if name not in study.kind.actions]
-    return usable or shaping or list(study.resident.traits or study.kind.actions)
+    shaping = [name for name in study.resident.traits if name not in study.species_spec.actions]
+    return usable or shaping or list(study.resident.traits or study.species_spec.actions)
 
 
 def _locate(study: Study, text: str, named: bool, adopt: bool = True) -> tuple[int, str]:
     prefix, _, name = text.rpartition(":")
-    kinds = study.anatomy.species
+    kinds = study.spec.species
     others = [] if named else [s for s, kind in enumerate(kinds) if kind.actions and s != study.species]
-    candidates = [study.anatomy.index(prefix)] if prefix else [study.species, *others]
+    candidates = [study.spec.index(prefix)] if prefix else [study.species, *others]
     seen: list[str] = []
     for s in candidates:
         families: list[StrategyLike] = [study.residents[s]]

@@ -12,7 +12,7 @@ from adaptive.plots.style.axes import scale_name
 from adaptive.plots.style.layout import Drawing
 from adaptive.plots.style.palette import Look
 from adaptive.plots.style.text import text
-from adaptive.results.track import Row, Track
+from adaptive.results.track import Track, TrackRow
 
 _STYLES: dict[str, tuple[Any, str]] = {
     "uninvadable": ("-", "attracts, uninvadable"),
@@ -34,10 +34,10 @@ class _View(NamedTuple):
     species: str
     trait: str
 
-    def x(self, row: Row) -> float:
+    def x(self, row: TrackRow) -> float:
         return float(row["parameters"][self.parameter])
 
-    def y(self, row: Row, key: str = "traits") -> list[float]:
+    def y(self, row: TrackRow, key: str = "traits") -> list[float]:
         return [one[key][self.trait] for one in row["types"] if one["species"] == self.species]
 
 
@@ -106,7 +106,7 @@ def _gridded(result: Track, look: Look, view: _View, index: int, ax: Any) -> Non
         ax.plot([], [], **style, label=words)
 
 
-def _branch(points: list[Row], look: Look, view: _View, index: int, ax: Any) -> None:
+def _branch(points: list[TrackRow], look: Look, view: _View, index: int, ax: Any) -> None:
     """Each step is drawn in the style of the point that it leads to."""
     x, y = np.array([view.x(point) for point in points]), np.array([view.y(point) for point in points])
     pen = {"color": look.colour(index), "linewidth": look.width(1.3), "zorder": 3}

@@ -14,13 +14,13 @@ from adaptive.results.base import Result
 from adaptive.results.storage import folders
 
 
-class Written(dict[str, Any]):
+class SavedStrategy(dict[str, Any]):
     """A strategy as it is saved: its label, its traits, and whether it is fixed. In memory it keeps the strategy."""
 
     strategy: Strategy
 
     @classmethod
-    def of(cls, strategy: Strategy) -> "Written":
+    def of(cls, strategy: Strategy) -> "SavedStrategy":
         written = cls(label=strategy.label, traits=strategy.traits, fixed=isinstance(strategy, Fixed))
         written.strategy = strategy
         return written
@@ -44,7 +44,7 @@ def ending(given: Any) -> Any:
 
 def survivors(run: Any, scenario: Scenario) -> dict[str, list[Mapping[str, Any]]]:
     """Species -> its types at the end of a run, as written."""
-    known = [kind.name for kind in scenario._anatomy.species if kind.actions]
+    known = [kind.name for kind in scenario._spec.species if kind.actions]
     found = run._survivors()
     if len(known) == len(found) == 1:  # A lone species may be named after its model.
         found = dict(zip(known, found.values(), strict=True))
@@ -76,7 +76,7 @@ def like(written: Mapping[str, Any], family: Strategy) -> Strategy | None:
 
 
 def rebuilt(written: Mapping[str, Any], families: Iterable[Strategy]) -> Strategy:
-    if isinstance(written, Written):
+    if isinstance(written, SavedStrategy):
         return written.strategy
     if written["fixed"]:
         return Fixed(**written["traits"])
@@ -97,8 +97,8 @@ def _families(scenario: Scenario, species: str) -> Iterable[Strategy]:
 
 def with_residents(options: Mapping[str, Any], types: dict[str, list[Any]], scenario: Scenario) -> dict[str, Any]:
     """`options` with these types of each species as the residents, except where `others` names its own."""
-    anatomy = scenario._anatomy
-    studied = anatomy.species[anatomy.index(options.get("species"))].name
+    spec = scenario._spec
+    studied = spec.species[spec.index(options.get("species"))].name
     plain = {name: own[0] if len(own) == 1 else own for name, own in types.items()}
     resident = plain.pop(studied, None)
     others = plain | dict(options.get("others") or {})

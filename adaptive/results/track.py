@@ -16,7 +16,7 @@ from adaptive.results.sheets import Sheet
 from adaptive.results.storage.datasets import Grid, apart
 from adaptive.results.text.phrases import held_phrase, listed, measured, plural
 
-Row = dict[str, Any]
+TrackRow = dict[str, Any]
 _PIXELS = 201
 _MOST_QUOTED = 6
 _NAMES = {"hopf": "a Hopf point", "fold": "a fold", "jump": "a jump", "change": "a change", "crossing": "a crossing"}
@@ -34,7 +34,7 @@ def outcome_label(point: Mapping[str, Any]) -> str:
     return label if point["stability"] == "uninvadable" else f"{label}, {point['stability']}"
 
 
-def _keyed(events: Sequence[Row]) -> dict[tuple[Any, ...], Row]:
+def _keyed(events: Sequence[TrackRow]) -> dict[tuple[Any, ...], TrackRow]:
     """The events of one line, by what makes one the same as another on the next."""
     seen, found = collections.Counter[tuple[Any, ...]](), {}
     for event in events:
@@ -44,7 +44,7 @@ def _keyed(events: Sequence[Row]) -> dict[tuple[Any, ...], Row]:
     return found
 
 
-def signature(points: Sequence[Row], events: Sequence[Row]) -> list[Any]:
+def signature(points: Sequence[TrackRow], events: Sequence[TrackRow]) -> list[Any]:
     """What two lines share if no boundary begins or ends between them."""
     return [outcome_label(points[0]), *sorted(_keyed(events))]
 
@@ -64,24 +64,24 @@ class Track(Result):
     """
 
     values: dict[str, tuple[float, float]]
-    events: list[Row]
-    points: list[Row]
+    events: list[TrackRow]
+    points: list[TrackRow]
     traits: list[tuple[str, str]]
 
-    def _lines(self) -> list[tuple[float, list[Row], list[Row]]]:
+    def _lines(self) -> list[tuple[float, list[TrackRow], list[TrackRow]]]:
         """For each value of the second parameter, in rising order, its points and events."""
         name = list(self.values)[-1]
-        lines: dict[float, tuple[list[Row], list[Row]]] = collections.defaultdict(lambda: ([], []))
+        lines: dict[float, tuple[list[TrackRow], list[TrackRow]]] = collections.defaultdict(lambda: ([], []))
         for which, rows in enumerate((self.points, self.events)):
             for row in rows:
                 lines[row["parameters"][name]][which].append(row)
         return [(value, *lines[value]) for value in sorted(lines)]
 
     @property
-    def boundaries(self) -> list[Row]:
+    def boundaries(self) -> list[TrackRow]:
         """With two parameters, each curve of events: its `kind`, what it parts, its `parameters` and `errors`."""
-        curves: list[tuple[tuple[Any, ...], list[Row]]] = []
-        growing: dict[tuple[Any, ...], list[Row]] = {}
+        curves: list[tuple[tuple[Any, ...], list[TrackRow]]] = []
+        growing: dict[tuple[Any, ...], list[TrackRow]] = {}
         for _, _, events in self._lines() if len(self.values) > 1 else ():
             keyed = _keyed(events)
             curves += [(key, growing.setdefault(key, [])) for key in keyed if key not in growing]
@@ -116,7 +116,7 @@ class Track(Result):
             columns.append(np.array(labels[nearer], object)[np.searchsorted(sign * cuts, sign * x)])
         return from_scale(x, logs[0]), from_scale(y, logs[1]), np.column_stack(columns).astype(str)
 
-    def _at(self, event: Row) -> str:
+    def _at(self, event: TrackRow) -> str:
         name = next(iter(self.values))
         return measured(event["parameters"][name], event["error"], 7)
 
@@ -174,7 +174,7 @@ class Track(Result):
     def _label(self, species: str, name: str) -> str:
         return next(label for own, label in self.traits if own == species and label.rpartition(":")[2] == name)
 
-    def _named(self, row: Row, taken: Sequence[str]) -> dict[str, float]:
+    def _named(self, row: TrackRow, taken: Sequence[str]) -> dict[str, float]:
         return {apart(name, taken, "parameter"): value for name, value in row["parameters"].items()}
 
     def _sheets(self) -> dict[str, Sheet]:

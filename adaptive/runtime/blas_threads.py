@@ -4,12 +4,12 @@ import contextlib
 import functools
 from typing import Any
 
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.spec import ModelSpec
 
 
-def algebra_threads(anatomy: Anatomy) -> contextlib.AbstractContextManager[Any]:
+def algebra_threads(spec: ModelSpec) -> contextlib.AbstractContextManager[Any]:
     """One thread for a model of arrays. More would round differently in a worker, and take the other workers' cores."""
-    return _libraries().limit(limits=1, user_api="blas") if anatomy.array_like else contextlib.nullcontext()
+    return _libraries().limit(limits=1, user_api="blas") if spec.array_like else contextlib.nullcontext()
 
 
 @functools.cache

@@ -13,7 +13,7 @@ from typing import Any
 
 from adaptive.compiler.engine import mutant_growth
 from adaptive.core.files import cache_folder
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.spec import ModelSpec
 from adaptive.runtime.parallel import cores
 from adaptive.solvers.growth import batch_means, compiled_compass_search, products, quadrature
 from adaptive.solvers.linear import newton
@@ -53,9 +53,9 @@ _LATER: dict[str, list[Any]] = {
 _started: set[str] = set()
 
 
-def compile_ahead(anatomy: Anatomy) -> None:
+def compile_ahead(spec: ModelSpec) -> None:
     """Start that process, unless there is nothing for it to do or no core for it."""
-    kind = "flow" if anatomy.continuous else "map"
+    kind = "flow" if spec.continuous else "map"
     if kind in _started or _NEEDED[kind][0].ready or cores() == 1:
         return
     _started.add(kind)

@@ -147,7 +147,7 @@ def analyse(
 
 def _plans(
     command: str, scenario: adaptive.Scenario, from_file: bool, arguments: dict[str, Any], texts: dict[str, Any]
-) -> list[plans.Plan]:
+) -> list[plans.AnalysisPlan]:
     """The analyses to do; and the same with their strategies still as text, to be saved."""
     if command == "run":
         has_traits = plans.has_traits(scenario, arguments)
@@ -158,7 +158,7 @@ def _plans(
     return [{command: {**own, **given}} for given in (arguments, texts)]
 
 
-def _add_singular(trait: str, *forms: plans.Plan) -> None:
+def _add_singular(trait: str, *forms: plans.AnalysisPlan) -> None:
     """Add the search for the points to mark on a PIP."""
     for plan in forms:
         shared = {

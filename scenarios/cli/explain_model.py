@@ -6,13 +6,13 @@ import inspect
 import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack
-from adaptive.compiler.mutants import Mutants
+from adaptive.compiler.mutants import BoundMutants
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.core.errors import InputError
 from adaptive.core.model.base import names_read
-from adaptive.core.model.declarations import PULSE, Kind
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.declarations import PULSE, SpeciesSpec
+from adaptive.core.model.spec import ModelSpec
 from adaptive.core.strategy import Fixed
 from adaptive.ecology.orbits import pulses
 from adaptive.ecology.orbits.stability import outcomes
@@ -29,22 +29,22 @@ _TIMES = 24
 """How many times of the season that is tried at."""
 
 
-def in_words(anatomy: Anatomy) -> list[str]:
+def in_words(spec: ModelSpec) -> list[str]:
     """What the model's declarations mean."""
-    lines = [_time(anatomy), *(_species(anatomy, kind) for kind in anatomy.species)]
-    if anatomy.variables:
-        change = "rate of change, not divided by its value" if anatomy.continuous else "next value"
-        whose, are = ("each one's", "are variables") if len(anatomy.variables) > 1 else ("its", "is a variable")
-        lines.append(f"{_some(anatomy.variables)} {are} of the environment. `update` gives {whose} {change}.")
-    if anatomy.signed:
-        lines.append(f"{_some(anatomy.signed)} may be 0 or negative. Every other state stays positive.")
-    if anatomy.pulses:
-        lines.append(_pulses(anatomy))
-    if anatomy.defines("noise"):
-        names = anatomy.noise[: -1 if anatomy.resampled else None]
-        lines.append(f"`noise` draws {_some(names)} afresh for each {'season' if anatomy.continuous else 'step'}.")
-    if anatomy.evolves:
-        lines.append(_cues(anatomy))
+    lines = [_time(spec), *(_species(spec, kind) for kind in spec.species)]
+    if spec.variables:
+        change = "rate of change, not divided by its value" if spec.continuous else "next value"
+        whose, are = ("each one's", "are variables") if len(spec.variables) > 1 else ("its", "is a variable")
+        lines.append(f"{_some(spec.variables)} {are} of the environment. `update` gives {whose} {change}.")
+    if spec.signed:
+        lines.append(f"{_some(spec.signed)} may be 0 or negative. Every other state stays positive.")
+    if spec.pulses:
+        lines.append(_pulses(spec))
+    if spec.defines("noise"):
+        names = spec.noise[: -1 if spec.resampled else None]
+        lines.append(f"`noise` draws {_some(names)} afresh for each {'season' if spec.continuous else 'step'}.")
+    if spec.evolves:
+        lines.append(_cues(spec))
     return lines
 
 
@@ -52,26 +52,24 @@ def _some(names: tuple[str, ...]) -> str:
     return listed(list(names)) if len(names) <= _MOST_LISTED else f"{names[0]} to {names[-1]} ({len(names)} in all)"
 
 
-def _time(anatomy: Anatomy) -> str:
-    text = "Time is continuous." if anatomy.continuous else "Time goes in steps."
-    if anatomy.forcing:
-        again = "a year of it is drawn at random" if anatomy.resampled else "it begins again"
-        text += (
-            f" The record gives {_some(anatomy.recorded)}. Each time that `time` reaches {anatomy.season:g}, {again}."
-        )
-    elif anatomy.season:
-        text += f" `time` runs from 0 to {anatomy.season:g}, and then the season begins again."
-    delays = [f"{value:g} ago (`past.{name}`)" for name, value in anatomy.delays.items()]
+def _time(spec: ModelSpec) -> str:
+    text = "Time is continuous." if spec.continuous else "Time goes in steps."
+    if spec.forcing:
+        again = "a year of it is drawn at random" if spec.resampled else "it begins again"
+        text += f" The record gives {_some(spec.recorded)}. Each time that `time` reaches {spec.season:g}, {again}."
+    elif spec.season:
+        text += f" `time` runs from 0 to {spec.season:g}, and then the season begins again."
+    delays = [f"{value:g} ago (`past.{name}`)" for name, value in spec.delays.items()]
     return text + (f" The model can read the states of {listed(delays)}." if delays else "")
 
 
-def _species(anatomy: Anatomy, kind: Kind) -> str:
-    who = f"The species {kind.name}" if len(anatomy.species) > 1 else "The population"
-    stages = [f"{name} in {anatomy.length(name)} classes" if name in anatomy.meshes else name for name in kind.stages]
-    if anatomy.game:
+def _species(spec: ModelSpec, kind: SpeciesSpec) -> str:
+    who = f"The species {kind.name}" if len(spec.species) > 1 else "The population"
+    stages = [f"{name} in {spec.length(name)} classes" if name in spec.meshes else name for name in kind.stages]
+    if spec.game:
         text = f"{who} has frequencies and no density. A type spreads if its payoff is above the mean."
     elif kind.structured:
-        each = "per unit time" if anatomy.continuous else "in one step"
+        each = "per unit time" if spec.continuous else "in one step"
         text = (
             f"{who} has the stages {_some(tuple(stages))}. `{kind.growth}` is a {kind.size} × {kind.size} matrix: "
             f"row i, column j is what one individual in stage j gives to stage i {each}."
@@ -79,11 +77,11 @@ def _species(anatomy: Anatomy, kind: Kind) -> str:
     else:
         (name,) = kind.stages
         meaning = f"rate of increase per head: d{name}/dt = growth × {name}"
-        if not anatomy.continuous:
+        if not spec.continuous:
             meaning = f"factor of increase: next {name} = growth × {name}"
         text = f"{who} has the density {name}. `{kind.growth}` is a type's {meaning}."
     if kind.carries:
-        change = "rate of change" if anatomy.continuous else "next value"
+        change = "rate of change" if spec.continuous else "next value"
         text += f" Each lineage carries {_some(kind.carries)}, whose {change} `{kind.carry}` gives."
     actions = [f"{name} from {low:g} to {high:g}" for name, (low, high) in zip(kind.actions, kind.bounds, strict=True)]
     if not actions:
@@ -91,25 +89,25 @@ def _species(anatomy: Anatomy, kind: Kind) -> str:
     return f"{text} An individual chooses {listed(actions)}."
 
 
-def _pulses(anatomy: Anatomy) -> str:
-    pulse, changes, kept = anatomy.at_pulse, [], list[str]()
+def _pulses(spec: ModelSpec) -> str:
+    pulse, changes, kept = spec.at_pulse, [], list[str]()
     for kind in pulse.species:
         changes += [f"`{kind.growth}` multiplies {_some(kind.stages)}"] if kind.growth else []
         changes += [f"`{kind.carry}` sets {_some(kind.carries)}"] if kind.carry else []
         kept += [*(() if kind.growth else kind.stages), *(() if kind.carry else kind.carries)]
-    changes += [f"`{pulse.update}` sets {_some(anatomy.variables)}"] if pulse.update else []
-    kept += () if pulse.update else anatomy.variables
-    times = _some(tuple(f"{time:g}" for time in anatomy.pulses))
+    changes += [f"`{pulse.update}` sets {_some(spec.variables)}"] if pulse.update else []
+    kept += () if pulse.update else spec.variables
+    times = _some(tuple(f"{time:g}" for time in spec.pulses))
     alone = f" A pulse leaves {_some(tuple(kept))} alone." if kept else ""
     return f"At time {times} of each season, {listed(changes)}.{alone}"
 
 
-def _cues(anatomy: Anatomy) -> str:
-    own = tuple(dict.fromkeys(name for kind in anatomy.species if kind.actions for name in anatomy.own_cues(kind)))
-    seen = [*([_some(anatomy.cues)] if anatomy.cues else []), *([f"the individual's own {_some(own)}"] if own else [])]
-    hidden = tuple(name for name in (*anatomy.noise, *anatomy.recorded) if name not in anatomy.cues)
+def _cues(spec: ModelSpec) -> str:
+    own = tuple(dict.fromkeys(name for kind in spec.species if kind.actions for name in spec.own_cues(kind)))
+    seen = [*([_some(spec.cues)] if spec.cues else []), *([f"the individual's own {_some(own)}"] if own else [])]
+    hidden = tuple(name for name in (*spec.noise, *spec.recorded) if name not in spec.cues)
     text = f"A strategy may respond to {', and to '.join(seen)}." if seen else "A strategy has no cues to respond to."
-    return text + (f" It can't see {_some(hidden)}." if hidden and not anatomy.defines("cues") else "")
+    return text + (f" It can't see {_some(hidden)}." if hidden and not spec.defines("cues") else "")
 
 
 def first_step(study: Study) -> list[str]:
@@ -120,31 +118,31 @@ def first_step(study: Study) -> list[str]:
     if np.isnan(out).any():
         raise InputError(community.halt(row).reason)
     community.check_halves()
-    given = [*study.anatomy.noise, *study.anatomy.recorded]
+    given = [*study.spec.noise, *study.spec.recorded]
     view = row[community.layout.inputs :]
-    values = [*view[: len(study.anatomy.noise)], *view[community.layout.view.recorded :][: len(study.anatomy.recorded)]]
+    values = [*view[: len(study.spec.noise)], *view[community.layout.view.recorded :][: len(study.spec.recorded)]]
     when = "At the start"
     if given:
         when += f", with {_some(tuple(f'{name} = {value:.6g}' for name, value in zip(given, values, strict=True)))}"
-    if study.anatomy.game:
+    if study.spec.game:
         payoffs = community.residents.response(row)[[place.stages.start for place in community.layout.places]]
         lines = [f"{when}, the residents' payoff is {listed([f'{value:.6g}' for value in payoffs])}."]
     else:
-        lines = [f"{when}, {_changes(community, row, out, study.anatomy.continuous)}."]
-    lines += [_column(community, row, s) for s, kind in enumerate(study.anatomy.species) if kind.structured]
+        lines = [f"{when}, {_changes(community, row, out, study.spec.continuous)}."]
+    lines += [_column(community, row, s) for s, kind in enumerate(study.spec.species) if kind.structured]
     for pulse in _pulse_rows(community, row)[:_MOST_LISTED]:
         if not np.isnan(after := outcomes(community, pulse[None])[0]).any():
             changes = _changes(community, pulse, after, rates=False)
             lines.append(f"From that state, at the pulse of time {pulse[0]:g}, {changes}.")
-    return lines + _idle_actions(community, row) + _idle_methods(study.anatomy)
+    return lines + _idle_actions(community, row) + _idle_methods(study.spec)
 
 
 def _column(community: Community, row: Array, species: int) -> str:
     """Where most of one stage's individuals go, which shows a matrix that is the wrong way round."""
-    anatomy, kind = community.anatomy, community.anatomy.species[species]
+    spec, kind = community.spec, community.spec.species[species]
     names: list[str] = []
     for name in kind.stages:
-        mesh = anatomy.meshes.get(name)
+        mesh = spec.meshes.get(name)
         names += [f"{name} at {mesh.axis} {point:.4g}" for point in mesh.points] if mesh else [name]
     source = (kind.size - 1) // 2
     column = community.residents.matrix(community.layout.types(species)[0], row) @ (np.arange(kind.size) == source)
@@ -154,12 +152,12 @@ def _column(community: Community, row: Array, species: int) -> str:
     return f"There, one individual in {names[source]} gives {gifts}{more}."
 
 
-def _idle_methods(anatomy: Anatomy) -> list[str]:
+def _idle_methods(spec: ModelSpec) -> list[str]:
     """A sentence on each method that nothing calls, and whose name is nearly one that the engine would."""
-    own = [name for kind in anatomy.species for name in (kind.growth, kind.carry)]
+    own = [name for kind in spec.species for name in (kind.growth, kind.carry)]
     known = [*own, "update", *(PULSE + name for name in (*own, "update")), "environment", "cues", "noise", "history"]
-    read = names_read(anatomy.model)
-    idle = [name for name in dir(anatomy.model) if inspect.isfunction(getattr(type(anatomy.model), name, None))]
+    read = names_read(spec.model)
+    idle = [name for name in dir(spec.model) if inspect.isfunction(getattr(type(spec.model), name, None))]
     return [
         f"Nothing calls the method `{name}`. Did you mean `{near}`?"
         for name in idle
@@ -169,7 +167,7 @@ def _idle_methods(anatomy: Anatomy) -> list[str]:
 
 
 def _pulse_rows(community: Community, row: Array) -> Array:
-    times = np.array(community.anatomy.pulses)
+    times = np.array(community.spec.pulses)
     rows = pulses.marked(community, times, times)
     rows[:, 1 : community.layout.inputs] = row[1 : community.layout.inputs]
     return rows
@@ -183,7 +181,7 @@ def _changes(community: Community, row: Array, out: Array, rates: bool) -> str:
         return listed([f"{name} goes from {value:.6g} to {after[name][0]:.6g}" for name, value in before.items()])
     natural = np.where(layout.logged, np.exp(np.where(layout.logged, z, ABSENT)), 1.0) * out
     parts = []
-    for name, states in community.anatomy.summaries(each_stage=False).items():
+    for name, states in community.spec.summaries(each_stage=False).items():
         places = np.concatenate([layout.where[state] for state in states], axis=1)
         rate = natural[places].sum() / (1 if layout.density[places].all() else len(places))
         parts.append(f"{name} = {before[name]:.6g} changes at the rate {rate:.6g}")
@@ -192,14 +190,14 @@ def _changes(community: Community, row: Array, out: Array, rates: bool) -> str:
 
 def _idle_actions(community: Community, row: Array) -> list[str]:
     """A sentence on each action that changes nothing at the start, at any time of the season."""
-    anatomy, idle = community.anatomy, []
-    rows = np.repeat(row[None], _TIMES if anatomy.season or anatomy.noise else 1, axis=0)
-    times = np.linspace(0, anatomy.season or 0, len(rows), endpoint=False)
-    rows[:, 0] = times if anatomy.continuous else np.floor(times)
-    if anatomy.noise:
+    spec, idle = community.spec, []
+    rows = np.repeat(row[None], _TIMES if spec.season or spec.noise else 1, axis=0)
+    times = np.linspace(0, spec.season or 0, len(rows), endpoint=False)
+    rows[:, 0] = times if spec.continuous else np.floor(times)
+    if spec.noise:
         rows[:, community.layout.noise] = community.study.noise(0, len(rows))
     rows = np.concatenate([rows, _pulse_rows(community, row)[:_TIMES]])
-    for s, kind in enumerate(anatomy.species):
+    for s, kind in enumerate(spec.species):
         bounds = dict(zip(kind.actions, kind.bounds, strict=True))
         usual = {name: low + _TRIED[1] * (high - low) for name, (low, high) in bounds.items()}
         for name, (low, high) in bounds.items():
@@ -211,7 +209,7 @@ def _idle_actions(community: Community, row: Array) -> list[str]:
 
 
 def _mutant_outcomes(community: Community, species: int, mutant: Fixed, rows: Array) -> Array:
-    rare, found = Mutants(community.study.program, community.layout, species, Pack([mutant])), []
+    rare, found = BoundMutants(community.study.program, community.layout, species, Pack([mutant])), []
     for row in rows.copy():
-        found.append(rare.response(row) if community.residents.fill(row) else np.full(rare.kind.width, np.nan))
+        found.append(rare.response(row) if community.residents.fill(row) else np.full(rare.species_spec.width, np.nan))
     return np.array(found)

@@ -17,31 +17,31 @@ from strategies import BestReply
 def description(scenario: Scenario, check: bool) -> dict[str, Any]:
     """What there is to know before running it. With `check`, the model must first take a step from its start."""
     study = Study(scenario, {}, communal=True)
-    anatomy, inputs = study.anatomy, study.inputs()
+    spec, inputs = study.spec, study.inputs()
     trial, notes = audited(lambda: first_step(study.uncompiled())) if check else ([], [])
-    first = study.residents[anatomy.index(None)]
-    actions = {k.name: dict(zip(k.actions, k.bounds, strict=True)) for k in anatomy.species if k.actions}
+    first = study.residents[spec.index(None)]
+    actions = {k.name: dict(zip(k.actions, k.bounds, strict=True)) for k in spec.species if k.actions}
     data: dict[str, Any] = plain(
         {
             "name": scenario.name,
             "description": scenario.description,
-            "kind": kind_of(anatomy),
+            "kind": kind_of(spec),
             "parameters": {
                 name: str(v) if v in (float("inf"), -float("inf")) else v for name, v in inputs["parameters"].items()
             },
-            "start": anatomy.start(first.traits if set(first.traits) == set(study.kind.actions) else None)
+            "start": spec.start(first.traits if set(first.traits) == set(study.species_spec.actions) else None)
             | study.start,
-            "meshes": {name: _classes(mesh) for name, mesh in anatomy.meshes.items()},
+            "meshes": {name: _classes(mesh) for name, mesh in spec.meshes.items()},
             **({"record": inputs["record"]} if "record" in inputs else {}),
-            "cues": anatomy.cues_of(study.kind),
+            "cues": spec.cues_of(study.species_spec),
             "actions": actions,
             "strategies": [*(_label(study, name) for name in scenario.strategies), *_best_reply(study)],
             "residents": inputs["residents"],
             "mutants": [study.fit(mutant).label for mutant in scenario.mutants],
             "traits": list(scenario.traits or first.traits),
             "analyses": list(plan_for(scenario, {})),
-            "words": [*in_words(anatomy), *trial],
-            "notes": [*notes, *anatomy.notes],
+            "words": [*in_words(spec), *trial],
+            "notes": [*notes, *spec.notes],
         }
     )
     return data

@@ -90,7 +90,7 @@ def test_the_product_agrees_with_python_or_fails_where_it_fails(tmp_path):
         body = filled("\n".join([*random.choices(STATEMENTS, k=2), random.choice(ENDINGS)]), random)
         file = tmp_path / f"{uuid.uuid4().hex}.py"
         file.write_text(MODEL.format(n=random.choice([3, -2, 0, 25]), body=textwrap.indent(body, " " * 8)))
-        model = runpy.run_path(str(file))["Written"]()
+        model = runpy.run_path(str(file))["SavedStrategy"]()
         with warnings.catch_warnings(record=True, action="always") as said:
             try:
                 result = adaptive.landscape(model, at=0.125, range=(MUTANTS[0], MUTANTS[-1]), grid=10, starts=1)

@@ -46,7 +46,7 @@ def test_a_second_process_compiles_what_a_first_run_will_need(tmp_path, monkeypa
     for loop in (precompile._NEEDED["map"][0], last):
         monkeypatch.setattr(loop, "_compiled", None)
     for _ in range(2):
-        precompile.compile_ahead(scenarios.get("kaitala-2a")._anatomy)
+        precompile.compile_ahead(scenarios.get("kaitala-2a")._spec)
     (process,) = started
     while not last.ready and process.poll() is None:
         with pytest.raises(subprocess.TimeoutExpired):

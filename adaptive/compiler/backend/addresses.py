@@ -88,7 +88,7 @@ def floats(where: int) -> Any:
 
 
 @compiled_as(_pointer(types.int64))
-def wholes(where: int) -> Any:
+def ints(where: int) -> Any:
     """The same for 64-bit integers."""
     return ctypes.cast(where, ctypes.POINTER(ctypes.c_int64))
 
@@ -153,7 +153,7 @@ def _table_row(_: Any, kind: Any, where: Any, index: Any) -> Any:
 def table_row(kind: type[T], where: int, index: int) -> T:
     """One of the named tuples of whole numbers that `np.array(tuples)` has put at an address."""
     size = len(kind._fields)  # type: ignore[attr-defined]
-    return kind(*wholes(where)[index * size : (index + 1) * size])
+    return kind(*ints(where)[index * size : (index + 1) * size])
 
 
 def _invoke(_: Any, kernel: Any, arguments: Any) -> Any:

@@ -7,10 +7,10 @@ column j of a matrix is taken from the matrix for stage j's action. `stage_inter
 import math
 from typing import NamedTuple
 
-from adaptive.compiler.backend.addresses import FAULT, OK, WORD, floats, invoke, table_row, wholes
+from adaptive.compiler.backend.addresses import FAULT, OK, WORD, floats, ints, invoke, table_row
 from adaptive.compiler.layout.return_values import STARVED
 from adaptive.compiler.layout.row import ACTIONS, DENSITY, SHARE
-from adaptive.compiler.layout.row_tables import NONE, Shape, TypeEntry
+from adaptive.compiler.layout.row_tables import NO_ENTRY, Shape, TypeEntry
 from adaptive.compiler.translate.decorators import engine_kernel
 from adaptive.core.constants import ABSENT
 
@@ -61,7 +61,7 @@ def _ask(
     """As a `rule` kernel, with a set of actions for each stage. For a resident, `actions_at` gets their mean."""
     asking, view = table_row(Asking, asking_at, 0), floats(view_at)
     buffer, step = floats(asking.buffer_at), asking.actions * count
-    chosen_at = actions_at if asking.choices == NONE else view_at + WORD * asking.choices
+    chosen_at = actions_at if asking.choices == NO_ENTRY else view_at + WORD * asking.choices
     chosen = floats(chosen_at)
     for i in range(asking.cues):
         buffer[i] = view[asking.first_cue + i]
@@ -73,7 +73,7 @@ def _ask(
             return FAULT
         for j in range(first, last):
             chosen[j] = math.nan if math.isnan(chosen[s * step + j]) else chosen[j]
-    if asking.choices != NONE:
+    if asking.choices != NO_ENTRY:
         weights, shares, whole = floats(asking.weights_at), floats(chosen_at + WORD * asking.stages * step), 0.0
         for s in range(asking.stages):
             whole += weights[s]
@@ -93,11 +93,11 @@ def _split(splitting: Splitting, view_at: int) -> None:
     for i in range(at):
         split[i] = view[i]
     for k in range(shape.types):
-        entry, choices = table_row(TypeEntry, shape.types_at, k), wholes(splitting.choices_at)[k]
-        for s in range(1 if choices == NONE else entry.stages):
+        entry, choices = table_row(TypeEntry, shape.types_at, k), ints(splitting.choices_at)[k]
+        for s in range(1 if choices == NO_ENTRY else entry.stages):
             for i in range(entry.width):
                 split[at + i] = view[entry.offset + i]
-            if choices != NONE:
+            if choices != NO_ENTRY:
                 first_stage = at + entry.width - entry.stages
                 for i in range(entry.actions):
                     split[at + ACTIONS + i] = view[choices + s * entry.actions + i]
@@ -124,7 +124,7 @@ def _respond(view_at: int, splitting_at: int, tops_at: int, weights_at: int, out
     for returning in range(2):  # Once to spread out the weights, and once to gather the results.
         piece = at = end = 0
         for k in range(shape.types):
-            entry, whole = table_row(TypeEntry, shape.types_at, k), wholes(splitting.choices_at)[k] == NONE
+            entry, whole = table_row(TypeEntry, shape.types_at, k), ints(splitting.choices_at)[k] == NO_ENTRY
             end, empty = entry.first + entry.coordinates, False
             for s in range(1 if whole else entry.stages):
                 tops[piece], empty = floats(tops_at)[k], empty or weights[entry.first + s] == 0

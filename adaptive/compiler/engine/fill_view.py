@@ -7,7 +7,7 @@ import numpy as np
 
 from adaptive.compiler.backend.addresses import WORD, address, floats, table_row
 from adaptive.compiler.layout.row import DENSITY, SHARE, View
-from adaptive.compiler.layout.row_tables import DENSITY_ROLE, NONE, SIGNED_ROLE, Coordinate, Shape, TypeEntry
+from adaptive.compiler.layout.row_tables import DENSITY_ROLE, NO_ENTRY, SIGNED_ROLE, Coordinate, Shape, TypeEntry
 from adaptive.compiler.translate.decorators import inline
 from adaptive.core.constants import ABSENT, TINY
 from adaptive.core.model.forcing import Forcing
@@ -34,7 +34,7 @@ class Replayer:
     def __init__(self, forcing: Forcing, view: View) -> None:
         values = forcing.record._values
         self._times, self._values = np.append(forcing.times, forcing.length), np.vstack([values, values[:1]])
-        year = len(view.anatomy.noise) - 1 if forcing.years else -1
+        year = len(view.spec.noise) - 1 if forcing.years else -1
         times_at, values_at, (rows, columns) = address(self._times), address(self._values), values.shape
         table = Replay(times_at, values_at, rows, columns, forcing.interpolate, view.recorded, year)
         self._table = np.array(table, np.int64)
@@ -114,7 +114,7 @@ def fill_view(shape: Shape, row_at: int, tops: Any, weights: Any, shares: Any) -
             entry = table_row(TypeEntry, shape.types_at, k)
             view[entry.offset + DENSITY], view[entry.offset + SHARE] = 0.0, shares[k]
             view[shape.counts + entry.species] = entry.kin
-            if d > 0 and entry.ratios != NONE:
+            if d > 0 and entry.ratios != NO_ENTRY:
                 view[entry.ratios + d - 1] = math.exp(z[entry.first] - row[1 + entry.first])
         _add_up(shape, z, view, block, weights, shares)
 
@@ -156,14 +156,14 @@ def _add_up(shape: Shape, z: Any, view: Any, block: Any, weights: Any, shares: A
     for i in range(shape.size):
         where = table_row(Coordinate, shape.coordinates_at, i)
         value = natural(where.role, z[i], shape.continuous)
-        if where.slot != NONE:
+        if where.slot != NO_ENTRY:
             view[where.slot] = value
-        if where.cell != NONE:
+        if where.cell != NO_ENTRY:
             block[where.cell] += value
         if where.role == DENSITY_ROLE:
             view[table_row(TypeEntry, shape.types_at, where.type).offset + DENSITY] += value
             block[shape.total] += value
         else:
             weights[i] = value
-            value *= 1.0 if where.type == NONE else shares[where.type]
+            value *= 1.0 if where.type == NO_ENTRY else shares[where.type]
         block[where.sum] += value

@@ -8,14 +8,14 @@ the growth factor or rate, and then the next values or rates of change of the re
 import math
 from typing import NamedTuple
 
-from adaptive.compiler.backend.addresses import OK, WORD, floats, invoke, table_row, wholes
+from adaptive.compiler.backend.addresses import OK, WORD, floats, ints, invoke, table_row
 from adaptive.compiler.engine.fill_view import natural
 from adaptive.compiler.layout.row_tables import SIGNED_ROLE
 from adaptive.compiler.translate.decorators import engine_kernel, inline, vectorised
 from adaptive.core.constants import ABSENT, HUGE, TINY
 
 
-class Brief(NamedTuple):
+class MutantKernelArgs(NamedTuple):
     """All that the kernels need. A model's kernel is 0 if it isn't compiled; `handle` is for the Python ones.
 
     varying: whether the actions depend on the row. If so, `rule` finds them.
@@ -56,9 +56,9 @@ class Brief(NamedTuple):
 
 def _choose(brief_at: int, row_at: int, actions_at: int, count: int, first: int, last: int) -> int:
     """Write what the strategies of mutants `first` to `last` do in this row."""
-    brief = table_row(Brief, brief_at, 0)
+    brief = table_row(MutantKernelArgs, brief_at, 0)
     if brief.pulse_at != 0 and floats(row_at)[brief.pulse] != 0:
-        brief = table_row(Brief, brief.pulse_at, 0)
+        brief = table_row(MutantKernelArgs, brief.pulse_at, 0)
     view_at = seen_at = row_at + WORD * brief.inputs
     if brief.plays:
         seen_at = brief.spare_at
@@ -77,7 +77,7 @@ def _choose(brief_at: int, row_at: int, actions_at: int, count: int, first: int,
 @vectorised
 def _grow(brief_at: int, row_at: int, actions_at: int, state_at: int, out_at: int, count: int) -> int:
     """Write each mutant's outcome. `state_at` is 0 if mutants have no state of their own."""
-    brief = table_row(Brief, brief_at, 0)
+    brief = table_row(MutantKernelArgs, brief_at, 0)
     if brief.pulse_at != 0 and floats(row_at)[brief.pulse] != 0:
         return _jump(brief.pulse_at, row_at, actions_at, state_at, out_at, count)
     view_at, raw_at = row_at + WORD * brief.inputs, out_at + WORD * count * (brief.shares > 0)
@@ -105,7 +105,7 @@ def _grow(brief_at: int, row_at: int, actions_at: int, state_at: int, out_at: in
 
 def _jump(brief_at: int, row_at: int, actions_at: int, state_at: int, out_at: int, count: int) -> int:
     """At a pulse, write the outcome of a map's step, but with the log of each factor."""
-    brief, out = table_row(Brief, brief_at, 0), floats(out_at)
+    brief, out = table_row(MutantKernelArgs, brief_at, 0), floats(out_at)
     invoke(brief.grow, (brief_at, row_at, actions_at, state_at, out_at, count))
     for j in range(count):
         if TINY < out[j] < HUGE:
@@ -117,7 +117,7 @@ def _jump(brief_at: int, row_at: int, actions_at: int, state_at: int, out_at: in
 
 def _regrow(brief_at: int, row_at: int, actions_at: int, state_at: int, out_at: int, count: int, j: int) -> int:
     """Just after `grow` in a map, find one outcome again in numbers of any size, with the log of its factor."""
-    brief, out = table_row(Brief, brief_at, 0), floats(out_at)
+    brief, out = table_row(MutantKernelArgs, brief_at, 0), floats(out_at)
     view_at, raw_at = row_at + WORD * brief.inputs, out_at + WORD * count * (brief.shares > 0)
     buffers = (actions_at, brief.own_at, state_at + WORD * count, raw_at, count)
     out[j] = math.nan
@@ -141,10 +141,10 @@ def _regrow(brief_at: int, row_at: int, actions_at: int, state_at: int, out_at: 
 choose, grow, regrow = engine_kernel(_choose), engine_kernel(_grow), engine_kernel(_regrow)
 
 
-def _read_own(brief: Brief, state_at: int, count: int) -> None:
+def _read_own(brief: MutantKernelArgs, state_at: int, count: int) -> None:
     state, own, width = floats(state_at), floats(brief.own_at), 1 + brief.shares + brief.carries
     for i in range(brief.carries):
-        role = wholes(brief.roles_at)[i]
+        role = ints(brief.roles_at)[i]
         for j in range(count):
             own[i * count + j] = natural(role, state[(1 + brief.shares + i) * count + j], brief.continuous)
     for d in range(brief.ratios):
@@ -152,7 +152,7 @@ def _read_own(brief: Brief, state_at: int, count: int) -> None:
             own[(brief.carries + d) * count + j] = math.exp(state[(d + 1) * width * count + j] - state[j])
 
 
-def _conclude_flow(brief: Brief, state_at: int, out_at: int, count: int) -> None:
+def _conclude_flow(brief: MutantKernelArgs, state_at: int, out_at: int, count: int) -> None:
     """From the inflow to each stage to the lineage's growth, and the change of its shares."""
     growth, whole = floats(out_at), floats(brief.own_at + WORD * count * (brief.carries + brief.ratios))
     for j in range(count):
@@ -171,7 +171,7 @@ def _conclude_flow(brief: Brief, state_at: int, out_at: int, count: int) -> None
 
 
 @inline
-def _conclude_map(brief: Brief, state_at: int, out_at: int, count: int) -> None:
+def _conclude_map(brief: MutantKernelArgs, state_at: int, out_at: int, count: int) -> None:
     """The same for a map, whose shares always sum to 1. A negative inflow marks a starved stage."""
     growth, scale = floats(out_at), floats(brief.own_at + WORD * count * (brief.carries + brief.ratios))
     for i in range(1, 1 + brief.shares):
@@ -186,12 +186,12 @@ def _conclude_map(brief: Brief, state_at: int, out_at: int, count: int) -> None:
             inflow[j] = 0.0 if inflow[j] < 0 else inflow[j] * scale[j]
 
 
-def _conclude_carried(brief: Brief, out_at: int, count: int) -> None:
+def _conclude_carried(brief: MutantKernelArgs, out_at: int, count: int) -> None:
     """From carried states' next values or changes to those of their coordinates."""
     growth = floats(out_at)
     for i in range(brief.carries):
         value, own = floats(out_at + WORD * (1 + brief.shares + i) * count), floats(brief.own_at + WORD * i * count)
-        signed = wholes(brief.roles_at)[i] == SIGNED_ROLE
+        signed = ints(brief.roles_at)[i] == SIGNED_ROLE
         for j in range(count):
             if brief.continuous and not signed:
                 value[j] /= own[j]

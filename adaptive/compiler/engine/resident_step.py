@@ -11,7 +11,7 @@ from adaptive.compiler.backend.addresses import FAULT, OK, WORD, floats, invoke,
 from adaptive.compiler.engine.fill_view import fill_simple_view, fill_view, replay
 from adaptive.compiler.layout.return_values import STARVED
 from adaptive.compiler.layout.row import ACTIONS, DENSITY, SHARE
-from adaptive.compiler.layout.row_tables import DENSITY_ROLE, NONE, SIGNED_ROLE, Coordinate, Shape, TypeEntry
+from adaptive.compiler.layout.row_tables import DENSITY_ROLE, NO_ENTRY, SIGNED_ROLE, Coordinate, Shape, TypeEntry
 from adaptive.compiler.translate.decorators import engine_kernel, inline
 from adaptive.core.constants import ABSENT, CEILING, HUGE, TINY
 from adaptive.core.model.game import RESTORING
@@ -26,7 +26,7 @@ CHAINABLE = 1e-150
 """A density between this and its inverse may be carried from step to step as it is."""
 
 
-class Plan(NamedTuple):
+class ResidentKernelArgs(NamedTuple):
     """All that a step needs. A kernel's address is 0 if it isn't compiled; `handle` is for the Python ones.
 
     run_alone: 0 unless that kernel applies.
@@ -79,11 +79,11 @@ def _advance(plan_at: int, row_at: int, out_at: int, densities_at: int) -> int:
 
     A map may be given `densities_at`, which then passes the densities from each step to the next.
     """
-    plan = table_row(Plan, plan_at, 0)
+    plan = table_row(ResidentKernelArgs, plan_at, 0)
     mark = floats(row_at)[plan.pulse] if plan.pulse else 0.0
     if mark != 0 and plan.pulse_at != 0:
         plan_at = plan.pulse_at
-        plan = table_row(Plan, plan_at, 0)
+        plan = table_row(ResidentKernelArgs, plan_at, 0)
     shape = table_row(Shape, plan.shape_at, 0)
     tops_at, weights_at, view_at = plan.room_at, plan.room_at + 2 * WORD * shape.types, row_at + WORD * shape.inputs
     view, numbers, tops, weights = floats(view_at), floats(plan.numbers_at), floats(tops_at), floats(weights_at)
@@ -96,7 +96,7 @@ def _advance(plan_at: int, row_at: int, out_at: int, densities_at: int) -> int:
         view[shape.present + shape.time] = max(mark, 0.0)
     if plan.replay_at != 0:
         replay(plan.replay_at, view, view[shape.present + shape.time], numbers[0])
-    if shape.kept != NONE:
+    if shape.kept != NO_ENTRY:
         view[shape.kept] = 0.0
     taken = 1
     for k in range(shape.types):
@@ -135,7 +135,7 @@ def _run_alone(plan_at: int, rows_at: int, width: int, count: int, time: int, z_
     It is for one type with named stages and nothing else, with all code compiled, no cues of the model's own and no
     outlook. The densities pass from step to step as they are, and are their own weights.
     """
-    plan = table_row(Plan, plan_at, 0)
+    plan = table_row(ResidentKernelArgs, plan_at, 0)
     shape, numbers, z, room = table_row(Shape, plan.shape_at, 0), floats(plan.numbers_at), floats(z_at), plan.room_at
     entry, out_at, densities = table_row(TypeEntry, shape.types_at, 0), room + WORD, floats(densities_at)
     first_stage, known, ordinary = table_row(Coordinate, shape.coordinates_at, 0).slot, densities[0] > 0, True
@@ -154,7 +154,7 @@ def _run_alone(plan_at: int, rows_at: int, width: int, count: int, time: int, z_
         view[shape.present + shape.total] = view[entry.offset + DENSITY] = total
         row[0], view[shape.counts], view[entry.offset + SHARE] = time + done, 1.0, 1.0
         view[shape.present + shape.time] = (time + done) % numbers[0] if numbers[0] > 0 else 0.0
-        if shape.kept != NONE:
+        if shape.kept != NO_ENTRY:
             view[shape.kept] = 0.0
         if plan.rules:
             rule = table_row(Rule, plan.rules_at, 0)
@@ -182,7 +182,7 @@ advance, run_alone = engine_kernel(_advance), engine_kernel(_run_alone)
 
 def _decide(plan_at: int, view_at: int) -> bool:
     """Fill in the cues and the actions, and say whether that worked."""
-    plan = table_row(Plan, plan_at, 0)
+    plan = table_row(ResidentKernelArgs, plan_at, 0)
     shape = table_row(Shape, plan.shape_at, 0)
     if plan.has_cues:
         done = plan.cues != 0 and invoke(plan.cues, (view_at, plan.model_at)) == OK

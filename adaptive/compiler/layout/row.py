@@ -15,8 +15,8 @@ import numpy as np
 from adaptive.compiler.layout.fields import Field, Number, Struct, Types, Vector, numbers
 from adaptive.core.arrays import Array
 from adaptive.core.constants import CEILING
-from adaptive.core.model.declarations import Kind
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.declarations import SpeciesSpec
+from adaptive.core.model.spec import ModelSpec
 
 DENSITY, SHARE, ACTIONS = 0, 1, 2
 """The first entries of a type in the view. Its carried states, past and stages follow its actions."""
@@ -33,69 +33,68 @@ class View:
     cues, a flag and room for its environment, and the types.
     """
 
-    def __init__(self, anatomy: Anatomy) -> None:
-        self.anatomy, states = anatomy, anatomy.states
+    def __init__(self, spec: ModelSpec) -> None:
+        self.spec, states = spec, spec.states
         self.sums = {name: i for i, name in enumerate(states)}
         self.time, self.total = len(states), len(states) + 1
-        starts = list(itertools.accumulate((mesh.size for mesh in anatomy.meshes.values()), initial=self.total + 1))
-        self.classes = dict(zip(anatomy.meshes, starts, strict=False))
-        self.recorded = len(anatomy.noise) + bool(anatomy.pulses)
-        self.present, self.block = self.recorded + len(anatomy.recorded), starts[-1]
-        self.counts = self.present + self.block * (1 + len(anatomy.delays))
-        self.types = self.counts + len(anatomy.species)
+        starts = list(itertools.accumulate((mesh.size for mesh in spec.meshes.values()), initial=self.total + 1))
+        self.classes = dict(zip(spec.meshes, starts, strict=False))
+        self.recorded = len(spec.noise) + bool(spec.pulses)
+        self.present, self.block = self.recorded + len(spec.recorded), starts[-1]
+        self.counts = self.present + self.block * (1 + len(spec.delays))
+        self.types = self.counts + len(spec.species)
         self.first_cue = self.present  # By default the cues are the states and the time, which are there already.
-        if anatomy.defines("cues"):
-            self.first_cue, self.types = self.types, self.types + len(anatomy.cues)
-        self.kept = self.types if anatomy.defines("environment") and not anatomy.array_like else None
+        if spec.defines("cues"):
+            self.first_cue, self.types = self.types, self.types + len(spec.cues)
+        self.kept = self.types if spec.defines("environment") and not spec.array_like else None
         self.types += 0 if self.kept is None else 1 + KEPT
-        self.widths = tuple(self.first_stage(kind) + kind.size * kind.structured for kind in anatomy.species)
-        self.variables = tuple((n, anatomy.length(n) if n in anatomy.meshes else None) for n in anatomy.variables)
+        self.widths = tuple(self.first_stage(kind) + kind.size * kind.structured for kind in spec.species)
+        self.variables = tuple((n, spec.length(n) if n in spec.meshes else None) for n in spec.variables)
         """What `update` returns: each variable, with its length if it is an array."""
-        self.cues = numbers("cues", anatomy.cues, self.first_cue)
+        self.cues = numbers("cues", spec.cues, self.first_cue)
         self.before_actions = Struct("community", self._shared())
-        self.groups = [self._types(s) for s in range(len(anatomy.species))]
-        names = [kind.name for kind in anatomy.species] if len(anatomy.species) > 1 else ["types"]
+        self.groups = [self._types(s) for s in range(len(spec.species))]
+        names = [kind.name for kind in spec.species] if len(spec.species) > 1 else ["types"]
         self.community = Struct("community", (*self._shared(), *zip(names, self.groups, strict=True)))
 
-    def ratios(self, kind: Kind) -> int:
+    def ratios(self, kind: SpeciesSpec) -> int:
         """How many ratios of past to present density a type has."""
-        return 0 if kind.structured else len(self.anatomy.delays)
+        return 0 if kind.structured else len(self.spec.delays)
 
-    def first_stage(self, kind: Kind) -> int:
+    def first_stage(self, kind: SpeciesSpec) -> int:
         return ACTIONS + len(kind.actions) + len(kind.carries) + self.ratios(kind)
 
-    def own(self, kind: Kind, first: int) -> Struct:
+    def own(self, kind: SpeciesSpec, first: int) -> Struct:
         """A lineage's carried states and past, from `first` on."""
         fields = numbers("lineage", kind.carries, first).fields
         if self.ratios(kind):
-            fields += (("past", numbers("delays", tuple(self.anatomy.delays), first + len(kind.carries))),)
+            fields += (("past", numbers("delays", tuple(self.spec.delays), first + len(kind.carries))),)
         return Struct("lineage", fields)
 
-    def stage_cues(self, kind: Kind) -> Struct:
+    def stage_cues(self, kind: SpeciesSpec) -> Struct:
         """What a strategy that sees the individual's own stage reads, from a buffer of its own."""
-        return numbers("cues", self.anatomy.cues_of(kind), 0)
+        return numbers("cues", self.spec.cues_of(kind), 0)
 
     def _state(self, name: str, offset: int) -> Field:
-        return Vector(offset, self.anatomy.length(name)) if name in self.anatomy.meshes else Number(offset)
+        return Vector(offset, self.spec.length(name)) if name in self.spec.meshes else Number(offset)
 
     def _block(self, start: int) -> tuple[tuple[str, Field], ...]:
         states = ((name, self._state(name, start + self.classes.get(name, i))) for name, i in self.sums.items())
         return (*states, ("total", Number(start + self.total)))
 
     def _shared(self) -> tuple[tuple[str, Field], ...]:
-        anatomy = self.anatomy
-        fields = self._block(self.present) + numbers("", anatomy.noise, 0).fields
-        fields += numbers("", anatomy.recorded, self.recorded).fields
-        if anatomy.season is not None:
+        spec = self.spec
+        fields = self._block(self.present) + numbers("", spec.noise, 0).fields
+        fields += numbers("", spec.recorded, self.recorded).fields
+        if spec.season is not None:
             fields += (("time", Number(self.present + self.time)),)
         past = tuple(
-            (name, Struct("past", self._block(self.present + self.block * d)))
-            for d, name in enumerate(anatomy.delays, 1)
+            (name, Struct("past", self._block(self.present + self.block * d))) for d, name in enumerate(spec.delays, 1)
         )
         return (*fields, ("past", Struct("delays", past))) if past else fields
 
     def _types(self, s: int) -> Types:
-        kind = self.anatomy.species[s]
+        kind = self.spec.species[s]
         fields: list[tuple[str, Field]] = [
             ("density", Number(DENSITY)),
             ("share", Number(SHARE)),
@@ -105,7 +104,7 @@ class View:
         offset = self.first_stage(kind) if kind.structured else DENSITY
         for name in kind.stages:
             fields.append((name, self._state(name, offset)))
-            offset += self.anatomy.length(name)
+            offset += self.spec.length(name)
         counts = tuple(range(self.counts, self.counts + s + 1))
         return Types(Struct("type", tuple(fields)), self.types, counts, self.widths[: s + 1])
 
@@ -129,22 +128,22 @@ class Layout:
     """
 
     def __init__(self, view: View, counts: tuple[int, ...], by_stage: tuple[int, ...] = ()) -> None:
-        anatomy = view.anatomy
+        spec = view.spec
         self.view, self.counts = view, counts
-        self.variables = sum(count * kind.width for count, kind in zip(counts, anatomy.species, strict=True))
-        self.size = self.variables + sum(map(anatomy.length, anatomy.variables))
-        self.inputs = 1 + self.size * (1 + len(anatomy.delays))
-        self.noise = slice(self.inputs, self.inputs + len(anatomy.noise))
-        self.pulse = self.noise.stop if anatomy.pulses else 0
+        self.variables = sum(count * kind.width for count, kind in zip(counts, spec.species, strict=True))
+        self.size = self.variables + sum(map(spec.length, spec.variables))
+        self.inputs = 1 + self.size * (1 + len(spec.delays))
+        self.noise = slice(self.inputs, self.inputs + len(spec.noise))
+        self.pulse = self.noise.stop if spec.pulses else 0
         """The column that marks a pulse's row; 0 if the model has no pulses."""
-        self.given = self.noise.stop + bool(anatomy.pulses)
+        self.given = self.noise.stop + bool(spec.pulses)
         """The end of what a step doesn't fill in."""
         self.cues = self.inputs + view.first_cue
         self.places: list[Place] = []
         self.where: dict[str, Array] = {}
         self.names = [""] * self.size
         i, self.width = 0, self.inputs + view.types
-        for s, (kind, count) in enumerate(zip(anatomy.species, counts, strict=True)):
+        for s, (kind, count) in enumerate(zip(spec.species, counts, strict=True)):
             self._place((*kind.stages, *kind.carries), i + kind.width * np.arange(count))
             for _ in range(count):
                 actions = slice(self.width + ACTIONS, self.width + ACTIONS + len(kind.actions))
@@ -153,10 +152,10 @@ class Layout:
         self.choices: dict[int, int] = {}
         """For the types at the positions `by_stage`, where the view has each stage's actions, and then their shares."""
         for k in by_stage:
-            kind, self.choices[k] = anatomy.species[self.places[k].species], self.width - self.inputs
+            kind, self.choices[k] = spec.species[self.places[k].species], self.width - self.inputs
             self.width += kind.size * (len(kind.actions) + 1)
-        self._place(anatomy.variables, np.array([i]))
-        self.logged, self.density = ~self._among(anatomy.signed), self._among(anatomy.densities)
+        self._place(spec.variables, np.array([i]))
+        self.logged, self.density = ~self._among(spec.signed), self._among(spec.densities)
         self.groups = self._groups()
         """The coordinates that rise and fall together: each array, or type with many stages, and each other alone."""
         self.arrays = [slice(group.start, group.stop) for group in self.groups if len(group) > 1]
@@ -173,18 +172,18 @@ class Layout:
 
     def _place(self, names: tuple[str, ...], starts: Array) -> None:
         for name in names:
-            length = self.view.anatomy.length(name)
+            length = self.view.spec.length(name)
             self.where[name] = starts[:, None] + np.arange(length)
             for start in starts.tolist():
                 self.names[start : start + length] = [name] * length
             starts = starts + length
 
     def _groups(self) -> list[range]:
-        anatomy, groups = self.view.anatomy, []
+        spec, groups = self.view.spec, []
         for place in self.places:
-            whole = place.stages if anatomy.species[place.species].many_stages else place.stages[:1]
+            whole = place.stages if spec.species[place.species].many_stages else place.stages[:1]
             groups += [whole, *(range(i, i + 1) for i in place.coordinates[len(whole) :])]
-        firsts = ((int(self.where[name][0, 0]), anatomy.length(name)) for name in anatomy.variables)
+        firsts = ((int(self.where[name][0, 0]), spec.length(name)) for name in spec.variables)
         return [*groups, *(range(first, first + length) for first, length in firsts)]
 
     def _among(self, names: tuple[str, ...]) -> Array:

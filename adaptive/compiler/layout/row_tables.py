@@ -9,7 +9,7 @@ from adaptive.compiler.layout.row import ACTIONS, Layout
 from adaptive.core.arrays import Array
 
 DENSITY_ROLE, POSITIVE_ROLE, SIGNED_ROLE = range(3)
-NONE = -1
+NO_ENTRY = -1
 
 
 class Shape(NamedTuple):
@@ -71,18 +71,18 @@ class TypeEntry(NamedTuple):
 
 class Tables:
     def __init__(self, layout: Layout) -> None:
-        view, anatomy = layout.view, layout.view.anatomy
+        view, spec = layout.view, layout.view.spec
         self.layout = layout
         self._types = np.array([self._type_entry(place) for place in range(len(layout.places))], np.int64)
         self._coordinates = self._coordinate_table()
-        simple = max(layout.counts) == 1 and layout.variables == len(layout.places) and not anatomy.meshes
+        simple = max(layout.counts) == 1 and layout.variables == len(layout.places) and not spec.meshes
         shape = Shape(
             size=layout.size,
             types=len(layout.places),
             species=len(layout.counts),
-            delays=len(anatomy.delays),
-            continuous=anatomy.continuous,
-            game=anatomy.game,
+            delays=len(spec.delays),
+            continuous=spec.continuous,
+            game=spec.game,
             simple=simple,
             inputs=layout.inputs,
             view_width=layout.width - layout.inputs,
@@ -91,18 +91,18 @@ class Tables:
             time=view.time,
             total=view.total,
             counts=view.counts,
-            kept=NONE if view.kept is None else view.kept,
+            kept=NO_ENTRY if view.kept is None else view.kept,
             coordinates_at=address(self._coordinates),
             types_at=address(self._types),
         )
-        only_stages = len(layout.places) == 1 and layout.size == anatomy.species[0].size
-        self.alone = only_stages and not (anatomy.continuous or anatomy.array_like or anatomy.forcing or layout.choices)
+        only_stages = len(layout.places) == 1 and layout.size == spec.species[0].size
+        self.alone = only_stages and not (spec.continuous or spec.array_like or spec.forcing or layout.choices)
         self._shape = np.array(shape, np.int64)
         self.address = address(self._shape)
 
     def _type_entry(self, k: int) -> TypeEntry:
         layout, place = self.layout, self.layout.places[k]
-        kind, kin = layout.view.anatomy.species[place.species], layout.types(place.species)
+        kind, kin = layout.view.spec.species[place.species], layout.types(place.species)
         return TypeEntry(
             species=place.species,
             first_kin=kin.start,
@@ -115,19 +115,19 @@ class Tables:
             many_stages=kind.many_stages,
             offset=place.actions.start - ACTIONS - layout.inputs,
             actions=len(kind.actions),
-            ratios=place.actions.stop + len(kind.carries) - layout.inputs if layout.view.ratios(kind) else NONE,
+            ratios=place.actions.stop + len(kind.carries) - layout.inputs if layout.view.ratios(kind) else NO_ENTRY,
         )
 
     def _coordinate_table(self) -> Array:
         layout, view = self.layout, self.layout.view
         role = np.select([layout.density, layout.logged], [DENSITY_ROLE, POSITIVE_ROLE], SIGNED_ROLE)
-        owner, total, cell, slot = np.full((4, layout.size), NONE)
+        owner, total, cell, slot = np.full((4, layout.size), NO_ENTRY)
         for name, where in layout.where.items():
             total[where] = view.sums[name]
             if name in view.classes:
                 cell[where] = view.classes[name] + np.arange(where.shape[1])
         for k, place in enumerate(layout.places):
-            kind, stages, end = view.anatomy.species[place.species], place.stages, place.coordinates.stop
+            kind, stages, end = view.spec.species[place.species], place.stages, place.coordinates.stop
             owner[stages.start : end], offset = k, place.actions.start - ACTIONS - layout.inputs
             slot[stages.stop : end] = place.actions.stop - layout.inputs + np.arange(len(kind.carries))
             if kind.structured:

@@ -147,9 +147,9 @@ def _line(program: Program, comparison: Comparison, cause: str = "") -> str:
     try:
         where = program.traced_kernel(*comparison.kernel)  # type: ignore[arg-type]
     except Exception:
-        return cause or f"in {program.anatomy.label}"
+        return cause or f"in {program.spec.label}"
     compiled = tracing.trace(run)
     if re.match(r".+:\d+: ", causes[-1]):
         return causes[-1]
     line = tracing.first_difference(compiled, tracing.trace(lambda: comparison.python(Mode.TRACED, np.asarray)))
-    return compile_errors.at_line(*line, cause) if line else cause or f"in {program.anatomy.label} or a strategy"
+    return compile_errors.at_line(*line, cause) if line else cause or f"in {program.spec.label} or a strategy"

@@ -8,7 +8,7 @@ import numpy as np
 from adaptive.compiler.backend.addresses import address
 from adaptive.compiler.engine import by_stage
 from adaptive.compiler.layout.parameter_pack import Pack
-from adaptive.compiler.layout.row_tables import NONE, Tables
+from adaptive.compiler.layout.row_tables import NO_ENTRY, Tables
 from adaptive.compiler.model.program import Program
 from adaptive.core.arrays import Array, thinned
 
@@ -25,10 +25,10 @@ class Staging:
     def rule(self, species: int, pack: Pack, k: int | None = None, weights_at: int = 0) -> tuple[int, int]:
         """For mutants, or for the resident type at position `k`."""
         program, layout = self._program, self._layout
-        kernel, kind = program.rule(species, pack), program.anatomy.species[species]
+        kernel, kind = program.rule(species, pack), program.spec.species[species]
         if not (kernel and program.interpreter.by_stage(species, pack.things[0])):
             return kernel, pack.address
-        values, cues = program.interpreter.own_cues[species], len(program.anatomy.cues)
+        values, cues = program.interpreter.own_cues[species], len(program.spec.cues)
         asking = by_stage.Asking(
             rule=kernel,
             pack_at=pack.address,
@@ -39,7 +39,7 @@ class Staging:
             actions=len(kind.actions),
             values_at=address(values),
             buffer_at=self._keep(np.empty(cues + values.shape[1])),
-            choices=NONE if k is None else layout.choices[k],
+            choices=NO_ENTRY if k is None else layout.choices[k],
             weights_at=weights_at,
         )
         return by_stage.ask.address, self._keep(np.array(asking, np.int64))
@@ -55,7 +55,7 @@ class Staging:
         return self._splitting(by_stage.grow, ("mutants", species), species if acting_by_stage else None, count)
 
     def _splitting(self, front: Any, key: tuple[Any, ...], species: int | None, count: int) -> tuple[int, int]:
-        program, layout, kinds = self._program, self._layout, self._program.anatomy.species
+        program, layout, kinds = self._program, self._layout, self._program.spec.species
         split = [kinds[layout.places[k].species] for k in layout.choices]
         mutant = None if species is None else kinds[species]
         if any(kind and kind.many_stages for kind in (*split, mutant)):  # NumPy does all stages in one call.
@@ -69,7 +69,7 @@ class Staging:
             kernel=kernel,
             model_at=program.pack.address,
             shape_at=self._tables.address,
-            choices_at=self._keep(np.array([layout.choices.get(k, NONE) for k in range(len(layout.places))])),
+            choices_at=self._keep(np.array([layout.choices.get(k, NO_ENTRY) for k in range(len(layout.places))])),
             room_at=self._keep(np.zeros(width + 3 * length)),
             view_width=width,
             length=length,

@@ -18,7 +18,7 @@ from adaptive.compiler.model.interpreter import Interpreter, as_floats
 from adaptive.compiler.translate.linker import Mode
 from adaptive.core.arrays import Array
 from adaptive.core.errors import ModelError
-from adaptive.core.model.declarations import Kind
+from adaptive.core.model.declarations import SpeciesSpec
 
 _SAME = 1e-9
 
@@ -36,7 +36,7 @@ class StageInterpreter(Interpreter):
 
     def learn(self, species: int, view: Array) -> None:
         """Find out whether this species' growth takes arrays. `view` has been filled in."""
-        kind = self.anatomy.species[species]
+        kind = self.spec.species[species]
         if kind.many_stages and kind.name not in self.takes_arrays:
 
             def dense() -> Any:
@@ -63,7 +63,7 @@ class StageInterpreter(Interpreter):
             alike = agree(step(), self._plain.residents(view, tops, weights, Mode.UNTOUCHED))
         self._apart = False
         for k in layout.choices:
-            self._choices(view, k)[0][:] = _varied(self.anatomy.species[layout.places[k].species])
+            self._choices(view, k)[0][:] = _varied(self.spec.species[layout.places[k].species])
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
             forwards, self._order = step(), -1
             alike = alike and agree(step(), forwards)
@@ -71,12 +71,12 @@ class StageInterpreter(Interpreter):
         if not alike:
             raise ModelError(
                 "A strategy that sees the individual's own stage appears in `community.types` as one type for each "
-                f"stage, but that changes what {self.anatomy.label} gives. Sum over all the types, each weighted by "
+                f"stage, but that changes what {self.spec.label} gives. Sum over all the types, each weighted by "
                 "its density or share."
             )
         for k in layout.choices:
             self.learn(layout.places[k].species, view)
-        if all(self.anatomy.species[layout.places[k].species].many_stages for k in layout.choices):
+        if all(self.spec.species[layout.places[k].species].many_stages for k in layout.choices):
             self._try_arrays(layout, step)
 
     def _try_arrays(self, key: Any, work: Callable[[], Any]) -> None:
@@ -90,7 +90,7 @@ class StageInterpreter(Interpreter):
                 self.takes_arrays[key] = bool(alike)
 
     def _width(self, k: int) -> int:
-        return len(self.anatomy.species[self._layout.places[k].species].actions)
+        return len(self.spec.species[self._layout.places[k].species].actions)
 
     def _choices(self, view: Array, k: int) -> tuple[Array, Array]:
         """One type's actions, a row for each stage, and the stages' shares."""
@@ -105,9 +105,9 @@ class StageInterpreter(Interpreter):
             distinct, which = actions, np.arange(len(actions))
         return ((action, which.ravel() == i) for i, action in enumerate(distinct))
 
-    def _struct(self, kind: Kind, numbers: Any, mode: Mode) -> Any:
+    def _struct(self, kind: SpeciesSpec, numbers: Any, mode: Mode) -> Any:
         values = as_floats(numbers, mode) if numbers.ndim == 1 else list(numbers.T.copy())
-        return self.readers.actions[self.anatomy.species.index(kind)](values, numbers)
+        return self.readers.actions[self.spec.species.index(kind)](values, numbers)
 
     def take_up(self, k: int, actions: Array, weights: Array, view: Array) -> Array:
         """Write a resident's actions by stage to the view, and return their mean."""
@@ -116,7 +116,7 @@ class StageInterpreter(Interpreter):
         return np.asarray(shares @ chosen)
 
     def _action(self, species: int, numbers: Array, mode: Mode) -> Any:
-        kind = self.anatomy.species[species]
+        kind = self.spec.species[species]
         if len(numbers) == len(kind.actions):
             return super()._action(species, numbers, mode)
         return _ByStage(numbers.reshape(kind.size, -1), mode)
@@ -129,13 +129,13 @@ class StageInterpreter(Interpreter):
         if not layout.choices:
             return community
         for species in {layout.places[k].species for k in layout.choices}:
-            name, kind = self.readers.group_names[species], self.anatomy.species[species]
+            name, kind = self.readers.group_names[species], self.spec.species[species]
             types = zip(layout.types(species), getattr(community, name), strict=True)
             parts = ([*self._parts(kind, k, one, view, mode)][:: self._order] for k, one in types)
             changes[name] = tuple(itertools.chain(*parts))
         return community._replace(**changes)
 
-    def _parts(self, kind: Kind, k: int, one: Any, view: Array, mode: Mode) -> Iterator[Any]:
+    def _parts(self, kind: SpeciesSpec, k: int, one: Any, view: Array, mode: Mode) -> Iterator[Any]:
         if k not in self._layout.choices:
             yield one
             return
@@ -146,8 +146,8 @@ class StageInterpreter(Interpreter):
         for action, taking in self._groups(actions):
             share, stages, first = float(shares[taking].sum()), {}, 0
             for name in kind.stages:
-                mask = taking[first : first + self.anatomy.length(name)]
-                stages[name] = getattr(one, name) * (mask if name in self.anatomy.meshes else float(mask[0]))
+                mask = taking[first : first + self.spec.length(name)]
+                stages[name] = getattr(one, name) * (mask if name in self.spec.meshes else float(mask[0]))
                 first += len(mask)
             own = {
                 "action": self._struct(kind, action, mode),
@@ -156,7 +156,7 @@ class StageInterpreter(Interpreter):
             }
             yield one._replace(**own, **stages)
 
-    def _growth(self, kind: Kind, model: Any, here: Any, action: Any, own: Any) -> Any:
+    def _growth(self, kind: SpeciesSpec, model: Any, here: Any, action: Any, own: Any) -> Any:
         whole = super()._growth
         if not isinstance(action, _ByStage):
             return whole(kind, model, here, action, own)
@@ -181,7 +181,7 @@ class _ByStage:
         self.numbers, self.mode = numbers, mode
 
 
-def _varied(kind: Kind) -> Array:
+def _varied(kind: SpeciesSpec) -> Array:
     """Actions that differ from stage to stage, with no pattern. There are only a few, to keep the test quick."""
     low, high = np.array(kind.bounds).T
     rng = np.random.default_rng(0)

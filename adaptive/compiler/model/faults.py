@@ -27,7 +27,7 @@ class Fault(Exception):
 
 
 @dataclass(frozen=True)
-class Autopsy:
+class Failure:
     """An error, with the user's function that last returned and the line it returned from."""
 
     error: Exception
@@ -46,7 +46,7 @@ def call_user(function: Callable[..., Any], /, *arguments: Any, **named: Any) ->
     return function(*arguments, **named)
 
 
-def examine(run: Callable[[], object]) -> Autopsy | None:
+def examine(run: Callable[[], object]) -> Failure | None:
     """Run some of the interpreter, and say why it failed; None if it didn't."""
     with contextlib.suppress(Exception), np.errstate(all="ignore"):  # Watching is slow, and seldom needed.
         run()
@@ -66,7 +66,7 @@ def examine(run: Callable[[], object]) -> Autopsy | None:
         with np.errstate(all="ignore"):
             run()
     except Exception as error:
-        return Autopsy(error, last[0], blame(error) or last[1])
+        return Failure(error, last[0], blame(error) or last[1])
     finally:
         if free:
             sys.setprofile(None)

@@ -25,8 +25,8 @@ from adaptive.compiler.translate.ieee_math import Real, wide_log
 from adaptive.compiler.translate.linker import Mode, link
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT, HUGE
-from adaptive.core.model.declarations import Kind
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.declarations import SpeciesSpec
+from adaptive.core.model.spec import ModelSpec
 from adaptive.core.strategy import Fixed, Function, Strategy, arguments, sees_stage
 from adaptive.core.table import Lookup
 
@@ -85,7 +85,7 @@ class Readers:
     """The functions that turn a view into what the user's code is given."""
 
     def __init__(self, view: View) -> None:
-        kinds = view.anatomy.species
+        kinds = view.spec.species
         self.view, self.cues = view, python_reader(view.cues)
         self.before_actions, self.community = python_reader(view.before_actions), python_reader(view.community)
         self.groups = [python_reader(group) for group in view.groups]
@@ -102,7 +102,7 @@ def _frozen(view: Array, mode: Mode) -> tuple[list[float], Array]:
     return as_floats(array, mode), array
 
 
-def _identity(kind: Kind) -> Any:
+def _identity(kind: SpeciesSpec) -> Any:
     """The growth of a species that a pulse leaves as it is."""
     if not kind.many_stages:
         return np.eye(kind.size) if kind.structured else 1.0
@@ -119,13 +119,13 @@ def as_floats(array: Array, mode: Mode) -> list[float]:
 class Interpreter:
     """One model, with its parameters. In the mode WIDE, outputs are checked, and a map's positive ones are logs."""
 
-    def __init__(self, anatomy: Anatomy, readers: Readers, generators: Callable[[Any], list[Any]]) -> None:
-        self.anatomy, self.readers, self.view, self._generators = anatomy, readers, readers.view, generators
-        self._own_generators, self._has_environment = generators(anatomy.model), anatomy.defines("environment")
-        self._models: dict[Mode, Any] = {Mode.UNTOUCHED: anatomy.model}
+    def __init__(self, spec: ModelSpec, readers: Readers, generators: Callable[[Any], list[Any]]) -> None:
+        self.spec, self.readers, self.view, self._generators = spec, readers, readers.view, generators
+        self._own_generators, self._has_environment = generators(spec.model), spec.defines("environment")
+        self._models: dict[Mode, Any] = {Mode.UNTOUCHED: spec.model}
         self._twins: dict[tuple[Any, Mode], Any] = {}
         self._roles: dict[Any, tuple[dict[str, str], bool]] = {}
-        self.own_cues = [np.array(list(anatomy.own_cues(kind).values())).T.copy() for kind in anatomy.species]
+        self.own_cues = [np.array(list(spec.own_cues(kind).values())).T.copy() for kind in spec.species]
         """By species, a row of the individual's own cues for each stage."""
         self.takes_arrays: dict[Any, bool] = {}
         """What `StageInterpreter` has learned of the model."""
@@ -133,7 +133,7 @@ class Interpreter:
     def cues(self, view: Array, mode: Mode) -> Any:
         def run() -> list[Any]:
             seen = call_user(self._model(mode).cues, self.readers.before_actions(*_frozen(view, mode)))
-            return unpack(seen, scalars(self.anatomy.cues))
+            return unpack(seen, scalars(self.spec.cues))
 
         return self._repeatably(run)
 
@@ -145,13 +145,13 @@ class Interpreter:
 
     def stage_cues(self, species: int, view: Array) -> Array:
         """A row of all cues for each stage."""
-        own, shared = self.own_cues[species], view[self.view.first_cue :][: len(self.anatomy.cues)]
+        own, shared = self.own_cues[species], view[self.view.first_cue :][: len(self.spec.cues)]
         return np.column_stack([np.tile(shared, (len(own), 1)), own])
 
     def act_once(self, species: int, strategy: Strategy, view: Array, mode: Mode) -> Any:
         """What its `rule` kernel does."""
         read = self.readers.stage_cues[species] if self.by_stage(species, strategy) else self.readers.cues
-        kind, cues = self.anatomy.species[species], read(*_frozen(view, mode))
+        kind, cues = self.spec.species[species], read(*_frozen(view, mode))
         given: dict[str, Any] = {}
         for name, role in self.roles(species, strategy).items():
             if role == "trait":
@@ -175,16 +175,16 @@ class Interpreter:
             model, community = self._model(mode), self.readers.community(*_frozen(view, mode))
             here = self._environment(model, self._seen(community, view, mode))
             out, k, i = np.zeros(len(weights)), 0, 0
-            for kind, name in zip(self.anatomy.species, self.readers.group_names, strict=True):
+            for kind, name in zip(self.spec.species, self.readers.group_names, strict=True):
                 for one in getattr(community, name):
                     if tops[k] > ABSENT:
                         own, action = slice(i, i + kind.width), self._resident_action(k, one, view, mode)
                         self._respond(kind, model, here, action, one.own, weights[own], out[own], mode)
                     k, i = k + 1, i + kind.width
-            if self.anatomy.variables:
+            if self.spec.variables:
                 values = weights[i:].tolist()
-                if self.anatomy.update:
-                    values = unpack(call_user(getattr(model, self.anatomy.update), here), self.view.variables)
+                if self.spec.update:
+                    values = unpack(call_user(getattr(model, self.spec.update), here), self.view.variables)
                 out[i:] = self._checked(self._variable_names, values) if mode is Mode.WIDE else values
             return out
 
@@ -192,7 +192,7 @@ class Interpreter:
 
     def mutants(self, species: int, view: Array, actions: Array, own: Array, weights: Array, mode: Mode) -> Any:
         """The same for mutants, with a row of each array for each. Among several, one that fails gets NaN."""
-        kind, read_own = self.anatomy.species[species], self.readers.own[species]
+        kind, read_own = self.spec.species[species], self.readers.own[species]
 
         def run() -> Array:
             model, out = self._model(mode), np.empty((len(actions), kind.width))
@@ -211,7 +211,7 @@ class Interpreter:
 
     def matrices(self, species: int, view: Array, mode: Mode) -> Callable[[Array, Array], Any]:
         """A function from a lineage's action and `own` to its matrix in this view."""
-        kind, model, readers = self.anatomy.species[species], self._model(mode), self.readers
+        kind, model, readers = self.spec.species[species], self._model(mode), self.readers
         here = self._here(model, view, mode)
 
         def matrix(action: Array, own: Array) -> Any:
@@ -247,14 +247,14 @@ class Interpreter:
     def _environment(self, model: Any, community: Any) -> Any:
         return dotted(call_user(model.environment, community)) if self._has_environment else community
 
-    def _growth(self, kind: Kind, model: Any, here: Any, action: Any, own: Any) -> Any:
+    def _growth(self, kind: SpeciesSpec, model: Any, here: Any, action: Any, own: Any) -> Any:
         if not kind.growth:
             return _identity(kind)
         method = getattr(model, kind.growth)
         return call_user(method, action, here, own) if kind.takes_own else call_user(method, action, here)
 
     def _respond(
-        self, kind: Kind, model: Any, here: Any, action: Any, own: Any, weights: Array, out: Array, mode: Mode
+        self, kind: SpeciesSpec, model: Any, here: Any, action: Any, own: Any, weights: Array, out: Array, mode: Mode
     ) -> None:
         growth = self._growth(kind, model, here, action, own)
         if kind.structured:
@@ -268,26 +268,26 @@ class Interpreter:
                 values = unpack(call_user(getattr(model, kind.carry), action, here, own), scalars(kind.carries))
             out[kind.size :] = self._checked(list(kind.carries), values) if mode is Mode.WIDE else values
 
-    def _matrix(self, kind: Kind, growth: Any) -> Any:
+    def _matrix(self, kind: SpeciesSpec, growth: Any) -> Any:
         """The matrix that `growth` returned, if no stage gives another less than nothing."""
         matrix = square_matrix(growth, kind.size)
         if not isinstance(matrix, np.ndarray):
             transfers = matrix.data
-            if self.anatomy.continuous:
+            if self.spec.continuous:
                 transfers = transfers[np.repeat(np.arange(kind.size), np.diff(matrix.indptr)) != matrix.indices]
-        elif self.anatomy.continuous:  # All but the diagonal, without a copy.
+        elif self.spec.continuous:  # All but the diagonal, without a copy.
             transfers = matrix.ravel()[1:].reshape(kind.size - 1, kind.size + 1)[:, :-1]
         else:
             transfers = matrix
         if transfers.size and (least := transfers.min()) < 0:
             if not (kind.many_stages and least > -_ROUNDING * transfers.max()):
                 raise Fault("negative", kind.growth, least)
-            return matrix if self.anatomy.continuous else abs(matrix)
+            return matrix if self.spec.continuous else abs(matrix)
         return matrix
 
-    def _inflows(self, kind: Kind, matrix: Any, weights: Array, mode: Mode) -> Any:
+    def _inflows(self, kind: SpeciesSpec, matrix: Any, weights: Array, mode: Mode) -> Any:
         inflows = matrix @ weights
-        if not (self.anatomy.continuous or kind.many_stages or mode is Mode.WIDE or inflows.all()):
+        if not (self.spec.continuous or kind.many_stages or mode is Mode.WIDE or inflows.all()):
             inflows[(inflows == 0) & (matrix @ (weights == 0) > 0)] = STARVED
         return inflows
 
@@ -295,7 +295,7 @@ class Interpreter:
         """Rates and signed values as floats, and the rest as logarithms; or else a Fault."""
         found = []
         for subject, value in zip(subjects, values, strict=True):
-            as_it_is = self.anatomy.continuous or subject in self.anatomy.signed
+            as_it_is = self.spec.continuous or subject in self.spec.signed
             if value < 0 and not as_it_is:
                 raise Fault("negative", subject, value)
             if not (abs(value) < HUGE if as_it_is else value < math.inf):
@@ -305,11 +305,11 @@ class Interpreter:
 
     @functools.cached_property
     def _variable_names(self) -> list[str]:
-        return [name for name in self.anatomy.variables for _ in range(self.anatomy.length(name))]
+        return [name for name in self.spec.variables for _ in range(self.spec.length(name))]
 
     def _model(self, mode: Mode) -> Any:
         if mode not in self._models:
-            self._models[mode] = twin(self.anatomy.model, twin_class(type(self.anatomy.model), mode), mode)
+            self._models[mode] = twin(self.spec.model, twin_class(type(self.spec.model), mode), mode)
         return self._models[mode]
 
     def roles(self, species: int, strategy: Strategy) -> dict[str, str]:
@@ -325,8 +325,8 @@ class Interpreter:
     def _read(self, species: int, strategy: Strategy) -> tuple[dict[str, str], bool]:
         key = species, strategy._function if isinstance(strategy, Function) else type(strategy)
         if key not in self._roles:
-            kind = self.anatomy.species[species]
-            self._roles[key] = arguments(strategy, self.anatomy, kind), sees_stage(strategy, self.anatomy, kind)
+            kind = self.spec.species[species]
+            self._roles[key] = arguments(strategy, self.spec, kind), sees_stage(strategy, self.spec, kind)
         return self._roles[key]
 
     def _rule(self, strategy: Any, mode: Mode) -> Any:
@@ -347,14 +347,14 @@ class Outlook:
     """
 
     def __init__(self, interpreter: Interpreter, species: int, view: Array, mode: Mode) -> None:
-        self._interpreter, self._kind, self._mode = interpreter, interpreter.anatomy.species[species], mode
+        self._interpreter, self._kind, self._mode = interpreter, interpreter.spec.species[species], mode
         self._view, self._read_action = view.copy(), interpreter.readers.actions[species]
         group = interpreter.view.groups[species]
         counts = [int(view[offset]) for offset in group.counts]
         first = group.start + sum(count * width for count, width in zip(counts[:-1], group.widths, strict=False))
         types = self._view[first : first + counts[-1] * group.widths[-1]].reshape(counts[-1], -1)
         self._actions = types[:, ACTIONS : ACTIONS + len(self._kind.actions)]
-        self._own = interpreter.readers.own[species]([1.0] * len(interpreter.anatomy.delays), view)
+        self._own = interpreter.readers.own[species]([1.0] * len(interpreter.spec.delays), view)
         self.low, self.high = zip(*self._kind.bounds, strict=True)
 
     def environment(self, chosen: Array) -> Any:

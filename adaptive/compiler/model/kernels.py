@@ -12,7 +12,7 @@ import numpy as np
 
 from adaptive.compiler.backend.addresses import EXTREMES, OK, WORD, address, floats, intrinsic_of, invoke, table_row
 from adaptive.compiler.backend.struct_types import dotted, generated
-from adaptive.compiler.engine.mutant_growth import Brief
+from adaptive.compiler.engine.mutant_growth import MutantKernelArgs
 from adaptive.compiler.layout.environment_slots import keep, recall
 from adaptive.compiler.layout.fields import Group, Number, numbers
 from adaptive.compiler.layout.fields_compiled import reader
@@ -22,7 +22,7 @@ from adaptive.compiler.layout.return_values import multiplier, projector, scalar
 from adaptive.compiler.layout.row import ACTIONS, DENSITY, SHARE, View
 from adaptive.compiler.translate.linker import Mode, jit, link
 from adaptive.core.constants import ABSENT
-from adaptive.core.model.declarations import Kind
+from adaptive.core.model.declarations import SpeciesSpec
 
 BLOCK = 8
 """How many rows' growth factors the `products` kernel multiplies at once."""
@@ -30,7 +30,7 @@ BLOCK = 8
 SAFE = 1e-37
 """A product of BLOCK factors above this can't underflow."""
 
-FEW_STAGES = 6
+MAX_UNROLLED_STAGES = 6
 """The most stages that the `projections` kernel keeps in registers."""
 SLACK = 1e-12
 """How far rounding may take an action past a bound, as a share of its range."""
@@ -59,13 +59,13 @@ class ModelKernels:
     """Makes the kernels of one model. They are compiled when they are first given their arguments' types."""
 
     def __init__(self, view: View, form: Form, mode: Mode) -> None:
-        self.view, self.anatomy, self.form, self.mode = view, view.anatomy, form, mode
+        self.view, self.spec, self.form, self.mode = view, view.spec, form, mode
         self.load = loader(form, mode)
 
     def cues(self) -> Any:
         """Fills in the view's cues."""
         load, read, cues = self.load, reader(self.view.before_actions), self._method("cues", 1)
-        store, first = storer(scalars(self.anatomy.cues)), self.view.first_cue
+        store, first = storer(scalars(self.spec.cues)), self.view.first_cue
 
         def perceive(view_at: int, model_at: int) -> int:
             store(cues(load(model_at, 0, 1), read(view_at, 0, 1)), view_at, first, 1)
@@ -76,7 +76,7 @@ class ModelKernels:
     def residents(self) -> Any:
         """Writes each coordinate's growth, inflow or change, given each type's greatest log density and weights."""
         load, environment, respond = self.load, self._kept_environment(), self._variables()
-        for species in reversed(range(len(self.anatomy.species))):
+        for species in reversed(range(len(self.spec.species))):
             respond = self._species(species, respond)
 
         def residents(view_at: int, model_at: int, tops_at: int, weights_at: int, out_at: int) -> int:
@@ -88,7 +88,7 @@ class ModelKernels:
 
     def mutants(self, species: int) -> Any:
         """The same for mutants `first` to `last`. Each buffer has a row of `count` for each of their numbers."""
-        kind, load, environment = self.anatomy.species[species], self.load, self._recalled_environment()
+        kind, load, environment = self.spec.species[species], self.load, self._recalled_environment()
         respond, read_action, read_own = self._individual(kind), _action_reader(kind), reader(self.view.own(kind, 0))
 
         def mutants(
@@ -109,7 +109,7 @@ class ModelKernels:
 
         The factors stay in registers. If `varying`, there is a set of actions for each view.
         """
-        kind, load = self.anatomy.species[species], self.load
+        kind, load = self.spec.species[species], self.load
         growth, read_action, read_own = self._growth(kind), _action_reader(kind), reader(self.view.own(kind, 0))
         rows, four = len(kind.actions) if varying else 0, self._four_environments()
 
@@ -140,7 +140,7 @@ class ModelKernels:
 
     def projections(self, species: int, varying: bool) -> Any:
         """The same for mutants with a few stages, whose state is at `state_at`. Their new shares follow the product."""
-        kind, load, size = self.anatomy.species[species], self.load, self.anatomy.species[species].size
+        kind, load, size = self.spec.species[species], self.load, self.spec.species[species].size
         growth, read_action, read_own = self._growth(kind), _action_reader(kind), reader(self.view.own(kind, 0))
         rows, four, project = len(kind.actions) if varying else 0, self._four_environments(), projector(size)
         read_shares = reader(Group(tuple(Number(1 + i) for i in range(size))))
@@ -184,7 +184,7 @@ class ModelKernels:
         its series, from `first` on, and writes the next. `actions_at` is as for `mutants`.
         """
         view, load, environment = self.view, self.load, self._kept_environment()
-        (kind,), present, total, counts = self.anatomy.species, view.present, view.present + view.total, view.counts
+        (kind,), present, total, counts = self.spec.species, view.present, view.present + view.total, view.counts
         growth, read_action, read_own = self._growth(kind), _action_reader(kind), reader(view.own(kind, 0))
         own, size = view.types, len(kind.actions)
 
@@ -192,7 +192,7 @@ class ModelKernels:
             brief_at: int, lanes_at: int, lanes: int, actions_at: int, count: int,
             row_step: int, first: int, steps: int,
         ) -> int:  # fmt: skip
-            brief = _table_row(Brief, brief_at, 0)
+            brief = _table_row(MutantKernelArgs, brief_at, 0)
             model, actions = load(brief.model_at, 0, 1), _floats(actions_at)
             for t in range(steps):
                 for k in range(lanes):
@@ -230,7 +230,7 @@ class ModelKernels:
 
     def _environment(self, inline: bool = True) -> Any:
         read = reader(self.view.community)
-        if not self.anatomy.defines("environment"):
+        if not self.spec.defines("environment"):
             return inlined(lambda model, view_at: read(view_at, 0, 1))
         return jit(lambda model, view_at: _dotted(model.environment(read(view_at, 0, 1))), inline)
 
@@ -255,7 +255,7 @@ class ModelKernels:
         offset = WORD * self.view.kept
         return inlined(lambda model, view_at: recall(compute, model, view_at, view_at + offset))
 
-    def _growth(self, kind: Kind) -> Any:
+    def _growth(self, kind: SpeciesSpec) -> Any:
         """A compiled function of the model, an action, the environment and `own`."""
         if not kind.growth:
             same = np.eye(kind.size) if kind.structured else 1.0
@@ -263,10 +263,10 @@ class ModelKernels:
         passed = "action, here, own" if kind.takes_own else "action, here"
         return inlined(generated(f"def f(model, action, here, own): return model.{kind.growth}({passed})"))
 
-    def _individual(self, kind: Kind) -> Any:
+    def _individual(self, kind: SpeciesSpec) -> Any:
         """Writes one lineage's growth, or its matrix times its weights; and then the change of what it carries."""
         growth, store, size = self._growth(kind), storer(scalars((kind.growth,))), kind.size
-        multiply = multiplier(size, self.anatomy.continuous)
+        multiply = multiplier(size, self.spec.continuous)
 
         def single(
             model: Any, here: Any, action: Any, own: Any, weights_at: int, out_at: int, j: int, count: int
@@ -295,7 +295,7 @@ class ModelKernels:
 
     def _species(self, species: int, rest: Any) -> Any:
         """Writes the output of each type of one species, and leaves what follows it to `rest`."""
-        kind = self.anatomy.species[species]
+        kind = self.spec.species[species]
         read, respond, step = reader(self.view.groups[species]), self._individual(kind), WORD * kind.width
 
         def each_type(model: Any, here: Any, view_at: int, tops_at: int, weights_at: int, out_at: int) -> None:
@@ -308,8 +308,8 @@ class ModelKernels:
         return inlined(each_type)
 
     def _variables(self) -> Any:
-        store, method = storer(self.view.variables), self._method(self.anatomy.update or "update", 1)
-        count = sum(map(self.anatomy.length, self.anatomy.variables))
+        store, method = storer(self.view.variables), self._method(self.spec.update or "update", 1)
+        count = sum(map(self.spec.length, self.spec.variables))
 
         def update(model: Any, here: Any, view_at: int, tops_at: int, weights_at: int, out_at: int) -> None:
             store(method(model, here), out_at, 0, 1)
@@ -318,7 +318,7 @@ class ModelKernels:
             for i in range(count):
                 _floats(out_at)[i] = _floats(weights_at)[i]
 
-        return inlined(update if self.anatomy.variables and self.anatomy.update else unchanged)
+        return inlined(update if self.spec.variables and self.spec.update else unchanged)
 
     def rule(self, species: int, form: Form, roles: tuple[tuple[str, str], ...], by_stage: bool) -> Any:
         """Writes the actions of strategies `first` to `last`, as for `mutants`. The first is NaN if any isn't allowed.
@@ -326,7 +326,7 @@ class ModelKernels:
         `roles` says what each argument of the strategy receives. An outlook changes the view that it is given. If
         the strategy acts `by_stage`, it is given one stage's cues in place of the view.
         """
-        kind = self.anatomy.species[species]
+        kind = self.spec.species[species]
         load_model, load_rule = self.load, loader(form, self.mode)
         read_cues = reader(self.view.stage_cues(kind) if by_stage else self.view.cues)
         store, size, act = storer(scalars(kind.actions)), len(kind.actions), self._act(species, form, dict(roles))
@@ -363,7 +363,7 @@ class ModelKernels:
 
     def _outlook(self, species: int) -> Any:
         """Makes the compiled form of `interpreter.Outlook`."""
-        kind, group = self.anatomy.species[species], self.view.groups[species]
+        kind, group = self.spec.species[species], self.view.groups[species]
         environment, growth, size = self._environment(inline=False), self._growth(kind), len(kind.actions)
         first, counts, widths = group.start + ACTIONS, group.counts, group.widths
         read_action, read_own = _action_reader(kind), reader(self.view.own(kind, 0))
@@ -389,5 +389,5 @@ class ModelKernels:
         return inlined(generated(f"def f(at, model, ends): return make((at, model, ({lows}), ({highs})))", make=make))
 
 
-def _action_reader(kind: Kind) -> Any:
+def _action_reader(kind: SpeciesSpec) -> Any:
     return reader(numbers("action", kind.actions, 0))

@@ -22,7 +22,7 @@ from adaptive.compiler.model.kernels import ModelKernels
 from adaptive.compiler.translate import compile_errors
 from adaptive.compiler.translate.linker import Mode
 from adaptive.core.errors import InterpretedWarning
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.spec import ModelSpec
 from adaptive.core.strategy import Function
 from adaptive.runtime.fingerprint import Fingerprint, names_in
 
@@ -51,10 +51,10 @@ class Compiler:
     def __reduce__(self) -> tuple[Any, ...]:
         return Compiler, (self.trusted, True)
 
-    def readers(self, anatomy: Anatomy) -> Readers:
-        if anatomy.outline not in self._readers:
-            self._readers[anatomy.outline] = Readers(View(anatomy))
-        return self._readers[anatomy.outline]
+    def readers(self, spec: ModelSpec) -> Readers:
+        if spec.outline not in self._readers:
+            self._readers[spec.outline] = Readers(View(spec))
+        return self._readers[spec.outline]
 
     def generators(self, thing: Any) -> list[Any]:
         code = thing._function if isinstance(thing, Function) else type(thing)
@@ -103,19 +103,19 @@ def warn_interpreted(reason: str) -> None:
 class Program:
     """A model with its parameters, ready to run: compiled where it can be, and through `interpreter` otherwise."""
 
-    def __init__(self, anatomy: Anatomy, compiler: Compiler) -> None:
-        self.anatomy, self.compiler, self.pack = anatomy, compiler, Pack([anatomy.model])
-        self.interpreter = Interpreter(anatomy, compiler.readers(anatomy), compiler.generators)
+    def __init__(self, spec: ModelSpec, compiler: Compiler) -> None:
+        self.spec, self.compiler, self.pack = spec, compiler, Pack([spec.model])
+        self.interpreter = Interpreter(spec, compiler.readers(spec), compiler.generators)
         self.view = self.interpreter.view
         self.compiles = compiler.trusted and not self.interpreter.draws() and self._repays_compiling()
-        self.bounds = [np.array(kind.bounds, float).reshape(-1, 2).T.copy() for kind in anatomy.species]
+        self.bounds = [np.array(kind.bounds, float).reshape(-1, 2).T.copy() for kind in spec.species]
         self.bounds_at = [address(ends) for ends in self.bounds]
         self.tried: set[Any] = set()
         """The forms of strategy that have been tried in Python with these parameters."""
         self._tables: dict[Any, Tables] = {}
         self._addresses: dict[Any, int] = {}
-        self.replayer = Replayer(anatomy.forcing, self.view) if anatomy.forcing else None
-        self.pulse = Program(anatomy.at_pulse, compiler) if anatomy.pulses and anatomy.continuous else None
+        self.replayer = Replayer(spec.forcing, self.view) if spec.forcing else None
+        self.pulse = Program(spec.at_pulse, compiler) if spec.pulses and spec.continuous else None
         """The map of which each of a flow's pulses is a step."""
 
     def tables(self, counts: tuple[int, ...], by_stage: tuple[int, ...] = ()) -> Tables:
@@ -135,7 +135,7 @@ class Program:
                 name == "rule" and arguments[-1] and self.compiler.trusted
             )  # It is called too often for Python.
             if (self.compiles or each_stage) and not draws:
-                model, silent = (self.anatomy.outline, self.pack.form), self.anatomy.array_like
+                model, silent = (self.spec.outline, self.pack.form), self.spec.array_like
                 where = self.compiler.address(model, key, lambda: self._build(Mode.COMPILED, *key), silent)
             self.compiler.interpreted |= not where
             self._addresses[key] = where
@@ -159,13 +159,10 @@ class Program:
         return getattr(ModelKernels(self.view, self.pack.form, mode), name)(*arguments)
 
     def _repays_compiling(self) -> bool:
-        anatomy = self.anatomy
-        if (
-            max([*(kind.size for kind in anatomy.species), *map(anatomy.length, anatomy.variables)])
-            <= _MOST_COMPILED_STAGES
-        ):
+        spec = self.spec
+        if max([*(kind.size for kind in spec.species), *map(spec.length, spec.variables)]) <= _MOST_COMPILED_STAGES:
             return True
-        return bool(anatomy.noise) or _loops_in_python(self.pack.form)
+        return bool(spec.noise) or _loops_in_python(self.pack.form)
 
 
 def _loops_in_python(form: Form) -> bool:

@@ -14,13 +14,13 @@ from numba.extending import intrinsic
 from adaptive.compiler.backend.addresses import OK, intrinsic_of, invoke, python_kernel
 from adaptive.core.errors import is_library
 
-Line = tuple[str, int]
-Trace = list[tuple[Line, float]]
+TracedLine = tuple[str, int]
+Trace = list[tuple[TracedLine, float]]
 
 _CLOSE = 1e-9
 """Values that differ by less than this share differ only by rounding."""
 
-_lines: list[Line] = []
+_lines: list[TracedLine] = []
 _current = threading.local()
 
 
@@ -79,7 +79,7 @@ def trace(run: Callable[[], object]) -> Trace:
     return noted
 
 
-def first_difference(compiled: Trace, python: Trace) -> Line | None:
+def first_difference(compiled: Trace, python: Trace) -> TracedLine | None:
     """The first line that gave another value, or that only one of the runs reached."""
     for (line, value), (other_line, other) in zip(compiled, python, strict=False):
         if line != other_line or not (math.isclose(value, other, rel_tol=_CLOSE) or repr(value) == repr(other)):

@@ -18,12 +18,12 @@ from adaptive.core.model.forcing import Forcing
 from adaptive.core.model.game import Game, check_game
 from adaptive.core.model.mesh import Mesh
 
-FEW_STAGES = 16
+MAX_NAMED_STAGES = 16
 """Up to this many, stages are shown one by one. More are shown as a distribution, and treated as an array."""
 
 
 @dataclass(frozen=True)
-class Kind:
+class SpeciesSpec:
     """One species, as the engine sees it. `stages` names its densities, which hold `size` numbers in all.
 
     growth, carry: the names of its methods. At a pulse they are empty for what stays as it is.
@@ -47,7 +47,7 @@ class Kind:
 
     @property
     def many_stages(self) -> bool:
-        return self.size > FEW_STAGES
+        return self.size > MAX_NAMED_STAGES
 
 
 class Declarations:
@@ -119,7 +119,7 @@ class Declarations:
             raise ModelError(f"A map's season is a whole number of steps, but {self.label}'s is {season:g}.")
         return season
 
-    def _species(self) -> tuple[Kind, ...]:
+    def _species(self) -> tuple[SpeciesSpec, ...]:
         declared = getattr(self.model, "species", None)
         if declared is None:
             if isinstance(self.model, Game):
@@ -133,7 +133,7 @@ class Declarations:
             raise ModelError(f"{self.label}.species must be a dict of name -> Species.")
         return tuple(self._kind(name, s, len(declared) > 1) for name, s in keyed(declared).items())
 
-    def _kind(self, name: str, species: Species, several: bool) -> Kind:
+    def _kind(self, name: str, species: Species, several: bool) -> SpeciesSpec:
         if not isinstance(species.actions, Mapping):
             raise ModelError(f"{self.label}'s actions must be a dict of name -> (low, high).")
         actions = keyed(species.actions)
@@ -150,7 +150,7 @@ class Declarations:
         size, structured = sum(map(self.length, stages)), len(stages) > 1 or stages[0] in self.meshes
         if structured and self.game:
             raise ModelError(f"{self.label} is a game, which has no stages. With stages, derive it from Flow.")
-        return Kind(name, stages, tuple(actions), bounds, carries, growth, carry, takes_own, size, structured)
+        return SpeciesSpec(name, stages, tuple(actions), bounds, carries, growth, carry, takes_own, size, structured)
 
     def _method(self, name: str, count: int, takes: str) -> None:
         if not self.defines(name) or arity(getattr(self.model, name)) != count:

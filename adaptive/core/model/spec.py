@@ -16,11 +16,11 @@ from adaptive.core.lazy import lazy
 from adaptive.core.limits import counted
 from adaptive.core.model.base import Model
 from adaptive.core.model.declarations import (
-    FEW_STAGES,
+    MAX_NAMED_STAGES,
     PULSE,
     Declarations,
-    Kind,
     Pulses,
+    SpeciesSpec,
     arity,
     check_names,
     declared_pulses,
@@ -43,7 +43,7 @@ _TRIED_DRAWS = 64
 _RESERVED = ("total", "types", "time", "past", "density", "share", "action", "own", "cues", "model")
 
 
-class Anatomy(Declarations):
+class ModelSpec(Declarations):
     """A model's species, states, cues, delays and noise. Building one checks the model's declarations."""
 
     def __init__(self, model: Model) -> None:
@@ -74,18 +74,18 @@ class Anatomy(Declarations):
         self.signed = self._signed()
         self.cues = self._cues()
 
-    def hidden_stages(self, kind: Kind) -> tuple[str, ...]:
+    def hidden_stages(self, kind: SpeciesSpec) -> tuple[str, ...]:
         """A species' named stages, if they are so many that they are shown only as a distribution."""
         named = tuple(name for name in kind.stages if name not in self.meshes)
-        return named if len(named) > FEW_STAGES else ()
+        return named if len(named) > MAX_NAMED_STAGES else ()
 
-    def total_name(self, kind: Kind) -> str:
+    def total_name(self, kind: SpeciesSpec) -> str:
         """The name of the one state that best stands for a species' density."""
         if len(kind.stages) == 1 or not (kind.many_stages or self.meshes.keys() & kind.stages):
             return kind.stages[0]
         return kind.name if len(self.species) > 1 else "total"
 
-    def subject(self, kind: Kind) -> list[str]:
+    def subject(self, kind: SpeciesSpec) -> list[str]:
         """What a sentence calls a species: its densities, unless they are too many."""
         return [f"The {kind.name}"] if self.hidden_stages(kind) else list(kind.stages)
 
@@ -127,7 +127,7 @@ class Anatomy(Declarations):
             raise unknown("evolving species" if self.evolves else "species", species, evolving)
         return evolving[species]
 
-    def own_cues(self, kind: Kind) -> dict[str, Array]:
+    def own_cues(self, kind: SpeciesSpec) -> dict[str, Array]:
         """What an individual of a species with stages can see of itself, by stage: `stage`, and each mesh's axis.
 
         Off a mesh, its axis has its first value. A name that already means something else keeps that meaning.
@@ -142,7 +142,7 @@ class Anatomy(Declarations):
         taken = (*self.cues, *kind.actions, "cues", "model")
         return {name: values for name, values in found.items() if is_plain(name) and name not in taken}
 
-    def cues_of(self, kind: Kind) -> tuple[str, ...]:
+    def cues_of(self, kind: SpeciesSpec) -> tuple[str, ...]:
         """All that a strategy of this species may use."""
         return *self.cues, *self.own_cues(kind)
 
@@ -151,7 +151,7 @@ class Anatomy(Declarations):
         kinds = [self.species[species], *([self.at_pulse.species[species]] if self.pulses else [])]
         return bool(self.delays) and any(kind.takes_own for kind in kinds)
 
-    def driven(self, species: int) -> bool:
+    def has_own_state(self, species: int) -> bool:
         """Whether a rare mutant has a state of its own: stages, carried states or its own past."""
         kind = self.species[species]
         return kind.structured or bool(kind.carries) or self.remembers(species)
@@ -226,7 +226,7 @@ class Anatomy(Declarations):
         return (self.continuous, self.season is None, bool(self.pulses), self.update, kinds, names, lengths)
 
     @lazy
-    def at_pulse(self) -> "Anatomy":
+    def at_pulse(self) -> "ModelSpec":
         """The map, with the same states, of which each pulse is one step."""
         pulse = copy.copy(self)
         vars(pulse).pop("outline", None)

@@ -9,7 +9,7 @@ import numpy as np
 
 from adaptive.core.arrays import Array, thinned
 from adaptive.core.errors import InputError, unknown
-from adaptive.core.records.dates import MONTHS, Clock, Dates, Written, on_day, time_of_day, written
+from adaptive.core.records.dates import MONTHS, Clock, Dates, WrittenDate, on_day, time_of_day, written
 from adaptive.core.tabular.header import Found, Reader, folded, split
 from adaptive.core.tabular.numbers import is_missing, read_number
 
@@ -196,14 +196,14 @@ class DateColumns:
         moments, remarks = Dates(self.reader, self.lines, cells, self._timed(said)).moments(self.order)
         return moments, notes + remarks
 
-    def _parsed(self, line: int, cell: str) -> Written:
+    def _parsed(self, line: int, cell: str) -> WrittenDate:
         if (said := written(cell)) is not None:
             return said
         if is_missing(cell):
             raise self.reader.error(line, "the row has no date. Fill it in, or remove the row.")
         raise self.reader.error(line, f"{cell[:60]!r} is not a date such as {_FORMS}. Correct it, or remove the row.")
 
-    def _refuse_lone_months(self, cells: list[str], said: list[Written]) -> None:
+    def _refuse_lone_months(self, cells: list[str], said: list[WrittenDate]) -> None:
         has_day = [one.has_day for one in said]
         if any(has_day) and not all(has_day):
             row = has_day.index(False)
@@ -220,7 +220,7 @@ class DateColumns:
             numbers.append(number)
         return numbers
 
-    def _assembled(self, column: int) -> tuple[list[str], list[Written]]:
+    def _assembled(self, column: int) -> tuple[list[str], list[WrittenDate]]:
         """Dates from a column of years and any for the month and day. With no month, a day is one of the year."""
         years, ones = self._numbers(column, _year), [1] * len(self.body)
         short = max(years) < 100
@@ -250,7 +250,7 @@ class DateColumns:
             dates.append(datetime.date(like, 1, 1) + datetime.timedelta(day - 1))
         return [date.month for date in dates], [date.day for date in dates]
 
-    def _timed(self, said: list[Written]) -> list[Written]:
+    def _timed(self, said: list[WrittenDate]) -> list[WrittenDate]:
         """With the time of day from another column, where the dates alone repeat."""
         if len(set(said)) == len(said) or any(one.clock.seconds for one in said):
             return said

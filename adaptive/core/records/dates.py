@@ -48,7 +48,7 @@ class Clock(NamedTuple):
     offset: int | None = None
 
 
-class Written(NamedTuple):
+class WrittenDate(NamedTuple):
     """What a cell says. `readings` has a year, month and day for each of ORDERS, or None, and they may not exist."""
 
     readings: tuple[Day | None, ...]
@@ -79,12 +79,14 @@ def time_of_day(cell: str) -> Clock | None:
     return _clock(*match.groups()) if match else None
 
 
-def on_day(year: int, month: int, day: int, clock: Clock, short_year: bool = False, has_day: bool = True) -> Written:
+def on_day(
+    year: int, month: int, day: int, clock: Clock, short_year: bool = False, has_day: bool = True
+) -> WrittenDate:
     """A date that reads the same in every order."""
-    return Written(((year, month, day),) * len(ORDERS), clock, short_year, has_day)
+    return WrittenDate(((year, month, day),) * len(ORDERS), clock, short_year, has_day)
 
 
-def written(cell: str) -> Written | None:
+def written(cell: str) -> WrittenDate | None:
     """A cell that has the form of a date, or of a year and month."""
     text = _plain(cell)
     clock: Clock | None = Clock()
@@ -97,7 +99,7 @@ def written(cell: str) -> Written | None:
     if match := _YEAR_LAST.fullmatch(text):
         first, second, last, short = int(match[1]), int(match[3]), int(match[4]), len(match[4]) == 2
         year_first = (first, second, last) if short and len(match[1]) == 2 else None
-        return Written(((last, second, first), (last, first, second), year_first), clock, short)
+        return WrittenDate(((last, second, first), (last, first, second), year_first), clock, short)
     if match := _COMPACT.fullmatch(text):
         clock = _clock(match[4], match[5], match[6], None, match[7]) if match[4] else clock
         return on_day(int(match[1]), int(match[2]), int(match[3]), clock) if clock else None
@@ -106,7 +108,7 @@ def written(cell: str) -> Written | None:
     return _with_name(text, clock)
 
 
-def _with_name(text: str, clock: Clock) -> Written | None:
+def _with_name(text: str, clock: Clock) -> WrittenDate | None:
     """A date whose month is a word. In 05-Jan-20 the year is last, as spreadsheets write it, unless it is said not."""
     words = _WORDS.findall(_ORDINAL.sub("", _WEEKDAY.sub("", text)))
     months, digits = [MONTHS[word] for word in words if word in MONTHS], [word for word in words if word.isdecimal()]
@@ -121,7 +123,7 @@ def _with_name(text: str, clock: Clock) -> Written | None:
         return on_day(numbers[1], month, numbers[0], clock)
     if sizes in ([1, 2], [2, 2]):
         usual = (numbers[1], month, numbers[0])
-        return Written((usual, usual, (numbers[0], month, numbers[1])), clock, short_year=True)
+        return WrittenDate((usual, usual, (numbers[0], month, numbers[1])), clock, short_year=True)
     return None
 
 
@@ -152,7 +154,7 @@ class Dates(NamedTuple):
     reader: Reader
     lines: Sequence[int]
     cells: Sequence[str]
-    said: Sequence[Written]
+    said: Sequence[WrittenDate]
 
     def moments(self, order: str | None) -> tuple[Array, list[str]]:
         """Each row's seconds since 1970 by the record's own clock, and notes on what was assumed."""

@@ -58,7 +58,7 @@ def describe(found: Settled) -> Attractor:
 def _types(found: Settled, rows: Array) -> list[dict[str, Any]]:
     community, types = found.community, []
     for k, (species, rule) in enumerate(community.members):
-        if (kind := community.anatomy.species[species]).actions:
+        if (kind := community.spec.species[species]).actions:
             density = np.exp(community.log_density(rows, k))
             mean = found.orbit.mean(density) if found.orbit else float(density[0])
             lost = not community.present(found.end.z, k)
@@ -68,7 +68,7 @@ def _types(found: Settled, rows: Array) -> list[dict[str, Any]]:
 
 def _absent(community: Community, rows: Array) -> list[str]:
     logs = community.observe(rows, logarithm=True, each_stage=True)
-    return [name for name in community.anatomy.densities if logs[name].max() <= ABSENT / 2]
+    return [name for name in community.spec.densities if logs[name].max() <= ABSENT / 2]
 
 
 def _drift(found: Settled) -> float:
@@ -78,7 +78,7 @@ def _drift(found: Settled) -> float:
         return math.nan
     if orbit.spline is not None and orbit.repeats:
         ends = community.log_density(solutions.states_at(community, orbit.spline, np.array(orbit.span)), k)
-        if community.anatomy.pulses:  # The spline ends before the last one.
+        if community.spec.pulses:  # The spline ends before the last one.
             ends[1] = community.log_density(community.rows(found.end.z), k)[0]
         return float(ends[1] - ends[0]) / (orbit.span[1] - orbit.span[0])
     rows = orbit.rows[[0, -1]]
@@ -94,7 +94,7 @@ def beyond_tables(found: list[Settled], strategies: list[Strategy]) -> list[str]
     notes = []
     for table in (strategy for strategy in strategies if isinstance(strategy, Lookup)):
         for which, (low, high) in zip(table.which, table.ends, strict=True):
-            cues = found[0].community.anatomy.cues
+            cues = found[0].community.spec.cues
             if which >= len(cues):  # The individual's own cue has no orbit.
                 continue
             name = cues[int(which)]
@@ -122,8 +122,11 @@ _SAME = 1e-9
 
 def shown_state(study: Study) -> str:
     """The state to draw: the studied species' density, unless the scenario leaves that species out."""
-    summaries = study.anatomy.summaries(each_stage=False)
-    own = (study.anatomy.total_name(study.kind), *(name for name in study.kind.stages if name in summaries))
+    summaries = study.spec.summaries(each_stage=False)
+    own = (
+        study.spec.total_name(study.species_spec),
+        *(name for name in study.species_spec.stages if name in summaries),
+    )
     return next((name for name in (*own, *summaries) if study.start.get(name, 1.0)), own[0])
 
 

@@ -12,7 +12,7 @@ from adaptive.core.model.base import Model, Species
 from adaptive.core.model.mesh import Mesh
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.setup.community import Community
-from adaptive.ecology.setup.notes import remark
+from adaptive.ecology.setup.notes import add_note
 from adaptive.ecology.setup.totals import distributions
 from adaptive.runtime.fingerprint import attributes, members
 
@@ -30,19 +30,19 @@ _ROWS = 4
 
 def check_meshes(community: Community, rows: Array) -> None:
     """Remark on each of a map's densities that is a mesh over an interval, and loses mass in these rows."""
-    anatomy = community.anatomy
-    for name, mesh in anatomy.meshes.items():
-        if anatomy.continuous or mesh.over is None or name not in anatomy.densities:
+    spec = community.spec
+    for name, mesh in spec.meshes.items():
+        if spec.continuous or mesh.over is None or name not in spec.densities:
             continue
         some = rows[thinned(len(rows), _ROWS)]
         values = next(table for other, _, table in distributions(community.layout, some) if other == name)
         loss = _loss(community, mesh, some) if values.any() else 0.0
         topic, where = f"mesh of {name}", f"The mesh of {name}, from {mesh.over[0]:g} to {mesh.over[1]:g},"
         if loss is None and values[:, [0, -1]].max() > _CROWDED * values.max():
-            remark(topic, f"{where} is well filled at an end. Any individuals that pass that end are lost: widen it.")
+            add_note(topic, f"{where} is well filled at an end. Any individuals that pass that end are lost: widen it.")
         elif loss is not None and loss > _NOTABLE:
             note = f"{where} loses up to {100 * loss:.2g}% of the residents past its ends in each step. Widen it."
-            remark(topic, note, loss)
+            add_note(topic, note, loss)
 
 
 def _loss(community: Community, mesh: Mesh, rows: Array) -> float | None:
@@ -66,7 +66,7 @@ def _loss(community: Community, mesh: Mesh, rows: Array) -> float | None:
 def _widened(community: Community, mesh: Mesh, extra: int) -> Model:
     """The model with `extra` more classes at each end of the mesh, wherever it declares or holds that."""
     assert mesh.over is not None
-    reach, model = extra * mesh.width, community.anatomy.model
+    reach, model = extra * mesh.width, community.spec.model
     wide = dataclasses.replace(mesh, size=mesh.size + 2 * extra, over=(mesh.over[0] - reach, mesh.over[1] + reach))
 
     def replaced(value: object) -> object:

@@ -22,15 +22,15 @@ def returning(found: Settled, peaks: Array) -> Array | None:
     community, orbit, z = found.community, found.sample, found.end.z
     if z.min() > ABSENT or not orbit.repeats:
         return None
-    layout, anatomy = community.layout, community.anatomy
-    plain = np.array([place.stages.start for place in layout.places if not anatomy.driven(place.species)], int)
+    layout, spec = community.layout, community.spec
+    plain = np.array([place.stages.start for place in layout.places if not spec.has_own_state(place.species)], int)
     lost = plain[(z[plain] <= ABSENT) & (peaks[plain] > ABSENT)]
     if not lost.size:
         return None
     rows, levels = community.refilled(orbit.rows), peaks[layout.kin[lost]]
     for first in range(1, layout.inputs, layout.size):
         rows[:, first + lost] = levels - _RARE
-    growth, steps = stability.outcomes(community, rows)[:, lost], layout.are_pulses(rows) | (not anatomy.continuous)
+    growth, steps = stability.outcomes(community, rows)[:, lost], layout.are_pulses(rows) | (not spec.continuous)
     growth[steps] -= levels - _RARE
     back = orbit.growth_weights @ growth / orbit.masses.sum() > _GROWS
     shift = np.zeros(len(z))

@@ -54,9 +54,9 @@ def find_attractors(community: Community, precise: bool = False, among: slice = 
 def _joining(first: Settled, starts: Array) -> Array:
     """Which starts of a map soon reach its first attractor, if that is a stable cycle. Most do, at little cost."""
     community, joined = first.community, np.zeros(len(starts), bool)
-    quick = community.study.settings.shortcuts and not (community.anatomy.continuous or community.costly)
+    quick = community.study.settings.shortcuts and not (community.spec.continuous or community.expensive_step)
     if quick and first.kind in REGULAR and first.lyapunov < -NEUTRAL:
-        room, season = np.empty((2, community.layout.size)), int(community.anatomy.season or 1)
+        room, season = np.empty((2, community.layout.size)), int(community.spec.season or 1)
         join(community.stepper, community.rows(starts), first.sample.rows, season, _SOON, room, joined)
         raise_pending()
     return joined
@@ -70,7 +70,7 @@ def _falls_into(chaos: Settled, found: list[Settled]) -> Settled | None:
     inside = [c for c in found if c.kind in REGULAR and not strays(c.sample.rows, chaos.sample.rows, radii, 8)]
     if not inside:
         return None
-    longer = study.using(transient=_SECOND_LOOK // (20 if study.anatomy.continuous else 1))
+    longer = study.using(transient=_SECOND_LOOK // (20 if study.spec.continuous else 1))
     end = settle(Community(longer, chaos.community.members), chaos.end)
     return next((cycle for cycle in inside if same_attractor(end, cycle)), None)
 
@@ -95,7 +95,7 @@ def chosen_attractor(community: Community, index: int) -> Settled:
 def _hidden_equilibria(first: Settled, guesses: Array) -> list[Array]:
     """Stable equilibria inside an oscillation, whose basins may be too small for any start to fall in."""
     community = first.community
-    if not first.alive or first.kind == "equilibrium" or community.anatomy.season or community.anatomy.noise:
+    if not first.alive or first.kind == "equilibrium" or community.spec.season or community.spec.noise:
         return []
     for guess in (first.points.mean(axis=0), *guesses[:2]):
         z = stability.equilibrium(community, np.where(first.end.z > ABSENT, guess, ABSENT), tries=25)

@@ -56,7 +56,7 @@ _JOINING = 700
 
 
 def trajectory_for(community: Community, start: State, known: Sequence[Settled] | None = None) -> Trajectory:
-    return (FlowTrajectory if community.anatomy.continuous else MapTrajectory)(community, start, known)
+    return (FlowTrajectory if community.spec.continuous else MapTrajectory)(community, start, known)
 
 
 def settle(
@@ -70,7 +70,7 @@ def settle(
     trajectory = trajectory_for(community, start, known)
     try:
         found = _Search(trajectory, start, known, precise).run()
-        if precise and found.kind == "cycle" and community.anatomy.continuous and np.isnan(found.lyapunov):
+        if precise and found.kind == "cycle" and community.spec.continuous and np.isnan(found.lyapunov):
             found.lyapunov = seasonal_lyapunov(found)
     except Halt as halt:
         raise_pending()
@@ -97,7 +97,7 @@ def continued(found: Settled, steps: int, stream: int) -> Settled | None:
         trajectory.advance(3)
         _, _, spline = trajectory.measure(steps, False)
         rows = trajectory.rows
-        if trajectory.periodic((), False) or not (resembles(rows, found) or community.anatomy.noise):
+        if trajectory.periodic((), False) or not (resembles(rows, found) or community.spec.noise):
             return None
     except Halt:
         raise_pending()
@@ -112,13 +112,13 @@ class _Search:
         self.community, self.settings = trajectory.community, trajectory.community.study.settings
         self.decline = Decline(self.community, start.z)
         self.studied = [k for k in self.community.studied if self.community.present(start.z, k)]
-        if not self.community.anatomy.evolves:  # No species is special, and the others go on without the first.
+        if not self.community.spec.evolves:  # No species is special, and the others go on without the first.
             self.studied = []
         self.irregular = [other for other in known if other.kind in IRREGULAR]
-        self.staged = not self.community.anatomy.continuous and any(
-            kind.structured for kind in self.community.anatomy.species
+        self.staged = not self.community.spec.continuous and any(
+            kind.structured for kind in self.community.spec.species
         )
-        scale = 20 if self.community.anatomy.continuous else 10
+        scale = 20 if self.community.spec.continuous else 10
         self.share = min(LARGE / self.community.layout.size, 1.0)
         asked = self.settings.transient + self.settings.steps
         self.patience = max(self.share * max(PATIENCE, scale * asked), asked)
@@ -126,7 +126,7 @@ class _Search:
 
     def run(self) -> Settled:
         trajectory, settings = self.trajectory, self.settings
-        skips = settings.shortcuts or self.community.anatomy.continuous
+        skips = settings.shortcuts or self.community.spec.continuous
         level = attempt = 0
         while True:
             trajectory.advance(level)
@@ -203,8 +203,8 @@ class _Search:
         watched = self.studied or range(len(community.members))
         if community.study.empty or any(community.present(end.z, k) for k in watched):
             return None
-        kinds = [community.study.kind] if community.anatomy.evolves else community.anatomy.species
-        names = [name for kind in kinds for name in community.anatomy.subject(kind)]
+        kinds = [community.study.species_spec] if community.spec.evolves else community.spec.species
+        names = [name for kind in kinds for name in community.spec.subject(kind)]
         verb = "dies" if len(names) == 1 else "die"
         return Settled(self.community, "extinct", end, reason=f"{' and '.join(names)} {verb} out.")
 
@@ -246,14 +246,14 @@ class _Search:
         if gone := self._extinct():
             return gone
         if found := trajectory.periodic(self.known, exhausted):
-            if not self.settings.shortcuts and found.orbit and not community.anatomy.continuous:
+            if not self.settings.shortcuts and found.orbit and not community.spec.continuous:
                 whole = rows[: len(rows) - len(rows) % len(found.orbit.rows)]
                 whole.reshape(-1, *found.orbit.rows.shape)[:] = found.orbit.rows
                 found.orbit = Orbit(whole, np.array([0, len(whole)]), repeats=True)
             return found
         run, kind, lyapunov = Quarters(rows, trajectory.size), "unresolved", stretch.sum() / duration
         if run.stationary() and steady_shares(community, rows):
-            if community.anatomy.noise:
+            if community.spec.noise:
                 kind = "stochastic"
             elif is_chaotic(stretch):
                 kind = "chaotic"

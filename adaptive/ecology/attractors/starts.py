@@ -14,25 +14,25 @@ _HISTORY_PIECES = 128
 def initial_state(community: Community) -> State:
     """The scenario's start, with the model's history if it has one."""
     starts: dict[object, State] = community.study.starts_met
-    if community.anatomy.defines("start"):  # It depends on the resident.
+    if community.spec.defines("start"):  # It depends on the resident.
         return _initial_state(community)
     return starts.get(community.layout) or starts.setdefault(community.layout, _initial_state(community))
 
 
 def _initial_state(community: Community) -> State:
-    start, anatomy, reach = community.start_values(), community.anatomy, community.anatomy.memory
-    if not (reach and anatomy.defines("history")):
+    start, spec, reach = community.start_values(), community.spec, community.spec.memory
+    if not (reach and spec.defines("history")):
         return State(community.encode(start))
 
-    absent = {name: 0.0 for s in community.study.absent for name in anatomy.species[s].stages}
+    absent = {name: 0.0 for s in community.study.absent for name in spec.species[s].stages}
 
     def at(time: float) -> Array:
-        return community.encode(start | anatomy.state_values(anatomy.call("history", float(time)), "history") | absent)
+        return community.encode(start | spec.state_values(spec.call("history", float(time)), "history") | absent)
 
     length = reach / _HISTORY_PIECES
     times = length * np.arange(-_HISTORY_PIECES, 0)
     past = np.array([piece(t, length, np.array([at(t + length * x) for x in NODES])) for t in times])
-    now = start | anatomy.state_values(anatomy.call("history", 0.0), "history") | community.study.start
+    now = start | spec.state_values(spec.call("history", 0.0), "history") | community.study.start
     return State(community.encode(now), past)
 
 

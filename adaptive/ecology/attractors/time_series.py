@@ -37,9 +37,9 @@ def run_for(
     The run itself goes on to the end of that season, so that another can start from its end. With
     `states_only`, the rest of a flow's rows is left empty, which saves calling the model for each.
     """
-    season = community.anatomy.season or 0.0
+    season = community.spec.season or 0.0
     halt = None
-    if not community.anatomy.continuous:
+    if not community.spec.continuous:
         trajectory, count = MapTrajectory(community, start), counted("steps", math.ceil(duration)) + 1
         try:
             trajectory.run(int(math.ceil(count / (season or 1)) * (season or 1)))
@@ -69,9 +69,9 @@ def run_for(
 
 def turn_of(found: Settled) -> float:
     """A natural unit of time on an attractor: a step, a season, an oscillation, or a relaxation time."""
-    anatomy = found.community.anatomy
-    if not anatomy.continuous or anatomy.season:
-        return anatomy.season or 1.0
+    spec = found.community.spec
+    if not spec.continuous or spec.season:
+        return spec.season or 1.0
     start, stop = found.sample.span
     return stop - start if found.sample.repeats else (stop - start) * 32 / len(found.sample.rows)
 

@@ -22,7 +22,7 @@ _BRIEFEST = 1e-8
 
 
 def cycle_orbit(community: Community, spline: Array, start: float, stop: float) -> Orbit:
-    forcing = community.anatomy.forcing
+    forcing = community.spec.forcing
     points = 4 if forcing and forcing.interpolate else 3  # One step may span a record's whole swing.
     pieces = Pieces.over(spline[:, 0], start, stop, points)
     rows, gaps = _sampled(community, spline, pieces, pieces.edges[:-1], pieces.edges[1:])

@@ -15,7 +15,7 @@ _SCAN = 1024
 
 def corners(community: Community) -> Array:
     """The times at which the corner between the history and the solution returns, smoother each time."""
-    delays = [delay for delay in community.anatomy.delays.values() if delay > 0]
+    delays = [delay for delay in community.spec.delays.values() if delay > 0]
     orders = range(1, 5 if len(delays) < 5 else 2)
     sums = (sum(c) for order in orders for c in itertools.combinations_with_replacement(delays, order))
     return np.array(sorted(set(sums)), float)
@@ -23,8 +23,8 @@ def corners(community: Community) -> Array:
 
 def jumps(community: Community, z: Array) -> Array:
     """The times within a season at which the forcing or the state is discontinuous, or a record has a new row."""
-    anatomy, present = community.anatomy, (z > ABSENT).tobytes()
-    if not anatomy.season:
+    spec, present = community.spec, (z > ABSENT).tobytes()
+    if not spec.season:
         return np.zeros(0)
     if present not in community.jumps:  # A jump may show only in the rates of some of the types.
         community.jumps[present] = np.union1d(_known_jumps(community), _found_jumps(community, z))
@@ -32,14 +32,14 @@ def jumps(community: Community, z: Array) -> Array:
 
 
 def _known_jumps(community: Community) -> Array:
-    anatomy = community.anatomy
-    known = np.add.outer(anatomy.pulses, [0.0, *corners(community)]).ravel() % (anatomy.season or 1.0)
-    return np.concatenate([known[known > 0], anatomy.forcing.breaks if anatomy.forcing else []])
+    spec = community.spec
+    known = np.add.outer(spec.pulses, [0.0, *corners(community)]).ravel() % (spec.season or 1.0)
+    return np.concatenate([known[known > 0], spec.forcing.breaks if spec.forcing else []])
 
 
 def _found_jumps(community: Community, z: Array) -> Array:
     """Those of the model's own forcing, by scanning and bisection."""
-    season = community.anatomy.season or 0.0
+    season = community.spec.season or 0.0
 
     def rates(times: Array) -> Array:
         rows = np.repeat(community.rows(z), len(times), axis=0)

@@ -37,13 +37,13 @@ def seasonal_lyapunov(found: Settled) -> float:
     pieces = _pieces(found)
     if not live.any():
         return math.nan
-    if live.sum() == 1 and not (community.anatomy.delays or community.anatomy.pulses):
+    if live.sum() == 1 and not (community.spec.delays or community.spec.pulses):
         return found.sample.mean(stability.jacobians(community, found.sample.rows, live).ravel())
 
     def stretches(periods: int, tangent: Array | None = None) -> Array:
         return FlowTrajectory(community, found.end).diverge(period / pieces, pieces, periods, tangent)[0]
 
-    if not (community.anatomy.delays or live.sum() > _MOST_LARGE_PERIODS):
+    if not (community.spec.delays or live.sum() > _MOST_LARGE_PERIODS):
         tangents = np.eye(len(live))[live]
         logs = np.array([stretches(1, tangent) for tangent in tangents])
         forgotten = logs.max() <= math.log(VANISHED)  # A pulse resets every state.

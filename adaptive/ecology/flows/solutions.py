@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from adaptive.compiler.calls import FAULT, OVERFLOW
-from adaptive.compiler.mutants import Mutants
+from adaptive.compiler.mutants import BoundMutants
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.ecology.flows import discontinuities
@@ -39,9 +39,9 @@ class Solution(Integrator):
     _equations = right_hand_sides.RESIDENTS
 
     def __init__(self, community: Community, start: State, phases: Array, time: float = 0.0) -> None:
-        self.community, anatomy = community, community.anatomy
-        delays, season = np.array(list(anatomy.delays.values()), float), anatomy.season or 0.0
-        patience = _COSTLY_PATIENCE if community.costly else _PATIENCE
+        self.community, spec = community, community.spec
+        delays, season = np.array(list(spec.delays.values()), float), spec.season or 0.0
+        patience = _COSTLY_PATIENCE if community.expensive_step else _PATIENCE
         control = Control(
             longest=float(min([*delays[delays > 0], season / _STEPS_PER_SEASON or 1e30])),
             season=season,
@@ -80,13 +80,13 @@ class Solution(Integrator):
         return taken
 
     def advance(self, until: float = math.inf, steps: int | None = None) -> int:
-        anatomy, taken = self.community.anatomy, 0
-        if not anatomy.pulses:
+        spec, taken = self.community.spec, 0
+        if not spec.pulses:
             return super().advance(until, steps)
-        for time, declared in zip(*pulses.schedule(anatomy, self.time, until), strict=True):
+        for time, declared in zip(*pulses.schedule(spec, self.time, until), strict=True):
             if time > self.time:
                 taken += super().advance(float(time), None if steps is None else steps - taken)
-            if self.time < time - pulses.slack(anatomy, time):
+            if self.time < time - pulses.slack(spec, time):
                 return taken
             self._pulse(np.array([time]), np.array([declared]))
         if until > self.time:
@@ -103,7 +103,7 @@ class Solution(Integrator):
         """The present state and the delayed ones, a row for each."""
         if not self.memory:
             return np.array([self.y] * (1 + len(self.control.delays)))
-        lagged = pulses.before(self.community.anatomy, self.spline, time).reshape(-1, len(self.y))
+        lagged = pulses.before(self.community.spec, self.spline, time).reshape(-1, len(self.y))
         lagged[np.append(True, self.control.delays == 0)] = self.y  # Another pulse may have come at this instant.
         return lagged
 
@@ -130,11 +130,11 @@ class Solution(Integrator):
 
     def system(self, until: float) -> Any:
         community, season, first, noise = self.community, self.control.season, 0, np.zeros((0, 0))
-        if community.anatomy.noise:
+        if community.spec.noise:
             first = int(self.time // season)
             noise = community.study.noise(first, int(until // season) - first + 1)
         size, delays = community.layout.size, self.control.delays
-        return right_hand_sides.Residents(community.stepper, size, delays, season, noise, first, self.row)
+        return right_hand_sides.ResidentSystem(community.stepper, size, delays, season, noise, first, self.row)
 
     def _stand_in(self, time: float, y: Array) -> Any:
         row, size = self.row.copy(), self.community.layout.size
@@ -184,11 +184,11 @@ class LineageSolution(Solution):
 
     _equations = right_hand_sides.LINEAGE
 
-    def __init__(self, community: Community, orbit: Orbit, mutant: Mutants, own: Array, phases: Array) -> None:
+    def __init__(self, community: Community, orbit: Orbit, mutant: BoundMutants, own: Array, phases: Array) -> None:
         super().__init__(community, State(own), phases, orbit.span[0])
         self.control = self.control._replace(size=len(own), domain=np.zeros((2, 0)))
         self._orbit, self._mutant, self._cursors = orbit, mutant, np.zeros(1 + len(self.control.delays), int)
-        if not mutant.kind.many_stages or mutant.kind.carries:
+        if not mutant.species_spec.many_stages or mutant.species_spec.carries:
             self.jacobian = None
         self.killed = False
 
@@ -197,10 +197,10 @@ class LineageSolution(Solution):
         assert spline is not None
         then, lagged, after = time, self._lagged(time), self.y.copy()
         if self._orbit.repeats:  # A pulse at the very start of a period is kept at its end.
-            laps = (time - start - pulses.slack(self.community.anatomy, time[0])) // (stop - start)
+            laps = (time - start - pulses.slack(self.community.spec, time[0])) // (stop - start)
             then = time - laps * (stop - start)
         self.row[:] = pulses.rows_on(self.community, spline, then, declared)[0]
-        shares = lagged[0, 1 : 1 + mutant.kind.size * mutant.kind.structured]
+        shares = lagged[0, 1 : 1 + mutant.species_spec.size * mutant.species_spec.structured]
         shares[:] = np.maximum(shares, 0.0) / np.maximum(shares, 0.0).sum()
         change(mutant.grower, mutant.actions[0], self.row, lagged.ravel(), after)
         if math.isnan(after[0]):
@@ -241,7 +241,7 @@ def states_at(community: Community, spline: Array, times: Array) -> Array:
     size = community.layout.size
     rows = np.zeros((len(times), community.layout.width))
     rows[:, 0] = times
-    for d, delay in enumerate((0.0, *community.anatomy.delays.values())):
+    for d, delay in enumerate((0.0, *community.spec.delays.values())):
         interpolate(spline, times - delay, rows, 1 + d * size, size)
     return rows
 
@@ -254,8 +254,8 @@ def rows_at(community: Community, spline: Array, times: Array) -> Array:
 def rates_at(community: Community, spline: Array, times: Array) -> tuple[Array, Array]:
     """The same, with the coordinates' rates of change."""
     rows, layout = states_at(community, spline, times), community.layout
-    if community.anatomy.noise:
-        draws = (times // (community.anatomy.season or 1)).astype(int)
+    if community.spec.noise:
+        draws = (times // (community.spec.season or 1)).astype(int)
         first = int(draws.min())
         rows[:, layout.noise] = community.study.noise(first, int(draws.max()) - first + 1)[draws - first]
     failed = evaluate(community.stepper, rows, rates := np.empty((len(rows), layout.size)))

@@ -62,19 +62,21 @@ class FlowTrajectory(Trajectory):
 
     def __init__(self, community: Community, start: State, known: Sequence[Settled] | None = None) -> None:
         super().__init__(community)
-        self._season = community.anatomy.season or 0.0
+        self._season = community.spec.season or 0.0
         self.solution = Solution(community, start, discontinuities.jumps(community, start.z))
         self.turn = self._season
         self._times: Array = np.zeros(0)
-        plain_seasons = self._season and not (community.anatomy.noise or community.anatomy.memory)
+        plain_seasons = self._season and not (community.spec.noise or community.spec.memory)
         self._cycles = [one for one in known or () if one.kind == "cycle" and plain_seasons]
         self._rounds = 0
         self._section = (0, 0.0)
         self._faithful = False
         """Whether it has begun again without nudges or rough steps, which would change a conserved total."""
-        expects_rest = known is not None and (community.costly or any(one.kind == "equilibrium" for one in known))
+        expects_rest = known is not None and (
+            community.expensive_step or any(one.kind == "equilibrium" for one in known)
+        )
         self._start, self._rough, self._first = start, expects_rest and not self._season, _FIRST_ROUND
-        if self._rough and community.costly and not community.anatomy.memory:
+        if self._rough and community.expensive_step and not community.spec.memory:
             self._first = _FIRST_COSTLY_ROUND
         if community.large:
             self._first = _FIRST_LARGE_ROUND
@@ -99,7 +101,7 @@ class FlowTrajectory(Trajectory):
         if self._season:
             self._run_seasons(steps // 50, level)
         else:
-            if reach := self.community.anatomy.memory:
+            if reach := self.community.spec.memory:
                 self.effort += solution.go(start + 8 * reach, 8 * reach / solution.control.longest)
             dear = solution.stiff and self.community.large
             solution.advance(steps=max(steps // _STIFF_COST, self._first) if dear else steps)
@@ -109,7 +111,7 @@ class FlowTrajectory(Trajectory):
 
     def _run_seasons(self, count: int, level: int) -> None:
         solution, season = self.solution, self._season
-        first, remembered = round(solution.time / season), math.ceil(8 * self.community.anatomy.memory / season)
+        first, remembered = round(solution.time / season), math.ceil(8 * self.community.spec.memory / season)
         taken = solution.go((first + 1) * season, 1)
         if self._joined():
             return
@@ -145,7 +147,7 @@ class FlowTrajectory(Trajectory):
         self.elapsed += STEPS_PER_TURN * max(len(self._times) - 1, 0)
 
     def periodic(self, known: Sequence[Settled], last_chance: bool) -> Settled | None:
-        if self.community.anatomy.noise:
+        if self.community.spec.noise:
             return None
         if joined := self._joined():
             return joined
@@ -179,7 +181,7 @@ class FlowTrajectory(Trajectory):
                 return None
             if abs(z - self.solution.y).max() > CLOSURE:
                 return None
-        reach = self.community.anatomy.memory
+        reach = self.community.spec.memory
         length = max(reach, 1 / max(float(np.nan_to_num(abs(roots[0]))), 1e-3))
         spline = dense_output.constant(z, -reach, length + reach)
         orbit = Orbit(
@@ -192,8 +194,8 @@ class FlowTrajectory(Trajectory):
         return self._start.shifted(np.where(end > ABSENT, 0.0, 2 * ABSENT))
 
     def lap(self) -> tuple[Lap, Array] | None:
-        community, times, anatomy = self.community, self._times, self.community.anatomy
-        if anatomy.noise or anatomy.delays or len(times) < 4 or not self.repays_leaps(len(times)):
+        community, times, spec = self.community, self._times, self.community.spec
+        if spec.noise or spec.delays or len(times) < 4 or not self.repays_leaps(len(times)):
             return None
         marks = solutions.states_at(community, self.solution.spline, self._clear_of_pulses(times[-2 * LONGEST_LAP :]))
         turns = recurrence(marks, self.size, _ROUGHLY, 1)
@@ -213,8 +215,8 @@ class FlowTrajectory(Trajectory):
 
     def _clear_of_pulses(self, times: Array) -> Array:
         """Just before these times, since a spline has two values at a pulse."""
-        anatomy = self.community.anatomy
-        return times - pulses.slack(anatomy, float(times[-1])) if anatomy.pulses else times
+        spec = self.community.spec
+        return times - pulses.slack(spec, float(times[-1])) if spec.pulses else times
 
     def _cycle(self, closure: float) -> Settled | None:
         times, spline, width = self._times, self.solution.spline, self.community.layout.inputs
@@ -232,7 +234,7 @@ class FlowTrajectory(Trajectory):
             return None  # Each turn changes little, but the changes add up.
         turns = recurrence(marks, width, 100 * closure, 1)
         start, stop = times[-1 - turns], times[-1]
-        spline = dense_output.since(spline, start - self.community.anatomy.memory).copy()
+        spline = dense_output.since(spline, start - self.community.spec.memory).copy()
         orbit = cycle_orbit(self.community, spline, start, stop)
         period = turns * self._season or float(stop - start)
         return Settled(
@@ -260,7 +262,7 @@ class FlowTrajectory(Trajectory):
 
         Returns its log growth in each block of `turns`, and the spline.
         """
-        size, old, reach = self.size, self.solution, self.community.anatomy.memory
+        size, old, reach = self.size, self.solution, self.community.spec.memory
         tangent = direction(size) * (old.y > ABSENT) if tangent is None else tangent
         state = old.state().rearranged(np.tile(np.arange(size), 2), np.zeros(2 * size))
         state.z[size:] = tangent

@@ -11,7 +11,7 @@ from adaptive.core.constants import ABSENT
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.trajectory import direction
 from adaptive.ecology.setup.community import Community, Halt
-from adaptive.ecology.setup.notes import remark
+from adaptive.ecology.setup.notes import add_note
 
 _HAIR = 1e-11
 """A change of log density that no biology could depend on, but that is well above rounding."""
@@ -54,7 +54,7 @@ def check_capture(community: Community, cycle: Array) -> None:
 
 
 def _decided_by_rounding(community: Community, row: Array, fate: str) -> Halt:
-    remark(
+    add_note(
         "rounding",
         "Rounding decided the fate of an orbit, which is therefore unresolved. This happens where a map doubles "
         "exactly, or just touches a bound. Change a parameter or the resident slightly, as from 2 to 1.999999.",

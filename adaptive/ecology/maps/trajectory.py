@@ -58,10 +58,12 @@ class MapTrajectory(Trajectory):
     def __init__(self, community: Community, start: State, known: Sequence[Settled] | None = None) -> None:
         super().__init__(community)
         self._z = start.z.copy()
-        self._season = int(community.anatomy.season or 1)
-        self._costly = community.costly
-        solvable = community.study.settings.shortcuts and not community.anatomy.noise
-        self._parts = iter(_OPENING if known is not None and self._costly and solvable and self._season == 1 else ())
+        self._season = int(community.spec.season or 1)
+        self._expensive_step = community.expensive_step
+        solvable = community.study.settings.shortcuts and not community.spec.noise
+        self._parts = iter(
+            _OPENING if known is not None and self._expensive_step and solvable and self._season == 1 else ()
+        )
         self._opening = False
         self._refusals = self._captures = 0
 
@@ -80,7 +82,7 @@ class MapTrajectory(Trajectory):
         community, layout = self.community, self.community.layout
         self.reserve(count)
         self.rows = rows = np.empty((count, layout.width))
-        if community.anatomy.noise:
+        if community.spec.noise:
             rows[:, layout.noise] = community.study.noise(self.effort, count)
         status, t = iterate(community.stepper, rows, self._z, self.effort, layout.domain, np.empty(self.size))
         if status != OK:
@@ -108,22 +110,22 @@ class MapTrajectory(Trajectory):
         self.run(self._whole(max(map_round(self.community, level, self.effort), 8 * self._season)))
 
     def lap(self) -> tuple[Lap, Array] | None:
-        if self.community.anatomy.noise or not (self._costly or self.effort > 2 * _FIRST_ROUND):
+        if self.community.spec.noise or not (self._expensive_step or self.effort > 2 * _FIRST_ROUND):
             return None
         latest = self.rows[-2 * LONGEST_LAP * self._season :]
-        period = recurrence(latest, self.size, _ROUGHLY if self._costly else _SLOW, self._season)
-        if self._costly:
+        period = recurrence(latest, self.size, _ROUGHLY if self._expensive_step else _SLOW, self._season)
+        if self._expensive_step:
             period = period or self._season
         if not (period and self.repays_leaps(self.effort / period)):
             return None
         return Lap(functools.partial(stability.image, self.community, period=period), _ROUNDING), self._z.copy()
 
     def measure(self, steps: int, precise: bool) -> tuple[Array, float, Array | None]:
-        rows, anatomy = self.run(self._whole(steps)), self.community.anatomy
+        rows, spec = self.run(self._whole(steps)), self.community.spec
         # Under noise the exponent decides nothing, and for arrays it would cost as much again as the run.
-        if len(rows) >= 8 * GLIMPSE and (not precise or (anatomy.noise and anatomy.array_like)):
+        if len(rows) >= 8 * GLIMPSE and (not precise or (spec.noise and spec.array_like)):
             stretch = self._divergence(rows[-GLIMPSE:])
-            if anatomy.noise or is_chaotic(stretch, PLAINLY) or recurrence(rows, self.size, _EXACT, self._season):
+            if spec.noise or is_chaotic(stretch, PLAINLY) or recurrence(rows, self.size, _EXACT, self._season):
                 return stretch, GLIMPSE, None
         return self._divergence(rows), len(rows), None
 
@@ -135,7 +137,7 @@ class MapTrajectory(Trajectory):
 
     def periodic(self, known: Sequence[Settled], last_chance: bool) -> Settled | None:
         rows, size = self.rows, self.size
-        if self.community.anatomy.noise:
+        if self.community.spec.noise:
             return None
         period = recurrence(rows, size, 1e-4, self._season)
         for other in known if period else ():
@@ -143,7 +145,7 @@ class MapTrajectory(Trajectory):
             if repeats and not strays(rows[-1:], other.sample.rows, np.full(size, 1e-5), 1):
                 return other
         exact = recurrence(rows, size, _EXACT, self._season) if period else 0
-        late = self.effort > (_FIRST_ROUND // 2 if self._costly else 4 * _FIRST_ROUND)
+        late = self.effort > (_FIRST_ROUND // 2 if self._expensive_step else 4 * _FIRST_ROUND)
         if late and not period:  # A slow spiral need not repeat even roughly.
             extremes(rows[-64:], box := np.empty((2, size)))
             narrow = max(high - low for low, high in box.T.tolist()) < (0.1 if last_chance else 2e-3)
@@ -151,7 +153,7 @@ class MapTrajectory(Trajectory):
         if not period:
             return None
         laps = rows[-period::-period][::-1]
-        if self._costly and not (exact or approaches(laps, self._z, last_chance)):
+        if self._expensive_step and not (exact or approaches(laps, self._z, last_chance)):
             return None  # What Newton's method found would be refused as too far away.
         cycle = stability.cycle(self.community, self._z, exact or period)
         if not (exact or (cycle.closed and approaches(laps, cycle.z, last_chance))):

@@ -81,15 +81,15 @@ class Orbit:
 
     def with_pulses(self, community: Community) -> "Orbit":
         """A flow's orbit with the rows of its pulses. On a cycle each batch has them all."""
-        if not community.anatomy.pulses or self.spline is None:
+        if not community.spec.pulses or self.spline is None:
             return self
-        rows = pulses.rows_on(community, self.spline, *pulses.schedule(community.anatomy, *self.span))
+        rows = pulses.rows_on(community, self.spline, *pulses.schedule(community.spec, *self.span))
         weights = np.ones(len(self.rows)) if self.weights is None else self.weights
         if self.repeats:
             places, rows = np.repeat(self.edges[1:], len(rows)), np.tile(rows, (len(self.edges) - 1, 1))
             impulses = np.ones(len(rows))
         else:  # Each row stands for the time between two.
-            early = rows[:, 0] - pulses.slack(community.anatomy, self.span[1])
+            early = rows[:, 0] - pulses.slack(community.spec, self.span[1])
             places = np.maximum(np.searchsorted(self.rows[:, 0], early), 1)
             impulses = weights[places - 1] * (len(self.rows) - 1) / (self.span[1] - self.span[0])
         return replace(
@@ -165,13 +165,15 @@ class Settled:
     @property
     def obstacle(self) -> str:
         """Why mutants can't be tried here; empty if they can."""
-        absent = f"{' and '.join(self.community.anatomy.subject(self.community.study.kind))} is absent from the start."
+        absent = (
+            f"{' and '.join(self.community.spec.subject(self.community.study.species_spec))} is absent from the start."
+        )
         return self.reason or ("" if self.inhabited else absent)
 
     @property
     def long(self) -> bool:
         """Whether this is a map's run that repays compiling the kernel that grows mutants over blocks of rows."""
-        return len(self.sample.rows) >= _LONG and not self.community.anatomy.continuous
+        return len(self.sample.rows) >= _LONG and not self.community.spec.continuous
 
     @property
     def sample(self) -> Orbit:

@@ -44,7 +44,7 @@ class Stiffness:
         z, rate = row[1 : 1 + size], self._rate(row, 0.0)
         if not np.isfinite(rate).all():
             return sparse.csc_matrix((size, size))
-        if not self.community.anatomy.array_like:
+        if not self.community.spec.array_like:
             top = z[self.layout.density].max()
             weights = np.where(self.layout.density, np.exp(np.minimum(z - top, 0.0)), 1.0) * (z > ABSENT)
             product = krylov.along(lambda state: self._rate(row, state - z), z, rate)
@@ -55,7 +55,7 @@ class Stiffness:
         values = np.nan_to_num(values, posinf=0.0, neginf=0.0) * (z[rows] > ABSENT) * (z[columns] > ABSENT)
         return sparse.csc_matrix((values, (rows, columns)), shape=(size, size))
 
-    def inverse(self, z: Array) -> tuple[float, krylov.Function]:
+    def inverse(self, z: Array) -> tuple[float, krylov.VectorMap]:
         """A small rate, and the inverse of the stand-in less that rate, among the coordinates that are present."""
         from scipy import sparse
         from scipy.sparse.linalg import splu
@@ -93,8 +93,8 @@ class Stiffness:
 
     def _movement(self, row: Array, rate: Array) -> Iterator[tuple[Array, Array, Array]]:
         """The same between the classes of each array variable, moving classes that share no neighbour together."""
-        anatomy, patterns = self.community.anatomy, self.community.study.neighbours
-        for name in (name for name in anatomy.variables if name in anatomy.meshes):
+        spec, patterns = self.community.spec, self.community.study.neighbours
+        for name in (name for name in spec.variables if name in spec.meshes):
             own = self.layout.where[name][0]
             if name not in patterns:
                 patterns[name] = self._neighbours(own)
@@ -107,7 +107,7 @@ class Stiffness:
     def _neighbours(self, own: Array) -> tuple[Array, Array, Array]:
         """Which classes of a variable act on which at the model's start, and a colour for each."""
         community = self.community
-        row = community.rows(community.encode(community.anatomy.start()))[0]
+        row = community.rows(community.encode(community.spec.start()))[0]
         rate, links, colours = self._rate(row, 0.0), [], np.zeros(len(own), int)
         reached = np.zeros((_MOST_COLOURS, len(own)), bool)
         for j in range(len(own)):

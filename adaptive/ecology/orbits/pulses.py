@@ -10,7 +10,7 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.spec import ModelSpec
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.setup.community import Community, Halt
 from adaptive.solvers.ode import dense_output
@@ -23,17 +23,17 @@ _TRACE, _LEAST_TRACE = math.log(1e-9), math.log(1e-15)
 fullest stage."""
 
 
-def slack(anatomy: Anatomy, time: float) -> float:
+def slack(spec: ModelSpec, time: float) -> float:
     """Times that are this close count as one."""
-    return 2e-12 * (anatomy.season or 0.0) + 2e-14 * abs(time)
+    return 2e-12 * (spec.season or 0.0) + 2e-14 * abs(time)
 
 
-def schedule(anatomy: Anatomy, start: float, stop: float) -> tuple[Array, Array]:
+def schedule(spec: ModelSpec, start: float, stop: float) -> tuple[Array, Array]:
     """The times of the pulses after `start` and up to `stop`, and the time within the season that each was given."""
-    season = anatomy.season or 1.0
-    after, until = start + slack(anatomy, start), stop + slack(anatomy, stop)
+    season = spec.season or 1.0
+    after, until = start + slack(spec, start), stop + slack(spec, stop)
     seasons = range(math.floor(start / season), math.floor(stop / season) + 2)
-    every = (((number + declared / season) * season, declared) for number in seasons for declared in anatomy.pulses)
+    every = (((number + declared / season) * season, declared) for number in seasons for declared in spec.pulses)
     times, given = np.array([pulse for pulse in every if after < pulse[0] <= until]).reshape(-1, 2).T
     return times, given
 
@@ -43,28 +43,28 @@ def marked(community: Community, times: Array, declared: Array) -> Array:
     layout = community.layout
     rows = np.zeros((len(times), layout.width))
     rows[:, 0], rows[:, layout.pulse] = times, layout.marks(declared)
-    if community.anatomy.noise and len(times):
-        draws = np.rint((times - declared) / (community.anatomy.season or 1)).astype(int)
+    if community.spec.noise and len(times):
+        draws = np.rint((times - declared) / (community.spec.season or 1)).astype(int)
         rows[:, layout.noise] = community.study.noise(int(draws[0]), int(draws[-1] - draws[0]) + 1)[draws - draws[0]]
     return rows
 
 
-def before(anatomy: Anatomy, spline: Array, times: Array) -> Array:
+def before(spec: ModelSpec, spline: Array, times: Array) -> Array:
     """A solution's state just before each time, followed by that at each delay."""
-    early = times - slack(anatomy, float(times.max(initial=0.0)))
+    early = times - slack(spec, float(times.max(initial=0.0)))
     pieces = spline[np.maximum(np.searchsorted(spline[:, 0], early) - 1, 0)]
-    delayed = (dense_output.values_at(spline, early - delay) for delay in anatomy.delays.values() if delay)
+    delayed = (dense_output.values_at(spline, early - delay) for delay in spec.delays.values() if delay)
     now = dense_output.ends(pieces)
-    return np.hstack([now, *(next(delayed) if delay else now for delay in anatomy.delays.values())])
+    return np.hstack([now, *(next(delayed) if delay else now for delay in spec.delays.values())])
 
 
 def rows_on(community: Community, spline: Array, times: Array, declared: Array) -> Array:
     """Complete rows for these pulses of the residents' solution."""
     rows = marked(community, times, declared)
-    rows[:, 1 : community.layout.inputs] = before(community.anatomy, spline, times)
+    rows[:, 1 : community.layout.inputs] = before(community.spec, spline, times)
     second = declared == 0
-    if community.anatomy.season in community.anatomy.pulses and second.any():  # It follows that of the season's end.
-        firsts = rows_on(community, spline, times[second], np.full(second.sum(), community.anatomy.season))
+    if community.spec.season in community.spec.pulses and second.any():  # It follows that of the season's end.
+        firsts = rows_on(community, spline, times[second], np.full(second.sum(), community.spec.season))
         rows[second, 1 : 1 + community.layout.size] = stability.outcomes(community, firsts)
     for failed in np.flatnonzero(np.isnan(stability.outcomes(community, rows)).any(axis=1))[:1]:
         raise community.halt(rows[failed])
@@ -77,7 +77,7 @@ def jump(community: Community, row: Array) -> tuple[Array, bool]:
     old, (z,) = row[1 : 1 + layout.size], stability.outcomes(community, row[None])
     if np.isnan(z).any():
         raise community.halt(row)
-    for species in range(len(layout.counts) if community.anatomy.game else 0):  # Only frequencies change.
+    for species in range(len(layout.counts) if community.spec.game else 0):  # Only frequencies change.
         types = [layout.places[k].stages.start for k in layout.types(species) if community.present(z, k)]
         z[types] -= np.logaddexp.reduce(z[types])
     if z.min() > ABSENT:
@@ -98,9 +98,9 @@ def jump(community: Community, row: Array) -> tuple[Array, bool]:
 
 def _rates_after(community: Community, row: Array, z: Array) -> Array:
     """The change of each coordinate in the head start."""
-    layout, season = community.layout, community.anatomy.season or 1.0
+    layout, season = community.layout, community.spec.season or 1.0
     after = row.copy()
     after[0], after[layout.pulse], after[1 : 1 + layout.size] = row[0] + HEAD_START * season, 0.0, z
-    if community.anatomy.noise:
+    if community.spec.noise:
         after[layout.noise] = community.study.noise(int(after[0] // season), 1)[0]
     return np.asarray(stability.outcomes(community, after[None])[0] * HEAD_START * season)

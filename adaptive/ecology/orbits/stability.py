@@ -61,10 +61,10 @@ def jacobians(community: Community, rows: Array, live: Array) -> Array:
 def slopes(community: Community, z: Array, live: Array) -> Array:
     """The derivatives of a flow's rate, or of a map's change in one step, at a state that has always held."""
     found: Array = jacobians(community, community.rows(z), live)[0].sum(axis=0)
-    return found if community.anatomy.continuous else found - np.eye(len(found))
+    return found if community.spec.continuous else found - np.eye(len(found))
 
 
-def _among(community: Community, z: Array, live: Array) -> krylov.Function:
+def _among(community: Community, z: Array, live: Array) -> krylov.VectorMap:
     """The outcome in the `live` coordinates, as a function of them."""
     whole = z.copy()
 
@@ -76,12 +76,12 @@ def _among(community: Community, z: Array, live: Array) -> krylov.Function:
 
 
 def _without_jacobian(community: Community, live: Array) -> bool:
-    return bool(live.sum() > LARGE and (community.anatomy.array_like or not community.anatomy.continuous))
+    return bool(live.sum() > LARGE and (community.spec.array_like or not community.spec.continuous))
 
 
 def equilibrium(community: Community, guess: Array, tries: int = 12) -> Array | None:
     """The equilibrium that Newton's method reaches from `guess`, with the same species absent; or None."""
-    z, live, continuous = guess.copy(), guess > ABSENT, community.anatomy.continuous
+    z, live, continuous = guess.copy(), guess > ABSENT, community.spec.continuous
     if not live.any():
         return z
     outcome = _among(community, z, live)
@@ -89,7 +89,7 @@ def equilibrium(community: Community, guess: Array, tries: int = 12) -> Array | 
     def residual(part: Array) -> Array:
         return outcome(part) if continuous else outcome(part) - part
 
-    def inverse_at(part: Array) -> krylov.Function:
+    def inverse_at(part: Array) -> krylov.VectorMap:
         z[live] = part
         return Stiffness(community).inverse(z)[1]
 
@@ -116,11 +116,11 @@ def eigenvalues(community: Community, z: Array, several: bool = False) -> Array:
     With delays they are the leading roots of the characteristic equation. A large community gives only the
     leading one, or `several`.
     """
-    live, anatomy = z > ABSENT, community.anatomy
-    delays = np.array([0.0, *anatomy.delays.values()])
+    live, spec = z > ABSENT, community.spec
+    delays = np.array([0.0, *spec.delays.values()])
     if not live.any():
         return np.array([math.nan + 0j])
-    if _without_jacobian(community, live) and not anatomy.continuous:
+    if _without_jacobian(community, live) and not spec.continuous:
         roots = krylov.largest_multipliers(_among(community, z, live), z[live], _LEADING if several else 1)
     elif _without_jacobian(community, live) and live.sum() > _MOST_DENSE_FLOW and not delays.any():
         shift, inverse = Stiffness(community).inverse(z)
@@ -130,14 +130,14 @@ def eigenvalues(community: Community, z: Array, several: bool = False) -> Array:
         if not np.isfinite(blocks).all():
             return np.array([math.nan + 0j])
         roots = characteristic_roots(blocks, delays) if delays.any() else np.linalg.eigvals(blocks.sum(axis=0)) + 0j
-    order = np.lexsort((-roots.imag, -(roots.real if anatomy.continuous else abs(roots))))
+    order = np.lexsort((-roots.imag, -(roots.real if spec.continuous else abs(roots))))
     leading: Array = roots[order][: max(_LEADING, 2 * len(z)) if delays.any() else None]
     return leading
 
 
 def without_totals(community: Community, z: Array, roots: Array) -> Array:
     """An equilibrium's eigenvalues, less those that only hold a game's totals at 1."""
-    if not community.anatomy.game:
+    if not community.spec.game:
         return roots
     species = {one.species for k, one in enumerate(community.members) if community.present(z, k)}
     nearest = np.argsort(abs(roots + RESTORING))[: len(species)]
@@ -146,7 +146,7 @@ def without_totals(community: Community, z: Array, roots: Array) -> Array:
 
 def own_lyapunov(community: Community, kind: str, z: Array, lyapunov: float) -> float:
     """An attractor's Lyapunov exponent. A game's is NaN where it would only be that of its totals."""
-    if not (community.anatomy.game and abs(lyapunov + RESTORING) < _RESTORING_ERROR):
+    if not (community.spec.game and abs(lyapunov + RESTORING) < _RESTORING_ERROR):
         return lyapunov
     roots = without_totals(community, z, eigenvalues(community, z)) if kind == "equilibrium" else np.zeros(0)
     return float(roots[0].real) if len(roots) else math.nan
@@ -154,7 +154,7 @@ def own_lyapunov(community: Community, kind: str, z: Array, lyapunov: float) -> 
 
 def growth_rate(community: Community, roots: Array) -> float:
     """The largest Lyapunov exponent of an equilibrium with these eigenvalues."""
-    if community.anatomy.continuous:
+    if community.spec.continuous:
         return float(roots[0].real)
     return -math.inf if abs(roots[0]) < SUPERSTABLE else math.log(abs(roots[0]))
 

@@ -59,7 +59,7 @@ class Decline:
 
     def __init__(self, community: Community, z: Array) -> None:
         self._kin, self._arrays, self.peaks = community.layout.kin, community.layout.arrays, z.copy()
-        self._continuous = community.anatomy.continuous
+        self._continuous = community.spec.continuous
         self.depths = np.zeros(len(z))
         """How far each log density ended below the peak of its kind; 0 for what is absent or signed."""
 
@@ -174,7 +174,7 @@ def same_attractor(a: Settled, b: Settled) -> bool:
         return resembles(a.sample.rows, b)
     if abs((a.period or 0) - (b.period or 0)) > 1e-4 * (a.period or 0):
         return False
-    sampled = a.community.anatomy.continuous and a.kind == "cycle"
+    sampled = a.community.spec.continuous and a.kind == "cycle"
     extent = a.extent
     close = (abs(a.box - b.box) <= 1e-5 + 1e-3 * sampled * extent).all()
     return bool(close) and strays(a.sample.rows, b.sample.rows, 1e-5 + 0.05 * sampled * extent, 8) == 0

@@ -10,21 +10,21 @@ import numpy as np
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.compiler.layout.return_values import MisshapenError
 from adaptive.compiler.layout.row import Layout
-from adaptive.compiler.model.faults import Autopsy, Fault
-from adaptive.compiler.mutants import Mutants
-from adaptive.compiler.residents import Member, Residents
+from adaptive.compiler.model.faults import Failure, Fault
+from adaptive.compiler.mutants import BoundMutants
+from adaptive.compiler.residents import BoundResidents, Member
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.core.errors import InputError, ModelError
 from adaptive.core.limits import counted
 from adaptive.core.model.declarations import PULSE
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.spec import ModelSpec
 from adaptive.core.strategy import Fixed, Strategy
 from adaptive.ecology.setup import model_checks, totals
 from adaptive.ecology.setup.study import Study
 
 
-def explain(found: Autopsy, state: str, anatomy: Anatomy) -> str:
+def explain(found: Failure, state: str, spec: ModelSpec) -> str:
     """The rule, the value received, the `state`, and the user's line."""
     error, at = found.error, f"{state}{found.where}"
     if isinstance(error, MisshapenError):
@@ -39,12 +39,12 @@ def explain(found: Autopsy, state: str, anatomy: Anatomy) -> str:
         return f"The species' best replies to each other don't settle {state}."
     if error.problem != "negative":
         return f"`{error.subject}` gave {error.value:g} {at}."
-    if error.subject in anatomy.states:
+    if error.subject in spec.states:
         return f"{error.subject} became negative ({error.value:.6g}) {at}. If it may, name it in `signed`."
     hint = "A map's growth is a factor, N(t+1)/N(t), not a rate."
     if error.subject.startswith(PULSE):
         hint = "A pulse's growth is a factor, N after over N before."
-    elif anatomy.continuous:
+    elif spec.continuous:
         hint = "Flows between stages can't be negative."
     return f"`{error.subject}` is negative ({error.value:.6g}) {at}. {hint}"
 
@@ -97,14 +97,14 @@ class Community:
     """The residents, ordered by species: by default, the study's. It belongs to the thread that made it."""
 
     def __init__(self, study: Study, members: Sequence[Member] | None = None) -> None:
-        self.study, self.anatomy = study, study.anatomy
+        self.study, self.spec = study, study.spec
         self.members = list(members or (Member(s, r) for s in range(len(study.residents)) for r in study.types(s)))
-        counts = [0] * len(self.anatomy.species)
+        counts = [0] * len(self.spec.species)
         for member in self.members:
             counts[member.species] += 1
         if len(self.members) > len(counts):
             counted("coexisting types", max(counts))
-        self.residents = Residents(study.program, self.members, tuple(counts), study.absent)
+        self.residents = BoundResidents(study.program, self.members, tuple(counts), study.absent)
         self.layout = self.residents.layout
         forms = frozenset((self.members[k].species, pack.form) for k, pack in self.residents.packs.items())
         tried = forms, self.layout if self.layout.choices else None
@@ -127,7 +127,7 @@ class Community:
         for row in rows:
             found = self.residents.examine(row, repeat=True)
             if found and found.structural:
-                raise ModelError(explain(found, self.describe(row), self.anatomy)) from found.error
+                raise ModelError(explain(found, self.describe(row), self.spec)) from found.error
             self.residents.learn(row)
         if not self.study.checked:
             self.study.checked = True
@@ -146,7 +146,7 @@ class Community:
 
     def _start_rows(self) -> Array:
         """The row of the start; and the same state at the first few pulses."""
-        declared = np.array(self.anatomy.pulses[:_TRIED_PULSES])
+        declared = np.array(self.spec.pulses[:_TRIED_PULSES])
         rows = np.repeat(self.rows(self.encode(self.start_values())), 1 + len(declared), axis=0)
         rows[1:, self.layout.pulse] = self.layout.marks(declared)
         return rows
@@ -183,9 +183,9 @@ class Community:
         return self.layout.size > LARGE
 
     @property
-    def costly(self) -> bool:
+    def expensive_step(self) -> bool:
         """Whether a step costs far more than the engine's look at it, so that it pays to look early and often."""
-        return self.large or self.anatomy.array_like or self.residents.interpreted
+        return self.large or self.spec.array_like or self.residents.interpreted
 
     def present(self, z: Array, k: int) -> bool:
         stages = self.layout.places[k].stages
@@ -201,14 +201,14 @@ class Community:
             raise InputError(f"{layout.names[i]} can't start at {z[i]:g} unless the model names it in `signed`.")
         with np.errstate(divide="ignore"):
             z[layout.logged] = np.maximum(np.log(z[layout.logged]), ABSENT)
-        for place in layout.places if self.anatomy.continuous else ():
+        for place in layout.places if self.spec.continuous else ():
             if (stages := z[place.stages.start : place.stages.stop]).max() > ABSENT:
                 stages[stages <= ABSENT] = stages.max() + _TRACE
         return z
 
     def start_values(self) -> dict[str, Any]:
-        first = self.members[self.layout.types(self.anatomy.index(None))[0]].strategy
-        return self.anatomy.start(first.traits if isinstance(first, Fixed) else None) | self.study.start
+        first = self.members[self.layout.types(self.spec.index(None))[0]].strategy
+        return self.spec.start(first.traits if isinstance(first, Fixed) else None) | self.study.start
 
     def rows(self, z: Array, time: float = 0.0, layout: Layout | None = None) -> Array:
         """A row for each state in `z`, as if it had always held. A step has yet to fill them in."""
@@ -217,7 +217,7 @@ class Community:
         rows[:, 0] = time
         for first in range(1, layout.inputs, layout.size):
             rows[:, first : first + layout.size] = states
-        if self.anatomy.noise:
+        if self.spec.noise:
             rows[:, layout.noise] = self.study.noise(0, 1)
         return rows
 
@@ -241,7 +241,7 @@ class Community:
         return totals.observe(self.layout, rows, logarithm, each_stage)
 
     def cues(self, rows: Array) -> dict[str, Array]:
-        return {name: rows[:, self.layout.cues + j] for j, name in enumerate(self.anatomy.cues)}
+        return {name: rows[:, self.layout.cues + j] for j, name in enumerate(self.spec.cues)}
 
     def actions(self, rows: Array, k: int) -> Array:
         """One type's actions, a column for each."""
@@ -267,39 +267,39 @@ class Community:
         if found is None:
             return Halt(f"A state changes too fast to be followed {self.describe(row)}.", escaped=True)
         escaped = isinstance(found.error, Fault) and found.error.escapes
-        return Halt(explain(found, self.describe(row), self.anatomy), escaped, not escaped)
+        return Halt(explain(found, self.describe(row), self.spec), escaped, not escaped)
 
-    def rare(self, species: int, pack: Pack, blocks: bool = False, room: int = 0) -> Mutants:
+    def rare(self, species: int, pack: Pack, blocks: bool = False, room: int = 0) -> BoundMutants:
         """Mutants of one form, ready to grow in this community's rows."""
         program, key = self.study.program, (self.study.program, self.layout, species, blocks, room)
         if key not in pack.bound:
-            mutants = Mutants(program, self.layout, species, pack, room)
+            mutants = BoundMutants(program, self.layout, species, pack, room)
             if (species, pack.form) not in program.tried:
                 self._try_mutant(mutants)
                 program.tried.add((species, pack.form))
             mutants.bind(blocks)
             pack.bound[key] = mutants
-        bound: Mutants = pack.bound[key]
+        bound: BoundMutants = pack.bound[key]
         return bound
 
-    def _try_mutant(self, mutants: Mutants) -> None:
+    def _try_mutant(self, mutants: BoundMutants) -> None:
         for row in filter(self.residents.fill, self._start_rows()):
             if mutants.by_stage:
                 mutants.learn(row)
             found = mutants.examine(0, row, repeat=True)
             if found and found.structural:
-                raise ModelError(explain(found, self.describe(row), self.anatomy)) from found.error
+                raise ModelError(explain(found, self.describe(row), self.spec)) from found.error
 
     def newcomer(self, species: int, row: Array) -> Array:
         """A new lineage's own state in `row`: spread evenly over the stages, and carrying the mean."""
-        kind = self.anatomy.species[species]
+        kind = self.spec.species[species]
         shares = [1 / kind.size] * kind.size if kind.structured else []
-        carried = [self.observe(row[None], name not in self.anatomy.signed)[name][0] for name in kind.carries]
+        carried = [self.observe(row[None], name not in self.spec.signed)[name][0] for name in kind.carries]
         return np.maximum([0.0, *shares, *carried], ABSENT)
 
     def blame_mutant(self, species: int, mutant: Strategy, row: Array) -> str:
         """Why a mutant's growth could not be found in `row`."""
-        found = Mutants(self.study.program, self.layout, species, Pack([mutant])).examine(0, row)
+        found = BoundMutants(self.study.program, self.layout, species, Pack([mutant])).examine(0, row)
         if found is None:
             return f"The growth or own state of `{mutant.label}` is not a number {self.describe(row)}."
-        return explain(found, self.describe(row), self.anatomy)
+        return explain(found, self.describe(row), self.spec)

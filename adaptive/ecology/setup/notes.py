@@ -4,10 +4,10 @@ import threading
 from collections.abc import Iterable
 
 
-def first_of_each(notes: Iterable[str]) -> list[str]:
+def first_of_each(sorted_notes: Iterable[str]) -> list[str]:
     """One note of each kind, which its first sentence names."""
     kinds: dict[str, str] = {}
-    for note in notes:
+    for note in sorted_notes:
         kinds.setdefault(note.partition(". ")[0], note)
     return list(kinds.values())
 
@@ -19,7 +19,7 @@ Remarks = dict[str, tuple[float, str]]
 _current = threading.local()
 
 
-class collected:
+class collect_notes:
     """Gathers the remarks that this thread makes within a `with` block."""
 
     def __enter__(self) -> Remarks:
@@ -31,7 +31,7 @@ class collected:
         _current.remarks = self._outer
 
 
-def remark(topic: str, note: str, seriousness: float = 0.0) -> None:
+def add_note(topic: str, note: str, seriousness: float = 0.0) -> None:
     remarks = getattr(_current, "remarks", None)
     if remarks is not None:
         remarks[topic] = max(remarks.get(topic, (seriousness, note)), (seriousness, note))
@@ -39,8 +39,8 @@ def remark(topic: str, note: str, seriousness: float = 0.0) -> None:
 
 def pass_on(remarks: Remarks) -> None:
     for topic, (seriousness, note) in remarks.items():
-        remark(topic, note, seriousness)
+        add_note(topic, note, seriousness)
 
 
-def notes(remarks: Remarks) -> list[str]:
+def sorted_notes(remarks: Remarks) -> list[str]:
     return [remarks[topic][1] for topic in sorted(remarks)]

@@ -19,8 +19,8 @@ from adaptive.core.labels import about, checked_labels
 from adaptive.core.lazy import lazy
 from adaptive.core.limits import counted, require_memory
 from adaptive.core.model.base import Model, parameters
-from adaptive.core.model.declarations import Kind
-from adaptive.core.model.spec import Anatomy
+from adaptive.core.model.declarations import SpeciesSpec
+from adaptive.core.model.spec import ModelSpec
 from adaptive.core.scenario import NONE, Scenario, ScenarioLike, as_scenario, several
 from adaptive.core.settings import Options, Settings
 from adaptive.core.strategy import Fixed, Strategy, StrategyLike
@@ -50,8 +50,8 @@ class Study:
             if name not in Options.__annotations__:
                 raise unknown("option", name, Options.__annotations__)
         self.scenario = scenario = dataclasses.replace(as_scenario(given))  # Read the model afresh.
-        anatomy = self.anatomy
-        self.species = anatomy.index(options.get("species"))
+        spec = self.spec
+        self.species = spec.index(options.get("species"))
         numerical = [field.name for field in dataclasses.fields(Settings)]
         for name in scenario.settings:
             if name not in numerical:
@@ -59,20 +59,18 @@ class Study:
         chosen: dict[str, Any] = {
             name: value for name, value in options.items() if name in numerical and value is not None
         }
-        defaults: dict[str, Any] = {"starts": COSTLY_STARTS} if anatomy.continuous or anatomy.array_like else {}
+        defaults: dict[str, Any] = {"starts": COSTLY_STARTS} if spec.continuous or spec.array_like else {}
         self.settings = Settings(**(defaults | dict(scenario.settings) | chosen))
         self.default_starts = "starts" not in {*scenario.settings, *chosen}
-        self.start = anatomy.state_values({**scenario.start, **(options.get("start") or {})}, "start")
+        self.start = spec.state_values({**scenario.start, **(options.get("start") or {})}, "start")
         self.communal = communal
-        self.chosen: dict[int, Any] = {
-            anatomy.index(name): rule for name, rule in (options.get("others") or {}).items()
-        }
+        self.chosen: dict[int, Any] = {spec.index(name): rule for name, rule in (options.get("others") or {}).items()}
         if (resident := options.get("resident")) is not None:
             if self.species in self.chosen:
-                raise InputError(f"The resident of {self.kind.name} is given twice: as itself and as another.")
+                raise InputError(f"The resident of {self.species_spec.name} is given twice: as itself and as another.")
             self.chosen[self.species] = resident
         if self.chosen:
-            anatomy.require_actions("a `resident`")
+            spec.require_actions("a `resident`")
         self.absent: set[int] = set()
         """The species whose resident is `none`. Each has a stand-in, at density 0."""
         self._populate()
@@ -80,22 +78,22 @@ class Study:
         self.compiler, self.schedule, self.stream = Compiler(), Schedule(), 0
         self.checked = False
         """Whether the model, with these parameters, has been looked at for the usual mistakes."""
-        states = len(anatomy.summaries(each_stage=False))
-        numbers = 2 * (1 + 3 * states + sum(len(kind.actions) for kind in anatomy.species))
-        numbers *= 16 * (1 + len(anatomy.delays)) if anatomy.continuous else 1
+        states = len(spec.summaries(each_stage=False))
+        numbers = 2 * (1 + 3 * states + sum(len(kind.actions) for kind in spec.species))
+        numbers *= 16 * (1 + len(spec.delays)) if spec.continuous else 1
         require_memory(8.0 * numbers * self.settings.steps, "An orbit of this length", "Lower `steps`.")
 
     def _populate(self) -> None:
-        groups = [self._given(s) if kind.actions else [Fixed()] for s, kind in enumerate(self.anatomy.species)]
+        groups = [self._given(s) if kind.actions else [Fixed()] for s, kind in enumerate(self.spec.species)]
         self.residents = [group[0] for group in groups]
         self.companions = [group[1:] for group in groups]
 
     def _empty_the_start(self) -> None:
-        if self.absent and self.anatomy.game:
-            raise InputError(f"{self.anatomy.label} is a game, which has no empty habitat. Give a resident.")
-        for name in (name for s in sorted(self.absent) for name in self.anatomy.species[s].stages):
+        if self.absent and self.spec.game:
+            raise InputError(f"{self.spec.label} is a game, which has no empty habitat. Give a resident.")
+        for name in (name for s in sorted(self.absent) for name in self.spec.species[s].stages):
             if np.any(self.start.get(name, 0.0)) and name not in self.scenario.start:
-                notes.remark("empty start", f"The `start` of {name} has no effect, as its resident is `{NONE}`.")
+                notes.add_note("empty start", f"The `start` of {name} has no effect, as its resident is `{NONE}`.")
             self.start[name] = 0.0
 
     @property
@@ -104,7 +102,7 @@ class Study:
         return self.species in self.absent
 
     def _given(self, species: int) -> list[Strategy]:
-        kind = self.anatomy.species[species]
+        kind = self.spec.species[species]
         given = self.scenario._defaults(kind.name) or [middle(kind)]
         if species in self.chosen:
             given = several(self.chosen[species])
@@ -119,7 +117,7 @@ class Study:
         rules = [self.fit(rule, species) for rule in given]
         if not self.communal:
             note = f"This analysis takes one `resident` of a species. Only the last, {rules[-1].label}, is used."
-            notes.remark(f"residents of {species}", note)
+            notes.add_note(f"residents of {species}", note)
             return rules[-1:]
         distinct: dict[Any, Strategy] = {}
         for one, rule in zip(given, rules, strict=True):
@@ -127,7 +125,7 @@ class Study:
                 frozenset(rule.traits.items()) if isinstance(rule, Fixed) else one if isinstance(one, str) else id(one)
             )
             if key in distinct:
-                notes.remark(f"twice {rule.label}", f"The resident {rule.label} is given twice, and is one type.")
+                notes.add_note(f"twice {rule.label}", f"The resident {rule.label} is given twice, and is one type.")
             distinct.setdefault(key, rule)
         return list(distinct.values())
 
@@ -141,12 +139,12 @@ class Study:
         return any(self.companions)
 
     @property
-    def anatomy(self) -> Anatomy:
-        return self.scenario._anatomy
+    def spec(self) -> ModelSpec:
+        return self.scenario._spec
 
     @property
-    def kind(self) -> Kind:
-        return self.anatomy.species[self.species]
+    def species_spec(self) -> SpeciesSpec:
+        return self.spec.species[self.species]
 
     @property
     def resident(self) -> Strategy:
@@ -154,7 +152,7 @@ class Study:
 
     @lazy
     def program(self) -> Program:
-        return Program(self.anatomy, self.compiler)
+        return Program(self.spec, self.compiler)
 
     @lazy
     def starts_met(self) -> dict[Any, Any]:
@@ -178,7 +176,7 @@ class Study:
 
     def fit(self, given: StrategyLike, species: int | None = None) -> Strategy:
         """A strategy for a species; by default, the one studied."""
-        name = self.anatomy.species[self.species if species is None else species].name
+        name = self.spec.species[self.species if species is None else species].name
         return self.scenario.strategy(given, name)
 
     def varied(self, changes: Mapping[str, float]) -> "Study":
@@ -192,7 +190,7 @@ class Study:
         twin._populate()
         twin.schedule, twin.checked = Schedule(), False
         traits = {name: value for name, value in changes.items() if name not in own}
-        if not self.anatomy.evolves:
+        if not self.spec.evolves:
             return twin
         twin.residents[self.species] = twin.fit(twin.resident.with_traits(**traits))
         twin.companions[self.species] = [twin.fit(one.with_traits(**traits)) for one in twin.companions[self.species]]
@@ -224,11 +222,11 @@ class Study:
 
     def noise(self, first: int, count: int) -> Array:
         """The noise of `count` steps or seasons, a column for each kind. It depends only on the seed."""
-        if not self.anatomy.noise:
+        if not self.spec.noise:
             return np.zeros((0, 0))
         drawn = self._stream(first, count)
-        if self.anatomy.resampled and not self.anatomy.continuous:  # A year lasts for all of a map's season.
-            seasons = np.arange(first, first + count) // int(self.anatomy.season or 1)
+        if self.spec.resampled and not self.spec.continuous:  # A year lasts for all of a map's season.
+            seasons = np.arange(first, first + count) // int(self.spec.season or 1)
             drawn[:, -1] = self._stream(int(seasons[0]), int(seasons[-1] - seasons[0]) + 1)[seasons - seasons[0], -1]
         return drawn
 
@@ -241,35 +239,35 @@ class Study:
     def _draws(self) -> Callable[[int], Array]:
         @functools.lru_cache(maxsize=32)
         def block(number: int) -> Array:
-            drawn = self.anatomy.draw((self.settings.seed, self.stream, number), NOISE_BLOCK)
-            return np.column_stack([drawn[name] for name in self.anatomy.noise])
+            drawn = self.spec.draw((self.settings.seed, self.stream, number), NOISE_BLOCK)
+            return np.column_stack([drawn[name] for name in self.spec.noise])
 
         return block
 
     def inputs(self, **more: Any) -> dict[str, Any]:
         """What a result is computed from, as plain data."""
-        kinds, scenario = self.anatomy.species, self.scenario
+        kinds, scenario = self.spec.species, self.scenario
         groups = {kind.name: self.types(s) for s, kind in enumerate(kinds) if kind.actions}
         types = {name: [rule.label for rule in group] for name, group in groups.items()}
         types |= {kinds[s].name: [NONE] for s in self.absent}
         rules = [*itertools.chain(*groups.values()), *scenario.strategies.values(), *scenario.mutants]
-        labels, unused = checked_labels(self.anatomy, rules, [*scenario.traits, *scenario.ranges])
+        labels, unused = checked_labels(self.spec, rules, [*scenario.traits, *scenario.ranges])
         for note in unused:
-            notes.remark(note, note)
+            notes.add_note(note, note)
         return {
             "scenario": self.scenario.name,
-            "model": self.anatomy.label,
-            "continuous": self.anatomy.continuous,
+            "model": self.spec.label,
+            "continuous": self.spec.continuous,
             "parameters": {name: _data(value) for name, value in parameters(self.scenario.model).items()},
-            "species": self.kind.name,
+            "species": self.species_spec.name,
             "residents": {name: " + ".join(own) for name, own in types.items()},
             **({"types": types} if self.polymorphic else {}),
             **({"empty": True} if self.empty else {}),
-            **({"record": self.anatomy.forcing.record._describe()} if self.anatomy.forcing else {}),
+            **({"record": self.spec.forcing.record._describe()} if self.spec.forcing else {}),
             "start": self.start,
             **self.settings.decisive(),
             **more,
-            "about": about(self.anatomy, scenario.description),
+            "about": about(self.spec, scenario.description),
             "labels": labels,
         }
 
@@ -307,13 +305,13 @@ class Study:
 def _task(work: Callable[..., Any], study: Study, shared: tuple[Any, ...], marked: tuple[bool, Any]) -> list[Any]:
     """A task's result, and its remarks."""
     audited, task = marked
-    with notes.collected() as made, algebra_threads(study.anatomy):
+    with notes.collect_notes() as made, algebra_threads(study.spec):
         result = study.schedule.run(lambda: work(study, *shared, task), audited)
     raise_pending()
     return [result, made]
 
 
-def middle(kind: Kind) -> Fixed:
+def middle(kind: SpeciesSpec) -> Fixed:
     """Every action in the middle of its range."""
     return Fixed(**{name: sum(ends) / 2 for name, ends in zip(kind.actions, kind.bounds, strict=True)})
 

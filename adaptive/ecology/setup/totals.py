@@ -17,11 +17,11 @@ def log_sum(logs: Array, axis: int = 1) -> Array:
 
 
 def observe(layout: Layout, rows: Array, logarithm: bool, each_stage: bool) -> dict[str, Array]:
-    anatomy, z, found = layout.view.anatomy, rows[:, 1 : 1 + layout.size], {}
-    if len(anatomy.states) == layout.size == len(layout.places) and len(rows) > 1:  # An orbit of plain densities.
-        return {name: z[:, i] if logarithm else np.exp(z[:, i]) for i, name in enumerate(anatomy.states)}
+    spec, z, found = layout.view.spec, rows[:, 1 : 1 + layout.size], {}
+    if len(spec.states) == layout.size == len(layout.places) and len(rows) > 1:  # An orbit of plain densities.
+        return {name: z[:, i] if logarithm else np.exp(z[:, i]) for i, name in enumerate(spec.states)}
     with np.errstate(all="ignore"):
-        for name, parts in anatomy.summaries(each_stage).items():
+        for name, parts in spec.summaries(each_stage).items():
             where = layout.where[name] if parts == (name,) else np.hstack([layout.where[part] for part in parts])
             if where.size == 1 and layout.logged[where[0, 0]]:
                 found[name] = z[:, where[0, 0]] if logarithm else np.exp(z[:, where[0, 0]])
@@ -39,22 +39,22 @@ def observe(layout: Layout, rows: Array, logarithm: bool, each_stage: bool) -> d
 
 def _shares(layout: Layout, z: Array, carried: str) -> Array:
     """The share of each type in the species that carries a state."""
-    kind = next(kind for kind in layout.view.anatomy.species if carried in kind.carries)
+    kind = next(kind for kind in layout.view.spec.species if carried in kind.carries)
     sizes = log_sum(z[:, np.hstack([layout.where[name] for name in kind.stages])], axis=2)
     return np.asarray(np.exp(sizes - log_sum(sizes)[:, None]))
 
 
 def distributions(layout: Layout, rows: Array) -> Iterator[tuple[str, Classes, Array]]:
     """Each mesh, and each species with many named stages: its classes, and their values in each row."""
-    anatomy, z = layout.view.anatomy, rows[:, 1 : 1 + layout.size]
+    spec, z = layout.view.spec, rows[:, 1 : 1 + layout.size]
 
     def values(where: Array) -> Array:
         with np.errstate(over="ignore"):
             return np.asarray((np.exp(z[:, where]) if layout.logged[where[0, 0]] else z[:, where]).sum(axis=1))
 
-    for name, mesh in anatomy.meshes.items():
+    for name, mesh in spec.meshes.items():
         yield name, Classes(mesh.axis, mesh.points.copy()), values(layout.where[name])
-    for kind in anatomy.species:
-        if names := anatomy.hidden_stages(kind):
+    for kind in spec.species:
+        if names := spec.hidden_stages(kind):
             classes = Classes("stage", np.arange(len(names), dtype=float), list(names))
-            yield anatomy.total_name(kind), classes, values(np.hstack([layout.where[name] for name in names]))
+            yield spec.total_name(kind), classes, values(np.hstack([layout.where[name] for name in names]))

@@ -22,7 +22,7 @@ from adaptive.ecology.setup.study import Study
 from adaptive.evolution.dynamics.process import SAME_TYPE, community_of, written
 from adaptive.evolution.gradients.best_invader import Search, best_invader
 from adaptive.evolution.gradients.jacobian import Jacobian, among, jacobian
-from adaptive.evolution.gradients.trait_point import Site
+from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.invasion.traits import Trait
 
 _NUDGE = 1e-5
@@ -51,7 +51,7 @@ class Irregular(Lost):
 
 
 @dataclass(eq=False)
-class Plan:
+class ContinuationPlan:
     """A parameter's way from one end to the other, as a share `u` of it. `spacing` is the longest step.
 
     `fixed` has the value of any second parameter, and `founders` are the types that evolution starts from.
@@ -76,7 +76,7 @@ class Plan:
 
 
 @dataclass(eq=False)
-class Path(Plan):
+class Path(ContinuationPlan):
     """A plan, with the study that it is carried out in."""
 
     study: Study
@@ -97,25 +97,25 @@ class Path(Plan):
     def settled(self, u: float, types: Sequence[Sequence[Any]], start: State | None) -> Settled:
         return settle(community_of(self.study_at(u), types), start)
 
-    def site(self, found: Settled) -> Site:
+    def site(self, found: Settled) -> TraitPoint:
         """A species that has died out has no traits to follow."""
         living = {found.community.members[k].species for k in present(found)}
-        return Site(found, [trait for trait in self.traits if trait.species in living] or self.traits)
+        return TraitPoint(found, [trait for trait in self.traits if trait.species in living] or self.traits)
 
 
 def present(found: Settled) -> list[int]:
     return [k for k in range(len(found.community.members)) if found.community.present(found.end.z, k)]
 
 
-def is_followable(site: Site) -> bool:
+def is_followable(site: TraitPoint) -> bool:
     """Whether gradients here are exact and smooth enough for Newton's method."""
-    return site.alive and site.found.sample.repeats and not any(site.corners)
+    return site.alive and site.attractor.sample.repeats and not any(site.corners)
 
 
 class Node:
     """A community at one value of the parameter. The slots that are `held` stay at their bounds."""
 
-    def __init__(self, path: Path, u: float, site: Site, held: Array) -> None:
+    def __init__(self, path: Path, u: float, site: TraitPoint, held: Array) -> None:
         self.path, self.u, self.site, self.held, self.free = path, float(u), site, held, ~held
         self.traits = [trait for _, trait in site.slots]
         shares = [
@@ -128,7 +128,7 @@ class Node:
 
     @lazy
     def types(self) -> list[list[Any]]:
-        return written(self.site.found.community, self.path.traits)
+        return written(self.site.attractor.community, self.path.traits)
 
     def visit(self, y: Array) -> "Node":
         """The same types at other coordinates."""
@@ -138,12 +138,12 @@ class Node:
         for i, share in zip(np.flatnonzero(self.free), y, strict=False):
             k, trait = self.site.slots[i]
             types[k][2][trait.name] = trait.high if share == 1 else float(trait.shifted(trait.low, share))
-        found = self.path.settled(float(y[-1]), types, self.site.found.end)
+        found = self.path.settled(float(y[-1]), types, self.site.attractor.end)
         if found.kind in IRREGULAR:
             raise Irregular
-        if not found.alive or present(found) != present(self.site.found):
+        if not found.alive or present(found) != present(self.site.attractor):
             raise Lost
-        site = Site(found, self.site.traits)
+        site = TraitPoint(found, self.site.traits)
         try:
             if not is_followable(site):
                 raise Lost
@@ -193,7 +193,7 @@ class Node:
         direction = _solve(self.matrix, heading, self.axis(-1))
         return np.asarray(direction / np.linalg.norm(direction))
 
-    def doubt(self, normal: Array) -> Array:
+    def error_bound(self, normal: Array) -> Array:
         """How far off the true branch each coordinate may be, within the plane across `normal`."""
         left = abs(self.residual) + self.site.gradient.margin[self.free]
         return np.asarray(abs(_solve(self.matrix, normal, np.eye(len(self.y))))[:, :-1] @ left)
@@ -290,7 +290,7 @@ def locate(first: Node, last: Node, test: Test) -> tuple[Node, float]:
 
 def _off_branch(node: Node, normal: Array) -> float:
     try:
-        return float(node.doubt(normal).max())
+        return float(node.error_bound(normal).max())
     except Lost:
         return _LOCATED
 

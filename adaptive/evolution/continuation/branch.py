@@ -14,8 +14,8 @@ from adaptive.ecology.attractors.starts import initial_state
 from adaptive.ecology.setup.community import State
 from adaptive.evolution.continuation import arclength
 from adaptive.evolution.continuation.arclength import Irregular, Lost, Node, Path, Test, correct, locate, present
-from adaptive.evolution.gradients.best_invader import NEGLIGIBLE, Invader, peak_near
-from adaptive.evolution.gradients.trait_point import Site
+from adaptive.evolution.gradients.best_invader import NEGLIGIBLE, BestMutant, peak_near
+from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.results.text.phrases import trait_text
 
 SHORTEST = 2e-5
@@ -46,15 +46,15 @@ class Change(NamedTuple):
     node: Node
     error: float
     slot: int = -1
-    invader: Invader | None = None
+    invader: BestMutant | None = None
 
 
-def type_rows(site: Site, errors: Array) -> list[dict[str, Any]]:
+def type_rows(site: TraitPoint, errors: Array) -> list[dict[str, Any]]:
     """The types that evolve, as results hold them."""
-    community = site.found.community
+    community = site.attractor.community
     return [
         {
-            "species": community.anatomy.species[community.members[k].species].name,
+            "species": community.spec.species[community.members[k].species].name,
             "traits": {site.slots[i].trait.name: float(site.x[i]) for i in site.own(k)},
             "errors": {site.slots[i].trait.name: float(errors[i]) for i in site.own(k)},
             "density": site.density(k),
@@ -63,14 +63,14 @@ def type_rows(site: Site, errors: Array) -> list[dict[str, Any]]:
     ]
 
 
-def described(site: Site, k: int, values: Array | None = None) -> str:
+def described(site: TraitPoint, k: int, values: Array | None = None) -> str:
     traits, x = [site.slots[i].trait for i in site.own(k)], site.x[site.own(k)] if values is None else values
     return ",".join(f"{t.label}={trait_text(value, (t.low, t.high), 4)}" for t, value in zip(traits, x, strict=True))
 
 
-def reseeded(site: Site) -> State | None:
+def reseeded(site: TraitPoint) -> State | None:
     """The state with each species that has died out put back, rare; None if there is none."""
-    found, community = site.found, site.found.community
+    found, community = site.attractor, site.attractor.community
     living, z = {community.members[k].species for k in present(found)}, found.end.z.copy()
     for place in (place for place in community.layout.places if place.species not in living):
         own, fresh = list(place.coordinates), initial_state(community).z
@@ -97,8 +97,8 @@ class Branch:
             site = path.site(path.settled(memory["u"], memory["types"], State(*memory["state"])))
             self.node = Node(path, memory["u"], site, np.array(memory["held"], bool))
 
-    def remember(self, u: float, site: Site, types: list[list[Any]]) -> None:
-        self.memory |= {"u": float(u), "types": types, "state": [site.found.end.z, site.found.end.past]}
+    def remember(self, u: float, site: TraitPoint, types: list[list[Any]]) -> None:
+        self.memory |= {"u": float(u), "types": types, "state": [site.attractor.end.z, site.attractor.end.past]}
 
     def enter(self, node: Node, heading: Array | None = None) -> None:
         """Go on from a node whose types, or whose free traits, are new."""
@@ -122,7 +122,7 @@ class Branch:
     def rows_of(self, node: Node) -> list[dict[str, Any]]:
         errors = np.zeros(len(node.held))
         try:
-            errors[node.free] = node.doubt(node.tangent(np.ones(len(node.y))))[:-1] * node.stretch[node.free]
+            errors[node.free] = node.error_bound(node.tangent(np.ones(len(node.y))))[:-1] * node.stretch[node.free]
         except Lost:
             errors[node.free] = math.nan
         return type_rows(node.site, errors)
@@ -130,14 +130,14 @@ class Branch:
     def mark(self, node: Node, stability: str | None = None, types: list[dict[str, Any]] | None = None) -> None:
         self.point(node.u, stability or node.stability, node.site, types or self.rows_of(node))
 
-    def point(self, u: float, stability: str, site: Site | None, types: list[dict[str, Any]]) -> None:
+    def point(self, u: float, stability: str, site: TraitPoint | None, types: list[dict[str, Any]]) -> None:
         self.memory["stability"], absent = stability, []
         if site and types:
-            community = site.found.community
-            living = {community.members[k].species for k in present(site.found)}
-            absent = [kind.name for s, kind in enumerate(community.anatomy.species) if s not in living]
+            community = site.attractor.community
+            living = {community.members[k].species for k in present(site.attractor)}
+            absent = [kind.name for s, kind in enumerate(community.spec.species) if s not in living]
         row = {"u": u, "branch": self.memory["branch"], "stability": stability, "types": types, "absent": absent}
-        self.points.append(row | {"attractor": site.found.name if site else ""})
+        self.points.append(row | {"attractor": site.attractor.name if site else ""})
 
     def event(
         self,
@@ -217,7 +217,7 @@ class Branch:
         if (abs(after - before).max(axis=1) > _SAME_ATTRACTOR * sizes).any():
             return False
         start = reseeded(last.site)
-        return start is None or present(settle(last.site.found.community, start)) == present(last.site.found)
+        return start is None or present(settle(last.site.attractor.community, start)) == present(last.site.attractor)
 
     def _fading(self) -> tuple[int, float]:
         """The type whose density is heading for 0 soonest, and how far along the branch that is."""
@@ -243,14 +243,14 @@ class Branch:
         if j >= 0 and (abs(site.x[site.own(j)] - site.x[site.own(k)]) < MEETING * site.breadth[site.own(j)]).all():
             return self.merges(j, k)
         k, ahead = self._fading()
-        has_kin = k in site.types and len(site.found.community.layout.types(self.node.types[k][0])) > 1
+        has_kin = k in site.types and len(site.attractor.community.layout.types(self.node.types[k][0])) > 1
         if ahead < (_FADED if has_kin else SHORTEST):
             return self.fades(k, ahead * tangent[-1], has_kin)
         return False
 
     def _crossings(
-        self, last: Node, heading: Array, hint: Invader | None
-    ) -> Iterator[tuple[str, Test, int, Invader | None]]:
+        self, last: Node, heading: Array, hint: BestMutant | None
+    ) -> Iterator[tuple[str, Test, int, BestMutant | None]]:
         for i in np.flatnonzero(last.held).tolist():
             value, margin = arclength.release_test(i)(last)
             if value > margin:
@@ -312,7 +312,7 @@ class Branch:
     def _land(self, i: int, tangent: Array) -> None:
         node = self.node
         at = int(node.free[:i].sum())
-        error = float(node.doubt(node.axis(at))[-1]) if tangent[at] else math.nan
+        error = float(node.error_bound(node.axis(at))[-1]) if tangent[at] else math.nan
         self.report(
             Change("boundary", node, error, i), f"{node.traits[i].label} reaches its bound at {node.site.x[i]:g}"
         )
@@ -353,7 +353,7 @@ class Branch:
             self.memory["mode"] = "done"
 
 
-def openings(node: Node, hint: Invader | None) -> Iterator[tuple[str, Test, int, Invader | None]]:
+def openings(node: Node, hint: BestMutant | None) -> Iterator[tuple[str, Test, int, BestMutant | None]]:
     """The ways in which mutants can invade a node, each with its test. `hint` is an invader that was found close by."""
     if node.disruptive:
         yield "branching", arclength.curvature_test, -1, None

@@ -19,7 +19,7 @@ from adaptive.evolution.continuation.branch import MEETING, Branch, Change, desc
 from adaptive.evolution.continuation.restart import AT_REST, rerun, root_near
 from adaptive.evolution.dynamics.assembly import with_invader
 from adaptive.evolution.dynamics.process import written
-from adaptive.evolution.gradients.trait_point import Site
+from adaptive.evolution.gradients.trait_point import TraitPoint
 
 _JUST_PAST, _WELL_PAST = 0.002, 0.008
 """Shares of the parameter's range: how far past an event a new branch is taken up, and evolution is run."""
@@ -66,13 +66,13 @@ class EndState(Branch):
         self.memory["branch"] += 1
 
     def _has_room(self, node: Node, k: int) -> bool:
-        return len(node.site.found.community.layout.types(node.types[k][0])) < self.path.most_types
+        return len(node.site.attractor.community.layout.types(node.types[k][0])) < self.path.most_types
 
     def _regrouped(self, node: Node, descendants: list[Descendant], u: float) -> Node:
         """Other types in place of a node's."""
-        community, start = regroup(node.site.found.community, node.site.found.end, descendants)
+        community, start = regroup(node.site.attractor.community, node.site.attractor.end, descendants)
         found = self.path.settled(min(u, 1.0), written(community, self.path.traits), start)
-        site = Site(found, node.site.traits)
+        site = TraitPoint(found, node.site.traits)
         with contextlib.suppress(ModelError):
             if is_followable(site):
                 return Node(self.path, min(u, 1.0), site, site.pinned())
@@ -115,7 +115,7 @@ class EndState(Branch):
         """Two types a little apart, at the value of the parameter at which they are at rest so."""
         site, direction = node.site, node.bends[k][2]
         move = MEETING * site.breadth * direction
-        descendants = [Descendant(j, member.strategy) for j, member in enumerate(site.found.community.members)]
+        descendants = [Descendant(j, member.strategy) for j, member in enumerate(site.attractor.community.members)]
         sides = (np.clip(site.x + sign * move, site.low, site.high)[site.own(k)] for sign in (-1, 1))
         descendants[k : k + 1] = [Descendant(k, site.strategy(k, x), 0.5) for x in sides]
         start = self._regrouped(node, descendants, node.u)
@@ -140,7 +140,7 @@ class EndState(Branch):
     def _loses(self, k: int, into: int | None) -> bool:
         """Go on without the type at position `k`, which dies out or merges `into` another."""
         node, site = self.node, self.node.site
-        descendants = [Descendant(j, member.strategy) for j, member in enumerate(site.found.community.members)]
+        descendants = [Descendant(j, member.strategy) for j, member in enumerate(site.attractor.community.members)]
         if into is not None:
             densities = site.density(into), site.density(k)
             middle = np.average([site.x[site.own(into)], site.x[site.own(k)]], axis=0, weights=densities)
@@ -180,7 +180,7 @@ class EndState(Branch):
         node = self.node
         if has_kin:
             return self._loses(k, None)
-        name = node.site.found.community.anatomy.species[node.types[k][0]].name
+        name = node.site.attractor.community.spec.species[node.types[k][0]].name
         self.event("extinction", min(node.u + ahead, 1.0), abs(ahead), f"{name} dies out", self.rows_of(node))
         self._evolve(node.u + _WELL_PAST, announce=False)
         return True
@@ -249,12 +249,12 @@ class EndState(Branch):
         if announce:
             self._announce(old, u, happened, jumped)
 
-    def _on_grid(self, u: float, site: Site, outcome: str, errors: Array) -> None:
+    def _on_grid(self, u: float, site: TraitPoint, outcome: str, errors: Array) -> None:
         stability = {"crowded": "branching", "cycle": "oscillating"}.get(outcome, outcome)
         self.point(u, stability, site, type_rows(site, errors) if site.alive else [])
         self.memory |= {"u": u, "mode": "done" if u >= 1 else "grid", "state": None}
         if site.alive:
-            self.remember(u, site, written(site.found.community, self.path.traits))
+            self.remember(u, site, written(site.attractor.community, self.path.traits))
             bends = (site.disruption(k, ~site.pinned()) for k in site.types)
             if outcome not in AT_REST or all(value < -margin for value, margin, _ in bends):
                 self.memory["clear"] = u
@@ -280,7 +280,7 @@ class EndState(Branch):
             return
         self.event(kind, (since + u) / 2, (u - since) / 2, detail, self.points[-1]["types"])
 
-    def _leave_ancestor(self, u: float, site: Site) -> None:
+    def _leave_ancestor(self, u: float, site: TraitPoint) -> None:
         """Keep a singular point that evolution passed on its way to the first end state."""
         if (node := root_near(self.path, u, site)) and not any(_is_same(node, side) for side in self.sides):
             side = Branch(self.path, {"mode": "", "branch": 0, "forward": True, "stable": node.leading.real < 0})
@@ -301,14 +301,14 @@ def _invadable_types(node: Node) -> list[int]:
     return [node.search.best.type] if node.search.best else []
 
 
-def _counts(site: Site) -> list[int]:
+def _counts(site: TraitPoint) -> list[int]:
     """How many types of each species are present."""
-    community = site.found.community
-    living = [community.members[k].species for k in present(site.found)]
-    return [living.count(s) for s in range(len(community.anatomy.species))]
+    community = site.attractor.community
+    living = [community.members[k].species for k in present(site.attractor)]
+    return [living.count(s) for s in range(len(community.spec.species))]
 
 
-def _has_jumped(before: Site, after: Site) -> bool:
+def _has_jumped(before: TraitPoint, after: TraitPoint) -> bool:
     return (
         len(before.x) != len(after.x) or before.jumps_to(after) or abs((after.x - before.x) / before.span).max() > _FAR
     )

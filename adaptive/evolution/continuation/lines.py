@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptive.core.errors import ModelError
 from adaptive.ecology.setup.study import Study
-from adaptive.evolution.continuation.arclength import Plan
+from adaptive.evolution.continuation.arclength import ContinuationPlan
 from adaptive.evolution.continuation.branch import Branch
 from adaptive.evolution.continuation.end_state import EndState
 from adaptive.results.track import outcome_label, signature
@@ -25,7 +25,7 @@ _LEG = 8
 Line = dict[str, Any]
 
 
-def _leg(study: Study, plan: Plan, memory: dict[str, Any]) -> dict[str, Any]:
+def _leg(study: Study, plan: ContinuationPlan, memory: dict[str, Any]) -> dict[str, Any]:
     """Some steps of the end state. One that runs evolution is long, and so is the last."""
     branch = EndState(plan.path(study), memory)
     for _ in range(_LEG):
@@ -36,7 +36,7 @@ def _leg(study: Study, plan: Plan, memory: dict[str, Any]) -> dict[str, Any]:
     return {name: getattr(branch, name) for name in ("points", "events", "sides", "notes", "memory")}
 
 
-def _side(study: Study, plan: Plan, memory: dict[str, Any]) -> dict[str, Any]:
+def _side(study: Study, plan: ContinuationPlan, memory: dict[str, Any]) -> dict[str, Any]:
     branch = Branch(replace(plan, spacing=2 * plan.spacing).path(study), memory)
     try:
         branch.mark(branch.node, memory["stability"])
@@ -48,7 +48,7 @@ def _side(study: Study, plan: Plan, memory: dict[str, Any]) -> dict[str, Any]:
     return {"points": branch.points, "events": branch.events, "notes": []}
 
 
-def _legs(study: Study, plan: Plan) -> list[dict[str, Any]]:
+def _legs(study: Study, plan: ContinuationPlan) -> list[dict[str, Any]]:
     """The end state from one end to the other. Each leg starts from plain data, so a checkpoint changes nothing."""
     checkpoint, quiet = study.checkpoint("track", plan), study.using(checkpoint=None, progress=False)
     saved, legs = checkpoint.load(), list[dict[str, Any]]()
@@ -71,7 +71,7 @@ def _legs(study: Study, plan: Plan) -> list[dict[str, Any]]:
     return legs
 
 
-def track_line(study: Study, plan: Plan) -> Line:
+def track_line(study: Study, plan: ContinuationPlan) -> Line:
     """The points and events along the first parameter, of the end state and of the branches that it leaves."""
     legs, path = _legs(study, plan), plan.path(study)
     starts = [side for leg in legs for side in leg["sides"]]
@@ -99,7 +99,7 @@ def track_line(study: Study, plan: Plan) -> Line:
     return {"points": [{"gridded": False} | point for point in points], "events": events, "notes": notes}
 
 
-def _line_at(study: Study, plan: Plan, fixed: dict[str, float]) -> Line:
+def _line_at(study: Study, plan: ContinuationPlan, fixed: dict[str, float]) -> Line:
     try:
         line = track_line(study.using(jobs=1, progress=False, checkpoint=None), replace(plan, fixed=fixed))
     except ModelError as error:
@@ -124,7 +124,9 @@ def _line_at(study: Study, plan: Plan, fixed: dict[str, float]) -> Line:
     return line
 
 
-def track_lines(study: Study, plan: Plan, name: str, ends: tuple[float, float], log: bool, count: int) -> list[Line]:
+def track_lines(
+    study: Study, plan: ContinuationPlan, name: str, ends: tuple[float, float], log: bool, count: int
+) -> list[Line]:
     """Lines at even values of the second parameter, and more wherever two neighbours differ in their events."""
     across = replace(plan, name=name, ends=ends, log=log).path(study)
     found: dict[float, Line] = {}

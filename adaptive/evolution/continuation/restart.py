@@ -17,7 +17,7 @@ from adaptive.evolution.continuation.arclength import Lost, Node, Path, is_follo
 from adaptive.evolution.continuation.branch import reseeded
 from adaptive.evolution.dynamics.assembly import Assembling
 from adaptive.evolution.gradients.jacobian import jacobian
-from adaptive.evolution.gradients.trait_point import Site
+from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.evolution.singular_points.classify import root_errors
 from adaptive.evolution.singular_points.newton import converge
 
@@ -35,15 +35,15 @@ class Rerun:
     happened: the events on the way that changed the types. ancestors: the sites at which types were added.
     """
 
-    site: Site
+    site: TraitPoint
     outcome: str = ""
     node: Node | None = None
     errors: Array = field(default_factory=lambda: np.zeros(0))
     happened: list[str] = field(default_factory=list)
-    ancestors: list[Site] = field(default_factory=list)
+    ancestors: list[TraitPoint] = field(default_factory=list)
 
 
-def root_near(path: Path, u: float, site: Site) -> Node | None:
+def root_near(path: Path, u: float, site: TraitPoint) -> Node | None:
     """The isolated singular point that Newton's method finds from a site."""
     with contextlib.suppress(Lost):
         if is_followable(site) and (end := converge(site, _TRIES, _REACH)) and is_followable(end):
@@ -70,7 +70,7 @@ def rerun(path: Path, u: float, types: Sequence[Sequence[Any]], start: State | N
         middle = _walk(
             Assembling(found.community.study, run.site.traits, path.most_types, False, math.inf, begin), path.moves, run
         )
-        found = without_lost(run.site.found)
+        found = without_lost(run.site.attractor)
     run.errors = np.full(len(run.site.x), math.nan)
     if middle is not None:
         node = root_near(path, u, run.site.moved(middle))

@@ -7,8 +7,8 @@ from adaptive.ecology.attractors.regroup import Descendant, lost_types, regroup
 from adaptive.ecology.attractors.settle import settle
 from adaptive.evolution.dynamics.canonical import Canonical, either_side
 from adaptive.evolution.dynamics.process import SAME_TYPE
-from adaptive.evolution.gradients.best_invader import Invader, best_invader
-from adaptive.evolution.gradients.trait_point import Site
+from adaptive.evolution.gradients.best_invader import BestMutant, best_invader
+from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.results.verdicts import INVADES
 
 _ARRIVAL = 1e-3
@@ -18,10 +18,10 @@ _SAME_PLACE = 0.02
 """Within a cycle, a branching this close to one that was tried, as a share of the scale, is the same one."""
 
 
-def with_invader(site: Site, invader: Invader, share: float = _ARRIVAL) -> tuple[int, list[Descendant]]:
+def with_invader(site: TraitPoint, invader: BestMutant, share: float = _ARRIVAL) -> tuple[int, list[Descendant]]:
     """The position of the resident that is most like an invader, and the types with the invader just after it."""
-    members = site.found.community.members
-    kin = site.found.community.layout.types(members[invader.type].species)
+    members = site.attractor.community.members
+    kin = site.attractor.community.layout.types(members[invader.type].species)
     k = min(kin, key=lambda k: float(abs((site.x[site.own(k)] - invader.traits) / site.span[site.own(k)]).max()))
     descendants = [Descendant(j, member.strategy) for j, member in enumerate(members)]
     descendants.insert(k + 1, Descendant(k, site.strategy(invader.type, invader.traits), share))
@@ -70,16 +70,16 @@ class Assembling(Canonical):
         self.memory[name] = [*self.memory[name], [self.memory["time"], site.x[order].tolist()]]
         return None
 
-    def _invaded(self, best: Invader) -> None:
+    def _invaded(self, best: BestMutant) -> None:
         site, mutant = self.site, self.describe_invader(best)
         if (period := self._since("assemblies", SAME_TYPE)) is not None:
             self.memory["period"] = period
             return self._end("cycle") if period else super()._invaded(best)
         k, descendants = with_invader(site, best)
-        community, origin = regroup(site.found.community, site.found.end, descendants)
+        community, origin = regroup(site.attractor.community, site.attractor.end, descendants)
         after = settle(community, origin)
         lost = lost_types(after)
-        if lost == [k + 1] and not site.jumps_to(Site(after, self.traits)):
+        if lost == [k + 1] and not site.jumps_to(TraitPoint(after, self.traits)):
             self.remark("expelled", f"The best invader, {mutant}, grows while rare but is then expelled.")
             return super()._invaded(best)
         if (
@@ -90,13 +90,13 @@ class Assembling(Canonical):
             return self._end("crowded")
         child = self.new_number()
         self.note("invasion", k, f"{mutant} invades, with exponent {best.exponent:.4g}", other=child)
-        self.accept(Site(after, self.traits), origin)
+        self.accept(TraitPoint(after, self.traits), origin)
         self.numbers = [*self.numbers[: k + 1], child, *self.numbers[k + 1 :]]
         self.memory["branchings"] = []
-        self.bury()
+        self.remove_extinct()
         return self._restart()
 
-    def _branch_in_passing(self, before: Site) -> None:
+    def _branch_in_passing(self, before: TraitPoint) -> None:
         after = self.site
         for k in (k for k in after.types if len(self.kin(k)) < self.most_types):
             value, margin, direction = after.disruption(k, ~after.pinned())
@@ -107,7 +107,7 @@ class Assembling(Canonical):
             if not (site.alive and _at_minimum(site, k, direction)):
                 continue
             origin = self.origin
-            self.accept(site, origin if site is after else before.found.end)
+            self.accept(site, origin if site is after else before.attractor.end)
             if self._since("tried", _SAME_PLACE) is None:
                 return self._branch(k, direction)
             self.remark("passing", "Types branch during the cycle, but one line of each pair is lost again.")
@@ -115,7 +115,7 @@ class Assembling(Canonical):
         return None
 
 
-def _at_minimum(site: Site, k: int, direction: Array) -> bool:
+def _at_minimum(site: TraitPoint, k: int, direction: Array) -> bool:
     """Whether mutants on both sides of a type invade."""
     sides = np.array(either_side(site, direction))[:, site.own(k)]
     return bool((site.mutants(k, sides).verdict == INVADES).all())

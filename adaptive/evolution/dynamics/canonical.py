@@ -9,10 +9,10 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.ecology.attractors.regroup import Descendant
 from adaptive.ecology.setup.study import Study
-from adaptive.evolution.dynamics.process import SAME_TYPE, Lineages, Start, distance
+from adaptive.evolution.dynamics.process import SAME_TYPE, EvolutionProcess, Start, distance
 from adaptive.evolution.dynamics.rosenbrock import implicit_step, is_stiff
 from adaptive.evolution.gradients.jacobian import among, jacobian
-from adaptive.evolution.gradients.trait_point import Site
+from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.evolution.singular_points.newton import converge, newton_step, stationary
 from adaptive.invasion.traits import Trait
 from adaptive.results.verdicts import FAILS
@@ -25,7 +25,7 @@ _FELT = 1e-4
 """The least change in fitness that a shortened move must make, for the ecology to settle in good time."""
 
 
-def either_side(site: Site, direction: Array) -> list[Array]:
+def either_side(site: TraitPoint, direction: Array) -> list[Array]:
     """The traits a little way against and along a direction, which is given in breadths.
 
     Near a bound the move is shorter, as long as it is still felt.
@@ -37,7 +37,7 @@ def either_side(site: Site, direction: Array) -> list[Array]:
     return [np.clip(site.x + sign * move, site.low, site.high) for sign in (-1, 1)]
 
 
-def escapes(site: Site, speeds: Array) -> list[Array]:
+def escapes(site: TraitPoint, speeds: Array) -> list[Array]:
     """The two ways off a repeller or a saddle, one that meets no bound first; none if the point doesn't repel."""
     free = ~site.pinned()
     slopes = jacobian(site, free).weighted(among(speeds, free))
@@ -69,7 +69,7 @@ _TRAPPED = 6
 """After so many shortest moves that each reverse selection, the community is taken to stay."""
 
 
-class Canonical(Lineages):
+class Canonical(EvolutionProcess):
     """Bogacki and Shampine's pair of orders 3 and 2, with Newton's method for the last approach to a point.
 
     Where the equation is stiff, it changes to implicit steps.
@@ -93,13 +93,13 @@ class Canonical(Lineages):
         self.memory |= {"dt": math.inf, "peaks": [], "switches": [], "crawls": 0, "since": 0, "pinned": []}
         self.memory |= {"stiff": False, "ceiling": math.inf}
 
-    def _weights(self, site: Site) -> Array:
+    def _weights(self, site: TraitPoint) -> Array:
         """The matrix that turns gradients into velocities."""
         if self.by_density:
             return np.asarray(site.speeds * [site.density(k) for k, _ in site.slots])
         return site.speeds
 
-    def _velocity(self, site: Site) -> Array:
+    def _velocity(self, site: TraitPoint) -> Array:
         """A trait that would leave its range stays at the end of it."""
         weights, outward = self._weights(site), (site.x >= site.high) * 1.0 - (site.x <= site.low)
         free, velocity = np.ones(len(site.x), bool), weights @ site.gradient.mean
@@ -150,7 +150,7 @@ class Canonical(Lineages):
         if (taken := implicit_step(site, self._velocity, rates, dt, _LONGEST_MOVE)) is None:
             return False
         self._note_peak(site, taken.end, taken.dt)
-        self.accept(taken.end, site.found.end)
+        self.accept(taken.end, site.attractor.end)
         self.memory |= {"time": self.memory["time"] + taken.dt, "dt": taken.next_dt, "stiff": True}
         self._merge()
         return True
@@ -160,9 +160,9 @@ class Canonical(Lineages):
         site, end = self.site, converge(self.site, 8, _LEAP)
         if end is None or site.jumps_to(end) or distance(site, end.x - site.x) > 2.5 * _LEAP:
             return False
-        self.accept(site.moved(end.x), site.found.end)
+        self.accept(site.moved(end.x), site.attractor.end)
         self.memory |= {"time": self.memory["time"] + dt, "arrived": True}
-        self.bury()
+        self.remove_extinct()
         return True
 
     def _advance(self) -> None:
@@ -173,14 +173,14 @@ class Canonical(Lineages):
             return None
         dt = min(self.memory["dt"], _LONGEST_MOVE / abs(first / site.span).max(), self.until - self.memory["time"])
         finest = np.array([trait.finest(x) for (_, trait), x in zip(site.slots, site.x, strict=True)])
-        shortest = max(_SHORTEST_MOVE / (100 if site.found.sample.repeats else 1), distance(site, finest) / 100)
+        shortest = max(_SHORTEST_MOVE / (100 if site.attractor.sample.repeats else 1), distance(site, finest) / 100)
         while (trial := self._try(first, dt)) is None or trial[1] > 1:
             if dt * speed <= shortest:
                 return self._cross(first, shortest / speed)
             dt *= max(0.8 * trial[1] ** (-1 / 3), 0.25) if trial else 0.35
         end, error = trial
         self._note_peak(site, end, dt)
-        self.accept(end, site.found.end)
+        self.accept(end, site.attractor.end)
         self.memory |= {"time": self.memory["time"] + dt, "dt": dt * min(0.8 * (error + 1e-9) ** (-1 / 3), 3.0)}
         # Sampling error allows steps so long that they would bounce about a root for ever, and pass for a cycle.
         bounced = _along(site, self._velocity(end), first) < 0 and (site.noisy or end.noisy)
@@ -189,7 +189,7 @@ class Canonical(Lineages):
         self.memory["crawls"] = self.memory["crawls"] if dt * speed < 10 * _SHORTEST_MOVE else 0
         return self._merge()
 
-    def _try(self, first: Array, dt: float) -> tuple[Site, float] | None:
+    def _try(self, first: Array, dt: float) -> tuple[TraitPoint, float] | None:
         """The site after `dt`, and the error over what is allowed; None if anything jumps on the way."""
         site, slopes = self.site, [first]
         for weights in ((1 / 2,), (0, 3 / 4), (2 / 9, 1 / 3, 4 / 9)):
@@ -201,28 +201,30 @@ class Canonical(Lineages):
                 return None
         error = dt * abs(np.dot((-5 / 72, 1 / 12, 1 / 9, -1 / 8), slopes))
         error[(trial.x <= site.low) | (trial.x >= site.high)] = 0
-        doubt = np.maximum(site.gradient.stderr, trial.gradient.stderr) + trial.gradient.floor
+        error_bound = np.maximum(site.gradient.stderr, trial.gradient.stderr) + trial.gradient.floor
         # Windows within chaos make the gradient rough, and a fine step would only follow the roughness.
         allowed = (50 if site.noisy or trial.noisy else 1) * _ERROR * np.maximum(site.scale, trial.scale)
-        allowed += dt * abs(self._weights(site)) @ doubt
+        allowed += dt * abs(self._weights(site)) @ error_bound
         return trial, float((error / allowed).max())
 
     def _cross(self, velocity: Array, dt: float) -> None:
         """Take one very short step over a discontinuity."""
         before = self.site
-        self.accept(before.moved(np.clip(before.x + dt * velocity, before.low, before.high)), before.found.end)
+        self.accept(before.moved(np.clip(before.x + dt * velocity, before.low, before.high)), before.attractor.end)
         self.memory |= {"time": self.memory["time"] + dt, "dt": 100 * dt}
-        if self.site.found.kind == "unresolved":  # Nothing settles right at a bifurcation: step well past it.
+        if self.site.attractor.kind == "unresolved":  # Nothing settles right at a bifurcation: step well past it.
             far = np.clip(
                 before.x + 100 * _SHORTEST_MOVE * velocity / distance(before, velocity), before.low, before.high
             )
-            self.accept(before.moved(far), before.found.end)
-        if self.bury():
+            self.accept(before.moved(far), before.attractor.end)
+        if self.remove_extinct():
             return self._restart()
         if before.jumps_to(self.site):
             where = "; ".join(self.describe(k) for k in self.site.types)
             self.note(
-                "switch", None, f"at {where} the attractor jumps from {before.found.name} to {self.site.found.name}"
+                "switch",
+                None,
+                f"at {where} the attractor jumps from {before.attractor.name} to {self.site.attractor.name}",
             )
             self._note_switch()
         if (along := _along(before, self._velocity(self.site), velocity)) >= 0 or self.outcome:
@@ -230,7 +232,7 @@ class Canonical(Lineages):
         if self._is_smooth(before, self.site):  # It only overshot a singular point, such as a saddle.
             between = before.moved(before.x + (self.site.x - before.x) / (1 - along))
             if between.alive:
-                self.accept(between, before.found.end)
+                self.accept(between, before.attractor.end)
                 self._arrive(0.0)
             return None
         self.memory["crawls"] += 1
@@ -239,7 +241,7 @@ class Canonical(Lineages):
             self._trapped(before)
         return None
 
-    def _is_smooth(self, before: Site, after: Site) -> bool:
+    def _is_smooth(self, before: TraitPoint, after: TraitPoint) -> bool:
         """Whether selection halfway between two close sites is halfway too, as it is not across a jump."""
         if before.noisy or after.noisy or before.jumps_to(after):
             return False
@@ -249,7 +251,7 @@ class Canonical(Lineages):
         a, b, c = (self._velocity(site) for site in (before, middle, after))
         return distance(before, b - (a + c) / 2) < distance(before, c - a) / 4
 
-    def _trapped(self, before: Site) -> None:
+    def _trapped(self, before: TraitPoint) -> None:
         """End where selection leads in from both sides: at a jump, or at a sharp peak of the mutants' fitness."""
         site = self.site
         reach, verdicts = 100 * (site.x - before.x), []
@@ -270,7 +272,7 @@ class Canonical(Lineages):
             self.outcome, self.memory["period"] = "cycle", self.memory["time"] - last
         self.memory["switches"] = [*switches[-8:], [self.memory["time"], site.x.tolist()]]
 
-    def _note_peak(self, before: Site, after: Site, dt: float) -> None:
+    def _note_peak(self, before: TraitPoint, after: TraitPoint, dt: float) -> None:
         """Watch the traits at each peak of any of them. A peak that recurs, after a real excursion, is a cycle."""
         a, b = self._velocity(before), self._velocity(after)
         for i in np.flatnonzero((a > 0) & (b <= 0)).tolist():
@@ -299,7 +301,7 @@ class Canonical(Lineages):
                 descendants = self.kept()
                 descendants[j] = descendants[j]._replace(share=1 + site.density(k) / site.density(j))
                 self.regroup(descendants[:k] + descendants[k + 1 :], self.numbers[:k] + self.numbers[k + 1 :])
-                self.bury()
+                self.remove_extinct()
                 return self._restart()
         return None
 
@@ -341,8 +343,8 @@ class Canonical(Lineages):
         what = "a saddle" if self.memory["time"] else "a repelling singular point"
         self.note("nudge", None, f"{'; '.join(map(self.describe, site.types))} is {what}, and is moved off it")
         self.memory["nudges"] = [*self.memory["nudges"], site.x.tolist()]
-        self.accept(site.moved(sides[visits]), site.found.end)  # If one way has led back, the other is tried.
-        self.bury()
+        self.accept(site.moved(sides[visits]), site.attractor.end)  # If one way has led back, the other is tried.
+        self.remove_extinct()
         self._restart()
         return True
 
@@ -355,11 +357,11 @@ class Canonical(Lineages):
         sides = either_side(site, direction)
         descendants[k : k + 1] = [Descendant(k, site.strategy(k, x[site.own(k)]), 0.5) for x in sides]
         self.regroup(descendants, [*self.numbers[: k + 1], child, *self.numbers[k + 1 :]])
-        self.memory["coexisted"] = not self.bury()
+        self.memory["coexisted"] = not self.remove_extinct()
         self._restart()
 
 
-def _along(site: Site, velocity: Array, first: Array) -> float:
+def _along(site: TraitPoint, velocity: Array, first: Array) -> float:
     """How much of `first` a velocity has: 1 if it is the same, and -1 if it is the reverse."""
     a, b = velocity / site.span, first / site.span
     return float(a @ b / (b @ b))

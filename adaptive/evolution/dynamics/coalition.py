@@ -12,8 +12,8 @@ from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
 from adaptive.evolution.dynamics.canonical import Canonical
-from adaptive.evolution.dynamics.process import SAME_TYPE, Lineages, require_in_range
-from adaptive.evolution.gradients.trait_point import Site
+from adaptive.evolution.dynamics.process import SAME_TYPE, EvolutionProcess, require_in_range
+from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.evolution.singular_points.classify import classify
 from adaptive.evolution.singular_points.newton import converge
 from adaptive.invasion.traits import Trait
@@ -26,8 +26,8 @@ _MOST_MOVES = 300
 _MUTANTS = 201
 
 
-def _apart(site: Site) -> bool:
-    members = site.found.community.members
+def _apart(site: TraitPoint) -> bool:
+    members = site.attractor.community.members
     for j, k in itertools.combinations(site.types, 2):
         a, b = site.own(j), site.own(k)
         if members[j].species == members[k].species and (abs(site.x[a] - site.x[b]) < SAME_TYPE * site.scale[a]).all():
@@ -35,12 +35,12 @@ def _apart(site: Site) -> bool:
     return True
 
 
-def _root(site: Site) -> Site | None:
+def _root(site: TraitPoint) -> TraitPoint | None:
     end = converge(site, _TRIES, _REACH)
     return end if end and _apart(end) else None
 
 
-def _followed(walker: Lineages) -> tuple[Site | None, str]:
+def _followed(walker: EvolutionProcess) -> tuple[TraitPoint | None, str]:
     """The root to which selection leads the types; or what happens to them first."""
     for move in range(1, _MOST_MOVES):
         before = walker.site
@@ -55,26 +55,26 @@ def _followed(walker: Lineages) -> tuple[Site | None, str]:
     return _root(walker.site) if walker.site.alive else None, ""
 
 
-def find_coalition(study: Study, traits: Sequence[Trait]) -> tuple[Site, list[SingularPoint], list[str]]:
+def find_coalition(study: Study, traits: Sequence[Trait]) -> tuple[TraitPoint, list[SingularPoint], list[str]]:
     """The site at the point, or else that of the residents that persist; the point, if there is one; and notes."""
     require_in_range(study, traits)
     found = settle(Community(study))
     if found.failed:
         raise ModelError(found.reason)
-    notes, site = losses([found]), Site(without_lost(found), traits)
+    notes, site = losses([found]), TraitPoint(without_lost(found), traits)
     if not site.alive:
         why = found.reason or "One of the evolving species dies out."
         raise InputError(f"A singular coalition is sought from residents that persist. {' '.join([why, *notes])}")
     end, fate = _root(site), ""
     if end is None:
-        start = site.found.community, site.found.end
+        start = site.attractor.community, site.attractor.end
         end, fate = _followed(Canonical(study, traits, len(site.types), False, np.inf, start=start))
     if end is None:
         return site, [], [*notes, f"No singular coalition of these types was found near them. {fate}".strip()]
     return end, [classify(end)], notes
 
 
-def profile(site: Site) -> Array:
+def profile(site: TraitPoint) -> Array:
     """Rows of a value of the first trait, and the exponent and error of a mutant of the first type with that value."""
     k, trait = site.slots[0]
     points = np.tile(site.x[site.own(k)], (_MUTANTS, 1))

@@ -15,10 +15,10 @@ from adaptive.ecology.attractors.starts import initial_state
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community, Member, State
 from adaptive.ecology.setup.study import Study
-from adaptive.evolution.gradients.best_invader import Invader, best_invader
-from adaptive.evolution.gradients.trait_point import Site
+from adaptive.evolution.gradients.best_invader import BestMutant, best_invader
+from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.invasion.traits import Trait
-from adaptive.results.saved_residents import Written
+from adaptive.results.saved_residents import SavedStrategy
 from adaptive.results.text.phrases import trait_text
 from adaptive.runtime.checkpoints import Checkpoint
 from adaptive.runtime.progress import activity
@@ -69,7 +69,7 @@ def community_of(study: Study, rows: Sequence[Sequence[Any]]) -> Community:
     return Community(study, [Member(s, study.types(s)[founder].with_traits(**values)) for s, founder, values in rows])
 
 
-class Lineages(ABC):
+class EvolutionProcess(ABC):
     """A community on its way. `numbers` names each type's lineage; `outcome` is set when it ends.
 
     Each step depends only on `memory`, the traits and the state from which the present attractor was reached,
@@ -86,13 +86,13 @@ class Lineages(ABC):
         self.events: list[dict[str, Any]] = []
         self.outcome = ""
         self.enter(community, start[1] if start else initial_state(community))
-        if self.site.found.failed:
-            raise ModelError(self.site.found.reason)
-        if self.site.found.alive and (notes := losses([self.site.found])):
+        if self.site.attractor.failed:
+            raise ModelError(self.site.attractor.reason)
+        if self.site.attractor.alive and (notes := losses([self.site.attractor])):
             self.remark("start", notes[0])
-            self.bury()
+            self.remove_extinct()
         if not self.site.alive:
-            why = self.site.found.reason or "One of the evolving species dies out."
+            why = self.site.attractor.reason or "One of the evolving species dies out."
             raise InputError(f"Evolution needs residents that persist at the start. {why}")
 
     @abstractmethod
@@ -100,20 +100,20 @@ class Lineages(ABC):
         """Evolve a little, or set `outcome`."""
 
     def enter(self, community: Community, origin: State) -> None:
-        self.accept(Site(settle(community, origin), self.traits), origin)
+        self.accept(TraitPoint(settle(community, origin), self.traits), origin)
 
-    def accept(self, site: Site, origin: State) -> None:
+    def accept(self, site: TraitPoint, origin: State) -> None:
         self.site, self.origin = site, origin
 
     def regroup(self, descendants: Sequence[Descendant], numbers: list[int]) -> None:
-        self.enter(*regroup(self.site.found.community, self.site.found.end, descendants))
+        self.enter(*regroup(self.site.attractor.community, self.site.attractor.end, descendants))
         self.numbers = numbers
 
     def kept(self) -> list[Descendant]:
-        return [Descendant(k, member.strategy) for k, member in enumerate(self.site.found.community.members)]
+        return [Descendant(k, member.strategy) for k, member in enumerate(self.site.attractor.community.members)]
 
     def kin(self, k: int) -> range:
-        community = self.site.found.community
+        community = self.site.attractor.community
         return community.layout.types(community.members[k].species)
 
     def describe(self, k: int) -> str:
@@ -132,9 +132,9 @@ class Lineages(ABC):
         self.memory["born"] += 1
         return int(self.memory["born"] - 1)
 
-    def bury(self) -> bool:
+    def remove_extinct(self) -> bool:
         """Remove the types that have died out, or end the run if it can't go on. Says whether any had."""
-        site, found = self.site, self.site.found
+        site, found = self.site, self.site.attractor
         if found.failed:
             raise ModelError(found.reason)
         lost = [k for k in site.types if not found.community.present(found.end.z, k)]
@@ -147,7 +147,7 @@ class Lineages(ABC):
         elif lost:
             living = [k for k in range(len(self.numbers)) if k not in lost]
             self.regroup([self.kept()[k] for k in living], [self.numbers[k] for k in living])
-            self.bury()
+            self.remove_extinct()
         return bool(lost or self.outcome)
 
     def finish(self, radius: Array, at_root: bool = False) -> None:
@@ -161,25 +161,25 @@ class Lineages(ABC):
         else:
             self.outcome = "undecided" if failure else "uninvadable"
 
-    def describe_invader(self, best: Invader) -> str:
+    def describe_invader(self, best: BestMutant) -> str:
         traits = (self.site.slots[i].trait for i in self.site.own(best.type))
         pairs = zip(traits, best.traits.tolist(), strict=True)
         return ",".join(f"{trait.label}={trait_text(value, (trait.low, trait.high), 6)}" for trait, value in pairs)
 
-    def _invaded(self, best: Invader) -> None:
+    def _invaded(self, best: BestMutant) -> None:
         self.note("invader", None, f"{self.describe_invader(best)} could invade, with exponent {best.exponent:.4g}")
         self.outcome = "invadable"
 
     def snapshot(self) -> dict[str, Any]:
         """The present, as data: its rows of the tree, its events, and all that is needed to go on."""
-        site, members, kinds = self.site, self.site.found.community.members, self.study.anatomy.species
+        site, members, kinds = self.site, self.site.attractor.community.members, self.study.spec.species
         events, self.events = self.events, []
         types = [
             {
                 "lineage": self.numbers[k],
                 "species": kinds[members[k].species].name,
                 "traits": {site.slots[i].trait.name: float(site.x[i]) for i in site.own(k)},
-                "density": site.density(k) if site.found.alive else 0.0,
+                "density": site.density(k) if site.attractor.alive else 0.0,
             }
             for k in site.types
         ]
@@ -187,9 +187,9 @@ class Lineages(ABC):
             "types": types,
             "events": events,
             "outcome": self.outcome,
-            "attractor": site.found.name,
+            "attractor": site.attractor.name,
             "memory": dict(self.memory),
-            "members": written(site.found.community, self.traits),
+            "members": written(site.attractor.community, self.traits),
             "numbers": list(self.numbers),
             "origin": [self.origin.z, self.origin.past],
         }
@@ -203,7 +203,7 @@ class Lineages(ABC):
         self.enter(community_of(self.study, snapshot["members"]), State(*snapshot["origin"]))
 
 
-def distance(site: Site, move: Array) -> float:
+def distance(site: TraitPoint, move: Array) -> float:
     """The largest change of any trait, as a share of its scale."""
     return float(np.max(abs(move) / site.scale))
 
@@ -213,16 +213,16 @@ def survivors(found: Settled) -> dict[str, list[dict[str, Any]]]:
     community, lost = found.community, lost_types(found)
     return {
         kind.name: [
-            Written.of(community.members[k].strategy)
+            SavedStrategy.of(community.members[k].strategy)
             for k in community.layout.types(s)
             if community.present(found.end.z, k) or (found.alive and k not in lost)
         ]
-        for s, kind in enumerate(community.anatomy.species)
+        for s, kind in enumerate(community.spec.species)
         if kind.actions
     }
 
 
-def walk(walker: Lineages, moves: int, checkpoint: Checkpoint, show: bool | None) -> list[dict[str, Any]]:
+def walk(walker: EvolutionProcess, moves: int, checkpoint: Checkpoint, show: bool | None) -> list[dict[str, Any]]:
     saved, snapshots = checkpoint.load(), [walker.snapshot()]
     if 1 in saved:  # The first step is taken again before the others are trusted.
         walker.step(1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.evolution.gradients.trait_point import Site
+from adaptive.evolution.gradients.trait_point import TraitPoint
 
 _GAMMA = 1 + math.sqrt(0.5)
 
@@ -23,7 +23,7 @@ _TRIES = 6
 class Step(NamedTuple):
     """Where a step of length `dt` leads, and the length to try next."""
 
-    end: Site
+    end: TraitPoint
     dt: float
     next_dt: float
 
@@ -36,7 +36,7 @@ def is_stiff(rates: Array, dt: float) -> bool:
 
 
 def implicit_step(
-    site: Site, velocity: Callable[[Site], Array], rates: Array, dt: float, longest: float
+    site: TraitPoint, velocity: Callable[[TraitPoint], Array], rates: Array, dt: float, longest: float
 ) -> Step | None:
     """A second-order Rosenbrock step of at most `dt`, and of `longest` of the range; None if anything is in the way.
 
@@ -53,7 +53,7 @@ def implicit_step(
         move[free] = units * np.linalg.solve(matrix / rows[:, None], change[free] / units / rows)
         return move
 
-    def visit(move: Array) -> Site | None:
+    def visit(move: Array) -> TraitPoint | None:
         x = site.x + move
         if (abs(move) > longest * site.span).any() or (x < site.low).any() or (x > site.high).any():
             return None

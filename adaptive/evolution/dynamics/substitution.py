@@ -8,10 +8,10 @@ from adaptive.core.arrays import Array
 from adaptive.ecology.attractors.regroup import Descendant, regroup
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.setup.study import Study
-from adaptive.evolution.dynamics.process import SAME_TYPE, Lineages
+from adaptive.evolution.dynamics.process import SAME_TYPE, EvolutionProcess
 from adaptive.evolution.gradients.best_invader import NEGLIGIBLE
 from adaptive.evolution.gradients.mutation import covariance
-from adaptive.evolution.gradients.trait_point import Site
+from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.invasion.exponent.estimates import failure_among
 from adaptive.invasion.traits import Trait
 from adaptive.results.verdicts import INVADES, UNDEFINED
@@ -21,7 +21,7 @@ _PATIENCE = 3
 _ARRIVAL = 0.05
 
 
-class Substitution(Lineages):
+class Substitution(EvolutionProcess):
     """Mutants arise in proportion to their parent's density, and establish in proportion to their exponent."""
 
     def __init__(self, study: Study, traits: Sequence[Trait], most_types: int, until: float) -> None:
@@ -64,21 +64,21 @@ class Substitution(Lineages):
         before, mutant = self.site, self.site.strategy(k, point)
         descendants, numbers, parent = self.kept(), list(self.numbers), self.kept()[k].strategy
         descendants[k] = Descendant(k, mutant)
-        community, origin = regroup(before.found.community, before.found.end, descendants)
-        after = Site(settle(community, origin), self.traits)
+        community, origin = regroup(before.attractor.community, before.attractor.end, descendants)
+        after = TraitPoint(settle(community, origin), self.traits)
         if not after.alive or after.mutants(k, before.x[before.own(k)][None]).verdict[0] in (INVADES, UNDEFINED):
             if len(self.kin(k)) >= max(self.most_types, 2):
                 return False
             descendants[k : k + 1] = [Descendant(k, parent, 1 - _ARRIVAL), Descendant(k, mutant, _ARRIVAL)]
-            community, origin = regroup(before.found.community, before.found.end, descendants)
-            after = Site(settle(community, origin), self.traits)
-            stays = [community.present(after.found.end.z, j) for j in (k, k + 1)]
-            if after.found.kind == "unresolved" or (all(stays) and len(self.kin(k)) >= self.most_types):
+            community, origin = regroup(before.attractor.community, before.attractor.end, descendants)
+            after = TraitPoint(settle(community, origin), self.traits)
+            stays = [community.present(after.attractor.end.z, j) for j in (k, k + 1)]
+            if after.attractor.kind == "unresolved" or (all(stays) and len(self.kin(k)) >= self.most_types):
                 return False
             numbers.insert(k + 1, self.new_number())
             self.note("branching", k, f"{self.describe(k)} is joined by its mutant", other=numbers[k + 1])
         self.accept(after, origin)
         self.numbers = numbers
-        if not self.bury() and before.found.kind != after.found.kind and before.jumps_to(after):
-            self.note("switch", None, f"the attractor changes from {before.found.name} to {after.found.name}")
+        if not self.remove_extinct() and before.attractor.kind != after.attractor.kind and before.jumps_to(after):
+            self.note("switch", None, f"the attractor changes from {before.attractor.name} to {after.attractor.name}")
         return True

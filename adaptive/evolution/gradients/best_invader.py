@@ -9,7 +9,7 @@ import numpy as np
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.core.arrays import Array
 from adaptive.core.strategy import Fixed, Strategy, assignments
-from adaptive.evolution.gradients.trait_point import Site
+from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.invasion.exponent.compute import estimate
 from adaptive.invasion.exponent.estimates import Estimates, failure_among
 from adaptive.invasion.rules.best_actions import action_grid
@@ -28,7 +28,7 @@ _CLOSING_IN = 3.0 ** -np.arange(4, 20)
 _REFINEMENTS = 8
 
 
-class Invader(NamedTuple):
+class BestMutant(NamedTuple):
     """A mutant of the type at position `type`."""
 
     type: int
@@ -39,11 +39,11 @@ class Invader(NamedTuple):
 class Search(NamedTuple):
     """The best invader, if any; and why some mutants have no exponent, in which case finding none proves nothing."""
 
-    best: Invader | None
+    best: BestMutant | None
     failure: str
 
 
-def nearby_signs(site: Site, k: int, direction: Array) -> tuple[int, int]:
+def nearby_signs(site: TraitPoint, k: int, direction: Array) -> tuple[int, int]:
     """Whether mutants gain (1) or lose (-1), against and along `direction`; 0 if none nearby clearly does.
 
     The nearest mutant that is clear of all errors decides. What is left of the gradient is taken off first.
@@ -64,7 +64,7 @@ def nearby_signs(site: Site, k: int, direction: Array) -> tuple[int, int]:
     return signs[0], signs[1]
 
 
-def best_invader(site: Site, radius: Array, at_root: bool) -> Search:
+def best_invader(site: TraitPoint, radius: Array, at_root: bool) -> Search:
     """The best mutant in the whole range. One within `radius` of a resident, in each slot, counts as that one.
 
     If the site is `at_root`, what is left of the gradient comes of not being there exactly. A gain that this
@@ -73,7 +73,7 @@ def best_invader(site: Site, radius: Array, at_root: bool) -> Search:
     left = abs(site.gradient.mean) * ~site.pinned() if at_root and not site.noisy else np.zeros(len(site.x))
     searches = []
     for species in dict.fromkeys(trait.species for _, trait in site.slots):
-        kin = [k for k in site.types if site.found.community.members[k].species == species]
+        kin = [k for k in site.types if site.attractor.community.members[k].species == species]
         k, own = kin[-1], [site.own(k) for k in kin]
         bounds = np.column_stack([site.low, site.high])[own[-1]]
         least = NEGLIGIBLE + 2 * float((left * site.breadth)[own].sum(axis=1).max())
@@ -84,7 +84,7 @@ def best_invader(site: Site, radius: Array, at_root: bool) -> Search:
     return Search(max(found, key=lambda one: one.exponent, default=None), failure)
 
 
-def peak_near(site: Site, old: Invader) -> Invader | None:
+def peak_near(site: TraitPoint, old: BestMutant) -> BestMutant | None:
     """The top of the peak of fitness that a mutant is on, if it invades. It may be too narrow for a search to meet."""
     own = site.own(old.type)
     point, reach = old.traits, site.breadth[own] / 32
@@ -95,27 +95,27 @@ def peak_near(site: Site, old: Invader) -> Invader | None:
         j = int(np.argmax(np.nan_to_num(found.mean, nan=-np.inf)))
         point, reach = points[j], reach / 2
     gains = found.verdict[j] == INVADES and found.mean[j] > NEGLIGIBLE
-    return Invader(old.type, point, float(found.mean[j])) if gains else None
+    return BestMutant(old.type, point, float(found.mean[j])) if gains else None
 
 
-def held_species_notes(site: Site) -> list[str]:
+def held_species_notes(site: TraitPoint) -> list[str]:
     """A note on each species that has actions but doesn't evolve, saying whether its mutants could invade."""
-    community, notes = site.found.community, []
+    community, notes = site.attractor.community, []
     for k, (species, rule) in enumerate(community.members):
-        kind = community.anatomy.species[species]
+        kind = community.spec.species[species]
         if k in site.types or not kind.actions or species in community.study.absent:
             continue
         note = f"The species {kind.name} was held fixed, at {rule.label}."
-        if site.alive and community.present(site.found.end.z, k):
+        if site.alive and community.present(site.attractor.end.z, k):
             note += f" {_prospects(site, k)}"
         notes.append(note)
     return notes
 
 
-def _prospects(site: Site, k: int) -> str:
+def _prospects(site: TraitPoint, k: int) -> str:
     """What mutants could do in a species that is held fixed: those like its resident, or else fixed ones."""
-    study, (species, rule) = site.found.community.study, site.found.community.members[k]
-    kind = study.anatomy.species[species]
+    study, (species, rule) = site.attractor.community.study, site.attractor.community.members[k]
+    kind = study.spec.species[species]
     names = list(rule.traits or kind.actions)
     bounds = [default_range(study, species, rule, name) for name in names] if rule.traits else kind.bounds
 
@@ -137,7 +137,13 @@ def _prospects(site: Site, k: int) -> str:
 
 
 def _search(
-    site: Site, k: int, make: Callable[[Array], Strategy], bounds: Array, residents: Array, radii: Array, least: float
+    site: TraitPoint,
+    k: int,
+    make: Callable[[Array], Strategy],
+    bounds: Array,
+    residents: Array,
+    radii: Array,
+    least: float,
 ) -> Search:
     """Try a grid over the box and mutants that close in on its ends and on the residents; then refine the best.
 
@@ -147,7 +153,7 @@ def _search(
     reach = np.ptp(bounds, axis=1) / (128 if len(bounds) == 1 else 6)
     best, failure = None, ""
     for _ in range(1 + _REFINEMENTS):
-        found = estimate(site.found, Pack([make(point) for point in points]), k)
+        found = estimate(site.attractor, Pack([make(point) for point in points]), k)
         failure = failure or failure_among(found.mean, found.reasons)
         apart = (abs(points[:, None] - residents) > radii).any(axis=2).all(axis=1)
         gains = np.where((found.verdict == INVADES) & (found.mean > least) & apart, found.mean, 0.0)
@@ -158,7 +164,7 @@ def _search(
             gaps = abs(points[j] - np.vstack([bounds.T, residents]))
             reach = np.minimum(reach, 2 * np.where(gaps > 0, gaps, np.inf).min(axis=0))
         if best is None or gains[j] > best.exponent:
-            best = Invader(k, points[j], float(gains[j]))
+            best = BestMutant(k, points[j], float(gains[j]))
         box = np.clip(points[j][:, None] + reach[:, None] * [-1, 1], bounds[:, :1], bounds[:, 1:])
         points, reach = action_grid(box, 64), np.ptp(box, axis=1) / 6
     return Search(best, failure)

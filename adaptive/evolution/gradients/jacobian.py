@@ -8,7 +8,7 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.core.errors import ModelError
 from adaptive.evolution.gradients.differences import SLOPE, weights
-from adaptive.evolution.gradients.trait_point import Site
+from adaptive.evolution.gradients.trait_point import TraitPoint
 
 # Shares of a trait's breadth by which residents are moved. The less exact an orbit, the farther.
 _EXACT_STEP, _TORUS_STEP, _NOISY_STEP = 2e-4, 3e-3, 2e-2
@@ -78,9 +78,9 @@ class Jacobian(NamedTuple):
         """Whether all eigenvalues have negative real parts; None if the errors leave that open."""
         if not self.known:
             return None
-        doubt = np.diag(self.scaled(self.errors).sum(axis=1))
+        error_bound = np.diag(self.scaled(self.errors).sum(axis=1))
         least, most = (
-            np.linalg.eigvals(self._paces @ (self.scaled(self.matrix) + sign * doubt)).real.max(initial=-np.inf)
+            np.linalg.eigvals(self._paces @ (self.scaled(self.matrix) + sign * error_bound)).real.max(initial=-np.inf)
             for sign in (-1, 1)
         )
         if max(least, most) < 0:
@@ -96,7 +96,7 @@ def among(speeds: Array, free: Array) -> Array:
     return np.asarray(own - across.T @ np.linalg.solve(speeds[np.ix_(~free, ~free)], across))
 
 
-def jacobian(site: Site, free: Array, checked: bool = True) -> Jacobian:
+def jacobian(site: TraitPoint, free: Array, checked: bool = True) -> Jacobian:
     """The Jacobian over the `free` slots. Unless `checked`, its errors leave out truncation, at half the cost."""
     size = int(free.sum())
     matrix, errors = np.empty((2, size, size))
@@ -109,17 +109,17 @@ def jacobian(site: Site, free: Array, checked: bool = True) -> Jacobian:
     return Jacobian(matrix, errors, np.fmax(np.fmin(balanced, site.span[free]), scale))
 
 
-def _first_step(site: Site, i: int) -> float:
+def _first_step(site: TraitPoint, i: int) -> float:
     if site.noisy:
         return float(_NOISY_STEP * site.breadth[i])
-    return float((_EXACT_STEP if site.found.sample.repeats else _TORUS_STEP) * site.breadth[i])
+    return float((_EXACT_STEP if site.attractor.sample.repeats else _TORUS_STEP) * site.breadth[i])
 
 
-def _quick(site: Site, i: int) -> tuple[Array, Array]:
+def _quick(site: TraitPoint, i: int) -> tuple[Array, Array]:
     return _column(site, i, min(_first_step(site, i), _NOISY_STEP * site.scale[i]))
 
 
-def _checked(site: Site, i: int, free: Array) -> tuple[Array, Array]:
+def _checked(site: TraitPoint, i: int, free: Array) -> tuple[Array, Array]:
     """One column, at a step that is quartered until the result stops changing."""
     step = _first_step(site, i)
     fine = _column(site, i, step)
@@ -143,7 +143,7 @@ def _checked(site: Site, i: int, free: Array) -> tuple[Array, Array]:
     return best
 
 
-def _column(site: Site, i: int, step: float) -> tuple[Array, Array]:
+def _column(site: TraitPoint, i: int, step: float) -> tuple[Array, Array]:
     """The change of every gradient with one resident's trait, and its noise, from two neighbouring residents."""
     below, above = site.x[i] - site.low[i], site.high[i] - site.x[i]
     step = min(step, max(below, above) / 2)
@@ -163,7 +163,7 @@ def _column(site: Site, i: int, step: float) -> tuple[Array, Array]:
     return stencil @ [one.mean for one in gradients], abs(stencil) @ noise
 
 
-def _usable(site: Site, other: Site) -> bool:
+def _usable(site: TraitPoint, other: TraitPoint) -> bool:
     try:
         return other.alive and not site.jumps_to(other) and bool(np.isfinite(other.gradient.mean).all())
     except ModelError:  # The other side, or a shorter step, may still do. If none does, the result is NaN.

@@ -42,7 +42,7 @@ def with_mutation(study: Study, traits: Sequence[Trait], mutation: Mutation) -> 
 def _deviations(study: Study, traits: Sequence[Trait], given: Mapping[str, float]) -> list[float]:
     labels, found = [trait.label for trait in traits], dict[str, float]()
     for name, value in keyed(given).items():
-        meant = [t.label for t in traits if name in (t.name, f"{study.anatomy.species[t.species].name}:{t.name}")]
+        meant = [t.label for t in traits if name in (t.name, f"{study.spec.species[t.species].name}:{t.name}")]
         if not meant:
             raise unknown("trait in `mutation`:", name, labels)
         for label in meant:

@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptive.core.errors import ModelError
 from adaptive.ecology.setup.study import Study
-from adaptive.evolution.gradients.trait_point import Site
+from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.invasion.traits import Trait
 from adaptive.results.singular import Field, SingularPoint
 
@@ -36,7 +36,7 @@ def gradient_field(study: Study, traits: Sequence[Trait], points: Sequence[Singu
 def _gradient(study: Study, traits: Sequence[Trait], place: list[float]) -> list[float]:
     """The two gradients, and then the margins within which they have no sign."""
     try:
-        site = Site.at(study, traits, place)
+        site = TraitPoint.at(study, traits, place)
         if site.alive:
             return [*site.gradient.mean[:2].tolist(), *site.gradient.margin[:2].tolist()]
     except ModelError:  # The figure marks the place as having no gradient.

@@ -42,14 +42,14 @@ class Slot(NamedTuple):
     trait: Trait
 
 
-class Site:
+class TraitPoint:
     """A community on its attractor, as a point in trait space with a coordinate for each slot.
 
     `span` and `scale` are each trait's `span_at` and `scale_at` here.
     """
 
     def __init__(self, found: Settled, traits: Sequence[Trait]) -> None:
-        self.found, self.traits, members = found, traits, found.community.members
+        self.attractor, self.traits, members = found, traits, found.community.members
         self.slots = [Slot(k, t) for k, member in enumerate(members) for t in traits if t.species == member.species]
         self.x = np.array([members[k].strategy.traits[trait.name] for k, trait in self.slots])
         self.low, self.high = np.array([(trait.low, trait.high) for _, trait in self.slots]).T
@@ -60,15 +60,15 @@ class Site:
     @classmethod
     def at(
         cls, study: Study, traits: Sequence[Trait], x: Sequence[float] | Array, start: State | None = None
-    ) -> "Site":
+    ) -> "TraitPoint":
         """One type of each species, with these values of `traits`."""
         return cls(settle(monomorphic(study, traits, x), start), traits)
 
-    def moved(self, x: Array, start: State | None = None) -> "Site":
+    def moved(self, x: Array, start: State | None = None) -> "TraitPoint":
         """The same types with other trait values, followed from this attractor, or from `start`."""
-        community = self.found.community
+        community = self.attractor.community
         members = [Member(m.species, self.strategy(k, x[self.own(k)])) for k, m in enumerate(community.members)]
-        return Site(settle(Community(community.study, members), start or self.found.end), self.traits)
+        return TraitPoint(settle(Community(community.study, members), start or self.attractor.end), self.traits)
 
     def own(self, k: int) -> list[int]:
         """The slots of one type."""
@@ -82,7 +82,7 @@ class Site:
     @property
     def labels(self) -> list[str]:
         """Each slot's trait, with its type's number if the species has several, as in x[2]."""
-        kin = [self.found.community.layout.types(trait.species) for _, trait in self.slots]
+        kin = [self.attractor.community.layout.types(trait.species) for _, trait in self.slots]
         return [
             trait.label if len(own) == 1 else f"{trait.label}[{k - own.start + 1}]"
             for (k, trait), own in zip(self.slots, kin, strict=True)
@@ -100,38 +100,40 @@ class Site:
 
     def strategy(self, k: int, values: Array) -> Strategy:
         names = (self.slots[i].trait.name for i in self.own(k))
-        return self.found.community.members[k].strategy.with_traits(**dict(zip(names, values, strict=True)))
+        return self.attractor.community.members[k].strategy.with_traits(**dict(zip(names, values, strict=True)))
 
     @property
     def alive(self) -> bool:
         """Whether this is an attractor on which every evolving type persists."""
-        return self.found.alive and all(self.found.community.present(self.found.end.z, k) for k in self.types)
+        return self.attractor.alive and all(
+            self.attractor.community.present(self.attractor.end.z, k) for k in self.types
+        )
 
     @property
     def noisy(self) -> bool:
-        return self.found.kind in ("chaotic", "stochastic")
+        return self.attractor.kind in ("chaotic", "stochastic")
 
     def density(self, k: int) -> float:
         """A type's mean density."""
-        orbit = self.found.sample
-        return orbit.mean(np.exp(self.found.community.log_density(orbit.rows, k)))
+        orbit = self.attractor.sample
+        return orbit.mean(np.exp(self.attractor.community.log_density(orbit.rows, k)))
 
     def mutants(self, k: int, points: Array) -> Estimates:
         """The exponents of mutants of one type, with a row of `points` for each."""
-        return estimate(self.found, Pack([self.strategy(k, point) for point in points]), k)
+        return estimate(self.attractor, Pack([self.strategy(k, point) for point in points]), k)
 
     def rounded(self, k: int, points: Array) -> Estimates:
         """As `mutants`, but `floor` is only what rounding and the solver leave uncertain."""
-        community, own = self.found.community, self.own(k)
+        community, own = self.attractor.community, self.own(k)
         found = self.mutants(k, np.clip(points, self.low[own], self.high[own]))
-        least = _DRIVEN_ROUNDING if community.anatomy.driven(community.members[k].species) else _ROUNDING
+        least = _DRIVEN_ROUNDING if community.spec.has_own_state(community.members[k].species) else _ROUNDING
         return Estimates(found.batches, found.masses, found.floor - ZERO + least, found.reasons)
 
     def _section(self, i: int) -> Section:
-        (k, trait), community, value = self.slots[i], self.found.community, float(self.x[i])
-        own, exact = self.own(k), self.found.sample.repeats
-        integrated = community.anatomy.driven(trait.species) and self.found.kind != "equilibrium"
-        first = _EXACT_STEP if exact and not (integrated and community.anatomy.continuous) else _INEXACT_STEP
+        (k, trait), community, value = self.slots[i], self.attractor.community, float(self.x[i])
+        own, exact = self.own(k), self.attractor.sample.repeats
+        integrated = community.spec.has_own_state(trait.species) and self.attractor.kind != "equilibrium"
+        first = _EXACT_STEP if exact and not (integrated and community.spec.continuous) else _INEXACT_STEP
         span, axis = float(self.span[i]), np.equal(own, i)
         shortest = _SHORTEST_STEP * (min(span, value) if trait.low > 0 else span)
         return Section(
@@ -194,7 +196,7 @@ class Site:
     @lazy
     def breadth(self) -> Array:
         """The distance over which each trait matters to a mutant: the range, unless fitness bends much sooner."""
-        factor = _EXACT_BREADTH if self.found.sample.repeats else _SAMPLED_BREADTH
+        factor = _EXACT_BREADTH if self.attractor.sample.repeats else _SAMPLED_BREADTH
         bends = [factor * one.step if one.shortened else np.inf for one in self._derivatives]
         return np.asarray(np.minimum(self.span, bends))
 
@@ -239,12 +241,12 @@ class Site:
     @lazy
     def outline(self) -> Array:
         """The least and greatest log of each state: enough to notice a change of attractor."""
-        community = self.found.community
-        values, logs = (community.observe(self.found.sample.rows, logarithm) for logarithm in (False, True))
-        columns = (np.arcsinh(values[n]) if n in community.anatomy.signed else np.maximum(logs[n], -1e4) for n in logs)
+        community = self.attractor.community
+        values, logs = (community.observe(self.attractor.sample.rows, logarithm) for logarithm in (False, True))
+        columns = (np.arcsinh(values[n]) if n in community.spec.signed else np.maximum(logs[n], -1e4) for n in logs)
         return np.array([(column.min(), column.max()) for column in columns])
 
-    def jumps_to(self, other: "Site") -> bool:
+    def jumps_to(self, other: "TraitPoint") -> bool:
         """Whether the attractor at a nearby site is too different to be this one, slightly changed."""
         extent = np.maximum(np.ptp(self.outline, axis=1), np.ptp(other.outline, axis=1))
         slack = 0.3 if self.noisy or other.noisy else 0.1  # The extremes of a random sample vary.

@@ -15,7 +15,7 @@ from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError
 from adaptive.core.limits import LIMITS
 from adaptive.core.strategy import Strategy
-from adaptive.ecology.individuals import Crowd, Demography, counts_at
+from adaptive.ecology.individuals import Demography, FinitePopulation, counts_at
 from adaptive.ecology.setup.community import Community, Member
 from adaptive.ecology.setup.study import Study
 from adaptive.evolution.gradients.mutation import covariance
@@ -102,7 +102,9 @@ class Replicate:
             if gene not in members:
                 members[gene] = Member(lattice.founders[int(gene[0])].species, lattice.strategy(int(gene[0]), values))
         self.genes, self._members = genes, members
-        self.crowd = Crowd(Community(self.study, [members[gene] for gene in genes]), self.design.rules, _FINENESS)
+        self.crowd = FinitePopulation(
+            Community(self.study, [members[gene] for gene in genes]), self.design.rules, _FINENESS
+        )
         self.heredity = Heredity(
             self.design.rate, table, lattice.factors, lattice.lowest, lattice.highest, self._novel, self._room
         )

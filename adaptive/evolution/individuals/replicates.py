@@ -21,7 +21,7 @@ from adaptive.evolution.individuals.genotypes import Design, Lattice, stretch
 from adaptive.invasion.traits import Trait
 from adaptive.results.evolution import Type
 from adaptive.results.populations import Populations, Spread
-from adaptive.results.saved_residents import Written
+from adaptive.results.saved_residents import SavedStrategy
 from adaptive.runtime.progress import activity
 
 SIZE, REPLICATES, RATE, GENERATIONS = 10_000, 2, 0.01, 2000
@@ -139,8 +139,8 @@ def _clusters(lattice: Lattice, census: Array) -> list[tuple[int, Array, float]]
 
 def _typical(found: Settled) -> Array:
     """The state, at the start of a season, in which the studied species is closest to its mean density."""
-    community, orbit, season = found.community, found.sample, found.community.anatomy.season
-    if season and community.anatomy.continuous:
+    community, orbit, season = found.community, found.sample, found.community.spec.season
+    if season and community.spec.continuous:
         return found.end.z
     density = np.sum([np.exp(community.log_density(orbit.rows, k)) for k in community.studied], axis=0)
     gaps = np.where(orbit.rows[:, 0] % season == 0 if season else True, abs(density - orbit.mean(density)), np.inf)
@@ -183,7 +183,7 @@ def simulate_individuals(
     duration = positive("duration", chosen.get("duration", GENERATIONS * rules.generation))
     counted("steps", math.ceil(duration / rules.generation))
     times = np.linspace(0, duration, _SAMPLES + 1)
-    times = times if study.anatomy.continuous else np.unique(np.ceil(times))
+    times = times if study.spec.continuous else np.unique(np.ceil(times))
     design, notes = Design(found.community.members, traits, _typical(found), rules, rate), losses([found])
     runs, lattice = _run(study, design, count, times), Lattice(design.founders, traits)
     try:
@@ -191,7 +191,7 @@ def simulate_individuals(
     except InputError as error:
         predicted, outcome = [], "undecided"
         notes.append(f"The canonical equation gave no prediction. {error}")
-    kinds, founders = study.anatomy.species, np.array([one.species for one in design.founders])
+    kinds, founders = study.spec.species, np.array([one.species for one in design.founders])
     numbers = np.zeros((len(kinds), count, len(times)))
     replicates, ends = [], []
     for r, run in enumerate(runs):
@@ -207,7 +207,7 @@ def simulate_individuals(
         ]
         replicates.append({"outcome": run["ending"] or "persists", "time": run["time"], "final": final})
     residents: dict[str, list[dict[str, Any]]] = {
-        kind.name: [Written.of(lattice.strategy(f, values)) for f, values, _ in ends[0] if founders[f] == s]
+        kind.name: [SavedStrategy.of(lattice.strategy(f, values)) for f, values, _ in ends[0] if founders[f] == s]
         for s, kind in enumerate(kinds)
         if kind.actions
     }
@@ -222,6 +222,6 @@ def simulate_individuals(
         [(kinds[trait.species].name, trait.label) for trait in traits],
         residents,
         individuals.assumptions(study, size, turnover, given["turnover"] is not None),
-        inputs=study.inputs(**inputs | used | ({"turnover": turnover} if study.anatomy.continuous else {})),
+        inputs=study.inputs(**inputs | used | ({"turnover": turnover} if study.spec.continuous else {})),
         notes=notes,
     )

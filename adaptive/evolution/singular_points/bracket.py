@@ -9,7 +9,7 @@ import numpy as np
 from adaptive.core.errors import ModelError
 from adaptive.ecology.setup.community import State
 from adaptive.ecology.setup.study import Study
-from adaptive.evolution.gradients.trait_point import Site
+from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.evolution.singular_points.classify import CONTINUUM, classify, edge_point, nearby_phrase, with_invader
 from adaptive.invasion.traits import Trait
 from adaptive.results.singular import SingularPoint
@@ -30,7 +30,7 @@ _LOG_REACH = 0.2
 """On a log scale the fit covers only the last bracket and this much more, as a parabola fits no farther."""
 
 
-def sign_of(site: Site) -> int:
+def sign_of(site: TraitPoint) -> int:
     gradient = site.gradient
     return int(np.sign(gradient.mean[0])) if abs(gradient.mean[0]) > gradient.margin[0] else 0
 
@@ -42,9 +42,9 @@ class Crossing:
         self.study, self.trait, self.origin, self.target, self.start = study, trait, origin, target, start
         self.inward = False
 
-    def visit(self, value: float, near: Site | None) -> Site:
-        start = near.found.end if near and self.start is not None else self.start
-        return Site.at(self.study, [self.trait], [value], start)
+    def visit(self, value: float, near: TraitPoint | None) -> TraitPoint:
+        start = near.attractor.end if near and self.start is not None else self.start
+        return TraitPoint.at(self.study, [self.trait], [value], start)
 
     def resolve(self) -> SingularPoint | None:
         near = self.visit(self.origin, None)
@@ -76,36 +76,36 @@ class Crossing:
             return self.jump(near, far)
         return self.root(self.visit(_secant(near, far), near), near, far)
 
-    def smooth(self, near: Site, far: Site) -> bool:
+    def smooth(self, near: TraitPoint, far: TraitPoint) -> bool:
         return far.alive and not (near.noisy or far.noisy or near.jumps_to(far))
 
-    def resolution(self, near: Site, far: Site) -> float:
+    def resolution(self, near: TraitPoint, far: TraitPoint) -> float:
         finest = self.trait.finest(near.x[0])
-        if far.found.kind == "unresolved":  # Looking closer would be slow, and show no more.
+        if far.attractor.kind == "unresolved":  # Looking closer would be slow, and show no more.
             return float(_VIABLE * near.span[0])
         if not far.alive:
             return max(float(_VIABLE * near.scale[0]), finest)
         share = _SMOOTH if self.smooth(near, far) else _ROUGH
         return max(float(share * min(near.scale[0], near.breadth[0])), finest / 1000, 8 * math.ulp(near.x[0]))
 
-    def edge(self, near: Site, far: Site) -> SingularPoint | None:
+    def edge(self, near: TraitPoint, far: TraitPoint) -> SingularPoint | None:
         """Where the resident ceases to have an attractor."""
-        fate = "extinct" if far.found.alive else far.found.kind
+        fate = "extinct" if far.attractor.alive else far.attractor.kind
         if fate != "unresolved" and self.inward:
             reason = f"Selection drives the resident to where it is {fate}."
             return edge_point(near, "boundary", abs(far.x[0] - near.x[0]), True, reason)
         # Close to a bifurcation nothing settles. If the sign differs beyond it, the change is reported there.
         beyond = self.visit(self.target, near)
-        if not far.found.failed and beyond.alive and sign_of(beyond) == -sign_of(near):
+        if not far.attractor.failed and beyond.alive and sign_of(beyond) == -sign_of(near):
             reason = f"The gradient changes sign where the resident is {fate}."
             return edge_point(near, "jump", abs(beyond.x[0] - near.x[0]), self.inward, reason)
         if fate == "unresolved":
-            raise ModelError(f"Selection leads to {self.trait.label} = {far.x[0]:.6g}. {far.found.reason}")
+            raise ModelError(f"Selection leads to {self.trait.label} = {far.x[0]:.6g}. {far.attractor.reason}")
         return None
 
-    def jump(self, near: Site, far: Site) -> SingularPoint:
+    def jump(self, near: TraitPoint, far: TraitPoint) -> SingularPoint:
         below, above = sorted((near, far), key=lambda site: site.x[0])
-        sides = (f"{site.gradient.mean[0]:+.3g} ({site.found.name})" for site in (below, above))
+        sides = (f"{site.gradient.mean[0]:+.3g} ({site.attractor.name})" for site in (below, above))
         gap = above.x[0] - below.x[0]
         point = edge_point(near, "jump", gap, self.inward, "The gradient jumps from {} to {}.".format(*sides))
         if near.jumps_to(far):
@@ -119,7 +119,7 @@ class Crossing:
         point = dataclasses.replace(point, locally_invadable=not self.inward, reason=reason)
         return with_invader(point, near, np.array([reach]))
 
-    def root(self, site: Site, near: Site, far: Site) -> SingularPoint | None:
+    def root(self, site: TraitPoint, near: TraitPoint, far: TraitPoint) -> SingularPoint | None:
         """The point at or beside `site`, which lies between `near` and `far`."""
         if not site.alive:
             return None
@@ -139,7 +139,7 @@ class Crossing:
         reason = point.reason.replace(CONTINUUM, "The gradient changes sign, but its slope can't be told from 0.")
         return dataclasses.replace(point, errors=errors, attracts=self.inward, reason=reason)
 
-    def nearest_sign(self, site: Site, end: Site) -> float:
+    def nearest_sign(self, site: TraitPoint, end: TraitPoint) -> float:
         """How far from `site` the gradient has the sign that it has at `end`, to within a factor of 4."""
         offset = float(end.x[0] - site.x[0])
         while end.alive and abs(offset) > self.trait.finest(site.x[0]):
@@ -149,7 +149,7 @@ class Crossing:
             offset /= 4
         return abs(offset)
 
-    def axis(self, site: Site) -> "_Axis":
+    def axis(self, site: TraitPoint) -> "_Axis":
         """The scale on which the gradient is most nearly a parabola here."""
         trait, value = self.trait, float(site.x[0])
         inside = min(trait.gap(self.origin), trait.gap(self.target)) > 0
@@ -157,7 +157,7 @@ class Crossing:
             return _Axis(trait.low, 1) if value - trait.low < trait.high - value else _Axis(trait.high, -1)
         return _Axis(0.0, 1 if trait.log else 0)
 
-    def fitted(self, site: Site, near: Site, far: Site) -> SingularPoint:
+    def fitted(self, site: TraitPoint, near: TraitPoint, far: TraitPoint) -> SingularPoint:
         """Locate a noisy root by a parabola through the gradient nearby, on the same attractor."""
         trait, axis = self.trait, self.axis(site)
         centre, half = axis.place(site.x[0]), abs(axis.place(self.target) - axis.place(self.origin)) / 2
@@ -196,13 +196,13 @@ class _Axis(NamedTuple):
         return abs(value - self.anchor) if self.side else 1.0
 
 
-def _secant(first: Site, second: Site) -> float:
+def _secant(first: TraitPoint, second: TraitPoint) -> float:
     """Where the line through two gradients is 0; NaN if it is level."""
     a, b = float(first.gradient.mean[0]), float(second.gradient.mean[0])
     return float(second.x[0] + (first.x[0] - second.x[0]) * b / (b - a)) if a != b else math.nan
 
 
-def _fit_root(sites: list[Site], axis: _Axis, centre: float, reach: float) -> tuple[float, float, float] | None:
+def _fit_root(sites: list[TraitPoint], axis: _Axis, centre: float, reach: float) -> tuple[float, float, float] | None:
     """A root near `centre`, the gradient's slope there, and the root's standard error; None if it is ragged."""
     stretch = np.array([axis.stretch(site.x[0]) for site in sites])
     x = (np.array([axis.place(site.x[0]) for site in sites]) - centre) / reach
@@ -217,7 +217,7 @@ def _fit_root(sites: list[Site], axis: _Axis, centre: float, reach: float) -> tu
         return None
     powers = root.real ** np.arange(2, -1, -1)
     variance = powers @ covariance @ powers * max(np.sum((residuals / noise) ** 2) / (len(x) - 3), 1.0)
-    if sites[0].found.kind == "stochastic":  # Every resident meets the same years, so errors don't average away.
+    if sites[0].attractor.kind == "stochastic":  # Every resident meets the same years, so errors don't average away.
         variance = max(variance, noise.mean() ** 2)
         cubic = np.polyfit(x, y, 3, w=1 / noise)  # For the same reason, what a cubic adds is truncation.
         variance = (np.sqrt(variance) + abs(np.polyval(cubic, root.real))) ** 2

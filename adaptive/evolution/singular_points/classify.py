@@ -9,7 +9,7 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.evolution.gradients.best_invader import best_invader, nearby_signs
 from adaptive.evolution.gradients.jacobian import Jacobian, among, jacobian
-from adaptive.evolution.gradients.trait_point import Site
+from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.evolution.singular_points.strong_stability import strongly_attracts
 from adaptive.results.singular import SingularPoint
 from adaptive.solvers.growth.batch_means import SIGMAS
@@ -40,20 +40,20 @@ class _Neighbourhood(NamedTuple):
     reason: str = ""
 
 
-def _labelled(site: Site, values: Array) -> dict[str, float]:
+def _labelled(site: TraitPoint, values: Array) -> dict[str, float]:
     return {label: float(value) + 0.0 for label, value in zip(site.labels, values, strict=True)}
 
 
-def edge_point(site: Site, classification: str, error: float, attracts: bool, reason: str) -> SingularPoint:
+def edge_point(site: TraitPoint, classification: str, error: float, attracts: bool, reason: str) -> SingularPoint:
     """A point at which selection stops without vanishing: a jump, or the edge of viability."""
     errors = _labelled(site, np.full(len(site.x), error))
     gradient = site.gradient.mean.tolist()
     return SingularPoint(
-        _labelled(site, site.x), classification, site.found.name, errors, gradient, attracts, reason=reason
+        _labelled(site, site.x), classification, site.attractor.name, errors, gradient, attracts, reason=reason
     )
 
 
-def with_invader(point: SingularPoint, site: Site, radius: Array) -> SingularPoint:
+def with_invader(point: SingularPoint, site: TraitPoint, radius: Array) -> SingularPoint:
     """`point`, with what the mutants in the whole range can do. Those within `radius` may be the true point."""
     best, failure = best_invader(site, radius, at_root=point.classification != "jump")
     if best:
@@ -68,7 +68,7 @@ def with_invader(point: SingularPoint, site: Site, radius: Array) -> SingularPoi
     return dataclasses.replace(point, globally_invadable=invadable, reason=reason.strip())
 
 
-def _neighbourhood(site: Site, k: int, free: Array) -> _Neighbourhood:
+def _neighbourhood(site: TraitPoint, k: int, free: Array) -> _Neighbourhood:
     """What one type's curvature says, if finite mutants on both sides bear it out."""
     corners = [corner for i in site.own(k) if free[i] and (corner := site.corners[i])]
     if corners:
@@ -88,20 +88,20 @@ def _neighbourhood(site: Site, k: int, free: Array) -> _Neighbourhood:
     return _Neighbourhood(1 in signs, False, f"Mutants a little farther off {outcome}.")
 
 
-def root_errors(site: Site, free: Array, slopes: Jacobian) -> Array:
+def root_errors(site: TraitPoint, free: Array, slopes: Jacobian) -> Array:
     """How far the true root may be: what is left of the gradient, and its error, over the Jacobian."""
     if not slopes.known or not free.any():
         return np.full(free.sum(), math.nan)
     if not slopes.isolated and slopes.attracts is None:
         return np.full(free.sum(), math.nan)
     gradient = site.gradient
-    doubt = (abs(gradient.mean) + gradient.stderr + gradient.floor)[free]
+    error_bound = (abs(gradient.mean) + gradient.stderr + gradient.floor)[free]
     inverse = abs(slopes.scaled(np.linalg.pinv(slopes.scaled(slopes.matrix))))
-    errors = inverse @ doubt
+    errors = inverse @ error_bound
     return np.asarray(errors + inverse @ slopes.errors @ errors + 4 * np.spacing(abs(site.x[free])))
 
 
-def classify(site: Site, fit: tuple[float, float] | None = None) -> SingularPoint:
+def classify(site: TraitPoint, fit: tuple[float, float] | None = None) -> SingularPoint:
     """The point at `site`, where the gradient vanishes in every trait that is not held at a bound.
 
     `fit` is the gradient's slope and the root's error, from a caller that has already fitted them nearby.
@@ -132,7 +132,7 @@ def classify(site: Site, fit: tuple[float, float] | None = None) -> SingularPoin
     point = SingularPoint(
         traits=_labelled(site, site.x),
         classification=classification,
-        attractor=site.found.name,
+        attractor=site.attractor.name,
         errors=_labelled(site, errors),
         gradient=site.gradient.mean.tolist(),
         attracts=attracts,

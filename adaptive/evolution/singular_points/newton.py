@@ -9,7 +9,7 @@ from adaptive.core.errors import ModelError
 from adaptive.ecology.attractors.search import find_attractors
 from adaptive.ecology.setup.study import Study
 from adaptive.evolution.gradients.jacobian import jacobian
-from adaptive.evolution.gradients.trait_point import Site, monomorphic
+from adaptive.evolution.gradients.trait_point import TraitPoint, monomorphic
 from adaptive.evolution.singular_points.classify import Finding, classify, left_out
 from adaptive.invasion.exponent.estimates import lost_start, lost_start_notes
 from adaptive.invasion.traits import Trait
@@ -21,13 +21,13 @@ _TRIES = 30
 """Enough moves to close in on a bound by a factor of 10 in each, and then to converge."""
 
 
-def stationary(site: Site) -> bool:
+def stationary(site: TraitPoint) -> bool:
     """Whether selection has stopped, to within one standard error, in every trait that is free to move."""
     gradient = site.gradient
     return bool((site.pinned() | (abs(gradient.mean) <= gradient.floor + gradient.stderr)).all())
 
 
-def newton_step(site: Site) -> tuple[Array, Array] | None:
+def newton_step(site: TraitPoint) -> tuple[Array, Array] | None:
     """The move that would make the gradient vanish, and the Jacobian over the free slots."""
     free, move = ~site.pinned(), np.zeros(len(site.x))
     slopes = jacobian(site, free, checked=False)
@@ -38,7 +38,7 @@ def newton_step(site: Site) -> tuple[Array, Array] | None:
     return move, slopes.matrix
 
 
-def _towards(site: Site, target: Array) -> Site | None:
+def _towards(site: TraitPoint, target: Array) -> TraitPoint | None:
     """The site at `target`, or the first living one on the way back.
 
     A trait goes to a bound only if selection holds it there. Otherwise a root may lie just inside.
@@ -56,7 +56,7 @@ def _towards(site: Site, target: Array) -> Site | None:
     return trial if trial.alive else None
 
 
-def converge(site: Site, tries: int, reach: float) -> Site | None:
+def converge(site: TraitPoint, tries: int, reach: float) -> TraitPoint | None:
     """The stationary site that Newton's method finds, in moves of at most `reach` of the range; or None."""
     for _ in range(tries):
         if stationary(site):
@@ -76,7 +76,7 @@ def converge(site: Site, tries: int, reach: float) -> Site | None:
     return None
 
 
-def _climb(site: Site) -> Site:
+def _climb(site: TraitPoint) -> TraitPoint:
     """Follow selection roughly, each trait at its own pace, slowing wherever its direction reverses."""
     pace, before = np.full(len(site.x), 0.1), np.zeros(len(site.x))
     for _ in range(30):
@@ -97,7 +97,7 @@ def search_from(study: Study, traits: Sequence[Trait], task: tuple[Array, bool])
     start, climbs = task
     found, points = find_attractors(monomorphic(study, traits, start)), []
     failure = found[0].reason if found[0].failed else ""
-    for site in (Site(one, traits) for one in found):
+    for site in (TraitPoint(one, traits) for one in found):
         try:
             if site.alive and (end := converge(_climb(site) if climbs else site, _TRIES, 0.25)):
                 points.append(classify(end))

@@ -10,7 +10,7 @@ from adaptive.ecology.attractors.search import find_attractors
 from adaptive.ecology.setup.community import State
 from adaptive.ecology.setup.study import Study
 from adaptive.evolution.gradients.differences import Corner
-from adaptive.evolution.gradients.trait_point import Site, monomorphic
+from adaptive.evolution.gradients.trait_point import TraitPoint, monomorphic
 from adaptive.evolution.singular_points.bracket import Crossing, sign_of
 from adaptive.evolution.singular_points.classify import Finding, classify, left_out
 from adaptive.invasion.exponent.estimates import lost_start
@@ -42,7 +42,7 @@ class Reading(NamedTuple):
     corner: Corner | None
 
 
-class Row(NamedTuple):
+class ScanRow(NamedTuple):
     """One resident: a reading for each living attractor; and the kind and Lyapunov exponent of the first outcome.
 
     failure: why the user's code failed from the start, or in a gradient. `lost` is as `lost_start`.
@@ -65,7 +65,7 @@ class Task(NamedTuple):
     start: State | None
 
 
-def read_all(study: Study, trait: Trait, values: list[float]) -> tuple[list[Row], list[str]]:
+def read_all(study: Study, trait: Trait, values: list[float]) -> tuple[list[ScanRow], list[str]]:
     """A row for each value, and a note if they shared the starts.
 
     Plain Python is slow, so by default neighbouring values share out the starts, unless that shows a second attractor.
@@ -83,19 +83,19 @@ def read_all(study: Study, trait: Trait, values: list[float]) -> tuple[list[Row]
 
 def _slow(study: Study, trait: Trait, value: float) -> bool:
     """Whether the code can't be compiled, where it should be. A model of arrays is quick as it is."""
-    meant = study.program.compiles and not study.anatomy.array_like
-    return meant and monomorphic(study, [trait], [value]).costly
+    meant = study.program.compiles and not study.spec.array_like
+    return meant and monomorphic(study, [trait], [value]).expensive_step
 
 
-def _read_in_turn(study: Study, trait: Trait, task: tuple[int, float]) -> Row:
+def _read_in_turn(study: Study, trait: Trait, task: tuple[int, float]) -> ScanRow:
     return read(study, trait, task[1], slice(task[0] % _SHARING, None, _SHARING))
 
 
-def read(study: Study, trait: Trait, value: float, among: slice = slice(None)) -> Row:
+def read(study: Study, trait: Trait, value: float, among: slice = slice(None)) -> ScanRow:
     found, readings = find_attractors(monomorphic(study, [trait], [value]), among=among), []
     failure = found[0].reason if found[0].failed else ""
     for index, one in enumerate(found):
-        site = Site(one, [trait])
+        site = TraitPoint(one, [trait])
         try:
             if site.alive:
                 gradient, sign = site.gradient, sign_of(site)
@@ -104,10 +104,10 @@ def read(study: Study, trait: Trait, value: float, among: slice = slice(None)) -
                 readings.append(Reading(value, index, mean, stderr, sign, flat, one.end, site.corners[0]))
         except ModelError as error:
             failure = str(error)
-    return Row(value, readings, found[0].kind, found[0].lyapunov, failure, lost_start(found))
+    return ScanRow(value, readings, found[0].kind, found[0].lyapunov, failure, lost_start(found))
 
 
-def read_towards(study: Study, trait: Trait, rows: tuple[Row, Row]) -> list[Row]:
+def read_towards(study: Study, trait: Trait, rows: tuple[ScanRow, ScanRow]) -> list[ScanRow]:
     """More residents between the last value of the grid and an end of the range, ever closer to the end.
 
     Those whose gradient has no sign are left out: a root among them is bracketed by the others.
@@ -137,15 +137,15 @@ def read_towards(study: Study, trait: Trait, rows: tuple[Row, Row]) -> list[Row]
     return found
 
 
-def _slowing(study: Study, last: Row, row: Row, came: float, goes: float) -> bool:
+def _slowing(study: Study, last: ScanRow, row: ScanRow, came: float, goes: float) -> bool:
     """Whether a resident `goes` times closer would be too nearly neutral, given the trend over `came` times."""
-    if study.anatomy.continuous or not last.lyapunov < row.lyapunov < 0:
+    if study.spec.continuous or not last.lyapunov < row.lyapunov < 0:
         return False
     power = min(math.log(last.lyapunov / row.lyapunov) / math.log(came), 2.0)
     return bool(-row.lyapunov / goes**power < _SLOWEST)
 
 
-def _alike(row: Row, end: Row) -> bool:
+def _alike(row: ScanRow, end: ScanRow) -> bool:
     if len(row.readings) != len(end.readings):
         return False
     pairs = zip(row.readings, end.readings, strict=True)
@@ -192,7 +192,7 @@ def pursue(study: Study, trait: Trait, task: Task) -> Finding:
 
 
 def _point(study: Study, trait: Trait, task: Task) -> SingularPoint | None:
-    site = Site.at(study, [trait], [(task.origin + task.target) / 2], task.start)
+    site = TraitPoint.at(study, [trait], [(task.origin + task.target) / 2], task.start)
     if not site.alive:
         return None
     point = classify(site)

@@ -50,15 +50,15 @@ def _excess(found: Settled, mutants: Pack, k: int | None) -> Estimates:
     community, orbit, count = found.community, found.sample, len(mutants.things)
     species = community.study.species if k is None else community.members[k].species
     floor, masses = np.full(count, ZERO), orbit.masses
-    if community.anatomy.driven(species):
+    if community.spec.has_own_state(species):
         batches, masses, faults, resolution = driven_excess(found, k, mutants)
         floor += resolution
-    elif k is not None and orbit.weights is None and not community.anatomy.continuous:
+    elif k is not None and orbit.weights is None and not community.spec.continuous:
         sums, base, faults = _products(found, k, mutants)
         batches = (sums - base[:, None]) / masses[:, None]
     else:
         base = np.zeros(len(orbit.rows)) if k is None else resident_growth(community, orbit.rows, k)
-        rare, factors = community.rare(species, mutants), not community.anatomy.continuous
+        rare, factors = community.rare(species, mutants), not community.spec.continuous
         if orbit.pieces:
             sums, sizes, faults = over_a_period(found, rare, k, base)
         else:

@@ -12,7 +12,7 @@ from adaptive.core.errors import ModelError
 from adaptive.core.strategy import Strategy
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled
-from adaptive.ecology.setup.notes import remark
+from adaptive.ecology.setup.notes import add_note
 from adaptive.invasion.exponent.estimates import Estimates
 
 _SCARCE = (1e-6, 1e-8, 1e-4, 1e-2, 1e-10)
@@ -33,10 +33,10 @@ _MEAN_CARRIED = (
     "lineage's `own`; or `simulate` from a small start."
 )
 
-Growth = Callable[[Settled, Pack], Estimates]
+ExponentEstimator = Callable[[Settled, Pack], Estimates]
 
 
-def growth_alone(found: Settled, mutants: Pack, growth: Growth) -> Estimates:
+def growth_alone(found: Settled, mutants: Pack, growth: ExponentEstimator) -> Estimates:
     """Each mutant's `growth` on an attractor that lacks its species.
 
     Each takes the place of the absent type in turn, so a model that reads the types' shares sees only the mutant.
@@ -48,16 +48,16 @@ def growth_alone(found: Settled, mutants: Pack, growth: Growth) -> Estimates:
 
 
 @np.errstate(invalid="ignore")
-def _one_alone(found: Settled, mutant: Strategy, growth: Growth) -> Estimates:
+def _one_alone(found: Settled, mutant: Strategy, growth: ExponentEstimator) -> Estimates:
     def at(density: float, shift: float = 0.0) -> Estimates:
         return growth(_occupied(found, mutant, density, shift), Pack([mutant]))
 
-    anatomy, kind, exact = found.community.anatomy, found.community.study.kind, at(0.0)
+    spec, kind, exact = found.community.spec, found.community.study.species_spec, at(0.0)
     if kind.carries and abs(at(0.0, 0.5).mean[0] - exact.mean[0]) > 10 * exact.margin[0] + _CLAIMED:
         raise ModelError(_MEAN_CARRIED)
-    if kind.structured or anatomy.delays:
+    if kind.structured or spec.delays:
         return dataclasses.replace(exact, reasons={j: f"{why} {_OWN_MIX}" for j, why in exact.reasons.items()})
-    start = float(anatomy.start()[kind.stages[0]]) or 1.0
+    start = float(spec.start()[kind.stages[0]]) or 1.0
     if abs(at(_SCARCE[0] * start).mean[0] - exact.mean[0]) < _CONTINUOUS:
         return exact
     for scarce in _SCARCE:
@@ -67,7 +67,7 @@ def _one_alone(found: Settled, mutant: Strategy, growth: Growth) -> Estimates:
         if np.ptp(limits) < _CONVERGED * max(1.0, abs(limits[0])):
             if abs(limits[0] - exact.mean[0]) < _CLAIMED:
                 break
-            remark("limit", f"Growth is undefined or jumps at density 0. Its limit is given, good to {_CLAIMED:g}.")
+            add_note("limit", f"Growth is undefined or jumps at density 0. Its limit is given, good to {_CLAIMED:g}.")
             return Estimates(2 * near.batches - farther[0].batches, near.masses, near.floor + _CLAIMED)
     return exact
 

@@ -15,7 +15,7 @@ from adaptive.ecology.setup.community import Halt
 from adaptive.solvers.growth.products import carry, change
 from adaptive.solvers.ode import dense_output
 
-BATCHES = 8
+LINEAGE_BATCHES = 8
 """How many batches `repeat` gives, after one that is discarded."""
 
 _LEAST_BATCH = 64
@@ -28,7 +28,7 @@ class Carrier(ABC):
     resolution = 0.0
 
     def __init__(self, found: Settled, species: int, mutants: Pack) -> None:
-        self.found, self.community, self.orbit = found, found.community, found.sample
+        self.attractor, self.community, self.orbit = found, found.community, found.sample
         self.species, self.count = species, len(mutants.things)
         self.mutants = self.community.rare(species, mutants, blocks=found.long)
         self.newcomer = self.community.newcomer(species, self.orbit.rows[0])
@@ -65,7 +65,7 @@ class MapCarrier(Carrier):
     def repeat(self, scale: int, which: Array) -> Array:
         period = len(self.orbit.rows)
         length = -(-_LEAST_BATCH // period) * period * scale
-        return self._carry(length * np.arange(BATCHES + 2), np.zeros(0), self.state)[1:, which] / length
+        return self._carry(length * np.arange(LINEAGE_BATCHES + 2), np.zeros(0), self.state)[1:, which] / length
 
     def dominant(self, size: int) -> Array:
         period = len(self.orbit.rows)
@@ -88,15 +88,15 @@ class FlowCarrier(Carrier):
         mutant = self.community.rare(self.species, Pack(self.mutants.pack.things[j : j + 1]))
         solution = LineageSolution(self.community, self.orbit, mutant, own, self.phases)
         solution.hold_to(tolerance=1e-11 if self.orbit.repeats else 1e-8)
-        if self.found.kind != "equilibrium":  # A long step could miss a brief event in the residents' orbit.
-            solution.hold_to(longest=float(min(solution.control.longest, turn_of(self.found) / 32)))
+        if self.attractor.kind != "equilibrium":  # A long step could miss a brief event in the residents' orbit.
+            solution.hold_to(longest=float(min(solution.control.longest, turn_of(self.attractor) / 32)))
         return solution
 
     def _go(self, j: int, solution: LineageSolution, until: float) -> bool:
         if self.faults[j] < 0:
             try:
                 solution.forget()
-                solution.go(until, 100 + (until - solution.time) / turn_of(self.found))
+                solution.go(until, 100 + (until - solution.time) / turn_of(self.attractor))
             except Halt:
                 rows, layout = self.orbit.rows, self.community.layout
                 alike = layout.are_pulses(rows) == layout.are_pulses(solution.row)
@@ -115,10 +115,10 @@ class FlowCarrier(Carrier):
         return sums
 
     def repeat(self, scale: int, which: Array) -> Array:
-        rates, length = np.zeros((BATCHES + 1, len(which))), self.length * scale
+        rates, length = np.zeros((LINEAGE_BATCHES + 1, len(which))), self.length * scale
         for column, j in enumerate(which):
             solution = self.solutions[j] = self.solutions.get(j) or self._solution(j, self.newcomer)
-            for batch in range(BATCHES + 1):
+            for batch in range(LINEAGE_BATCHES + 1):
                 before = solution.y[0]
                 if self._go(j, solution, solution.time + length):
                     rates[batch, column] = (solution.log_size - before) / length
@@ -127,7 +127,7 @@ class FlowCarrier(Carrier):
     def dominant(self, size: int) -> Array:
         units = np.eye(size + 1)[1:]
         ends = np.zeros((size, size + 1, self.count))
-        if self.found.kind == "equilibrium":
+        if self.attractor.kind == "equilibrium":
             for k in range(size):
                 state = np.repeat(units[k], self.count)
                 change(self.mutants.grower, self.mutants.actions[0], self.orbit.rows[0], state, ends[k].reshape(-1))

@@ -32,7 +32,7 @@ class Exact(NamedTuple):
 def exact_excess(found: Settled, species: int, own: Pack | None, mutants: Pack) -> Exact | None:
     """From dominant eigenvalues, on an equilibrium or a map's cycle; None elsewhere. `own` is the resident, if any."""
     community, rows = found.community, found.sample.rows
-    continuous, size = community.anatomy.continuous, community.anatomy.species[species].size
+    continuous, size = community.spec.continuous, community.spec.species[species].size
     short_cycle = found.sample.repeats and not continuous and len(rows) * size**3 <= _MOST_PRODUCT_WORK
     if found.kind != "equilibrium" and not short_cycle:
         return None

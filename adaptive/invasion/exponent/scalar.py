@@ -3,7 +3,7 @@
 import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack, form_of
-from adaptive.compiler.mutants import Mutants
+from adaptive.compiler.mutants import BoundMutants
 from adaptive.core.arrays import Array
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
@@ -47,15 +47,15 @@ def _multiplied(found: Settled, species: int, mutants: Pack) -> tuple[Array, Arr
     return sums, faults
 
 
-def any_fixed(community: Community, species: int, room: int = 1) -> Mutants:
+def any_fixed(community: Community, species: int, room: int = 1) -> BoundMutants:
     """Fixed mutants, for loops that supply up to `room` actions themselves."""
-    return community.rare(species, Pack([middle(community.anatomy.species[species])]), room=room)
+    return community.rare(species, Pack([middle(community.spec.species[species])]), room=room)
 
 
 def growth_of(community: Community, species: int, rows: Array, actions: Array, logarithm: bool = True) -> Array:
     """The log growth of a different action in each row; or, without `logarithm`, a map's factor as it is."""
     values, rare = np.empty(len(rows)), any_fixed(community, species)
-    pointwise(rare.grower, rows, actions[:, :, None].copy(), logarithm and not community.anatomy.continuous, values)
+    pointwise(rare.grower, rows, actions[:, :, None].copy(), logarithm and not community.spec.continuous, values)
     return values
 
 
@@ -63,7 +63,7 @@ def resident_growth(community: Community, rows: Array, k: int) -> Array:
     return growth_of(community, community.members[k].species, rows, community.actions(rows, k))
 
 
-def over_a_period(found: Settled, rare: Mutants, k: int | None, base: Array) -> tuple[Array, Array, Array]:
+def over_a_period(found: Settled, rare: BoundMutants, k: int | None, base: Array) -> tuple[Array, Array, Array]:
     """By each rule, the mutants' integrals of growth less `base`; those of its magnitude; and their faults.
 
     `base` is the growth in each row of the resident at position `k`, if there is one.
@@ -72,13 +72,15 @@ def over_a_period(found: Settled, rare: Mutants, k: int | None, base: Array) -> 
     assert orbit.pieces and orbit.spline is not None
     pulsed = community.layout.are_pulses(orbit.rows)
     rows = orbit.rows[~pulsed] if pulsed.any() else orbit.rows
-    delays = np.array(list(community.anatomy.delays.values()), float)
+    delays = np.array(list(community.spec.delays.values()), float)
     column = 0 if k is None else community.layout.places[k].actions.start
-    cycle = quadrature.Cycle(orbit.pieces, rows, base[~pulsed], community.stepper, orbit.spline, delays, column)
+    cycle = quadrature.CycleQuadrature(
+        orbit.pieces, rows, base[~pulsed], community.stepper, orbit.spline, delays, column
+    )
     sums, sizes, faults, room = np.zeros((2, count)), np.zeros(count), np.full(count, -1), np.zeros((4, count))
     quadrature.over_cycle(rare.grower, rare.actions[0], cycle, room, faults, sums, sizes, rows)
     if (which := quadrature.rough(room[3], sizes)).size:
-        spare = quadrature.Room.of(cycle, len(rare.kind.actions))
+        spare = quadrature.QuadratureScratch.of(cycle, len(rare.species_spec.actions))
         quadrature.refine(rare.grower, rare.actions[0], cycle, spare, sizes, sums, which)
     if pulsed.any():
         faults[faults >= 0] = np.flatnonzero(~pulsed)[faults[faults >= 0]]

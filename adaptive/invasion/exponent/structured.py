@@ -13,13 +13,13 @@ from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.core.arrays import Array
 from adaptive.ecology.orbits.orbit import Orbit, Settled
 from adaptive.invasion.exponent import many_stages
-from adaptive.invasion.exponent.lineages import BATCHES, Carrier, FlowCarrier, MapCarrier
+from adaptive.invasion.exponent.lineages import LINEAGE_BATCHES, Carrier, FlowCarrier, MapCarrier
 
 _BURN_IN = 9
 """One part in this many of a long run is spent forgetting the start."""
 
 
-class Growth(NamedTuple):
+class BatchGrowth(NamedTuple):
     """Mean log growth by batch and mutant; the batches' weights; each mutant's first failing row, or -1.
 
     resolution: what the solver leaves uncertain, for all mutants or for each.
@@ -31,26 +31,26 @@ class Growth(NamedTuple):
     resolution: float | Array
 
 
-def driven_excess(found: Settled, k: int | None, mutants: Pack) -> Growth:
+def driven_excess(found: Settled, k: int | None, mutants: Pack) -> BatchGrowth:
     """The mutants' growth less that of the resident type at position `k`, if there is one."""
     community, orbit = found.community, found.sample
     if k is None:
-        species, kind = community.study.species, community.study.kind
+        species, kind = community.study.species, community.study.species_spec
         if kind.many_stages and not kind.carries and (exact := many_stages.exact_excess(found, species, None, mutants)):
-            return Growth(exact.values[None], np.ones(1), exact.faults, exact.errors)
+            return BatchGrowth(exact.values[None], np.ones(1), exact.faults, exact.errors)
         return _growth(found, species, mutants)
     species, native = community.members[k]
-    kind, column = community.anatomy.species[species], mutants.position(native)
+    kind, column = community.spec.species[species], mutants.position(native)
     if column >= 0 and not kind.many_stages:
         theirs = _growth(found, species, mutants)
         return theirs._replace(batches=theirs.batches - theirs.batches[:, column, None])
     own = Pack([native])
     if kind.many_stages and not kind.carries and (exact := many_stages.exact_excess(found, species, own, mutants)):
-        excess = Growth(exact.values[None], np.ones(1), exact.faults, exact.errors)
-    elif kind.many_stages and not kind.carries and not (orbit.repeats or community.anatomy.continuous):
+        excess = BatchGrowth(exact.values[None], np.ones(1), exact.faults, exact.errors)
+    elif kind.many_stages and not kind.carries and not (orbit.repeats or community.spec.continuous):
         skip, rest = _after_burn_in(orbit)
         sums, faults = many_stages.excess_along(found, k, mutants, skip, rest)
-        excess = Growth(sums / rest.masses[:, None], rest.masses, faults, 0.0)
+        excess = BatchGrowth(sums / rest.masses[:, None], rest.masses, faults, 0.0)
     else:
         theirs = _growth(found, species, mutants)
         excess = theirs._replace(batches=theirs.batches - _growth(found, species, own).batches)
@@ -64,23 +64,23 @@ def _after_burn_in(orbit: Orbit) -> tuple[int, Orbit]:
     return skip, Orbit.batched(orbit.rows[skip:], orbit.weights is not None)
 
 
-def _growth(found: Settled, species: int, mutants: Pack) -> Growth:
-    kind, orbit = found.community.anatomy.species[species], found.sample
-    carrier: Carrier = (FlowCarrier if found.community.anatomy.continuous else MapCarrier)(found, species, mutants)
+def _growth(found: Settled, species: int, mutants: Pack) -> BatchGrowth:
+    kind, orbit = found.community.spec.species[species], found.sample
+    carrier: Carrier = (FlowCarrier if found.community.spec.continuous else MapCarrier)(found, species, mutants)
     if not orbit.repeats:
         skip, rest = _after_burn_in(orbit)
         batches, masses = carrier.along(skip, rest) / rest.masses[:, None], rest.masses
     elif kind.structured and not (kind.carries or (kind.many_stages and found.community.large)):
         batches, masses = carrier.dominant(kind.size)[None], np.ones(1)
     else:
-        batches, masses = _converged(carrier.repeat, len(mutants.things), carrier.resolution), np.ones(BATCHES)
+        batches, masses = _converged(carrier.repeat, len(mutants.things), carrier.resolution), np.ones(LINEAGE_BATCHES)
     exact = found.kind == "equilibrium" and len(masses) == 1
-    return Growth(batches, masses, carrier.faults, 0.0 if exact else carrier.resolution)
+    return BatchGrowth(batches, masses, carrier.faults, 0.0 if exact else carrier.resolution)
 
 
 def _converged(repeat: Callable[[int, Array], Array], count: int, resolution: float) -> Array:
     """Batches from ever longer runs. Each mutant keeps the first run whose batches agree."""
-    batches, open_ = np.empty((BATCHES, count)), np.arange(count)
+    batches, open_ = np.empty((LINEAGE_BATCHES, count)), np.arange(count)
     for level in range(4):
         batches[:, open_] = repeat(8**level, open_)
         with np.errstate(invalid="ignore"):

@@ -51,11 +51,11 @@ class Plain(NamedTuple):
 
 def bulk_size(community: Community, mutants: Pack) -> int:
     """How many residents to give to `in_bulk` at once; 0 if it doesn't apply. It compiles what that needs."""
-    study, anatomy, count = community.study, community.anatomy, len(mutants.things)
+    study, spec, count = community.study, community.spec, len(mutants.things)
     settings, program = study.settings, study.program
     wanted = settings.starts == 1 and settings.tolerance is None and count >= _FEWEST and settings.steps >= GLIMPSE
     simple = community.layout.size == 1 and community.residents.runs_alone and not program.pack.form.has_arrays
-    if not (wanted and simple) or anatomy.noise or anatomy.season or anatomy.defines("start"):
+    if not (wanted and simple) or spec.noise or spec.season or spec.defines("start"):
         return 0
     size = min(_MOST_AT_ONCE, _MOST_NUMBERS // max(settings.steps, BATCHES * count))
     return size if size > 1 and program.kernel("orbits") else 0
@@ -86,7 +86,7 @@ class _Bulk:
         rare = community.rare(community.study.species, mutants, blocks=True)
         self.code = (community.study.program.kernel("orbits"), rare.grower, rare.actions)
         self.lanes = np.empty(3 * scalar_maps.LANES, np.int64)
-        self.found: dict[int, Plain] = {}
+        self.results: dict[int, Plain] = {}
 
     def follow(self, columns: Array) -> dict[int, Plain]:
         """The transient, in the same rounds as `settle` takes; and then the run."""
@@ -102,11 +102,11 @@ class _Bulk:
             densities = np.array([math.exp(math.log(last)) for last in series[:, -1].tolist()])  # As between rounds.
         if len(columns):
             series = self._chaos(columns, densities)
-            left = np.array([column not in self.found for column in columns.tolist()])
+            left = np.array([column not in self.results for column in columns.tolist()])
             if left.any():  # Some cycles are reached only slowly.
                 columns, series = columns[left], series[left]
                 self._cycles(columns, series, _ordinary(series.min(axis=1), series.max(axis=1)))
-        return self.found
+        return self.results
 
     def _advance(self, columns: Array, densities: Array, steps: int) -> Array:
         series = np.empty((len(columns), steps + 1))
@@ -191,7 +191,7 @@ class _Bulk:
 
     def _accept(self, column: int, plain: Plain) -> None:
         if not math.isnan(plain.exponents.exponent.max()):  # A failure needs explaining.
-            self.found[column] = plain
+            self.results[column] = plain
 
 
 def _ordinary(least: Array, most: Array) -> Array:

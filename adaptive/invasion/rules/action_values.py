@@ -23,7 +23,7 @@ _ORDINARY = 600.0
 _FEWEST_STRATA, _COSTLY_ROWS = 8, 4096
 
 
-class Prospects(ABC):
+class ActionValues(ABC):
     """`rows` are the states, and `weights` their shares of the time. `own` are the resident's actions."""
 
     def __init__(self, community: Community, rows: Array, weights: Array, k: int) -> None:
@@ -32,14 +32,14 @@ class Prospects(ABC):
         self._stretch = 1 / self.weights[~self.pulsed].sum() if self.pulsed.any() else 1.0
         """Pulses have weight but take no time. Growth is multiplied by this, so that its mean is per unit of time."""
         self.species = community.members[k].species
-        self.kind = community.anatomy.species[self.species]
-        self.bounds = np.array(self.kind.bounds)
+        self.species_spec = community.spec.species[self.species]
+        self.bounds = np.array(self.species_spec.bounds)
         self.own = community.stage_actions(rows, k).copy()
 
     @property
     def cues(self) -> dict[str, Array]:
         found = {name: values[:, None] for name, values in self.community.cues(self.rows).items()}
-        found |= {name: values[None] for name, values in self.community.anatomy.own_cues(self.kind).items()}
+        found |= {name: values[None] for name, values in self.community.spec.own_cues(self.species_spec).items()}
         return {name: np.broadcast_to(values, self.own.shape[:2]) for name, values in found.items()}
 
     @abstractmethod
@@ -61,7 +61,7 @@ class Prospects(ABC):
         return np.reshape(self.weights, (-1, 1))
 
 
-class Immediate(Prospects):
+class Immediate(ActionValues):
     """For a mutant whose growth is one number. With `draws`, it is averaged over these values of the hidden noise."""
 
     def __init__(
@@ -85,7 +85,7 @@ class Immediate(Prospects):
 
     def values(self, actions: Array) -> Array:
         each = np.repeat(actions[:, 0], self._chances.shape[1], axis=0)
-        rough = not (self._careful or self.community.anatomy.continuous)
+        rough = not (self._careful or self.community.spec.continuous)
         growth = growth_of(self.community, self.species, self._each, each, logarithm=not rough)
         raise_pending()
         if rough:
@@ -99,10 +99,10 @@ class Redrawing:
 
     def __init__(self, found: Settled) -> None:
         community = found.community
-        self.hidden = hidden_noise.unseen_columns(community, found.sample.rows) if community.anatomy.noise else []
-        self.outcomes: hidden_noise.Outcomes | None = None
+        self.hidden = hidden_noise.unseen_columns(community, found.sample.rows) if community.spec.noise else []
+        self.outcomes: hidden_noise.NoiseOutcomes | None = None
         self.obstacle = ""
-        if self.hidden and community.study.kind.structured:
+        if self.hidden and community.study.species_spec.structured:
             self.obstacle = "with stages, what an action is worth depends on later years"
         elif self.hidden:
             made = hidden_noise.outcomes_of(community.study, self.hidden)
@@ -112,7 +112,7 @@ class Redrawing:
         """At some states of this attractor, with about `size` rows in all; None if the model fails in any."""
         assert self.outcomes
         community, rows = found.community, found.sample.rows
-        if community.costly:
+        if community.expensive_step:
             size, strata = min(size, _COSTLY_ROWS), max(strata // 8, _FEWEST_STRATA)
         count = hidden_noise.redraws(self.outcomes, rows[:1, community.layout.noise], strata)[1].size
         rows = rows[thinned(len(rows), size // max(count, 2 * _FEWEST_STRATA))]

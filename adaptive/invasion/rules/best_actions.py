@@ -8,7 +8,7 @@ import numpy as np
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.compiler.model.interpreter import raise_pending
 from adaptive.core.arrays import Array, thinned
-from adaptive.core.model.declarations import Kind
+from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.strategy import Fixed, Strategy
 from adaptive.core.table import Table
 from adaptive.ecology.attractors.starts import spread
@@ -55,22 +55,22 @@ def action_grid(bounds: Array, size: int) -> Array:
 def best_replies(found: Settled) -> Replies:
     community, orbit = found.community, found.sample
     species, rows = community.study.species, orbit.rows
-    bounds = np.array(community.study.kind.bounds)
+    bounds = np.array(community.study.species_spec.bounds)
     grid = np.ascontiguousarray(action_grid(bounds, 1024).T)
     box = np.array([bounds[:, 0], bounds[:, 1], (bounds[:, 1] - bounds[:, 0]) / (256 if len(bounds) == 1 else 32)])
     own, best = resident_growth(community, rows, community.focal), community.actions(rows, community.focal).copy()
-    extreme = (abs(own) > 650) & (not community.anatomy.continuous)
+    extreme = (abs(own) > 650) & (not community.spec.continuous)
     near, point = np.empty((len(bounds), 2 * len(bounds))), np.empty((len(bounds), 1))
     values, failed = np.empty(grid.shape[1]), np.full(best.shape, np.nan)
     rare = any_fixed(community, species, grid.shape[1])
     maximise(rare.grower, rows, grid, box, extreme, near, point, values, best, failed)
     raise_pending()
     tried = grid.T[thinned(grid.shape[1], 64)].tolist()
-    pack = Pack([Fixed(**dict(zip(rare.kind.actions, one, strict=True))) for one in tried])
+    pack = Pack([Fixed(**dict(zip(rare.species_spec.actions, one, strict=True))) for one in tried])
     audit_mutants(community, rows, species, pack)
     failure = ""
     for t in np.flatnonzero(~np.isnan(failed[:, 0]))[:1]:
-        mutant = Fixed(**dict(zip(community.study.kind.actions, failed[t], strict=True)))
+        mutant = Fixed(**dict(zip(community.study.species_spec.actions, failed[t], strict=True)))
         failure = community.blame_mutant(species, mutant, rows[t])
     gain = np.maximum(growth_of(community, species, rows, best) - own, 0.0)
     sums = np.add.reduceat(gain * orbit.growth_weights, orbit.edges[:-1])
@@ -94,10 +94,12 @@ def varying_cues(found: Settled) -> dict[str, Array]:
 
 def as_rule(found: Settled, actions: Array) -> Strategy:
     """A strategy that takes these actions, row by row of an attractor, as nearly as its cues allow."""
-    return rule_through(found.community.study.kind, varying_cues(found), actions)
+    return rule_through(found.community.study.species_spec, varying_cues(found), actions)
 
 
-def rule_through(kind: Kind, cues: dict[str, Array], actions: Array, own: dict[str, Array] | None = None) -> Strategy:
+def rule_through(
+    kind: SpeciesSpec, cues: dict[str, Array], actions: Array, own: dict[str, Array] | None = None
+) -> Strategy:
     """The same at any values of the cues. With one of the individual's `own`, the actions are by row and stage."""
     cues = {name: values for name, values in cues.items() if name not in kind.actions}
     bounds = np.array(kind.bounds)

@@ -17,14 +17,14 @@ from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community, Halt
 from adaptive.invasion.exponent.compute import resident_position
 from adaptive.invasion.rules import table_fitting
-from adaptive.invasion.rules.action_values import Immediate, Prospects, Redrawing
+from adaptive.invasion.rules.action_values import ActionValues, Immediate, Redrawing
 from adaptive.invasion.rules.bound import prospects_on
 from adaptive.invasion.rules.knots import Knots
 from adaptive.invasion.rules.reproductive_values import Reproductive
 from adaptive.runtime.progress import activity
 
 
-class _Plan(NamedTuple):
+class RoundSettings(NamedTuple):
     """One round.
 
     disturbance: the standard deviation of the changes that are made to log densities.
@@ -39,13 +39,35 @@ class _Plan(NamedTuple):
 
 
 _PLANS = (
-    *(_Plan(0.4, 0.1, 0.25), _Plan(0.4, 0.1, 0.25), _Plan(0.3, 0.05, 0.25), _Plan(0.3, 0.05, 0.5)),
-    *(_Plan(0.2, 0.02, 0.5), _Plan(0.2, 0.02), _Plan(0.1, 0.01), _Plan(0.1, 0.01), _Plan(0.05, 0.003)),
-    *(_Plan(0.05, 0.003), _Plan(0.0, 0.001), _Plan(0.0, 0.001), _Plan(0.0, 0.0003), _Plan(0.0, 0.0003)),
+    *(
+        RoundSettings(0.4, 0.1, 0.25),
+        RoundSettings(0.4, 0.1, 0.25),
+        RoundSettings(0.3, 0.05, 0.25),
+        RoundSettings(0.3, 0.05, 0.5),
+    ),
+    *(
+        RoundSettings(0.2, 0.02, 0.5),
+        RoundSettings(0.2, 0.02),
+        RoundSettings(0.1, 0.01),
+        RoundSettings(0.1, 0.01),
+        RoundSettings(0.05, 0.003),
+    ),
+    *(
+        RoundSettings(0.05, 0.003),
+        RoundSettings(0.0, 0.001),
+        RoundSettings(0.0, 0.001),
+        RoundSettings(0.0, 0.0003),
+        RoundSettings(0.0, 0.0003),
+    ),
 )
 _NOISY_PLANS = (
-    *(_Plan(0.0, 0.1, 0.1, 25), _Plan(0.0, 0.03, 0.1, 15), _Plan(0.0, 0.02, 0.2, 12), _Plan(0.0, 0.01, 0.5, 10)),
-    *(_Plan(0.0, 0.003, 1.0, 8), _Plan(0.0, 0.002, 1.0, 8)),
+    *(
+        RoundSettings(0.0, 0.1, 0.1, 25),
+        RoundSettings(0.0, 0.03, 0.1, 15),
+        RoundSettings(0.0, 0.02, 0.2, 12),
+        RoundSettings(0.0, 0.01, 0.5, 10),
+    ),
+    *(RoundSettings(0.0, 0.003, 1.0, 8), RoundSettings(0.0, 0.002, 1.0, 8)),
 )
 """Noise disturbs the states by itself, needs many more of them, and smooths selection."""
 _COARSE_ROUNDS, _NOISY_COARSE_ROUNDS = 3, 2
@@ -64,7 +86,7 @@ class Round(NamedTuple):
 
     knots: Knots
     table: Array
-    found: Settled
+    attractor: Settled
     loss: float
 
 
@@ -72,49 +94,49 @@ class Iteration:
     """From the residents' attractor `first`. `history` gets each move's loss and mean actions."""
 
     def __init__(self, first: Settled, cues: Sequence[str] | None, threshold: float) -> None:
-        community, self.found, self.threshold = first.community, first, threshold
-        self.redrawing, anatomy = Redrawing(first), community.anatomy
-        self.staged, self.costly = community.study.kind.structured, community.costly
-        self.states = _COSTLY_STATES if self.costly else _STAGED_STATES if self.staged else _STATES
+        community, self.attractor, self.threshold = first.community, first, threshold
+        self.redrawing, spec = Redrawing(first), community.spec
+        self.staged, self.expensive_step = community.study.species_spec.structured, community.expensive_step
+        self.states = _COSTLY_STATES if self.expensive_step else _STAGED_STATES if self.staged else _STATES
         if self.redrawing.outcomes:
             self.states = min(self.states, _REDRAWN_STATES)
-        elif anatomy.noise and not self.costly:  # Only a long run averages it out.
+        elif spec.noise and not self.expensive_step:  # Only a long run averages it out.
             self.states = max(self.states, min(community.study.settings.steps, 8 * self.states))
         self.study = community.study.using(steps=max(self.states, 1000), max_steps=None, transient=1000, shortcuts=True)
         self.history: list[tuple[float, ...]] = []
         self.died = self.disruptive = False
-        self.disturbs = not (anatomy.noise or (self.staged and (anatomy.continuous or self.costly)))
-        self.found = self._settled(Community(self.study, community.members)) or first
-        self._plans, self._all_states = _NOISY_PLANS if anatomy.noise else _PLANS, self.states
-        prospects = self.prospects(self.found, self._plans[0].disturbance)
+        self.disturbs = not (spec.noise or (self.staged and (spec.continuous or self.expensive_step)))
+        self.attractor = self._settled(Community(self.study, community.members)) or first
+        self._plans, self._all_states = _NOISY_PLANS if spec.noise else _PLANS, self.states
+        prospects = self.prospects(self.attractor, self._plans[0].disturbance)
         self.left_out: list[str] = []
         self.cues = list(cues) if cues else self._default_cues(prospects)
         self.disturbs &= bool(set(self.cues) - set(table_fitting.listed_cues(prospects)))
         self.knots = self._fresh_knots(prospects)
         self.table = table_fitting.averaged(prospects, self.knots, prospects.own)
-        sees_all = set(table_fitting.varying(prospects)) <= set(self.cues) and not anatomy.defines("cues")
-        self._complete = sees_all and not (self.staged or anatomy.noise or anatomy.delays)
+        sees_all = set(table_fitting.varying(prospects)) <= set(self.cues) and not spec.defines("cues")
+        self._complete = sees_all and not (self.staged or spec.noise or spec.delays)
 
-    def _default_cues(self, prospects: Prospects) -> list[str]:
+    def _default_cues(self, prospects: ActionValues) -> list[str]:
         moving, own = table_fitting.varying(prospects), table_fitting.own_cue(prospects)
         most = table_fitting.MOST_CUES - len(own)
         chosen, self.left_out = {*moving[:most], *own}, moving[most:]
         return [name for name in prospects.cues if name in chosen] or list(prospects.cues)[:1]
 
-    def _fresh_knots(self, prospects: Prospects) -> Knots:
+    def _fresh_knots(self, prospects: ActionValues) -> Knots:
         return Knots.over({name: prospects.cues[name] for name in self.cues}, table_fitting.listed_cues(prospects))
 
     def community(self, table: Array) -> Community:
-        return Community.of(self.study, [self.study.fit(self.knots.table(self.study.kind.actions, table))])
+        return Community.of(self.study, [self.study.fit(self.knots.table(self.study.species_spec.actions, table))])
 
     def _settled(self, community: Community, near: Settled | None = None) -> Settled | None:
         """Where it ends up, from beside `near` or from the scenario's start; None if there is no sample of that."""
         found = settle(community, near.end if near else None)
         return found if found.orbit and community.present(found.end.z, community.focal) else None
 
-    def prospects(self, found: Settled, disturbance: float) -> Prospects:
+    def prospects(self, found: Settled, disturbance: float) -> ActionValues:
         """On an attractor, and among states disturbed from it. The resident's actions have been adopted."""
-        prospects: Prospects | None = None
+        prospects: ActionValues | None = None
         if self.disturbs and self.staged and disturbance:
             prospects = self._kicked(found, disturbance)
         elif self.disturbs and disturbance:
@@ -134,7 +156,7 @@ class Iteration:
         return Immediate(found.community, np.vstack([on.rows, rows]), weights, on.k).under(found.community)
 
     def _kicked(self, found: Settled, disturbance: float, community: Community | None = None) -> Reproductive | None:
-        community, season = community or found.community, int(found.community.anatomy.season or 1)
+        community, season = community or found.community, int(found.community.spec.season or 1)
         trajectory, length = MapTrajectory(community, found.end), season * -(-_BETWEEN_KICKS // season)
         parts = []
         try:
@@ -148,34 +170,34 @@ class Iteration:
     def run(self) -> Round:
         """The best of the undisturbed rounds."""
         rounds: list[Round] = []
-        exact = not self.study.anatomy.noise
+        exact = not self.study.spec.noise
         with activity("Deriving the rule", len(self._plans), self.study.settings.progress) as advance:
             for turn, plan in enumerate(self._plans):
-                self.states = self._all_states if self.costly else round(plan.sample * self._all_states)
-                prospects = self.prospects(self.found, plan.disturbance)
+                self.states = self._all_states if self.expensive_step else round(plan.sample * self._all_states)
+                prospects = self.prospects(self.attractor, plan.disturbance)
                 changed = self._place_knots(prospects, turn) if turn else True
                 moves = self._climb(prospects, plan)
                 community = self.community(self.table)
-                self.found = self._settled(community) or self._settled(community, self.found) or self.found
+                self.attractor = self._settled(community) or self._settled(community, self.attractor) or self.attractor
                 advance(1)
                 if not (plan.disturbance and self.disturbs) or self.died:
-                    rounds.append(Round(self.knots, self.table, self.found, self._loss() if exact else 0.0))
+                    rounds.append(Round(self.knots, self.table, self.attractor, self._loss() if exact else 0.0))
                     if self.died or not (moves or changed):
                         break
         self.states = self._all_states
         return min(rounds[-4:], key=lambda one: one.loss) if exact else rounds[-1]
 
     def _loss(self) -> float:
-        return float(self._pull(self.prospects(self.found, 0.0), self.table).gain.sum())
+        return float(self._pull(self.prospects(self.attractor, 0.0), self.table).gain.sum())
 
-    def _pull(self, prospects: Prospects, table: Array) -> table_fitting.Pull:
+    def _pull(self, prospects: ActionValues, table: Array) -> table_fitting.Pull:
         found = table_fitting.derivatives(prospects, prospects.own)
         return table_fitting.pull_on(prospects, self.knots.place(prospects.cues), table, found)
 
-    def _place_knots(self, prospects: Prospects, turn: int) -> bool:
+    def _place_knots(self, prospects: ActionValues, turn: int) -> bool:
         """Cover the states, add knots where they gain, and leave any lesser peak. Says whether the table changed."""
         old, cues = self.knots, prospects.cues
-        coarse = turn < (_NOISY_COARSE_ROUNDS if self.study.anatomy.noise else _COARSE_ROUNDS)
+        coarse = turn < (_NOISY_COARSE_ROUNDS if self.study.spec.noise else _COARSE_ROUNDS)
         if coarse:
             self.knots = self._fresh_knots(prospects)
         else:
@@ -186,7 +208,7 @@ class Iteration:
         leaps = not coarse and self._leave_lesser_peaks(prospects)
         return leaps or self.knots.shape != old.shape
 
-    def _leave_lesser_peaks(self, prospects: Prospects) -> bool:
+    def _leave_lesser_peaks(self, prospects: ActionValues) -> bool:
         """Where fitness curves up, selection is disruptive, and a leap would only be followed by one back."""
         placing, pull = self.knots.place(prospects.cues), self._pull(prospects, self.table)
         actions, gains = table_fitting.far_gains(prospects, placing, prospects.own, 64)
@@ -199,7 +221,7 @@ class Iteration:
         self.table = np.where(leaping[:, None], actions, self.table)
         return bool(leaping.any())
 
-    def _climb(self, prospects: Prospects, plan: _Plan) -> int:
+    def _climb(self, prospects: ActionValues, plan: RoundSettings) -> int:
         """Returns how many moves were made."""
         climber, setbacks = table_fitting.Climber(self.table, prospects.bounds, plan.step), 0
         placing, most = self.knots.place(prospects.cues), plan.moves
@@ -240,7 +262,7 @@ class Iteration:
         room = np.where(pull.slope > 0, bounds[:, 1] - self.table, self.table - bounds[:, 0]) / np.ptp(bounds, axis=1)
         return bool(((room > 0) & (room < 1e-3) & (pull.slope != 0)).any())
 
-    def _under(self, prospects: Prospects, table: Array, disturbance: float) -> Prospects | None:
+    def _under(self, prospects: ActionValues, table: Array, disturbance: float) -> ActionValues | None:
         """With this table as resident; None if it dies out.
 
         Without stages the best action doesn't depend on what follows, so the states can stay as they are.
@@ -248,11 +270,11 @@ class Iteration:
         community = self.community(table)
         if isinstance(prospects, Immediate):
             return prospects.under(community)
-        latest: Prospects | None
+        latest: ActionValues | None
         if disturbance and self.disturbs:
-            latest = self._kicked(self.found, disturbance, community)
-        elif found := self._settled(community, self.found):
-            self.found, latest = found, prospects_on(found, self.redrawing, self.states)
+            latest = self._kicked(self.attractor, disturbance, community)
+        elif found := self._settled(community, self.attractor):
+            self.attractor, latest = found, prospects_on(found, self.redrawing, self.states)
         else:
             return None
         return latest if latest and np.isfinite(latest.adopt(latest.own)).all() else None

@@ -11,7 +11,7 @@ from adaptive.core.strategy import Fixed
 from adaptive.ecology.orbits.orbit import Settled, batch_edges
 from adaptive.invasion.exponent.compute import resident_position
 from adaptive.invasion.exponent.estimates import ZERO, Estimates
-from adaptive.invasion.rules.action_values import Immediate, Prospects, Redrawing
+from adaptive.invasion.rules.action_values import ActionValues, Immediate, Redrawing
 from adaptive.invasion.rules.best_actions import action_grid, best_replies
 from adaptive.invasion.rules.reproductive_values import Reproductive
 from adaptive.solvers.growth.batch_means import BATCHES
@@ -40,7 +40,7 @@ class Bound(NamedTuple):
 
     value: float = math.nan
     stderr: float = math.nan
-    prospects: Prospects | None = None
+    prospects: ActionValues | None = None
     actions: Array = np.zeros(0)
     gains: Array = np.zeros(0)
     basis: str = ""
@@ -50,19 +50,19 @@ class Bound(NamedTuple):
 
 def unbounded_reason(found: Settled) -> str:
     """Why no bound is known for this species, if none is."""
-    anatomy, kind = found.community.anatomy, found.community.study.kind
+    spec, kind = found.community.spec, found.community.study.species_spec
     if kind.carries:
         return "There is no bound on all rules where lineages carry states, so only some classes are searched."
-    if anatomy.remembers(found.community.study.species) or (anatomy.delays and kind.structured):
+    if spec.remembers(found.community.study.species) or (spec.delays and kind.structured):
         return "There is no bound on all rules where a mutant's own past matters, so only some classes are searched."
     return ""
 
 
-def prospects_on(found: Settled, redrawing: Redrawing, states: int) -> Prospects:
+def prospects_on(found: Settled, redrawing: Redrawing, states: int) -> ActionValues:
     """For fitting a table, at up to this many states of an attractor."""
-    prospects: Prospects | None = None
-    if found.community.study.kind.structured:
-        flow_cycle = found.community.anatomy.continuous and found.sample.repeats
+    prospects: ActionValues | None = None
+    if found.community.study.species_spec.structured:
+        flow_cycle = found.community.spec.continuous and found.sample.repeats
         if not (prospects := Reproductive.on(found, min(states, _FITTED_CYCLE_STATES) if flow_cycle else states)):
             raise InputError(_TOO_LARGE)
     elif redrawing.outcomes:
@@ -87,7 +87,7 @@ def bound_on(found: Settled, redrawing: Redrawing | None = None) -> Bound:
             more = bound.value > _LARGE_GAIN and redrawing.prospects(found, _REDRAWN_ROWS, _FEWER_STRATA)
             return _expected(more, redrawing.outcomes.size) if more and len(more.rows) > len(prospects.rows) else bound
         obstacle = "the model or its cues don't allow the noise to be drawn again"
-    bound = _with_stages(found) if found.community.study.kind.structured else _at_each_state(found)
+    bound = _with_stages(found) if found.community.study.species_spec.structured else _at_each_state(found)
     if not obstacle or bound.basis:
         return bound
     basis = f"The bound is for a mutant that knows the noise, since {obstacle}. Real rules may gain much less."
@@ -117,9 +117,9 @@ def _expected(prospects: Immediate, draws: int) -> Bound:
 
 
 def _with_stages(found: Settled) -> Bound:
-    flow_cycle = found.community.anatomy.continuous and found.sample.repeats
+    flow_cycle = found.community.spec.continuous and found.sample.repeats
     most = _CYCLE_STATES if flow_cycle else min(_STATES, found.community.study.settings.steps * 3)
-    prospects = Reproductive.on(found, _COSTLY_STATES if found.community.costly else most)
+    prospects = Reproductive.on(found, _COSTLY_STATES if found.community.expensive_step else most)
     if prospects is None:
         return Bound(basis=_TOO_LARGE)
     bound = _improved(prospects)
@@ -131,7 +131,7 @@ def _with_stages(found: Settled) -> Bound:
 
 def _improved(prospects: Reproductive) -> Bound:
     """Policy iteration. Wherever it stops, no rule grows faster than the best stage's value does at every step."""
-    continuous, counted = prospects.community.anatomy.continuous, prospects.weights > 0
+    continuous, counted = prospects.community.spec.continuous, prospects.weights > 0
     actions, base = prospects.own, prospects.adopt(prospects.own)
     growth, gains = base, None
     for _ in range(_MOST_IMPROVEMENTS):
@@ -153,18 +153,18 @@ def _improved(prospects: Reproductive) -> Bound:
     return Bound(value if value > _ROUNDING else 0.0, stderr, prospects, actions, gains, attainable=True)
 
 
-def _peaks(prospects: Prospects, start: Array) -> Peaks:
-    rough = prospects.community.costly and len(prospects.rows) > 16
+def _peaks(prospects: ActionValues, start: Array) -> Peaks:
+    rough = prospects.community.expensive_step and len(prospects.rows) > 16
     grid = action_grid(prospects.bounds, 64 if rough else 256 if len(prospects.rows) > 256 else 1024)
     with np.errstate(all="ignore"):
         return maximise_all(prospects.values, start, prospects.bounds, grid, 1e-2 if rough else 1e-5)
 
 
-def _failure(prospects: Prospects, peaks: Peaks) -> str:
+def _failure(prospects: ActionValues, peaks: Peaks) -> str:
     if peaks.failure is None:
         return ""
     t, actions = peaks.failure
-    mutant = Fixed(**dict(zip(prospects.kind.actions, actions, strict=True)))
+    mutant = Fixed(**dict(zip(prospects.species_spec.actions, actions, strict=True)))
     return prospects.community.blame_mutant(prospects.species, mutant, prospects.rows[t])
 
 

@@ -32,7 +32,7 @@ class Family(NamedTuple):
 
 
 def fixed_family(found: Settled) -> Family:
-    community, kind = found.community, found.community.study.kind
+    community, kind = found.community, found.community.study.species_spec
     typical = np.average(community.actions(found.sample.rows, community.focal), axis=0, weights=found.sample.weights)
 
     def make(point: Array) -> Strategy:
@@ -66,7 +66,7 @@ def trait_family(study: Study, strategy: Strategy, ranges: Mapping[str, Range]) 
 
 def flexible_families(found: Settled) -> Iterator[Family]:
     """For each cue that varies, the piecewise linear rules in it. On a short cycle they include every rule."""
-    community, kind = found.community, found.community.study.kind
+    community, kind = found.community, found.community.study.species_spec
     own = community.actions(found.sample.rows, community.focal)
     for cue, values in varying_cues(found).items():
         if cue in kind.actions:

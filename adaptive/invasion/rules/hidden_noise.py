@@ -24,7 +24,7 @@ _CONDITIONS = 128
 _PROBED = 2000
 
 
-class Outcomes(NamedTuple):
+class NoiseOutcomes(NamedTuple):
     """The values that hidden noise takes, sorted by the class of what is shown.
 
     hidden, shown: columns of the noise. `shown` is None if the hidden doesn't depend on any.
@@ -43,11 +43,11 @@ class Outcomes(NamedTuple):
 
 def unseen_columns(community: Community, rows: Array) -> list[int]:
     """The kinds of noise whose value changes no cue in these rows."""
-    anatomy, layout = community.anatomy, community.layout
-    if not anatomy.defines("cues"):
-        return list(range(len(anatomy.noise)))
+    spec, layout = community.spec, community.layout
+    if not spec.defines("cues"):
+        return list(range(len(spec.noise)))
     rows, unseen = rows[thinned(len(rows), _PROBED)], []
-    for i in range(len(anatomy.noise)):
+    for i in range(len(spec.noise)):
         shuffled = rows.copy()
         shuffled[:, layout.noise.start + i] = np.roll(rows[:, layout.noise.start + i], 1)
         stability.outcomes(community, shuffled)
@@ -61,9 +61,9 @@ def same_cues(community: Community, rows: Array, others: Array) -> bool:
     return all(np.allclose(values, theirs[name], rtol=1e-9, atol=0) for name, values in community.cues(rows).items())
 
 
-def outcomes_of(study: Study, hidden: list[int]) -> Outcomes | str:
+def outcomes_of(study: Study, hidden: list[int]) -> NoiseOutcomes | str:
     """How these columns can be drawn again; or why they can't."""
-    if study.anatomy.continuous:
+    if study.spec.continuous:
         return "in a flow the states soon show the season's noise"
     pool = study.restreamed(_POOL_STREAM).noise(0, _POOL)
     classes = [_classify(column, _CLASSES) for column in pool[:_TESTED].T]
@@ -76,11 +76,11 @@ def outcomes_of(study: Study, hidden: list[int]) -> Outcomes | str:
     if len(telling) > 1 or (not telling and len(shown) > 1 and any(_dependent(classes[i], joint) for i in hidden)):
         return "the hidden noise depends on several cues"
     if not telling:
-        return Outcomes(hidden, None, np.zeros(0), [_in_order(pool[:, hidden])])
+        return NoiseOutcomes(hidden, None, np.zeros(0), [_in_order(pool[:, hidden])])
     edges = _edges(pool[:_TESTED, telling[0]], _CONDITIONS)
     which = np.searchsorted(edges, pool[:, telling[0]]).astype(np.int16)
     parts = np.split(pool[np.argsort(which, kind="stable")][:, hidden], np.cumsum(np.bincount(which))[:-1])
-    return Outcomes(hidden, telling[0], edges, [_in_order(part) for part in parts])
+    return NoiseOutcomes(hidden, telling[0], edges, [_in_order(part) for part in parts])
 
 
 def _in_order(draws: Array) -> Array:
@@ -109,7 +109,7 @@ def _dependent(first: Array, second: Array) -> bool:
     return bool(statistic > freedom + 7 * math.sqrt(2 * freedom) + 30)
 
 
-def redraws(outcomes: Outcomes, noise: Array, most: int) -> tuple[Array, Array]:
+def redraws(outcomes: NoiseOutcomes, noise: Array, most: int) -> tuple[Array, Array]:
     """For each row of `noise`, some values of its hidden columns and their chances.
 
     A few distinct values are all taken. Otherwise there is one at random from each of `most` equal strata.

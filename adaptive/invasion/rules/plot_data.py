@@ -33,7 +33,7 @@ def along_attractor(found: Settled, invader: Strategy | None) -> dict[str, dict[
     """The cues at some states of an attractor, and the actions taken there."""
     if not found.inhabited:
         return {}
-    community, names = found.community, found.community.study.kind.actions
+    community, names = found.community, found.community.study.species_spec.actions
     rows = found.sample.rows[:: -(-len(found.sample.rows) // _PLOTTED)].copy()
     curves = {"cues": {name: values.copy() for name, values in community.cues(rows).items()}}
     if len(curves["cues"]) > _MOST_STATES and (varying := varying_cues(found)):
@@ -52,7 +52,7 @@ def responses(found: Settled, invader: Strategy | None) -> list[Response]:
     if not found.inhabited:
         return []
     community, study = found.community, found.community.study
-    spans, best = np.ptp(study.kind.bounds, axis=1), dict[str, tuple[tuple[bool, float, bool], Response]]()
+    spans, best = np.ptp(study.species_spec.bounds, axis=1), dict[str, tuple[tuple[bool, float, bool], Response]]()
     varying, by_stage = varying_cues(found), _by_own_cue(found, invader)
     for moved, rows in _slices(found):
         resident = _actions(found, community.leader, rows)
@@ -65,9 +65,11 @@ def responses(found: Settled, invader: Strategy | None) -> list[Response]:
             if len(x) < 2 or not np.ptp(x) > _STILL * abs(x).max():
                 continue
             rank = (effect > _STILL, round(effect, 6), cue in varying)
-            if cue not in best or cue == moved or (rank > best[cue][0] and cue not in study.anatomy.states):
+            if cue not in best or cue == moved or (rank > best[cue][0] and cue not in study.spec.states):
                 own = {"resident": resident} if other is None else {"resident": resident, "invader": other}
-                named = {who: dict(zip(study.kind.actions, a[known].T.copy(), strict=True)) for who, a in own.items()}
+                named = {
+                    who: dict(zip(study.species_spec.actions, a[known].T.copy(), strict=True)) for who, a in own.items()
+                }
                 best[cue] = rank, Response(cue, x, named)
     ranked = sorted(best.values(), key=lambda pair: pair[0], reverse=True)
     return by_stage + [one for i, (rank, one) in enumerate(ranked[:_MOST_CUES]) if rank[0] or not (i or by_stage)]
@@ -83,8 +85,10 @@ def _by_own_cue(found: Settled, invader: Strategy | None) -> list[Response]:
         community = found.community.led_by(rule)
         row = community.refilled(found.sample.rows[[_typical(found)]])
         stability.outcomes(community, row)
-        actions[who] = dict(zip(study.kind.actions, community.stage_actions(row, community.focal)[0].T, strict=True))
-    own = study.anatomy.own_cues(study.kind).items()
+        actions[who] = dict(
+            zip(study.species_spec.actions, community.stage_actions(row, community.focal)[0].T, strict=True)
+        )
+    own = study.spec.own_cues(study.species_spec).items()
     return [Response(name, values, actions) for name, values in own if (np.diff(values) > 0).all()][-1:]
 
 
@@ -112,30 +116,30 @@ def _actions(found: Settled, strategy: Strategy, rows: Array) -> Array:
 def _slices(found: Settled) -> Iterator[tuple[str, Array]]:
     """For each thing that a cue may depend on, its name, and rows in which only it changes."""
     community, sample = found.community, found.sample.rows
-    layout, anatomy = community.layout, community.anatomy
+    layout, spec = community.layout, community.spec
     seen = community.observe(sample)
     typical = _typical(found)
     count = min(max(_MOST_NUMBERS // layout.width, _FEWEST_POINTS), _POINTS)
     base = np.tile(sample[typical], (count, 1))
-    summaries = list(anatomy.summaries(each_stage=False).items())
-    summaries.sort(key=lambda pair: pair[0] not in (anatomy.total_name(community.study.kind), *anatomy.cues))
+    summaries = list(spec.summaries(each_stage=False).items())
+    summaries.sort(key=lambda pair: pair[0] not in (spec.total_name(community.study.species_spec), *spec.cues))
     for name, parts in summaries[:_MOST_STATES]:
         where = np.concatenate([layout.where[part].ravel() for part in parts])
         logged, now, rows = bool(layout.logged[where[0]]), seen[name][typical], base.copy()
         if logged and not 0 < now < np.inf:
             continue
         values = _covering(seen[name], count, found.sample.repeats, positive=logged)
-        shift = np.log(values) - np.log(now) if logged else (values - now) / anatomy.length(name)
+        shift = np.log(values) - np.log(now) if logged else (values - now) / spec.length(name)
         for first in range(1, layout.inputs, layout.size):  # The past moves with the present.
             columns = first + where[base[0, first + where] > ABSENT]
             rows[:, columns] += shift[:, None]
         yield name, rows
-    if anatomy.season:
+    if spec.season:
         rows = base.copy()
-        times = np.linspace(0, anatomy.season, count, endpoint=False)
-        rows[:, 0] = times if anatomy.continuous else np.floor(times)
+        times = np.linspace(0, spec.season, count, endpoint=False)
+        rows[:, 0] = times if spec.continuous else np.floor(times)
         yield "time", rows
-    for name, column in zip(anatomy.noise, np.arange(layout.width)[layout.noise], strict=False):
+    for name, column in zip(spec.noise, np.arange(layout.width)[layout.noise], strict=False):
         rows = base.copy()
         rows[:, column] = np.linspace(sample[:, column].min(), sample[:, column].max(), count)
         yield name, rows
@@ -156,15 +160,15 @@ def profiles(found: Settled, invader: Strategy | None) -> list[Profile]:
         return []
     community, study, rows = found.community, found.community.study, found.sample.rows
     own = community.actions(rows, community.focal)
-    mean = np.clip(np.average(own, axis=0, weights=found.sample.weights), *np.transpose(study.kind.bounds))
-    usual = Fixed(**dict(zip(study.kind.actions, mean, strict=True)))
+    mean = np.clip(np.average(own, axis=0, weights=found.sample.weights), *np.transpose(study.species_spec.bounds))
+    usual = Fixed(**dict(zip(study.species_spec.actions, mean, strict=True)))
     taken = own if invader is None else np.vstack([own, actions_of(found, invader, rows[thinned(len(rows), _POINTS)])])
     count = _FEWEST_POINTS if community.large else _MUTANTS
     listed = []
-    for i, name in enumerate(study.kind.actions[:_MOST_ACTIONS]):
+    for i, name in enumerate(study.species_spec.actions[:_MOST_ACTIONS]):
         low, high = default_range(study, study.species, usual, name)
         even = np.linspace(min(low, taken[:, i].min()), max(high, taken[:, i].max()), count)
-        values = np.union1d(np.clip(even, *study.kind.bounds[i]), mean[i])
+        values = np.union1d(np.clip(even, *study.species_spec.bounds[i]), mean[i])
         tried = estimate(found, Pack([usual.with_traits(**{name: value}) for value in values]))
         listed.append(Profile(name, values, np.array(tried.mean), np.array(tried.stderr), float(mean[i])))
     return listed

@@ -14,7 +14,7 @@ from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
 from adaptive.invasion.exponent.compute import resident_position
 from adaptive.invasion.exponent.scalar import any_fixed
-from adaptive.invasion.rules.action_values import Prospects
+from adaptive.invasion.rules.action_values import ActionValues
 from adaptive.solvers.linear.perron import columns, perron_vector, product, propagate
 
 _MOST_NUMBERS = 2e7
@@ -28,7 +28,7 @@ _WORTHLESS = 1e-13
 """A stage's value counts as at least this share of the greatest."""
 
 
-class Reproductive(Prospects):
+class Reproductive(ActionValues):
     """The rows follow each other, and start again if they `repeat`. In a flow each stands for a time `step`.
 
     A value is that of all that an individual leaves, over that of the action adopted; in a flow, its rate of change.
@@ -38,9 +38,9 @@ class Reproductive(Prospects):
         weights = np.ones(len(rows))
         weights[len(rows) - (0 if repeat else len(rows) // _FORGETTING) :] = 0.0
         super().__init__(community, rows, weights, k)
-        self.repeat, self._step, self._continuous = repeat, step, community.anatomy.continuous
-        self._mutants = any_fixed(community, self.species, self.kind.size)
-        self._in_python = self.kind.many_stages or community.costly
+        self.repeat, self._step, self._continuous = repeat, step, community.spec.continuous
+        self._mutants = any_fixed(community, self.species, self.species_spec.size)
+        self._in_python = self.species_spec.many_stages or community.expensive_step
         if self._in_python:
             for row in (rows[0], *rows[self.pulsed][:1]):
                 self._mutants.learn(row)
@@ -51,7 +51,7 @@ class Reproductive(Prospects):
         community, orbit, k = found.community, found.sample, resident_position(found)
         if found.kind == "equilibrium":
             return cls(community, orbit.rows[:1], k, True)
-        room = int(_MOST_NUMBERS / community.study.kind.size**2)
+        room = int(_MOST_NUMBERS / community.study.species_spec.size**2)
         if orbit.spline is None and orbit.repeats:
             period = int(found.period or 1)
             return cls(community, orbit.rows[:period], k, True) if period <= room else None
@@ -62,8 +62,8 @@ class Reproductive(Prospects):
         start, stop = orbit.span
         step = (stop - start) / count if orbit.repeats else min(turn_of(found) / _PER_TURN, (stop - start) / count)
         rows = solutions.rows_at(community, orbit.spline, start + step * (np.arange(count) + 0.5))
-        if community.anatomy.pulses:
-            due = pulses.schedule(community.anatomy, start, start + step * count)
+        if community.spec.pulses:
+            due = pulses.schedule(community.spec, start, start + step * count)
             rows = np.concatenate([rows, pulses.rows_on(community, orbit.spline, *due)])
             rows = rows[np.argsort(rows[:, 0], kind="stable")]
         return cls(community, rows, k, orbit.repeats, step)
@@ -76,7 +76,7 @@ class Reproductive(Prospects):
         return type(self)(self.community, self.rows[kept], self.k, self.repeat, 3 * self._step)
 
     def _matrices(self, actions: Array) -> Any:
-        size = self.kind.size
+        size = self.species_spec.size
         if not self._in_python:
             matrices, room = np.empty((len(self.rows), size, size)), np.empty((2, (1 + size) * size))
             by_action = np.ascontiguousarray(actions.transpose(0, 2, 1)).copy()
@@ -128,7 +128,7 @@ class Reproductive(Prospects):
 
     def _along(self, matrices: Array) -> tuple[Array, Array, Array]:
         """The shares and the reproductive values before each matrix and after the last, and the values' growth."""
-        size, logs = self.kind.size, np.empty(len(matrices))
+        size, logs = self.species_spec.size, np.empty(len(matrices))
         shares, values = np.full((2, len(matrices) + 1, size), 1 / size)
         if self.repeat:
             whole = product(matrices)

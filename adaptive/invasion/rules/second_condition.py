@@ -29,7 +29,7 @@ def neutral_mutants(found: Settled, threshold: float, family: Family | None) -> 
     """
     community, rows = found.community, found.sample.rows
     study, own = community.study, community.actions(rows, community.focal)
-    bounds = np.array(study.kind.bounds)
+    bounds = np.array(study.species_spec.bounds)
     notable = 0.01 * (bounds[:, 1] - bounds[:, 0])
     box = family or fixed_family(found)
     points = sorted(
@@ -38,14 +38,14 @@ def neutral_mutants(found: Settled, threshold: float, family: Family | None) -> 
     tried = [study.fit(box.make(point)) for point in points]
     result = exponents(found, tried)
     ties = np.flatnonzero((abs(result.exponent) <= threshold) & (result.stderr <= threshold))
-    model = community.anatomy.model
+    model = community.spec.model
     taken = as_played(model, np.array([community.actions(rows, k) for k in community.studied]))
     gaps = ((j, abs(as_played(model, actions_of(found, tried[j], rows)) - taken)) for j in ties)
     different = (tried[j] for j, gap in gaps if (gap > notable).any((1, 2)).all())
     mutants = list(itertools.islice(different, _MOST))
-    if family is None and not community.anatomy.driven(study.species) and len(rows) > 1:
+    if family is None and not community.spec.has_own_state(study.species) and len(rows) > 1:
         base = resident_growth(community, rows, community.focal)
-        for (i, name), end in ((pair, end) for pair in enumerate(study.kind.actions) for end in (0, 1)):
+        for (i, name), end in ((pair, end) for pair in enumerate(study.species_spec.actions) for end in (0, 1)):
             pushed = own.copy()
             pushed[:, i] = bounds[i, end]
             free = abs(growth_of(community, study.species, rows, pushed) - base) <= threshold
@@ -58,7 +58,7 @@ def neutral_mutants(found: Settled, threshold: float, family: Family | None) -> 
 
 def _trial(found: Settled, mutant: Strategy) -> NeutralMutant:
     period = found.period or turn_of(found)
-    length = period * max(1, round((40 if found.community.anatomy.continuous else 200) * turn_of(found) / period))
+    length = period * max(1, round((40 if found.community.spec.continuous else 200) * turn_of(found) / period))
     changes = []
     for replicate in range(1 if found.sample.repeats else _REPLICATES):
         frequency = FREQUENCY * (1 + 1e-3 * replicate)

@@ -7,7 +7,7 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.table import Table
-from adaptive.invasion.rules.action_values import Prospects
+from adaptive.invasion.rules.action_values import ActionValues
 from adaptive.invasion.rules.best_actions import action_grid
 from adaptive.invasion.rules.knots import Knots, Placing
 
@@ -48,7 +48,7 @@ class Pull(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def derivatives(prospects: Prospects, actions: Array) -> tuple[Array, Array]:
+def derivatives(prospects: ActionValues, actions: Array) -> tuple[Array, Array]:
     """The slope and the curvature of each value in each action, times its importance; a row for each value."""
     (low, high), slopes, curvatures = prospects.bounds.T, [], []
     centre = prospects.values(actions)
@@ -66,7 +66,7 @@ def derivatives(prospects: Prospects, actions: Array) -> tuple[Array, Array]:
 
 
 @np.errstate(all="ignore")
-def pull_on(prospects: Prospects, placing: Placing, table: Array, found: tuple[Array, Array]) -> Pull:
+def pull_on(prospects: ActionValues, placing: Placing, table: Array, found: tuple[Array, Array]) -> Pull:
     """From the `derivatives` that were found at the table's actions."""
     low, high = prospects.bounds.T
     weight = placing.gather(np.broadcast_to(prospects.importance, prospects.own.shape[:2]).reshape(-1, 1))
@@ -124,7 +124,12 @@ class Climber:
 
 
 def refined(
-    prospects: Prospects, knots: Knots, table: Array, found: tuple[Array, Array], least: float, complete: bool = False
+    prospects: ActionValues,
+    knots: Knots,
+    table: Array,
+    found: tuple[Array, Array],
+    least: float,
+    complete: bool = False,
 ) -> Knots:
     """With a knot added wherever selection between two is beyond doubt, and worth `least` at each visit.
 
@@ -148,7 +153,7 @@ def refined(
     return finer if finer.size <= _MOST_KNOTS else knots
 
 
-def averaged(prospects: Prospects, knots: Knots, actions: Array) -> Array:
+def averaged(prospects: ActionValues, knots: Knots, actions: Array) -> Array:
     """The table that is nearest to these actions."""
     placing = knots.place(prospects.cues)
     weights = np.maximum(np.broadcast_to(prospects.importance, actions.shape[:2]).reshape(-1, 1), 1e-200)
@@ -159,7 +164,7 @@ def averaged(prospects: Prospects, knots: Knots, actions: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def far_gains(prospects: Prospects, placing: Placing, actions: Array, size: int) -> tuple[Array, Array]:
+def far_gains(prospects: ActionValues, placing: Placing, actions: Array, size: int) -> tuple[Array, Array]:
     """For each knot, the best of about `size` actions over the whole range, and what it would gain on these."""
     base, grid = prospects.values(actions), action_grid(prospects.bounds, size)
     gains = [prospects.importance * (prospects.values(np.broadcast_to(one, actions.shape)) - base) for one in grid]
@@ -167,35 +172,35 @@ def far_gains(prospects: Prospects, placing: Placing, actions: Array, size: int)
     return grid[by_knot.argmax(axis=1)], by_knot.max(axis=1)
 
 
-def listed_cues(prospects: Prospects) -> list[str]:
+def listed_cues(prospects: ActionValues) -> list[str]:
     """The cues that have a knot at each of their values: the individual's own, and a map's time."""
-    anatomy = prospects.community.anatomy
-    timed = "time" in anatomy.cues and not (anatomy.continuous or anatomy.defines("cues"))
-    return [*anatomy.own_cues(prospects.kind), *(["time"] if timed else [])]
+    spec = prospects.community.spec
+    timed = "time" in spec.cues and not (spec.continuous or spec.defines("cues"))
+    return [*spec.own_cues(prospects.species_spec), *(["time"] if timed else [])]
 
 
-def own_cue(prospects: Prospects) -> list[str]:
+def own_cue(prospects: ActionValues) -> list[str]:
     """The one of the individual's own cues that tells its stages apart, if the action matters in several."""
-    own = prospects.community.anatomy.own_cues(prospects.kind)
+    own = prospects.community.spec.own_cues(prospects.species_spec)
     if own and acting_stages(prospects).sum() > 1:
         return [name for name, values in own.items() if len(set(values.tolist())) == len(values)][-1:]
     return []
 
 
 @np.errstate(all="ignore")
-def acting_stages(prospects: Prospects) -> Array:
+def acting_stages(prospects: ActionValues) -> Array:
     """Which stages' values depend on the action."""
     low, high = prospects.bounds.T
     trials = [prospects.values(np.broadcast_to(low + x * (high - low), prospects.own.shape)) for x in (0.13, 0.5, 0.91)]
     return np.asarray((np.ptp(trials, axis=0) > _FLAT * abs(trials[0])).any(axis=0))
 
 
-def best_table(prospects: Prospects, cues: Sequence[str], start: Array, least: float) -> Table:
+def best_table(prospects: ActionValues, cues: Sequence[str], start: Array, least: float) -> Table:
     """The table of these cues that grows fastest, from the actions `start`, with knots that gain `least` a visit."""
     knots = Knots.over({name: prospects.cues[name] for name in cues}, listed_cues(prospects))
     prospects.adopt(prospects.own)
     table = averaged(prospects, knots, start)
-    moves = _REPLY_MOVES // 2 if prospects.community.costly and len(prospects.rows) > 16 else _REPLY_MOVES
+    moves = _REPLY_MOVES // 2 if prospects.community.expensive_step and len(prospects.rows) > 16 else _REPLY_MOVES
     for turn in range(_REPLY_ROUNDS):
         placing, climber = knots.place(prospects.cues), Climber(table, prospects.bounds, 0.1 / 2**turn)
         for move in range(moves + 1):
@@ -211,12 +216,12 @@ def best_table(prospects: Prospects, cues: Sequence[str], start: Array, least: f
             break
         table, knots = knots.carried(table, finer), finer
     prospects.adopt(prospects.own)
-    return knots.table(prospects.kind.actions, np.clip(table, *prospects.bounds.T))
+    return knots.table(prospects.species_spec.actions, np.clip(table, *prospects.bounds.T))
 
 
-def varying(prospects: Prospects) -> list[str]:
+def varying(prospects: ActionValues) -> list[str]:
     """The community's cues that change among these states, those that change most for their size first."""
     seen = prospects.community.cues(prospects.rows)
     spreads = {name: np.std(values) / (abs(values).mean() or 1.0) for name, values in seen.items()}
-    moving = [name for name, spread in spreads.items() if spread > 1e-7 and name not in prospects.kind.actions]
+    moving = [name for name, spread in spreads.items() if spread > 1e-7 and name not in prospects.species_spec.actions]
     return sorted(moving, key=lambda name: -spreads[name])

@@ -70,7 +70,7 @@ class _Tester:
         if training is None:
             reason = "The resident's orbit changed when it was run for longer. A longer `transient` may help."
             return EssTest(index, "undecided", bound, error, reason=reason)
-        anatomy, invader = self.study.anatomy, None
+        spec, invader = self.study.spec, None
         any_rule = self.within is None and not math.isnan(bound)
         searched, gains = [], []
         least = max(self.threshold, bound / 1000)
@@ -101,7 +101,7 @@ class _Tester:
         if index in self.failures:
             reason = f"No invader was found, but some mutants have no exponent. {self.failures[index]}"
             return EssTest(index, "undecided", math.nan, math.nan, searched, reason=reason)
-        attainable = any_rule and limit.attainable and not (anatomy.delays or anatomy.defines("cues"))
+        attainable = any_rule and limit.attainable and not (spec.delays or spec.defines("cues"))
         ceiling = max(float(np.nan_to_num(gain.exponent[0] + 2 * gain.stderr[0])) for gain in gains)
         suspect = any(gain.exponent[0] > self.threshold + 2 * gain.stderr[0] for gain in gains)
         if attainable or suspect or ceiling > _RESOLVED:
@@ -142,7 +142,7 @@ class _Tester:
         self.rules[index], label = fitted, rule.label
         kept: Fixed | Table | None = rule if isinstance(rule, Fixed) else None
         if isinstance(rule, Table):
-            cues = " and ".join(name for name in rule.columns if name not in self.study.kind.actions)
+            cues = " and ".join(name for name in rule.columns if name not in self.study.species_spec.actions)
             label = f"A table of actions against {cues}"
             kept = rule.named("invader")
         return Invader(label, kept, rule.traits, index, float(exponent), float(stderr)), gain
@@ -152,17 +152,17 @@ def _attains(invader: Invader | None, bound: Bound) -> bool:
     """Whether it is as near the bound as their errors let one tell."""
     if invader is None:
         return False
-    doubt = min(2 * math.hypot(invader.stderr, bound.stderr), (1 - _NEAR) * bound.value)
-    return invader.exponent + doubt >= _ATTAINED * bound.value
+    error_bound = min(2 * math.hypot(invader.stderr, bound.stderr), (1 - _NEAR) * bound.value)
+    return invader.exponent + error_bound >= _ATTAINED * bound.value
 
 
 def _lifelong_notes(study: Study, test: EssTest) -> list[str]:
     """A note on an invader that is possible only if an individual can change its action in the course of its life."""
     if not (test.invader and isinstance(test.invader.strategy, Table)):
         return []
-    if test.invader.strategy.columns.keys() & study.anatomy.own_cues(study.kind).keys():
+    if test.invader.strategy.columns.keys() & study.spec.own_cues(study.species_spec).keys():
         how = "takes another action in each stage, as if its earlier actions left no trace but its stage"
-    elif study.anatomy.pulses:
+    elif study.spec.pulses:
         how = "may act otherwise at a pulse than between pulses"
     else:
         return []
@@ -207,10 +207,10 @@ def informed_rules(found: Settled, bound: Bound, redrawing: Redrawing, least: fl
         seen = {name: values for name, values in prospects.community.cues(prospects.rows).items() if name in cues}
         start = bound.actions
         actions = start if own else start[:, table_fitting.acting_stages(prospects).argmax()]
-        yield "", rule_through(prospects.kind, seen, actions, {name: prospects.cues[name][0] for name in own})
+        yield "", rule_through(prospects.species_spec, seen, actions, {name: prospects.cues[name][0] for name in own})
     else:
         states = _REDRAWN_STATES if redrawing.outcomes else _STATES
-        prospects = prospects_on(found, redrawing, _COSTLY_STATES if found.community.costly else states)
+        prospects = prospects_on(found, redrawing, _COSTLY_STATES if found.community.expensive_step else states)
         prospects.adopt(start := prospects.own)
         cues, own = table_fitting.varying(prospects), table_fitting.own_cue(prospects)
     if chosen := [name for name in prospects.cues if name in (*cues[: table_fitting.MOST_CUES - len(own)], *own)]:

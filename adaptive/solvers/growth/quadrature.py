@@ -64,7 +64,7 @@ def _rules(points: int) -> tuple[Array, Array]:
     return places, np.array([1 / (points * (points - 1) * highest(lobatto) ** 2), weights / 2])
 
 
-class Cycle(NamedTuple):
+class CycleQuadrature(NamedTuple):
     """The residents' period. `rows` are at the nodes, and `baseline` is the resident's growth in each.
 
     resident: the column of that resident's first action; or 0, if there is none to compare with.
@@ -82,7 +82,14 @@ class Cycle(NamedTuple):
 @loop
 @vectorised
 def over_cycle(
-    grower: int, actions: Matrix, cycle: Cycle, room: Matrix, faults: Wholes, sums: Matrix, sizes: Vector, rows: Matrix
+    grower: int,
+    actions: Matrix,
+    cycle: CycleQuadrature,
+    room: Matrix,
+    faults: Wholes,
+    sums: Matrix,
+    sizes: Vector,
+    rows: Matrix,
 ) -> None:
     """Add each mutant's integral of excess growth by each rule to `sums`, and that of its magnitude to `sizes`.
 
@@ -114,7 +121,7 @@ def rough(worst: Array, sizes: Array) -> Array:
         return np.flatnonzero(worst > _ROUGH * sizes)
 
 
-class Room(NamedTuple):
+class QuadratureScratch(NamedTuple):
     """A row; one column of actions; a growth; the ends of the halves that are waiting; and a place in the spline."""
 
     row: Vector
@@ -124,13 +131,21 @@ class Room(NamedTuple):
     cursors: Wholes
 
     @classmethod
-    def of(cls, cycle: Cycle, actions: int) -> "Room":
+    def of(cls, cycle: CycleQuadrature, actions: int) -> "QuadratureScratch":
         row, waiting = np.zeros(cycle.rows.shape[1]), np.zeros((_DEEPEST + 3, 2))
         return cls(row, np.zeros((actions, 1)), np.zeros(1), waiting, np.zeros(1 + len(cycle.delays), np.int64))
 
 
 @loop
-def refine(grower: int, actions: Matrix, cycle: Cycle, room: Room, sizes: Vector, sums: Matrix, which: Wholes) -> None:
+def refine(
+    grower: int,
+    actions: Matrix,
+    cycle: CycleQuadrature,
+    room: QuadratureScratch,
+    sizes: Vector,
+    sums: Matrix,
+    which: Wholes,
+) -> None:
     """Correct the `sums` of some mutants, by halving the pieces in which the rules disagree."""
     (edges, _, shares), each = cycle.pieces, len(cycle.rows) // 2
     for j in which:
@@ -160,7 +175,7 @@ def refine(grower: int, actions: Matrix, cycle: Cycle, room: Room, sizes: Vector
                     sums[1, j] += second
 
 
-def _growth(grower: int, actions: Array, j: int, row: Array, room: Room) -> float:
+def _growth(grower: int, actions: Array, j: int, row: Array, room: QuadratureScratch) -> float:
     choose_one(grower, row, actions, j)
     for i in range(len(actions)):
         room.action[i, 0] = actions[i, j]
@@ -170,7 +185,7 @@ def _growth(grower: int, actions: Array, j: int, row: Array, room: Room) -> floa
 
 @inline
 def _by_both(
-    grower: int, actions: Array, j: int, cycle: Cycle, room: Room, start: float, stop: float
+    grower: int, actions: Array, j: int, cycle: CycleQuadrature, room: QuadratureScratch, start: float, stop: float
 ) -> tuple[float, float]:
     """One mutant's integral of excess growth between two times, by each rule."""
     (_, places, shares), spline, row = cycle.pieces, cycle.spline, room.row

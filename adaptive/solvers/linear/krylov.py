@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 
-Function = Callable[[Array], Array]
+VectorMap = Callable[[Array], Array]
 
 _ONE_SIDED, _TWO_SIDED = 1e-6, 1e-5
 """The largest change of any coordinate in a difference. The two-sided is good to 1e-10, at twice the cost."""
@@ -21,7 +21,7 @@ _MOST_DENSE = 3000
 """Up to this size the whole Jacobian is formed, if ARPACK doesn't converge."""
 
 
-def along(function: Function, z: Array, value: Array | None = None) -> Function:
+def along(function: VectorMap, z: Array, value: Array | None = None) -> VectorMap:
     """The Jacobian at `z` times a vector. It is one-sided if the function's `value` there is given."""
 
     def product(vector: Array) -> Array:
@@ -36,7 +36,7 @@ def along(function: Function, z: Array, value: Array | None = None) -> Function:
     return product
 
 
-def solve(product: Function, target: Array, inverse: Function | None, tolerance: float) -> tuple[Array, bool]:
+def solve(product: VectorMap, target: Array, inverse: VectorMap | None, tolerance: float) -> tuple[Array, bool]:
     """GMRES, with an approximate `inverse` if there is one. Also says whether it converged."""
     from scipy.sparse.linalg import gmres
 
@@ -46,7 +46,9 @@ def solve(product: Function, target: Array, inverse: Function | None, tolerance:
     return found, not short or bool(np.linalg.norm(operator @ found - right) <= 0.1 * np.linalg.norm(right))
 
 
-def root(function: Function, guess: Array, tries: int, inverse_at: Callable[[Array], Function] | None) -> Array | None:
+def root(
+    function: VectorMap, guess: Array, tries: int, inverse_at: Callable[[Array], VectorMap] | None
+) -> Array | None:
     """The zero that Newton's method reaches; or None. With `inverse_at` the equations are taken to be stiff."""
     z = guess.copy()
     for _ in range(tries):
@@ -69,7 +71,7 @@ def root(function: Function, guess: Array, tries: int, inverse_at: Callable[[Arr
     return None
 
 
-def largest_multipliers(function: Function, z: Array, count: int, image: Array | None = None) -> Array:
+def largest_multipliers(function: VectorMap, z: Array, count: int, image: Array | None = None) -> Array:
     """The eigenvalues of greatest modulus of a map's Jacobian. `image` is `function(z)`, if that is known."""
     roots = _arnoldi(along(function, z, function(z) if image is None else image), len(z), count, 1e-5)
     if count > 1 or abs(math.log(abs(roots).max() + 1e-300)) < _NEAR_NEUTRAL:
@@ -77,7 +79,7 @@ def largest_multipliers(function: Function, z: Array, count: int, image: Array |
     return roots
 
 
-def slowest_rates(function: Function, z: Array, count: int, shift: float, inverse: Function) -> Array:
+def slowest_rates(function: VectorMap, z: Array, count: int, shift: float, inverse: VectorMap) -> Array:
     """The eigenvalues of a flow's Jacobian that are nearest to `shift`, where `inverse` roughly inverts it."""
     product = along(function, z)
 
@@ -87,7 +89,7 @@ def slowest_rates(function: Function, z: Array, count: int, shift: float, invers
     return shift + 1 / _arnoldi(shifted_inverse, len(z), count, 1e-5)
 
 
-def low_rank(product: Function, weights: Array, rank: int) -> Array:
+def low_rank(product: VectorMap, weights: Array, rank: int) -> Array:
     """A matrix that agrees with a Jacobian along its stiffest directions, and is 0 across them.
 
     These come from Arnoldi's method in the inner product with `weights`. One start finds only one direction for a
@@ -119,7 +121,7 @@ def generic(size: int) -> Array:
     return np.asarray(vector / np.sqrt(vector @ vector))
 
 
-def _operator(product: Function, size: int) -> Any:
+def _operator(product: VectorMap, size: int) -> Any:
     from scipy.sparse.linalg import LinearOperator
 
     def finite(vector: Array) -> Array:
@@ -131,7 +133,7 @@ def _operator(product: Function, size: int) -> Any:
     return LinearOperator((size, size), finite, dtype=float)
 
 
-def _arnoldi(product: Function, size: int, count: int, tolerance: float) -> Array:
+def _arnoldi(product: VectorMap, size: int, count: int, tolerance: float) -> Array:
     """The eigenvalues of greatest modulus, by ARPACK; NaN if they can't be found."""
     from scipy.sparse.linalg import ArpackError, eigs
 

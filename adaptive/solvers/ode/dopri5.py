@@ -60,7 +60,7 @@ class Control(NamedTuple):
     domain: Matrix
 
 
-class Room(NamedTuple):
+class StepScratch(NamedTuple):
     """The seven stages' rates; the last two's states; the error allowed; the delayed states, and where each is."""
 
     stages: Matrix
@@ -96,7 +96,7 @@ def first_after(t: float, start: float, phases: Array) -> int:
 
 def integrator(right_side: Callable[[Any, float, Array, Array], int]) -> Callable[..., Any]:
     def integrate(
-        system: Any, control: Control, room: Room, y: Vector, spline: Matrix,
+        system: Any, control: Control, room: StepScratch, y: Vector, spline: Matrix,
         used: int, time: float, step: float, until: float, stiffness: int,
     ) -> tuple[int, float, float, int, int]:  # fmt: skip
         """Advance `y` to `until`, adding to the `used` rows of `spline`. Returns a status and where it got to."""
@@ -141,7 +141,7 @@ def integrator(right_side: Callable[[Any, float, Array, Array], int]) -> Callabl
 
 @inline
 def _prepare(
-    stage: int, h: float, when: float, control: Control, room: Room, y: Array, spline: Array, used: int
+    stage: int, h: float, when: float, control: Control, room: StepScratch, y: Array, spline: Array, used: int
 ) -> None:
     """Find the state at one stage, and the delayed states."""
     count = len(y)
@@ -173,7 +173,7 @@ def tolerances(h: float, control: Control, before: Array, after: Array, allowed:
 
 
 @inline
-def _error(h: float, control: Control, room: Room, y: Array) -> float:
+def _error(h: float, control: Control, room: StepScratch, y: Array) -> float:
     """The step's greatest error, over what is allowed."""
     tolerances(h, control, y, room.trial, room.allowed)
     error = 0.0
@@ -186,7 +186,7 @@ def _error(h: float, control: Control, room: Room, y: Array) -> float:
 
 
 @inline
-def _accept(time: float, h: float, room: Room, y: Array, piece: Array) -> bool:
+def _accept(time: float, h: float, room: StepScratch, y: Array, piece: Array) -> bool:
     """Write the step to `piece` and move on. Says whether stability held it down, by Hairer and Wanner's test."""
     count, stages, apart, steep = len(y), room.stages, 0.0, 0.0
     piece[0], piece[1 + 5 * count] = time, h

@@ -12,7 +12,7 @@ from adaptive.core.arrays import Array
 from adaptive.core.limits import require_memory
 from adaptive.solvers.ode import dense_output
 from adaptive.solvers.ode.bdf import Problem, stiff_steps
-from adaptive.solvers.ode.dopri5 import FULL, STALLED, STIFF, Control, Room, next_break
+from adaptive.solvers.ode.dopri5 import FULL, STALLED, STIFF, Control, StepScratch, next_break
 from adaptive.solvers.ode.radau import SUPPLE, Workspace
 from adaptive.solvers.ode.right_hand_sides import Equations
 
@@ -48,7 +48,7 @@ class Integrator(ABC):
         self._buffer[:, 0] += time
         self._used, self._step, self._stiffness = len(self._buffer), 1e-4 * min(control.longest, 1.0), 0
         count, delays = len(y), len(control.delays)
-        self.room = Room(
+        self.room = StepScratch(
             stages=np.zeros((7, count)),
             trial=np.zeros(count),
             sixth=np.zeros(count),

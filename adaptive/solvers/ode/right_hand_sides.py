@@ -18,7 +18,7 @@ TANGENT_GAP = 1e-7
 """The length of the difference that gives a tangent vector's rate of change."""
 
 
-class Residents(NamedTuple):
+class ResidentSystem(NamedTuple):
     """`noise` has a row for each season from `first_draw` on. `row` is left as it was last evaluated."""
 
     stepper: int
@@ -33,7 +33,7 @@ class Residents(NamedTuple):
 class Tangent(NamedTuple):
     """The state is the residents' and then the vector. `rate` is room for their rate, and `beside` for a row."""
 
-    residents: Residents
+    residents: ResidentSystem
     rate: Vector
     beside: Vector
 
@@ -41,7 +41,7 @@ class Tangent(NamedTuple):
 class Lineage(NamedTuple):
     """A mutant along the residents' spline `host`, which repeats from `start` with `period`, unless that is 0."""
 
-    residents: Residents
+    residents: ResidentSystem
     grower: int
     actions: Matrix
     host: Matrix
@@ -51,7 +51,7 @@ class Lineage(NamedTuple):
 
 
 @inline
-def _set_time(residents: Residents, time: float) -> None:
+def _set_time(residents: ResidentSystem, time: float) -> None:
     row, noise = residents.row, residents.noise
     row[0] = time
     for i in range(noise.shape[1]):
@@ -60,7 +60,7 @@ def _set_time(residents: Residents, time: float) -> None:
 
 
 @inline
-def residents_rate(system: Residents, time: float, lagged: Array, rate: Array) -> int:
+def residents_rate(system: ResidentSystem, time: float, lagged: Array, rate: Array) -> int:
     _set_time(system, time)
     for i in range(len(lagged)):
         system.row[1 + i] = lagged[i]
@@ -126,6 +126,6 @@ def _equations(kind: type, right_side: Callable[[Any, float, Array, Array], int]
     return Equations(*map(loop, functions))
 
 
-RESIDENTS = _equations(Residents, residents_rate)
+RESIDENTS = _equations(ResidentSystem, residents_rate)
 TANGENT = _equations(Tangent, tangent_rate)
 LINEAGE = _equations(Lineage, lineage_rate)
