@@ -151,8 +151,8 @@ def trait_of_pip(scenario: Scenario, arguments: Mapping[str, Any]) -> str:
     from adaptive.invasion.traits import choose_traits
 
     options: Any = {key: value for key, value in arguments.items() if key in Options.__annotations__}
-    study = Study(scenario, options)
-    (trait,) = choose_traits(study, arguments.get("trait"), arguments.get("range"), options, 1)
+    study = Study.of(scenario, options)
+    study, (trait,) = choose_traits(study, arguments.get("trait"), arguments.get("range"), options, 1)
     return f"{study.species_spec.name}:{trait.name}" if len(study.spec.species) > 1 else trait.name
 
 

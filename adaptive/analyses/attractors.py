@@ -20,7 +20,7 @@ def attractors(scenario: ScenarioLike, **options: Unpack[Options]) -> Attractors
     Equilibria and the cycles of maps are then refined by Newton's method and checked for stability.
     The cost is `transient` + `steps` for each irregular attractor, and far less for other starts.
     """
-    study = Study(scenario, options, communal=True)
+    study = Study.of(scenario, options, communal=True)
     found = require_sound(find_attractors(Community(study), precise=True))
     notes = resident_notes(found)
     return Attractors([describe(one) for one in found], inputs=study.inputs(analysis="attractors"), notes=notes)

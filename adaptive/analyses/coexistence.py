@@ -13,6 +13,7 @@ from adaptive.core.settings import Options
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
+from adaptive.ecology.setup.tasks import map_in_order
 from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.invasion.pip.grid import GRID, compute_pip
 from adaptive.invasion.traits import Range, Trait, choose_traits, on_log_scale
@@ -56,8 +57,9 @@ def coexistence(
     values are then run together from the scenario's start, to find the gradient on each. `log` spaces the
     values evenly in their logarithm.
     """
-    study = Study(scenario, options)
-    (chosen,), _ = on_log_scale(choose_traits(study, trait, range, options, 1), log)
+    study = Study.of(scenario, options)
+    study, named = choose_traits(study, trait, range, options, 1)
+    (chosen,), _ = on_log_scale(named, log)
     plot = compute_pip(study, chosen, grid)
     mutual = (plot.verdict == INVADES) & (plot.verdict.T == INVADES)
     kept = np.arange(0, len(mutual), max(len(mutual) // 50, 1))
@@ -66,7 +68,7 @@ def coexistence(
     tasks = [(float(values[i]), float(values[j])) for i, j in pairs]
     gradient, curvature = np.full((2, size, size), np.nan)
     remarks = []
-    for (i, j), (found, remark) in zip(pairs, study.each(_pair, (chosen,), tasks, "Pairs"), strict=True):
+    for (i, j), (found, remark) in zip(pairs, map_in_order(study, _pair, (chosen,), tasks, "Pairs"), strict=True):
         gradient[i, j], gradient[j, i], curvature[i, j], curvature[j, i] = found
         remarks.append(remark)
     return Coexistence(

@@ -15,7 +15,7 @@ from adaptive.ecology.attractors.describe import beyond_tables, describe
 from adaptive.ecology.attractors.regroup import introduce, losses
 from adaptive.ecology.attractors.search import chosen_attractor
 from adaptive.ecology.attractors.settle import settle
-from adaptive.ecology.attractors.time_series import SAMPLES, log_densities, run_for, turn_of
+from adaptive.ecology.attractors.time_series import SAMPLES, log_densities, run_for
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
@@ -57,7 +57,7 @@ def compete(
     a few times as long as the exponents need to act. The outcome is read from the final attractor,
     however long that takes to reach.
     """
-    study = Study(scenario, options, communal=True)
+    study = Study.of(scenario, options, communal=True)
     rules = fit_mutants(study, mutants)
     counted("coexisting types", len(rules) + len(study.types(study.species)))
     within("frequency", frequency, 1e-250, 0.999 / len(rules))
@@ -65,7 +65,7 @@ def compete(
     if not before.inhabited:
         raise InputError(f"There is no resident to compete with. {before.obstacle}")
     invasions = invasions_of([before], rules)
-    turn = turn_of(before)
+    turn = before.time_scale
     if duration is None:
         slowest = min((abs(i.exponent) for i in invasions if i.verdict in ("invades", "fails")), default=0.0)
         longest = study.settings.steps * turn / (16 if study.spec.continuous else 1)

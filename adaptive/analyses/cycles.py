@@ -14,7 +14,7 @@ from adaptive.core.scenario import ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.attractors.describe import describe
 from adaptive.ecology.attractors.search import chosen_attractor
-from adaptive.ecology.attractors.time_series import run_for, turn_of
+from adaptive.ecology.attractors.time_series import run_for
 from adaptive.ecology.flows.trajectory import STEPS_PER_TURN
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled
@@ -30,9 +30,9 @@ _FREQUENCIES = 4096
 @analysis
 def cycles(scenario: ScenarioLike, *, attractor: int = 0, **options: Unpack[Options]) -> Cycles:
     """Describe the fluctuations on one of the resident's attractors, from an evenly sampled run of `steps`."""
-    study = Study(scenario, options, communal=True)
+    study = Study.of(scenario, options, communal=True)
     found = chosen_attractor(Community(study), attractor)
-    spec, turn = study.spec, turn_of(found)
+    spec, turn = study.spec, found.time_scale
     turns = study.settings.steps / (STEPS_PER_TURN if spec.continuous else turn)
     unit = found.period or turn
     duration = math.ceil(max(turns * turn / unit, 4)) * unit

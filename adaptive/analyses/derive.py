@@ -59,7 +59,7 @@ def derive(
     values. The end is judged by the test of `ess`, on a fresh run. The search starts from the resident; if one is
     given, the result also compares it with the rule, and says where it loses most.
     """
-    study, threshold = Study(scenario, options), errors.within("threshold", threshold, 1e-12, 1)
+    study, threshold = Study.of(scenario, options), errors.within("threshold", threshold, 1e-12, 1)
     chosen = _checked_cues(study, cues)
     first = chosen_attractor(Community(study), 0)
     if not first.inhabited:
@@ -73,7 +73,7 @@ def derive(
     rule = knots.table(study.species_spec.actions, best.knots.carried(best.table, knots))
     rule = rule.named("derived rule")
     fresh: Any = {**options, "resident": rule, "seed": study.settings.seed + 1}
-    test = ess_test(Study(scenario, fresh), None, threshold)
+    test = ess_test(Study.of(scenario, fresh), None, threshold)
     prospects = iteration.prospects(best.attractor, 0.0)
     gain = test.bound if test.verdict == "uninvadable" and test.bound <= threshold else _gain_alike(iteration, rule)
     if (invader := test.invader) and _uses_only(invader.strategy, [*iteration.cues, *study.species_spec.actions]):
@@ -120,7 +120,7 @@ def _checked_cues(study: Study, given: str | Sequence[str] | None) -> list[str]:
 
 def _gain_alike(iteration: Iteration, rule: Table) -> float:
     """The most that another table of the same cues is shown to gain, on a run that it wasn't fitted to."""
-    study = iteration.study.restreamed(_FRESH_STREAM)
+    study = iteration.study.with_stream(_FRESH_STREAM)
     found = settle(Community.of(study, [study.fit(rule)]))
     if not found.inhabited:
         return float("nan")

@@ -33,7 +33,7 @@ def equilibria(
     With delays, the eigenvalues are the leading roots of the characteristic equation. With two states, the isoclines
     are found around the attractor, or in `window`: state name -> (low, high).
     """
-    study = Study(scenario, options)
+    study = Study.of(scenario, options)
     if study.spec.season or study.spec.noise:
         raise InputError(f"{study.spec.label} has seasons or noise, and so no equilibria. Try `attractors`.")
     community = Community(study)

@@ -37,7 +37,7 @@ def ess(
     If mutants carry states or use their own past, fixed and piecewise linear rules are searched instead.
     If any mutant that is tried has no exponent, the verdict is never `uninvadable`.
     """
-    study = Study(scenario, options, communal=True)
+    study = Study.of(scenario, options, communal=True)
     family: family_search.Family | str | None = None
     if isinstance(within, str) and within == "fixed":
         family = within

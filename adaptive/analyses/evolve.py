@@ -11,6 +11,7 @@ from adaptive.core.limits import counted
 from adaptive.core.scenario import ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.setup.study import Study
+from adaptive.ecology.setup.tasks import checkpoint_for
 from adaptive.evolution.dynamics.assembly import Assembling
 from adaptive.evolution.dynamics.canonical import Canonical
 from adaptive.evolution.dynamics.process import EvolutionProcess, start_in_range, survivors, walk
@@ -67,8 +68,9 @@ def evolve(
         by default 2,000 generations.
     turnover: in a flow, the rate at which individuals are born and die while they don't grow (1).
     """
-    study = Study(scenario, options, communal=True)
-    named, notes = on_log_scale(choose_traits(study, traits, range, options), log)
+    study = Study.of(scenario, options, communal=True)
+    study, named = choose_traits(study, traits, range, options)
+    named, notes = on_log_scale(named, log)
     if method not in _MOVES:
         raise unknown("method", method, _MOVES)
     mutation = USUAL_SHARE if mutation is None else mutation
@@ -77,7 +79,7 @@ def evolve(
     moves = counted("max_moves", _MOVES[method] if max_moves is None else max_moves, 1, "evolutionary steps")
     most = counted("max_types", max_types, 1, "coexisting types")
     until = math.inf if duration is None else positive("duration", duration)
-    start_in_range(study, chosen, options)
+    study = start_in_range(study, chosen, options)
     settings = {"method": method, "duration": duration, "max_moves": moves, "max_types": most}
     settings |= {"by_density": by_density, "mutation": as_input(mutation), "log": bool(log), "assemble": bool(assemble)}
     ranges = {trait.label: (trait.low, trait.high) for trait in chosen}
@@ -98,7 +100,7 @@ def evolve(
         walker = (Assembling if assemble else Canonical)(study, chosen, most, bool(by_density), until)
     else:
         walker = Substitution(study, chosen, most, until)
-    snapshots = walk(walker, moves, study.checkpoint("evolve", chosen, settings), study.settings.progress)
+    snapshots = walk(walker, moves, checkpoint_for(study, "evolve", chosen, settings), study.settings.progress)
     last, names = snapshots[-1], {(study.spec.species[t.species].name, t.name): t.label for t in chosen}
     notes += [*last["memory"]["notes"].values(), *held_species_notes(walker.site)]
     if not assemble and last["outcome"] == "invadable" and method == "canonical":

@@ -42,7 +42,7 @@ def invade(
         individuals. It comes from `replicates` (20,000) trials with individuals.
     turnover: for those trials in a flow, the rate at which individuals are born and die while they don't grow (1).
     """
-    study = Study(scenario, options, communal=True)
+    study = Study.of(scenario, options, communal=True)
     rules = fit_mutants(study, mutants)
     if size is not None:
         from adaptive.ecology.individuals import assumptions, checked

@@ -38,8 +38,9 @@ def landscape(
     `at` is the resident's value of the trait, or the values of several residents that live together.
     `log` spaces the mutants evenly in their logarithm.
     """
-    study = Study(scenario, options, communal=True)
-    (chosen,), _ = on_log_scale(choose_traits(study, trait, range, options, 1), log)
+    study = Study.of(scenario, options, communal=True)
+    study, named = choose_traits(study, trait, range, options, 1)
+    (chosen,), _ = on_log_scale(named, log)
     rules, notes = study.types(study.species), []
     if at is not None:
         if study.empty:

@@ -82,28 +82,29 @@ def pip(
     shared among the workers. The cost is about `grid`² × `steps` evaluations of growth on irregular attractors,
     and `grid`² × the period on the others.
     """
-    study = Study(scenario, options)
+    study = Study.of(scenario, options)
     if trait is not None and not isinstance(trait, str):
         raise InputError(f"A PIP is over one trait, given by its name, not {trait!r}.")
     if not isinstance(singular, bool | np.bool_):
         raise InputError(f"singular must be true or false, but is {singular!r}. For points at hand, use `.marked`.")
 
-    def choose(own: Study, name: str | None) -> Trait:
-        return on_log_scale(choose_traits(own, name, range, options, 1), log)[0][0]
+    def choose(own: Study, name: str | None) -> tuple[Study, Trait]:
+        own, named = choose_traits(own, name, range, options, 1)
+        return own, on_log_scale(named, log)[0][0]
 
-    chosen = choose(study, trait)
+    study, chosen = choose(study, trait)
     if vary is None:
         found = compute_pip(study, chosen, grid, refine)
         return _marked(found, study, chosen) if singular else found
     values = _values(study, chosen, vary)
     points = combinations(values)
     twins = [study.varied(point) for point in points]
-    traits = [
+    panels = [
         choose(twin, f"{study.species_spec.name}:{chosen.name}") for twin in twins
     ]  # Bounds may follow parameters.
     pips = []
     with activity("Panels", len(points), study.settings.progress) as advance:
-        for twin, own in zip(twins, traits, strict=True):
+        for twin, own in panels:
             found = compute_pip(twin, own, grid, refine, partial=True)
             pips.append(_marked(found, twin, own) if singular and not total_failure(found) else found)
             advance(1)

@@ -50,7 +50,7 @@ def simulate(
 
     A map gives every step; a flow gives `samples` evenly spaced times, from its dense solution.
     """
-    study = Study(scenario, options, communal=True)
+    study = Study.of(scenario, options, communal=True)
     brief = not (study.spec.continuous or study.polymorphic) and positive("duration", duration) <= _BRIEF
     community = Community(study.uncompiled() if brief else study)
     samples = counted("samples", samples, 2, "steps")

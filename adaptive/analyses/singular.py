@@ -45,8 +45,9 @@ def singular(
     sides confirm each class. With several traits, the gradient is also found over the plane of the first two.
     With several residents, Newton's method finds the one singular coalition near them.
     """
-    study = Study(scenario, options, communal=True)
-    named, linear = on_log_scale(choose_traits(study, traits, range, options), log)
+    study = Study.of(scenario, options, communal=True)
+    study, named = choose_traits(study, traits, range, options)
+    named, linear = on_log_scale(named, log)
     chosen = in_species_order(with_mutation(study, named, mutation))
     grid = counted("grid", grid, 2)
     ranges = {trait.label: (trait.low, trait.high) for trait in chosen}

@@ -24,6 +24,7 @@ from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community, State
 from adaptive.ecology.setup.notes import first_of_each
 from adaptive.ecology.setup.study import Study
+from adaptive.ecology.setup.tasks import map_in_order, map_unordered
 from adaptive.evolution.gradients.trait_point import in_species_order
 from adaptive.evolution.singular_points.search import find_singular
 from adaptive.invasion.traits import Ranges, Trait, choose_traits, on_log_scale, owners
@@ -42,7 +43,7 @@ def _summary(found: Settled) -> tuple[dict[str, Any], Array]:
 
 
 def _point(study: Study, traits: Sequence[Trait], drawn: bool, values: dict[str, float]) -> dict[str, Any]:
-    here = study.varied(values).using(jobs=1, progress=False, checkpoint=None)
+    here = study.varied(values).with_settings(jobs=1, progress=False, checkpoint=None)
     found = find_attractors(Community(here), precise=True)
     summaries, marks = zip(*map(_summary, found), strict=True)
     failure = found[0].reason if found[0].failed else ""
@@ -79,7 +80,7 @@ def _passes(study: Study, points: list[dict[str, float]]) -> list[list[Any]]:
     rows: list[list[Any]] = [[], []]
     for first in range(0, len(points), _BLOCK):
         tasks = [(order[first : first + _BLOCK], state) for order, state in zip(orders, carried, strict=True)]
-        for side, part in study.map(_follow, (), tasks, "Hysteresis"):
+        for side, part in map_unordered(study, _follow, (), tasks, "Hysteresis"):
             rows[side] += part["rows"]
             carried[side] = part["carried"]
     return [rows[0], rows[1][::-1]]
@@ -103,7 +104,7 @@ def _filled_in(
         regular = left["kind"] == right["kind"] and left["kind"] in ("equilibrium", "cycle")
         if not (left["reason"] and right["reason"]) and not (regular and _alike(left["period"], right["period"])):
             between += spaced(low, high, _BETWEEN + 2, log and column[0] > 0)[1:-1].tolist()
-    columns = study.each(_column, (), [{name: value} for value in between], "Diagram") if between else []
+    columns = map_in_order(study, _column, (), [{name: value} for value in between], "Diagram") if between else []
     return [(value, 0, marks) for value, marks in zip(between, columns, strict=True)]
 
 
@@ -133,10 +134,13 @@ def sweep(
     Points are independent and run in parallel. With one parameter, an attractor is also followed up and down
     its range, which shows hysteresis; and unless `grid` is given, the diagram is filled in where it is irregular.
     """
-    study = Study(scenario, options)
+    study = Study.of(scenario, options)
     if not isinstance(parameters, Mapping) or len(parameters) not in (1, 2):
         raise InputError("A sweep takes one or two parameters, each with its range, as in --vary NAME=LOW:HIGH.")
-    chosen = in_species_order(choose_traits(study, traits, range, options)) if traits else []
+    chosen: list[Trait] = []
+    if traits:
+        study, named = choose_traits(study, traits, range, options)
+        chosen = in_species_order(named)
     for trait in chosen:
         if trait.name in parameters and trait.name not in parameters_of(study.scenario.model):
             raise InputError(f"{trait.name} can't both be swept and evolve.")
@@ -151,7 +155,7 @@ def sweep(
             study.varied({name: value})
     points = grid_points(values)
     Community(study.varied(points[0]))
-    rows = study.each(_point, (chosen, len(values) == 1), points, "Sweep")
+    rows = map_in_order(study, _point, (chosen, len(values) == 1), points, "Sweep")
     if all(row["failure"] for row in rows):
         raise ModelError(rows[0]["failure"])
     rising, falling = _passes(study, points) if len(values) == 1 else ([], [])

@@ -15,6 +15,7 @@ from adaptive.ecology.attractors.describe import beyond_tables
 from adaptive.ecology.attractors.search import find_attractors
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
+from adaptive.ecology.setup.tasks import map_in_order
 from adaptive.invasion.exponent.compute import exponents
 from adaptive.invasion.exponent.estimates import disagree, failure_among, lost_start, lost_start_notes
 from adaptive.invasion.mutants import MutantsLike, fit_mutants
@@ -48,7 +49,7 @@ def tournament(scenario: ScenarioLike, strategies: MutantsLike = None, **options
     The field is `strategies`, with `resident` if one is given. By default it is the scenario's resident
     and mutants. The cost is one search for attractors for each strategy.
     """
-    study = Study(scenario, options)
+    study = Study.of(scenario, options)
     rules = fit_mutants(study, strategies)
     if strategies is None or options.get("resident") is not None or len(rules) == 1:
         rules = [study.resident, *(rule for rule in rules if rule.label != study.resident.label)]
@@ -61,7 +62,7 @@ def tournament(scenario: ScenarioLike, strategies: MutantsLike = None, **options
     ]
     for rule in {form_of(rule): rule for rule in rules}.values():
         Community.of(study, [rule]).rare(study.species, Pack([rule]))
-    rows = study.each(_row, (rules,), range(len(rules)), "Tournament")
+    rows = map_in_order(study, _row, (rules,), range(len(rules)), "Tournament")
     if all(row["status"] == "error" for row in rows):
         raise ModelError(rows[0]["reason"])
     squares: dict[str, Any] = {

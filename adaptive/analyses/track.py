@@ -65,10 +65,10 @@ def track(
     continuation, on equilibria and cycles, and each event is located as the root of its own test. On chaos and
     noise, evolution is run at each value of the grid, and an event is known only to lie between two of them.
     """
-    study = Study(scenario, options, communal=True)
+    study = Study.of(scenario, options, communal=True)
     if not isinstance(parameters, Mapping) or len(parameters) not in (1, 2):
         raise InputError("`track` takes one or two parameters, each with its range, as in --vary NAME=FROM:TO.")
-    named = choose_traits(study, traits, range, options)
+    study, named = choose_traits(study, traits, range, options)
     for trait in named:
         if trait.name in parameters and trait.name not in parameters_of(study.scenario.model):
             raise InputError(f"{trait.name} can't both be varied and evolve.")
@@ -79,7 +79,7 @@ def track(
     most = counted("max_types", max_types, 1, "coexisting types")
     moves = counted("max_moves", max_moves, 1, "evolutionary steps")
     first = study.varied({name: pair[0] for name, pair in ends.items()})
-    start_in_range(first, chosen, options)
+    first = start_in_range(first, chosen, options)
     require_in_range(first, chosen)
     founders = Community(first)
     notes += losses([settle(founders)]) if study.polymorphic else []

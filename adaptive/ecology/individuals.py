@@ -12,11 +12,12 @@ from adaptive.compiler.model.interpreter import raise_pending
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, ModelError, number, within
 from adaptive.core.limits import counted
-from adaptive.ecology.attractors.time_series import turn_of
 from adaptive.ecology.flows import discontinuities
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
-from adaptive.ecology.setup.study import NOISE_BLOCK, Study, middle
+from adaptive.ecology.setup.noise import NOISE_BLOCK
+from adaptive.ecology.setup.resident_types import middle
+from adaptive.ecology.setup.study import Study
 from adaptive.solvers.individuals.birth_death import NOVEL, PAUSED, TIME, Habitat, Heredity, live
 
 _TURNOVER = 1.0
@@ -54,7 +55,7 @@ def demography(found: Settled, size: int, turnover: float) -> Demography:
     density = sum(orbit.mean(np.exp(community.log_density(orbit.rows, k))) for k in community.studied)
     generation = 1.0
     if spec.continuous:
-        generation = 1 / turnover if turnover else turn_of(found)
+        generation = 1 / turnover if turnover else found.time_scale
     seen = community.observe(orbit.rows) if spec.signed else {}
     sizes = {name: float(abs(seen[name]).max()) / spec.length(name) or 1.0 for name in spec.signed}
     jumps = discontinuities.jumps(community, found.end.z).tolist() if spec.continuous else []
@@ -165,7 +166,7 @@ class FinitePopulation:
         first = max(draw - draw % (NOISE_BLOCK // 16) - 1, 0)  # A pulse may still need the season before.
         if first not in self._noise:
             self._noise = dict(list(self._noise.items())[-3:])
-            self._noise[first] = self.community.study.noise(first, NOISE_BLOCK // 16 + 1).copy()
+            self._noise[first] = self.community.study.noise.draw(first, NOISE_BLOCK // 16 + 1).copy()
         return first, self._noise[first]
 
 

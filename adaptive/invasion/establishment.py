@@ -17,11 +17,11 @@ from adaptive.core.arrays import Array
 from adaptive.core.limits import counted
 from adaptive.core.strategy import Strategy
 from adaptive.ecology.attractors.regroup import introduce, without_lost
-from adaptive.ecology.attractors.time_series import turn_of
 from adaptive.ecology.individuals import Demography, FinitePopulation, counts_at, demography
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community, Member
 from adaptive.ecology.setup.study import Study
+from adaptive.ecology.setup.tasks import map_in_order
 from adaptive.results.invasions import Invasion
 from adaptive.solvers.individuals.birth_death import EMPTY, TIME
 from adaptive.solvers.individuals.random import seeded
@@ -70,7 +70,7 @@ def _setting(found: Settled, mutant: Strategy, invasion: Invasion, size: int, tu
     weights = sum(np.exp(community.log_density(orbit.rows, k)) for k in studied) * (
         1 if orbit.weights is None else orbit.weights
     )
-    period = 0.0 if found.kind == "equilibrium" else found.period or turn_of(found)
+    period = 0.0 if found.kind == "equilibrium" else found.period or found.time_scale
     outlives, horizon = _OUTLIVES * rules.generation + _OUTLIVES_PERIODS * period, _PATIENCE * size * rules.generation
     needed = (
         max((math.log(size) + _OUTGROWN) / invasion.exponent, outlives) if invasion.verdict == "invades" else math.inf
@@ -126,7 +126,9 @@ def with_chances(
     batches = max(_BATCHES, math.ceil(trials / _LARGEST_BATCH))
     sizes = np.diff(np.arange(batches + 1) * trials // batches)
     tasks = [(which, batch, batches, int(count)) for which in range(len(tried)) for batch, count in enumerate(sizes)]
-    tallies = np.reshape(study.each(_batch, (settings,), tasks, "Trials") if tasks else [], (len(tried), batches, 3))
+    tallies = np.reshape(
+        map_in_order(study, _batch, (settings,), tasks, "Trials") if tasks else [], (len(tried), batches, 3)
+    )
     results, notes = list(invasions), []
     for i, tally in zip(tried, tallies, strict=True):
         established, left_open, collapsed = tally.sum(axis=0)

@@ -1,5 +1,6 @@
 """Which traits vary, in which strategy, and over what range."""
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -10,7 +11,8 @@ from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, interval, unknown
 from adaptive.core.settings import Options
 from adaptive.core.strategy import Strategy, StrategyLike
-from adaptive.ecology.setup.study import Study, middle
+from adaptive.ecology.setup.resident_types import middle
+from adaptive.ecology.setup.study import Study
 from adaptive.results.scales import spaced
 
 Range = tuple[float, float]
@@ -101,22 +103,25 @@ def on_log_scale(
 
 def choose_traits(
     study: Study, names: str | Sequence[str] | None, ranges: Ranges, options: Options, most: int | None = None
-) -> list[Trait]:
+) -> tuple[Study, list[Trait]]:
     """The traits called `names`; by default, up to `most` of the scenario's, or of the resident's.
 
     If a default resident lacks a trait, the first named strategy that has it, or a fixed one, takes its
-    place in `study`. The species studied becomes the first trait's.
+    place in the study that is returned. The species studied there is the first trait's.
     """
     study.spec.require_actions("a trait")
     named = options.get("species") is not None
     wanted = [names] if isinstance(names, str) else list(names or _defaults(study, named)[:most])
-    places = [_locate(study, name, named) for name in wanted]
+    places = []
+    for text in wanted:
+        study, species, name = _locate(study, text, named)
+        places.append((species, name))
     if len(set(places)) < len(places):
         raise InputError(f"A trait is named twice in {', '.join(wanted)}.")
     plain = [name for _, name in places]
     labels = [f"{study.spec.species[s].name}:{name}" if plain.count(name) > 1 else name for s, name in places]
     given = _given_ranges(ranges, wanted, labels)
-    study.species = places[0][0]
+    study = dataclasses.replace(study, species=places[0][0])
     traits = []
     for (s, name), label, ends in zip(places, labels, given, strict=True):
         rule = study.residents[s]
@@ -126,7 +131,7 @@ def choose_traits(
         for end in (low, high):
             study.fit(rule.with_traits(**{name: end}), s)
         traits.append(Trait(s, name, low, high, label))
-    return traits
+    return study, traits
 
 
 def held_fixed(study: Study, traits: Sequence[Trait]) -> dict[str, float]:
@@ -162,20 +167,20 @@ def _defaults(study: Study, named: bool) -> list[str]:
     usable = []
     for name in study.scenario.traits:
         try:
-            species, _ = _locate(study, name, named, adopt=False)
+            _, species, _ = _locate(study, name, named)
         except InputError:
             if not study.chosen and not named:
                 raise
             continue
         if species == study.species or not (named or species in study.absent):
             usable.append(name)
-    if study.species in study.chosen and not any(_locate(study, n, named, False)[0] == study.species for n in usable):
+    if study.species in study.chosen and not any(_locate(study, n, named)[1] == study.species for n in usable):
         usable = []
     shaping = [name for name in study.resident.traits if name not in study.species_spec.actions]
     return usable or shaping or list(study.resident.traits or study.species_spec.actions)
 
 
-def _locate(study: Study, text: str, named: bool, adopt: bool = True) -> tuple[int, str]:
+def _locate(study: Study, text: str, named: bool) -> tuple[Study, int, str]:
     prefix, _, name = text.rpartition(":")
     kinds = study.spec.species
     others = [] if named else [s for s, kind in enumerate(kinds) if kind.actions and s != study.species]
@@ -191,9 +196,9 @@ def _locate(study: Study, text: str, named: bool, adopt: bool = True) -> tuple[i
             except InputError:  # A named strategy may be meant for another species.
                 continue
             if name in rule.traits:
-                if adopt and family is not study.residents[s]:
-                    study.chosen[s], study.residents[s], study.companions[s] = family, rule, []
-                return s, name
+                if family is not study.residents[s]:
+                    study = dataclasses.replace(study.with_types(s, [rule]), chosen={**study.chosen, s: family})
+                return study, s, name
             seen += rule.traits
     if not seen:
         raise InputError(f"The resident `{study.residents[candidates[0]].label}` has no traits, so no {name!r}.")

@@ -195,7 +195,7 @@ def _idle_actions(community: Community, row: Array) -> list[str]:
     times = np.linspace(0, spec.season or 0, len(rows), endpoint=False)
     rows[:, 0] = times if spec.continuous else np.floor(times)
     if spec.noise:
-        rows[:, community.layout.noise] = community.study.noise(0, len(rows))
+        rows[:, community.layout.noise] = community.study.noise.draw(0, len(rows))
     rows = np.concatenate([rows, _pulse_rows(community, row)[:_TIMES]])
     for s, kind in enumerate(spec.species):
         bounds = dict(zip(kind.actions, kind.bounds, strict=True))

@@ -16,7 +16,7 @@ from strategies import BestReply
 
 def description(scenario: Scenario, check: bool) -> dict[str, Any]:
     """What there is to know before running it. With `check`, the model must first take a step from its start."""
-    study = Study(scenario, {}, communal=True)
+    study = Study.of(scenario, {}, communal=True)
     spec, inputs = study.spec, study.inputs()
     trial, notes = audited(lambda: first_step(study.uncompiled())) if check else ([], [])
     first = study.residents[spec.index(None)]

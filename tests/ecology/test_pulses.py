@@ -126,7 +126,7 @@ class Announced(Unreliable):
 @pytest.mark.parametrize("when", [0.0, 2.0])
 def test_a_pulse_has_the_noise_of_its_own_season(when):
     series = adaptive.simulate(Announced(when), 6, samples=601, resident={"r": 1}, start={"N": 1e-12})
-    efforts = Study(Announced(), {}).noise(0, 3)[:, 0]
+    efforts = Study.of(Announced(), {}).noise.draw(0, 3)[:, 0]
     jumps = np.diff(np.log(series.states["N"]))
     expected = efforts[1:3] if when == 0 else efforts[:2]
     assert [jumps[195:205].min(), jumps[395:405].min()] == pytest.approx(-(expected**2), abs=0.02)
@@ -189,7 +189,7 @@ class Dormant(Flow):
 
 def test_the_bound_with_stages_counts_the_pulse():
     (best,) = adaptive.invade(Dormant(), {"x": 0.7}, resident={"x": 0.2}, starts=1)
-    study = Study(Dormant(), {"resident": {"x": 0.2}})
+    study = Study.of(Dormant(), {"resident": {"x": 0.2}})
     found = settle(Community(study))
     assert bound_on(found).value == pytest.approx(best.exponent, rel=2e-3)
     assert adaptive.ess(Dormant(), resident={"x": 0.7}, starts=1).verdict == "uninvadable"

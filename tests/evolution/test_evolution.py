@@ -150,8 +150,8 @@ def test_types_that_converge_are_merged():
     from adaptive.evolution.dynamics.canonical import Canonical
     from adaptive.invasion.traits import choose_traits
 
-    study = Study(COMPETITION.set(sigma=0.9), {"resident": {"x": 0}})
-    walker = Canonical(study, choose_traits(study, "x", None, {}), 8, False, math.inf)
+    study = Study.of(COMPETITION.set(sigma=0.9), {"resident": {"x": 0}})
+    walker = Canonical(*choose_traits(study, "x", None, {}), 8, False, math.inf)
     walker._branch(0, np.ones(1))
     assert len(walker.site.types) == 2
     for step in range(200):

@@ -20,7 +20,7 @@ from tests.models import Maturing
 
 def own_bound(model, **options):
     """The bound as it is found. `ess` never reports one below its invader, so its own can't be tested against that."""
-    return bound_on(settle(Community(Study(model, options))))
+    return bound_on(settle(Community(Study.of(model, options))))
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def test_the_kernel_matches_plain_python(model, resident, mutants):
         return lambda N: model.growth(ramp(N, *values), N)
 
     resident = (*resident[:2], 0.0)
-    study = Study(model, {"resident": strategy(resident), "steps": 1000, "transient": 300})
+    study = Study.of(model, {"resident": strategy(resident), "steps": 1000, "transient": 300})
     found = settle(Community(study))
     if found.kind not in ("equilibrium", "cycle", "chaotic"):
         return

@@ -76,7 +76,9 @@ def test_one_step(text, expected):
 
 
 def test_one_step_of_two_lineages():
-    community = Community.of(Study(Grouse(w=0.5, k=0.2), {}), [adaptive.Fixed(H=1, r=3.3), adaptive.Fixed(H=0.9, r=4)])
+    community = Community.of(
+        Study.of(Grouse(w=0.5, k=0.2), {}), [adaptive.Fixed(H=1, r=3.3), adaptive.Fixed(H=0.9, r=4)]
+    )
     after = np.exp(outcomes(community, community.rows(np.log([0.8, 1.3, 0.4, 1.6])))[0])
     assert after == approx([0.5374737699, 1.3552163700, 0.2708031940, 1.7283784580], abs=1e-9)
 

@@ -192,6 +192,27 @@ class Layout:
             mask[self.where[name]] = True
         return mask
 
+    def state(self, rows: Array) -> Array:
+        """Return a writable view of the present state in one row or several. Its last axis has `size` coordinates."""
+        return rows[..., 1 : 1 + self.size]
+
+    def stages(self, rows: Array, k: int) -> Array:
+        """Return a writable view of type `k`'s log densities, in one row or several. Its last axis is the stages."""
+        stages = self.places[k].stages
+        return rows[..., 1 + stages.start : 1 + stages.stop]
+
+    def history(self, rows: Array) -> Array:
+        """Return a writable view of the present state and then each delayed state, in one row or several.
+
+        Its last two axes have the shape (1 + number of delays, `size`).
+        """
+        states = (self.inputs - 1) // self.size
+        return rows[..., 1 : self.inputs].reshape(*rows.shape[:-1], states, self.size)
+
+    def shift_history(self, rows: Array, change: Array) -> None:
+        """Add `change`, which has the shape of `state(rows)` or of one state, to the present and all delayed states."""
+        self.history(rows)[...] += change[..., None, :]
+
     @staticmethod
     def marks(declared: Array) -> Array:
         """What marks the rows of pulses at these times within the season: that time, or -1 for 0."""

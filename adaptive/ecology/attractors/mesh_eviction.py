@@ -49,7 +49,7 @@ def _loss(community: Community, mesh: Mesh, rows: Array) -> float | None:
     """The share of the next generation that a wider mesh would add. None if the model's code can't take one."""
     extra = max(round(_MARGIN * mesh.size), 1)
     try:
-        wider = Community(community.study.remodelled(_widened(community, mesh, extra)), community.members)
+        wider = Community(community.study.with_model(_widened(community, mesh, extra)), community.members)
     except InputError:
         return None
     layout = wider.layout

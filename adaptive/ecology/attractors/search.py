@@ -70,7 +70,7 @@ def _falls_into(chaos: Settled, found: list[Settled]) -> Settled | None:
     inside = [c for c in found if c.kind in REGULAR and not strays(c.sample.rows, chaos.sample.rows, radii, 8)]
     if not inside:
         return None
-    longer = study.using(transient=_SECOND_LOOK // (20 if study.spec.continuous else 1))
+    longer = study.with_settings(transient=_SECOND_LOOK // (20 if study.spec.continuous else 1))
     end = settle(Community(longer, chaos.community.members), chaos.end)
     return next((cycle for cycle in inside if same_attractor(end, cycle)), None)
 

@@ -91,7 +91,7 @@ def settle(
 
 def continued(found: Settled, steps: int, stream: int) -> Settled | None:
     """A fresh sample of an irregular attractor, with its own noise; None if the orbit leaves it."""
-    community = Community(found.community.study.restreamed(stream), found.community.members)
+    community = Community(found.community.study.with_stream(stream), found.community.members)
     trajectory = trajectory_for(community, found.end)
     try:
         trajectory.advance(3)

@@ -13,7 +13,7 @@ _HISTORY_PIECES = 128
 
 def initial_state(community: Community) -> State:
     """The scenario's start, with the model's history if it has one."""
-    starts: dict[object, State] = community.study.starts_met
+    starts: dict[object, State] = community.study.cached_starts
     if community.spec.defines("start"):  # It depends on the resident.
         return _initial_state(community)
     return starts.get(community.layout) or starts.setdefault(community.layout, _initial_state(community))

@@ -10,7 +10,6 @@ from adaptive.core.limits import counted, require_memory
 from adaptive.ecology.flows import discontinuities, solutions
 from adaptive.ecology.flows.solutions import TOLERANCE, Solution
 from adaptive.ecology.maps.trajectory import MapTrajectory
-from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community, Halt, State
 
 SAMPLES = 2001
@@ -65,15 +64,6 @@ def run_for(
         if halt:
             break
     return Run(np.concatenate(parts), solution.state(), halt)
-
-
-def turn_of(found: Settled) -> float:
-    """A natural unit of time on an attractor: a step, a season, an oscillation, or a relaxation time."""
-    spec = found.community.spec
-    if not spec.continuous or spec.season:
-        return spec.season or 1.0
-    start, stop = found.sample.span
-    return stop - start if found.sample.repeats else (stop - start) * 32 / len(found.sample.rows)
 
 
 def log_densities(community: Community, rows: Array) -> Array:

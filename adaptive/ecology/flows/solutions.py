@@ -132,7 +132,7 @@ class Solution(Integrator):
         community, season, first, noise = self.community, self.control.season, 0, np.zeros((0, 0))
         if community.spec.noise:
             first = int(self.time // season)
-            noise = community.study.noise(first, int(until // season) - first + 1)
+            noise = community.study.noise.draw(first, int(until // season) - first + 1)
         size, delays = community.layout.size, self.control.delays
         return right_hand_sides.ResidentSystem(community.stepper, size, delays, season, noise, first, self.row)
 
@@ -257,7 +257,7 @@ def rates_at(community: Community, spline: Array, times: Array) -> tuple[Array, 
     if community.spec.noise:
         draws = (times // (community.spec.season or 1)).astype(int)
         first = int(draws.min())
-        rows[:, layout.noise] = community.study.noise(first, int(draws.max()) - first + 1)[draws - first]
+        rows[:, layout.noise] = community.study.noise.draw(first, int(draws.max()) - first + 1)[draws - first]
     failed = evaluate(community.stepper, rows, rates := np.empty((len(rows), layout.size)))
     if failed >= 0:
         raise community.halt(rows[failed])

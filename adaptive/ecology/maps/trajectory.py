@@ -83,7 +83,7 @@ class MapTrajectory(Trajectory):
         self.reserve(count)
         self.rows = rows = np.empty((count, layout.width))
         if community.spec.noise:
-            rows[:, layout.noise] = community.study.noise(self.effort, count)
+            rows[:, layout.noise] = community.study.noise.draw(self.effort, count)
         status, t = iterate(community.stepper, rows, self._z, self.effort, layout.domain, np.empty(self.size))
         if status != OK:
             self._z[:], self.rows = rows[t, 1 : 1 + self.size], rows[:t]

@@ -180,6 +180,15 @@ class Settled:
         assert self.orbit is not None
         return self.orbit
 
+    @property
+    def time_scale(self) -> float:
+        """A natural unit of time on this attractor: a step, a season, an oscillation, or a relaxation time."""
+        spec = self.community.spec
+        if not spec.continuous or spec.season:
+            return spec.season or 1.0
+        start, stop = self.sample.span
+        return stop - start if self.sample.repeats else (stop - start) * 32 / len(self.sample.rows)
+
     @lazy
     def points(self) -> Array:
         """The sampled coordinates, a row for each state."""

@@ -93,7 +93,7 @@ class Stiffness:
 
     def _movement(self, row: Array, rate: Array) -> Iterator[tuple[Array, Array, Array]]:
         """The same between the classes of each array variable, moving classes that share no neighbour together."""
-        spec, patterns = self.community.spec, self.community.study.neighbours
+        spec, patterns = self.community.spec, self.community.study.cached_sparsity
         for name in (name for name in spec.variables if name in spec.meshes):
             own = self.layout.where[name][0]
             if name not in patterns:

@@ -45,7 +45,9 @@ def marked(community: Community, times: Array, declared: Array) -> Array:
     rows[:, 0], rows[:, layout.pulse] = times, layout.marks(declared)
     if community.spec.noise and len(times):
         draws = np.rint((times - declared) / (community.spec.season or 1)).astype(int)
-        rows[:, layout.noise] = community.study.noise(int(draws[0]), int(draws[-1] - draws[0]) + 1)[draws - draws[0]]
+        rows[:, layout.noise] = community.study.noise.draw(int(draws[0]), int(draws[-1] - draws[0]) + 1)[
+            draws - draws[0]
+        ]
     return rows
 
 
@@ -102,5 +104,5 @@ def _rates_after(community: Community, row: Array, z: Array) -> Array:
     after = row.copy()
     after[0], after[layout.pulse], after[1 : 1 + layout.size] = row[0] + HEAD_START * season, 0.0, z
     if community.spec.noise:
-        after[layout.noise] = community.study.noise(int(after[0] // season), 1)[0]
+        after[layout.noise] = community.study.noise.draw(int(after[0] // season), 1)[0]
     return np.asarray(stability.outcomes(community, after[None])[0] * HEAD_START * season)

@@ -21,7 +21,7 @@ from adaptive.core.model.declarations import PULSE
 from adaptive.core.model.spec import ModelSpec
 from adaptive.core.strategy import Fixed, Strategy
 from adaptive.ecology.setup import model_checks, totals
-from adaptive.ecology.setup.study import Study
+from adaptive.ecology.setup.study import MISTAKES, Study
 
 
 def explain(found: Failure, state: str, spec: ModelSpec) -> str:
@@ -129,8 +129,8 @@ class Community:
             if found and found.structural:
                 raise ModelError(explain(found, self.describe(row), self.spec)) from found.error
             self.residents.learn(row)
-        if not self.study.checked:
-            self.study.checked = True
+        if MISTAKES not in self.study.checks_done:
+            self.study.checks_done.add(MISTAKES)
             model_checks.check_growth(self.residents, rows[0], bool(self.study.absent))
             model_checks.check_season(self.residents, rows[0])
         self.residents.bind(compiled=True)
@@ -218,7 +218,7 @@ class Community:
         for first in range(1, layout.inputs, layout.size):
             rows[:, first : first + layout.size] = states
         if self.spec.noise:
-            rows[:, layout.noise] = self.study.noise(0, 1)
+            rows[:, layout.noise] = self.study.noise.draw(0, 1)
         return rows
 
     def refilled(self, rows: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from adaptive.core.errors import ModelError
 from adaptive.ecology.setup.study import Study
+from adaptive.ecology.setup.tasks import checkpoint_for, map_in_order
 from adaptive.evolution.continuation.arclength import ContinuationPlan
 from adaptive.evolution.continuation.branch import Branch
 from adaptive.evolution.continuation.end_state import EndState
@@ -50,7 +51,7 @@ def _side(study: Study, plan: ContinuationPlan, memory: dict[str, Any]) -> dict[
 
 def _legs(study: Study, plan: ContinuationPlan) -> list[dict[str, Any]]:
     """The end state from one end to the other. Each leg starts from plain data, so a checkpoint changes nothing."""
-    checkpoint, quiet = study.checkpoint("track", plan), study.using(checkpoint=None, progress=False)
+    checkpoint, quiet = checkpoint_for(study, "track", plan), study.with_settings(checkpoint=None, progress=False)
     saved, legs = checkpoint.load(), list[dict[str, Any]]()
     memory: dict[str, Any] = {"mode": "start", "u": 0.0, "branch": -1, "types": plan.founders, "state": None}
     with activity("End state", 100, study.settings.progress) as advance:
@@ -58,7 +59,7 @@ def _legs(study: Study, plan: ContinuationPlan) -> list[dict[str, Any]]:
             while memory["mode"] != "done" and len(legs) * _LEG < plan.most_steps + _LEG / plan.spacing:
                 index, leg = len(legs), saved.get(len(legs))
                 if leg is None or index == 0:  # The first is done again before the others are trusted.
-                    (fresh,) = quiet.each(_leg, (plan,), [memory], "End state")
+                    (fresh,) = map_in_order(quiet, _leg, (plan,), [memory], "End state")
                     if leg is None or not checkpoint.confirm(leg, fresh):
                         saved = {}
                         checkpoint.add(index, fresh)
@@ -75,7 +76,7 @@ def track_line(study: Study, plan: ContinuationPlan) -> Line:
     """The points and events along the first parameter, of the end state and of the branches that it leaves."""
     legs, path = _legs(study, plan), plan.path(study)
     starts = [side for leg in legs for side in leg["sides"]]
-    sides = study.each(_side, (plan,), starts, "Side branches") if starts else []
+    sides = map_in_order(study, _side, (plan,), starts, "Side branches") if starts else []
     points = [point | {"end_state": True} for leg in legs for point in leg["points"]]
     events = [event | {"end_state": True} for leg in legs for event in leg["events"]]
     label = outcome_label(points[0])
@@ -101,7 +102,7 @@ def track_line(study: Study, plan: ContinuationPlan) -> Line:
 
 def _line_at(study: Study, plan: ContinuationPlan, fixed: dict[str, float]) -> Line:
     try:
-        line = track_line(study.using(jobs=1, progress=False, checkpoint=None), replace(plan, fixed=fixed))
+        line = track_line(study.with_settings(jobs=1, progress=False, checkpoint=None), replace(plan, fixed=fixed))
     except ModelError as error:
         point = {
             "branch": 0,
@@ -133,7 +134,7 @@ def track_lines(
     shares = np.linspace(0, 1, count).tolist()
     for _ in range(1 + _HALVINGS):
         tasks = [{name: across.value(share)} for share in shares]
-        found |= dict(zip(shares, study.each(_line_at, (plan,), tasks, "Lines"), strict=True))
+        found |= dict(zip(shares, map_in_order(study, _line_at, (plan,), tasks, "Lines"), strict=True))
         signatures = {share: signature(line["points"], line["events"]) for share, line in found.items()}
         pairs = itertools.pairwise(sorted(found))
         shares = [(a + b) / 2 for a, b in pairs if signatures[a] != signatures[b]]

@@ -30,13 +30,14 @@ SAME_TYPE = 0.002
 Start = tuple[Community, State]
 
 
-def start_in_range(study: Study, traits: Sequence[Trait], options: Options) -> None:
-    """Let a default resident start from the nearest point in range."""
+def start_in_range(study: Study, traits: Sequence[Trait], options: Options) -> Study:
+    """Return the study with each default resident moved to the nearest point in range."""
     for trait in (t for t in traits if t.species not in study.chosen or options.get("resident") is None):
         if not study.companions[trait.species]:
             rule = study.residents[trait.species]
             inside = min(max(rule.traits[trait.name], trait.low), trait.high)
-            study.residents[trait.species] = rule.with_traits(**{trait.name: inside})
+            study = study.with_types(trait.species, [rule.with_traits(**{trait.name: inside})])
+    return study
 
 
 def require_in_range(study: Study, traits: Sequence[Trait]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from adaptive.core.errors import ModelError
 from adaptive.ecology.setup.study import Study
+from adaptive.ecology.setup.tasks import map_in_order
 from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.invasion.traits import Trait
 from adaptive.results.singular import Field, SingularPoint
@@ -28,7 +29,7 @@ def gradient_field(study: Study, traits: Sequence[Trait], points: Sequence[Singu
         held[trait.label] = points[0].traits[trait.label] if points else resident
     axes = {trait.label: trait.values(side) for trait in traits[:2]}
     places = [[*pair, *held.values()] for pair in itertools.product(*(values.tolist() for values in axes.values()))]
-    found = np.array(study.using(checkpoint=None).each(_gradient, (traits,), places, "Gradient field"))
+    found = np.array(map_in_order(study.with_settings(checkpoint=None), _gradient, (traits,), places, "Gradient field"))
     gradient, margin = found.reshape(side, side, 2, 2).transpose(2, 3, 0, 1)
     return Field(axes, held, gradient, margin)
 

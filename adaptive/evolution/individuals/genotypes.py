@@ -77,7 +77,7 @@ class Design(NamedTuple):
 
 class Replicate:
     def __init__(self, study: Study, design: Design, number: int, saved: dict[str, Array] | None) -> None:
-        self.study, self.design = study.restreamed(number), design
+        self.study, self.design = study.with_stream(number), design
         self.lattice = Lattice(design.founders, design.traits)
         self._members: dict[Gene, Member] = {}
         width = 1 + len(design.traits)

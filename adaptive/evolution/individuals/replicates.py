@@ -15,6 +15,7 @@ from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
+from adaptive.ecology.setup.tasks import checkpoint_for, map_in_order, map_unordered
 from adaptive.evolution.dynamics.assembly import Assembling
 from adaptive.evolution.dynamics.process import require_in_range
 from adaptive.evolution.individuals.genotypes import Design, Lattice, stretch
@@ -40,14 +41,16 @@ _LEAST_CLUSTER = 0.01
 def _run(study: Study, design: Design, count: int, times: Array) -> list[dict[str, Any]]:
     """All replicates advance together, a stretch at a time, so that a checkpoint keeps unfinished ones too."""
     checkpoint, quiet = (
-        study.checkpoint("individuals", design, count, times),
-        study.using(checkpoint=None, progress=False),
+        checkpoint_for(study, "individuals", design, count, times),
+        study.with_settings(checkpoint=None, progress=False),
     )
     saved, pieces = (
         checkpoint.load(),
         [piece.tolist() for piece in np.array_split(times, min(_STRETCHES, len(times) // 2))],
     )
-    if 0 in saved and not checkpoint.confirm(saved[0], quiet.each(stretch, (design,), [(0, None, pieces[0])], "")[0]):
+    if 0 in saved and not checkpoint.confirm(
+        saved[0], map_in_order(quiet, stretch, (design,), [(0, None, pieces[0])], "")[0]
+    ):
         saved = {}
     runs: list[dict[str, Any]] = [{"censuses": [], "ending": "", "saved": None} for _ in range(count)]
     with activity("Individuals", count * len(pieces), study.settings.progress) as advance:
@@ -57,7 +60,9 @@ def _run(study: Study, design: Design, count: int, times: Array) -> list[dict[st
                 todo = [number for number in going if index * count + number not in saved]
                 advance(count - len(todo))
                 tasks = [(number, runs[number]["saved"], piece) for number in todo]
-                for place, part in quiet.map(stretch, (design,), tasks, "", 1 / len(pieces)) if tasks else ():
+                for place, part in (
+                    map_unordered(quiet, stretch, (design,), tasks, "", 1 / len(pieces)) if tasks else ()
+                ):
                     saved[index * count + todo[place]] = part
                     checkpoint.add(index * count + todo[place], part)
                     advance(1)

@@ -9,6 +9,7 @@ from adaptive.core.errors import ModelError
 from adaptive.ecology.attractors.search import find_attractors
 from adaptive.ecology.setup.community import State
 from adaptive.ecology.setup.study import Study
+from adaptive.ecology.setup.tasks import map_in_order
 from adaptive.evolution.gradients.differences import Corner
 from adaptive.evolution.gradients.trait_point import TraitPoint, monomorphic
 from adaptive.evolution.singular_points.bracket import Crossing, sign_of
@@ -71,14 +72,14 @@ def read_all(study: Study, trait: Trait, values: list[float]) -> tuple[list[Scan
     Plain Python is slow, so by default neighbouring values share out the starts, unless that shows a second attractor.
     """
     if study.default_starts and len(values) >= 2 * _SHARING and _slow(study, trait, values[0]):
-        rows = study.each(_read_in_turn, (trait,), list(enumerate(values)), "Gradient")
+        rows = map_in_order(study, _read_in_turn, (trait,), list(enumerate(values)), "Gradient")
         if not any(reading.attractor for row in rows for reading in row.readings):
             note = (
                 f"The model runs as plain Python, so each {_SHARING} neighbouring values shared the "
                 f"{study.settings.starts} starts. They found no second attractor. Give `starts` to use all at each."
             )
             return rows, [note]
-    return study.each(read, (trait,), values, "Gradient"), []
+    return map_in_order(study, read, (trait,), values, "Gradient"), []
 
 
 def _slow(study: Study, trait: Trait, value: float) -> bool:
@@ -116,7 +117,7 @@ def read_towards(study: Study, trait: Trait, rows: tuple[ScanRow, ScanRow]) -> l
     if all(row.readings and row.readings[0].flat for row in rows):
         return []
     if not any(reading.attractor for row in rows for reading in row.readings):
-        study = study.using(starts=1)
+        study = study.with_settings(starts=1)
     found, gap, calm, closer = [], last.value - end.value, 0, _CLOSER
     while abs(gap / closer) >= trait.finest(end.value):
         row = read(study, trait, end.value + gap / closer)

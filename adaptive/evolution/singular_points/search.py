@@ -11,6 +11,7 @@ from adaptive.core.strategy import assignments
 from adaptive.ecology.attractors.starts import spread
 from adaptive.ecology.setup.notes import first_of_each
 from adaptive.ecology.setup.study import Study
+from adaptive.ecology.setup.tasks import map_in_order
 from adaptive.evolution.gradients.trait_point import prepare
 from adaptive.evolution.singular_points import newton, scan
 from adaptive.evolution.singular_points.classify import left_out
@@ -72,12 +73,14 @@ def _distinct(points: list[SingularPoint], traits: Sequence[Trait]) -> list[Sing
 
 def _scanned(study: Study, trait: Trait, grid: int) -> Survey:
     even, remarks = scan.read_all(study, trait, trait.values(grid).tolist())
-    ends = study.each(scan.read_towards, (trait,), [(even[1], even[0]), (even[-2], even[-1])], "Gradient near bounds")
+    ends = map_in_order(
+        study, scan.read_towards, (trait,), [(even[1], even[0]), (even[-2], even[-1])], "Gradient near bounds"
+    )
     rows = sorted([*even, *ends[0], *ends[1]], key=lambda row: row.value)
     if all(row.failure for row in rows):
         raise ModelError(rows[0].failure)
     tasks = scan.plan([row.value for row in rows], [row.readings for row in rows])
-    findings = study.each(scan.pursue, (trait,), tasks, "Singular points")
+    findings = map_in_order(study, scan.pursue, (trait,), tasks, "Singular points")
     remarks += lost_start_notes([row.lost for row in rows])
     if empty := sum(not row.readings and not row.failure for row in even):
         remarks.append(f"At {empty} of the {grid} values scanned, the resident has no attractor.")
@@ -108,7 +111,7 @@ def _searched(study: Study, traits: Sequence[Trait], grid: int) -> Survey:
     shares[grid:] = np.where(outer < 0, gaps, 1 - gaps)
     starts = np.column_stack([trait.shifted(trait.low, own) for trait, own in zip(traits, shares.T, strict=True)])
     seeds = [(start, i % 2 == 0 and i < grid) for i, start in enumerate(starts)]
-    findings, failures = zip(*study.each(newton.search_from, (traits,), seeds, "Singular points"), strict=True)
+    findings, failures = zip(*map_in_order(study, newton.search_from, (traits,), seeds, "Singular points"), strict=True)
     points = [point for one in findings for point in one.points]
     if all(failures) and not points:
         raise ModelError(failures[0])
@@ -117,7 +120,7 @@ def _searched(study: Study, traits: Sequence[Trait], grid: int) -> Survey:
 
 
 def find_singular(study: Study, traits: Sequence[Trait], grid: int) -> Survey:
-    study = study.using(checkpoint=None)
+    study = study.with_settings(checkpoint=None)
     prepare(study, traits)
     found = _scanned(study, traits[0], grid) if len(traits) == 1 else _searched(study, traits, grid)
     points, warnings = _distinct(found.points, traits), list(found.warnings)

@@ -6,7 +6,6 @@ import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.core.arrays import Array
-from adaptive.ecology.attractors.time_series import turn_of
 from adaptive.ecology.flows import discontinuities
 from adaptive.ecology.flows.floquet import spectral_radius
 from adaptive.ecology.flows.solutions import LineageSolution
@@ -89,14 +88,14 @@ class FlowCarrier(Carrier):
         solution = LineageSolution(self.community, self.orbit, mutant, own, self.phases)
         solution.hold_to(tolerance=1e-11 if self.orbit.repeats else 1e-8)
         if self.attractor.kind != "equilibrium":  # A long step could miss a brief event in the residents' orbit.
-            solution.hold_to(longest=float(min(solution.control.longest, turn_of(self.attractor) / 32)))
+            solution.hold_to(longest=float(min(solution.control.longest, self.attractor.time_scale / 32)))
         return solution
 
     def _go(self, j: int, solution: LineageSolution, until: float) -> bool:
         if self.faults[j] < 0:
             try:
                 solution.forget()
-                solution.go(until, 100 + (until - solution.time) / turn_of(self.attractor))
+                solution.go(until, 100 + (until - solution.time) / self.attractor.time_scale)
             except Halt:
                 rows, layout = self.orbit.rows, self.community.layout
                 alike = layout.are_pulses(rows) == layout.are_pulses(solution.row)

@@ -7,7 +7,7 @@ from adaptive.compiler.mutants import BoundMutants
 from adaptive.core.arrays import Array
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
-from adaptive.ecology.setup.study import middle
+from adaptive.ecology.setup.resident_types import middle
 from adaptive.solvers.growth import quadrature
 from adaptive.solvers.growth.products import accumulate, multiply, pointwise
 

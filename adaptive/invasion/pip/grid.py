@@ -13,6 +13,7 @@ from adaptive.ecology.attractors.describe import MOST, diagram_values, shown_sta
 from adaptive.ecology.attractors.search import find_attractors
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
+from adaptive.ecology.setup.tasks import map_in_order, map_unordered
 from adaptive.invasion.exponent.compute import exponents
 from adaptive.invasion.exponent.estimates import disagree, failure_among, lost_start, lost_start_notes
 from adaptive.invasion.pip import contours
@@ -74,12 +75,12 @@ def _rows(study: Study, trait: str, mutants: Pack) -> Iterator[tuple[int, dict[s
     left = list(range(len(mutants.things)))
     if size := bulk_size(Community.of(study, mutants.things[:1]), mutants):
         count, done = math.ceil(len(left) / size), set()
-        for _, rows in study.map(_plain_rows, (mutants,), [left[i::count] for i in range(count)], "PIP"):
+        for _, rows in map_unordered(study, _plain_rows, (mutants,), [left[i::count] for i in range(count)], "PIP"):
             for index, row in rows:
                 done.add(index)
                 yield index, row
         left = [index for index in left if index not in done]
-    for i, row in study.map(_row, (trait, mutants), left, "PIP", len(left) / len(mutants.things)):
+    for i, row in map_unordered(study, _row, (trait, mutants), left, "PIP", len(left) / len(mutants.things)):
         yield left[i], row
 
 
@@ -112,7 +113,7 @@ def compute_pip(study: Study, trait: Trait, grid: int, refine: int = 0, partial:
     strips = contours.smooth_strips(np.array([row["box"] for row in rows]))
     if refine:
         shared = (trait, places, 2**refine)
-        parts = study.each(contours.refine_strip, shared, contours.crossed_cells(field, strips), "Contours")
+        parts = map_in_order(study, contours.refine_strip, shared, contours.crossed_cells(field, strips), "Contours")
         lines = np.concatenate([np.empty((0, 2)), *parts])
     else:
         lines = contours.zero_lines(places, places, field, strips)

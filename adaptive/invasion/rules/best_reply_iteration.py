@@ -102,7 +102,9 @@ class Iteration:
             self.states = min(self.states, _REDRAWN_STATES)
         elif spec.noise and not self.expensive_step:  # Only a long run averages it out.
             self.states = max(self.states, min(community.study.settings.steps, 8 * self.states))
-        self.study = community.study.using(steps=max(self.states, 1000), max_steps=None, transient=1000, shortcuts=True)
+        self.study = community.study.with_settings(
+            steps=max(self.states, 1000), max_steps=None, transient=1000, shortcuts=True
+        )
         self.history: list[tuple[float, ...]] = []
         self.died = self.disruptive = False
         self.disturbs = not (spec.noise or (self.staged and (spec.continuous or self.expensive_step)))

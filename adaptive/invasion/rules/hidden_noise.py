@@ -13,7 +13,8 @@ import numpy as np
 from adaptive.core.arrays import Array, thinned
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.setup.community import Community
-from adaptive.ecology.setup.study import NOISE_BLOCK, Study
+from adaptive.ecology.setup.noise import NOISE_BLOCK
+from adaptive.ecology.setup.study import Study
 
 _POOL, _TESTED, _POOL_STREAM = 32 * NOISE_BLOCK, 4 * NOISE_BLOCK, 2000
 _LAGS = (*range(1, 25), *(round(24 * 1.5**k) for k in range(1, 14)))
@@ -65,7 +66,7 @@ def outcomes_of(study: Study, hidden: list[int]) -> NoiseOutcomes | str:
     """How these columns can be drawn again; or why they can't."""
     if study.spec.continuous:
         return "in a flow the states soon show the season's noise"
-    pool = study.restreamed(_POOL_STREAM).noise(0, _POOL)
+    pool = study.with_stream(_POOL_STREAM).noise.draw(0, _POOL)
     classes = [_classify(column, _CLASSES) for column in pool[:_TESTED].T]
     for i, other, lag in itertools.product(hidden, classes, _LAGS):
         if _dependent(classes[i][lag:], other[:-lag]):

@@ -7,7 +7,6 @@ import numpy as np
 
 from adaptive.compiler.model.interpreter import raise_pending
 from adaptive.core.arrays import Array
-from adaptive.ecology.attractors.time_series import turn_of
 from adaptive.ecology.flows import solutions
 from adaptive.ecology.orbits import pulses
 from adaptive.ecology.orbits.orbit import Settled
@@ -60,7 +59,7 @@ class Reproductive(ActionValues):
         if orbit.spline is None:
             return cls(community, orbit.rows[:count], k, False)
         start, stop = orbit.span
-        step = (stop - start) / count if orbit.repeats else min(turn_of(found) / _PER_TURN, (stop - start) / count)
+        step = (stop - start) / count if orbit.repeats else min(found.time_scale / _PER_TURN, (stop - start) / count)
         rows = solutions.rows_at(community, orbit.spline, start + step * (np.arange(count) + 0.5))
         if community.spec.pulses:
             due = pulses.schedule(community.spec, start, start + step * count)

@@ -8,7 +8,7 @@ import numpy as np
 from adaptive.core.model.game import as_played
 from adaptive.core.strategy import Fixed, Strategy
 from adaptive.ecology.attractors.regroup import introduce
-from adaptive.ecology.attractors.time_series import log_densities, run_for, turn_of
+from adaptive.ecology.attractors.time_series import log_densities, run_for
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.totals import log_sum
 from adaptive.invasion.exponent.compute import exponents
@@ -57,8 +57,8 @@ def neutral_mutants(found: Settled, threshold: float, family: Family | None) -> 
 
 
 def _trial(found: Settled, mutant: Strategy) -> NeutralMutant:
-    period = found.period or turn_of(found)
-    length = period * max(1, round((40 if found.community.spec.continuous else 200) * turn_of(found) / period))
+    period = found.period or found.time_scale
+    length = period * max(1, round((40 if found.community.spec.continuous else 200) * found.time_scale / period))
     changes = []
     for replicate in range(1 if found.sample.repeats else _REPLICATES):
         frequency = FREQUENCY * (1 + 1e-3 * replicate)
