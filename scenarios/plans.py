@@ -112,7 +112,8 @@ def carry_out(
     notes = [note for own in idle.values() for option, note in own.items() if option not in used]
     notes += _left_out(plan, with_identifiers(asked(overrides or {})))
     if isinstance(parts.get("pip"), Pip) and "singular" in parts:
-        pip, singular = parts["pip"], parts["singular"]
+        pip = parts["pip"]
+        singular = parts["singular"]
         same = all(pip.inputs[key] == singular.inputs[key] for key in ("residents", "species"))
         if same and singular.profile is None and list(singular.ranges) == [pip.trait]:
             parts["pip"] = pip.marked(singular)

@@ -25,13 +25,15 @@ def unfolded(
     given = several(arguments.get("resident"))
     if not any(saved_residents.is_folder(one, scenario) for one in given):
         return dict(arguments), []
-    spec, notes = scenario._spec, []
+    spec = scenario._spec
+    notes = []
     types: dict[str, list[Any]] = {spec.species[spec.index(arguments.get("species"))].name: []}
     for one in given:
         if not saved_residents.is_folder(one, scenario):
             next(iter(types.values())).append(one)
             continue
-        run, document = saved_residents.ending(one), saved_in(Path(one).expanduser())
+        run = saved_residents.ending(one)
+        document = saved_in(Path(one).expanduser())
         notes += saved_residents.caveats(run, scenario)
         for species, own in saved_residents.survivors(run, scenario).items():
             types.setdefault(species, []).extend(_text(written, species, scenario, document) for written in own)

@@ -216,7 +216,8 @@ def build(document: Document) -> Scenario:
 
 def _has_its_own_family(document: Document, base: Scenario) -> bool:
     """Whether a document chooses other traits or another resident than its model's scenario has."""
-    traits, resident = tuple(document.get("traits", base.traits)), document.get("resident", base.resident)
+    traits = tuple(document.get("traits", base.traits))
+    resident = document.get("resident", base.resident)
     return traits != tuple(base.traits) or resident != base.resident
 
 

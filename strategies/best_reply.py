@@ -67,12 +67,16 @@ def _solved(outlook: Any, action: Array, mutant: Array) -> bool:
 
 def _slope(outlook: Any, action: Array, mutant: Array, i: int) -> float:
     """The gradient of a mutant's growth in one action, from the quartic through five values within bounds."""
-    environment, h = outlook.environment(action), _STEP * (outlook.high[i] - outlook.low[i])
+    environment = outlook.environment(action)
+    h = _STEP * (outlook.high[i] - outlook.low[i])
     centre = min(max(action[i], outlook.low[i] + 2 * h), outlook.high[i] - 2 * h)
     for j in range(len(action)):
         mutant[j] = action[j]
-    s, slope, size = (action[i] - centre) / h, 0.0, 0.0
-    third, fourth = (3 * s * s - 1) / 12, (2 * s**3 - s) / 12
+    s = (action[i] - centre) / h
+    slope = 0.0
+    size = 0.0
+    third = (3 * s * s - 1) / 12
+    fourth = (2 * s**3 - s) / 12
     weights = (
         fourth - third,
         s - 0.5 + 2 * third - 4 * fourth,
@@ -83,13 +87,15 @@ def _slope(outlook: Any, action: Array, mutant: Array, i: int) -> float:
     for k in range(5):
         mutant[i] = centre + (k - 2) * h
         term = weights[k] * outlook.growth(mutant, environment)
-        slope, size = slope + term, size + abs(term)
+        slope = slope + term
+        size = size + abs(term)
     return slope if abs(slope) > 2e-16 * size else 0.0
 
 
 def _unbeaten(outlook: Any, action: Array, mutant: Array, i: int, everywhere: bool) -> bool:
     """Whether no mutant does better: along one action, or else along each and at points across the box."""
-    environment, count = outlook.environment(action), len(action)
+    environment = outlook.environment(action)
+    count = len(action)
     own = outlook.growth(action, environment)
     lines, scattered = (33 * count, (1 << count) + 32 * (count - 1)) if everywhere else (9, 0)
     for k in range(lines + scattered):
@@ -119,26 +125,36 @@ def _level(i: int, inner: Callable[[Any, Array, Array], bool], outermost: bool) 
 
     def root(outlook: Any, action: Array, mutant: Array, a: float, fa: float, b: float, fb: float) -> float:
         """The Illinois method, with a bisection whenever it has been slow."""
-        width, side = b - a, 0
+        width = b - a
+        side = 0
         for turn in range(200):
             x = a + (b - a) * fa / (fa - fb)
             if turn % 4 == 3:
-                x, width = (a + b) / 2 if b - a > width / 4 else x, b - a
+                x = (a + b) / 2 if b - a > width / 4 else x
+                width = b - a
             f = pull(outlook, action, mutant, x if a < x < b else (a + b) / 2)
             if f > 0:
-                a, fa, fb, side = action[i], f, fb / 2 if side > 0 else fb, 1
+                a = action[i]
+                fa = f
+                fb = fb / 2 if side > 0 else fb
+                side = 1
             else:
-                b, fb, fa, side = action[i], f, fa / 2 if side < 0 else fa, -1
+                b = action[i]
+                fb = f
+                fa = fa / 2 if side < 0 else fa
+                side = -1
             if f == 0 or b - a < 1e-13 * (outlook.high[i] - outlook.low[i]):
                 break
         return float(action[i])
 
     def solve(outlook: Any, action: Array, mutant: Array) -> bool:
-        low, high = outlook.low[i], outlook.high[i]
+        low = outlook.low[i]
+        high = outlook.high[i]
         # At a bound the inner actions may stop mattering, so the gradient is read just inside it.
         inset = 1e-7 * (high - low) * (i > 0)
         for pieces in (1, 24):
-            a, fa = low, 1.0
+            a = low
+            fa = 1.0
             for k in range(pieces + 2):
                 b = low + inset + (high - low - 2 * inset) * k / pieces
                 fb = pull(outlook, action, mutant, b) if k <= pieces else -1.0
@@ -153,7 +169,8 @@ def _level(i: int, inner: Callable[[Any, Array, Array], bool], outermost: bool) 
                     inner(outlook, action, mutant)
                     if _unbeaten(outlook, action, mutant, i, outermost):
                         return True
-                a, fa = b, fb
+                a = b
+                fa = fb
         return False
 
     return solve

@@ -14,7 +14,8 @@ from strategies.user_imports import Neighbours
 
 def load_module(path: Path) -> types.ModuleType:
     """Run a Python file under a private name, so that it shadows nothing whatever it is called."""
-    source, file = read_text(path), str(path.resolve())
+    source = read_text(path)
+    file = str(path.resolve())
     module = types.ModuleType(f"_adaptive_user_{hashlib.sha256(file.encode()).hexdigest()[:12]}")
     module.__file__ = file
     neighbours = Neighbours(Path(file).parent, later_reader())

@@ -103,7 +103,8 @@ class Formula(Function):
         self._steps: dict[str, list[tuple[str, tuple[str, ...]]]] = {}
         self._traits = {}
         for name, written, node in _assignments(text):
-            self._texts[name], steps = written, _Flattener(name, written).flatten(node)
+            self._texts[name] = written
+            steps = _Flattener(name, written).flatten(node)
             if any(template == "name" for template, _ in steps):
                 self._steps[name] = steps
             else:
@@ -185,7 +186,8 @@ class _Flattener:
     """Turns a whitelisted expression into steps: a template, and the earlier steps (or the name) it takes."""
 
     def __init__(self, name: str, written: str) -> None:
-        self.name, self.written = name, written
+        self.name = name
+        self.written = written
         self.steps: list[tuple[str, tuple[str, ...]]] = []
 
     def flatten(self, root: ast.expr) -> list[tuple[str, tuple[str, ...]]]:

@@ -20,7 +20,8 @@ class KaitalaNorm(Strategy):
         elif self.balance(X, 1.0, model)[1] <= 0:
             f1 = 1.0
         else:
-            low, high = 0.0, 1.0
+            low = 0.0
+            high = 1.0
             for _ in range(53):
                 f1 = (low + high) / 2
                 if self.balance(X, f1, model)[1] < 0:
@@ -33,7 +34,8 @@ class KaitalaNorm(Strategy):
         """For a given f1: the f0 of Eq. 23, and the gain from breeding in spring, R - q (Eq. 24)."""
         spring = (1 - f1) * model.s_M * X
         YM = math.exp(model.rho_M - model.beta_M * spring)
-        old, young = model.s_J * (spring + f1 * X), model.s_J * spring * YM
+        old = model.s_J * (spring + f1 * X)
+        young = model.s_J * spring * YM
         room = model.rho_J + math.log(model.s_J) - model.beta_J * old  # The crowding that would leave q = 1.
         f0 = 1.0 if room <= 0 else 0.0 if room >= model.beta_J * young else 1 - room / (model.beta_J * young)
         q = model.s_J * math.exp(model.rho_J - model.beta_J * (old + (1 - f0) * young))
@@ -53,7 +55,8 @@ class ScaledNorm(Strategy):
 
     def act(self, X: float, model: Any) -> tuple[float, float]:
         seen = self.perception * X
-        spring, summer = model.beta_M * model.s_M * seen, model.beta_J * model.s_J * seen
+        spring = model.beta_M * model.s_M * seen
+        summer = model.beta_J * model.s_J * seen
         gain = model.rho_M + math.log(max(model.s_M, _TINY) / max(1 - model.s_M, _TINY)) - spring
         room = model.rho_J + math.log(max(model.s_J, _TINY)) - summer * model.s_M
         crowding = summer * (1 - model.s_M)

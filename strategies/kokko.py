@@ -33,7 +33,8 @@ class BroodRule(Strategy):
 
 def optimal_brood(q: float, r: float, alpha_ad: float, alpha_juv: float) -> float:
     """The m >= 0 that maximises q exp(-alpha_ad m) + r m exp(-alpha_juv m)."""
-    k, R = 1 - alpha_ad / alpha_juv, alpha_ad * q / r
+    k = 1 - alpha_ad / alpha_juv
+    R = alpha_ad * q / r
     if R >= 1 and k >= -1:
         return 0.0
     if k == 0:

@@ -30,7 +30,8 @@ def parse(
 
     One of the scenario's own names is checked and returned as it is, to follow the scenario's parameters.
     """
-    scenario, text = as_scenario(scenario), text.strip()
+    scenario = as_scenario(scenario)
+    text = text.strip()
     if scenario._is_none(text):
         return text
     strategy = _read(text, scenario, spelled(species), Path(folder))

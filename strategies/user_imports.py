@@ -31,7 +31,8 @@ class Neighbours:
 
     def __init__(self, folder: Path, read: Callable[[Path], bytes]) -> None:
         self._builtins = vars(builtins) | {"__import__": self}
-        self._folder, self._read = str(folder), read
+        self._folder = str(folder)
+        self._read = read
         self._modules: dict[str, types.ModuleType] = {}
         self._answers: dict[tuple[Any, ...], types.ModuleType] = {}
         self._path_before: list[str] | None = None
@@ -55,7 +56,8 @@ class Neighbours:
     def load(self, source: str, file: str, module: types.ModuleType) -> None:
         """Run the file itself. Meanwhile it is in `sys.modules`, where `dataclass` looks a class's module up."""
         with self._importable():
-            sys.modules[module.__name__], self._loading = module, True
+            sys.modules[module.__name__] = module
+            self._loading = True
             try:
                 self._run(source, file, module)
             finally:

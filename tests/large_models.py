@@ -104,7 +104,8 @@ class River(Flow):
 
     @cached_property
     def laplace(self):
-        diagonal, beside = np.full(self.cells, -2.0), np.ones(self.cells - 1)
+        diagonal = np.full(self.cells, -2.0)
+        beside = np.ones(self.cells - 1)
         diagonal[[0, -1]] = -1
         return sparse.diags([beside, diagonal, beside], [-1, 0, 1], format="csr") * self.cells**2
 

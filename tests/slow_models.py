@@ -24,7 +24,8 @@ class Lethargy(Flow):
     variables = ("S",)
 
     def growth(self, action, c):
-        a, leaving = action.alpha, self.d + self.recovery
+        a = action.alpha
+        leaving = self.d + self.recovery
         return [[0.8 * a * c.S - leaving - a * a, 0.08 * a * c.S], [a * a, -leaving - 0.01 * a * a]]
 
     def update(self, c):
@@ -75,7 +76,8 @@ class Crop(Map):
     density = "P"
 
     def environment(self, community):
-        seeded, beta = 1 - math.exp(-community.total), np.array([t.action.beta for t in community.types])
+        seeded = 1 - math.exp(-community.total)
+        beta = np.array([t.action.beta for t in community.types])
 
         def rates(_, y):
             return [-y[0] * (beta @ y[2:]), y[0], *((beta * y[0] - 1) * y[2:])]

@@ -27,7 +27,8 @@ _NO_SELECTION = 1e-9
 def _pair(study: Study, trait: Trait, values: tuple[float, float]) -> tuple[list[float], str]:
     """The gradient and curvature of each of two types that live together; and what a note should say of them."""
     community = Community.of(study, [study.resident.with_traits(**{trait.name: value}) for value in values])
-    site, unknown = TraitPoint(settle(community), [trait]), [math.nan] * 4
+    site = TraitPoint(settle(community), [trait])
+    unknown = [math.nan] * 4
     if not site.alive:
         return (
             unknown,
@@ -63,7 +64,8 @@ def coexistence(
     plot = compute_pip(study, chosen, grid)
     mutual = (plot.verdict == INVADES) & (plot.verdict.T == INVADES)
     kept = np.arange(0, len(mutual), max(len(mutual) // 50, 1))
-    values, size = plot.residents[kept], len(kept)
+    values = plot.residents[kept]
+    size = len(kept)
     pairs = [(i, j) for i, j in itertools.combinations(np.arange(size), 2) if mutual[kept[i], kept[j]]]
     tasks = [(float(values[i]), float(values[j])) for i, j in pairs]
     gradient, curvature = np.full((2, size, size), np.nan)

@@ -27,7 +27,8 @@ _RARE = 1e-3
 
 _COMMON = 0.1
 
-_MOST_SAMPLES, _MOST_NUMBERS = 50_001, 2_000_000
+_MOST_SAMPLES = 50_001
+_MOST_NUMBERS = 2_000_000
 """A flow is recorded 32 times in each oscillation, up to these limits on the size of the result."""
 
 
@@ -78,14 +79,17 @@ def compete(
     after = settle(community, start if halt else end, precise=True)
     if after.failed or not len(rows):
         raise ModelError(after.reason)
-    each, count = log_densities(community, rows), len(before.community.studied)
+    each = log_densities(community, rows)
+    count = len(before.community.studied)
     logs = _pooled(each, count)
-    shares, ends = _shares(logs), np.full(len(rules) + 1, math.nan)
+    shares = _shares(logs)
+    ends = np.full(len(rules) + 1, math.nan)
     peaks = shares.max(axis=0)
     if after.alive:
         orbit = after.sample
         final = _shares(_pooled(log_densities(community, orbit.rows), count))
-        ends, peaks = np.average(final, axis=0, weights=orbit.weights), np.maximum(peaks, final.max(axis=0))
+        ends = np.average(final, axis=0, weights=orbit.weights)
+        peaks = np.maximum(peaks, final.max(axis=0))
     early = _early_growth(rows[:, 0], logs, shares, before)
     fates = [
         _fate(

@@ -32,7 +32,8 @@ def cycles(scenario: ScenarioLike, *, attractor: int = 0, **options: Unpack[Opti
     """Describe the fluctuations on one of the resident's attractors, from an evenly sampled run of `steps`."""
     study = Study.of(scenario, options, communal=True)
     found = chosen_attractor(Community(study), attractor)
-    spec, turn = study.spec, found.time_scale
+    spec = study.spec
+    turn = found.time_scale
     turns = study.settings.steps / (STEPS_PER_TURN if spec.continuous else turn)
     unit = found.period or turn
     duration = math.ceil(max(turns * turn / unit, 4)) * unit
@@ -40,18 +41,22 @@ def cycles(scenario: ScenarioLike, *, attractor: int = 0, **options: Unpack[Opti
     rows, _, halt = run_for(found.community, found.end, duration, round(duration / turn) * per_turn + 1)
     if halt:
         raise ModelError(halt.reason)
-    rows, public = rows[:-1], describe(found)
+    rows = rows[:-1]
+    public = describe(found)
     gap, values, logs = (
         rows[1, 0] - rows[0, 0],
         *(found.community.observe(rows, log, not found.community.large) for log in (False, True)),
     )
-    statistics, correlations, spectra = {}, {}, {}
+    statistics = {}
+    correlations = {}
+    spectra = {}
     for name in (name for name in values if public.min[name] or public.max[name]):
         signed = name in spec.signed
         series = values[name] if signed else np.maximum(logs[name], -1e4) / math.log(10)
         yearly = series.reshape(-1, per_turn).var(axis=0).mean() if spec.season or not spec.continuous else math.nan
         centred = (series - series.mean()) * (np.ptp(series) > 1e-8)
-        correlations[name], spectra[name] = _correlation(centred), _power(centred)
+        correlations[name] = _correlation(centred)
+        spectra[name] = _power(centred)
         ratio = math.nan if signed else public.max[name] / public.min[name] if public.min[name] else math.inf
         length = _length(centred, found.sample.repeats) * gap
         statistics[name] = CycleStatistics(length, _peak(spectra[name]) * len(rows) * gap, ratio, math.sqrt(yearly))
@@ -109,13 +114,15 @@ def _peak(power: Array) -> float:
 
 
 def _lyapunov_spectrum(found: Settled) -> list[float]:
-    community, rows = found.community, found.sample.rows
+    community = found.community
+    rows = found.sample.rows
     live = found.box[1] > ABSENT
     count = int(live.sum())
     if community.spec.continuous or community.large or count < 2:
         return [stability.own_lyapunov(community, found.kind, found.end.z, found.lyapunov)]
     matrices = stability.jacobians(community, rows, live)[:, 0]
-    basis, total = np.eye(count), np.zeros(count)
+    basis = np.eye(count)
+    total = np.zeros(count)
     with np.errstate(divide="ignore"):
         if found.sample.repeats and len(rows) <= 16:
             product = functools.reduce(lambda done, matrix: matrix @ done, matrices)

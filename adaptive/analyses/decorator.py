@@ -84,7 +84,8 @@ def analysis(function: Callable[P, AnyResult]) -> Callable[P, AnyResult]:
             from adaptive.results.saved_residents import unpacked
 
             given, carried = unpacked(given, scenario)
-        title, show = f"{function.__name__}: {scenario.name}", given.get("progress", scenario.settings.get("progress"))
+        title = f"{function.__name__}: {scenario.name}"
+        show = given.get("progress", scenario.settings.get("progress"))
         with watched(title, show), algebra_threads(scenario._spec):
             if given.get("jobs", scenario.settings.get("jobs")) != 1:
                 compile_ahead(scenario._spec)

@@ -34,7 +34,8 @@ from adaptive.results.sheets import Sheet
 THRESHOLD = 1e-4
 _STRAIGHT = 1e-7
 """A knot is left out if no action bends there by this share of its range."""
-_PLOTTED, _LISTED = 1500, 8
+_PLOTTED = 1500
+_LISTED = 8
 _UNTRIED = 1e-9
 """A knot at which fewer of all decisions than this are taken is never tried."""
 _WANDERING = 0.02
@@ -59,7 +60,8 @@ def derive(
     values. The end is judged by the test of `ess`, on a fresh run. The search starts from the resident; if one is
     given, the result also compares it with the rule, and says where it loses most.
     """
-    study, threshold = Study.of(scenario, options), errors.within("threshold", threshold, 1e-12, 1)
+    study = Study.of(scenario, options)
+    threshold = errors.within("threshold", threshold, 1e-12, 1)
     chosen = _checked_cues(study, cues)
     first = chosen_attractor(Community(study), 0)
     if not first.inhabited:
@@ -156,10 +158,12 @@ def _outcome(iteration: Iteration, test: Ess, gain: float) -> str:
 
 
 def _rule_map(best: Round, prospects: ActionValues, threshold: float) -> RuleMap:
-    placing, own = best.knots.place(prospects.cues), prospects.own
+    placing = best.knots.place(prospects.cues)
+    own = prospects.own
     visits = placing.gather(np.broadcast_to(prospects.visits, own.shape[:2]).reshape(-1, 1))[:, 0]
     weight = placing.gather(np.broadcast_to(prospects.importance, own.shape[:2]).reshape(-1, 1))
-    base, ties = prospects.values(own), {}
+    base = prospects.values(own)
+    ties = {}
     for i, (name, (low, high)) in enumerate(zip(prospects.species_spec.actions, prospects.bounds, strict=True)):
         trials = [np.where(np.arange(own.shape[2]) == i, value, own) for value in np.linspace(low, high, 4)]
         changes = np.stack([(prospects.importance * (prospects.values(one) - base)).ravel() for one in trials], axis=1)
@@ -178,7 +182,8 @@ def _rule_map(best: Round, prospects: ActionValues, threshold: float) -> RuleMap
 
 def _candidate(first: Settled, iteration: Iteration, best: Round) -> Candidate:
     """The resident's actions over the derived rule's states, and what it loses on its own attractor."""
-    around, study = iteration.prospects(best.attractor, 0.2), first.community.study
+    around = iteration.prospects(best.attractor, 0.2)
+    study = first.community.study
     community = Community.of(study, [study.resident])
     rows = community.refilled(around.rows)
     sound = ~np.isnan(stability.outcomes(community, rows)).any(axis=1)
@@ -201,8 +206,10 @@ def _losses(prospects: ActionValues, cues: Sequence[str], best: Array, gains: Ar
     knots = Knots.over({name: prospects.cues[name] for name in cues}, table_fitting.listed_cues(prospects))
     placing = knots.place(prospects.cues)
     cells = placing.knots[np.arange(len(placing.knots)), placing.shares.argmax(axis=1)]
-    losses, visits = (prospects.importance * gains).ravel(), np.broadcast_to(prospects.visits, gains.shape).ravel()
-    totals, rows = np.bincount(cells, losses), []
+    losses = (prospects.importance * gains).ravel()
+    visits = np.broadcast_to(prospects.visits, gains.shape).ravel()
+    totals = np.bincount(cells, losses)
+    rows = []
     for cell in np.argsort(-totals)[:_LISTED]:
         if totals[cell] > max(1e-3 * totals.max(), 1e-10):
             own = np.flatnonzero(cells == cell)

@@ -53,7 +53,8 @@ def equilibria(
         state = {
             name: float(values[0]) for name, values in community.observe(community.rows(z), each_stage=True).items()
         }
-        stable, roots = stability.growth_rate(community, roots) < 0, stability.without_totals(community, z, roots)
+        stable = stability.growth_rate(community, roots) < 0
+        roots = stability.without_totals(community, z, roots)
         growth = stability.growth_rate(community, roots) if len(roots) else math.nan
         listed.append(Equilibrium(state, roots, growth, stable))
     seen = np.array([*found, *(first.box if first.alive else [start])])
@@ -66,12 +67,15 @@ def equilibria(
 def _plane(
     community: Community, start: Array, seen: Array, window: Mapping[str, tuple[float, float]]
 ) -> tuple[dict[str, Array], dict[str, Array]]:
-    live, layout = np.flatnonzero(start > ABSENT), community.layout
+    live = np.flatnonzero(start > ABSENT)
+    layout = community.layout
     if len(live) != 2 or community.spec.meshes:
         return {}, {}
-    low, high = seen.min(axis=0), seen.max(axis=0)
+    low = seen.min(axis=0)
+    high = seen.max(axis=0)
     margin = np.maximum(0.15 * (high - low), np.where(high - low > 1e-6, 0.1, 1.0))
-    low, high = low - margin, high + margin
+    low = low - margin
+    high = high + margin
     for name, ends in window.items():
         ends = interval(f"The window of {name}", ends)
         corners = [
@@ -79,7 +83,8 @@ def _plane(
             for end in ends
         ]
         i = layout.names.index(name)
-        low[i], high[i] = (max(corners[0][i], corners[1][i] - 20) if layout.logged[i] else corners[0][i], corners[1][i])
+        low[i] = max(corners[0][i], corners[1][i] - 20) if layout.logged[i] else corners[0][i]
+        high[i] = corners[1][i]
     lines = np.linspace(low, high, _PLANE)[:, live].T
     states = np.tile(start, (_PLANE**2, 1))
     states[:, live] = np.column_stack([grid.ravel() for grid in np.meshgrid(*lines)])

@@ -101,7 +101,8 @@ def evolve(
     else:
         walker = Substitution(study, chosen, most, until)
     snapshots = walk(walker, moves, checkpoint_for(study, "evolve", chosen, settings), study.settings.progress)
-    last, names = snapshots[-1], {(study.spec.species[t.species].name, t.name): t.label for t in chosen}
+    last = snapshots[-1]
+    names = {(study.spec.species[t.species].name, t.name): t.label for t in chosen}
     notes += [*last["memory"]["notes"].values(), *held_species_notes(walker.site)]
     if not assemble and last["outcome"] == "invadable" and method == "canonical":
         notes.append("To add the best invader and go on until nothing invades, use `assemble` (--assemble).")

@@ -36,27 +36,33 @@ def explore(
     The widget's `sliders` are its controls by name, and its `result` is the PIP on show, to plot or to save. It is
     None while the model refuses the values chosen.
     """
-    widgets, scenario = optional("ipywidgets", "explore"), as_scenario(scenario)
+    widgets = optional("ipywidgets", "explore")
+    scenario = as_scenario(scenario)
     drawn = {name: options.pop(name) for name in (*OPTIONS, "colours") if name in options}
     drawn = {"dpi": _SCREEN_DPI} | checked_options(drawn)
     options = {"grid": _GRID, "progress": False} | options
     sliders = {name: _control(widgets, scenario, name, given) for name, given in _chosen(scenario, vary).items()}
-    image, words = widgets.Image(format="png", layout={"max_width": "100%", "object_fit": "contain"}), widgets.HTML()
+    image = widgets.Image(format="png", layout={"max_width": "100%", "object_fit": "contain"})
+    words = widgets.HTML()
     side = widgets.VBox([*sliders.values(), words], layout={"width": "24em"})
     whole = widgets.HBox([image, side], layout={"flex_flow": "row wrap", "align_items": "flex-start"})
-    whole.sliders, whole.result = sliders, None
+    whole.sliders = sliders
+    whole.result = None
 
     def draw() -> None:
         result = pip(scenario.set(**{name: slider.value for name, slider in sliders.items()}), trait, **options)
-        image.value, image.layout.visibility = result._picture(**drawn), "visible"
-        words.value, whole.result = result._repr_html_(), result
+        image.value = result._picture(**drawn)
+        image.layout.visibility = "visible"
+        words.value = result._repr_html_()
+        whole.result = result
 
     def redraw(_: object) -> None:
         words.value = "Computing…"
         try:
             draw()
         except Exception as error:  # A notebook shows no error from a slider, and the old PIP must not pass for new.
-            image.layout.visibility, whole.result = "hidden", None
+            image.layout.visibility = "hidden"
+            whole.result = None
             words.value = f"<p><b>No PIP for these values.</b> {html.escape(str(error))}</p>"
 
     draw()

@@ -50,14 +50,18 @@ def invade(
 
         if study.empty:
             raise InputError("`size` counts the residents, and so needs some. With `none`, leave it out.")
-        (size, rate), trials = checked(study, size, turnover), trials_of(replicates)
+        (size, rate) = checked(study, size, turnover)
+        trials = trials_of(replicates)
     found = require_sound(find_attractors(Community(study), precise=True))
-    invasions, notes, assumed = invasions_of(found, rules), resident_notes(found, rules), ""
+    invasions = invasions_of(found, rules)
+    notes = resident_notes(found, rules)
+    assumed = ""
     if any(one.kind == "extinct" for one in found) and not study.spec.game:
         notes.append(_DIES_OUT)
     inputs: dict[str, Any] = {"analysis": "invade", "mutants": [rule.label for rule in rules]}
     if size is not None:
         invasions, more = with_chances(study, found, rules, invasions, size, rate, trials)
-        notes, assumed = notes + more, assumptions(study, size, rate, turnover is not None)
+        notes = notes + more
+        assumed = assumptions(study, size, rate, turnover is not None)
         inputs |= {"size": size, "replicates": trials} | ({"turnover": rate} if study.spec.continuous else {})
     return Invasions([describe(one) for one in found], invasions, assumed, inputs=study.inputs(**inputs), notes=notes)

@@ -41,7 +41,8 @@ def landscape(
     study = Study.of(scenario, options, communal=True)
     study, named = choose_traits(study, trait, range, options, 1)
     (chosen,), _ = on_log_scale(named, log)
-    rules, notes = study.types(study.species), []
+    rules = study.types(study.species)
+    notes = []
     if at is not None:
         if study.empty:
             raise InputError("`at` (--at) gives the residents, so the resident can't also be `none`.")

@@ -121,7 +121,8 @@ def _values(study: Study, trait: Trait, vary: Vary) -> dict[str, list[Any]]:
     """Name -> its values, as the model takes them."""
     if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
         raise InputError("Panels are over one or two parameters, each with its values, as in --vary NAME=A,B,C.")
-    own, values = parameters(study.scenario.model), {}
+    own = parameters(study.scenario.model)
+    values = {}
     for name, given in keyed(vary).items():
         if name == trait.name and name not in own:
             raise InputError(f"{name} is on the axes of the PIP, so it can't also vary between panels.")

@@ -28,10 +28,14 @@ _BRIEF = 500
 
 def _by_type(community: Community, rows: Array) -> tuple[dict[str, Array], dict[str, Array]]:
     """The actions; and the density of each type that has others of its species. Both then name the type."""
-    spec, actions, densities = community.spec, {}, {}
+    spec = community.spec
+    actions = {}
+    densities = {}
     prefixed = sum(bool(kind.actions) for kind in spec.species) > 1
     for k, (species, rule) in enumerate(community.members):
-        kind, kin, which = spec.species[species], community.layout.types(species), ""
+        kind = spec.species[species]
+        kin = community.layout.types(species)
+        which = ""
         if len(kin) > 1:
             which = f"[{k - kin.start + 1}]"
             densities[f"{spec.total_name(kind)}{which} ({rule.label})"] = np.exp(community.log_density(rows, k))

@@ -64,7 +64,8 @@ def _follow(study: Study, task: tuple[list[dict[str, float]], list[Any] | None])
     rows = []
     for values in points:
         community = Community(study.varied(values))
-        fresh, start = initial_state(community), None
+        fresh = initial_state(community)
+        start = None
         if carried is not None:
             start = State(*carried)
             if ((start.z <= ABSENT) & (fresh.z > ABSENT)).any():
@@ -76,7 +77,8 @@ def _follow(study: Study, task: tuple[list[dict[str, float]], list[Any] | None])
 
 
 def _passes(study: Study, points: list[dict[str, float]]) -> list[list[Any]]:
-    orders, carried = (points, points[::-1]), [None, None]
+    orders = (points, points[::-1])
+    carried = [None, None]
     rows: list[list[Any]] = [[], []]
     for first in range(0, len(points), _BLOCK):
         tasks = [(order[first : first + _BLOCK], state) for order, state in zip(orders, carried, strict=True)]
@@ -98,7 +100,8 @@ def _filled_in(
     study: Study, values: dict[str, Array], rows: list[dict[str, Any]], log: bool
 ) -> list[tuple[float, int, Array]]:
     """More columns of the bifurcation diagram, from the scenario's start, wherever it is irregular or changes kind."""
-    ((name, column),), between = values.items(), []
+    ((name, column),) = values.items()
+    between = []
     firsts = [row["attractors"][0] for row in rows]
     for (low, high), (left, right) in zip(itertools.pairwise(column), itertools.pairwise(firsts), strict=True):
         regular = left["kind"] == right["kind"] and left["kind"] in ("equilibrium", "cycle")

@@ -23,7 +23,8 @@ from adaptive.evolution.gradients.trait_point import in_species_order
 from adaptive.invasion.traits import Ranges, choose_traits, held_fixed, on_log_scale, owners
 from adaptive.results.track import Track
 
-_GRID, _LINES = 21, 7
+_GRID = 21
+_LINES = 7
 
 
 def _ends(study: Study, name: str, given: Any) -> tuple[float, float]:

@@ -90,7 +90,8 @@ def no_effect(option: str, reason: str) -> str:
 
 
 def _idle_numerical(analysis: str, given: Mapping[str, Any], scenario: Scenario) -> dict[str, str]:
-    spec, settings = scenario._spec, {**scenario.settings, **given}
+    spec = scenario._spec
+    settings = {**scenario.settings, **given}
     reasons = {}
     if settings.get("tolerance") is None:
         reasons["max_steps"] = "it caps the lengthening that `tolerance` asks for, and there is no `tolerance`"

@@ -32,7 +32,8 @@ def run_on(stepper: int, rows: Array, first: int, time: int, z: Array, carried: 
 
     `z` is the state at that row, and is kept up to date. It stays within the domain until the last step.
     """
-    kernel, count = table_row(ResidentKernelArgs, stepper, 0).run_alone, len(rows) - first
+    kernel = table_row(ResidentKernelArgs, stepper, 0).run_alone
+    count = len(rows) - first
     if kernel == 0:
         return 0
     return invoke(kernel, (stepper, address(rows[first]), rows.shape[1], count, time, address(z), address(carried)))
@@ -47,9 +48,11 @@ def run_abreast(
     `kernel` is the model's `orbits`. Each step fills in the view of that resident's next row, unless it has only one.
     `lanes` is room for three whole numbers for each resident. Says whether the compiled code ran without an error.
     """
-    inputs, row_step = table_row(MutantKernelArgs, grower, 0).inputs, WORD * rows.shape[2] * (rows.shape[1] > 1)
+    inputs = table_row(MutantKernelArgs, grower, 0).inputs
+    row_step = WORD * rows.shape[2] * (rows.shape[1] > 1)
     for k in range(len(columns)):
-        lanes[3 * k], lanes[3 * k + 2] = columns[k], address(series[k])
+        lanes[3 * k] = columns[k]
+        lanes[3 * k + 2] = address(series[k])
         lanes[3 * k + 1] = address(rows[k]) + WORD * inputs
     given = (grower, address(lanes), len(columns), address(actions), actions.shape[2], row_step, first, steps)
     return invoke(kernel, given) == OK
@@ -110,7 +113,8 @@ def grow_block(grower: int, rows: Array, first: int, actions: Array, state: Arra
         return False
     for k in range(BLOCK if brief.varying else 0):
         choose(grower, rows[first + k], actions[k])
-    view_at, stride = address(rows[first]) + WORD * brief.inputs, WORD * rows.shape[1]
+    view_at = address(rows[first]) + WORD * brief.inputs
+    stride = WORD * rows.shape[1]
     given = (view_at, stride, brief.model_at, address(actions))
     if brief.shares:
         return invoke(brief.products, (*given, address(state), address(out), actions.shape[2])) == OK

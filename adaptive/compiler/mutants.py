@@ -36,10 +36,15 @@ class BoundMutants:
     """
 
     def __init__(self, program: Program, layout: Layout, species: int, pack: Pack, room: int = 0) -> None:
-        self.program, self.layout, self.species, self.pack = program, layout, species, pack
+        self.program = program
+        self.layout = layout
+        self.species = species
+        self.pack = pack
         self.species_spec = kind = program.spec.species[species]
-        self.count, self._view_width = len(pack.things), layout.width - layout.inputs
-        self._interpreter, self._capacity = program.interpreter, max(room, self.count)
+        self.count = len(pack.things)
+        self._view_width = layout.width - layout.inputs
+        self._interpreter = program.interpreter
+        self._capacity = max(room, self.count)
         self._staged = StageInterpreter(program.interpreter, layout) if kind.structured or layout.choices else None
         self.by_stage = program.interpreter.by_stage(species, pack.things[0])
         if self._staged and (self.by_stage or layout.choices):
@@ -50,7 +55,8 @@ class BoundMutants:
         else:
             names = [name for name, _ in pack.form.fields]
             self.actions = pack.numbers[None, [names.index(name) for name in kind.actions]].copy()
-        self._shares, self._own_size = kind.size * kind.structured, len(kind.carries) + layout.view.ratios(kind)
+        self._shares = kind.size * kind.structured
+        self._own_size = len(kind.carries) + layout.view.ratios(kind)
         self._room = np.ones((self._own_size + 1) * self._capacity + self._view_width)
         self.pulse = BoundMutants(program.pulse, layout, species, pack, room) if program.pulse else None
         """The same mutants in the map of which each of a flow's pulses is a step."""
@@ -60,7 +66,9 @@ class BoundMutants:
 
     def bind(self, blocks: bool = False) -> None:
         """Make `grower`. With `blocks`, also compile the kernel for long products."""
-        program, kind, signed = self.program, self.species_spec, self.program.spec.signed
+        program = self.program
+        kind = self.species_spec
+        signed = self.program.spec.signed
         self._roles = np.array([SIGNED_ROLE if name in signed else POSITIVE_ROLE for name in kind.carries], np.int64)
         self._staging = Staging(program, program.tables_of(self.layout))
         mutants, mutants_at = self._staging.mutants(self.species, self.by_stage, self._capacity)
@@ -145,7 +153,8 @@ class BoundMutants:
                 else np.empty((last - first, 0))
             )
 
-        out, view = columns(out_at, self.species_spec.width), array_at(view_at, self._view_width)
+        out = columns(out_at, self.species_spec.width)
+        view = array_at(view_at, self._view_width)
         given = (
             columns(actions_at, self.actions.shape[1]),
             columns(own_at, self._own_size),
@@ -167,7 +176,8 @@ class BoundMutants:
 
     def _newcomer(self, j: int, row: Array) -> tuple[Array, Array, Array]:
         """One mutant's action in a row, with the residents' mean of what is carried and even shares."""
-        view, sums = row[self.layout.inputs :], self.layout.view.sums
+        view = row[self.layout.inputs :]
+        sums = self.layout.view.sums
         own = np.ones((1, self._own_size))
         for i, name in enumerate(self.species_spec.carries):
             own[0, i] = view[self.layout.view.present + sums[name]]
@@ -206,7 +216,8 @@ class BoundMutants:
         The model may keep work arrays. So use each matrix before asking for another, and let the mutants have
         a `shared` environment only if no other row is looked at meanwhile.
         """
-        matrix_of, actions = self.matrix_maker(row, shared), self.chosen(row).copy()
+        matrix_of = self.matrix_maker(row, shared)
+        actions = self.chosen(row).copy()
         return lambda j: None if math.isnan(actions[0, j]) else matrix_of(actions[:, j].copy())
 
     def matrix_maker(self, row: Array, shared: bool = False) -> Callable[[Array], Any]:
@@ -252,7 +263,8 @@ class BoundMutants:
 
     def _comparison(self, view: Array, inputs: Sequence[Array]) -> Comparison:
         def compiled(call: Callable[..., object]) -> Array:
-            count, columns = len(inputs[0]), [np.ascontiguousarray(part.T) for part in inputs]
+            count = len(inputs[0])
+            columns = [np.ascontiguousarray(part.T) for part in inputs]
             out = np.zeros((self.species_spec.width, count))
             call(address(view), self.program.pack.address, *map(address, columns), address(out), count, 0, count)
             return comparable(self.program, out.T)
@@ -266,4 +278,5 @@ class BoundMutants:
         return Comparison(("mutants", self.species), compiled, python, RATE_FLOOR * self.program.spec.continuous)
 
 
-_CHOOSE, _GROW = callback(BoundMutants._python_choose), callback(BoundMutants._python_grow)
+_CHOOSE = callback(BoundMutants._python_choose)
+_GROW = callback(BoundMutants._python_grow)

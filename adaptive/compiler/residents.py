@@ -48,14 +48,18 @@ class BoundResidents:
         self, program: Program, members: Sequence[Member], counts: tuple[int, ...], absent: Collection[int] = ()
     ) -> None:
         self._absent = absent
-        self.program, self.members, self._interpreter = program, members, program.interpreter
+        self.program = program
+        self.members = members
+        self._interpreter = program.interpreter
         by_stage = tuple(k for k, member in enumerate(members) if program.interpreter.by_stage(*member))
-        spec, tables = program.spec, program.tables(counts, by_stage)
+        spec = program.spec
+        tables = program.tables(counts, by_stage)
         self.layout = layout = tables.layout
         self._staging = Staging(program, tables)
         if by_stage:
             self._interpreter = StageInterpreter(program.interpreter, layout)
-        self._view_width, types = layout.width - layout.inputs, len(members)
+        self._view_width = layout.width - layout.inputs
+        types = len(members)
         numbers = [spec.season or 0.0]
         for species, strategy in members:
             kind = spec.species[species]
@@ -63,18 +67,22 @@ class BoundResidents:
                 numbers += [strategy._actions[name] for name in kind.actions]
             else:
                 numbers += [(low + high) / 2 for low, high in kind.bounds]
-        self._numbers, self._room = np.array(numbers), np.empty(2 * types + layout.size + 2 * self._view_width)
-        self._tops, self._weights = self._room[:types], self._room[2 * types : 2 * types + layout.size]
+        self._numbers = np.array(numbers)
+        self._room = np.empty(2 * types + layout.size + 2 * self._view_width)
+        self._tops = self._room[:types]
+        self._weights = self._room[2 * types : 2 * types + layout.size]
         self.packs = {k: Pack([one.strategy]) for k, one in enumerate(members) if not isinstance(one.strategy, Fixed)}
         self._asked = sorted(self.packs, key=self._plays)
         if by_stage and any(map(self._plays, self.packs)):
             raise InputError(NO_GAME)
-        self._shape_at, self._alone = tables.address, tables.alone
+        self._shape_at = tables.address
+        self._alone = tables.alone
         self._pulse = BoundResidents(program.pulse, members, counts, absent) if program.pulse else None
 
     def bind(self, compiled: bool) -> None:
         """Make `stepper`, with the user's code compiled where it can be, or not at all."""
-        program, has_cues = self.program, bool(self.program.spec.cues) and self.program.spec.defines("cues")
+        program = self.program
+        has_cues = bool(self.program.spec.cues) and self.program.spec.defines("cues")
         rules = [self._rule(k, compiled) for k in self._asked]
         self._rules = np.array(rules, np.int64) if rules else None
         playing = {self.members[rule.type].species for rule in rules if rule.plays}
@@ -106,11 +114,14 @@ class BoundResidents:
             pulse=self.layout.pulse,
             pulse_at=self._pulse.stepper if self._pulse else 0,
         )
-        self._has_cues, self._plan = has_cues, np.array(plan, np.int64)
+        self._has_cues = has_cues
+        self._plan = np.array(plan, np.int64)
         self.stepper: int = address(self._plan)
 
     def _rule(self, k: int, compiled: bool) -> resident_step.Rule:
-        species, kernel, pack_at = self.members[k].species, 0, 0
+        species = self.members[k].species
+        kernel = 0
+        pack_at = 0
         if compiled:
             weights_at = address(self._weights[self.layout.places[k].stages.start :])
             kernel, pack_at = self._staging.rule(species, self.packs[k], k, weights_at)
@@ -174,7 +185,8 @@ class BoundResidents:
             return pulse.examine(row, repeat)
         raise_pending()
         row = row.copy()
-        view, filled = row[self.layout.inputs :], self.fill(row)
+        view = row[self.layout.inputs :]
+        filled = self.fill(row)
 
         def run() -> Array:
             if self._has_cues:
@@ -196,7 +208,8 @@ class BoundResidents:
     def response(self, row: Array, time: float | None = None) -> Array:
         """What the model returns for each coordinate, by Python; NaN if it fails. It may be shown any `time`."""
         row = row.copy()
-        view, filled = row[self.layout.inputs :], self.fill(row)
+        view = row[self.layout.inputs :]
+        filled = self.fill(row)
         if time is not None:
             view[self.layout.view.present + self.layout.view.time] = time
         with ONE_AT_A_TIME, np.errstate(all="ignore"), contextlib.suppress(Exception):
@@ -206,8 +219,10 @@ class BoundResidents:
 
     def matrix(self, k: int, row: Array) -> Any:
         """One type's matrix in a row that has been filled in."""
-        place, view = self.layout.places[k], row[self.layout.inputs :]
-        action, own = row[place.actions], row[place.actions.stop :][: len(place.coordinates) - len(place.stages)]
+        place = self.layout.places[k]
+        view = row[self.layout.inputs :]
+        action = row[place.actions]
+        own = row[place.actions.stop :][: len(place.coordinates) - len(place.stages)]
         if k in self.layout.choices:
             action = view[self.layout.choices[k] :][: len(place.stages) * len(action)]
         with ONE_AT_A_TIME, np.errstate(all="ignore"):
@@ -221,7 +236,8 @@ class BoundResidents:
         if not (self.program.compiles or self.layout.choices):
             return
         row = row.copy()
-        view, filled = row[self.layout.inputs :], self.fill(row)
+        view = row[self.layout.inputs :]
+        filled = self.fill(row)
         if self._has_cues:
             compare(self.program, self._cues_comparison(view))
         forms = {(self.members[k].species, self.packs[k].form): k for k in self._asked if self._tops[k] > ABSENT}
@@ -231,7 +247,8 @@ class BoundResidents:
             compare(self.program, self._residents_comparison(view))
 
     def _cues_comparison(self, view: Array) -> Comparison:
-        first, count = self.layout.view.first_cue, len(self.program.spec.cues)
+        first = self.layout.view.first_cue
+        count = len(self.program.spec.cues)
 
         def compiled(call: Callable[..., object]) -> Array:
             copy = view.copy()
@@ -268,10 +285,12 @@ def audit_rule(program: Program, species: int, pack: Pack, j: int, view: Array) 
 
 
 def _audit_action(program: Program, species: int, pack: Pack, j: int, view: Array) -> None:
-    count, (low, high) = len(pack.things), program.bounds[species]
+    count = len(pack.things)
+    (low, high) = program.bounds[species]
 
     def compiled(call: Callable[..., object]) -> Array:
-        spare, actions = view.copy(), np.zeros((len(low), count))
+        spare = view.copy()
+        actions = np.zeros((len(low), count))
         call(address(spare), program.pack.address, pack.address, address(low), address(actions), count, j, j + 1)
         return actions[:, j] if not math.isnan(actions[0, j]) else np.full(len(low), math.nan)
 
@@ -281,5 +300,6 @@ def _audit_action(program: Program, species: int, pack: Pack, j: int, view: Arra
     compare(program, Comparison(program.rule_key(species, pack), compiled, python, 1e-9 * (high - low)))
 
 
-_CUES, _ACT = callback(BoundResidents._python_cues), callback(BoundResidents._python_act)
+_CUES = callback(BoundResidents._python_cues)
+_ACT = callback(BoundResidents._python_act)
 _RESIDENTS = callback(BoundResidents._python_residents)

@@ -3,7 +3,8 @@
 ABSENT = -1e15
 """The log density of what isn't there. It is finite, so that differences are too."""
 
-TINY, HUGE = 1e-300, 1e300
+TINY = 1e-300
+HUGE = 1e300
 """A growth factor outside these may have underflowed or overflowed."""
 
 CEILING = 1e100

@@ -33,7 +33,8 @@ def atomic(path: Path) -> Iterator[Path]:
 def locked(folder: Path) -> Iterator[None]:
     """Wait to be the only one changing `folder`. The lock is a subfolder, which works on network drives too."""
     lock = folder / ".saving"
-    holder, since = None, time.monotonic()
+    holder = None
+    since = time.monotonic()
     while True:
         with contextlib.suppress(FileExistsError):
             lock.mkdir()
@@ -41,7 +42,8 @@ def locked(folder: Path) -> Iterator[None]:
         with contextlib.suppress(FileNotFoundError):
             made = lock.stat().st_mtime_ns
             if made != holder:
-                holder, since = made, time.monotonic()
+                holder = made
+                since = time.monotonic()
             elif time.monotonic() - since > ABANDONED_SECONDS:
                 lock.rmdir()
         time.sleep(_RETRY_SECONDS)

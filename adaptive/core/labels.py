@@ -37,7 +37,9 @@ def checked_labels(spec: ModelSpec, rules: Iterable[Any], traits: Iterable[str])
     known += ["time", *(mesh.axis for mesh in spec.meshes.values())]
     if len(spec.species) > 1:
         known += [f"{kind.name}:{name}" for kind in spec.species if kind.actions for name in choices]
-    labels, notes, valid = {}, [], set(known)
+    labels = {}
+    notes = []
+    valid = set(known)
     for name, label in declared.items():
         if isinstance(label, tuple | list) and len(label) == 2 and all(isinstance(part, str) for part in label):
             label = f"{label[0]} ({label[1]})"
@@ -76,7 +78,8 @@ def kind_of(spec: ModelSpec) -> str:
 
 def about(spec: ModelSpec, description: str) -> dict[str, Any]:
     """A scenario's description, and its model's docstring and parts, as plain data."""
-    model, shown = type(spec.model), spec.summaries(each_stage=False)
+    model = type(spec.model)
+    shown = spec.summaries(each_stage=False)
     docstring = inspect.cleandoc(model.__doc__ or "")
     species = {}
     for kind in spec.species:

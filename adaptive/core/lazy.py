@@ -10,7 +10,8 @@ class lazy(Generic[T]):
     """Like `functools.cached_property`, which in Python 3.11 makes all threads queue for one lock."""
 
     def __init__(self, compute: Callable[[Any], T]) -> None:
-        self._compute, self.__doc__ = compute, compute.__doc__
+        self._compute = compute
+        self.__doc__ = compute.__doc__
 
     def __get__(self, instance: Any, owner: type | None = None) -> T:
         if instance is None:

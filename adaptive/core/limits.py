@@ -32,7 +32,8 @@ def counted(name: str, value: object, least: int = 1, limit: str | None = None) 
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise InputError(f"{name} must be a whole number, but is {value!r}.")
-    count, most = int(value), LIMITS[limit or name]
+    count = int(value)
+    most = LIMITS[limit or name]
     if count < least:
         raise InputError(f"{name} must be at least {least}, but is {count}.")
     if count > most:

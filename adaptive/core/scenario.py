@@ -92,7 +92,8 @@ class Scenario:
         match = _CALL.fullmatch(given)
         if not match:
             raise InputError(f"{given!r} is not a strategy's name. Read it with strategies.parse.")
-        name, traits = self._own_spelling(match[1]), match[2]
+        name = self._own_spelling(match[1])
+        traits = match[2]
         if self._is_none(given):
             raise InputError(f"`{NONE}` is no strategy. As the only resident of a species, it leaves that species out.")
         if name not in self.strategies:

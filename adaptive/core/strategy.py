@@ -50,7 +50,8 @@ class Strategy:
 
     def with_traits(self, /, **traits: float) -> Self:
         """A copy with other trait values."""
-        own, traits = self.traits, keyed(traits)
+        own = self.traits
+        traits = keyed(traits)
         for name in traits:
             if name not in own:
                 raise unknown(f"trait of {self.label}:", name, own)
@@ -182,7 +183,9 @@ def arguments(strategy: Strategy, spec: ModelSpec, kind: SpeciesSpec) -> dict[st
 
 def sees_stage(strategy: Strategy, spec: ModelSpec, kind: SpeciesSpec) -> bool:
     """Whether a strategy's rule names one of the individual's own cues: as an argument, or as a part of `cues`."""
-    own, roles, rule = spec.own_cues(kind), arguments(strategy, spec, kind), rule_of(strategy)
+    own = spec.own_cues(kind)
+    roles = arguments(strategy, spec, kind)
+    rule = rule_of(strategy)
     named = {name for name, role in roles.items() if role == "cue"}
     if own and "cues" in roles and hasattr(rule, "__code__"):
         named.update(_read_from_cues(rule.__code__))

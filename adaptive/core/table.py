@@ -58,7 +58,8 @@ class Table(Strategy):
             for extreme in (columns[name].min(), columns[name].max()):
                 within(f"{name} in `{self.label}`", extreme, *ends)
         rows = np.unique(np.column_stack([columns[name] for name in (*cues, *kind.actions)]), axis=0)
-        points, values = rows[:, : len(cues)], rows[:, len(cues) :]
+        points = rows[:, : len(cues)]
+        values = rows[:, len(cues) :]
         twice = np.flatnonzero((points[1:] == points[:-1]).all(axis=1))
         if twice.size:
             where = ", ".join(f"{n} = {v:g}" for n, v in zip(cues, points[twice[0]], strict=True))
@@ -105,9 +106,14 @@ class Lookup(Strategy):
     def action(self, cues: Any, a: int) -> float:
         if len(self.sizes) == 0:
             return float(self.values[self.nearest(cues), a])
-        count, total, least, most = len(self.which), 0.0, math.inf, -math.inf
+        count = len(self.which)
+        total = 0.0
+        least = math.inf
+        most = -math.inf
         for corner in range(1 << count):
-            row, first, weight = 0, 0, 1.0
+            row = 0
+            first = 0
+            weight = 1.0
             for c in range(count):
                 size = int(self.sizes[c])
                 below, share = self.locate(first, size, cues[int(self.which[c])])
@@ -124,7 +130,8 @@ class Lookup(Strategy):
 
     def locate(self, first: int, size: int, value: float) -> tuple[int, float]:
         """The knot at or below `value` on one axis, and how far it is towards the next."""
-        low, high = first, first + size - 1
+        low = first
+        high = first + size - 1
         if value <= self.knots[low]:
             return 0, 0.0
         if value >= self.knots[high]:
@@ -139,11 +146,13 @@ class Lookup(Strategy):
 
     def nearest(self, cues: Any) -> int:
         count = len(self.which)
-        best, least = 0, math.inf
+        best = 0
+        least = math.inf
         for row in range(len(self.values)):
             distance = 0.0
             for c in range(count):
-                low, high = self.ends[c, 0], self.ends[c, 1]
+                low = self.ends[c, 0]
+                high = self.ends[c, 1]
                 if high > low:
                     value = cues[int(self.which[c])]
                     value = low if value < low else value
@@ -151,7 +160,8 @@ class Lookup(Strategy):
                     gap = (value - self.knots[row * count + c]) / (high - low)
                     distance += gap * gap
             if distance < least:
-                best, least = row, distance
+                best = row
+                least = distance
         return best
 
 

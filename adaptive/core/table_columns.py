@@ -16,7 +16,8 @@ class Columns(Reader):
     """Reads one species' table."""
 
     def __init__(self, spec: ModelSpec, kind: SpeciesSpec, source: str, place: str = "line") -> None:
-        self.cues, self.actions = spec.cues_of(kind), dict(zip(kind.actions, kind.bounds, strict=True))
+        self.cues = spec.cues_of(kind)
+        self.actions = dict(zip(kind.actions, kind.bounds, strict=True))
         super().__init__([*self.cues, *self.actions], source, place)
 
     def no_header(self) -> InputError:
@@ -53,7 +54,8 @@ class Columns(Reader):
         """What a column's numbers are divided by. Unless they are plainly shares, the choice is announced."""
         bare = "".join(spelled(heading).split()).casefold() == name.casefold()
         unit = spelled(beneath) if bare else f"{split(heading)[1]} {spelled(beneath)}"
-        parts, high = parts_in_whole(unit), self.actions.get(name, (0, math.inf))[1]
+        parts = parts_in_whole(unit)
+        high = self.actions.get(name, (0, math.inf))[1]
         column = f"the column {f'{heading} {beneath}'.strip()!r}"
         if parts == 1 and is_scale(unit):
             self.warn(f"{column} is read as it stands. Its unit is not applied, so it must be the model's own.")
@@ -67,7 +69,8 @@ class Columns(Reader):
 
     def _positions(self, header: Row, body: list[Row]) -> dict[str, int]:
         found: dict[str, int] = {}
-        line, strangers = header.line, []
+        line = header.line
+        strangers = []
         for i, heading in enumerate(header.cells):
             names = self.matches(heading)
             if len(names) > 1:

@@ -51,7 +51,9 @@ def checked(study: Study, size: object, turnover: object) -> tuple[int, float]:
 
 def demography(found: Settled, size: int, turnover: float) -> Demography:
     """`size` is the number of individuals that the studied species has at its mean density on this attractor."""
-    community, spec, orbit = found.community, found.community.spec, found.sample
+    community = found.community
+    spec = found.community.spec
+    orbit = found.sample
     density = sum(orbit.mean(np.exp(community.log_density(orbit.rows, k))) for k in community.studied)
     generation = 1.0
     if spec.continuous:
@@ -65,7 +67,8 @@ def demography(found: Settled, size: int, turnover: float) -> Demography:
 def assumptions(study: Study, size: int, turnover: float, given: bool) -> str:
     """What was added to the model to give it individuals, in sentences."""
     spec = study.spec
-    staged, whose = any(kind.structured for kind in spec.species), ""
+    staged = any(kind.structured for kind in spec.species)
+    whose = ""
     if len(spec.species) > 1:
         whose = f" of {study.species_spec.name}, and other species are counted in the same unit"
     text = f"It is assumed that the residents' mean density is {size:,} individuals{whose}."
@@ -92,11 +95,14 @@ class FinitePopulation:
     """One community's genotypes, ready to run. `fineness` is a flow's step, over the time to change stage."""
 
     def __init__(self, community: Community, rules: Demography, fineness: float) -> None:
-        self.community, layout, spec = community, community.layout, community.spec
+        self.community = community
+        layout = community.layout
+        spec = community.spec
         staged = [s for s, kind in enumerate(spec.species) if kind.structured and spec.continuous]
         most = max((layout.counts[s] for s in staged), default=1)
         self._rare = {s: community.rare(s, Pack([middle(spec.species[s])]), room=most) for s in staged}
-        units, season = np.ones(layout.size), float(spec.season or 0.0)
+        units = np.ones(layout.size)
+        season = float(spec.season or 0.0)
         for name, size in rules.sizes.items():
             units[layout.where[name]] = size
         self.habitat = Habitat(

@@ -27,7 +27,8 @@ from adaptive.solvers.individuals.birth_death import EMPTY, TIME
 from adaptive.solvers.individuals.random import seeded
 
 _TRIALS = 20_000
-_BATCHES, _LARGEST_BATCH = 16, 5000
+_BATCHES = 16
+_LARGEST_BATCH = 5000
 
 _FINENESS = 0.02
 """A flow's step over the time to change stage. The chance's error includes this share, which bounds its bias."""
@@ -38,7 +39,8 @@ _OUTGROWN = 10.0
 _PATIENCE = 50
 """A trial is left open after this many generations for each individual. Neutral ones take about 2 to fix."""
 
-_OUTLIVES, _OUTLIVES_PERIODS = 20, 2
+_OUTLIVES = 20
+_OUTLIVES_PERIODS = 2
 """A line outlives the residents if it is there this many generations and periods later, past the next trough."""
 
 
@@ -63,15 +65,19 @@ def trials_of(replicates: object) -> int:
 
 
 def _setting(found: Settled, mutant: Strategy, invasion: Invasion, size: int, turnover: float) -> Setting:
-    community, orbit, rules = found.community, found.sample, demography(found, size, turnover)
-    places, studied = community.layout.places, community.studied
+    community = found.community
+    orbit = found.sample
+    rules = demography(found, size, turnover)
+    places = community.layout.places
+    studied = community.studied
     columns = np.arange(1 + community.layout.size)
     columns = np.insert(columns, 1 + places[studied[-1]].coordinates.stop, 1 + np.array(places[studied[0]].coordinates))
     weights = sum(np.exp(community.log_density(orbit.rows, k)) for k in studied) * (
         1 if orbit.weights is None else orbit.weights
     )
     period = 0.0 if found.kind == "equilibrium" else found.period or found.time_scale
-    outlives, horizon = _OUTLIVES * rules.generation + _OUTLIVES_PERIODS * period, _PATIENCE * size * rules.generation
+    outlives = _OUTLIVES * rules.generation + _OUTLIVES_PERIODS * period
+    horizon = _PATIENCE * size * rules.generation
     needed = (
         max((math.log(size) + _OUTGROWN) / invasion.exponent, outlives) if invasion.verdict == "invades" else math.inf
     )
@@ -85,16 +91,24 @@ def _setting(found: Settled, mutant: Strategy, invasion: Invasion, size: int, tu
 def _batch(study: Study, settings: Sequence[Setting], task: tuple[int, int, int, int]) -> list[int]:
     """How many trials of one batch established, were left open, and ended with the whole species gone."""
     which, batch, batches, trials = task
-    setting, seed = settings[which], (study.settings.seed, batch)
-    community, generator, rng = Community(study, setting.members), np.random.default_rng((*seed, 1)), seeded(*seed, 2)
-    crowd, studied = FinitePopulation(community, setting.rules, _FINENESS), community.studied
-    residents, mutant = crowd.span(studied[:-1]), crowd.span(studied[-1:])
-    both, alone, stages = np.array([*residents, *mutant]), np.array(mutant), study.species_spec.size
+    setting = settings[which]
+    seed = (study.settings.seed, batch)
+    community = Community(study, setting.members)
+    generator = np.random.default_rng((*seed, 1))
+    rng = seeded(*seed, 2)
+    crowd = FinitePopulation(community, setting.rules, _FINENESS)
+    studied = community.studied
+    residents = crowd.span(studied[:-1])
+    mutant = crowd.span(studied[-1:])
+    both = np.array([*residents, *mutant])
+    alone = np.array(mutant)
+    stages = study.species_spec.size
     rows = np.searchsorted(setting.cumulative[:-1], (batch + np.sort(generator.random(trials))) / batches)
     classes = residents[0] + np.flatnonzero(community.layout.density[slice(*residents)])
     tally = [0, 0, 0]
     for time, z in ((setting.points[row, 0], setting.points[row, 1:]) for row in rows):
-        state, clock = counts_at(community, z, setting.rules.scale, generator), crowd.clock(time)
+        state = counts_at(community, z, setting.rules.scale, generator)
+        clock = crowd.clock(time)
         shares = np.exp(z[classes] - z[classes].max()).cumsum()
         drawn = int(np.searchsorted(shares[:-1], generator.random() * shares[-1]))
         state[mutant[0] : mutant[0] + stages] = 0
@@ -116,10 +130,8 @@ def with_chances(
     turnover: float, trials: int,
 ) -> tuple[list[Invasion], list[str]]:  # fmt: skip
     """The invasions, each with its chance of establishing; and notes."""
-    living, tried = (
-        [without_lost(one) for one in found],
-        [i for i, one in enumerate(invasions) if found[one.attractor].inhabited],
-    )
+    living = [without_lost(one) for one in found]
+    tried = [i for i, one in enumerate(invasions) if found[one.attractor].inhabited]
     settings = [
         _setting(living[invasions[i].attractor], mutants[i // len(found)], invasions[i], size, turnover) for i in tried
     ]
@@ -129,10 +141,12 @@ def with_chances(
     tallies = np.reshape(
         map_in_order(study, _batch, (settings,), tasks, "Trials") if tasks else [], (len(tried), batches, 3)
     )
-    results, notes = list(invasions), []
+    results = list(invasions)
+    notes = []
     for i, tally in zip(tried, tallies, strict=True):
         established, left_open, collapsed = tally.sum(axis=0)
-        chance, padded = (established + left_open / 2) / trials, (established + 1) / (trials + 2)
+        chance = (established + left_open / 2) / trials
+        padded = (established + 1) / (trials + 2)
         error = math.sqrt(padded * (1 - padded) / trials)
         if not living[invasions[i].attractor].sample.repeats:  # Each batch has its own stretch of a finite sample.
             error = max(error, float(np.std(tally[:, 0] / sizes, ddof=1)) / math.sqrt(batches))

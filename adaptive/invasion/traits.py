@@ -148,7 +148,8 @@ def owners(study: Study, traits: Sequence[Trait]) -> dict[str, str]:
 
 def default_range(study: Study, species: int, strategy: Strategy, name: str) -> Range:
     """The scenario's range for a trait, else its bounds, else half to one and a half times its value."""
-    kind, ranges = study.spec.species[species], study.scenario.ranges
+    kind = study.spec.species[species]
+    ranges = study.scenario.ranges
     limits = getattr(strategy, "limits", {}).get(name, (-math.inf, math.inf))
     if name in kind.actions:
         limits = kind.bounds[kind.actions.index(name)]

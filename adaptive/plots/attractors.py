@@ -20,7 +20,8 @@ _STEPS = 60
 
 def _window(attractor: Attractor, name: str, continuous: bool, longest: float) -> tuple[Array, Array]:
     """Enough of an attractor to show its character: a cycle is repeated, and a long run cut short."""
-    time, values = attractor.time, attractor.states[name]
+    time = attractor.time
+    values = attractor.states[name]
     if attractor.kind == "equilibrium" or len(time) == 1:
         return np.array([0.0, np.nan]), np.repeat(values[:1], 2)
     if attractor.period:
@@ -36,7 +37,9 @@ def summary_states(attractor: Attractor) -> dict[str, Array]:
 
 def attractor_drawings(found: list[Attractor], inputs: dict[str, Any], look: Look) -> list[Drawing]:
     """The attractors through time, after their distributions if they have any."""
-    continuous, shown, longest = inputs["continuous"], living(found), max(a.period or 0 for a in found)
+    continuous = inputs["continuous"]
+    shown = living(found)
+    longest = max(a.period or 0 for a in found)
     names = list(present(summary_states(next(iter(shown.values()), found[0]))))[:MOST_PANELS]
 
     def panel(states: list[str], ax: Any) -> None:

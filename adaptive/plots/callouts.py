@@ -28,7 +28,10 @@ class Callouts:
     """Finds room for text among a PIP's pixels, which have a row for each resident. `free` is what is left."""
 
     def __init__(self, ax: Any, look: Look, regions: Array, palette: dict[int, Any]) -> None:
-        self._ax, self._look, self._palette, self.free = ax, look, palette, regions.copy()
+        self._ax = ax
+        self._look = look
+        self._palette = palette
+        self.free = regions.copy()
         self._em = FontProperties(size=_SIZE).get_size_in_points() / (72 * min(inches(ax)))
         """The font's size, as a share of the axes."""
 
@@ -86,12 +89,15 @@ class Callouts:
         if right - left > _LINE * self._em:
             self._write("resident extinct", (left + right) / 2, 0.5, EXTINCT, ha="center", rotation=90)
             return
-        words, gap = "resident\nextinct", 1.4 * self._em
-        (width, height), on_left = self._extent(words), left < 0.5
+        words = "resident\nextinct"
+        gap = 1.4 * self._em
+        (width, height) = self._extent(words)
+        on_left = left < 0.5
         x = right + gap if on_left else left - gap - width
         corners = [(x, y if on_left else 1 - height - y) for y in np.linspace(0.95 - height, 0.3, 5)]
         best, code = self._plainest(corners, width, height)
-        y, colour = corners[best][1] + height / 2, self._look.against(self._palette[code])
+        y = corners[best][1] + height / 2
+        colour = self._look.against(self._palette[code])
         start, end = (x, right) if on_left else (x + width, left)
         self._write(words, start, y, code, ha="left" if on_left else "right")
         arrow = {"arrowstyle": "->", "color": colour, "linewidth": 0.6, "shrinkA": 1, "shrinkB": 0, "mutation_scale": 6}
@@ -102,6 +108,7 @@ class Callouts:
         width, height = self._extent(
             "\n".join(wrapped(label, LABEL_SHARE * inches(self._ax)[0], _SIZE) for label in labels)
         )
-        width, height = min(width + 3 * self._em, 0.9), min(height + 1.5 * self._em, 0.9)
+        width = min(width + 3 * self._em, 0.9)
+        height = min(height + 1.5 * self._em, 0.9)
         best, _ = self._plainest([(0.99 - width, 0.01), (0.01, 0.99 - height)], width, height)
         return ("lower right", "upper left")[best]

@@ -24,7 +24,9 @@ _ENDS = {
 
 
 def drawings(result: Coexistence, look: Look) -> list[Drawing]:
-    values, trait, log = result.values, look.names.trait(result.pip.trait), result.pip._log
+    values = result.values
+    trait = look.names.trait(result.pip.trait)
+    log = result.pip._log
 
     def region(ax: Any) -> None:
         _, regions = regions_of(result.pip)

@@ -18,7 +18,8 @@ def cycles(result: Cycles, look: Look) -> list[Drawing]:
     states = summarised(result.states, result.attractor.distributions)
 
     def course(ax: Any) -> None:
-        shown, marked = by_label(states, look.names.state), not result.inputs["continuous"]
+        shown = by_label(states, look.names.state)
+        marked = not result.inputs["continuous"]
         draw_series(ax, look, result.time, shown, marked, look.names.states(states))
 
     def each(ax: Any, x: Array, columns: dict[str, Array], least: float) -> None:

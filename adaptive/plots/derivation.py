@@ -15,15 +15,20 @@ from adaptive.plots.style.layout import Drawing, Painter
 from adaptive.plots.style.palette import Look
 from adaptive.results.derivation import Derivation, RuleMap
 
-_MOST_ACTIONS, _MOST_SLICES = 4, 3
-_MARGIN, _PIXELS = 0.15, 160
-_TIES, _UNTRIED = "the action doesn't matter", "never tried"
+_MOST_ACTIONS = 4
+_MOST_SLICES = 3
+_MARGIN = 0.15
+_PIXELS = 160
+_TIES = "the action doesn't matter"
+_UNTRIED = "never tried"
 _FOUND = ("ess", "ess for its cues", "approximate")
 
 
 def drawings(result: Derivation, look: Look) -> list[Drawing]:
-    chart, found = result.map, result.outcome in _FOUND
-    actions, cues = list(chart.actions)[:_MOST_ACTIONS], list(chart.axes)
+    chart = result.map
+    found = result.outcome in _FOUND
+    actions = list(chart.actions)[:_MOST_ACTIONS]
+    cues = list(chart.axes)
     panels: list[Painter] = [partial(_curve, result, [name], look) for name in actions]
     alone = partial(_curve, result, actions, look) if len(cues) == 1 else None
     if len(cues) > 1:
@@ -51,16 +56,19 @@ def _edges(axis: Array) -> Array:
 
 
 def _curve(result: Derivation, actions: list[str], look: Look, ax: Any) -> None:
-    chart, candidate = result.map, result.candidate
+    chart = result.map
+    candidate = result.candidate
     ((cue, axis),) = chart.axes.items()
-    edges, tried = _edges(axis), chart.visits > 0
+    edges = _edges(axis)
+    tried = chart.visits > 0
     apart = len(axis) == 1 or (cue == "stage" and len(axis) <= ess.FEW_STATES)
     if len(states := chart.states.get(cue, np.zeros(0))) > ess.FEW_STATES**2:  # Gaps in a sample are no gaps.
         tried = (axis >= axis[tried].min()) & (axis <= axis[tried].max())
     for first, last in runs(~tried):
         ax.axvspan(edges[first], edges[last], color=look.grey(0.1), linewidth=0, zorder=0, label=_UNTRIED)
     for i, name in enumerate(actions):
-        values, named = chart.actions[name], f" for {look.names.trait(name)}" if len(actions) > 1 else ""
+        values = chart.actions[name]
+        named = f" for {look.names.trait(name)}" if len(actions) > 1 else ""
         style = look.pen(2 * i, 1.3) | {"linestyle": ":" if apart else "-", "marker": "o" if apart else ""}
         ax.plot(axis, values, **style, label=f"derived rule{named}", zorder=3)
         halo = {"color": style["color"], "alpha": 0.3, "linewidth": look.width(5), "solid_capstyle": "round"}
@@ -69,7 +77,8 @@ def _curve(result: Derivation, actions: list[str], look: Look, ax: Any) -> None:
             ax.plot(ends, np.interp(ends, axis, values), **halo, label=_TIES, zorder=2)
         if candidate:
             order = np.argsort(candidate.cues[cue], kind="stable")
-            x, y = candidate.cues[cue][order], candidate.actions[name][order]
+            x = candidate.cues[cue][order]
+            y = candidate.actions[name][order]
             ragged = abs(np.diff(y)).sum() > 8 * np.ptp(y)  # It depends on other cues too.
             pen = look.dots(2 * i + 1, len(x)) if ragged or not np.ptp(x) else look.pen(2 * i + 1) | {"linestyle": "--"}
             ax.plot(x, y, **pen, label=f"candidate{named}", zorder=4)
@@ -114,7 +123,8 @@ def _map(result: Derivation, action: str, look: Look, at: int | None, ax: Any) -
     def plane(values: Array) -> Array:
         return np.asarray(values.reshape(len(x), len(y), -1)[:, :, at or 0].T)
 
-    cells, untried = (_edges(x), _edges(y)), plane(chart.visits) == 0
+    cells = (_edges(x), _edges(y))
+    untried = plane(chart.visits) == 0
     limits = [_around(axis, chart.states.get(name, np.zeros(0))) for name, axis in ((across, x), (up, y))]
     fine = [np.linspace(*ends, _PIXELS) for ends in limits]
     rows = np.array([np.interp(fine[0], x, row) for row in plane(chart.actions[action])])
@@ -143,10 +153,12 @@ def _map(result: Derivation, action: str, look: Look, at: int | None, ax: Any) -
 
 
 def _candidate_map(result: Derivation, action: str, look: Look, ax: Any) -> None:
-    candidate, (across, up, *_) = result.candidate, result.map.axes
+    candidate = result.candidate
+    (across, up, *_) = result.map.axes
     assert candidate
     style = {"cmap": look.cmap or ("Greys" if look.bw else "viridis"), "s": 6, "linewidths": 0, "rasterized": True}
-    x, y = candidate.cues[across], candidate.cues[up]
+    x = candidate.cues[across]
+    y = candidate.cues[up]
     dots = ax.scatter(x, y, c=candidate.actions[action], **_limits(result.map, action), **style)
     look.scales.append((ax, dots, look.names.trait(action)))
     ax.set(xlabel=look.names.state(across), ylabel=look.names.state(up), title="candidate")

@@ -11,7 +11,8 @@ from adaptive.plots.style.axes import inches, scale_for
 from adaptive.plots.style.palette import VERMILION, Look
 from adaptive.results.scales import to_scale
 
-FIRST, OTHERS = "reached from the initial state", "reached from other states"
+FIRST = "reached from the initial state"
+OTHERS = "reached from other states"
 _ONE_VALUE = 1e-3
 """Values closer than this share of the axis are one point of a cycle."""
 _MOST_BRANCHES = 16
@@ -37,7 +38,8 @@ def _columns(points: Array, heights: Array) -> list[_Column]:
     columns = []
     for rows, own in zip(np.split(points, breaks), np.split(heights, breaks), strict=True):
         order = np.argsort(own)
-        values, own = rows[order, 2], own[order]
+        values = rows[order, 2]
+        own = own[order]
         starts = np.flatnonzero(np.diff(own, prepend=-np.inf) > _ONE_VALUE)
         tight = (np.maximum.reduceat(own, starts) - own[starts]).max() <= _ONE_VALUE
         if tight and len(starts) <= _MOST_BRANCHES:
@@ -52,7 +54,9 @@ def _links(columns: list[_Column], grid: Array) -> list[tuple[int, int]]:
     at = defaultdict(list)
     for i, column in enumerate(columns):
         at[column.x].append(i)
-    places, most, links = np.union1d(list(at), grid), np.clip(3 / len(grid), *_STEP), []
+    places = np.union1d(list(at), grid)
+    most = np.clip(3 / len(grid), *_STEP)
+    links = []
     for i, column in enumerate(columns):
         later = [*places[places > column.x][:1], *([] if column.first else grid[grid > column.x][:1])]
         moves = [
@@ -102,7 +106,8 @@ def branches(ax: Any, look: Look, points: Array, grid: Array, colours: tuple[Any
 
 def diagram(ax: Any, look: Look, points: Array, grid: Array, colours: tuple[Any, Any] | None = None) -> None:
     """A bifurcation diagram with its key. The x scale must be set."""
-    y, colours = points[:, 2], colours or diagram_colours(look)
+    y = points[:, 2]
+    colours = colours or diagram_colours(look)
     deep = len(y) and scale_for(y) == "log" and np.quantile(y, 0.25) < y.max() / 100
     if deep:
         ax.set(yscale="log", ylim=(max(y[y > 0].min() / 2, y.max() * 1e-12), y.max() * 2))

@@ -9,7 +9,8 @@ from adaptive.plots.style.text import text
 from adaptive.results.attractors import Attractor
 from adaptive.results.series import Series
 
-MOST_PANELS, _MOST_ATTRACTORS = 4, 7
+MOST_PANELS = 4
+_MOST_ATTRACTORS = 7
 
 
 def living(found: list[Attractor]) -> dict[str, Attractor]:
@@ -19,7 +20,8 @@ def living(found: list[Attractor]) -> dict[str, Attractor]:
 
 
 def on_attractors(found: list[Attractor], look: Look) -> list[Drawing]:
-    shown, names = living(found), list(found[0].distributions)[:MOST_PANELS]
+    shown = living(found)
+    names = list(found[0].distributions)[:MOST_PANELS]
 
     def panel(name: str, ax: Any) -> None:
         for order, (label, attractor) in enumerate(shown.items()):

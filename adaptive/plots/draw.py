@@ -164,7 +164,8 @@ def _writing(options: dict[str, Any]) -> Iterator[Callable[[Drawing, Look], Any]
 def save_figures(result: Result, folder: Path, formats: Sequence[str], **options: Any) -> list[Saved]:
     """Write all of a result's figures, or only those in the option `figures`."""
     check_formats(formats)
-    wanted, saved = options.pop("figures", None), []
+    wanted = options.pop("figures", None)
+    saved = []
     with _writing(options) as draw:
         found = _drawings(result, options, own=True)
         for name in wanted or ():

@@ -16,7 +16,8 @@ from adaptive.results.scales import spaced, to_scale
 
 _HEADS = (0.1, 0.4, 0.7)
 """Where a flow's path has arrowheads, as shares of its length."""
-_WHOLE_CYCLE, _FIRST_STEPS = 12, 5
+_WHOLE_CYCLE = 12
+_FIRST_STEPS = 5
 """A map's cycle up to this long has an arrow for each step. Any other orbit has them for only its first few."""
 _ARROWS = 15
 
@@ -84,7 +85,8 @@ def equilibria(result: Equilibria, look: Look) -> list[Drawing]:
         scale = "log" if log else "linear"
         ax.set(xlabel=look.names.state(first), ylabel=look.names.state(second), xscale=scale, yscale=scale)
         ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
-        rates, picked = [], []
+        rates = []
+        picked = []
         for axis, name, shape in ((x, first, (1, -1)), (y, second, (-1, 1))):
             change = result.change[name]
             if _is_logged(axis):

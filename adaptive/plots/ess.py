@@ -14,7 +14,8 @@ from adaptive.plots.style.palette import Look
 from adaptive.results.ess import Ess, Profile, Response
 
 _MOST_ACTIONS = 6
-FEW_STATES, _MOST_LINES = 16, 4
+FEW_STATES = 16
+_MOST_LINES = 4
 """Up to this many states of an attractor are each marked on the rules, and up to this many get a line as well."""
 _DECIMALS = 7
 _DEEPEST = 20
@@ -22,7 +23,8 @@ _DEEPEST = 20
 
 
 def drawings(result: Ess, look: Look) -> list[Drawing]:
-    context, responses = attractor_drawings(result.attractors, result.inputs, look), _responses(result)
+    context = attractor_drawings(result.attractors, result.inputs, look)
+    responses = _responses(result)
     actions = list(result.curves.get("resident", ()))[:_MOST_ACTIONS]
     panels: list[Painter] = [partial(_rules, result, one, [name], look) for one in responses for name in actions]
     panels += [partial(fitness, result, one, look) for one in result.profiles]

@@ -22,7 +22,8 @@ _ENDS = {
     "cycle": ("repeller", "end of the run: the traits cycle"),
     "unfinished": ("repeller", "end of the run: still evolving"),
 }
-_UNSEEN, _TAIL = 0.002, 1.3
+_UNSEEN = 0.002
+_TAIL = 1.3
 """Once no trait moves by more than the first share of its axis, the tree ends at this multiple of the time so far."""
 
 
@@ -37,7 +38,8 @@ def drawings(result: Evolution, look: Look) -> list[Drawing]:
     def tree(ax: Any, index: int, named: bool) -> str:
         species, trait = result.traits[index]
         label = look.names.trait(f"{species}:{trait.rpartition(':')[2]}" if several else trait)
-        own, x = columns["species"] == species, np.array(columns[trait], float)
+        own = columns["species"] == species
+        x = np.array(columns[trait], float)
         pen = look.pen(index, 1.2) | ({} if named else {"linestyle": "-"})
         for lineage in np.unique(columns["lineage"][own]):
             rows: list[int] = np.flatnonzero(columns["lineage"] == lineage).tolist()
@@ -75,7 +77,8 @@ def drawings(result: Evolution, look: Look) -> list[Drawing]:
         else:
             ax.set_ylabel("successful mutants" if stochastic else "evolutionary time")
 
-    count, across = len(result.traits), min(len(result.traits), 3)
+    count = len(result.traits)
+    across = min(len(result.traits), 3)
     drawing = Drawing(
         "evolution",
         "The evolutionary tree, and how it ends.",
@@ -91,7 +94,8 @@ def drawings(result: Evolution, look: Look) -> list[Drawing]:
 
 def _last_change(result: Evolution, columns: dict[str, Any]) -> float:
     """The time of the last event, or the first after which no trait visibly moves if that is later."""
-    time, last = columns["time"], max((event["time"] for event in result.events), default=0.0)
+    time = columns["time"]
+    last = max((event["time"] for event in result.events), default=0.0)
     for _, trait in result.traits:
         values = np.array(columns[trait], float)
         unseen = _UNSEEN * (np.nanmax(values) - np.nanmin(values))

@@ -35,8 +35,11 @@ _REGIONS = {
 _BW_HATCHES = {NEUTRAL: "....", UNDECIDED: "xxxx"}
 _SHORT = {"css": "CSS", "garden-of-eden": "GoE"}
 _DEPENDS = "/////"
-_MOST_HATCHED, _MOST_CALLOUTS = 400, 3
-_PANEL_INCHES, _PAGE_INCHES, _LEAST_PANEL_INCHES = 2.1, 7.0, 0.85
+_MOST_HATCHED = 400
+_MOST_CALLOUTS = 3
+_PANEL_INCHES = 2.1
+_PAGE_INCHES = 7.0
+_LEAST_PANEL_INCHES = 0.85
 
 
 def drawings(result: Pip, look: Look) -> list[Drawing]:
@@ -55,7 +58,8 @@ def drawings(result: Pip, look: Look) -> list[Drawing]:
     def drawing(name: str, caption: str, heat: dict[str, Any] | None) -> Drawing:
         panels: list[Painter] = [partial(_draw, result, look, heat), attractors]
         shape: dict[str, Any] = {"ratios": [1, 0.32], "stacked": True} if below else {}
-        title, width = look.names.scenario, 5.0 if heat else 4.2
+        title = look.names.scenario
+        width = 5.0 if heat else 4.2
         return Drawing(name, caption, panels[: 1 + below], title, width, square=True, colour_bar=bool(heat), **shape)
 
     found = [drawing("pip", caption, None)]
@@ -65,7 +69,8 @@ def drawings(result: Pip, look: Look) -> list[Drawing]:
 
 
 def panels(result: Pips, look: Look) -> list[Drawing]:
-    count, crossed = len(result), len(result.values) == 2
+    count = len(result)
+    crossed = len(result.values) == 2
     if crossed:
         columns = len(list(result.values.values())[1])
     else:
@@ -137,7 +142,8 @@ def _hatch(ax: Any, look: Look, values: Array, where: Array, pattern: str) -> No
 
 
 def _draw(result: Pip, look: Look, heat: dict[str, Any] | None, ax: Any) -> None:
-    (pixels, regions), palette = regions_of(result), _palette(look)
+    (pixels, regions) = regions_of(result)
+    palette = _palette(look)
     if heat:
         image = _heat_map(result, look, heat, ax)
         palette = dict.fromkeys(palette, image.to_rgba(0.0))
@@ -175,7 +181,9 @@ def _heat_map(result: Pip, look: Look, heat: dict[str, Any], ax: Any) -> Any:
 
 
 def _regions(result: Pip, look: Look, pixels: Array, regions: Array, ax: Any) -> None:
-    places, centres, palette = to_scale(result.residents, result._log), to_scale(pixels, result._log), _palette(look)
+    places = to_scale(result.residents, result._log)
+    centres = to_scale(pixels, result._log)
+    palette = _palette(look)
     colours = to_rgba_array([palette[code] for code in range(FAILS, EXTINCT + 1)])
     cells(ax, np.rint(255 * colours).astype(np.uint8)[regions.T - FAILS], places[[0, -1]], result._log)
     away = regions[abs(centres - centres[:, None]) > places[1] - places[0]]
@@ -193,7 +201,8 @@ def _name_in_place(result: Pip, look: Look, callouts: Callouts, ax: Any) -> Arra
     """Name what can be named on the plot, and find a corner for the rest. Returns the pixels that are still free."""
     handles, labels = ax.get_legend_handles_labels()
     smooth = [(value, kind) for value, kind in result.singular if kind != "jump"]
-    named, unasked = set(), look.options.get("legend") is None
+    named = set()
+    unasked = look.options.get("legend") is None
     if unasked and _REGIONS[EXTINCT][1] in labels:
         callouts.extinction()
         named.add(_REGIONS[EXTINCT][1])

@@ -16,7 +16,9 @@ _MOST_PANELS = 6
 
 
 def drawings(result: Populations, look: Look) -> list[Drawing]:
-    title, traits, count = look.names.scenario, range(len(result.traits)), min(len(result.replicates), _MOST_PANELS)
+    title = look.names.scenario
+    traits = range(len(result.traits))
+    count = min(len(result.replicates), _MOST_PANELS)
     caption = "The traits of the individuals through time, in the first replicate, with the predicted points."
     panels: list[Any] = [partial(_distribution, result, look, t, 0) for t in traits]
     found = [Drawing("evolution", caption, panels, title, height=2.6 if len(panels) == 1 else 1.9, stacked=True)]
@@ -30,7 +32,8 @@ def drawings(result: Populations, look: Look) -> list[Drawing]:
 
 def _distribution(result: Populations, look: Look, t: int, replicate: int, ax: Any, scaled: bool = True) -> None:
     species, label = result.traits[t]
-    spread, time = result.distributions[label], result.time
+    spread = result.distributions[label]
+    time = result.time
     edges = np.concatenate([time[:1], (time[1:] + time[:-1]) / 2, time[-1:]])
     colours = look.heat()
     if not (look.cmap or look.colours or look.bw):

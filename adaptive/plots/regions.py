@@ -20,14 +20,16 @@ def regions_of(result: Pip) -> tuple[Array, Array]:
     values = to_scale(result.residents, result._log)
     pixels = values[0] + np.ptp(values) * (np.arange(_PIXELS) + 0.5) / _PIXELS
     place = np.interp(pixels, values, np.arange(len(values)))
-    near, below = np.rint(place).astype(int), np.minimum(place.astype(int), len(values) - 2)
+    near = np.rint(place).astype(int)
+    below = np.minimum(place.astype(int), len(values) - 2)
     codes = result.verdict.copy()
     beside = np.maximum(np.append(np.diagonal(codes, 1), FAILS), np.append(FAILS, np.diagonal(codes, -1)))
     doubtful = np.flatnonzero(beside >= UNDECIDED)  # Only the diagonal itself is neutral there, not its whole cell.
     codes[doubtful, doubtful] = beside[doubtful]
     regions = codes[np.ix_(near, near)]
     regions[np.array(result.status)[near] == "extinct"] = EXTINCT
-    field, share = quotient(values, values, result.exponent, result.verdict), place - below
+    field = quotient(values, values, result.exponent, result.verdict)
+    share = place - below
     rows = field[below] * (1 - share[:, None]) + field[below + 1] * share[:, None]
     rows = np.where(result.smooth[below, None] & np.isfinite(rows), rows, field[near])
     fine = (rows[:, below] * (1 - share) + rows[:, below + 1] * share) * np.where(pixels >= pixels[:, None], 1, -1)
@@ -49,7 +51,8 @@ def hearts(pixels: Array, regions: Array, room: float) -> Iterator[tuple[float, 
         core = inside = (coarse == code) & ~np.eye(len(coarse), dtype=bool)
         depth = np.zeros(coarse.shape)
         while core.any():
-            depth, core = depth + core, ~_spread(~core)
+            depth = depth + core
+            core = ~_spread(~core)
         while depth.max() > max(room * len(coarse), 3):
             ties = np.argwhere(depth == depth.max())
             i, j = ties[len(ties) // 2]

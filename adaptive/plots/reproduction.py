@@ -38,7 +38,8 @@ def _panel(panel: Panel, look: Look, ax: Any) -> None:
 
 
 def _layer(ax: Any, layer: Layer, look: Look) -> None:
-    line, label = look.pen(layer.style, 0.6 if np.size(layer.x) > 400 else 0.9), text(layer.label)
+    line = look.pen(layer.style, 0.6 if np.size(layer.x) > 400 else 0.9)
+    label = text(layer.label)
     if layer.mark == "band":
         hatch = _HATCHES[layer.style % len(_HATCHES)]
         style = {"facecolor": line["color"], "edgecolor": look.ink, "alpha": 0.3, "hatch": hatch, "linewidth": 0}

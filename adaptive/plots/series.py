@@ -37,7 +37,8 @@ def by_label(columns: dict[str, Array], label: Any) -> dict[str, Array]:
 
 
 def series(result: Series, look: Look) -> list[Drawing]:
-    states, marked = summarised(result.states, result.distributions), not result.inputs["continuous"]
+    states = summarised(result.states, result.distributions)
+    marked = not result.inputs["continuous"]
     shown = by_label(present(states), look.names.state)
     varying = by_label({name: v for name, v in result.actions.items() if np.ptp(v) > 0}, look.names.trait)
     panels = [lambda ax: draw_series(ax, look, result.time, shown, marked, look.names.states(present(states)))]

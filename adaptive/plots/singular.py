@@ -14,7 +14,8 @@ from adaptive.plots.style.palette import YELLOW, Look
 from adaptive.results.singular import Field, Singular, trait_of
 from adaptive.results.text.phrases import per_time
 
-_OUTLYING, _SHOWN = 30, 6
+_OUTLYING = 30
+_SHOWN = 6
 """If some gradients are over 30 times the typical one they would flatten the rest, so the axis stops at 6 times."""
 
 
@@ -60,7 +61,8 @@ def _gradient(result: Singular, look: Look, ax: Any) -> None:
         note = "no gradient: fitness is discontinuous\nwhere the mutant equals the resident"
         ax.text(0.5, 0.7, note, ha="center", transform=ax.transAxes)
     ax.axhline(0, **look.guide)
-    grid, first = np.unique(result.scan[:, 0]), which == 0
+    grid = np.unique(result.scan[:, 0])
+    first = which == 0
     if not first.all():
         branches(ax, look, known[~first, :3], grid, (look.colour(1), look.colour(1)))
         ax.errorbar(x[~first], y[~first], 2 * error[~first], **look.dots(1, 100), elinewidth=0.6, label=OTHERS)

@@ -35,7 +35,8 @@ def _cell_label(exponent: float, code: int, depends: bool) -> str:
 
 
 def _matrix(result: Tournament, look: Look, ax: Any) -> None:
-    count, shown = len(result.strategies), np.maximum(result.exponent, -1e300)
+    count = len(result.strategies)
+    shown = np.maximum(result.exponent, -1e300)
     image = ax.imshow(shown.T, **look.heat(result.exponent), origin="lower", aspect="auto")
     if look.own or count > _LABELLED or look.options.get("legend"):  # Otherwise the cells' numbers are key enough.
         look.scales.append((ax, image, "invasion exponent"))

@@ -78,17 +78,20 @@ def _traits(result: Track, look: Look, indices: list[int], ax: Any) -> None:
 
 
 def _trait(result: Track, look: Look, index: int, ax: Any) -> None:
-    (name,), (species, label) = result.values, result.traits[index]
+    (name,) = result.values
+    (species, label) = result.traits[index]
     view = _View(name, species, label.rpartition(":")[2])
     _gridded(result, look, view, index, ax)
     followed = (point for point in result.points if not point["gridded"])
     for _, group in itertools.groupby(followed, lambda point: (point["branch"], len(point["types"]))):
         _branch(list(group), look, view, index, ax)
     for event in result.events:
-        x, y = view.x(event), view.y({"types": [event["type"]]} if event["type"] else event)
+        x = view.x(event)
+        y = view.y({"types": [event["type"]]} if event["type"] else event)
         ax.axvline(x, **look.guide | {"color": look.grey(0.15)})
         style = {"color": look.ink, "markerfacecolor": look.paper, "markeredgewidth": 0.8, "zorder": 6}
-        marker, size = _MARKERS.get(event["kind"], "o"), look.size(7 if event["kind"] == "invasion" else 4.5)
+        marker = _MARKERS.get(event["kind"], "o")
+        size = look.size(7 if event["kind"] == "invasion" else 4.5)
         ax.plot([x] * len(y), y, marker, **style, markersize=size, label=_name(event["kind"]))
 
 
@@ -98,7 +101,9 @@ def _gridded(result: Track, look: Look, view: _View, index: int, ax: Any) -> Non
             pen = {"color": look.colour(index), "linewidth": look.width(0.4)}
             ax.plot([view.x(first), view.x(last)], [view.y(first), view.y(last)], **pen)
     for point in (point for point in result.points if point["gridded"] and view.y(point)):
-        y, style, words = view.y(point), look.dots(index, 100) | {"marker": "o"}, "end of a run, with two errors"
+        y = view.y(point)
+        style = look.dots(index, 100) | {"marker": "o"}
+        words = "end of a run, with two errors"
         if point["stability"] != "uninvadable":
             style |= {"markerfacecolor": look.paper, "markeredgewidth": 0.7}
             words = f"end of a run: {point['stability']}"
@@ -108,7 +113,8 @@ def _gridded(result: Track, look: Look, view: _View, index: int, ax: Any) -> Non
 
 def _branch(points: list[TrackRow], look: Look, view: _View, index: int, ax: Any) -> None:
     """Each step is drawn in the style of the point that it leads to."""
-    x, y = np.array([view.x(point) for point in points]), np.array([view.y(point) for point in points])
+    x = np.array([view.x(point) for point in points])
+    y = np.array([view.y(point) for point in points])
     pen = {"color": look.colour(index), "linewidth": look.width(1.3), "zorder": 3}
     if not points[0]["end_state"]:
         pen = {"color": look.grey(0.6), "linewidth": look.width(0.8), "zorder": 2}
@@ -133,7 +139,8 @@ def _middle(inside: Array) -> tuple[int, int, int]:
 
 
 def _regions(result: Track, look: Look, ax: Any) -> None:
-    (first, second), (x, y, outcomes) = result.values, result._regions()
+    (first, second) = result.values
+    (x, y, outcomes) = result._regions()
     labels, codes = np.unique(outcomes, return_inverse=True)
     codes = codes.reshape(outcomes.shape)
     shades = [look.tint(_TINTS[i % len(_TINTS)], 0.45 * i / len(labels)) for i in range(len(labels))]
@@ -160,7 +167,8 @@ def _regions(result: Track, look: Look, ax: Any) -> None:
             "markerfacecolor": look.paper,
         }
         label = _name(curve["kind"]) + ("" if curve["end_state"] else " of another branch")
-        across, up = curve["parameters"][first], curve["parameters"][second]
+        across = curve["parameters"][first]
+        up = curve["parameters"][second]
         ax.plot(across, up, **style, linestyle="-" if curve["end_state"] else "--", markeredgewidth=0.6, label=label)
         ax.errorbar(across, up, xerr=curve["errors"], fmt="none", color=style["color"], elinewidth=0.6)
     ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]], xlabel=look.names.of(first), ylabel=look.names.of(second))

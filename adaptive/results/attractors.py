@@ -25,7 +25,8 @@ _COURSES = {
     "unbounded": "the dynamics are unbounded",
     "unresolved": "the long-run dynamics are unresolved",
 }
-_DIGITS, _SAMPLED_DIGITS = {"equilibrium": 7, "cycle": 6}, 3
+_DIGITS = {"equilibrium": 7, "cycle": 6}
+_SAMPLED_DIGITS = 3
 """The figures that are printed of a state. The extremes of an irregular orbit are only those of a sample."""
 
 
@@ -87,9 +88,11 @@ class Attractor(Stored):
         if self.reason:
             return f"{_COURSES[self.kind]}. {self.reason}"
         digits = _DIGITS.get(self.kind, _SAMPLED_DIGITS)
-        ranges, constant = [], constant_totals(inputs)
+        ranges = []
+        constant = constant_totals(inputs)
         for name, low in self._summary(self.min).items():
-            high, called = self.max[name], state_name(inputs, name)
+            high = self.max[name]
+            called = state_name(inputs, name)
             if name in constant:
                 continue
             if low and (self.kind == "equilibrium" or low == high):

@@ -137,7 +137,8 @@ class Result(Stored):
         return list(self._sheets().values())[:1]
 
     def __repr__(self) -> str:
-        width, opening = _width(), self._opening()
+        width = _width()
+        opening = self._opening()
         blocks = [paragraphs(opening)]
         for part, lines in self._sections(opening):
             blocks += [paragraphs(lines), *(sheet.text(width=width) for sheet in part._shown() if len(sheet))]

@@ -60,7 +60,8 @@ class Competition(Result):
         return self.fates[0].outcome
 
     def _answer(self) -> list[str]:
-        residents, phrases = self.types[: -len(self.fates)], _PHRASES
+        residents = self.types[: -len(self.fates)]
+        phrases = _PHRASES
         if len(residents) > 1:
             pairs = zip(self.before.types, self._after(), strict=True)
             gone = [old["strategy"] for old, new in pairs if new["lost"] and not old["lost"]]

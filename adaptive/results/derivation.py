@@ -92,10 +92,13 @@ class Derivation(Result):
         return self.test.attractors
 
     def _answer(self) -> list[str]:
-        where, cues = f"In {self.inputs['scenario']}", " and ".join(self.cues)
+        where = f"In {self.inputs['scenario']}"
+        cues = " and ".join(self.cues)
         if self.outcome in _NOT_FOUND:
             return [f"{where}, no evolutionarily stable rule of {cues} was found: {_NOT_FOUND[self.outcome]}."]
-        test, unit, threshold = deciding_test(self.test.tests), per_time(self.inputs), self.inputs["threshold"]
+        test = deciding_test(self.test.tests)
+        unit = per_time(self.inputs)
+        threshold = self.inputs["threshold"]
         bound = f"{measured(test.bound, test.bound_stderr, 2)} {unit}"
         if self.outcome == "ess":
             limit = f"more than {bound}" if test.bound else "anything"
@@ -110,7 +113,8 @@ class Derivation(Result):
         return [found + limit]
 
     def _sentences(self) -> list[str]:
-        lines, test = self._answer(), deciding_test(self.test.tests)
+        lines = self._answer()
+        test = deciding_test(self.test.tests)
         if self.outcome in _NOT_FOUND:
             gains = "" if math.isnan(self.gain) else f" Another of the same cues gains {self.gain:.2g} on it."
             lines.append(f"The table is only where the search ended, and is not an ESS.{gains}")
@@ -130,7 +134,8 @@ class Derivation(Result):
         return lines
 
     def _json(self) -> dict[str, Any]:
-        test, one = self.test._json(), self.candidate
+        test = self.test._json()
+        one = self.candidate
         candidate = one and {"label": one.label, "bound": one.bound, "stderr": one.stderr, "losses": one.losses.columns}
         return {
             "outcome": self.outcome,
@@ -166,6 +171,7 @@ class Derivation(Result):
     def _shown(self) -> list[Sheet]:
         columns = self.rule.columns
         if len(columns[self.cues[0]]) > _PRINTED_ROWS:  # Then some of the knots that the population visits.
-            knots, printed = self._sheets()["knots"].columns, self._printed_knots()
+            knots = self._sheets()["knots"].columns
+            printed = self._printed_knots()
             columns = {name: np.asarray(knots[name])[printed] for name in columns}
         return [rounded_sheet(columns), rounded_sheet(self.candidate.losses.columns if self.candidate else {})]

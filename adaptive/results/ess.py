@@ -124,7 +124,8 @@ class Ess(Result):
         return deciding_test(self.tests).invader
 
     def _answer(self) -> list[str]:
-        test, resident = deciding_test(self.tests), f"In {self.inputs['scenario']}, {resident_name(self.inputs)}"
+        test = deciding_test(self.tests)
+        resident = f"In {self.inputs['scenario']}, {resident_name(self.inputs)}"
         if one := test.invader:
             where = f" on attractor {test.attractor}" if len(self.attractors) > 1 else ""
             rule = f"{one.label[0].lower()}{one.label[1:]}" if isinstance(one.strategy, Table) else one.label

@@ -68,9 +68,11 @@ class Evolution(Result):
         found = {}
         for species, label in self.inputs["residents"].items():
             try:
-                first, fixed = read_traits(label), True
+                first = read_traits(label)
+                fixed = True
             except InputError:
-                first, fixed = {}, False
+                first = {}
+                fixed = False
             own = [one.traits for one in self.final if one.species == species and one.density]
             if not any(one.species == species for one in self.final):
                 own = [{}]
@@ -107,7 +109,8 @@ class Evolution(Result):
         return f"{traits} at {abundance(self.inputs)} {one.density:.6g}"
 
     def _main_events(self) -> list[dict[str, Any]]:
-        ancestors, kept = {one.lineage for one in self.final}, []
+        ancestors = {one.lineage for one in self.final}
+        kept = []
         for index, event in reversed(list(enumerate(self.events))):
             lasting = False
             if event["event"] in ("branching", "invasion") and event["other"] in ancestors:

@@ -81,7 +81,9 @@ class Invasions(Result):
         return groups
 
     def _answer(self) -> list[str]:
-        groups, resident, where = self._groups(), resident_name(self.inputs), f"In {self.inputs['scenario']}"
+        groups = self._groups()
+        resident = resident_name(self.inputs)
+        where = f"In {self.inputs['scenario']}"
         count = sum(map(len, groups.values()))
         if not count:
             return [f"{where}, no mutant could be tested, as {resident} has no attractor to invade."]

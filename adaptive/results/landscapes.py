@@ -63,7 +63,8 @@ class Landscape(Result):
 
     def _finding(self, row: Array, errors: Array, codes: Array) -> str:
         best = int(np.argmax(np.where(codes == INVADES, row, -np.inf)))
-        failed, undecided = self.mutants[codes == UNDEFINED], np.count_nonzero(codes == UNDECIDED)
+        failed = self.mutants[codes == UNDEFINED]
+        undecided = np.count_nonzero(codes == UNDECIDED)
         missing = ""
         if len(failed):
             missing = f"there is no exponent for {len(failed)} of the mutants, from {failed[0]:.6g} to {failed[-1]:.6g}"
@@ -131,7 +132,8 @@ class Coexistence(Result):
 
     def _ends(self) -> list[tuple[float, float, str]]:
         """The pairs at which selection stops, with their classes, as nearly as the grid shows them."""
-        log, steps = self.pip._log, np.arange(len(self.values))
+        log = self.pip._log
+        steps = np.arange(len(self.values))
         places = to_scale(self.values, log)
         ends = []
         for one in coalitions(self.gradient, self.curvature):

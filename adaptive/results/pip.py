@@ -71,7 +71,8 @@ class Pip(Result):
 
     def _finding(self) -> str:
         """What the plot shows, to follow a comma."""
-        trait, ends = trait_name(self.inputs, self.trait), self.residents[[0, -1]].tolist()
+        trait = trait_name(self.inputs, self.trait)
+        ends = self.residents[[0, -1]].tolist()
         if (self.verdict == UNDEFINED).all():
             return f"no value of {trait} gives a resident that mutants could be tried against."
         errors = self.singular_errors or [0.0] * len(self.singular)
@@ -84,8 +85,10 @@ class Pip(Result):
             return f"there are {len(points)} singular points in {trait}."
         if points:
             return f"there is {listed(points)}."
-        above, below = np.diagonal(self.verdict, 1) == INVADES, np.diagonal(self.verdict, -1) == INVADES
-        rising, falling = np.diagonal(self.verdict, -1) == FAILS, np.diagonal(self.verdict, 1) == FAILS
+        above = np.diagonal(self.verdict, 1) == INVADES
+        below = np.diagonal(self.verdict, -1) == INVADES
+        rising = np.diagonal(self.verdict, -1) == FAILS
+        falling = np.diagonal(self.verdict, 1) == FAILS
         stretches = sorted(
             (first, last, word)
             for word, mask in (("larger", above & rising), ("smaller", below & falling))

@@ -54,7 +54,8 @@ class Pips(Result):
         return {name: self._stacked([sheets[name] for sheets in each]) for name in each[0]}
 
     def _stacked(self, sheets: list[Sheet]) -> Sheet:
-        lengths, ours = [len(sheet) for sheet in sheets], sheets[0].columns
+        lengths = [len(sheet) for sheet in sheets]
+        ours = sheets[0].columns
         columns = {
             apart(name, ours, "parameter"): np.repeat([point[name] for point in self.points], lengths)
             for name in self.values
@@ -63,7 +64,8 @@ class Pips(Result):
         return Sheet(columns | {name: np.concatenate(part) for name, part in zip(ours, parts, strict=True)})
 
     def _grid(self) -> Grid:
-        grids, shape = [pip._grid() for pip in self.pips], [len(values) for values in self.values.values()]
+        grids = [pip._grid() for pip in self.pips]
+        shape = [len(values) for values in self.values.values()]
         first = grids[0]
         outer = {apart(name, {*first.axes, *first.variables}, "parameter"): v for name, v in self.values.items()}
 

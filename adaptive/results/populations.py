@@ -83,7 +83,8 @@ class Populations(Result):
         return self._sentences()[:2]
 
     def _sentences(self) -> list[str]:
-        inputs, count = self.inputs, len(self.replicates)
+        inputs = self.inputs
+        count = len(self.replicates)
         head = f"In {inputs['scenario']}{held_phrase(inputs)}, with a mean of {inputs['size']:,} individuals at first,"
         ends = collections.Counter(
             f"{plural(len(one['final']), 'cluster')}" if one["final"] else one["outcome"] for one in self.replicates

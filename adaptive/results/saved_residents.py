@@ -57,7 +57,8 @@ def survivors(run: Any, scenario: Scenario) -> dict[str, list[Mapping[str, Any]]
 
 def caveats(run: Any, scenario: Scenario) -> list[str]:
     """Notes on a run that hadn't come to rest, or was made with other parameters."""
-    notes, theirs = [], run.inputs["parameters"]
+    notes = []
+    theirs = run.inputs["parameters"]
     ours = {name: value for name, value in parameters(scenario.model).items() if isinstance(value, int | float | str)}
     if changed := [f"{name} = {theirs[name]} (here {v})" for name, v in ours.items() if theirs.get(name, v) != v]:
         notes.append(f"The residents evolved with other parameters: {', '.join(changed)}.")

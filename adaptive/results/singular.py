@@ -81,7 +81,8 @@ class SingularPoint(Stored):
 
 
 # Errors below these shares are left out of sentences: of the value, and for a value of 0, of the room around it.
-_WORTH_SHOWING, _NEGLIGIBLE = 1e-6, 1e-8
+_WORTH_SHOWING = 1e-6
+_NEGLIGIBLE = 1e-8
 
 _MEANINGS = {
     "css": "a continuously stable strategy: it attracts, and nearby mutants can't invade",
@@ -156,7 +157,8 @@ class Singular(Result):
         if not point.densities:
             return [f"{head} which don't coexist, a singular point of one type was found.", self._sentence(point)]
         densities = listed([f"{density:.6g}" for density in point.densities])
-        count, word = len(point.densities), "frequencies" if is_game(self.inputs) else "densities"
+        count = len(point.densities)
+        word = "frequencies" if is_game(self.inputs) else "densities"
         return [
             f"{head} a singular coalition of {count} types was found, at {word} {densities}.",
             self._sentence(point),
@@ -216,7 +218,8 @@ class Singular(Result):
 
     def _grid(self) -> Grid:
         if self.plane:
-            both, parts = tuple(self.plane.axes), zip(self.plane.axes, self.plane.gradient, strict=True)
+            both = tuple(self.plane.axes)
+            parts = zip(self.plane.axes, self.plane.gradient, strict=True)
             return Grid(dict(self.plane.axes), {f"gradient_{name}": (both, values) for name, values in parts})
         if self.profile is not None:
             values, exponent, stderr = self.profile.T

@@ -131,7 +131,8 @@ class Sweep(Result):
         return sheets
 
     def _grid(self) -> Grid:
-        shape, states = [len(values) for values in self.values.values()], _shown_states(self.attractors[0][0])
+        shape = [len(values) for values in self.values.values()]
+        states = _shown_states(self.attractors[0][0])
         padded = list(zip(*itertools.zip_longest(*self.attractors, fillvalue={}), strict=True))
         tables: dict[str, tuple[tuple[str, ...], Any]] = {
             "kind": (("attractor",), [[a.get("kind", "") for a in found] for found in padded])

@@ -40,7 +40,8 @@ class Tournament(Result):
         """A networkx DiGraph, with an arrow from each resident to each mutant that invades it."""
         import networkx as nx
 
-        graph, names = nx.DiGraph(), [printable(name) for name in self.strategies]
+        graph = nx.DiGraph()
+        names = [printable(name) for name in self.strategies]
         for name, label, status in zip(names, self.strategies, self.status, strict=True):
             graph.add_node(name, status=status, uninvadable=label in self.uninvadable)
         for i, j in zip(*np.nonzero(self.verdict == INVADES), strict=True):

@@ -36,7 +36,8 @@ def outcome_label(point: Mapping[str, Any]) -> str:
 
 def _keyed(events: Sequence[TrackRow]) -> dict[tuple[Any, ...], TrackRow]:
     """The events of one line, by what makes one the same as another on the next."""
-    seen, found = collections.Counter[tuple[Any, ...]](), {}
+    seen = collections.Counter[tuple[Any, ...]]()
+    found = {}
     for event in events:
         key = (event["kind"], event["end_state"], event["before"], event["after"])
         seen[key] += 1
@@ -99,15 +100,20 @@ class Track(Result):
         """Even values of both parameters, and the outcome at each pair, with a row for each value of the first."""
         (name, ends), (_, across) = self.values.items()
         logs = [is_log(self.inputs, min(pair)) for pair in (ends, across)]
-        (left, right), (bottom, top) = to_scale(np.sort(ends), logs[0]), to_scale(np.sort(across), logs[1])
-        x, y = np.linspace(left, right, _PIXELS), np.linspace(bottom, top, _PIXELS)
-        places, edges, labels = [], [], []
+        (left, right) = to_scale(np.sort(ends), logs[0])
+        (bottom, top) = to_scale(np.sort(across), logs[1])
+        x = np.linspace(left, right, _PIXELS)
+        y = np.linspace(bottom, top, _PIXELS)
+        places = []
+        edges = []
+        labels = []
         for value, points, events in self._lines():
             own = [event for event in events if event["end_state"]]
             places.append(float(to_scale(np.array(value), logs[1])))
             edges.append(to_scale(np.array([event["parameters"][name] for event in own]), logs[0]))
             labels.append([outcome_label(points[0]), *(event["after"] for event in own)])
-        columns, sign = [], math.copysign(1, ends[1] - ends[0])
+        columns = []
+        sign = math.copysign(1, ends[1] - ends[0])
         for place in y:
             i = int(np.clip(np.searchsorted(places, place) - 1, 0, len(places) - 2))
             share = (place - places[i]) / (places[i + 1] - places[i])
@@ -209,7 +215,8 @@ class Track(Result):
             x, y, outcomes = self._regions()
             names = tuple(apart(name, ["outcome"], "parameter") for name in self.values)
             return Grid(dict(zip(names, (x, y), strict=True)), {"outcome": (names, outcomes)})
-        (name,), most = self.values, max(len(point["types"]) for point in self.points)
+        (name,) = self.values
+        most = max(len(point["types"]) for point in self.points)
         tables = {
             label: np.full((len(self.points), most), math.nan) for label in (*(t for _, t in self.traits), "density")
         }

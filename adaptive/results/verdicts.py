@@ -4,7 +4,11 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 
-FAILS, NEUTRAL, INVADES, UNDECIDED, UNDEFINED = -1, 0, 1, 2, 3
+FAILS = -1
+NEUTRAL = 0
+INVADES = 1
+UNDECIDED = 2
+UNDEFINED = 3
 
 VERDICTS = {FAILS: "fails", NEUTRAL: "neutral", INVADES: "invades", UNDECIDED: "undecided", UNDEFINED: "undecided"}
 

@@ -25,7 +25,8 @@ def mark_used(path: Path) -> None:
 
 def trim_cache() -> None:
     """Remove what was used longest ago, until the rest is within the limit."""
-    code, checkpoints = _files(cache_folder() / "kernels"), _files(cache_folder() / "checkpoints")
+    code = _files(cache_folder() / "kernels")
+    checkpoints = _files(cache_folder() / "checkpoints")
     excess = sum(size for _, size, _ in code + checkpoints) - 1e6 * _limit(os.environ.get("ADAPTIVE_CACHE_MB", ""))
     idle = [file for file in checkpoints if file[0] < time.time() - _IN_USE_SECONDS]
     for _, size, path in sorted(code + idle):

@@ -31,11 +31,13 @@ _PLAIN = (type(None), bool, int, float, complex, str, bytes, np.generic, range, 
 def is_foreign(thing: Any) -> bool:
     """Whether a module or function is Python's or a numerical library's, and so is used as it is."""
     if isinstance(thing, types.ModuleType):
-        name, file = thing.__name__, getattr(thing, "__file__", None)
+        name = thing.__name__
+        file = getattr(thing, "__file__", None)
         if file is None:
             return getattr(thing, "__spec__", None) is not None and name.partition(".")[0] in _FOREIGN
     else:
-        name, file = thing.__module__ or "", thing.__code__.co_filename
+        name = thing.__module__ or ""
+        file = thing.__code__.co_filename
     return name.partition(".")[0] in _FOREIGN and is_library(file)
 
 

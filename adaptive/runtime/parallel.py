@@ -77,7 +77,9 @@ def _finished(
 
 def _in_threads(work: Callable[[T], R], todo: list[tuple[int, T]], workers: int) -> Iterator[tuple[int, R]]:
     """Each thread takes tasks from one queue. Results are collected seldom, so as to leave them the GIL."""
-    waiting, total, ended = collections.deque(todo), len(todo), threading.Event()
+    waiting = collections.deque(todo)
+    total = len(todo)
+    ended = threading.Event()
     finished: collections.deque[tuple[int, R]] = collections.deque()
     done: list[int] = []
     errors: list[BaseException] = []

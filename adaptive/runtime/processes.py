@@ -49,7 +49,8 @@ def on_cluster(work: Callable[[T], R], todo: list[tuple[int, T]], code: Any, cli
 
 def in_processes(work: Callable[[T], R], todo: list[tuple[int, T]], code: Any, workers: int) -> Iterator[tuple[int, R]]:
     """Begin in this process, unless the workers are there already, and share out the rest when that pays."""
-    handover, began = _Handover(work, todo, code, workers), time.monotonic()
+    handover = _Handover(work, todo, code, workers)
+    began = time.monotonic()
     _forgone[:] = [(ended, saving) for ended, saving in _forgone if began - ended < WARM_SECONDS]
     overdue = sum(saving for _, saving in _forgone) > START_SECONDS  # Short jobs repay workers if they keep coming.
     try:
@@ -76,7 +77,8 @@ def in_processes(work: Callable[[T], R], todo: list[tuple[int, T]], code: Any, w
 
 def pays(elapsed: float, finished: int, waiting: int, workers: int) -> bool:
     """Whether new workers would save more time than they take to start. One more task is under way."""
-    least_pace, left = elapsed / (finished + 1), waiting + 1
+    least_pace = elapsed / (finished + 1)
+    left = waiting + 1
     return least_pace * (left - math.ceil(left / workers)) > START_SECONDS
 
 
@@ -86,8 +88,10 @@ class _Handover(Generic[T, R]):
     def __init__(self, work: Callable[[T], R], todo: list[tuple[int, T]], code: Any, workers: int) -> None:
         self.shared: Generator[list[tuple[int, R]], None, None] | None = None
         self.refusal = ""
-        self._work, self._workers = work, workers
-        self._waiting, self._lock = collections.deque(todo), threading.Lock()
+        self._work = work
+        self._workers = workers
+        self._waiting = collections.deque(todo)
+        self._lock = threading.Lock()
         self._finished = 0
         self._parcel: bytes | InputError
         try:

@@ -10,7 +10,8 @@ from typing import Any
 
 QUIET_SECONDS = 0.7
 """A job that ends sooner shows nothing, and doesn't pay for starting a display."""
-_REFRESH_SECONDS, _NOTEBOOK_SECONDS = 0.1, 0.5
+_REFRESH_SECONDS = 0.1
+_NOTEBOOK_SECONDS = 0.5
 
 
 @dataclasses.dataclass(eq=False)

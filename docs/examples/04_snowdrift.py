@@ -58,7 +58,8 @@ plt.show()
 # that curves upwards is greatest at an end, so only 0 and 1 can last. The tolerances allow for finite differences.
 
 (point,) = points
-exact, curvature = (game.c1 - game.b1) / (4 * game.b2 - 2 * game.c2), 2 * (game.b2 - game.c2)
+exact = (game.c1 - game.b1) / (4 * game.b2 - 2 * game.c2)
+curvature = 2 * (game.b2 - game.c2)
 ends = sorted(one.traits["x"] for one in history.final)
 print(f"singular point: computed {point.traits['x']:.6f}, closed form {exact:.6f}; class: {point.classification}")
 print(f"curvature:      computed {point.hessian[0][0]:.6f}, closed form {curvature:.6f}")

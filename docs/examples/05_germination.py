@@ -47,7 +47,8 @@ class SeedBank(adaptive.Map):
 # On the left, a seed bank that germinates 90% crashes in every run of dry years. On the right are the exponents of
 # mutants in the population that has the best share.
 
-model, years = SeedBank(), 200_000
+model = SeedBank()
+years = 200_000
 (point,) = adaptive.singular(model, grid=7, steps=years, starts=1)
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
@@ -62,8 +63,11 @@ plt.show()
 # slope is 0 at g = (p Y − s)/(Y − s). A finite run has not quite a share p of wet years. The tolerance is three of the
 # standard errors that this gives g.
 
-p, Y, s = model.p, model.Y, model.s
-exact, sampling = (p * Y - s) / (Y - s), math.sqrt(p * (1 - p) / years) * Y / (Y - s)
+p = model.p
+Y = model.Y
+s = model.s
+exact = (p * Y - s) / (Y - s)
+sampling = math.sqrt(p * (1 - p) / years) * Y / (Y - s)
 print(f"germination:    computed {point.traits['g']:.4f}, closed form {exact:.4f}")
 print(f"standard error: computed {point.errors['g']:.4f}, closed form {sampling:.4f}")
 assert abs(point.traits["g"] - exact) < 3 * sampling

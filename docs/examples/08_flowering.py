@@ -37,7 +37,8 @@ class Primrose(adaptive.Map):
 
     @cached_property
     def life(self):
-        z, width = self.density.points, self.density.width
+        z = self.density.points
+        width = self.density.width
         rosettes = width * norm.pdf(z[:, None], 0.96 + 0.59 * z, 0.67) / (1 + np.exp(0.65 - 0.75 * z))
         return rosettes, np.exp(1 + 2.2 * z), width * norm.pdf(z, -0.08, 0.76)
 

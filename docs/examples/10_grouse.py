@@ -76,7 +76,8 @@ def leading(model, r):
 
 
 onset = leading(Grouse(), r=3)
-period, exact = 2 * math.pi / abs(np.angle(onset)), 2 * math.pi / math.acos(1 - Grouse().theta / 6)
+period = 2 * math.pi / abs(np.angle(onset))
+exact = 2 * math.pi / math.acos(1 - Grouse().theta / 6)
 print(f"modulus at E = 1: computed {abs(onset):.6f}, by Eq. 14 it is 1")
 print(f"years in a cycle: computed {period:.6f}, closed form {exact:.6f}")
 assert abs(abs(onset) - 1) < 1e-6

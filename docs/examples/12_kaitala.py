@@ -50,7 +50,8 @@ class Voles(adaptive.Map):
         return litter, self.s_J * math.exp(self.rho_J - self.beta_J * summer)
 
     def growth(self, action, environment):
-        (f0, f1), (litter, q) = action, environment
+        (f0, f1) = action
+        (litter, q) = environment
         return self.s_ow * ((1 - f1) * self.s_M * (litter * (f0 + (1 - f0) * q) + q) + f1 * q)
 
 

@@ -79,7 +79,8 @@ plt.show()
 # the square root of the rounding error. The paper's Fig. 4 adds, in words, that the brood is often 0, and that only the
 # adjusting predator cycles.
 
-X, computed = adjusted.states["X"], adjusted.actions["m"]
+X = adjusted.states["X"]
+computed = adjusted.actions["m"]
 exact = brood(np.expm1(-0.01 * X) / np.expm1(-0.002 * X))
 for year in range(70, 80):
     print(f"brood in year {year}: computed {computed[year]:.6f}, closed form {exact[year]:.6f}")

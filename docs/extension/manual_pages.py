@@ -17,7 +17,9 @@ from pygments.lexers.special import TextLexer
 from sphinx_gallery.scrapers import matplotlib_scraper
 
 DOCS = Path(__file__).resolve().parents[1]
-README, EXAMPLES, GALLERY = DOCS.parent / "README.md", DOCS / "examples", DOCS / "gallery"
+README = DOCS.parent / "README.md"
+EXAMPLES = DOCS / "examples"
+GALLERY = DOCS / "gallery"
 
 
 def _on_site(path):

@@ -163,7 +163,8 @@ def _result_classes():
 
 
 def _public(package, name):
-    thing, module = getattr(package, name), package.__name__
+    thing = getattr(package, name)
+    module = package.__name__
     if package is not adaptive and thing is getattr(adaptive, name, None):
         return _directive("class", name, module, f"The same as {{py:class}}`adaptive.{name}`.")
     if inspect.isclass(thing):
@@ -199,7 +200,8 @@ def _fields(kind, properties):
     defined |= {key for key, one in properties.items() if one.__doc__}
     if kind is not adaptive.Result:
         defined |= {field.name for field in dataclasses.fields(adaptive.Result)}
-    hints, shown = typing.get_type_hints(kind), []
+    hints = typing.get_type_hints(kind)
+    shown = []
     for name in (*(field.name for field in dataclasses.fields(kind)), *properties):
         holds = [_link(one.__name__) for one in _stored_in(hints.get(name)) if one in _result_classes()]
         if holds and name != "inputs":

@@ -11,8 +11,11 @@ from adaptive import Fixed, Flow, Scenario
 class Crop(Flow):
     shape: float = 2.0
     actions = {"beta": (0.5, 8.0)}
-    density, variables = "I", ("S",)
-    season, pulses = 1.0, (0.0, 1.0)  # The new crop is infected at time 0, and winter comes at time 1.
+    density = "I"
+    variables = ("S",)
+    # The new crop is infected at time 0, and winter comes at time 1.
+    season = 1.0
+    pulses = (0.0, 1.0)
 
     def growth(self, action: Any, c: Any) -> Any:
         return action.beta * c.S - 1

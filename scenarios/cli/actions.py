@@ -101,7 +101,8 @@ def reproduce(command: str, notes: list[str], paper: str, scheduler: str | None 
 def analyse(
     command: str, notes: list[str], scenario: str, scheduler: str | None = None, unmarked: bool = False, **given: Any
 ) -> None:
-    output, jobs = Output(given, notes + overridden(given)), given.pop("jobs", None)
+    output = Output(given, notes + overridden(given))
+    jobs = given.pop("jobs", None)
     document = _document(scenario, given.pop("set", None))
     texts = toml_files.relocated(arguments_from(command, given), lambda file: Path(file).expanduser().absolute())
     with quiet_stdout(), files_read() as contents:

@@ -20,7 +20,8 @@ from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
 from adaptive.results.text.phrases import listed
 
-_MOST_LISTED, _MOST_ENTRIES = 8, 3
+_MOST_LISTED = 8
+_MOST_ENTRIES = 3
 _ALIKE = 0.75
 """A name this like one of the engine's, by difflib's ratio, may be a slip."""
 _TRIED = (0.13, 0.5, 0.91)
@@ -90,7 +91,9 @@ def _species(spec: ModelSpec, kind: SpeciesSpec) -> str:
 
 
 def _pulses(spec: ModelSpec) -> str:
-    pulse, changes, kept = spec.at_pulse, [], list[str]()
+    pulse = spec.at_pulse
+    changes = []
+    kept = list[str]()
     for kind in pulse.species:
         changes += [f"`{kind.growth}` multiplies {_some(kind.stages)}"] if kind.growth else []
         changes += [f"`{kind.carry}` sets {_some(kind.carries)}"] if kind.carry else []
@@ -139,7 +142,8 @@ def first_step(study: Study) -> list[str]:
 
 def _column(community: Community, row: Array, species: int) -> str:
     """Where most of one stage's individuals go, which shows a matrix that is the wrong way round."""
-    spec, kind = community.spec, community.spec.species[species]
+    spec = community.spec
+    kind = community.spec.species[species]
     names: list[str] = []
     for name in kind.stages:
         mesh = spec.meshes.get(name)
@@ -174,7 +178,8 @@ def _pulse_rows(community: Community, row: Array) -> Array:
 
 
 def _changes(community: Community, row: Array, out: Array, rates: bool) -> str:
-    layout, z = community.layout, row[1 : 1 + community.layout.size]
+    layout = community.layout
+    z = row[1 : 1 + community.layout.size]
     before = {name: float(values[0]) for name, values in community.observe(row[None]).items()}
     if not rates:
         after = community.observe(community.rows(out))
@@ -190,7 +195,8 @@ def _changes(community: Community, row: Array, out: Array, rates: bool) -> str:
 
 def _idle_actions(community: Community, row: Array) -> list[str]:
     """A sentence on each action that changes nothing at the start, at any time of the season."""
-    spec, idle = community.spec, []
+    spec = community.spec
+    idle = []
     rows = np.repeat(row[None], _TIMES if spec.season or spec.noise else 1, axis=0)
     times = np.linspace(0, spec.season or 0, len(rows), endpoint=False)
     rows[:, 0] = times if spec.continuous else np.floor(times)
@@ -209,7 +215,8 @@ def _idle_actions(community: Community, row: Array) -> list[str]:
 
 
 def _mutant_outcomes(community: Community, species: int, mutant: Fixed, rows: Array) -> Array:
-    rare, found = BoundMutants(community.study.program, community.layout, species, Pack([mutant])), []
+    rare = BoundMutants(community.study.program, community.layout, species, Pack([mutant]))
+    found = []
     for row in rows.copy():
         found.append(rare.response(row) if community.residents.fill(row) else np.full(rare.species_spec.width, np.nan))
     return np.array(found)

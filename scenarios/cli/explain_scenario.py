@@ -17,7 +17,8 @@ from strategies import BestReply
 def description(scenario: Scenario, check: bool) -> dict[str, Any]:
     """What there is to know before running it. With `check`, the model must first take a step from its start."""
     study = Study.of(scenario, {}, communal=True)
-    spec, inputs = study.spec, study.inputs()
+    spec = study.spec
+    inputs = study.inputs()
     trial, notes = audited(lambda: first_step(study.uncompiled())) if check else ([], [])
     first = study.residents[spec.index(None)]
     actions = {k.name: dict(zip(k.actions, k.bounds, strict=True)) for k in spec.species if k.actions}

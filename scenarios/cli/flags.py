@@ -122,7 +122,8 @@ def arguments_from(command: str, given: dict[str, Any]) -> dict[str, Any]:
 
 def overridden(given: dict[str, Any]) -> list[str]:
     """Notes on a --range that is left with no trait to apply to, and on a --set whose parameter is varied."""
-    notes, traits = [], given.get("traits") or [given.get("trait", "")]
+    notes = []
+    traits = given.get("traits") or [given.get("trait", "")]
     if "range" in given and all("=" in text for text in traits):
         notes.append("--range has no effect: each --trait has a range of its own.")
     if len(shares := given.get("mutation", [])) > 1 and not any("=" in text for text in shares):

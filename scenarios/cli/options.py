@@ -7,7 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-_WHO, _EFFORT, _OUTPUT = "Scenario", "Numerical effort", "Output"
+_WHO = "Scenario"
+_EFFORT = "Numerical effort"
+_OUTPUT = "Output"
 
 
 def _whole(text: str) -> int:

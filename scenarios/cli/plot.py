@@ -16,7 +16,8 @@ def plot(_: str, notes: list[str], folder: Path, out: Path | None = None, json: 
     if given.get("legend") == "none":
         given["legend"] = False
     check_formats(formats)
-    options, result = checked_options(given), load(folder)
+    options = checked_options(given)
+    result = load(folder)
     folder = folder.parent if folder.name == folders.INDEX else folder
     out = out or folder
     if (out / folders.INDEX).exists() and not out.samefile(folder):

@@ -63,7 +63,8 @@ def write(kind: str, file: Path) -> list[Path]:
 
 
 def _made_up_rain() -> str:
-    draw, lines = random.Random(0), ["# Made-up numbers. Put your own record in their place.", "date,rain (mm)"]
+    draw = random.Random(0)
+    lines = ["# Made-up numbers. Put your own record in their place.", "date,rain (mm)"]
     for year in _MADE_UP_YEARS:
         wetness = draw.uniform(0.5, 1.5)
         for month in range(1, 13):

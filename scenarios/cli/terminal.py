@@ -15,7 +15,9 @@ import typer
 
 from adaptive.core.errors import InputError
 
-BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+BAD_INPUT = 2
+FAILED = 1
+INTERRUPTED = 130
 
 
 def tell(message: str) -> None:
@@ -35,7 +37,9 @@ def guarded() -> Iterator[None]:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
-    logger, handler, shown = logging.getLogger("adaptive"), logging.StreamHandler(sys.stderr), set()
+    logger = logging.getLogger("adaptive")
+    handler = logging.StreamHandler(sys.stderr)
+    shown = set()
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
 

@@ -17,12 +17,14 @@ _KINDS = {
 
 def model_section(inputs: Mapping[str, Any], written: Callable[[Any], str]) -> dict[str, list[Any]]:
     """Its paragraphs, and its tables as a header and rows. Results of release 0.1.0 know only their parameters."""
-    about, labels = inputs.get("about", {}), inputs.get("labels", {})
+    about = inputs.get("about", {})
+    labels = inputs.get("labels", {})
 
     def meaning(name: str, species: str = "") -> str:
         return plain_label(labels.get(f"{species}:{name}", labels.get(name, "")))
 
-    paragraphs, parts = [], []
+    paragraphs = []
+    parts = []
     if about:
         texts = [*about["description"].splitlines(), *about["docstring"].split("\n\n")]
         if about["docstring"].startswith(about["description"]):

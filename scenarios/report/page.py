@@ -65,7 +65,8 @@ def save(
 
 
 def _page(result: Result, figures: list[Any], stage: Path, command: str) -> str:
-    sections, answer = [], result._answer()
+    sections = []
+    answer = result._answer()
     for part, sentences in result._sections(answer if result._parts() == [result] else ()):
         sections.append(
             {

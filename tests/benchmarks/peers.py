@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-DISCARD, YEARS = 1000, 10_000
+DISCARD = 1000
+YEARS = 10_000
 
 
 def _voles(xp, X, f0):
@@ -23,7 +24,8 @@ def numpy_pip(f0, f1=0.0):
     def growth(f0, YM, q):
         return 0.5 * ((1 - f1) * 0.5 * (YM * (f0 + (1 - f0) * q) + q) + f1 * q)
 
-    X, total = np.full(len(f0), 10.0), np.zeros((len(f0), len(f0)))
+    X = np.full(len(f0), 10.0)
+    total = np.zeros((len(f0), len(f0)))
     for year in range(-DISCARD, YEARS):
         YM = np.exp(5.2 - 0.07 * (1 - f1) * 0.5 * X)
         q = 0.5 * np.exp(5.2 - 0.07 * 0.5 * X * ((1 - f1) * 0.5 * (1 + (1 - f0) * YM) + f1))
@@ -35,7 +37,8 @@ def numpy_pip(f0, f1=0.0):
 
 def tuned_numpy_pip(traits, action=lambda traits, X: traits):
     """Growth reduced by hand to a + b f0, with no temporary arrays. `action` may be a reaction norm."""
-    X, total = np.full(len(traits), 10.0), np.zeros((len(traits), len(traits)))
+    X = np.full(len(traits), 10.0)
+    total = np.zeros((len(traits), len(traits)))
     growth = np.empty_like(total)
     for year in range(-DISCARD, YEARS):
         own = action(traits, X)
@@ -74,7 +77,8 @@ def jax_pip():
 
 def c_pip():
     with tempfile.TemporaryDirectory() as folder:
-        library, source = Path(folder) / "pip.so", Path(__file__).with_name("pip.c")
+        library = Path(folder) / "pip.so"
+        source = Path(__file__).with_name("pip.c")
         subprocess.run(["cc", "-O3", "-march=native", "-shared", "-fPIC", source, "-o", library, "-lm"], check=True)
         function = ctypes.CDLL(str(library)).pip
 
@@ -88,12 +92,16 @@ def c_pip():
 
 def numpy_two_patch(d, r):
     """The renormalised product of 2 x 2 matrices, for all pairs at once."""
-    a, b = np.full(len(d), 0.5), np.full(len(d), 0.6)
-    share, total = np.full((len(d), len(d)), 0.5), np.zeros((len(d), len(d)))
+    a = np.full(len(d), 0.5)
+    b = np.full(len(d), 0.6)
+    share = np.full((len(d), len(d)), 0.5)
+    total = np.zeros((len(d), len(d)))
     for year in range(-DISCARD, YEARS):
-        first, second = np.exp(r[0] * (1 - a)), np.exp(r[1] * (1 - b))
+        first = np.exp(r[0] * (1 - a))
+        second = np.exp(r[1] * (1 - b))
         if year >= -100:
-            left, right = share * first[:, None], (1 - share) * second[:, None]
+            left = share * first[:, None]
+            right = (1 - share) * second[:, None]
             growth = left + right
             share = (left + d * (right - left)) / growth
             if year >= 0:
@@ -110,20 +118,26 @@ def solve_ivp_hanski(efforts, stretch):
 
     rows = []
     for u in efforts:
-        v, R = 1 - 0.5 * u, 5.2 * (1 - 0.5 * u * u)
+        v = 1 - 0.5 * u
+        R = 5.2 * (1 - 0.5 * u * u)
 
         def rates(t, y, v=v, R=R):
-            X, Y = exp(y[0]), exp(y[1])
+            X = exp(y[0])
+            Y = exp(y[1])
             risk = 8.4 * Y / (1 + v * X)
             return R - 5.2 * X / 40 - v * risk, 1.1 * (1 - Y / (v * X)), risk
 
         def section(t, y, v=v):
             return y[0] + np.log(v) - y[1]
 
-        section.direction, y, mean = 1, [np.log(10), np.log(0.01), 0], None
+        section.direction = 1
+        y = [np.log(10), np.log(0.01), 0]
+        mean = None
         for _ in range(200):
             run = solve_ivp(rates, (0, stretch), y, "DOP853", events=section, rtol=1e-8, atol=1e-8)
-            y, times, marks = run.y[:, -1], run.t_events[0], run.y_events[0]
+            y = run.y[:, -1]
+            times = run.t_events[0]
+            marks = run.y_events[0]
             if len(times) > 1 and abs(marks[-1, 0] - marks[-2, 0]) < 1e-7:
                 mean = (marks[-1, 2] - marks[-2, 2]) / (times[-1] - times[-2])
                 break
@@ -141,7 +155,8 @@ class Jitcdde:
         bias = se.Symbol("bias")
         if system == "erlinge":
             V, A, P = (se.exp(y(i)) for i in range(3))
-            K, q = 400 + 200 * se.sin(2 * se.pi * t), 1 / (1 + se.exp(y(1) - y(0) - bias))
+            K = 400 + 200 * se.sin(2 * se.pi * t)
+            q = 1 / (1 + se.exp(y(1) - y(0) - bias))
             intake = 9 * (q * V / (50 + V) + (1 - q) * A / (150 + A))
             predator = 0.8 * (2 - 9 / intake * (1 + P / 400))
             equations = [
@@ -149,11 +164,13 @@ class Jitcdde:
                 2 * (1 - se.exp(y(1, t - 0.8)) / K) - (1 - q) * 9 * P / (150 + A),
                 (predator - 6 + se.sqrt((predator + 6) ** 2)) / 2,
             ]
-            self.start, self.delays = np.log([200.0, 200.0, 10.0]), [0.4, 0.8]
+            self.start = np.log([200.0, 200.0, 10.0])
+            self.delays = [0.4, 0.8]
         else:
             past = se.exp(y(0, t - 17))
             equations = [0.2 * past / se.exp(y(0)) / (1 + past**10) - 0.1]
-            self.start, self.delays = np.log([0.5]), [17.0]
+            self.start = np.log([0.5])
+            self.delays = [17.0]
         self.solver = jitcdde(equations, delays=self.delays, control_pars=[bias], verbose=False)
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # Away from our pyproject.toml.
             self.solver.compile_C(simplify=False, verbose=False)

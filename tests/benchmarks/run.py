@@ -35,7 +35,8 @@ WARMING_SECONDS = 2.0
 
 def timed(work, repeats=7, warm=True):
     """The result of `work` and its best time."""
-    best, began = math.inf, time.perf_counter()
+    best = math.inf
+    began = time.perf_counter()
     while warm and time.perf_counter() - began < WARMING_SECONDS:
         work()
     for _ in range(repeats):
@@ -65,7 +66,8 @@ def agreement(ours, theirs):
 
 def design():
     """200 x 200 PIP of kaitala-2a in f0; 10,000 years after 1,000."""
-    f0, ours = np.linspace(0, 1, 200), {}
+    f0 = np.linspace(0, 1, 200)
+    ours = {}
     for shortcuts, jobs in ((True, 2), (True, 1), (False, 2), (False, 1)):
         result, ours[shortcuts, jobs] = timed(
             lambda s=shortcuts, j=jobs: adaptive.pip(VOLES, "f0", grid=200, shortcuts=s, jobs=j, **ONE_START), 15
@@ -95,7 +97,8 @@ def versus(ours, check, theirs, repeats=1):
     result, mine = timed(ours, 5)
     report("ours, 2 cores", mine)
     for name, peer in theirs.items():
-        ratios, best = [], math.inf
+        ratios = []
+        best = math.inf
         for _ in range(repeats):
             answer, seconds = timed(peer, 1, warm=False)
             ratios.append(seconds / (mine if repeats == 1 else timed(ours, 1, warm=False)[1]))
@@ -106,7 +109,8 @@ def versus(ours, check, theirs, repeats=1):
 
 def norms():
     """200 x 200 PIP of kaitala-2a over k, with f0 = min(1, 0.6 + X/k)."""
-    rule, k = strategies.Formula("f0=min(1,0.6+X/k),f1=0,k=500"), np.linspace(200, 2000, 200)
+    rule = strategies.Formula("f0=min(1,0.6+X/k),f1=0,k=500")
+    k = np.linspace(200, 2000, 200)
     versus(
         lambda: adaptive.pip(VOLES, "k", resident=rule, range=(200, 2000), grid=200, jobs=2, **ONE_START),
         agreement,
@@ -198,7 +202,8 @@ def delay():
 
 def projection():
     """An integral projection model on 100 points: a 50 x 50 PIP, and an exponent over 10,000 random years."""
-    model, traits = large_models.Oenothera(), np.linspace(-30, -20, 50)
+    model = large_models.Oenothera()
+    traits = np.linspace(-30, -20, 50)
 
     def pip(**options):
         return adaptive.pip(model, grid=50, progress=False, **options)
@@ -237,7 +242,8 @@ def sizes():
         require(abs(result[0].exponent - exponent) < 1e-6, f"{result[0].exponent} and {exponent}")
         report(f"diffusion among {cells:,} cells", seconds, f"Newton's method from one start takes {theirs:.3f} s")
     for types in (100, 1000):
-        mutants, scenario = [{"x": x} for x in np.linspace(-0.9, 0.9, types - 1)], scenarios.get("competition")
+        mutants = [{"x": x} for x in np.linspace(-0.9, 0.9, types - 1)]
+        scenario = scenarios.get("competition")
         work = functools.partial(adaptive.compete, scenario, mutants, frequency=1e-4, duration=50)
         result, seconds = timed(work, 1, warm=types == 100)
         traits = np.array([0.6, *(mutant["x"] for mutant in mutants)])
@@ -266,7 +272,8 @@ def _command(*arguments, cache):
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
         )
-        printed, answered = process.stdout.read(1), time.perf_counter() - start
+        printed = process.stdout.read(1)
+        answered = time.perf_counter() - start
         printed += process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
         require(status == 0, f"adaptive {' '.join(arguments)} failed")

@@ -37,12 +37,15 @@ def chemostat():
     """Season by season with LSODA, until the resident repeats."""
 
     def rates(_, y, feeding):
-        N, R = np.exp(y[0]), y[1]
+        N = np.exp(y[0])
+        R = y[1]
         return feeding * R / (R + 1) - 0.2, 20 - R - feeding * N * R / (R + 1), feeding * 2 * R / (R + 4) - 0.2
 
-    y, before = np.array([0.0, 1.0, 0.0]), np.inf
+    y = np.array([0.0, 1.0, 0.0])
+    before = np.inf
     while abs(y[0] - before) > 1e-8:
-        before, y[2] = y[0], 0.0
+        before = y[0]
+        y[2] = 0.0
         for feeding, days in ((1, 219), (0, 146)):
             y = solve_ivp(rates, (0, days), y, "LSODA", args=(feeding,), rtol=1e-10, atol=1e-10).y[:, -1]
     return [y[2] / 365]

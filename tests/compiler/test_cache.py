@@ -68,7 +68,8 @@ def test_a_warm_run_compiles_nothing(files):
 
 @pytest.mark.long
 def test_a_shared_damaged_or_unwritable_cache(files, command, executable):
-    arguments, cache = ("attractors", "mine.py", "--json", "--starts", "1"), files / "cache"
+    arguments = ("attractors", "mine.py", "--json", "--starts", "1")
+    cache = files / "cache"
     environment = os.environ | {"ADAPTIVE_CACHE_DIR": str(cache)}
     together = [subprocess.Popen([executable, *arguments], stdout=subprocess.PIPE, env=environment) for _ in range(2)]
     assert [density(run.communicate()[0]) for run in together] == pytest.approx([1, 1])

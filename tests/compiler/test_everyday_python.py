@@ -82,7 +82,8 @@ def in_python(model, x):
 
 
 def test_the_product_agrees_with_python_or_fails_where_it_fails(tmp_path):
-    compiled, outcomes = [], []
+    compiled = []
+    outcomes = []
 
     @settings(max_examples=20, suppress_health_check=list(HealthCheck), phases=[Phase.generate])
     @given(st.randoms(use_true_random=True))

@@ -35,7 +35,8 @@ class Greek(Map):
 def rule(sϕ):
     return {"µ": sϕ / 4}
 """.replace("\u03bc", "\N{MICRO SIGN}").replace("\u03c6", "\N{GREEK PHI SYMBOL}")
-MICRO, PHI = "\N{MICRO SIGN}", "\N{GREEK PHI SYMBOL}"
+MICRO = "\N{MICRO SIGN}"
+PHI = "\N{GREEK PHI SYMBOL}"
 
 
 def test_declarations_returned_keys_and_arguments(here):

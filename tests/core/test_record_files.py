@@ -336,7 +336,8 @@ def test_a_path_starts_from_the_file_that_names_it(here):
 
 
 def test_a_record_is_a_value(read):
-    record, again = read(CLEAN, BOTH), read(SEMICOLONS, BOTH)
+    record = read(CLEAN, BOTH)
+    again = read(SEMICOLONS, BOTH)
     assert record == again == copy.deepcopy(record) != read(CLEAN.replace("12", "13"), BOTH)
     assert hash(record) == hash(again)
     assert pickle.dumps(record) == pickle.dumps(pickle.loads(pickle.dumps(again)))

@@ -45,13 +45,15 @@ class Curved(Pasture):
 
 def by_scipy(rain, interpolate):
     """The exponent of x = 1.5 against x = 1, a day at a time, after a run-up through the end of the record."""
-    state, changes = [1.0, 0.0], (np.roll(rain, -1) - rain) * interpolate
+    state = [1.0, 0.0]
+    changes = (np.roll(rain, -1) - rain) * interpolate
     for days in (np.arange(len(rain))[-1000:], np.arange(len(rain))):
         state = [state[0], 0.0]
         for day in days:
 
             def rate(t, z, today=rain[day], change=changes[day]):
-                wet, crowding = today + t * change, 1 + math.exp(z[0])
+                wet = today + t * change
+                crowding = 1 + math.exp(z[0])
                 return [0.1 * (wet / crowding - 0.25), 0.1 * (wet**1.5 / crowding - 0.25)]
 
             state = solve_ivp(rate, (0, 1), state, method="DOP853", rtol=1e-11, atol=1e-12, first_step=1).y[:, -1]

@@ -34,8 +34,10 @@ def test_the_snowdrift_game_branches(game):
 
 
 def test_types_follow_the_replicator_equation():
-    game, pair = scenarios.get("snowdrift"), [{"x": 0}, {"x": 1}]
-    cooperators, defectors = snowdrift(1, 0) - snowdrift(0, 0), snowdrift(0, 1) - snowdrift(1, 1)
+    game = scenarios.get("snowdrift")
+    pair = [{"x": 0}, {"x": 1}]
+    cooperators = snowdrift(1, 0) - snowdrift(0, 0)
+    defectors = snowdrift(0, 1) - snowdrift(1, 1)
     share = cooperators / (cooperators + defectors)
     (found,) = adaptive.attractors(game, resident=pair)
     assert [one["density"] for one in found.types] == pytest.approx([1 - share, share])
@@ -79,7 +81,8 @@ def test_three_moves():
         )
 
     (found,) = adaptive.invade(Bourgeois(), {"a": 0.1, "b_of_rest": 0.8}, resident={"a": 0.5, "b_of_rest": 0.3})
-    mutant, resident = chances(0.1, 0.8), chances(0.5, 0.3)
+    mutant = chances(0.1, 0.8)
+    resident = chances(0.5, 0.3)
     assert found.exponent == pytest.approx(payoff(mutant, resident) - payoff(resident, resident), abs=1e-12)
 
 
@@ -120,7 +123,8 @@ def test_pairs_that_mix_to_the_ess_are_under_no_selection(here):
 
 def test_a_pulse_changes_only_frequencies():
     class Culled(Field):
-        season, pulses = 1.0, (0.5,)
+        season = 1.0
+        pulses = (0.5,)
 
         def pulse_growth(self, action, c):
             return 0.5 - 0.1 * action.x

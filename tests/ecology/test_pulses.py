@@ -139,7 +139,8 @@ class Annual(Flow):
     eggs: float = 30.0
     actions = {"m": (0.2, 4.0)}
     density = ("J", "A")
-    season, pulses = 1.0, (1.0,)
+    season = 1.0
+    pulses = (1.0,)
 
     def growth(self, action, c):
         return [[-action.m - c.J, 0.0], [action.m, -action.m / 2]]
@@ -178,7 +179,8 @@ class Dormant(Flow):
 
     actions = {"x": (0.0, 1.0)}
     density = ("a", "b")
-    season, pulses = 1.0, (0.5,)
+    season = 1.0
+    pulses = (0.5,)
 
     def growth(self, action, c):
         return [[1 - c.total, 0.3], [0.2, -0.1]]
@@ -202,7 +204,8 @@ class Transfer(Flow):
     species = {"cells": Species("N", {"u": (0.5, 2.0)}), "grazer": Species("G")}
     variables = ("R",)
     signed = ("R",)
-    season, pulses = 8.0, (8.0,)
+    season = 8.0
+    pulses = (8.0,)
 
     def growth_cells(self, action, c):
         return action.u * c.R - 0.02 * action.u**2
@@ -233,7 +236,8 @@ class Reserves(Flow):
 
     actions = {"x": (0.1, 2.0)}
     carries = signed = ("fat",)
-    season, pulses = 1.0, (1.0,)
+    season = 1.0
+    pulses = (1.0,)
 
     def growth(self, action, c):
         return -action.x / 4 - c.N
@@ -277,7 +281,8 @@ class Flushed(Flow):
 
     actions = {"x": (0.0, 1.0)}
     density = Mesh("n", 20, over=(0, 1))
-    season, pulses = 1.0, (1.0,)
+    season = 1.0
+    pulses = (1.0,)
 
     def growth(self, action, c):
         return np.diag(action.x * self.density.points - c.total)
@@ -299,7 +304,8 @@ class Ricker(Flow):
     """Nothing happens between pulses, so this is the Ricker map."""
 
     actions = {"r": (1.0, 4.0)}
-    season, pulses = 1.0, (1.0,)
+    season = 1.0
+    pulses = (1.0,)
 
     def growth(self, action, c):
         return 0.0
@@ -319,7 +325,8 @@ class Thinned(Flow):
     """Half die at each pulse, and just before it each has had a Poisson number of offspring."""
 
     actions = {"b": (1.0, 3.0)}
-    season, pulses = 1.0, (0.0, 1.0)
+    season = 1.0
+    pulses = (0.0, 1.0)
 
     def growth(self, action, c):
         return 0.0

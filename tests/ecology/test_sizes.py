@@ -71,7 +71,10 @@ def test_a_random_environment_against_a_product_of_matrices():
     result = adaptive.invade(
         large.RandomYears(), {"b0": -25}, resident={"b0": -22}, steps=3000, transient=300, starts=1
     )
-    rng, resident, mutant, logs = np.random.default_rng(5), large.BORN.copy(), large.BORN.copy(), []
+    rng = np.random.default_rng(5)
+    resident = large.BORN.copy()
+    mutant = large.BORN.copy()
+    logs = []
     for year in rng.lognormal(0, 0.5, 3300):
         establishing = 100 * year / ((large.flowering(-22) * large.SEEDS) @ resident)
         resident = large.kernel(-22, establishing) @ resident

@@ -22,7 +22,8 @@ class Biennial(adaptive.Map):
 @pytest.mark.parametrize(("seeds", "kind"), [(20.0, "cycle"), (80.0, "chaotic")])
 def test_one_class_is_left_and_follows_a_ricker_map(seeds, kind):
     result = adaptive.invade(Biennial(seeds=seeds, shade=6.0), mutants=[{"x": 0.3}], resident={"x": 0.5}, starts=2)
-    found, r = result.attractors[0], math.log(seeds / 4)
+    found = result.attractors[0]
+    r = math.log(seeds / 4)
     assert (found.kind, found.min["A"]) == (kind, 0)
     assert found.mean["A"] == pytest.approx(r / 2, rel=1e-3)
     assert found.max["A"] == pytest.approx(r if kind == "cycle" else math.exp(r - 1), rel=1e-3)

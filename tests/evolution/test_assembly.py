@@ -15,7 +15,8 @@ from adaptive.evolution.gradients.jacobian import Jacobian
 from adaptive.evolution.singular_points.strong_stability import strongly_attracts
 from scenarios.classics.competition import RedQueen, overlap
 
-COMPETITION, RED_QUEEN = scenarios.get("competition"), scenarios.get("red-queen")
+COMPETITION = scenarios.get("competition")
+RED_QUEEN = scenarios.get("red-queen")
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,8 @@ def test_mutation_sets_the_eigenvalues(cli):
 
 
 def test_a_covariance_matrix_sets_the_speeds():
-    matrix, start = np.array([[0.04, 0.03], [0.03, 0.09]]), {"x": 0.5, "y": -0.2}
+    matrix = np.array([[0.04, 0.03], [0.03, 0.09]])
+    start = {"x": 0.5, "y": -0.2}
     wanted = expm(-5 * matrix @ np.diag([1, 3])) @ [0.5, -0.2]
     for traits, given in ((["x", "y"], matrix), (["y", "x"], matrix[::-1, ::-1].tolist())):
         (end,) = adaptive.evolve(Bowl(), traits, resident=start, mutation=given, duration=5).final

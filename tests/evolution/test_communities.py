@@ -55,7 +55,8 @@ def test_the_singular_coalition(tmp_path):
     (point,) = adaptive.load(result.save(tmp_path, formats=["png"], dpi=40))
     assert point.traits == approx({"x[1]": -0.3409841888, "x[2]": 0.3409841888}, abs=1e-8)
     # The pair can move apart or shift together, and the densities respond. Held fixed, they would give -3.72 and -2.
-    x, overlap = 0.3409841888, math.exp(-8 * 0.3409841888**2)
+    x = 0.3409841888
+    overlap = math.exp(-8 * 0.3409841888**2)
     apart = -4 * x**2 * (1 / (1 - x**2) + 8 / (1 + overlap))
     together = -2 + 16 * x**2 * overlap / (1 - overlap)
     assert sorted(point.eigenvalues.real) == approx([apart, together], abs=1e-5)

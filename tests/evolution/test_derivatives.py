@@ -48,7 +48,8 @@ def test_a_small_rate_on_chaos():
 
 
 def test_the_solvers_uncertainty_is_in_the_error(monkeypatch):
-    exact, rng = trait_point.estimate, np.random.default_rng(0)
+    exact = trait_point.estimate
+    rng = np.random.default_rng(0)
 
     def blurred(*arguments):
         found = exact(*arguments)
@@ -73,7 +74,8 @@ class Shaped(adaptive.Flow):
 
     def growth(self, action, c):
         mean = sum(t.share * t.action.x for t in c.types)
-        gap, off = action.x - mean, action.x - 0.4321
+        gap = action.x - mean
+        off = action.x - 0.4321
         values = (
             -abs(off),
             -0.3 * abs(gap) - off**2,
@@ -112,7 +114,8 @@ def test_a_kink_can_stop_evolution_over_a_stretch():
 
 
 def test_a_jump_at_the_diagonal_is_told_from_a_steep_slope():
-    step, steep = singular(STEP), singular(STEEP)
+    step = singular(STEP)
+    steep = singular(STEEP)
     assert "exponent is -0.2 just below and 0.2 just above" in step.notes[0]
     assert np.isnan(step.scan[:, 2]).all() and math.isnan(step[0].hessian[0][0])
     assert (steep.notes, steep.scan[:, 2]) == ([], approx(2e5 - 2 * (steep.scan[:, 0] - 0.4321), rel=1e-6))

@@ -18,8 +18,10 @@ class Saddle(adaptive.Flow):
     actions = {"a": (-1.0, 1.0), "b": (-1.0, 1.0)}
 
     def growth(self, action, c):
-        a, b = sum(t.share * t.action.a for t in c.types), sum(t.share * t.action.b for t in c.types)
-        u, v = action.a - a, action.b - b
+        a = sum(t.share * t.action.a for t in c.types)
+        b = sum(t.share * t.action.b for t in c.types)
+        u = action.a - a
+        v = action.b - b
         return 1 - c.N - a * u + b * (0.25 - b * b) * v - u * u - v * v
 
 

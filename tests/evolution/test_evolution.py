@@ -73,7 +73,8 @@ class TwoTraits(adaptive.Flow):
     actions = {"a": (-1.0, 1.0), "b": (-1.0, 1.0)}
 
     def growth(self, action, c):
-        a, b = action.a - 0.2, action.b + 0.1
+        a = action.a - 0.2
+        b = action.b + 0.1
         return 5 - c.N - a * a - 2 * b * b + a * b
 
 

@@ -81,7 +81,8 @@ def test_poisson_offspring():
 
 @pytest.mark.parametrize("turnover", [None, 0.2])
 def test_births_and_deaths(turnover):
-    rate, deaths = 0.96 - 0.64 * math.exp(-0.32), turnover or 1
+    rate = 0.96 - 0.64 * math.exp(-0.32)
+    deaths = turnover or 1
     found, error = chance(COMPETITION, {"x": 0.6}, {"x": 0.2}, 10**4, replicates=3000, turnover=turnover)
     assert abs(found - (1 - deaths / (deaths + rate))) < 3 * error < 0.03
 

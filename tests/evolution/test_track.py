@@ -12,7 +12,8 @@ import adaptive
 import scenarios
 from adaptive import InputError
 
-COMPETITION, RED_QUEEN = scenarios.get("competition"), scenarios.get("red-queen")
+COMPETITION = scenarios.get("competition")
+RED_QUEEN = scenarios.get("red-queen")
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,8 @@ def test_competition_gains_types():
     assert max(one["error"] for one in result.events) < 1e-6
     assert [one["after"] for one in result.events] == ["2 types", "3 types", "4 types"]
     for point in (one for one in result.points if len(one["types"]) == 2 and one["types"][1]["traits"]["x"] > 0):
-        x, sigma = point["types"][1]["traits"]["x"], point["parameters"]["sigma"]
+        x = point["types"][1]["traits"]["x"]
+        sigma = point["parameters"]["sigma"]
         assert (1 - x**2) / (1 + math.exp(2 * x**2 / sigma**2)) == approx(sigma**2, abs=1e-7)
     assert {one["stability"] for one in result.points if one["end_state"]} == {"uninvadable"}
     assert {"branching", "invadable"} <= {one["stability"] for one in result.points if not one["end_state"]}

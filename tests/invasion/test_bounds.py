@@ -121,7 +121,9 @@ class Random(Map):
     density = ("P", "Q", "R")
 
     def growth(self, action, c):
-        k, a, m = self.coefficients, action.a, np.empty((3, 3))
+        k = self.coefficients
+        a = action.a
+        m = np.empty((3, 3))
         for i in range(9):
             m[i // 3, i % 3] = 0.1 * math.exp(k[i] + k[9 + i] * a + k[18 + i] * a * (a - c.P / (1 + c.P)))
         m[0] *= 60 * math.exp(self.luck(c) * (a - 0.5) - self.crowding * c.total)
@@ -149,7 +151,8 @@ def test_no_random_rule_beats_the_bound(seed, kind):
     rng = np.random.default_rng(seed)
     model = kind(tuple(rng.uniform(-1, 1, 27).tolist()), rng.uniform(0.5, 2))
     options = {"resident": {"a": rng.random()}, "starts": 1, "steps": 2000, "transient": 500, "jobs": 1}
-    test, bound = adaptive.ess(model, **options), own_bound(model, **options)
+    test = adaptive.ess(model, **options)
+    bound = own_bound(model, **options)
     grid = {"P": np.repeat(np.linspace(0, 4, 5), 3), "stage": np.tile([0, 1, 2], 5)}
     rules = [adaptive.Table(grid | {"a": np.clip(rng.uniform(-1, 2, 15), 0, 1)}) for _ in range(20)]
     for one in adaptive.invade(model, [*rules, test.invader.strategy] if test.invader else rules, **options):

@@ -45,7 +45,8 @@ class Eventful(adaptive.Map):
 )
 def test_residents_in_bulk_are_as_they_are_one_by_one(scenario, options, monkeypatch):
     single = adaptive.pip(scenario, grid=60, **SHORT, **options)
-    accepted, accept = [], scalar_maps._Bulk._accept
+    accepted = []
+    accept = scalar_maps._Bulk._accept
     monkeypatch.setattr(scalar_maps, "_FEWEST", 2)
     monkeypatch.setattr(scalar_maps._Bulk, "_accept", lambda *given: accepted.append(given[2].name) or accept(*given))
     together = adaptive.pip(scenario, grid=60, **SHORT, **options)
@@ -72,7 +73,8 @@ class HarshPatches(adaptive.Map):
 
     def growth(self, action, c):
         toll = math.exp(-4000 * max(action.d - 0.25, 0.0) * (c.a > 2))
-        a, b = toll * math.exp(3.0 * (1 - c.a)), toll * math.exp(3.6 * (1 - c.b))
+        a = toll * math.exp(3.0 * (1 - c.a))
+        b = toll * math.exp(3.6 * (1 - c.b))
         return [[(1 - action.d) * a, action.d * b], [action.d * a, (1 - action.d) * b]]
 
 

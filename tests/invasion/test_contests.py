@@ -10,7 +10,8 @@ import adaptive
 import scenarios
 from tests import models
 
-STEADY, COMPETITION = scenarios.get("kaitala-steady"), scenarios.get("competition")
+STEADY = scenarios.get("kaitala-steady")
+COMPETITION = scenarios.get("competition")
 
 
 def test_a_distant_invader_is_found():
@@ -20,7 +21,8 @@ def test_a_distant_invader_is_found():
 
 
 def test_a_fixed_optimum_on_a_cycle_resists_fixed_mutants_but_not_rules():
-    scenario, resident = scenarios.get("hanski"), {"u": 0.307206}
+    scenario = scenarios.get("hanski")
+    resident = {"u": 0.307206}
     within, any_rule = (
         adaptive.ess(scenario, resident=resident, within=family, starts=1) for family in ("fixed", None)
     )

@@ -22,7 +22,8 @@ def alone(model, mutant, **options):
 class Epidemic(Flow):
     supply: float = 3.0
     actions = {"beta": (0.1, 4.0)}
-    density, variables = "I", ("S",)
+    density = "I"
+    variables = ("S",)
 
     def growth(self, action, c):
         return action.beta * c.S - 1

@@ -45,7 +45,8 @@ def ramp(N, level=0.5, slope=0.0, gamble=0.0):
     return min(1.0, max(0.0, level + slope * (N - 1))), gamble
 
 
-unit, factors = st.floats(0, 1), st.sampled_from([0.0, 1e-300, 1e300, 1e-40, 1.0, 3.0])
+unit = st.floats(0, 1)
+factors = st.sampled_from([0.0, 1e-300, 1e300, 1e-40, 1.0, 3.0])
 maps = st.builds(
     Random, st.floats(1, 3.2), st.floats(0.6, 1.1), st.floats(0.01, 0.5), st.floats(0.05, 2), factors, factors
 )
@@ -90,7 +91,8 @@ def test_a_mutant_does_not_depend_on_its_batch():
 
 
 def test_tolerance_lengthens_only_the_undecided():
-    scenario, mutants = scenarios.get("germination"), [{"g": 0.9}, {"g": 0.345}]
+    scenario = scenarios.get("germination")
+    mutants = [{"g": 0.9}, {"g": 0.345}]
     options = {"resident": {"g": 0.3}, "steps": 1000, "starts": 1}
     short, long = (
         adaptive.invade(scenario, mutants, **options, **more) for more in ({}, {"tolerance": 1e-7, "max_steps": 10**6})
@@ -127,10 +129,13 @@ def test_stages_in_a_seasonal_flow_have_their_floquet_exponent():
 @pytest.mark.parametrize(("r", "kind"), [(3.2, "quasiperiodic"), (3.6, "chaotic")])
 def test_stages_by_a_renormalised_product(r, kind):
     scenario = scenarios.get("two-patch").set(r=r)
-    run, vector, total = adaptive.simulate(scenario, 60_000).states, np.ones(2), 0.0
+    run = adaptive.simulate(scenario, 60_000).states
+    vector = np.ones(2)
+    total = 0.0
     for local in np.exp(r * (1 - np.column_stack([run["N1"], run["N2"]]))):
         vector = np.array([[0.7, 0.3], [0.3, 0.7]]) @ (local * vector)
-        total, vector = total + math.log(vector.sum()), vector / vector.sum()
+        total = total + math.log(vector.sum())
+        vector = vector / vector.sum()
     result = adaptive.invade(scenario, {"d": 0.3}, starts=1, steps=60_000)
     assert result.attractors[0].kind == kind
     assert result[0].exponent == approx(total / 60_000, abs=6 * result[0].stderr + 30 / 60_000)  # Our run has ends.

@@ -36,10 +36,13 @@ def matrix(young, old, crowding):
 
 
 def plain_exponent(resident, mutant):
-    n, rare, total = np.ones(2), np.ones(2), 0.0
+    n = np.ones(2)
+    rare = np.ones(2)
+    total = 0.0
     for t in range(3000):
         crowding = np.dot(resident, n)
-        n, rare = matrix(*resident, crowding) @ n, matrix(*mutant, crowding) @ rare
+        n = matrix(*resident, crowding) @ n
+        rare = matrix(*mutant, crowding) @ rare
         total += math.log(rare.sum()) if t >= 2000 else 0.0
         rare /= rare.sum()
     return total / 1000
@@ -86,7 +89,8 @@ def sized_matrix(e, crowding):
 
 
 def test_the_mesh_value_is_a_cue():
-    sizes, n = Sized.density.points, np.ones(6)
+    sizes = Sized.density.points
+    n = np.ones(6)
     for _ in range(3000):
         n = sized_matrix(sizes / 3, np.dot(sizes / 3, n)) @ n
     expected = math.log(max(abs(np.linalg.eigvals(sized_matrix(sizes**2 / 9, np.dot(sizes / 3, n))))))

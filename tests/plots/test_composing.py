@@ -41,7 +41,8 @@ def titles(ax):
 def test_a_plot_stays_inside_the_axes_that_it_is_given(name):
     figure = Figure(figsize=(8, 4))
     ax, _ = figure.subplots(1, 2)
-    place, settings = ax.get_position(original=True).bounds, dict(mpl.rcParams.copy().find_all("^(?!backend$)"))
+    place = ax.get_position(original=True).bounds
+    settings = dict(mpl.rcParams.copy().find_all("^(?!backend$)"))
     assert PARTS[name].plot(ax) is ax
     ax.set_title("mine")
     assert (len(figure.axes), ax.child_axes, figure.legends, titles(ax)) == (2, [], [], ["mine"])

@@ -36,7 +36,8 @@ def test_an_ess_at_an_equilibrium_has_curves():
 
 @pytest.mark.parametrize("name", [name for name in scenarios.names() if name.startswith("kaitala")])
 def test_the_scaled_norm_is_the_norm_at_another_density(name):
-    model, densities = scenarios.get(name).model, np.geomspace(0.01, 2000, 200)
+    model = scenarios.get(name).model
+    densities = np.geomspace(0.01, 2000, 200)
     expected = np.array([KaitalaNorm().act(1.3 * X, model) for X in densities])
     assert np.array([ScaledNorm(1.3).act(X, model) for X in densities]) == approx(expected, abs=1e-12)
 

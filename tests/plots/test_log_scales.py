@@ -28,7 +28,8 @@ def test_the_pixels_and_the_hover_of_a_log_pip_agree_with_the_closed_form(tmp_pa
 
     page = scenarios.write_report(result, tmp_path, dpi=170).read_text()
     cells = json.loads(re.search('<script type="application/json">(.*?)</script>', page)[1])
-    picture, (left, bottom, width, height) = image.imread(tmp_path / "pip.png"), cells["box"]
+    picture = image.imread(tmp_path / "pip.png")
+    (left, bottom, width, height) = cells["box"]
     checked = 0
     for i, j in np.ndindex(19, 19):  # Each cell is where the page looks for it: at even shares of the box.
         expected = exact(cells["values"][i + 1], cells["values"][j + 1])

@@ -37,7 +37,8 @@ def test_a_slider_redraws_the_pip():
     image, side = widget.children
     before = bytes(image.value)
     widget.sliders["sigma"].value = 0.9
-    x, y = widget.result.residents[:, None], widget.result.mutants
+    x = widget.result.residents[:, None]
+    y = widget.result.mutants
     assert widget.result.exponent == approx(1 - y**2 - np.exp(-((x - y) ** 2) / (2 * 0.9**2)) * (1 - x**2), abs=1e-8)
     assert before != bytes(image.value) and before.startswith(b"\x89PNG")
     widget.sliders["sigma"].value = 0

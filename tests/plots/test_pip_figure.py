@@ -16,7 +16,8 @@ def test_the_regions_are_where_the_closed_form_puts_them():
     scenario = scenarios.get("competition")
     result = adaptive.pip(scenario, grid=41, starts=1).marked(adaptive.singular(scenario, starts=1))
     pixels, regions = regions_of(result)
-    x, y = pixels[:, None], pixels
+    x = pixels[:, None]
+    y = pixels
     exact = 1 - y**2 - np.exp(-2 * (x - y) ** 2) * (1 - x**2)
     clear = (abs(exact) > 0.01) & (abs(x) < 0.9)
     assert (regions[clear] == np.sign(exact[clear])).all()

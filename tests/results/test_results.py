@@ -10,7 +10,8 @@ import adaptive
 import scenarios
 from tests import models
 
-STEADY, COMPETITION = scenarios.get("kaitala-steady"), scenarios.get("competition")
+STEADY = scenarios.get("kaitala-steady")
+COMPETITION = scenarios.get("competition")
 HOSTILE = '=1+1 <script>alert("x")</script> $\\frac$ [red] & \x1b'
 ANALYSES = {
     "attractors": lambda: adaptive.attractors(scenarios.get("kokko-4"), resident="baseline"),

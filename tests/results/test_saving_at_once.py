@@ -22,7 +22,8 @@ def durations(folder):
 
 
 def test_two_saves_into_one_folder(results, tmp_path, monkeypatch):
-    make_room, both = folders._make_room, threading.Barrier(2)
+    make_room = folders._make_room
+    both = threading.Barrier(2)
 
     def waits_for_the_other(*arguments):
         """Without a lock, both would now have found the folder empty."""

@@ -16,7 +16,8 @@ import adaptive
 import scenarios
 from adaptive.runtime import checkpoints
 
-VOLES, COMPETITION = scenarios.get("kaitala-2a"), scenarios.get("competition")
+VOLES = scenarios.get("kaitala-2a")
+COMPETITION = scenarios.get("competition")
 LEVEL = 1.0
 
 
@@ -25,7 +26,8 @@ LEVEL = 1.0
 )
 def test_a_real_run_is_stopped_and_resumed(stop, status, command, executable, tmp_path, monkeypatch):
     # A cache of its own, so as not to take another test's checkpoint for this run's. Only the code is shared.
-    cache, kernels = tmp_path / "cache", Path(os.environ["ADAPTIVE_CACHE_DIR"]) / "kernels"
+    cache = tmp_path / "cache"
+    kernels = Path(os.environ["ADAPTIVE_CACHE_DIR"]) / "kernels"
     kernels.mkdir(parents=True, exist_ok=True)
     cache.mkdir()
     (cache / "kernels").symlink_to(kernels)
@@ -65,7 +67,8 @@ def test_a_real_run_is_stopped_and_resumed(stop, status, command, executable, tm
     ids=["pip", "tournament", "sweep", "evolve", "stochastic", "individuals", "establishment", "track"],
 )
 def test_each_analysis_resumes(analysis, tmp_path, monkeypatch):
-    add, added = checkpoints.Checkpoint.add, []
+    add = checkpoints.Checkpoint.add
+    added = []
 
     def counting(self, index, part):
         if self._folder:
@@ -76,8 +79,10 @@ def test_each_analysis_resumes(analysis, tmp_path, monkeypatch):
 
     monkeypatch.setattr(checkpoints.Checkpoint, "add", counting)
     limit = None
-    whole, total = analysis(checkpoint=tmp_path / "other").to_json(), len(added)
-    limit, added[:] = 2 * total // 3, []
+    whole = analysis(checkpoint=tmp_path / "other").to_json()
+    total = len(added)
+    limit = 2 * total // 3
+    added[:] = []
     with pytest.raises(KeyboardInterrupt):
         analysis(checkpoint=tmp_path / "run")
     limit = None

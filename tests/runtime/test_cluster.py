@@ -36,7 +36,8 @@ class Mine(Map):
 def cluster(tmp_path_factory):
     """A client, and the worker processes. They run in a folder that holds none of the user's files."""
     folder = tmp_path_factory.mktemp("cluster")
-    dask, file = str(Path(sys.executable).with_name("dask")), str(folder / "scheduler.json")
+    dask = str(Path(sys.executable).with_name("dask"))
+    file = str(folder / "scheduler.json")
     local = ["--host", "127.0.0.1", "--scheduler-file", file, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     lines = [["scheduler", "--port", "0"], *[["worker", "--nthreads", "1", "--no-nanny"]] * 2]
     processes = [subprocess.Popen([dask, *line, *local], cwd=folder, stderr=subprocess.DEVNULL) for line in lines]

@@ -194,7 +194,9 @@ def test_workers_take_over_during_a_long_task_and_see_the_present_when_reused(co
 
 
 def test_an_interruption_here_ends_the_workers(cold, monkeypatch):
-    share, shared, begun = processes._share, [], threading.Event()
+    share = processes._share
+    shared = []
+    begun = threading.Event()
 
     def watched(*arguments):
         shared.append(share(*arguments))

@@ -38,7 +38,8 @@ def test_what_was_used_longest_ago_goes_first(tmp_path, monkeypatch):
 
 
 def test_a_second_process_compiles_what_a_first_run_will_need(tmp_path, monkeypatch):
-    started, last = [], precompile._NEEDED["map"][-1]
+    started = []
+    last = precompile._NEEDED["map"][-1]
     monkeypatch.setenv("ADAPTIVE_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(precompile, "_started", set())
     monkeypatch.setattr(precompile, "cores", lambda: 2)

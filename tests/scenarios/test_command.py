@@ -46,7 +46,8 @@ def test_the_main_job(command, here):
     assert re.search(r"f0=0,f1=0 +fails +-0\.1\d\d ± 0\.00\d\n", printed) and "put off breeding" in " ".join(
         printed.split()
     )
-    plot, (rule,) = result["pip"], result["ess"].responses
+    plot = result["pip"]
+    (rule,) = result["ess"].responses
     assert (plot.residents[25], plot.singular[0][0]) == approx((1, 1), abs=0.01) and not (plot.verdict[25] == 1).any()
     norm = [KaitalaNorm().act(X, scenarios.get("kaitala-2a").model) for X in rule.values]
     assert np.transpose([rule.actions["resident"][name] for name in ("f0", "f1")]) == approx(np.array(norm))
@@ -210,7 +211,8 @@ def test_one_way_to_type_ranges_and_counts(cli):
 
 
 def test_a_run_draws_the_family_that_the_user_chooses(here):
-    voles, quick = scenarios.get(STEADY), {"grid": 3, "starts": 1}
+    voles = scenarios.get(STEADY)
+    quick = {"grid": 3, "starts": 1}
     choices = ({}, {"resident": "norm"}, {"traits": ["f0"]}, {"resident": {"f0": 0.5, "f1": 0}})
     runs = [scenarios.run(voles, **choice, **quick) for choice in choices]
     assert [run["pip"].trait for run in runs] == ["perception", "perception", "f0", "f0"]
@@ -248,7 +250,8 @@ def test_new_models_work_as_written(kind, cli, here):
 
 
 def test_the_verdict_is_printed_before_the_other_analyses_and_only_once(cli, monkeypatch):
-    pip, seen = adaptive.pip, []
+    pip = adaptive.pip
+    seen = []
 
     @functools.wraps(pip)
     def watching(*arguments, **options):

@@ -27,7 +27,8 @@ def test_format_1_as_windows_saves_it(encoding, here):
 @pytest.mark.parametrize("name", scenarios.names())
 def test_show_writes_the_same_scenario(name, cli, here):
     (here / "copy.toml").write_text(cli("show", name, "--toml").stdout, encoding="utf-8")
-    copy, original = scenarios.get("copy.toml"), scenarios.get(name)
+    copy = scenarios.get("copy.toml")
+    original = scenarios.get(name)
     assert (copy.model, copy.start, copy.ranges) == (original.model, original.start, original.ranges)
     assert cli("show", "copy.toml", "--json").data == cli("show", name, "--json").data
 

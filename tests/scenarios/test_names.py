@@ -7,7 +7,10 @@ import adaptive
 import scenarios
 import strategies
 
-MICRO, MU, PHI, OTHER_PHI = "\N{MICRO SIGN}", "\N{GREEK SMALL LETTER MU}", "\u03c6", "\N{GREEK PHI SYMBOL}"
+MICRO = "\N{MICRO SIGN}"
+MU = "\N{GREEK SMALL LETTER MU}"
+PHI = "\u03c6"
+OTHER_PHI = "\N{GREEK PHI SYMBOL}"
 
 # Written with mu and phi, which each test may respell.
 MODEL = """

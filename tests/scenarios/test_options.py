@@ -169,7 +169,8 @@ def findings(data):
 @pytest.fixture
 def observe(cli, tmp_path_factory, monkeypatch):
     """Run a command in an empty folder. Figures are listed but not drawn, and no paper or cluster is really used."""
-    read, asked = set(), []
+    read = set()
+    asked = []
 
     def watched(settings, name):
         value = object.__getattribute__(settings, name)
@@ -222,7 +223,9 @@ def without(words, flag):
 
 @pytest.mark.parametrize("command", long_if(COMMANDS, ("derive", "track", "evolve")))
 def test_every_option_has_an_effect_or_a_note(command, observe):
-    baselines, silent, misreported = {}, [], []
+    baselines = {}
+    silent = []
+    misreported = []
     for flag in flags_of(command):
         base, value = SPECIAL.get((command, flag), (BASES[command], VALUES.get(flag, "")))
         words = [command, *shlex.split(base)] + ([] if flag == "--json" else ["--json"])

@@ -15,7 +15,8 @@ NAME = '<img src=x onerror="document.title=1"></script>'
 @pytest.fixture
 def browser():
     webdriver = pytest.importorskip("selenium.webdriver")
-    binary, driver = shutil.which("chromium") or shutil.which("chromium-browser"), shutil.which("chromedriver")
+    binary = shutil.which("chromium") or shutil.which("chromium-browser")
+    driver = shutil.which("chromedriver")
     if not (binary and driver):
         pytest.skip("chromium and chromedriver are not on PATH")
     options = webdriver.ChromeOptions()
@@ -51,7 +52,8 @@ def test_pointing_at_a_cell(browser, tmp_path):
     )
 
     def tip(resident, mutant):
-        x, y = left + resident * width - 0.5, 0.5 - bottom - mutant * height
+        x = left + resident * width - 0.5
+        y = 0.5 - bottom - mutant * height
         ActionChains(browser).move_to_element_with_offset(
             image, x * image.size["width"], y * image.size["height"]
         ).perform()

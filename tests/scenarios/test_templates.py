@@ -104,7 +104,8 @@ class Mine(Map):
 def test_the_slips_of_a_first_model_are_shown(cli, here):
     (here / "mine.py").write_text(SLIPS)
     data = cli("show", "mine.py", "--json").data
-    words, notes = " ".join(data["words"]), " ".join(data["notes"])
+    words = " ".join(data["words"])
+    notes = " ".join(data["notes"])
     assert "with year = 2, J goes" in words and "one individual in J gives 0.5 to A." in words
     assert "Nothing calls the method `cue`. Did you mean `cues`?" in words
     assert "split into two types that are alike" in notes and "can't be repeated" in notes

@@ -74,7 +74,8 @@ def test_germination():
 
 
 def test_no_invader_of_germination_sees_the_future():
-    scenario, options = scenarios.get("germination"), {"resident": {"g": 0.3275}, "steps": 100_000}
+    scenario = scenarios.get("germination")
+    options = {"resident": {"g": 0.3275}, "steps": 100_000}
     assert adaptive.ess(scenario, within="fixed", **options).verdict == "uninvadable"
     result = adaptive.ess(scenario, **options)
     assert set(result.invader.strategy.columns) == {"X", "g"}

@@ -48,7 +48,8 @@ def test_five_years(panel, expected):
 )
 def test_panels(panel, name, S, tolerance, ranges, relative):
     result = adaptive.cycles(PANELS[panel], steps=32_000 if name == "chaotic" else None)
-    a, voles = result.attractor, result.statistics["V"]
+    a = result.attractor
+    voles = result.statistics["V"]
     assert (a.name, voles.variability) == (name, approx(S, abs=tolerance))
     assert {state: approx((a.min[state], a.max[state]), rel=relative) for state in ranges} == ranges
     assert (a.lyapunov > 0.1) == (name == "chaotic")

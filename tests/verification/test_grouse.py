@@ -31,7 +31,8 @@ def setting(text):
     for word in words.split(", "):
         values |= _WORDS.get(word) or {word.split("=")[0]: float(word.split("=")[1])}
     resident = {"H": values.pop("H", 1), "r": values.pop("r", 2)}
-    scenario, options = scenarios.get("grouse").set(**values), {"resident": resident}
+    scenario = scenarios.get("grouse").set(**values)
+    options = {"resident": resident}
     if start:
         h, a = map(float, start.strip("()").split(", "))
         options["start"] = {"h": h * resident["H"], "a": a * scenario.model.resting_aggressiveness(resident["H"])}
@@ -42,7 +43,8 @@ def setting(text):
 def test_attractors(row):
     text, E, threshold, name, ends, *exponents = row
     scenario, options = setting(text)
-    model, kind = scenario.model, name.split(" ")[0].replace("-", "")
+    model = scenario.model
+    kind = name.split(" ")[0].replace("-", "")
     assert thresholds.elasticity(model, **options["resident"]) == approx(float(E), abs=1e-3)
     if not model.k:
         limit = thresholds.threshold(thresholds.direct_dependence(model), model.w)

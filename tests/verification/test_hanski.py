@@ -52,7 +52,8 @@ def test_hopf_points(parameters, G, period):
     def leading(value):
         return adaptive.equilibria(BASE.set(G=value, **parameters), starts=1, start={"X": 1, "Y": 1})[0].eigenvalues[0]
 
-    low, high = leading(0.9 * G), leading(1.1 * G)
+    low = leading(0.9 * G)
+    high = leading(1.1 * G)
     assert low.real > 0 > high.real
     assert brentq(lambda value: trace(BASE.set(G=value, **parameters).model), 0.9 * G, 1.1 * G) == approx(G, rel=1e-5)
     assert leading(G) == approx(2j * math.pi / period, abs=1e-5)

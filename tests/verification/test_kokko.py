@@ -103,11 +103,13 @@ def test_cycles_of_example_4(name, start, period, ranges, lyapunov, zeros, centr
 def test_exponents(row):
     genetics, number, species, brood, *expected = row
     scenario = example(number, genetics=genetics)
-    m0, chaotic = scenario.model.baseline(species), number == "2"
+    m0 = scenario.model.baseline(species)
+    chaotic = number == "2"
     options = {"species": species, "starts": 1, "steps": 1_000_000 if chaotic else None}
     fixed = adaptive.ess(scenario, within="fixed", **options | {"steps": 20_000}).invader
     if float(expected[2]) == 0:  # At an equilibrium the best fixed brood is the rule's own, in all its digits.
-        listed, brood = float(brood), adaptive.simulate(scenario, 2000).actions[f"{species}:m"][-1]
+        listed = float(brood)
+        brood = adaptive.simulate(scenario, 2000).actions[f"{species}:m"][-1]
         assert brood == approx(listed, abs=0.002)
     mutants = [{"m": m0 / 2}, {"m": m0}, {"m": float(brood)}, *(f"rule(r={r})" for r in (0.4, 0.5, 0.6, 1))]
     unadjusted = {"others": dict.fromkeys(("prey", "predator"), "baseline")}

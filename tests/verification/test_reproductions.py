@@ -133,7 +133,8 @@ def test_reproduce(paper, cli, here):
         else:
             assert claim["agrees"] is expected[claim["claim"]], claim
 
-    result, report = adaptive.load("out"), html.unescape((here / "out" / "report.html").read_text("utf-8"))
+    result = adaptive.load("out")
+    report = html.unescape((here / "out" / "report.html").read_text("utf-8"))
     verdicts = [claim["agrees"] for claim in data["claims"]]
     assert f": {score_of(verdicts)}." in result.summary()[0]
     assert report.count("<strong>no</strong>") == verdicts.count(False)

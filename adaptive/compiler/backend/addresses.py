@@ -193,7 +193,8 @@ def invoke_or_raise(kernel: int, arguments: tuple[int, ...]) -> int:
     arguments = tuple(map(int, arguments))
     if kernel in _python_kernels:
         return _python_kernels[kernel](*arguments)
-    status, raised = ctypes.c_int64(), ctypes.POINTER(_Raised)()
+    status = ctypes.c_int64()
+    raised = ctypes.POINTER(_Raised)()
     if not _convention(len(arguments))(kernel)(ctypes.byref(status), ctypes.byref(raised), *arguments):
         return status.value
     if not raised:

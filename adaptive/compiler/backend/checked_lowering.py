@@ -18,7 +18,8 @@ from adaptive.compiler.backend.pipeline import PartCompiler
 from adaptive.compiler.backend.struct_types import has_key
 from adaptive.core.errors import place
 
-_INT, _FLOAT = ir.IntType(64), ir.DoubleType()
+_INT = ir.IntType(64)
+_FLOAT = ir.DoubleType()
 _LARGEST = _FLOAT(2.0**63)
 _OVERFLOWS = {operator.add: "sadd", operator.sub: "ssub", operator.mul: "smul"}
 _DIVISIONS = (operator.truediv, operator.floordiv, operator.mod)
@@ -43,7 +44,8 @@ def _is_whole(kind: Any) -> bool:
 class _CheckedLower(lowering.Lower):  # type: ignore[misc]
     def lower_inst(self, statement: Any) -> Any:
         if isinstance(statement, numba_ir.SetItem | numba_ir.StaticSetItem):
-            container, value = self.typeof(statement.target.name), self.typeof(statement.value.name)
+            container = self.typeof(statement.target.name)
+            value = self.typeof(statement.value.name)
             if isinstance(container, types.List) and _is_whole(container.dtype) and not _is_whole(value):
                 self._refuse("a float put in a list of whole numbers (start the list with 0.0)")
         return super().lower_inst(statement)
@@ -66,13 +68,15 @@ class _CheckedLower(lowering.Lower):  # type: ignore[misc]
         return super().lower_expr(result_type, expression)
 
     def _check_operation(self, operation: Any, left: Any, right: Any) -> None:
-        kinds, builder = [self.typeof(side.name) for side in (left, right)], self.builder
+        kinds = [self.typeof(side.name) for side in (left, right)]
+        builder = self.builder
         if all(map(_is_whole, kinds)):
             self._check_wholes(operation, self._as(left, types.int64), self._as(right, types.int64))
         elif self.loc.filename.startswith("<adaptive"):
             return  # A formula's numbers are NumPy's, whose powers are never complex.
         elif operation is operator.pow and isinstance(kinds[0], types.Number) and isinstance(kinds[1], types.Float):
-            base, power = self._as(left, types.float64), self._as(right, types.float64)
+            base = self._as(left, types.float64)
+            power = self._as(right, types.float64)
             fractional = builder.fcmp_ordered("!=", self._llvm("floor", power), power)
             negative = builder.fcmp_ordered("<", base, _FLOAT(0))
             self._stop_if(builder.and_(negative, fractional), "a negative number has a fractional power")

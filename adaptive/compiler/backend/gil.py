@@ -48,4 +48,5 @@ def _acquire(_: Any, flag: Any, thread: Any) -> Any:
     return types.none(types.int64, types.int64), generate
 
 
-release, acquire = intrinsic(_release), intrinsic(_acquire)
+release = intrinsic(_release)
+acquire = intrinsic(_acquire)

@@ -43,7 +43,10 @@ def struct(what: str, fields: tuple[str, ...]) -> Any:
     name = f"{what}_{hashlib.sha256(repr(fields).encode()).hexdigest()[:10]}"
     make: Any = collections.namedtuple
     cls = make(name, fields)
-    cls.__getattr__, cls.__getitem__, cls.__contains__, cls._is_struct = missing, item, contains, True
+    cls.__getattr__ = missing
+    cls.__getitem__ = item
+    cls.__contains__ = contains
+    cls._is_struct = True
     return cls
 
 
@@ -62,7 +65,8 @@ class DictType(types.Type):  # type: ignore[misc]
     """
 
     def __init__(self, keys: tuple[str, ...], values: Any) -> None:
-        self.keys, self.values = keys, values
+        self.keys = keys
+        self.values = values
         super().__init__(f"dict_{hashlib.sha256(repr((keys, values.name)).encode()).hexdigest()[:16]}")
 
 

@@ -59,8 +59,10 @@ def _ask(
     view_at: int, model_at: int, asking_at: int, bounds_at: int, actions_at: int, count: int, first: int, last: int
 ) -> int:
     """As a `rule` kernel, with a set of actions for each stage. For a resident, `actions_at` gets their mean."""
-    asking, view = table_row(Asking, asking_at, 0), floats(view_at)
-    buffer, step = floats(asking.buffer_at), asking.actions * count
+    asking = table_row(Asking, asking_at, 0)
+    view = floats(view_at)
+    buffer = floats(asking.buffer_at)
+    step = asking.actions * count
     chosen_at = actions_at if asking.choices == NO_ENTRY else view_at + WORD * asking.choices
     chosen = floats(chosen_at)
     for i in range(asking.cues):
@@ -74,7 +76,9 @@ def _ask(
         for j in range(first, last):
             chosen[j] = math.nan if math.isnan(chosen[s * step + j]) else chosen[j]
     if asking.choices != NO_ENTRY:
-        weights, shares, whole = floats(asking.weights_at), floats(chosen_at + WORD * asking.stages * step), 0.0
+        weights = floats(asking.weights_at)
+        shares = floats(chosen_at + WORD * asking.stages * step)
+        whole = 0.0
         for s in range(asking.stages):
             whole += weights[s]
         for i in range(asking.actions):
@@ -88,12 +92,15 @@ def _ask(
 
 def _split(splitting: Splitting, view_at: int) -> None:
     """Write the view in which each type that acts by stage is a type for each stage."""
-    shape, view, split = table_row(Shape, splitting.shape_at, 0), floats(view_at), floats(splitting.room_at)
+    shape = table_row(Shape, splitting.shape_at, 0)
+    view = floats(view_at)
+    split = floats(splitting.room_at)
     at = table_row(TypeEntry, shape.types_at, 0).offset
     for i in range(at):
         split[i] = view[i]
     for k in range(shape.types):
-        entry, choices = table_row(TypeEntry, shape.types_at, k), ints(splitting.choices_at)[k]
+        entry = table_row(TypeEntry, shape.types_at, k)
+        choices = ints(splitting.choices_at)[k]
         for s in range(1 if choices == NO_ENTRY else entry.stages):
             for i in range(entry.width):
                 split[at + i] = view[entry.offset + i]
@@ -117,23 +124,32 @@ def _gather(total: float, inflow: float, continuous: int) -> float:
 def _respond(view_at: int, splitting_at: int, tops_at: int, weights_at: int, out_at: int) -> int:
     """As the `residents` kernel."""
     splitting = table_row(Splitting, splitting_at, 0)
-    shape, weights, out = table_row(Shape, splitting.shape_at, 0), floats(weights_at), floats(out_at)
-    room_at, stride = splitting.room_at + WORD * splitting.view_width, WORD * splitting.length
-    tops, parts, inflows = floats(room_at), floats(room_at + stride), floats(room_at + 2 * stride)
+    shape = table_row(Shape, splitting.shape_at, 0)
+    weights = floats(weights_at)
+    out = floats(out_at)
+    room_at = splitting.room_at + WORD * splitting.view_width
+    stride = WORD * splitting.length
+    tops = floats(room_at)
+    parts = floats(room_at + stride)
+    inflows = floats(room_at + 2 * stride)
     _split(splitting, view_at)
     for returning in range(2):  # Once to spread out the weights, and once to gather the results.
         piece = at = end = 0
         for k in range(shape.types):
-            entry, whole = table_row(TypeEntry, shape.types_at, k), ints(splitting.choices_at)[k] == NO_ENTRY
-            end, empty = entry.first + entry.coordinates, False
+            entry = table_row(TypeEntry, shape.types_at, k)
+            whole = ints(splitting.choices_at)[k] == NO_ENTRY
+            end = entry.first + entry.coordinates
+            empty = False
             for s in range(1 if whole else entry.stages):
-                tops[piece], empty = floats(tops_at)[k], empty or weights[entry.first + s] == 0
+                tops[piece] = floats(tops_at)[k]
+                empty = empty or weights[entry.first + s] == 0
                 for i in range(entry.coordinates):
                     parts[at + i] = weights[entry.first + i] * (whole or i == s)
                     if returning and tops[piece] > ABSENT:
                         total = _gather(out[entry.first + i] if s else 0.0, inflows[at + i], shape.continuous)
                         out[entry.first + i] = inflows[at + i] if whole else total
-                piece, at = piece + 1, at + entry.coordinates
+                piece = piece + 1
+                at = at + entry.coordinates
             for i in range(entry.first, end if returning and empty and not (whole or shape.continuous) else 0):
                 out[i] = STARVED if out[i] == 0 else out[i]
         for i in range(shape.size - end if returning else 0):
@@ -155,8 +171,12 @@ def _grow(
     if splitting.stages == 0:
         return invoke(splitting.kernel, (*seen, actions_at, own_at, weights_at, out_at, count, first, last))
     parts_at = splitting.room_at + WORD * splitting.view_width
-    inflows_at, continuous = parts_at + WORD * splitting.length, table_row(Shape, splitting.shape_at, 0).continuous
-    weights, parts, inflows, out = floats(weights_at), floats(parts_at), floats(inflows_at), floats(out_at)
+    inflows_at = parts_at + WORD * splitting.length
+    continuous = table_row(Shape, splitting.shape_at, 0).continuous
+    weights = floats(weights_at)
+    parts = floats(parts_at)
+    inflows = floats(inflows_at)
+    out = floats(out_at)
     for s in range(splitting.stages):
         for i in range(splitting.stages):
             for j in range(i * count + first, i * count + last):
@@ -170,4 +190,6 @@ def _grow(
     return OK
 
 
-ask, respond, grow = engine_kernel(_ask), engine_kernel(_respond), engine_kernel(_grow)
+ask = engine_kernel(_ask)
+respond = engine_kernel(_respond)
+grow = engine_kernel(_grow)

@@ -33,9 +33,12 @@ class Replayer:
 
     def __init__(self, forcing: Forcing, view: View) -> None:
         values = forcing.record._values
-        self._times, self._values = np.append(forcing.times, forcing.length), np.vstack([values, values[:1]])
+        self._times = np.append(forcing.times, forcing.length)
+        self._values = np.vstack([values, values[:1]])
         year = len(view.spec.noise) - 1 if forcing.years else -1
-        times_at, values_at, (rows, columns) = address(self._times), address(self._values), values.shape
+        times_at = address(self._times)
+        values_at = address(self._values)
+        (rows, columns) = values.shape
         table = Replay(times_at, values_at, rows, columns, forcing.interpolate, view.recorded, year)
         self._table = np.array(table, np.int64)
         self.address = address(self._table)
@@ -44,9 +47,11 @@ class Replayer:
 def replay(replay_at: int, view: Any, time: float, season: float) -> None:
     """Write the values at a time within the season. At its very end they are those that it ends with."""
     record = table_row(Replay, replay_at, 0)
-    times, moment = floats(record.times_at), time + (view[record.year] * season if record.year >= 0 else 0.0)
+    times = floats(record.times_at)
+    moment = time + (view[record.year] * season if record.year >= 0 else 0.0)
     sought = moment + (1e-13 if time < season else -1e-13) * times[record.rows]  # Rounding must not pick the row.
-    row, end = 0, record.rows
+    row = 0
+    end = record.rows
     while end - row > 1:
         middle = (row + end) // 2
         row, end = (middle, end) if times[middle] <= sought else (row, middle)
@@ -75,17 +80,24 @@ def fill_simple_view(shape: Shape, row_at: int, tops: Any, weights: Any, densiti
 
     That takes an exponential and a logarithm out of the chain of operations that each step of a map must wait for.
     """
-    row, view = floats(row_at), floats(row_at + WORD * shape.inputs)
+    row = floats(row_at)
+    view = floats(row_at + WORD * shape.inputs)
     for d in range(shape.delays + 1):
-        first, block, total = 1 + d * shape.size, shape.present + d * shape.block, 0.0
+        first = 1 + d * shape.size
+        block = shape.present + d * shape.block
+        total = 0.0
         for k in range(shape.types):
-            z, entry = row[first + k], table_row(TypeEntry, shape.types_at, k)
+            z = row[first + k]
+            entry = table_row(TypeEntry, shape.types_at, k)
             density = densities[k] if chained and densities[k] > 0 else math.exp(z)
             view[block + k] = density
             total += density
             if d == 0:
-                view[entry.offset + DENSITY], view[entry.offset + SHARE], view[shape.counts + k] = density, 1.0, 1.0
-                tops[k], weights[k] = z, density
+                view[entry.offset + DENSITY] = density
+                view[entry.offset + SHARE] = 1.0
+                view[shape.counts + k] = 1.0
+                tops[k] = z
+                weights[k] = density
             else:
                 usable = density > TINY and weights[k] > TINY
                 view[entry.ratios + d - 1] = density / weights[k] if usable else math.exp(z - row[1 + k])
@@ -103,7 +115,8 @@ def fill_view(shape: Shape, row_at: int, tops: Any, weights: Any, shares: Any) -
     `tops` gets each type's greatest log density. `weights` gets each stage's density over that of the type's
     greatest, and the value of each other state.
     """
-    row, view = floats(row_at), floats(row_at + WORD * shape.inputs)
+    row = floats(row_at)
+    view = floats(row_at + WORD * shape.inputs)
     for d in range(shape.delays, -1, -1):  # The present comes last, so that it is what `tops` and `weights` keep.
         z = floats(row_at + WORD * (1 + d * shape.size))
         _weigh(shape, z, tops, weights, shares)
@@ -112,7 +125,8 @@ def fill_view(shape: Shape, row_at: int, tops: Any, weights: Any, shares: Any) -
             block[i] = 0.0
         for k in range(shape.types):
             entry = table_row(TypeEntry, shape.types_at, k)
-            view[entry.offset + DENSITY], view[entry.offset + SHARE] = 0.0, shares[k]
+            view[entry.offset + DENSITY] = 0.0
+            view[entry.offset + SHARE] = shares[k]
             view[shape.counts + entry.species] = entry.kin
             if d > 0 and entry.ratios != NO_ENTRY:
                 view[entry.ratios + d - 1] = math.exp(z[entry.first] - row[1 + entry.first])
@@ -124,14 +138,16 @@ def _weigh(shape: Shape, z: Any, tops: Any, weights: Any, shares: Any) -> None:
     """Find `tops`, the stages' `weights`, and each type's share of its species, however deep the trough."""
     for k in range(shape.types):
         entry = table_row(TypeEntry, shape.types_at, k)
-        top, whole = ABSENT, 0.0
+        top = ABSENT
+        whole = 0.0
         for i in range(entry.first, entry.first + entry.stages):
             top = max(top, z[i])
         for i in range(entry.first, entry.first + entry.stages):
             gap = max(z[i] - top, LEAST_DIVISOR) if shape.continuous else z[i] - top
             weights[i] = 1.0 if gap == 0 else math.exp(gap) * (z[i] > ABSENT)
             whole += weights[i]
-        tops[k], shares[k] = top, whole
+        tops[k] = top
+        shares[k] = whole
         if entry.kin == 1:
             shares[k] = 1.0
         elif k + 1 == entry.first_kin + entry.kin:
@@ -139,7 +155,8 @@ def _weigh(shape: Shape, z: Any, tops: Any, weights: Any, shares: Any) -> None:
 
 
 def _normalise(tops: Any, shares: Any, first: int, last: int) -> None:
-    top, whole = ABSENT, 0.0
+    top = ABSENT
+    whole = 0.0
     for k in range(first, last):
         top = max(top, tops[k])
     for k in range(first, last):

@@ -80,11 +80,13 @@ def _grow(brief_at: int, row_at: int, actions_at: int, state_at: int, out_at: in
     brief = table_row(MutantKernelArgs, brief_at, 0)
     if brief.pulse_at != 0 and floats(row_at)[brief.pulse] != 0:
         return _jump(brief.pulse_at, row_at, actions_at, state_at, out_at, count)
-    view_at, raw_at = row_at + WORD * brief.inputs, out_at + WORD * count * (brief.shares > 0)
+    view_at = row_at + WORD * brief.inputs
+    raw_at = out_at + WORD * count * (brief.shares > 0)
     if state_at != 0 and brief.carries + brief.ratios:
         _read_own(brief, state_at, count)
     buffers = (actions_at, brief.own_at, state_at + WORD * count, raw_at, count)
-    compiled, python = (view_at, brief.mutants_at, *buffers), (brief.handle, view_at, *buffers)
+    compiled = (view_at, brief.mutants_at, *buffers)
+    python = (brief.handle, view_at, *buffers)
     if brief.mutants == 0:
         invoke(brief.python_grow, (*python, 0, count, 0))
     elif invoke(brief.mutants, (*compiled, 0, count)) != OK:
@@ -97,7 +99,8 @@ def _grow(brief_at: int, row_at: int, actions_at: int, state_at: int, out_at: in
         _conclude_map(brief, state_at, out_at, count)
     if brief.carries:
         _conclude_carried(brief, out_at, count)
-    out, actions = floats(out_at), floats(actions_at)
+    out = floats(out_at)
+    actions = floats(actions_at)
     for j in range(count if brief.varying else 0):
         out[j] = math.nan if math.isnan(actions[j]) else out[j]
     return OK
@@ -105,7 +108,8 @@ def _grow(brief_at: int, row_at: int, actions_at: int, state_at: int, out_at: in
 
 def _jump(brief_at: int, row_at: int, actions_at: int, state_at: int, out_at: int, count: int) -> int:
     """At a pulse, write the outcome of a map's step, but with the log of each factor."""
-    brief, out = table_row(MutantKernelArgs, brief_at, 0), floats(out_at)
+    brief = table_row(MutantKernelArgs, brief_at, 0)
+    out = floats(out_at)
     invoke(brief.grow, (brief_at, row_at, actions_at, state_at, out_at, count))
     for j in range(count):
         if TINY < out[j] < HUGE:
@@ -117,19 +121,25 @@ def _jump(brief_at: int, row_at: int, actions_at: int, state_at: int, out_at: in
 
 def _regrow(brief_at: int, row_at: int, actions_at: int, state_at: int, out_at: int, count: int, j: int) -> int:
     """Just after `grow` in a map, find one outcome again in numbers of any size, with the log of its factor."""
-    brief, out = table_row(MutantKernelArgs, brief_at, 0), floats(out_at)
-    view_at, raw_at = row_at + WORD * brief.inputs, out_at + WORD * count * (brief.shares > 0)
+    brief = table_row(MutantKernelArgs, brief_at, 0)
+    out = floats(out_at)
+    view_at = row_at + WORD * brief.inputs
+    raw_at = out_at + WORD * count * (brief.shares > 0)
     buffers = (actions_at, brief.own_at, state_at + WORD * count, raw_at, count)
     out[j] = math.nan
     if not math.isnan(floats(actions_at)[j]):
         invoke(brief.python_grow, (brief.handle, view_at, *buffers, j, j + 1, 1))
     if brief.shares and not math.isnan(floats(actions_at)[j]):
-        state, top, inflow, whole = floats(state_at), -math.inf, 0.0, 0.0
+        state = floats(state_at)
+        top = -math.inf
+        inflow = 0.0
+        whole = 0.0
         for i in range(count + j, (1 + brief.shares) * count, count):
             top = top if out[i] <= top else out[i]
         for i in range(count + j, (1 + brief.shares) * count, count):
             out[i] = math.exp(out[i] - top) if top != -math.inf else state[i]
-            inflow, whole = inflow + out[i], whole + state[i]
+            inflow = inflow + out[i]
+            whole = whole + state[i]
         for i in range(count + j, (1 + brief.shares) * count, count):
             out[i] *= whole / inflow
         out[j] = top + math.log(inflow / whole)
@@ -138,11 +148,15 @@ def _regrow(brief_at: int, row_at: int, actions_at: int, state_at: int, out_at: 
     return OK
 
 
-choose, grow, regrow = engine_kernel(_choose), engine_kernel(_grow), engine_kernel(_regrow)
+choose = engine_kernel(_choose)
+grow = engine_kernel(_grow)
+regrow = engine_kernel(_regrow)
 
 
 def _read_own(brief: MutantKernelArgs, state_at: int, count: int) -> None:
-    state, own, width = floats(state_at), floats(brief.own_at), 1 + brief.shares + brief.carries
+    state = floats(state_at)
+    own = floats(brief.own_at)
+    width = 1 + brief.shares + brief.carries
     for i in range(brief.carries):
         role = ints(brief.roles_at)[i]
         for j in range(count):
@@ -154,18 +168,21 @@ def _read_own(brief: MutantKernelArgs, state_at: int, count: int) -> None:
 
 def _conclude_flow(brief: MutantKernelArgs, state_at: int, out_at: int, count: int) -> None:
     """From the inflow to each stage to the lineage's growth, and the change of its shares."""
-    growth, whole = floats(out_at), floats(brief.own_at + WORD * count * (brief.carries + brief.ratios))
+    growth = floats(out_at)
+    whole = floats(brief.own_at + WORD * count * (brief.carries + brief.ratios))
     for j in range(count):
         growth[j] = whole[j] = 0.0
     for i in range(1, 1 + brief.shares):
-        inflow, share = floats(out_at + WORD * i * count), floats(state_at + WORD * i * count)
+        inflow = floats(out_at + WORD * i * count)
+        share = floats(state_at + WORD * i * count)
         for j in range(count):
             growth[j] += inflow[j]
             whole[j] += share[j]
     for j in range(count):
         growth[j] /= whole[j]
     for i in range(1, 1 + brief.shares):
-        inflow, share = floats(out_at + WORD * i * count), floats(state_at + WORD * i * count)
+        inflow = floats(out_at + WORD * i * count)
+        share = floats(state_at + WORD * i * count)
         for j in range(count):
             inflow[j] -= growth[j] * share[j]
 
@@ -173,7 +190,8 @@ def _conclude_flow(brief: MutantKernelArgs, state_at: int, out_at: int, count: i
 @inline
 def _conclude_map(brief: MutantKernelArgs, state_at: int, out_at: int, count: int) -> None:
     """The same for a map, whose shares always sum to 1. A negative inflow marks a starved stage."""
-    growth, scale = floats(out_at), floats(brief.own_at + WORD * count * (brief.carries + brief.ratios))
+    growth = floats(out_at)
+    scale = floats(brief.own_at + WORD * count * (brief.carries + brief.ratios))
     for i in range(1, 1 + brief.shares):
         inflow = floats(out_at + WORD * i * count)
         for j in range(count):
@@ -190,7 +208,8 @@ def _conclude_carried(brief: MutantKernelArgs, out_at: int, count: int) -> None:
     """From carried states' next values or changes to those of their coordinates."""
     growth = floats(out_at)
     for i in range(brief.carries):
-        value, own = floats(out_at + WORD * (1 + brief.shares + i) * count), floats(brief.own_at + WORD * i * count)
+        value = floats(out_at + WORD * (1 + brief.shares + i) * count)
+        own = floats(brief.own_at + WORD * i * count)
         signed = ints(brief.roles_at)[i] == SIGNED_ROLE
         for j in range(count):
             if brief.continuous and not signed:

@@ -85,8 +85,13 @@ def _advance(plan_at: int, row_at: int, out_at: int, densities_at: int) -> int:
         plan_at = plan.pulse_at
         plan = table_row(ResidentKernelArgs, plan_at, 0)
     shape = table_row(Shape, plan.shape_at, 0)
-    tops_at, weights_at, view_at = plan.room_at, plan.room_at + 2 * WORD * shape.types, row_at + WORD * shape.inputs
-    view, numbers, tops, weights = floats(view_at), floats(plan.numbers_at), floats(tops_at), floats(weights_at)
+    tops_at = plan.room_at
+    weights_at = plan.room_at + 2 * WORD * shape.types
+    view_at = row_at + WORD * shape.inputs
+    view = floats(view_at)
+    numbers = floats(plan.numbers_at)
+    tops = floats(tops_at)
+    weights = floats(weights_at)
     if shape.simple:
         fill_simple_view(shape, row_at, tops, weights, floats(densities_at), densities_at != 0)
     else:
@@ -112,7 +117,8 @@ def _advance(plan_at: int, row_at: int, out_at: int, densities_at: int) -> int:
     done = plan.residents != 0 and invoke(plan.residents, given) == OK
     if not done and invoke(plan.python_residents, (plan.handle, view_at, out_at, 0)) != OK:
         return FAULT
-    z, out = floats(row_at + WORD), floats(out_at)
+    z = floats(row_at + WORD)
+    out = floats(out_at)
     if shape.game:
         _replicate(shape, tops, out)
     if shape.simple and shape.continuous and _are_rates(shape, tops, out):
@@ -136,23 +142,38 @@ def _run_alone(plan_at: int, rows_at: int, width: int, count: int, time: int, z_
     outlook. The densities pass from step to step as they are, and are their own weights.
     """
     plan = table_row(ResidentKernelArgs, plan_at, 0)
-    shape, numbers, z, room = table_row(Shape, plan.shape_at, 0), floats(plan.numbers_at), floats(z_at), plan.room_at
-    entry, out_at, densities = table_row(TypeEntry, shape.types_at, 0), room + WORD, floats(densities_at)
-    first_stage, known, ordinary = table_row(Coordinate, shape.coordinates_at, 0).slot, densities[0] > 0, True
+    shape = table_row(Shape, plan.shape_at, 0)
+    numbers = floats(plan.numbers_at)
+    z = floats(z_at)
+    room = plan.room_at
+    entry = table_row(TypeEntry, shape.types_at, 0)
+    out_at = room + WORD
+    densities = floats(densities_at)
+    first_stage = table_row(Coordinate, shape.coordinates_at, 0).slot
+    known = densities[0] > 0
+    ordinary = True
     for i in range(shape.size):
         densities[i] = densities[i] if known else math.exp(z[i])
         ordinary &= CHAINABLE < densities[i] < CEILING
-    floats(room)[0], done = 0.0, 0
+    floats(room)[0] = 0.0
+    done = 0
     while done < count and ordinary:
         row_at = rows_at + WORD * width * done
-        row, view_at, total = floats(row_at), row_at + WORD * shape.inputs, densities[0]
-        view, actions_at = floats(view_at), view_at + WORD * (entry.offset + ACTIONS)
+        row = floats(row_at)
+        view_at = row_at + WORD * shape.inputs
+        total = densities[0]
+        view = floats(view_at)
+        actions_at = view_at + WORD * (entry.offset + ACTIONS)
         for i in range(shape.size):
-            row[1 + i], view[shape.present + i] = z[i], densities[i]
+            row[1 + i] = z[i]
+            view[shape.present + i] = densities[i]
             if entry.structured:
-                view[first_stage + i], total = densities[i], total + densities[i] * (i > 0)
+                view[first_stage + i] = densities[i]
+                total = total + densities[i] * (i > 0)
         view[shape.present + shape.total] = view[entry.offset + DENSITY] = total
-        row[0], view[shape.counts], view[entry.offset + SHARE] = time + done, 1.0, 1.0
+        row[0] = time + done
+        view[shape.counts] = 1.0
+        view[entry.offset + SHARE] = 1.0
         view[shape.present + shape.time] = (time + done) % numbers[0] if numbers[0] > 0 else 0.0
         if shape.kept != NO_ENTRY:
             view[shape.kept] = 0.0
@@ -166,7 +187,8 @@ def _run_alone(plan_at: int, rows_at: int, width: int, count: int, time: int, z_
                 floats(actions_at)[i] = numbers[1 + i]
         if invoke(plan.residents, (view_at, plan.model_at, room, densities_at, out_at)) != OK:
             break
-        after, scale = floats(out_at), 1.0 if entry.structured else total
+        after = floats(out_at)
+        scale = 1.0 if entry.structured else total
         for i in range(shape.size):
             ordinary &= CHAINABLE < scale * after[i] < CEILING
         if ordinary:
@@ -177,7 +199,8 @@ def _run_alone(plan_at: int, rows_at: int, width: int, count: int, time: int, z_
     return done
 
 
-advance, run_alone = engine_kernel(_advance), engine_kernel(_run_alone)
+advance = engine_kernel(_advance)
+run_alone = engine_kernel(_run_alone)
 
 
 def _decide(plan_at: int, view_at: int) -> bool:
@@ -188,24 +211,28 @@ def _decide(plan_at: int, view_at: int) -> bool:
         done = plan.cues != 0 and invoke(plan.cues, (view_at, plan.model_at)) == OK
         if not done and invoke(plan.python_cues, (plan.handle, view_at)) != OK:
             return False
-    view, spare_at = floats(view_at), plan.room_at + WORD * (2 * shape.types + shape.size)
+    view = floats(view_at)
+    spare_at = plan.room_at + WORD * (2 * shape.types + shape.size)
     spare = floats(spare_at)
     for _ in range(plan.sweeps):
         moved = 0.0
         for r in range(plan.rules):
             rule = table_row(Rule, plan.rules_at, r)
-            entry, bounds = table_row(TypeEntry, shape.types_at, rule.type), floats(rule.bounds_at)
+            entry = table_row(TypeEntry, shape.types_at, rule.type)
+            bounds = floats(rule.bounds_at)
             if floats(plan.room_at)[rule.type] <= ABSENT and not rule.always:
                 continue
             for i in range(shape.view_width if rule.plays else 0):
                 spare[i] = view[i]
-            chosen_at, seen_at = spare_at + WORD * shape.view_width, spare_at if rule.plays else view_at
+            chosen_at = spare_at + WORD * shape.view_width
+            seen_at = spare_at if rule.plays else view_at
             arguments = (seen_at, plan.model_at, rule.pack_at, rule.bounds_at, chosen_at, 1, 0, 1)
             done = rule.kernel != 0 and invoke(rule.kernel, arguments) == OK and not math.isnan(floats(chosen_at)[0])
             if not done and invoke(plan.python_act, (plan.handle, rule.type, view_at, chosen_at)) != OK:
                 return False
             for i in range(entry.actions):
-                slot, value = entry.offset + ACTIONS + i, floats(chosen_at)[i]
+                slot = entry.offset + ACTIONS + i
+                value = floats(chosen_at)[i]
                 if plan.sweeps > 1:
                     moved = max(moved, abs(value - view[slot]) / (bounds[entry.actions + i] - bounds[i]))
                 view[slot] = value
@@ -218,13 +245,17 @@ def _replicate(shape: Shape, tops: Any, out: Any) -> None:
     """Turn a game's payoffs into the replicator equation's rates, which also hold each species' total at 1."""
     first = 0
     while first < shape.types:
-        last, top, total, earned = first + table_row(TypeEntry, shape.types_at, first).kin, ABSENT, 0.0, 0.0
+        last = first + table_row(TypeEntry, shape.types_at, first).kin
+        top = ABSENT
+        total = 0.0
+        earned = 0.0
         for k in range(first, last):
             top = max(top, tops[k])
         for k in range(first, last):
             if tops[k] > ABSENT:
                 weight = math.exp(tops[k] - top)
-                total, earned = total + weight, earned + weight * out[table_row(TypeEntry, shape.types_at, k).first]
+                total = total + weight
+                earned = earned + weight * out[table_row(TypeEntry, shape.types_at, k).first]
         for k in range(first, last if top > ABSENT else first):
             i = table_row(TypeEntry, shape.types_at, k).first
             out[i] = (out[i] - earned / total) - RESTORING * (top + math.log(total))
@@ -261,7 +292,8 @@ def _conclude(shape: Shape, z: Any, tops: Any, weights: Any, out: Any, wide: boo
     """
     trusted = True
     for i in range(shape.size):
-        where, value = table_row(Coordinate, shape.coordinates_at, i), out[i]
+        where = table_row(Coordinate, shape.coordinates_at, i)
+        value = out[i]
         if where.type >= 0 and tops[where.type] <= ABSENT:
             out[i] = 0.0 if shape.continuous else z[i]
         elif shape.continuous or where.role == SIGNED_ROLE:
@@ -279,7 +311,8 @@ def _conclude(shape: Shape, z: Any, tops: Any, weights: Any, out: Any, wide: boo
                 out[i] = ABSENT
                 trusted &= _is_empty(shape, where, z[i], value)
     for k in range(0 if shape.continuous or shape.simple or wide else shape.types):
-        entry, top = table_row(TypeEntry, shape.types_at, k), ABSENT
+        entry = table_row(TypeEntry, shape.types_at, k)
+        top = ABSENT
         for i in range(entry.first, entry.first + entry.stages):
             top = max(top, out[i])
         trusted &= top > ABSENT or tops[k] <= ABSENT

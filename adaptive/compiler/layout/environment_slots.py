@@ -10,7 +10,8 @@ from numba.extending import intrinsic
 
 from adaptive.compiler.layout.row import KEPT
 
-_INT, _FLOAT = ir.IntType(64), ir.DoubleType()
+_INT = ir.IntType(64)
+_FLOAT = ir.DoubleType()
 
 
 def _paths(kind: Any) -> Iterator[tuple[int, ...] | None]:

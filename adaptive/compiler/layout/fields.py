@@ -117,7 +117,8 @@ def _struct_reader(field: Struct) -> Reader:
 
 
 def _types_reader(field: Types) -> Reader:
-    read_one, width = python_reader(field.item), field.widths[-1]
+    read_one = python_reader(field.item)
+    width = field.widths[-1]
     earlier = list(zip(field.counts[:-1], field.widths[:-1], strict=True))
 
     def read(values: list[float], array: Array) -> Any:

@@ -129,7 +129,8 @@ def _made(context: Any, builder: Any, kind: Any, **members: Any) -> Any:
 
 
 def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
-    array, item = context.make_array(kind)(context, builder), context.get_abi_sizeof(context.get_data_type(kind.dtype))
+    array = context.make_array(kind)(context, builder)
+    item = context.get_abi_sizeof(context.get_data_type(kind.dtype))
     strides = [_INT(item)]
     for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))
@@ -211,7 +212,8 @@ def _iterate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def _next(context: Any, builder: Any, signature: Any, arguments: Any, result: Any) -> None:
-    field, iterator = signature.args[0].field, context.make_helper(builder, signature.args[0], arguments[0])
+    field = signature.args[0].field
+    iterator = context.make_helper(builder, signature.args[0], arguments[0])
     index = builder.load(iterator.index)
     valid = builder.icmp_signed("<", index, iterator.count)
     result.set_valid(valid)

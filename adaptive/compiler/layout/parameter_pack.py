@@ -103,7 +103,8 @@ class Pack:
     def __init__(self, things: Sequence[Any]) -> None:
         self.things = list(things)
         first = _Packed(things[0])
-        self.form, self._arrays = first.form, list[tuple[int, int, Array]]()
+        self.form = first.form
+        self._arrays = list[tuple[int, int, Array]]()
         if isinstance(things[0], Fixed):  # Much the commonest, and there may be thousands.
             columns = [[thing._actions[name] for name, _ in first.form.fields] for thing in things]
         else:
@@ -111,7 +112,8 @@ class Pack:
             columns = [one.numbers for one in packed]
             self._arrays = [(offset, j, array) for j, one in enumerate(packed) for offset, array in one.arrays.items()]
         self.numbers = np.ascontiguousarray(np.array(columns, float).T)
-        self._address, self._private = address(self.numbers), threading.local()
+        self._address = address(self.numbers)
+        self._private = threading.local()
 
     @property
     def address(self) -> int:
@@ -120,7 +122,8 @@ class Pack:
             return self._address
         if not hasattr(self._private, "numbers"):
             copies = {id(array): np.array(array, array.dtype.name, order="C") for _, _, array in self._arrays}
-            self._private.arrays, self._private.numbers = copies, self.numbers.copy()
+            self._private.arrays = copies
+            self._private.numbers = self.numbers.copy()
             for offset, j, array in self._arrays:
                 self._private.numbers[offset, j] = address(copies[id(array)])
         return address(self._private.numbers)

@@ -62,7 +62,8 @@ def unpack(value: Any, slots: Slots) -> list[Any]:
     """A dict, a sequence or a lone value as the numbers of each slot, in order."""
     if len(slots) == 1 and isinstance(value, float) and slots[0][1] is None:
         return [value]
-    wanted, names = _wanted(slots), [name for name, _ in slots]
+    wanted = _wanted(slots)
+    names = [name for name, _ in slots]
     value = value._asdict() if hasattr(value, "_asdict") else value
     if isinstance(value, Mapping):
         value = {identifier(key) if isinstance(key, str) else key: part for key, part in value.items()}
@@ -118,7 +119,8 @@ def storer(slots: Slots) -> Any:
 
     def implement(value: Any, where: Any, column: Any, stride: Any) -> Any:
         check, parts = _parts(value, slots)
-        lines, offset = ["def f(value, where, column, stride):", check, "out = floats(where)"], 0
+        lines = ["def f(value, where, column, stride):", check, "out = floats(where)"]
+        offset = 0
         for part, (_, length) in zip(parts, slots, strict=True):
             if length is None:
                 lines.append(f"out[{offset} * stride + column] = float({part})")
@@ -135,7 +137,8 @@ def storer(slots: Slots) -> Any:
 def _parts(value: Any, slots: Slots) -> tuple[str, list[str]]:
     """Source code for a check on a value of this numba type, and for each slot's part of it."""
     names = [name for name, _ in slots]
-    in_order, check = [f"value[{i}]" for i in range(len(names))], f"if len(value) != {len(names)}: raise ValueError"
+    in_order = [f"value[{i}]" for i in range(len(names))]
+    check = f"if len(value) != {len(names)}: raise ValueError"
     if isinstance(value, DictType) and sorted(map(identifier, value.keys)) == sorted(names):
         keys = {identifier(key): key for key in value.keys}
         return "", [f"value[{keys[name]!r}]" for name in names]
@@ -184,15 +187,20 @@ def multiplier(size: int, continuous: bool) -> Any:
     uniform = intrinsic(_uniform)  # Tuples of floats alone can be looped over.
 
     def multiply(value: Any, vector_at: int, out_at: int, column: int, stride: int) -> None:
-        matrix, vector, out = uniform(value), _floats(vector_at), _floats(out_at)
+        matrix = uniform(value)
+        vector = _floats(vector_at)
+        out = _floats(out_at)
         if len(matrix) != size:
             raise ValueError
         for i in range(size):
             if len(matrix[i]) != size:
                 raise ValueError
-            total, negative, starved = 0.0, False, False
+            total = 0.0
+            negative = False
+            starved = False
             for j in range(size):
-                entry, weight = _entry(matrix, i, j), vector[j * stride + column]
+                entry = _entry(matrix, i, j)
+                weight = vector[j * stride + column]
                 total += entry * weight
                 negative |= (entry < 0) & ((i != j) | (not continuous))
                 starved |= (entry > 0) & (weight == 0)

@@ -18,7 +18,9 @@ from adaptive.core.constants import CEILING
 from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.model.spec import ModelSpec
 
-DENSITY, SHARE, ACTIONS = 0, 1, 2
+DENSITY = 0
+SHARE = 1
+ACTIONS = 2
 """The first entries of a type in the view. Its carried states, past and stages follow its actions."""
 
 KEPT = 7
@@ -34,18 +36,22 @@ class View:
     """
 
     def __init__(self, spec: ModelSpec) -> None:
-        self.spec, states = spec, spec.states
+        self.spec = spec
+        states = spec.states
         self.sums = {name: i for i, name in enumerate(states)}
-        self.time, self.total = len(states), len(states) + 1
+        self.time = len(states)
+        self.total = len(states) + 1
         starts = list(itertools.accumulate((mesh.size for mesh in spec.meshes.values()), initial=self.total + 1))
         self.classes = dict(zip(spec.meshes, starts, strict=False))
         self.recorded = len(spec.noise) + bool(spec.pulses)
-        self.present, self.block = self.recorded + len(spec.recorded), starts[-1]
+        self.present = self.recorded + len(spec.recorded)
+        self.block = starts[-1]
         self.counts = self.present + self.block * (1 + len(spec.delays))
         self.types = self.counts + len(spec.species)
         self.first_cue = self.present  # By default the cues are the states and the time, which are there already.
         if spec.defines("cues"):
-            self.first_cue, self.types = self.types, self.types + len(spec.cues)
+            self.first_cue = self.types
+            self.types = self.types + len(spec.cues)
         self.kept = self.types if spec.defines("environment") and not spec.array_like else None
         self.types += 0 if self.kept is None else 1 + KEPT
         self.widths = tuple(self.first_stage(kind) + kind.size * kind.structured for kind in spec.species)
@@ -129,7 +135,8 @@ class Layout:
 
     def __init__(self, view: View, counts: tuple[int, ...], by_stage: tuple[int, ...] = ()) -> None:
         spec = view.spec
-        self.view, self.counts = view, counts
+        self.view = view
+        self.counts = counts
         self.variables = sum(count * kind.width for count, kind in zip(counts, spec.species, strict=True))
         self.size = self.variables + sum(map(spec.length, spec.variables))
         self.inputs = 1 + self.size * (1 + len(spec.delays))
@@ -142,17 +149,20 @@ class Layout:
         self.places: list[Place] = []
         self.where: dict[str, Array] = {}
         self.names = [""] * self.size
-        i, self.width = 0, self.inputs + view.types
+        i = 0
+        self.width = self.inputs + view.types
         for s, (kind, count) in enumerate(zip(spec.species, counts, strict=True)):
             self._place((*kind.stages, *kind.carries), i + kind.width * np.arange(count))
             for _ in range(count):
                 actions = slice(self.width + ACTIONS, self.width + ACTIONS + len(kind.actions))
                 self.places.append(Place(s, range(i, i + kind.size), range(i, i + kind.width), actions))
-                i, self.width = i + kind.width, self.width + view.widths[s]
+                i = i + kind.width
+                self.width = self.width + view.widths[s]
         self.choices: dict[int, int] = {}
         """For the types at the positions `by_stage`, where the view has each stage's actions, and then their shares."""
         for k in by_stage:
-            kind, self.choices[k] = spec.species[self.places[k].species], self.width - self.inputs
+            kind = spec.species[self.places[k].species]
+            self.choices[k] = self.width - self.inputs
             self.width += kind.size * (len(kind.actions) + 1)
         self._place(spec.variables, np.array([i]))
         self.logged, self.density = ~self._among(spec.signed), self._among(spec.densities)
@@ -166,7 +176,8 @@ class Layout:
         for array in self.arrays:
             self.kin[array] = self.kin[array.start]
         self.kin[~self.logged] = -1
-        highest, lowest = np.where(self.logged, math.log(CEILING), CEILING), np.where(self.logged, -np.inf, -CEILING)
+        highest = np.where(self.logged, math.log(CEILING), CEILING)
+        lowest = np.where(self.logged, -np.inf, -CEILING)
         self.domain = np.array([lowest, highest])
         """The least and greatest value of each coordinate."""
 
@@ -179,7 +190,8 @@ class Layout:
             starts = starts + length
 
     def _groups(self) -> list[range]:
-        spec, groups = self.view.spec, []
+        spec = self.view.spec
+        groups = []
         for place in self.places:
             whole = place.stages if spec.species[place.species].many_stages else place.stages[:1]
             groups += [whole, *(range(i, i + 1) for i in place.coordinates[len(whole) :])]

@@ -71,7 +71,8 @@ class TypeEntry(NamedTuple):
 
 class Tables:
     def __init__(self, layout: Layout) -> None:
-        view, spec = layout.view, layout.view.spec
+        view = layout.view
+        spec = layout.view.spec
         self.layout = layout
         self._types = np.array([self._type_entry(place) for place in range(len(layout.places))], np.int64)
         self._coordinates = self._coordinate_table()
@@ -101,8 +102,10 @@ class Tables:
         self.address = address(self._shape)
 
     def _type_entry(self, k: int) -> TypeEntry:
-        layout, place = self.layout, self.layout.places[k]
-        kind, kin = layout.view.spec.species[place.species], layout.types(place.species)
+        layout = self.layout
+        place = self.layout.places[k]
+        kind = layout.view.spec.species[place.species]
+        kin = layout.types(place.species)
         return TypeEntry(
             species=place.species,
             first_kin=kin.start,
@@ -119,7 +122,8 @@ class Tables:
         )
 
     def _coordinate_table(self) -> Array:
-        layout, view = self.layout, self.layout.view
+        layout = self.layout
+        view = self.layout.view
         role = np.select([layout.density, layout.logged], [DENSITY_ROLE, POSITIVE_ROLE], SIGNED_ROLE)
         owner, total, cell, slot = np.full((4, layout.size), NO_ENTRY)
         for name, where in layout.where.items():
@@ -127,8 +131,11 @@ class Tables:
             if name in view.classes:
                 cell[where] = view.classes[name] + np.arange(where.shape[1])
         for k, place in enumerate(layout.places):
-            kind, stages, end = view.spec.species[place.species], place.stages, place.coordinates.stop
-            owner[stages.start : end], offset = k, place.actions.start - ACTIONS - layout.inputs
+            kind = view.spec.species[place.species]
+            stages = place.stages
+            end = place.coordinates.stop
+            owner[stages.start : end] = k
+            offset = place.actions.start - ACTIONS - layout.inputs
             slot[stages.stop : end] = place.actions.stop - layout.inputs + np.arange(len(kind.carries))
             if kind.structured:
                 slot[stages.start : stages.stop] = offset + view.first_stage(kind) + np.arange(kind.size)

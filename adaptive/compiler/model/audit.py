@@ -23,7 +23,8 @@ T = TypeVar("T")
 _CLOSE = 1e-9
 """The share by which two results may differ outright."""
 
-_JIGGLE, _JIGGLES = 1e-12, 4
+_JIGGLE = 1e-12
+_JIGGLES = 4
 """A larger difference is still only rounding if changing the inputs by this share does as much."""
 
 _ALWAYS = 4
@@ -60,7 +61,8 @@ class Schedule:
 
     def run(self, task: Callable[[], T], audited: bool) -> T:
         """Do a task in this thread, counting afresh or not at all."""
-        outer, self._task.counts = getattr(self._task, "counts", {}), {} if audited else None
+        outer = getattr(self._task, "counts", {})
+        self._task.counts = {} if audited else None
         try:
             return task()
         finally:
@@ -81,9 +83,11 @@ def compare(program: Program, comparison: Comparison) -> None:
         return
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
         try:
-            compiled, cause = comparison.compiled(_caller(where)), ""
+            compiled = comparison.compiled(_caller(where))
+            cause = ""
         except KernelError as error:
-            compiled, cause = np.array(np.nan), str(error)
+            compiled = np.array(np.nan)
+            cause = str(error)
         try:
             python = np.asarray(comparison.python(Mode.UNTOUCHED, np.asarray), float)
         except Exception:
@@ -102,7 +106,8 @@ def identical(program: Program, comparison: Comparison) -> bool:
     if not where:
         return True
     with ONE_AT_A_TIME, np.errstate(all="ignore"), contextlib.suppress(Exception):
-        compiled, python = comparison.compiled(_caller(where)), comparison.python(Mode.UNTOUCHED, np.asarray)
+        compiled = comparison.compiled(_caller(where))
+        python = comparison.python(Mode.UNTOUCHED, np.asarray)
         return bool((abs(compiled - python) <= comparison.floor + _CLOSE * abs(python)).all())
     return False
 

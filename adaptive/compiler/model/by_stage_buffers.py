@@ -19,16 +19,21 @@ class Staging:
     """Each method gives a kernel and what to pass it. They are good while this lives."""
 
     def __init__(self, program: Program, tables: Tables) -> None:
-        self._program, self._tables, self._layout = program, tables, tables.layout
+        self._program = program
+        self._tables = tables
+        self._layout = tables.layout
         self._kept: list[Array] = []
 
     def rule(self, species: int, pack: Pack, k: int | None = None, weights_at: int = 0) -> tuple[int, int]:
         """For mutants, or for the resident type at position `k`."""
-        program, layout = self._program, self._layout
-        kernel, kind = program.rule(species, pack), program.spec.species[species]
+        program = self._program
+        layout = self._layout
+        kernel = program.rule(species, pack)
+        kind = program.spec.species[species]
         if not (kernel and program.interpreter.by_stage(species, pack.things[0])):
             return kernel, pack.address
-        values, cues = program.interpreter.own_cues[species], len(program.spec.cues)
+        values = program.interpreter.own_cues[species]
+        cues = len(program.spec.cues)
         asking = by_stage.Asking(
             rule=kernel,
             pack_at=pack.address,
@@ -55,7 +60,9 @@ class Staging:
         return self._splitting(by_stage.grow, ("mutants", species), species if acting_by_stage else None, count)
 
     def _splitting(self, front: Any, key: tuple[Any, ...], species: int | None, count: int) -> tuple[int, int]:
-        program, layout, kinds = self._program, self._layout, self._program.spec.species
+        program = self._program
+        layout = self._layout
+        kinds = self._program.spec.species
         split = [kinds[layout.places[k].species] for k in layout.choices]
         mutant = None if species is None else kinds[species]
         if any(kind and kind.many_stages for kind in (*split, mutant)):  # NumPy does all stages in one call.
@@ -64,7 +71,8 @@ class Staging:
         if not (kernel := program.kernel(*key)):
             return 0, 0
         most = max((kind.size for kind in split), default=1)
-        width, length = most * layout.width, max(most * layout.size, count * mutant.size if mutant else 0)
+        width = most * layout.width
+        length = max(most * layout.size, count * mutant.size if mutant else 0)
         splitting = by_stage.Splitting(
             kernel=kernel,
             model_at=program.pack.address,

@@ -28,7 +28,8 @@ class StageInterpreter(Interpreter):
 
     def __init__(self, plain: Interpreter, layout: Layout) -> None:
         vars(self).update(vars(plain))
-        self._plain, self._layout = plain, layout
+        self._plain = plain
+        self._layout = layout
         self._apart = False
         """Whether even stages that act alike are taken one by one."""
         self._order = 1
@@ -47,7 +48,8 @@ class StageInterpreter(Interpreter):
 
     def learn_residents(self, view: Array, tops: Array, weights: Array) -> None:
         """The same for the environment; and refuse a model that would be misled by split types."""
-        view, layout = view.copy(), self._layout
+        view = view.copy()
+        layout = self._layout
 
         def step() -> Any:
             return self.residents(view, tops, weights, Mode.UNTOUCHED)
@@ -58,14 +60,16 @@ class StageInterpreter(Interpreter):
         for k in layout.choices:
             mean = view[layout.places[k].actions.start - layout.inputs :][: self._width(k)]
             self._choices(view, k)[0][:] = mean
-        self._apart, alike = True, True
+        self._apart = True
+        alike = True
         with contextlib.suppress(Exception), np.errstate(all="ignore"):  # Any failure is explained when it is met.
             alike = agree(step(), self._plain.residents(view, tops, weights, Mode.UNTOUCHED))
         self._apart = False
         for k in layout.choices:
             self._choices(view, k)[0][:] = _varied(self.spec.species[layout.places[k].species])
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
-            forwards, self._order = step(), -1
+            forwards = step()
+            self._order = -1
             alike = alike and agree(step(), forwards)
         self._order = 1
         if not alike:
@@ -82,7 +86,8 @@ class StageInterpreter(Interpreter):
     def _try_arrays(self, key: Any, work: Callable[[], Any]) -> None:
         self.takes_arrays[key] = False
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
-            one_by_one, alike = work(), False
+            one_by_one = work()
+            alike = False
             try:
                 self.takes_arrays[key] = True
                 alike = np.allclose(work(), one_by_one, rtol=_SAME, atol=0)
@@ -94,7 +99,8 @@ class StageInterpreter(Interpreter):
 
     def _choices(self, view: Array, k: int) -> tuple[Array, Array]:
         """One type's actions, a row for each stage, and the stages' shares."""
-        size, tail = len(self._layout.places[k].stages), view[self._layout.choices[k] :]
+        size = len(self._layout.places[k].stages)
+        tail = view[self._layout.choices[k] :]
         count = size * self._width(k)
         return tail[:count].reshape(size, -1), tail[count : count + size]
 
@@ -102,7 +108,8 @@ class StageInterpreter(Interpreter):
         """Each distinct action, and which stages take it."""
         distinct, which = np.unique(actions, axis=0, return_inverse=True)
         if self._apart:
-            distinct, which = actions, np.arange(len(actions))
+            distinct = actions
+            which = np.arange(len(actions))
         return ((action, which.ravel() == i) for i, action in enumerate(distinct))
 
     def _struct(self, kind: SpeciesSpec, numbers: Any, mode: Mode) -> Any:
@@ -112,7 +119,8 @@ class StageInterpreter(Interpreter):
     def take_up(self, k: int, actions: Array, weights: Array, view: Array) -> Array:
         """Write a resident's actions by stage to the view, and return their mean."""
         chosen, shares = self._choices(view, k)
-        chosen[:], shares[:] = actions.reshape(chosen.shape), weights / weights.sum()
+        chosen[:] = actions.reshape(chosen.shape)
+        shares[:] = weights / weights.sum()
         return np.asarray(shares @ chosen)
 
     def _action(self, species: int, numbers: Array, mode: Mode) -> Any:
@@ -125,11 +133,13 @@ class StageInterpreter(Interpreter):
         return _ByStage(self._choices(view, k)[0], mode) if k in self._layout.choices else one.action
 
     def _seen(self, community: Any, view: Array, mode: Mode) -> Any:
-        layout, changes = self._layout, {}
+        layout = self._layout
+        changes = {}
         if not layout.choices:
             return community
         for species in {layout.places[k].species for k in layout.choices}:
-            name, kind = self.readers.group_names[species], self.spec.species[species]
+            name = self.readers.group_names[species]
+            kind = self.spec.species[species]
             types = zip(layout.types(species), getattr(community, name), strict=True)
             parts = ([*self._parts(kind, k, one, view, mode)][:: self._order] for k, one in types)
             changes[name] = tuple(itertools.chain(*parts))
@@ -144,7 +154,9 @@ class StageInterpreter(Interpreter):
             yield one._replace(action=self._struct(kind, actions, mode))
             return
         for action, taking in self._groups(actions):
-            share, stages, first = float(shares[taking].sum()), {}, 0
+            share = float(shares[taking].sum())
+            stages = {}
+            first = 0
             for name in kind.stages:
                 mask = taking[first : first + self.spec.length(name)]
                 stages[name] = getattr(one, name) * (mask if name in self.spec.meshes else float(mask[0]))
@@ -160,7 +172,8 @@ class StageInterpreter(Interpreter):
         whole = super()._growth
         if not isinstance(action, _ByStage):
             return whole(kind, model, here, action, own)
-        numbers, mode = action.numbers, action.mode
+        numbers = action.numbers
+        mode = action.mode
         if self.takes_arrays.get(kind.name) and mode is Mode.UNTOUCHED:
             return whole(kind, model, here, self._struct(kind, numbers, mode), own)
         total: Any = None
@@ -178,7 +191,8 @@ class StageInterpreter(Interpreter):
 
 class _ByStage:
     def __init__(self, numbers: Array, mode: Mode) -> None:
-        self.numbers, self.mode = numbers, mode
+        self.numbers = numbers
+        self.mode = mode
 
 
 def _varied(kind: SpeciesSpec) -> Array:

@@ -18,7 +18,10 @@ class Fault(Exception):
     """A value that the engine can't use. `problem` is "action", "negative", "number" or "replies"."""
 
     def __init__(self, problem: str, subject: str, value: Any, rule: str = "") -> None:
-        self.problem, self.subject, self.value, self.rule = problem, subject, float(value), rule
+        self.problem = problem
+        self.subject = subject
+        self.value = float(value)
+        self.rule = rule
 
     @property
     def escapes(self) -> bool:

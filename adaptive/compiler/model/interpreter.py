@@ -67,7 +67,8 @@ def callback(method: Callable[..., None]) -> int:
 
 def raise_pending() -> None:
     """Raise what must end the whole analysis, such as Ctrl-C, but couldn't pass through a compiled loop."""
-    error, _pending.error = getattr(_pending, "error", None), None
+    error = getattr(_pending, "error", None)
+    _pending.error = None
     if error is not None:
         raise error
 
@@ -86,8 +87,10 @@ class Readers:
 
     def __init__(self, view: View) -> None:
         kinds = view.spec.species
-        self.view, self.cues = view, python_reader(view.cues)
-        self.before_actions, self.community = python_reader(view.before_actions), python_reader(view.community)
+        self.view = view
+        self.cues = python_reader(view.cues)
+        self.before_actions = python_reader(view.before_actions)
+        self.community = python_reader(view.community)
         self.groups = [python_reader(group) for group in view.groups]
         self.actions = [python_reader(numbers("action", kind.actions, 0)) for kind in kinds]
         self.own = [python_reader(view.own(kind, 0)) for kind in kinds]
@@ -120,8 +123,12 @@ class Interpreter:
     """One model, with its parameters. In the mode WIDE, outputs are checked, and a map's positive ones are logs."""
 
     def __init__(self, spec: ModelSpec, readers: Readers, generators: Callable[[Any], list[Any]]) -> None:
-        self.spec, self.readers, self.view, self._generators = spec, readers, readers.view, generators
-        self._own_generators, self._has_environment = generators(spec.model), spec.defines("environment")
+        self.spec = spec
+        self.readers = readers
+        self.view = readers.view
+        self._generators = generators
+        self._own_generators = generators(spec.model)
+        self._has_environment = spec.defines("environment")
         self._models: dict[Mode, Any] = {Mode.UNTOUCHED: spec.model}
         self._twins: dict[tuple[Any, Mode], Any] = {}
         self._roles: dict[Any, tuple[dict[str, str], bool]] = {}
@@ -145,13 +152,15 @@ class Interpreter:
 
     def stage_cues(self, species: int, view: Array) -> Array:
         """A row of all cues for each stage."""
-        own, shared = self.own_cues[species], view[self.view.first_cue :][: len(self.spec.cues)]
+        own = self.own_cues[species]
+        shared = view[self.view.first_cue :][: len(self.spec.cues)]
         return np.column_stack([np.tile(shared, (len(own), 1)), own])
 
     def act_once(self, species: int, strategy: Strategy, view: Array, mode: Mode) -> Any:
         """What its `rule` kernel does."""
         read = self.readers.stage_cues[species] if self.by_stage(species, strategy) else self.readers.cues
-        kind, cues = self.spec.species[species], read(*_frozen(view, mode))
+        kind = self.spec.species[species]
+        cues = read(*_frozen(view, mode))
         given: dict[str, Any] = {}
         for name, role in self.roles(species, strategy).items():
             if role == "trait":
@@ -161,7 +170,8 @@ class Interpreter:
                 given[name] = Outlook(self, species, view, mode)
             else:
                 given[name] = getattr(cues, name) if role == "cue" else {"cues": cues, "model": self._model(mode)}[role]
-        rule, slots = self._rule(strategy, mode), scalars(kind.actions)
+        rule = self._rule(strategy, mode)
+        slots = scalars(kind.actions)
         actions = self._repeatably(lambda: unpack(call_user(rule, **given), slots), strategy)
         for name, value, (low, high) in zip(kind.actions, actions, kind.bounds, strict=True):
             if not low - SLACK * (high - low) <= value <= high + SLACK * (high - low):
@@ -172,15 +182,20 @@ class Interpreter:
         """Each coordinate's growth, inflow or change."""
 
         def run() -> Array:
-            model, community = self._model(mode), self.readers.community(*_frozen(view, mode))
+            model = self._model(mode)
+            community = self.readers.community(*_frozen(view, mode))
             here = self._environment(model, self._seen(community, view, mode))
-            out, k, i = np.zeros(len(weights)), 0, 0
+            out = np.zeros(len(weights))
+            k = 0
+            i = 0
             for kind, name in zip(self.spec.species, self.readers.group_names, strict=True):
                 for one in getattr(community, name):
                     if tops[k] > ABSENT:
-                        own, action = slice(i, i + kind.width), self._resident_action(k, one, view, mode)
+                        own = slice(i, i + kind.width)
+                        action = self._resident_action(k, one, view, mode)
                         self._respond(kind, model, here, action, one.own, weights[own], out[own], mode)
-                    k, i = k + 1, i + kind.width
+                    k = k + 1
+                    i = i + kind.width
             if self.spec.variables:
                 values = weights[i:].tolist()
                 if self.spec.update:
@@ -192,13 +207,16 @@ class Interpreter:
 
     def mutants(self, species: int, view: Array, actions: Array, own: Array, weights: Array, mode: Mode) -> Any:
         """The same for mutants, with a row of each array for each. Among several, one that fails gets NaN."""
-        kind, read_own = self.spec.species[species], self.readers.own[species]
+        kind = self.spec.species[species]
+        read_own = self.readers.own[species]
 
         def run() -> Array:
-            model, out = self._model(mode), np.empty((len(actions), kind.width))
+            model = self._model(mode)
+            out = np.empty((len(actions), kind.width))
             here = self._here(model, view, mode)
             for j in range(len(actions)):
-                action, mine = self._action(species, actions[j], mode), read_own(as_floats(own[j], mode), view)
+                action = self._action(species, actions[j], mode)
+                mine = read_own(as_floats(own[j], mode), view)
                 try:
                     self._respond(kind, model, here, action, mine, weights[j], out[j], mode)
                 except Exception:
@@ -211,7 +229,9 @@ class Interpreter:
 
     def matrices(self, species: int, view: Array, mode: Mode) -> Callable[[Array, Array], Any]:
         """A function from a lineage's action and `own` to its matrix in this view."""
-        kind, model, readers = self.spec.species[species], self._model(mode), self.readers
+        kind = self.spec.species[species]
+        model = self._model(mode)
+        readers = self.readers
         here = self._here(model, view, mode)
 
         def matrix(action: Array, own: Array) -> Any:
@@ -347,8 +367,11 @@ class Outlook:
     """
 
     def __init__(self, interpreter: Interpreter, species: int, view: Array, mode: Mode) -> None:
-        self._interpreter, self._kind, self._mode = interpreter, interpreter.spec.species[species], mode
-        self._view, self._read_action = view.copy(), interpreter.readers.actions[species]
+        self._interpreter = interpreter
+        self._kind = interpreter.spec.species[species]
+        self._mode = mode
+        self._view = view.copy()
+        self._read_action = interpreter.readers.actions[species]
         group = interpreter.view.groups[species]
         counts = [int(view[offset]) for offset in group.counts]
         first = group.start + sum(count * width for count, width in zip(counts[:-1], group.widths, strict=False))
@@ -358,11 +381,13 @@ class Outlook:
         self.low, self.high = zip(*self._kind.bounds, strict=True)
 
     def environment(self, chosen: Array) -> Any:
-        interpreter, self._actions[:] = self._interpreter, chosen
+        interpreter = self._interpreter
+        self._actions[:] = chosen
         community = interpreter.readers.community(*_frozen(self._view, self._mode))
         return interpreter._environment(interpreter._model(self._mode), community)
 
     def growth(self, chosen: Array, here: Any) -> Any:
-        action, model = self._read_action(as_floats(chosen, self._mode), chosen), self._interpreter._model(self._mode)
+        action = self._read_action(as_floats(chosen, self._mode), chosen)
+        model = self._interpreter._model(self._mode)
         growth = self._interpreter._growth(self._kind, model, here, action, self._own)
         return unpack(growth, ((self._kind.growth, None),))[0]

@@ -59,13 +59,19 @@ class ModelKernels:
     """Makes the kernels of one model. They are compiled when they are first given their arguments' types."""
 
     def __init__(self, view: View, form: Form, mode: Mode) -> None:
-        self.view, self.spec, self.form, self.mode = view, view.spec, form, mode
+        self.view = view
+        self.spec = view.spec
+        self.form = form
+        self.mode = mode
         self.load = loader(form, mode)
 
     def cues(self) -> Any:
         """Fills in the view's cues."""
-        load, read, cues = self.load, reader(self.view.before_actions), self._method("cues", 1)
-        store, first = storer(scalars(self.spec.cues)), self.view.first_cue
+        load = self.load
+        read = reader(self.view.before_actions)
+        cues = self._method("cues", 1)
+        store = storer(scalars(self.spec.cues))
+        first = self.view.first_cue
 
         def perceive(view_at: int, model_at: int) -> int:
             store(cues(load(model_at, 0, 1), read(view_at, 0, 1)), view_at, first, 1)
@@ -75,7 +81,9 @@ class ModelKernels:
 
     def residents(self) -> Any:
         """Writes each coordinate's growth, inflow or change, given each type's greatest log density and weights."""
-        load, environment, respond = self.load, self._kept_environment(), self._variables()
+        load = self.load
+        environment = self._kept_environment()
+        respond = self._variables()
         for species in reversed(range(len(self.spec.species))):
             respond = self._species(species, respond)
 
@@ -88,8 +96,12 @@ class ModelKernels:
 
     def mutants(self, species: int) -> Any:
         """The same for mutants `first` to `last`. Each buffer has a row of `count` for each of their numbers."""
-        kind, load, environment = self.spec.species[species], self.load, self._recalled_environment()
-        respond, read_action, read_own = self._individual(kind), _action_reader(kind), reader(self.view.own(kind, 0))
+        kind = self.spec.species[species]
+        load = self.load
+        environment = self._recalled_environment()
+        respond = self._individual(kind)
+        read_action = _action_reader(kind)
+        read_own = reader(self.view.own(kind, 0))
 
         def mutants(
             view_at: int, model_at: int, actions_at: int, own_at: int, weights_at: int, out_at: int,
@@ -98,7 +110,8 @@ class ModelKernels:
             model = load(model_at, 0, 1)
             here = environment(model, view_at)
             for j in range(first, last):
-                action, own = read_action(actions_at, j, count), read_own(own_at, j, count)
+                action = read_action(actions_at, j, count)
+                own = read_own(own_at, j, count)
                 respond(model, here, action, own, weights_at, out_at, j, count)
             return OK
 
@@ -109,9 +122,13 @@ class ModelKernels:
 
         The factors stay in registers. If `varying`, there is a set of actions for each view.
         """
-        kind, load = self.spec.species[species], self.load
-        growth, read_action, read_own = self._growth(kind), _action_reader(kind), reader(self.view.own(kind, 0))
-        rows, four = len(kind.actions) if varying else 0, self._four_environments()
+        kind = self.spec.species[species]
+        load = self.load
+        growth = self._growth(kind)
+        read_action = _action_reader(kind)
+        read_own = reader(self.view.own(kind, 0))
+        rows = len(kind.actions) if varying else 0
+        four = self._four_environments()
 
         @inlined
         def factor(model: Any, here: Any, actions_at: int, j: int, count: int) -> float:
@@ -128,8 +145,10 @@ class ModelKernels:
             return (a * b) * (c * d), (a > SAFE) & (b > SAFE) & (c > SAFE) & (d > SAFE)
 
         def products(view_at: int, step: int, model_at: int, actions_at: int, out_at: int, count: int) -> int:
-            model, out = load(model_at, 0, 1), _floats(out_at)
-            early, late = four(model, view_at, step), four(model, view_at + 4 * step, step)
+            model = load(model_at, 0, 1)
+            out = _floats(out_at)
+            early = four(model, view_at, step)
+            late = four(model, view_at + 4 * step, step)
             for j in range(count):
                 first, safe = product(model, early, actions_at, j, count)
                 second, also_safe = product(model, late, actions_at, j + 4 * rows * count, count)
@@ -140,9 +159,15 @@ class ModelKernels:
 
     def projections(self, species: int, varying: bool) -> Any:
         """The same for mutants with a few stages, whose state is at `state_at`. Their new shares follow the product."""
-        kind, load, size = self.spec.species[species], self.load, self.spec.species[species].size
-        growth, read_action, read_own = self._growth(kind), _action_reader(kind), reader(self.view.own(kind, 0))
-        rows, four, project = len(kind.actions) if varying else 0, self._four_environments(), projector(size)
+        kind = self.spec.species[species]
+        load = self.load
+        size = self.spec.species[species].size
+        growth = self._growth(kind)
+        read_action = _action_reader(kind)
+        read_own = reader(self.view.own(kind, 0))
+        rows = len(kind.actions) if varying else 0
+        four = self._four_environments()
+        project = projector(size)
         read_shares = reader(Group(tuple(Number(1 + i) for i in range(size))))
 
         @inlined
@@ -166,8 +191,10 @@ class ModelKernels:
         def projections(
             view_at: int, step: int, model_at: int, actions_at: int, state_at: int, out_at: int, count: int
         ) -> int:
-            model, out = load(model_at, 0, 1), _floats(out_at)
-            early, late = four(model, view_at, step), four(model, view_at + 4 * step, step)
+            model = load(model_at, 0, 1)
+            out = _floats(out_at)
+            early = four(model, view_at, step)
+            late = four(model, view_at + 4 * step, step)
             for j in range(count):
                 vector, _, first = four_times(model, early, actions_at, j, count, read_shares(state_at, j, count))
                 vector, total, second = four_times(model, late, actions_at, j + 4 * rows * count, count, vector)
@@ -183,22 +210,34 @@ class ModelKernels:
         A step must wait for the one before, so those of other residents fill the time. Each reads its density from
         its series, from `first` on, and writes the next. `actions_at` is as for `mutants`.
         """
-        view, load, environment = self.view, self.load, self._kept_environment()
-        (kind,), present, total, counts = self.spec.species, view.present, view.present + view.total, view.counts
-        growth, read_action, read_own = self._growth(kind), _action_reader(kind), reader(view.own(kind, 0))
-        own, size = view.types, len(kind.actions)
+        view = self.view
+        load = self.load
+        environment = self._kept_environment()
+        (kind,) = self.spec.species
+        present = view.present
+        total = view.present + view.total
+        counts = view.counts
+        growth = self._growth(kind)
+        read_action = _action_reader(kind)
+        read_own = reader(view.own(kind, 0))
+        own = view.types
+        size = len(kind.actions)
 
         def orbits(
             brief_at: int, lanes_at: int, lanes: int, actions_at: int, count: int,
             row_step: int, first: int, steps: int,
         ) -> int:  # fmt: skip
             brief = _table_row(MutantKernelArgs, brief_at, 0)
-            model, actions = load(brief.model_at, 0, 1), _floats(actions_at)
+            model = load(brief.model_at, 0, 1)
+            actions = _floats(actions_at)
             for t in range(steps):
                 for k in range(lanes):
                     lane = _table_row(Lane, lanes_at, k)
-                    view_at, series, j = lane.view_at + t * row_step, _floats(lane.series_at), lane.column
-                    seen, density = _floats(view_at), series[first + t]
+                    view_at = lane.view_at + t * row_step
+                    series = _floats(lane.series_at)
+                    j = lane.column
+                    seen = _floats(view_at)
+                    density = series[first + t]
                     seen[present] = seen[total] = density
                     if brief.varying:
                         given = (view_at, brief.model_at, brief.pack_at, brief.bounds_at, actions_at, count, j, j + 1)
@@ -206,8 +245,11 @@ class ModelKernels:
                             actions[j] = math.nan
                     for i in range(size):
                         seen[own + ACTIONS + i] = actions[i * count + j]
-                    seen[own + DENSITY], seen[own + SHARE], seen[counts] = density, 1.0, 1.0
-                    here, action = environment(model, view_at), read_action(view_at, own + ACTIONS, 1)
+                    seen[own + DENSITY] = density
+                    seen[own + SHARE] = 1.0
+                    seen[counts] = 1.0
+                    here = environment(model, view_at)
+                    action = read_action(view_at, own + ACTIONS, 1)
                     factor = float(growth(model, action, here, read_own(view_at, 0, 0)))
                     series[first + t + 1] = math.nan if math.isnan(action[0]) else density * factor
             return OK
@@ -218,7 +260,8 @@ class ModelKernels:
         environment = self._recalled_environment()
 
         def four(model: Any, view_at: int, step: int) -> Any:
-            a, b = environment(model, view_at), environment(model, view_at + step)
+            a = environment(model, view_at)
+            b = environment(model, view_at + step)
             return a, b, environment(model, view_at + 2 * step), environment(model, view_at + 3 * step)
 
         return inlined(four)
@@ -265,7 +308,9 @@ class ModelKernels:
 
     def _individual(self, kind: SpeciesSpec) -> Any:
         """Writes one lineage's growth, or its matrix times its weights; and then the change of what it carries."""
-        growth, store, size = self._growth(kind), storer(scalars((kind.growth,))), kind.size
+        growth = self._growth(kind)
+        store = storer(scalars((kind.growth,)))
+        size = kind.size
         multiply = multiplier(size, self.spec.continuous)
 
         def single(
@@ -296,19 +341,24 @@ class ModelKernels:
     def _species(self, species: int, rest: Any) -> Any:
         """Writes the output of each type of one species, and leaves what follows it to `rest`."""
         kind = self.spec.species[species]
-        read, respond, step = reader(self.view.groups[species]), self._individual(kind), WORD * kind.width
+        read = reader(self.view.groups[species])
+        respond = self._individual(kind)
+        step = WORD * kind.width
 
         def each_type(model: Any, here: Any, view_at: int, tops_at: int, weights_at: int, out_at: int) -> None:
             for one in read(view_at, 0, 1):
                 if _floats(tops_at)[0] > ABSENT:
                     respond(model, here, one.action, one.own, weights_at, out_at, 0, 1)
-                tops_at, weights_at, out_at = tops_at + WORD, weights_at + step, out_at + step
+                tops_at = tops_at + WORD
+                weights_at = weights_at + step
+                out_at = out_at + step
             rest(model, here, view_at, tops_at, weights_at, out_at)
 
         return inlined(each_type)
 
     def _variables(self) -> Any:
-        store, method = storer(self.view.variables), self._method(self.spec.update or "update", 1)
+        store = storer(self.view.variables)
+        method = self._method(self.spec.update or "update", 1)
         count = sum(map(self.spec.length, self.spec.variables))
 
         def update(model: Any, here: Any, view_at: int, tops_at: int, weights_at: int, out_at: int) -> None:
@@ -327,23 +377,30 @@ class ModelKernels:
         the strategy acts `by_stage`, it is given one stage's cues in place of the view.
         """
         kind = self.spec.species[species]
-        load_model, load_rule = self.load, loader(form, self.mode)
+        load_model = self.load
+        load_rule = loader(form, self.mode)
         read_cues = reader(self.view.stage_cues(kind) if by_stage else self.view.cues)
-        store, size, act = storer(scalars(kind.actions)), len(kind.actions), self._act(species, form, dict(roles))
+        store = storer(scalars(kind.actions))
+        size = len(kind.actions)
+        act = self._act(species, form, dict(roles))
         read_bounds = reader(numbers("bounds", tuple(f"end{i}" for i in range(2 * size)), 0))
 
         def rule(
             view_at: int, model_at: int, rules_at: int, bounds_at: int, actions_at: int,
             count: int, first: int, last: int,
         ) -> int:  # fmt: skip
-            model, cues, ends = load_model(model_at, 0, 1), read_cues(view_at, 0, 1), read_bounds(bounds_at, 0, 1)
+            model = load_model(model_at, 0, 1)
+            cues = read_cues(view_at, 0, 1)
+            ends = read_bounds(bounds_at, 0, 1)
             actions = _floats(actions_at)
             for j in range(first, last):
                 strategy = load_rule(rules_at, j, count)
                 store(act(strategy, cues, model, view_at, ends), actions_at, j, count)
                 allowed = True
                 for i in range(size):
-                    low, high, value = ends[i], ends[size + i], actions[i * count + j]
+                    low = ends[i]
+                    high = ends[size + i]
+                    value = actions[i * count + j]
                     allowed &= (value >= low - SLACK * (high - low)) & (value <= high + SLACK * (high - low))
                 actions[j] = actions[j] if allowed else math.nan
             return OK
@@ -363,13 +420,20 @@ class ModelKernels:
 
     def _outlook(self, species: int) -> Any:
         """Makes the compiled form of `interpreter.Outlook`."""
-        kind, group = self.spec.species[species], self.view.groups[species]
-        environment, growth, size = self._environment(inline=False), self._growth(kind), len(kind.actions)
-        first, counts, widths = group.start + ACTIONS, group.counts, group.widths
-        read_action, read_own = _action_reader(kind), reader(self.view.own(kind, 0))
+        kind = self.spec.species[species]
+        group = self.view.groups[species]
+        environment = self._environment(inline=False)
+        growth = self._growth(kind)
+        size = len(kind.actions)
+        first = group.start + ACTIONS
+        counts = group.counts
+        widths = group.widths
+        read_action = _action_reader(kind)
+        read_own = reader(self.view.own(kind, 0))
 
         def made_by(outlook: Any, chosen: Any) -> Any:
-            view, start = _floats(outlook.view_at), first
+            view = _floats(outlook.view_at)
+            start = first
             for earlier in range(species):
                 start += int(view[counts[earlier]]) * widths[earlier]
             for k in range(int(view[counts[species]])):

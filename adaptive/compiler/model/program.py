@@ -43,7 +43,8 @@ class Compiler:
         self.trusted = JIT and not distrusted.get() if trusted is None else trusted
         self.interpreted = not self.trusted
         """Whether any of the user's code runs in Python."""
-        self._quiet, self._addresses = quiet, dict[Any, int]()
+        self._quiet = quiet
+        self._addresses = dict[Any, int]()
         self._models: dict[Any, Fingerprint] = {}
         self._readers: dict[Any, Readers] = {}
         self._generators: dict[Any, list[Any]] = {}
@@ -104,7 +105,9 @@ class Program:
     """A model with its parameters, ready to run: compiled where it can be, and through `interpreter` otherwise."""
 
     def __init__(self, spec: ModelSpec, compiler: Compiler) -> None:
-        self.spec, self.compiler, self.pack = spec, compiler, Pack([spec.model])
+        self.spec = spec
+        self.compiler = compiler
+        self.pack = Pack([spec.model])
         self.interpreter = Interpreter(spec, compiler.readers(spec), compiler.generators)
         self.view = self.interpreter.view
         self.compiles = compiler.trusted and not self.interpreter.draws() and self._repays_compiling()
@@ -135,7 +138,8 @@ class Program:
                 name == "rule" and arguments[-1] and self.compiler.trusted
             )  # It is called too often for Python.
             if (self.compiles or each_stage) and not draws:
-                model, silent = (self.spec.outline, self.pack.form), self.spec.array_like
+                model = (self.spec.outline, self.pack.form)
+                silent = self.spec.array_like
                 where = self.compiler.address(model, key, lambda: self._build(Mode.COMPILED, *key), silent)
             self.compiler.interpreted |= not where
             self._addresses[key] = where

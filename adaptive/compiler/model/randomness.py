@@ -34,7 +34,8 @@ def generators_of(thing: Any) -> list[Any]:
     own |= {name: function for name, (function, _) in methods_of(type(thing)).items()}
     waiting = [value for name, value in own.items() if name.startswith(_STEPPING)]
     waiting += [thing._function] if isinstance(thing, Function) else []
-    seen, found = set[int](), list[Any]()
+    seen = set[int]()
+    found = list[Any]()
     while waiting:
         value = waiting.pop()
         value = getattr(value, "py_func", value) if callable(value) else value
@@ -84,7 +85,8 @@ def twice(run: Callable[[], Any], generators: list[Any]) -> Any:
 
     Code that seeds its own generator, or never reaches its draws, passes.
     """
-    first, states = np.array(run(), float), [_state(generator) for generator in generators]
+    first = np.array(run(), float)
+    states = [_state(generator) for generator in generators]
     second = run()
     if not np.array_equal(first, second, equal_nan=True) or states != [_state(generator) for generator in generators]:
         raise Randomness

@@ -41,10 +41,12 @@ def filed_under(code: Fingerprint) -> str:
 
 def describe(error: Exception) -> str:
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    construct, position = "", 0
+    construct = ""
+    position = 0
     for pattern, wording in _CONSTRUCTS:
         if found := re.search(pattern, text):
-            construct, position = wording.format(*found.groups()), found.start()
+            construct = wording.format(*found.groups())
+            position = found.start()
             break
     for part in (text[position:], text):  # The innermost line follows the complaint.
         for file, line in re.findall(r'File "(.+?)", line (\d+)', part):

@@ -62,7 +62,8 @@ class loop(Generic[P, R]):
 
     def __init__(self, function: Callable[P, R]) -> None:
         functools.update_wrapper(self, function)
-        self._function, self._pace = function, math.inf
+        self._function = function
+        self._pace = math.inf
         self._declared = {name: kind for name, kind in function.__annotations__.items() if name != "return"}
         arrays = [name for name, kind in self._declared.items() if kind not in _SCALARS]
         self._gauge = list(self._declared).index(next((n for n in ("rows", "spline") if n in arrays), arrays[-1]))

@@ -40,7 +40,8 @@ def _real(value: Any) -> Any:
 
 
 def _operation(name: str, reflected: bool) -> Callable[[Any, Any], Any]:
-    method, function = getattr(float, f"__r{name}__" if reflected else f"__{name}__"), getattr(operator, name)
+    method = getattr(float, f"__r{name}__" if reflected else f"__{name}__")
+    function = getattr(operator, name)
 
     def operate(self: Any, other: Any) -> Any:
         try:

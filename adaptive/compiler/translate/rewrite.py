@@ -32,7 +32,8 @@ def rewritten(function: types.FunctionType, traced: bool) -> tuple[types.CodeTyp
             raise Uncompilable("`try` or `with`", code.co_filename, line)
         if part is not code:
             _require_set(part, maybe_unset(part))
-    node, unset = syntax_trees.definition(code), maybe_unset(code)
+    node = syntax_trees.definition(code)
+    unset = maybe_unset(code)
     if node is not None:
         rewriter = _Rewriter(node, code.co_filename)
         node.body = [rewriter.visit(statement) for statement in node.body]
@@ -112,7 +113,8 @@ def _exact_base(where: str) -> Any:
 
 class _Rewriter(ast.NodeTransformer):
     def __init__(self, function: ast.FunctionDef, file: str) -> None:
-        self.file, self.added = file, dict[str, Any]()
+        self.file = file
+        self.added = dict[str, Any]()
         self._orders: dict[frozenset[str], tuple[str, ...]] = {}
         self._only_looked_into = _only_looked_into(function)
 
@@ -169,7 +171,8 @@ class _Rewriter(ast.NodeTransformer):
     def _value(self, node: ast.expr) -> ast.expr:
         """A dict as one with known keys, and a list as a tuple. Neither is then allocated."""
         if isinstance(node, ast.IfExp):
-            node.body, node.orelse = self._value(node.body), self._value(node.orelse)
+            node.body = self._value(node.body)
+            node.orelse = self._value(node.orelse)
         elif isinstance(node, ast.List | ast.Tuple):
             parts = [self._value(part) for part in node.elts]
             if isinstance(node, ast.List):

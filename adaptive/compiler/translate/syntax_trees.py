@@ -10,7 +10,9 @@ from typing import Any
 
 def definition(code: types.CodeType) -> ast.FunctionDef | None:
     """A fresh tree of the function; None if its source can't be found, or is no longer what was imported."""
-    source, line, essence = "".join(linecache.getlines(code.co_filename)), code.co_firstlineno, _essence(code)
+    source = "".join(linecache.getlines(code.co_filename))
+    line = code.co_firstlineno
+    essence = _essence(code)
     try:
         if not any(_essence(other) == essence for at in (None, line) for other in _compiled(source, at)):
             return None
@@ -24,7 +26,8 @@ def definition(code: types.CodeType) -> ast.FunctionDef | None:
     if isinstance(node, ast.Lambda):
         body = ast.copy_location(ast.Return(node.body), node.body)
         return ast.copy_location(_function("_lambda", node.args, [body]), node)
-    node.decorator_list, node.returns = [], None
+    node.decorator_list = []
+    node.returns = None
     return node
 
 
@@ -47,7 +50,8 @@ def nested(code: types.CodeType) -> Iterator[types.CodeType]:
 def _function(name: str, arguments: ast.arguments, body: list[ast.stmt]) -> ast.FunctionDef:
     node = ast.parse(f"def {name}(): pass").body[0]
     assert isinstance(node, ast.FunctionDef)
-    node.args, node.body = arguments, body
+    node.args = arguments
+    node.body = body
     return node
 
 

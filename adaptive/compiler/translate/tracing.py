@@ -63,7 +63,8 @@ def instrument(function: ast.FunctionDef, file: str, compiled: bool) -> dict[str
             continue
         if not isinstance(node.value, ast.Constant):
             _lines.append((file, node.lineno))
-            note, line = ast.Name("_adaptive_note", ast.Load()), ast.Constant(len(_lines) - 1)
+            note = ast.Name("_adaptive_note", ast.Load())
+            line = ast.Constant(len(_lines) - 1)
             node.value = ast.copy_location(ast.Call(note, [line, node.value], []), node.value)
     return {"_adaptive_note": intrinsic(_compiled_note) if compiled else _note}
 

@@ -21,7 +21,8 @@ def maybe_unset(code: types.CodeType) -> dict[str, int]:
     waiting = [0]
     while waiting:
         i = waiting.pop()
-        instruction, unset = instructions[i], unset_at[i]
+        instruction = instructions[i]
+        unset = unset_at[i]
         for access, name in _accesses(instruction):
             if access == "LOAD" and name in unset:
                 found.setdefault(name, getattr(instruction.positions, "lineno", None) or code.co_firstlineno)
@@ -53,7 +54,8 @@ class Guard(ast.NodeTransformer):
     """Gives each of some variables a flag that is raised when it is set, and checked when it is read."""
 
     def __init__(self, names: set[str], check: str) -> None:
-        self.names, self.check = names, check
+        self.names = names
+        self.check = check
 
     def guarded(self, body: list[ast.stmt], arguments: set[str]) -> list[ast.stmt]:
         module = ast.Module(body, [])

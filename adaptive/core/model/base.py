@@ -90,7 +90,8 @@ def names_read(model: Model) -> set[str]:
     """The attributes that the model's methods and properties mention."""
     members = (member for base in type(model).__mro__ for member in vars(base).values())
     functions = (getattr(member, "fget", None) or getattr(member, "func", member) for member in members)
-    codes, names = [function.__code__ for function in functions if inspect.isfunction(function)], set[str]()
+    codes = [function.__code__ for function in functions if inspect.isfunction(function)]
+    names = set[str]()
     while codes:
         code = codes.pop()
         names.update(code.co_names)
@@ -100,7 +101,8 @@ def names_read(model: Model) -> set[str]:
 
 def with_parameters(model: AnyModel, changes: Mapping[str, Any]) -> AnyModel:
     """A copy of `model` with other parameter values. Text is converted to the parameter's type."""
-    current, changes = parameters(model), keyed(changes)
+    current = parameters(model)
+    changes = keyed(changes)
     for name in changes:
         if name not in current and name in _actions(model):
             raise InputError(f"{name} is an action, not a parameter. The resident sets it, as in --resident {name}=1.")

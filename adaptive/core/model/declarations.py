@@ -140,14 +140,16 @@ class Declarations:
         check_names(self.label, actions, ())
         bounds = tuple(interval(f"The bounds of {a}", ends) for a, ends in actions.items())
         growth, carry = (f"{m}_{name}" if several else m for m in ("growth", "carry"))
-        stages, carries = self._states("density", species), self._names("carries", species)
+        stages = self._states("density", species)
+        carries = self._names("carries", species)
         takes_own = self.defines(growth) and arity(getattr(self.model, growth)) == 3
         self._method(growth, 3 if takes_own else 2, "action, environment")
         if carries:
             self._method(carry, 3, "action, environment, own")
         if not stages:
             raise ModelError(f"{self.label}.density needs at least one name.")
-        size, structured = sum(map(self.length, stages)), len(stages) > 1 or stages[0] in self.meshes
+        size = sum(map(self.length, stages))
+        structured = len(stages) > 1 or stages[0] in self.meshes
         if structured and self.game:
             raise ModelError(f"{self.label} is a game, which has no stages. With stages, derive it from Flow.")
         return SpeciesSpec(name, stages, tuple(actions), bounds, carries, growth, carry, takes_own, size, structured)
@@ -195,11 +197,13 @@ def declared_pulses(model: Model, valid: Sequence[str], continuous: bool, season
 
     It has pulses only with both `pulses` and such a method, since it may use either name for ends of its own.
     """
-    label, given = type(model).__name__, getattr(model, "pulses", None)
+    label = type(model).__name__
+    given = getattr(model, "pulses", None)
     named = [name for name in dir(type(model)) if _LIKE_A_PULSE.fullmatch(name) and callable(getattr(model, name))]
     if not named and given is None:
         return Pulses()
-    read, methods = names_read(model), ", ".join(valid)
+    read = names_read(model)
+    methods = ", ".join(valid)
     if given is not None and set(named) & set(valid):
         if not continuous:
             raise ModelError(f"{label} is a map, which has no pulses. Give it a `season`, and test `community.time`.")

@@ -34,7 +34,9 @@ class Forcing:
         record = _record_of(model)
         if record is None:
             return None
-        label, notes, rows = type(model).__name__, record._notes, len(record._times)
+        label = type(model).__name__
+        notes = record._notes
+        rows = len(record._times)
         years = record._length / record._year
         if years > 1 and abs(years - round(years)) > _WHOLE_YEARS:
             notes += (f"{record._label} covers {years:.2f} years, so the time of year jumps when it repeats.",)

@@ -36,10 +36,13 @@ class Game(Flow):
         return total
 
     def payoff(self, action: Any, opponent: Any) -> float:
-        total, matrix, mine = 0.0, self._matrix, 1.0
+        total = 0.0
+        matrix = self._matrix
+        mine = 1.0
         for i in range(len(matrix)):
             chance = mine * action[i] if i < len(action) else mine
-            mine, theirs = mine - chance, 1.0
+            mine = mine - chance
+            theirs = 1.0
             for j in range(len(matrix)):
                 reply = theirs * opponent[j] if j < len(opponent) else theirs
                 theirs -= reply
@@ -54,7 +57,8 @@ class Game(Flow):
 
     @cached_property
     def _matrix(self) -> Array:
-        rows, name = getattr(self, "payoffs", None), type(self).__name__
+        rows = getattr(self, "payoffs", None)
+        name = type(self).__name__
         if rows is None:
             raise ModelError(
                 f"{name} needs `actions` and a method `payoff(self, action, opponent)`, or else `payoffs`."

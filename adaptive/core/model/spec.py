@@ -134,7 +134,8 @@ class ModelSpec(Declarations):
         """
         if not kind.structured or kind.carries:
             return {}
-        found, first = {"stage": np.arange(kind.size, dtype=float)}, 0
+        found = {"stage": np.arange(kind.size, dtype=float)}
+        first = 0
         for name in kind.stages:
             if (mesh := self.meshes.get(name)) and (axis := identifier(mesh.axis)) != "stage":
                 found.setdefault(axis, np.full(kind.size, mesh.points[0]))[first : first + mesh.size] = mesh.points
@@ -174,7 +175,8 @@ class ModelSpec(Declarations):
         for name, value in keyed(given).items():
             if name not in self._known:
                 raise unknown(f"state in the {what}:", name, self.states)
-            label, least = f"The {what} of {name}", 0 if self._known[name] else -math.inf
+            label = f"The {what} of {name}"
+            least = 0 if self._known[name] else -math.inf
             if name in self.meshes and isinstance(value, list | tuple | np.ndarray):
                 if np.ndim(value) != 1 or len(value) != self.length(name):
                     raise InputError(f"{label} must be one number or {self.length(name)}, one for each class.")
@@ -254,7 +256,8 @@ class ModelSpec(Declarations):
 
     def _signed(self) -> tuple[str, ...]:
         others = self.states[len(self.densities) :]
-        declared, start = self._names("signed"), self.start()
+        declared = self._names("signed")
+        start = self.start()
         for name in declared:
             if name not in others:
                 raise unknown("variable in `signed`:", name, others)

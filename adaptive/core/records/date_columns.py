@@ -86,7 +86,10 @@ class DateColumns:
     """The dates of a table's rows. `taken` are the positions of its values, and `order` is one of ORDERS or None."""
 
     def __init__(self, reader: Reader, found: Found, taken: set[int], order: str | None) -> None:
-        self.reader, self.header, self.body, self.order = reader, found.header, found.body, order
+        self.reader = reader
+        self.header = found.header
+        self.body = found.body
+        self.order = order
         self.lines = [row.line for row in self.body]
         self.sample = [self.body[row].cells for row in thinned(len(self.body), SAMPLE)]
         width = min(len(self.header.cells), *(len(row.cells) for row in self.body))
@@ -179,7 +182,8 @@ class DateColumns:
         )
 
     def _read(self, column: int) -> tuple[Array, list[str]]:
-        cells, notes = self._cells(column), []
+        cells = self._cells(column)
+        notes = []
         if self._holds_dates(column):
             said = [self._parsed(line, cell) for line, cell in zip(self.lines, cells, strict=True)]
             self._refuse_lone_months(cells, said)
@@ -222,10 +226,12 @@ class DateColumns:
 
     def _assembled(self, column: int) -> tuple[list[str], list[WrittenDate]]:
         """Dates from a column of years and any for the month and day. With no month, a day is one of the year."""
-        years, ones = self._numbers(column, _year), [1] * len(self.body)
+        years = self._numbers(column, _year)
+        ones = [1] * len(self.body)
         short = max(years) < 100
         if short and "month" not in self.parts and not {0, 99} <= set(years):  # The years of a study, from 0 or 1.
-            years, short = [year + (0 in years) for year in years], False
+            years = [year + (0 in years) for year in years]
+            short = False
         day = self.parts.get("day")
         if "month" in self.parts and (day is not None or "day of the year" not in self.parts):
             months = self._numbers(self.parts["month"], _month)
@@ -233,8 +239,10 @@ class DateColumns:
         elif (day := self.parts.get("day of the year", day)) is not None:
             months, days = self._within_years([year + 2000 * short for year in years], self._numbers(day, _whole))
         else:
-            months, days = ones, ones
-        dates, midnight = list(zip(years, months, days, strict=True)), Clock()
+            months = ones
+            days = ones
+        dates = list(zip(years, months, days, strict=True))
+        midnight = Clock()
         cells = [f"{year:02}-{month:02}-{day:02}" for year, month, day in dates]
         return cells, [on_day(*date, midnight, short) for date in dates]
 

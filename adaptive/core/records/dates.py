@@ -62,7 +62,9 @@ def _plain(cell: str) -> str:
 
 
 def _clock(hour: str, minute: str | None, second: str | None, half: str | None, zone: str | None) -> Clock | None:
-    hours, minutes, seconds = int(hour), int(minute or 0), int(second or 0)
+    hours = int(hour)
+    minutes = int(minute or 0)
+    seconds = int(second or 0)
     if minutes > 59 or seconds > 59 or hours > (12 if half else 24):
         return None
     if half:
@@ -91,13 +93,17 @@ def written(cell: str) -> WrittenDate | None:
     text = _plain(cell)
     clock: Clock | None = Clock()
     if ":" in text and (match := _WITH_CLOCK.fullmatch(text)):
-        text, clock = match[1], _clock(*match.groups()[1:])
+        text = match[1]
+        clock = _clock(*match.groups()[1:])
     if clock is None:
         return None
     if match := _ISO.fullmatch(text):
         return on_day(int(match[1]), int(match[3]), int(match[4]), clock)
     if match := _YEAR_LAST.fullmatch(text):
-        first, second, last, short = int(match[1]), int(match[3]), int(match[4]), len(match[4]) == 2
+        first = int(match[1])
+        second = int(match[3])
+        last = int(match[4])
+        short = len(match[4]) == 2
         year_first = (first, second, last) if short and len(match[1]) == 2 else None
         return WrittenDate(((last, second, first), (last, first, second), year_first), clock, short)
     if match := _COMPACT.fullmatch(text):
@@ -111,10 +117,13 @@ def written(cell: str) -> WrittenDate | None:
 def _with_name(text: str, clock: Clock) -> WrittenDate | None:
     """A date whose month is a word. In 05-Jan-20 the year is last, as spreadsheets write it, unless it is said not."""
     words = _WORDS.findall(_ORDINAL.sub("", _WEEKDAY.sub("", text)))
-    months, digits = [MONTHS[word] for word in words if word in MONTHS], [word for word in words if word.isdecimal()]
+    months = [MONTHS[word] for word in words if word in MONTHS]
+    digits = [word for word in words if word.isdecimal()]
     if len(months) != 1 or len(words) != len(digits) + 1:
         return None
-    sizes, numbers, month = [len(word) for word in digits], [int(word[:4]) for word in digits], months[0]
+    sizes = [len(word) for word in digits]
+    numbers = [int(word[:4]) for word in digits]
+    month = months[0]
     if sizes == [4] or (sizes == [2] and words[0] in MONTHS):
         return on_day(numbers[0], month, 1, clock, short_year=sizes == [2], has_day=False)
     if sizes in ([4, 1], [4, 2]):

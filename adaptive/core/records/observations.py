@@ -67,7 +67,9 @@ class RecordReader(Reader):
 
     def header(self, rows: Iterable[Row]) -> Row | None:
         """The last row before the data that names the most columns. A station's details above it may have numbers."""
-        best, most, above = None, 1, Row(0, [])
+        best = None
+        most = 1
+        above = Row(0, [])
         for row in itertools.islice(rows, PREAMBLE):
             if any(map(is_date, row.cells)):
                 if best and most == len(self.names) and self._has_value(best, row):
@@ -78,7 +80,8 @@ class RecordReader(Reader):
                     above = Row(0, [])
                     continue
             if len(self.named(row)) >= most:
-                best, most = row, len(self.named(row))
+                best = row
+                most = len(self.named(row))
             above = row
         return best
 
@@ -224,5 +227,6 @@ def _codes(values: Array) -> list[float]:
     certain = [value for value, text in texts.items() if _CODE.fullmatch(text)]
     possible = [value for value, text in texts.items() if _POSSIBLE_CODE.fullmatch(text) and value not in certain]
     others = present[~np.isin(present, certain + possible)]
-    low, high = APART * others.min(initial=0), APART * others.max(initial=0)
+    low = APART * others.min(initial=0)
+    high = APART * others.max(initial=0)
     return certain + [value for value in possible if not low <= value <= high]

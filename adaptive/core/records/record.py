@@ -82,7 +82,8 @@ class Record:
         for name, value in options.items():
             if not isinstance(value, bool | np.bool_):
                 raise InputError(f"A record's {name} must be True or False, but is {value!r}.")
-        headings, (order, dated_by) = _headings(columns), _order_and_heading(dates)
+        headings = _headings(columns)
+        (order, dated_by) = _order_and_heading(dates)
         caller = sys._getframe(1).f_globals.get("__file__")
         label, reader, found = _open(source, Path(caller).parent if caller else Path(), headings)
         laid = timeline(reader.read(found, order, dated_by), reader, unit, **options)
@@ -164,7 +165,8 @@ def _is_text(value: object) -> bool:
 def _order_and_heading(dates: object) -> tuple[str | None, str | None]:
     given = () if dates is None else dates if isinstance(dates, tuple | list) else (dates,)
     if all(map(_is_text, given)):
-        orders, headings = [one for one in given if one in ORDERS], [one for one in given if one not in ORDERS]
+        orders = [one for one in given if one in ORDERS]
+        headings = [one for one in given if one not in ORDERS]
         if len(orders) < 2 and len(headings) < 2:
             return next(iter(orders), None), next(iter(headings), None)
     raise InputError(

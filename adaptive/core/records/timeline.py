@@ -16,7 +16,8 @@ REGULAR_SHARE = 0.5
 """Rows are regular if this share of their intervals are equal, and the others are multiples of those."""
 UNEVEN_GAP = 3.0
 """Among uneven dates, a gap is over this many median intervals. A late census is none, but a lost season is."""
-NEARLY_REGULAR_SHARE, NEARLY_REGULAR_GAP = 0.9, 1.5
+NEARLY_REGULAR_SHARE = 0.9
+NEARLY_REGULAR_GAP = 1.5
 """If only a few dates are off a regular spacing, one missing row is a gap still."""
 MID_MONTH = (14, 15, 16)
 """The days on which monthly means are dated."""
@@ -92,8 +93,11 @@ def timeline(
     year_seconds = Fraction(365 * DAY) if resample or calendar_of_365 else Fraction(1461 * DAY, 4)
     unit_seconds = Fraction(_SECONDS[unit]) if unit in _SECONDS else year_seconds / (12 if unit == "month" else 1)
     tick = (year_seconds / 12 if spacing.in_months else Fraction(1)) / unit_seconds
-    year, end = float(year_seconds / unit_seconds), int(ticks[-1]) + spacing.last
-    years, count, regular = 0, len(ticks), spacing.regular
+    year = float(year_seconds / unit_seconds)
+    end = int(ticks[-1]) + spacing.last
+    years = 0
+    count = len(ticks)
+    regular = spacing.regular
     if resample:
         year_ticks = 12 if spacing.in_months else 365 * DAY
         years, count = _whole_years(rows.moments, ticks, end, year_ticks, reader)
@@ -101,7 +105,8 @@ def timeline(
     dates = iso(rows.moments)
     _name_gaps(_gaps(rows, ticks, dates, count, spacing, reader), reader, interpolate, fill)
     if not spacing.regular:
-        usual, longest = spacing.in_words(spacing.step), spacing.in_words(int(np.diff(ticks).max()))
+        usual = spacing.in_words(spacing.step)
+        longest = spacing.in_words(int(np.diff(ticks).max()))
         reader.warn(f"the dates are unevenly spaced: usually {usual} apart, and at most {longest}.")
     values = np.column_stack([_bridged(ticks, column, interpolate) for column in rows.values.T])
     times = ticks[:count].astype(float) * tick.numerator / tick.denominator
@@ -133,9 +138,11 @@ def _spacing(moments: Array) -> tuple[Spacing, Array]:
     ticks = months if in_months else moments
     intervals = np.diff(ticks)
     sizes, counts = np.unique(intervals, return_counts=True)
-    step, share = int(sizes[counts.argmax()]), counts.max() / len(intervals)
+    step = int(sizes[counts.argmax()])
+    share = counts.max() / len(intervals)
     if in_months and sizes[0] == 12 and not (sizes % 12).any():  # Yearly, however many years are missing.
-        step, share = 12, 1.0
+        step = 12
+        share = 1.0
     seasons = _seasons(ticks) if in_months and len(sizes) > 1 and sizes[0] > 1 else 0
     if share >= REGULAR_SHARE and not seasons and not (sizes % step).any():
         return Spacing(in_months, step, regular=True, gap=step, last=step), ticks
@@ -185,7 +192,8 @@ def _with_missing_rows(
         months, days = _calendar(rows.moments)
         day = 31 if (days == _month_lengths(months)).all() else days.max()
         moments = (_first_days(every) + np.minimum(day, _month_lengths(every)) - 1) * DAY + rows.moments[0] % DAY
-    values, lines = np.full((count, rows.values.shape[1]), np.nan), np.full(count, -1)
+    values = np.full((count, rows.values.shape[1]), np.nan)
+    lines = np.full(count, -1)
     moments[places], values[places], lines[places] = rows
     return Observations(moments, values, lines), every
 
@@ -193,7 +201,8 @@ def _with_missing_rows(
 def _without_leap_days(rows: Observations, spacing: Spacing) -> tuple[Observations, Array]:
     """Times by a calendar of 365 days. A row of 29 February that stands for several days begins on 1 March."""
     days = np.arange(rows.moments[0] // DAY, rows.moments[-1] // DAY + 1) * DAY
-    leap_days, on_one = days[_is_leap_day(days)], _is_leap_day(rows.moments)
+    leap_days = days[_is_leap_day(days)]
+    on_one = _is_leap_day(rows.moments)
     moments = np.where(on_one, (rows.moments // DAY + 1) * DAY, rows.moments)
     ticks = moments - DAY * np.searchsorted(leap_days, moments)
     kept = ~on_one
@@ -227,7 +236,8 @@ def _gaps(
     def during(first: int, last: int) -> str:
         return f"for {dates[first]}" if first == last else f"from {dates[first]} to {dates[last]}"
 
-    lines, place = rows.lines[:count], reader.place
+    lines = rows.lines[:count]
+    place = reader.place
     gaps = [(a, f"no row {during(a, b - 1)} (after {place} {lines[a - 1]})") for a, b in runs(lines < 0)]
     for name, column in zip(reader.headings, rows.values[:count].T, strict=True):
         for a, b in runs(np.isnan(column) & (lines >= 0)):

@@ -44,7 +44,9 @@ def in_workbook(
             f"Choose one, as in {path.name}:{whole[0]}{option}."
         )
     name = whole[0] if whole else max(headers, key=lambda name: len(readers[name].named(headers[name])))
-    reader, header, rows = readers[name], headers[name], sheets[name]
+    reader = readers[name]
+    header = headers[name]
+    rows = sheets[name]
     counted("table rows", max(len(rows) - PREAMBLE, 0), 0)
     margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows if row.line >= header.line)
     header, *rows = (Row(row.line, row.cells[margin:]) for row in rows if row.line >= header.line)
@@ -53,7 +55,8 @@ def in_workbook(
 
 def _sheets(path: Path) -> dict[str, list[Row]]:
     """Each sheet's rows that aren't empty, with the values that its formulas had when it was saved."""
-    data, openpyxl = read_bytes(path), optional("openpyxl", "Reading a workbook")
+    data = read_bytes(path)
+    openpyxl = optional("openpyxl", "Reading a workbook")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They are about styles and other things that openpyxl couldn't save.

@@ -49,7 +49,9 @@ class Reader(abc.ABC):
     """Looks for the columns called `names`. Messages call the table `source`, and one of its rows a `place`."""
 
     def __init__(self, names: Iterable[str], source: str, place: str = "line") -> None:
-        self.names, self.source, self.place = list(names), source, place
+        self.names = list(names)
+        self.source = source
+        self.place = place
 
     @abc.abstractmethod
     def no_header(self) -> InputError:

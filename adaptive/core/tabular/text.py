@@ -19,7 +19,8 @@ def in_text(text: str, reader: Reader) -> Found:
     if not headers:
         raise reader.no_header()
     delimiter = max(headers, key=lambda mark: _merit(headers[mark], mark, reader))
-    header, rows = headers[delimiter], list(_rows(text, delimiter, reader))
+    header = headers[delimiter]
+    rows = list(_rows(text, delimiter, reader))
     if delimiter == " " and header.cells[0] == "#" and len(rows[-1].cells) == len(header.cells) - 1:
         header = Row(header.line, header.cells[1:])  # NumPy writes its header as a comment.
     units = reader.units(header, rows)

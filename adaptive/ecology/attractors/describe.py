@@ -24,7 +24,8 @@ _KEPT = 2000
 
 
 def describe(found: Settled) -> Attractor:
-    community, orbit = found.community, found.orbit
+    community = found.community
+    orbit = found.orbit
     rows = orbit.rows if orbit else community.rows(found.end.z)
     values = community.observe(rows, each_stage=True)
     begun = community.start_values()
@@ -56,7 +57,8 @@ def describe(found: Settled) -> Attractor:
 
 
 def _types(found: Settled, rows: Array) -> list[dict[str, Any]]:
-    community, types = found.community, []
+    community = found.community
+    types = []
     for k, (species, rule) in enumerate(community.members):
         if (kind := community.spec.species[species]).actions:
             density = np.exp(community.log_density(rows, k))
@@ -72,7 +74,8 @@ def _absent(community: Community, rows: Array) -> list[str]:
 
 
 def _drift(found: Settled) -> float:
-    community, orbit = found.community, found.orbit
+    community = found.community
+    orbit = found.orbit
     k = next((k for k in community.studied if community.present(found.end.z, k)), None)
     if orbit is None or k is None:
         return math.nan
@@ -99,7 +102,8 @@ def beyond_tables(found: list[Settled], strategies: list[Strategy]) -> list[str]
                 continue
             name = cues[int(which)]
             seen = [one.community.cues(one.sample.rows)[name] for one in found if one.alive]
-            least, most = (min((s.min() for s in seen), default=low), max((s.max() for s in seen), default=high))
+            least = min((s.min() for s in seen), default=low)
+            most = max((s.max() for s in seen), default=high)
             slack = 1e-4 * (high - low) + 1e-9 * max(abs(low), abs(high))
             if least < low - slack or most > high + slack:
                 notes.append(
@@ -132,7 +136,8 @@ def shown_state(study: Study) -> str:
 
 def diagram_values(found: Settled, name: str) -> Array:
     """A state's values at the steps of a map or at a flow's peaks and troughs."""
-    community, orbit = found.community, found.sample
+    community = found.community
+    orbit = found.sample
     if orbit.spline is None or found.kind == "equilibrium":
         return community.observe(orbit.rows[-MOST:])[name]
     values = community.observe(orbit.chronological()[-40 * MOST :])[name]

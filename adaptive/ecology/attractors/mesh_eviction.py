@@ -37,7 +37,8 @@ def check_meshes(community: Community, rows: Array) -> None:
         some = rows[thinned(len(rows), _ROWS)]
         values = next(table for other, _, table in distributions(community.layout, some) if other == name)
         loss = _loss(community, mesh, some) if values.any() else 0.0
-        topic, where = f"mesh of {name}", f"The mesh of {name}, from {mesh.over[0]:g} to {mesh.over[1]:g},"
+        topic = f"mesh of {name}"
+        where = f"The mesh of {name}, from {mesh.over[0]:g} to {mesh.over[1]:g},"
         if loss is None and values[:, [0, -1]].max() > _CROWDED * values.max():
             add_note(topic, f"{where} is well filled at an end. Any individuals that pass that end are lost: widen it.")
         elif loss is not None and loss > _NOTABLE:
@@ -56,7 +57,8 @@ def _loss(community: Community, mesh: Mesh, rows: Array) -> float | None:
     inside = np.ones(layout.size, bool)
     inside[layout.where[mesh.name][:, :extra]] = inside[layout.where[mesh.name][:, -extra:]] = False
     padded = wider.rows(np.full((len(rows), layout.size), ABSENT))
-    padded[:, 0], padded[:, layout.noise] = rows[:, 0], rows[:, community.layout.noise]
+    padded[:, 0] = rows[:, 0]
+    padded[:, layout.noise] = rows[:, community.layout.noise]
     padded[:, 1 + np.flatnonzero(inside)] = rows[:, 1 : 1 + community.layout.size]
     kept = np.exp(stability.outcomes(community, rows.copy())[:, community.layout.where[mesh.name]]).sum()
     whole = np.exp(stability.outcomes(wider, padded)[:, layout.where[mesh.name]]).sum()
@@ -66,7 +68,8 @@ def _loss(community: Community, mesh: Mesh, rows: Array) -> float | None:
 def _widened(community: Community, mesh: Mesh, extra: int) -> Model:
     """The model with `extra` more classes at each end of the mesh, wherever it declares or holds that."""
     assert mesh.over is not None
-    reach, model = extra * mesh.width, community.spec.model
+    reach = extra * mesh.width
+    model = community.spec.model
     wide = dataclasses.replace(mesh, size=mesh.size + 2 * extra, over=(mesh.over[0] - reach, mesh.over[1] + reach))
 
     def replaced(value: object) -> object:

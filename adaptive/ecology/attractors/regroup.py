@@ -58,7 +58,8 @@ def introduce(
     if len(studied) == 1:
         return split(community, state, community.focal, newcomers, share)
     logs = np.array([community.log_density(community.rows(state.z), k)[0] for k in studied])
-    parent, whole = studied[int(np.argmax(logs))], float(np.exp(logs - logs.max()).sum())
+    parent = studied[int(np.argmax(logs))]
+    whole = float(np.exp(logs - logs.max()).sum())
     left = 1 - share * len(newcomers)
     descendants = [Descendant(k, one.strategy, left if k in studied else 1) for k, one in enumerate(community.members)]
     descendants[studied.stop : studied.stop] = [Descendant(parent, rule, share * whole) for rule in newcomers]

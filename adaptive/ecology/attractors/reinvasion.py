@@ -7,7 +7,8 @@ from adaptive.core.constants import ABSENT
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled
 
-_RARE, _PUT_BACK = 100.0, 20.0
+_RARE = 100.0
+_PUT_BACK = 20.0
 """How far below its peak, in log density, a lost type is tried, and is put back."""
 
 _GROWS = 1e-6
@@ -19,18 +20,23 @@ def returning(found: Settled, peaks: Array) -> Array | None:
 
     `peaks` has the greatest value of each coordinate since the start, by its kin.
     """
-    community, orbit, z = found.community, found.sample, found.end.z
+    community = found.community
+    orbit = found.sample
+    z = found.end.z
     if z.min() > ABSENT or not orbit.repeats:
         return None
-    layout, spec = community.layout, community.spec
+    layout = community.layout
+    spec = community.spec
     plain = np.array([place.stages.start for place in layout.places if not spec.has_own_state(place.species)], int)
     lost = plain[(z[plain] <= ABSENT) & (peaks[plain] > ABSENT)]
     if not lost.size:
         return None
-    rows, levels = community.refilled(orbit.rows), peaks[layout.kin[lost]]
+    rows = community.refilled(orbit.rows)
+    levels = peaks[layout.kin[lost]]
     for first in range(1, layout.inputs, layout.size):
         rows[:, first + lost] = levels - _RARE
-    growth, steps = stability.outcomes(community, rows)[:, lost], layout.are_pulses(rows) | (not spec.continuous)
+    growth = stability.outcomes(community, rows)[:, lost]
+    steps = layout.are_pulses(rows) | (not spec.continuous)
     growth[steps] -= levels - _RARE
     back = orbit.growth_weights @ growth / orbit.masses.sum() > _GROWS
     shift = np.zeros(len(z))

@@ -26,13 +26,15 @@ def find_attractors(community: Community, precise: bool = False, among: slice = 
 
     `among` picks some of the other starts.
     """
-    found, starts = [settle(community, precise=precise)], community.study.settings.starts
+    found = [settle(community, precise=precise)]
+    starts = community.study.settings.starts
     if starts == 1:
         return found
     guesses = scattered(found[0], starts - 1)
     tried = guesses[among]
     joined = _joining(found[0], tried)
-    counts, starts = [1 + int(joined.sum())], 1 + len(tried)
+    counts = [1 + int(joined.sum())]
+    starts = 1 + len(tried)
     for z, weight in [*((z, 1) for z in tried[~joined]), *((z, 0) for z in _hidden_equilibria(found[0], guesses))]:
         outcome = settle(community, State(z), found, precise)
         index = next((i for i, old in enumerate(found) if old is outcome or same_attractor(outcome, old)), None)
@@ -53,10 +55,12 @@ def find_attractors(community: Community, precise: bool = False, among: slice = 
 
 def _joining(first: Settled, starts: Array) -> Array:
     """Which starts of a map soon reach its first attractor, if that is a stable cycle. Most do, at little cost."""
-    community, joined = first.community, np.zeros(len(starts), bool)
+    community = first.community
+    joined = np.zeros(len(starts), bool)
     quick = community.study.settings.shortcuts and not (community.spec.continuous or community.expensive_step)
     if quick and first.kind in REGULAR and first.lyapunov < -NEUTRAL:
-        room, season = np.empty((2, community.layout.size)), int(community.spec.season or 1)
+        room = np.empty((2, community.layout.size))
+        season = int(community.spec.season or 1)
         join(community.stepper, community.rows(starts), first.sample.rows, season, _SOON, room, joined)
         raise_pending()
     return joined
@@ -66,7 +70,8 @@ def _falls_into(chaos: Settled, found: list[Settled]) -> Settled | None:
     """The cycle that some chaos ends in, if it is only a transient. A cycle in its very midst suggests so."""
     if chaos.kind != "chaotic":
         return None
-    radii, study = 0.01 * chaos.extent + 1e-6, chaos.community.study
+    radii = 0.01 * chaos.extent + 1e-6
+    study = chaos.community.study
     inside = [c for c in found if c.kind in REGULAR and not strays(c.sample.rows, chaos.sample.rows, radii, 8)]
     if not inside:
         return None

@@ -34,10 +34,13 @@ PATIENCE = 1_000_000
 A large community gets fewer, in proportion to its size.
 """
 
-_LONGEST_RETRY, _RETRY_NUMBERS = 320_000, 1 << 24
+_LONGEST_RETRY = 320_000
+_RETRY_NUMBERS = 1 << 24
 """A run that proves nothing is doubled, up to this many steps, or this many numbers (128 MB)."""
 
-_DEEP, _DEEP_AT_FIRST, _EARLY = 30.0, 100.0, 5000
+_DEEP = 30.0
+_DEEP_AT_FIRST = 100.0
+_EARLY = 5000
 """How far a log density must fall to be lost. In the first steps it is further, as a start may overshoot wildly."""
 
 _NEGLIGIBLE = 15.0
@@ -66,7 +69,8 @@ def settle(
 
     Unless `precise`, the Lyapunov exponent is only as good as is needed to tell the kind of attractor.
     """
-    own, start = start is None, start or initial_state(community)
+    own = start is None
+    start = start or initial_state(community)
     trajectory = trajectory_for(community, start, known)
     try:
         found = _Search(trajectory, start, known, precise).run()
@@ -108,8 +112,11 @@ def continued(found: Settled, steps: int, stream: int) -> Settled | None:
 
 class _Search:
     def __init__(self, trajectory: Trajectory, start: State, known: Sequence[Settled], precise: bool) -> None:
-        self.trajectory, self.known, self.precise = trajectory, known, precise
-        self.community, self.settings = trajectory.community, trajectory.community.study.settings
+        self.trajectory = trajectory
+        self.known = known
+        self.precise = precise
+        self.community = trajectory.community
+        self.settings = trajectory.community.study.settings
         self.decline = Decline(self.community, start.z)
         self.studied = [k for k in self.community.studied if self.community.present(start.z, k)]
         if not self.community.spec.evolves:  # No species is special, and the others go on without the first.
@@ -125,7 +132,8 @@ class _Search:
         self.leaps_from = self.returns = 0
 
     def run(self) -> Settled:
-        trajectory, settings = self.trajectory, self.settings
+        trajectory = self.trajectory
+        settings = self.settings
         skips = settings.shortcuts or self.community.spec.continuous
         level = attempt = 0
         while True:
@@ -147,7 +155,8 @@ class _Search:
                 trajectory.shift(np.where(lost, 2 * ABSENT, 0.0))
                 if gone := self._extinct():
                     return gone
-                level, self.patience = 0, max(self.patience, trajectory.effort + self.share * PATIENCE / 4)
+                level = 0
+                self.patience = max(self.patience, trajectory.effort + self.share * PATIENCE / 4)
                 continue
             if found and (back := returning(found, self.decline.peaks)) is not None:
                 self.returns += 1
@@ -177,7 +186,8 @@ class _Search:
         if trajectory.effort < self.leaps_from or not (ready := trajectory.lap()):
             return None
         self.leaps_from = _RETRY_LEAPS * trajectory.effort
-        (lap, z), logged = ready, self.community.layout.logged
+        (lap, z) = ready
+        logged = self.community.layout.logged
         live = z > ABSENT
 
         def whole(part: Array) -> Array:
@@ -199,7 +209,8 @@ class _Search:
         return Landing(whole(landing.z), lost)
 
     def _extinct(self) -> Settled | None:
-        community, end = self.community, self.trajectory.state()
+        community = self.community
+        end = self.trajectory.state()
         watched = self.studied or range(len(community.members))
         if community.study.empty or any(community.present(end.z, k) for k in watched):
             return None
@@ -235,12 +246,14 @@ class _Search:
         live = found.end.z > ABSENT
         if live.sum() > LARGE:
             return None
-        slopes, lost = abs(stability.slopes(self.community, found.end.z, live)), self.decline.depths > _NEGLIGIBLE
+        slopes = abs(stability.slopes(self.community, found.end.z, live))
+        lost = self.decline.depths > _NEGLIGIBLE
         lost[live] &= slopes.max(axis=0) < 1e-9 * max(1.0, slopes.max())
         return self.decline.whole(lost, found.end.z)
 
     def _irregular(self, steps: int, exhausted: bool) -> Settled | None:
-        trajectory, community = self.trajectory, self.community
+        trajectory = self.trajectory
+        community = self.community
         stretch, duration, spline = trajectory.measure(steps, self.precise)
         rows = trajectory.rows
         if gone := self._extinct():
@@ -251,14 +264,17 @@ class _Search:
                 whole.reshape(-1, *found.orbit.rows.shape)[:] = found.orbit.rows
                 found.orbit = Orbit(whole, np.array([0, len(whole)]), repeats=True)
             return found
-        run, kind, lyapunov = Quarters(rows, trajectory.size), "unresolved", stretch.sum() / duration
+        run = Quarters(rows, trajectory.size)
+        kind = "unresolved"
+        lyapunov = stretch.sum() / duration
         if run.stationary() and steady_shares(community, rows):
             if community.spec.noise:
                 kind = "stochastic"
             elif is_chaotic(stretch):
                 kind = "chaotic"
             elif is_torus(rows, trajectory.size, stretch):
-                kind, lyapunov = "quasiperiodic", stretch @ bump(len(stretch)) / duration
+                kind = "quasiperiodic"
+                lyapunov = stretch @ bump(len(stretch)) / duration
         reason = ""
         if kind == "unresolved":
             if not exhausted:

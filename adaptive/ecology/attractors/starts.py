@@ -20,7 +20,9 @@ def initial_state(community: Community) -> State:
 
 
 def _initial_state(community: Community) -> State:
-    start, spec, reach = community.start_values(), community.spec, community.spec.memory
+    start = community.start_values()
+    spec = community.spec
+    reach = community.spec.memory
     if not (reach and spec.defines("history")):
         return State(community.encode(start))
 
@@ -49,10 +51,12 @@ def spread(count: int, size: int, seed: int) -> Array:
 def scattered(first: Settled, count: int) -> Array:
     """Starts around an outcome and the scenario's start: half even in density, half in its logarithm."""
     community = first.community
-    start, logged = initial_state(community).z, community.layout.logged
+    start = initial_state(community).z
+    logged = community.layout.logged
     low, high = first.box if first.alive else (np.full(len(start), ABSENT),) * 2
     seen = high > ABSENT
-    low, high = np.where(seen, np.minimum(low, start), start), np.where(seen, np.maximum(high, start), start)
+    low = np.where(seen, np.minimum(low, start), start)
+    high = np.where(seen, np.maximum(high, start), start)
     margin = np.maximum(high - low, np.maximum(abs(high), 1.0))
     top = high + np.where(logged, np.where(seen, 1.5, 6.0), margin)
     bottom = np.where(logged, np.maximum(low - 3, np.minimum(top - 12, start - 3)), low - margin)

@@ -39,7 +39,8 @@ def run_for(
     season = community.spec.season or 0.0
     halt = None
     if not community.spec.continuous:
-        trajectory, count = MapTrajectory(community, start), counted("steps", math.ceil(duration)) + 1
+        trajectory = MapTrajectory(community, start)
+        count = counted("steps", math.ceil(duration)) + 1
         try:
             trajectory.run(int(math.ceil(count / (season or 1)) * (season or 1)))
         except Halt as error:
@@ -51,14 +52,16 @@ def run_for(
         solution.hold_to(tolerance=TOLERANCE / 100)
     until = math.ceil(duration / season - 1e-9) * season if season else duration
     counted("steps", math.ceil(until / solution.control.longest))
-    times, parts = np.linspace(0, duration, samples), [np.empty((0, community.layout.width))]
+    times = np.linspace(0, duration, samples)
+    parts = [np.empty((0, community.layout.width))]
     edges = np.linspace(0, until, 1 + min(64, math.ceil(until / season) if season else 64))
     for part, edge in zip(np.split(times, np.searchsorted(times, edges[1:-1])), edges[1:], strict=True):
         try:
             solution.forget()
             solution.go(edge, 1000 + (edge - solution.time) / solution.control.longest)
         except Halt as error:
-            halt, part = error, part[part < solution.time]
+            halt = error
+            part = part[part < solution.time]
         if len(part):
             parts.append((solutions.states_at if states_only else solutions.rows_at)(community, solution.spline, part))
         if halt:

@@ -13,7 +13,8 @@ from adaptive.ecology.orbits.orbit import Orbit
 from adaptive.ecology.setup.community import Community
 from adaptive.solvers.growth.quadrature import Pieces
 
-_OUTLYING, _ROUNDING = 1e3, 1e-11
+_OUTLYING = 1e3
+_ROUNDING = 1e-11
 """A piece holds a switch if the rules differ this many times as much as is usual, and by more than rounding."""
 
 _MOST_SWITCHES = 16
@@ -50,10 +51,12 @@ def _sampled(community: Community, spline: Array, pieces: Pieces, lows: Array, h
 
 def _narrowed(community: Community, spline: Array, pieces: Pieces, suspects: Array) -> Array:
     """Two times that enclose the switch in each of these pieces."""
-    lows, highs = pieces.edges[suspects], pieces.edges[suspects + 1]
+    lows = pieces.edges[suspects]
+    highs = pieces.edges[suspects + 1]
     while (wide := highs - lows > _BRIEFEST * (pieces.edges[-1] - pieces.edges[0])).any():
         middles = (lows + highs) / 2
         _, gaps = _sampled(community, spline, pieces, np.append(lows, middles), np.append(middles, highs))
         early = gaps[: len(lows)] > gaps[len(lows) :]
-        lows, highs = np.where(wide & ~early, middles, lows), np.where(wide & early, middles, highs)
+        lows = np.where(wide & ~early, middles, lows)
+        highs = np.where(wide & early, middles, highs)
     return np.append(lows, highs)

@@ -23,7 +23,8 @@ def corners(community: Community) -> Array:
 
 def jumps(community: Community, z: Array) -> Array:
     """The times within a season at which the forcing or the state is discontinuous, or a record has a new row."""
-    spec, present = community.spec, (z > ABSENT).tobytes()
+    spec = community.spec
+    present = (z > ABSENT).tobytes()
     if not spec.season:
         return np.zeros(0)
     if present not in community.jumps:  # A jump may show only in the rates of some of the types.
@@ -53,12 +54,17 @@ def _found_jumps(community: Community, z: Array) -> Array:
     suspects = np.flatnonzero(change > 4 * beside + 1e-9 * abs(scanned).max())[:256]
     if not suspects.size:
         return np.zeros(0)
-    low, high, left, right = times[suspects], times[suspects + 1], scanned[suspects], scanned[suspects + 1]
+    low = times[suspects]
+    high = times[suspects + 1]
+    left = scanned[suspects]
+    right = scanned[suspects + 1]
     for _ in range(52 - int(math.log2(_SCAN))):
         middle = (low + high) / 2
         value = rates(middle)
         before = abs(value - left).sum(axis=1) > abs(value - right).sum(axis=1)
-        low, high = np.where(before, low, middle), np.where(before, middle, high)
-        left, right = np.where(before[:, None], left, value), np.where(before[:, None], value, right)
+        low = np.where(before, low, middle)
+        high = np.where(before, middle, high)
+        left = np.where(before[:, None], left, value)
+        right = np.where(before[:, None], value, right)
     found: Array = high[abs(right - left).sum(axis=1) > 0.25 * change[suspects]]
     return found

@@ -10,8 +10,10 @@ from adaptive.ecology.flows.trajectory import VANISHED, FlowTrajectory
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled, bump
 
-_MOST_PERIODS, _MOST_LARGE_PERIODS = 256, 24
-_FEW_PERIODS, _STEADY = 4, 1e-4
+_MOST_PERIODS = 256
+_MOST_LARGE_PERIODS = 24
+_FEW_PERIODS = 4
+_STEADY = 1e-4
 """With delays, a vector is followed for a few periods, and for longer only if its growth still changes by this."""
 
 
@@ -33,7 +35,9 @@ def _radii(matrices: Array) -> Array:
 
 def seasonal_lyapunov(found: Settled) -> float:
     """The largest Lyapunov exponent of a cycle that is locked to the seasons."""
-    community, period, live = found.community, found.period or 0.0, found.end.z > ABSENT
+    community = found.community
+    period = found.period or 0.0
+    live = found.end.z > ABSENT
     pieces = _pieces(found)
     if not live.any():
         return math.nan

@@ -25,7 +25,8 @@ class ReturnMap:
     slack: float = 0.0
 
     def __call__(self, z: Array) -> Array:
-        solution, nowhere = Solution(self.community, State(z), self.phases), np.full(len(z), math.nan)
+        solution = Solution(self.community, State(z), self.phases)
+        nowhere = np.full(len(z), math.nan)
         try:
             solution.go(self.period + self.slack, 1)
         except Halt:

@@ -26,7 +26,8 @@ TOLERANCE = 1e-9
 """The local error allowed in a step, in log density."""
 
 _STEPS_PER_SEASON = 32
-_MOST_PER_TURN, _MOST_PER_SEASON = 50_000, 5_000_000
+_MOST_PER_TURN = 50_000
+_MOST_PER_SEASON = 5_000_000
 """More steps than these mean a stall. The second is about what a century of daily forcing takes."""
 _PATIENCE = 400
 """A system goes implicit after this many steps that stability holds down. Most have come to rest by then."""
@@ -39,8 +40,10 @@ class Solution(Integrator):
     _equations = right_hand_sides.RESIDENTS
 
     def __init__(self, community: Community, start: State, phases: Array, time: float = 0.0) -> None:
-        self.community, spec = community, community.spec
-        delays, season = np.array(list(spec.delays.values()), float), spec.season or 0.0
+        self.community = community
+        spec = community.spec
+        delays = np.array(list(spec.delays.values()), float)
+        season = spec.season or 0.0
         patience = _COSTLY_PATIENCE if community.expensive_step else _PATIENCE
         control = Control(
             longest=float(min([*delays[delays > 0], season / _STEPS_PER_SEASON or 1e30])),
@@ -68,8 +71,10 @@ class Solution(Integrator):
 
         Without delays, it goes on past its first budget for as long as the pace promises an end.
         """
-        budget, taken = int(_MOST_PER_TURN * (turns + 1) ** 0.5 + 2000 * turns), 0
-        season, span = self.control.season, until - self.time
+        budget = int(_MOST_PER_TURN * (turns + 1) ** 0.5 + 2000 * turns)
+        taken = 0
+        season = self.control.season
+        span = until - self.time
         most = _MOST_PER_SEASON * span / season if season else _MOST_PER_TURN * turns
         while self.time < until - 1e-12 * abs(until):
             before = self.time
@@ -80,7 +85,8 @@ class Solution(Integrator):
         return taken
 
     def advance(self, until: float = math.inf, steps: int | None = None) -> int:
-        spec, taken = self.community.spec, 0
+        spec = self.community.spec
+        taken = 0
         if not spec.pulses:
             return super().advance(until, steps)
         for time, declared in zip(*pulses.schedule(spec, self.time, until), strict=True):
@@ -129,27 +135,34 @@ class Solution(Integrator):
         return State(self.y.copy(), self.past())
 
     def system(self, until: float) -> Any:
-        community, season, first, noise = self.community, self.control.season, 0, np.zeros((0, 0))
+        community = self.community
+        season = self.control.season
+        first = 0
+        noise = np.zeros((0, 0))
         if community.spec.noise:
             first = int(self.time // season)
             noise = community.study.noise.draw(first, int(until // season) - first + 1)
-        size, delays = community.layout.size, self.control.delays
+        size = community.layout.size
+        delays = self.control.delays
         return right_hand_sides.ResidentSystem(community.stepper, size, delays, season, noise, first, self.row)
 
     def _stand_in(self, time: float, y: Array) -> Any:
-        row, size = self.row.copy(), self.community.layout.size
+        row = self.row.copy()
+        size = self.community.layout.size
         row[1 : 1 + size] = y[:size]
         return Stiffness(self.community).jacobian(row)
 
     def failure(self, status: int) -> Exception:
-        community, layout = self.community, self.community.layout
+        community = self.community
+        layout = self.community.layout
         if status == OVERFLOW:
             return unbounded(community, self.y[: layout.size])
         if status != STALLED:
             return community.halt(self.row)
         rates = self.room.stages[0, : layout.size]
         worst = int(np.argmax(abs(rates)))
-        name, at = layout.names[worst], community.describe(self.row)
+        name = layout.names[worst]
+        at = community.describe(self.row)
         if rates[worst] > 0 or not layout.logged[worst]:
             return Halt(f"{name} changes infinitely fast {at}.", escaped=True)
         hint = "" if layout.density[worst] else " If it may be negative, name it in `signed`."
@@ -166,7 +179,8 @@ class TangentSolution(Solution):
 
     def _pulse(self, time: Array, declared: Array) -> None:
         states, vectors = np.hsplit(self._lagged(time), 2)
-        gap, z = right_hand_sides.TANGENT_GAP / max(abs(vectors).max(), 1e-290), self._after(time, declared, states)
+        gap = right_hand_sides.TANGENT_GAP / max(abs(vectors).max(), 1e-290)
+        z = self._after(time, declared, states)
         try:
             beside = self._after(time, declared, states + gap * vectors)
         except Halt:
@@ -187,15 +201,21 @@ class LineageSolution(Solution):
     def __init__(self, community: Community, orbit: Orbit, mutant: BoundMutants, own: Array, phases: Array) -> None:
         super().__init__(community, State(own), phases, orbit.span[0])
         self.control = self.control._replace(size=len(own), domain=np.zeros((2, 0)))
-        self._orbit, self._mutant, self._cursors = orbit, mutant, np.zeros(1 + len(self.control.delays), int)
+        self._orbit = orbit
+        self._mutant = mutant
+        self._cursors = np.zeros(1 + len(self.control.delays), int)
         if not mutant.species_spec.many_stages or mutant.species_spec.carries:
             self.jacobian = None
         self.killed = False
 
     def _pulse(self, time: Array, declared: Array) -> None:
-        (start, stop), mutant, spline = self._orbit.span, self._mutant, self._orbit.spline
+        (start, stop) = self._orbit.span
+        mutant = self._mutant
+        spline = self._orbit.spline
         assert spline is not None
-        then, lagged, after = time, self._lagged(time), self.y.copy()
+        then = time
+        lagged = self._lagged(time)
+        after = self.y.copy()
         if self._orbit.repeats:  # A pulse at the very start of a period is kept at its end.
             laps = (time - start - pulses.slack(self.community.spec, time[0])) // (stop - start)
             then = time - laps * (stop - start)
@@ -215,7 +235,9 @@ class LineageSolution(Solution):
         return -math.inf if self.killed else float(self.y[0])
 
     def system(self, until: float) -> Any:
-        (start, stop), mutant, spline = self._orbit.span, self._mutant, self._orbit.spline
+        (start, stop) = self._orbit.span
+        mutant = self._mutant
+        spline = self._orbit.spline
         assert spline is not None
         period = float(stop - start) if self._orbit.repeats else 0.0
         residents = super().system(until)
@@ -253,7 +275,8 @@ def rows_at(community: Community, spline: Array, times: Array) -> Array:
 
 def rates_at(community: Community, spline: Array, times: Array) -> tuple[Array, Array]:
     """The same, with the coordinates' rates of change."""
-    rows, layout = states_at(community, spline, times), community.layout
+    rows = states_at(community, spline, times)
+    layout = community.layout
     if community.spec.noise:
         draws = (times // (community.spec.season or 1)).astype(int)
         first = int(draws.min())

@@ -37,13 +37,18 @@ VANISHED = 1e-280
 """A tangent vector that is shorter than this is lost, and begins again."""
 
 _SAMPLES_PER_TURN = 20 * (1 + math.sqrt(5)) / 2  # Irrational, so that samples fall at all times of year.
-_FIRST_ROUND, _FIRST_LARGE_ROUND, _FIRST_COSTLY_ROUND = 400, 150, 50
-_SEARCH_TOLERANCE, _SEARCH_ROUNDS = 1e-5, 8
+_FIRST_ROUND = 400
+_FIRST_LARGE_ROUND = 150
+_FIRST_COSTLY_ROUND = 50
+_SEARCH_TOLERANCE = 1e-5
+_SEARCH_ROUNDS = 8
 """A flow that is costly, or has an equilibrium, is first followed only this closely. Newton's method will refine."""
 
-_LONG_SEASON, _FEWEST_SEASONS = 2000, 3
+_LONG_SEASON = 2000
+_FEWEST_SEASONS = 3
 """A season of more steps than this counts as only this many, and a round may then have as few seasons as this."""
-_JOINED, _WATCHED_SEASONS = 1e-5, 16
+_JOINED = 1e-5
+_WATCHED_SEASONS = 16
 """A start that comes this close to a known cycle has joined it. That is looked for after so many seasons of a round."""
 _ROUGHLY = 0.05
 """An orbit that returns this closely, in log density, may be leapt along."""
@@ -75,7 +80,9 @@ class FlowTrajectory(Trajectory):
         expects_rest = known is not None and (
             community.expensive_step or any(one.kind == "equilibrium" for one in known)
         )
-        self._start, self._rough, self._first = start, expects_rest and not self._season, _FIRST_ROUND
+        self._start = start
+        self._rough = expects_rest and not self._season
+        self._first = _FIRST_ROUND
         if self._rough and community.expensive_step and not community.spec.memory:
             self._first = _FIRST_COSTLY_ROUND
         if community.large:
@@ -93,7 +100,8 @@ class FlowTrajectory(Trajectory):
         if self._rounds == 1 and not self._faithful:  # Leave any symmetric orbit that is unstable to asymmetry.
             self.nudge(1e-6)
         self._rounds += 1
-        solution, steps = self.solution, round_length(self._first, level, 5 * self.size)
+        solution = self.solution
+        steps = round_length(self._first, level, 5 * self.size)
         solution.forget(rebase=not self._season)
         rough = self._rough and level < (_SEARCH_ROUNDS if self.community.large else _SEARCH_ROUNDS // 2)
         solution.hold_to(tolerance=_SEARCH_TOLERANCE if rough else TOLERANCE)
@@ -110,14 +118,17 @@ class FlowTrajectory(Trajectory):
         self.rows = dense_output.since(solution.spline, start)
 
     def _run_seasons(self, count: int, level: int) -> None:
-        solution, season = self.solution, self._season
-        first, remembered = round(solution.time / season), math.ceil(8 * self.community.spec.memory / season)
+        solution = self.solution
+        season = self._season
+        first = round(solution.time / season)
+        remembered = math.ceil(8 * self.community.spec.memory / season)
         taken = solution.go((first + 1) * season, 1)
         if self._joined():
             return
         if taken > _LONG_SEASON:
             count = max(_FEWEST_SEASONS + level, count * _LONG_SEASON // taken)
-        count, done = count + remembered, 1
+        count = count + remembered
+        done = 1
         while self._cycles and done < min(count - 1, _WATCHED_SEASONS):
             done, taken = done + 1, taken + solution.go((first + done + 1) * season, 1)
             if self._joined():
@@ -133,13 +144,16 @@ class FlowTrajectory(Trajectory):
     def _mark(self, start: float, spline: Array) -> None:
         """Note the times at which the orbit completes a turn: each season, or each rise through mid-range."""
         if self._season:
-            first, last = round(start / self._season), round(dense_output.end_time(spline) / self._season)
+            first = round(start / self._season)
+            last = round(dense_output.end_time(spline) / self._season)
             self._times = self._season * np.arange(first, last + 1)
         else:
             run = dense_output.since(spline, start)
             late = run[len(run) // 2 :, 1 : 1 + self.size]
-            low, high = late.min(axis=0), late.max(axis=0)
-            i, times = int(np.argmax(high - low)), np.empty(len(run))
+            low = late.min(axis=0)
+            high = late.max(axis=0)
+            i = int(np.argmax(high - low))
+            times = np.empty(len(run))
             self._section = (i, float(low[i] + high[i]) / 2)
             self._times = times[: dense_output.crossings(run, *self._section, times)]
             if len(self._times) > 2:
@@ -165,7 +179,8 @@ class FlowTrajectory(Trajectory):
         z = stability.equilibrium(self.community, self.solution.y)
         if z is None:
             return None
-        nearing, upon = approaches(self.rows, z, last_chance), abs(z - self.solution.y).max() < 1e-5
+        nearing = approaches(self.rows, z, last_chance)
+        upon = abs(z - self.solution.y).max() < 1e-5
         if not (nearing or upon):
             return None
         roots = stability.eigenvalues(self.community, z)
@@ -176,7 +191,8 @@ class FlowTrajectory(Trajectory):
             return None
         if abs(roots).min() < _CONSERVED * abs(roots).max() and not last_chance:
             if not self._faithful and (self._rough or self._rounds > 1):
-                self._rough, self._faithful = False, True
+                self._rough = False
+                self._faithful = True
                 self.solution = Solution(self.community, self._restart(z), self.solution.control.phases)
                 return None
             if abs(z - self.solution.y).max() > CLOSURE:
@@ -194,14 +210,18 @@ class FlowTrajectory(Trajectory):
         return self._start.shifted(np.where(end > ABSENT, 0.0, 2 * ABSENT))
 
     def lap(self) -> tuple[Lap, Array] | None:
-        community, times, spec = self.community, self._times, self.community.spec
+        community = self.community
+        times = self._times
+        spec = self.community.spec
         if spec.noise or spec.delays or len(times) < 4 or not self.repays_leaps(len(times)):
             return None
         marks = solutions.states_at(community, self.solution.spline, self._clear_of_pulses(times[-2 * LONGEST_LAP :]))
         turns = recurrence(marks, self.size, _ROUGHLY, 1)
         if not (turns and self.repays_leaps(len(times) / turns)):
             return None
-        phases, (i, level), ends = self.solution.control.phases, self._section, []
+        phases = self.solution.control.phases
+        (i, level) = self._section
+        ends = []
         if self._season:
             return Lap(ReturnMap(community, phases, turns * self._season), _LAP_NOISE), self.solution.y.copy()
         centre = stability.equilibrium(community, self.rows[len(self.rows) // 2 :, 1 : 1 + self.size].mean(axis=0))
@@ -219,7 +239,9 @@ class FlowTrajectory(Trajectory):
         return times - pulses.slack(spec, float(times[-1])) if spec.pulses else times
 
     def _cycle(self, closure: float) -> Settled | None:
-        times, spline, width = self._times, self.solution.spline, self.community.layout.inputs
+        times = self._times
+        spline = self.solution.spline
+        width = self.community.layout.inputs
         if len(times) < 4:
             return None
         marks = solutions.states_at(self.community, spline, self._clear_of_pulses(times[1:]))
@@ -233,7 +255,8 @@ class FlowTrajectory(Trajectory):
         ):
             return None  # Each turn changes little, but the changes add up.
         turns = recurrence(marks, width, 100 * closure, 1)
-        start, stop = times[-1 - turns], times[-1]
+        start = times[-1 - turns]
+        stop = times[-1]
         spline = dense_output.since(spline, start - self.community.spec.memory).copy()
         orbit = cycle_orbit(self.community, spline, start, stop)
         period = turns * self._season or float(stop - start)
@@ -262,7 +285,9 @@ class FlowTrajectory(Trajectory):
 
         Returns its log growth in each block of `turns`, and the spline.
         """
-        size, old, reach = self.size, self.solution, self.community.spec.memory
+        size = self.size
+        old = self.solution
+        reach = self.community.spec.memory
         tangent = direction(size) * (old.y > ABSENT) if tangent is None else tangent
         state = old.state().rearranged(np.tile(np.arange(size), 2), np.zeros(2 * size))
         state.z[size:] = tangent
@@ -272,11 +297,14 @@ class FlowTrajectory(Trajectory):
             state.past[:, columns[0, 1]] = tangent
         solution = TangentSolution(self.community, state, old.control.phases, old.time)
         solution.stiff = old.stiff
-        stretch, kept = np.zeros(blocks), [0, *columns[:, 0].ravel(), -1]
-        parts, done = [solution.spline[:, kept]], 0
+        stretch = np.zeros(blocks)
+        kept = [0, *columns[:, 0].ravel(), -1]
+        parts = [solution.spline[:, kept]]
+        done = 0
         for block in range(blocks):
             for first in range(0, turns, 4):
-                count, used = min(4, turns - first), len(solution.spline)
+                count = min(4, turns - first)
+                used = len(solution.spline)
                 done += count
                 self.effort += solution.go(old.time + done * turn, count)
                 parts.append(solution.spline[used:, kept])

@@ -21,7 +21,8 @@ _REPELLED = (1.05, 1e6)
 
 
 def _either_side(community: Community, row: Array) -> Array:
-    rows, size = np.array([row, row]), community.layout.size
+    rows = np.array([row, row])
+    size = community.layout.size
     rows[:, 1 : 1 + size] += _HAIR * np.outer([-1, 1], direction(size))
     return rows
 
@@ -44,7 +45,8 @@ def check_escape(community: Community, row: Array) -> None:
 
 def check_capture(community: Community, cycle: Array) -> None:
     """Halt if the cycle on which an orbit keeps landing repels all that is a hair away."""
-    layout, growths = community.layout, []
+    layout = community.layout
+    growths = []
     for row in _either_side(community, cycle[0]):
         z = stability.image(community, row[1 : 1 + layout.size], len(cycle))
         if not np.isnan(z[0]):

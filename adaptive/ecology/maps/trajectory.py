@@ -31,12 +31,14 @@ from adaptive.solvers.orbits.statistics import extremes, recurrence, strays
 _FIRST_ROUND = 256
 _OPENING = (8, 8, 16, 16, 16, 64, 128)
 """The parts in which a costly map's first round is taken, since most reach an equilibrium well before its end."""
-_SLOW, _ROUGHLY = 1e-3, 0.05
+_SLOW = 1e-3
+_ROUGHLY = 0.05
 """A cheap map is worth leaping along if a lap changes this little. A costly one's period need only show roughly."""
 _ROUNDING = 1e-15
 
 _EXACT = 1e-9
-_WANDERED, _CAPTURES = 0.1, 3
+_WANDERED = 0.1
+_CAPTURES = 3
 """An orbit that ranges this far and then lands on an unstable cycle, this many times, does so by no accident."""
 
 GLIMPSE = 512
@@ -79,14 +81,16 @@ class MapTrajectory(Trajectory):
 
     def run(self, count: int) -> Array:
         """The next `count` rows."""
-        community, layout = self.community, self.community.layout
+        community = self.community
+        layout = self.community.layout
         self.reserve(count)
         self.rows = rows = np.empty((count, layout.width))
         if community.spec.noise:
             rows[:, layout.noise] = community.study.noise.draw(self.effort, count)
         status, t = iterate(community.stepper, rows, self._z, self.effort, layout.domain, np.empty(self.size))
         if status != OK:
-            self._z[:], self.rows = rows[t, 1 : 1 + self.size], rows[:t]
+            self._z[:] = rows[t, 1 : 1 + self.size]
+            self.rows = rows[:t]
             if status == OVERFLOW:
                 raise unbounded(community, self._z)
             halt = community.halt(rows[t])
@@ -121,7 +125,8 @@ class MapTrajectory(Trajectory):
         return Lap(functools.partial(stability.image, self.community, period=period), _ROUNDING), self._z.copy()
 
     def measure(self, steps: int, precise: bool) -> tuple[Array, float, Array | None]:
-        rows, spec = self.run(self._whole(steps)), self.community.spec
+        rows = self.run(self._whole(steps))
+        spec = self.community.spec
         # Under noise the exponent decides nothing, and for arrays it would cost as much again as the run.
         if len(rows) >= 8 * GLIMPSE and (not precise or (spec.noise and spec.array_like)):
             stretch = self._divergence(rows[-GLIMPSE:])
@@ -136,7 +141,8 @@ class MapTrajectory(Trajectory):
         return stretch
 
     def periodic(self, known: Sequence[Settled], last_chance: bool) -> Settled | None:
-        rows, size = self.rows, self.size
+        rows = self.rows
+        size = self.size
         if self.community.spec.noise:
             return None
         period = recurrence(rows, size, 1e-4, self._season)
@@ -170,7 +176,8 @@ class MapTrajectory(Trajectory):
         return self._if_stable(cycle, bool(exact))
 
     def _if_stable(self, cycle: stability.Cycle, reached: bool) -> Settled | None:
-        period, lyapunov = len(cycle.rows), cycle.lyapunov
+        period = len(cycle.rows)
+        lyapunov = cycle.lyapunov
         if lyapunov > NEUTRAL:
             if not reached:
                 return None

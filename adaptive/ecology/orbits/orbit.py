@@ -86,7 +86,8 @@ class Orbit:
         rows = pulses.rows_on(community, self.spline, *pulses.schedule(community.spec, *self.span))
         weights = np.ones(len(self.rows)) if self.weights is None else self.weights
         if self.repeats:
-            places, rows = np.repeat(self.edges[1:], len(rows)), np.tile(rows, (len(self.edges) - 1, 1))
+            places = np.repeat(self.edges[1:], len(rows))
+            rows = np.tile(rows, (len(self.edges) - 1, 1))
             impulses = np.ones(len(rows))
         else:  # Each row stands for the time between two.
             early = rows[:, 0] - pulses.slack(community.spec, self.span[1])

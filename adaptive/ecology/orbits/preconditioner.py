@@ -34,14 +34,17 @@ class Stiffness:
     """
 
     def __init__(self, community: Community) -> None:
-        self.community, self.layout = community, community.layout
+        self.community = community
+        self.layout = community.layout
 
     def jacobian(self, row: Array) -> Any:
         """In a row whose time, state and noise are given. It is sparse if the model's states are arrays."""
         from scipy import sparse
 
-        size, row = self.layout.size, row.copy()
-        z, rate = row[1 : 1 + size], self._rate(row, 0.0)
+        size = self.layout.size
+        row = row.copy()
+        z = row[1 : 1 + size]
+        rate = self._rate(row, 0.0)
         if not np.isfinite(rate).all():
             return sparse.csc_matrix((size, size))
         if not self.community.spec.array_like:
@@ -66,7 +69,8 @@ class Stiffness:
         return shift, splu(sparse.csc_matrix(matrix - shift * sparse.identity(len(live)))).solve
 
     def _rate(self, row: Array, move: Array | float) -> Array:
-        moved, out = row[None].copy(), np.empty((1, self.layout.size))
+        moved = row[None].copy()
+        out = np.empty((1, self.layout.size))
         for first in range(1, self.layout.inputs, self.layout.size):
             moved[0, first : first + self.layout.size] += move
         evaluate(self.community.stepper, moved, out)
@@ -87,13 +91,15 @@ class Stiffness:
             if len(place.stages) > 1 and self.community.present(z, k):
                 matrix = sparse.coo_array(self.community.residents.matrix(k, row))
                 between = matrix.row != matrix.col
-                to, source = matrix.row[between] + place.stages.start, matrix.col[between] + place.stages.start
+                to = matrix.row[between] + place.stages.start
+                source = matrix.col[between] + place.stages.start
                 flows = matrix.data[between] * np.exp(np.minimum(z[source] - z[to], 600.0))
                 yield from ((to, source, flows), (to, to, -flows))
 
     def _movement(self, row: Array, rate: Array) -> Iterator[tuple[Array, Array, Array]]:
         """The same between the classes of each array variable, moving classes that share no neighbour together."""
-        spec, patterns = self.community.spec, self.community.study.cached_sparsity
+        spec = self.community.spec
+        patterns = self.community.study.cached_sparsity
         for name in (name for name in spec.variables if name in spec.meshes):
             own = self.layout.where[name][0]
             if name not in patterns:
@@ -108,7 +114,9 @@ class Stiffness:
         """Which classes of a variable act on which at the model's start, and a colour for each."""
         community = self.community
         row = community.rows(community.encode(community.spec.start()))[0]
-        rate, links, colours = self._rate(row, 0.0), [], np.zeros(len(own), int)
+        rate = self._rate(row, 0.0)
+        links = []
+        colours = np.zeros(len(own), int)
         reached = np.zeros((_MOST_COLOURS, len(own)), bool)
         for j in range(len(own)):
             effect = np.nan_to_num(abs(self._response(row, rate, own[j : j + 1])[own]))

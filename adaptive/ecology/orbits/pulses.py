@@ -18,7 +18,8 @@ from adaptive.solvers.ode import dense_output
 HEAD_START = 1e-9
 """In logarithms an empty stage could never fill. So it gets what flows into it in this share of a season."""
 
-_TRACE, _LEAST_TRACE = math.log(1e-9), math.log(1e-15)
+_TRACE = math.log(1e-9)
+_LEAST_TRACE = math.log(1e-15)
 """It also keeps the first share of what it had, in case its inflow begins later; but no less than the second of the
 fullest stage."""
 
@@ -31,7 +32,8 @@ def slack(spec: ModelSpec, time: float) -> float:
 def schedule(spec: ModelSpec, start: float, stop: float) -> tuple[Array, Array]:
     """The times of the pulses after `start` and up to `stop`, and the time within the season that each was given."""
     season = spec.season or 1.0
-    after, until = start + slack(spec, start), stop + slack(spec, stop)
+    after = start + slack(spec, start)
+    until = stop + slack(spec, stop)
     seasons = range(math.floor(start / season), math.floor(stop / season) + 2)
     every = (((number + declared / season) * season, declared) for number in seasons for declared in spec.pulses)
     times, given = np.array([pulse for pulse in every if after < pulse[0] <= until]).reshape(-1, 2).T
@@ -42,7 +44,8 @@ def marked(community: Community, times: Array, declared: Array) -> Array:
     """Rows for these pulses, with their noise but no state. One at time 0 belongs to the season that it begins."""
     layout = community.layout
     rows = np.zeros((len(times), layout.width))
-    rows[:, 0], rows[:, layout.pulse] = times, layout.marks(declared)
+    rows[:, 0] = times
+    rows[:, layout.pulse] = layout.marks(declared)
     if community.spec.noise and len(times):
         draws = np.rint((times - declared) / (community.spec.season or 1)).astype(int)
         rows[:, layout.noise] = community.study.noise.draw(int(draws[0]), int(draws[-1] - draws[0]) + 1)[
@@ -76,7 +79,8 @@ def rows_on(community: Community, spline: Array, times: Array, declared: Array) 
 def jump(community: Community, row: Array) -> tuple[Array, bool]:
     """The state just after the pulse of this row, and whether the pulse emptied a stage."""
     layout = community.layout
-    old, (z,) = row[1 : 1 + layout.size], stability.outcomes(community, row[None])
+    old = row[1 : 1 + layout.size]
+    (z,) = stability.outcomes(community, row[None])
     if np.isnan(z).any():
         raise community.halt(row)
     for species in range(len(layout.counts) if community.spec.game else 0):  # Only frequencies change.
@@ -100,9 +104,12 @@ def jump(community: Community, row: Array) -> tuple[Array, bool]:
 
 def _rates_after(community: Community, row: Array, z: Array) -> Array:
     """The change of each coordinate in the head start."""
-    layout, season = community.layout, community.spec.season or 1.0
+    layout = community.layout
+    season = community.spec.season or 1.0
     after = row.copy()
-    after[0], after[layout.pulse], after[1 : 1 + layout.size] = row[0] + HEAD_START * season, 0.0, z
+    after[0] = row[0] + HEAD_START * season
+    after[layout.pulse] = 0.0
+    after[1 : 1 + layout.size] = z
     if community.spec.noise:
         after[layout.noise] = community.study.noise.draw(int(after[0] // season), 1)[0]
     return np.asarray(stability.outcomes(community, after[None])[0] * HEAD_START * season)

@@ -43,7 +43,8 @@ def outcomes(community: Community, rows: Array) -> Array:
 
 def image(community: Community, z: Array, period: int, rows: Array | None = None) -> Array:
     """A map's state after `period` steps from `z`, which are written to any `rows`; NaN if it can't take them."""
-    layout, end = community.layout, z.copy()
+    layout = community.layout
+    end = z.copy()
     rows = np.empty((period, layout.width)) if rows is None else rows
     _, reached = iterate(community.stepper, rows, end, 0, layout.domain, np.empty(len(z)))
     return end if reached == period else np.full(len(z), math.nan)
@@ -51,7 +52,8 @@ def image(community: Community, z: Array, period: int, rows: Array | None = None
 
 def jacobians(community: Community, rows: Array, live: Array) -> Array:
     """For each row, the derivatives among the `live` coordinates: by the state, and then by each delayed state."""
-    layout, outputs = community.layout, np.flatnonzero(live)
+    layout = community.layout
+    outputs = np.flatnonzero(live)
     inputs = np.concatenate([outputs + first for first in range(0, layout.inputs - 1, layout.size)])
     found = np.empty((len(rows), len(outputs), len(inputs)))
     linearise(community.stepper, rows, inputs, outputs, np.empty((3, layout.width)), found)
@@ -81,7 +83,9 @@ def _without_jacobian(community: Community, live: Array) -> bool:
 
 def equilibrium(community: Community, guess: Array, tries: int = 12) -> Array | None:
     """The equilibrium that Newton's method reaches from `guess`, with the same species absent; or None."""
-    z, live, continuous = guess.copy(), guess > ABSENT, community.spec.continuous
+    z = guess.copy()
+    live = guess > ABSENT
+    continuous = community.spec.continuous
     if not live.any():
         return z
     outcome = _among(community, z, live)
@@ -99,7 +103,8 @@ def equilibrium(community: Community, guess: Array, tries: int = 12) -> Array | 
             z[live] = found
         return None if found is None else z
     for _ in range(tries):
-        left, matrix = residual(z[live]), slopes(community, z, live)
+        left = residual(z[live])
+        matrix = slopes(community, z, live)
         if not (np.isfinite(left).all() and np.isfinite(matrix).all()):
             return None
         move = np.linalg.lstsq(matrix, -left, rcond=1e-10)[0]
@@ -116,7 +121,8 @@ def eigenvalues(community: Community, z: Array, several: bool = False) -> Array:
     With delays they are the leading roots of the characteristic equation. A large community gives only the
     leading one, or `several`.
     """
-    live, spec = z > ABSENT, community.spec
+    live = z > ABSENT
+    spec = community.spec
     delays = np.array([0.0, *spec.delays.values()])
     if not live.any():
         return np.array([math.nan + 0j])
@@ -161,8 +167,10 @@ def growth_rate(community: Community, roots: Array) -> float:
 
 def cycle(community: Community, guess: Array, period: int) -> Cycle:
     """The cycle of a map that Newton's method reaches from `guess`, or the nearest that it came to one."""
-    width, size = community.layout.width, community.layout.size
-    z, rows = guess.copy(), np.zeros((period, width))
+    width = community.layout.width
+    size = community.layout.size
+    z = guess.copy()
+    rows = np.zeros((period, width))
     if community.large:
         error, growth = _close_large(community, z, rows)
     else:

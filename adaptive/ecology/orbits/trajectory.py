@@ -33,7 +33,8 @@ class Trajectory(ABC):
     """
 
     def __init__(self, community: Community) -> None:
-        self.community, self.size = community, community.layout.size
+        self.community = community
+        self.size = community.layout.size
         self.elapsed = 0.0
         self.effort = 0
         self.rows = np.empty((0, 0))
@@ -105,5 +106,6 @@ def approaches(rows: Array, target: Array, last_chance: bool) -> bool:
     """Whether `rows` close in on a state, and are so near that nothing is likely to lie between."""
     gaps = abs(rows[:, 1 : 1 + len(target)] - target).max(axis=1)
     third = max(len(gaps) // 3, 1)
-    earlier, later = gaps[-2 * third : -third or None].max(initial=0.0), gaps[-third:].max()
+    earlier = gaps[-2 * third : -third or None].max(initial=0.0)
+    later = gaps[-third:].max()
     return bool(gaps[-1] < 1e-8 or (later < earlier and later < (0.05 if last_chance else 1e-3)))

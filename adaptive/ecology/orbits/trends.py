@@ -10,7 +10,8 @@ from adaptive.ecology.orbits.orbit import Settled, bump
 from adaptive.ecology.setup.community import Community
 from adaptive.solvers.orbits.statistics import strays, summarise, watch
 
-_SLOWING, _STILL = 0.7, 1e-8
+_SLOWING = 0.7
+_STILL = 1e-8
 """A coordinate is coming to rest if its change from quarter to quarter shrinks by the first, or is below the second."""
 _FAR = 300.0
 """A class this far below the fullest, in log density, and still falling, will not matter again."""
@@ -23,7 +24,8 @@ class Quarters:
         stats = np.empty((6, 4, size))
         summarise(rows, stats)
         self.low, self.high, self.mean, self.variance, first, last = stats
-        self.last, self.late_change = last[3], last[3] - first[3]
+        self.last = last[3]
+        self.late_change = last[3] - first[3]
 
     def falling(self) -> Array:
         falls: Array = (self.high[1:] < self.high[:-1]).all(axis=0) & (self.late_change < 0)
@@ -58,7 +60,9 @@ class Decline:
     """
 
     def __init__(self, community: Community, z: Array) -> None:
-        self._kin, self._arrays, self.peaks = community.layout.kin, community.layout.arrays, z.copy()
+        self._kin = community.layout.kin
+        self._arrays = community.layout.arrays
+        self.peaks = z.copy()
         self._continuous = community.spec.continuous
         self.depths = np.zeros(len(z))
         """How far each log density ended below the peak of its kind; 0 for what is absent or signed."""
@@ -78,7 +82,8 @@ class Decline:
 
     def _emptied_classes(self, rows: Array) -> Array | None:
         """The classes of a flow's arrays that nothing feeds. A map's underflow to nothing by themselves."""
-        z, far = rows[-1, 1 : 1 + len(self.depths)], np.zeros(len(self.depths), bool)
+        z = rows[-1, 1 : 1 + len(self.depths)]
+        far = np.zeros(len(self.depths), bool)
         for array in self._arrays:
             far[array] = (z[array] > ABSENT) & (z[array] < z[array].max() - _FAR) & (self._kin[array] >= 0)
         if not far.any():
@@ -106,7 +111,8 @@ def lost_year_classes(community: Community, rows: Array, z: Array, deep: float) 
     """
     lost = np.zeros(len(z), bool)
     for place in community.layout.places:
-        first, count = place.stages.start, len(place.stages)
+        first = place.stages.start
+        count = len(place.stages)
         if count == 1 or max(last := z[first : first + count].tolist()) - min(last) < deep:
             continue
         logs = rows[:, 1 + first : 1 + first + count]
@@ -157,7 +163,8 @@ def is_torus(rows: Array, size: int, stretch: Array) -> bool:
 
 def resembles(rows: Array, known: Settled) -> bool:
     """Whether a run lies on an irregular attractor that is already known, and roams most of it."""
-    cloud, size = known.sample.rows, known.community.layout.size
+    cloud = known.sample.rows
+    size = known.community.layout.size
     extent = known.extent
     if strays(rows[len(rows) // 2 :], cloud, (0.02 if size < 3 else 0.06) * extent + 1e-6, 40) > 4:
         return False

@@ -26,7 +26,8 @@ from adaptive.ecology.setup.study import MISTAKES, Study
 
 def explain(found: Failure, state: str, spec: ModelSpec) -> str:
     """The rule, the value received, the `state`, and the user's line."""
-    error, at = found.error, f"{state}{found.where}"
+    error = found.error
+    at = f"{state}{found.where}"
     if isinstance(error, MisshapenError):
         return f"{found.function} must return {error}{found.where}."
     if isinstance(error, TypeError) and ("bitwise_xor" in str(error) or "for ^" in str(error)):
@@ -90,14 +91,17 @@ class Halt(Exception):
     """An orbit can't go on. It `escaped` the model's states, or else the user's code failed."""
 
     def __init__(self, reason: str, escaped: bool, failed: bool = False) -> None:
-        self.reason, self.escaped, self.failed = reason, escaped, failed
+        self.reason = reason
+        self.escaped = escaped
+        self.failed = failed
 
 
 class Community:
     """The residents, ordered by species: by default, the study's. It belongs to the thread that made it."""
 
     def __init__(self, study: Study, members: Sequence[Member] | None = None) -> None:
-        self.study, self.spec = study, study.spec
+        self.study = study
+        self.spec = study.spec
         self.members = list(members or (Member(s, r) for s in range(len(study.residents)) for r in study.types(s)))
         counts = [0] * len(self.spec.species)
         for member in self.members:
@@ -212,7 +216,8 @@ class Community:
 
     def rows(self, z: Array, time: float = 0.0, layout: Layout | None = None) -> Array:
         """A row for each state in `z`, as if it had always held. A step has yet to fill them in."""
-        layout, states = layout or self.layout, np.atleast_2d(z)
+        layout = layout or self.layout
+        states = np.atleast_2d(z)
         rows = np.zeros((len(states), layout.width))
         rows[:, 0] = time
         for first in range(1, layout.inputs, layout.size):
@@ -249,10 +254,12 @@ class Community:
 
     def stage_actions(self, rows: Array, k: int) -> Array:
         """The same by row, stage and action."""
-        layout, size = self.layout, len(self.layout.places[k].stages)
+        layout = self.layout
+        size = len(self.layout.places[k].stages)
         if k not in layout.choices:
             return np.repeat(self.actions(rows, k)[:, None], size, axis=1)
-        first, count = layout.inputs + layout.choices[k], self.actions(rows, k).shape[1]
+        first = layout.inputs + layout.choices[k]
+        count = self.actions(rows, k).shape[1]
         return rows[:, first : first + size * count].reshape(len(rows), size, count)
 
     def describe(self, row: Array) -> str:
@@ -271,7 +278,8 @@ class Community:
 
     def rare(self, species: int, pack: Pack, blocks: bool = False, room: int = 0) -> BoundMutants:
         """Mutants of one form, ready to grow in this community's rows."""
-        program, key = self.study.program, (self.study.program, self.layout, species, blocks, room)
+        program = self.study.program
+        key = (self.study.program, self.layout, species, blocks, room)
         if key not in pack.bound:
             mutants = BoundMutants(program, self.layout, species, pack, room)
             if (species, pack.form) not in program.tried:

@@ -36,8 +36,10 @@ def check_growth(residents: BoundResidents, row: Array, absent: bool) -> None:
 
     And on growth that looks like a payoff, unless a species is `absent`, when density needn't matter.
     """
-    program, layout = residents.program, residents.layout
-    spec, counts = program.spec, layout.counts
+    program = residents.program
+    layout = residents.layout
+    spec = program.spec
+    counts = layout.counts
     trials = []
     for share in _SHARES:
         fixed = [_fixed_at(kind, share) for kind in spec.species]
@@ -69,7 +71,8 @@ def check_halves(program: Program, row_of: Callable[[Layout], Array]) -> None:
             program, [one for one, count in zip(fixed, counts, strict=True) for _ in range(count)], counts
         )
         trial.bind(compiled=False)
-        layout, out = trial.layout, trial.response(row_of(trial.layout))
+        layout = trial.layout
+        out = trial.response(row_of(trial.layout))
         firsts = (layout.places[layout.types(s)[0]].coordinates for s in range(len(counts)))
         return np.asarray(out[[*itertools.chain(*firsts), *range(layout.variables, layout.size)]])
 
@@ -89,7 +92,8 @@ def _fixed_at(kind: SpeciesSpec, share: float) -> Fixed:
 
 
 def _ignores_density(residents: BoundResidents, row: Array) -> bool:
-    layout, growths = residents.layout, []
+    layout = residents.layout
+    growths = []
     for change in (0.0, *_DENSER):
         other = row[: layout.width].copy()
         other[1 : layout.inputs] += change
@@ -98,7 +102,8 @@ def _ignores_density(residents: BoundResidents, row: Array) -> bool:
 
 
 def _in_proportion(residents: BoundResidents, row: Array, own: Array) -> bool:
-    layout, growths = residents.layout, []
+    layout = residents.layout
+    growths = []
     for share in _RARE:
         rare = row[: layout.width].copy()
         for first in range(1, layout.inputs, layout.size):
@@ -122,7 +127,8 @@ def check_season(residents: BoundResidents, row: Array) -> None:
         return np.array([residents.response(row, time) for time in (times if spec.continuous else np.floor(times))])
 
     times = season * (np.arange(_TIMES) + 0.5) / _TIMES
-    first, second = forcing(times), forcing(times + season)
+    first = forcing(times)
+    second = forcing(times + season)
     noise = 1e-6 * np.nan_to_num(np.ptp(first, axis=0)) + 1e-10 * np.nan_to_num(abs(first).max(axis=0))
     if not (abs(first - second) > noise).any():
         return

@@ -17,7 +17,9 @@ def log_sum(logs: Array, axis: int = 1) -> Array:
 
 
 def observe(layout: Layout, rows: Array, logarithm: bool, each_stage: bool) -> dict[str, Array]:
-    spec, z, found = layout.view.spec, rows[:, 1 : 1 + layout.size], {}
+    spec = layout.view.spec
+    z = rows[:, 1 : 1 + layout.size]
+    found = {}
     if len(spec.states) == layout.size == len(layout.places) and len(rows) > 1:  # An orbit of plain densities.
         return {name: z[:, i] if logarithm else np.exp(z[:, i]) for i, name in enumerate(spec.states)}
     with np.errstate(all="ignore"):
@@ -26,7 +28,8 @@ def observe(layout: Layout, rows: Array, logarithm: bool, each_stage: bool) -> d
             if where.size == 1 and layout.logged[where[0, 0]]:
                 found[name] = z[:, where[0, 0]] if logarithm else np.exp(z[:, where[0, 0]])
                 continue
-            first, columns = where[0, 0], z[:, where.ravel()]
+            first = where[0, 0]
+            columns = z[:, where.ravel()]
             if layout.density[first] or (layout.logged[first] and len(where) == 1):
                 found[name] = log_sum(columns) if logarithm else np.exp(columns).sum(axis=1)
                 continue
@@ -46,7 +49,8 @@ def _shares(layout: Layout, z: Array, carried: str) -> Array:
 
 def distributions(layout: Layout, rows: Array) -> Iterator[tuple[str, Classes, Array]]:
     """Each mesh, and each species with many named stages: its classes, and their values in each row."""
-    spec, z = layout.view.spec, rows[:, 1 : 1 + layout.size]
+    spec = layout.view.spec
+    z = rows[:, 1 : 1 + layout.size]
 
     def values(where: Array) -> Array:
         with np.errstate(over="ignore"):

@@ -28,7 +28,8 @@ from adaptive.invasion.traits import Trait
 _NUDGE = 1e-5
 """The share of its range by which the parameter is moved for a derivative."""
 
-_CONVERGED, _ITERATIONS = 1e-9, 14
+_CONVERGED = 1e-9
+_ITERATIONS = 14
 _CLOSEST = 0.25
 """In one step, two types keep at least this share of the distance between them."""
 
@@ -116,7 +117,11 @@ class Node:
     """A community at one value of the parameter. The slots that are `held` stay at their bounds."""
 
     def __init__(self, path: Path, u: float, site: TraitPoint, held: Array) -> None:
-        self.path, self.u, self.site, self.held, self.free = path, float(u), site, held, ~held
+        self.path = path
+        self.u = float(u)
+        self.site = site
+        self.held = held
+        self.free = ~held
         self.traits = [trait for _, trait in site.slots]
         shares = [
             math.log(x / trait.low) / trait.width if trait.log else (x - trait.low) / trait.width
@@ -179,7 +184,8 @@ class Node:
         x[self.free] += (y - self.y)[:-1] * self.stretch[self.free]
         for j, k in itertools.combinations(self.site.types, 2):
             if self.types[j][0] == self.types[k][0]:
-                a, b = self.site.own(j), self.site.own(k)
+                a = self.site.own(j)
+                b = self.site.own(k)
                 before, after = ((values[a] - values[b]) / self.site.span[a] for values in (self.site.x, x))
                 if after @ before < _CLOSEST * before @ before:
                     return True
@@ -241,7 +247,8 @@ def _solve(matrix: Array, normal: Array, right: Array) -> Array:
 
 def correct(base: Node, guess: Array, normal: Array, reach: float) -> Node:
     """The root in the plane through `guess` across `normal`, within `reach`: Broyden's method, from `base`'s matrix."""
-    matrix, y = base.matrix.copy(), guess
+    matrix = base.matrix.copy()
+    y = guess
     node = base if np.array_equal(guess, base.y) else base.visit(guess)
     for _ in range(_ITERATIONS):
         move = _solve(matrix, normal, np.append(-node.residual, 0.0))
@@ -252,7 +259,8 @@ def correct(base: Node, guess: Array, normal: Array, reach: float) -> Node:
         y = y + move
         if abs(y - guess).max() > reach or base.collides(y):
             break
-        before, node = node, node.visit(y)
+        before = node
+        node = node.visit(y)
         matrix += np.outer(node.residual - before.residual - matrix @ move, move) / (move @ move)
     raise Lost
 
@@ -263,10 +271,13 @@ def locate(first: Node, last: Node, test: Test) -> tuple[Node, float]:
     length = float(np.linalg.norm(chord))
     ends = [(0.0, first, test(first)[0]), (1.0, last, test(last)[0])]
     if not length or ends[0][2] * ends[1][2] >= 0 or not math.isfinite(ends[0][2] + ends[1][2]):
-        (_, node, value), slope = min(ends, key=lambda end: abs(end[2])), abs(ends[1][2] - ends[0][2])
+        (_, node, value) = min(ends, key=lambda end: abs(end[2]))
+        slope = abs(ends[1][2] - ends[0][2])
         share = (abs(value) + test(node)[1]) / slope if 0 < slope < math.inf else 1.0
         return node, min(share, 1.0) * abs(chord[-1])
-    slope, weights, stuck = abs(ends[1][2] - ends[0][2]), [1.0, 1.0], -1
+    slope = abs(ends[1][2] - ends[0][2])
+    weights = [1.0, 1.0]
+    stuck = -1
     for _ in range(4 * _ITERATIONS):  # False position, with Anderson and Björck's remedy for an end that stays.
         (low, left, a), (high, right, b) = ends
         share = a * weights[0] / (a * weights[0] - b * weights[1])
@@ -276,12 +287,15 @@ def locate(first: Node, last: Node, test: Test) -> tuple[Node, float]:
         except Lost:
             return left, abs(right.u - left.u)
         side = int(value * b > 0)
-        place, (old_place, _, old) = low + share * (high - low), ends[side]
+        place = low + share * (high - low)
+        (old_place, _, old) = ends[side]
         if abs(old - value) > 100 * margin and place != old_place:
             slope = abs((old - value) / (old_place - place))
         if side == stuck:
             weights[1 - side] *= 1 - value / old if 0 < value / old < 1 else 0.5
-        ends[side], weights[side], stuck = (place, node, value), 1.0, side
+        ends[side] = (place, node, value)
+        weights[side] = 1.0
+        stuck = side
         if abs(value) <= margin or min(abs(value) / slope, ends[1][0] - ends[0][0]) * length < _LOCATED:
             break
     along = min(abs(value) / slope, ends[1][0] - ends[0][0]) + margin / slope
@@ -316,7 +330,8 @@ def stability_test(node: Node) -> tuple[float, float]:
 
 def stability_error(node: Node) -> float:
     """How far truncation may have moved the leading eigenvalue."""
-    speeds, checked = among(node.site.speeds, node.free), jacobian(node.site, node.free)
+    speeds = among(node.site.speeds, node.free)
+    checked = jacobian(node.site, node.free)
     return float((abs(speeds) @ np.nan_to_num(checked.errors + abs(checked.matrix - node.slopes.matrix))).sum())
 
 

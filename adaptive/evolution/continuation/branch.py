@@ -64,16 +64,20 @@ def type_rows(site: TraitPoint, errors: Array) -> list[dict[str, Any]]:
 
 
 def described(site: TraitPoint, k: int, values: Array | None = None) -> str:
-    traits, x = [site.slots[i].trait for i in site.own(k)], site.x[site.own(k)] if values is None else values
+    traits = [site.slots[i].trait for i in site.own(k)]
+    x = site.x[site.own(k)] if values is None else values
     return ",".join(f"{t.label}={trait_text(value, (t.low, t.high), 4)}" for t, value in zip(traits, x, strict=True))
 
 
 def reseeded(site: TraitPoint) -> State | None:
     """The state with each species that has died out put back, rare; None if there is none."""
-    found, community = site.attractor, site.attractor.community
-    living, z = {community.members[k].species for k in present(found)}, found.end.z.copy()
+    found = site.attractor
+    community = site.attractor.community
+    living = {community.members[k].species for k in present(found)}
+    z = found.end.z.copy()
     for place in (place for place in community.layout.places if place.species not in living):
-        own, fresh = list(place.coordinates), initial_state(community).z
+        own = list(place.coordinates)
+        fresh = initial_state(community).z
         z[own] = np.maximum(fresh[own] - 10 * community.layout.density[own], ABSENT)
     return None if np.array_equal(z, found.end.z) else State(z)
 
@@ -90,7 +94,8 @@ class Branch:
     end_state = False
 
     def __init__(self, path: Path, memory: dict[str, Any]) -> None:
-        self.path, self.memory = path, dict(memory)
+        self.path = path
+        self.memory = dict(memory)
         self.points: list[dict[str, Any]] = []
         self.events: list[dict[str, Any]] = []
         if memory["mode"] == "follow":
@@ -102,14 +107,16 @@ class Branch:
 
     def enter(self, node: Node, heading: Array | None = None) -> None:
         """Go on from a node whose types, or whose free traits, are new."""
-        self.node, heading = node, node.axis(-1) if heading is None else heading
+        self.node = node
+        heading = node.axis(-1) if heading is None else heading
         self.remember(node.u, node.site, node.types)
         self.memory |= {"mode": "follow", "held": node.held.tolist(), "heading": heading.tolist()}
         self.memory |= {"step": self.path.spacing / 4, "fading": [], "sizes": np.exp(node.site.outline[:, 1]).tolist()}
 
     def accept(self, node: Node, stability: str | None = None) -> None:
         """Move on to a node. One at an event has the `stability` of the stretch that led to it."""
-        before, chord = self.node, node.y - self.node.y
+        before = self.node
+        chord = node.y - self.node.y
         if length := float(np.linalg.norm(chord)):
             members = range(len(node.types))
             self.memory["fading"] = [(before.site.density(k) - node.site.density(k)) / length for k in members]
@@ -131,7 +138,8 @@ class Branch:
         self.point(node.u, stability or node.stability, node.site, types or self.rows_of(node))
 
     def point(self, u: float, stability: str, site: TraitPoint | None, types: list[dict[str, Any]]) -> None:
-        self.memory["stability"], absent = stability, []
+        self.memory["stability"] = stability
+        absent = []
         if site and types:
             community = site.attractor.community
             living = {community.members[k].species for k in present(site.attractor)}
@@ -155,7 +163,8 @@ class Branch:
         )
 
     def report(self, change: Change, detail: str, at: dict[str, Any] | None = None) -> None:
-        rows, site = self.rows_of(change.node), change.node.site
+        rows = self.rows_of(change.node)
+        site = change.node.site
         at = rows[site.types.index(site.slots[change.slot].type)] if change.slot >= 0 else at
         self.event(change.kind, change.node.u, change.error, detail, rows, at)
 
@@ -212,7 +221,8 @@ class Branch:
         raise Lost
 
     def _is_same_attractor(self, last: Node) -> bool:
-        before, after = np.exp(self.node.site.outline), np.exp(last.site.outline)
+        before = np.exp(self.node.site.outline)
+        after = np.exp(last.site.outline)
         sizes = np.maximum(self.memory["sizes"], after[:, 1])
         if (abs(after - before).max(axis=1) > _SAME_ATTRACTOR * sizes).any():
             return False
@@ -227,19 +237,24 @@ class Branch:
 
     def _meeting(self, tangent: Array) -> tuple[int, int, float]:
         """The two types that are heading for each other soonest, and how far along the branch they would meet."""
-        site, velocity, found = self.node.site, np.zeros(len(self.node.held)), (-1, -1, math.inf)
+        site = self.node.site
+        velocity = np.zeros(len(self.node.held))
+        found = (-1, -1, math.inf)
         velocity[self.node.free] = tangent[:-1] * self.node.stretch[self.node.free]
         for j, k in itertools.combinations(site.types, 2):
             if self.node.types[j][:2] == self.node.types[k][:2]:
-                a, b = site.own(j), site.own(k)
-                apart, closing = (site.x[a] - site.x[b]) / site.span[a], (velocity[b] - velocity[a]) / site.span[a]
+                a = site.own(j)
+                b = site.own(k)
+                apart = (site.x[a] - site.x[b]) / site.span[a]
+                closing = (velocity[b] - velocity[a]) / site.span[a]
                 if apart @ closing > 0 and apart @ apart / (apart @ closing) < found[2]:
                     found = j, k, float(apart @ apart / (apart @ closing))
         return found
 
     def _shrinks(self, tangent: Array) -> bool:
         """Deal with a type that is about to die out, or to meet another. Says whether the branch ends so."""
-        site, (j, k, _) = self.node.site, self._meeting(tangent)
+        site = self.node.site
+        (j, k, _) = self._meeting(tangent)
         if j >= 0 and (abs(site.x[site.own(j)] - site.x[site.own(k)]) < MEETING * site.breadth[site.own(j)]).all():
             return self.merges(j, k)
         k, ahead = self._fading()
@@ -280,7 +295,8 @@ class Branch:
             kind, test, slot, invader = crossing
             node, error = locate(first, last, test)
             error += _unseen(first, last, node, kind, test)
-            change, last = Change(kind, node, error, slot, invader), node
+            change = Change(kind, node, error, slot, invader)
+            last = node
             if kind != "invasion":  # A better invader may yet be found, and then it invaded sooner.
                 seen |= {(kind, slot), *([("stability", -1)] if kind == "fold" else [])}
         return change
@@ -374,7 +390,8 @@ def first_opening(closed: Node, opened: Node) -> Change | None:
             break
         kind, test, _, invader = opening
         node, error = locate(closed, opened, test)
-        change, opened = Change(kind, node, error + _unseen(closed, opened, node, kind, test), -1, invader), node
+        change = Change(kind, node, error + _unseen(closed, opened, node, kind, test), -1, invader)
+        opened = node
     return change
 
 

@@ -21,7 +21,8 @@ from adaptive.evolution.dynamics.assembly import with_invader
 from adaptive.evolution.dynamics.process import written
 from adaptive.evolution.gradients.trait_point import TraitPoint
 
-_JUST_PAST, _WELL_PAST = 0.002, 0.008
+_JUST_PAST = 0.002
+_WELL_PAST = 0.008
 """Shares of the parameter's range: how far past an event a new branch is taken up, and evolution is run."""
 
 _FAR = 0.05
@@ -81,7 +82,8 @@ class EndState(Branch):
     def _changed(self, change: Change) -> None:
         if change.kind not in ("branching", "invasion"):
             return super()._changed(change)
-        node, rows = change.node, self.rows_of(change.node)
+        node = change.node
+        rows = self.rows_of(change.node)
         if change.invader:
             k, descendants = with_invader(node.site, change.invader)
             detail = f"{described(node.site, k, change.invader.traits)} can invade"
@@ -113,14 +115,16 @@ class EndState(Branch):
 
     def _split(self, node: Node, k: int) -> Node:
         """Two types a little apart, at the value of the parameter at which they are at rest so."""
-        site, direction = node.site, node.bends[k][2]
+        site = node.site
+        direction = node.bends[k][2]
         move = MEETING * site.breadth * direction
         descendants = [Descendant(j, member.strategy) for j, member in enumerate(site.attractor.community.members)]
         sides = (np.clip(site.x + sign * move, site.low, site.high)[site.own(k)] for sign in (-1, 1))
         descendants[k : k + 1] = [Descendant(k, site.strategy(k, x), 0.5) for x in sides]
         start = self._regrouped(node, descendants, node.u)
         apart = np.zeros(len(start.held))
-        apart[start.site.own(k + 1)], apart[start.site.own(k)] = direction[site.own(k)], -direction[site.own(k)]
+        apart[start.site.own(k + 1)] = direction[site.own(k)]
+        apart[start.site.own(k)] = -direction[site.own(k)]
         normal = np.append(apart[start.free], 0.0)
         return correct(start, start.y, normal / (np.linalg.norm(normal) or 1.0), _FAR)
 
@@ -139,7 +143,8 @@ class EndState(Branch):
 
     def _loses(self, k: int, into: int | None) -> bool:
         """Go on without the type at position `k`, which dies out or merges `into` another."""
-        node, site = self.node, self.node.site
+        node = self.node
+        site = self.node.site
         descendants = [Descendant(j, member.strategy) for j, member in enumerate(site.attractor.community.members)]
         if into is not None:
             densities = site.density(into), site.density(k)
@@ -149,12 +154,14 @@ class EndState(Branch):
             change = self._reduced(descendants[:k] + descendants[k + 1 :])
             if change is None:
                 raise Lost
-            new, rows = change.node, self.rows_of(change.node)
+            new = change.node
+            rows = self.rows_of(change.node)
             tangent = new.tangent(new.axis(-1))
         except Lost:
             self._evolve(node.u + _WELL_PAST, announce=True)
             return True
-        place, last = site.types.index(k), self.rows_of(node)
+        place = site.types.index(k)
+        last = self.rows_of(node)
         if into is None:
             values = change.invader.traits if change.invader else site.x[site.own(k)]
             gone = {"traits": dict(zip(last[place]["traits"], values.tolist(), strict=True)), "density": 0.0}
@@ -202,7 +209,8 @@ class EndState(Branch):
 
     def passed(self, before: Node) -> None:
         """While mutants can invade, notice where they cease to, and try again to add them if there is room."""
-        node, self.memory["ahead"] = self.node, 0
+        node = self.node
+        self.memory["ahead"] = 0
         if not (self.memory["open"] and self.memory["stable"]):
             return
         if node.stability == "uninvadable":
@@ -219,7 +227,8 @@ class EndState(Branch):
 
     def _evolve(self, u: float, announce: bool) -> None:
         """Let the last types evolve at `u`. With `announce`, a change in the outcome is an event between the two."""
-        u, old = (1.0 if u > 1 - 1e-9 else u), dict(self.memory)
+        u = 1.0 if u > 1 - 1e-9 else u
+        old = dict(self.memory)
         if old["mode"] == "follow":
             self.memory |= {"counts": _counts(self.node.site), "clear": old["u"]}
             old = dict(self.memory)
@@ -235,7 +244,9 @@ class EndState(Branch):
             self.point(u, "error", None, [])
             self.memory |= {"u": u, "mode": "done" if u >= 1 else "grid"}
             return
-        site, node, happened = run.site, run.node, run.happened
+        site = run.site
+        node = run.node
+        happened = run.happened
         counts = _counts(site) if site.alive else []
         close = old["mode"] == "follow" and u - old["u"] < 1.5 * _WELL_PAST
         jumped = close and counts == old["counts"] and _has_jumped(self.node.site, site)
@@ -261,7 +272,9 @@ class EndState(Branch):
         self.points[-1]["gridded"] = True
 
     def _announce(self, old: dict[str, Any], u: float, happened: list[str], jumped: bool) -> None:
-        before, after, since = sum(old["counts"]), sum(self.memory["counts"]), old["u"]
+        before = sum(old["counts"])
+        after = sum(self.memory["counts"])
+        since = old["u"]
         if after > before:
             kind = next((name for name in happened if name in ("branching", "invasion")), "invasion")
             detail = "a type branches" if kind == "branching" else "a type can invade"
@@ -271,11 +284,14 @@ class EndState(Branch):
                 ("branching", "two types merge") if "merge" in happened else ("extinction", "a type dies out")
             )
         elif "invasion" in happened and self.memory["stability"] == old["stability"] == "uninvadable":
-            kind, detail = "invasion", "an invader takes a resident's place"
+            kind = "invasion"
+            detail = "an invader takes a resident's place"
         elif jumped:
-            kind, detail = "jump", "the attractor or the traits change abruptly"
+            kind = "jump"
+            detail = "the attractor or the traits change abruptly"
         elif self.memory["stability"] != old["stability"]:
-            kind, detail = "change", f"the end state turns from {old['stability']} to {self.memory['stability']}"
+            kind = "change"
+            detail = f"the end state turns from {old['stability']} to {self.memory['stability']}"
         else:
             return
         self.event(kind, (since + u) / 2, (u - since) / 2, detail, self.points[-1]["types"])

@@ -51,13 +51,16 @@ def _side(study: Study, plan: ContinuationPlan, memory: dict[str, Any]) -> dict[
 
 def _legs(study: Study, plan: ContinuationPlan) -> list[dict[str, Any]]:
     """The end state from one end to the other. Each leg starts from plain data, so a checkpoint changes nothing."""
-    checkpoint, quiet = checkpoint_for(study, "track", plan), study.with_settings(checkpoint=None, progress=False)
-    saved, legs = checkpoint.load(), list[dict[str, Any]]()
+    checkpoint = checkpoint_for(study, "track", plan)
+    quiet = study.with_settings(checkpoint=None, progress=False)
+    saved = checkpoint.load()
+    legs = list[dict[str, Any]]()
     memory: dict[str, Any] = {"mode": "start", "u": 0.0, "branch": -1, "types": plan.founders, "state": None}
     with activity("End state", 100, study.settings.progress) as advance:
         try:
             while memory["mode"] != "done" and len(legs) * _LEG < plan.most_steps + _LEG / plan.spacing:
-                index, leg = len(legs), saved.get(len(legs))
+                index = len(legs)
+                leg = saved.get(len(legs))
                 if leg is None or index == 0:  # The first is done again before the others are trusted.
                     (fresh,) = map_in_order(quiet, _leg, (plan,), [memory], "End state")
                     if leg is None or not checkpoint.confirm(leg, fresh):
@@ -74,7 +77,8 @@ def _legs(study: Study, plan: ContinuationPlan) -> list[dict[str, Any]]:
 
 def track_line(study: Study, plan: ContinuationPlan) -> Line:
     """The points and events along the first parameter, of the end state and of the branches that it leaves."""
-    legs, path = _legs(study, plan), plan.path(study)
+    legs = _legs(study, plan)
+    path = plan.path(study)
     starts = [side for leg in legs for side in leg["sides"]]
     sides = map_in_order(study, _side, (plan,), starts, "Side branches") if starts else []
     points = [point | {"end_state": True} for leg in legs for point in leg["points"]]

@@ -23,7 +23,8 @@ from adaptive.evolution.singular_points.newton import converge
 
 AT_REST = ("uninvadable", "invadable", "undecided", "crowded", "neutral")
 
-_TRIES, _REACH = 20, 0.05
+_TRIES = 20
+_REACH = 0.05
 
 
 @dataclass
@@ -58,7 +59,8 @@ def rerun(path: Path, u: float, types: Sequence[Sequence[Any]], start: State | N
     found = without_lost(path.settled(u, types, start))
     if found.alive and (seeded := reseeded(path.site(found))):
         found = without_lost(settle(found.community, seeded))
-    run, middle = Rerun(path.site(found)), None
+    run = Rerun(path.site(found))
+    middle = None
     while run.outcome in ("", "suicide"):
         if found.failed:
             raise ModelError(found.reason)
@@ -88,13 +90,15 @@ def _walk(walker: Assembling, moves: int, run: Rerun) -> Array | None:
     for move in range(1, moves + 1):
         before = walker.site
         walker.step(move)
-        events, walker.events = [event["event"] for event in walker.events], []
+        events = [event["event"] for event in walker.events]
+        walker.events = []
         run.ancestors += [before] if {"branching", "invasion"} & set(events) else []
         run.happened += [name for name in events if name in ("branching", "invasion", "merge", "extinction")]
         trail.append((walker.memory["time"], walker.site.x))
         if walker.outcome:
             break
-    run.site, run.outcome = walker.site, walker.outcome or "unfinished"
+    run.site = walker.site
+    run.outcome = walker.outcome or "unfinished"
     if run.outcome != "cycle":
         return None
     lap = [x for time, x in trail if time >= walker.memory["time"] - walker.memory["period"]]
@@ -103,8 +107,10 @@ def _walk(walker: Assembling, moves: int, run: Rerun) -> Array | None:
 
 def _measure(run: Rerun) -> None:
     """Find the traits' errors; and whether they rest only because selection doesn't tell them from their neighbours."""
-    site, free = run.site, ~run.site.pinned()
+    site = run.site
+    free = ~run.site.pinned()
     slopes = jacobian(site, free)
-    run.errors[~free], run.errors[free] = 0.0, root_errors(site, free, slopes)
+    run.errors[~free] = 0.0
+    run.errors[free] = root_errors(site, free, slopes)
     if run.outcome == "uninvadable" and slopes.known and not (slopes.isolated or site.noisy):
         run.outcome = "neutral"

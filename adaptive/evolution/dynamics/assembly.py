@@ -42,7 +42,8 @@ class Assembling(Canonical):
             self.memory.setdefault(name, [])
 
     def step(self, index: int) -> None:
-        before, numbers = self.site, list(self.numbers)
+        before = self.site
+        numbers = list(self.numbers)
         super().step(index)
         if self.outcome == "cycle" and self.memory["peaks"] and not self.memory["closed"]:
             if self.memory["lap"] is None:
@@ -71,7 +72,8 @@ class Assembling(Canonical):
         return None
 
     def _invaded(self, best: BestMutant) -> None:
-        site, mutant = self.site, self.describe_invader(best)
+        site = self.site
+        mutant = self.describe_invader(best)
         if (period := self._since("assemblies", SAME_TYPE)) is not None:
             self.memory["period"] = period
             return self._end("cycle") if period else super()._invaded(best)

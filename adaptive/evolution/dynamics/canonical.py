@@ -30,7 +30,8 @@ def either_side(site: TraitPoint, direction: Array) -> list[Array]:
 
     Near a bound the move is shorter, as long as it is still felt.
     """
-    size, move = len(site.x), _STEP_OFF * site.breadth * direction
+    size = len(site.x)
+    move = _STEP_OFF * site.breadth * direction
     felt = abs(move) @ abs(np.nan_to_num(site.curvature.mean).reshape(size, size)) @ abs(move) / 2
     least = math.sqrt(_FELT / felt) if felt else 0.0
     move *= min(max(_STEP_OFF / distance(site, move), least), 1.0)
@@ -85,7 +86,8 @@ class Canonical(EvolutionProcess):
         start: Start | None = None,
     ) -> None:
         super().__init__(study, traits, most_types, start)
-        self.by_density, self.until = by_density, until
+        self.by_density = by_density
+        self.until = until
         self.memory |= {"branchings": [], "nudges": []}
         self._restart()
 
@@ -101,10 +103,13 @@ class Canonical(EvolutionProcess):
 
     def _velocity(self, site: TraitPoint) -> Array:
         """A trait that would leave its range stays at the end of it."""
-        weights, outward = self._weights(site), (site.x >= site.high) * 1.0 - (site.x <= site.low)
-        free, velocity = np.ones(len(site.x), bool), weights @ site.gradient.mean
+        weights = self._weights(site)
+        outward = (site.x >= site.high) * 1.0 - (site.x <= site.low)
+        free = np.ones(len(site.x), bool)
+        velocity = weights @ site.gradient.mean
         while (leaving := outward * velocity > 0).any():
-            free, velocity = free & ~leaving, np.zeros(len(site.x))
+            free = free & ~leaving
+            velocity = np.zeros(len(site.x))
             velocity[free] = among(weights, free) @ site.gradient.mean[free]
         return np.asarray(velocity)
 
@@ -137,10 +142,12 @@ class Canonical(EvolutionProcess):
 
     def _leap(self) -> bool:
         """Go straight to an attracting point that is close by, or else take an implicit step if that is due."""
-        site, self.memory["stiff"] = self.site, False
+        site = self.site
+        self.memory["stiff"] = False
         if site.noisy or (step := newton_step(site)) is None:
             return False
-        rates, left = among(self._weights(site), ~site.pinned()) @ step[1], self.until - self.memory["time"]
+        rates = among(self._weights(site), ~site.pinned()) @ step[1]
+        left = self.until - self.memory["time"]
         rate = -np.linalg.eigvals(rates).real.max()
         if distance(site, step[0]) <= _LEAP and rate > 0 and 3 / rate <= left and self._arrive(3 / rate):
             return True
@@ -157,7 +164,8 @@ class Canonical(EvolutionProcess):
 
     def _arrive(self, dt: float) -> bool:
         """Move to the singular point that is close by, if there is one."""
-        site, end = self.site, converge(self.site, 8, _LEAP)
+        site = self.site
+        end = converge(self.site, 8, _LEAP)
         if end is None or site.jumps_to(end) or distance(site, end.x - site.x) > 2.5 * _LEAP:
             return False
         self.accept(site.moved(end.x), site.attractor.end)
@@ -166,7 +174,8 @@ class Canonical(EvolutionProcess):
         return True
 
     def _advance(self) -> None:
-        site, first = self.site, self._velocity(self.site)
+        site = self.site
+        first = self._velocity(self.site)
         speed = distance(site, first)
         if not speed:
             self.memory["arrived"] = True
@@ -191,7 +200,8 @@ class Canonical(EvolutionProcess):
 
     def _try(self, first: Array, dt: float) -> tuple[TraitPoint, float] | None:
         """The site after `dt`, and the error over what is allowed; None if anything jumps on the way."""
-        site, slopes = self.site, [first]
+        site = self.site
+        slopes = [first]
         for weights in ((1 / 2,), (0, 3 / 4), (2 / 9, 1 / 3, 4 / 9)):
             trial = site.moved(np.clip(site.x + dt * np.dot(weights, slopes), site.low, site.high))
             if not trial.alive or site.jumps_to(trial):
@@ -254,7 +264,8 @@ class Canonical(EvolutionProcess):
     def _trapped(self, before: TraitPoint) -> None:
         """End where selection leads in from both sides: at a jump, or at a sharp peak of the mutants' fitness."""
         site = self.site
-        reach, verdicts = 100 * (site.x - before.x), []
+        reach = 100 * (site.x - before.x)
+        verdicts = []
         for k in (k for k in site.types if reach[site.own(k)].any()):
             sides = np.clip([site.x - reach, site.x + reach], site.low, site.high)
             verdicts += site.mutants(k, sides[:, site.own(k)]).verdict.tolist()
@@ -265,23 +276,27 @@ class Canonical(EvolutionProcess):
 
     def _note_switch(self) -> None:
         """Making the same jump twice, with another elsewhere in between, is a cycle of hysteresis."""
-        site, switches = self.site, self.memory["switches"]
+        site = self.site
+        switches = self.memory["switches"]
         near = [distance(site, site.x - old) < 5 * _SHORTEST_MOVE for _, old in switches]
         if any(near) and not near[-1]:
             last = max(time for (time, _), close in zip(switches, near, strict=True) if close)
-            self.outcome, self.memory["period"] = "cycle", self.memory["time"] - last
+            self.outcome = "cycle"
+            self.memory["period"] = self.memory["time"] - last
         self.memory["switches"] = [*switches[-8:], [self.memory["time"], site.x.tolist()]]
 
     def _note_peak(self, before: TraitPoint, after: TraitPoint, dt: float) -> None:
         """Watch the traits at each peak of any of them. A peak that recurs, after a real excursion, is a cycle."""
-        a, b = self._velocity(before), self._velocity(after)
+        a = self._velocity(before)
+        b = self._velocity(after)
         for i in np.flatnonzero((a > 0) & (b <= 0)).tolist():
             s = a[i] / (a[i] - b[i])
             bend = (1 - 2 * s) * (after.x - before.x) + dt * ((s - 1) * a + s * b)
             x = before.x + s * (after.x - before.x) + s * (s - 1) * bend
             for slot, time, old, extent in self.memory["peaks"]:
                 if slot == i and extent > 0.005 and distance(after, x - old) < 1e-3 * extent + 2 * _SHORTEST_MOVE:
-                    self.outcome, self.memory["period"] = "cycle", self.memory["time"] + s * dt - time
+                    self.outcome = "cycle"
+                    self.memory["period"] = self.memory["time"] + s * dt - time
             peak = [i, self.memory["time"] + s * dt, x.tolist(), 0.0]
             self.memory["peaks"] = [*self.memory["peaks"][-4 * len(x) :], peak]
         self.memory["peaks"] = [
@@ -290,9 +305,11 @@ class Canonical(EvolutionProcess):
         ]
 
     def _merge(self) -> None:
-        site, velocity = self.site, self._velocity(self.site)
+        site = self.site
+        velocity = self._velocity(self.site)
         for j, k in (pair for pair in itertools.combinations(site.types, 2) if pair[1] in self.kin(pair[0])):
-            a, b = site.own(j), site.own(k)
+            a = site.own(j)
+            b = site.own(k)
             apart = (site.x[a] - site.x[b]) / site.breadth[a]
             parting = apart @ ((velocity[a] - velocity[b]) / site.breadth[a]) > 0
             if (abs(apart) < SAME_TYPE).all() and not parting:
@@ -306,7 +323,8 @@ class Canonical(EvolutionProcess):
         return None
 
     def _at_rest(self) -> None:
-        site, free = self.site, ~self.site.pinned()
+        site = self.site
+        free = ~self.site.pinned()
         if self._step_off(free):
             return None
         bends = {k: site.disruption(k, free) for k in site.types}
@@ -352,7 +370,9 @@ class Canonical(EvolutionProcess):
         self.outcome = outcome
 
     def _branch(self, k: int, direction: Array) -> None:
-        site, child, descendants = self.site, self.new_number(), self.kept()
+        site = self.site
+        child = self.new_number()
+        descendants = self.kept()
         self.note("branching", k, f"{self.describe(k)} branches", other=child)
         sides = either_side(site, direction)
         descendants[k : k + 1] = [Descendant(k, site.strategy(k, x[site.own(k)]), 0.5) for x in sides]
@@ -363,5 +383,6 @@ class Canonical(EvolutionProcess):
 
 def _along(site: TraitPoint, velocity: Array, first: Array) -> float:
     """How much of `first` a velocity has: 1 if it is the same, and -1 if it is the reverse."""
-    a, b = velocity / site.span, first / site.span
+    a = velocity / site.span
+    b = first / site.span
     return float(a @ b / (b @ b))

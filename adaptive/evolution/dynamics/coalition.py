@@ -19,7 +19,8 @@ from adaptive.evolution.singular_points.newton import converge
 from adaptive.invasion.traits import Trait
 from adaptive.results.singular import SingularPoint
 
-_REACH, _TRIES = 0.05, 40
+_REACH = 0.05
+_TRIES = 40
 """Newton's moves are short, as shares of the range, so as to find the nearest point and keep the types together."""
 
 _MOST_MOVES = 300
@@ -29,7 +30,8 @@ _MUTANTS = 201
 def _apart(site: TraitPoint) -> bool:
     members = site.attractor.community.members
     for j, k in itertools.combinations(site.types, 2):
-        a, b = site.own(j), site.own(k)
+        a = site.own(j)
+        b = site.own(k)
         if members[j].species == members[k].species and (abs(site.x[a] - site.x[b]) < SAME_TYPE * site.scale[a]).all():
             return False
     return True
@@ -61,11 +63,13 @@ def find_coalition(study: Study, traits: Sequence[Trait]) -> tuple[TraitPoint, l
     found = settle(Community(study))
     if found.failed:
         raise ModelError(found.reason)
-    notes, site = losses([found]), TraitPoint(without_lost(found), traits)
+    notes = losses([found])
+    site = TraitPoint(without_lost(found), traits)
     if not site.alive:
         why = found.reason or "One of the evolving species dies out."
         raise InputError(f"A singular coalition is sought from residents that persist. {' '.join([why, *notes])}")
-    end, fate = _root(site), ""
+    end = _root(site)
+    fate = ""
     if end is None:
         start = site.attractor.community, site.attractor.end
         end, fate = _followed(Canonical(study, traits, len(site.types), False, np.inf, start=start))

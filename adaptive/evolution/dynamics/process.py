@@ -55,7 +55,8 @@ def written(community: Community, traits: Sequence[Trait]) -> list[list[Any]]:
     rows = []
     for k, (species, rule) in enumerate(community.members):
         values = {trait.name: rule.traits[trait.name] for trait in traits if trait.species == species}
-        founders, founder = community.study.types(species), 0
+        founders = community.study.types(species)
+        founder = 0
         if not values:
             founder = min(k - community.layout.types(species).start, len(founders) - 1)
         elif len(founders) > 1:
@@ -78,7 +79,9 @@ class EvolutionProcess(ABC):
     """
 
     def __init__(self, study: Study, traits: Sequence[Trait], most_types: int, start: Start | None = None) -> None:
-        self.study, self.traits, self.most_types = study, traits, most_types
+        self.study = study
+        self.traits = traits
+        self.most_types = most_types
         if start is None:
             require_in_range(study, traits)
         community = start[0] if start else Community(study)
@@ -104,7 +107,8 @@ class EvolutionProcess(ABC):
         self.accept(TraitPoint(settle(community, origin), self.traits), origin)
 
     def accept(self, site: TraitPoint, origin: State) -> None:
-        self.site, self.origin = site, origin
+        self.site = site
+        self.origin = origin
 
     def regroup(self, descendants: Sequence[Descendant], numbers: list[int]) -> None:
         self.enter(*regroup(self.site.attractor.community, self.site.attractor.end, descendants))
@@ -135,7 +139,8 @@ class EvolutionProcess(ABC):
 
     def remove_extinct(self) -> bool:
         """Remove the types that have died out, or end the run if it can't go on. Says whether any had."""
-        site, found = self.site, self.site.attractor
+        site = self.site
+        found = self.site.attractor
         if found.failed:
             raise ModelError(found.reason)
         lost = [k for k in site.types if not found.community.present(found.end.z, k)]
@@ -173,8 +178,11 @@ class EvolutionProcess(ABC):
 
     def snapshot(self) -> dict[str, Any]:
         """The present, as data: its rows of the tree, its events, and all that is needed to go on."""
-        site, members, kinds = self.site, self.site.attractor.community.members, self.study.spec.species
-        events, self.events = self.events, []
+        site = self.site
+        members = self.site.attractor.community.members
+        kinds = self.study.spec.species
+        events = self.events
+        self.events = []
         types = [
             {
                 "lineage": self.numbers[k],
@@ -196,11 +204,9 @@ class EvolutionProcess(ABC):
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
-        self.memory, self.numbers, self.outcome = (
-            dict(snapshot["memory"]),
-            list(snapshot["numbers"]),
-            snapshot["outcome"],
-        )
+        self.memory = dict(snapshot["memory"])
+        self.numbers = list(snapshot["numbers"])
+        self.outcome = snapshot["outcome"]
         self.enter(community_of(self.study, snapshot["members"]), State(*snapshot["origin"]))
 
 
@@ -211,7 +217,8 @@ def distance(site: TraitPoint, move: Array) -> float:
 
 def survivors(found: Settled) -> dict[str, list[dict[str, Any]]]:
     """Species -> its types, for each that has actions. One that is absent from a living community keeps its own."""
-    community, lost = found.community, lost_types(found)
+    community = found.community
+    lost = lost_types(found)
     return {
         kind.name: [
             SavedStrategy.of(community.members[k].strategy)
@@ -224,7 +231,8 @@ def survivors(found: Settled) -> dict[str, list[dict[str, Any]]]:
 
 
 def walk(walker: EvolutionProcess, moves: int, checkpoint: Checkpoint, show: bool | None) -> list[dict[str, Any]]:
-    saved, snapshots = checkpoint.load(), [walker.snapshot()]
+    saved = checkpoint.load()
+    snapshots = [walker.snapshot()]
     if 1 in saved:  # The first step is taken again before the others are trusted.
         walker.step(1)
         snapshots.append(walker.snapshot())

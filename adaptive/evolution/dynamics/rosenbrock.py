@@ -42,7 +42,8 @@ def implicit_step(
 
     `rates` is the Jacobian of the velocity over the traits that are not held at a bound.
     """
-    free, units = ~site.pinned(), site.scale[~site.pinned()]
+    free = ~site.pinned()
+    units = site.scale[~site.pinned()]
     if (growth := np.linalg.eigvals(rates).real.max()) > 0:  # A long implicit step would damp a real instability.
         dt = min(dt, 0.2 / growth)
 

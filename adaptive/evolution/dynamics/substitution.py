@@ -30,8 +30,10 @@ class Substitution(EvolutionProcess):
         self.memory |= {"idle": 0, "failure": ""}
 
     def step(self, index: int) -> None:
-        rng, site = np.random.default_rng([self.study.settings.seed, index]), self.site
-        mutants, rates = [], []
+        rng = np.random.default_rng([self.study.settings.seed, index])
+        site = self.site
+        mutants = []
+        rates = []
         for k in site.types:
             own = site.own(k)
             traits = [site.slots[i].trait for i in own]
@@ -47,9 +49,11 @@ class Substitution(EvolutionProcess):
             rates += list(np.where(invades, found.mean, 0.0) * site.density(k) / _TRIALS)
         total = float(sum(rates))
         if total:
-            wait, choice = rng.exponential(1 / total), rng.choice(len(rates), p=np.array(rates) / total)
+            wait = rng.exponential(1 / total)
+            choice = rng.choice(len(rates), p=np.array(rates) / total)
             if self.memory["time"] + wait > self.until:
-                self.memory["time"], self.outcome = self.until, "unfinished"
+                self.memory["time"] = self.until
+                self.outcome = "unfinished"
                 return
             self.memory["time"] += wait
         if total and self._establish(*mutants[choice]):
@@ -61,8 +65,11 @@ class Substitution(EvolutionProcess):
 
     def _establish(self, k: int, point: Array) -> bool:
         """Let a mutant replace its parent, unless the parent could then invade back: then both go on."""
-        before, mutant = self.site, self.site.strategy(k, point)
-        descendants, numbers, parent = self.kept(), list(self.numbers), self.kept()[k].strategy
+        before = self.site
+        mutant = self.site.strategy(k, point)
+        descendants = self.kept()
+        numbers = list(self.numbers)
+        parent = self.kept()[k].strategy
         descendants[k] = Descendant(k, mutant)
         community, origin = regroup(before.attractor.community, before.attractor.end, descendants)
         after = TraitPoint(settle(community, origin), self.traits)

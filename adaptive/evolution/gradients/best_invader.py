@@ -48,14 +48,17 @@ def nearby_signs(site: TraitPoint, k: int, direction: Array) -> tuple[int, int]:
 
     The nearest mutant that is clear of all errors decides. What is left of the gradient is taken off first.
     """
-    own, gradient, signs = site.own(k), site.gradient, []
+    own = site.own(k)
+    gradient = site.gradient
+    signs = []
     for side in (-1, 1):
         points = site.x[own] + side * _NEARBY[:, None] * (direction * site.breadth)[own]
         points = points[((points >= site.low[own]) & (points <= site.high[own])).all(axis=1)]
         if not len(points):
             signs.append(0)
             continue
-        found, moves = site.rounded(k, points), points - site.x[own]
+        found = site.rounded(k, points)
+        moves = points - site.x[own]
         rows = np.arange(len(found.batches)) * len(gradient.batches) // len(found.batches)
         floor = 10 * (found.floor + site.noise) + abs(moves) @ gradient.floor[own]
         floor = floor + site.stray_bend * ((moves / site.breadth[own]) ** 2).sum(axis=1)
@@ -87,20 +90,23 @@ def best_invader(site: TraitPoint, radius: Array, at_root: bool) -> Search:
 def peak_near(site: TraitPoint, old: BestMutant) -> BestMutant | None:
     """The top of the peak of fitness that a mutant is on, if it invades. It may be too narrow for a search to meet."""
     own = site.own(old.type)
-    point, reach = old.traits, site.breadth[own] / 32
+    point = old.traits
+    reach = site.breadth[own] / 32
     for _ in range(2 * _REFINEMENTS):
         box = np.clip(point[:, None] + reach[:, None] * [-1, 1], site.low[own, None], site.high[own, None])
         points = np.vstack([point, action_grid(box, 36)])
         found = site.mutants(old.type, points)
         j = int(np.argmax(np.nan_to_num(found.mean, nan=-np.inf)))
-        point, reach = points[j], reach / 2
+        point = points[j]
+        reach = reach / 2
     gains = found.verdict[j] == INVADES and found.mean[j] > NEGLIGIBLE
     return BestMutant(old.type, point, float(found.mean[j])) if gains else None
 
 
 def held_species_notes(site: TraitPoint) -> list[str]:
     """A note on each species that has actions but doesn't evolve, saying whether its mutants could invade."""
-    community, notes = site.attractor.community, []
+    community = site.attractor.community
+    notes = []
     for k, (species, rule) in enumerate(community.members):
         kind = community.spec.species[species]
         if k in site.types or not kind.actions or species in community.study.absent:
@@ -114,7 +120,8 @@ def held_species_notes(site: TraitPoint) -> list[str]:
 
 def _prospects(site: TraitPoint, k: int) -> str:
     """What mutants could do in a species that is held fixed: those like its resident, or else fixed ones."""
-    study, (species, rule) = site.attractor.community.study, site.attractor.community.members[k]
+    study = site.attractor.community.study
+    (species, rule) = site.attractor.community.members[k]
     kind = study.spec.species[species]
     names = list(rule.traits or kind.actions)
     bounds = [default_range(study, species, rule, name) for name in names] if rule.traits else kind.bounds
@@ -151,7 +158,8 @@ def _search(
     """
     points = np.vstack([action_grid(bounds, 1024), *_flanks(bounds, residents)])
     reach = np.ptp(bounds, axis=1) / (128 if len(bounds) == 1 else 6)
-    best, failure = None, ""
+    best = None
+    failure = ""
     for _ in range(1 + _REFINEMENTS):
         found = estimate(site.attractor, Pack([make(point) for point in points]), k)
         failure = failure or failure_among(found.mean, found.reasons)
@@ -166,7 +174,8 @@ def _search(
         if best is None or gains[j] > best.exponent:
             best = BestMutant(k, points[j], float(gains[j]))
         box = np.clip(points[j][:, None] + reach[:, None] * [-1, 1], bounds[:, :1], bounds[:, 1:])
-        points, reach = action_grid(box, 64), np.ptp(box, axis=1) / 6
+        points = action_grid(box, 64)
+        reach = np.ptp(box, axis=1) / 6
     return Search(best, failure)
 
 

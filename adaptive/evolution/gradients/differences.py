@@ -24,7 +24,9 @@ _CENTRAL: Nodes = (-2.0, -1.0, 0.0, 1.0, 2.0)
 _ONE_SIDED: Nodes = (0.0, 0.5, 1.0, 2.0, 4.0)
 _APART: Nodes = (0.25, 0.5, 1.0, 2.0)
 
-_SLOPE_TOLERANCE, _ROOT_TOLERANCE, _CURVATURE_TOLERANCE = 1e-7, 1e-6, 1e-4
+_SLOPE_TOLERANCE = 1e-7
+_ROOT_TOLERANCE = 1e-6
+_CURVATURE_TOLERANCE = 1e-4
 """Relative errors that are good enough. Where the slope vanishes, the second bounds the root's, in steps."""
 
 _BLURRED = 1e-4
@@ -33,7 +35,8 @@ _BLURRED = 1e-4
 _WINDOW = np.array([-1, -0.77, -0.41, -0.13, 0.19, 0.47, 0.71, 1])
 """Mutants so close together that only noise keeps them off a quartic. Uneven, so that rounding can't line up."""
 
-_NARROW, _WIDE = 1 / 256, 1 / 4
+_NARROW = 1 / 256
+_WIDE = 1 / 4
 """The window's half-width in steps: while fitness may bend within a step, and once it is known not to."""
 
 _MOST_NOISE = 1e-6
@@ -116,7 +119,10 @@ class Section:
         steps: tuple[float, float, float],
         exact: bool,
     ) -> None:
-        self._exponents, self._grain, self._room, self._exact = exponents, math.ulp(value), room, exact
+        self._exponents = exponents
+        self._grain = math.ulp(value)
+        self._room = room
+        self._exact = exact
         self._longest = min(steps[2], max(room) / 4)
         # Powers of 2 add to the trait without rounding.
         self._first = 2.0 ** math.floor(math.log2(min(steps[1], self._longest / 2)))
@@ -160,7 +166,8 @@ class Section:
         if not new:
             return
         found = self._exponents(np.array(new))
-        self._masses, self._failure = found.masses, failure_among(found.mean, found.reasons) or self._failure
+        self._masses = found.masses
+        self._failure = failure_among(found.mean, found.reasons) or self._failure
         batches = np.maximum(found.batches, LOWEST)
         sizes = abs(batches).max(axis=0)
         # The model's own arithmetic rounds the exponent, and the trait that it comes from.
@@ -184,7 +191,8 @@ class Section:
 
     def _compared(self, step: float, nodes: Nodes | None = None) -> tuple[Estimates, Estimates]:
         """The estimates at `step`, and their change from twice the step."""
-        fine, coarse = self._estimate(step, nodes), self._estimate(2 * step, nodes)
+        fine = self._estimate(step, nodes)
+        coarse = self._estimate(2 * step, nodes)
         return fine, Estimates(fine.batches - coarse.batches, fine.masses, fine.floor + coarse.floor)
 
     def _with_error(self, step: float, nodes: Nodes | None = None) -> Estimates:
@@ -234,7 +242,8 @@ class Section:
         known = max(self._known[offsets[0]][1] + self._noise, _SLOPE_TOLERANCE / 100 * abs(values).max())
         if known < 4 * scatter < _MOST_NOISE:
             self._noise = 4 * scatter
-            self._estimates, self._agreed = {}, {}
+            self._estimates = {}
+            self._agreed = {}
 
     def _faded(self, steps: list[float]) -> bool:
         """Whether the disagreement only sank slowly into rounding, as at a kink.
@@ -264,7 +273,8 @@ class Section:
         signs = np.array([np.sign(one.mean[0]) if abs(one.mean[0]) > one.margin[0] else 0 for one in slopes])
         steady = np.flatnonzero(abs(np.convolve(signs, np.ones(3), "valid")) == 3) + 2
         best = steady[-1] if len(steady) else np.nanargmin([one.margin[0] for one in slopes])
-        step, corner = steps[best], None
+        step = steps[best]
+        corner = None
         if min(self._room) > 1000 * steps[-1]:  # Otherwise it is only the end of the range that is steep.
             near = next(step for step in steps if step <= 1000 * steps[-1])
             self._evaluate([-near / 2, near / 2])
@@ -284,7 +294,8 @@ class Section:
         if len(found) < 2:
             return None
         if all(abs(one.mean[VALUE]) > _CLEAR * one.floor[VALUE] + SIGMAS * one.stderr[VALUE] for one in found[-2:]):
-            limit, run = _column(found[-1], VALUE), sign * self._first
+            limit = _column(found[-1], VALUE)
+            run = sign * self._first
             return float(limit.mean[0]), Estimates(limit.batches / run, limit.masses, limit.floor / self._first)
         slopes, margins = np.array([(one.mean[SLOPE], one.margin[SLOPE]) for one in found]).T
         margins = np.maximum(margins, np.concatenate([[np.inf], margins[:-1]]))  # One alone may be small by luck.

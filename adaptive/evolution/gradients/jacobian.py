@@ -11,7 +11,9 @@ from adaptive.evolution.gradients.differences import SLOPE, weights
 from adaptive.evolution.gradients.trait_point import TraitPoint
 
 # Shares of a trait's breadth by which residents are moved. The less exact an orbit, the farther.
-_EXACT_STEP, _TORUS_STEP, _NOISY_STEP = 2e-4, 3e-3, 2e-2
+_EXACT_STEP = 2e-4
+_TORUS_STEP = 3e-3
+_NOISY_STEP = 2e-2
 
 _TOLERANCE = 1e-3
 """The relative change from four times the step at which a derivative is accepted. Its error is 15 times less."""
@@ -62,7 +64,8 @@ class Jacobian(NamedTuple):
         """
         speeds = np.eye(len(self.units)) if self.speeds is None else self.speeds
         true = np.diag(speeds) / self.units**2
-        order, paces = np.argsort(true), np.ones(len(true))
+        order = np.argsort(true)
+        paces = np.ones(len(true))
         paces[order[1:]] = np.cumprod(np.minimum(true[order][1:] / true[order][:-1], _DISTINCT_PACES))
         factors = np.sqrt(paces / np.diag(speeds))
         return np.asarray(speeds * np.outer(factors, factors))
@@ -90,7 +93,8 @@ class Jacobian(NamedTuple):
 
 def among(speeds: Array, free: Array) -> Array:
     """The speeds of the free traits, when a bound takes up whatever would move the others."""
-    own, across = speeds[np.ix_(free, free)], speeds[np.ix_(~free, free)]
+    own = speeds[np.ix_(free, free)]
+    across = speeds[np.ix_(~free, free)]
     if not across.any():
         return np.asarray(own)
     return np.asarray(own - across.T @ np.linalg.solve(speeds[np.ix_(~free, ~free)], across))
@@ -102,8 +106,10 @@ def jacobian(site: TraitPoint, free: Array, checked: bool = True) -> Jacobian:
     matrix, errors = np.empty((2, size, size))
     for column, i in enumerate(np.flatnonzero(free).tolist()):
         slopes, error = _checked(site, i, free) if checked and not site.noisy else _quick(site, i)
-        matrix[:, column], errors[:, column] = slopes[free], error[free]
-    steepness, scale = abs(np.nan_to_num(np.diag(matrix))), np.minimum(site.scale, site.breadth)[free]
+        matrix[:, column] = slopes[free]
+        errors[:, column] = error[free]
+    steepness = abs(np.nan_to_num(np.diag(matrix)))
+    scale = np.minimum(site.scale, site.breadth)[free]
     with np.errstate(divide="ignore", invalid="ignore"):
         balanced = np.sqrt((steepness * scale**2).max(initial=0.0) / steepness)
     return Jacobian(matrix, errors, np.fmax(np.fmin(balanced, site.span[free]), scale))
@@ -127,25 +133,30 @@ def _checked(site: TraitPoint, i: int, free: Array) -> tuple[Array, Array]:
         step = min(16 * step, _NOISY_STEP * site.span[i])
         fine = _column(site, i, step)
     coarse = _column(site, i, 4 * step)
-    best, least = fine, math.inf
+    best = fine
+    least = math.inf
     for _ in range(_MOST_SHORTENINGS):
-        (slopes, noise), change = fine, abs(fine[0] - coarse[0])
+        (slopes, noise) = fine
+        change = abs(fine[0] - coarse[0])
         with np.errstate(divide="ignore", invalid="ignore"):
             excess = np.where(change <= 2 * noise, 0.0, change / abs(slopes))[free].max()
         if excess < least:
-            best, least = (slopes, noise + change), excess
+            best = (slopes, noise + change)
+            least = excess
         elif least < 100 * _TOLERANCE:  # Noise in the residents' attractor has begun to grow.
             break
         step /= 4
         if least <= _TOLERANCE or step < 16 * math.ulp(site.x[i]):
             break
-        coarse, fine = fine, _column(site, i, step)
+        coarse = fine
+        fine = _column(site, i, step)
     return best
 
 
 def _column(site: TraitPoint, i: int, step: float) -> tuple[Array, Array]:
     """The change of every gradient with one resident's trait, and its noise, from two neighbouring residents."""
-    below, above = site.x[i] - site.low[i], site.high[i] - site.x[i]
+    below = site.x[i] - site.low[i]
+    above = site.high[i] - site.x[i]
     step = min(step, max(below, above) / 2)
     inward = math.copysign(1.0, above - below)
     sites = {0.0: site}

@@ -40,7 +40,8 @@ def with_mutation(study: Study, traits: Sequence[Trait], mutation: Mutation) -> 
 
 
 def _deviations(study: Study, traits: Sequence[Trait], given: Mapping[str, float]) -> list[float]:
-    labels, found = [trait.label for trait in traits], dict[str, float]()
+    labels = [trait.label for trait in traits]
+    found = dict[str, float]()
     for name, value in keyed(given).items():
         meant = [t.label for t in traits if name in (t.name, f"{study.spec.species[t.species].name}:{t.name}")]
         if not meant:
@@ -58,7 +59,8 @@ def _deviations(study: Study, traits: Sequence[Trait], given: Mapping[str, float
 
 
 def _checked(traits: Sequence[Trait], given: Any) -> Array:
-    labels, size = [trait.label for trait in traits], len(traits)
+    labels = [trait.label for trait in traits]
+    size = len(traits)
     try:
         if hasattr(given, "loc"):  # A DataFrame says which trait is which.
             given = given.loc[labels, labels]

@@ -22,16 +22,22 @@ from adaptive.invasion.exponent.estimates import ZERO, Estimates, failure_among
 from adaptive.invasion.traits import Trait
 
 # What rounding leaves of one exponent, at least: of a growth rate, and of an eigenvalue or a long product.
-_ROUNDING, _DRIVEN_ROUNDING = 2e-14, 2e-13
+_ROUNDING = 2e-14
+_DRIVEN_ROUNDING = 2e-13
 
 # Steps as shares of the range. The first is longer where exponents are sampled or integrated.
-_SHORTEST_STEP, _EXACT_STEP, _INEXACT_STEP, _LONGEST_STEP = 1e-14, 6e-4, 6e-3, 1 / 16
+_SHORTEST_STEP = 1e-14
+_EXACT_STEP = 6e-4
+_INEXACT_STEP = 6e-3
+_LONGEST_STEP = 1 / 16
 
 # Differences meet their tolerance at about 1/50 of the distance over which fitness bends, or are lost in sampling
 # error at about 1/6 of it. A breadth is ten such distances, as a typical range is.
-_EXACT_BREADTH, _SAMPLED_BREADTH = 512, 64
+_EXACT_BREADTH = 512
+_SAMPLED_BREADTH = 64
 
-_BEND_PER_SLOPE, _MOST_STRAY_BEND = 10.0, 1e-6
+_BEND_PER_SLOPE = 10.0
+_MOST_STRAY_BEND = 1e-6
 """What is left of a gradient may cause this many times as much curvature. Past the second it is no root's rest."""
 
 
@@ -49,7 +55,9 @@ class TraitPoint:
     """
 
     def __init__(self, found: Settled, traits: Sequence[Trait]) -> None:
-        self.attractor, self.traits, members = found, traits, found.community.members
+        self.attractor = found
+        self.traits = traits
+        members = found.community.members
         self.slots = [Slot(k, t) for k, member in enumerate(members) for t in traits if t.species == member.species]
         self.x = np.array([members[k].strategy.traits[trait.name] for k, trait in self.slots])
         self.low, self.high = np.array([(trait.low, trait.high) for _, trait in self.slots]).T
@@ -124,17 +132,22 @@ class TraitPoint:
 
     def rounded(self, k: int, points: Array) -> Estimates:
         """As `mutants`, but `floor` is only what rounding and the solver leave uncertain."""
-        community, own = self.attractor.community, self.own(k)
+        community = self.attractor.community
+        own = self.own(k)
         found = self.mutants(k, np.clip(points, self.low[own], self.high[own]))
         least = _DRIVEN_ROUNDING if community.spec.has_own_state(community.members[k].species) else _ROUNDING
         return Estimates(found.batches, found.masses, found.floor - ZERO + least, found.reasons)
 
     def _section(self, i: int) -> Section:
-        (k, trait), community, value = self.slots[i], self.attractor.community, float(self.x[i])
-        own, exact = self.own(k), self.attractor.sample.repeats
+        (k, trait) = self.slots[i]
+        community = self.attractor.community
+        value = float(self.x[i])
+        own = self.own(k)
+        exact = self.attractor.sample.repeats
         integrated = community.spec.has_own_state(trait.species) and self.attractor.kind != "equilibrium"
         first = _EXACT_STEP if exact and not (integrated and community.spec.continuous) else _INEXACT_STEP
-        span, axis = float(self.span[i]), np.equal(own, i)
+        span = float(self.span[i])
+        axis = np.equal(own, i)
         shortest = _SHORTEST_STEP * (min(span, value) if trait.low > 0 else span)
         return Section(
             lambda offsets: self.rounded(k, self.x[own] + offsets[:, None] * axis),
@@ -156,7 +169,8 @@ class TraitPoint:
     @lazy
     def curvature(self) -> Estimates:
         """The second derivatives by the mutant's traits, row by row; 0 between types, and NaN if there is none."""
-        size, zero = len(self.x), Estimates(np.zeros((1, 1)), np.ones(1), np.zeros(1))
+        size = len(self.x)
+        zero = Estimates(np.zeros((1, 1)), np.ones(1), np.zeros(1))
         entries = {(i, i): one.curvature for i, one in enumerate(self._derivatives)}
         for k in self.types:
             for i, j in itertools.combinations(self.own(k), 2):
@@ -165,7 +179,10 @@ class TraitPoint:
 
     def _mixed(self, k: int, i: int, j: int) -> Estimates:
         """The slope in one trait of the slope in another, at the steps found for each, and at half of them."""
-        own, first, second, parts = self.own(k), self._derivatives[i], self._derivatives[j], []
+        own = self.own(k)
+        first = self._derivatives[i]
+        second = self._derivatives[j]
+        parts = []
         for one in (first, second):
             if np.isnan(one.curvature.mean[0]):
                 return one.curvature
@@ -221,7 +238,8 @@ class TraitPoint:
 
         All are in units of the traits' breadths. A corner from which both sides invade is infinitely disruptive.
         """
-        own, size = [i for i in self.own(k) if free[i]], len(self.x)
+        own = [i for i in self.own(k) if free[i]]
+        size = len(self.x)
         direction = np.zeros(size)
         for i in own:
             if (corner := self.corners[i]) and all(corner.invaded):
@@ -229,7 +247,8 @@ class TraitPoint:
         own = [i for i in own if not self.corners[i]]
         if not own:
             return -np.inf, 0.0, direction
-        units, parts = np.outer(self.breadth[own], self.breadth[own]), (self.curvature.mean, self.curvature.margin)
+        units = np.outer(self.breadth[own], self.breadth[own])
+        parts = (self.curvature.mean, self.curvature.margin)
         matrix, margins = (part.reshape(size, size)[np.ix_(own, own)] * units for part in parts)
         if np.isnan(matrix).any():
             return 0.0, np.inf, np.eye(size)[own[int(np.argmax(np.isnan(np.diag(matrix))))]]

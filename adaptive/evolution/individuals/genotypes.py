@@ -37,7 +37,9 @@ class Lattice:
     """A gene is a founder's number, and then whole steps from its traits; in their logarithms, on a log scale."""
 
     def __init__(self, founders: Sequence[Member], traits: Sequence[Trait]) -> None:
-        self.founders, self.traits, matrix = founders, traits, covariance(traits)
+        self.founders = founders
+        self.traits = traits
+        matrix = covariance(traits)
         self.steps = np.sqrt(np.diag(matrix)) / _STEPS_IN_DEVIATION
         self.logs = np.array([trait.log for trait in traits])
         self.own = np.array([[trait.species == one.species for trait in traits] for one in founders])
@@ -46,7 +48,8 @@ class Lattice:
             [[one.strategy.traits[t.name] if t.species == one.species else t.low for t in traits] for one in founders]
         )
         low, high = ((self.scaled(end) - self.scaled(self.starts)) / self.steps for end in self.ends)
-        self.lowest, self.highest = np.floor(low) * self.own, np.ceil(high) * self.own
+        self.lowest = np.floor(low) * self.own
+        self.highest = np.ceil(high) * self.own
         factor = np.linalg.cholesky(matrix / np.outer(self.steps, self.steps))
         species = range(founders[-1].species + 1)
         self.factors = np.array([factor * np.array([[trait.species == s] for trait in traits]) for s in species])
@@ -56,7 +59,8 @@ class Lattice:
 
     def values(self, genes: Array) -> Array:
         """The traits of rows of genes; NaN for those of other species."""
-        founders, moves = genes[:, 0].astype(int), genes[:, 1:] * self.steps
+        founders = genes[:, 0].astype(int)
+        moves = genes[:, 1:] * self.steps
         values = np.where(self.logs, self.starts[founders] * np.exp(moves * self.logs), self.starts[founders] + moves)
         return np.where(self.own[founders], np.clip(values, *self.ends), math.nan)
 
@@ -77,11 +81,13 @@ class Design(NamedTuple):
 
 class Replicate:
     def __init__(self, study: Study, design: Design, number: int, saved: dict[str, Array] | None) -> None:
-        self.study, self.design = study.with_stream(number), design
+        self.study = study.with_stream(number)
+        self.design = design
         self.lattice = Lattice(design.founders, design.traits)
         self._members: dict[Gene, Member] = {}
         width = 1 + len(design.traits)
-        self._novel, self._room = np.zeros((LIMITS["coexisting types"], width + 3)), np.zeros((2, width + 2))
+        self._novel = np.zeros((LIMITS["coexisting types"], width + 3))
+        self._room = np.zeros((2, width + 2))
         founders = [(float(f), *[0.0] * len(design.traits)) for f in range(len(design.founders))]
         self._populate([tuple(gene) for gene in saved["genes"].tolist()] if saved else founders)
         if saved:
@@ -91,17 +97,20 @@ class Replicate:
             self.state = counts_at(
                 self.crowd.community, design.start, design.rules.scale, np.random.default_rng((*seed, 1))
             )
-            self.clock, self.rng = self.crowd.clock(0.0), seeded(*seed, 2)
+            self.clock = self.crowd.clock(0.0)
+            self.rng = seeded(*seed, 2)
 
     def _populate(self, genes: list[Gene]) -> None:
         if len(genes) > len(self._novel):
             raise _too_many()
-        lattice, table = self.lattice, np.array(genes)
+        lattice = self.lattice
+        table = np.array(genes)
         members = {gene: self._members[gene] for gene in genes if gene in self._members}
         for gene, values in zip(genes, lattice.values(table), strict=True):
             if gene not in members:
                 members[gene] = Member(lattice.founders[int(gene[0])].species, lattice.strategy(int(gene[0]), values))
-        self.genes, self._members = genes, members
+        self.genes = genes
+        self._members = members
         self.crowd = FinitePopulation(
             Community(self.study, [members[gene] for gene in genes]), self.design.rules, _FINENESS
         )
@@ -112,20 +121,25 @@ class Replicate:
 
     def _admit(self) -> None:
         """Make a community with the genotypes that have just arisen, and perhaps without those that are gone."""
-        firsts, stages, width = self.crowd.habitat.firsts.tolist(), self.crowd.habitat.stages, len(self.genes[0])
+        firsts = self.crowd.habitat.firsts.tolist()
+        stages = self.crowd.habitat.stages
+        width = len(self.genes[0])
         parts = [self.state[first:end] for first, end in itertools.pairwise(firsts)]
-        blocks, living = dict(zip(self.genes, parts, strict=True)), self.crowd.totals(self.state) > 0
+        blocks = dict(zip(self.genes, parts, strict=True))
+        living = self.crowd.totals(self.state) > 0
         if (~living).sum() > max(_SPARE, living.sum() / 2):
             last = np.diff(self.crowd.habitat.species, append=-1) != 0  # Each species keeps a type.
             blocks = {gene: part for gene, part, kept in zip(self.genes, parts, living | last, strict=True) if kept}
         for row in self._novel[: int(self.clock[NOVEL])].tolist():
-            gene, (parent, stage, count) = tuple(row[:width]), map(int, row[width:])
+            gene = tuple(row[:width])
+            (parent, stage, count) = map(int, row[width:])
             if gene not in blocks:
                 blocks[gene] = parts[parent].copy()
                 blocks[gene][: stages[parent]] = 0
             blocks[gene][stage] += count
         genes = sorted(blocks)
-        self.state, self.clock[NOVEL] = np.concatenate([*(blocks[gene] for gene in genes), self.state[firsts[-1] :]]), 0
+        self.state = np.concatenate([*(blocks[gene] for gene in genes), self.state[firsts[-1] :]])
+        self.clock[NOVEL] = 0
         self._populate(genes)
 
     def advance(self, until: float) -> str:
@@ -140,7 +154,8 @@ class Replicate:
 
     def census(self) -> Array:
         """A row for each living genotype: its founder, its count and its traits."""
-        totals, genes = self.crowd.totals(self.state), self.heredity.genes
+        totals = self.crowd.totals(self.state)
+        genes = self.heredity.genes
         return np.column_stack([genes[:, 0], totals, self.lattice.values(genes)])[totals > 0]
 
 
@@ -154,7 +169,9 @@ def _too_many() -> InputError:
 def stretch(study: Study, design: Design, task: tuple[int, dict[str, Array] | None, list[float]]) -> dict[str, Any]:
     """One replicate through some times: a census at each, how it ended if it did, and all that is needed to go on."""
     number, saved, times = task
-    replicate, censuses, ending = Replicate(study, design, number, saved), [], ""
+    replicate = Replicate(study, design, number, saved)
+    censuses = []
+    ending = ""
     for time in times:
         if ending := replicate.advance(time):
             break

@@ -25,13 +25,19 @@ from adaptive.results.populations import Populations, Spread
 from adaptive.results.saved_residents import SavedStrategy
 from adaptive.runtime.progress import activity
 
-SIZE, REPLICATES, RATE, GENERATIONS = 10_000, 2, 0.01, 2000
-_SAMPLES, _STRETCHES, _MOST_BINS = 200, 20, 160
+SIZE = 10_000
+REPLICATES = 2
+RATE = 0.01
+GENERATIONS = 2000
+_SAMPLES = 200
+_STRETCHES = 20
+_MOST_BINS = 160
 
 _BANDWIDTH = 6.0
 """Clusters are the peaks of the distribution, smoothed over this many steps of the lattice: 1.5 mutations."""
 
-_VALLEY, _MOST_SHIFTS = 0.2, 100
+_VALLEY = 0.2
+_MOST_SHIFTS = 100
 """Two peaks are two clusters only if the distribution between them falls below this share of the lower."""
 
 _LEAST_CLUSTER = 0.01
@@ -40,14 +46,10 @@ _LEAST_CLUSTER = 0.01
 
 def _run(study: Study, design: Design, count: int, times: Array) -> list[dict[str, Any]]:
     """All replicates advance together, a stretch at a time, so that a checkpoint keeps unfinished ones too."""
-    checkpoint, quiet = (
-        checkpoint_for(study, "individuals", design, count, times),
-        study.with_settings(checkpoint=None, progress=False),
-    )
-    saved, pieces = (
-        checkpoint.load(),
-        [piece.tolist() for piece in np.array_split(times, min(_STRETCHES, len(times) // 2))],
-    )
+    checkpoint = checkpoint_for(study, "individuals", design, count, times)
+    quiet = study.with_settings(checkpoint=None, progress=False)
+    saved = checkpoint.load()
+    pieces = [piece.tolist() for piece in np.array_split(times, min(_STRETCHES, len(times) // 2))]
     if 0 in saved and not checkpoint.confirm(
         saved[0], map_in_order(quiet, stretch, (design,), [(0, None, pieces[0])], "")[0]
     ):
@@ -76,15 +78,18 @@ def _run(study: Study, design: Design, count: int, times: Array) -> list[dict[st
 
 def _spread(lattice: Lattice, t: int, runs: Sequence[dict[str, Any]], samples: int) -> Spread:
     """One trait in bins of whole steps of the lattice, over the stretch of its range that was visited."""
-    trait, step = lattice.traits[t], lattice.steps[t]
+    trait = lattice.traits[t]
+    step = lattice.steps[t]
     tables = [[census[~np.isnan(census[:, 2 + t])][:, [2 + t, 1]] for census in run["censuses"]] for run in runs]
     seen = np.concatenate([lattice.starts[lattice.own[:, t], t], *(table[:, 0] for own in tables for table in own)])
     origin, low, high = (math.log(value) if trait.log else value for value in (seen[0], seen.min(), seen.max()))
-    first, last = math.floor((low - origin) / step) - 2, math.ceil((high - origin) / step) + 2
+    first = math.floor((low - origin) / step) - 2
+    last = math.ceil((high - origin) / step) + 2
     width = math.ceil((last - first) / _MOST_BINS)
     edges = origin + step * (np.arange(first, last + 2 * width, width) - 0.5)
     edges = np.exp(edges) if trait.log else edges
-    counts, moments = np.zeros((len(runs), samples, len(edges) - 1)), np.full((2, len(runs), samples), math.nan)
+    counts = np.zeros((len(runs), samples, len(edges) - 1))
+    moments = np.full((2, len(runs), samples), math.nan)
     for r, own in enumerate(tables):
         counts[r, len(own) :] = math.nan if runs[r]["ending"] == "unbounded" else 0
         for i, (values, weights) in ((i, table.T) for i, table in enumerate(own) if len(table)):
@@ -108,7 +113,8 @@ def _groups(points: Array, counts: Array) -> list[Array]:
         peaks, before = weights @ points / weights.sum(axis=1, keepdims=True), peaks
         if abs(peaks - before).max() < 0.01:
             break
-    heights, left = _smoothed(peaks, points, counts).sum(axis=1), np.ones(len(points), bool)
+    heights = _smoothed(peaks, points, counts).sum(axis=1)
+    left = np.ones(len(points), bool)
     groups: dict[int, Array] = {}
     while left.any():
         top = int(np.argmax(heights * left))
@@ -130,7 +136,8 @@ def _clusters(lattice: Lattice, census: Array) -> list[tuple[int, Array, float]]
     found = []
     species = np.array([lattice.founders[int(founder)].species for founder in census[:, 0]])
     for rows in (census[species == s] for s in np.unique(species)):
-        counts, values = rows[:, 1], rows[:, 2:]
+        counts = rows[:, 1]
+        values = rows[:, 2:]
         groups = list(np.eye(len(rows), dtype=bool))  # A species that doesn't evolve keeps its types apart.
         if lattice.own[int(rows[0, 0])].any():
             groups = _groups(np.nan_to_num(lattice.scaled(values) / lattice.steps / _BANDWIDTH), counts)
@@ -144,7 +151,9 @@ def _clusters(lattice: Lattice, census: Array) -> list[tuple[int, Array, float]]
 
 def _typical(found: Settled) -> Array:
     """The state, at the start of a season, in which the studied species is closest to its mean density."""
-    community, orbit, season = found.community, found.sample, found.community.spec.season
+    community = found.community
+    orbit = found.sample
+    season = found.community.spec.season
     if season and community.spec.continuous:
         return found.end.z
     density = np.sum([np.exp(community.log_density(orbit.rows, k)) for k in community.studied], axis=0)
@@ -154,13 +163,15 @@ def _typical(found: Settled) -> Array:
 
 def _predicted(study: Study, traits: Sequence[Trait], most: int, moves: int) -> tuple[list[dict[str, Any]], str]:
     """The points at which the canonical equation with assembly branches and ends; and its outcome."""
-    walker, points = Assembling(study, traits, most, True, math.inf), []
+    walker = Assembling(study, traits, most, True, math.inf)
+    points = []
     snapshot = walker.snapshot()
     for move in range(1, moves + 1):
         if walker.outcome or walker.memory["lap"] is not None:
             break
         walker.step(move)
-        before, snapshot = snapshot, walker.snapshot()
+        before = snapshot
+        snapshot = walker.snapshot()
         branched = [event["lineage"] for event in snapshot["events"] if event["event"] == "branching"]
         points += [{"kind": "branching", **one} for one in before["types"] if one["lineage"] in branched]
     outcome = walker.outcome or ("unfinished" if walker.memory["lap"] is None else "cycle")
@@ -176,7 +187,8 @@ def simulate_individuals(
     chosen = {"size": SIZE, "replicates": REPLICATES, "mutation_rate": RATE}
     chosen |= {name: value for name, value in given.items() if value is not None}
     size, turnover = individuals.checked(study, chosen["size"], given["turnover"])
-    count, rate = counted("replicates", chosen["replicates"]), within("mutation_rate", chosen["mutation_rate"], 0, 1)
+    count = counted("replicates", chosen["replicates"])
+    rate = within("mutation_rate", chosen["mutation_rate"], 0, 1)
     require_memory(40.0 * count * _SAMPLES * _MOST_BINS * len(traits), "This simulation", "Ask for fewer `replicates`.")
     require_in_range(study, traits)
     found = settle(Community(study))
@@ -189,16 +201,21 @@ def simulate_individuals(
     counted("steps", math.ceil(duration / rules.generation))
     times = np.linspace(0, duration, _SAMPLES + 1)
     times = times if study.spec.continuous else np.unique(np.ceil(times))
-    design, notes = Design(found.community.members, traits, _typical(found), rules, rate), losses([found])
-    runs, lattice = _run(study, design, count, times), Lattice(design.founders, traits)
+    design = Design(found.community.members, traits, _typical(found), rules, rate)
+    notes = losses([found])
+    runs = _run(study, design, count, times)
+    lattice = Lattice(design.founders, traits)
     try:
         predicted, outcome = _predicted(study, traits, inputs["max_types"], inputs["max_moves"])
     except InputError as error:
-        predicted, outcome = [], "undecided"
+        predicted = []
+        outcome = "undecided"
         notes.append(f"The canonical equation gave no prediction. {error}")
-    kinds, founders = study.spec.species, np.array([one.species for one in design.founders])
+    kinds = study.spec.species
+    founders = np.array([one.species for one in design.founders])
     numbers = np.zeros((len(kinds), count, len(times)))
-    replicates, ends = [], []
+    replicates = []
+    ends = []
     for r, run in enumerate(runs):
         numbers[:, r, len(run["censuses"]) :] = math.nan  # The run stops when the studied species is gone.
         numbers[study.species, r, len(run["censuses"]) :] = 0 if run["ending"] == "extinct" else math.nan

@@ -17,7 +17,9 @@ from adaptive.results.verdicts import FAILS, INVADES
 
 # How narrow a bracket must become, as a share of the trait's scale. Residents beside extinction or a change of
 # attractor are slow to settle, so those are located less closely.
-_SMOOTH, _ROUGH, _VIABLE = 1e-7, 1e-5, 1e-4
+_SMOOTH = 1e-7
+_ROUGH = 1e-5
+_VIABLE = 1e-4
 
 _JUMP = 0.02
 """A gradient that still changes over the last bracket by this share of its change over the first has jumped."""
@@ -39,7 +41,11 @@ class Crossing:
     """The stretch from `origin` to `target`, following an attractor from `start`, or from the scenario's."""
 
     def __init__(self, study: Study, trait: Trait, origin: float, target: float, start: State | None) -> None:
-        self.study, self.trait, self.origin, self.target, self.start = study, trait, origin, target, start
+        self.study = study
+        self.trait = trait
+        self.origin = origin
+        self.target = target
+        self.start = start
         self.inward = False
 
     def visit(self, value: float, near: TraitPoint | None) -> TraitPoint:
@@ -55,20 +61,23 @@ class Crossing:
             return None
         # The smaller gradient, since that at an end of the range may be all but infinite.
         height = 2 * min(abs(site.gradient.mean[0]) for site in (near, far) if site.alive)
-        latest, gaining = (near, far), far.alive
+        latest = (near, far)
+        gaining = far.alive
         while abs(far.x[0] - near.x[0]) > self.resolution(near, far):
             guess = _secant(*latest) if gaining and self.smooth(near, far) else math.nan
             if not min(near.x[0], far.x[0]) < guess < max(near.x[0], far.x[0]):
                 guess = (near.x[0] + far.x[0]) / 2
             middle = self.visit(guess, near)
             if not middle.alive:
-                far, gaining = middle, False
+                far = middle
+                gaining = False
                 continue
             if not sign_of(middle):
                 return self.root(middle, near, far)
             # The secant method goes on only while it does better than bisection would.
             best = min((site for site in (near, far) if site.alive), key=lambda site: abs(site.gradient.mean[0]))
-            latest, gaining = (best, middle), abs(middle.gradient.mean[0]) < 0.7 * abs(best.gradient.mean[0])
+            latest = (best, middle)
+            gaining = abs(middle.gradient.mean[0]) < 0.7 * abs(best.gradient.mean[0])
             near, far = (middle, far) if sign_of(middle) == sign else (near, middle)
         if not far.alive:
             return self.edge(near, far)
@@ -151,7 +160,8 @@ class Crossing:
 
     def axis(self, site: TraitPoint) -> "_Axis":
         """The scale on which the gradient is most nearly a parabola here."""
-        trait, value = self.trait, float(site.x[0])
+        trait = self.trait
+        value = float(site.x[0])
         inside = min(trait.gap(self.origin), trait.gap(self.target)) > 0
         if inside and trait.gap(value) < 2 * _FIT_REACH * site.span[0]:
             return _Axis(trait.low, 1) if value - trait.low < trait.high - value else _Axis(trait.high, -1)
@@ -159,8 +169,10 @@ class Crossing:
 
     def fitted(self, site: TraitPoint, near: TraitPoint, far: TraitPoint) -> SingularPoint:
         """Locate a noisy root by a parabola through the gradient nearby, on the same attractor."""
-        trait, axis = self.trait, self.axis(site)
-        centre, half = axis.place(site.x[0]), abs(axis.place(self.target) - axis.place(self.origin)) / 2
+        trait = self.trait
+        axis = self.axis(site)
+        centre = axis.place(site.x[0])
+        half = abs(axis.place(self.target) - axis.place(self.origin)) / 2
         reach = max(half, _FIT_REACH * min(site.span[0], 8 * site.scale[0]) / axis.stretch(site.x[0]))
         if axis.side:
             reach = min(reach, max(abs(axis.place(one.x[0]) - centre) for one in (near, far)) + _LOG_REACH)
@@ -198,7 +210,8 @@ class _Axis(NamedTuple):
 
 def _secant(first: TraitPoint, second: TraitPoint) -> float:
     """Where the line through two gradients is 0; NaN if it is level."""
-    a, b = float(first.gradient.mean[0]), float(second.gradient.mean[0])
+    a = float(first.gradient.mean[0])
+    b = float(second.gradient.mean[0])
     return float(second.x[0] + (first.x[0] - second.x[0]) * b / (b - a)) if a != b else math.nan
 
 
@@ -212,7 +225,8 @@ def _fit_root(sites: list[TraitPoint], axis: _Axis, centre: float, reach: float)
     terms, covariance = np.polyfit(x, y, 2, w=1 / noise, cov="unscaled")
     roots = np.roots(terms)
     root = roots[np.argmin(abs(roots))]
-    slope, residuals = np.polyval(np.polyder(terms), root.real), y - np.polyval(terms, x)
+    slope = np.polyval(np.polyder(terms), root.real)
+    residuals = y - np.polyval(terms, x)
     if root.imag or abs(root) > 2 or residuals.std() > abs(slope) / 2 + 2 * noise.max():
         return None
     powers = root.real ** np.arange(2, -1, -1)

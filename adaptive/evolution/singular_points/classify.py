@@ -106,29 +106,38 @@ def classify(site: TraitPoint, fit: tuple[float, float] | None = None) -> Singul
 
     `fit` is the gradient's slope and the root's error, from a caller that has already fitted them nearby.
     """
-    size, free = len(site.x), ~site.pinned()
+    size = len(site.x)
+    free = ~site.pinned()
     slopes = Jacobian(np.array([[fit[0]]]), np.zeros((1, 1)), site.span) if fit else jacobian(site, free)
     speeds = site.speeds if site.traits[0].covariances else np.eye(size)
     slopes = slopes.weighted(among(speeds, free))
-    attracts, isolated = slopes.attracts, not slopes.known or slopes.isolated
-    errors, full = np.zeros(size), np.full((size, size), math.nan)
-    errors[free], full[np.ix_(free, free)] = fit[1] if fit else root_errors(site, free, slopes), slopes.matrix
+    attracts = slopes.attracts
+    isolated = not slopes.known or slopes.isolated
+    errors = np.zeros(size)
+    full = np.full((size, size), math.nan)
+    errors[free] = fit[1] if fit else root_errors(site, free, slopes)
+    full[np.ix_(free, free)] = slopes.matrix
     types = [_neighbourhood(site, k, free) for k in site.types]
     # One type under disruptive selection settles the matter; otherwise the one that is most in doubt does.
     near = max(types, key=lambda one: (one.curved and one.invadable, bool(one.invadable), not one.curved))
     corner = next((corner for corner, moves in zip(site.corners, free, strict=True) if corner and moves), None)
     if not free.any():
-        classification, reason = "boundary", ""
+        classification = "boundary"
+        reason = ""
     elif corner:
-        classification, reason = "jump", f"{corner.describe()} {nearby_phrase(bool(near.invadable))}"
+        classification = "jump"
+        reason = f"{corner.describe()} {nearby_phrase(bool(near.invadable))}"
         if not isolated:
             reason += f" {CONTINUUM}"
     elif not isolated:
-        classification, reason = "neutral", CONTINUUM
+        classification = "neutral"
+        reason = CONTINUUM
     elif attracts is None or not near.curved:
-        classification, reason = "neutral", near.reason
+        classification = "neutral"
+        reason = near.reason
     else:
-        classification, reason = _CLASSES[attracts, bool(near.invadable)], ""
+        classification = _CLASSES[attracts, bool(near.invadable)]
+        reason = ""
     point = SingularPoint(
         traits=_labelled(site, site.x),
         classification=classification,

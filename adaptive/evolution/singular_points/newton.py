@@ -29,11 +29,13 @@ def stationary(site: TraitPoint) -> bool:
 
 def newton_step(site: TraitPoint) -> tuple[Array, Array] | None:
     """The move that would make the gradient vanish, and the Jacobian over the free slots."""
-    free, move = ~site.pinned(), np.zeros(len(site.x))
+    free = ~site.pinned()
+    move = np.zeros(len(site.x))
     slopes = jacobian(site, free, checked=False)
     if not slopes.known:
         return None
-    units, scaled = slopes.units, slopes.scaled(slopes.matrix)
+    units = slopes.units
+    scaled = slopes.scaled(slopes.matrix)
     move[free] = units * np.linalg.lstsq(scaled, -units * site.gradient.mean[free], rcond=1e-6)[0]
     return move, slopes.matrix
 
@@ -64,7 +66,8 @@ def converge(site: TraitPoint, tries: int, reach: float) -> TraitPoint | None:
         if (step := newton_step(site)) is None:
             return None
         move, slopes = step
-        length, free = abs(move / site.span).max(), ~site.pinned()
+        length = abs(move / site.span).max()
+        free = ~site.pinned()
         if (abs(move) < _CONVERGED * np.minimum(site.scale, site.breadth) + 4 * np.spacing(abs(site.x))).all():
             left = abs(site.gradient.mean[free] + slopes @ move[free])
             allowed = site.gradient.margin[free] + _CONVERGED * abs(slopes) @ site.scale[free]
@@ -78,7 +81,8 @@ def converge(site: TraitPoint, tries: int, reach: float) -> TraitPoint | None:
 
 def _climb(site: TraitPoint) -> TraitPoint:
     """Follow selection roughly, each trait at its own pace, slowing wherever its direction reverses."""
-    pace, before = np.full(len(site.x), 0.1), np.zeros(len(site.x))
+    pace = np.full(len(site.x), 0.1)
+    before = np.zeros(len(site.x))
     for _ in range(30):
         direction = np.sign(site.gradient.mean) * (abs(site.gradient.mean) > site.gradient.margin) * ~site.pinned()
         pace = np.where(direction * before < 0, pace / 2, pace)
@@ -95,7 +99,8 @@ def search_from(study: Study, traits: Sequence[Trait], task: tuple[Array, bool])
     Newton's method alone finds repellers too; following selection first finds points on the boundary.
     """
     start, climbs = task
-    found, points = find_attractors(monomorphic(study, traits, start)), []
+    found = find_attractors(monomorphic(study, traits, start))
+    points = []
     failure = found[0].reason if found[0].failed else ""
     for site in (TraitPoint(one, traits) for one in found):
         try:

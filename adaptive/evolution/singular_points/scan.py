@@ -18,7 +18,8 @@ from adaptive.invasion.exponent.estimates import lost_start
 from adaptive.invasion.traits import Trait
 from adaptive.results.singular import SingularPoint
 
-_CLOSER, _MUCH_CLOSER = 3, 20
+_CLOSER = 3
+_MUCH_CLOSER = 20
 """How many times closer to an end of the range each extra value is: while the gradient changes, and after."""
 
 _SLOWEST = 1e-4
@@ -93,14 +94,17 @@ def _read_in_turn(study: Study, trait: Trait, task: tuple[int, float]) -> ScanRo
 
 
 def read(study: Study, trait: Trait, value: float, among: slice = slice(None)) -> ScanRow:
-    found, readings = find_attractors(monomorphic(study, [trait], [value]), among=among), []
+    found = find_attractors(monomorphic(study, [trait], [value]), among=among)
+    readings = []
     failure = found[0].reason if found[0].failed else ""
     for index, one in enumerate(found):
         site = TraitPoint(one, [trait])
         try:
             if site.alive:
-                gradient, sign = site.gradient, sign_of(site)
-                mean, stderr = gradient.mean[0], gradient.stderr[0]
+                gradient = site.gradient
+                sign = sign_of(site)
+                mean = gradient.mean[0]
+                stderr = gradient.stderr[0]
                 flat = not sign and stderr <= gradient.floor[0]
                 readings.append(Reading(value, index, mean, stderr, sign, flat, one.end, site.corners[0]))
         except ModelError as error:
@@ -118,7 +122,10 @@ def read_towards(study: Study, trait: Trait, rows: tuple[ScanRow, ScanRow]) -> l
         return []
     if not any(reading.attractor for row in rows for reading in row.readings):
         study = study.with_settings(starts=1)
-    found, gap, calm, closer = [], last.value - end.value, 0, _CLOSER
+    found = []
+    gap = last.value - end.value
+    calm = 0
+    closer = _CLOSER
     while abs(gap / closer) >= trait.finest(end.value):
         row = read(study, trait, end.value + gap / closer)
         calm = calm + 1 if _alike(row, last) else 0
@@ -131,10 +138,12 @@ def read_towards(study: Study, trait: Trait, rows: tuple[ScanRow, ScanRow]) -> l
             break
         if row.readings and row.kind != "equilibrium" and _alike(row, end):
             break  # Such attractors cost too much to look on, when the gradient is already that at the end.
-        came, closer = closer, _MUCH_CLOSER if calm > 1 else _CLOSER
+        came = closer
+        closer = _MUCH_CLOSER if calm > 1 else _CLOSER
         if _slowing(study, last, row, came, closer):
             break
-        last, gap = row, gap / came
+        last = row
+        gap = gap / came
     return found
 
 

@@ -123,7 +123,8 @@ def find_singular(study: Study, traits: Sequence[Trait], grid: int) -> Survey:
     study = study.with_settings(checkpoint=None)
     prepare(study, traits)
     found = _scanned(study, traits[0], grid) if len(traits) == 1 else _searched(study, traits, grid)
-    points, warnings = _distinct(found.points, traits), list(found.warnings)
+    points = _distinct(found.points, traits)
+    warnings = list(found.warnings)
     for point in points:
         where = assignments(point.traits, 6)
         if point.classification == "jump" and point.locally_invadable is not None:

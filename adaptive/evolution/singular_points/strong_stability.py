@@ -29,7 +29,8 @@ def strongly_attracts(slopes: Jacobian, owners: Sequence[int]) -> bool | None:
         return None
     if not (len(owners) and slopes.attracts):
         return slopes.attracts
-    matrix, errors = slopes.scaled(slopes.matrix), slopes.scaled(slopes.errors)
+    matrix = slopes.scaled(slopes.matrix)
+    errors = slopes.scaled(slopes.errors)
     types, which = np.unique(owners, return_inverse=True)
     for k in range(len(types)):
         own = np.ix_(which == k, which == k)

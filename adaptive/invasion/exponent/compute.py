@@ -47,9 +47,12 @@ def estimate(found: Settled, mutants: Pack, resident: int | None = None) -> Esti
 
 def _excess(found: Settled, mutants: Pack, k: int | None) -> Estimates:
     """The mutants' growth, less that of the type at position `k` if there is one."""
-    community, orbit, count = found.community, found.sample, len(mutants.things)
+    community = found.community
+    orbit = found.sample
+    count = len(mutants.things)
     species = community.study.species if k is None else community.members[k].species
-    floor, masses = np.full(count, ZERO), orbit.masses
+    floor = np.full(count, ZERO)
+    masses = orbit.masses
     if community.spec.has_own_state(species):
         batches, masses, faults, resolution = driven_excess(found, k, mutants)
         floor += resolution
@@ -58,11 +61,14 @@ def _excess(found: Settled, mutants: Pack, k: int | None) -> Estimates:
         batches = (sums - base[:, None]) / masses[:, None]
     else:
         base = np.zeros(len(orbit.rows)) if k is None else resident_growth(community, orbit.rows, k)
-        rare, factors = community.rare(species, mutants), not community.spec.continuous
+        rare = community.rare(species, mutants)
+        factors = not community.spec.continuous
         if orbit.pieces:
             sums, sizes, faults = over_a_period(found, rare, k, base)
         else:
-            sums, sizes, faults = np.zeros((len(masses), count)), np.zeros(count), np.full(count, -1)
+            sums = np.zeros((len(masses), count))
+            sizes = np.zeros(count)
+            faults = np.full(count, -1)
             given = (orbit.rows, orbit.edges, orbit.growth_weights, base, factors, np.empty(count), faults, sums, sizes)
             accumulate(rare.grower, rare.actions[0], *given)
         batches = sums / masses[:, None]
@@ -84,7 +90,8 @@ def audit_mutants(community: Community, rows: Array, species: int, mutants: Pack
     """Compare compiled code with Python for mutants across the pack, each in one of a few of an attractor's rows."""
     program = community.study.program
     if program.compiles or program.interpreter.by_stage(species, mutants.things[0]):
-        rare, rows = community.rare(species, mutants), audited_rows(rows, community.layout)
+        rare = community.rare(species, mutants)
+        rows = audited_rows(rows, community.layout)
         which = thinned(rare.count, _AUDITED_MUTANTS).tolist()
         for i, row in enumerate(rows):
             rare.audit(row, which[i :: len(rows)] or [which[i % len(which)]])
@@ -121,20 +128,28 @@ def _lengthened(found: Settled, mutants: Pack) -> Exponents:
     """Double the average of each undecided mutant until it is decided, precise enough, or at the cap."""
     if not found.inhabited:
         return _undefined(len(mutants.things))
-    first, settings = estimate(found, mutants), found.community.study.settings
-    mean, stderr, codes = first.mean, first.stderr, first.verdict
-    length, latest, stream = settings.steps, found, 0
+    first = estimate(found, mutants)
+    settings = found.community.study.settings
+    mean = first.mean
+    stderr = first.stderr
+    codes = first.verdict
+    length = settings.steps
+    latest = found
+    stream = 0
     while settings.tolerance is not None and not found.sample.repeats and length < settings.cap:
         open_ = np.flatnonzero((codes == UNDECIDED) & (stderr > settings.tolerance))
-        more, stream = min(length, settings.cap - length), stream + 1
+        more = min(length, settings.cap - length)
+        stream = stream + 1
         if not open_.size or more < 100 or not (further := continued(latest, more, stream)):
             break
-        latest, weight = further, more / (length + more)
+        latest = further
+        weight = more / (length + more)
         extra = estimate(latest, Pack([mutants.things[j] for j in open_]))
         mean[open_] = (1 - weight) * mean[open_] + weight * extra.mean
         stderr[open_] = np.hypot((1 - weight) * stderr[open_], weight * extra.stderr)
         first.reasons.update({int(open_[j]): reason for j, reason in extra.reasons.items()})
-        codes, length = verdicts(mean, stderr, first.floor), length + more
+        codes = verdicts(mean, stderr, first.floor)
+        length = length + more
     drop_rounding(mean, stderr)
     return Exponents(mean, stderr, codes, first.reasons)
 

@@ -18,7 +18,8 @@ from adaptive.invasion.exponent.estimates import Estimates
 _SCARCE = (1e-6, 1e-8, 1e-4, 1e-2, 1e-10)
 """Densities, as shares of the start, from which a limit is sought in turn. Too low, 1 - exp(-N) has few digits."""
 
-_CONVERGED, _CLAIMED = 1e-8, 1e-7
+_CONVERGED = 1e-8
+_CLAIMED = 1e-7
 """Extrapolations to density 0 must agree to within the first, and are then taken to be good to the second."""
 
 _CONTINUOUS = 1e-4
@@ -43,7 +44,8 @@ def growth_alone(found: Settled, mutants: Pack, growth: ExponentEstimator) -> Es
     """
     each = [_one_alone(found, mutant, growth) for mutant in mutants.things]
     reasons = {j: one.reasons[0] for j, one in enumerate(each) if one.reasons}
-    batches, floor = np.hstack([one.batches for one in each]), np.concatenate([one.floor for one in each])
+    batches = np.hstack([one.batches for one in each])
+    floor = np.concatenate([one.floor for one in each])
     return Estimates(batches, each[0].masses, floor, reasons)
 
 
@@ -52,7 +54,9 @@ def _one_alone(found: Settled, mutant: Strategy, growth: ExponentEstimator) -> E
     def at(density: float, shift: float = 0.0) -> Estimates:
         return growth(_occupied(found, mutant, density, shift), Pack([mutant]))
 
-    spec, kind, exact = found.community.spec, found.community.study.species_spec, at(0.0)
+    spec = found.community.spec
+    kind = found.community.study.species_spec
+    exact = at(0.0)
     if kind.carries and abs(at(0.0, 0.5).mean[0] - exact.mean[0]) > 10 * exact.margin[0] + _CLAIMED:
         raise ModelError(_MEAN_CARRIED)
     if kind.structured or spec.delays:
@@ -77,11 +81,14 @@ def _occupied(found: Settled, mutant: Strategy, density: float, shift: float) ->
 
     `shift` is added to the coordinates that it carries.
     """
-    community, orbit = found.community.led_by(mutant), found.sample
+    community = found.community.led_by(mutant)
+    orbit = found.sample
     place = community.layout.places[community.focal]
-    stages, end = place.stages, place.coordinates.stop
+    stages = place.stages
+    end = place.coordinates.stop
     level = math.log(density / len(stages)) if density else ABSENT
-    rows, spline = community.refilled(orbit.rows), None if orbit.spline is None else orbit.spline.copy()
+    rows = community.refilled(orbit.rows)
+    spline = None if orbit.spline is None else orbit.spline.copy()
     for first in range(1, community.layout.inputs, community.layout.size):
         rows[:, first + stages.start : first + stages.stop] = level
         rows[:, first + stages.stop : first + end] += shift

@@ -27,8 +27,11 @@ class Carrier(ABC):
     resolution = 0.0
 
     def __init__(self, found: Settled, species: int, mutants: Pack) -> None:
-        self.attractor, self.community, self.orbit = found, found.community, found.sample
-        self.species, self.count = species, len(mutants.things)
+        self.attractor = found
+        self.community = found.community
+        self.orbit = found.sample
+        self.species = species
+        self.count = len(mutants.things)
         self.mutants = self.community.rare(species, mutants, blocks=found.long)
         self.newcomer = self.community.newcomer(species, self.orbit.rows[0])
         self.faults = np.full(self.count, -1)
@@ -52,7 +55,8 @@ class MapCarrier(Carrier):
         self.state = np.repeat(self.newcomer, self.count)
 
     def _carry(self, edges: Array, weights: Array, state: Array) -> Array:
-        sums, mutants = np.zeros((len(edges) - 1, self.count)), self.mutants
+        sums = np.zeros((len(edges) - 1, self.count))
+        mutants = self.mutants
         room = (np.array([state, state]), np.empty(self.count))
         carry(mutants.grower, mutants.actions, self.orbit.rows, edges, weights, state, *room, self.faults, sums)
         return sums
@@ -97,13 +101,15 @@ class FlowCarrier(Carrier):
                 solution.forget()
                 solution.go(until, 100 + (until - solution.time) / self.attractor.time_scale)
             except Halt:
-                rows, layout = self.orbit.rows, self.community.layout
+                rows = self.orbit.rows
+                layout = self.community.layout
                 alike = layout.are_pulses(rows) == layout.are_pulses(solution.row)
                 self.faults[j] = np.argmin(np.where(alike, abs(rows[:, 0] - solution.row[0]), np.inf))
         return bool(self.faults[j] < 0)
 
     def along(self, skip: int, rest: Orbit) -> Array:
-        sums, times = np.zeros((len(rest.masses), self.count)), self.orbit.flowing.rows[skip - 1 :, 0].copy()
+        sums = np.zeros((len(rest.masses), self.count))
+        times = self.orbit.flowing.rows[skip - 1 :, 0].copy()
         for j in range(self.count):
             solution = self._solution(j, self.newcomer)
             if self._go(j, solution, times[-1]):
@@ -114,7 +120,8 @@ class FlowCarrier(Carrier):
         return sums
 
     def repeat(self, scale: int, which: Array) -> Array:
-        rates, length = np.zeros((LINEAGE_BATCHES + 1, len(which))), self.length * scale
+        rates = np.zeros((LINEAGE_BATCHES + 1, len(which)))
+        length = self.length * scale
         for column, j in enumerate(which):
             solution = self.solutions[j] = self.solutions.get(j) or self._solution(j, self.newcomer)
             for batch in range(LINEAGE_BATCHES + 1):
@@ -131,7 +138,8 @@ class FlowCarrier(Carrier):
                 state = np.repeat(units[k], self.count)
                 change(self.mutants.grower, self.mutants.actions[0], self.orbit.rows[0], state, ends[k].reshape(-1))
             failed = ~np.isfinite(ends).all(axis=(0, 1))
-            self.faults[failed], ends[:, :, failed] = 0, 0.0
+            self.faults[failed] = 0
+            ends[:, :, failed] = 0.0
             matrices = ends[:, 1:] + np.eye(size)[:, :, None] * ends[:, :1]
             rates: Array = np.linalg.eigvals(matrices.transpose(2, 1, 0)).real.max(axis=1)
             return rates

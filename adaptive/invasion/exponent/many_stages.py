@@ -31,8 +31,10 @@ class Exact(NamedTuple):
 
 def exact_excess(found: Settled, species: int, own: Pack | None, mutants: Pack) -> Exact | None:
     """From dominant eigenvalues, on an equilibrium or a map's cycle; None elsewhere. `own` is the resident, if any."""
-    community, rows = found.community, found.sample.rows
-    continuous, size = community.spec.continuous, community.spec.species[species].size
+    community = found.community
+    rows = found.sample.rows
+    continuous = community.spec.continuous
+    size = community.spec.species[species].size
     short_cycle = found.sample.repeats and not continuous and len(rows) * size**3 <= _MOST_PRODUCT_WORK
     if found.kind != "equilibrium" and not short_cycle:
         return None
@@ -51,7 +53,8 @@ def exact_excess(found: Settled, species: int, own: Pack | None, mutants: Pack) 
 
 def _growth(finders: list[Callable[[int], Any]], j: int, continuous: bool, guess: Array | None) -> tuple[Dominant, int]:
     """One mutant's growth per step or unit of time over the rows, and the row in which it fails or -1."""
-    product, scale = None, 0.0
+    product = None
+    scale = 0.0
     for t, find in enumerate(finders):
         matrix = find(j)
         if matrix is None:
@@ -59,7 +62,8 @@ def _growth(finders: list[Callable[[int], Any]], j: int, continuous: bool, guess
         if len(finders) > 1:
             matrix = matrix if product is None else matrix @ product
             top = float(matrix.max()) or 1.0
-            matrix, scale = matrix / top, scale + math.log(top)
+            matrix = matrix / top
+            scale = scale + math.log(top)
         product = matrix
     value, error, vector = dominant(product, continuous, guess if guess is not None and guess.size else None)
     if not continuous and not math.isnan(value):
@@ -74,7 +78,8 @@ def excess_along(found: Settled, k: int, mutants: Pack, skip: int, rest: Orbit) 
     The resident's own growth is read from the run. Mutants start with its distribution, so that one that is like it
     has little to forget.
     """
-    community, rows = found.community, found.sample.rows
+    community = found.community
+    rows = found.sample.rows
     stages = community.layout.places[k].stages
     logs = rows[:, 1 + stages.start : 1 + stages.stop]
     last = stability.outcomes(community, rows[-1:].copy())[:, stages.start : stages.stop]

@@ -14,12 +14,15 @@ from adaptive.solvers.growth.products import accumulate, multiply, pointwise
 
 def _products(found: Settled, k: int, mutants: Pack) -> tuple[Array, Array, Array]:
     """The mutants' log growth in each batch; the resident's, in the same arithmetic if it is alike; and faults."""
-    community, orbit, count = found.community, found.sample, len(mutants.things)
+    community = found.community
+    orbit = found.sample
+    count = len(mutants.things)
     species, native = community.members[k]
     column = mutants.position(native)
     alike = column >= 0 or form_of(native) == mutants.form
     if alike and column < 0 and len(orbit.rows) > count:  # Packing again is then the lesser cost.
-        mutants, column = Pack([*mutants.things, native]), count
+        mutants = Pack([*mutants.things, native])
+        column = count
     sums, faults = _multiplied(found, species, mutants)
     if column >= 0:
         base = sums[:, column]
@@ -31,9 +34,11 @@ def _products(found: Settled, k: int, mutants: Pack) -> tuple[Array, Array, Arra
 
 
 def _multiplied(found: Settled, species: int, mutants: Pack) -> tuple[Array, Array]:
-    orbit, count = found.sample, len(mutants.things)
+    orbit = found.sample
+    count = len(mutants.things)
     rare = found.community.rare(species, mutants, blocks=found.long)
-    sums, faults = np.zeros((len(orbit.edges) - 1, count)), np.full(count, -1)
+    sums = np.zeros((len(orbit.edges) - 1, count))
+    faults = np.full(count, -1)
     multiply(
         rare.grower,
         rare.actions,
@@ -54,7 +59,8 @@ def any_fixed(community: Community, species: int, room: int = 1) -> BoundMutants
 
 def growth_of(community: Community, species: int, rows: Array, actions: Array, logarithm: bool = True) -> Array:
     """The log growth of a different action in each row; or, without `logarithm`, a map's factor as it is."""
-    values, rare = np.empty(len(rows)), any_fixed(community, species)
+    values = np.empty(len(rows))
+    rare = any_fixed(community, species)
     pointwise(rare.grower, rows, actions[:, :, None].copy(), logarithm and not community.spec.continuous, values)
     return values
 
@@ -68,7 +74,9 @@ def over_a_period(found: Settled, rare: BoundMutants, k: int | None, base: Array
 
     `base` is the growth in each row of the resident at position `k`, if there is one.
     """
-    community, orbit, count = found.community, found.sample, rare.count
+    community = found.community
+    orbit = found.sample
+    count = rare.count
     assert orbit.pieces and orbit.spline is not None
     pulsed = community.layout.are_pulses(orbit.rows)
     rows = orbit.rows[~pulsed] if pulsed.any() else orbit.rows
@@ -77,7 +85,10 @@ def over_a_period(found: Settled, rare: BoundMutants, k: int | None, base: Array
     cycle = quadrature.CycleQuadrature(
         orbit.pieces, rows, base[~pulsed], community.stepper, orbit.spline, delays, column
     )
-    sums, sizes, faults, room = np.zeros((2, count)), np.zeros(count), np.full(count, -1), np.zeros((4, count))
+    sums = np.zeros((2, count))
+    sizes = np.zeros(count)
+    faults = np.full(count, -1)
+    room = np.zeros((4, count))
     quadrature.over_cycle(rare.grower, rare.actions[0], cycle, room, faults, sums, sizes, rows)
     if (which := quadrature.rough(room[3], sizes)).size:
         spare = quadrature.QuadratureScratch.of(cycle, len(rare.species_spec.actions))
@@ -85,7 +96,8 @@ def over_a_period(found: Settled, rare: BoundMutants, k: int | None, base: Array
     if pulsed.any():
         faults[faults >= 0] = np.flatnonzero(~pulsed)[faults[faults >= 0]]
         for rule, end in enumerate(orbit.edges[1:]):  # Each rule's rows end with those of the pulses.
-            edges, weights = np.array([end - pulsed.sum() // 2, end]), orbit.growth_weights
+            edges = np.array([end - pulsed.sum() // 2, end])
+            weights = orbit.growth_weights
             given = (orbit.rows, edges, weights, base, False, room[0], faults, sums[rule : rule + 1], sizes)
             accumulate(rare.grower, rare.actions[0], *given)
     return sums, sizes, faults

@@ -33,14 +33,17 @@ class BatchGrowth(NamedTuple):
 
 def driven_excess(found: Settled, k: int | None, mutants: Pack) -> BatchGrowth:
     """The mutants' growth less that of the resident type at position `k`, if there is one."""
-    community, orbit = found.community, found.sample
+    community = found.community
+    orbit = found.sample
     if k is None:
-        species, kind = community.study.species, community.study.species_spec
+        species = community.study.species
+        kind = community.study.species_spec
         if kind.many_stages and not kind.carries and (exact := many_stages.exact_excess(found, species, None, mutants)):
             return BatchGrowth(exact.values[None], np.ones(1), exact.faults, exact.errors)
         return _growth(found, species, mutants)
     species, native = community.members[k]
-    kind, column = community.spec.species[species], mutants.position(native)
+    kind = community.spec.species[species]
+    column = mutants.position(native)
     if column >= 0 and not kind.many_stages:
         theirs = _growth(found, species, mutants)
         return theirs._replace(batches=theirs.batches - theirs.batches[:, column, None])
@@ -65,22 +68,27 @@ def _after_burn_in(orbit: Orbit) -> tuple[int, Orbit]:
 
 
 def _growth(found: Settled, species: int, mutants: Pack) -> BatchGrowth:
-    kind, orbit = found.community.spec.species[species], found.sample
+    kind = found.community.spec.species[species]
+    orbit = found.sample
     carrier: Carrier = (FlowCarrier if found.community.spec.continuous else MapCarrier)(found, species, mutants)
     if not orbit.repeats:
         skip, rest = _after_burn_in(orbit)
-        batches, masses = carrier.along(skip, rest) / rest.masses[:, None], rest.masses
+        batches = carrier.along(skip, rest) / rest.masses[:, None]
+        masses = rest.masses
     elif kind.structured and not (kind.carries or (kind.many_stages and found.community.large)):
-        batches, masses = carrier.dominant(kind.size)[None], np.ones(1)
+        batches = carrier.dominant(kind.size)[None]
+        masses = np.ones(1)
     else:
-        batches, masses = _converged(carrier.repeat, len(mutants.things), carrier.resolution), np.ones(LINEAGE_BATCHES)
+        batches = _converged(carrier.repeat, len(mutants.things), carrier.resolution)
+        masses = np.ones(LINEAGE_BATCHES)
     exact = found.kind == "equilibrium" and len(masses) == 1
     return BatchGrowth(batches, masses, carrier.faults, 0.0 if exact else carrier.resolution)
 
 
 def _converged(repeat: Callable[[int, Array], Array], count: int, resolution: float) -> Array:
     """Batches from ever longer runs. Each mutant keeps the first run whose batches agree."""
-    batches, open_ = np.empty((LINEAGE_BATCHES, count)), np.arange(count)
+    batches = np.empty((LINEAGE_BATCHES, count))
+    open_ = np.arange(count)
     for level in range(4):
         batches[:, open_] = repeat(8**level, open_)
         with np.errstate(invalid="ignore"):

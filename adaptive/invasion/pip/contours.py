@@ -69,7 +69,8 @@ def refine_strip(study: Study, trait: Trait, places: Array, parts: int, task: tu
     mutants = np.interp(nodes / parts, np.arange(len(places)), places)
     pack = Pack(strategies(mutants))
     rows = [exponents(settle(Community.of(study, [resident])), pack) for resident in strategies(residents)]
-    exponent, verdict = np.array([row.exponent for row in rows]), np.array([row.verdict for row in rows])
+    exponent = np.array([row.exponent for row in rows])
+    verdict = np.array([row.verdict for row in rows])
     pieces = np.split(np.arange(len(nodes)), np.flatnonzero(np.diff(nodes) > 1) + 1)
     fields = (quotient(residents, mutants[run], exponent[:, run], verdict[:, run]) for run in pieces)
     whole = np.ones(parts, bool)

@@ -29,7 +29,8 @@ GRID = 101
 def _row(study: Study, trait: str, mutants: Pack, index: int) -> dict[str, Any]:
     resident = mutants.things[index]
     found = find_attractors(Community.of(study, [resident]))
-    first, alive = exponents(found[0], mutants), [one for one in found if one.inhabited]
+    first = exponents(found[0], mutants)
+    alive = [one for one in found if one.inhabited]
     row: dict[str, Any] = {
         "exponent": first.exponent,
         "stderr": first.stderr,
@@ -42,7 +43,8 @@ def _row(study: Study, trait: str, mutants: Pack, index: int) -> dict[str, Any]:
     }
     if alive and alive != found[:1]:
         results = [first if one is found[0] else exponents(one, mutants) for one in alive]
-        values, codes = np.array([r.exponent for r in results]), np.array([r.verdict for r in results])
+        values = np.array([r.exponent for r in results])
+        codes = np.array([r.verdict for r in results])
         row |= {"lowest": values.min(axis=0), "highest": values.max(axis=0)}
         row["failure"] = next(filter(None, (failure_among(r.exponent, r.reasons) for r in results)), "")
         row["depends"] = disagree(codes)
@@ -74,7 +76,8 @@ def _rows(study: Study, trait: str, mutants: Pack) -> Iterator[tuple[int, dict[s
     """Each resident's position and row, as they finish."""
     left = list(range(len(mutants.things)))
     if size := bulk_size(Community.of(study, mutants.things[:1]), mutants):
-        count, done = math.ceil(len(left) / size), set()
+        count = math.ceil(len(left) / size)
+        done = set()
         for _, rows in map_unordered(study, _plain_rows, (mutants,), [left[i::count] for i in range(count)], "PIP"):
             for index, row in rows:
                 done.add(index)
@@ -91,7 +94,8 @@ def prepare(study: Study, mutants: Pack) -> None:
 
 def compute_pip(study: Study, trait: Trait, grid: int, refine: int = 0, partial: bool = False) -> Pip:
     """If it is `partial`, one of several, it is kept even if the user's code fails in every cell."""
-    grid, refine = counted("grid", grid, 2), counted("refine", refine, 0)
+    grid = counted("grid", grid, 2)
+    refine = counted("refine", refine, 0)
     require_memory(90.0 * grid**2, f"A {grid} × {grid} PIP", "Lower `grid`.")
     values = trait.values(grid)
     mutants = Pack([study.resident.with_traits(**{trait.name: value}) for value in values])
@@ -104,7 +108,8 @@ def compute_pip(study: Study, trait: Trait, grid: int, refine: int = 0, partial:
         for name, square in squares.items():
             if name in row:
                 square[i] = row[name]
-        rows[i], several[i] = {name: value for name, value in row.items() if name not in squares}, "depends" in row
+        rows[i] = {name: value for name, value in row.items() if name not in squares}
+        several[i] = "depends" in row
     for name in ("lowest", "highest"):
         np.copyto(squares[name], squares["exponent"], where=~several[:, None])
     reasons = [row["reason"] for row in rows]

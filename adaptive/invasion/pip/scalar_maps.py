@@ -31,10 +31,12 @@ from adaptive.solvers.orbits.iterate import GAP, LEAST_STRETCH
 
 _FEWEST = 100
 """A smaller grid doesn't repay compiling one more kernel."""
-_MOST_AT_ONCE, _MOST_NUMBERS = 25, 1 << 21
+_MOST_AT_ONCE = 25
+_MOST_NUMBERS = 1 << 21
 """The most residents in one task, and the most numbers that it may hold for their series or their mutants."""
 _LONGEST_PERIOD = 128
-_EXACT, _NEARLY = 1e-13, 1e-6
+_EXACT = 1e-13
+_NEARLY = 1e-6
 """A cycle returns within the first share of its density, and doesn't come within the second any sooner."""
 _STABLE = -1e-3
 """The greatest Lyapunov exponent of a cycle that can't be a slow decline."""
@@ -51,8 +53,11 @@ class Plain(NamedTuple):
 
 def bulk_size(community: Community, mutants: Pack) -> int:
     """How many residents to give to `in_bulk` at once; 0 if it doesn't apply. It compiles what that needs."""
-    study, spec, count = community.study, community.spec, len(mutants.things)
-    settings, program = study.settings, study.program
+    study = community.study
+    spec = community.spec
+    count = len(mutants.things)
+    settings = study.settings
+    program = study.program
     wanted = settings.starts == 1 and settings.tolerance is None and count >= _FEWEST and settings.steps >= GLIMPSE
     simple = community.layout.size == 1 and community.residents.runs_alone and not program.pack.form.has_arrays
     if not (wanted and simple) or spec.noise or spec.season or spec.defines("start"):
@@ -82,7 +87,9 @@ def _audit(community: Community, mutants: Pack, densities: Array) -> None:
 
 class _Bulk:
     def __init__(self, community: Community, mutants: Pack) -> None:
-        self.community, self.settings, self.count = community, community.study.settings, len(mutants.things)
+        self.community = community
+        self.settings = community.study.settings
+        self.count = len(mutants.things)
         rare = community.rare(community.study.species, mutants, blocks=True)
         self.code = (community.study.program.kernel("orbits"), rare.grower, rare.actions)
         self.lanes = np.empty(3 * scalar_maps.LANES, np.int64)
@@ -94,17 +101,20 @@ class _Bulk:
         level = taken = 0
         while len(columns) and (not level or taken < self.settings.transient):
             series = self._advance(columns, densities, map_round(self.community, level, taken))
-            level, taken = level + 1, taken + series.shape[1] - 1
+            level = level + 1
+            taken = taken + series.shape[1] - 1
             going = _ordinary(series.min(axis=1), series.max(axis=1))
             if self.settings.shortcuts or taken >= self.settings.transient:
                 going &= ~self._cycles(columns, series, going)
-            columns, series = columns[going], series[going]
+            columns = columns[going]
+            series = series[going]
             densities = np.array([math.exp(math.log(last)) for last in series[:, -1].tolist()])  # As between rounds.
         if len(columns):
             series = self._chaos(columns, densities)
             left = np.array([column not in self.results for column in columns.tolist()])
             if left.any():  # Some cycles are reached only slowly.
-                columns, series = columns[left], series[left]
+                columns = columns[left]
+                series = series[left]
                 self._cycles(columns, series, _ordinary(series.min(axis=1), series.max(axis=1)))
         return self.results
 
@@ -119,10 +129,12 @@ class _Bulk:
 
     def _with_mutants(self, columns: Array, densities: Array, edges: Array, lengths: Array) -> tuple[Array, Array]:
         """The series, and the mutants' excess growth by resident and batch."""
-        series, excess = np.empty((len(columns), edges[-1] + 1)), np.zeros((len(columns), len(edges) - 1, self.count))
+        series = np.empty((len(columns), edges[-1] + 1))
+        excess = np.zeros((len(columns), len(edges) - 1, self.count))
         series[:, 0] = densities
         faults = np.empty(self.count, np.int64)
-        rows, room = self._rows(edges[1] + 1), (np.empty((3, self.count)), np.empty(self.count, np.int64))
+        rows = self._rows(edges[1] + 1)
+        room = (np.empty((3, self.count)), np.empty(self.count, np.int64))
         scalar_maps.advance_with_mutants(
             *self.code, columns, edges, lengths, rows, self.lanes, *room, faults, excess, series
         )
@@ -148,18 +160,23 @@ class _Bulk:
 
         With shortcuts one period is averaged over, and otherwise as many as fit in `steps`.
         """
-        periods, steps = self._periods(columns, series), self.settings.steps
+        periods = self._periods(columns, series)
+        steps = self.settings.steps
         cycling: Array = sound & (periods > 0)
         if not cycling.any():
             return cycling
-        columns, periods = columns[cycling], periods[cycling]
-        lengths, edges = periods, np.array([0, periods.max()])
+        columns = columns[cycling]
+        periods = periods[cycling]
+        lengths = periods
+        edges = np.array([0, periods.max()])
         if not self.settings.shortcuts:
-            lengths, edges = steps - steps % periods, batch_edges(steps, BATCHES)
+            lengths = steps - steps % periods
+            edges = batch_edges(steps, BATCHES)
         series, excess = self._with_mutants(columns, series[cycling, -1], edges, lengths)
         found = self._exponents((excess.sum(axis=1) / lengths[:, None])[:, None], np.ones(1))
         for column, period, own, exponents in zip(columns.tolist(), periods.tolist(), series, found, strict=True):
-            cycle, name = own[:period].copy(), attractor_name("equilibrium" if period == 1 else "cycle", period)
+            cycle = own[:period].copy()
+            name = attractor_name("equilibrium" if period == 1 else "cycle", period)
             self._accept(column, Plain(name, cycle, np.sort(cycle)[[0, -1]], exponents))
         return cycling
 
@@ -172,8 +189,10 @@ class _Bulk:
         stretches = self._stretches(columns, series[:, -1 - GLIMPSE :]).reshape(-1, BLOCKS, GLIMPSE // BLOCKS).sum(2)
         found = self._exponents(excess / masses[:, None], masses)
         for column, own, stretch, exponents in zip(columns.tolist(), series, stretches, found, strict=True):
-            run, last = own[:-1], own[-1]
-            extremes, quarters = np.array([run.min(), run.max()]), np.log(run[: steps - steps % 4]).reshape(4, -1)
+            run = own[:-1]
+            last = own[-1]
+            extremes = np.array([run.min(), run.max()])
+            quarters = np.log(run[: steps - steps % 4]).reshape(4, -1)
             means = quarters.sum(axis=1) / quarters.shape[1]
             stationary = steady(means, np.vecdot(quarters, quarters) / quarters.shape[1] - means**2)
             repeats = abs(run - last).min() < _EXACT * last

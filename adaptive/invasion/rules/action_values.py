@@ -20,14 +20,18 @@ from adaptive.invasion.rules import hidden_noise
 
 _ORDINARY = 600.0
 """While the resident's log growth is above minus this, a factor that underflows is as bad as 0."""
-_FEWEST_STRATA, _COSTLY_ROWS = 8, 4096
+_FEWEST_STRATA = 8
+_COSTLY_ROWS = 4096
 
 
 class ActionValues(ABC):
     """`rows` are the states, and `weights` their shares of the time. `own` are the resident's actions."""
 
     def __init__(self, community: Community, rows: Array, weights: Array, k: int) -> None:
-        self.community, self.rows, self.weights, self.k = community, rows, weights / weights.sum(), k
+        self.community = community
+        self.rows = rows
+        self.weights = weights / weights.sum()
+        self.k = k
         self.pulsed = community.layout.are_pulses(rows)
         self._stretch = 1 / self.weights[~self.pulsed].sum() if self.pulsed.any() else 1.0
         """Pulses have weight but take no time. Growth is multiplied by this, so that its mean is per unit of time."""
@@ -75,7 +79,8 @@ class Immediate(ActionValues):
 
     def under(self, community: Community) -> "Immediate":
         """At the same states with other resident strategies. Those at which the model then fails don't count."""
-        each, count = community.refilled(self._each), self._chances.shape[1]
+        each = community.refilled(self._each)
+        count = self._chances.shape[1]
         sound = ~np.isnan(stability.outcomes(community, each)).reshape(len(self.rows), -1).any(axis=1)
         raise_pending()
         return Immediate(community, each[::count], self.weights * sound, self.k, (each, self._chances))
@@ -111,9 +116,11 @@ class Redrawing:
     def prospects(self, found: Settled, size: int, strata: int) -> Immediate | None:
         """At some states of this attractor, with about `size` rows in all; None if the model fails in any."""
         assert self.outcomes
-        community, rows = found.community, found.sample.rows
+        community = found.community
+        rows = found.sample.rows
         if community.expensive_step:
-            size, strata = min(size, _COSTLY_ROWS), max(strata // 8, _FEWEST_STRATA)
+            size = min(size, _COSTLY_ROWS)
+            strata = max(strata // 8, _FEWEST_STRATA)
         count = hidden_noise.redraws(self.outcomes, rows[:1, community.layout.noise], strata)[1].size
         rows = rows[thinned(len(rows), size // max(count, 2 * _FEWEST_STRATA))]
         noise = community.layout.noise

@@ -45,7 +45,8 @@ def action_grid(bounds: Array, size: int) -> Array:
         return np.asarray(
             bounds[:, 0] + np.concatenate([corners, spread(size, count, 0)]) * (bounds[:, 1] - bounds[:, 0])
         )
-    side, axes = round(size ** (1 / count)) // (4 if count == 1 else 1) + 1, []
+    side = round(size ** (1 / count)) // (4 if count == 1 else 1) + 1
+    axes = []
     for low, high in bounds:
         wide = low > 0 and high > 100 * low
         axes.append(np.union1d(np.linspace(low, high, side), np.geomspace(low, high, side) if wide else []))
@@ -53,15 +54,20 @@ def action_grid(bounds: Array, size: int) -> Array:
 
 
 def best_replies(found: Settled) -> Replies:
-    community, orbit = found.community, found.sample
-    species, rows = community.study.species, orbit.rows
+    community = found.community
+    orbit = found.sample
+    species = community.study.species
+    rows = orbit.rows
     bounds = np.array(community.study.species_spec.bounds)
     grid = np.ascontiguousarray(action_grid(bounds, 1024).T)
     box = np.array([bounds[:, 0], bounds[:, 1], (bounds[:, 1] - bounds[:, 0]) / (256 if len(bounds) == 1 else 32)])
-    own, best = resident_growth(community, rows, community.focal), community.actions(rows, community.focal).copy()
+    own = resident_growth(community, rows, community.focal)
+    best = community.actions(rows, community.focal).copy()
     extreme = (abs(own) > 650) & (not community.spec.continuous)
-    near, point = np.empty((len(bounds), 2 * len(bounds))), np.empty((len(bounds), 1))
-    values, failed = np.empty(grid.shape[1]), np.full(best.shape, np.nan)
+    near = np.empty((len(bounds), 2 * len(bounds)))
+    point = np.empty((len(bounds), 1))
+    values = np.empty(grid.shape[1])
+    failed = np.full(best.shape, np.nan)
     rare = any_fixed(community, species, grid.shape[1])
     maximise(rare.grower, rows, grid, box, extreme, near, point, values, best, failed)
     raise_pending()
@@ -103,11 +109,13 @@ def rule_through(
     """The same at any values of the cues. With one of the individual's `own`, the actions are by row and stage."""
     cues = {name: values for name, values in cues.items() if name not in kind.actions}
     bounds = np.array(kind.bounds)
-    actions, tiny = np.clip(actions, bounds[:, 0], bounds[:, 1]), 1e-9 * (bounds[:, 1] - bounds[:, 0])
+    actions = np.clip(actions, bounds[:, 0], bounds[:, 1])
+    tiny = 1e-9 * (bounds[:, 1] - bounds[:, 0])
     flat = actions.reshape(-1, len(bounds))
     if not (cues or own) or (np.ptp(flat, axis=0) <= tiny).all():
         return Fixed(**dict(zip(kind.actions, flat[0], strict=True)))
-    points, stages = np.column_stack(list(cues.values()) or [np.zeros(len(actions))]), len(flat) // len(actions)
+    points = np.column_stack(list(cues.values()) or [np.zeros(len(actions))])
+    stages = len(flat) // len(actions)
     keep = np.unique(points, axis=0, return_index=True)[1]
     if len(cues) == 1 and len(keep) > 1:  # Within a stretch where the action is constant, only the ends are needed.
         changes = (abs(np.diff(actions[keep], axis=0)) > tiny).reshape(len(keep) - 1, -1).any(axis=1)

@@ -70,12 +70,17 @@ _NOISY_PLANS = (
     *(RoundSettings(0.0, 0.003, 1.0, 8), RoundSettings(0.0, 0.002, 1.0, 8)),
 )
 """Noise disturbs the states by itself, needs many more of them, and smooths selection."""
-_COARSE_ROUNDS, _NOISY_COARSE_ROUNDS = 3, 2
+_COARSE_ROUNDS = 3
+_NOISY_COARSE_ROUNDS = 2
 """In these the attractor still moves far, and the knots are placed afresh."""
-_STATES, _REDRAWN_STATES, _STAGED_STATES, _COSTLY_STATES = 12_000, 8192, 2048, 192
+_STATES = 12_000
+_REDRAWN_STATES = 8192
+_STAGED_STATES = 2048
+_COSTLY_STATES = 192
 _DISTURBED_STATES = 4000
 _BETWEEN_KICKS = 8
-_BETWEEN_COUPLINGS, _COUPLING_GAP = 10, 1e-4
+_BETWEEN_COUPLINGS = 10
+_COUPLING_GAP = 1e-4
 _MOST_SETBACKS = 6
 _SETTLED = 1e-3
 """Selection has stopped when no entry could gain this share of the threshold at a visit."""
@@ -94,9 +99,13 @@ class Iteration:
     """From the residents' attractor `first`. `history` gets each move's loss and mean actions."""
 
     def __init__(self, first: Settled, cues: Sequence[str] | None, threshold: float) -> None:
-        community, self.attractor, self.threshold = first.community, first, threshold
-        self.redrawing, spec = Redrawing(first), community.spec
-        self.staged, self.expensive_step = community.study.species_spec.structured, community.expensive_step
+        community = first.community
+        self.attractor = first
+        self.threshold = threshold
+        self.redrawing = Redrawing(first)
+        spec = community.spec
+        self.staged = community.study.species_spec.structured
+        self.expensive_step = community.expensive_step
         self.states = _COSTLY_STATES if self.expensive_step else _STAGED_STATES if self.staged else _STATES
         if self.redrawing.outcomes:
             self.states = min(self.states, _REDRAWN_STATES)
@@ -109,7 +118,8 @@ class Iteration:
         self.died = self.disruptive = False
         self.disturbs = not (spec.noise or (self.staged and (spec.continuous or self.expensive_step)))
         self.attractor = self._settled(Community(self.study, community.members)) or first
-        self._plans, self._all_states = _NOISY_PLANS if spec.noise else _PLANS, self.states
+        self._plans = _NOISY_PLANS if spec.noise else _PLANS
+        self._all_states = self.states
         prospects = self.prospects(self.attractor, self._plans[0].disturbance)
         self.left_out: list[str] = []
         self.cues = list(cues) if cues else self._default_cues(prospects)
@@ -120,9 +130,11 @@ class Iteration:
         self._complete = sees_all and not (self.staged or spec.noise or spec.delays)
 
     def _default_cues(self, prospects: ActionValues) -> list[str]:
-        moving, own = table_fitting.varying(prospects), table_fitting.own_cue(prospects)
+        moving = table_fitting.varying(prospects)
+        own = table_fitting.own_cue(prospects)
         most = table_fitting.MOST_CUES - len(own)
-        chosen, self.left_out = {*moving[:most], *own}, moving[most:]
+        chosen = {*moving[:most], *own}
+        self.left_out = moving[most:]
         return [name for name in prospects.cues if name in chosen] or list(prospects.cues)[:1]
 
     def _fresh_knots(self, prospects: ActionValues) -> Knots:
@@ -149,8 +161,10 @@ class Iteration:
 
     def _scattered(self, found: Settled, disturbance: float) -> Immediate:
         on = prospects_on(found, self.redrawing, self.states)
-        count, rng = min(_DISTURBED_STATES, self.states), np.random.default_rng(0)
-        rows, layout = on.rows[rng.choice(len(on.rows), count, p=on.weights)], found.community.layout
+        count = min(_DISTURBED_STATES, self.states)
+        rng = np.random.default_rng(0)
+        rows = on.rows[rng.choice(len(on.rows), count, p=on.weights)]
+        layout = found.community.layout
         changes = _changes(found, rng, count, disturbance) * rng.random((count, 1))
         for first in range(1, layout.inputs, layout.size):  # The past moves with the present.
             rows[:, first : first + layout.size] += changes * (rows[:, 1 : 1 + layout.size] > ABSENT)
@@ -158,8 +172,10 @@ class Iteration:
         return Immediate(found.community, np.vstack([on.rows, rows]), weights, on.k).under(found.community)
 
     def _kicked(self, found: Settled, disturbance: float, community: Community | None = None) -> Reproductive | None:
-        community, season = community or found.community, int(found.community.spec.season or 1)
-        trajectory, length = MapTrajectory(community, found.end), season * -(-_BETWEEN_KICKS // season)
+        community = community or found.community
+        season = int(found.community.spec.season or 1)
+        trajectory = MapTrajectory(community, found.end)
+        length = season * -(-_BETWEEN_KICKS // season)
         parts = []
         try:
             for change in _changes(found, np.random.default_rng(0), -(-self.states // length), disturbance):
@@ -198,7 +214,8 @@ class Iteration:
 
     def _place_knots(self, prospects: ActionValues, turn: int) -> bool:
         """Cover the states, add knots where they gain, and leave any lesser peak. Says whether the table changed."""
-        old, cues = self.knots, prospects.cues
+        old = self.knots
+        cues = prospects.cues
         coarse = turn < (_NOISY_COARSE_ROUNDS if self.study.spec.noise else _COARSE_ROUNDS)
         if coarse:
             self.knots = self._fresh_knots(prospects)
@@ -212,7 +229,8 @@ class Iteration:
 
     def _leave_lesser_peaks(self, prospects: ActionValues) -> bool:
         """Where fitness curves up, selection is disruptive, and a leap would only be followed by one back."""
-        placing, pull = self.knots.place(prospects.cues), self._pull(prospects, self.table)
+        placing = self.knots.place(prospects.cues)
+        pull = self._pull(prospects, self.table)
         actions, gains = table_fitting.far_gains(prospects, placing, prospects.own, 64)
         beyond = gains > 4 * pull.gain.sum(axis=1) + 10 * self.threshold * pull.weight[:, 0]
         span = np.ptp(prospects.bounds, axis=1)
@@ -225,8 +243,10 @@ class Iteration:
 
     def _climb(self, prospects: ActionValues, plan: RoundSettings) -> int:
         """Returns how many moves were made."""
-        climber, setbacks = table_fitting.Climber(self.table, prospects.bounds, plan.step), 0
-        placing, most = self.knots.place(prospects.cues), plan.moves
+        climber = table_fitting.Climber(self.table, prospects.bounds, plan.step)
+        setbacks = 0
+        placing = self.knots.place(prospects.cues)
+        most = plan.moves
         coupling = None
         for move in range(most + 1):
             latest = self._under(prospects, climber.table, plan.disturbance)
@@ -238,7 +258,8 @@ class Iteration:
                 continue
             placing = self.knots.place(latest.cues) if self.staged else placing
             pull = table_fitting.pull_on(latest, placing, climber.table, table_fitting.derivatives(latest, latest.own))
-            self.table, known = climber.table, pull.weight[:, 0] > 0
+            self.table = climber.table
+            known = pull.weight[:, 0] > 0
             self.history.append((float(pull.gain.sum()), *np.average(self.table, 0, pull.weight[:, 0]).tolist()))
             if pull.gain_per_visit.max() < _SETTLED * self.threshold and not self._near_bounds(pull, prospects.bounds):
                 break
@@ -252,7 +273,8 @@ class Iteration:
 
     def _coupling(self, prospects: Immediate, pull: table_fitting.Pull) -> Array:
         """By knot, how the pull on each action changes as the residents change each."""
-        (low, high), changes = prospects.bounds.T, []
+        (low, high) = prospects.bounds.T
+        changes = []
         for gap in np.diag(_COUPLING_GAP * (high - low)):
             moved = np.where(self.table + gap > high, self.table - gap, self.table + gap)
             slope = self._pull(prospects.under(self.community(moved)), moved).slope
@@ -276,7 +298,8 @@ class Iteration:
         if disturbance and self.disturbs:
             latest = self._kicked(self.attractor, disturbance, community)
         elif found := self._settled(community, self.attractor):
-            self.attractor, latest = found, prospects_on(found, self.redrawing, self.states)
+            self.attractor = found
+            latest = prospects_on(found, self.redrawing, self.states)
         else:
             return None
         return latest if latest and np.isfinite(latest.adopt(latest.own)).all() else None

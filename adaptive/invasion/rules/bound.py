@@ -17,11 +17,15 @@ from adaptive.invasion.rules.reproductive_values import Reproductive
 from adaptive.solvers.growth.batch_means import BATCHES
 from adaptive.solvers.growth.compass_search import Peaks, maximise_all
 
-_REDRAWN_ROWS, _STRATA = 1 << 18, 256
+_REDRAWN_ROWS = 1 << 18
+_STRATA = 256
 """With fewer strata, the best action would profit from the gaps between them by more than 1e-5."""
-_STATES, _CYCLE_STATES, _COSTLY_STATES = 20_000, 3 * 1024, 3 * 128
+_STATES = 20_000
+_CYCLE_STATES = 3 * 1024
+_COSTLY_STATES = 3 * 128
 """The most states of a run, and of a flow's cycle, along which reproductive values are found."""
-_LARGE_GAIN, _FEWER_STRATA = 0.003, 32
+_LARGE_GAIN = 0.003
+_FEWER_STRATA = 32
 """Beside a gain this large, that profit is small with fewer strata, and more states are worth more."""
 _FITTED_CYCLE_STATES = 256
 _TOO_LARGE = "This attractor's matrices are too many and too large to find reproductive values, or a bound."
@@ -50,7 +54,8 @@ class Bound(NamedTuple):
 
 def unbounded_reason(found: Settled) -> str:
     """Why no bound is known for this species, if none is."""
-    spec, kind = found.community.spec, found.community.study.species_spec
+    spec = found.community.spec
+    kind = found.community.study.species_spec
     if kind.carries:
         return "There is no bound on all rules where lineages carry states, so only some classes are searched."
     if spec.remembers(found.community.study.species) or (spec.delays and kind.structured):
@@ -69,10 +74,12 @@ def prospects_on(found: Settled, redrawing: Redrawing, states: int) -> ActionVal
         prospects = redrawing.prospects(found, states * _FEWER_STRATA, _FEWER_STRATA)
     orbit = found.sample
     pulsed = found.community.layout.are_pulses(orbit.rows)
-    kept, weights = np.zeros(0, int), np.zeros(0)
+    kept = np.zeros(0, int)
+    weights = np.zeros(0)
     for group in (group for group in (np.flatnonzero(~pulsed), np.flatnonzero(pulsed)) if len(group)):
         some = group[thinned(len(group), states)]
-        kept, weights = np.append(kept, some), np.append(weights, orbit.growth_weights[some] * (len(group) / len(some)))
+        kept = np.append(kept, some)
+        weights = np.append(weights, orbit.growth_weights[some] * (len(group) / len(some)))
     return prospects or Immediate(found.community, orbit.rows[kept], weights, resident_position(found))
 
 
@@ -95,7 +102,8 @@ def bound_on(found: Settled, redrawing: Redrawing | None = None) -> Bound:
 
 
 def _at_each_state(found: Settled) -> Bound:
-    replies, orbit = best_replies(found), found.sample
+    replies = best_replies(found)
+    orbit = found.sample
     if replies.failure:
         return Bound(failure=replies.failure)
     prospects = Immediate(found.community, orbit.rows, orbit.growth_weights, resident_position(found))
@@ -131,11 +139,15 @@ def _with_stages(found: Settled) -> Bound:
 
 def _improved(prospects: Reproductive) -> Bound:
     """Policy iteration. Wherever it stops, no rule grows faster than the best stage's value does at every step."""
-    continuous, counted = prospects.community.spec.continuous, prospects.weights > 0
-    actions, base = prospects.own, prospects.adopt(prospects.own)
-    growth, gains = base, None
+    continuous = prospects.community.spec.continuous
+    counted = prospects.weights > 0
+    actions = prospects.own
+    base = prospects.adopt(prospects.own)
+    growth = base
+    gains = None
     for _ in range(_MOST_IMPROVEMENTS):
-        peaks, now = _peaks(prospects, actions), prospects.values(actions)
+        peaks = _peaks(prospects, actions)
+        now = prospects.values(actions)
         if failure := _failure(prospects, peaks):
             return Bound(failure=failure)
         gains = peaks.values - now if gains is None else gains

@@ -32,7 +32,8 @@ class Family(NamedTuple):
 
 
 def fixed_family(found: Settled) -> Family:
-    community, kind = found.community, found.community.study.species_spec
+    community = found.community
+    kind = found.community.study.species_spec
     typical = np.average(community.actions(found.sample.rows, community.focal), axis=0, weights=found.sample.weights)
 
     def make(point: Array) -> Strategy:
@@ -66,7 +67,8 @@ def trait_family(study: Study, strategy: Strategy, ranges: Mapping[str, Range]) 
 
 def flexible_families(found: Settled) -> Iterator[Family]:
     """For each cue that varies, the piecewise linear rules in it. On a short cycle they include every rule."""
-    community, kind = found.community, found.community.study.species_spec
+    community = found.community
+    kind = found.community.study.species_spec
     own = community.actions(found.sample.rows, community.focal)
     for cue, values in varying_cues(found).items():
         if cue in kind.actions:
@@ -89,8 +91,10 @@ def best_in(family: Family, found: Settled) -> tuple[Strategy, str]:
     """
     from scipy import optimize
 
-    study, (low, high) = found.community.study, family.bounds.T
-    size, failure = len(low), ""
+    study = found.community.study
+    (low, high) = family.bounds.T
+    size = len(low)
+    failure = ""
 
     def loss(points: Array) -> Array:
         nonlocal failure
@@ -101,7 +105,8 @@ def best_in(family: Family, found: Settled) -> tuple[Strategy, str]:
 
     def slope(point: Array) -> tuple[float, Array]:
         steps = np.diag(1e-5 * np.minimum(high - low, np.where(low > 0, 100 * point, np.inf)))
-        above, below = np.minimum(point + steps, high), np.maximum(point - steps, low)
+        above = np.minimum(point + steps, high)
+        below = np.maximum(point - steps, low)
         values = loss(np.vstack([point, above, below]).T)
         return values[0], (values[1 : 1 + size] - values[1 + size :]) / np.diag(above - below)
 

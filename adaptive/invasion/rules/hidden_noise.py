@@ -16,7 +16,9 @@ from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.noise import NOISE_BLOCK
 from adaptive.ecology.setup.study import Study
 
-_POOL, _TESTED, _POOL_STREAM = 32 * NOISE_BLOCK, 4 * NOISE_BLOCK, 2000
+_POOL = 32 * NOISE_BLOCK
+_TESTED = 4 * NOISE_BLOCK
+_POOL_STREAM = 2000
 _LAGS = (*range(1, 25), *(round(24 * 1.5**k) for k in range(1, 14)))
 _CLASSES = 8
 """How many classes each kind of noise is sorted into, to test for dependence."""
@@ -44,10 +46,12 @@ class NoiseOutcomes(NamedTuple):
 
 def unseen_columns(community: Community, rows: Array) -> list[int]:
     """The kinds of noise whose value changes no cue in these rows."""
-    spec, layout = community.spec, community.layout
+    spec = community.spec
+    layout = community.layout
     if not spec.defines("cues"):
         return list(range(len(spec.noise)))
-    rows, unseen = rows[thinned(len(rows), _PROBED)], []
+    rows = rows[thinned(len(rows), _PROBED)]
+    unseen = []
     for i in range(len(spec.noise)):
         shuffled = rows.copy()
         shuffled[:, layout.noise.start + i] = np.roll(rows[:, layout.noise.start + i], 1)
@@ -120,7 +124,8 @@ def redraws(outcomes: NoiseOutcomes, noise: Array, most: int) -> tuple[Array, Ar
         which = np.searchsorted(outcomes.edges, noise[:, outcomes.shown])
     firsts = [np.flatnonzero(np.append(True, np.diff(draws, axis=0).any(axis=1))) for draws in outcomes.draws]
     count = min(max(map(len, firsts)), most)
-    values, chances = np.empty((len(noise), count, len(outcomes.hidden))), np.full((len(noise), count), 1 / count)
+    values = np.empty((len(noise), count, len(outcomes.hidden)))
+    chances = np.full((len(noise), count), 1 / count)
     rng = np.random.default_rng(0)
     for k, (draws, first) in enumerate(zip(outcomes.draws, firsts, strict=True)):
         own = np.flatnonzero(which == k)

@@ -48,7 +48,8 @@ class Knots:
     @classmethod
     def over(cls, cues: Mapping[str, Array], listed: Sequence[str]) -> Self:
         """Knots at each value of the `listed` cues and of any that has few. The others' follow where the values lie."""
-        axes, few = {}, set(listed)
+        axes = {}
+        few = set(listed)
         count = _FIRST_KNOTS[min(max(len(cues.keys() - few), 1), len(_FIRST_KNOTS)) - 1]
         for name, values in cues.items():
             distinct = _distinct(values)
@@ -74,7 +75,8 @@ class Knots:
 
     def place(self, cues: Mapping[str, Array]) -> Placing:
         count = next(iter(cues.values())).size
-        knots, shares = np.zeros((count, 1), int), np.ones((count, 1))
+        knots = np.zeros((count, 1), int)
+        shares = np.ones((count, 1))
         for name, axis in self.axes.items():
             position = np.interp(cues[name].ravel(), axis, np.arange(len(axis)))[:, None]
             if name in self.listed or len(axis) == 1:
@@ -93,7 +95,9 @@ class Knots:
         """With a knot at each end of these values, where they reach notably past the old ends."""
         more = {}
         for name, axis in (item for item in self.axes.items() if len(item[1]) > 1):
-            least, most, gaps = cues[name].min(), cues[name].max(), np.diff(axis)
+            least = cues[name].min()
+            most = cues[name].max()
+            gaps = np.diff(axis)
             more[name] = np.array([least, most])[[least < axis[0] - gaps[0] / 4, most > axis[-1] + gaps[-1] / 4]]
         return self.with_more(more)
 
@@ -115,7 +119,8 @@ class Knots:
 
     def bends(self, table: Array, tolerance: Array) -> Self:
         """Without the knots at which no action bends by more than its tolerance."""
-        axes, grid = {}, table.reshape(*self.shape, -1) / tolerance
+        axes = {}
+        grid = table.reshape(*self.shape, -1) / tolerance
         for i, (name, axis) in enumerate(self.axes.items()):
             lines = np.moveaxis(grid, i, 0).reshape(len(axis), -1)
             axes[name] = axis[_corners(axis, lines)]

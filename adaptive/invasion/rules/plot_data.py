@@ -17,11 +17,14 @@ from adaptive.invasion.traits import default_range
 from adaptive.results.ess import Profile, Response
 
 _PLOTTED = 1500
-_POINTS, _MUTANTS = 241, 61
+_POINTS = 241
+_MUTANTS = 61
 _MOST_NUMBERS = 50_000
 """The rows of one curve hold at most about this many numbers, so that a large model gets fewer points."""
 _FEWEST_POINTS = 13
-_MOST_STATES, _MOST_CUES, _MOST_ACTIONS = 16, 3, 6
+_MOST_STATES = 16
+_MOST_CUES = 3
+_MOST_ACTIONS = 6
 _AROUND = 0.5
 """A curve reaches this share of a state beyond a value at which it rests."""
 _BEYOND = 0.15
@@ -33,7 +36,8 @@ def along_attractor(found: Settled, invader: Strategy | None) -> dict[str, dict[
     """The cues at some states of an attractor, and the actions taken there."""
     if not found.inhabited:
         return {}
-    community, names = found.community, found.community.study.species_spec.actions
+    community = found.community
+    names = found.community.study.species_spec.actions
     rows = found.sample.rows[:: -(-len(found.sample.rows) // _PLOTTED)].copy()
     curves = {"cues": {name: values.copy() for name, values in community.cues(rows).items()}}
     if len(curves["cues"]) > _MOST_STATES and (varying := varying_cues(found)):
@@ -51,9 +55,12 @@ def responses(found: Settled, invader: Strategy | None) -> list[Response]:
     """
     if not found.inhabited:
         return []
-    community, study = found.community, found.community.study
-    spans, best = np.ptp(study.species_spec.bounds, axis=1), dict[str, tuple[tuple[bool, float, bool], Response]]()
-    varying, by_stage = varying_cues(found), _by_own_cue(found, invader)
+    community = found.community
+    study = found.community.study
+    spans = np.ptp(study.species_spec.bounds, axis=1)
+    best = dict[str, tuple[tuple[bool, float, bool], Response]]()
+    varying = varying_cues(found)
+    by_stage = _by_own_cue(found, invader)
     for moved, rows in _slices(found):
         resident = _actions(found, community.leader, rows)
         cues = {name: values.copy() for name, values in community.cues(rows).items()}
@@ -77,7 +84,8 @@ def responses(found: Settled, invader: Strategy | None) -> list[Response]:
 
 def _by_own_cue(found: Settled, invader: Strategy | None) -> list[Response]:
     """The rules against the individual's own stage at a typical moment, if either sees it."""
-    study, actions = found.community.study, {}
+    study = found.community.study
+    actions = {}
     rules = {"resident": found.community.leader} | ({"invader": invader} if invader else {})
     if not any(study.program.interpreter.by_stage(study.species, rule) for rule in rules.values()):
         return []
@@ -115,8 +123,10 @@ def _actions(found: Settled, strategy: Strategy, rows: Array) -> Array:
 
 def _slices(found: Settled) -> Iterator[tuple[str, Array]]:
     """For each thing that a cue may depend on, its name, and rows in which only it changes."""
-    community, sample = found.community, found.sample.rows
-    layout, spec = community.layout, community.spec
+    community = found.community
+    sample = found.sample.rows
+    layout = community.layout
+    spec = community.spec
     seen = community.observe(sample)
     typical = _typical(found)
     count = min(max(_MOST_NUMBERS // layout.width, _FEWEST_POINTS), _POINTS)
@@ -125,7 +135,9 @@ def _slices(found: Settled) -> Iterator[tuple[str, Array]]:
     summaries.sort(key=lambda pair: pair[0] not in (spec.total_name(community.study.species_spec), *spec.cues))
     for name, parts in summaries[:_MOST_STATES]:
         where = np.concatenate([layout.where[part].ravel() for part in parts])
-        logged, now, rows = bool(layout.logged[where[0]]), seen[name][typical], base.copy()
+        logged = bool(layout.logged[where[0]])
+        now = seen[name][typical]
+        rows = base.copy()
         if logged and not 0 < now < np.inf:
             continue
         values = _covering(seen[name], count, found.sample.repeats, positive=logged)
@@ -146,7 +158,8 @@ def _slices(found: Settled) -> Iterator[tuple[str, Array]]:
 
 
 def _covering(visited: Array, count: int, regular: bool, positive: bool) -> Array:
-    low, high = float(visited.min()), float(visited.max())
+    low = float(visited.min())
+    high = float(visited.max())
     margin = _BEYOND * (high - low) if regular else 0.0
     if high - low <= _STILL * abs(high):
         margin = _AROUND * abs(high) or 1.0
@@ -158,7 +171,9 @@ def profiles(found: Settled, invader: Strategy | None) -> list[Profile]:
     """For each action, the exponents of fixed mutants across its range, with the others at the resident's mean."""
     if not found.inhabited:
         return []
-    community, study, rows = found.community, found.community.study, found.sample.rows
+    community = found.community
+    study = found.community.study
+    rows = found.sample.rows
     own = community.actions(rows, community.focal)
     mean = np.clip(np.average(own, axis=0, weights=found.sample.weights), *np.transpose(study.species_spec.bounds))
     usual = Fixed(**dict(zip(study.species_spec.actions, mean, strict=True)))

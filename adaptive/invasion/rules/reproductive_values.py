@@ -37,7 +37,9 @@ class Reproductive(ActionValues):
         weights = np.ones(len(rows))
         weights[len(rows) - (0 if repeat else len(rows) // _FORGETTING) :] = 0.0
         super().__init__(community, rows, weights, k)
-        self.repeat, self._step, self._continuous = repeat, step, community.spec.continuous
+        self.repeat = repeat
+        self._step = step
+        self._continuous = community.spec.continuous
         self._mutants = any_fixed(community, self.species, self.species_spec.size)
         self._in_python = self.species_spec.many_stages or community.expensive_step
         if self._in_python:
@@ -47,7 +49,9 @@ class Reproductive(ActionValues):
     @classmethod
     def on(cls, found: Settled, most: int) -> Self | None:
         """Along an attractor, at up to `most` states; None if its matrices are too large for enough of them."""
-        community, orbit, k = found.community, found.sample, resident_position(found)
+        community = found.community
+        orbit = found.sample
+        k = resident_position(found)
         if found.kind == "equilibrium":
             return cls(community, orbit.rows[:1], k, True)
         room = int(_MOST_NUMBERS / community.study.species_spec.size**2)
@@ -77,7 +81,8 @@ class Reproductive(ActionValues):
     def _matrices(self, actions: Array) -> Any:
         size = self.species_spec.size
         if not self._in_python:
-            matrices, room = np.empty((len(self.rows), size, size)), np.empty((2, (1 + size) * size))
+            matrices = np.empty((len(self.rows), size, size))
+            room = np.empty((2, (1 + size) * size))
             by_action = np.ascontiguousarray(actions.transpose(0, 2, 1)).copy()
             columns(self._mutants.grower, self.rows, by_action, self._continuous, room, matrices)
             if self._mutants.pulse and self.pulsed.any():
@@ -105,7 +110,8 @@ class Reproductive(ActionValues):
         matrices = self._matrices(actions)
         if len(self.rows) == 1:
             growth, shares = perron_vector(matrices[0], self._continuous)
-            self._shares, self._ahead = shares[None], perron_vector(matrices[0].T, self._continuous)[1][None]
+            self._shares = shares[None]
+            self._ahead = perron_vector(matrices[0].T, self._continuous)[1][None]
             logs = np.array([growth if self._continuous else np.log(growth)])
         elif self._continuous:
             from scipy.linalg import expm
@@ -114,11 +120,13 @@ class Reproductive(ActionValues):
             halves = np.repeat(np.maximum(expm(rates * (self._step / 2)), 0.0), 2, axis=0)
             halves[::2][self.pulsed] = matrices[self.pulsed]
             shares, values, logs = self._along(halves)
-            self._shares, self._ahead = np.where(self.pulsed[:, None], shares[:-1:2], shares[1::2]), values[1::2]
+            self._shares = np.where(self.pulsed[:, None], shares[:-1:2], shares[1::2])
+            self._ahead = values[1::2]
             logs = logs.reshape(-1, 2).sum(axis=1) * (self._stretch / self._step)
         else:
             shares, values, logs = self._along(matrices)
-            self._shares, self._ahead = shares[:-1], values[1:]
+            self._shares = shares[:-1]
+            self._ahead = values[1:]
         scale = self._ahead if self._continuous else self._worth(matrices)
         if self.pulsed.any():
             scale = np.where(self.pulsed[:, None], self._worth(matrices), scale)
@@ -127,7 +135,8 @@ class Reproductive(ActionValues):
 
     def _along(self, matrices: Array) -> tuple[Array, Array, Array]:
         """The shares and the reproductive values before each matrix and after the last, and the values' growth."""
-        size, logs = self.species_spec.size, np.empty(len(matrices))
+        size = self.species_spec.size
+        logs = np.empty(len(matrices))
         shares, values = np.full((2, len(matrices) + 1, size), 1 / size)
         if self.repeat:
             whole = product(matrices)

@@ -27,8 +27,10 @@ def neutral_mutants(found: Settled, threshold: float, family: Family | None) -> 
     """Neutral mutants that act differently on the attractor itself: members of `family`, or without one, fixed
     mutants and those that take one action to a bound wherever that changes nothing.
     """
-    community, rows = found.community, found.sample.rows
-    study, own = community.study, community.actions(rows, community.focal)
+    community = found.community
+    rows = found.sample.rows
+    study = community.study
+    own = community.actions(rows, community.focal)
     bounds = np.array(study.species_spec.bounds)
     notable = 0.01 * (bounds[:, 1] - bounds[:, 0])
     box = family or fixed_family(found)

@@ -22,10 +22,14 @@ _SIGNIFICANT = 3.5
 """How many standard errors of selection a new knot needs, lest the table fit noise."""
 _FEWEST_STATES = 3
 """With fewer states to go by, a new knot would not be fitted well."""
-_LONGER, _SHORTER, _LONGEST = 1.25, 0.5, 0.25
-_APPROACH, _AT_BOUND = 0.9, 1e-5
+_LONGER = 1.25
+_SHORTER = 0.5
+_LONGEST = 0.25
+_APPROACH = 0.9
+_AT_BOUND = 1e-5
 """A move goes at most this share of the way to a bound until it is this close, since at a bound all may die."""
-_REPLY_ROUNDS, _REPLY_MOVES = 5, 25
+_REPLY_ROUNDS = 5
+_REPLY_MOVES = 25
 
 
 class Pull(NamedTuple):
@@ -50,7 +54,9 @@ class Pull(NamedTuple):
 @np.errstate(all="ignore")
 def derivatives(prospects: ActionValues, actions: Array) -> tuple[Array, Array]:
     """The slope and the curvature of each value in each action, times its importance; a row for each value."""
-    (low, high), slopes, curvatures = prospects.bounds.T, [], []
+    (low, high) = prospects.bounds.T
+    slopes = []
+    curvatures = []
     centre = prospects.values(actions)
     for move in np.diag(_GAP * (high - low)):
         middle = np.where(move > 0, np.clip(actions, low + move, high - move), actions)
@@ -106,21 +112,27 @@ class Climber:
     """
 
     def __init__(self, table: Array, bounds: Array, step: float) -> None:
-        self.table, (self._low, self._high) = table, bounds.T
-        self._steps, self._ways = np.full(table.shape, step), np.zeros(table.shape)
+        self.table = table
+        (self._low, self._high) = bounds.T
+        self._steps = np.full(table.shape, step)
+        self._ways = np.zeros(table.shape)
         self._before = table
 
     def move(self, slope: Array) -> None:
-        ways, span = np.sign(slope), self._high - self._low
+        ways = np.sign(slope)
+        span = self._high - self._low
         room = np.where(ways > 0, self._high - self.table, self.table - self._low)
         turning = ways * self._ways
         self._steps *= np.select([turning < 0, (turning > 0) & (room > 0)], [_SHORTER, _LONGER], 1.0)
-        self._steps, self._ways = np.minimum(self._steps, _LONGEST), np.where(turning < 0, 0.0, ways)
+        self._steps = np.minimum(self._steps, _LONGEST)
+        self._ways = np.where(turning < 0, 0.0, ways)
         lengths = np.minimum(self._steps * span, np.where(room < _AT_BOUND * span, room, _APPROACH * room))
-        self._before, self.table = self.table, np.clip(self.table + ways * lengths, self._low, self._high)
+        self._before = self.table
+        self.table = np.clip(self.table + ways * lengths, self._low, self._high)
 
     def step_back(self) -> None:
-        self.table, self._steps = self._before, self._steps / 4
+        self.table = self._before
+        self._steps = self._steps / 4
 
 
 def refined(
@@ -135,7 +147,8 @@ def refined(
 
     If the cues are `complete`, and tell all that matters, any loss at a state is the table's fault, whatever its sign.
     """
-    more, cues = {}, prospects.cues
+    more = {}
+    cues = prospects.cues
     losses = _gains(*found, knots.place(cues).spread(table), prospects.bounds)
     for i, (name, axis) in enumerate(knots.axes.items()):
         if name in knots.listed or len(axis) < 2:
@@ -166,7 +179,8 @@ def averaged(prospects: ActionValues, knots: Knots, actions: Array) -> Array:
 @np.errstate(all="ignore")
 def far_gains(prospects: ActionValues, placing: Placing, actions: Array, size: int) -> tuple[Array, Array]:
     """For each knot, the best of about `size` actions over the whole range, and what it would gain on these."""
-    base, grid = prospects.values(actions), action_grid(prospects.bounds, size)
+    base = prospects.values(actions)
+    grid = action_grid(prospects.bounds, size)
     gains = [prospects.importance * (prospects.values(np.broadcast_to(one, actions.shape)) - base) for one in grid]
     by_knot = placing.gather(np.nan_to_num(np.reshape(gains, (len(grid), -1)).T, nan=-1e9, neginf=-1e9))
     return grid[by_knot.argmax(axis=1)], by_knot.max(axis=1)
@@ -202,7 +216,8 @@ def best_table(prospects: ActionValues, cues: Sequence[str], start: Array, least
     table = averaged(prospects, knots, start)
     moves = _REPLY_MOVES // 2 if prospects.community.expensive_step and len(prospects.rows) > 16 else _REPLY_MOVES
     for turn in range(_REPLY_ROUNDS):
-        placing, climber = knots.place(prospects.cues), Climber(table, prospects.bounds, 0.1 / 2**turn)
+        placing = knots.place(prospects.cues)
+        climber = Climber(table, prospects.bounds, 0.1 / 2**turn)
         for move in range(moves + 1):
             actions = placing.spread(climber.table).reshape(start.shape)
             if not np.isfinite(prospects.adopt(actions)).all() and move:
@@ -211,10 +226,12 @@ def best_table(prospects: ActionValues, cues: Sequence[str], start: Array, least
             found = derivatives(prospects, actions)
             if move < moves:
                 climber.move(pull_on(prospects, placing, climber.table, found).slope)
-        table, finer = climber.table, refined(prospects, knots, climber.table, found, least)
+        table = climber.table
+        finer = refined(prospects, knots, climber.table, found, least)
         if turn == _REPLY_ROUNDS - 1 or (turn and finer.size == knots.size):
             break
-        table, knots = knots.carried(table, finer), finer
+        table = knots.carried(table, finer)
+        knots = finer
     prospects.adopt(prospects.own)
     return knots.table(prospects.species_spec.actions, np.clip(table, *prospects.bounds.T))
 

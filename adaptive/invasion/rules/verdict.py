@@ -32,7 +32,8 @@ from adaptive.results.ess import (
 )
 from adaptive.results.verdicts import INVADES
 
-_ATTAINED, _NEAR = 0.99, 0.9
+_ATTAINED = 0.99
+_NEAR = 0.9
 """An invader with this share of the bound ends the search; or with the second, if errors could explain the rest."""
 
 _TRAINING_STREAM = 1000
@@ -44,7 +45,9 @@ _RESOLVED = 1e-4
 
 class _Tester:
     def __init__(self, study: Study, within: family_search.Family | str | None, threshold: float) -> None:
-        self.study, self.within, self.threshold = study, within, threshold
+        self.study = study
+        self.within = within
+        self.threshold = threshold
         self.rules: dict[int, Strategy] = {}
         self.failures: dict[int, str] = {}
 
@@ -62,7 +65,8 @@ class _Tester:
         return dataclasses.replace(self._verdict(index, found, bound, redrawing), basis=bound.basis)
 
     def _verdict(self, index: int, found: Settled, limit: Bound, redrawing: Redrawing) -> EssTest:
-        bound, error = limit.value, limit.stderr
+        bound = limit.value
+        error = limit.stderr
         if bound <= self.threshold:
             return EssTest(index, "uninvadable", bound, error, [ALL_RULES], None, self._neutral(found))
         # Candidates are built on one sample and judged on another, so none can profit from fitting noise.
@@ -70,9 +74,11 @@ class _Tester:
         if training is None:
             reason = "The resident's orbit changed when it was run for longer. A longer `transient` may help."
             return EssTest(index, "undecided", bound, error, reason=reason)
-        spec, invader = self.study.spec, None
+        spec = self.study.spec
+        invader = None
         any_rule = self.within is None and not math.isnan(bound)
-        searched, gains = [], []
+        searched = []
+        gains = []
         least = max(self.threshold, bound / 1000)
         for name, rule in informed_rules(training, limit, redrawing, least) if any_rule else ():
             invader, gain = self._judge(index, found, rule, invader)
@@ -122,7 +128,8 @@ class _Tester:
     def _families(self, found: Settled, blindly: bool = False) -> list[family_search.Family]:
         if isinstance(self.within, family_search.Family):
             return [self.within]
-        chosen, resident = [family_search.fixed_family(found)], found.community.leader
+        chosen = [family_search.fixed_family(found)]
+        resident = found.community.leader
         if self.within is None:
             if resident.traits and not isinstance(resident, Fixed) and len(found.sample.rows) > 1:
                 chosen.append(family_search.trait_family(self.study, resident, {}))
@@ -139,7 +146,8 @@ class _Tester:
         self._note(index, failure_among(gain.exponent, gain.reasons))
         if verdict != INVADES or exponent <= max(self.threshold, 1.001 * rival.exponent if rival else 0):
             return rival, gain
-        self.rules[index], label = fitted, rule.label
+        self.rules[index] = fitted
+        label = rule.label
         kept: Fixed | Table | None = rule if isinstance(rule, Fixed) else None
         if isinstance(rule, Table):
             cues = " and ".join(name for name in rule.columns if name not in self.study.species_spec.actions)
@@ -191,7 +199,9 @@ def ess_test(study: Study, family: family_search.Family | str | None, threshold:
     )
 
 
-_STATES, _REDRAWN_STATES, _COSTLY_STATES = 10_000, 2048, 256
+_STATES = 10_000
+_REDRAWN_STATES = 2048
+_COSTLY_STATES = 256
 
 
 def informed_rules(found: Settled, bound: Bound, redrawing: Redrawing, least: float) -> Iterator[tuple[str, Strategy]]:
@@ -203,7 +213,8 @@ def informed_rules(found: Settled, bound: Bound, redrawing: Redrawing, least: fl
     if bound.attainable and not found.sample.repeats:
         bound = bound_on(found, redrawing)
     if bound.attainable and (prospects := bound.prospects):
-        cues, own = table_fitting.varying(prospects), table_fitting.own_cue(prospects)
+        cues = table_fitting.varying(prospects)
+        own = table_fitting.own_cue(prospects)
         seen = {name: values for name, values in prospects.community.cues(prospects.rows).items() if name in cues}
         start = bound.actions
         actions = start if own else start[:, table_fitting.acting_stages(prospects).argmax()]
@@ -212,6 +223,7 @@ def informed_rules(found: Settled, bound: Bound, redrawing: Redrawing, least: fl
         states = _REDRAWN_STATES if redrawing.outcomes else _STATES
         prospects = prospects_on(found, redrawing, _COSTLY_STATES if found.community.expensive_step else states)
         prospects.adopt(start := prospects.own)
-        cues, own = table_fitting.varying(prospects), table_fitting.own_cue(prospects)
+        cues = table_fitting.varying(prospects)
+        own = table_fitting.own_cue(prospects)
     if chosen := [name for name in prospects.cues if name in (*cues[: table_fitting.MOST_CUES - len(own)], *own)]:
         yield f"tables of {' and '.join(chosen)}", table_fitting.best_table(prospects, chosen, start, least)

@@ -79,7 +79,8 @@ def directions(ax: Any, look: Look, x: Array, y: Array, across: Array, up: Array
         shares.append(rates / (places * np.log(high / low) if axis.get_scale() == "log" else high - low))
     width, height = inches(ax)
     with np.errstate(invalid="ignore", over="ignore"):
-        u, v = shares[0] * width, shares[1] * height
+        u = shares[0] * width
+        v = shares[1] * height
         u, v = u / np.hypot(u, v), v / np.hypot(u, v)
     if np.isfinite(u).any():
         colour = look.grey(0.6)

@@ -19,8 +19,10 @@ from adaptive.results.plot_options import COLUMN_INCHES
 Painter = Callable[[Any], None]
 
 # The inches that ticks, labels and a title take in 9 points: beside the panels, and above and below them.
-_SIDE_MARGIN, _END_MARGINS = 0.62, 0.72
-_COLOUR_BAR, _GAP = 0.8, 0.14
+_SIDE_MARGIN = 0.62
+_END_MARGINS = 0.72
+_COLOUR_BAR = 0.8
+_GAP = 0.14
 _FLATTEST = 0.8
 """A figure that is made narrower keeps at least this share of its height."""
 
@@ -73,7 +75,8 @@ def _asked_size(options: Any) -> tuple[float, float] | None:
 
 
 def _size(drawing: Drawing, look: Look) -> tuple[float, float]:
-    width, rows = asked_width(look.options) or drawing.width, sum(drawing.ratios or [1] * drawing.rows)
+    width = asked_width(look.options) or drawing.width
+    rows = sum(drawing.ratios or [1] * drawing.rows)
     lettering = mpl.rcParams["font.size"] / 9
     height = drawing.height * min(max(width / drawing.width, _FLATTEST), 1 / _FLATTEST)
     if drawing.square:
@@ -108,11 +111,14 @@ def fill_axes(given: Any, drawing: Drawing, look: Look) -> Any:
 
     One is divided only for panels that were asked for: PIPs over parameters, or `bifurcation`.
     """
-    axes, painters, joined = list(np.ravel(np.asarray(given, object))), drawing.panels, False
+    axes = list(np.ravel(np.asarray(given, object)))
+    painters = drawing.panels
+    joined = False
     if not axes or not all(isinstance(ax, mpl.axes.Axes) for ax in axes):
         raise InputError(f"ax must be matplotlib axes, or a list of them, but is {given!r}.")
     if len(axes) == 1 < len(painters) and (drawing.shared or look.options.get("bifurcation")):
-        axes, joined = _divide_place(axes[0], drawing), True
+        axes = _divide_place(axes[0], drawing)
+        joined = True
     elif len(axes) == 1:
         painters = [drawing.alone or painters[0]]
     elif len(axes) != len(painters):
@@ -150,12 +156,14 @@ def _paint(axes: list[Any], painters: list[Painter], drawing: Drawing, look: Loo
     for ax in axes:
         width, height = inches(ax)
         if len(axes) > 1 and joined and drawing.columns > 1:  # Each will lose some room to its ticks.
-            width, height = width - 0.35, height - 0.15
+            width = width - 0.35
+            height = height - 0.15
         labels = (ax.xaxis.label, width + 0.25), (ax.yaxis.label, height + 0.2), (ax.title, width + 0.3)
         for label, room in labels:
             label.set_text(wrapped(label.get_text(), room, label.get_fontsize()))
     if joined and drawing.stacked and len(axes) > 1:  # Their one x label is the lowest's, and so is a new one.
-        axes[0].set_xlabel, axes[0].get_xlabel = axes[-1].set_xlabel, axes[-1].get_xlabel
+        axes[0].set_xlabel = axes[-1].set_xlabel
+        axes[0].get_xlabel = axes[-1].get_xlabel
 
 
 def _join(axes: list[Any], drawing: Drawing) -> None:
@@ -173,7 +181,8 @@ def _join(axes: list[Any], drawing: Drawing) -> None:
 
 def _entitle(axes: list[Any], drawing: Drawing, look: Look, before: list[str]) -> None:
     """Add the figure's title, or the user's. Ours gives way to a panel's, and to one that the axes already had."""
-    first, asked = axes[0], look.options.get("title", True)
+    first = axes[0]
+    asked = look.options.get("title", True)
     titles = [ax.get_title(mpl.rcParams["axes.titlelocation"]) for ax in axes]
     several = len(axes) > 1 and any(titles) and not any(before)
     if asked is True:

@@ -18,7 +18,8 @@ LABEL_SHARE = 0.7
 _MOST_COLUMNS = 4
 _MOST_COVERED = 0.3
 """A legend that wasn't asked for may cover this share of the user's axes."""
-_BAR, _SHADES = 0.36, 32
+_BAR = 0.36
+_SHADES = 32
 """A colour bar inside the user's axes takes this share of their width, in this many shades."""
 _SMALL_AXES = 3.0
 """In axes narrower than this many inches, a legend of the usual size would hide much of the plot."""
@@ -78,7 +79,8 @@ def _below(figure: Any, entries: dict[str, Any]) -> float:
     """One legend in as few rows as the figure's width allows."""
     if not entries:
         return 0.0
-    width, count = figure.get_figwidth(), len(entries)
+    width = figure.get_figwidth()
+    count = len(entries)
     labels = [wrapped(label, width - 0.6, mpl.rcParams["legend.fontsize"]) for label in entries]
     style = {"loc": "outside lower center", "frameon": False, "columnspacing": 1.2, "handletextpad": 0.5}
     for columns in range(min(count, _MOST_COLUMNS), 0, -1):
@@ -106,15 +108,20 @@ def _colour_keys(axes: list[Any], look: Look, shared: bool) -> None:
 
 def _inner_bar(ax: Any, look: Look, image: Any, label: str) -> None:
     """A slim colour bar in the lower right corner, with its two ends and its label on a pale ground."""
-    (width, height), size = inches(ax), FontProperties(size="x-small").get_size_in_points()
-    line, label = 1.3 * size / 72 / height, wrapped(label, _BAR * width, size)
-    left, length, top = 0.97 - _BAR, _BAR, 0.03 + line * (1.6 + len(label.splitlines()))
+    (width, height) = inches(ax)
+    size = FontProperties(size="x-small").get_size_in_points()
+    line = 1.3 * size / 72 / height
+    label = wrapped(label, _BAR * width, size)
+    left = 0.97 - _BAR
+    length = _BAR
+    top = 0.03 + line * (1.6 + len(label.splitlines()))
     on_top = {"transform": ax.transAxes, "zorder": 9, "in_layout": False}
     ground: dict[str, Any] = {"facecolor": look.paper, "edgecolor": "none", "alpha": 0.85}
     ax.add_artist(Rectangle((left - 0.02, 0.01), length + 0.04, top, **ground, **on_top))
     ends = image.norm.vmin, image.norm.vmax
     for i, value in enumerate(np.linspace(*ends, _SHADES)):
-        corner, colour = (left + length * i / _SHADES, 0.03 + line), image.to_rgba(value)
+        corner = (left + length * i / _SHADES, 0.03 + line)
+        colour = image.to_rgba(value)
         ax.add_artist(Rectangle(corner, length / _SHADES, line / 2, color=colour, linewidth=0.2, **on_top))
     words = {"fontsize": size, "va": "bottom", "color": look.ink, **on_top}
     for x, value, side in zip((left, left + length), ends, ("left", "right"), strict=True):

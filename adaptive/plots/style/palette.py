@@ -40,9 +40,12 @@ class Look:
     """The options of `Result.plot`, for a result with these inputs. `own` says whether the figure is ours."""
 
     def __init__(self, inputs: Mapping[str, Any], options: Mapping[str, Any], own: bool) -> None:
-        self.options, self.own, self.names = options, own, Names(inputs)
+        self.options = options
+        self.own = own
+        self.names = Names(inputs)
         self.bw = options.get("style") == "bw"
-        self.ink, self.paper = to_hex(mpl.rcParams["text.color"]), to_hex(mpl.rcParams["axes.facecolor"])
+        self.ink = to_hex(mpl.rcParams["text.color"])
+        self.paper = to_hex(mpl.rcParams["axes.facecolor"])
         if mpl.rcParams["axes.facecolor"] == "none":
             self.paper = "white"
         self.colours, self.regions = _colours(options.get("colors"))
@@ -60,7 +63,8 @@ class Look:
 
     def grey(self, share: float) -> str:
         """This share of the way from the paper to the ink."""
-        paper, ink = np.array(to_rgb(self.paper)), np.array(to_rgb(self.ink))
+        paper = np.array(to_rgb(self.paper))
+        ink = np.array(to_rgb(self.ink))
         return to_hex(tuple(paper + share * (ink - paper)))
 
     def colour(self, index: int, default: str | None = None) -> Any:

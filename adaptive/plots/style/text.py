@@ -70,14 +70,16 @@ class Names:
     """What figures call the things of one result's model: by its labels, and with their species."""
 
     def __init__(self, inputs: Mapping[str, Any]) -> None:
-        self._inputs, self._labels = inputs, inputs.get("labels", {})
+        self._inputs = inputs
+        self._labels = inputs.get("labels", {})
 
     def of(self, name: str) -> str:
         """A parameter, a cue, or anything else that belongs to no species."""
         return typeset(self._labels[name]) if name in self._labels else text(name)
 
     def trait(self, trait: str) -> str:
-        owner, name = owner_of_trait(self._inputs, trait), trait.rpartition(":")[2]
+        owner = owner_of_trait(self._inputs, trait)
+        name = trait.rpartition(":")[2]
         for key in (f"{owner}:{name}", f"{self._inputs.get('species')}:{name}" if not owner else ""):
             if key in self._labels:
                 return self.of(key)
@@ -109,9 +111,11 @@ class Names:
 
     def setting(self, name: str, value: object) -> str:
         """A parameter's value, as "σ = 0.3 mm": by its label's symbol if it has one, and with the unit last."""
-        label, unit = self.of(name), ""
+        label = self.of(name)
+        unit = ""
         if (parts := _UNIT.fullmatch(label)) and re.sub(r"\W", "", parts["unit"]) != name:
-            label, unit = parts["name"], f" {parts['unit']}"
+            label = parts["name"]
+            unit = f" {parts['unit']}"
         symbols = [word for word in _WORD.findall(label) if re.fullmatch(_MATH, word)]
         if len(symbols) == 1 and label.endswith(symbols[0]):
             label = symbols[0]

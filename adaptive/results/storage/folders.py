@@ -128,7 +128,8 @@ def _make_room(folder: Path, index: dict[str, Any]) -> None:
         same = old["result"] == index["result"] and listed[ARRAYS] == index["files"][ARRAYS]
         same = same and old["inputs"] == index["inputs"]
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        listed, same = {}, False
+        listed = {}
+        same = False
     present = [name for name in {INDEX: 0, **listed, **index["files"]} if (folder / name).exists()]
     if same and all(name == INDEX or _digest(folder / name) == listed.get(name) for name in present):
         for name in present:

@@ -7,7 +7,8 @@ from typing import Any
 from adaptive.core.strategy import assignments
 
 # Past this many decimals an error is written with an exponent, and so is a value that starts with this many zeros.
-_MOST_DECIMALS, _FEWEST_ZEROS = 7, 5
+_MOST_DECIMALS = 7
+_FEWEST_ZEROS = 5
 
 
 def plural(count: int, noun: str) -> str:
@@ -29,13 +30,15 @@ def measured(value: float, error: float, digits: int = 6) -> str:
         return f"{value + 0.0:.{digits}g}"
     leading, _, power = f"{error:.1e}".partition("e")
     place = int(power) - leading.startswith("1")
-    value, error = round(value, -place) + 0.0, round(error, -place)
+    value = round(value, -place) + 0.0
+    error = round(error, -place)
     if place >= -_MOST_DECIMALS:
         return f"{value:.{max(-place, 0)}f} ± {error:.{max(-place, 0)}f}"
     power_of_ten = math.floor(math.log10(max(abs(value), error)))
     if power_of_ten > -_FEWEST_ZEROS:
         return f"{value:.{-place}f} ± {error:.{int(power) - place}e}"
-    unit, decimals = 10.0**power_of_ten, max(power_of_ten - place, 0)
+    unit = 10.0**power_of_ten
+    decimals = max(power_of_ten - place, 0)
     return f"({value / unit:.{decimals}f} ± {error / unit:.{decimals}f})e{power_of_ten:03d}"
 
 

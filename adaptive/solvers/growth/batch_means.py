@@ -29,11 +29,15 @@ def pool(rows: Matrix, masses: Vector, out: Matrix) -> None:
     for j in range(rows.shape[1]):
         total = mass = squares = lagged = before = 0.0
         for b in range(count):
-            total, mass = total + rows[b, j] * masses[b], mass + masses[b]
+            total = total + rows[b, j] * masses[b]
+            mass = mass + masses[b]
         mean = total / mass
         for b in range(count):
             deviation = rows[b, j] - mean
-            squares, lagged, before = squares + deviation**2, lagged + deviation * before, deviation
+            squares = squares + deviation**2
+            lagged = lagged + deviation * before
+            before = deviation
         memory = min(lagged / squares, 0.9) if count >= BATCHES and lagged > 0 else 0.0
         variance = squares / (count * max(count - 1, 1)) * (count > 1) * (1 + memory) / (1 - memory)
-        out[0, j], out[1, j] = mean, 0.0 if mean == -math.inf else math.sqrt(variance)
+        out[0, j] = mean
+        out[1, j] = 0.0 if mean == -math.inf else math.sqrt(variance)

@@ -46,10 +46,13 @@ def maximise_all(values: Callable[[Array], Array], start: Array, bounds: Array, 
 
     The search climbs from `start`, and from the best row of `grid`, until its steps are `finest` of the grid's.
     """
-    search, (low, high) = _Search(values), bounds.T
+    search = _Search(values)
+    (low, high) = bounds.T
     spacing = (high - low) / len(grid) ** (1 / len(bounds))
-    near, far = start.copy(), start.copy()
-    near_heights, far_heights = search.values(start).copy(), np.full(start.shape[:-1], -np.inf)
+    near = start.copy()
+    far = start.copy()
+    near_heights = search.values(start).copy()
+    far_heights = np.full(start.shape[:-1], -np.inf)
     for point in grid:
         search.improve(far, far_heights, np.broadcast_to(point, start.shape))
     for actions, heights in ((near, near_heights), (far, far_heights)):

@@ -42,13 +42,16 @@ def maximise(
     """
     size = len(grid)
     for t in range(len(rows)):
-        row, wide, highest = rows[t], extreme[t], -math.inf
+        row = rows[t]
+        wide = extreme[t]
+        highest = -math.inf
         for climb in range(2):
             j = _try(grower, row, grid, values, wide, failed[t]) if climb else 0
             for i in range(size):
                 point[i, 0] = grid[i, j] if climb else best[t, i]
             _try(grower, row, point, values, wide, failed[t])
-            height, stride = values[0], 1.0
+            height = values[0]
+            stride = 1.0
             for _ in range(_MOST_MOVES):
                 for i in range(size):
                     for k in range(2 * size):
@@ -56,7 +59,8 @@ def maximise(
                         near[i, k] = min(max(point[i, 0] + move, box[0, i]), box[1, i])
                 j = _try(grower, row, near, values, wide, failed[t])
                 if values[j] > height + 1e-14 * abs(height):
-                    height, stride = values[j], min(2 * stride, 1.0)
+                    height = values[j]
+                    stride = min(2 * stride, 1.0)
                     for i in range(size):
                         point[i, 0] = near[i, j]
                 elif stride < _LEAST_STRIDE:

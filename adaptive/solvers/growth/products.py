@@ -12,7 +12,8 @@ from adaptive.compiler.translate.decorators import inline, loop, vectorised
 from adaptive.core.arrays import Array, Matrix, Stack, Vector, Wholes
 from adaptive.core.constants import HUGE, TINY
 
-_MANTISSA, _ONE = (1 << 52) - 1, 1023 << 52
+_MANTISSA = (1 << 52) - 1
+_ONE = 1023 << 52
 _ORDINARY = 1e-150
 """A running product is kept between this and its inverse, so that one more factor can't hide an underflow."""
 
@@ -42,9 +43,13 @@ def multiply_rows(
     grower: int, actions: Array, rows: Array, first: int, last: int,
     room: Array, powers: Array, faults: Array, total: Array,
 ) -> None:  # fmt: skip
-    count, products, block, single = len(powers), room[0], room[1], room[2]
+    count = len(powers)
+    products = room[0]
+    block = room[1]
+    single = room[2]
     for j in range(count):
-        products[j], powers[j] = 1.0, 0
+        products[j] = 1.0
+        powers[j] = 0
     while first < last:
         depth = BLOCK
         if not (first + BLOCK <= last and grow_block(grower, rows, first, actions, block, block)):
@@ -81,7 +86,9 @@ def accumulate(
     for batch in range(len(edges) - 1):
         total = sums[batch]
         for t in range(edges[batch], edges[batch + 1]):
-            row, weight, base = rows[t], weights[t], baseline[t]
+            row = rows[t]
+            weight = weights[t]
+            base = baseline[t]
             choose(grower, row, actions)
             grow(grower, row, actions, values)
             for j in range(count if factors else 0):
@@ -92,7 +99,8 @@ def accumulate(
 @inline
 def add_excess(values: Array, base: float, weight: float, t: int, total: Array, sizes: Array, faults: Array) -> None:
     """Add each mutant's weighted excess over `base` in row `t` to `total`, and its magnitude to `sizes`."""
-    count, odd = len(values), 0
+    count = len(values)
+    odd = 0
     for j in range(count):
         excess = weight * (values[j] - base)
         total[j] += excess
@@ -123,16 +131,21 @@ def carry(
     `state` holds those states, flattened, and is left at their final values. `room` is for two more such.
     `weights` may be empty.
     """
-    count, out, block, weighted = len(products), room[0], room[1], len(weights) > 0
+    count = len(products)
+    out = room[0]
+    block = room[1]
+    weighted = len(weights) > 0
     for batch in range(len(edges) - 1):
-        first, total = edges[batch], sums[batch]
+        first = edges[batch]
+        total = sums[batch]
         carry_over(sums, batch)
         for j in range(count):
             products[j] = 1.0
         while first < edges[batch + 1]:
             fits = not weighted and first + BLOCK <= min(edges[batch + 1], len(rows))
             blocked = fits and grow_block(grower, rows, first, actions, state, block)
-            depth, odd = BLOCK if blocked else 1, 0 if blocked else count
+            depth = BLOCK if blocked else 1
+            odd = 0 if blocked else count
             for j in range(count if blocked else 0):
                 plain = (block[j] > _ORDINARY) & (block[j] < 1 / _ORDINARY)
                 odd += (not plain) & (total[j] > -math.inf)
@@ -182,17 +195,21 @@ def _copy(source: Array, target: Array) -> None:
 @inline
 def _take_block(block: Array, state: Array, products: Array, total: Array) -> None:
     """Take the factors and the shares of the mutants whose factor isn't 0."""
-    count, odd, left = len(products), 0, 0
+    count = len(products)
+    odd = 0
+    left = 0
     for j in range(count):
         product = products[j] * (block[j] if block[j] > 0 else 1.0)
-        products[j], left = product, left + (block[j] == 0)
+        products[j] = product
+        left = left + (block[j] == 0)
         odd += not ((product > _ORDINARY) & (product < 1 / _ORDINARY))
     for i in range(count, len(state) if left else 0):
         block[i] = block[i] if block[i % count] > 0 else state[i]
     _copy(block[count:], state[count:])
     for j in range(count if odd else 0):
         if not _ORDINARY < products[j] < 1 / _ORDINARY:
-            total[j], products[j] = total[j] + math.log(products[j]), 1.0
+            total[j] = total[j] + math.log(products[j])
+            products[j] = 1.0
 
 
 @loop

@@ -23,13 +23,15 @@ _LEAST_PIECES = 128
 _INSIDE = 1e-7
 """The end nodes lie this share of a piece within it, so that a jump between two pieces belongs to neither."""
 
-_ROUGH, _RESOLVED = 1e-7, 1e-11
+_ROUGH = 1e-7
+_RESOLVED = 1e-11
 """A piece is halved if the rules differ by the first share of a mutant's whole excess, until it is the second."""
 
 _ROUNDING = 1e-12
 """A difference in growth that is no larger than this may be only rounding."""
 
-_DEEPEST, _MOST_HALVINGS = 44, 2000
+_DEEPEST = 44
+_MOST_HALVINGS = 2000
 """The most halvings of one piece, and in all for one mutant. What is left after that counts as its error."""
 
 
@@ -96,8 +98,12 @@ def over_cycle(
     `room` has four numbers for each mutant. The last is left at the most by which the rules differ in a piece.
     `rows` are the cycle's.
     """
-    (edges, _, shares), values, worst = cycle.pieces, room[2], room[3]
-    count, points, each = len(values), shares.shape[1], len(rows) // 2
+    (edges, _, shares) = cycle.pieces
+    values = room[2]
+    worst = room[3]
+    count = len(values)
+    points = shares.shape[1]
+    each = len(rows) // 2
     for piece in range(len(edges) - 1):
         length = edges[piece + 1] - edges[piece]
         for rule in range(2):
@@ -132,7 +138,8 @@ class QuadratureScratch(NamedTuple):
 
     @classmethod
     def of(cls, cycle: CycleQuadrature, actions: int) -> "QuadratureScratch":
-        row, waiting = np.zeros(cycle.rows.shape[1]), np.zeros((_DEEPEST + 3, 2))
+        row = np.zeros(cycle.rows.shape[1])
+        waiting = np.zeros((_DEEPEST + 3, 2))
         return cls(row, np.zeros((actions, 1)), np.zeros(1), waiting, np.zeros(1 + len(cycle.delays), np.int64))
 
 
@@ -147,11 +154,14 @@ def refine(
     which: Wholes,
 ) -> None:
     """Correct the `sums` of some mutants, by halving the pieces in which the rules disagree."""
-    (edges, _, shares), each = cycle.pieces, len(cycle.rows) // 2
+    (edges, _, shares) = cycle.pieces
+    each = len(cycle.rows) // 2
     for j in which:
         halvings = 0
         for piece in range(len(edges) - 1):
-            length, first, second = edges[piece + 1] - edges[piece], 0.0, 0.0
+            length = edges[piece + 1] - edges[piece]
+            first = 0.0
+            second = 0.0
             for node in range(shares.shape[1]):
                 t = piece * shares.shape[1] + node
                 first += shares[0, node] * (_growth(grower, actions, j, cycle.rows[t], room) - cycle.baseline[t])
@@ -161,15 +171,20 @@ def refine(
                 continue
             sums[0, j] -= first * length
             sums[1, j] -= second * length
-            room.waiting[0, 0], room.waiting[0, 1], depth = edges[piece], edges[piece + 1], 1
+            room.waiting[0, 0] = edges[piece]
+            room.waiting[0, 1] = edges[piece + 1]
+            depth = 1
             while depth:
                 depth -= 1
-                start, stop = room.waiting[depth, 0], room.waiting[depth, 1]
+                start = room.waiting[depth, 0]
+                stop = room.waiting[depth, 1]
                 first, second = _by_both(grower, actions, j, cycle, room, start, stop)
                 divisible = stop - start > length * 0.5**_DEEPEST and stop - start > 1e-14 * abs(stop)
                 if abs(first - second) > _RESOLVED * sizes[j] and divisible and halvings < _MOST_HALVINGS:
                     room.waiting[depth, 0] = room.waiting[depth + 1, 1] = (start + stop) / 2
-                    room.waiting[depth + 1, 0], depth, halvings = start, depth + 2, halvings + 1
+                    room.waiting[depth + 1, 0] = start
+                    depth = depth + 2
+                    halvings = halvings + 1
                 else:
                     sums[0, j] += first
                     sums[1, j] += second
@@ -188,8 +203,12 @@ def _by_both(
     grower: int, actions: Array, j: int, cycle: CycleQuadrature, room: QuadratureScratch, start: float, stop: float
 ) -> tuple[float, float]:
     """One mutant's integral of excess growth between two times, by each rule."""
-    (_, places, shares), spline, row = cycle.pieces, cycle.spline, room.row
-    size, first, second = (spline.shape[1] - 2) // 5, 0.0, 0.0
+    (_, places, shares) = cycle.pieces
+    spline = cycle.spline
+    row = room.row
+    size = (spline.shape[1] - 2) // 5
+    first = 0.0
+    second = 0.0
     for rule in range(2):
         for node in range(shares.shape[1]):
             row[0] = start + (stop - start) * places[rule, node]

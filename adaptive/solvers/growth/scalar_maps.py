@@ -50,10 +50,12 @@ def advance_with_mutants(
     for first in range(0, len(columns), LANES):
         abreast = columns[first : first + LANES]
         for batch in range(len(edges) - 1):
-            begin, steps = edges[batch], edges[batch + 1] - edges[batch]
+            begin = edges[batch]
+            steps = edges[batch + 1] - edges[batch]
             _run(kernel, grower, actions, abreast, spare, series[first:], begin, steps, lanes)
             for k in range(first, first + len(abreast)):
-                rows, total = spare[k - first], excess[k, batch]
+                rows = spare[k - first]
+                total = excess[k, batch]
                 last = min(steps, lengths[k] - begin) if 0 < series[k, begin + steps] < math.inf else 0
                 carry_over(excess[k], batch)
                 multiply_rows(grower, actions, rows, 0, last, room, powers, faults, total)

@@ -26,7 +26,9 @@ _MOST_INDIVIDUALS = 1e15
 _MOST_STEPS = 20_000
 
 # In half a step, a rate may change by this share of the fastest; within these limits on its effect on a logarithm.
-_SHARE, _LEAST_CHANGE, _MOST_CHANGE = 0.2, 1e-4, 5e-3
+_SHARE = 0.2
+_LEAST_CHANGE = 1e-4
+_MOST_CHANGE = 5e-3
 
 
 class Habitat(NamedTuple):
@@ -176,13 +178,16 @@ def _pulse(habitat: Habitat, rate: float, clock: Array, rng: Array, state: Array
         mutants[i] = binomial(rng, born, rate)
     if status == OK:
         follows = clock[DUE] == habitat.season and habitat.marks[0] < 0  # One at time 0 comes straight after.
-        habitat.row[habitat.pulse_column], clock[DUE] = 0.0, habitat.marks[0] if follows else 0.0
+        habitat.row[habitat.pulse_column] = 0.0
+        clock[DUE] = habitat.marks[0] if follows else 0.0
     return status
 
 
 def _rates(habitat: Habitat, state: Array, time: float, own: Array, inflow: Array) -> tuple[int, float]:
     """Each class's own rate of growth, and its inflow from other stages. Returns a status and their fastest rate."""
-    status, fastest, k = _respond(habitat, state, time, own), 0.0, 0
+    status = _respond(habitat, state, time, own)
+    fastest = 0.0
+    k = 0
     for i in range(len(state)):
         inflow[i] = 0.0
     while status == OK and k < len(habitat.species):
@@ -191,15 +196,20 @@ def _rates(habitat: Habitat, state: Array, time: float, own: Array, inflow: Arra
             end += 1
         if habitat.growers[habitat.species[k]]:
             rate = _between_stages(habitat, state, k, end, own, inflow)
-            status, fastest = FAULT if math.isnan(rate) else OK, max(fastest, rate)
+            status = FAULT if math.isnan(rate) else OK
+            fastest = max(fastest, rate)
         k = end
     return status, fastest
 
 
 def _between_stages(habitat: Habitat, state: Array, first: int, end: int, own: Array, inflow: Array) -> float:
     """Read one species' matrices column by column, by growing lineages that are all in one stage."""
-    species, stages, count = habitat.species[first], habitat.stages[first], habitat.actions.shape[1]
-    given, out, fastest = habitat.lineages[0], habitat.lineages[1], 0.0
+    species = habitat.species[first]
+    stages = habitat.stages[first]
+    count = habitat.actions.shape[1]
+    given = habitat.lineages[0]
+    out = habitat.lineages[1]
+    fastest = 0.0
     for j in range(count):
         k = min(first + j, end - 1)
         for a in range(habitat.action_counts[species]):
@@ -214,7 +224,8 @@ def _between_stages(habitat: Habitat, state: Array, first: int, end: int, own: A
             given[(1 + stage) * count + j] = 0.0
         for j in range(end - first):
             start = habitat.firsts[first + j]
-            diagonal, here = out[(1 + stage) * count + j] + out[j], state[start + stage]
+            diagonal = out[(1 + stage) * count + j] + out[j]
+            here = state[start + stage]
             if math.isnan(diagonal) and here > 0:
                 return math.nan
             own[start + stage] = 0.0 if math.isnan(diagonal) else diagonal
@@ -243,13 +254,21 @@ def _room_until(habitat: Habitat, time: float, until: float) -> float:
 def _flow_step(
     habitat: Habitat, rate: float, until: float, clock: Array, rng: Array, state: Array, mutants: Array
 ) -> int:
-    room, time = habitat.room, clock[TIME]
-    first_own, first_inflow, own, inflow, middle = room[0], room[1], room[2], room[3], room[4]
+    room = habitat.room
+    time = clock[TIME]
+    first_own = room[0]
+    first_inflow = room[1]
+    own = room[2]
+    inflow = room[3]
+    middle = room[4]
     status, fastest = _rates(habitat, state, time + 1e-9 * habitat.season, first_own, first_inflow)
-    end, dt = _room_until(habitat, time, until), clock[STEP]
+    end = _room_until(habitat, time, until)
+    dt = clock[STEP]
     while status == OK:  # The step is chosen before any number is drawn, so that choosing it biases nothing.
         wanted = min(dt, habitat.fineness / max(fastest, 1e-300))
-        dt, speed, change = min(wanted, end - time), 0.0, 0.0
+        dt = min(wanted, end - time)
+        speed = 0.0
+        change = 0.0
         for i in range(len(state)):
             middle[i] = state[i] + first_own[i] * dt / 2
             if habitat.density[i]:
@@ -269,7 +288,8 @@ def _flow_step(
         if not habitat.density[i]:
             state[i] += own[i] * dt
             continue
-        births, deaths = habitat.turnover + max(own[i], 0.0), habitat.turnover + max(-own[i], 0.0)
+        births = habitat.turnover + max(own[i], 0.0)
+        deaths = habitat.turnover + max(-own[i], 0.0)
         exposure = _exposure(own[i], dt)
         lines = binomial(rng, state[i], 1 - deaths * exposure / (1 + births * exposure))
         natives = lines + negative_binomial(rng, lines, births * exposure / (1 + births * exposure))
@@ -295,15 +315,23 @@ def _find(table: Array, rows: int, gene: Array, width: int) -> int:
 
 def _mutate(habitat: Habitat, heredity: Heredity, clock: Array, rng: Array, state: Array, mutants: Array) -> int:
     """Move each mutant to its genotype, or to `novel` if the community has none such."""
-    genes, novel, gene, draws = heredity.genes, heredity.novel, heredity.room[0], heredity.room[1]
+    genes = heredity.genes
+    novel = heredity.novel
+    gene = heredity.room[0]
+    draws = heredity.room[1]
     width = genes.shape[1]
     for k in range(len(genes)):
-        founder, factors, start = int(genes[k, 0]), heredity.factors[habitat.species[k]], habitat.firsts[k]
+        founder = int(genes[k, 0])
+        factors = heredity.factors[habitat.species[k]]
+        start = habitat.firsts[k]
         for stage in range(habitat.stages[k]):
             for _ in range(int(mutants[start + stage])):
-                gene[0], gene[width], gene[width + 1] = founder, k, stage
+                gene[0] = founder
+                gene[width] = k
+                gene[width + 1] = stage
                 for t in range(width - 1):
-                    draws[t], move = normal(rng), 0.0
+                    draws[t] = normal(rng)
+                    move = 0.0
                     for u in range(t + 1):
                         move += factors[t, u] * draws[u]
                     moved = genes[k, 1 + t] + math.floor(move + 0.5)
@@ -327,7 +355,8 @@ def _mutate(habitat: Habitat, heredity: Heredity, clock: Array, rng: Array, stat
 
 def _join(habitat: Habitat, state: Array, parent: int, k: int, stage: int) -> None:
     """Add one to a genotype. If it had died out, it takes up its parent's carried states."""
-    start, end = habitat.firsts[k], habitat.firsts[k + 1]
+    start = habitat.firsts[k]
+    end = habitat.firsts[k + 1]
     if start + habitat.stages[k] < end and _total(habitat, state, start, end) == 0:
         for i in range(habitat.stages[k], end - start):
             state[start + i] = state[habitat.firsts[parent] + i]

@@ -9,7 +9,8 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 
-_FIRST, _SECOND = 4294967087, 4294944443
+_FIRST = 4294967087
+_SECOND = 4294944443
 
 _NORMAL = 2500.0
 """A count with more variance than this is drawn as a normal one. Its skewness would be about 0.02."""
@@ -42,7 +43,9 @@ def _rounded_normal(rng: Array, mean: float, variance: float) -> float:
 def _from_mode(rng: Array, a: float, b: float, mode: float, log_chance: float) -> float:
     """A count whose chances obey p(k) = (a + b / k) p(k - 1), by inversion outwards from its mode."""
     up = down = math.exp(log_chance)
-    left, high, low = uniform(rng) - up, mode, mode
+    left = uniform(rng) - up
+    high = mode
+    low = mode
     while left > 0 and (up > _NO_CHANCE or down > _NO_CHANCE):
         high += 1
         up *= max(a + b / high, 0.0)
@@ -67,11 +70,13 @@ def poisson(rng: Array, mean: float) -> float:
 
 
 def binomial(rng: Array, trials: float, chance: float) -> float:
-    rarer, count = min(chance, 1 - chance), 0.0
+    rarer = min(chance, 1 - chance)
+    count = 0.0
     if trials * rarer * (1 - rarer) > _NORMAL:
         count = _rounded_normal(rng, trials * rarer, trials * rarer * (1 - rarer))
     elif trials > 0 and rarer > 0:
-        mode, odds = float(math.floor((trials + 1) * rarer)), rarer / (1 - rarer)
+        mode = float(math.floor((trials + 1) * rarer))
+        odds = rarer / (1 - rarer)
         ways = math.lgamma(trials + 1) - math.lgamma(mode + 1) - math.lgamma(trials - mode + 1) if mode else 0.0
         log_chance = ways + mode * math.log(odds) + trials * math.log1p(-rarer)
         count = _from_mode(rng, -odds, (trials + 1) * odds, mode, log_chance)

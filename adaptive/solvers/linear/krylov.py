@@ -10,7 +10,8 @@ from adaptive.core.arrays import Array
 
 VectorMap = Callable[[Array], Array]
 
-_ONE_SIDED, _TWO_SIDED = 1e-6, 1e-5
+_ONE_SIDED = 1e-6
+_TWO_SIDED = 1e-5
 """The largest change of any coordinate in a difference. The two-sided is good to 1e-10, at twice the cost."""
 
 _MOST_VECTORS = 150
@@ -95,8 +96,12 @@ def low_rank(product: VectorMap, weights: Array, rank: int) -> Array:
     These come from Arnoldi's method in the inner product with `weights`. One start finds only one direction for a
     repeated eigenvalue, so it starts again until that finds nothing new.
     """
-    basis, images = np.zeros((rank, len(weights))), np.zeros((rank, len(weights)))
-    rng, found, chain, largest = np.random.default_rng(0), 0, 0, 0.0
+    basis = np.zeros((rank, len(weights)))
+    images = np.zeros((rank, len(weights)))
+    rng = np.random.default_rng(0)
+    found = 0
+    chain = 0
+    largest = 0.0
     while found < rank:
         vector = images[found - 1] if chain else rng.standard_normal(len(weights))
         before = math.sqrt(vector @ (weights * vector))
@@ -107,7 +112,8 @@ def low_rank(product: VectorMap, weights: Array, rank: int) -> Array:
         if length > 1e-5 * (largest if chain else before):  # Any less is the error of the differences.
             basis[found] = vector / length
             images[found] = product(basis[found])
-            found, chain = found + 1, chain + 1
+            found = found + 1
+            chain = chain + 1
         elif chain > 1:
             chain = 0
         else:

@@ -17,7 +17,8 @@ _GAP = 1e-5
 def differentiate(stepper: int, row: Array, inputs: Array, outputs: Array, work: Array, jacobian: Array) -> None:
     """Differentiate some coordinates of a row's outcome by some of its state and delayed states."""
     for j in range(len(inputs)):
-        z, fine = row[1 + inputs[j]], True
+        z = row[1 + inputs[j]]
+        fine = True
         gap = _GAP * max(1.0, 1e-3 * abs(z))
         for side in range(2 if z > ABSENT else 0):
             for i in range(len(row)):
@@ -41,13 +42,16 @@ def _once_round(stepper: int, rows: Array, z: Array, every: Array, work: Array, 
     `every` numbers the coordinates. Returns how far the orbit is from closing, and the log of the scale
     that was taken out of the product.
     """
-    size, scale, error = len(z), 0.0, 0.0
+    size = len(z)
+    scale = 0.0
+    error = 0.0
     for i in range(size):
         work[3, i] = z[i]
         for j in range(size):
             matrices[0, i, j] = i == j
     for t in range(len(rows)):
-        rows[t, 0], largest = t, 0.0
+        rows[t, 0] = t
+        largest = 0.0
         for i in range(size):
             rows[t, 1 + i] = work[3, i]
         if step(stepper, rows[t], work[3]) != OK:
@@ -94,7 +98,9 @@ def close_cycle(
     stepper: int, rows: Matrix, z: Vector, every: Wholes, work: Matrix, matrices: Stack
 ) -> tuple[float, float]:
     """Newton's method for a cycle of `rows`, from `z`. It ends as `_once_round` does, at the best state found."""
-    size, least, final = len(z), math.inf, False
+    size = len(z)
+    least = math.inf
+    final = False
     for turn in range(40):
         error, scale = _once_round(stepper, rows, z, every, work, matrices)
         if final or error < 4e-15 or (turn == 0 and not scale < 30):

@@ -65,20 +65,24 @@ def dominant(matrix: Any, continuous: bool, guess: Array | None = None) -> Domin
 @vectorised
 def _powers(vector: Vector, images: Matrix, matrix: Matrix) -> tuple[float, float]:
     """The bounds from repeated multiplication. `vector` is left at the last image, which sums to 1."""
-    low, high = 0.0, math.inf
+    low = 0.0
+    high = math.inf
     for _ in range(_MOST_POWERS // _CYCLE):
         total = 0.0
         for k in range(_CYCLE):
             total = _multiply(images[k - 1] if k else vector, matrix, images[k])
             if not 0 < total < math.inf:
                 return 0.0, math.inf
-        before, last = images[_CYCLE - 2], images[_CYCLE - 1]
-        low, high = math.inf, 0.0
+        before = images[_CYCLE - 2]
+        last = images[_CYCLE - 1]
+        low = math.inf
+        high = 0.0
         for j in range(len(vector)):
             vector[j] = last[j]
             if before[j] > _NEGLIGIBLE:
                 ratio = total * last[j] / before[j]
-                low, high = min(low, ratio), max(high, ratio)
+                low = min(low, ratio)
+                high = max(high, ratio)
         if high - low <= _CLOSE * high:
             break
         _extrapolate(images[0], images[1], before, last, vector)
@@ -94,8 +98,14 @@ def _multiply(vector: Array, matrix: Array, image: Array) -> float:
         for j in range(len(image)):
             image[j] += vector[i] * matrix[i, j]
     for i in range(rest, len(vector), 4):  # Four rows at a time, to store a quarter as often.
-        a, b, c, d = vector[i], vector[i + 1], vector[i + 2], vector[i + 3]
-        first, second, third, fourth = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
+        a = vector[i]
+        b = vector[i + 1]
+        c = vector[i + 2]
+        d = vector[i + 3]
+        first = matrix[i]
+        second = matrix[i + 1]
+        third = matrix[i + 2]
+        fourth = matrix[i + 3]
         for j in range(len(image)):
             image[j] += (a * first[j] + b * second[j]) + (c * third[j] + d * fourth[j])
     total = 0.0
@@ -113,10 +123,17 @@ def _extrapolate(w: Array, x: Array, y: Array, z: Array, out: Array) -> None:
     """
     aa = ab = bb = ac = bc = 0.0
     for j in range(len(out)):
-        a, b, c = x[j] - w[j], y[j] - x[j], z[j] - y[j]
-        aa, ab, bb, ac, bc = aa + a * a, ab + a * b, bb + b * b, ac + a * c, bc + b * c
+        a = x[j] - w[j]
+        b = y[j] - x[j]
+        c = z[j] - y[j]
+        aa = aa + a * a
+        ab = ab + a * b
+        bb = bb + b * b
+        ac = ac + a * c
+        bc = bc + b * c
     determinant = aa * bb - ab * ab
-    first, second = (ab * bc - bb * ac) / determinant, (ab * ac - aa * bc) / determinant
+    first = (ab * bc - bb * ac) / determinant
+    second = (ab * ac - aa * bc) / determinant
     positive = True
     for j in range(len(out)):
         w[j] = (first * x[j] + second * y[j] + z[j]) / (first + second + 1)
@@ -152,11 +169,15 @@ def _noda(matrix: Any) -> tuple[float, float]:
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 
-    size, dense = matrix.shape[0], isinstance(matrix, np.ndarray)
+    size = matrix.shape[0]
+    dense = isinstance(matrix, np.ndarray)
     identity = np.eye(size) if dense else sparse.identity(size, format="csr")
     solve = np.linalg.solve if dense else spsolve
-    vector, sums = np.ones(size), matrix @ np.ones(size)
-    low, high, diagonal = float(sums.min()), float(sums.max()), float(abs(matrix.diagonal()).max())
+    vector = np.ones(size)
+    sums = matrix @ np.ones(size)
+    low = float(sums.min())
+    high = float(sums.max())
+    diagonal = float(abs(matrix.diagonal()).max())
     for _ in range(_MOST_SOLVES):
         rounding = 4 * _EPSILON * (diagonal + abs(high))
         if high - low <= 2 * rounding:
@@ -167,7 +188,8 @@ def _noda(matrix: Any) -> tuple[float, float]:
         if not (usable.any() and np.isfinite(image).all()):
             break
         ratios = vector[usable] / image[usable]
-        low, high = max(low, shift - float(ratios.max())), min(high, shift - float(ratios.min()))
+        low = max(low, shift - float(ratios.max()))
+        high = min(high, shift - float(ratios.min()))
         vector = np.maximum(image / image.max(), _NEGLIGIBLE)
     if size <= _MOST_DENSE:
         value = float(np.linalg.eigvals(matrix if dense else matrix.toarray()).real.max())
@@ -183,7 +205,9 @@ _SHIFTS = (1e-13, 1e-11, 1e-9, 1e-7)
 @loop
 def columns(grower: int, rows: Matrix, actions: Stack, continuous: bool, room: Matrix, matrices: Stack) -> None:
     """Write each row's matrix, whose column j is that for `actions[t, :, j]`. `room` is for two lineage states."""
-    size, state, out = matrices.shape[1], room[0], room[1]
+    size = matrices.shape[1]
+    state = room[0]
+    out = room[1]
     for i in range(len(state)):
         state[i] = i // size == 1 + i % size
     for t in range(len(rows)):
@@ -197,15 +221,19 @@ def columns(grower: int, rows: Matrix, actions: Stack, continuous: bool, room: M
 @loop
 def propagate(matrices: Stack, backwards: bool, logs: Vector, vectors: Matrix) -> None:
     """Fill in `vectors` from the first, or by the transposes from the last. Each sums to 1; `logs` gets the growth."""
-    count, size = len(matrices), vectors.shape[1]
+    count = len(matrices)
+    size = vectors.shape[1]
     for step in range(count):
         t = count - 1 - step if backwards else step
-        old, new, total = vectors[t + backwards], vectors[t + 1 - backwards], 0.0
+        old = vectors[t + backwards]
+        new = vectors[t + 1 - backwards]
+        total = 0.0
         for i in range(size):
             value = 0.0
             for j in range(size):
                 value += (matrices[t, j, i] if backwards else matrices[t, i, j]) * old[j]
-            new[i], total = value, total + value
+            new[i] = value
+            total = total + value
         for i in range(size):
             new[i] /= total
         logs[t] = math.log(total)
@@ -222,7 +250,8 @@ def product(matrices: Array) -> Array:
 
 def perron_vector(matrix: Any, continuous: bool) -> tuple[float, Array]:
     """The dominant eigenvalue of a dense or sparse matrix, and a positive right vector that sums to 1; or NaN."""
-    size, dense = matrix.shape[0], isinstance(matrix, np.ndarray)
+    size = matrix.shape[0]
+    dense = isinstance(matrix, np.ndarray)
     scale = float(abs(matrix).max())
     if not math.isfinite(scale):
         return math.nan, np.full(size, math.nan)

@@ -40,10 +40,12 @@ def interpolate(spline: Matrix, times: Vector, out: Matrix, at: int, count: int)
 @loop
 def crossings(spline: Matrix, i: int, level: float, times: Vector) -> int:
     """Write the times at which coordinate `i` rises through `level`, and return how many there are."""
-    found, count = 0, (spline.shape[1] - 2) // 5
+    found = 0
+    count = (spline.shape[1] - 2) // 5
     for piece in range(len(spline)):
         if spline[piece, 1 + i] < level <= spline[piece, 1 + i] + spline[piece, 1 + count + i]:
-            low, high = 0.0, 1.0
+            low = 0.0
+            high = 1.0
             for _ in range(45):
                 middle = 0.5 * (low + high)
                 if quartic(spline, piece, i, middle) < level:

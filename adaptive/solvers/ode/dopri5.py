@@ -11,7 +11,9 @@ from adaptive.compiler.translate.decorators import inline
 from adaptive.core.arrays import Array, Matrix, Vector, Wholes
 from adaptive.solvers.ode.dense_output import look_up
 
-FULL, STIFF, STALLED = 5, 6, 7
+FULL = 5
+STIFF = 6
+STALLED = 7
 """More statuses: the spline has no room left; the equations are stiff; the steps have shrunk to nothing."""
 
 _C = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
@@ -73,7 +75,8 @@ class StepScratch(NamedTuple):
 
 def next_break(t: float, season: float, phases: Array, corners: Array) -> float:
     """The first time after `t` at which the forcing jumps, or a corner of the history arrives."""
-    found, slack = math.inf, 1e-12 * season + 4e-15 * abs(t)
+    found = math.inf
+    slack = 1e-12 * season + 4e-15 * abs(t)
     for corner in corners:
         if corner > t + slack:
             found = corner
@@ -87,7 +90,9 @@ def next_break(t: float, season: float, phases: Array, corners: Array) -> float:
 
 def first_after(t: float, start: float, phases: Array) -> int:
     """The position of the first phase after `t`, in a season that began at `start`; or their number, if none is."""
-    low, high = 0, len(phases)  # A record has thousands.
+    # A record has thousands.
+    low = 0
+    high = len(phases)
     while low < high:
         middle = (low + high) // 2
         low, high = (low, middle) if start + phases[middle] > t else (middle + 1, high)
@@ -100,7 +105,8 @@ def integrator(right_side: Callable[[Any, float, Array, Array], int]) -> Callabl
         used: int, time: float, step: float, until: float, stiffness: int,
     ) -> tuple[int, float, float, int, int]:  # fmt: skip
         """Advance `y` to `until`, adding to the `used` rows of `spline`. Returns a status and where it got to."""
-        fresh, stop = True, 0.0
+        fresh = True
+        stop = 0.0
         while time < until - 4e-15 * abs(time):
             if used == len(spline):
                 return FULL, time, step, used, stiffness
@@ -119,7 +125,8 @@ def integrator(right_side: Callable[[Any, float, Array, Array], int]) -> Callabl
                     return status, time, step, used, stiffness
                 if status != OK:
                     break
-            fresh, error = False, _error(h, control, room, y) if status == OK else math.inf
+            fresh = False
+            error = _error(h, control, room, y) if status == OK else math.inf
             if not error <= 1:
                 step = h * (max(0.2, 0.9 * error**-0.2) if error < math.inf else 0.2)
                 if step < 2e-16 * abs(time) + 1e-200:
@@ -128,7 +135,9 @@ def integrator(right_side: Callable[[Any, float, Array, Array], int]) -> Callabl
             held = _accept(time, h, room, y, spline[used])
             proposed = h * min(5.0, 0.9 * (error + 1e-10) ** -0.2)
             time, step = (stop, max(proposed, step)) if arrives else (time + h, proposed)
-            used, fresh, stiffness = used + 1, arrives, stiffness + 1 if held else max(stiffness - 1, 0)
+            used = used + 1
+            fresh = arrives
+            stiffness = stiffness + 1 if held else max(stiffness - 1, 0)
             for i in range(control.domain.shape[1]):
                 if not control.domain[0, i] <= y[i] <= control.domain[1, i]:
                     return OVERFLOW, time, step, used, stiffness
@@ -188,16 +197,25 @@ def _error(h: float, control: Control, room: StepScratch, y: Array) -> float:
 @inline
 def _accept(time: float, h: float, room: StepScratch, y: Array, piece: Array) -> bool:
     """Write the step to `piece` and move on. Says whether stability held it down, by Hairer and Wanner's test."""
-    count, stages, apart, steep = len(y), room.stages, 0.0, 0.0
-    piece[0], piece[1 + 5 * count] = time, h
+    count = len(y)
+    stages = room.stages
+    apart = 0.0
+    steep = 0.0
+    piece[0] = time
+    piece[1 + 5 * count] = h
     for i in range(count):
-        change, slope = room.trial[i] - y[i], 0.0
+        change = room.trial[i] - y[i]
+        slope = 0.0
         for stage in range(7):
             slope += _DENSE[stage] * stages[stage, i]
         first = h * stages[0, i] - change
-        piece[1 + i], piece[1 + count + i], piece[1 + 2 * count + i] = y[i], change, first
-        piece[1 + 3 * count + i], piece[1 + 4 * count + i] = change - h * stages[6, i] - first, h * slope
+        piece[1 + i] = y[i]
+        piece[1 + count + i] = change
+        piece[1 + 2 * count + i] = first
+        piece[1 + 3 * count + i] = change - h * stages[6, i] - first
+        piece[1 + 4 * count + i] = h * slope
         apart += (room.trial[i] - room.sixth[i]) ** 2
         steep += (stages[6, i] - stages[5, i]) ** 2
-        y[i], stages[0, i] = room.trial[i], stages[6, i]
+        y[i] = room.trial[i]
+        stages[0, i] = stages[6, i]
     return h * h * steep > apart

@@ -24,7 +24,8 @@ _STIFF_ROUND = 4000
 _MOST_ROOM = 1 << 21
 """The most numbers that a spline is given room for in advance."""
 
-_SHORT_RUN, _LONG_RUN = 512, 4096
+_SHORT_RUN = 512
+_LONG_RUN = 4096
 """The steps that are first made room for. A season is often asked for alone, and room that goes unused costs time."""
 
 _LEAST_STEPS = 150
@@ -41,13 +42,20 @@ class Integrator(ABC):
     """An approximate Jacobian, for large systems."""
 
     def __init__(self, equations: Equations, control: Control, y: Array, past: Array | None, time: float) -> None:
-        self.equations, self.control, self.y, self.time, self.stiff = equations, control, y.copy(), time, False
+        self.equations = equations
+        self.control = control
+        self.y = y.copy()
+        self.time = time
+        self.stiff = False
         self.memory = float(control.delays.max(initial=0.0))
         past = past if past is not None else dense_output.constant(self.y, -self.memory, self.memory)
         self._buffer = past.copy() if self.memory else past[:0].copy()
         self._buffer[:, 0] += time
-        self._used, self._step, self._stiffness = len(self._buffer), 1e-4 * min(control.longest, 1.0), 0
-        count, delays = len(y), len(control.delays)
+        self._used = len(self._buffer)
+        self._step = 1e-4 * min(control.longest, 1.0)
+        self._stiffness = 0
+        count = len(y)
+        delays = len(control.delays)
         self.room = StepScratch(
             stages=np.zeros((7, count)),
             trial=np.zeros(count),
@@ -80,14 +88,20 @@ class Integrator(ABC):
     def forget(self, rebase: bool = False) -> None:
         """Keep only as much of the spline as the delays need. With `rebase`, make the present time 0."""
         kept = dense_output.since(self.spline, self.time - self.memory) if self.memory else self.spline[:0]
-        self._buffer, self._used, self.room.cursors[:] = kept.copy(), len(kept), 0
+        self._buffer = kept.copy()
+        self._used = len(kept)
+        self.room.cursors[:] = 0
         if rebase:
             self._buffer[:, 0] -= self.time
-            self.control, self.time = self.control._replace(corners=self.control.corners - self.time), 0.0
+            self.control = self.control._replace(corners=self.control.corners - self.time)
+            self.time = 0.0
 
     def adopt(self, spline: Array, y: Array, time: float) -> None:
         """Continue from a solution that was found by other means."""
-        self._buffer, self._used, self.y[:], self.time = spline, len(spline), y, time
+        self._buffer = spline
+        self._used = len(spline)
+        self.y[:] = y
+        self.time = time
 
     def slow_down(self, step: float) -> None:
         """Try no longer a step than this next, as after a jump."""
@@ -95,7 +109,9 @@ class Integrator(ABC):
 
     def advance(self, until: float = math.inf, steps: int | None = None) -> int:
         """Go on to the time `until`, or for `steps` steps if that is sooner. Returns the steps taken."""
-        before, system, width = self._used, self.system(until), self._buffer.shape[1]
+        before = self._used
+        system = self.system(until)
+        width = self._buffer.shape[1]
         expected = _SHORT_RUN if steps is None or self.control.season else _LONG_RUN
         while True:
             room = max(self._used, min(expected, max(_MOST_ROOM // width, _LEAST_STEPS)))
@@ -108,7 +124,8 @@ class Integrator(ABC):
                 self._buffer = np.concatenate([self.spline, np.empty((room, width))])
             status = self._implicit(system, until) if self.stiff else self._explicit(system, until)
             if status in (STIFF, SUPPLE):
-                self.stiff, self._stiffness = status == STIFF, 0
+                self.stiff = status == STIFF
+                self._stiffness = 0
             elif status == OK or (self.stiff and until == math.inf and status == FULL):
                 break
             elif status != FULL:
@@ -126,13 +143,16 @@ class Integrator(ABC):
             until = self.time + 1e8 * min(self._step, 1e6)
         if self.jacobian or len(self.y) > _MOST_DENSE:
             return self._by_scipy(system, until)
-        room, where = (Workspace.of(len(self.y)), self.room.stages[0]), (self._used, self.time, self._step, until)
+        room = (Workspace.of(len(self.y)), self.room.stages[0])
+        where = (self._used, self.time, self._step, until)
         outcome = self.equations.integrate_stiff(system, self.control, *room, self.y, self._buffer, *where)
         status, self.time, self._step, self._used = outcome
         return status
 
     def _by_scipy(self, system: Any, until: float) -> int:
-        control, start, last_rate = self.control, self.time, self.room.stages[0]
+        control = self.control
+        start = self.time
+        last_rate = self.room.stages[0]
         stop = min(next_break(start, control.season, control.phases, control.corners), until)
         if stop <= start + 4e-15 * abs(start):
             return OK
@@ -146,10 +166,14 @@ class Integrator(ABC):
         tolerance: Any = control.tolerance
         if self.jacobian and len(self.y) > control.size:
             tolerance = np.where(np.arange(len(self.y)) < control.size, tolerance, _ROUGH_TANGENT)
-        problem, end = Problem(rate, self.jacobian, control.longest, tolerance), start
+        problem = Problem(rate, self.jacobian, control.longest, tolerance)
+        end = start
         for piece, y in stiff_steps(problem, self.y, (start, stop), min(len(self._buffer) - self._used, _STIFF_ROUND)):
-            self._buffer[self._used], self.y[:] = piece, y
-            self._used, end, self._step = self._used + 1, float(piece[0] + piece[-1]), float(piece[-1])
+            self._buffer[self._used] = piece
+            self.y[:] = y
+            self._used = self._used + 1
+            end = float(piece[0] + piece[-1])
+            self._step = float(piece[-1])
         self.time = float(stop) if abs(end - stop) <= 4e-16 * abs(stop) else end
         if (self.y[: control.domain.shape[1]] > control.domain[1]).any():
             return OVERFLOW

@@ -18,13 +18,15 @@ SUPPLE = 8
 """Another status: the equations are no longer stiff."""
 
 _NODES = np.array([(4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0])
-_PROBES, _PROBE_WEIGHTS = np.array([0.0, 0.4]), np.array([0.25, 1.0])
+_PROBES = np.array([0.0, 0.4])
+_PROBE_WEIGHTS = np.array([0.25, 1.0])
 """Where in a step the cubic is checked against the equations, and how much of each defect counts as its error."""
 
 
 def _basis(x: Array) -> tuple[Array, Array]:
     """The values and slopes of a spline's three lowest terms."""
-    values, slopes = (x, x * (1 - x), x * x * (1 - x)), (x**0, 1 - 2 * x, 2 * x - 3 * x * x)
+    values = (x, x * (1 - x), x * x * (1 - x))
+    slopes = (x**0, 1 - 2 * x, 2 * x - 3 * x * x)
     return np.column_stack(values), np.column_stack(slopes)
 
 
@@ -42,11 +44,14 @@ _VALUES, _SLOPES = (part @ _TERMS for part in _basis(_TIMES))
 _ROOTS, _TO_MODES, _FROM_MODES = _modes(_SLOPES[:3])
 
 _GAP = 1e-7
-_MOST_ITERATIONS, _QUICK = 8, 3
+_MOST_ITERATIONS = 8
+_QUICK = 3
 """If Newton's method needs more iterations than the second, the Jacobian is found again."""
-_CONVERGED, _NEGLIGIBLE = 0.03, 1e-3
+_CONVERGED = 0.03
+_NEGLIGIBLE = 1e-3
 """What may be left after Newton's method, and a correction that is only rounding, as shares of the error allowed."""
-_EXPLICIT_REACH, _PATIENCE = 8.0, 40
+_EXPLICIT_REACH = 8.0
+_PATIENCE = 40
 """After this many steps that the explicit method could have covered in three, which cost no more, it takes over."""
 
 
@@ -65,7 +70,8 @@ class Workspace(NamedTuple):
     @classmethod
     def of(cls, size: int) -> "Workspace":
         real = (np.zeros(shape) for shape in ((3, size), (3, size), size, size, (size, size)))
-        factors, modes = np.zeros((2, size, size), complex), np.zeros((2, size), complex)
+        factors = np.zeros((2, size, size), complex)
+        modes = np.zeros((2, size), complex)
         return cls(*real, factors=factors, pivots=np.zeros((2, size), np.int64), modes=modes)  # type: ignore[misc]
 
 
@@ -90,7 +96,8 @@ def stiff_integrator(right_side: Callable[[Any, float, Array, Array], int]) -> C
             outcome = right_side(system, time, work.trial, work.defects[0])
             for i in range(len(y)):
                 if j < 0:
-                    status, rate[i] = outcome, work.defects[0, i]
+                    status = outcome
+                    rate[i] = work.defects[0, i]
                 else:
                     work.jacobian[i, j] = (work.defects[0, i] - rate[i]) / gap if outcome == OK else 0.0
             if status != OK:
@@ -99,7 +106,8 @@ def stiff_integrator(right_side: Callable[[Any, float, Array, Array], int]) -> C
 
     def collocate(system: Any, work: Workspace, y: Array, span: tuple[float, float, float]) -> tuple[float, int]:
         """Solve for the changes. Returns the step's error over what is allowed, and the iterations that it took."""
-        before, iterations = math.inf, 0
+        before = math.inf
+        iterations = 0
         while True:
             iterations += 1
             for node in range(3):
@@ -127,7 +135,11 @@ def stiff_integrator(right_side: Callable[[Any, float, Array, Array], int]) -> C
         used: int, time: float, step: float, until: float,
     ) -> tuple[int, float, float, int]:  # fmt: skip
         """As `runge_kutta`'s `integrate`, without delays. `rate` is left at that of a recent state."""
-        stale, recent, smooth, factored, easy = True, False, False, 0.0, 0
+        stale = True
+        recent = False
+        smooth = False
+        factored = 0.0
+        easy = 0
         while time < until - 4e-15 * abs(time):
             if used == len(spline):
                 return FULL, time, step, used
@@ -137,7 +149,10 @@ def stiff_integrator(right_side: Callable[[Any, float, Array, Array], int]) -> C
             h = stop - time if arrives else h
             margin = min(1e-11 * control.season + 4e-15 * abs(time), 0.1 * h) if control.season > 0 else 0.0
             if stale:
-                status, stale, recent, factored = differentiate(system, work, y, time + margin, rate), False, True, 0.0
+                status = differentiate(system, work, y, time + margin, rate)
+                stale = False
+                recent = True
+                factored = 0.0
                 if status != OK:
                     return status, time, step, used
             if h != factored:
@@ -148,7 +163,8 @@ def stiff_integrator(right_side: Callable[[Any, float, Array, Array], int]) -> C
             error, iterations = collocate(system, work, y, (time, h, margin))
             if not error <= 1:
                 step = h * (max(0.2, 0.9 * error**-0.25) if error < math.inf else 0.3)
-                stale, smooth = not recent, smooth and error < math.inf
+                stale = not recent
+                smooth = smooth and error < math.inf
                 if step < 2e-16 * abs(time) + 1e-200:
                     return STALLED, time, step, used
                 continue
@@ -156,7 +172,10 @@ def stiff_integrator(right_side: Callable[[Any, float, Array, Array], int]) -> C
             growth = min(5.0, 0.9 * (error + 1e-10) ** -0.25)
             proposed = h if 1 <= growth < 1.2 else h * growth  # A step of the same length needs no new factors.
             time, step = (stop, max(proposed, step)) if arrives else (time + h, proposed)
-            used, stale, recent, smooth = used + 1, arrives or iterations > _QUICK, False, not arrives
+            used = used + 1
+            stale = arrives or iterations > _QUICK
+            recent = False
+            smooth = not arrives
             for i in range(control.domain.shape[1]):
                 if not control.domain[0, i] <= y[i] <= control.domain[1, i]:
                     return OVERFLOW, time, step, used
@@ -194,9 +213,12 @@ def _extrapolate(changes: Array, piece: Array, h: float, smooth: bool) -> None:
 
 def _accept(time: float, h: float, changes: Array, y: Array, piece: Array) -> None:
     size = len(y)
-    piece[0], piece[1 + 5 * size] = time, h
+    piece[0] = time
+    piece[1 + 5 * size] = h
     for i in range(size):
-        piece[1 + i], piece[1 + size + i], piece[1 + 4 * size + i] = y[i], changes[2, i], 0.0
+        piece[1 + i] = y[i]
+        piece[1 + size + i] = changes[2, i]
+        piece[1 + 4 * size + i] = 0.0
         for term in range(1, 3):
             piece[1 + (1 + term) * size + i] = _combined(_TERMS[term], changes, i)
         y[i] += changes[2, i]
@@ -204,7 +226,8 @@ def _accept(time: float, h: float, changes: Array, y: Array, piece: Array) -> No
 
 def _correct(work: Workspace) -> float:
     """One iteration of Newton's method. Returns the greatest correction over the error allowed; or NaN."""
-    size, largest = len(work.trial), 0.0
+    size = len(work.trial)
+    largest = 0.0
     for mode in range(2):
         for i in range(size):
             work.modes[mode, i] = 0.0
@@ -225,16 +248,19 @@ def _factor(work: Workspace, h: float) -> None:
     """The LU factors of each mode's matrix, with the pivots inverted."""
     size = len(work.trial)
     for mode in range(2):
-        matrix, pivots = work.factors[mode], work.pivots[mode]
+        matrix = work.factors[mode]
+        pivots = work.pivots[mode]
         for i in range(size):
             for j in range(size):
                 matrix[i, j] = _ROOTS[mode] * ((i == j) / h) - work.jacobian[i, j]
         for j in range(size):
-            largest, pivots[j] = 0.0, j
+            largest = 0.0
+            pivots[j] = j
             for i in range(j, size):
                 square = matrix[i, j].real ** 2 + matrix[i, j].imag ** 2
                 if square > largest:
-                    largest, pivots[j] = square, i
+                    largest = square
+                    pivots[j] = i
             for k in range(size):
                 matrix[j, k], matrix[pivots[j], k] = matrix[pivots[j], k], matrix[j, k]
             matrix[j, j] = matrix[j, j].conjugate() * (1 / largest)

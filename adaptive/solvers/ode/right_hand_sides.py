@@ -52,7 +52,8 @@ class Lineage(NamedTuple):
 
 @inline
 def _set_time(residents: ResidentSystem, time: float) -> None:
-    row, noise = residents.row, residents.noise
+    row = residents.row
+    noise = residents.noise
     row[0] = time
     for i in range(noise.shape[1]):
         draw = min(max(int(time // residents.season) - residents.first_draw, 0), len(noise) - 1)
@@ -69,7 +70,9 @@ def residents_rate(system: ResidentSystem, time: float, lagged: Array, rate: Arr
 
 @inline
 def tangent_rate(system: Tangent, time: float, lagged: Array, rate: Array) -> int:
-    residents, size, largest = system.residents, system.residents.size, 1e-290
+    residents = system.residents
+    size = system.residents.size
+    largest = 1e-290
     _set_time(residents, time)
     for d in range(len(residents.delays) + 1):
         for i in range(size):
@@ -93,7 +96,9 @@ def tangent_rate(system: Tangent, time: float, lagged: Array, rate: Array) -> in
 
 @inline
 def lineage_rate(system: Lineage, time: float, lagged: Array, rate: Array) -> int:
-    residents, host, cursors = system.residents, system.host, system.cursors
+    residents = system.residents
+    host = system.host
+    cursors = system.cursors
     if system.period > 0:
         time = system.start + (time - system.start) % system.period
     _set_time(residents, time)

@@ -11,7 +11,8 @@ from adaptive.core.constants import ABSENT
 GAP = 1e-7
 """How far off a neighbouring orbit is kept, in log density."""
 
-_JOINED, _ASTRAY = 1e-6, 200.0
+_JOINED = 1e-6
+_ASTRAY = 200.0
 """An orbit this close to a stable cycle is on it. One this far off may be dying out, or unbounded."""
 LEAST_STRETCH = 1e-9
 """A neighbour that closes in faster than this in one step has met the orbit, to within rounding."""
@@ -30,7 +31,8 @@ def iterate(stepper: int, rows: Matrix, z: Vector, time: int, domain: Matrix, ca
         t += run_on(stepper, rows, t, time + t, z, carried)
         if t == len(rows):
             break
-        rows[t, 0], inside = time + t, True
+        rows[t, 0] = time + t
+        inside = True
         for i in range(len(z)):
             rows[t, 1 + i] = z[i]
             inside &= (z[i] >= domain[0, i]) & (z[i] <= domain[1, i])
@@ -47,7 +49,8 @@ def join(stepper: int, rows: Matrix, cycle: Matrix, season: int, most: int, room
 
     `room` is for two states. The rows are overwritten.
     """
-    z, carried = room[0], room[1]
+    z = room[0]
+    carried = room[1]
     for k in range(len(rows)):
         row = rows[k]
         for i in range(len(z)):
@@ -55,7 +58,8 @@ def join(stepper: int, rows: Matrix, cycle: Matrix, season: int, most: int, room
         for t in range(1, most + 1):
             if step_on(stepper, row, z, carried) != OK:
                 break
-            row[0], distance = t, 0.0
+            row[0] = t
+            distance = 0.0
             for i in range(len(z)):
                 row[1 + i] = z[i]
                 distance = max(distance, abs(z[i] - cycle[0, 1 + i]))

@@ -16,12 +16,15 @@ _MOST_LEAPS = 400
 _MOST_DOUBLINGS = 40
 _STRIDE = 0.5
 """The most that a log density may change in a leap, or else this share of its depth, so that little is leapt over."""
-_ON_A_LINE, _CONVERGING, _DIVERGING = 0.1, 0.02, 0.001
+_ON_A_LINE = 0.1
+_CONVERGING = 0.02
+_DIVERGING = 0.001
 """A leap's error, as a share of its length. On a line it can't change the basin; where orbits part it easily can."""
 _PARTING = 1.05
 """Orbits part if a leap multiplies some difference between them by this."""
 _ARRIVED = 1e-6
-_NEAR, _AIMED = 0.25, 0.1
+_NEAR = 0.25
+_AIMED = 0.1
 """A known end is reached from this near, if Newton's method misses it by less than this share of the way."""
 _RARE = 30.0
 """A log density this far below its peak affects nothing, so its growth is that when rare."""
@@ -56,7 +59,8 @@ class Landing(NamedTuple):
 @np.errstate(all="ignore")
 def leap(lap: Lap, z: Array, depths: Array, logged: Array) -> Landing | None:
     """Where the orbit from `z` ends; None if leaps can't follow it. `depths` are how far each is below its peak."""
-    change, doublings = lap.image(z) - z, 4
+    change = lap.image(z) - z
+    doublings = 4
     for _ in range(_MOST_LEAPS):
         differences = [lap.image(z + move) - lap.image(z - move) for move in lap.gap * np.eye(len(z))]
         matrix = np.column_stack(differences) / (2 * lap.gap)
@@ -81,7 +85,9 @@ def leap(lap: Lap, z: Array, depths: Array, logged: Array) -> Landing | None:
                 break
         else:
             return None
-        z, change, depths = z + move, after, np.maximum(depths - move, 0.0) * logged
+        z = z + move
+        change = after
+        depths = np.maximum(depths - move, 0.0) * logged
         doublings = min(doublings + (error < 1 / 4) + 2 * (error < 1 / 32), _MOST_DOUBLINGS)
     return None
 
@@ -94,7 +100,9 @@ def _allowed(size: int, stretch: float) -> float:
 
 def _spans(matrix: Array, doublings: int) -> list[tuple[Array, Array]]:
     """For 2, 4, 8, ... laps: that power of the matrix, and the sum of all lower ones."""
-    power, total, spans = matrix, np.eye(len(matrix)), []
+    power = matrix
+    total = np.eye(len(matrix))
+    spans = []
     for _ in range(doublings):
         power, total = power @ power, total + power @ total
         spans.append((power, total))

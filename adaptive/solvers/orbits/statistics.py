@@ -58,18 +58,24 @@ def summarise(rows: Matrix, out: Stack) -> None:
             while first < last - 1 and rows[first, 1 + i] <= ABSENT:
                 first += 1
             origin = low = high = latest = rows[first, 1 + i]
-            total, squares, count = 0.0, 0.0, 1
+            total = 0.0
+            squares = 0.0
+            count = 1
             for t in range(first + 1, last):
                 if rows[t, 1 + i] > ABSENT:
                     latest = rows[t, 1 + i]
-                    low, high = min(low, latest), max(high, latest)
+                    low = min(low, latest)
+                    high = max(high, latest)
                     total += latest - origin
                     squares += (latest - origin) ** 2
                     count += 1
             mean = total / count
-            out[0, quarter, i], out[1, quarter, i] = low, high
-            out[2, quarter, i], out[3, quarter, i] = origin + mean, squares / count - mean * mean
-            out[4, quarter, i], out[5, quarter, i] = origin, latest
+            out[0, quarter, i] = low
+            out[1, quarter, i] = high
+            out[2, quarter, i] = origin + mean
+            out[3, quarter, i] = squares / count - mean * mean
+            out[4, quarter, i] = origin
+            out[5, quarter, i] = latest
 
 
 @loop
@@ -78,8 +84,10 @@ def extremes(rows: Matrix, box: Matrix) -> None:
     for i in range(box.shape[1]):
         low = high = rows[0, 1 + i]
         for t in range(len(rows)):
-            low, high = min(low, rows[t, 1 + i]), max(high, rows[t, 1 + i])
-        box[0, i], box[1, i] = low, high
+            low = min(low, rows[t, 1 + i])
+            high = max(high, rows[t, 1 + i])
+        box[0, i] = low
+        box[1, i] = high
 
 
 @loop
@@ -87,7 +95,8 @@ def strays(probes: Matrix, cloud: Matrix, radii: Vector, count: int) -> int:
     """How many of `count` evenly spaced rows of `probes` have no row of `cloud` within `radii`."""
     missed = 0
     for k in range(count):
-        probe, near = probes[k * len(probes) // count], False
+        probe = probes[k * len(probes) // count]
+        near = False
         for t in range(len(cloud)):
             near = True
             for i in range(len(radii)):

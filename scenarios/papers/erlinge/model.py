@@ -72,12 +72,15 @@ class Generalist(Delay):
         return 1 / (1 + math.exp(action.h * log_ratio - action.bias))
 
     def environment(self, community: Any) -> dict[str, float]:
-        V, A, K = community.V, community.A, self.capacity(community.time)
+        V = community.V
+        A = community.A
+        K = self.capacity(community.time)
         log_ratio = math.log(A / max(V, 1e-300)) if A > 0 else -math.inf
         among_voles = 0.0
         for one in community.predator:
             among_voles += self.vole_time(one.action, log_ratio) * one.density
-        risk_v, risk_a = self.F_max / (self.Fr_v + V), self.F_max / (self.Fr_a + A)
+        risk_v = self.F_max / (self.Fr_v + V)
+        risk_a = self.F_max / (self.Fr_a + A)
         return {
             "voles": self.r_v * (1 - community.past.T_v.V / K) - risk_v * among_voles,  # Eq. 1
             "alternative": self.r_a * (1 - community.past.T_a.A / K) - risk_a * (community.P - among_voles),

@@ -50,7 +50,8 @@ def _cycle_years(result: Cycles) -> int:
 
 def _panel_claims(found: dict[str, Cycles]) -> list[Claim]:
     def claim(panel: str, paper: str, agrees: bool, criterion: str) -> Claim:
-        name, ours = _CLAIMS[panel], _written(found[panel])
+        name = _CLAIMS[panel]
+        ours = _written(found[panel])
         if found[panel].attractor.kind == "unresolved":
             return Claim(name, paper, ours, None, "our run did not settle")
         return Claim(name, paper, ours, agrees, criterion)

@@ -77,7 +77,9 @@ class Grouse(Map):
         return math.exp(-self.k * a) * (self.s + self.b * self.q(mean * h * math.pow(mean / a, self.alpha)))
 
     def environment(self, community: Any) -> dict[str, float]:
-        h, mean, after = community.h, community.a, 0.0
+        h = community.h
+        mean = community.a
+        after = 0.0
         for one in community.types:
             after += self.factor(one.own.a, h, mean) * one.density
         return {"h": h, "mean": mean, "psi": self.w * h + (1 - self.w) * after}  # Eq. 3
@@ -94,7 +96,8 @@ class Grouse(Map):
         """The aggressiveness at which density H is an equilibrium (Eq. 12); 1 / H if there is none."""
         if self.s + self.b * self.q(0.0) <= 1:
             return 1 / H
-        low, high = 0.0, 1 / H
+        low = 0.0
+        high = 1 / H
         while self.factor(high, H, high) > 1 and high < 1e12:
             high *= 2
         for _ in range(70):

@@ -21,8 +21,10 @@ _DRAWS = 6
 _ACCURACY = 1e-3
 # Two of our own cases, in form B, where E is r. The first is stable although Eq. 23 says that it can't be. The second
 # fails the necessary condition, and yet cycles from a distant start.
-_STABLE_CASE, _STABLE_E = Grouse(theta=2, w=1 / 6, form="B"), 4.5
-_CYCLING_CASE, _CYCLING_E = Grouse(theta=3.5, form="B"), 0.9
+_STABLE_CASE = Grouse(theta=2, w=1 / 6, form="B")
+_STABLE_E = 4.5
+_CYCLING_CASE = Grouse(theta=3.5, form="B")
+_CYCLING_E = 0.9
 _FORMS = {"A": "linear", "B": "power", "C": "bounded", "D": "bounded, with an exponent"}
 
 
@@ -40,13 +42,16 @@ def critical_elasticity(theta: float, w: float) -> float:
 
 
 def _equation_14(seed: int) -> Claim:
-    rng, predicted, found = np.random.default_rng(seed), [], []
+    rng = np.random.default_rng(seed)
+    predicted = []
+    found = []
     for recruitment, form, updating in itertools.product(
         ("beverton-holt", "ricker"), "ABCD", ("multiplicative", "additive")
     ):
         for _ in range(_DRAWS):
             values = {"theta": rng.uniform(0.5, 3.5), "w": rng.random(), "gamma": rng.uniform(0.5, 6)}
-            model, r = (Grouse(**values, recruitment=recruitment, form=form, updating=updating), rng.uniform(0.5, 9))
+            model = Grouse(**values, recruitment=recruitment, form=form, updating=updating)
+            r = rng.uniform(0.5, 9)
             threshold = thresholds.threshold(thresholds.direct_dependence(model), model.w)
             predicted.append(thresholds.elasticity(model, 1, r) > threshold)
             found.append(not equilibrium(model, r).stable)
@@ -129,7 +134,8 @@ def _figure_1() -> Chart:
 
 
 def _figure_2() -> Chart:
-    w, checks = np.linspace(0, 1, 201), np.linspace(0, 1, 9)
+    w = np.linspace(0, 1, 201)
+    checks = np.linspace(0, 1, 9)
     c = [thresholds.threshold(1, value) / 2 for value in w]  # c = E q_h / q_a, and theta = 3 gives q_h = -1.
     layers = [
         layer("band", w, np.zeros(len(w)), "locally stable", 1, c),
@@ -154,7 +160,8 @@ def _figure_3(distant: Attractor) -> Chart:
         ]
         return Panel(title, "theta", "elasticity E", layers, {"xlim": (0, 6), "ylim": (0, 12)})
 
-    short, full = np.linspace(0.02, 3, 150), np.linspace(0.02, 6, 300)
+    short = np.linspace(0.02, 3, 150)
+    full = np.linspace(0.02, 6, 300)
     strengths = [thresholds.direct_dependence(Grouse(theta=theta)) for theta in full]
     panels = [
         panel("Eq. 23 as printed", short, [thresholds.printed_example(theta) for theta in short]),
@@ -172,7 +179,8 @@ def _figure_3(distant: Attractor) -> Chart:
 
 
 def _evolution(options: Options) -> Chart:
-    scenario, panels = SCENARIOS[0].set(k=0.2), []
+    scenario = SCENARIOS[0].set(k=0.2)
+    panels = []
     settings = Options(starts=1, steps=10_000, transient=5000) | options
     for trait, resident, ends in (("H", {"H": 1, "r": 1.5}, (0.4, 1.2)), ("r", {"H": 0.7, "r": 2.4}, (1.6, 3.0))):
         found = adaptive.singular(scenario, trait, range=ends, grid=21, **(settings | {"resident": resident}))

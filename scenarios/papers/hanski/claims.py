@@ -57,7 +57,8 @@ def regression(table: int, measure: str, names: list[str], ours: Fit) -> list[Cl
 
 
 def field(measure: str, ours: Fit) -> Claim:
-    paper, (intercept, slope) = _FIELD[measure], ours.coefficients
+    paper = _FIELD[measure]
+    (intercept, slope) = ours.coefficients
     agrees = abs(intercept - paper.intercept) <= paper.intercept_error and abs(slope - paper.slope) <= paper.slope_error
     return Claim(
         f"Table 4: {measure}",

@@ -38,7 +38,9 @@ class Predators(Flow):
         return self.G * X / (X**2 + self.F**2) if self.F > 0 else self.G * X
 
     def environment(self, community: Any) -> dict[str, float]:
-        X, Y, exposed = community.X, community.Y, 0.0
+        X = community.X
+        Y = community.Y
+        exposed = 0.0
         for one in community.prey:
             exposed += (1 - self.b * one.action.u) * one.density
         return {

@@ -24,7 +24,8 @@ def regress(predictors: Array, response: Array, weights: Array | None = None) ->
     weights = np.ones(len(response)) if weights is None else weights
     inverse = np.linalg.inv(design.T * weights @ design)
     coefficients = inverse @ (design.T * weights @ response)
-    n, freedom = len(response), len(response) - design.shape[1]
+    n = len(response)
+    freedom = len(response) - design.shape[1]
     residual = weights @ (response - design @ coefficients) ** 2
     unexplained = residual / (weights @ (response - np.average(response, weights=weights)) ** 2)
     t = coefficients / np.sqrt(inverse.diagonal() * residual / freedom)

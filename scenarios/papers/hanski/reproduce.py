@@ -59,7 +59,8 @@ def _measures(attractor: dict[str, Any]) -> Case:
 def grid(table: int, **options: Unpack[Options]) -> list[Case]:
     """The 256 cases of Table 2 or 3, each from the scenario's start."""
     (first, xs), (second, ys), *inner = GRIDS[table].items()
-    cases, settings = [], Options(starts=1) | options
+    cases = []
+    settings = Options(starts=1) | options
     for x, y in itertools.product(xs, ys):
         outer = {first: x, second: y, **_FIXED[table]}
         swept = adaptive.sweep(SCENARIOS[0].set(**outer), dict(inner), **settings)
@@ -80,7 +81,9 @@ def _generalist_claims(cases: list[Case], options: Options) -> list[Claim]:
     """Raise quadratic generalist pressure towards the point where each unstable equilibrium becomes stable."""
     from scipy.optimize import brentq
 
-    unstable, falls, shares = [case for case in cases if case["unstable"]], 0, []
+    unstable = [case for case in cases if case["unstable"]]
+    falls = 0
+    shares = []
     for case in unstable:
         values = {name: case[name] for name in GRIDS[2]}
         hopf = brentq(lambda G, values=values: trace(Predators(**values, G=G)), 0, 100)
@@ -109,7 +112,8 @@ def _generalist_claims(cases: list[Case], options: Options) -> list[Claim]:
 
 
 def _figure_2(cases: list[Case]) -> Chart:
-    layers, kept = [], [case for case in cases if case["unstable"] and case["kind"] == "cycle"]
+    layers = []
+    kept = [case for case in cases if case["unstable"] and case["kind"] == "cycle"]
     for style, (name, values) in enumerate(GRIDS[2].items()):
         groups = {value: [(case["CL"], case["MM"]) for case in kept if case[name] == value] for value in values}
         means = {value: np.mean(group, axis=0) for value, group in groups.items() if group}
@@ -125,7 +129,9 @@ def _figure_2(cases: list[Case]) -> Chart:
 
 
 def _field() -> tuple[list[Claim], list[Chart]]:
-    data, judged, charts = field_data(), [], []
+    data = field_data()
+    judged = []
+    charts = []
     responses = {"MM": (np.log(data["MM"]), "ln(max / min)", 3), "CL": (data["CL"], "cycle length (years)", 4)}
     for name, (response, label, figure) in responses.items():
         ours = regress(data["lat"], response, data["years"])

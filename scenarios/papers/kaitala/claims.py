@@ -54,7 +54,8 @@ def rounds_to(printed: str, ours: float, stderr: float = 0.0) -> bool | None:
 
 def _number(claim: str, printed: str, value: float, stderr: float) -> Claim:
     ours = measured(value, stderr) if stderr else f"{value:.4f}"
-    agrees, criterion = rounds_to(printed, value, stderr), f"rounds to {printed} (within {rounding(printed):g})"
+    agrees = rounds_to(printed, value, stderr)
+    criterion = f"rounds to {printed} (within {rounding(printed):g})"
     if agrees is None:
         criterion = f"two of our standard errors leave open whether it {criterion}; more steps may tell"
     return Claim(claim, printed, ours, agrees, criterion)
@@ -68,7 +69,9 @@ def _lyapunov(case: str, found: Attractor, steps: int) -> Claim:
 
 
 def _cycle(case: str, found: Attractor) -> Claim:
-    (low, high), least, most = PUBLISHED[case].cycle, found.min["X"], found.max["X"]
+    (low, high) = PUBLISHED[case].cycle
+    least = found.min["X"]
+    most = found.max["X"]
     return Claim(
         f"{case}: attractor",
         f"cycle {low}, {high}",

@@ -42,7 +42,8 @@ def _transient(X: Array) -> int:
 
 def _transient_averages(runs: list[Array]) -> Sheet:
     """What case 2c gives if its chaotic transient is mistaken for the attractor."""
-    model, published = CASES["2c"][0], PUBLISHED["2c"]
+    model = CASES["2c"][0]
+    published = PUBLISHED["2c"]
     years = np.concatenate([X[_MARGIN : max(_transient(X) - _MARGIN, _MARGIN)] for X in runs])
     growth = np.array([_log_growth(model, X) for X in years])
     nudged = np.array([_log_growth(model, X * math.exp(_NUDGE))[0] for X in years])
@@ -73,7 +74,8 @@ def _transient_chart(runs: list[Array]) -> Chart:
 
 
 def _norms(name: str, cases: dict[str, str]) -> Chart:
-    X, panels = np.linspace(0.5, 500, 399), []
+    X = np.linspace(0.5, 500, 399)
+    panels = []
     for case, title in cases.items():
         f0, f1 = np.array([KaitalaNorm().act(x, CASES[case][0]) for x in X]).T
         layers = [

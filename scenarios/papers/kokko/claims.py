@@ -35,7 +35,8 @@ PUBLISHED = {
     4: ("the predator's adjustment alone makes cycles", {"none": "stable", "pred": "periodic or quasiperiodic"}),
 }
 # The caption of Fig. 4B gives no numbers. These are our readings of "often zero" and "much higher".
-_OFTEN, _MUCH = 0.1, 2
+_OFTEN = 0.1
+_MUCH = 2
 
 
 def _names(found: Sequence[Attractor]) -> str:
@@ -53,7 +54,8 @@ def _by_regime(words: Mapping[str, str]) -> str:
 def contrast(example: int, outcomes: Outcomes) -> Claim:
     """The caption's claim holds if every attractor of every regime that it mentions is as it says."""
     paper, wanted = PUBLISHED[example]
-    claim, ours = f"Example {example}", _by_regime({name: _names(outcomes[name]) for name in wanted})
+    claim = f"Example {example}"
+    ours = _by_regime({name: _names(outcomes[name]) for name in wanted})
     found = [(attractor, _MEANINGS[words]) for name, words in wanted.items() for attractor in outcomes[name]]
     agrees = all(fits(attractor) for attractor, fits in found if attractor.kind != "unresolved")
     if agrees and any(attractor.kind == "unresolved" for attractor, _ in found):
@@ -85,7 +87,8 @@ def predator_brood(broods: Array, fixed: float) -> Claim:
 
 def prey_adjustment(outcomes: Outcomes) -> list[Claim]:
     """Two remarks on example 4, which compare the looks of curves."""
-    fixed, adjusting = outcomes["none"][0], outcomes["prey"][0]
+    fixed = outcomes["none"][0]
+    adjusting = outcomes["prey"][0]
     shifts = ", ".join(f"{state} {adjusting.mean[state] / fixed.mean[state] - 1:+.1%}" for state in "XY")
     reason = "it is judged by eye, on a figure that we lack"
     return [

@@ -79,7 +79,8 @@ class Broods(Map):
 
     def environment(self, community: Any) -> dict[str, Any]:
         """For each species: adult and juvenile survival at brood zero, and the mean surviving brood."""
-        X, Y = community.X, community.Y
+        X = community.X
+        Y = community.Y
         return {
             "prey": (
                 self.prey_s0_ad * math.exp(-self.prey_bX_ad * X - self.prey_bY_ad * Y),

@@ -44,11 +44,15 @@ def _figure_1() -> Chart:
         "(A) stable at first": (_Schematic(births=3, steepness=1), ("1-0.3*(N-0.6)", "1-4*(N-0.9)"), 0.0),
         "(B) unstable at first": (_Schematic(births=2, steepness=4), ("1-2*(N-0.2)", "1-3*(N-0.7)"), 0.45),
     }
-    upper, lower, N = [], [], np.linspace(0, 1.6, 200)
+    upper = []
+    lower = []
+    N = np.linspace(0, 1.6, 200)
     for title, (model, cuts, least) in cases.items():
-        curves, series = [layer("guide", [0, 1.6], [1, 1])], []
+        curves = [layer("guide", [0, 1.6], [1, 1])]
+        series = []
         for i, effort in enumerate(("1+0*N", *cuts)):
-            rule, label = Formula(f"effort=clip({effort},{least},1)"), _SUPPRESSION[i]
+            rule = Formula(f"effort=clip({effort},{least},1)")
+            label = _SUPPRESSION[i]
             steps = [adaptive.simulate(model, 1, resident=rule, start={"N": n}).states["N"][1] for n in N[1::3]]
             curves.append(layer("line", N[1::3], steps / N[1::3], label, i))
             run = adaptive.simulate(model, 25, resident=rule)
