@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import adaptive
-from adaptive.analyses.unused_options import asked, no_effect, unused
+from adaptive.analyses.unused_options import idle_option_notes, no_effect_note, requested
+from adaptive.core.analysis_table import ANALYSES
 from adaptive.core.errors import unknown
 from adaptive.core.identifiers import with_identifiers
-from adaptive.core.model.spec import WITHOUT_RESIDENT
 from adaptive.core.scenario import Scenario, ScenarioLike, as_scenario, several
 from adaptive.core.settings import Options
 from adaptive.core.tabular.header import is_frame
@@ -17,10 +17,6 @@ from adaptive.results.analyses import Analyses
 from adaptive.results.base import Result
 from adaptive.results.pip import Pip
 
-ANALYSES = (
-    *("attractors", "simulate", "cycles", "equilibria", "invade", "pip", "ess", "tournament", "compete"),
-    *("derive", "singular", "landscape", "coexistence", "evolve", "sweep", "track"),
-)
 AnalysisPlan = dict[str, dict[str, Any]]
 
 
@@ -84,7 +80,7 @@ def plan_for(scenario: Scenario, overrides: Mapping[str, Any], resident_has_trai
         if "strategies" in valid and "mutants" in given:
             arguments["strategies"] = given["mutants"]
         if scenario._is_none(given.get("resident")):
-            unsuited = analysis not in WITHOUT_RESIDENT
+            unsuited = ANALYSES[analysis].needs_resident
         else:
             unsuited = bool({"trait", "traits"} & set(valid)) and analysis != "sweep" and not resident_has_traits
         if unsuited:
@@ -106,11 +102,11 @@ def carry_out(
     plan = {analysis: with_identifiers(arguments) for analysis, arguments in plan.items()}
     done = done or {}
     parts = {name: done[name] if name in done else getattr(adaptive, name)(scenario, **plan[name]) for name in plan}
-    idle = {analysis: unused(analysis, arguments, scenario) for analysis, arguments in plan.items()}
-    used = {option for analysis in plan for option in asked(plan[analysis]) if option not in idle[analysis]}
+    idle = {analysis: idle_option_notes(analysis, arguments, scenario) for analysis, arguments in plan.items()}
+    used = {option for analysis in plan for option in requested(plan[analysis]) if option not in idle[analysis]}
     parts = {analysis: _noting(part, idle[analysis], used) for analysis, part in parts.items()}
     notes = [note for own in idle.values() for option, note in own.items() if option not in used]
-    notes += _left_out(plan, with_identifiers(asked(overrides or {})))
+    notes += _left_out(plan, with_identifiers(requested(overrides or {})))
     if isinstance(parts.get("pip"), Pip) and "singular" in parts:
         pip = parts["pip"]
         singular = parts["singular"]
@@ -132,7 +128,7 @@ def _left_out(plan: AnalysisPlan, overrides: dict[str, Any]) -> list[str]:
     taken = {option for arguments in plan.values() for option in arguments}
     taken |= {plural for option, plural in (("trait", "traits"), ("strategies", "mutants")) if option in taken}
     reason = f"none of the scenario's analyses ({', '.join(plan)}) takes it"
-    notes = [no_effect(option, reason) for option in overrides if option not in taken and option != "resident"]
+    notes = [no_effect_note(option, reason) for option in overrides if option not in taken and option != "resident"]
     traits = overrides.get("traits", ())
     alone = "traits" in taken and not any("traits" in arguments for arguments in plan.values())
     if alone and not isinstance(traits, str) and len(traits) > 1:

@@ -16,9 +16,10 @@ import typer
 import adaptive
 import scenarios
 import strategies
+from adaptive.core.analysis_table import ANALYSES
 from adaptive.core.limits import LIMITS
 from scenarios.cli.commands import app
-from scenarios.plans import ANALYSES, keywords
+from scenarios.plans import keywords
 from tests.marks import long_if
 
 ROOT = Path(__file__).parents[1]

@@ -7,8 +7,9 @@ from typing import Unpack
 import numpy as np
 
 from adaptive.analyses.decorator import analysis
+from adaptive.analyses.unused_options import Arguments, OptionRules, Reasons, idle_resident
 from adaptive.core.errors import ModelError
-from adaptive.core.scenario import ScenarioLike
+from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.setup.community import Community
@@ -42,7 +43,11 @@ def _pair(study: Study, trait: Trait, values: tuple[float, float]) -> tuple[list
         return unknown, f"Some pairs have no gradient. {error}"
 
 
-@analysis
+def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
+    return idle_resident("coexistence", arguments, scenario)
+
+
+@analysis(OptionRules(idle=_idle_options))
 def coexistence(
     scenario: ScenarioLike,
     trait: str | None = None,

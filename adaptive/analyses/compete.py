@@ -6,6 +6,7 @@ from typing import Unpack
 import numpy as np
 
 from adaptive.analyses.decorator import analysis
+from adaptive.analyses.unused_options import OptionRules
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, ModelError, positive, within
 from adaptive.core.limits import counted
@@ -42,7 +43,7 @@ def _shares(logs: Array) -> Array:
         return np.asarray(np.nan_to_num(np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True))))
 
 
-@analysis
+@analysis(OptionRules(picks_attractor=True))
 def compete(
     scenario: ScenarioLike,
     mutants: MutantsLike = None,

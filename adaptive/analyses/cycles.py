@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 
 from adaptive.analyses.decorator import analysis
+from adaptive.analyses.unused_options import OptionRules
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.core.errors import ModelError
@@ -27,7 +28,7 @@ _SHOWN_TURNS = 12
 _FREQUENCIES = 4096
 
 
-@analysis
+@analysis(OptionRules(picks_attractor=True))
 def cycles(scenario: ScenarioLike, *, attractor: int = 0, **options: Unpack[Options]) -> Cycles:
     """Describe the fluctuations on one of the resident's attractors, from an evenly sampled run of `steps`."""
     study = Study.of(scenario, options, communal=True)

@@ -1,20 +1,20 @@
-"""What every public analysis does besides its own work."""
+"""The decorator `@analysis`, which adds to each public analysis the checks, audit and notes that all of them share."""
 
 import dataclasses
 import functools
 import inspect
 import os
-from collections.abc import Callable, Mapping
-from typing import Any, ParamSpec, TypeVar
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar, overload
 
-from adaptive.analyses.unused_options import unused
+from adaptive.analyses.unused_options import Arguments, OptionRules, idle_option_notes
 from adaptive.compiler.model.audit import Mismatch
 from adaptive.compiler.model.interpreter import raise_pending
 from adaptive.compiler.model.program import distrusted, warn_interpreted
 from adaptive.compiler.model.randomness import Randomness
+from adaptive.core.analysis_table import ANALYSES, analyses_without_resident
 from adaptive.core.errors import InputError, ModelError
 from adaptive.core.identifiers import with_identifiers
-from adaptive.core.model.spec import ECOLOGICAL, WITHOUT_RESIDENT
 from adaptive.core.scenario import Scenario, as_scenario
 from adaptive.ecology.setup.notes import collect_notes, sorted_notes
 from adaptive.results.base import Result
@@ -27,73 +27,113 @@ R = TypeVar("R")
 AnyResult = TypeVar("AnyResult", bound=Result)
 
 
-def audited(work: Callable[[], R]) -> tuple[R, list[str]]:
-    """The result of `work`, and the remarks made on the way.
+@overload
+def analysis(rules: OptionRules, /) -> Callable[[Callable[P, AnyResult]], Callable[P, AnyResult]]: ...
 
-    If the audit finds compiled code wrong, all of it is done again in plain Python.
+
+@overload
+def analysis(function: Callable[P, AnyResult], /) -> Callable[P, AnyResult]: ...
+
+
+def analysis(function_or_rules: Any, /) -> Any:
+    """Make a public analysis of a function from a scenario and options to a result.
+
+    Write `@analysis`, or `@analysis(OptionRules(...))` if the options that it uses depend on its arguments. The
+    function's name must have a row in the table of analyses.
+    """
+    if isinstance(function_or_rules, OptionRules):
+        return functools.partial(_decorate, rules=function_or_rules)
+    return _decorate(function_or_rules, OptionRules())
+
+
+def _decorate(function: Callable[..., Result], rules: OptionRules) -> Callable[..., Result]:
+    """Return the public form of `function`, which keeps `rules` as its attribute `option_rules`."""
+    signature = inspect.signature(function)
+    name = function.__name__
+
+    @functools.wraps(function)
+    def run(*positional: Any, **keywords: Any) -> Result:
+        arguments = dict(signature.bind(*positional, **with_identifiers(keywords)).arguments)
+        scenario = as_scenario(arguments.pop("scenario"))
+        arguments = with_identifiers(arguments.pop("options", {}) | arguments)
+        has_traits = "traits" in signature.parameters and not ANALYSES[name].needs_actions and arguments.get("traits")
+        _require_actions_and_resident(name, scenario, arguments, bool(has_traits))
+        arguments, resident_notes = _with_saved_residents(arguments, scenario)
+        result, notes = _compute(function, scenario, arguments)
+        notes += resident_notes
+        notes += result.notes
+        notes += idle_option_notes(name, arguments, scenario).values()
+        notes += scenario._spec.notes
+        forcing = scenario._spec.forcing
+        if forcing:
+            return dataclasses.replace(result, notes=notes, record=forcing.table())
+        return result if notes == result.notes else dataclasses.replace(result, notes=notes)
+
+    vars(run)["option_rules"] = rules
+    return run
+
+
+def _require_actions_and_resident(name: str, scenario: Scenario, arguments: Arguments, has_traits: bool) -> None:
+    """Refuse a model without actions, or the empty habitat, if the named analysis can't study it.
+
+    `has_traits` is true if an analysis that needs neither actions nor a resident was given traits, which need both.
+    """
+    row = ANALYSES[name]
+    subject = f"`{name}` with a trait" if has_traits else f"`{name}`"
+    if has_traits or row.needs_actions:
+        scenario._spec.require_actions(subject)
+    resident = arguments.get("resident")
+    if resident is None and scenario._spec.evolves:
+        resident = scenario._defaults(arguments.get("species"))
+    if (has_traits or row.needs_resident) and scenario._is_none(resident):
+        possible = ", ".join(analyses_without_resident())
+        raise InputError(f"{subject} needs a resident. With `none`, the analyses are {possible}.")
+
+
+def _with_saved_residents(arguments: dict[str, Any], scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
+    """Replace a `resident` that is a result of `evolve`, or its folder, by its last types. Also return any notes."""
+    if not isinstance(arguments.get("resident"), str | os.PathLike | Result):
+        return arguments, []
+    from adaptive.results.saved_residents import unpacked
+
+    return unpacked(arguments, scenario)
+
+
+def _compute(function: Callable[..., Result], scenario: Scenario, arguments: Arguments) -> tuple[Result, list[str]]:
+    """Call an analysis's own function under the audit and a display of progress. Return its result and added notes."""
+    progress = arguments.get("progress", scenario.settings.get("progress"))
+    jobs = arguments.get("jobs", scenario.settings.get("jobs"))
+    with watched(f"{function.__name__}: {scenario.name}", progress), algebra_threads(scenario._spec):
+        if jobs != 1:
+            compile_ahead(scenario._spec)
+        return audited(lambda: function(scenario, **arguments))
+
+
+def audited(work: Callable[[], R]) -> tuple[R, list[str]]:
+    """Return the result of `work`, and the notes that were added while it ran.
+
+    The audit compares compiled code with the user's Python. If they differ, all the work is done again in Python.
     """
     try:
-        return _remarked(work)
+        return _with_notes(work)
     except Mismatch as mismatch:
         warn_interpreted(str(mismatch))
     token = distrusted.set(True)
     try:
-        return _remarked(work)
+        return _with_notes(work)
     finally:
         distrusted.reset(token)
 
 
-def _remarked(work: Callable[[], R]) -> tuple[R, list[str]]:
-    with collect_notes() as made:
+def _with_notes(work: Callable[[], R]) -> tuple[R, list[str]]:
+    """Return the result of `work` and its notes. If it refuses its input, the notes join the error's message."""
+    with collect_notes() as notes:
         try:
-            return work(), sorted_notes(made)
+            return work(), sorted_notes(notes)
         except Randomness:
             raise ModelError(Randomness.message) from None
         except InputError as error:
-            error.args = (" Note: ".join([str(error), *sorted_notes(made)]),)  # One may explain it.
+            error.args = (" Note: ".join([str(error), *sorted_notes(notes)]),)  # A note may explain the error.
             raise
         finally:
             raise_pending()
-
-
-def _check_suits(name: str, scenario: Scenario, given: Mapping[str, Any]) -> None:
-    """Refuse an analysis of evolution where there are no actions, or no resident."""
-    evolving = name == "sweep" and bool(given.get("traits"))
-    asker = "`sweep` with a trait" if evolving else f"`{name}`"
-    if evolving or name not in ECOLOGICAL:
-        scenario._spec.require_actions(asker)
-    resident = given.get("resident")
-    if resident is None and scenario._spec.evolves:
-        resident = scenario._defaults(given.get("species"))
-    if (evolving or name not in WITHOUT_RESIDENT) and scenario._is_none(resident):
-        raise InputError(f"{asker} needs a resident. With `none`, the analyses are {', '.join(WITHOUT_RESIDENT)}.")
-
-
-def analysis(function: Callable[P, AnyResult]) -> Callable[P, AnyResult]:
-    """Decorates a function from a scenario and options to a result. It adds the audit, and the notes that any has."""
-    signature = inspect.signature(function)
-
-    @functools.wraps(function)
-    def run(*arguments: P.args, **named: P.kwargs) -> AnyResult:
-        given = dict(signature.bind(*arguments, **with_identifiers(named)).arguments)
-        scenario = as_scenario(given.pop("scenario"))
-        given = with_identifiers(given.pop("options", {}) | given)
-        _check_suits(function.__name__, scenario, given)
-        carried: list[str] = []
-        if isinstance(given.get("resident"), str | os.PathLike | Result):
-            from adaptive.results.saved_residents import unpacked
-
-            given, carried = unpacked(given, scenario)
-        title = f"{function.__name__}: {scenario.name}"
-        show = given.get("progress", scenario.settings.get("progress"))
-        with watched(title, show), algebra_threads(scenario._spec):
-            if given.get("jobs", scenario.settings.get("jobs")) != 1:
-                compile_ahead(scenario._spec)
-            result, notes = audited(lambda: function(scenario, **given))  # type: ignore[arg-type]
-        notes += [*carried, *result.notes, *unused(function.__name__, given, scenario).values()]
-        notes += scenario._spec.notes
-        if forcing := scenario._spec.forcing:
-            return dataclasses.replace(result, notes=notes, record=forcing.table())
-        return result if notes == result.notes else dataclasses.replace(result, notes=notes)
-
-    return run

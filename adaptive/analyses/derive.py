@@ -6,6 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from adaptive.analyses.decorator import analysis
+from adaptive.analyses.unused_options import OptionRules, always
 from adaptive.core import errors
 from adaptive.core.arrays import Array, thinned
 from adaptive.core.errors import InputError, unknown
@@ -43,7 +44,7 @@ _WANDERING = 0.02
 _FRESH_STREAM = 3000
 
 
-@analysis
+@analysis(OptionRules(is_random=always))
 def derive(
     scenario: ScenarioLike,
     cues: str | Sequence[str] | None = None,

@@ -7,10 +7,11 @@ from typing import Unpack
 import numpy as np
 
 from adaptive.analyses.decorator import analysis
+from adaptive.analyses.unused_options import Arguments, OptionRules, Reasons
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.core.errors import InputError, interval
-from adaptive.core.scenario import ScenarioLike
+from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.attractors.describe import describe
 from adaptive.ecology.attractors.search import require_sound
@@ -24,7 +25,17 @@ from adaptive.results.equilibria import Equilibria, Equilibrium
 _PLANE = 240
 
 
-@analysis
+def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
+    """Return the reason for a `window`, unless exactly two numbers describe the states that are present."""
+    spec = scenario._spec
+    start = {**spec.start(), **scenario.start, **arguments.get("start", {})}
+    present = [name for name in spec.states if name in spec.signed or np.any(start[name])]
+    if sum(spec.length(name) for name in present) == 2:
+        return {}
+    return {"window": "isoclines are drawn only for two states"}
+
+
+@analysis(OptionRules(idle=_idle_options))
 def equilibria(
     scenario: ScenarioLike, *, window: Mapping[str, tuple[float, float]] | None = None, **options: Unpack[Options]
 ) -> Equilibria:

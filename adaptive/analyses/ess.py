@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Unpack
 
 from adaptive.analyses.decorator import analysis
+from adaptive.analyses.unused_options import OptionRules, always
 from adaptive.core import errors
 from adaptive.core.scenario import ScenarioLike
 from adaptive.core.settings import Options
@@ -17,7 +18,7 @@ from adaptive.results.ess import (
 )
 
 
-@analysis
+@analysis(OptionRules(is_random=always))
 def ess(
     scenario: ScenarioLike,
     *,

@@ -3,8 +3,15 @@
 from typing import Any, Unpack
 
 from adaptive.analyses.decorator import analysis
+from adaptive.analyses.unused_options import (
+    Arguments,
+    OptionRules,
+    Reasons,
+    idle_with_individuals,
+    idle_without_individuals,
+)
 from adaptive.core.errors import InputError
-from adaptive.core.scenario import ScenarioLike
+from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.attractors.describe import describe, resident_notes
 from adaptive.ecology.attractors.search import find_attractors, require_sound
@@ -19,7 +26,18 @@ _DIES_OUT = (
 )
 
 
-@analysis
+def _has_individuals(arguments: Arguments) -> bool:
+    return arguments.get("size") is not None
+
+
+def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
+    """Return the reasons for the options of the trials with individuals."""
+    if _has_individuals(arguments):
+        return idle_with_individuals(scenario)
+    return idle_without_individuals("a `size`")
+
+
+@analysis(OptionRules(idle=_idle_options, has_individuals=_has_individuals))
 def invade(
     scenario: ScenarioLike,
     mutants: MutantsLike = None,

@@ -7,10 +7,11 @@ from typing import Unpack
 import numpy as np
 
 from adaptive.analyses.decorator import analysis
+from adaptive.analyses.unused_options import Arguments, OptionRules, Reasons, idle_resident
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.core.errors import InputError
 from adaptive.core.limits import counted
-from adaptive.core.scenario import ScenarioLike
+from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.attractors.regroup import losses
 from adaptive.ecology.attractors.search import find_attractors, require_sound
@@ -22,7 +23,14 @@ from adaptive.invasion.traits import Range, choose_traits, on_log_scale
 from adaptive.results.landscapes import Landscape
 
 
-@analysis
+def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
+    """Return the reason for a `resident` that only fixes the action whose values `at` gives."""
+    if "at" not in arguments:
+        return {}
+    return idle_resident("landscape", arguments, scenario)
+
+
+@analysis(OptionRules(idle=_idle_options))
 def landscape(
     scenario: ScenarioLike,
     trait: str | None = None,

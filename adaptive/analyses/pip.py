@@ -8,10 +8,11 @@ from typing import Any, Unpack, overload
 import numpy as np
 
 from adaptive.analyses.decorator import analysis
+from adaptive.analyses.unused_options import Arguments, OptionRules, Reasons, idle_resident
 from adaptive.core.errors import InputError, ModelError, is_span, span
 from adaptive.core.identifiers import keyed
 from adaptive.core.model.base import parameters
-from adaptive.core.scenario import ScenarioLike
+from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.setup.study import Study
 from adaptive.invasion.pip.grid import GRID, compute_pip, total_failure
@@ -25,6 +26,10 @@ Vary = Mapping[str, Range | str | Sequence[Any]]
 _PANELS_OF_A_RANGE = 3
 _MOST_PANELS = 100
 """More can't be read on a page. `sweep` is for finer steps."""
+
+
+def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
+    return idle_resident("pip", arguments, scenario)
 
 
 @overload
@@ -57,7 +62,7 @@ def pip(
 ) -> Pips: ...
 
 
-@analysis
+@analysis(OptionRules(idle=_idle_options))
 def pip(
     scenario: ScenarioLike,
     trait: str | None = None,

@@ -5,10 +5,11 @@ from typing import Unpack
 import numpy as np
 
 from adaptive.analyses.decorator import analysis
+from adaptive.analyses.unused_options import Arguments, OptionRules, Reasons
 from adaptive.core.arrays import Array
 from adaptive.core.errors import ModelError, positive
 from adaptive.core.limits import counted
-from adaptive.core.scenario import ScenarioLike
+from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.attractors.mesh_eviction import check_meshes
 from adaptive.ecology.attractors.regroup import lost_types
@@ -46,7 +47,17 @@ def _by_type(community: Community, rows: Array) -> tuple[dict[str, Array], dict[
     return actions, densities
 
 
-@analysis
+def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
+    """Return the reasons for `samples` in a map, and for a `species` without a `resident`."""
+    reasons = {}
+    if not scenario._spec.continuous:
+        reasons["samples"] = "a map is recorded at every step"
+    if "resident" not in arguments:
+        reasons["species"] = "`simulate` runs every species, and no `resident` was given for this one"
+    return reasons
+
+
+@analysis(OptionRules(idle=_idle_options))
 def simulate(
     scenario: ScenarioLike, duration: float = 100, *, samples: int = SAMPLES, **options: Unpack[Options]
 ) -> Series:

@@ -1,49 +1,48 @@
-"""Options that an analysis accepts but has no use for. Each is named in a note, so that none is silently ignored."""
+"""Options that an analysis accepts but has no use for. Each is named in a note, so that none is silently ignored.
 
+Such an option is called idle. The table of analyses says which numerical options an analysis can use at all. Whatever
+depends on its other arguments is in its `OptionRules`, which its own file passes to `@analysis`.
+"""
+
+import importlib
 import numbers
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
-import numpy as np
-
+from adaptive.core.analysis_table import ANALYSES, LENGTHENING, SETTLING, SHARING
 from adaptive.core.errors import is_span
 from adaptive.core.model.declarations import SpeciesSpec
-from adaptive.core.model.spec import ModelSpec
 from adaptive.core.scenario import Scenario, several
 from adaptive.core.strategy import Fixed
 
-_SETTLING = ("steps", "transient", "shortcuts")
-_LONGER = ("tolerance", "max_steps")
-USES: dict[str, tuple[str, ...]] = {
-    "attractors": (*_SETTLING, "starts"),
-    "simulate": (),
-    "cycles": (*_SETTLING, "starts"),
-    "equilibria": (*_SETTLING, "starts"),
-    "invade": (*_SETTLING, "starts", *_LONGER),
-    "pip": (*_SETTLING, "starts", *_LONGER, "jobs", "checkpoint"),
-    "ess": (*_SETTLING, "starts", *_LONGER),
-    "derive": (*_SETTLING, "starts", *_LONGER),
-    "tournament": (*_SETTLING, "starts", *_LONGER, "jobs", "checkpoint"),
-    "compete": (*_SETTLING, "starts", *_LONGER),
-    "singular": (*_SETTLING, "starts", "jobs"),
-    "landscape": (*_SETTLING, "starts", *_LONGER),
-    "coexistence": (*_SETTLING, "starts", *_LONGER, "jobs", "checkpoint"),
-    "evolve": (*_SETTLING, "checkpoint"),
-    "sweep": (*_SETTLING, "starts", "jobs", "checkpoint"),
-    "track": (*_SETTLING, "jobs", "checkpoint"),
-}
-"""The numerical options that each analysis can use. Any can use `progress`, and `seed` if it has anything random."""
+Arguments = Mapping[str, Any]
+"""The arguments of one call of an analysis, by name, without the scenario."""
 
-_LACKS = {
-    **dict.fromkeys(_SETTLING, "runs for its `duration`, and looks for no attractor"),
+Reasons = dict[str, str]
+"""For each option that would be idle if it were given, the reason, as the second half of a sentence."""
+
+_WHY_NEVER_USED = {
+    **dict.fromkeys(SETTLING, "runs for its `duration`, and looks for no attractor"),
     "starts": "follows only the scenario's start",
-    **dict.fromkeys(_LONGER, "lengthens no averages"),
+    **dict.fromkeys(LENGTHENING, "lengthens no averages"),
     "jobs": "shares out no work",
     "checkpoint": "keeps no checkpoint",
 }
-_FLAGS = {"mutants": "--mutant", "cues": "--cue", "traits": "--trait", "others": "--with", "parameters": "--vary"}
-_NO_FLAG = ("shortcuts", "checkpoint", "window", "strategies", "ranges", "singular")
-_ASKING_NOTHING = {
+"""For each numerical option, what to say of an analysis that can't use it. The analysis's name goes in front."""
+
+_IRREGULAR_FLAGS = {
+    "mutants": "--mutant",
+    "cues": "--cue",
+    "traits": "--trait",
+    "others": "--with",
+    "parameters": "--vary",
+}
+"""The command's flag for each option whose flag is not simply its name."""
+
+_WITHOUT_FLAG = ("shortcuts", "checkpoint", "window", "strategies", "ranges", "singular")
+"""The options that have no flag of their own."""
+
+_SWITCHED_OFF = {
     "progress": False,
     "shortcuts": True,
     "by_density": False,
@@ -51,147 +50,209 @@ _ASKING_NOTHING = {
     "singular": False,
     "assemble": False,
 }
+"""For each option that is true or false, the value that asks for nothing and so needs no note."""
 
 
-def has_individuals(analysis: str, given: Mapping[str, Any]) -> bool:
-    if analysis == "invade":
-        return given.get("size") is not None
-    return analysis == "evolve" and given.get("method") == "individuals"
+class OptionRules(NamedTuple):
+    """How the options that one analysis uses depend on its arguments.
 
-
-def uses(analysis: str, given: Mapping[str, Any]) -> tuple[str, ...]:
-    """The numerical options that an analysis can use with these arguments."""
-    return (*USES[analysis], *(("jobs", "checkpoint") if has_individuals(analysis, given) else ()))
-
-
-def unused(analysis: str, given: Mapping[str, Any], scenario: Scenario) -> dict[str, str]:
-    """Option -> a note, for each of the keyword arguments `given` that can make no difference to this analysis.
-
-    Call it once the analysis has accepted them. An option that only this run's attractors make idle, as an
-    equilibrium does `tolerance`, counts as used.
+    idle: returns the reasons that are peculiar to this analysis.
+    is_random: true if the analysis draws at random even from a single start of a model without noise.
+    has_individuals: true if it simulates individuals, which is work for `jobs` and `checkpoint`. Unlike the other
+        rules, this one may be called before the analysis has checked its arguments.
+    picks_attractor: whether it studies only the attractor that its argument `attractor` picks.
     """
-    given = asked(given)
-    reasons = {name: f"`{analysis}` {lack}" for name, lack in _LACKS.items() if name not in uses(analysis, given)}
-    reasons = _idle_numerical(analysis, given, scenario) | _idle_own(analysis, given, scenario) | reasons
-    return {name: no_effect(name, reasons[name]) for name in given if name in reasons}
+
+    idle: Callable[[Arguments, Scenario], Reasons] = lambda arguments, scenario: {}
+    is_random: Callable[[Arguments, Scenario], bool] = lambda arguments, scenario: False
+    has_individuals: Callable[[Arguments], bool] = lambda arguments: False
+    picks_attractor: bool = False
 
 
-def asked(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that ask for something."""
-    return {name: v for name, v in given.items() if v is not None and v is not _ASKING_NOTHING.get(name)}
+def usable_options(analysis: str, arguments: Arguments) -> tuple[str, ...]:
+    """Return the numerical options that the named analysis can use with these arguments."""
+    usable = ANALYSES[analysis].numerical_options
+    if _rules_of(analysis).has_individuals(arguments):
+        return (*usable, *SHARING)
+    return usable
 
 
-def no_effect(option: str, reason: str) -> str:
-    """The note for an option, by its name in Python and in the command."""
-    if option in _NO_FLAG:
+def idle_option_notes(analysis: str, arguments: Arguments, scenario: Scenario) -> dict[str, str]:
+    """Return a note for each of the `arguments` that can make no difference to the named analysis, by option.
+
+    Call this only after the analysis has accepted the arguments. An option that only this run's attractors make idle,
+    as an equilibrium does `tolerance`, counts as used.
+    """
+    arguments = requested(arguments)
+    reasons = _idle_numerical_options(analysis, arguments, scenario)
+    reasons |= _rules_of(analysis).idle(arguments, scenario)
+    usable = usable_options(analysis, arguments)
+    for option, why in _WHY_NEVER_USED.items():
+        if option not in usable:
+            reasons[option] = f"`{analysis}` {why}"
+    return {option: no_effect_note(option, reasons[option]) for option in arguments if option in reasons}
+
+
+def requested(arguments: Arguments) -> dict[str, Any]:
+    """Return the arguments that ask for something: those that are neither None nor switched off."""
+    return {
+        name: value for name, value in arguments.items() if value is not None and value is not _SWITCHED_OFF.get(name)
+    }
+
+
+def no_effect_note(option: str, reason: str) -> str:
+    """Return the note on an idle option, which names it both as in Python and as in the command."""
+    if option in _WITHOUT_FLAG:
         return f"`{option}` has no effect: {reason}."
-    flag = _FLAGS.get(option, f"--{option.replace('_', '-')}")
+    flag = _IRREGULAR_FLAGS.get(option, f"--{option.replace('_', '-')}")
     return f"`{option}` ({flag}) has no effect: {reason}."
 
 
-def _idle_numerical(analysis: str, given: Mapping[str, Any], scenario: Scenario) -> dict[str, str]:
-    spec = scenario._spec
-    settings = {**scenario.settings, **given}
+def _rules_of(analysis: str) -> OptionRules:
+    """Return the rules that the named analysis passed to `@analysis`."""
+    if analysis in _RULES_TO_MOVE:
+        return _RULES_TO_MOVE[analysis]
+    module = importlib.import_module(f"{__package__}.{analysis}")
+    rules: OptionRules = getattr(module, analysis).option_rules
+    return rules
+
+
+def _idle_numerical_options(analysis: str, arguments: Arguments, scenario: Scenario) -> Reasons:
+    """Return the reasons for numerical options that the analysis can use, but not with this model and arguments."""
+    rules = _rules_of(analysis)
+    settings = {**scenario.settings, **arguments}
     reasons = {}
     if settings.get("tolerance") is None:
         reasons["max_steps"] = "it caps the lengthening that `tolerance` asks for, and there is no `tolerance`"
-    if spec.continuous:
+    if scenario._spec.continuous:
         reasons["shortcuts"] = "it applies only to maps"
-    if analysis in ("cycles", "compete") and not given.get("attractor"):
+    if rules.picks_attractor and not arguments.get("attractor"):
         reasons["starts"] = "attractor 0 is the one that the scenario's own start reaches"
-    scatters = "starts" in USES[analysis] and "starts" not in reasons and settings.get("starts") != 1
-    if not (spec.noise or scatters or _searches_at_random(analysis, given, scenario)):
+    uses_starts = "starts" in ANALYSES[analysis].numerical_options and "starts" not in reasons
+    scatters_starts = uses_starts and settings.get("starts") != 1
+    has_chance = scenario._spec.noise or scatters_starts or rules.has_individuals(arguments)
+    if not (has_chance or rules.is_random(arguments, scenario)):
         reasons["seed"] = f"the model has no noise, and from a single start `{analysis}` draws nothing at random"
     return reasons
 
 
-def _searches_at_random(analysis: str, given: Mapping[str, Any], scenario: Scenario) -> bool:
-    if has_individuals(analysis, given):
-        return True
-    if analysis == "evolve":
-        return given.get("method") == "stochastic"
-    if analysis == "sweep":
-        return len(_listed(given.get("traits"))) > 1
-    if analysis == "singular":  # Newton's method has scattered starts, and is used for several traits.
-        return len(_traits(given, scenario)) != 1
-    return analysis in ("ess", "derive")
+# Parts of rules that several analyses share.
 
 
-def _idle_own(analysis: str, given: Mapping[str, Any], scenario: Scenario) -> dict[str, str]:
+def always(arguments: Arguments, scenario: Scenario) -> bool:
+    """Return True. This is the rule `is_random` of an analysis that draws at random whatever its arguments."""
+    return True
+
+
+def idle_without_individuals(needed: str) -> Reasons:
+    """Return the reasons for the options of individuals where none are simulated. `needed` says what would do so."""
+    return dict.fromkeys(("size", "replicates", "mutation_rate", "turnover"), f"it needs {needed}")
+
+
+def idle_with_individuals(scenario: Scenario) -> Reasons:
+    """Return the reasons for the options of individuals where these are simulated."""
+    if scenario._spec.continuous:
+        return {}
+    return {"turnover": "in a map all individuals are replaced at each step"}
+
+
+def idle_resident(analysis: str, arguments: Arguments, scenario: Scenario) -> Reasons:
+    """Return the reason for a `resident` that only fixes its species' one action, where the analysis varies that."""
+    species_spec = _studied_species(arguments, scenario)
+    if "resident" not in arguments or len(species_spec.actions) > 1:
+        return {}
+    residents = [*several(arguments["resident"]), *scenario._defaults(species_spec.name)]
+    if not all(isinstance(scenario.strategy(resident, species_spec.name), Fixed) for resident in residents):
+        return {}
+    (action,) = species_spec.actions
+    if possible_traits(arguments, scenario) not in ([action], [f"{species_spec.name}:{action}"]):
+        return {}
+    return {"resident": f"`{analysis}` gives the resident other values of {action}, which is all that it sets"}
+
+
+def studied_residents(arguments: Arguments, scenario: Scenario) -> list[Any]:
+    """Return the resident types of the studied species, as the arguments or else the scenario give them."""
+    return several(arguments.get("resident")) or scenario._defaults(_studied_species(arguments, scenario).name)
+
+
+def possible_traits(arguments: Arguments, scenario: Scenario) -> list[str]:
+    """Return the traits that the arguments or the scenario name, or else all that might be chosen by default."""
+    named = as_names(arguments.get("trait") or arguments.get("traits") or scenario.traits)
+    if named:
+        return named
+    species_spec = _studied_species(arguments, scenario)
+    residents = studied_residents(arguments, scenario)
+    if residents:
+        return list(scenario.strategy(residents[0], species_spec.name).traits)
+    return list(species_spec.actions)
+
+
+def as_names(names: Any) -> list[str]:
+    """Return None, one name or several names as a list."""
+    return [names] if isinstance(names, str) else list(names or ())
+
+
+def _studied_species(arguments: Arguments, scenario: Scenario) -> SpeciesSpec:
     spec = scenario._spec
-    reasons = {}
-    if analysis == "simulate" and not spec.continuous:
-        reasons["samples"] = "a map is recorded at every step"
-    if analysis == "simulate" and "resident" not in given:
-        reasons["species"] = "`simulate` runs every species, and no `resident` was given for this one"
-    if analysis == "equilibria" and _present_states(spec, {**scenario.start, **given.get("start", {})}) != 2:
-        reasons["window"] = "isoclines are drawn only for two states"
-    if analysis in ("invade", "evolve") and not has_individuals(analysis, given):
-        needed = "a `size`" if analysis == "invade" else "the method `individuals`"
-        reasons |= dict.fromkeys(("size", "replicates", "mutation_rate", "turnover"), f"it needs {needed}")
-    elif not spec.continuous:
-        reasons["turnover"] = "in a map all individuals are replaced at each step"
-    if analysis == "evolve" and given.get("method") == "individuals":
-        reasons |= dict.fromkeys(
-            ("by_density", "assemble"), "among individuals, mutants arise from their parents' births"
-        )
-    elif analysis == "evolve" and given.get("method") == "stochastic":
+    return spec.species[spec.index(arguments.get("species"))]
+
+
+# The rules of `evolve`, `singular` and `sweep`, each ready to move to the file of its analysis.
+
+
+def _evolves_individuals(arguments: Arguments) -> bool:
+    return arguments.get("method") == "individuals"
+
+
+def _has_random_mutants(arguments: Arguments, scenario: Scenario) -> bool:
+    return arguments.get("method") == "stochastic"
+
+
+def _idle_in_evolve(arguments: Arguments, scenario: Scenario) -> Reasons:
+    """Return the reasons for the options that belong to another method than the one chosen."""
+    if _evolves_individuals(arguments):
+        reason = "among individuals, mutants arise from their parents' births"
+        return idle_with_individuals(scenario) | {"by_density": reason, "assemble": reason}
+    reasons = idle_without_individuals("the method `individuals`")
+    if arguments.get("method") == "stochastic":
         reasons["by_density"] = "the stochastic method's mutants always arise by density"
         reasons["assemble"] = "the stochastic method has only the mutants that arise"
-    elif analysis == "evolve" and isinstance(given.get("mutation"), numbers.Real):
+    elif isinstance(arguments.get("mutation"), numbers.Real):
         reasons["mutation"] = (
             "one number is the size of random mutants. For the canonical method, give NAME=SD for each trait"
         )
-    if analysis == "singular" and _is_coalition(given, scenario):
-        reasons |= dict.fromkeys(("grid", "starts", "jobs"), "a coalition is sought only from the residents given")
-    if analysis == "sweep" and not given.get("traits"):
-        reasons["range"] = "it is the range of the traits that evolve, and none was named"
-    if analysis == "sweep" and not any(map(is_span, dict(given.get("parameters", {})).values())):
-        reasons["grid"] = "every parameter has its own list of values"
-    if action := _replaced_action(analysis, given, scenario):
-        reasons["resident"] = f"`{analysis}` gives the resident other values of {action}, which is all that it sets"
     return reasons
 
 
-def _replaced_action(analysis: str, given: Mapping[str, Any], scenario: Scenario) -> str | None:
-    """The species' one action, if the resident only fixes it and the analysis would vary it in any case."""
-    varies = analysis in ("pip", "singular", "coexistence") or (analysis == "landscape" and given.get("at") is not None)
-    kind = _studied(given, scenario)
-    if not varies or "resident" not in given or len(kind.actions) > 1:
-        return None
-    if analysis == "singular" and _is_coalition(given, scenario):
-        return None
-    rules = [*several(given["resident"]), *scenario._defaults(kind.name)]
-    fixed = all(isinstance(scenario.strategy(rule, kind.name), Fixed) for rule in rules)
-    (action,) = kind.actions
-    return action if fixed and _traits(given, scenario) in ([action], [f"{kind.name}:{action}"]) else None
+def _may_use_newton(arguments: Arguments, scenario: Scenario) -> bool:
+    """True unless there is exactly one trait. Several need Newton's method, whose starts are scattered at random."""
+    return len(possible_traits(arguments, scenario)) != 1
 
 
-def _studied(given: Mapping[str, Any], scenario: Scenario) -> SpeciesSpec:
-    return scenario._spec.species[scenario._spec.index(given.get("species"))]
+def _idle_in_singular(arguments: Arguments, scenario: Scenario) -> Reasons:
+    """Return the reasons for the options of a search where a coalition is sought, or else for an idle resident."""
+    if len(studied_residents(arguments, scenario)) > 1:
+        return dict.fromkeys(("grid", "starts", "jobs"), "a coalition is sought only from the residents given")
+    return idle_resident("singular", arguments, scenario)
 
 
-def _residents(given: Mapping[str, Any], scenario: Scenario) -> list[Any]:
-    return several(given.get("resident")) or scenario._defaults(_studied(given, scenario).name)
+def _sweeps_several_traits(arguments: Arguments, scenario: Scenario) -> bool:
+    """True if several traits evolve. They need Newton's method, whose starts are scattered at random."""
+    return len(as_names(arguments.get("traits"))) > 1
 
 
-def _is_coalition(given: Mapping[str, Any], scenario: Scenario) -> bool:
-    return len(_residents(given, scenario)) > 1
+def _idle_in_sweep(arguments: Arguments, scenario: Scenario) -> Reasons:
+    """Return the reasons for a `range` without traits, and for a `grid` without a parameter's range to divide."""
+    reasons = {}
+    if not arguments.get("traits"):
+        reasons["range"] = "it is the range of the traits that evolve, and none was named"
+    if not any(is_span(values) for values in dict(arguments.get("parameters", {})).values()):
+        reasons["grid"] = "every parameter has its own list of values"
+    return reasons
 
 
-def _traits(given: Mapping[str, Any], scenario: Scenario) -> list[str]:
-    """The traits that were named, or else all that might be chosen by default."""
-    if named := _listed(given.get("trait") or given.get("traits") or scenario.traits):
-        return named
-    kind = _studied(given, scenario)
-    rules = _residents(given, scenario)
-    return list(scenario.strategy(rules[0], kind.name).traits if rules else kind.actions)
-
-
-def _present_states(spec: ModelSpec, start: Mapping[str, float]) -> int:
-    values = spec.start() | dict(start)
-    return sum(spec.length(name) for name in spec.states if name in spec.signed or np.any(values[name]))
-
-
-def _listed(names: Any) -> list[str]:
-    return [names] if isinstance(names, str) else list(names or ())
+_RULES_TO_MOVE = {
+    "evolve": OptionRules(idle=_idle_in_evolve, is_random=_has_random_mutants, has_individuals=_evolves_individuals),
+    "singular": OptionRules(idle=_idle_in_singular, is_random=_may_use_newton),
+    "sweep": OptionRules(idle=_idle_in_sweep, is_random=_sweeps_several_traits),
+}

@@ -1,16 +1,15 @@
 """Results that gather others: a scenario's default analyses, and the reproduction of a paper."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from adaptive.core.analysis_table import ANALYSES
 from adaptive.core.errors import InputError, unknown
 from adaptive.results.base import Result
 from adaptive.results.sheets import Sheet
 from adaptive.results.storage.datasets import Grid
-
-_ANSWERING = ("ess", "derive", "invade", "tournament", "compete", "singular", "pip", "evolve", "track")
-"""The analyses whose answers come first, in this order."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,11 +24,11 @@ class Analyses(Result):
         return self.parts[name]
 
     def _answer(self) -> list[str]:
-        leading = [name for name in _ANSWERING if name in self.parts]
-        if "singular" in leading and "pip" in leading:
-            leading.remove("pip")  # It would say the same, less exactly.
-        others = [name for name in self.parts if name not in _ANSWERING]
-        return list(dict.fromkeys(line for name in (*leading, *others) for line in self.parts[name]._answer()))
+        """Return the answers of the parts without repeats, in the order of their rank in the table of analyses."""
+        names = sorted(self.parts, key=_answer_rank)
+        if "singular" in names and "pip" in names:
+            names.remove("pip")  # A PIP's answer is that of `singular`, but less exact.
+        return list(dict.fromkeys(sentence for name in names for sentence in self.parts[name]._answer()))
 
     def _opening(self) -> list[str]:
         description = " ".join(self.inputs.get("about", {}).get("description", "").replace("\n", ". ").split())
@@ -62,3 +61,11 @@ class Analyses(Result):
     def _write_extras(self, stage: Path) -> None:
         for part in self.parts.values():
             part._write_extras(stage)
+
+
+def _answer_rank(name: str) -> float:
+    """Return the place of the named analysis among the answers. It is infinite for one that has no rank."""
+    row = ANALYSES.get(name)
+    if row is None or row.answer_rank is None:
+        return math.inf
+    return row.answer_rank

@@ -19,10 +19,10 @@ import adaptive
 import scenarios
 import strategies
 from adaptive import results
+from adaptive.core.analysis_table import ANALYSES
 from adaptive.core.lazy import lazy
 from adaptive.results.storage.encoding import Stored
 from scenarios.cli.commands import app
-from scenarios.plans import ANALYSES
 
 _TERM = r"[a-z_]\w*(?:\([^)]*\))?"
 _ENTRY = re.compile(rf"^({_TERM}(?:, {_TERM})*): ", re.MULTILINE)

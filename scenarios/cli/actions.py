@@ -11,7 +11,8 @@ from typing import Any
 
 import adaptive
 from adaptive import InputError
-from adaptive.analyses.unused_options import uses
+from adaptive.analyses.unused_options import usable_options
+from adaptive.core.analysis_table import ANALYSES
 from adaptive.core.tabular.encodings import files_read
 from adaptive.results.sheets import Sheet
 from adaptive.runtime.progress import watched
@@ -20,8 +21,6 @@ from scenarios.cli import templates
 from scenarios.cli.flags import arguments_from, overridden, pairs
 from scenarios.cli.output import Output, typed
 from scenarios.cli.terminal import print_json, quiet_stdout, tell
-
-_PRINTED_ONLY = ("attractors", "invade")
 
 
 def list_scenarios(_: str, notes: list[str], json: bool = False) -> None:
@@ -110,7 +109,7 @@ def analyse(
         texts, carried = toml_files.with_folders_read(texts, built)
         output.notes += carried
         arguments = toml_files.read_strategies(texts, built)
-    if command == "run" or not (output.json or command in _PRINTED_ONLY):
+    if command == "run" or (ANALYSES[command].saved_by_default and not output.json):
         output.save_by_default(built.name, command)
     with quiet_stdout():
         plan, written = _plans(command, built, "analyses" in document, arguments, texts)
@@ -121,12 +120,12 @@ def analyse(
             _add_singular(plans.trait_of_pip(built, plan["pip"]), plan, written)
     if unmarked and not output.saves:
         output.notes.append("--no-singular has no effect: nothing is saved without --out, so no points are marked.")
-    if scheduler and (jobs == 1 or not any("jobs" in uses(name, own) for name, own in plan.items())):
+    if scheduler and (jobs == 1 or not any("jobs" in usable_options(name, own) for name, own in plan.items())):
         output.notes.append("--scheduler has no effect: no work is shared out here.")
     checkpoint = _checkpoint_of(command, document, texts)
     for name, own in plan.items():
         own["jobs"] = jobs
-        if "checkpoint" in uses(name, own):
+        if "checkpoint" in usable_options(name, own):
             own["checkpoint"] = checkpoint
     done = {}
     if command == "run" and next(iter(plan)) == "ess" and not (output.json or scheduler):

@@ -11,6 +11,7 @@ import typer
 from typer.core import TyperCommand
 
 from adaptive import __version__
+from adaptive.core.analysis_table import ANALYSES, LENGTHENING
 from scenarios.cli.options import COMMON, NUMERICAL, OPTIONS, OUTPUT, SCENARIO
 from scenarios.cli.templates import listing
 from scenarios.cli.terminal import guarded
@@ -19,55 +20,29 @@ _FORMS = (
     "A STRATEGY is a name (norm, 'rule(r=0.4)', best-reply), fixed actions (f0=0.3,f1=0), a formula "
     "('f0=min(1,X/k),f1=0,k=200'), a table (observed.csv, book.xlsx:Sheet1) or Python (mine.py:cautious)."
 )
-_LONGER = ("tolerance", "max_steps")
-_FINITE = ("size", "replicates", "turnover")
-_OF_ONE_RESIDENT = ("pip", "tournament", "coexistence", "sweep", "equilibria")
-_ANALYSES = {
-    "run": (
-        "Do a scenario's default analyses, and write a report.",
-        ("mutants", "traits", "range", "grid", "log", "heat", *_LONGER),
-    ),
-    "attractors": ("Find where the residents end up, from many starts.", ()),
-    "invade": (
-        "Find mutants' invasion exponents on each attractor, and their chances of establishing.",
-        ("mutants", *_FINITE, *_LONGER),
-    ),
-    "pip": (
-        "Draw a pairwise invasibility plot, or panels of them.",
-        ("trait", "range", "grid", "log", "vary", "refine", "heat", "unmarked", *_LONGER),
-    ),
-    "ess": ("Test whether any rule can invade the resident.", ("within", "traits", "threshold", *_LONGER)),
-    "derive": ("Find the evolutionarily stable rule, as a table.", ("cues", "threshold", *_LONGER)),
-    "tournament": ("Try all pairs of the mutants, and of `--resident` if given.", ("mutants", *_LONGER)),
-    "compete": (
-        "Follow the full dynamics after mutants are introduced.",
-        ("mutants", "frequency", "duration", "attractor"),
-    ),
-    "singular": (
-        "Find and classify the singular points, or a coalition.",
-        ("traits", "range", "grid", "log", "mutation"),
-    ),
-    "landscape": (
-        "Draw the exponent of every mutant among given residents.",
-        ("trait", "range", "grid", "log", "at", *_LONGER),
-    ),
-    "coexistence": ("Draw mutual-invasibility and trait-evolution plots.", ("trait", "range", "grid", "log")),
+_INDIVIDUALS = ("size", "replicates", "turnover")
+_OWN_OPTIONS = {
+    "attractors": (),
+    "invade": ("mutants", *_INDIVIDUALS),
+    "pip": ("trait", "range", "grid", "log", "vary", "refine", "heat", "unmarked"),
+    "ess": ("within", "traits", "threshold"),
+    "derive": ("cues", "threshold"),
+    "tournament": ("mutants",),
+    "compete": ("mutants", "frequency", "duration", "attractor"),
+    "singular": ("traits", "range", "grid", "log", "mutation"),
+    "landscape": ("trait", "range", "grid", "log", "at"),
+    "coexistence": ("trait", "range", "grid", "log"),
     "evolve": (
-        "Follow evolution, with branching and extinction.",
-        (
-            *("traits", "range", "log", "method", "duration", "max_moves", "max_types", "by_density", "mutation"),
-            *("assemble", "mutation_rate", *_FINITE),
-        ),
+        *("traits", "range", "log", "method", "duration", "max_moves", "max_types", "by_density", "mutation"),
+        *("assemble", "mutation_rate", *_INDIVIDUALS),
     ),
-    "sweep": ("Vary one or two parameters: bifurcation diagrams.", ("parameters", "grid", "traits", "range", "log")),
-    "track": (
-        "Follow the end state of evolution along one or two parameters.",
-        ("path", "traits", "range", "grid", "log", "mutation", "max_types", "max_moves"),
-    ),
-    "simulate": ("Run the residents through time.", ("duration", "samples")),
-    "cycles": ("Measure the fluctuations: length, amplitude, spectrum.", ("attractor",)),
-    "equilibria": ("Find equilibria, their stability, and the isoclines.", ()),
+    "sweep": ("parameters", "grid", "traits", "range", "log"),
+    "track": ("path", "traits", "range", "grid", "log", "mutation", "max_types", "max_moves"),
+    "simulate": ("duration", "samples"),
+    "cycles": ("attractor",),
+    "equilibria": (),
 }
+"""The keys in `OPTIONS` that belong to each analysis. The help lists the analyses in this order."""
 
 app = typer.Typer(
     help="Evolutionary invasion analysis. Start with `adaptive list` and `adaptive run kaitala-2a`.",
@@ -148,6 +123,14 @@ def _command(name: str, summary: str, arguments: dict[str, Any], options: tuple[
     app.command(name, cls=_Counting, help=summary, epilog=_FORMS if "species" in options else None)(command)
 
 
+def _options_of(analysis: str) -> tuple[str, ...]:
+    """Return the keys in `OPTIONS` of all that an analysis's command takes, in the order of its help."""
+    row = ANALYSES[analysis]
+    numerical = [name for name in row.numerical_options if name in OPTIONS and name not in COMMON]
+    resident = "residents" if row.several_residents else "resident"
+    return (*_OWN_OPTIONS[analysis], *numerical, resident, *COMMON)
+
+
 _TOML = Annotated[bool | None, typer.Option("--toml", help="Print it as a scenario file to start from.")]
 _KIND = Annotated[str | None, typer.Option("--kind", metavar="KIND", help=f"By default, map. One of: {listing()}.")]
 _FILE = Annotated[Path, typer.Argument(metavar="FILE.py", help="The file to write.")]
@@ -166,9 +149,15 @@ _command(
 _command(
     "new", "Write a short working model to start from.", {"file": _FILE, "kind": _KIND}, ("kind", "json"), "actions.new"
 )
-for _name, (_summary, _own) in _ANALYSES.items():
-    _who = "resident" if _name in _OF_ONE_RESIDENT else "residents"
-    _command(_name, _summary, {"scenario": SCENARIO}, (*_own, _who, *COMMON), "actions.analyse")
+_command(
+    "run",
+    "Do a scenario's default analyses, and write a report.",
+    {"scenario": SCENARIO},
+    ("mutants", "traits", "range", "grid", "log", "heat", *LENGTHENING, "residents", *COMMON),
+    "actions.analyse",
+)
+for _name in _OWN_OPTIONS:
+    _command(_name, ANALYSES[_name].summary, {"scenario": SCENARIO}, _options_of(_name), "actions.analyse")
 _command(
     "reproduce",
     "Recompute a paper's results, and write a report.",

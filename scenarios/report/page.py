@@ -11,6 +11,7 @@ import jinja2
 import numpy as np
 
 from adaptive import Result, __version__
+from adaptive.core.analysis_table import ANALYSES
 from adaptive.core.arrays import Array, thinned
 from adaptive.results.pip import Pip
 from adaptive.results.plot_options import FORMATS, checked_options
@@ -21,18 +22,6 @@ from scenarios.report.model import model_section
 NAME = "report.html"
 _MOST_CELLS = 500
 _SHOWN_ELSEWHERE = ("parameters", "analysis", "continuous", "about", "labels", "owners")
-_TITLES = {
-    "invade": "Invasions",
-    "pip": "Pairwise invasibility",
-    "ess": "Evolutionary stability",
-    "derive": "The derived rule",
-    "singular": "Singular strategies",
-    "evolve": "Evolution",
-    "track": "Outcomes of evolution",
-    "compete": "Competition",
-    "simulate": "Time series",
-    "reproduce": "The paper against our recomputation",
-}
 
 
 def write_report(result: Result, folder: str | os.PathLike[str], command: str = "", **options: Any) -> Path:
@@ -70,7 +59,7 @@ def _page(result: Result, figures: list[Any], stage: Path, command: str) -> str:
     for part, sentences in result._sections(answer if result._parts() == [result] else ()):
         sections.append(
             {
-                "title": _TITLES.get(part.inputs["analysis"], part.inputs["analysis"].capitalize()),
+                "title": _title(part.inputs["analysis"]),
                 "sentences": sentences,
                 "tables": [(*sheet.shown(200), len(sheet)) for sheet in part._shown() if len(sheet)],
                 "figures": [_figure(figure, stage) for figure in figures if figure.result is part],
@@ -92,6 +81,15 @@ def _page(result: Result, figures: list[Any], stage: Path, command: str) -> str:
         repeatable=(stage / "scenario.toml").exists(),
         version=__version__,
     )
+
+
+def _title(analysis: str) -> str:
+    """Return the heading of a section, from the name that its result has in `inputs["analysis"]`."""
+    if analysis in ANALYSES:
+        return ANALYSES[analysis].title
+    if analysis == "reproduce":
+        return "The paper against our recomputation"
+    return analysis.capitalize()
 
 
 def _listed(values: Mapping[str, Any]) -> list[tuple[str, str]]:

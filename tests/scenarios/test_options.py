@@ -12,13 +12,13 @@ import typer
 
 import adaptive
 import scenarios
-from adaptive.analyses.unused_options import USES, unused
+from adaptive.analyses.unused_options import idle_option_notes
+from adaptive.core.analysis_table import ANALYSES
 from adaptive.core.settings import Options, Settings
 from adaptive.results.reproduction import Reproduction
 from scenarios import catalogue
 from scenarios.cli import actions
 from scenarios.cli.commands import app
-from scenarios.plans import ANALYSES
 from tests.marks import long_if
 
 
@@ -287,8 +287,18 @@ def test_a_run_names_only_what_none_of_its_analyses_uses():
     ],
 )
 def test_what_depends_on_other_options(analysis, given, named):
-    assert list(unused(analysis, given, CALM)) == named
+    assert list(idle_option_notes(analysis, given, CALM)) == named
 
 
 def test_the_table_has_every_analysis():
-    assert set(USES) == set(ANALYSES)
+    decorated = {name for name in adaptive.__all__ if hasattr(getattr(adaptive, name), "option_rules")}
+    assert decorated == set(ANALYSES)
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_a_command_takes_the_numerical_options_of_its_analysis(name):
+    """`shortcuts` has no flag, and the command chooses its own `checkpoint`."""
+    used = set(ANALYSES[name].numerical_options) - {"shortcuts", "checkpoint"}
+    flags = {f"--{option.replace('_', '-')}" for option in used}
+    assert flags <= set(flags_of(name))
+    assert flags <= set(flags_of("run"))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from adaptive.core.analysis_table import analyses_without_actions
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, ModelError, blame, identifier, number, unknown, within
 from adaptive.core.identifiers import is_plain, keyed
@@ -28,12 +29,6 @@ from adaptive.core.model.declarations import (
 from adaptive.core.model.forcing import YEAR
 
 DEFAULT_START = 0.1
-ECOLOGICAL = ("attractors", "simulate", "cycles", "equilibria", "sweep")
-"""The analyses that need no actions."""
-
-WITHOUT_RESIDENT = ("invade", "landscape", *ECOLOGICAL)
-"""Those that can be done in the empty habitat."""
-
 DECLARATIONS = ("actions", "density", "carries", "species", "variables", "signed", "start", "limits", "delays")
 _UNSEEDED = (
     "`noise` gives other numbers for the same seed, so this result can't be repeated. Draw them from its argument "
@@ -114,7 +109,7 @@ class ModelSpec(Declarations):
         if not self.evolves:
             raise ModelError(
                 f"{self.label} has no action to evolve, which {asker} needs. Declare one, as in "
-                f'`actions = {{"r": (0.1, 4.0)}}`. Without, the analyses are {", ".join(ECOLOGICAL)}.'
+                f'`actions = {{"r": (0.1, 4.0)}}`. Without, the analyses are {", ".join(analyses_without_actions())}.'
             )
 
     def index(self, species: str | None) -> int:
