@@ -1,7 +1,11 @@
-"""Finite mutants: those beside a resident, and the best anywhere in range."""
+"""The search for the mutant that invades a community best, anywhere in the range of its traits.
+
+The gradient and the curvature describe only mutants close to a resident. This search tries a grid over the whole
+range, and then refines the grid around the best invader. It can miss a peak of fitness that is narrower than the grid.
+"""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,25 +15,32 @@ from adaptive.core.arrays import Array
 from adaptive.core.strategy import Fixed, Strategy, assignments
 from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.invasion.exponent.compute import estimate
-from adaptive.invasion.exponent.estimates import Estimates, failure_among
+from adaptive.invasion.exponent.estimates import failure_among
 from adaptive.invasion.rules.best_actions import action_grid
 from adaptive.invasion.traits import default_range
-from adaptive.results.verdicts import FAILS, INVADES
+from adaptive.results.verdicts import INVADES
 
 NEGLIGIBLE = 1e-8
-"""An exponent too small to count against a point that is only located numerically."""
+"""An invasion exponent up to this doesn't count, since residents that are located numerically are never exact."""
 
-_NEARBY = 4.0 ** np.arange(-8, -1)
-"""The distances of the mutants that confirm a class, as shares of the breadth."""
+_RANGE_GRID = 1024
+"""The `size` of the `action_grid` that covers the whole range. A larger one finds narrower peaks, and costs more."""
 
-_CLOSING_IN = 3.0 ** -np.arange(4, 20)
-"""Shares of the range, from an even grid's spacing down to 1e-9, at which mutants flank bounds and residents."""
+_FLANK_DISTANCES = 3.0 ** -np.arange(4, 20)
+"""Distances from bounds and residents at which more mutants are tried, as shares of the range: 1/81 down to 1e-9."""
 
-_REFINEMENTS = 8
+_FIRST_BOX_ONE_TRAIT = 128
+"""With one trait, the first refinement reaches 1/128 of the range to each side: two cells of the first grid."""
+
+_FIRST_BOX_SEVERAL_TRAITS = 6
+"""With several traits the first grid is coarser, so the first refinement reaches 1/6 of the range to each side."""
+
+_FIRST_BOX_KNOWN_PEAK = 32
+"""A peak that was found earlier is first sought within 1/32 of each trait's `breadth` from its old place."""
 
 
 class BestMutant(NamedTuple):
-    """A mutant of the type at position `type`."""
+    """An invading mutant of the resident type at position `type`. `traits` has a value for each trait that varies."""
 
     type: int
     traits: Array
@@ -37,101 +48,133 @@ class BestMutant(NamedTuple):
 
 
 class Search(NamedTuple):
-    """The best invader, if any; and why some mutants have no exponent, in which case finding none proves nothing."""
+    """The outcome of a search for invaders.
+
+    best: the invader with the greatest exponent, or None if none was found.
+    failure: why some mutants have no exponent, or "" if all have one. After a failure, finding none proves nothing.
+    """
 
     best: BestMutant | None
     failure: str
 
 
-def nearby_signs(site: TraitPoint, k: int, direction: Array) -> tuple[int, int]:
-    """Whether mutants gain (1) or lose (-1), against and along `direction`; 0 if none nearby clearly does.
+class _GridBest(NamedTuple):
+    """The best mutant of one grid, and whether it counts as an invader. `failure` is as in `Search`."""
 
-    The nearest mutant that is clear of all errors decides. What is left of the gradient is taken off first.
+    traits: Array
+    exponent: float
+    invades: bool
+    failure: str = ""
+
+
+class _Refinement(NamedTuple):
+    """A schedule of ever smaller grids, each centred on the best mutant of the grid before it.
+
+    grid_size: the `size` of each `action_grid`.
+    keeps_centre: whether the centre is tried again beside each grid, so that no round ends with a worse mutant.
+    shrink: gives the next box's half-widths from the last half-widths, shape (traits,), and from the last box as the
+        bounds cut it, shape (traits, 2).
     """
-    own = site.own(k)
-    gradient = site.gradient
-    signs = []
-    for side in (-1, 1):
-        points = site.x[own] + side * _NEARBY[:, None] * (direction * site.breadth)[own]
-        points = points[((points >= site.low[own]) & (points <= site.high[own])).all(axis=1)]
-        if not len(points):
-            signs.append(0)
-            continue
-        found = site.rounded(k, points)
-        moves = points - site.x[own]
-        rows = np.arange(len(found.batches)) * len(gradient.batches) // len(found.batches)
-        floor = 10 * (found.floor + site.noise) + abs(moves) @ gradient.floor[own]
-        floor = floor + site.stray_bend * ((moves / site.breadth[own]) ** 2).sum(axis=1)
-        codes = Estimates(found.batches - gradient.batches[rows][:, own] @ moves.T, found.masses, floor).verdict
-        signs.append(next((int(code) for code in codes if code in (FAILS, INVADES)), 0))
-    return signs[0], signs[1]
+
+    rounds: int
+    grid_size: int
+    keeps_centre: bool
+    shrink: Callable[[Array, Array], Array]
 
 
-def best_invader(site: TraitPoint, radius: Array, at_root: bool) -> Search:
-    """The best mutant in the whole range. One within `radius` of a resident, in each slot, counts as that one.
+_AFTER_RANGE_GRID = _Refinement(
+    rounds=8, grid_size=64, keeps_centre=False, shrink=lambda _, box: np.ptp(box, axis=1) / 6
+)
+"""The refinement of an invader that the grid over the range has found. Each box is a third as wide as the last."""
 
-    If the site is `at_root`, what is left of the gradient comes of not being there exactly. A gain that this
-    explains doesn't count, as for any mutant of a mixed strategy.
+_AROUND_KNOWN_PEAK = _Refinement(rounds=16, grid_size=36, keeps_centre=True, shrink=lambda widths, _: widths / 2)
+"""The refinement that follows a peak that may have moved. Each box is half as wide as the last."""
+
+
+def best_invader(point: TraitPoint, radius: Array, at_root: bool) -> Search:
+    """Search the whole range of each evolving species for the mutant with the greatest invasion exponent.
+
+    radius: shape (slots,). A mutant this close to a resident in every trait counts as that resident, and is ignored.
+    at_root: whether `point` stands for a root of the gradient. Any residual gradient then comes only of locating the
+        root inexactly, and an exponent that it can explain doesn't count. Otherwise every mutant on one side of a
+        mixed strategy would seem to invade.
     """
-    left = abs(site.gradient.mean) * ~site.pinned() if at_root and not site.noisy else np.zeros(len(site.x))
+    residual_gradient = np.zeros(len(point.x))
+    if at_root and not point.noisy:
+        residual_gradient = np.where(point.pinned(), 0.0, abs(point.gradient.mean))
     searches = []
-    for species in dict.fromkeys(trait.species for _, trait in site.slots):
-        kin = [k for k in site.types if site.attractor.community.members[k].species == species]
-        k, own = kin[-1], [site.own(k) for k in kin]
-        bounds = np.column_stack([site.low, site.high])[own[-1]]
-        least = NEGLIGIBLE + 2 * float((left * site.breadth)[own].sum(axis=1).max())
-        make = functools.partial(site.strategy, k)
-        searches.append(_search(site, k, make, bounds, site.x[own], radius[own], least))
-    found = [one.best for one in searches if one.best]
-    failure = next((one.failure for one in searches if one.failure), "")
-    return Search(max(found, key=lambda one: one.exponent, default=None), failure)
+    for species in dict.fromkeys(slot.trait.species for slot in point.slots):
+        types = [k for k in point.types if point.attractor.community.members[k].species == species]
+        slots = [point.own(k) for k in types]  # Shape (types, traits).
+        explained_gains = (residual_gradient * point.breadth)[slots].sum(axis=1)
+        search = _search_range(
+            point,
+            types[-1],
+            make_mutant=functools.partial(point.strategy, types[-1]),
+            bounds=_bounds(point, types[-1]),
+            residents=point.x[slots],
+            radii=radius[slots],
+            threshold=NEGLIGIBLE + 2 * float(explained_gains.max()),
+        )
+        searches.append(search)
+    invaders = [search.best for search in searches if search.best]
+    best = max(invaders, key=lambda invader: invader.exponent, default=None)
+    failure = next((search.failure for search in searches if search.failure), "")
+    return Search(best, failure)
 
 
-def peak_near(site: TraitPoint, old: BestMutant) -> BestMutant | None:
-    """The top of the peak of fitness that a mutant is on, if it invades. It may be too narrow for a search to meet."""
-    own = site.own(old.type)
-    point = old.traits
-    reach = site.breadth[own] / 32
-    for _ in range(2 * _REFINEMENTS):
-        box = np.clip(point[:, None] + reach[:, None] * [-1, 1], site.low[own, None], site.high[own, None])
-        points = np.vstack([point, action_grid(box, 36)])
-        found = site.mutants(old.type, points)
-        j = int(np.argmax(np.nan_to_num(found.mean, nan=-np.inf)))
-        point = points[j]
-        reach = reach / 2
-    gains = found.verdict[j] == INVADES and found.mean[j] > NEGLIGIBLE
-    return BestMutant(old.type, point, float(found.mean[j])) if gains else None
+def peak_near(point: TraitPoint, earlier: BestMutant) -> BestMutant | None:
+    """Return the mutant at the local maximum of fitness near an `earlier` invader, or None if it doesn't invade.
+
+    This follows a peak from one community to a similar one, even if it is too narrow for `best_invader` to find again.
+    """
+
+    def best_of(mutant_traits: Array) -> _GridBest:
+        exponents = point.mutants(earlier.type, mutant_traits)
+        j = int(np.argmax(np.nan_to_num(exponents.mean, nan=-np.inf)))
+        invades = exponents.verdict[j] == INVADES and exponents.mean[j] > NEGLIGIBLE
+        return _GridBest(mutant_traits[j], float(exponents.mean[j]), invades)
+
+    half_widths = point.breadth[point.own(earlier.type)] / _FIRST_BOX_KNOWN_PEAK
+    *_, peak = _refine(best_of, earlier.traits, half_widths, _bounds(point, earlier.type), _AROUND_KNOWN_PEAK)
+    return BestMutant(earlier.type, peak.traits, peak.exponent) if peak.invades else None
 
 
-def held_species_notes(site: TraitPoint) -> list[str]:
-    """A note on each species that has actions but doesn't evolve, saying whether its mutants could invade."""
-    community = site.attractor.community
+def held_species_notes(point: TraitPoint) -> list[str]:
+    """Return a note on each type that has actions but doesn't evolve, saying whether its mutants could invade."""
+    community = point.attractor.community
     notes = []
-    for k, (species, rule) in enumerate(community.members):
-        kind = community.spec.species[species]
-        if k in site.types or not kind.actions or species in community.study.absent:
+    for k, (species, strategy) in enumerate(community.members):
+        species_spec = community.spec.species[species]
+        if k in point.types or not species_spec.actions or species in community.study.absent:
             continue
-        note = f"The species {kind.name} was held fixed, at {rule.label}."
-        if site.alive and community.present(site.attractor.end.z, k):
-            note += f" {_prospects(site, k)}"
+        note = f"The species {species_spec.name} was held fixed, at {strategy.label}."
+        if point.alive and community.present(point.attractor.end.z, k):
+            note += f" {_describe_held_invaders(point, k)}"
         notes.append(note)
     return notes
 
 
-def _prospects(site: TraitPoint, k: int) -> str:
-    """What mutants could do in a species that is held fixed: those like its resident, or else fixed ones."""
-    study = site.attractor.community.study
-    (species, rule) = site.attractor.community.members[k]
-    kind = study.spec.species[species]
-    names = list(rule.traits or kind.actions)
-    bounds = [default_range(study, species, rule, name) for name in names] if rule.traits else kind.bounds
+def _describe_held_invaders(point: TraitPoint, k: int) -> str:
+    """Return sentences on whether mutants could invade the type at position `k`, which doesn't evolve.
 
-    def make(point: Array) -> Strategy:
-        values = dict(zip(names, point, strict=True))
-        return rule.with_traits(**values) if rule.traits else Fixed(**values)
+    The mutants vary the traits of that type's strategy. If it has no traits, they are fixed strategies.
+    """
+    study = point.attractor.community.study
+    species, strategy = point.attractor.community.members[k]
+    species_spec = study.spec.species[species]
+    names = list(strategy.traits or species_spec.actions)
+    if strategy.traits:
+        bounds = np.array([default_range(study, species, strategy, name) for name in names])
+    else:
+        bounds = np.array(species_spec.bounds)
 
-    nobody = np.empty((0, len(names)))
-    best, failure = _search(site, k, make, np.array(bounds), nobody, nobody, NEGLIGIBLE)
+    def make_mutant(values: Array) -> Strategy:
+        named = dict(zip(names, values, strict=True))
+        return strategy.with_traits(**named) if strategy.traits else Fixed(**named)
+
+    no_rows = np.empty((0, len(names)))
+    best, failure = _search_range(point, k, make_mutant, bounds, residents=no_rows, radii=no_rows, threshold=NEGLIGIBLE)
     if best:
         mutant = assignments(dict(zip(names, best.traits, strict=True)), 6)
         return (
@@ -143,51 +186,99 @@ def _prospects(site: TraitPoint, k: int) -> str:
     return f"At the end, no mutant in {' and '.join(names)} was found to invade it."
 
 
-def _search(
-    site: TraitPoint,
+def _bounds(point: TraitPoint, k: int) -> Array:
+    """Return the range of each trait of the type at position `k`, shape (traits, 2)."""
+    return np.column_stack([point.low, point.high])[point.own(k)]
+
+
+def _search_range(
+    point: TraitPoint,
     k: int,
-    make: Callable[[Array], Strategy],
+    make_mutant: Callable[[Array], Strategy],
     bounds: Array,
+    *,
     residents: Array,
     radii: Array,
-    least: float,
+    threshold: float,
 ) -> Search:
-    """Try a grid over the box and mutants that close in on its ends and on the residents; then refine the best.
+    """Search `bounds`, shape (traits, 2), for the best invader among the mutants of the type at position `k`.
 
-    Only an exponent above `least` counts.
+    The first grid covers the range, and is denser beside the bounds and the residents. It is refined only if one of
+    its mutants invades.
+
+    make_mutant: gives the strategy that has some values of the traits.
+    residents, radii: shape (residents, traits). Mutants within `radii` of a resident in every trait are ignored.
+    threshold: the exponent that an invader must exceed.
     """
-    points = np.vstack([action_grid(bounds, 1024), *_flanks(bounds, residents)])
-    reach = np.ptp(bounds, axis=1) / (128 if len(bounds) == 1 else 6)
-    best = None
-    failure = ""
-    for _ in range(1 + _REFINEMENTS):
-        found = estimate(site.attractor, Pack([make(point) for point in points]), k)
-        failure = failure or failure_among(found.mean, found.reasons)
-        apart = (abs(points[:, None] - residents) > radii).any(axis=2).all(axis=1)
-        gains = np.where((found.verdict == INVADES) & (found.mean > least) & apart, found.mean, 0.0)
-        j = int(np.argmax(gains))
-        if not gains[j]:
+
+    def best_of(mutant_traits: Array) -> _GridBest:
+        exponents = estimate(point.attractor, Pack([make_mutant(values) for values in mutant_traits]), k)
+        distances = abs(mutant_traits[:, None] - residents)  # Shape (mutants, residents, traits).
+        is_no_resident = (distances > radii).any(axis=2).all(axis=1)
+        invades = (exponents.verdict == INVADES) & (exponents.mean > threshold) & is_no_resident
+        j = int(np.argmax(np.where(invades, exponents.mean, 0.0)))
+        failure = failure_among(exponents.mean, exponents.reasons)
+        return _GridBest(mutant_traits[j], float(exponents.mean[j]), bool(invades[j]), failure)
+
+    best = best_of(np.vstack([action_grid(bounds, _RANGE_GRID), *_flanking_mutants(bounds, residents)]))
+    failure = best.failure
+    if not best.invades:
+        return Search(None, failure)
+    half_widths = _first_half_widths(best.traits, bounds, residents)
+    for refined in _refine(best_of, best.traits, half_widths, bounds, _AFTER_RANGE_GRID):
+        failure = failure or refined.failure
+        if not refined.invades:
             break
-        if best is None:  # A peak close to a bound or a resident is about as narrow as it is close.
-            gaps = abs(points[j] - np.vstack([bounds.T, residents]))
-            reach = np.minimum(reach, 2 * np.where(gaps > 0, gaps, np.inf).min(axis=0))
-        if best is None or gains[j] > best.exponent:
-            best = BestMutant(k, points[j], float(gains[j]))
-        box = np.clip(points[j][:, None] + reach[:, None] * [-1, 1], bounds[:, :1], bounds[:, 1:])
-        points = action_grid(box, 64)
-        reach = np.ptp(box, axis=1) / 6
-    return Search(best, failure)
+        if refined.exponent > best.exponent:
+            best = refined
+    return Search(BestMutant(k, best.traits, best.exponent), failure)
 
 
-def _flanks(bounds: Array, residents: Array) -> Sequence[Array]:
-    """Mutants that differ from a resident in one trait, which is close to its own value or to a bound."""
+def _flanking_mutants(bounds: Array, residents: Array) -> list[Array]:
+    """Return mutants that differ from a resident in one trait, at values ever closer to the resident's or to a bound.
+
+    `bounds` has shape (traits, 2), and `residents` (residents, traits). If there are no residents, the middle of the
+    range stands in for one. The result has an array of shape (mutants, traits) for each resident and trait.
+    """
+    centres = residents if len(residents) else [bounds.mean(axis=1)]
     groups = []
-    for resident in residents if len(residents) else [bounds.mean(axis=1)]:
+    for centre in centres:
         for i, (low, high) in enumerate(bounds):
-            gaps = _CLOSING_IN * (high - low)
-            values = np.concatenate([low + gaps, high - gaps, resident[i] - gaps, resident[i] + gaps])
+            gaps = _FLANK_DISTANCES * (high - low)
+            values = np.concatenate([low + gaps, high - gaps, centre[i] - gaps, centre[i] + gaps])
             values = values[(values >= low) & (values <= high)]
-            group = np.tile(resident, (len(values), 1))
+            group = np.tile(centre, (len(values), 1))
             group[:, i] = values
             groups.append(group)
     return groups
+
+
+def _first_half_widths(invader: Array, bounds: Array, residents: Array) -> Array:
+    """Return the half-widths, shape (traits,), of the first box in which to refine the traits of an `invader`.
+
+    A peak of fitness close to a bound or a resident is about as narrow as it is close. So the box reaches at most
+    twice as far as the nearest of `bounds`, shape (traits, 2), and `residents`, shape (residents, traits).
+    """
+    divisor = _FIRST_BOX_ONE_TRAIT if len(bounds) == 1 else _FIRST_BOX_SEVERAL_TRAITS
+    gaps = abs(invader - np.vstack([bounds.T, residents]))
+    nearest = np.where(gaps > 0, gaps, np.inf).min(axis=0)
+    return np.asarray(np.minimum(np.ptp(bounds, axis=1) / divisor, 2 * nearest))
+
+
+def _refine(
+    best_of: Callable[[Array], _GridBest], centre: Array, half_widths: Array, bounds: Array, schedule: _Refinement
+) -> Iterator[_GridBest]:
+    """Yield the best mutant of each of a series of shrinking grids. Each is centred on the best of the one before.
+
+    best_of: picks the best of some mutants, given their traits in an array of shape (mutants, traits).
+    centre, half_widths: the first grid's box, each of shape (traits,). Boxes are cut to `bounds`, shape (traits, 2).
+    """
+    for _ in range(schedule.rounds):
+        box = np.clip(centre[:, None] + half_widths[:, None] * [-1, 1], bounds[:, :1], bounds[:, 1:])
+        mutant_traits = action_grid(box, schedule.grid_size)
+        if schedule.keeps_centre:
+            mutant_traits = np.vstack([centre, mutant_traits])
+        best = best_of(mutant_traits)
+        yield best
+        centre = best.traits
+        half_widths = schedule.shrink(half_widths, box)

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.evolution.gradients.best_invader import best_invader, nearby_signs
+from adaptive.evolution.gradients.best_invader import best_invader
 from adaptive.evolution.gradients.jacobian import Jacobian, among, jacobian
 from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.evolution.singular_points.strong_stability import strongly_attracts
+from adaptive.invasion.exponent.estimates import Estimates
 from adaptive.results.singular import SingularPoint
+from adaptive.results.verdicts import FAILS, INVADES
 from adaptive.solvers.growth.batch_means import SIGMAS
 
 _CLASSES = {
@@ -21,6 +23,9 @@ _CLASSES = {
     (False, False): "garden-of-eden",
 }
 """By whether a point attracts, and whether nearby mutants invade it."""
+
+_NEARBY = 4.0 ** np.arange(-8, -1)
+"""The distances of the mutants that confirm a class, as shares of the breadth."""
 
 CONTINUUM = "It is one of a continuum of such points."
 
@@ -66,6 +71,30 @@ def with_invader(point: SingularPoint, site: TraitPoint, radius: Array) -> Singu
         invadable = invadable or None
         reason += f" Some mutants in the range have no exponent, and may be able to invade. {failure}"
     return dataclasses.replace(point, globally_invadable=invadable, reason=reason.strip())
+
+
+def nearby_signs(site: TraitPoint, k: int, direction: Array) -> tuple[int, int]:
+    """Whether mutants gain (1) or lose (-1), against and along `direction`; 0 if none nearby clearly does.
+
+    The nearest mutant that is clear of all errors decides. What is left of the gradient is taken off first.
+    """
+    own = site.own(k)
+    gradient = site.gradient
+    signs = []
+    for side in (-1, 1):
+        points = site.x[own] + side * _NEARBY[:, None] * (direction * site.breadth)[own]
+        points = points[((points >= site.low[own]) & (points <= site.high[own])).all(axis=1)]
+        if not len(points):
+            signs.append(0)
+            continue
+        found = site.rounded(k, points)
+        moves = points - site.x[own]
+        rows = np.arange(len(found.batches)) * len(gradient.batches) // len(found.batches)
+        floor = 10 * (found.floor + site.noise) + abs(moves) @ gradient.floor[own]
+        floor = floor + site.stray_bend * ((moves / site.breadth[own]) ** 2).sum(axis=1)
+        codes = Estimates(found.batches - gradient.batches[rows][:, own] @ moves.T, found.masses, floor).verdict
+        signs.append(next((int(code) for code in codes if code in (FAILS, INVADES)), 0))
+    return signs[0], signs[1]
 
 
 def _neighbourhood(site: TraitPoint, k: int, free: Array) -> _Neighbourhood:
