@@ -1,1 +1,1 @@
-"""Selection gradients, and where they lead."""
+"""Adaptive dynamics: selection gradients, singular points, and the evolution of traits through time and parameters."""

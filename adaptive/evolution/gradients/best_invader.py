@@ -212,6 +212,7 @@ def _search_range(
     """
 
     def best_of(mutant_traits: Array) -> _GridBest:
+        """Return the best invader among these mutants. If none invades, return the first mutant."""
         exponents = estimate(point.attractor, Pack([make_mutant(values) for values in mutant_traits]), k)
         distances = abs(mutant_traits[:, None] - residents)  # Shape (mutants, residents, traits).
         is_no_resident = (distances > radii).any(axis=2).all(axis=1)

@@ -1,4 +1,4 @@
-"""How traits mutate: from what a user gives to the covariances that each trait carries."""
+"""Mutational covariances: from the `mutation` that a user gives to the covariances that each `Trait` carries."""
 
 import numbers
 from collections.abc import Mapping, Sequence
@@ -13,70 +13,92 @@ from adaptive.ecology.setup.study import Study
 from adaptive.invasion.traits import Trait
 
 Mutation: TypeAlias = float | Mapping[str, float] | Sequence[Sequence[float]] | Array | None
+"""A standard deviation as a share of every range; trait -> standard deviation; a covariance matrix; or the default."""
 
 USUAL_SHARE = 0.02
-"""A random mutation's standard deviation, as a share of the range, unless the user gives one."""
+"""The default standard deviation of a random mutation, as a share of the range. Less is smoother, but slower."""
+
+_LEAST_SHARE = 1e-6
+"""The smallest standard deviation that a user may give as a share of the range."""
+
+_SYMMETRY_TOLERANCE = 1e-9
+"""The difference between a correlation and its mirror image that is put down to rounding in a user's matrix."""
+
+_LEAST_EIGENVALUE = 1e-12
+"""A correlation matrix with an eigenvalue up to this is singular but for rounding, and so not positive definite."""
 
 
 def is_share(mutation: object) -> bool:
-    """Whether it is one number, which stands for that share of each trait's range."""
+    """True if `mutation` is one number, which gives the standard deviation as a share of each trait's range."""
     return isinstance(mutation, numbers.Real)
 
 
 def with_mutation(study: Study, traits: Sequence[Trait], mutation: Mutation) -> list[Trait]:
-    """The traits, each with its covariances. A matrix follows their order; on a log scale it is of the logarithm."""
+    """Check `mutation`, and return `traits` with the covariances that it gives. If it is None, they get none.
+
+    A matrix follows the order of `traits`. For a trait on a log scale, the numbers are those of its logarithm.
+    """
     if mutation is None:
         return list(traits)
     if is_share(mutation):
-        matrix = np.diag([(within("mutation", mutation, 1e-6, 1) * trait.width) ** 2 for trait in traits])
+        share = within("mutation", mutation, _LEAST_SHARE, 1)
+        matrix = np.diag([(share * trait.width) ** 2 for trait in traits])
     elif isinstance(mutation, Mapping):
-        matrix = np.diag(np.square(_deviations(study, traits, mutation)))
+        matrix = np.diag(np.square(_standard_deviations(study, traits, mutation)))
     else:
-        matrix = _checked(traits, mutation)
+        matrix = _checked_matrix(traits, mutation)
+    labels = [trait.label for trait in traits]
     return [
-        trait._replace(covariances=tuple((other.label, value) for other, value in zip(traits, row, strict=True)))
+        trait._replace(covariances=tuple(zip(labels, row, strict=True)))
         for trait, row in zip(traits, matrix.tolist(), strict=True)
     ]
 
 
-def _deviations(study: Study, traits: Sequence[Trait], given: Mapping[str, float]) -> list[float]:
+def _standard_deviations(study: Study, traits: Sequence[Trait], mutation: Mapping[str, float]) -> list[float]:
+    """Return the standard deviation that `mutation` gives to each of `traits`, which must each have exactly one.
+
+    A key is `species:trait`, or a plain name, which stands for the trait of that name in every species.
+    """
     labels = [trait.label for trait in traits]
-    found = dict[str, float]()
-    for name, value in keyed(given).items():
-        meant = [t.label for t in traits if name in (t.name, f"{study.spec.species[t.species].name}:{t.name}")]
-        if not meant:
+    deviations: dict[str, float] = {}
+    for name, value in keyed(mutation).items():
+        matches = [
+            trait for trait in traits if name in (trait.name, f"{study.spec.species[trait.species].name}:{trait.name}")
+        ]
+        if not matches:
             raise unknown("trait in `mutation`:", name, labels)
-        for label in meant:
-            if label in found:
-                raise InputError(f"`mutation` gives {label} twice.")
-            found[label] = positive(f"The standard deviation of mutations in {name}", value)
-    if missing := [label for label in labels if label not in found]:
+        for trait in matches:
+            if trait.label in deviations:
+                raise InputError(f"`mutation` gives {trait.label} twice.")
+            deviations[trait.label] = positive(f"The standard deviation of mutations in {name}", value)
+    if missing := [label for label in labels if label not in deviations]:
         raise InputError(
             f"`mutation` needs a standard deviation for every trait that evolves. Add one, as in --mutation "
             f"{missing[0]}=0.01."
         )
-    return [found[label] for label in labels]
+    return [deviations[label] for label in labels]
 
 
-def _checked(traits: Sequence[Trait], given: Any) -> Array:
+def _checked_matrix(traits: Sequence[Trait], mutation: Any) -> Array:
+    """Return `mutation` as a covariance matrix, shape (traits, traits), or raise InputError if it can't be one."""
     labels = [trait.label for trait in traits]
     size = len(traits)
     try:
-        if hasattr(given, "loc"):  # A DataFrame says which trait is which.
-            given = given.loc[labels, labels]
-        matrix = np.array(given, float)
+        if hasattr(mutation, "loc"):  # A DataFrame says which trait is which.
+            mutation = mutation.loc[labels, labels]
+        matrix = np.array(mutation, float)
     except (KeyError, TypeError, ValueError):
         matrix = np.empty(0)
     if matrix.shape != (size, size) or not np.isfinite(matrix).all():
         raise InputError(
             f"`mutation` must be a number, trait -> standard deviation, or a {size} × {size} covariance matrix for "
-            f"{', '.join(labels)}; but it is {given!r}."
+            f"{', '.join(labels)}; but it is {mutation!r}."
         )
     deviations = np.sqrt(abs(np.diag(matrix)))
-    sizes = np.outer(deviations, deviations)
-    if (abs(matrix - matrix.T) > 1e-9 * sizes).any():
+    scales = np.outer(deviations, deviations)  # A covariance over its scale is a correlation.
+    if (abs(matrix - matrix.T) > _SYMMETRY_TOLERANCE * scales).any():
         raise InputError("The covariance matrix in `mutation` must be symmetric.")
-    if not deviations.all() or np.linalg.eigvalsh(matrix / sizes)[0] <= 1e-12:
+    if not deviations.all() or np.linalg.eigvalsh(matrix / scales)[0] <= _LEAST_EIGENVALUE:
         raise InputError(
             "The covariance matrix in `mutation` must be positive definite. To hold a trait fixed, leave it out of "
             "`traits`."
@@ -88,14 +110,17 @@ def _checked(traits: Sequence[Trait], given: Any) -> Array:
 
 
 def covariance(traits: Sequence[Trait]) -> Array:
-    """The matrix for these traits; the identity if none was given."""
+    """Return the mutational covariance matrix of `traits`, shape (traits, traits); the identity if none was given."""
     if not traits[0].covariances:
         return np.eye(len(traits))
-    return np.array([[dict(trait.covariances)[other.label] for other in traits] for trait in traits])
+    rows = [dict(trait.covariances) for trait in traits]
+    return np.array([[row[trait.label] for trait in traits] for row in rows])
 
 
 def as_input(mutation: Mutation) -> Any:
-    """What was given, as plain data."""
+    """Return `mutation` as plain data, for the `inputs` of a result."""
+    if mutation is None:
+        return None
     if isinstance(mutation, Mapping):
         return {name: float(value) for name, value in mutation.items()}
-    return None if mutation is None else np.asarray(mutation, float).tolist()
+    return np.asarray(mutation, float).tolist()

@@ -1,4 +1,4 @@
-"""The selection gradient over the plane of two traits."""
+"""The selection gradient on a grid over two traits, for the figure of a search for singular points."""
 
 import itertools
 import math
@@ -13,33 +13,41 @@ from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.invasion.traits import Trait
 from adaptive.results.singular import Field, SingularPoint
 
-_SIDE = (5, 17)
-"""The fewest and the most values a side. The most give smooth isoclines for less than the search for points costs."""
+_MIN_SIDE = 5
+"""The fewest values along each side of the grid, so that even a search from few starts has a figure."""
+
+_MAX_SIDE = 17
+"""The most values along each side. They give smooth isoclines, and cost less than the search for singular points."""
 
 
 def gradient_field(study: Study, traits: Sequence[Trait], points: Sequence[SingularPoint], grid: int) -> Field:
-    """The gradient in the first two traits, on the attractor that the scenario's start reaches.
+    """Return the gradient over the first two `traits`, on the attractor that the scenario's start reaches.
 
-    Any others are held at the first singular point, or else at the resident's values.
+    Any other traits are held at the first of the singular `points`; or, if there is none, at the resident's values.
+    `grid` is the number of values along each side, within the limits above.
     """
-    side = min(max(grid, _SIDE[0]), _SIDE[1])
     held = {}
     for trait in traits[2:]:
-        resident = min(max(study.residents[trait.species].traits[trait.name], trait.low), trait.high)
-        held[trait.label] = points[0].traits[trait.label] if points else resident
+        if points:
+            held[trait.label] = points[0].traits[trait.label]
+        else:
+            resident_value = study.residents[trait.species].traits[trait.name]
+            held[trait.label] = min(max(resident_value, trait.low), trait.high)
+    side = min(max(grid, _MIN_SIDE), _MAX_SIDE)
     axes = {trait.label: trait.values(side) for trait in traits[:2]}
-    places = [[*pair, *held.values()] for pair in itertools.product(*(values.tolist() for values in axes.values()))]
-    found = np.array(map_in_order(study.with_settings(checkpoint=None), _gradient, (traits,), places, "Gradient field"))
-    gradient, margin = found.reshape(side, side, 2, 2).transpose(2, 3, 0, 1)
+    pairs = itertools.product(*(values.tolist() for values in axes.values()))
+    residents = [[*pair, *held.values()] for pair in pairs]
+    rows = map_in_order(study.with_settings(checkpoint=None), _gradient_at, (traits,), residents, "Gradient field")
+    gradient, margin = np.array(rows).reshape(side, side, 2, 2).transpose(2, 3, 0, 1)  # Each is (2, side, side).
     return Field(axes, held, gradient, margin)
 
 
-def _gradient(study: Study, traits: Sequence[Trait], place: list[float]) -> list[float]:
-    """The two gradients, and then the margins within which they have no sign."""
+def _gradient_at(study: Study, traits: Sequence[Trait], x: list[float]) -> list[float]:
+    """Return the gradients in the first two traits at the values `x`, then their two margins of error; or four NaN."""
     try:
-        site = TraitPoint.at(study, traits, place)
-        if site.alive:
-            return [*site.gradient.mean[:2].tolist(), *site.gradient.margin[:2].tolist()]
+        point = TraitPoint.at(study, traits, x)
+        if point.alive:
+            return [*point.gradient.mean[:2].tolist(), *point.gradient.margin[:2].tolist()]
     except ModelError:  # The figure marks the place as having no gradient.
         pass
     return [math.nan] * 4

@@ -1,4 +1,4 @@
-"""Selection on a community's traits: gradients and curvatures, with their errors."""
+"""A community as a point in trait space, with the selection gradient and the curvature of invasion fitness there."""
 
 import itertools
 from collections.abc import Sequence
@@ -8,294 +8,379 @@ import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.core.arrays import Array
-from adaptive.core.errors import ModelError
 from adaptive.core.lazy import lazy
 from adaptive.core.strategy import Strategy
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community, Member, State
 from adaptive.ecology.setup.study import Study
-from adaptive.evolution.gradients.differences import LOWEST, SLOPE, Corner, Derivatives, Section, weights
+from adaptive.evolution.gradients.corners import Corner
+from adaptive.evolution.gradients.differences import Derivatives, differentiate, mixed_derivative
+from adaptive.evolution.gradients.fitness_slice import FitnessSlice, Steps
 from adaptive.evolution.gradients.mutation import covariance
 from adaptive.invasion.exponent.compute import estimate
-from adaptive.invasion.exponent.estimates import ZERO, Estimates, failure_among
+from adaptive.invasion.exponent.estimates import ZERO, Estimates
 from adaptive.invasion.traits import Trait
 
-# What rounding leaves of one exponent, at least: of a growth rate, and of an eigenvalue or a long product.
-_ROUNDING = 2e-14
-_DRIVEN_ROUNDING = 2e-13
+_SCALAR_ROUNDING = 2e-14
+"""The least rounding error assumed in an exponent that is the mean of a growth rate: about 100 last places of 1."""
 
-# Steps as shares of the range. The first is longer where exponents are sampled or integrated.
-_SHORTEST_STEP = 1e-14
+_STRUCTURED_ROUNDING = 2e-13
+"""The least rounding error assumed in an exponent that is an eigenvalue or a long product, which takes more steps."""
+
 _EXACT_STEP = 6e-4
+"""The first step of the differences, as a share of the range, where exponents are exact but for rounding."""
+
 _INEXACT_STEP = 6e-3
+"""The first step, as a share of the range, where exponents are sampled or integrated, and so have larger errors."""
+
+_SHORTEST_STEP = 1e-14
+"""The shortest step, as a share of the range or of a smaller positive trait. It is near the resolution of floats."""
+
 _LONGEST_STEP = 1 / 16
+"""The longest step, as a share of the range. It limits how far steps grow where rounding blurs a weak gradient."""
 
-# Differences meet their tolerance at about 1/50 of the distance over which fitness bends, or are lost in sampling
-# error at about 1/6 of it. A breadth is ten such distances, as a typical range is.
 _EXACT_BREADTH = 512
-_SAMPLED_BREADTH = 64
+"""A trait's `breadth` in steps, on an equilibrium or a cycle.
 
-_BEND_PER_SLOPE = 10.0
-_MOST_STRAY_BEND = 1e-6
-"""What is left of a gradient may cause this many times as much curvature. Past the second it is no root's rest."""
+Differences meet their tolerance at about 1/50 of the distance over which fitness bends, and a typical range is ten
+such distances.
+"""
+
+_SAMPLED_BREADTH = 64
+"""A trait's `breadth` in steps, on a sampled orbit.
+
+Truncation is lost in sampling error at about 1/6 of the distance over which fitness bends, and a typical range is ten
+such distances.
+"""
+
+_SPURIOUS_CURVATURE_PER_SLOPE = 10.0
+"""The spurious curvature that is allowed for each unit of residual gradient, with traits in units of `breadth`."""
+
+_MAX_SPURIOUS_CURVATURE = 1e-6
+"""The upper limit on that allowance. A gradient that would need more is too large to be the residual at a root."""
+
+_LOWEST_LOG = -1e4
+"""The value that replaces any lower logarithm in an `outline`, so that absent states are alike."""
+
+_REGULAR_JUMP = 0.1
+"""Two attractors differ if an extreme of a log state moves by this share of 1 + the range of that log state."""
+
+_NOISY_JUMP = 0.3
+"""The share that replaces `_REGULAR_JUMP` on chaos and noise, where the extremes vary from sample to sample."""
 
 
 class Slot(NamedTuple):
-    """One trait of the type at position `type`."""
+    """One coordinate of a `TraitPoint`: a trait of the resident type at position `type` in the community."""
 
     type: int
     trait: Trait
 
 
 class TraitPoint:
-    """A community on its attractor, as a point in trait space with a coordinate for each slot.
+    """A community on its attractor, seen as a point in trait space.
 
-    `span` and `scale` are each trait's `span_at` and `scale_at` here.
+    The point has a coordinate, called a slot, for each evolving trait of each resident type. A type is known by `k`,
+    its position in the community. Derivatives are computed when they are first asked for, and need `alive` to be true.
+
+    attractor: where the ecology ended up, which may also be extinction or a failure.
+    traits: the traits that evolve. Each gives a slot to every type of its species.
+    x, low, high: each slot's value and the ends of its range. These and the next two have shape (slots,).
+    span: the width of the range in the trait's own units. On a log scale it is in proportion to the value.
+    scale: the distance that counts as large here: `span`, or less near an end of the range.
     """
 
-    def __init__(self, found: Settled, traits: Sequence[Trait]) -> None:
-        self.attractor = found
+    def __init__(self, attractor: Settled, traits: Sequence[Trait]) -> None:
+        self.attractor = attractor
         self.traits = traits
-        members = found.community.members
-        self.slots = [Slot(k, t) for k, member in enumerate(members) for t in traits if t.species == member.species]
+        members = attractor.community.members
+        self.slots: list[Slot] = []
+        for k, member in enumerate(members):
+            self.slots += [Slot(k, trait) for trait in traits if trait.species == member.species]
         self.x = np.array([members[k].strategy.traits[trait.name] for k, trait in self.slots])
         self.low, self.high = np.array([(trait.low, trait.high) for _, trait in self.slots]).T
-        places = [(slot.trait, value) for slot, value in zip(self.slots, self.x.tolist(), strict=True)]
-        self.span = np.array([trait.span_at(value) for trait, value in places])
-        self.scale = np.array([trait.scale_at(value) for trait, value in places])
+        trait_values = [(slot.trait, value) for slot, value in zip(self.slots, self.x.tolist(), strict=True)]
+        self.span = np.array([trait.span_at(value) for trait, value in trait_values])
+        self.scale = np.array([trait.scale_at(value) for trait, value in trait_values])
 
     @classmethod
     def at(
         cls, study: Study, traits: Sequence[Trait], x: Sequence[float] | Array, start: State | None = None
     ) -> "TraitPoint":
-        """One type of each species, with these values of `traits`."""
+        """Return the point with one type of each evolving species, whose `traits` have the values `x`.
+
+        The ecology settles from `start`, or by default from the scenario's start.
+        """
         return cls(settle(monomorphic(study, traits, x), start), traits)
 
     def moved(self, x: Array, start: State | None = None) -> "TraitPoint":
-        """The same types with other trait values, followed from this attractor, or from `start`."""
+        """Return the point at which these types have the values `x`, shape (slots,).
+
+        The ecology settles from `start`, or by default from this point's attractor.
+        """
         community = self.attractor.community
-        members = [Member(m.species, self.strategy(k, x[self.own(k)])) for k, m in enumerate(community.members)]
+        members = [
+            Member(member.species, self.strategy(k, x[self.own(k)])) for k, member in enumerate(community.members)
+        ]
         return TraitPoint(settle(Community(community.study, members), start or self.attractor.end), self.traits)
 
     def own(self, k: int) -> list[int]:
-        """The slots of one type."""
+        """Return the indices of the slots of type `k`."""
         return [i for i, slot in enumerate(self.slots) if slot.type == k]
 
     @property
     def types(self) -> list[int]:
-        """The types that evolve."""
+        """The positions in the community of the types that evolve."""
         return list(dict.fromkeys(slot.type for slot in self.slots))
 
     @property
     def labels(self) -> list[str]:
         """Each slot's trait, with its type's number if the species has several, as in x[2]."""
-        kin = [self.attractor.community.layout.types(trait.species) for _, trait in self.slots]
-        return [
-            trait.label if len(own) == 1 else f"{trait.label}[{k - own.start + 1}]"
-            for (k, trait), own in zip(self.slots, kin, strict=True)
-        ]
+        labels = []
+        for k, trait in self.slots:
+            species_types = self.attractor.community.layout.types(trait.species)
+            number = k - species_types.start + 1
+            labels.append(trait.label if len(species_types) == 1 else f"{trait.label}[{number}]")
+        return labels
 
     @lazy
     def speeds(self) -> Array:
-        """The matrix that turns gradients into velocities. On a log scale, it is the logarithm that mutates."""
+        """The mutational covariances in the traits' own units, shape (slots, slots). Velocity is this times gradient.
+
+        Different types mutate independently. On a log scale it is the logarithm that mutates, so mutations are in
+        proportion to the trait.
+        """
+        trait_indices = [self.traits.index(trait) for _, trait in self.slots]
+        covariances = covariance(self.traits)[np.ix_(trait_indices, trait_indices)]
         types = np.array([k for k, _ in self.slots])
+        same_type = types[:, None] == types
         sizes = np.where([trait.log for _, trait in self.slots], self.x, 1.0)
-        which = [self.traits.index(trait) for _, trait in self.slots]
-        return np.asarray(
-            covariance(self.traits)[np.ix_(which, which)] * (types[:, None] == types) * np.outer(sizes, sizes)
-        )
+        return np.asarray(covariances * same_type * np.outer(sizes, sizes))
 
     def strategy(self, k: int, values: Array) -> Strategy:
+        """Return the strategy of type `k` with other `values`, one for each of that type's slots."""
         names = (self.slots[i].trait.name for i in self.own(k))
         return self.attractor.community.members[k].strategy.with_traits(**dict(zip(names, values, strict=True)))
 
     @property
     def alive(self) -> bool:
-        """Whether this is an attractor on which every evolving type persists."""
-        return self.attractor.alive and all(
-            self.attractor.community.present(self.attractor.end.z, k) for k in self.types
-        )
+        """Whether the ecology reached an attractor on which every evolving type persists."""
+        attractor = self.attractor
+        return attractor.alive and all(attractor.community.present(attractor.end.z, k) for k in self.types)
 
     @property
     def noisy(self) -> bool:
+        """Whether the attractor is chaotic or stochastic, so that exponents come from a random sample."""
         return self.attractor.kind in ("chaotic", "stochastic")
 
     def density(self, k: int) -> float:
-        """A type's mean density."""
+        """Return the mean density of type `k` on the attractor."""
         orbit = self.attractor.sample
         return orbit.mean(np.exp(self.attractor.community.log_density(orbit.rows, k)))
 
-    def mutants(self, k: int, points: Array) -> Estimates:
-        """The exponents of mutants of one type, with a row of `points` for each."""
-        return estimate(self.attractor, Pack([self.strategy(k, point) for point in points]), k)
+    def mutants(self, k: int, mutant_traits: Array) -> Estimates:
+        """Return the invasion exponents of mutants of type `k`. `mutant_traits` has shape (mutants, slots of `k`)."""
+        return estimate(self.attractor, Pack([self.strategy(k, values) for values in mutant_traits]), k)
 
-    def rounded(self, k: int, points: Array) -> Estimates:
-        """As `mutants`, but `floor` is only what rounding and the solver leave uncertain."""
-        community = self.attractor.community
-        own = self.own(k)
-        found = self.mutants(k, np.clip(points, self.low[own], self.high[own]))
-        least = _DRIVEN_ROUNDING if community.spec.has_own_state(community.members[k].species) else _ROUNDING
-        return Estimates(found.batches, found.masses, found.floor - ZERO + least, found.reasons)
+    def exponents_for_differences(self, k: int, mutant_traits: Array) -> Estimates:
+        """Return the exponents that `mutants` gives, with a `floor` that covers only rounding and the solver.
 
-    def _section(self, i: int) -> Section:
-        (k, trait) = self.slots[i]
+        The usual floor includes `ZERO`, the exponent that counts as neutral, which would swamp a finite difference.
+        `mutant_traits` are clipped to their ranges.
+        """
         community = self.attractor.community
-        value = float(self.x[i])
-        own = self.own(k)
-        exact = self.attractor.sample.repeats
-        integrated = community.spec.has_own_state(trait.species) and self.attractor.kind != "equilibrium"
-        first = _EXACT_STEP if exact and not (integrated and community.spec.continuous) else _INEXACT_STEP
+        slots = self.own(k)
+        exponents = self.mutants(k, np.clip(mutant_traits, self.low[slots], self.high[slots]))
+        structured = community.spec.has_own_state(community.members[k].species)
+        rounding = _STRUCTURED_ROUNDING if structured else _SCALAR_ROUNDING
+        return Estimates(exponents.batches, exponents.masses, exponents.floor - ZERO + rounding, exponents.reasons)
+
+    def _steps(self, i: int) -> Steps:
+        """Return the steps for finite differences in slot `i`."""
+        trait = self.slots[i].trait
+        spec = self.attractor.community.spec
         span = float(self.span[i])
-        axis = np.equal(own, i)
-        shortest = _SHORTEST_STEP * (min(span, value) if trait.low > 0 else span)
-        return Section(
-            lambda offsets: self.rounded(k, self.x[own] + offsets[:, None] * axis),
-            value,
-            (value - trait.low, trait.high - value),
-            (shortest, first * span, _LONGEST_STEP * span),
-            exact,
+        # A mutant's own states are integrated along a flow's orbit, so its exponent has the solver's error.
+        integrated = spec.continuous and spec.has_own_state(trait.species) and self.attractor.kind != "equilibrium"
+        first = _EXACT_STEP if self.attractor.sample.repeats and not integrated else _INEXACT_STEP
+        # A positive range may cover many orders of magnitude, and then has detail at the size of the value.
+        detail = min(span, float(self.x[i])) if trait.low > 0 else span
+        return Steps(shortest=_SHORTEST_STEP * detail, first=first * span, longest=_LONGEST_STEP * span)
+
+    def _fitness_slice(self, i: int) -> FitnessSlice:
+        """Return invasion fitness as a function of the mutant's value in slot `i` alone."""
+        k, trait = self.slots[i]
+        slots = self.own(k)
+        axis = np.equal(slots, i)
+        return FitnessSlice(
+            lambda offsets: self.exponents_for_differences(k, self.x[slots] + offsets[:, None] * axis),
+            value=float(self.x[i]),
+            bounds=(trait.low, trait.high),
+            steps=self._steps(i),
+            exact=self.attractor.sample.repeats,
         )
 
     @lazy
     def _derivatives(self) -> list[Derivatives]:
-        return [self._section(i).differentiate() for i in range(len(self.x))]
+        return [differentiate(self._fitness_slice(i)) for i in range(len(self.x))]
 
     @lazy
     def gradient(self) -> Estimates:
-        """The selection gradient in each slot. It raises ModelError if the nearest mutants have no exponent."""
-        return _side_by_side([one.slope for one in self._derivatives])
+        """The selection gradient, a column for each slot. Raises ModelError if the nearest mutants have no exponent."""
+        return _join_columns([derivatives.slope for derivatives in self._derivatives])
 
     @lazy
     def curvature(self) -> Estimates:
-        """The second derivatives by the mutant's traits, row by row; 0 between types, and NaN if there is none."""
-        size = len(self.x)
-        zero = Estimates(np.zeros((1, 1)), np.ones(1), np.zeros(1))
-        entries = {(i, i): one.curvature for i, one in enumerate(self._derivatives)}
+        """The Hessian of invasion fitness by the mutant's traits, flattened row by row into slots² columns.
+
+        Entries between different types are 0. Those of a slot in which fitness is not smooth are NaN.
+        """
+        entries = {(i, i): derivatives.curvature for i, derivatives in enumerate(self._derivatives)}
         for k in self.types:
             for i, j in itertools.combinations(self.own(k), 2):
-                entries[i, j] = entries[j, i] = self._mixed(k, i, j)
-        return _side_by_side([entries.get((i, j), zero) for i in range(size) for j in range(size)])
+                entries[i, j] = entries[j, i] = self._mixed_derivative(k, i, j)
+        zero = Estimates(np.zeros((1, 1)), np.ones(1), np.zeros(1))
+        size = len(self.x)
+        return _join_columns([entries.get((i, j), zero) for i in range(size) for j in range(size)])
 
-    def _mixed(self, k: int, i: int, j: int) -> Estimates:
-        """The slope in one trait of the slope in another, at the steps found for each, and at half of them."""
-        own = self.own(k)
-        first = self._derivatives[i]
-        second = self._derivatives[j]
-        parts = []
-        for one in (first, second):
-            if np.isnan(one.curvature.mean[0]):
-                return one.curvature
-        axes = np.array([first.step * np.equal(own, i), second.step * np.equal(own, j)])
-        stencil = np.outer(weights(first.nodes)[SLOPE], weights(second.nodes)[SLOPE]).ravel()
-        used = abs(stencil) > 1e-9
-        moves = np.array(list(itertools.product(first.nodes, second.nodes)))[used] @ axes
-        for share in (1.0, 0.5):
-            found = self.rounded(k, self.x[own] + share * moves)
-            if failure := failure_among(found.mean, found.reasons):
-                raise ModelError(failure)
-            factors = stencil[used] / (share**2 * first.step * second.step)
-            floor = abs(factors) @ (found.floor + self.noise)
-            parts.append(Estimates(np.maximum(found.batches, LOWEST) @ factors[:, None], found.masses, floor[None]))
-        whole, half = parts
-        return Estimates(whole.batches, whole.masses, whole.floor + 2 * abs(whole.mean - half.mean))
+    def _mixed_derivative(self, k: int, i: int, j: int) -> Estimates:
+        """Return the Hessian's entry for two different slots `i` and `j` of type `k`, as one column."""
+        slots = self.own(k)
+        return mixed_derivative(
+            lambda offsets: self.exponents_for_differences(k, self.x[slots] + offsets),
+            first=self._derivatives[i],
+            second=self._derivatives[j],
+            axes=np.array([np.equal(slots, i), np.equal(slots, j)]),
+            scatter=self.scatter,
+        )
 
     @property
     def corners(self) -> list[Corner | None]:
-        """For each slot, the jump or kink that fitness has at the resident, if any."""
-        return [one.corner for one in self._derivatives]
+        """For each slot, the jump, kink or cusp that fitness has at the resident, or None."""
+        return [derivatives.corner for derivatives in self._derivatives]
 
     @property
-    def noise(self) -> float:
-        """The numerical scatter that was measured in the exponents."""
-        return max(one.noise for one in self._derivatives)
+    def scatter(self) -> float:
+        """The greatest numerical error of one exponent that was measured among very close mutants, in any slot."""
+        return max(derivatives.scatter for derivatives in self._derivatives)
 
     @lazy
     def breadth(self) -> Array:
-        """The distance over which each trait matters to a mutant: the range, unless fitness bends much sooner."""
-        factor = _EXACT_BREADTH if self.attractor.sample.repeats else _SAMPLED_BREADTH
-        bends = [factor * one.step if one.shortened else np.inf for one in self._derivatives]
-        return np.asarray(np.minimum(self.span, bends))
+        """The distance over which each slot matters to a mutant's fitness, shape (slots,).
+
+        It is `span`, unless the differences needed a shorter step, which shows that fitness bends much sooner.
+        """
+        steps = _EXACT_BREADTH if self.attractor.sample.repeats else _SAMPLED_BREADTH
+        limits = [steps * derivatives.step if derivatives.shortened else np.inf for derivatives in self._derivatives]
+        return np.asarray(np.minimum(self.span, limits))
 
     def pinned(self) -> Array:
-        """The slots that selection holds against an end of their range."""
+        """Return a mask of the slots that are at an end of their range, with a gradient that clearly points outward."""
         gradient = self.gradient
         outward = np.where(self.x <= self.low, -1, 0) + np.where(self.x >= self.high, 1, 0)
-        held: Array = outward * gradient.mean > gradient.margin
-        return held
+        pinned: Array = outward * gradient.mean > gradient.margin
+        return pinned
 
     @lazy
-    def stray_bend(self) -> float:
-        """The curvature, in units of the breadths, that may come only of being a little off a root.
+    def spurious_curvature(self) -> float:
+        """The curvature that may come only of being slightly off a root, with traits in units of `breadth`.
 
-        A gradient bends wherever traits are not on the scale on which fitness is straight, as in a mixed strategy.
+        At a mixed strategy, for example, fitness is flat. Beside it, fitness is linear in a probability, and so is
+        curved in any trait that sets this probability nonlinearly, in proportion to the residual gradient.
         """
-        left = abs(self.gradient.mean * self.breadth)[~self.pinned()].sum()
-        return min(_BEND_PER_SLOPE * float(left), _MOST_STRAY_BEND)
+        residual_gradient = abs(self.gradient.mean * self.breadth)[~self.pinned()].sum()
+        return min(_SPURIOUS_CURVATURE_PER_SLOPE * float(residual_gradient), _MAX_SPURIOUS_CURVATURE)
 
     def disruption(self, k: int, free: Array) -> tuple[float, float, Array]:
-        """One type's greatest curvature over its free slots, that value's margin of error, and its direction.
+        """Return the greatest eigenvalue of the Hessian of type `k`, its margin of error, and its eigenvector.
 
-        All are in units of the traits' breadths. A corner from which both sides invade is infinitely disruptive.
+        Selection is disruptive if the eigenvalue exceeds the margin. Only the slots in the mask `free` count, and
+        traits are in units of `breadth`. The eigenvector has shape (slots,), and is 0 in the slots that don't count.
+
+        A corner from which mutants on both sides invade gives +inf. Other slots with corners are left out, and if no
+        slot remains the result is -inf, with a vector of zeros. A curvature that is NaN gives an infinite margin.
         """
-        own = [i for i in self.own(k) if free[i]]
         size = len(self.x)
         direction = np.zeros(size)
-        for i in own:
-            if (corner := self.corners[i]) and all(corner.invaded):
-                return np.inf, 0.0, np.eye(size)[i]
-        own = [i for i in own if not self.corners[i]]
-        if not own:
+        smooth_slots = []
+        for i in self.own(k):
+            if not free[i]:
+                continue
+            corner = self.corners[i]
+            if corner is None:
+                smooth_slots.append(i)
+            elif all(corner.invaded):
+                direction[i] = 1.0
+                return np.inf, 0.0, direction
+        if not smooth_slots:
             return -np.inf, 0.0, direction
-        units = np.outer(self.breadth[own], self.breadth[own])
-        parts = (self.curvature.mean, self.curvature.margin)
-        matrix, margins = (part.reshape(size, size)[np.ix_(own, own)] * units for part in parts)
-        if np.isnan(matrix).any():
-            return 0.0, np.inf, np.eye(size)[own[int(np.argmax(np.isnan(np.diag(matrix))))]]
-        values, vectors = np.linalg.eigh(matrix)
-        direction[own] = vectors[:, -1]
-        margin = float(abs(vectors[:, -1]) @ margins @ abs(vectors[:, -1]))
-        return float(values[-1]), margin + self.stray_bend, direction
+
+        block = np.ix_(smooth_slots, smooth_slots)
+        units = np.outer(self.breadth[smooth_slots], self.breadth[smooth_slots])
+        hessian = self.curvature.mean.reshape(size, size)[block] * units
+        margins = self.curvature.margin.reshape(size, size)[block] * units
+        if np.isnan(hessian).any():
+            first_undefined = int(np.argmax(np.isnan(np.diag(hessian))))
+            direction[smooth_slots[first_undefined]] = 1.0
+            return 0.0, np.inf, direction
+        eigenvalues, eigenvectors = np.linalg.eigh(hessian)
+        leading = eigenvectors[:, -1]
+        direction[smooth_slots] = leading
+        margin = float(abs(leading) @ margins @ abs(leading))
+        return float(eigenvalues[-1]), margin + self.spurious_curvature, direction
 
     @lazy
     def outline(self) -> Array:
-        """The least and greatest log of each state: enough to notice a change of attractor."""
+        """The least and greatest logarithm of each state on the attractor, shape (states, 2).
+
+        A state that may be negative has its arcsinh in place of its logarithm.
+        """
         community = self.attractor.community
-        values, logs = (community.observe(self.attractor.sample.rows, logarithm) for logarithm in (False, True))
-        columns = (np.arcsinh(values[n]) if n in community.spec.signed else np.maximum(logs[n], -1e4) for n in logs)
-        return np.array([(column.min(), column.max()) for column in columns])
+        values = community.observe(self.attractor.sample.rows, logarithm=False)
+        logs = community.observe(self.attractor.sample.rows, logarithm=True)
+        extremes = []
+        for name in logs:
+            signed = name in community.spec.signed
+            series = np.arcsinh(values[name]) if signed else np.maximum(logs[name], _LOWEST_LOG)
+            extremes.append((series.min(), series.max()))
+        return np.array(extremes)
 
     def jumps_to(self, other: "TraitPoint") -> bool:
-        """Whether the attractor at a nearby site is too different to be this one, slightly changed."""
+        """True if the attractor of a nearby point differs too much in its `outline` to be a continuation of this one."""
         extent = np.maximum(np.ptp(self.outline, axis=1), np.ptp(other.outline, axis=1))
-        slack = 0.3 if self.noisy or other.noisy else 0.1  # The extremes of a random sample vary.
-        return bool((abs(self.outline - other.outline).max(axis=1) > slack * (1 + extent)).any())
+        shift = abs(self.outline - other.outline).max(axis=1)
+        allowed_share = _NOISY_JUMP if self.noisy or other.noisy else _REGULAR_JUMP
+        return bool((shift > allowed_share * (1 + extent)).any())
 
 
-def _side_by_side(columns: Sequence[Estimates]) -> Estimates:
-    """Estimates of one column each as one. Those with fewer batches, as of another species, repeat them."""
-    masses = max((one.masses for one in columns), key=len)
-    rows = np.arange(len(masses))
-    batches = np.hstack([one.batches[rows * len(one.batches) // len(rows)] for one in columns])
-    return Estimates(batches, masses, np.concatenate([one.floor for one in columns]))
+def _join_columns(columns: Sequence[Estimates]) -> Estimates:
+    """Join estimates of one column each. Those with fewer batches, as another species may have, repeat them."""
+    masses = max((column.masses for column in columns), key=len)
+    batches = np.hstack([resample_batches(column, len(masses)) for column in columns])
+    return Estimates(batches, masses, np.concatenate([column.floor for column in columns]))
+
+
+def resample_batches(estimates: Estimates, count: int) -> Array:
+    """Return the batches of `estimates`, evenly repeated or skipped to give shape (count, columns)."""
+    return np.asarray(estimates.batches[np.arange(count) * len(estimates.batches) // count])
 
 
 def monomorphic(study: Study, traits: Sequence[Trait], x: Sequence[float] | Array) -> Community:
-    """The study's residents with these values of `traits`, in order of species, and one type of each of theirs."""
-    rules = list(study.residents)
+    """Return the community with one type of each evolving species, whose `traits` have the values `x`.
+
+    Species that don't evolve keep all their resident types.
+    """
+    strategies = list(study.residents)
     for trait, value in zip(traits, x, strict=True):
-        rules[trait.species] = rules[trait.species].with_traits(**{trait.name: value})
+        strategies[trait.species] = strategies[trait.species].with_traits(**{trait.name: value})
     evolving = {trait.species for trait in traits}
-    groups = [[rule] if s in evolving else study.types(s) for s, rule in enumerate(rules)]
-    return Community(study, [Member(s, rule) for s, group in enumerate(groups) for rule in group])
+    members = []
+    for species, first_type in enumerate(strategies):
+        types = [first_type] if species in evolving else study.types(species)
+        members += [Member(species, strategy) for strategy in types]
+    return Community(study, members)
 
 
 def in_species_order(traits: Sequence[Trait]) -> list[Trait]:
+    """Return `traits` sorted by species, which is the order of the slots of a `TraitPoint`."""
     return sorted(traits, key=lambda trait: trait.species)
-
-
-def prepare(study: Study, traits: Sequence[Trait]) -> None:
-    """Compile, and meet any error that every task would, before the work is shared out."""
-    community = monomorphic(study, traits, [(trait.low + trait.high) / 2 for trait in traits])
-    for trait in traits:
-        community.rare(trait.species, Pack([community.members[trait.species].strategy]))

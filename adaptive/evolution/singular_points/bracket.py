@@ -1,4 +1,8 @@
-"""Closing in on a change of sign of the gradient, to tell a root from a jump or from the edge of viability."""
+"""Locating a change of sign of the gradient in one trait, and telling a root from a jump or the edge of viability.
+
+A bracket is narrowed by the secant method and by bisection. Its `near` end always has the sign that the gradient has at
+the origin of the search. Its `far` end has the opposite sign, or is a resident that doesn't persist.
+"""
 
 import dataclasses
 import math
@@ -9,232 +13,266 @@ import numpy as np
 from adaptive.core.errors import ModelError
 from adaptive.ecology.setup.community import State
 from adaptive.ecology.setup.study import Study
+from adaptive.evolution.gradients.fitness_slice import clear_sign
 from adaptive.evolution.gradients.trait_point import TraitPoint
-from adaptive.evolution.singular_points.classify import CONTINUUM, classify, edge_point, nearby_phrase, with_invader
+from adaptive.evolution.singular_points.classify import CONTINUUM, classify, non_root_point
+from adaptive.evolution.singular_points.invadability import nearby_mutants_sentence, with_global_invadability
+from adaptive.evolution.singular_points.noisy_root import fit_noisy_root
 from adaptive.invasion.traits import Trait
 from adaptive.results.singular import SingularPoint
 from adaptive.results.verdicts import FAILS, INVADES
 
-# How narrow a bracket must become, as a share of the trait's scale. Residents beside extinction or a change of
-# attractor are slow to settle, so those are located less closely.
-_SMOOTH = 1e-7
-_ROUGH = 1e-5
-_VIABLE = 1e-4
+_SMOOTH_WIDTH = 1e-7
+"""The final width of a bracket on one regular attractor, as a share of the trait's scale. Less costs more residents."""
 
-_JUMP = 0.02
+_ROUGH_WIDTH = 1e-5
+"""The final width on chaos or noise, and across a change of attractor, beside which residents are slow to settle."""
+
+_EDGE_WIDTH = 1e-4
+"""The final width at the edge of viability, as a share of the trait's scale. Residents there are slower still."""
+
+_WIDTHS_PER_FINEST = 1000
+"""A root is located to at best one part in this many of `Trait.finest`, the closest that the scan comes to a bound."""
+
+_LEAST_WIDTH_ULPS = 8
+"""A bracket is narrowed to at best this many last places of the trait, so that its middle differs from its ends."""
+
+_SECANT_GAIN = 0.7
+"""After a trial whose gradient is below this share of both ends', a secant step follows. Otherwise bisection does."""
+
+_JUMP_SHARE = 0.02
 """A gradient that still changes over the last bracket by this share of its change over the first has jumped."""
 
-_FIT_POINTS = 9
-_FIT_REACH = 0.0125
-"""The least share of the range, on each side, that the fit to a noisy gradient covers."""
+_KINK_TEST_WIDTHS = 100
+"""The mutants that test a jump for a kink lie this many widths of the last bracket away, and so well outside it."""
 
-_LOG_REACH = 0.2
-"""On a log scale the fit covers only the last bracket and this much more, as a parabola fits no farther."""
-
-
-def sign_of(site: TraitPoint) -> int:
-    gradient = site.gradient
-    return int(np.sign(gradient.mean[0])) if abs(gradient.mean[0]) > gradient.margin[0] else 0
+_KINK_TEST_SHARE = 10 * _SMOOTH_WIDTH
+"""The least distance of those mutants, as a share of the trait's scale, so that their exponents can have a sign."""
 
 
-class Crossing:
-    """The stretch from `origin` to `target`, following an attractor from `start`, or from the scenario's."""
+class SearchInterval(NamedTuple):
+    """The values of `trait` from `origin` to `target`, among which the gradient may change sign.
 
-    def __init__(self, study: Study, trait: Trait, origin: float, target: float, start: State | None) -> None:
-        self.study = study
-        self.trait = trait
-        self.origin = origin
-        self.target = target
-        self.start = start
-        self.inward = False
+    start: a state on the attractor to follow from `origin`; or None, to settle each resident from the scenario's start.
+    """
 
-    def visit(self, value: float, near: TraitPoint | None) -> TraitPoint:
-        start = near.attractor.end if near and self.start is not None else self.start
+    study: Study
+    trait: Trait
+    origin: float
+    target: float
+    start: State | None
+
+    def point_at(self, value: float, neighbour: TraitPoint | None = None) -> TraitPoint:
+        """Return the resident at `value`. If an attractor is being followed, it settles from that of `neighbour`."""
+        start = self.start
+        if start is not None and neighbour is not None:
+            start = neighbour.attractor.end
         return TraitPoint.at(self.study, [self.trait], [value], start)
 
-    def resolve(self) -> SingularPoint | None:
-        near = self.visit(self.origin, None)
-        sign = sign_of(near) if near.alive else 0
-        far = self.visit(self.target, near)
-        self.inward = sign * (self.target - self.origin) > 0
-        if not sign or (sign_of(far) != -sign if far.alive else not self.inward):
-            return None
-        # The smaller gradient, since that at an end of the range may be all but infinite.
-        height = 2 * min(abs(site.gradient.mean[0]) for site in (near, far) if site.alive)
-        latest = (near, far)
-        gaining = far.alive
-        while abs(far.x[0] - near.x[0]) > self.resolution(near, far):
-            guess = _secant(*latest) if gaining and self.smooth(near, far) else math.nan
-            if not min(near.x[0], far.x[0]) < guess < max(near.x[0], far.x[0]):
-                guess = (near.x[0] + far.x[0]) / 2
-            middle = self.visit(guess, near)
-            if not middle.alive:
-                far = middle
-                gaining = False
-                continue
-            if not sign_of(middle):
-                return self.root(middle, near, far)
-            # The secant method goes on only while it does better than bisection would.
-            best = min((site for site in (near, far) if site.alive), key=lambda site: abs(site.gradient.mean[0]))
-            latest = (best, middle)
-            gaining = abs(middle.gradient.mean[0]) < 0.7 * abs(best.gradient.mean[0])
-            near, far = (middle, far) if sign_of(middle) == sign else (near, middle)
-        if not far.alive:
-            return self.edge(near, far)
-        if near.jumps_to(far) or abs(near.gradient.mean[0] - far.gradient.mean[0]) > _JUMP * height:
-            return self.jump(near, far)
-        return self.root(self.visit(_secant(near, far), near), near, far)
 
-    def smooth(self, near: TraitPoint, far: TraitPoint) -> bool:
+class _Bracket(NamedTuple):
+    """Two residents between which the gradient changes sign, or the resident ceases to persist.
+
+    near: the end on the side of the search's origin. It persists, and its gradient has a clear sign.
+    far: the other end. Its gradient has the opposite sign, or it doesn't persist.
+    attracts: whether selection at `near` leads towards `far`, and so towards the point between them.
+    """
+
+    near: TraitPoint
+    far: TraitPoint
+    attracts: bool
+
+    @property
+    def width(self) -> float:
+        width: float = abs(self.far.x[0] - self.near.x[0])
+        return width
+
+    @property
+    def living_ends(self) -> list[TraitPoint]:
+        return [end for end in (self.near, self.far) if end.alive]
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether both ends persist on one attractor that is neither chaotic nor stochastic."""
+        near, far, _ = self
         return far.alive and not (near.noisy or far.noisy or near.jumps_to(far))
 
-    def resolution(self, near: TraitPoint, far: TraitPoint) -> float:
-        finest = self.trait.finest(near.x[0])
-        if far.attractor.kind == "unresolved":  # Looking closer would be slow, and show no more.
-            return float(_VIABLE * near.span[0])
-        if not far.alive:
-            return max(float(_VIABLE * near.scale[0]), finest)
-        share = _SMOOTH if self.smooth(near, far) else _ROUGH
-        return max(float(share * min(near.scale[0], near.breadth[0])), finest / 1000, 8 * math.ulp(near.x[0]))
 
-    def edge(self, near: TraitPoint, far: TraitPoint) -> SingularPoint | None:
-        """Where the resident ceases to have an attractor."""
-        fate = "extinct" if far.attractor.alive else far.attractor.kind
-        if fate != "unresolved" and self.inward:
-            reason = f"Selection drives the resident to where it is {fate}."
-            return edge_point(near, "boundary", abs(far.x[0] - near.x[0]), True, reason)
-        # Close to a bifurcation nothing settles. If the sign differs beyond it, the change is reported there.
-        beyond = self.visit(self.target, near)
-        if not far.attractor.failed and beyond.alive and sign_of(beyond) == -sign_of(near):
-            reason = f"The gradient changes sign where the resident is {fate}."
-            return edge_point(near, "jump", abs(beyond.x[0] - near.x[0]), self.inward, reason)
-        if fate == "unresolved":
-            raise ModelError(f"Selection leads to {self.trait.label} = {far.x[0]:.6g}. {far.attractor.reason}")
+def locate_sign_change(interval: SearchInterval) -> SingularPoint | None:
+    """Return the root, the jump or the edge of viability in `interval`, or None if its ends show none."""
+    bracket = _first_bracket(interval)
+    if bracket is None:
         return None
+    near_sign = clear_sign(bracket.near.gradient)
+    # The gradient's change is judged from its smaller end, since at an end of the range it may be all but infinite.
+    first_change = 2 * min(_steepness(end) for end in bracket.living_ends)
 
-    def jump(self, near: TraitPoint, far: TraitPoint) -> SingularPoint:
-        below, above = sorted((near, far), key=lambda site: site.x[0])
-        sides = (f"{site.gradient.mean[0]:+.3g} ({site.attractor.name})" for site in (below, above))
-        gap = above.x[0] - below.x[0]
-        point = edge_point(near, "jump", gap, self.inward, "The gradient jumps from {} to {}.".format(*sides))
-        if near.jumps_to(far):
-            return point
-        # If mutants meet the change of sign too, it is a corner in their fitness, and not in the residents' world.
-        reach = max(100 * gap, 10 * _SMOOTH * near.scale[0])
-        mutants = np.clip(near.x + np.array([[-reach], [reach]]), near.low, near.high)
-        if (near.mutants(near.types[0], mutants).verdict != (FAILS if self.inward else INVADES)).any():
-            return point
-        reason = f"{point.reason} Fitness has a kink here, and so no curvature. {nearby_phrase(not self.inward)}"
-        point = dataclasses.replace(point, locally_invadable=not self.inward, reason=reason)
-        return with_invader(point, near, np.array([reach]))
+    secant_pair = (bracket.near, bracket.far) if bracket.far.alive else None
+    while bracket.width > _final_width(interval.trait, bracket):
+        trial = interval.point_at(_next_value(bracket, secant_pair), bracket.near)
+        if not trial.alive:
+            bracket = bracket._replace(far=trial)
+            secant_pair = None
+            continue
+        trial_sign = clear_sign(trial.gradient)
+        if not trial_sign:  # The gradient is within its error of 0.
+            return _root_point(interval, bracket, trial)
+        best_end = min(bracket.living_ends, key=_steepness)
+        secant_gains = _steepness(trial) < _SECANT_GAIN * _steepness(best_end)
+        secant_pair = (best_end, trial) if secant_gains else None
+        bracket = bracket._replace(near=trial) if trial_sign == near_sign else bracket._replace(far=trial)
 
-    def root(self, site: TraitPoint, near: TraitPoint, far: TraitPoint) -> SingularPoint | None:
-        """The point at or beside `site`, which lies between `near` and `far`."""
-        if not site.alive:
-            return None
-        if site.noisy:
-            return self.fitted(site, near, far)
-        other = min((one for one in (near, far) if one.alive), key=lambda one: abs(one.x[0] - site.x[0]))
-        guess = _secant(other, site)  # The error bar is cautious, so there are usually more digits to be had.
-        if abs(guess - site.x[0]) > self.trait.finest(guess) / 1000 and (guess - near.x[0]) * (guess - far.x[0]) < 0:
-            closer = self.visit(guess, site)
-            if closer.alive and abs(closer.gradient.mean[0]) < abs(site.gradient.mean[0]):
-                site = closer
-        point = classify(site)
-        if not math.isnan(point.errors[self.trait.label]):
-            return point
-        # The slope is no guide, but the signs on each side are.
-        errors = {self.trait.label: max(self.nearest_sign(site, end) for end in (near, far))}
-        reason = point.reason.replace(CONTINUUM, "The gradient changes sign, but its slope can't be told from 0.")
-        return dataclasses.replace(point, errors=errors, attracts=self.inward, reason=reason)
+    near, far, _ = bracket
+    if not far.alive:
+        return _edge_point(interval, bracket)
+    if near.jumps_to(far) or abs(near.gradient.mean[0] - far.gradient.mean[0]) > _JUMP_SHARE * first_change:
+        return _jump_point(bracket)
+    return _root_point(interval, bracket, interval.point_at(_secant_root(near, far), near))
 
-    def nearest_sign(self, site: TraitPoint, end: TraitPoint) -> float:
-        """How far from `site` the gradient has the sign that it has at `end`, to within a factor of 4."""
-        offset = float(end.x[0] - site.x[0])
-        while end.alive and abs(offset) > self.trait.finest(site.x[0]):
-            closer = self.visit(site.x[0] + offset / 4, site)
-            if not closer.alive or sign_of(closer) != sign_of(end):
-                break
-            offset /= 4
-        return abs(offset)
 
-    def axis(self, site: TraitPoint) -> "_Axis":
-        """The scale on which the gradient is most nearly a parabola here."""
-        trait = self.trait
-        value = float(site.x[0])
-        inside = min(trait.gap(self.origin), trait.gap(self.target)) > 0
-        if inside and trait.gap(value) < 2 * _FIT_REACH * site.span[0]:
-            return _Axis(trait.low, 1) if value - trait.low < trait.high - value else _Axis(trait.high, -1)
-        return _Axis(0.0, 1 if trait.log else 0)
+def _first_bracket(interval: SearchInterval) -> _Bracket | None:
+    """Return the ends of `interval` as a bracket, or None if they aren't one.
 
-    def fitted(self, site: TraitPoint, near: TraitPoint, far: TraitPoint) -> SingularPoint:
-        """Locate a noisy root by a parabola through the gradient nearby, on the same attractor."""
-        trait = self.trait
-        axis = self.axis(site)
-        centre = axis.place(site.x[0])
-        half = abs(axis.place(self.target) - axis.place(self.origin)) / 2
-        reach = max(half, _FIT_REACH * min(site.span[0], 8 * site.scale[0]) / axis.stretch(site.x[0]))
-        if axis.side:
-            reach = min(reach, max(abs(axis.place(one.x[0]) - centre) for one in (near, far)) + _LOG_REACH)
-        values = np.clip(
-            [axis.value(centre + step) for step in np.linspace(-reach, reach, _FIT_POINTS)], trait.low, trait.high
+    They are one if their gradients have opposite signs, or if selection leads to a target that doesn't persist.
+    """
+    near = interval.point_at(interval.origin)
+    sign = clear_sign(near.gradient) if near.alive else 0
+    far = interval.point_at(interval.target, near)
+    if not sign:
+        return None
+    attracts = sign * (interval.target - interval.origin) > 0
+    is_bracket = clear_sign(far.gradient) == -sign if far.alive else attracts
+    return _Bracket(near, far, attracts) if is_bracket else None
+
+
+def _final_width(trait: Trait, bracket: _Bracket) -> float:
+    """Return the width, in the trait's units, at which `bracket` is narrow enough."""
+    near, far, _ = bracket
+    finest = trait.finest(near.x[0])
+    if far.attractor.kind == "unresolved":  # Looking closer would be slow, and show no more.
+        return float(_EDGE_WIDTH * near.span[0])
+    if not far.alive:
+        return max(float(_EDGE_WIDTH * near.scale[0]), finest)
+    share = _SMOOTH_WIDTH if bracket.is_smooth else _ROUGH_WIDTH
+    width = float(share * min(near.scale[0], near.breadth[0]))
+    return max(width, finest / _WIDTHS_PER_FINEST, _LEAST_WIDTH_ULPS * math.ulp(near.x[0]))
+
+
+def _next_value(bracket: _Bracket, secant_pair: tuple[TraitPoint, TraitPoint] | None) -> float:
+    """Return the root of the secant through `secant_pair` if it is usable, or else the middle of `bracket`."""
+    ends: tuple[float, float] = (bracket.near.x[0], bracket.far.x[0])
+    if secant_pair and bracket.is_smooth:
+        guess = _secant_root(*secant_pair)
+        if min(ends) < guess < max(ends):
+            return guess
+    return (ends[0] + ends[1]) / 2
+
+
+def _steepness(point: TraitPoint) -> float:
+    """Return the absolute value of the gradient at `point`."""
+    return float(abs(point.gradient.mean[0]))
+
+
+def _secant_root(first: TraitPoint, second: TraitPoint) -> float:
+    """Return the value at which the line through the gradients at two points is 0, or NaN if that line is level."""
+    first_gradient = float(first.gradient.mean[0])
+    second_gradient = float(second.gradient.mean[0])
+    if first_gradient == second_gradient:
+        return math.nan
+    return float(second.x[0] + (first.x[0] - second.x[0]) * second_gradient / (second_gradient - first_gradient))
+
+
+def _edge_point(interval: SearchInterval, bracket: _Bracket) -> SingularPoint | None:
+    """Return the point, if any, at a narrow `bracket` whose far end doesn't persist.
+
+    It is a boundary if selection drives the resident over the edge. Otherwise it is a jump, if the gradient has the
+    opposite sign beyond the residents that don't persist. ModelError is raised if an unresolved ecology leaves it open.
+    """
+    near, far, attracts = bracket
+    fate = "extinct" if far.attractor.alive else far.attractor.kind  # Other species may persist without the resident.
+    if fate != "unresolved" and attracts:
+        reason = f"Selection drives the resident to where it is {fate}."
+        return non_root_point(near, "boundary", error=bracket.width, attracts=True, reason=reason)
+    # Close to a bifurcation nothing settles, but the resident at the end of the interval may.
+    beyond = interval.point_at(interval.target, near)
+    if not far.attractor.failed and beyond.alive and clear_sign(beyond.gradient) == -clear_sign(near.gradient):
+        reason = f"The gradient changes sign where the resident is {fate}."
+        return non_root_point(near, "jump", error=abs(beyond.x[0] - near.x[0]), attracts=attracts, reason=reason)
+    if fate == "unresolved":
+        raise ModelError(f"Selection leads to {interval.trait.label} = {far.x[0]:.6g}. {far.attractor.reason}")
+    return None
+
+
+def _jump_point(bracket: _Bracket) -> SingularPoint:
+    """Return the point at a narrow `bracket` across which the gradient changes sign without passing through 0.
+
+    The cause lies either in the residents' ecology, as at a change of attractor, or in a kink of the mutants' fitness.
+    Only a kink gets verdicts on whether mutants invade.
+    """
+    near, far, attracts = bracket
+    ends = sorted((near, far), key=lambda end: end.x[0])
+    below, above = (f"{end.gradient.mean[0]:+.3g} ({end.attractor.name})" for end in ends)
+    reason = f"The gradient jumps from {below} to {above}."
+    singular = non_root_point(near, "jump", error=bracket.width, attracts=attracts, reason=reason)
+    if near.jumps_to(far):
+        return singular
+
+    # At a kink, mutants of one fixed resident meet the change of sign too: a peak if the point attracts, else a trough.
+    distance = max(_KINK_TEST_WIDTHS * bracket.width, _KINK_TEST_SHARE * near.scale[0])
+    mutant_traits = np.clip(near.x + np.array([[-distance], [distance]]), near.low, near.high)
+    verdict_at_kink = FAILS if attracts else INVADES
+    if (near.mutants(near.types[0], mutant_traits).verdict != verdict_at_kink).any():
+        return singular
+    reason += f" Fitness has a kink here, and so no curvature. {nearby_mutants_sentence(invadable=not attracts)}"
+    singular = dataclasses.replace(singular, locally_invadable=not attracts, reason=reason)
+    return with_global_invadability(singular, near, radius=np.array([distance]))
+
+
+def _root_point(interval: SearchInterval, bracket: _Bracket, point: TraitPoint) -> SingularPoint | None:
+    """Return the classified root at or beside `point`, within `bracket`; or None if `point` doesn't persist."""
+    if not point.alive:
+        return None
+    if point.noisy:
+        return fit_noisy_root(
+            point,
+            interval=(interval.origin, interval.target),
+            bracket=(bracket.near.x[0], bracket.far.x[0]),
+            attracts=bracket.attracts,
         )
-        sites = [other for x in np.unique(values) if (other := site.moved(np.array([x]))).alive]
-        kept = [other for other in sites if not site.jumps_to(other)]
-        if len(kept) >= max(len(sites) - 2, 5) and (fit := _fit_root(kept, axis, centre, reach)):
-            value, slope, error = fit
-            root = site.moved(np.clip([value], trait.low, trait.high))
-            if (slope < 0) == self.inward and root.alive and not site.jumps_to(root):
-                return classify(root, None if root.pinned().any() else (slope, error))
-        reason = "The gradient changes sign here, but too roughly for a smooth root. More `steps` may show one."
-        error = max(abs(x - site.x[0]) for x in (values[0], values[-1], near.x[0], far.x[0]))
-        return edge_point(site, "jump", error, self.inward, reason)
+    point = _polish_root(interval, bracket, point)
+    singular = classify(point)
+    label = interval.trait.label
+    if not math.isnan(singular.errors[label]):
+        return singular
+    # The gradient's slope is unknown or can't be told from 0, as at a triple root. The signs on each side still give
+    # the root's error, and say whether it attracts.
+    error = max(_distance_to_clear_sign(interval, point, end) for end in (bracket.near, bracket.far))
+    reason = singular.reason.replace(CONTINUUM, "The gradient changes sign, but its slope can't be told from 0.")
+    return dataclasses.replace(singular, errors={label: error}, attracts=bracket.attracts, reason=reason)
 
 
-class _Axis(NamedTuple):
-    """The log of the distance from `anchor`, above it (`side` 1) or below (-1); or the trait itself (0)."""
+def _polish_root(interval: SearchInterval, bracket: _Bracket, point: TraitPoint) -> TraitPoint:
+    """Return the resident one secant step on from `point`, if it has a smaller gradient; or else `point`.
 
-    anchor: float
-    side: int
-
-    def place(self, value: float) -> float:
-        return self.side * math.log(abs(value - self.anchor)) if self.side else value
-
-    def value(self, place: float) -> float:
-        return self.anchor + self.side * math.exp(self.side * place) if self.side else place
-
-    def stretch(self, value: float) -> float:
-        """The change in the trait for a unit along the axis."""
-        return abs(value - self.anchor) if self.side else 1.0
-
-
-def _secant(first: TraitPoint, second: TraitPoint) -> float:
-    """Where the line through two gradients is 0; NaN if it is level."""
-    a = float(first.gradient.mean[0])
-    b = float(second.gradient.mean[0])
-    return float(second.x[0] + (first.x[0] - second.x[0]) * b / (b - a)) if a != b else math.nan
+    The gradient's error is cautious, so a root usually has more digits to be had where the gradient has no clear sign.
+    """
+    nearest_end = min(bracket.living_ends, key=lambda end: abs(end.x[0] - point.x[0]))
+    guess = _secant_root(nearest_end, point)
+    worth_a_step = abs(guess - point.x[0]) > interval.trait.finest(guess) / _WIDTHS_PER_FINEST
+    within_bracket = (guess - bracket.near.x[0]) * (guess - bracket.far.x[0]) < 0
+    if worth_a_step and within_bracket:
+        closer = interval.point_at(guess, point)
+        if closer.alive and _steepness(closer) < _steepness(point):
+            return closer
+    return point
 
 
-def _fit_root(sites: list[TraitPoint], axis: _Axis, centre: float, reach: float) -> tuple[float, float, float] | None:
-    """A root near `centre`, the gradient's slope there, and the root's standard error; None if it is ragged."""
-    stretch = np.array([axis.stretch(site.x[0]) for site in sites])
-    x = (np.array([axis.place(site.x[0]) for site in sites]) - centre) / reach
-    y = np.array([site.gradient.mean[0] for site in sites]) * stretch
-    noise = np.array([site.gradient.stderr[0] + site.gradient.floor[0] for site in sites]) * stretch
-    noise = np.maximum(noise, 0.3 * np.median(noise))
-    terms, covariance = np.polyfit(x, y, 2, w=1 / noise, cov="unscaled")
-    roots = np.roots(terms)
-    root = roots[np.argmin(abs(roots))]
-    slope = np.polyval(np.polyder(terms), root.real)
-    residuals = y - np.polyval(terms, x)
-    if root.imag or abs(root) > 2 or residuals.std() > abs(slope) / 2 + 2 * noise.max():
-        return None
-    powers = root.real ** np.arange(2, -1, -1)
-    variance = powers @ covariance @ powers * max(np.sum((residuals / noise) ** 2) / (len(x) - 3), 1.0)
-    if sites[0].attractor.kind == "stochastic":  # Every resident meets the same years, so errors don't average away.
-        variance = max(variance, noise.mean() ** 2)
-        cubic = np.polyfit(x, y, 3, w=1 / noise)  # For the same reason, what a cubic adds is truncation.
-        variance = (np.sqrt(variance) + abs(np.polyval(cubic, root.real))) ** 2
-    value = axis.value(float(centre + reach * root.real))
-    unit = axis.stretch(value)
-    return value, float(slope / reach / unit**2), float(unit * reach * np.sqrt(variance) / abs(slope))
+def _distance_to_clear_sign(interval: SearchInterval, root: TraitPoint, end: TraitPoint) -> float:
+    """Return how close to `root` the gradient still has the sign that it has at `end`, to within a factor of 4."""
+    offset = float(end.x[0] - root.x[0])
+    while end.alive and abs(offset) > interval.trait.finest(root.x[0]):
+        closer = interval.point_at(root.x[0] + offset / 4, root)
+        if not closer.alive or clear_sign(closer.gradient) != clear_sign(end.gradient):
+            break
+        offset /= 4
+    return abs(offset)

@@ -1,6 +1,10 @@
-"""Singular points in several traits, by Newton's method on the gradient, with traits held at their bounds."""
+"""Singular points in several traits, by Newton's method on the gradient.
+
+A slot that selection pushes against a bound is pinned there, and only the other, free slots move.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,103 +14,182 @@ from adaptive.ecology.attractors.search import find_attractors
 from adaptive.ecology.setup.study import Study
 from adaptive.evolution.gradients.jacobian import jacobian
 from adaptive.evolution.gradients.trait_point import TraitPoint, monomorphic
-from adaptive.evolution.singular_points.classify import Finding, classify, left_out
+from adaptive.evolution.singular_points.classify import classify
+from adaptive.evolution.singular_points.finding import Finding, left_out_note
 from adaptive.invasion.exponent.estimates import lost_start, lost_start_notes
 from adaptive.invasion.traits import Trait
 
-_CONVERGED = 1e-8
-"""A move this small, as a share of each trait's scale, is not worth making."""
+_MAX_MOVES = 30
+"""Newton's moves from one start: enough to close in on a bound by a factor of 10 in each, and then to converge."""
 
-_TRIES = 30
-"""Enough moves to close in on a bound by a factor of 10 in each, and then to converge."""
+_LONGEST_MOVE = 0.25
+"""The longest of those moves, as a share of the range. The Jacobian is a poor guide to longer ones."""
+
+_NEGLIGIBLE_MOVE = 1e-8
+"""A move below this share of each trait's scale is not worth making, so Newton's method has converged or is stuck."""
+
+_NEGLIGIBLE_ULPS = 4
+"""The last places of a trait that are added to a negligible move, for traits that are large beside their range."""
+
+_RANK_TOLERANCE = 1e-6
+"""Singular values of the scaled Jacobian below this share of the largest count as 0, as along a continuum of roots."""
+
+_BOUND_APPROACH = 10
+"""A trait that would reach a bound, where selection doesn't hold it, comes this many times closer to it instead."""
+
+_RETREAT_SHARES = (0.3, 0.1)
+"""The shares of a move that are tried in turn, if the residents don't persist at its end."""
+
+_MAX_CLIMBING_MOVES = 30
+"""The most moves in following selection before Newton's method starts. That only has to come near a point."""
+
+_FIRST_CLIMBING_STEP = 0.1
+"""The first step in following selection, as a share of the range. Ten such steps cross the range."""
+
+_LAST_CLIMBING_STEP = 3e-3
+"""Following selection ends when no trait moves by more than this share of the range. Newton's method is then faster."""
 
 
-def stationary(site: TraitPoint) -> bool:
-    """Whether selection has stopped, to within one standard error, in every trait that is free to move."""
-    gradient = site.gradient
-    return bool((site.pinned() | (abs(gradient.mean) <= gradient.floor + gradient.stderr)).all())
+class NewtonStart(NamedTuple):
+    """The trait values `x`, shape (traits,), from which to search, and whether to follow selection first.
 
-
-def newton_step(site: TraitPoint) -> tuple[Array, Array] | None:
-    """The move that would make the gradient vanish, and the Jacobian over the free slots."""
-    free = ~site.pinned()
-    move = np.zeros(len(site.x))
-    slopes = jacobian(site, free, checked=False)
-    if not slopes.known:
-        return None
-    units = slopes.units
-    scaled = slopes.scaled(slopes.matrix)
-    move[free] = units * np.linalg.lstsq(scaled, -units * site.gradient.mean[free], rcond=1e-6)[0]
-    return move, slopes.matrix
-
-
-def _towards(site: TraitPoint, target: Array) -> TraitPoint | None:
-    """The site at `target`, or the first living one on the way back.
-
-    A trait goes to a bound only if selection holds it there. Otherwise a root may lie just inside.
+    Newton's method alone finds repellers too. Following selection first finds the points that lie on bounds.
     """
-    arriving = ((target <= site.low) | (target >= site.high)) & (target != site.x)
-    trial = site.moved(target)
-    if trial.alive:
-        arriving &= ~trial.pinned() & (not stationary(trial))
-    if arriving.any():
-        target = np.where(arriving, target + (site.x - target) / 10, target)
-        trial = site.moved(target)
-    for share in (0.3, 0.1):
-        if not trial.alive:
-            trial = site.moved(site.x + share * (target - site.x))
-    return trial if trial.alive else None
+
+    x: Array
+    follows_selection: bool
 
 
-def converge(site: TraitPoint, tries: int, reach: float) -> TraitPoint | None:
-    """The stationary site that Newton's method finds, in moves of at most `reach` of the range; or None."""
+def search_from(study: Study, traits: Sequence[Trait], start: NewtonStart) -> tuple[Finding, str]:
+    """Return the singular points that `start` leads to on each of its attractors; and why any code failed, if so."""
+    outcomes = find_attractors(monomorphic(study, traits, start.x))
+    failure = outcomes[0].reason if outcomes[0].failed else ""
+    singular_points = []
+    for outcome in outcomes:
+        point = TraitPoint(outcome, traits)
+        if not point.alive:
+            continue
+        try:
+            if start.follows_selection:
+                point = _follow_selection(point)
+            root = converge(point, _MAX_MOVES, _LONGEST_MOVE)
+            if root is not None:
+                singular_points.append(classify(root))
+        except ModelError as error:
+            failure = str(error)
+    notes = [left_out_note(failure)] if failure else []
+    notes += lost_start_notes([lost_start(outcomes)])
+    return Finding(singular_points, notes), failure
+
+
+def converge(point: TraitPoint, tries: int, reach: float) -> TraitPoint | None:
+    """Return the root of the gradient that Newton's method finds from `point`, or None if it finds none.
+
+    tries: the most moves to make.
+    reach: the longest move, as a share of each trait's range.
+    """
     for _ in range(tries):
-        if stationary(site):
-            return site
-        if (step := newton_step(site)) is None:
+        if stationary(point):
+            return point
+        step = newton_step(point)
+        if step is None:
             return None
-        move, slopes = step
-        length = abs(move / site.span).max()
-        free = ~site.pinned()
-        if (abs(move) < _CONVERGED * np.minimum(site.scale, site.breadth) + 4 * np.spacing(abs(site.x))).all():
-            left = abs(site.gradient.mean[free] + slopes @ move[free])
-            allowed = site.gradient.margin[free] + _CONVERGED * abs(slopes) @ site.scale[free]
-            return site if (left <= allowed).all() else None
-        target = np.clip(site.x + move * min(1.0, reach / length), site.low, site.high)
-        if np.array_equal(target, site.x) or (trial := _towards(site, target)) is None:
+        move, matrix = step
+        if _is_negligible(point, move):
+            return point if _cancels_gradient(point, move, matrix) else None
+        length = abs(move / point.span).max()
+        target = np.clip(point.x + move * min(1.0, reach / length), point.low, point.high)
+        if np.array_equal(target, point.x):  # The move leads only out of the range.
             return None
-        site = trial
+        moved = _move_towards(point, target)
+        if moved is None:
+            return None
+        point = moved
     return None
 
 
-def _climb(site: TraitPoint) -> TraitPoint:
-    """Follow selection roughly, each trait at its own pace, slowing wherever its direction reverses."""
-    pace = np.full(len(site.x), 0.1)
-    before = np.zeros(len(site.x))
-    for _ in range(30):
-        direction = np.sign(site.gradient.mean) * (abs(site.gradient.mean) > site.gradient.margin) * ~site.pinned()
-        pace = np.where(direction * before < 0, pace / 2, pace)
-        if not (pace * abs(direction) > 3e-3).any():
-            break
-        trial = site.moved(np.clip(site.x + pace * direction * site.span, site.low, site.high))
-        site, pace, before = (trial, pace, direction) if trial.alive else (site, pace / 2, before)
-    return site
+def stationary(point: TraitPoint) -> bool:
+    """True if the gradient in every free slot is 0, to within its numerical error and one standard error."""
+    gradient = point.gradient
+    vanishes = abs(gradient.mean) <= gradient.floor + gradient.stderr
+    return bool((point.pinned() | vanishes).all())
 
 
-def search_from(study: Study, traits: Sequence[Trait], task: tuple[Array, bool]) -> tuple[Finding, str]:
-    """The points found from one start in trait space, on each of its attractors; and any failure of the code.
+def newton_step(point: TraitPoint) -> tuple[Array, Array] | None:
+    """Return Newton's move, shape (slots,), and the Jacobian over the free slots; or None if that Jacobian is unknown.
 
-    Newton's method alone finds repellers too; following selection first finds points on the boundary.
+    The move solves the linearised equations by least squares, so that it exists for a singular Jacobian too.
     """
-    start, climbs = task
-    found = find_attractors(monomorphic(study, traits, start))
-    points = []
-    failure = found[0].reason if found[0].failed else ""
-    for site in (TraitPoint(one, traits) for one in found):
-        try:
-            if site.alive and (end := converge(_climb(site) if climbs else site, _TRIES, 0.25)):
-                points.append(classify(end))
-        except ModelError as error:
-            failure = str(error)
-    notes = [left_out(failure)] if failure else []
-    return Finding(points, notes + lost_start_notes([lost_start(found)])), failure
+    free = ~point.pinned()
+    slopes = jacobian(point, free, checked=False)
+    if not slopes.known:
+        return None
+    scaled_move = np.linalg.lstsq(
+        slopes.scaled(slopes.matrix), -slopes.units * point.gradient.mean[free], rcond=_RANK_TOLERANCE
+    )[0]
+    move = np.zeros(len(point.x))
+    move[free] = slopes.units * scaled_move
+    return move, slopes.matrix
+
+
+def _is_negligible(point: TraitPoint, move: Array) -> bool:
+    """True if `move`, shape (slots,), is too small to be worth making in any slot."""
+    local_scale = np.minimum(point.scale, point.breadth)
+    return bool((abs(move) < _NEGLIGIBLE_MOVE * local_scale + _NEGLIGIBLE_ULPS * np.spacing(abs(point.x))).all())
+
+
+def _cancels_gradient(point: TraitPoint, move: Array, matrix: Array) -> bool:
+    """True if the Jacobian `matrix` predicts that `move` leaves no gradient in the free slots, beyond its error.
+
+    If a negligible move doesn't, the Jacobian is singular and `point` only minimises the gradient. It is then no root.
+    """
+    free = ~point.pinned()
+    predicted = abs(point.gradient.mean[free] + matrix @ move[free])
+    allowed = point.gradient.margin[free] + _NEGLIGIBLE_MOVE * abs(matrix) @ point.scale[free]
+    return bool((predicted <= allowed).all())
+
+
+def _move_towards(point: TraitPoint, target: Array) -> TraitPoint | None:
+    """Return the point at `target`, shape (slots,), or a nearer one at which the residents persist; or None.
+
+    A trait goes to a bound only if selection holds it there, or stops there. Otherwise a root may lie just inside.
+    """
+    trial = point.moved(target)
+    reaches_bound = ((target <= point.low) | (target >= point.high)) & (target != point.x)
+    if not trial.alive:
+        stops_short = reaches_bound
+    elif stationary(trial):
+        return trial
+    else:
+        stops_short = reaches_bound & ~trial.pinned()
+    if stops_short.any():
+        target = np.where(stops_short, target + (point.x - target) / _BOUND_APPROACH, target)
+        trial = point.moved(target)
+    for share in _RETREAT_SHARES:
+        if not trial.alive:
+            trial = point.moved(point.x + share * (target - point.x))
+    return trial if trial.alive else None
+
+
+def _follow_selection(point: TraitPoint) -> TraitPoint:
+    """Return a point near where selection leads from `point`, using only the signs of the gradient.
+
+    Each slot has a step of its own, which is halved when its gradient reverses. A move that the residents don't
+    survive is not made, and halves all the steps.
+    """
+    steps = np.full(len(point.x), _FIRST_CLIMBING_STEP)
+    last_direction = np.zeros(len(point.x))
+    for _ in range(_MAX_CLIMBING_MOVES):
+        gradient = point.gradient
+        moves = (abs(gradient.mean) > gradient.margin) & ~point.pinned()
+        direction = np.where(moves, np.sign(gradient.mean), 0.0)
+        steps = np.where(direction * last_direction < 0, steps / 2, steps)
+        if not (steps[moves] > _LAST_CLIMBING_STEP).any():
+            break
+        trial = point.moved(np.clip(point.x + steps * direction * point.span, point.low, point.high))
+        if trial.alive:
+            point = trial
+            last_direction = direction
+        else:
+            steps = steps / 2
+    return point

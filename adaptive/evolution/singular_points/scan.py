@@ -1,7 +1,5 @@
-"""Singular points in one trait: scan the gradient on every attractor, then close in on each change of sign."""
+"""The scan of one trait: the selection gradient on every attractor, at values across the range and near its ends."""
 
-import dataclasses
-import itertools
 import math
 from typing import NamedTuple
 
@@ -10,29 +8,48 @@ from adaptive.ecology.attractors.search import find_attractors
 from adaptive.ecology.setup.community import State
 from adaptive.ecology.setup.study import Study
 from adaptive.ecology.setup.tasks import map_in_order
-from adaptive.evolution.gradients.differences import Corner
+from adaptive.evolution.gradients.corners import Corner
+from adaptive.evolution.gradients.fitness_slice import clear_sign
 from adaptive.evolution.gradients.trait_point import TraitPoint, monomorphic
-from adaptive.evolution.singular_points.bracket import Crossing, sign_of
-from adaptive.evolution.singular_points.classify import Finding, classify, left_out
 from adaptive.invasion.exponent.estimates import lost_start
 from adaptive.invasion.traits import Trait
-from adaptive.results.singular import SingularPoint
 
-_CLOSER = 3
-_MUCH_CLOSER = 20
-"""How many times closer to an end of the range each extra value is: while the gradient changes, and after."""
+_VALUES_SHARING_STARTS = 6
+"""How many neighbouring values share one set of starts in plain Python. More save time, but may miss an attractor."""
 
-_SLOWEST = 1e-4
-"""A map that recovers at a lower rate than this takes too many steps to settle, to be visited without a cause."""
+_SLOW_APPROACH = 3
+"""How many times closer to a bound each extra value lies while the gradient changes. Less can part closer roots."""
 
-_SHARING = 6
-"""How many neighbouring values may share one set of starts."""
-_ALIKE = 0.05
-"""Gradients that differ by less than this share show that nothing new happens between them."""
+_FAST_APPROACH = 20
+"""How many times closer to a bound each extra value lies once the gradient is steady, which saves residents."""
+
+_STEADY_VALUES = 2
+"""How many extra values in a row must each have the gradient of the one before, for the gradient to count as steady."""
+
+_ALIKE_SHARE = 0.05
+"""Gradients that differ by less than this share, beyond their errors, are taken to have no root between them."""
+
+_ALIKE_STDERRS = 2
+"""How many times the sum of their standard errors two such gradients may differ by, beyond that share."""
+
+_SLOWEST_RECOVERY = 1e-4
+"""A map whose Lyapunov exponent per step is closer to 0 than this settles too slowly to be scanned near a bound."""
+
+_MAX_SLOWING_POWER = 2.0
+"""The highest power of the distance to a bound with which a Lyapunov exponent is expected to approach 0."""
 
 
 class Reading(NamedTuple):
-    """The gradient on one attractor. `sign` is 0 if it has none; `flat` says that it is exactly 0."""
+    """The selection gradient on one attractor of one resident.
+
+    value: the resident's value of the trait.
+    attractor: the attractor's index among the resident's outcomes. That from the scenario's start has index 0.
+    sign: the gradient's sign, or 0 if it is within its margin of error.
+    flat: whether the gradient counts as zero: it has no sign, and its sampling error is no more than its numerical
+        error. A gradient that has no sign and isn't flat is undecided.
+    state: a state on the attractor, from which to follow it to other residents.
+    corner: the jump, kink or cusp that fitness has at the resident, if any.
+    """
 
     value: float
     attractor: int
@@ -45,9 +62,12 @@ class Reading(NamedTuple):
 
 
 class ScanRow(NamedTuple):
-    """One resident: a reading for each living attractor; and the kind and Lyapunov exponent of the first outcome.
+    """What the scan found for the resident whose trait is `value`.
 
-    failure: why the user's code failed from the start, or in a gradient. `lost` is as `lost_start`.
+    readings: one for each attractor on which the resident persists and has a gradient.
+    kind, lyapunov: the class and the Lyapunov exponent of the outcome from the scenario's start.
+    failure: why the user's code failed from the scenario's start, or in a gradient; "" if it didn't.
+    lost_start: why one of the other starts stayed unresolved; "" if none did.
     """
 
     value: float
@@ -55,163 +75,141 @@ class ScanRow(NamedTuple):
     kind: str
     lyapunov: float
     failure: str
-    lost: str
+    lost_start: str
 
 
-class Task(NamedTuple):
-    """Look between two values, following an attractor from `start` at the first, or from the scenario's."""
+def scan_grid(study: Study, trait: Trait, values: list[float]) -> tuple[list[ScanRow], list[str]]:
+    """Return a row for each of `values`, and a note if neighbouring values shared the starts.
 
-    action: str
-    origin: float
-    target: float
-    start: State | None
-
-
-def read_all(study: Study, trait: Trait, values: list[float]) -> tuple[list[ScanRow], list[str]]:
-    """A row for each value, and a note if they shared the starts.
-
-    Plain Python is slow, so by default neighbouring values share out the starts, unless that shows a second attractor.
+    They share the default starts if the model runs as plain Python, which is slow. If that shows a second attractor,
+    the scan is done again with all the starts at each value.
     """
-    if study.default_starts and len(values) >= 2 * _SHARING and _slow(study, trait, values[0]):
-        rows = map_in_order(study, _read_in_turn, (trait,), list(enumerate(values)), "Gradient")
-        if not any(reading.attractor for row in rows for reading in row.readings):
+    enough_values = len(values) >= 2 * _VALUES_SHARING_STARTS
+    if study.default_starts and enough_values and _is_slow_model(study, trait, values[0]):
+        rows = map_in_order(study, _scan_with_shared_starts, (trait,), list(enumerate(values)), "Gradient")
+        if not _has_other_attractor(rows):
             note = (
-                f"The model runs as plain Python, so each {_SHARING} neighbouring values shared the "
+                f"The model runs as plain Python, so each {_VALUES_SHARING_STARTS} neighbouring values shared the "
                 f"{study.settings.starts} starts. They found no second attractor. Give `starts` to use all at each."
             )
             return rows, [note]
-    return map_in_order(study, read, (trait,), values, "Gradient"), []
+    return map_in_order(study, _scan_value, (trait,), values, "Gradient"), []
 
 
-def _slow(study: Study, trait: Trait, value: float) -> bool:
-    """Whether the code can't be compiled, where it should be. A model of arrays is quick as it is."""
-    meant = study.program.compiles and not study.spec.array_like
-    return meant and monomorphic(study, [trait], [value]).expensive_step
+def _is_slow_model(study: Study, trait: Trait, value: float) -> bool:
+    """True if the model is meant to be compiled, but has expensive steps. Models of arrays are quick as they are."""
+    meant_to_compile = study.program.compiles and not study.spec.array_like
+    return meant_to_compile and monomorphic(study, [trait], [value]).expensive_step
 
 
-def _read_in_turn(study: Study, trait: Trait, task: tuple[int, float]) -> ScanRow:
-    return read(study, trait, task[1], slice(task[0] % _SHARING, None, _SHARING))
+def _has_other_attractor(rows: list[ScanRow]) -> bool:
+    """True if any of `rows` has a reading on an attractor that the scenario's start doesn't reach."""
+    return any(reading.attractor != 0 for row in rows for reading in row.readings)
 
 
-def read(study: Study, trait: Trait, value: float, among: slice = slice(None)) -> ScanRow:
-    found = find_attractors(monomorphic(study, [trait], [value]), among=among)
+def _scan_with_shared_starts(study: Study, trait: Trait, numbered_value: tuple[int, float]) -> ScanRow:
+    """Return the row for one value of the grid, from the part of the starts that its index in the grid selects."""
+    index, value = numbered_value
+    return _scan_value(study, trait, value, slice(index % _VALUES_SHARING_STARTS, None, _VALUES_SHARING_STARTS))
+
+
+def _scan_value(study: Study, trait: Trait, value: float, starts: slice = slice(None)) -> ScanRow:
+    """Return the row for the resident at `value`. `starts` selects among the starts other than the scenario's."""
+    outcomes = find_attractors(monomorphic(study, [trait], [value]), among=starts)
+    first = outcomes[0]
+    failure = first.reason if first.failed else ""
     readings = []
-    failure = found[0].reason if found[0].failed else ""
-    for index, one in enumerate(found):
-        site = TraitPoint(one, [trait])
+    for index, outcome in enumerate(outcomes):
+        point = TraitPoint(outcome, [trait])
         try:
-            if site.alive:
-                gradient = site.gradient
-                sign = sign_of(site)
-                mean = gradient.mean[0]
-                stderr = gradient.stderr[0]
-                flat = not sign and stderr <= gradient.floor[0]
-                readings.append(Reading(value, index, mean, stderr, sign, flat, one.end, site.corners[0]))
+            if point.alive:
+                readings.append(_read_gradient(point, value, index))
         except ModelError as error:
             failure = str(error)
-    return ScanRow(value, readings, found[0].kind, found[0].lyapunov, failure, lost_start(found))
+    return ScanRow(value, readings, first.kind, first.lyapunov, failure, lost_start(outcomes))
 
 
-def read_towards(study: Study, trait: Trait, rows: tuple[ScanRow, ScanRow]) -> list[ScanRow]:
-    """More residents between the last value of the grid and an end of the range, ever closer to the end.
+def _read_gradient(point: TraitPoint, value: float, attractor: int) -> Reading:
+    """Return the reading at `point`, whose trait is `value` and whose attractor has the index `attractor`."""
+    gradient = point.gradient
+    sign = clear_sign(gradient)
+    return Reading(
+        value=value,
+        attractor=attractor,
+        gradient=gradient.mean[0],
+        stderr=gradient.stderr[0],
+        sign=sign,
+        flat=not sign and gradient.stderr[0] <= gradient.floor[0],
+        state=point.attractor.end,
+        corner=point.corners[0],
+    )
 
-    Those whose gradient has no sign are left out: a root among them is bracketed by the others.
+
+def scan_towards_bound(study: Study, trait: Trait, cell: tuple[ScanRow, ScanRow]) -> list[ScanRow]:
+    """Return extra rows ever closer to a bound, since a singular rate is often far smaller than the grid's spacing.
+
+    `cell` has the rows of the grid's last inner value and of the bound. Rows whose gradients all lack a sign are left
+    out: if there is a root among them, the other rows bracket it.
     """
-    last, end = rows
-    if all(row.readings and row.readings[0].flat for row in rows):
+    previous, bound = cell
+    if all(row.readings and row.readings[0].flat for row in cell):
         return []
-    if not any(reading.attractor for row in rows for reading in row.readings):
+    if not _has_other_attractor([previous, bound]):
         study = study.with_settings(starts=1)
-    found = []
-    gap = last.value - end.value
-    calm = 0
-    closer = _CLOSER
-    while abs(gap / closer) >= trait.finest(end.value):
-        row = read(study, trait, end.value + gap / closer)
-        calm = calm + 1 if _alike(row, last) else 0
-        if closer == _MUCH_CLOSER and not calm and row.kind != "unresolved":  # It passed over something.
-            closer = _CLOSER
+    rows = []
+    offset = previous.value - bound.value  # Negative at the upper bound.
+    factor = _SLOW_APPROACH
+    alike_in_a_row = 0
+    while abs(offset / factor) >= trait.finest(bound.value):
+        row = _scan_value(study, trait, bound.value + offset / factor)
+        alike_in_a_row = alike_in_a_row + 1 if _have_alike_gradients(row, previous) else 0
+        if factor == _FAST_APPROACH and not alike_in_a_row and row.kind != "unresolved":
+            factor = _SLOW_APPROACH  # The long stride passed over a change, so go back and take a short one.
             continue
         if not row.readings or any(reading.sign for reading in row.readings):
-            found.append(row)
-        if row.kind == "unresolved" or (last.readings and not row.readings):
+            rows.append(row)
+        if _ends_approach(previous, row, bound):
             break
-        if row.readings and row.kind != "equilibrium" and _alike(row, end):
-            break  # Such attractors cost too much to look on, when the gradient is already that at the end.
-        came = closer
-        closer = _MUCH_CLOSER if calm > 1 else _CLOSER
-        if _slowing(study, last, row, came, closer):
+        next_factor = _FAST_APPROACH if alike_in_a_row >= _STEADY_VALUES else _SLOW_APPROACH
+        if not study.spec.continuous and _would_settle_too_slowly(previous, row, factor, next_factor):
             break
-        last = row
-        gap = gap / came
-    return found
+        previous = row
+        offset = offset / factor
+        factor = next_factor
+    return rows
 
 
-def _slowing(study: Study, last: ScanRow, row: ScanRow, came: float, goes: float) -> bool:
-    """Whether a resident `goes` times closer would be too nearly neutral, given the trend over `came` times."""
-    if study.spec.continuous or not last.lyapunov < row.lyapunov < 0:
+def _ends_approach(previous: ScanRow, row: ScanRow, bound: ScanRow) -> bool:
+    """True if the scan should go no closer to the `bound` than `row`, which came after `previous`.
+
+    It stops where the ecology doesn't settle, and where the resident ceases to persist. Attractors other than
+    equilibria are costly, so on them it also stops once the gradient is like that at the bound.
+    """
+    if row.kind == "unresolved":
+        return True
+    if not row.readings:
+        return bool(previous.readings)
+    return row.kind != "equilibrium" and _have_alike_gradients(row, bound)
+
+
+def _would_settle_too_slowly(previous: ScanRow, row: ScanRow, factor: float, next_factor: float) -> bool:
+    """True if a map's resident that is `next_factor` times closer to the bound than `row` would be too nearly neutral.
+
+    `row` is `factor` times closer than `previous`. If the Lyapunov exponent rose towards 0 between them, it is
+    extrapolated as a power of the distance to the bound.
+    """
+    if not previous.lyapunov < row.lyapunov < 0:
         return False
-    power = min(math.log(last.lyapunov / row.lyapunov) / math.log(came), 2.0)
-    return bool(-row.lyapunov / goes**power < _SLOWEST)
+    power = min(math.log(previous.lyapunov / row.lyapunov) / math.log(factor), _MAX_SLOWING_POWER)
+    return bool(-row.lyapunov / next_factor**power < _SLOWEST_RECOVERY)
 
 
-def _alike(row: ScanRow, end: ScanRow) -> bool:
-    if len(row.readings) != len(end.readings):
+def _have_alike_gradients(row: ScanRow, reference: ScanRow) -> bool:
+    """True if `row` has as many attractors as `reference`, with nearly the same gradient on each."""
+    if len(row.readings) != len(reference.readings):
         return False
-    pairs = zip(row.readings, end.readings, strict=True)
-    return all(abs(a.gradient - b.gradient) <= _ALIKE * abs(b.gradient) + 2 * (a.stderr + b.stderr) for a, b in pairs)
-
-
-def plan(values: list[float], readings: list[list[Reading]]) -> list[Task]:
-    """Where to look more closely."""
-    first = [row[0] if row and row[0].attractor == 0 else None for row in readings]
-    tasks = []
-    for alive, group in itertools.groupby(first, lambda reading: reading is not None):
-        run = [reading for reading in group if alive and reading]
-        for flat, part in itertools.groupby(run, lambda reading: reading.flat):
-            if flat:
-                zeros = list(part)
-                tasks.append(Task("point", zeros[0].value, zeros[-1].value, None))
-        marks = [reading for reading in run if reading.sign or reading.flat]
-        tasks += [Task("cross", a.value, b.value, None) for a, b in itertools.pairwise(marks) if a.sign * b.sign < 0]
-    for i, row in enumerate(readings):
-        for reading in row:
-            ahead = i + reading.sign
-            if not 0 <= ahead < len(values) or (reading.flat and reading.attractor and _isolated(i, reading, readings)):
-                tasks.append(Task("point", reading.value, reading.value, reading.state))
-            for j in (j for j in (i - 1, i + 1) if 0 <= j < len(values) and reading.sign):
-                if len(row) > 1 or len(readings[j]) > 1 or reading.attractor or (first[j] is None and j == ahead):
-                    tasks.append(Task("cross", reading.value, values[j], reading.state))
-    return tasks
-
-
-def _isolated(i: int, reading: Reading, readings: list[list[Reading]]) -> bool:
-    return not any(other.flat for row in readings[max(i - 1, 0) : i] for other in row)
-
-
-def pursue(study: Study, trait: Trait, task: Task) -> Finding:
-    """The point that a task finds, if any."""
-    try:
-        if task.action == "point":
-            point = _point(study, trait, task)
-        else:
-            point = Crossing(study, trait, task.origin, task.target, task.start).resolve()
-    except ModelError as error:
-        return Finding([], [left_out(str(error))])
-    return Finding([point] if point else [], [])
-
-
-def _point(study: Study, trait: Trait, task: Task) -> SingularPoint | None:
-    site = TraitPoint.at(study, [trait], [(task.origin + task.target) / 2], task.start)
-    if not site.alive:
-        return None
-    point = classify(site)
-    if task.origin == task.target:
-        return point
-    point = dataclasses.replace(point, interval=(task.origin, task.target))
-    if site.corners[0]:
-        return point
-    reason = "There is no selection anywhere in this interval."
-    if point.globally_invadable is None:
-        reason += f" {point.reason}"
-    return dataclasses.replace(point, classification="neutral", reason=reason)
+    for reading, expected in zip(row.readings, reference.readings, strict=True):
+        tolerance = _ALIKE_SHARE * abs(expected.gradient) + _ALIKE_STDERRS * (reading.stderr + expected.stderr)
+        if not abs(reading.gradient - expected.gradient) <= tolerance:
+            return False
+    return True
