@@ -215,7 +215,7 @@ def _search_range(
         """Return the best invader among these mutants. If none invades, return the first mutant."""
         exponents = estimate(point.attractor, Pack([make_mutant(values) for values in mutant_traits]), k)
         distances = abs(mutant_traits[:, None] - residents)  # Shape (mutants, residents, traits).
-        is_no_resident = (distances > radii).any(axis=2).all(axis=1)
+        is_no_resident = np.all((distances > radii).any(axis=2), axis=1)
         invades = (exponents.verdict == INVADES) & (exponents.mean > threshold) & is_no_resident
         j = int(np.argmax(np.where(invades, exponents.mean, 0.0)))
         failure = failure_among(exponents.mean, exponents.reasons)

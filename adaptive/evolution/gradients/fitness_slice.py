@@ -1,5 +1,7 @@
 """Invasion fitness along one of the mutant's traits, and its finite differences at any given step.
 
+A "last place", or ulp, is the spacing of floating-point numbers at a value.
+
 An estimate here has three errors. Its `stderr` is sampling error. Its `floor` covers rounding and the solver, and
 `FitnessSlice.estimate_with_truncation` adds the truncation error to that floor. `differences` chooses the step.
 """
@@ -52,7 +54,7 @@ _SCATTER_WINDOW = np.array([-1, -0.77, -0.41, -0.13, 0.19, 0.47, 0.71, 1])
 """The places, in half-widths of a window, at which scatter is measured. Uneven, so that rounding can't line up."""
 
 _SCATTER_CENTRE = 1.5
-"""The distance of that window from the resident, in steps. So a jump or a kink at the resident lies outside it."""
+"""The distance of the scatter's window from the resident, in steps, which keeps any jump or kink outside it."""
 
 _SCATTER_SPACING_ULPS = 4
 """Scatter isn't measured among mutants whose traits would be fewer than this many last places apart."""

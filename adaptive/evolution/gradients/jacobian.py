@@ -30,7 +30,7 @@ _MIN_SIGNAL_TO_ERROR = 100
 """The move is lengthened while a diagonal entry is less than this many times its error from the gradients."""
 
 _LENGTHENING = 16
-"""The factor by which the move is then lengthened. A large one saves settling the ecology many times."""
+"""The factor by which too short a move is lengthened. A large one saves settling the ecology many times."""
 
 _TOLERANCE = 1e-3
 """A column is accepted if quartering the step changed it by this share. A second-order error is then 15 times less."""

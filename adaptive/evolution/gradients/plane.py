@@ -24,7 +24,7 @@ def gradient_field(study: Study, traits: Sequence[Trait], points: Sequence[Singu
     """Return the gradient over the first two `traits`, on the attractor that the scenario's start reaches.
 
     Any other traits are held at the first of the singular `points`; or, if there is none, at the resident's values.
-    `grid` is the number of values along each side, within the limits above.
+    `grid` is the number of values along each side, which is kept from `_MIN_SIDE` to `_MAX_SIDE`.
     """
     held = {}
     for trait in traits[2:]:

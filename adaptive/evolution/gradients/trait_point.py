@@ -58,7 +58,7 @@ _SPURIOUS_CURVATURE_PER_SLOPE = 10.0
 """The spurious curvature that is allowed for each unit of residual gradient, with traits in units of `breadth`."""
 
 _MAX_SPURIOUS_CURVATURE = 1e-6
-"""The upper limit on that allowance. A gradient that would need more is too large to be the residual at a root."""
+"""The most spurious curvature allowed. A gradient that would need more is too large to be the residual at a root."""
 
 _LOWEST_LOG = -1e4
 """The value that replaces any lower logarithm in an `outline`, so that absent states are alike."""
@@ -346,7 +346,7 @@ class TraitPoint:
         return np.array(extremes)
 
     def jumps_to(self, other: "TraitPoint") -> bool:
-        """True if the attractor of a nearby point differs too much in its `outline` to be a continuation of this one."""
+        """True if the attractor of a nearby point differs too much in its `outline` to continue this one."""
         extent = np.maximum(np.ptp(self.outline, axis=1), np.ptp(other.outline, axis=1))
         shift = abs(self.outline - other.outline).max(axis=1)
         allowed_share = _NOISY_JUMP if self.noisy or other.noisy else _REGULAR_JUMP

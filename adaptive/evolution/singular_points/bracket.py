@@ -26,10 +26,10 @@ _SMOOTH_WIDTH = 1e-7
 """The final width of a bracket on one regular attractor, as a share of the trait's scale. Less costs more residents."""
 
 _ROUGH_WIDTH = 1e-5
-"""The final width on chaos or noise, and across a change of attractor, beside which residents are slow to settle."""
+"""A bracket's final width, as a share of scale, on chaos, noise or a change of attractor, where residents are slow."""
 
 _EDGE_WIDTH = 1e-4
-"""The final width at the edge of viability, as a share of the trait's scale. Residents there are slower still."""
+"""A bracket's final width, as a share of scale, at the edge of viability, where residents are slowest to settle."""
 
 _WIDTHS_PER_FINEST = 1000
 """A root is located to at best one part in this many of `Trait.finest`, the closest that the scan comes to a bound."""
@@ -47,7 +47,7 @@ _KINK_TEST_WIDTHS = 100
 """The mutants that test a jump for a kink lie this many widths of the last bracket away, and so well outside it."""
 
 _KINK_TEST_SHARE = 10 * _SMOOTH_WIDTH
-"""The least distance of those mutants, as a share of the trait's scale, so that their exponents can have a sign."""
+"""The least distance of the mutants that test for a kink, as a share of scale, so that their exponents have a sign."""
 
 
 class SearchInterval(NamedTuple):

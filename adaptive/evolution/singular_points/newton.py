@@ -23,7 +23,7 @@ _MAX_MOVES = 30
 """Newton's moves from one start: enough to close in on a bound by a factor of 10 in each, and then to converge."""
 
 _LONGEST_MOVE = 0.25
-"""The longest of those moves, as a share of the range. The Jacobian is a poor guide to longer ones."""
+"""The longest of Newton's moves, as a share of the range. The Jacobian is a poor guide to longer ones."""
 
 _NEGLIGIBLE_MOVE = 1e-8
 """A move below this share of each trait's scale is not worth making, so Newton's method has converged or is stuck."""

@@ -26,7 +26,7 @@ _FIT_SHARE = 0.0125
 """The least share of the range that the fit covers on each side. A wider fit has less noise, but more truncation."""
 
 _FIT_SCALES = 8
-"""Near a bound, that share is taken of this many times the trait's `scale`, if this is less than the range."""
+"""Near a bound, `_FIT_SHARE` is a share of this many times the trait's `scale`, if this is less than the range."""
 
 _LOG_MARGIN = 0.2
 """On a log axis the fit reaches at most this far beyond the bracket, since a parabola fits no farther."""
@@ -190,4 +190,4 @@ def _fit_parabola(x: Array, y: Array, errors: Array, shared_errors: bool) -> _Pa
         variance = max(variance, errors.mean() ** 2)
         truncation = abs(np.polyval(np.polyfit(x, y, 3, w=1 / errors), root))
         variance = (np.sqrt(variance) + truncation) ** 2
-    return _Parabola(root, slope, np.sqrt(variance))
+    return _Parabola(root, np.float64(slope), np.sqrt(variance))

@@ -30,7 +30,7 @@ _ALIKE_SHARE = 0.05
 """Gradients that differ by less than this share, beyond their errors, are taken to have no root between them."""
 
 _ALIKE_STDERRS = 2
-"""How many times the sum of their standard errors two such gradients may differ by, beyond that share."""
+"""Alike gradients may differ by this many times the sum of their standard errors, beyond `_ALIKE_SHARE`."""
 
 _SLOWEST_RECOVERY = 1e-4
 """A map whose Lyapunov exponent per step is closer to 0 than this settles too slowly to be scanned near a bound."""

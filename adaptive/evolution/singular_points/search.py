@@ -38,7 +38,7 @@ _SAME_POINT_SHARE = 1e-4
 """Two points are at one place if they are closer than this share of each trait's scale, beyond their errors."""
 
 _SAME_POINT_ERRORS = 3
-"""How many times the sum of their errors two points at one place may be apart, beyond that share."""
+"""Two points at one place may be this many times the sum of their errors apart, beyond `_SAME_POINT_SHARE`."""
 
 _NOT_SMOOTH = "Fitness has a jump or a kink, where the usual classes don't apply."
 

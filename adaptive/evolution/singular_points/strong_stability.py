@@ -20,10 +20,10 @@ _MAX_DESCENT_STEPS = 400
 """The most steps in the search for weights. By then a step changes a weight by less than 0.1%."""
 
 _FIRST_DESCENT_STEP = 2
-"""The greatest change in the logarithm of a weight in the first step of that search."""
+"""The greatest change in the logarithm of a weight in the first step of the search for weights."""
 
 _DESCENT_DECAY = 0.98
-"""The factor by which each step of that search is shorter than the last. Closer to 1 is surer, but slower."""
+"""The factor by which each step of the search for weights is shorter than the last. Closer to 1 is surer, but slower."""
 
 
 def strongly_attracts(slopes: Jacobian, row_types: Sequence[int]) -> bool | None:
