@@ -1,4 +1,8 @@
-"""A family of models whose singular point, and its class, are known exactly."""
+"""A family of models whose singular point, and its class, are known exactly.
+
+Invasion fitness is nearly quadratic in a warped trait, which is 0 at the singular point. Warping keeps the class, but
+lets fitness bend over a tiny distance beside a bound.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,11 +12,14 @@ import numpy as np
 from adaptive import Flow, Map
 
 CLASSES = {"css": (-1, -1), "branching": (1, -1), "repeller": (1, 1), "garden-of-eden": (-1, 1)}
+"""For each class, the signs of the parameters `bend` and `slope`."""
+
 EVEN, LOGARITHM, ROOT, SATURATING = range(4)
+"""The shapes of `warped`."""
 
 
 def warped(model, x):
-    """A rising or falling function of the trait that is 0 at `root`. All but EVEN bend between there and `end`."""
+    """Return a monotonic function of the trait that is 0 at `root`. All but EVEN bend between there and `end`."""
     if model.shape == EVEN:
         return (x - model.root) / model.width
     ratio = (x - model.end) / (model.root - model.end)
@@ -24,7 +31,11 @@ def warped(model, x):
 
 
 def advantage(model, y, community):
-    """With u and v the warped traits of resident and mutant: bend (v - u)² / 2 + slope u (v - u), and more."""
+    """Return the advantage in growth of a mutant whose trait is `y`, averaged over the residents.
+
+    With u and v the warped traits of resident and mutant, it is slope u (v - u) + bend (v - u)² / 2, plus terms of
+    higher order that give finite differences a truncation error.
+    """
     total = 0.0
     for other in community.types:
         u = warped(model, other.action.x)
@@ -37,6 +48,13 @@ def advantage(model, y, community):
 
 @dataclass(frozen=True)
 class Known:
+    """The parameters that the models share.
+
+    root: the singular point. `end` is the nearer bound, and `width` the width of the range.
+    bend, slope: the curvature of fitness, and the slope of the gradient, at the root and in the warped trait.
+    r: the residents' intrinsic growth rate.
+    """
+
     root: float = 0.3
     end: float = 0.0
     width: float = 1.0
@@ -49,13 +67,15 @@ class Known:
 
 @dataclass(frozen=True)
 class KnownFlow(Known, Flow):
+    """Logistic growth in continuous time."""
+
     def growth(self, action, c):
         return self.r * (1 - c.N) + advantage(self, action.x, c)
 
 
 @dataclass(frozen=True)
 class KnownMap(Known, Map):
-    """It cycles for r above 2, and is chaotic at 3."""
+    """Ricker's map, which cycles for r above 2, and is chaotic at 3."""
 
     def growth(self, action, c):
         return math.exp(self.r * (1 - c.N) + advantage(self, action.x, c))
@@ -63,28 +83,41 @@ class KnownMap(Known, Map):
 
 @dataclass(frozen=True)
 class KnownStages(Known, Map):
+    """Juveniles and adults, whose fecundity carries the advantage."""
+
     density = ("J", "A")
 
     def growth(self, action, c):
         return [[0.0, 3 * math.exp(advantage(self, action.x, c) - c.A)], [0.5, 0.4]]
 
 
-def member(seed):
-    """A model, its range, and the class of its one singular point, from 1e-7 of a bound to mid-range."""
+def random_case(seed):
+    """Return a model, its range, and the class of its one singular point.
+
+    The range is from 1e-6 to 1e6 wide. The point lies anywhere from mid-range down to 1e-7 of the range from a bound.
+    """
     rng = np.random.default_rng(seed)
-    name = list(CLASSES)[seed % 4]
+    classification = list(CLASSES)[seed % 4]
     width = 10 ** rng.uniform(-6, 6)
     low = width * rng.choice([0.0, 0.0, -1.0, 0.37, -4.1])
-    share = 0.5 * 10 ** rng.uniform(math.log10(2e-7), 0) if seed % 5 else 1e-7
-    end, root = (low, low + share * width) if rng.random() < 0.5 else (low + width, low + width - share * width)
-    bend, slope = np.array(CLASSES[name]) * 10 ** rng.uniform(-1, 0, 2)
-    kind, r = ((KnownFlow, 1.0), (KnownMap, 1.0), (KnownMap, 2.3), (KnownStages, 1.0))[rng.integers(4)]
-    numbers = {"root": root, "end": end, "width": width, "bend": bend, "slope": slope, "r": r}
-    return kind(shape=seed // 4 % 4, **{key: float(value) for key, value in numbers.items()}), (low, low + width), name
+    high = low + width
+    share_from_end = 0.5 * 10 ** rng.uniform(math.log10(2e-7), 0) if seed % 5 else 1e-7
+    if rng.random() < 0.5:
+        end = low
+        root = low + share_from_end * width
+    else:
+        end = high
+        root = high - share_from_end * width
+    bend, slope = np.array(CLASSES[classification]) * 10 ** rng.uniform(-1, 0, 2)
+    ecologies = ((KnownFlow, 1.0), (KnownMap, 1.0), (KnownMap, 2.3), (KnownStages, 1.0))
+    model_class, r = ecologies[rng.integers(4)]
+    parameters = {"root": root, "end": end, "width": width, "bend": bend, "slope": slope, "r": r}
+    model = model_class(shape=seed // 4 % 4, **{name: float(value) for name, value in parameters.items()})
+    return model, (low, high), classification
 
 
-def steepness(model):
-    """The slope of `warped` at the root."""
+def warp_slope(model):
+    """Return the slope of `warped` at the root."""
     if model.shape == EVEN:
         return 1 / model.width
     return {LOGARITHM: 0.333, ROOT: 0.25, SATURATING: 0.5}[model.shape] / (model.root - model.end)
