@@ -23,7 +23,7 @@ _FIRST_DESCENT_STEP = 2
 """The greatest change in the logarithm of a weight in the first step of the search for weights."""
 
 _DESCENT_DECAY = 0.98
-"""The factor by which each step of the search for weights is shorter than the last. Closer to 1 is surer, but slower."""
+"""The factor by which each step of the search for weights shrinks. Closer to 1 is surer, but slower."""
 
 
 def strongly_attracts(slopes: Jacobian, row_types: Sequence[int]) -> bool | None:
