@@ -1,66 +1,83 @@
-"""Telling the user's own code from Python's, the engine's and that of installed packages."""
+"""The user's own code: telling it from Python's, the engine's and that of installed packages, and finding its names."""
 
 import csv
 import functools
 import os
 import sys
 import sysconfig
+import types
 from pathlib import Path
 
-_ENGINE = Path(__file__).resolve().parents[1]
-_PYTHON = Path(sysconfig.get_path("stdlib")).resolve()
-_SITES = ("site-packages", "dist-packages")
-_NEEDED = ("numpy", "scipy", "numba", "llvmlite", "mpmath", "joblib", "cloudpickle")
+_ENGINE_FOLDER = Path(__file__).resolve().parents[1]
+_STANDARD_LIBRARY_FOLDER = Path(sysconfig.get_path("stdlib")).resolve()
+_INSTALLATION_FOLDER_NAMES = ("site-packages", "dist-packages")
+
+_DEPENDENCIES = ("numpy", "scipy", "numba", "llvmlite", "mpmath", "joblib", "cloudpickle")
+"""The engine's dependencies that run beside the user's code. They are libraries wherever they are."""
+
+_RELATIVE_LIBRARY_PREFIXES = ("<adaptive", "<frozen", *(f"{name}/" for name in _DEPENDENCIES))
+"""How a library's file names begin if they are not absolute: the code was generated, or was compiled elsewhere."""
+
 _users_packages: set[str] = set()
+"""The packages in which a model or a strategy has been defined."""
+
+
+def names_in(code: types.CodeType) -> tuple[str, ...]:
+    """Return every global and attribute name that a code object, or one nested in it, mentions. Each comes once."""
+    names = list(code.co_names)
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            names += names_in(constant)
+    return tuple(dict.fromkeys(names))
 
 
 def is_library(filename: str) -> bool:
-    """Whether a file belongs to Python, an installed package or the engine, and so not to the user.
+    """True if a file belongs to Python, an installed package or the engine, and so not to the user.
 
     A package that defines a model or a strategy is the user's, wherever it is installed.
     """
-    if not os.path.isabs(filename):  # Generated code, or that of a library compiled elsewhere.
-        return filename.startswith(("<adaptive", "<frozen", *(f"{name}/" for name in _NEEDED)))
+    if not os.path.isabs(filename):
+        return filename.startswith(_RELATIVE_LIBRARY_PREFIXES)
     package = _package_of(filename)
     return package is not None and package not in _users_packages
 
 
 def count_as_users(module: str) -> None:
-    """Take the package that holds this module for the user's own code."""
+    """Treat the package that holds the module of this name as the user's own code from now on."""
     package = module.partition(".")[0]
-    if package not in ("adaptive", *_NEEDED):
+    if package not in ("adaptive", *_DEPENDENCIES):
         _users_packages.add(package)
 
 
 @functools.cache
 def _package_of(filename: str) -> str | None:
-    """The library's name as it is imported, "" for Python itself, or None if the file is in no library."""
+    """Return the import name of the library that holds a file: "" for Python's own, and None if no library does."""
     path = Path(filename).resolve()
-    if path.is_relative_to(_ENGINE):
+    if path.is_relative_to(_ENGINE_FOLDER):
         return "adaptive"
-    for name in _NEEDED:  # A cluster may have built these in place, with no record of an installation.
-        if any(
-            path.is_relative_to(Path(folder).resolve()) for folder in getattr(sys.modules.get(name), "__path__", ())
-        ):
+    for name in _DEPENDENCIES:  # A cluster may have built these in place, with no record of an installation.
+        folders = getattr(sys.modules.get(name), "__path__", ())
+        if any(path.is_relative_to(Path(folder).resolve()) for folder in folders):
             return name
-    for given in (Path(filename), path):  # Some installers link files into place.
-        for folder in given.parents:
-            inner = given.relative_to(folder)
-            if folder.name in _SITES or _is_recorded(folder, inner):
-                return inner.parts[0].partition(".")[0]
-    return "" if path.is_relative_to(_PYTHON) else None
+    for candidate in (Path(filename), path):  # Some installers link files into place, so try both ends of a link.
+        for folder in candidate.parents:
+            relative_path = candidate.relative_to(folder)
+            if folder.name in _INSTALLATION_FOLDER_NAMES or _was_installed(folder, relative_path):
+                return relative_path.parts[0].partition(".")[0]
+    return "" if path.is_relative_to(_STANDARD_LIBRARY_FOLDER) else None
 
 
-def _is_recorded(folder: Path, file: Path) -> bool:
-    """Whether an installer put this file in this folder, as `pip install --target` does."""
+def _was_installed(folder: Path, relative_path: Path) -> bool:
+    """True if an installer put a file at this path within this folder, as `pip install --target` does."""
     try:
-        return file.as_posix() in _recorded(folder, folder.stat().st_mtime_ns)
+        return relative_path.as_posix() in _installed_files(folder, folder.stat().st_mtime_ns)
     except OSError:
         return False
 
 
 @functools.lru_cache(maxsize=256)
-def _recorded(folder: Path, last_changed: int) -> frozenset[str]:
+def _installed_files(folder: Path, last_changed: int) -> frozenset[str]:
+    """Return the relative paths that installers recorded in a folder. `last_changed` only keeps the cache fresh."""
     files: set[str] = set()
     for record in folder.glob("*.dist-info/RECORD"):
         lines = record.read_text(encoding="utf-8", errors="replace").splitlines()

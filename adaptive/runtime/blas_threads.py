@@ -1,4 +1,4 @@
-"""The threads of BLAS and LAPACK."""
+"""Limiting the threads of BLAS and LAPACK."""
 
 import contextlib
 import functools
@@ -8,12 +8,19 @@ from adaptive.core.model.spec import ModelSpec
 
 
 def algebra_threads(spec: ModelSpec) -> contextlib.AbstractContextManager[Any]:
-    """One thread for a model of arrays. More would round differently in a worker, and take the other workers' cores."""
-    return _libraries().limit(limits=1, user_api="blas") if spec.array_like else contextlib.nullcontext()
+    """Return a context in which BLAS has one thread, if the model is written with arrays. Otherwise it does nothing.
+
+    With more threads, results would be rounded differently in a worker, and BLAS would take the other workers' cores.
+    """
+    if not spec.array_like:
+        return contextlib.nullcontext()
+    limit: contextlib.AbstractContextManager[Any] = _thread_pools().limit(limits=1, user_api="blas")
+    return limit
 
 
 @functools.cache
-def _libraries() -> Any:
+def _thread_pools() -> Any:
+    """Return the controller of the thread pools of NumPy's and SciPy's libraries."""
     import scipy.linalg  # noqa: F401  It brings a BLAS of its own, which must be loaded to be found.
     from threadpoolctl import ThreadpoolController
 

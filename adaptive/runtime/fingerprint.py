@@ -1,6 +1,8 @@
-"""A digest of some code and of everything that it can reach.
+"""Fingerprints: digests of some values, of their code, and of everything that this code can reach.
 
-Compiled kernels and checkpoints are filed under such digests, so that no edit can meet a stale one.
+Compiled kernels and checkpoints are filed under such digests, so that after any edit a stale one is not found. The
+functions that list what a function, a class or an instance holds are also used by the compiler, so that it reads
+nothing that a fingerprint has missed.
 """
 
 import contextlib
@@ -18,97 +20,163 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from adaptive.core.errors import is_library
 from adaptive.core.model.base import Model
 from adaptive.core.scenario import Scenario
 from adaptive.core.strategy import Strategy
+from adaptive.core.user_code import is_library
+from adaptive.core.user_code import names_in as names_in
 from adaptive.runtime.user_imports import imported_by
 
-_FOREIGN = frozenset({"numpy", "scipy", "numba", "mpmath", "llvmlite", *sys.stdlib_module_names})
-_PLAIN = (type(None), bool, int, float, complex, str, bytes, np.generic, range, slice, type(...))
+_FOREIGN_PACKAGES = frozenset({"numpy", "scipy", "numba", "mpmath", "llvmlite", *sys.stdlib_module_names})
+"""The packages whose code is used as it is, and is digested by name alone."""
+
+_PLAIN_TYPES = (type(None), bool, int, float, complex, str, bytes, np.generic, range, slice, type(...))
+"""The types whose `repr` says all that there is to say of a value."""
+
+_MACHINERY = ("_fit", "_replace", "_abc_impl")
+"""The members that `Strategy` and `abc` put in a class for their own purposes."""
 
 
-def is_foreign(thing: Any) -> bool:
-    """Whether a module or function is Python's or a numerical library's, and so is used as it is."""
-    if isinstance(thing, types.ModuleType):
-        name = thing.__name__
-        file = getattr(thing, "__file__", None)
-        if file is None:
-            return getattr(thing, "__spec__", None) is not None and name.partition(".")[0] in _FOREIGN
+# What code and objects hold
+
+
+def is_foreign(module_or_function: Any) -> bool:
+    """True if a module or a function is Python's or a numerical library's, and so is neither copied nor looked into."""
+    if isinstance(module_or_function, types.ModuleType):
+        module_name = module_or_function.__name__
+        file = getattr(module_or_function, "__file__", None)
     else:
-        name = thing.__module__ or ""
-        file = thing.__code__.co_filename
-    return name.partition(".")[0] in _FOREIGN and is_library(file)
-
-
-def names_in(code: types.CodeType) -> tuple[str, ...]:
-    """Every global and attribute name that a code object, or one nested in it, mentions."""
-    nested = (names_in(const) for const in code.co_consts if isinstance(const, types.CodeType))
-    return tuple(dict.fromkeys([*code.co_names, *(name for names in nested for name in names)]))
-
-
-@functools.lru_cache(maxsize=4096)
-def _global_names(code: types.CodeType) -> tuple[str, ...]:
-    own = (i.argval for i in dis.get_instructions(code) if i.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
-    nested = (_global_names(const) for const in code.co_consts if isinstance(const, types.CodeType))
-    return tuple(dict.fromkeys([*own, *(name for names in nested for name in names)]))
+        module_name = module_or_function.__module__ or ""
+        file = module_or_function.__code__.co_filename
+    if module_name.partition(".")[0] not in _FOREIGN_PACKAGES:
+        return False
+    if file is None:  # A module that is built into Python has a spec. One that was made at run time has none.
+        return getattr(module_or_function, "__spec__", None) is not None
+    return is_library(file)  # The user's own file may have a library's name.
 
 
 def globals_of(function: types.FunctionType) -> dict[str, Any]:
-    """The globals that a function reads."""
+    """Return name -> value for the globals that a function reads."""
     scope = function.__globals__
     return {name: scope[name] for name in _global_names(function.__code__) if name in scope}
 
 
+@functools.lru_cache(maxsize=4096)
+def _global_names(code: types.CodeType) -> tuple[str, ...]:
+    """Return the names that a code object, or one nested in it, looks up as globals or builtins. Each comes once."""
+    names = [
+        instruction.argval
+        for instruction in dis.get_instructions(code)
+        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME")
+    ]
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            names += _global_names(constant)
+    return tuple(dict.fromkeys(names))
+
+
+def cell_value(cell: types.CellType) -> Any:
+    """Return the value in a cell of a function's closure, or None if the variable hasn't been set."""
+    try:
+        return cell.cell_contents
+    except ValueError:
+        return None
+
+
 def members(cls: type) -> dict[str, Any]:
-    """What a class and its bases define, apart from Python's and the engine's own machinery."""
-    found: dict[str, Any] = {}
+    """Return name -> member for what a class and its bases define.
+
+    This leaves out special methods other than `__call__`, and the machinery of `Model` and `Strategy`.
+    """
+    by_name: dict[str, Any] = {}
     for base in reversed(cls.__mro__):
         if base not in (object, Model, Strategy):
-            found |= {name: value for name, value in vars(base).items() if not _is_machinery(name)}
-    return found
+            by_name |= {name: member for name, member in vars(base).items() if not _is_machinery(name)}
+    return by_name
 
 
 def _is_machinery(name: str) -> bool:
-    return (name.startswith("__") and name != "__call__") or name in ("_fit", "_replace", "_abc_impl")
+    return (name.startswith("__") and name != "__call__") or name in _MACHINERY
+
+
+def attributes(instance: Any) -> dict[str, Any]:
+    """Return name -> value for what an instance holds, in its slots or its dictionary."""
+    values = {}
+    for name, member in members(type(instance)).items():
+        is_slot = isinstance(member, types.MemberDescriptorType)
+        if is_slot and hasattr(instance, name):
+            values[name] = getattr(instance, name)
+    values.update(getattr(instance, "__dict__", {}))
+    return values
+
+
+# Digests
+
+
+@functools.cache
+def engine_digest(package: str = "") -> str:
+    """Return a digest of all the engine's source files, or of those in one of its packages, such as "compiler"."""
+    files = sorted((Path(__file__).parents[1] / package).rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 class Fingerprint:
-    """The digest of some values. `modules` and `files` are where the user's code among them came from."""
+    """The fingerprint of some values, which is the same in every process if they and their code are the same.
+
+    digest: 40 hexadecimal digits.
+    files: the source files of the functions that were reached, apart from foreign ones (see `is_foreign`).
+
+    Each value is broken into parts, and those into theirs, until only plain values are left. Of a module, only the
+    attributes are taken that the function which reached it mentions. The private methods pass these on as `names`.
+    """
 
     def __init__(self, *values: Any) -> None:
-        self.modules: set[str] = set()
         self.files: set[str] = set()
-        self._seen: dict[tuple[int, tuple[str, ...]], tuple[int, Any]] = {}
         self._hash = hashlib.sha256()
-        self._in_property = False
+        self._seen: dict[tuple[int, tuple[str, ...]], tuple[int, Any]] = {}
+        """The serial number of each object that has been met. The object is held too, so that its id isn't reused."""
+        self._is_reading_properties = False
         self._add(values, ())
         self.digest = self._hash.hexdigest()[:40]
 
-    def _note(self, *parts: object) -> None:
-        self._hash.update(repr(parts).encode())
+    def _write(self, *plain_values: object) -> None:
+        self._hash.update(repr(plain_values).encode())
 
     def _add(self, value: Any, names: tuple[str, ...]) -> None:
-        if isinstance(value, _PLAIN):
-            return self._note(value)
-        if isinstance(value, tuple):
-            self._note("tuple", len(value), getattr(value, "_fields", None))
-            parts = [*value, *([type(value)] if type(value) is not tuple else [])]
+        """Add any value to the digest, with all its parts."""
+        if isinstance(value, _PLAIN_TYPES):
+            self._write(value)
+        elif isinstance(value, tuple):
+            self._add_tuple(value, names)
         else:
-            key = (id(value), names if isinstance(value, types.ModuleType) else ())
-            if key in self._seen:
-                return self._note("again", self._seen[key][0])
-            self._seen[key] = (len(self._seen), value)
-            self._note(type(value).__name__)
-            if isinstance(value, types.FunctionType) and not is_foreign(value):
-                names = names_in(value.__code__)
-            parts = list(self._parts(value, names))
-            self._note(len(parts))
+            self._add_object(value, names)
+
+    def _add_tuple(self, items: tuple[Any, ...], names: tuple[str, ...]) -> None:
+        """Add a tuple's items, and its class if that is a subclass. Which equal tuples are one object doesn't count."""
+        self._write("tuple", len(items), getattr(items, "_fields", None))
+        for item in items:
+            self._add(item, names)
+        if type(items) is not tuple:
+            self._add(type(items), names)
+
+    def _add_object(self, value: Any, names: tuple[str, ...]) -> None:
+        """Add an object's parts; or only its serial number if it has been met before, so that cycles end."""
+        key = (id(value), names if isinstance(value, types.ModuleType) else ())
+        if key in self._seen:
+            serial_number, _ = self._seen[key]
+            self._write("again", serial_number)
+            return
+        self._seen[key] = (len(self._seen), value)
+        self._write(type(value).__name__)
+        if isinstance(value, types.FunctionType) and not is_foreign(value):
+            names = names_in(value.__code__)
+        parts = list(self._parts(value, names))
+        self._write(len(parts))
         for part in parts:
             self._add(part, names)
-        return None
 
     def _parts(self, value: Any, names: tuple[str, ...]) -> Iterator[Any]:
+        """Yield the values that together determine how an object behaves."""
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             yield from (str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest())
         elif isinstance(value, list):
@@ -117,15 +185,15 @@ class Fingerprint:
             yield from sorted(value, key=repr)
         elif isinstance(value, Mapping):
             yield from value.items()
-        elif isinstance(value, types.CodeType):
+        elif isinstance(value, types.CodeType):  # Its file and lines are left out, so code may move.
             yield from (value.co_code, value.co_consts, value.co_names, value.co_varnames, value.co_freevars)
             yield from (value.co_argcount, value.co_kwonlyargcount, value.co_flags, value.co_exceptiontable)
         elif isinstance(value, types.ModuleType):
-            yield from self._module(value, names)
+            yield from _module_parts(value, names)
         elif isinstance(value, types.FunctionType):
-            yield from self._function(value)
+            yield from self._function_parts(value)
         elif isinstance(value, type):
-            yield from self._class(value)
+            yield from _class_parts(value)
         elif isinstance(value, types.MethodType):
             yield from (value.__func__, value.__self__)
         elif isinstance(value, functools.partial):
@@ -140,92 +208,85 @@ class Fingerprint:
             yield value.__wrapped__
         elif isinstance(value, types.MemberDescriptorType | types.GetSetDescriptorType):
             yield value.__name__
-        elif isinstance(value, Model | Strategy):
-            self._add_properties(value)  # First, since a cached property becomes an attribute.
-            yield from (type(value), attributes(value))
-        elif _is_open(type(value)):
+        elif _must_look_into(type(value)):
+            if isinstance(value, Model | Strategy):
+                self._add_properties(value)  # Before the attributes, since reading a cached property adds one.
             yield from (type(value), attributes(value))
         else:
-            try:
-                yield cloudpickle.dumps(value)
-            except Exception:  # What can't be looked into can't be shown to be unchanged.
-                yield uuid.uuid4().hex
+            yield _pickle_or_unique(value)
 
-    def _add_properties(self, thing: Model | Strategy) -> None:
-        """A property may read a file or the environment, so its code doesn't settle its value."""
-        if self._in_property:  # One that returns a new model would lead on for ever.
+    def _add_properties(self, instance: Model | Strategy) -> None:
+        """Add the value of each property of a model or a strategy. Its code isn't enough, since it may read a file."""
+        if self._is_reading_properties:  # A property that returns a new model would lead on for ever.
             return
-        self._in_property = True
-        for name, member in members(type(thing)).items():
+        self._is_reading_properties = True
+        for name, member in members(type(instance)).items():
             if isinstance(member, property | functools.cached_property):
                 value = None
-                with contextlib.suppress(Exception):  # It is explained if the model ever reads it.
-                    value = getattr(thing, name)
+                with contextlib.suppress(Exception):  # The error is explained if the model ever reads the property.
+                    value = getattr(instance, name)
                 self._add(value, ())
-        self._in_property = False
+        self._is_reading_properties = False
 
-    def _module(self, module: types.ModuleType, names: tuple[str, ...]) -> Iterator[Any]:
-        if is_foreign(module):
-            yield module.__name__
-        else:
-            self.modules.add(module.__name__)
-            yield from ((name, vars(module)[name]) for name in names if name in vars(module))
+    def _function_parts(self, function: types.FunctionType) -> Iterator[Any]:
+        """Yield a function's code and all that the code reads from outside, and note its file.
 
-    def _function(self, function: types.FunctionType) -> Iterator[Any]:
+        A foreign function, or one of the engine's that is marked `@compiled_as`, is known by its name.
+        """
         if is_foreign(function) or hasattr(function, "__native__"):
             yield from (function.__module__, function.__qualname__, getattr(function, "__native__", None))
             yield getattr(function, "__wrapped__", None)
             return
-        self.modules.add(function.__module__)
-        self.files.add(function.__code__.co_filename)
+        file = function.__code__.co_filename
+        self.files.add(file)
         yield from (function.__code__, function.__defaults__, function.__kwdefaults__, vars(function))
         yield from globals_of(function).items()
-        if not is_library(function.__code__.co_filename):
+        if not is_library(file):
             yield from imported_by(function).values()
         yield from (cell_value(cell) for cell in function.__closure__ or ())
 
-    def _class(self, cls: type) -> Iterator[Any]:
-        yield from (cls.__qualname__, getattr(cls, "_fields", None))
-        if _is_open(cls):
-            self.modules.add(cls.__module__)
-            fields = getattr(cls, "_fields", ())
-            yield from (item for item in members(cls).items() if item[0] not in fields)
-            yield from (vars(cls).get(name) for name in ("__post_init__", "__getitem__", "__getattr__"))
-            yield from (item for item in vars(cls).items() if _is_operator(*item))
-            yield from (base for base in cls.__bases__ if base not in (Model, Strategy))
+
+def _module_parts(module: types.ModuleType, names: tuple[str, ...]) -> Iterator[Any]:
+    """Yield a foreign module's name, or the name and value of each attribute among `names` of any other module."""
+    if is_foreign(module):
+        yield module.__name__
+    else:
+        yield from ((name, vars(module)[name]) for name in names if name in vars(module))
 
 
-def _is_operator(name: str, member: Any) -> bool:
-    """Whether this is a special method, such as `__mul__`, that the user wrote and `dataclass` did not."""
+def _class_parts(cls: type) -> Iterator[Any]:
+    """Yield a class's name, and unless it is a library's, its members, its special methods and its bases."""
+    yield from (cls.__qualname__, getattr(cls, "_fields", None))
+    if not _must_look_into(cls):
+        return
+    tuple_fields = getattr(cls, "_fields", ())
+    yield from ((name, member) for name, member in members(cls).items() if name not in tuple_fields)
+    yield from (vars(cls).get(name) for name in ("__post_init__", "__getitem__", "__getattr__"))
+    yield from ((name, member) for name, member in vars(cls).items() if _is_users_special_method(name, member))
+    yield from (base for base in cls.__bases__ if base not in (Model, Strategy))
+
+
+def _is_users_special_method(name: str, member: Any) -> bool:
+    """True if a class's member is a special method, such as `__mul__`, that the user wrote and `dataclass` did not."""
     if not (name.startswith("__") and isinstance(member, types.FunctionType)):
         return False
     file = member.__code__.co_filename
     return file != "<string>" and not is_library(file)
 
 
-def _is_open(cls: type) -> bool:
-    """Whether a class is one whose code and attributes must be looked into."""
+def _must_look_into(cls: type) -> bool:
+    """True if a class's code and its instances' attributes are digested: it is a model, a strategy or the user's."""
     if issubclass(cls, Model | Strategy):
         return True
     module = sys.modules.get(cls.__module__)
-    return module is None or not (is_foreign(module) or is_library(getattr(module, "__file__", None) or ""))
+    if module is None:
+        return True
+    return not (is_foreign(module) or is_library(getattr(module, "__file__", None) or ""))
 
 
-def attributes(thing: Any) -> dict[str, Any]:
-    """The values that an instance holds, in its dictionary or its slots."""
-    slots = (name for name, m in members(type(thing)).items() if isinstance(m, types.MemberDescriptorType))
-    return {**{n: getattr(thing, n) for n in slots if hasattr(thing, n)}, **getattr(thing, "__dict__", {})}
-
-
-def cell_value(cell: types.CellType) -> Any:
+def _pickle_or_unique(value: Any) -> bytes | str:
+    """Return a value's pickle. If it has none, it can't be shown to be unchanged, so return a text that is unique."""
     try:
-        return cell.cell_contents
-    except ValueError:
-        return None
-
-
-@functools.cache
-def engine_digest(part: str = "") -> str:
-    """The digest of the engine's own source files, or of those in one of its packages."""
-    files = sorted((Path(__file__).parents[1] / part).rglob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+        return bytes(cloudpickle.dumps(value))
+    except Exception:
+        return uuid.uuid4().hex

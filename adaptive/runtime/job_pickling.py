@@ -1,4 +1,8 @@
-"""Sending a job, with the user's own code, to other processes and machines."""
+"""Pickling a job, with the user's own code, for other processes and machines.
+
+A worker may be unable to import the user's files, since they may be on another machine or in a notebook; or it may
+have imported an older version. So all of the user's functions, classes and modules are pickled by value, not by name.
+"""
 
 import builtins
 import contextlib
@@ -18,73 +22,93 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from adaptive.core.errors import InputError, is_library
+from adaptive.core.errors import InputError
+from adaptive.core.user_code import is_library
 from adaptive.runtime.fingerprint import Fingerprint, engine_digest
-from adaptive.runtime.user_imports import Statement, imported_by, is_users
+from adaptive.runtime.user_imports import ImportRequest, imported_by, is_users
 
-_THREAD_LIMITS = ("_NUM_THREADS", "_MAXIMUM_THREADS")
-"""The ends of the names of the variables by which joblib shares the cores among its workers."""
-_CACHED_FUNCTION = type(functools.cache(abs))
-_lock = threading.Lock()
+_THREAD_LIMIT_SUFFIXES = ("_NUM_THREADS", "_MAXIMUM_THREADS")
+"""The endings of the environment variables by which joblib shares the cores among its workers."""
+
+_UNSENT_MODULE_ATTRIBUTES = ("__builtins__", "__loader__", "__spec__")
+_CACHED_FUNCTION_TYPE = type(functools.cache(abs))
+
+_registry_lock = threading.Lock()
+"""Held while pickling, since cloudpickle has one registry, for all threads, of the modules to pickle by value."""
 
 
-class Surroundings(NamedTuple):
-    """What a process on this machine inherits when it starts, and must be told again when it is reused."""
+def pickle_job(work: Callable[..., Any], user_code: Any, local: bool) -> bytes:
+    """Return a pickle of the function `work` for `unpickle_job`, or raise `InputError` if it can't be pickled.
 
-    variables: dict[str, str]
-    folder: str
-    path: list[str]
+    user_code: whatever holds the user's model and strategies. The text of their files is sent too, since a worker
+        needs it to compile them and to quote their lines.
+    local: whether the workers are on this machine. If so, they take on this process's `_ProcessSettings`.
+    """
+    sources = _source_lines(user_code)
+    stream = io.BytesIO()
+    try:
+        with _registry_lock, contextlib.ExitStack() as registrations:
+            _UserCodePickler(stream, registrations).dump(work)
+        settings = _ProcessSettings(dict(os.environ), os.getcwd(), list(sys.path)) if local else None
+    except Exception as error:
+        raise InputError(f"The model or a strategy can't be sent to workers ({error}). Use jobs=1.") from error
+    job_id = uuid.uuid4()  # So no two pickles are equal, and `unpickle_job` never answers a new job from its cache.
+    return pickle.dumps((engine_digest(), job_id, settings, sources, stream.getvalue()))
+
+
+@functools.lru_cache(maxsize=2)
+def unpickle_job(pickled_job: bytes) -> Callable[..., Any]:
+    """Return the function that `pickle_job` pickled, and make this process ready to run it. It is done once a job."""
+    digest, *contents = pickle.loads(pickled_job)
+    if digest != engine_digest():
+        raise InputError("A worker has another version of adaptive-invasion. Install the same one everywhere.")
+    _job_id, settings, sources, pickled_work = contents
+    if settings:
+        settings.adopt()
+    for file, lines in sources.items():
+        linecache.cache[file] = (len(lines), None, lines, file)  # With no time of modification, it is never checked.
+    return pickle.loads(pickled_work)  # type: ignore[no-any-return]
+
+
+def _source_lines(user_code: Any) -> dict[str, list[str]]:
+    """Return file name -> lines, for each of the user's files whose functions `user_code` reaches."""
+    files = [file for file in Fingerprint(user_code).files if not is_library(file)]
+    sources = {file: linecache.getlines(file) for file in files}
+    return {file: lines for file, lines in sources.items() if lines}
+
+
+class _ProcessSettings(NamedTuple):
+    """What a worker on this machine inherits when it starts, and must be told again when it is reused."""
+
+    environment: dict[str, str]
+    working_folder: str
+    import_path: list[str]
 
     def adopt(self) -> None:
-        for name in os.environ.keys() - self.variables.keys():
-            if not name.endswith(_THREAD_LIMITS):
+        """Give this process these settings, and make it forget the user's modules, which may since have been edited."""
+        for name in os.environ.keys() - self.environment.keys():
+            if not name.endswith(_THREAD_LIMIT_SUFFIXES):
                 del os.environ[name]
-        os.environ.update(self.variables)
-        os.chdir(self.folder)
-        sys.path[:] = self.path
+        os.environ.update(self.environment)
+        os.chdir(self.working_folder)
+        sys.path[:] = self.import_path
         for name, module in list(sys.modules.items()):
             if name not in ("__main__", "__mp_main__") and is_users(module):
                 del sys.modules[name]
         importlib.invalidate_caches()
 
 
-def wrap(work: Callable[..., Any], code: Any, local: bool) -> bytes:
-    """`work` with the user's code that it needs, and the source text of what `code` reaches.
-
-    A worker need not be able to import the user's files: they may be on another machine, or in a notebook.
-    One that is `local` also gets this process's surroundings.
-    """
-    files = [file for file in Fingerprint(code).files if not is_library(file)]
-    sources = {file: lines for file in files if (lines := linecache.getlines(file))}
-    stream = io.BytesIO()
-    try:
-        with _lock, contextlib.ExitStack() as registrations:
-            _Pickler(stream, registrations).dump(work)
-        surroundings = Surroundings(dict(os.environ), os.getcwd(), list(sys.path)) if local else None
-    except Exception as error:
-        raise InputError(f"The model or a strategy can't be sent to workers ({error}). Use jobs=1.") from error
-    # No two parcels are alike, so a worker never takes an old job's state for a new one's.
-    return pickle.dumps((engine_digest(), uuid.uuid4(), surroundings, sources, stream.getvalue()))
-
-
-@functools.lru_cache(maxsize=2)
-def unwrap(parcel: bytes) -> Callable[..., Any]:
-    digest, *contents = pickle.loads(parcel)
-    if digest != engine_digest():
-        raise InputError("A worker has another version of adaptive-invasion. Install the same one everywhere.")
-    _, surroundings, sources, work = contents
-    if surroundings:
-        surroundings.adopt()
-    for file, lines in sources.items():
-        linecache.cache[file] = (len(lines), None, lines, file)
-    return pickle.loads(work)  # type: ignore[no-any-return]
-
-
 class _SentImports:
-    """A worker's `__import__` for the functions of one module: it answers with the modules that came with them."""
+    """The `__import__` that the functions of one of the user's modules have in a worker.
+
+    It answers an import statement within a function with the module that was sent along, if there is one.
+
+    modules: those modules. They are not pickled with this object, but added by `_fill_function`.
+    builtins: the builtins for those functions, in which this object is `__import__`.
+    """
 
     def __init__(self) -> None:
-        self.modules: dict[Statement, types.ModuleType] = {}
+        self.modules: dict[ImportRequest, types.ModuleType] = {}
         self.builtins = vars(builtins) | {"__import__": self}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -93,68 +117,85 @@ class _SentImports:
     def __call__(
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Sequence[str] | None = (), level: int = 0
     ) -> types.ModuleType:
-        sent = self.modules.get(Statement(name, tuple(fromlist or ()), level))
+        sent = self.modules.get(ImportRequest(name, tuple(fromlist or ()), level))
         return sent or builtins.__import__(name, globals, locals, fromlist or (), level)
 
     def provides(self, package: str) -> bool:
-        return any(statement.name.partition(".")[0] == package for statement in self.modules)
+        """True if a module of this top-level package was sent. `imported_by` asks this of an importer."""
+        return any(request.name.partition(".")[0] == package for request in self.modules)
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Sends all of the user's code by value, with the modules that its functions import when they run."""
+class _UserCodePickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Pickles all of the user's code by value, with the modules that its functions import when they run.
+
+    Closing `registrations` undoes this pickler's changes to cloudpickle's registry.
+    """
 
     def __init__(self, stream: io.BytesIO, registrations: contextlib.ExitStack) -> None:
         super().__init__(stream)
         self._registrations = registrations
-        self._imports: dict[int, _SentImports] = {}
+        self._imports_by_globals: dict[int, _SentImports] = {}
 
-    def reducer_override(self, thing: Any) -> Any:
-        if isinstance(thing, types.CodeType):  # cloudpickle would drop the file's name, and so the source.
-            return marshal.loads, (marshal.dumps(thing),)
-        if is_users(thing):
-            contents = {n: v for n, v in vars(thing).items() if n not in ("__builtins__", "__loader__", "__spec__")}
-            return _empty_module, (thing.__name__,), contents
-        if isinstance(thing, _CACHED_FUNCTION) and not is_library(_file_of(thing.__wrapped__)):
-            return _cached, (thing.__wrapped__, thing.cache_parameters())
-        if isinstance(thing, functools.cached_property):  # In Python 3.11 it holds a lock, which can't be sent.
-            return functools.cached_property, (thing.func,), {"attrname": thing.attrname}
-        if isinstance(thing, type | types.FunctionType):
-            self._by_value(sys.modules.get(thing.__module__))
-        reduced = super().reducer_override(thing)
-        if not isinstance(thing, types.FunctionType) or reduced is NotImplemented:
-            return reduced
-        make, arguments, state, _, _, fill = reduced
-        imports = self._imports.setdefault(id(thing.__globals__), _SentImports())
-        filling = (fill, state, imports, imported_by(thing))
-        return _empty_function, (make, arguments, imports), filling, None, None, _fill_function
+    def reducer_override(self, value: Any) -> Any:
+        """Return how to rebuild a value, in the form of `__reduce__`; or NotImplemented to pickle it as usual."""
+        if isinstance(value, types.CodeType):  # cloudpickle would drop the file's name, and so the source.
+            return marshal.loads, (marshal.dumps(value),)
+        if is_users(value):
+            contents = {name: item for name, item in vars(value).items() if name not in _UNSENT_MODULE_ATTRIBUTES}
+            return _empty_module, (value.__name__,), contents
+        if isinstance(value, _CACHED_FUNCTION_TYPE) and _is_users_function(value.__wrapped__):
+            return _cached_function, (value.__wrapped__, value.cache_parameters())
+        if isinstance(value, functools.cached_property):  # In Python 3.11 it holds a lock, which can't be pickled.
+            return functools.cached_property, (value.func,), {"attrname": value.attrname}
+        if isinstance(value, type | types.FunctionType):
+            self._register_by_value(sys.modules.get(value.__module__))
+        reduction = super().reducer_override(value)
+        if isinstance(value, types.FunctionType) and reduction is not NotImplemented:
+            return self._add_imports(value, reduction)
+        return reduction
 
-    def _by_value(self, module: Any) -> None:
+    def _register_by_value(self, module: Any) -> None:
+        """Have cloudpickle pickle a module's functions and classes by value, if the module is the user's."""
         if is_users(module) and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
             cloudpickle.register_pickle_by_value(module)
             self._registrations.callback(cloudpickle.unregister_pickle_by_value, module)
 
+    def _add_imports(self, function: types.FunctionType, reduction: tuple[Any, ...]) -> tuple[Any, ...]:
+        """Return cloudpickle's reduction of a function, changed so that the function gets its `_SentImports`."""
+        make, make_args, state, _, _, set_state = reduction
+        imports = self._imports_by_globals.setdefault(id(function.__globals__), _SentImports())
+        extended_state = (set_state, state, imports, imported_by(function))
+        return _empty_function, (make, make_args, imports), extended_state, None, None, _fill_function
 
-def _file_of(function: Any) -> str:
-    return function.__code__.co_filename if isinstance(function, types.FunctionType) else "<frozen>"
+
+def _is_users_function(value: Any) -> bool:
+    return isinstance(value, types.FunctionType) and not is_library(value.__code__.co_filename)
+
+
+# What unpickling calls in a worker
 
 
 def _empty_module(name: str) -> types.ModuleType:
     return types.ModuleType(name)
 
 
-def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    return functools.lru_cache(**options)(function)
+def _cached_function(function: Callable[..., Any], cache_options: dict[str, Any]) -> Any:
+    return functools.lru_cache(**cache_options)(function)
 
 
-def _empty_function(make: Callable[..., Any], arguments: tuple[Any, ...], imports: _SentImports) -> Any:
-    """A function takes its builtins from its globals at the moment when it is made, so it is made twice."""
-    plain = make(*arguments)
-    plain.__globals__["__builtins__"] = imports.builtins
-    return types.FunctionType(plain.__code__, plain.__globals__, plain.__name__, plain.__defaults__, plain.__closure__)
+def _empty_function(make: Callable[..., Any], make_args: tuple[Any, ...], imports: _SentImports) -> Any:
+    """Return the stateless function that cloudpickle's `make` builds, but with the builtins of `imports`.
+
+    A function takes its builtins from its globals at the moment when it is made, so it has to be made a second time.
+    """
+    draft = make(*make_args)
+    draft.__globals__["__builtins__"] = imports.builtins
+    return types.FunctionType(draft.__code__, draft.__globals__, draft.__name__, draft.__defaults__, draft.__closure__)
 
 
-def _fill_function(function: types.FunctionType, filling: tuple[Any, ...]) -> None:
-    fill, state, imports, modules = filling
-    fill(function, state)
+def _fill_function(function: types.FunctionType, extended_state: tuple[Any, ...]) -> None:
+    """Give a function from `_empty_function` its globals and closure, and the modules that it imports when it runs."""
+    set_state, state, imports, modules = extended_state
+    set_state(function, state)
     imports.modules.update(modules)
-    function.__globals__["__builtins__"] = imports.builtins
+    function.__globals__["__builtins__"] = imports.builtins  # cloudpickle has just put the ordinary ones back.

@@ -1,20 +1,24 @@
-"""The user's own modules, and those that a function imports when it runs."""
+"""Which modules are the user's own, and which of those a function imports when it runs.
+
+An import statement inside a function leaves no trace in the function's globals. Yet the module must be part of the
+function's fingerprint, and must be sent to workers with it.
+"""
 
 import dis
 import functools
 import importlib.util
 import sys
 import types
-from collections.abc import Iterator
 from typing import Any, NamedTuple, cast
 
-from adaptive.core.errors import is_library
+from adaptive.core.user_code import is_library
 
-PRODUCT = ("adaptive", "strategies", "scenarios")
+_PROJECT_PACKAGES = ("adaptive", "strategies", "scenarios")
+"""This project's own packages. Every worker has them, so they are never counted as the user's modules."""
 
 
-class Statement(NamedTuple):
-    """What an import statement asks of `__import__`."""
+class ImportRequest(NamedTuple):
+    """What an import statement passes to `__import__`. For `from .a import b`, that is "a", ("b",), 1."""
 
     name: str
     fromlist: tuple[str, ...]
@@ -22,21 +26,21 @@ class Statement(NamedTuple):
 
 
 def is_users(module: Any) -> bool:
-    """Whether a module is made of the user's own source files. A package may be a folder with no file of its own."""
-    if not isinstance(module, types.ModuleType) or module.__name__.partition(".")[0] in PRODUCT:
+    """True if a value is a module made of the user's own source files, or a folder of such files with no `__init__`."""
+    if not isinstance(module, types.ModuleType) or module.__name__.partition(".")[0] in _PROJECT_PACKAGES:
         return False
     file = vars(module).get("__file__")
     if file is not None:
         return _is_users_source(file)
     try:
         return any(_is_users_folder(folder) for folder in vars(module).get("__path__", ()))
-    except KeyError:  # A folder looks for its parent package, which was loaded privately.
+    except KeyError:  # The `__path__` of a folder looks in `sys.modules` for its parent, which was loaded privately.
         return True
 
 
 def is_users_spec(spec: Any) -> bool:
-    """The same for a module that has been found, but not yet imported."""
-    if spec is None or spec.name.partition(".")[0] in PRODUCT:
+    """True if the module that an import spec describes is the user's own. `spec` is None if no module was found."""
+    if spec is None or spec.name.partition(".")[0] in _PROJECT_PACKAGES:
         return False
     if spec.has_location:
         return _is_users_source(spec.origin)
@@ -51,23 +55,32 @@ def _is_users_folder(folder: str) -> bool:
     return not is_library(f"{folder}/__init__.py")
 
 
-def imported_by(function: types.FunctionType) -> dict[Statement, types.ModuleType]:
-    """The user's modules that import statements inside a function give. No library is imported to find out."""
-    found = {}
+def imported_by(function: types.FunctionType) -> dict[ImportRequest, types.ModuleType]:
+    """Return the user's modules that the import statements inside a function give. This imports no library."""
     importer: Any = cast(Any, function).__builtins__.get("__import__")
-    for statement in _statements(function.__code__) if importer else ():
+    if not importer:
+        return {}
+    modules = {}
+    for request in _import_requests(function.__code__):
         try:
-            if statement.level or _finds_users(importer, statement):
-                module = importer(statement.name, function.__globals__, None, statement.fromlist, statement.level)
+            if _may_be_users(request, importer):
+                module = importer(request.name, function.__globals__, None, request.fromlist, request.level)
                 if is_users(module):
-                    found[statement] = module
-        except (Exception, SystemExit):  # It is explained if the function ever gets that far.
+                    modules[request] = module
+        except (Exception, SystemExit):  # The error is explained if the function ever reaches that statement.
             continue
-    return found
+    return modules
 
 
-def _finds_users(importer: Any, statement: Statement) -> bool:
-    package = statement.name.partition(".")[0]
+def _may_be_users(request: ImportRequest, importer: Any) -> bool:
+    """True if an import is relative, or names a package of the user's. Nothing is imported to find out.
+
+    `importer` is the function's `__import__`. That of a loaded file, or of code sent to a worker, has private modules,
+    and says which with its method `provides`.
+    """
+    if request.level:
+        return True
+    package = request.name.partition(".")[0]
     if hasattr(importer, "provides") and importer.provides(package):
         return True
     if package in sys.modules:
@@ -76,15 +89,16 @@ def _finds_users(importer: Any, statement: Statement) -> bool:
 
 
 @functools.lru_cache(maxsize=4096)
-def _statements(code: types.CodeType) -> tuple[Statement, ...]:
-    return tuple(dict.fromkeys(_read_statements(code)))
-
-
-def _read_statements(code: types.CodeType) -> Iterator[Statement]:
-    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
-    for level, fromlist, step in zip(steps, steps[1:], steps[2:], strict=False):
-        if step.opname == "IMPORT_NAME":
-            yield Statement(step.argval, fromlist.argval or (), level.argval)
+def _import_requests(code: types.CodeType) -> tuple[ImportRequest, ...]:
+    """Return the request of each import statement in a code object, or in one nested in it. Each comes once."""
+    instructions = [instruction for instruction in dis.get_instructions(code) if instruction.opname != "EXTENDED_ARG"]
+    requests = []
+    for i, instruction in enumerate(instructions):
+        if instruction.opname == "IMPORT_NAME":  # The two instructions before it load its level and its fromlist.
+            level = instructions[i - 2].argval
+            fromlist = instructions[i - 1].argval or ()
+            requests.append(ImportRequest(instruction.argval, fromlist, level))
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
-            yield from _read_statements(constant)
+            requests += _import_requests(constant)
+    return tuple(dict.fromkeys(requests))
