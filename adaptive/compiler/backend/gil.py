@@ -13,40 +13,58 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-_WORD = ir.IntType(64)
-_SPINS = 2_000_000  # Under a millisecond.
-_busy = np.zeros(16, np.int64)
-FLAG = _busy[8:].ctypes.data
-"""The address of the flag, which is passed in because cached code can't hold addresses."""
+from adaptive.compiler.backend.addresses import WORD
+
+_INT = ir.IntType(64)
+
+_MAX_SPINS = 2_000_000
+"""How often a thread reads the flag before it sleeps for the GIL after all. This takes under a millisecond."""
+
+_flag_buffer = np.zeros(16, np.int64)
+"""The flag, at position 8, with enough padding that nothing else shares its line of the processor's cache."""
+
+FLAG_AT = _flag_buffer[8:].ctypes.data
+"""The address of the flag. It is passed to each call, because cached code can't hold addresses."""
 
 
-def _python_api(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(returns, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+def _call_python_api(builder: Any, name: str, return_type: Any, *arguments: Any) -> Any:
+    """Emit a call of a function of Python's C API, and return its value."""
+    function_type = ir.FunctionType(return_type, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, function_type, name), arguments)
 
 
-def _release(_: Any, flag: Any) -> Any:
+def _release(_: Any, flag_type: Any) -> Any:
+    """Define the intrinsic `release`."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        thread = _python_api(builder, "PyEval_SaveThread", cgutils.voidptr_t)
-        builder.atomic_rmw("xchg", builder.inttoptr(arguments[0], _WORD.as_pointer()), _WORD(0), "monotonic")
-        return builder.ptrtoint(thread, _WORD)
+        thread_state = _call_python_api(builder, "PyEval_SaveThread", cgutils.voidptr_t)
+        flag = builder.inttoptr(arguments[0], _INT.as_pointer())
+        builder.atomic_rmw("xchg", flag, _INT(0), "monotonic")
+        return builder.ptrtoint(thread_state, _INT)
 
     return types.int64(types.int64), generate
 
 
-def _acquire(_: Any, flag: Any, thread: Any) -> Any:
+release = intrinsic(_release)
+"""`release(flag_at)` gives up the GIL and clears the flag. It returns the thread's state, for `acquire`."""
+
+
+def _acquire(_: Any, flag_type: Any, state_type: Any) -> Any:
+    """Define the intrinsic `acquire`."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        busy = builder.inttoptr(arguments[0], _WORD.as_pointer())
-        with cgutils.for_range(builder, _WORD(_SPINS)) as spin:
-            clear = builder.icmp_signed("==", builder.load_atomic(busy, "monotonic", 8), _WORD(0))
-            with builder.if_then(clear):
+        flag = builder.inttoptr(arguments[0], _INT.as_pointer())
+        with cgutils.for_range(builder, _INT(_MAX_SPINS)) as spin:
+            is_clear = builder.icmp_signed("==", builder.load_atomic(flag, "monotonic", WORD), _INT(0))
+            with builder.if_then(is_clear):
                 spin.do_break()
-        builder.atomic_rmw("xchg", busy, _WORD(1), "monotonic")
-        _python_api(builder, "PyEval_RestoreThread", ir.VoidType(), builder.inttoptr(arguments[1], cgutils.voidptr_t))
+        builder.atomic_rmw("xchg", flag, _INT(1), "monotonic")
+        thread_state = builder.inttoptr(arguments[1], cgutils.voidptr_t)
+        _call_python_api(builder, "PyEval_RestoreThread", ir.VoidType(), thread_state)
         return context.get_dummy_value()
 
     return types.none(types.int64, types.int64), generate
 
 
-release = intrinsic(_release)
 acquire = intrinsic(_acquire)
+"""`acquire(flag_at, thread_state)` waits briefly for the flag to clear, sets it, and takes the GIL back."""

@@ -1,4 +1,8 @@
-"""Values with named parts, which behave alike in compiled and in interpreted code."""
+"""Values with named parts, which behave alike in compiled and in interpreted code.
+
+A *struct* is a named tuple that can also be indexed by name. The user's code is given its community, actions and cues
+as structs. A dict that the user's code writes out, or reads from a global, is compiled as a `DictType`.
+"""
 
 import collections
 import functools
@@ -18,50 +22,76 @@ from adaptive.core.errors import identifier, unknown
 from adaptive.core.identifiers import is_plain
 
 INLINE = {"forceinline": True, "error_model": "numpy", "pipeline_class": PartCompiler}
-"""The options for the small functions that stand behind an operation on one of our types."""
-
-
-@functools.cache
-def struct(what: str, fields: tuple[str, ...]) -> Any:
-    """A named tuple that also answers to `value["name"]`, and suggests the nearest name for a wrong one."""
-    fields = tuple(map(identifier, fields))
-
-    def missing(self: Any, name: str) -> Any:
-        if name.startswith("__"):  # NumPy and copy ask for such names, and expect a quick refusal.
-            raise AttributeError(name)
-        if (what, name) == ("community", "time"):
-            raise AttributeError("The community has a `time` only if the model sets `season`, its forcing's period.")
-        raise AttributeError(str(unknown(f"name in the {what}:", name, fields)))
-
-    def item(self: Any, key: Any) -> Any:
-        return getattr(self, identifier(key)) if isinstance(key, str) else tuple.__getitem__(self, key)
-
-    def contains(self: Any, key: Any) -> bool:
-        return identifier(key) in fields if isinstance(key, str) else tuple.__contains__(self, key)
-
-    # numba names machine code after its types, so different fields must give different names.
-    name = f"{what}_{hashlib.sha256(repr(fields).encode()).hexdigest()[:10]}"
-    make: Any = collections.namedtuple
-    cls = make(name, fields)
-    cls.__getattr__ = missing
-    cls.__getitem__ = item
-    cls.__contains__ = contains
-    cls._is_struct = True
-    return cls
+"""numba's options for the small functions that overloads return."""
 
 
 def generated(source: str, **names: Any) -> Any:
-    """The function `f` that `source` defines, under a name that no other machine code has."""
+    """Return the function `f` that the Python code `source` defines, with `names` as its globals.
+
+    The function gets a unique name, since machine code from different processes is linked by name.
+    """
     scope = {"__name__": __name__, **names}
     exec(compile(source, "<adaptive>", "exec"), scope)
     scope["f"].__qualname__ = f"f_{uuid.uuid4().hex}"
     return scope["f"]
 
 
-class DictType(types.Type):  # type: ignore[misc]
-    """A dict whose keys are known while compiling. It can be looked into, and nothing else.
+def known_text(numba_type: Any) -> str | None:
+    """Return the text that the numba type of a literal or of a text parameter stands for. Other types give None."""
+    if isinstance(numba_type, types.StringLiteral):
+        return str(numba_type.literal_value)
+    return getattr(numba_type, "text", None)
 
-    A named tuple would be wrong here: it would loop over its values, where a dict loops over its keys.
+
+# Structs
+
+
+@functools.cache
+def struct(what: str, fields: tuple[str, ...]) -> Any:
+    """Return a class of named tuples that also allow `value["name"]` and `"name" in value`.
+
+    Asking one for a name that it lacks gives an error that suggests the nearest name. `what` is the noun by which that
+    message calls the struct, such as "community".
+    """
+    fields = tuple(map(identifier, fields))
+
+    def refuse_attribute(self: Any, name: str) -> Any:
+        """Raise the error for a name that is not a field."""
+        if name.startswith("__"):  # NumPy and copy ask for such names, and expect a quick refusal.
+            raise AttributeError(name)
+        if what == "community" and name == "time":
+            raise AttributeError("The community has a `time` only if the model sets `season`, its forcing's period.")
+        raise AttributeError(str(unknown(f"name in the {what}:", name, fields)))
+
+    def get_item(self: Any, key: Any) -> Any:
+        return getattr(self, identifier(key)) if isinstance(key, str) else tuple.__getitem__(self, key)
+
+    def contains(self: Any, key: Any) -> bool:
+        return identifier(key) in fields if isinstance(key, str) else tuple.__contains__(self, key)
+
+    # numba names machine code after its types, so different fields must give different names.
+    class_name = f"{what}_{hashlib.sha256(repr(fields).encode()).hexdigest()[:10]}"
+    namedtuple: Any = collections.namedtuple  # mypy accepts only literal fields.
+    cls = namedtuple(class_name, fields)
+    cls.__getattr__ = refuse_attribute
+    cls.__getitem__ = get_item
+    cls.__contains__ = contains
+    cls._is_struct = True
+    return cls
+
+
+def _is_struct(numba_type: Any) -> bool:
+    return isinstance(numba_type, types.BaseNamedTuple) and hasattr(numba_type.instance_class, "_is_struct")
+
+
+# Dicts with known keys
+
+
+class DictType(types.Type):  # type: ignore[misc]
+    """The numba type of a dict whose keys are known while compiling. Only `[key]`, `get`, `in` and `len` compile.
+
+    `values` is the numba type of the tuple of its values. A struct could not stand for a dict: a loop over it would
+    give its values, where a loop over a dict gives its keys.
     """
 
     def __init__(self, keys: tuple[str, ...], values: Any) -> None:
@@ -70,128 +100,145 @@ class DictType(types.Type):  # type: ignore[misc]
         super().__init__(f"dict_{hashlib.sha256(repr((keys, values.name)).encode()).hexdigest()[:16]}")
 
 
-register_model(DictType)(lambda manager, kind: models.StructModel(manager, kind, [("values", kind.values)]))
+def _dict_model(manager: Any, dict_type: DictType) -> Any:
+    """Return the layout in memory of a `DictType`: one member, the tuple of its values."""
+    return models.StructModel(manager, dict_type, [("values", dict_type.values)])
+
+
+register_model(DictType)(_dict_model)
 
 
 @dataclass(frozen=True, eq=False)
 class ConstantDict:
-    """A global dict, as compiled code is given it."""
+    """What the linker puts in place of a global dict, so that compiled code sees a `DictType`."""
 
     keys: tuple[str, ...]
     values: tuple[Any, ...]
 
 
-def _constant_dict(context: Any, builder: Any, kind: DictType, constant: ConstantDict) -> Any:
-    values = context.get_constant_generic(builder, kind.values, constant.values)
-    return builder.insert_value(context.get_constant_undef(kind), values, 0)
+def _lower_constant_dict(context: Any, builder: Any, dict_type: DictType, constant: ConstantDict) -> Any:
+    values = context.get_constant_generic(builder, dict_type.values, constant.values)
+    return builder.insert_value(context.get_constant_undef(dict_type), values, 0)
 
 
 typeof_impl.register(ConstantDict)(lambda constant, _: DictType(constant.keys, typeof(constant.values)))
-lower_constant(DictType)(_constant_dict)
+lower_constant(DictType)(_lower_constant_dict)
 
 
 @functools.cache
 def dict_maker(keys: tuple[str, ...]) -> Any:
-    """A compiled function from a tuple of values to the dict with these keys."""
+    """Return an intrinsic that turns a tuple of values into the dict that has them under these keys."""
 
-    def make(_: Any, values: Any) -> Any:
-        plain = types.BaseTuple.from_types([types.unliteral(part) for part in values])
+    def make(_: Any, tuple_type: Any) -> Any:
+        values_type = types.BaseTuple.from_types([types.unliteral(item_type) for item_type in tuple_type])
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            context.nrt.incref(builder, plain, arguments[0])
+            context.nrt.incref(builder, values_type, arguments[0])
             return builder.insert_value(context.get_constant_undef(signature.return_type), arguments[0], 0)
 
-        return DictType(keys, plain)(plain), generate
+        return DictType(keys, values_type)(values_type), generate
 
     return intrinsic(make)
 
 
-def _values(_: Any, value: Any) -> Any:
+def _values(_: Any, dict_type: Any) -> Any:
+    """Define the intrinsic `_values_of`, which returns the tuple of a dict's values."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        context.nrt.incref(builder, value, arguments[0])
+        context.nrt.incref(builder, dict_type, arguments[0])
         return builder.extract_value(arguments[0], 0)
 
-    return value.values(value), generate
+    return dict_type.values(dict_type), generate
 
 
 _values_of = intrinsic(_values)
 
 
-def _dotted(_: Any, value: Any) -> Any:
-    result = value
-    if isinstance(value, DictType) and all(map(is_plain, value.keys)):
-        result = types.BaseTuple.from_types(list(value.values), struct("environment", value.keys))
-    elif isinstance(value, DictType | types.DictType | types.LiteralStrKeyDict):
-        return None  # Python makes a struct of it or not, according to its keys.
+# A dict that the model's `environment` returns
+
+
+def _dotted(_: Any, value_type: Any) -> Any:
+    """Define the compiled form of `dotted`."""
+    becomes_struct = isinstance(value_type, DictType) and all(map(is_plain, value_type.keys))
+    if becomes_struct:
+        result_type = types.BaseTuple.from_types(list(value_type.values), struct("environment", value_type.keys))
+    elif isinstance(value_type, DictType | types.DictType | types.LiteralStrKeyDict):
+        return None  # Any other dict is left to Python, which can look at its keys.
+    else:
+        result_type = value_type
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        context.nrt.incref(builder, value, arguments[0])
-        return arguments[0] if result is value else builder.extract_value(arguments[0], 0)
+        context.nrt.incref(builder, value_type, arguments[0])
+        return builder.extract_value(arguments[0], 0) if becomes_struct else arguments[0]
 
-    return result(value), generate
+    return result_type(value_type), generate
 
 
 @compiled_as(_dotted)
 def dotted(value: Any) -> Any:
-    """A dict as a struct, so that `environment.q` works; anything else as it is."""
-    if isinstance(value, dict) and (cls := _environment(tuple(value))):
-        return tuple.__new__(cls, value.values())
+    """Return a dict whose keys are identifiers as a struct, so that `environment.q` works. Leave all else as it is."""
+    if isinstance(value, dict):
+        cls = _environment_class(tuple(value))
+        if cls:
+            return tuple.__new__(cls, value.values())
     return value
 
 
 @functools.lru_cache(maxsize=256)
-def _environment(keys: tuple[Any, ...]) -> Any:
+def _environment_class(keys: tuple[Any, ...]) -> Any:
+    """Return the class of structs that have these keys as fields, or None unless all are plain identifiers."""
     return struct("environment", keys) if all(map(is_plain, keys)) else None
 
 
-def known_text(kind: Any) -> str | None:
-    """The text that a numba type stands for, if that is known while compiling."""
-    if isinstance(kind, types.StringLiteral):
-        return str(kind.literal_value)
-    return getattr(kind, "text", None)
+# Looking into structs and dicts in compiled code
 
 
-def _is_struct(kind: Any) -> bool:
-    return isinstance(kind, types.BaseNamedTuple) and hasattr(kind.instance_class, "_is_struct")
-
-
-def _item(value: Any, key: Any) -> Any:
-    text = known_text(key)
+def has_key(container_type: Any, key_type: Any) -> bool | None:
+    """Return whether a dict or a struct has a key, given their numba types. None means unknown while compiling."""
+    text = known_text(key_type)
     if text is None:
         return None
-    if isinstance(value, DictType) and text in value.keys:
-        return generated(f"def f(value, key): return values(value)[{value.keys.index(text)}]", values=_values_of)
-    if _is_struct(value) and identifier(text) in value.fields:
-        return generated(f"def f(value, key): return value.{text}")
+    if isinstance(container_type, DictType):
+        return text in container_type.keys
+    if _is_struct(container_type):
+        return identifier(text) in container_type.fields
     return None
 
 
-def _get(value: Any, key: Any, default: Any) -> Any:
-    found = has_key(value, key)
-    body = f"value[{known_text(key)!r}]" if found else "default"
-    return None if found is None else generated(f"def f(value, key, default=None): return {body}")
-
-
-def has_key(container: Any, key: Any) -> bool | None:
-    """Whether a dict or a struct, given by its numba type, has a key; None if that isn't known while compiling."""
+def _overload_getitem(value: Any, key: Any) -> Any:
+    """Overload `value[key]` for a dict or a struct that is known to have the key."""
+    if not has_key(value, key):
+        return None
     text = known_text(key)
-    if text is not None and isinstance(container, DictType):
-        return text in container.keys
-    if text is not None and _is_struct(container):
-        return identifier(text) in container.fields
-    return None
+    if _is_struct(value):
+        return generated(f"def f(value, key): return value.{text}")
+    return generated(f"def f(value, key): return values(value)[{value.keys.index(text)}]", values=_values_of)
 
 
-def _contains(value: Any, key: Any) -> Any:
-    found = has_key(value, key) if isinstance(value, DictType) else None
-    return None if found is None else generated(f"def f(value, key): return {found}")
+def _overload_get(value: Any, key: Any) -> Any:
+    """Overload `value.get(key, default)` for a dict and a key that is known while compiling."""
+    is_key = has_key(value, key)
+    if is_key is None:
+        return None
+    result = f"value[{known_text(key)!r}]" if is_key else "default"
+    return generated(f"def f(value, key, default=None): return {result}")
 
 
-def _length(value: Any) -> Any:
+def _overload_contains(value: Any, key: Any) -> Any:
+    """Overload `key in value` for a dict and a key that is known while compiling."""
+    if not isinstance(value, DictType):
+        return None
+    is_key = has_key(value, key)
+    return None if is_key is None else generated(f"def f(value, key): return {is_key}")
+
+
+def _overload_len(value: Any) -> Any:
+    """Overload `len(value)` for a dict."""
     return generated(f"def f(value): return {len(value.keys)}") if isinstance(value, DictType) else None
 
 
-overload(operator.getitem, prefer_literal=True, jit_options=INLINE)(lambda value, key: _item(value, key))
-overload(operator.contains, prefer_literal=True, jit_options=INLINE)(lambda value, key: _contains(value, key))
-overload_method(DictType, "get", prefer_literal=True)(lambda value, key, default=None: _get(value, key, default))
-overload(len, jit_options=INLINE)(lambda value: _length(value))
+# numba requires an overload's parameters to match those of the function that it returns, annotations included.
+overload(operator.getitem, prefer_literal=True, jit_options=INLINE)(lambda value, key: _overload_getitem(value, key))
+overload(operator.contains, prefer_literal=True, jit_options=INLINE)(lambda value, key: _overload_contains(value, key))
+overload_method(DictType, "get", prefer_literal=True)(lambda value, key, default=None: _overload_get(value, key))
+overload(len, jit_options=INLINE)(lambda value: _overload_len(value))

@@ -1,13 +1,14 @@
-"""Why some code didn't compile: the user's own line, and the construct on it."""
+"""Why some code didn't compile, in the user's terms: their own line, and the construct on it."""
 
 import linecache
 import os
 import re
 
-from adaptive.core.errors import is_library, place
+from adaptive.core.errors import place
+from adaptive.core.user_code import is_library
 from adaptive.runtime.fingerprint import Fingerprint
 
-_UNFIT = r"No implementation of function Function\(<"
+_NO_IMPLEMENTATION = r"No implementation of function Function\(<"
 _CONSTRUCTS = (
     (r"Not compiled: (.+)", "{}"),
     (r"Unknown attribute '(\w+)' of type Module\(<module '([\w.]+?)(?:_[0-9a-f]{32})?'", "`{1}.{0}`"),
@@ -20,19 +21,30 @@ _CONSTRUCTS = (
     (r"Cannot determine Numba type of <class '([\w.]+)'>", "a value of type {}"),
     (r"Cannot unify|Can't unify", "a value that is of different kinds in different branches"),
     (r"yield|generator", "a generator"),
-    (_UNFIT + r"built-in function setitem>\)", "this assignment to an item"),
-    (_UNFIT + r"built-in function getitem>\)", "this look-up of an item"),
-    (_UNFIT + r"(?:built-in function|function|class|ufunc) '?(?!f_[0-9a-f]{32})([\w.]+)", "this use of `{}`"),
+    (_NO_IMPLEMENTATION + r"built-in function setitem>\)", "this assignment to an item"),
+    (_NO_IMPLEMENTATION + r"built-in function getitem>\)", "this look-up of an item"),
+    (
+        _NO_IMPLEMENTATION + r"(?:built-in function|function|class|ufunc) '?(?!f_[0-9a-f]{32})([\w.]+)",
+        "this use of `{}`",
+    ),
 )
-"""What numba says, and how we say it; the most telling first."""
+"""Patterns in numba's messages, each with our wording, into which its groups go. The first that matches is used.
+
+The 32 hexadecimal digits are the suffix that makes the name of a copied module or of a generated function unique.
+"""
+
+_COLOUR_CODE = r"\x1b\[[0-9;]*m"
 
 
 class KnownError(Exception):
-    """The obstacle that an earlier attempt met."""
+    """An earlier attempt to compile this code failed. The message is the reason, as it was saved in the cache."""
 
 
 def filed_under(code: Fingerprint) -> str:
-    """A digest for the code's obstacle. That names a file and a line, so it covers where the code stands too."""
+    """Return the digest under which the cache keeps the reason why some code didn't compile.
+
+    The reason quotes a file and a line, which the code's own digest ignores. So this one covers the files' text too.
+    """
     for file in code.files:
         linecache.checkcache(file)
     sources = [(file, linecache.getlines(file)) for file in sorted(code.files)]
@@ -40,26 +52,45 @@ def filed_under(code: Fingerprint) -> str:
 
 
 def describe(error: Exception) -> str:
-    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    construct = ""
-    position = 0
+    """Return a phrase that says what numba could not compile, and on which of the user's lines if that is known."""
+    message = re.sub(_COLOUR_CODE, "", str(error))
+    construct, position = _find_construct(message)
+    # The innermost line is the first after the complaint.
+    location = _first_user_line(message[position:]) or _first_user_line(message)
+    if location:
+        return at_line(*location, construct)
+    if origin := re.search(r"Raised from (.+?) \((\d+)", message):
+        return at_line(origin[1], int(origin[2]), construct)
+    if construct:
+        return construct
+    for line in message.splitlines():
+        if line.strip() and not line.startswith("Failed in"):
+            return line.strip()
+    return type(error).__name__
+
+
+def _find_construct(message: str) -> tuple[str, int]:
+    """Return our wording of the construct that numba's message complains of, and where it does so; or ("", 0)."""
     for pattern, wording in _CONSTRUCTS:
-        if found := re.search(pattern, text):
-            construct = wording.format(*found.groups())
-            position = found.start()
-            break
-    for part in (text[position:], text):  # The innermost line follows the complaint.
-        for file, line in re.findall(r'File "(.+?)", line (\d+)', part):
-            file = file if file.startswith("<") else os.path.abspath(file)  # numba shortens paths.
-            if not (is_library(file) or file == "<adaptive>"):
-                return at_line(file, int(line), construct)
-    if located := re.search(r"Raised from (.+?) \((\d+)", text):
-        return at_line(located[1], int(located[2]), construct)
-    lines = [line.strip() for line in text.splitlines() if line.strip() and not line.startswith("Failed in")]
-    return construct or (lines[0] if lines else type(error).__name__)
+        if match := re.search(pattern, message):
+            return wording.format(*match.groups()), match.start()
+    return "", 0
+
+
+def _first_user_line(message: str) -> tuple[str, int] | None:
+    """Return the file and line number of the first place in the user's code that numba's message names, if any."""
+    for file, line in re.findall(r'File "(.+?)", line (\d+)', message):
+        if not file.startswith("<"):
+            file = os.path.abspath(file)  # numba shortens paths.
+        if not is_library(file):
+            return file, int(line)
+    return None
 
 
 def at_line(file: str, line: int, construct: str = "") -> str:
+    """Return "CONSTRUCT, at mine.py:7: SOURCE", leaving out the construct or the line's source if there is none."""
+    location = place(file, line)
     source = linecache.getline(file, line).strip()
-    where = f"{place(file, line)}: {source}" if source else place(file, line)
-    return f"{construct}, at {where}" if construct else where
+    if source:
+        location = f"{location}: {source}"
+    return f"{construct}, at {location}" if construct else location

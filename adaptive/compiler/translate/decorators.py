@@ -1,4 +1,8 @@
-"""Decorators for the engine's own compiled code. It is compiled once for all models, when it is first needed."""
+"""Decorators for the engine's own compiled code. It is compiled once for all models, when it is first needed.
+
+Python calls a `loop`. Other compiled code calls an `engine_kernel`, by its address. The plain functions that either
+calls are compiled with it.
+"""
 
 import functools
 import math
@@ -12,7 +16,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from adaptive.compiler.backend import gil
 from adaptive.compiler.backend.addresses import JIT, F, python_kernel
-from adaptive.compiler.backend.cache import is_kept, kernel_address, machine_code
+from adaptive.compiler.backend.cache import is_on_disk, kernel_address, machine_code
 from adaptive.compiler.backend.pipeline import EngineCompiler, VectorCompiler
 from adaptive.compiler.backend.struct_types import generated
 from adaptive.compiler.translate.linker import Mode, link
@@ -21,63 +25,73 @@ from adaptive.runtime.fingerprint import Fingerprint
 
 P = ParamSpec("P")
 R = TypeVar("R")
-_SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
-_WORTH_RELEASING = 2e-4
-"""Seconds. For a shorter call, handing the GIL to another thread and getting it back costs more than it gains."""
+
+_SCALAR_TYPES = {int: numba.int64, float: numba.float64, bool: numba.boolean}
+
+_MIN_SECONDS_WITHOUT_GIL = 2e-4
+"""A call that is expected to be shorter keeps the GIL: handing it over and back would cost more than it gains."""
+
+_SIZING_PARAMETERS = ("rows", "spline")
+"""A loop's parameter of one of these names is taken to measure the work of a call. The earlier name is preferred."""
 
 
 def inline(function: F) -> F:
-    """Have a function's body put into the loop that calls it, though it has loops of its own."""
+    """Mark a function to be inlined in its compiled callers although it has loops. One without loops always is."""
     function.inline = True  # type: ignore[attr-defined]
     return function
 
 
 def vectorised(function: F) -> F:
-    """Have a loop or kernel use vector instructions, which takes about twice as long to compile."""
+    """Mark a loop or a kernel to use vector instructions, which takes about twice as long to compile."""
     function.vectorised = True  # type: ignore[attr-defined]
     return function
 
 
-def _link(outermost: Any, function: Any, **options: Any) -> Any:
-    pipeline = VectorCompiler if hasattr(function, "vectorised") else EngineCompiler
-    return link(outermost, Mode.ENGINE, pipeline_class=pipeline, **options)
-
-
-def _numba_type(annotation: Any) -> Any:
-    """For a number, an array that `core.arrays` names, or a named tuple of these."""
-    if annotation in _SCALARS:
-        return _SCALARS[annotation]
-    if hasattr(annotation, "_fields"):
-        return numba.types.BaseTuple.from_types(list(map(_numba_type, annotation.__annotations__.values())), annotation)
-    element, dimensions = annotation.__metadata__
-    return numba.types.Array(numba.from_dtype(np.dtype(element)), dimensions, "C")
-
-
 class loop(Generic[P, R]):
-    """A function for Python to call, with the kinds of argument that it declares. Long calls run without the GIL.
+    """Compile a function for Python to call, with the types of argument that its annotations declare.
 
-    It may call plain functions, which are compiled with it, but may not allocate or raise. The time of a call
-    is foreseen from the size of its argument `rows` or `spline`, or else of its last array.
+    The function may call plain functions, which are compiled with it, but may not allocate or raise. Its arguments are
+    positional: numbers, arrays of the types that `core.arrays` names, and named tuples of these.
+
+    A long call runs without the GIL. A call's duration is predicted from that of the call before, and from the size
+    of the argument `rows` or `spline`, or else of the last array.
     """
 
     def __init__(self, function: Callable[P, R]) -> None:
         functools.update_wrapper(self, function)
         self._function = function
-        self._pace = math.inf
-        self._declared = {name: kind for name, kind in function.__annotations__.items() if name != "return"}
-        arrays = [name for name, kind in self._declared.items() if kind not in _SCALARS]
-        self._gauge = list(self._declared).index(next((n for n in ("rows", "spline") if n in arrays), arrays[-1]))
+        self._parameters = {name: hint for name, hint in function.__annotations__.items() if name != "return"}
+        self._sizing_position = _sizing_position(self._parameters)
+        self._seconds_per_element = math.inf
         self._compiled: Any = None
+        """What a call runs. It takes the address of the GIL's flag, or 0 to keep the GIL, and then the arguments."""
 
     def prepare(self) -> None:
-        """Load or compile it now."""
+        """Load the loop from the cache, or compile it, now and not at its first call."""
         with global_compiler_lock:
-            self._compiled = self._compiled or (self._dispatcher() if JIT else self._in_python())
+            if self._compiled is None:
+                self._compiled = self._load_or_compile() if JIT else self._link_in_python()
 
     @property
     def ready(self) -> bool:
-        """Whether it needs no compiling."""
-        return not JIT or self._compiled is not None or is_kept(self._digest, self._signature)
+        """True if the loop can be called without compiling it."""
+        return not JIT or self._compiled is not None or is_on_disk(self._digest, self._signature)
+
+    def __call__(self, *arguments: P.args, **_: P.kwargs) -> R:
+        """Run the loop, without the GIL if the call is expected to be long, and time it for the next prediction."""
+        if self._compiled is None:
+            self.prepare()
+        size = arguments[self._sizing_position].size + 1  # type: ignore[attr-defined]
+        if size * self._seconds_per_element > _MIN_SECONDS_WITHOUT_GIL:
+            flag_at = gil.FLAG_AT
+            clock = time.thread_time  # This clock is slower to read, but leaves out the wait for the GIL.
+        else:
+            flag_at = 0
+            clock = time.perf_counter
+        started = clock()
+        result: R = self._compiled(flag_at, *arguments)
+        self._seconds_per_element = (clock() - started) / size
+        return result
 
     @lazy
     def _digest(self) -> str:
@@ -85,56 +99,78 @@ class loop(Generic[P, R]):
 
     @lazy
     def _signature(self) -> tuple[Any, ...]:
-        return numba.int64, *map(_numba_type, self._declared.values())
+        """The numba types of the address of the GIL's flag, and of the function's own arguments."""
+        return numba.int64, *map(_numba_type, self._parameters.values())
 
-    def __call__(self, *arguments: P.args, **_: P.kwargs) -> R:
-        if self._compiled is None:
-            self.prepare()
-        size = arguments[self._gauge].size + 1  # type: ignore[attr-defined]
-        long = size * self._pace > _WORTH_RELEASING
-        clock = time.thread_time if long else time.perf_counter  # The first leaves out waiting, but is slower.
-        started = clock()
-        result: R = self._compiled(gil.FLAG * long, *arguments)
-        self._pace = (clock() - started) / size
-        return result
-
-    def _in_python(self) -> Any:
+    def _link_in_python(self) -> Any:
+        """Return the loop as a Python function with IEEE's arithmetic, for when numba is turned off."""
         function = np.errstate(all="ignore")(link(self._function, Mode.ENGINE_IN_PYTHON))
-        return lambda _, *arguments: function(*arguments)
+        return lambda _flag_at, *arguments: function(*arguments)
 
-    def _dispatcher(self) -> Any:
-        names = ", ".join(self._declared)
+    def _load_or_compile(self) -> Any:
+        """Return the compiled loop, within an entry function that releases the GIL if it is given a flag's address."""
+        names = ", ".join(self._parameters)
         entry = generated(
-            f"def f(_flag, {names}):\n"
-            " thread = release_gil(_flag) if _flag else 0\n"
-            f" result = inner({names})\n"
-            " if _flag: acquire_gil(_flag, thread)\n"
-            " return result",
-            inner=self._function,
-            release_gil=gil.release,
-            acquire_gil=gil.acquire,
+            f"def f(_flag_at, {names}):\n"
+            "    _thread_state = _release_gil(_flag_at) if _flag_at else 0\n"
+            f"    _result = _body({names})\n"
+            "    if _flag_at:\n"
+            "        _acquire_gil(_flag_at, _thread_state)\n"
+            "    return _result",
+            _body=self._function,
+            _release_gil=gil.release,
+            _acquire_gil=gil.acquire,
         )
-        result = machine_code(self._digest, self._signature, lambda: _link(entry, self._function, from_python=True))
-        dispatcher = numba.njit(entry)  # Only to check the types of the arguments of each call.
-        dispatcher.add_overload(result)
+
+        def build() -> Any:
+            return link(entry, Mode.ENGINE, pipeline_class=_pipeline_for(self._function), from_python=True)
+
+        dispatcher = numba.njit(entry)  # It compiles nothing, and only checks the types of each call's arguments.
+        dispatcher.add_overload(machine_code(self._digest, self._signature, build))
         dispatcher.disable_compile()
         return dispatcher
 
 
 class engine_kernel:
-    """A function of whole numbers that other compiled code reaches through its `address`."""
+    """Compile a function of integers, which returns an integer, for other compiled code to `invoke` by its address."""
 
     def __init__(self, function: Callable[..., int]) -> None:
         self._function = function
 
     def prepare(self) -> int:
-        """Load or compile it now."""
+        """Load the kernel from the cache, or compile it, now. Return its address."""
         return self.address
 
     @lazy
     def address(self) -> int:
+        """The kernel's address. The kernel is loaded or compiled when this is first read."""
         function = self._function
         if not JIT:
             return python_kernel(link(function, Mode.ENGINE_IN_PYTHON))
-        count = function.__code__.co_argcount
-        return kernel_address(Fingerprint(function).digest, count, lambda: _link(function, function))
+
+        def build() -> Any:
+            return link(function, Mode.ENGINE, pipeline_class=_pipeline_for(function))
+
+        return kernel_address(Fingerprint(function).digest, function.__code__.co_argcount, build)
+
+
+def _pipeline_for(function: Any) -> type:
+    return VectorCompiler if hasattr(function, "vectorised") else EngineCompiler
+
+
+def _sizing_position(parameters: dict[str, Any]) -> int:
+    """Return the position of the parameter whose `size` measures a call's work. `parameters` is name -> annotation."""
+    arrays = [name for name, annotation in parameters.items() if annotation not in _SCALAR_TYPES]
+    preferred = [name for name in _SIZING_PARAMETERS if name in arrays]
+    return list(parameters).index(preferred[0] if preferred else arrays[-1])
+
+
+def _numba_type(annotation: Any) -> Any:
+    """Return the numba type for an annotation: a number, an array that `core.arrays` names, or a named tuple."""
+    if annotation in _SCALAR_TYPES:
+        return _SCALAR_TYPES[annotation]
+    if hasattr(annotation, "_fields"):
+        field_types = [_numba_type(field) for field in annotation.__annotations__.values()]
+        return numba.types.BaseTuple.from_types(field_types, annotation)
+    element, dimensions = annotation.__metadata__
+    return numba.types.Array(numba.from_dtype(np.dtype(element)), dimensions, "C")

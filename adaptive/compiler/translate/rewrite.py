@@ -1,6 +1,7 @@
-"""Everyday Python that numba lacks or gets wrong, rewritten as what it gets right.
+"""Rewriting the syntax tree of a user's function, from everyday Python that numba lacks or gets wrong.
 
-Nothing here changes what a function means. What can't be rewritten, as when there is no source, isn't compiled.
+No rewrite changes what the function means. A function whose source can't be found is compiled as it is, unless it may
+read a variable before setting it.
 """
 
 import ast
@@ -16,118 +17,144 @@ from numba.extending import intrinsic
 from adaptive.compiler.backend.checked_lowering import Uncompilable, Unfaithful
 from adaptive.compiler.backend.struct_types import dict_maker, generated
 from adaptive.compiler.translate import syntax_trees, tracing
-from adaptive.compiler.translate.unbound_locals import Guard, maybe_unset
+from adaptive.compiler.translate.unbound_locals import Guard, maybe_unset, require_set
 from adaptive.core.errors import place
 
 _EXACT_BITS = 53
-"""Floats hold every whole number of this many bits."""
+"""A float holds every integer of up to this many bits exactly."""
 
 
-def rewritten(function: types.FunctionType, traced: bool) -> tuple[types.CodeType, dict[str, Any]]:
-    """A function's code as numba needs it, and the globals that this adds. If `traced`, it notes its values."""
+def rewrite_for_numba(function: types.FunctionType, traced: bool) -> tuple[types.CodeType, dict[str, Any]]:
+    """Return a function's code as numba needs it, and the globals that the new code adds; or raise `Uncompilable`.
+
+    If `traced`, the new code also records each number that it assigns or returns (see `tracing.py`).
+    """
     code = function.__code__
-    for part in (code, *syntax_trees.nested(code)):
-        if caught := [i for i in dis.get_instructions(part) if i.opname == "PUSH_EXC_INFO"]:
-            line = next((n for _, end, n in part.co_lines() if n and end > caught[0].offset), part.co_firstlineno)
-            raise Uncompilable("`try` or `with`", code.co_filename, line)
-        if part is not code:
-            _require_set(part, maybe_unset(part))
-    node = syntax_trees.definition(code)
-    unset = maybe_unset(code)
-    if node is not None:
-        rewriter = _Rewriter(node, code.co_filename)
-        node.body = [rewriter.visit(statement) for statement in node.body]
-        if unset:
-            arguments = {part.arg for part in ast.walk(node.args) if isinstance(part, ast.arg)}
-            node.body = Guard(set(unset), rewriter.name(if_set)).guarded(node.body, arguments)
+    _refuse_exception_handlers(code)
+    for inner_code in syntax_trees.nested_code(code):
+        _refuse_exception_handlers(inner_code)
+        _refuse_unset_variables(inner_code)
+    tree = syntax_trees.tree_of(code)
+    if tree is not None:
+        added_globals = _rewrite_tree(tree, code)
         if traced:
-            rewriter.added |= tracing.instrument(node, code.co_filename, compiled=True)
-        if new := syntax_trees.code_of(node, code):
-            return new, rewriter.added
-    _require_set(code, unset)
+            added_globals |= tracing.instrument(tree, code.co_filename, compiled=True)
+        new_code = syntax_trees.code_of(tree, code)
+        if new_code is not None:
+            return new_code, added_globals
+    _refuse_unset_variables(code)
     return code, {}
 
 
-def _require_set(code: types.CodeType, unset: dict[str, int]) -> None:
-    for name, line in unset.items():
-        raise Uncompilable(f"`{name}`, which may not have been set", code.co_filename, line)
+def _rewrite_tree(tree: ast.FunctionDef, code: types.CodeType) -> dict[str, Any]:
+    """Rewrite in place the tree of the function whose code is `code`. Return the globals that the tree then needs."""
+    rewriter = _Rewriter(tree, code.co_filename)
+    tree.body = [rewriter.visit(statement) for statement in tree.body]
+    unset = maybe_unset(code)
+    if unset:
+        parameters = {node.arg for node in ast.walk(tree.args) if isinstance(node, ast.arg)}
+        guard = Guard(set(unset), check_name=rewriter.add_global(require_set))
+        tree.body = guard.guard_body(tree.body, parameters)
+    return rewriter.added_globals
 
 
-def _real(_: Any, value: Any) -> Any:
-    result = numba.float64 if isinstance(value, numba.types.Integer) else value
+def _refuse_exception_handlers(code: types.CodeType) -> None:
+    """Raise `Uncompilable` if the code has a `try` or a `with`. Compiled code doesn't raise where Python does."""
+    for instruction in dis.get_instructions(code):
+        if instruction.opname == "PUSH_EXC_INFO":
+            lines_from_here = (line for _, end, line in code.co_lines() if line and end > instruction.offset)
+            raise Uncompilable("`try` or `with`", code.co_filename, next(lines_from_here, code.co_firstlineno))
+
+
+def _refuse_unset_variables(code: types.CodeType) -> None:
+    """Raise `Uncompilable` if the code may read a local variable before setting it."""
+    unset = maybe_unset(code)
+    if unset:
+        name = next(iter(unset))
+        raise Uncompilable(f"`{name}`, which may not have been set", code.co_filename, unset[name])
+
+
+# Intrinsics that the rewritten code calls
+
+
+def _real(_: Any, value_type: Any) -> Any:
+    """Define the intrinsic `_integer_as_float`."""
+    result_type = numba.float64 if isinstance(value_type, numba.types.Integer) else value_type
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        context.nrt.incref(builder, value, arguments[0])
-        return context.cast(builder, arguments[0], value, result)
+        context.nrt.incref(builder, value_type, arguments[0])
+        return context.cast(builder, arguments[0], value_type, result_type)
 
-    return result(value), generate
-
-
-real = intrinsic(_real)
-"""An integer as a float, so that branches which return 0 and 0.5 agree on a type. Anything else as it is."""
+    return result_type(value_type), generate
 
 
-def _if_set(_: Any, is_set: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        with builder.if_then(builder.not_(arguments[0]), likely=False):
-            context.call_conv.return_user_exc(builder, UnboundLocalError)
-        context.nrt.incref(builder, value, arguments[1])
-        return arguments[1]
-
-    return value(numba.boolean, value), generate
+_integer_as_float = intrinsic(_real)
+"""Returns an integer as a float, and all else as it is. So branches that give 0 and 0.5 agree on a type."""
 
 
-if_set = intrinsic(_if_set)
-"""A variable's value, or an error if its flag says that it has none."""
+def _power_base(location: str) -> Any:
+    """Return an intrinsic of `base` and `exponent` that gives the base to use in `base ** exponent`.
 
+    That is the base as a float if both are integers, since numba takes an integer's negative power for 0. Otherwise it
+    is the base as it is. `location` is the place in the user's code, as `mine.py:7`, for the message of an error.
+    """
 
-def _power(where: str) -> Any:
-    """The base for `base ** exponent`: as a float if both are whole, since the exponent may be negative."""
-
-    def base_for(_: Any, base: Any, exponent: Any) -> Any:
-        whole = all(isinstance(side, numba.types.Integer | numba.types.Boolean) for side in (base, exponent))
+    def base_for(_: Any, base_type: Any, exponent_type: Any) -> Any:
+        integer = numba.types.Integer | numba.types.Boolean
+        both_integers = isinstance(base_type, integer) and isinstance(exponent_type, integer)
+        result_type = numba.float64 if both_integers else base_type
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            if not whole:
-                context.nrt.incref(builder, base, arguments[0])
-                return arguments[0]
-            return context.compile_internal(builder, _exact_base(where), signature, arguments)
+            if both_integers:
+                return context.compile_internal(builder, _checked_float_base(location), signature, arguments)
+            context.nrt.incref(builder, base_type, arguments[0])
+            return arguments[0]
 
-        return (numba.float64 if whole else base)(base, exponent), generate
+        return result_type(base_type, exponent_type), generate
 
     return intrinsic(base_for)
 
 
-def _exact_base(where: str) -> Any:
+def _checked_float_base(location: str) -> Any:
+    """Return a function of two integers that gives the base as a float, or raises if floats would change the power."""
     return generated(
         "def f(base, exponent):\n"
-        "    if (base == 0 and exponent < 0) or (abs(base) > 1 and exponent * log(abs(base)) >= LARGEST):\n"
+        "    if (base == 0 and exponent < 0) or (abs(base) > 1 and exponent * log2(abs(base)) >= EXACT_BITS):\n"
         "        raise Unfaithful(MESSAGE)\n"
         "    return float(base)",
-        log=math.log2,
-        LARGEST=_EXACT_BITS,
+        log2=math.log2,
+        EXACT_BITS=_EXACT_BITS,
         Unfaithful=Unfaithful,
-        MESSAGE=f"{where}: a power of whole numbers is too large; write the base as a float",
+        MESSAGE=f"{location}: a power of whole numbers is too large; write the base as a float",
     )
 
 
-class _Rewriter(ast.NodeTransformer):
-    def __init__(self, function: ast.FunctionDef, file: str) -> None:
-        self.file = file
-        self.added = dict[str, Any]()
-        self._orders: dict[frozenset[str], tuple[str, ...]] = {}
-        self._only_looked_into = _only_looked_into(function)
+# The rewrites
 
-    def name(self, value: Any) -> str:
-        name = f"_adaptive_{len(self.added)}"
-        self.added[name] = value
+
+class _Rewriter(ast.NodeTransformer):
+    """Rewrites the statements of one function. `added_globals` collects the intrinsics that the new code calls."""
+
+    def __init__(self, function: ast.FunctionDef, file: str) -> None:
+        self.added_globals: dict[str, Any] = {}
+        self._file = file
+        self._lookup_only = _lookup_only_variables(function)
+        self._key_orders: dict[frozenset[str], tuple[str, ...]] = {}
+        """The order in which each set of keys was first written. Dicts must share it to have one numba type."""
+
+    def add_global(self, value: Any) -> str:
+        """Make a value a global of the rewritten function, and return the name that it has there."""
+        name = f"_adaptive_{len(self.added_globals)}"
+        self.added_globals[name] = value
         return name
 
-    def _call(self, function: Any, where: ast.AST, *arguments: ast.expr) -> ast.expr:
-        return ast.copy_location(ast.Call(ast.Name(self.name(function), ast.Load()), list(arguments), []), where)
+    def _call(self, function: Any, location: ast.AST, *arguments: ast.expr) -> ast.expr:
+        """Return the tree of a call of `function`, on the same line as the node `location`."""
+        name = ast.Name(self.add_global(function), ast.Load())
+        return ast.copy_location(ast.Call(name, list(arguments), []), location)
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
-        """A generator that is passed straight to a function, as to `sum`, may as well be a list."""
+        """Turn a generator expression that is passed straight to a function, such as `sum`, into a list."""
         self.generic_visit(node)
         for i, argument in enumerate(node.args):
             if isinstance(argument, ast.GeneratorExp):
@@ -135,75 +162,85 @@ class _Rewriter(ast.NodeTransformer):
         return node
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        """Make the base of a power a float if both sides are integers, and the exponent might be negative."""
         self.generic_visit(node)
         if not isinstance(node.op, ast.Pow) or isinstance(node.right, ast.Constant):
             return node
         if any(isinstance(part, ast.Call | ast.NamedExpr) for part in ast.walk(node.right)):
-            return node  # It mustn't be evaluated twice. `checks` still catches a negative power.
-        exponent = copy.deepcopy(node.right)  # Only its type matters, unless both sides are whole.
-        node.left = self._call(_power(place(self.file, node.lineno)), node, node.left, exponent)
+            return node  # This exponent mustn't be evaluated twice. `checked_lowering` still catches a negative one.
+        base_for = _power_base(place(self._file, node.lineno))
+        node.left = self._call(base_for, node, node.left, copy.deepcopy(node.right))
         return node
 
     def visit_Raise(self, node: ast.Raise) -> ast.AST:
-        """The message is dropped: a failing state is run again in Python, to explain it."""
+        """Raise a bare ValueError in place of any error. A failing state is run again in Python, to explain it."""
         return ast.copy_location(ast.Raise(ast.Name("ValueError", ast.Load()), None), node)
 
     def visit_Assert(self, node: ast.Assert) -> ast.AST:
+        """Drop an assertion's message, which numba may be unable to build."""
         node.msg = None
         return self.generic_visit(node)
 
     def visit_Dict(self, node: ast.Dict) -> ast.AST:
+        """Turn the integers among a dict's values into floats."""
         self.generic_visit(node)
-        node.values = [self._call(real, value, value) for value in node.values]
+        node.values = [self._call(_integer_as_float, value, value) for value in node.values]
         return node
 
     def visit_Assign(self, node: ast.Assign) -> ast.AST:
+        """Freeze a dict that is written out and assigned to variables through which it is never changed."""
         self.generic_visit(node)
-        if _items(node.value) and all(getattr(t, "id", None) in self._only_looked_into for t in node.targets):
-            node.value = self._value(node.value)
+        never_changed = all(isinstance(target, ast.Name) and target.id in self._lookup_only for target in node.targets)
+        if never_changed and _dict_entries(node.value):
+            node.value = self._freeze(node.value)
         return node
 
     def visit_Return(self, node: ast.Return) -> ast.AST:
+        """Freeze the dicts and lists that are written out in a `return`."""
         self.generic_visit(node)
-        node.value = node.value and self._value(node.value)
+        if node.value is not None:
+            node.value = self._freeze(node.value)
         return node
 
-    def _value(self, node: ast.expr) -> ast.expr:
-        """A dict as one with known keys, and a list as a tuple. Neither is then allocated."""
+    def _freeze(self, node: ast.expr) -> ast.expr:
+        """Return an expression with its lists as tuples, and its dicts as `DictType`s. Neither needs allocating."""
         if isinstance(node, ast.IfExp):
-            node.body = self._value(node.body)
-            node.orelse = self._value(node.orelse)
-        elif isinstance(node, ast.List | ast.Tuple):
-            parts = [self._value(part) for part in node.elts]
+            node.body = self._freeze(node.body)
+            node.orelse = self._freeze(node.orelse)
+            return node
+        if isinstance(node, ast.List | ast.Tuple):
+            items = [self._freeze(item) for item in node.elts]
             if isinstance(node, ast.List):
-                parts = [self._call(real, part, part) for part in parts]
-            return ast.copy_location(ast.Tuple(parts, ast.Load()), node)
-        elif isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "array" and node.args:
-            if isinstance(node.args[0], ast.List):
-                node.args[0] = self._value(node.args[0])
-        elif items := _items(node):
-            order = self._orders.setdefault(frozenset(items), tuple(items))
-            values = [self._call(real, node, self._value(items[key])) for key in order]
-            return self._call(dict_maker(order), node, ast.Tuple(values, ast.Load()))
-        return node
+                items = [self._call(_integer_as_float, item, item) for item in items]
+            return ast.copy_location(ast.Tuple(items, ast.Load()), node)
+        if isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "array" and node.args:
+            if isinstance(node.args[0], ast.List):  # As in `np.array([...])`.
+                node.args[0] = self._freeze(node.args[0])
+            return node
+        entries = _dict_entries(node)
+        if not entries:
+            return node
+        keys = self._key_orders.setdefault(frozenset(entries), tuple(entries))
+        values = [self._call(_integer_as_float, node, self._freeze(entries[key])) for key in keys]
+        return self._call(dict_maker(keys), node, ast.Tuple(values, ast.Load()))
 
 
-def _only_looked_into(function: ast.FunctionDef) -> set[str]:
-    """The variables that are read only as `name["key"]`, as `"key" in name`, or to be returned."""
-    harmless: set[ast.AST | None] = set()
+def _lookup_only_variables(function: ast.FunctionDef) -> set[str]:
+    """Return the function's variables that are read only as `name["key"]`, `"key" in name` or `return name`."""
+    lookups: set[ast.AST | None] = set()
     for node in ast.walk(function):
         match node:
             case ast.Subscript(value=name, slice=ast.Constant(), ctx=ast.Load()) | ast.Return(value=name):
-                harmless.add(name)
+                lookups.add(name)
             case ast.Compare(left=ast.Constant(), ops=[ast.In() | ast.NotIn()], comparators=[name]):
-                harmless.add(name)
-    names = [node for node in ast.walk(function) if isinstance(node, ast.Name)]
-    used = {node.id for node in names if isinstance(node.ctx, ast.Load) and node not in harmless}
-    return {node.id for node in names} - used
+                lookups.add(name)
+    mentions = [node for node in ast.walk(function) if isinstance(node, ast.Name)]
+    read_otherwise = {node.id for node in mentions if isinstance(node.ctx, ast.Load) and node not in lookups}
+    return {node.id for node in mentions} - read_otherwise
 
 
-def _items(node: ast.expr) -> dict[str, ast.expr]:
-    """The entries of a dict that is written out with text keys; otherwise none."""
+def _dict_entries(node: ast.expr) -> dict[str, ast.expr]:
+    """Return key -> expression for a dict that is written out, as `{"a": x}` or `dict(a=x)`. Other nodes give {}."""
     pairs: list[tuple[Any, ast.expr]] = []
     if isinstance(node, ast.Dict):
         pairs = [(getattr(key, "value", None), value) for key, value in zip(node.keys, node.values, strict=True)]

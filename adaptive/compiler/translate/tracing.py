@@ -1,6 +1,10 @@
-"""Code that notes each number that it assigns or returns, to find the line at which two runs of it part."""
+"""Traces: records of each number that the user's code assigns or returns.
+
+When the audit finds that compiled code and Python disagree, their traces show the line at which they begin to.
+"""
 
 import ast
+import contextlib
 import math
 import struct
 import threading
@@ -12,77 +16,105 @@ from numba import types
 from numba.extending import intrinsic
 
 from adaptive.compiler.backend.addresses import OK, intrinsic_of, invoke, python_kernel
-from adaptive.core.errors import is_library
+from adaptive.core.user_code import is_library
 
 TracedLine = tuple[str, int]
-Trace = list[tuple[TracedLine, float]]
+"""A file's name and a line's number."""
 
-_CLOSE = 1e-9
-"""Values that differ by less than this share differ only by rounding."""
+Trace = list[tuple[TracedLine, float]]
+"""The numbers of one run in the order of their computing, each with its line."""
+
+_ROUNDING_TOLERANCE = 1e-9
+"""The relative difference up to which two traced numbers are taken to differ only by rounding."""
+
+_RECORDER_NAME = "_adaptive_record"
+"""The global by which instrumented code calls the function that records a value."""
 
 _lines: list[TracedLine] = []
+"""Every line that has been instrumented. Instrumented code names a line by its index here."""
+
 _current = threading.local()
-
-
-def _receive(line: int, bits: int) -> int:
-    _current.trace.append((_lines[line], struct.unpack("d", struct.pack("q", bits))[0]))
-    return OK
-
-
-_RECEIVER = python_kernel(_receive)
-
-
-def _note(line: int, value: Any) -> Any:
-    if isinstance(value, float | int) or getattr(value, "shape", None) == ():
-        _current.trace.append((_lines[line], float(value)))
-    return value
-
-
-def _compiled_note(_: Any, line: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        if isinstance(value, types.Float | types.Integer | types.Boolean):
-            bits = builder.bitcast(context.cast(builder, arguments[1], value, types.float64), ir.IntType(64))
-            context.compile_internal(builder, _send, types.int64(types.int64, types.int64), (arguments[0], bits))
-        context.nrt.incref(builder, value, arguments[1])
-        return arguments[1]
-
-    return value(types.int64, value), generate
-
-
-_invoke = intrinsic_of(invoke)
-
-
-def _send(line: int, bits: int) -> Any:
-    return _invoke(_RECEIVER, (line, bits))
+"""Its attribute `trace` is the trace that this thread is recording."""
 
 
 def instrument(function: ast.FunctionDef, file: str, compiled: bool) -> dict[str, Any]:
-    """Make one of the user's functions note its values. Returns the globals that it then needs."""
-    for node in [] if is_library(file) else list(ast.walk(function)):
-        if not isinstance(node, ast.Assign | ast.AugAssign | ast.AnnAssign | ast.Return) or node.value is None:
+    """Change a function's tree so that it records what it assigns and returns. Return the globals that it then needs.
+
+    `compiled` says whether numba will compile the function. A function from a library's `file` is left as it is.
+    """
+    added_globals = {_RECORDER_NAME: intrinsic(_record_compiled) if compiled else _record_in_python}
+    if is_library(file):
+        return added_globals
+    for node in list(ast.walk(function)):
+        if not isinstance(node, ast.Assign | ast.AugAssign | ast.AnnAssign | ast.Return):
             continue
-        if not isinstance(node.value, ast.Constant):
-            _lines.append((file, node.lineno))
-            note = ast.Name("_adaptive_note", ast.Load())
-            line = ast.Constant(len(_lines) - 1)
-            node.value = ast.copy_location(ast.Call(note, [line, node.value], []), node.value)
-    return {"_adaptive_note": intrinsic(_compiled_note) if compiled else _note}
+        if node.value is None or isinstance(node.value, ast.Constant):
+            continue
+        _lines.append((file, node.lineno))
+        line_index = ast.Constant(len(_lines) - 1)
+        call = ast.Call(ast.Name(_RECORDER_NAME, ast.Load()), [line_index, node.value], [])
+        node.value = ast.copy_location(call, node.value)
+    return added_globals
 
 
 def trace(run: Callable[[], object]) -> Trace:
-    """The values that instrumented code notes during `run`, up to any error."""
-    noted: Trace = []
-    _current.trace = noted
-    try:
+    """Call `run`, and return what instrumented code recorded until it ended or raised an error."""
+    recorded: Trace = []
+    _current.trace = recorded
+    with contextlib.suppress(Exception):
         run()
-    except Exception:
-        return noted
-    return noted
+    return recorded
 
 
 def first_difference(compiled: Trace, python: Trace) -> TracedLine | None:
-    """The first line that gave another value, or that only one of the runs reached."""
-    for (line, value), (other_line, other) in zip(compiled, python, strict=False):
-        if line != other_line or not (math.isclose(value, other, rel_tol=_CLOSE) or repr(value) == repr(other)):
-            return other_line
-    return python[-1][0] if python else None
+    """Return Python's line at the first entry where two traces differ, in their line or their number.
+
+    If they agree as far as both go, return Python's last line, or None if Python recorded nothing.
+    """
+    for (compiled_line, compiled_value), (python_line, python_value) in zip(compiled, python, strict=False):
+        both_nan = math.isnan(compiled_value) and math.isnan(python_value)
+        agree = both_nan or math.isclose(compiled_value, python_value, rel_tol=_ROUNDING_TOLERANCE)
+        if compiled_line != python_line or not agree:
+            return python_line
+    if not python:
+        return None
+    last_line, _ = python[-1]
+    return last_line
+
+
+def _record_in_python(line_index: int, value: Any) -> Any:
+    """Add a value to this thread's trace if it is a single number. Return the value."""
+    if isinstance(value, float | int) or getattr(value, "shape", None) == ():
+        _current.trace.append((_lines[line_index], float(value)))
+    return value
+
+
+def _record_compiled(_: Any, index_type: Any, value_type: Any) -> Any:
+    """Define the compiled form of `_record_in_python`. Kernels take integers, so it passes on a number as its bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        line_index, value = arguments
+        if isinstance(value_type, types.Float | types.Integer | types.Boolean):
+            as_float = context.cast(builder, value, value_type, types.float64)
+            bits = builder.bitcast(as_float, ir.IntType(64))
+            context.compile_internal(builder, _send_bits, types.int64(types.int64, types.int64), (line_index, bits))
+        context.nrt.incref(builder, value_type, value)
+        return value
+
+    return value_type(types.int64, value_type), generate
+
+
+def _receive_bits(line_index: int, bits: int) -> int:
+    """Add the float that has these bits to this thread's trace. This is the Python kernel that compiled code calls."""
+    (value,) = struct.unpack("d", struct.pack("q", bits))
+    _current.trace.append((_lines[line_index], value))
+    return OK
+
+
+_RECEIVER_AT = python_kernel(_receive_bits)
+_invoke = intrinsic_of(invoke)
+
+
+def _send_bits(line_index: int, bits: int) -> Any:
+    """Call `_receive_bits` from compiled code."""
+    return _invoke(_RECEIVER_AT, (line_index, bits))
