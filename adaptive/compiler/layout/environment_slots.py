@@ -1,6 +1,9 @@
-"""Keeping the environment in the view, so that mutants needn't work it out again. It must be a few floats."""
+"""Caching what the model's `environment` returned in the view, so that mutants needn't compute it again.
 
-from collections.abc import Iterator
+The view has `1 + ENVIRONMENT_SLOTS` floats for this. The first is a flag, which is 1 if the others hold the
+environment. Only a float, or nested tuples of a few floats, can be cached.
+"""
+
 from typing import Any
 
 from llvmlite import ir
@@ -8,70 +11,94 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from adaptive.compiler.layout.row import KEPT
+from adaptive.compiler.layout.row import ENVIRONMENT_SLOTS
 
 _INT = ir.IntType(64)
 _FLOAT = ir.DoubleType()
 
+_FLAG_SLOT = 0
+"""The slot that is 1 if the environment is cached."""
 
-def _paths(kind: Any) -> Iterator[tuple[int, ...] | None]:
-    """Where each float is within nested tuples, and None for anything else."""
-    if isinstance(kind, types.BaseTuple):
-        for i, part in enumerate(kind):
-            yield from (None if path is None else (i, *path) for path in _paths(part))
-    else:
-        yield () if kind == types.float64 else None
+_FIRST_VALUE_SLOT = 1
+"""The slot of the environment's first float."""
 
-
-def _keepable(kind: Any) -> list[tuple[int, ...]]:
-    paths = list(_paths(kind))
-    return [path for path in paths if path is not None] if None not in paths and len(paths) <= KEPT else []
+_Path = tuple[int, ...]
+"""The indices that lead to one item within nested tuples. It is empty for a value that is no tuple."""
 
 
-def _slot(builder: Any, where: Any, i: int) -> Any:
-    """Slot 0 says whether the others hold the environment."""
-    return builder.gep(builder.inttoptr(where, _FLOAT.as_pointer()), [_INT(i)])
+def _leaves(numba_type: Any) -> list[tuple[_Path, Any]]:
+    """Return the path and the numba type of each item, within nested tuples, that is not itself a tuple."""
+    if not isinstance(numba_type, types.BaseTuple):
+        return [((), numba_type)]
+    leaves = []
+    for i, item_type in enumerate(numba_type):
+        leaves += [((i, *path), leaf_type) for path, leaf_type in _leaves(item_type)]
+    return leaves
 
 
-def _keep(_: Any, environment: Any, where: Any) -> Any:
+def _cached_paths(environment_type: Any) -> list[_Path]:
+    """Return the path of each float in an environment of this numba type, or [] if it can't be cached."""
+    leaves = _leaves(environment_type)
+    if len(leaves) > ENVIRONMENT_SLOTS or any(leaf_type != types.float64 for _, leaf_type in leaves):
+        return []
+    return [path for path, _ in leaves]
+
+
+def _slot(builder: Any, slots_at: Any, slot: int) -> Any:
+    """Emit a pointer to one of the slots that begin at the address `slots_at`."""
+    return builder.gep(builder.inttoptr(slots_at, _FLOAT.as_pointer()), [_INT(slot)])
+
+
+def _keep(_: Any, environment_type: Any, address_type: Any) -> Any:
+    """Define the intrinsic `keep`."""
+    paths = _cached_paths(environment_type)
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value, at = arguments
-        for i, path in enumerate(_keepable(environment), 1):
-            builder.store(builder.extract_value(value, path) if path else value, _slot(builder, at, i))
-            builder.store(_FLOAT(1), _slot(builder, at, 0))
+        environment, slots_at = arguments
+        for slot, path in enumerate(paths, _FIRST_VALUE_SLOT):
+            number = builder.extract_value(environment, path) if path else environment
+            builder.store(number, _slot(builder, slots_at, slot))
+        if paths:
+            builder.store(_FLOAT(1), _slot(builder, slots_at, _FLAG_SLOT))
         return context.get_dummy_value()
 
-    return types.none(environment, types.int64), generate
-
-
-def _recall(typing: Any, compute: Any, model: Any, view_at: Any, where: Any) -> Any:
-    call = compute.get_call_type(typing, (model, types.int64), {})
-    paths = _keepable(call.return_type)
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def computed() -> Any:
-            return context.get_function(compute, call)(builder, arguments[1:3])
-
-        if not paths:
-            return computed()
-        result = cgutils.alloca_once(builder, context.get_value_type(call.return_type))
-        kept = builder.fcmp_ordered("==", builder.load(_slot(builder, arguments[3], 0)), _FLOAT(1))
-        with builder.if_else(kept, likely=True) as (then, otherwise):
-            with then:
-                value = context.get_constant_undef(call.return_type)
-                for i, path in enumerate(paths, 1):
-                    number = builder.load(_slot(builder, arguments[3], i))
-                    value = builder.insert_value(value, number, path) if path else number
-                builder.store(value, result)
-            with otherwise:
-                builder.store(computed(), result)
-        return builder.load(result)
-
-    return call.return_type(compute, model, types.int64, types.int64), generate
+    return types.none(environment_type, types.int64), generate
 
 
 keep = intrinsic(_keep)
-"""Put an environment in the slots at an address, if it fits there."""
+"""`keep(environment, slots_at)` caches an environment in the slots at an address, if it fits there."""
+
+
+def _load_environment(context: Any, builder: Any, environment_type: Any, slots_at: Any) -> Any:
+    """Emit the code that builds a cached environment of this numba type from its slots, and return its value."""
+    environment = context.get_constant_undef(environment_type)
+    for slot, path in enumerate(_cached_paths(environment_type), _FIRST_VALUE_SLOT):
+        number = builder.load(_slot(builder, slots_at, slot))
+        environment = builder.insert_value(environment, number, path) if path else number
+    return environment
+
+
+def _recall(typing_context: Any, compute_type: Any, model_type: Any, view_at_type: Any, slots_at_type: Any) -> Any:
+    """Define the intrinsic `recall`."""
+    compute_signature = compute_type.get_call_type(typing_context, (model_type, types.int64), {})
+    environment_type = compute_signature.return_type
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _, model, view_at, slots_at = arguments
+        compute = context.get_function(compute_type, compute_signature)
+        if not _cached_paths(environment_type):
+            return compute(builder, (model, view_at))
+        result = cgutils.alloca_once(builder, context.get_value_type(environment_type))
+        is_cached = builder.fcmp_ordered("==", builder.load(_slot(builder, slots_at, _FLAG_SLOT)), _FLOAT(1))
+        with builder.if_else(is_cached, likely=True) as (then, otherwise):
+            with then:
+                builder.store(_load_environment(context, builder, environment_type, slots_at), result)
+            with otherwise:
+                builder.store(compute(builder, (model, view_at)), result)
+        return builder.load(result)
+
+    return environment_type(compute_type, model_type, types.int64, types.int64), generate
+
 
 recall = intrinsic(_recall)
-"""The environment in those slots; or if none is, `compute(model, view_at)`."""
+"""`recall(compute, model, view_at, slots_at)` returns the cached environment, or else `compute(model, view_at)`."""

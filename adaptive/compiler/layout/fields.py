@@ -1,6 +1,7 @@
-"""Descriptions of the values that lie in a buffer of floats, and how Python reads them.
+"""Fields: descriptions of the values that lie in a buffer of floats. And how Python reads them.
 
-`loading.py` reads the same descriptions in compiled code, so both see the same community.
+`fields_compiled.py` reads the same descriptions in compiled code, so both see the same community. An offset counts
+floats from the start of the buffer.
 """
 
 import operator
@@ -14,15 +15,15 @@ from adaptive.core.arrays import Array
 
 @dataclass(frozen=True)
 class Number:
-    """One number; `kind` is float, int or bool."""
+    """One number. Compiled code reads it as a `python_type`: float, int or bool."""
 
     offset: int
-    kind: type = float
+    python_type: type = float
 
 
 @dataclass(frozen=True)
 class Vector:
-    """Consecutive floats, as an array that can't be changed."""
+    """Consecutive floats, which are read as an array of shape (length,) that can't be changed."""
 
     offset: int
     length: int
@@ -30,7 +31,7 @@ class Vector:
 
 @dataclass(frozen=True)
 class Struct:
-    """Values by name. `what` is what messages call it."""
+    """Fields by name, which are read as a named tuple. `what` is the noun for it in messages, such as "community"."""
 
     what: str
     fields: tuple[tuple[str, "Field"], ...]
@@ -42,9 +43,12 @@ class Struct:
 
 @dataclass(frozen=True)
 class Types:
-    """One species' types, which follow those of earlier species from `start` on.
+    """The resident types of one species, which are read as a sequence. The buffer itself says how many there are.
 
-    counts, widths: for this species and each earlier one, where its number of types is, and the size of a type.
+    item: one type, with offsets from its own first float.
+    start: the offset of the first species' first type. Each species' types follow those of the species before.
+    counts: for each earlier species, and last for this one, the offset at which its number of types is kept.
+    widths: for each of those species, how many floats one type takes.
     """
 
     item: Struct
@@ -55,14 +59,14 @@ class Types:
 
 @dataclass(frozen=True)
 class Group:
-    """A tuple. Like the fields below it, it occurs only among the parameters of compiled code."""
+    """Fields that are read as a plain tuple. Only compiled code reads this field."""
 
     parts: tuple["Field", ...]
 
 
 @dataclass(frozen=True)
-class Elsewhere:
-    """An array that lies elsewhere. The buffer holds its address, and then its shape."""
+class ExternalArray:
+    """An array outside the buffer, which holds its address and then its shape. Only compiled code reads this field."""
 
     offset: int
     dtype: str
@@ -71,22 +75,24 @@ class Elsewhere:
 
 @dataclass(frozen=True)
 class Constant:
-    """Text or None, which is known while compiling."""
+    """A text or None, which is known while compiling and takes no space. Only compiled code reads this field."""
 
     value: str | None
 
 
-Field: TypeAlias = Number | Vector | Struct | Types | Group | Elsewhere | Constant
+Field: TypeAlias = Number | Vector | Struct | Types | Group | ExternalArray | Constant
+
 Reader: TypeAlias = Callable[[list[float], Array], Any]
+"""A function that builds a field's value from a buffer, given as a list (for numbers) and as an array (for vectors)."""
 
 
 def numbers(what: str, names: tuple[str, ...], first: int) -> Struct:
-    """Consecutive floats by name."""
+    """Return a `Struct` of consecutive floats with these names, from the offset `first` on."""
     return Struct(what, tuple((name, Number(first + i)) for i, name in enumerate(names)))
 
 
 def python_reader(field: Field) -> Reader:
-    """A function that builds the field from its buffer, given both as a list of floats and as an array."""
+    """Return the function that reads a field in Python."""
     match field:
         case Number(offset):
             return lambda values, _: values[offset]
@@ -100,32 +106,39 @@ def python_reader(field: Field) -> Reader:
 
 
 def _struct_reader(field: Struct) -> Reader:
+    """Return the function that reads a struct.
+
+    It runs at every interpreted step, so it picks all the numbers in one call. Any other field is picked as offset 0,
+    and then replaced.
+    """
     cls = struct(field.what, field.names)
-    offsets = [part.offset if isinstance(part, Number) else 0 for _, part in field.fields]
+    parts = [part for _, part in field.fields]
+    offsets = [part.offset if isinstance(part, Number) else 0 for part in parts]
+    # `itemgetter` returns a sequence only if it has several offsets.
     pick = operator.itemgetter(*offsets) if len(offsets) > 1 else lambda values: [values[i] for i in offsets]
-    others = [(i, python_reader(part)) for i, (_, part) in enumerate(field.fields) if not isinstance(part, Number)]
+    other_readers = [(i, python_reader(part)) for i, part in enumerate(parts) if not isinstance(part, Number)]
 
     def read(values: list[float], array: Array) -> Any:
-        parts = pick(values)
-        if others:
-            parts = list(parts)
-            for i, reader in others:
-                parts[i] = reader(values, array)
-        return tuple.__new__(cls, parts)
+        items = pick(values)
+        if other_readers:
+            items = list(items)
+            for i, read_other in other_readers:
+                items[i] = read_other(values, array)
+        return tuple.__new__(cls, items)
 
     return read
 
 
 def _types_reader(field: Types) -> Reader:
-    read_one = python_reader(field.item)
-    width = field.widths[-1]
-    earlier = list(zip(field.counts[:-1], field.widths[:-1], strict=True))
+    """Return the function that reads one species' types, as a tuple of structs."""
+    read_type = python_reader(field.item)
+    *earlier_species, (count_offset, width) = zip(field.counts, field.widths, strict=True)
 
     def read(values: list[float], array: Array) -> Any:
         first = field.start
-        for count, other_width in earlier:
-            first += int(values[count]) * other_width
-        starts = range(first, first + int(values[field.counts[-1]]) * width, width)
-        return tuple([read_one(values[i : i + width], array[i : i + width]) for i in starts])
+        for earlier_count_offset, earlier_width in earlier_species:
+            first += int(values[earlier_count_offset]) * earlier_width
+        starts = range(first, first + int(values[count_offset]) * width, width)
+        return tuple([read_type(values[i : i + width], array[i : i + width]) for i in starts])
 
     return read

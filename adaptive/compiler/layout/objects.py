@@ -1,4 +1,7 @@
-"""Models and strategies as objects in compiled code, and as twins in Python with other arithmetic."""
+"""Models and strategies as objects in compiled code, and as copies in Python that use other arithmetic.
+
+In compiled code, an object is a named tuple of its values, with a numba type of its own that has the object's methods.
+"""
 
 import functools
 import inspect
@@ -19,10 +22,16 @@ from adaptive.compiler.translate.linker import Mode, jit, link
 from adaptive.runtime.fingerprint import Fingerprint, attributes, members
 
 _loaders: dict[tuple[str, Mode], Any] = {}
+"""What `loader` has returned, by the form's digest and the mode."""
 
 
 class Method(NamedTuple):
-    """A method's Python function, a way to get its compiled form, and whether it takes `self`."""
+    """A method of an object in compiled code.
+
+    function: the Python function, which gives the method's parameters.
+    compiled: returns the numba function. It is called only if compiled code calls the method.
+    takes_self: whether the function's first parameter is the object.
+    """
 
     function: Any
     compiled: Callable[[], Any]
@@ -30,86 +39,122 @@ class Method(NamedTuple):
 
 
 def methods_of(cls: type) -> dict[str, tuple[Any, bool]]:
-    """A class's functions by name, each with whether it takes `self`."""
-    found = {}
+    """Return name -> (function, whether it takes `self`) for a class's ordinary and static methods."""
+    methods = {}
     for name, member in members(cls).items():
-        function = member.__func__ if isinstance(member, staticmethod) else member
+        is_static = isinstance(member, staticmethod)
+        function = member.__func__ if is_static else member
         if isinstance(function, python_types.FunctionType):
-            found[name] = (function, function is member)
-    return found
+            methods[name] = (function, not is_static)
+    return methods
+
+
+# In compiled code
 
 
 def loader(form: Form, mode: Mode) -> Any:
-    """A compiled function from a pack's address, a position in it and its length to the object there."""
+    """Return a compiled function `load(pack_at, column, count)`, which reads one of the `count` objects of a `Pack`.
+
+    The objects must be of this form. Their methods run in `mode`.
+    """
     key = (Fingerprint(form).digest, mode)
     if key not in _loaders:
-        functions = methods_of(form.code) if isinstance(form.code, type) else {}
-        functions |= {name: (function, False) for name, function in form.functions}
-        methods = {
-            name: Method(function, functools.partial(link, function, mode), takes_self)
-            for name, (function, takes_self) in functions.items()
-        }
-        make = object_maker(("_", *(name for name, _ in form.fields)), methods)  # A tuple type can't be empty.
-        read = reader(Group((Constant(None), *(field for _, field in form.fields))))
-
-        def load(where: int, column: int, count: int) -> Any:
-            return make(read(where, column, count))
-
-        _loaders[key] = jit(load, inline=True)
+        _loaders[key] = _make_loader(form, mode)
     return _loaders[key]
 
 
-def object_maker(fields: tuple[str, ...], methods: Mapping[str, Method]) -> Any:
-    """A compiled constructor, from a tuple of values, of an object with these fields and methods."""
-    name = f"Object_{uuid.uuid4().hex}"
-    cls = type(name, (tuple,), {"_fields": fields})
-    kind = type(name, (types.NamedTuple,), {})
-    register_model(kind)(models.TupleModel)
-    for method_name, method in methods.items():
-        _add_method(kind, method_name, method)
+def _make_loader(form: Form, mode: Mode) -> Any:
+    """Return a new function for `loader`, whose objects have a new numba type."""
+    functions = methods_of(form.code) if isinstance(form.code, type) else {}
+    functions |= {name: (function, False) for name, function in form.functions}
+    methods = {
+        name: Method(function, functools.partial(link, function, mode), takes_self)
+        for name, (function, takes_self) in functions.items()
+    }
+    fields = (("_", Constant(None)), *form.fields)  # The first is a filler, since a tuple type can't be empty.
+    make = object_maker(tuple(name for name, _ in fields), methods)
+    read = reader(Group(tuple(field for _, field in fields)))
 
-    def make(_: Any, values: Any) -> Any:
-        made = kind([types.unliteral(part) for part in values], cls)
+    def load(pack_at: int, column: int, count: int) -> Any:
+        return make(read(pack_at, column, count))
+
+    return jit(load, inline=True)
+
+
+def object_maker(fields: tuple[str, ...], methods: Mapping[str, Method]) -> Any:
+    """Return an intrinsic that turns a tuple of values into an object, which has them as `fields` and has `methods`."""
+    class_name = f"Object_{uuid.uuid4().hex}"
+    python_class = type(class_name, (tuple,), {"_fields": fields})
+    type_class = type(class_name, (types.NamedTuple,), {})
+    register_model(type_class)(models.TupleModel)
+    for name, method in methods.items():
+        _add_method(type_class, name, method)
+
+    def make(_: Any, tuple_type: Any) -> Any:
+        object_type = type_class([types.unliteral(item_type) for item_type in tuple_type], python_class)
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            parts = [builder.extract_value(arguments[0], i) for i in range(len(fields))]
-            result = context.make_tuple(builder, made, parts)
-            context.nrt.incref(builder, made, result)
+            values = [builder.extract_value(arguments[0], i) for i in range(len(fields))]
+            result = context.make_tuple(builder, object_type, values)
+            context.nrt.incref(builder, object_type, result)
             return result
 
-        return made(values), generate
+        return object_type(tuple_type), generate
 
     return intrinsic(make)
 
 
-def _add_method(kind: type, name: str, method: Method) -> None:
-    """numba wants an overload with the method's own arguments, so that has to be written out."""
-    declared = list(inspect.signature(method.function).parameters.values())[method.takes_self :]
-    defaults = {f"_{p.name}": p.default for p in declared if p.default is not p.empty}
-    header = ", ".join(["_self", *(p.name if p.default is p.empty else f"{p.name}=_{p.name}" for p in declared)])
-    passed = ", ".join([*(["_self"] if method.takes_self else []), *(p.name for p in declared)])
+def _add_method(type_class: type, name: str, method: Method) -> None:
+    """Give a method to a class of numba types.
+
+    numba needs an overload, and the function that this returns, to have the method's own parameters and defaults. So
+    both are written out as source code.
+    """
+    parameters = list(inspect.signature(method.function).parameters.values())
+    declared = ["_self"]
+    passed = []
+    if method.takes_self:
+        parameters = parameters[1:]
+        passed.append("_self")
+    defaults = {}
+    for parameter in parameters:
+        passed.append(parameter.name)
+        if parameter.default is parameter.empty:
+            declared.append(parameter.name)
+        else:
+            defaults[f"_{parameter.name}"] = parameter.default
+            declared.append(f"{parameter.name}=_{parameter.name}")
+    header = f"def f({', '.join(declared)})"
 
     def implement() -> Any:
-        return generated(f"def f({header}): return _target({passed})", _target=method.compiled(), **defaults)
+        return generated(f"{header}: return _target({', '.join(passed)})", _target=method.compiled(), **defaults)
 
-    choose = generated(f"def f({header}): return _implement()", _implement=implement, **defaults)
-    overload_method(kind, name, jit_options=INLINE)(choose)
+    overload_function = generated(f"{header}: return _implement()", _implement=implement, **defaults)
+    overload_method(type_class, name, jit_options=INLINE)(overload_function)
+
+
+# In Python
 
 
 def twin_class(cls: type, mode: Mode) -> type:
-    """A subclass whose methods run in `mode`."""
-    methods = {
-        name: link(function, mode) if takes_self else staticmethod(link(function, mode))
-        for name, (function, takes_self) in methods_of(cls).items()
-    }
+    """Return a subclass of a model's or strategy's class, whose methods are linked to run in `mode`."""
+    methods = {}
+    for name, (function, takes_self) in methods_of(cls).items():
+        linked = link(function, mode)
+        methods[name] = linked if takes_self else staticmethod(linked)
     return type(cls.__name__, (cls,), methods)
 
 
-def twin(thing: Any, cls: type, mode: Mode) -> Any:
-    """A copy of a model or strategy, as an instance of its `twin_class`."""
+def twin(original: Any, cls: type, mode: Mode) -> Any:
+    """Return a copy of a model or strategy that runs in `mode`. `cls` is what `twin_class` gave for its class.
+
+    The copy's floats are of the class `Real`, and the functions among its attributes are linked too.
+    """
     copy: Any = object.__new__(cls)
-    for name, value in attributes(thing).items():
+    for name, value in attributes(original).items():
         if isinstance(value, python_types.FunctionType):
             value = link(value, mode)
-        object.__setattr__(copy, name, Real(value) if isinstance(value, float) else value)
+        elif isinstance(value, float):
+            value = Real(value)
+        object.__setattr__(copy, name, value)
     return copy

@@ -1,4 +1,4 @@
-"""Models and strategies as flat arrays of numbers, so that changing a value needs no recompilation."""
+"""Models and strategies as flat arrays of numbers, so that changing a parameter or a trait needs no recompilation."""
 
 import contextlib
 import numbers
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adaptive.compiler.backend.addresses import address
-from adaptive.compiler.layout.fields import Constant, Elsewhere, Field, Group, Number
+from adaptive.compiler.layout.fields import Constant, ExternalArray, Field, Group, Number
 from adaptive.core.arrays import Array
 from adaptive.core.lazy import lazy
 from adaptive.core.model.base import Model
@@ -18,14 +18,17 @@ from adaptive.core.model.spec import DECLARATIONS
 from adaptive.core.strategy import Fixed, Function
 from adaptive.runtime.fingerprint import attributes, members
 
-_EXACT = 2**53
-"""Floats hold every whole number up to this. Compiled code can't read a larger one."""
+_MAX_EXACT_INTEGER = 2**53
+"""A float holds every integer up to this magnitude. A pack is all floats, so compiled code can't read a larger one."""
 
 
 class Form(NamedTuple):
-    """All that compiled code knows of a model or strategy: whose code it runs, and where its values lie.
+    """All that compiled code knows of a model or strategy. Objects of one form share their kernels.
 
-    functions: the attributes that hold functions. Attributes of any other kind can't be read.
+    code: the object's class; or the function, for a strategy that was given as one.
+    fields: the name of each attribute that compiled code can read, and where it lies among the object's numbers.
+    functions: the name and value of each attribute that is a function. Attributes in neither list can't be read.
+    has_arrays: whether any attribute is, or holds, an array.
     """
 
     code: Any
@@ -34,127 +37,173 @@ class Form(NamedTuple):
     has_arrays: bool
 
 
-def _values(thing: Any) -> dict[str, Any]:
-    if isinstance(thing, Fixed):
-        return thing._actions
-    if isinstance(thing, Function):
-        return thing._traits
-    hidden = ("_name", "limits", *(DECLARATIONS if isinstance(thing, Model) else ()))
-    found = {}
-    for name, member in members(type(thing)).items():
-        if not (callable(member) or isinstance(member, classmethod) or name in hidden):
+def form_of(instance: Any) -> Form:
+    """Return the `Form` of a model or a strategy."""
+    return _PackedObject(instance).form
+
+
+def _readable_values(instance: Any) -> dict[str, Any]:
+    """Return name -> value for all that the methods of a model or a strategy may read from it."""
+    if isinstance(instance, Fixed):
+        return instance._actions
+    if isinstance(instance, Function):
+        return instance._traits
+    hidden = {"_name", "limits"}
+    if isinstance(instance, Model):
+        hidden.update(DECLARATIONS)
+
+    values = {}
+    for name, member in members(type(instance)).items():  # The class's constants and properties.
+        is_method = callable(member) or isinstance(member, classmethod)
+        if not is_method and name not in hidden:
             with contextlib.suppress(Exception):  # A property that fails is explained if a kernel reads it.
-                found[name] = getattr(thing, name)
-    found |= attributes(thing)
-    floats = {n for n, f in getattr(thing, "__dataclass_fields__", {}).items() if f.type in (float, "float")}
-    return {
-        name: float(value) if name in floats and isinstance(value, int) and abs(value) <= _EXACT else value
-        for name, value in found.items()
-        if name not in hidden
-    }
+                values[name] = getattr(instance, name)
+    values |= {name: value for name, value in attributes(instance).items() if name not in hidden}
+
+    # A parameter that is declared as a float has one form, whether it is given as 2 or as 2.0.
+    for name, field in getattr(instance, "__dataclass_fields__", {}).items():
+        value = values.get(name)
+        if field.type in (float, "float") and isinstance(value, int) and abs(value) <= _MAX_EXACT_INTEGER:
+            values[name] = float(value)
+    return values
 
 
-class _Packed:
-    """One object's form, its numbers, and its arrays by the position that is to hold the address of each."""
+class _PackedObject:
+    """One model or strategy, flattened.
 
-    def __init__(self, thing: Any) -> None:
+    numbers: its values as floats. An array contributes a placeholder for its address, and then its shape.
+    arrays: its arrays, each under the offset of its placeholder.
+    form: where each of its attributes lies among `numbers`.
+    """
+
+    def __init__(self, instance: Any) -> None:
         self.numbers: list[float] = []
         self.arrays: dict[int, Array] = {}
-        values = _values(thing)
-        fields = tuple((name, field) for name, value in values.items() if (field := self._field(value)))
-        functions = tuple((name, value) for name, value in values.items() if isinstance(value, types.FunctionType))
-        code = thing._function if isinstance(thing, Function) else type(thing)
-        self.form = Form(code, fields, functions, bool(self.arrays))
+        fields = []
+        functions = []
+        for name, value in _readable_values(instance).items():
+            field = self._add(value)
+            if field is not None:
+                fields.append((name, field))
+            elif isinstance(value, types.FunctionType):
+                functions.append((name, value))
+        code = instance._function if isinstance(instance, Function) else type(instance)
+        self.form = Form(code, tuple(fields), tuple(functions), has_arrays=bool(self.arrays))
 
-    def _number(self, value: Any, kind: type) -> Field:
-        self.numbers.append(float(value))
-        return Number(len(self.numbers) - 1, kind)
-
-    def _field(self, value: Any) -> Field | None:
+    def _add(self, value: Any) -> Field | None:
+        """Append a value to `numbers`. Return the field that describes it, or None if compiled code can't read it."""
         if isinstance(value, float):
-            return self._number(value, float)
+            return self._add_number(value, float)
         if isinstance(value, bool | np.bool_):
-            return self._number(value, bool)
+            return self._add_number(value, bool)
         if isinstance(value, numbers.Integral):
-            return self._number(value, int) if abs(int(value)) <= _EXACT else None
+            return self._add_number(value, int) if abs(int(value)) <= _MAX_EXACT_INTEGER else None
         if isinstance(value, numbers.Real):
-            return self._number(value, float)
-        if value is None or isinstance(value, str):
-            return Constant(None if value is None else str(value))
+            return self._add_number(value, float)
+        if value is None:
+            return Constant(None)
+        if isinstance(value, str):
+            return Constant(str(value))
         if type(value) is np.ndarray and value.dtype.kind in "fiub" and value.ndim:
-            offset = len(self.numbers)
-            self.arrays[offset] = value
-            self.numbers += [0, *value.shape]
-            return Elsewhere(offset, value.dtype.name, value.ndim)
+            return self._add_array(value)
         if type(value) in (tuple, list):
-            mixed = {type(part) for part in value} == {int, float}
-            parts = [self._field(float(part) if mixed else part) for part in value]
-            return None if None in parts else Group(tuple(filter(None, parts)))
+            return self._add_sequence(value)
         return None
 
+    def _add_number(self, value: Any, python_type: type) -> Field:
+        self.numbers.append(float(value))
+        return Number(len(self.numbers) - 1, python_type)
 
-def form_of(thing: Any) -> Form:
-    return _Packed(thing).form
+    def _add_array(self, array: Array) -> Field:
+        """Append a placeholder for an array's address, and its shape. Return the field that describes the array."""
+        offset = len(self.numbers)
+        self.arrays[offset] = array
+        self.numbers += [0, *array.shape]
+        return ExternalArray(offset, array.dtype.name, array.ndim)
+
+    def _add_sequence(self, items: Sequence[Any]) -> Field | None:
+        """Append the items of a list or a tuple. Return its field, or None if compiled code can't read every item."""
+        if {type(item) for item in items} == {int, float}:  # numba can index a tuple only if it has one type.
+            items = [float(item) for item in items]
+        parts = [self._add(item) for item in items]
+        if None in parts:
+            return None
+        return Group(tuple(part for part in parts if part is not None))
 
 
 class Pack:
-    """Objects of one form. `numbers` has a column for each, so that a loop over them reads in order."""
+    """Models or strategies of one `Form`, as a table of numbers that compiled code reads.
+
+    things: the objects themselves.
+    numbers: shape (numbers of one object, objects). With a column for each object, a loop over them reads in order.
+    """
 
     def __init__(self, things: Sequence[Any]) -> None:
         self.things = list(things)
-        first = _Packed(things[0])
+        first = _PackedObject(things[0])
         self.form = first.form
-        self._arrays = list[tuple[int, int, Array]]()
-        if isinstance(things[0], Fixed):  # Much the commonest, and there may be thousands.
-            columns = [[thing._actions[name] for name, _ in first.form.fields] for thing in things]
+        self._arrays: list[tuple[int, int, Array]] = []
+        """Each array that an object holds, after the row and the column of `numbers` that are for its address."""
+        if isinstance(things[0], Fixed):  # A shortcut for much the commonest strategy, of which there may be thousands.
+            columns = [[strategy._actions[name] for name, _ in self.form.fields] for strategy in things]
         else:
-            packed = [first, *map(_Packed, things[1:])]
-            columns = [one.numbers for one in packed]
-            self._arrays = [(offset, j, array) for j, one in enumerate(packed) for offset, array in one.arrays.items()]
+            columns = []
+            for column, packed in enumerate([first, *map(_PackedObject, things[1:])]):
+                columns.append(packed.numbers)
+                self._arrays += [(offset, column, array) for offset, array in packed.arrays.items()]
         self.numbers = np.ascontiguousarray(np.array(columns, float).T)
         self._address = address(self.numbers)
-        self._private = threading.local()
+        self._per_thread = threading.local()
 
     @property
     def address(self) -> int:
-        """Where compiled code finds the numbers. It may write to their arrays, so each thread has its own."""
+        """The address at which compiled code finds the table.
+
+        The user's code may write to an object's arrays. So if there are any, each thread has its own copies of them,
+        and its own table that holds their addresses.
+        """
         if not self._arrays:
             return self._address
-        if not hasattr(self._private, "numbers"):
-            copies = {id(array): np.array(array, array.dtype.name, order="C") for _, _, array in self._arrays}
-            self._private.arrays = copies
-            self._private.numbers = self.numbers.copy()
-            for offset, j, array in self._arrays:
-                self._private.numbers[offset, j] = address(copies[id(array)])
-        return address(self._private.numbers)
+        if not hasattr(self._per_thread, "numbers"):
+            self._copy_for_thread()
+        return address(self._per_thread.numbers)
+
+    def _copy_for_thread(self) -> None:
+        """Give this thread its own arrays and table. Objects that share an array share its copy."""
+        copies = {id(array): np.array(array, array.dtype.name, order="C") for _, _, array in self._arrays}
+        table = self.numbers.copy()
+        for offset, column, array in self._arrays:
+            table[offset, column] = address(copies[id(array)])
+        self._per_thread.arrays = copies  # This keeps the addresses valid.
+        self._per_thread.numbers = table
 
     @property
     def bound(self) -> dict[Any, Any]:
-        """What this thread has bound the pack to. A PIP meets every resident with the same mutants."""
-        kept: dict[Any, Any] = vars(self._private).setdefault("bound", {})
-        return kept
+        """This thread's cache of the `BoundMutants` made from the pack. A PIP uses one pack with every resident."""
+        cache: dict[Any, Any] = vars(self._per_thread).setdefault("bound", {})
+        return cache
 
     @lazy
-    def _positions(self) -> dict[int, int]:
-        return {id(thing): j for j, thing in enumerate(self.things)}
+    def _columns_by_id(self) -> dict[int, int]:
+        return {id(instance): column for column, instance in enumerate(self.things)}
 
-    def position(self, thing: Any) -> int:
-        """Where this very object is in the pack; -1 if it isn't."""
-        return self._positions.get(id(thing), -1)
+    def position(self, instance: Any) -> int:
+        """Return the column of this very object, and not of one that equals it; or -1 if it isn't in the pack."""
+        return self._columns_by_id.get(id(instance), -1)
 
     def equal_to(self, other: "Pack") -> Array:
-        """Which objects are the same in every value as the first of `other`."""
+        """Return a mask of shape (objects,): which have the form, numbers and arrays of the first object of `other`."""
         if self.form != other.form:
             return np.zeros(len(self.things), bool)
-        same: Array = (self.numbers == other.numbers[:, :1]).all(axis=0)
-        theirs = {offset: array for offset, j, array in other._arrays if j == 0}
-        for offset, j, array in self._arrays:
-            same[j] &= np.array_equal(array, theirs[offset])
-        return same
+        equal: Array = (self.numbers == other.numbers[:, :1]).all(axis=0)
+        other_arrays = {offset: array for offset, column, array in other._arrays if column == 0}
+        for offset, column, array in self._arrays:
+            equal[column] &= np.array_equal(array, other_arrays[offset])
+        return equal
 
     @property
     def __wrapped__(self) -> list[Any]:
-        """What a fingerprint looks at."""
+        """The objects, which a `Fingerprint` digests in place of the pack and its addresses."""
         return self.things
 
     def __reduce__(self) -> tuple[Any, ...]:

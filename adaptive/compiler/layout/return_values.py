@@ -1,4 +1,8 @@
-"""What the user's functions return: numbers by name, and matrices. Each is checked, in Python or when compiled."""
+"""Checking and storing what the user's functions return: numbers by name, and matrices.
+
+Each job has a form for Python and one for compiled code. Only Python's explains a mistake: compiled code just fails,
+and Python then takes over.
+"""
 
 import functools
 import math
@@ -19,172 +23,239 @@ from adaptive.compiler.translate.linker import jit
 from adaptive.core.errors import identifier, unknown
 
 Slots = tuple[tuple[str, int | None], ...]
-"""Names, each with the length of its array; or with None, for a number."""
+"""What a function must return: names, each with the length of its array, or with None for a number."""
 
 STARVED = -1.0
-"""In a map's next generation, a stage that is empty only because those that feed it are. 0 might be an underflow."""
+"""A map's inflow to a stage that gets nothing because the stages that feed it are empty. 0 might be an underflow."""
+
+_MAX_QUOTED_CHARACTERS = 200
+"""How much of a wrong return value a message quotes."""
 
 _floats = intrinsic_of(floats)
 
 
 class MisshapenError(Exception):
-    """The user's code returned the wrong kind of thing. The message completes "... must return"."""
+    """The user's code returned the wrong kind of thing. The message completes the sentence "... must return"."""
 
 
 def scalars(names: tuple[str, ...]) -> Slots:
+    """Return the `Slots` that ask for one number for each name."""
     return tuple((name, None) for name in names)
 
 
-def _wanted(slots: Slots) -> str:
-    names = ", ".join(name for name, _ in slots)
-    if any(length for _, length in slots):
+def _has_arrays(slots: Slots) -> bool:
+    return any(length for _, length in slots)
+
+
+def _describe_slots(slots: Slots) -> str:
+    """Return a phrase for what the slots ask for, such as "a number for each of x, y"."""
+    if _has_arrays(slots):
         return ", ".join(f"{length} numbers for {name}" if length else f"a number for {name}" for name, length in slots)
+    names = ", ".join(name for name, _ in slots)
     return f"a number for each of {names}" if len(slots) > 1 else f"a number for {names}"
 
 
-def _shown(value: Any) -> str:
+def _describe_value(value: Any) -> str:
+    """Return a phrase, on one line, for a value that the user's code returned."""
     shape = getattr(value, "shape", ())
-    return f"an array of shape {shape}" if shape else " ".join(repr(value).split())[:200]
+    if shape:
+        return f"an array of shape {shape}"
+    return " ".join(repr(value).split())[:_MAX_QUOTED_CHARACTERS]
 
 
-def number(value: Any, wanted: str) -> Any:
-    """A float, or a number of unlimited range."""
+# In Python
+
+
+def unpack(value: Any, slots: Slots) -> list[Any]:
+    """Return all the numbers in a returned dict, named tuple, sequence or lone value, in the order of the slots.
+
+    Each is a float, or a number of unlimited range (see `ieee_math.py`). A wrong value raises `MisshapenError`.
+    """
+    if len(slots) == 1 and isinstance(value, float) and slots[0][1] is None:  # Much the commonest case.
+        return [value]
+    wanted = _describe_slots(slots)
+    unpacked = []
+    for part, (name, length) in zip(_split_by_slot(value, slots, wanted), slots, strict=True):
+        if length is None:
+            unpacked.append(_as_number(part, wanted))
+        elif np.shape(part) == (length,):
+            unpacked += np.asarray(part, float).tolist()
+        else:
+            raise MisshapenError(f"{wanted}, but for {name} returned {_describe_value(part)}")
+    return unpacked
+
+
+def _split_by_slot(value: Any, slots: Slots, wanted: str) -> list[Any]:
+    """Return the part of a returned value that is meant for each slot. `wanted` begins the message of any error."""
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, Mapping):
+        names = [name for name, _ in slots]
+        by_name = {identifier(key) if isinstance(key, str) else key: part for key, part in value.items()}
+        for name in by_name:
+            if name not in names:
+                raise MisshapenError(f"{wanted}. {unknown('name', name, names)}".rstrip("."))
+        missing = [name for name in names if name not in by_name]
+        if missing:
+            raise MisshapenError(f"{wanted}, but {', '.join(missing)} is missing")
+        return [by_name[name] for name in names]
+    is_sequence = isinstance(value, tuple | list) or (np.ndim(value) == 1 and not _has_arrays(slots))
+    parts = list(value) if is_sequence else [value]
+    if len(parts) != len(slots):
+        raise MisshapenError(f"{wanted}, but returned {_describe_value(value)}")
+    return parts
+
+
+def _as_number(value: Any, wanted: str) -> Any:
+    """Return a real number as a float, unless its range is unlimited. `wanted` begins the message of any error."""
     if isinstance(value, float) or is_wide(value):
         return value
     if isinstance(value, numbers.Real | np.bool_) or (isinstance(value, np.ndarray) and value.ndim == 0):
         return float(value)
     if isinstance(value, complex):
         raise ValueError(f"the result is complex, {value:.6g}: a negative number has a fractional power")
-    raise MisshapenError(f"{wanted}, but returned {_shown(value)}")
-
-
-def unpack(value: Any, slots: Slots) -> list[Any]:
-    """A dict, a sequence or a lone value as the numbers of each slot, in order."""
-    if len(slots) == 1 and isinstance(value, float) and slots[0][1] is None:
-        return [value]
-    wanted = _wanted(slots)
-    names = [name for name, _ in slots]
-    value = value._asdict() if hasattr(value, "_asdict") else value
-    if isinstance(value, Mapping):
-        value = {identifier(key) if isinstance(key, str) else key: part for key, part in value.items()}
-        for name in value:
-            if name not in names:
-                raise MisshapenError(f"{wanted}. {unknown('name', name, names)}".rstrip("."))
-        if missing := [name for name in names if name not in value]:
-            raise MisshapenError(f"{wanted}, but {', '.join(missing)} is missing")
-        parts = [value[name] for name in names]
-    elif isinstance(value, tuple | list) or (np.ndim(value) == 1 and not any(length for _, length in slots)):
-        parts = list(value)
-    else:
-        parts = [value]
-    if len(parts) != len(slots):
-        raise MisshapenError(f"{wanted}, but returned {_shown(value)}")
-    found = []
-    for part, (name, length) in zip(parts, slots, strict=True):
-        if length is None:
-            found.append(number(part, wanted))
-        elif np.shape(part) == (length,):
-            found += np.asarray(part, float).tolist()
-        else:
-            raise MisshapenError(f"{wanted}, but for {name} returned {_shown(part)}")
-    return found
+    raise MisshapenError(f"{wanted}, but returned {_describe_value(value)}")
 
 
 def square_matrix(value: Any, size: int) -> Any:
-    """A dense array of floats, a sparse one by rows, or an array of objects if some entries are wide numbers."""
+    """Return a value that `growth` returned as a matrix of shape (size, size), or raise `MisshapenError`.
+
+    The result is an array of floats; or a CSR matrix of floats, if the value is sparse; or an array of objects, if some
+    entries have unlimited range.
+    """
     if type(value) is np.ndarray and value.shape == (size, size) and value.dtype == float:
         return value
-    wanted = f"a {size} x {size} matrix, with a row for each stage"
     sparse = sys.modules.get("scipy.sparse")  # If it isn't imported, nothing is sparse.
     if sparse and sparse.issparse(value):
         matrix = value.tocsr()
     else:
         try:
             matrix = np.array(value)
-        except ValueError:
+        except ValueError:  # Its rows differ in length, so it is refused below.
             matrix = np.zeros(0)
+    wanted = f"a {size} x {size} matrix, with a row for each stage"
     if matrix.shape != (size, size) or matrix.dtype.kind not in "fiubOc":
-        raise MisshapenError(f"{wanted}, but returned {_shown(value)}")
-    if matrix.dtype.kind in "Oc":
-        return np.array([[number(entry, wanted) for entry in row] for row in matrix.tolist()], object)
+        raise MisshapenError(f"{wanted}, but returned {_describe_value(value)}")
+    if matrix.dtype.kind in "Oc":  # Objects or complex numbers: each entry must be looked at.
+        return np.array([[_as_number(entry, wanted) for entry in row] for row in matrix.tolist()], object)
     return matrix if matrix.dtype == np.float64 else matrix.astype(float)
+
+
+# In compiled code: numbers by name
 
 
 @functools.cache
 def storer(slots: Slots) -> Any:
-    """As `unpack`, compiled: a function that writes a value's numbers to a column of the table at an address."""
+    """Return a function `store(value, table_at, column, stride)`, which is the compiled counterpart of `unpack`.
 
-    def store(value: Any, where: int, column: int, stride: int) -> None:
+    It writes a returned value's numbers, in the order of the slots, down one column of a table of `stride` columns.
+    """
+
+    def store(value: Any, table_at: int, column: int, stride: int) -> None:
         raise TypeError("This has only a compiled form.")
 
-    def implement(value: Any, where: Any, column: Any, stride: Any) -> Any:
-        check, parts = _parts(value, slots)
-        lines = ["def f(value, where, column, stride):", check, "out = floats(where)"]
-        offset = 0
-        for part, (_, length) in zip(parts, slots, strict=True):
-            if length is None:
-                lines.append(f"out[{offset} * stride + column] = float({part})")
-            else:
-                lines.append(f"if {part}.shape != ({length},): raise ValueError")
-                lines.append(f"for i in range({length}): out[({offset} + i) * stride + column] = float({part}[i])")
-            offset += length or 1
-        return generated("\n    ".join(lines), floats=_floats)
+    def implement(value: Any, table_at: Any, column: Any, stride: Any) -> Any:
+        return generated(_store_source(value, slots), floats=_floats)
 
     overload(store, jit_options=INLINE, strict=False)(implement)
     return store
 
 
-def _parts(value: Any, slots: Slots) -> tuple[str, list[str]]:
-    """Source code for a check on a value of this numba type, and for each slot's part of it."""
+def _store_source(value_type: Any, slots: Slots) -> str:
+    """Return the source code of the function of `storer`, for a value of this numba type."""
+    parts = _slot_expressions(value_type, slots)
+    lines = ["def f(value, table_at, column, stride):"]
+    is_taken_whole = parts == ["value"]
+    if isinstance(value_type, types.DictType | types.List | types.Array) and not is_taken_whole:
+        lines.append(f"if len(value) != {len(slots)}: raise ValueError")  # Its type doesn't tell its length.
+    lines.append("out = floats(table_at)")
+    offset = 0
+    for part, (_, length) in zip(parts, slots, strict=True):
+        if length is None:
+            lines.append(f"out[{offset} * stride + column] = float({part})")
+            offset += 1
+        else:
+            lines.append(f"if {part}.shape != ({length},): raise ValueError")
+            lines.append(f"for i in range({length}): out[({offset} + i) * stride + column] = float({part}[i])")
+            offset += length
+    return "\n    ".join(lines)
+
+
+def _slot_expressions(value_type: Any, slots: Slots) -> list[str]:
+    """Return the source code for each slot's part of a variable `value` of this numba type, or raise TypingError."""
     names = [name for name, _ in slots]
-    in_order = [f"value[{i}]" for i in range(len(names))]
-    check = f"if len(value) != {len(names)}: raise ValueError"
-    if isinstance(value, DictType) and sorted(map(identifier, value.keys)) == sorted(names):
-        keys = {identifier(key): key for key in value.keys}
-        return "", [f"value[{keys[name]!r}]" for name in names]
-    if isinstance(value, types.BaseNamedTuple):
-        if set(value.fields) == set(names):
-            return "", [f"value.{name}" for name in names]
-    elif isinstance(value, types.BaseTuple) and len(value) == len(names):
-        return "", in_order
-    elif len(slots) == 1 and isinstance(value, types.Array if slots[0][1] else types.Number | types.Boolean):
-        return "", ["value"]
-    elif isinstance(value, types.DictType):
-        return check, [f"value[{name!r}]" for name in names]
-    elif isinstance(value, types.List | types.Array):
-        return check, in_order
-    raise TypingError(f"Not compiled: a function that does not always return {_wanted(slots)}")
+    by_position = [f"value[{i}]" for i in range(len(names))]
+    if isinstance(value_type, DictType):  # A dict whose keys are known while compiling.
+        if sorted(map(identifier, value_type.keys)) == sorted(names):
+            keys = {identifier(key): key for key in value_type.keys}
+            return [f"value[{keys[name]!r}]" for name in names]
+    elif isinstance(value_type, types.DictType):  # A dict that is built at run time.
+        return [f"value[{name!r}]" for name in names]
+    elif isinstance(value_type, types.BaseNamedTuple):
+        if set(value_type.fields) == set(names):
+            return [f"value.{name}" for name in names]
+    elif isinstance(value_type, types.BaseTuple):
+        if len(value_type) == len(names):
+            return by_position
+    elif _fills_only_slot(value_type, slots):
+        return ["value"]
+    elif isinstance(value_type, types.List | types.Array):
+        return by_position
+    raise TypingError(f"Not compiled: a function that does not always return {_describe_slots(slots)}")
 
 
-def _uniform(_: Any, matrix: Any) -> Any:
-    nested = isinstance(matrix, types.BaseTuple) and all(isinstance(row, types.BaseTuple) for row in matrix)
-    result = types.UniTuple(types.UniTuple(types.float64, len(matrix)), len(matrix)) if nested else matrix
+def _fills_only_slot(value_type: Any, slots: Slots) -> bool:
+    """True if there is one slot, and a value of this numba type is the very number or array that it asks for."""
+    if len(slots) != 1:
+        return False
+    if _has_arrays(slots):
+        return isinstance(value_type, types.Array)
+    return isinstance(value_type, types.Number | types.Boolean)
+
+
+# In compiled code: matrices
+
+
+def _uniform(_: Any, matrix_type: Any) -> Any:
+    """Define an intrinsic that turns all entries of a tuple of tuples into floats, so that numba can loop over it.
+
+    Any other matrix is returned as it is.
+    """
+    result_type = matrix_type
+    if isinstance(matrix_type, types.BaseTuple) and all(isinstance(row, types.BaseTuple) for row in matrix_type):
+        size = len(matrix_type)
+        result_type = types.UniTuple(types.UniTuple(types.float64, size), size)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        context.nrt.incref(builder, matrix, arguments[0])
-        return context.cast(builder, arguments[0], matrix, result)
+        context.nrt.incref(builder, matrix_type, arguments[0])
+        return context.cast(builder, arguments[0], matrix_type, result_type)
 
-    return result(matrix), generate
+    return result_type(matrix_type), generate
 
 
 def _entry(matrix: Any, i: int, j: int) -> float:
+    """Return the entry in row i and column j of an array, or of a sequence of rows."""
     raise TypeError("This has only a compiled form.")
 
 
-overload(_entry, jit_options=INLINE)(
-    lambda matrix, i, j: generated(
-        f"def f(matrix, i, j): return matrix{'[i, j]' if isinstance(matrix, types.Array) else '[i][j]'}"
-    )
-)
+def _overload_entry(matrix_type: Any) -> Any:
+    index = "[i, j]" if isinstance(matrix_type, types.Array) else "[i][j]"
+    return generated(f"def f(matrix, i, j): return matrix{index}")
+
+
+overload(_entry, jit_options=INLINE)(lambda matrix, i, j: _overload_entry(matrix))
 
 
 @functools.cache
 def multiplier(size: int, continuous: bool) -> Any:
-    """A compiled function that writes a matrix times a column of the table at one address to that of another.
+    """Return a compiled function `multiply(matrix, vector_at, out_at, column, stride)`, for a matrix of `size` stages.
 
-    Where stages would give each other less than nothing, it writes NaN.
+    It multiplies one column of the table at `vector_at` by the matrix, and writes the product to that column of the
+    table at `out_at`. Both tables have the shape (size, stride). A stage gets NaN if its row has a negative entry,
+    other than on the diagonal of a flow. In a map, a stage gets STARVED if only empty stages feed it.
     """
-    uniform = intrinsic(_uniform)  # Tuples of floats alone can be looped over.
+    uniform = intrinsic(_uniform)
+    is_map = not continuous
 
     def multiply(value: Any, vector_at: int, out_at: int, column: int, stride: int) -> None:
         matrix = uniform(value)
@@ -196,36 +267,47 @@ def multiplier(size: int, continuous: bool) -> Any:
             if len(matrix[i]) != size:
                 raise ValueError
             total = 0.0
-            negative = False
-            starved = False
-            for j in range(size):
+            has_negative_entry = False
+            has_empty_source = False
+            for j in range(size):  # `&` and `|` make no branches, which would stop a loop from being vectorised.
                 entry = _entry(matrix, i, j)
                 weight = vector[j * stride + column]
                 total += entry * weight
-                negative |= (entry < 0) & ((i != j) | (not continuous))
-                starved |= (entry > 0) & (weight == 0)
-            if starved & (total == 0) & (not continuous):
+                has_negative_entry |= (entry < 0) & ((i != j) | is_map)
+                has_empty_source |= (entry > 0) & (weight == 0)
+            if has_empty_source & (total == 0) & is_map:
                 total = STARVED
-            out[i * stride + column] = math.nan if negative else total
+            out[i * stride + column] = math.nan if has_negative_entry else total
 
     return jit(multiply, inline=True)
 
 
 @functools.cache
 def projector(size: int) -> Any:
-    """A compiled function from a map's matrix and a tuple to their product, its sum, and the least entry.
+    """Return a compiled function `project(matrix, vector)`, for a map's matrix of `size` stages and a tuple of floats.
 
-    It is written out entry by entry, so that all stays in registers.
+    It returns their product as a tuple, the sum of that product, and the matrix's least entry. It is written out entry
+    by entry, so that all its numbers stay in registers.
     """
-    span = range(size)
     lines = ["def f(value, vector):", "matrix = uniform(value)", f"if len(matrix) != {size}: raise ValueError"]
-    for i in span:
+    entries = []
+    products = []
+    for i in range(size):
+        row = [f"entry{i}{j}" for j in range(size)]
         lines.append(f"if len(matrix[{i}]) != {size}: raise ValueError")
-        lines += [f"entry{i}{j} = entry(matrix, {i}, {j})" for j in span]
-        lines.append(f"image{i} = " + " + ".join(f"entry{i}{j} * vector[{j}]" for j in span))
-    images = [f"image{i}" for i in span]
-    least = [f"entry{i}{j}" for i in span for j in span]
-    while len(least) > 1:  # In pairs, so that few comparisons wait for others.
-        least = [*least[2:], f"min({least[0]}, {least[1]})"]
-    lines.append(f"return ({', '.join(images)},), {' + '.join(images)}, {least[0]}")
-    return jit(generated("\n    ".join(lines), uniform=intrinsic(_uniform), entry=_entry, **EXTREMES), inline=True)
+        lines += [f"{name} = entry(matrix, {i}, {j})" for j, name in enumerate(row)]
+        terms = [f"{name} * vector[{j}]" for j, name in enumerate(row)]
+        lines.append(f"product_{i} = {' + '.join(terms)}")
+        entries += row
+        products.append(f"product_{i}")
+    lines.append(f"return ({', '.join(products)},), {' + '.join(products)}, {_minimum_source(entries)}")
+    project = generated("\n    ".join(lines), uniform=intrinsic(_uniform), entry=_entry, **EXTREMES)
+    return jit(project, inline=True)
+
+
+def _minimum_source(expressions: list[str]) -> str:
+    """Return source code for the least of some expressions. They meet in pairs, so few comparisons wait for others."""
+    while len(expressions) > 1:
+        first, second, *rest = expressions
+        expressions = [*rest, f"min({first}, {second})"]
+    return expressions[0]

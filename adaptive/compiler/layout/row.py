@@ -1,12 +1,18 @@
-"""Where each number is kept in the row that describes one instant of a community.
+"""Where each number is kept in the row of floats that describes one instant of a community.
 
-A row is: the time; the state; the state at each delay; and the view. The state holds each type's stages and
-carried states, species by species, and then the variables. All but signed values are logarithms. The view holds
-what the user's code reads, in natural units; it begins with the noise and any mark of a pulse, and a step fills
-in the rest.
+A *row* holds, in this order:
+
+1. The time.
+2. The *state*: each type's stages and carried states, species by species, and then the variables. Each of its numbers
+   is a *coordinate*, and is a logarithm unless the value may be negative. A *type* is a population with one strategy.
+3. The state as it was each delay ago.
+4. The *view*: what the user's code reads, in natural units. It begins with the noise and any mark of a pulse, and a
+   step fills in the rest.
+
+`View` has the offsets within the view, which depend only on the model. `Layout` describes the whole row, for given
+numbers of types. A *column* counts from the start of the row, and an *offset* from the start of the view or of a part.
 """
 
-import itertools
 import math
 from dataclasses import dataclass
 
@@ -19,105 +25,185 @@ from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.model.spec import ModelSpec
 
 DENSITY = 0
-SHARE = 1
-ACTIONS = 2
-"""The first entries of a type in the view. Its carried states, past and stages follow its actions."""
+"""The offset, within a type's entry in the view, of its density summed over its stages."""
 
-KEPT = 7
-"""The most floats of an environment that a view has room for."""
+SHARE = 1
+"""The offset, within a type's entry in the view, of its share of its species' density."""
+
+ACTIONS = 2
+"""The offset, within a type's entry in the view, of its first action."""
+
+ENVIRONMENT_SLOTS = 7
+"""The most floats of an environment that a view can cache. More would spare more models from computing it again for
+their mutants, but would widen every row."""
+
+_Fields = tuple[tuple[str, Field], ...]
 
 
 class View:
-    """The view's offsets, which don't depend on how many types there are.
+    """The offsets within the view of one model's rows. None depends on how many types there are.
 
-    After those come any record's values; a block for the present, and one for each delay: each state's value or
-    sum, the time, the total, and then the classes of each mesh. Then come the numbers of types, the model's own
-    cues, a flag and room for its environment, and the types.
+    The view's parts, in order, with the attribute that has the offset of each:
+
+    0: the noise, and the mark of a pulse if the model has pulses.
+    recorded: the values of the model's record.
+    present: a block for the present, and then one for each delay.
+    counts: the number of types of each species.
+    first_cue: the cues that the model's method `cues` returns. Without that method there is no such part, and
+        `first_cue` equals `present`, since the cues are then the states and the time.
+    kept: a flag and slots for caching the environment (see `environment_slots.py`). It is None if there are none.
+    types: an entry for each type, species by species. An entry holds the type's density, share, actions, carried
+        states, ratios of past to present density, and stages. `widths` has the floats in an entry, for each species.
+
+    A *block* has `block` floats, and holds the states at one time. The offsets within it are:
+
+    sums: state's name -> its value, summed over types and classes (or for a carried state, averaged).
+    time, total: the time within the season, and the sum of all densities.
+    classes: mesh's name -> the first of its classes.
+
+    These describe what the user's code is given, for `python_reader` and `reader`:
+
+    cues: the community's cues.
+    before_actions: the community without its types, as the method `cues` sees it.
+    groups: for each species, its types.
+    community: the whole community.
     """
 
     def __init__(self, spec: ModelSpec) -> None:
         self.spec = spec
-        states = spec.states
+        self._lay_out_block()
+        self._lay_out_parts()
+        self.widths = tuple(self._entry_width(species_spec) for species_spec in spec.species)
+        self.variables = tuple((name, spec.length(name) if name in spec.meshes else None) for name in spec.variables)
+        """What the model's `update` returns: each variable's name, with its length if it is an array."""
+
+        self.cues = numbers("cues", spec.cues, self.first_cue)
+        shared_fields = self._shared_fields()
+        self.before_actions = Struct("community", shared_fields)
+        self.groups = [self._types_field(species) for species in range(len(spec.species))]
+        group_names = [species_spec.name for species_spec in spec.species] if len(spec.species) > 1 else ["types"]
+        self.community = Struct("community", (*shared_fields, *zip(group_names, self.groups, strict=True)))
+
+    def _lay_out_block(self) -> None:
+        """Set the offsets within a block, and its width."""
+        states = self.spec.states
         self.sums = {name: i for i, name in enumerate(states)}
         self.time = len(states)
-        self.total = len(states) + 1
-        starts = list(itertools.accumulate((mesh.size for mesh in spec.meshes.values()), initial=self.total + 1))
-        self.classes = dict(zip(spec.meshes, starts, strict=False))
-        self.recorded = len(spec.noise) + bool(spec.pulses)
+        self.total = self.time + 1
+        self.classes: dict[str, int] = {}
+        end = self.total + 1
+        for name, mesh in self.spec.meshes.items():
+            self.classes[name] = end
+            end += mesh.size
+        self.block = end
+
+    def _lay_out_parts(self) -> None:
+        """Set the offset of each of the view's parts."""
+        spec = self.spec
+        self.recorded = len(spec.noise) + (1 if spec.pulses else 0)
         self.present = self.recorded + len(spec.recorded)
-        self.block = starts[-1]
         self.counts = self.present + self.block * (1 + len(spec.delays))
-        self.types = self.counts + len(spec.species)
-        self.first_cue = self.present  # By default the cues are the states and the time, which are there already.
+        end = self.counts + len(spec.species)
+        self.first_cue = self.present
         if spec.defines("cues"):
-            self.first_cue = self.types
-            self.types = self.types + len(spec.cues)
-        self.kept = self.types if spec.defines("environment") and not spec.array_like else None
-        self.types += 0 if self.kept is None else 1 + KEPT
-        self.widths = tuple(self.first_stage(kind) + kind.size * kind.structured for kind in spec.species)
-        self.variables = tuple((n, spec.length(n) if n in spec.meshes else None) for n in spec.variables)
-        """What `update` returns: each variable, with its length if it is an array."""
-        self.cues = numbers("cues", spec.cues, self.first_cue)
-        self.before_actions = Struct("community", self._shared())
-        self.groups = [self._types(s) for s in range(len(spec.species))]
-        names = [kind.name for kind in spec.species] if len(spec.species) > 1 else ["types"]
-        self.community = Struct("community", (*self._shared(), *zip(names, self.groups, strict=True)))
+            self.first_cue = end
+            end += len(spec.cues)
+        self.kept: int | None = None
+        if spec.defines("environment") and not spec.array_like:
+            self.kept = end
+            end += 1 + ENVIRONMENT_SLOTS
+        self.types = end
 
-    def ratios(self, kind: SpeciesSpec) -> int:
-        """How many ratios of past to present density a type has."""
-        return 0 if kind.structured else len(self.spec.delays)
+    # Within a type's entry
 
-    def first_stage(self, kind: SpeciesSpec) -> int:
-        return ACTIONS + len(kind.actions) + len(kind.carries) + self.ratios(kind)
+    def first_carried(self, species_spec: SpeciesSpec) -> int:
+        """Return the offset, within a type's entry, of its first carried state."""
+        return ACTIONS + len(species_spec.actions)
 
-    def own(self, kind: SpeciesSpec, first: int) -> Struct:
-        """A lineage's carried states and past, from `first` on."""
-        fields = numbers("lineage", kind.carries, first).fields
-        if self.ratios(kind):
-            fields += (("past", numbers("delays", tuple(self.spec.delays), first + len(kind.carries))),)
+    def ratios(self, species_spec: SpeciesSpec) -> int:
+        """Return how many ratios of past to present density a type has: one for each delay, or none with stages."""
+        return 0 if species_spec.structured else len(self.spec.delays)
+
+    def first_stage(self, species_spec: SpeciesSpec) -> int:
+        """Return the offset, within a type's entry, of its first stage. Only a structured species' entry has stages."""
+        return self.first_carried(species_spec) + len(species_spec.carries) + self.ratios(species_spec)
+
+    def _entry_width(self, species_spec: SpeciesSpec) -> int:
+        stages = species_spec.size if species_spec.structured else 0
+        return self.first_stage(species_spec) + stages
+
+    # What the user's code is given
+
+    def own(self, species_spec: SpeciesSpec, first: int) -> Struct:
+        """Describe the argument `own` of `growth`: a lineage's carried states and past, from the offset `first` on."""
+        fields = numbers("lineage", species_spec.carries, first).fields
+        if self.ratios(species_spec):
+            past = numbers("delays", tuple(self.spec.delays), first + len(species_spec.carries))
+            fields += (("past", past),)
         return Struct("lineage", fields)
 
-    def stage_cues(self, kind: SpeciesSpec) -> Struct:
-        """What a strategy that sees the individual's own stage reads, from a buffer of its own."""
-        return numbers("cues", self.spec.cues_of(kind), 0)
+    def stage_cues(self, species_spec: SpeciesSpec) -> Struct:
+        """Describe the cues of a strategy that sees the individual's own stage. They lie in a buffer of their own."""
+        return numbers("cues", self.spec.cues_of(species_spec), 0)
 
-    def _state(self, name: str, offset: int) -> Field:
+    def _state_field(self, name: str, offset: int) -> Field:
+        """Describe the state `name` at an offset: an array if it is a mesh, and otherwise a number."""
         return Vector(offset, self.spec.length(name)) if name in self.spec.meshes else Number(offset)
 
-    def _block(self, start: int) -> tuple[tuple[str, Field], ...]:
-        states = ((name, self._state(name, start + self.classes.get(name, i))) for name, i in self.sums.items())
-        return (*states, ("total", Number(start + self.total)))
+    def _block_fields(self, start: int) -> _Fields:
+        """Describe each state, and the total density, in the block that begins at the offset `start`."""
+        fields = []
+        for name in self.sums:
+            offset = self.classes[name] if name in self.classes else self.sums[name]
+            fields.append((name, self._state_field(name, start + offset)))
+        return (*fields, ("total", Number(start + self.total)))
 
-    def _shared(self) -> tuple[tuple[str, Field], ...]:
+    def _shared_fields(self) -> _Fields:
+        """Describe all of the community but its types: states, noise, recorded values, the time and the past."""
         spec = self.spec
-        fields = self._block(self.present) + numbers("", spec.noise, 0).fields
+        fields = self._block_fields(self.present)
+        fields += numbers("", spec.noise, 0).fields
         fields += numbers("", spec.recorded, self.recorded).fields
         if spec.season is not None:
             fields += (("time", Number(self.present + self.time)),)
-        past = tuple(
-            (name, Struct("past", self._block(self.present + self.block * d))) for d, name in enumerate(spec.delays, 1)
-        )
-        return (*fields, ("past", Struct("delays", past))) if past else fields
+        if spec.delays:
+            past_blocks = tuple(
+                (name, Struct("past", self._block_fields(self.present + self.block * number)))
+                for number, name in enumerate(spec.delays, start=1)
+            )
+            fields += (("past", Struct("delays", past_blocks)),)
+        return fields
 
-    def _types(self, s: int) -> Types:
-        kind = self.spec.species[s]
+    def _types_field(self, species: int) -> Types:
+        """Describe the types of the species with this index."""
+        species_spec = self.spec.species[species]
         fields: list[tuple[str, Field]] = [
             ("density", Number(DENSITY)),
             ("share", Number(SHARE)),
-            ("action", numbers("action", kind.actions, ACTIONS)),
-            ("own", self.own(kind, ACTIONS + len(kind.actions))),
+            ("action", numbers("action", species_spec.actions, ACTIONS)),
+            ("own", self.own(species_spec, self.first_carried(species_spec))),
         ]
-        offset = self.first_stage(kind) if kind.structured else DENSITY
-        for name in kind.stages:
-            fields.append((name, self._state(name, offset)))
+        offset = self.first_stage(species_spec) if species_spec.structured else DENSITY  # A lone stage is the density.
+        for name in species_spec.stages:
+            fields.append((name, self._state_field(name, offset)))
             offset += self.spec.length(name)
-        counts = tuple(range(self.counts, self.counts + s + 1))
-        return Types(Struct("type", tuple(fields)), self.types, counts, self.widths[: s + 1])
+        return Types(
+            item=Struct("type", tuple(fields)),
+            start=self.types,
+            counts=tuple(range(self.counts, self.counts + species + 1)),
+            widths=self.widths[: species + 1],
+        )
 
 
 @dataclass(frozen=True)
 class Place:
-    """One type's species, its coordinates in the state, and the columns of its actions in a row."""
+    """Where one type's numbers are.
+
+    species: the index of its species.
+    stages: the coordinates of its stages, within the state.
+    coordinates: the coordinates of its stages and then of its carried states, within the state.
+    actions: the columns of its actions, within a row.
+    """
 
     species: int
     stages: range
@@ -126,62 +212,105 @@ class Place:
 
 
 class Layout:
-    """The row of a community with `counts` types of each species.
+    """The row of a community that has `counts[s]` types of species s. The module's docstring lists a row's parts.
 
-    size: the number of coordinates in the state. `variables` is the first that belongs to no type.
+    `by_stage` has the indices of the types whose strategies see the individual's own stage.
+
+    Columns of a row:
+
     inputs: the end of the time, the state and the delayed states, and so the start of the view.
-    names: each coordinate's state. `where` has each state's coordinates, with a row for each type.
+    noise: the slice of the noise.
+    pulse: the column that marks a pulse's row (see `marks`); 0 if the model has no pulses.
+    given: the end of the columns that a step is given. It fills in the rest.
+    cues: the first cue.
+    width: the number of columns.
+
+    Types:
+
+    places: a `Place` for each type, species by species.
+    choices: for each type in `by_stage`, the offset within the view of a part after all the types' entries. That holds
+        each stage's actions, and then each stage's share of the type.
+
+    Coordinates of the state:
+
+    size: their number.
+    variables: the first that belongs to no type.
+    names: for each coordinate, the name of its state.
+    where: state's name -> its coordinates, with shape (types, classes). A variable has one row, and a state that is no
+        mesh one column.
+    logged, density: masks of shape (size,), of the coordinates that are logarithms, and of those that are densities.
+    groups: ranges of coordinates that rise and fall together. The stages of a type with many stages are one group, as
+        are the classes of a variable that is a mesh. Any other coordinate is a group of its own.
+    arrays: the groups that have more than one coordinate, as slices.
+    kin: shape (size,). A label that is shared by the same stage or carried state of all types of a species, and by all
+        the coordinates of a group. It is -1 for a coordinate that is no logarithm.
+    domain: shape (2, size). The least and the greatest value of each coordinate, past which the state is unbounded.
     """
 
     def __init__(self, view: View, counts: tuple[int, ...], by_stage: tuple[int, ...] = ()) -> None:
         spec = view.spec
         self.view = view
         self.counts = counts
-        self.variables = sum(count * kind.width for count, kind in zip(counts, spec.species, strict=True))
+        self.variables = sum(
+            count * species_spec.width for count, species_spec in zip(counts, spec.species, strict=True)
+        )
         self.size = self.variables + sum(map(spec.length, spec.variables))
+
         self.inputs = 1 + self.size * (1 + len(spec.delays))
         self.noise = slice(self.inputs, self.inputs + len(spec.noise))
         self.pulse = self.noise.stop if spec.pulses else 0
-        """The column that marks a pulse's row; 0 if the model has no pulses."""
-        self.given = self.noise.stop + bool(spec.pulses)
-        """The end of what a step doesn't fill in."""
+        self.given = self.inputs + view.recorded
         self.cues = self.inputs + view.first_cue
+        self._place_types(by_stage)
+
+        self._locate_states()
+        self.logged = ~self._mask(spec.signed)
+        self.density = self._mask(spec.densities)
+        self.groups = self._find_groups()
+        self.arrays = [slice(group.start, group.stop) for group in self.groups if len(group) > 1]
+        self.kin = self._label_kin()
+        lowest = np.where(self.logged, -np.inf, -CEILING)
+        highest = np.where(self.logged, math.log(CEILING), CEILING)
+        self.domain = np.array([lowest, highest])
+
+    def _place_types(self, by_stage: tuple[int, ...]) -> None:
+        """Set `places`, `choices` and the row's `width`."""
+        view = self.view
         self.places: list[Place] = []
+        coordinate = 0
+        column = self.inputs + view.types
+        for species, species_spec in enumerate(view.spec.species):
+            for _ in range(self.counts[species]):
+                place = Place(
+                    species=species,
+                    stages=range(coordinate, coordinate + species_spec.size),
+                    coordinates=range(coordinate, coordinate + species_spec.width),
+                    actions=slice(column + ACTIONS, column + ACTIONS + len(species_spec.actions)),
+                )
+                self.places.append(place)
+                coordinate += species_spec.width
+                column += view.widths[species]
+        self.choices: dict[int, int] = {}
+        for k in by_stage:
+            species_spec = view.spec.species[self.places[k].species]
+            self.choices[k] = column - self.inputs
+            column += species_spec.size * (len(species_spec.actions) + 1)
+        self.width = column
+
+    def _locate_states(self) -> None:
+        """Set `where` and `names`."""
+        spec = self.view.spec
         self.where: dict[str, Array] = {}
         self.names = [""] * self.size
-        i = 0
-        self.width = self.inputs + view.types
-        for s, (kind, count) in enumerate(zip(spec.species, counts, strict=True)):
-            self._place((*kind.stages, *kind.carries), i + kind.width * np.arange(count))
-            for _ in range(count):
-                actions = slice(self.width + ACTIONS, self.width + ACTIONS + len(kind.actions))
-                self.places.append(Place(s, range(i, i + kind.size), range(i, i + kind.width), actions))
-                i = i + kind.width
-                self.width = self.width + view.widths[s]
-        self.choices: dict[int, int] = {}
-        """For the types at the positions `by_stage`, where the view has each stage's actions, and then their shares."""
-        for k in by_stage:
-            kind = spec.species[self.places[k].species]
-            self.choices[k] = self.width - self.inputs
-            self.width += kind.size * (len(kind.actions) + 1)
-        self._place(spec.variables, np.array([i]))
-        self.logged, self.density = ~self._among(spec.signed), self._among(spec.densities)
-        self.groups = self._groups()
-        """The coordinates that rise and fall together: each array, or type with many stages, and each other alone."""
-        self.arrays = [slice(group.start, group.stop) for group in self.groups if len(group) > 1]
-        self.kin = np.full(self.size, -1)
-        """A number that the logged coordinates of one state, or of one species' arrays, share."""
-        for where in self.where.values():
-            self.kin[where] = where[0]
-        for array in self.arrays:
-            self.kin[array] = self.kin[array.start]
-        self.kin[~self.logged] = -1
-        highest = np.where(self.logged, math.log(CEILING), CEILING)
-        lowest = np.where(self.logged, -np.inf, -CEILING)
-        self.domain = np.array([lowest, highest])
-        """The least and greatest value of each coordinate."""
+        first = 0
+        for species_spec, count in zip(spec.species, self.counts, strict=True):
+            type_starts = first + species_spec.width * np.arange(count)
+            self._locate_consecutive((*species_spec.stages, *species_spec.carries), type_starts)
+            first += species_spec.width * count
+        self._locate_consecutive(spec.variables, np.array([first]))
 
-    def _place(self, names: tuple[str, ...], starts: Array) -> None:
+    def _locate_consecutive(self, names: tuple[str, ...], starts: Array) -> None:
+        """Enter in `where` and `names` some states that follow each other, from each of the coordinates `starts` on."""
         for name in names:
             length = self.view.spec.length(name)
             self.where[name] = starts[:, None] + np.arange(length)
@@ -189,20 +318,37 @@ class Layout:
                 self.names[start : start + length] = [name] * length
             starts = starts + length
 
-    def _groups(self) -> list[range]:
-        spec = self.view.spec
-        groups = []
-        for place in self.places:
-            whole = place.stages if spec.species[place.species].many_stages else place.stages[:1]
-            groups += [whole, *(range(i, i + 1) for i in place.coordinates[len(whole) :])]
-        firsts = ((int(self.where[name][0, 0]), spec.length(name)) for name in spec.variables)
-        return [*groups, *(range(first, first + length) for first, length in firsts)]
-
-    def _among(self, names: tuple[str, ...]) -> Array:
+    def _mask(self, names: tuple[str, ...]) -> Array:
+        """Return a mask of shape (size,) of the coordinates of these states."""
         mask = np.zeros(self.size, bool)
         for name in names:
             mask[self.where[name]] = True
         return mask
+
+    def _find_groups(self) -> list[range]:
+        """Return the ranges of coordinates that rise and fall together, in order. They cover the whole state."""
+        spec = self.view.spec
+        groups = []
+        for place in self.places:
+            singles = place.coordinates
+            if spec.species[place.species].many_stages:
+                groups.append(place.stages)
+                singles = range(place.stages.stop, place.coordinates.stop)
+            groups += [range(i, i + 1) for i in singles]
+        for name in spec.variables:
+            first = int(self.where[name][0, 0])
+            groups.append(range(first, first + spec.length(name)))
+        return groups
+
+    def _label_kin(self) -> Array:
+        """Return `kin`. Each label is the first coordinate that bears it."""
+        kin = np.full(self.size, -1)
+        for coordinates in self.where.values():
+            kin[coordinates] = coordinates[0]
+        for array in self.arrays:
+            kin[array] = kin[array.start]
+        kin[~self.logged] = -1
+        return kin
 
     def state(self, rows: Array) -> Array:
         """Return a writable view of the present state in one row or several. Its last axis has `size` coordinates."""
@@ -227,14 +373,19 @@ class Layout:
 
     @staticmethod
     def marks(declared: Array) -> Array:
-        """What marks the rows of pulses at these times within the season: that time, or -1 for 0."""
+        """Return what the column `pulse` holds for pulses at the `declared` times within the season.
+
+        A pulse's mark is its time. But 0 means a row that is no pulse's, so a pulse at time 0 is marked -1.
+        """
         return np.where(declared > 0, declared, -1.0)
 
     def are_pulses(self, rows: Array) -> Array:
-        """Whether a row, or each of several, is a pulse's."""
-        return np.asarray(rows[..., self.pulse] != 0 if self.pulse else np.zeros(rows.shape[:-1], bool))
+        """Return whether a row, or each of several, is a pulse's. The shape is that of `rows` without its last axis."""
+        if not self.pulse:
+            return np.zeros(rows.shape[:-1], bool)
+        return np.asarray(rows[..., self.pulse] != 0)
 
     def types(self, species: int) -> range:
-        """The positions, among all types, of one species' types."""
+        """Return the indices, among all types, of one species' types."""
         first = sum(self.counts[:species])
         return range(first, first + self.counts[species])

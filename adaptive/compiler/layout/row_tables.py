@@ -1,22 +1,43 @@
-"""A layout as tables of whole numbers, for the engine's kernels to loop over."""
+"""A `Layout` as tables of integers, for the engine's kernels to loop over.
+
+A kernel is given the address of a `Shape`, and reads that and the tables to which it points with `table_row`. So the
+numbers of species, types and stages can change without anything being compiled. `row.py` defines the words used here.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from adaptive.compiler.backend.addresses import address
-from adaptive.compiler.layout.row import ACTIONS, Layout
+from adaptive.compiler.layout.row import ACTIONS, Layout, Place
 from adaptive.core.arrays import Array
 
-DENSITY_ROLE, POSITIVE_ROLE, SIGNED_ROLE = range(3)
+DENSITY_ROLE = 0
+"""The role of a coordinate that is the logarithm of a stage's density."""
+
+POSITIVE_ROLE = 1
+"""The role of a coordinate that is the logarithm of a variable or of a carried state."""
+
+SIGNED_ROLE = 2
+"""The role of a coordinate that may be negative, and so is kept as it is."""
+
 NO_ENTRY = -1
+"""What a table holds in place of an offset or an index that doesn't apply."""
 
 
 class Shape(NamedTuple):
-    """A layout's sizes, the offsets of its `View`, and the addresses of its tables.
+    """A layout's sizes, the offsets within its view, and the addresses of its other tables.
 
-    simple: each species is one type with one stage, and there are no meshes or carried states. Then coordinate i
+    size: the number of coordinates in the state.
+    types, species, delays: how many there are of each.
+    continuous, game: 1 if the model is a flow, and if it is a game.
+    simple: 1 if each species is one type with one stage, and there are no meshes or carried states. Then coordinate i
         is state i, and most of the tables aren't needed.
+    inputs: the column of a row at which its view begins.
+    view_width: the number of floats in the view.
+    present, block, time, total, counts, kept: as in `View`. `kept` is NO_ENTRY where that has None.
+    coordinates_at: the address of a table with a `Coordinate` for each coordinate.
+    types_at: the address of a table with a `TypeEntry` for each type.
     """
 
     size: int
@@ -39,7 +60,15 @@ class Shape(NamedTuple):
 
 
 class Coordinate(NamedTuple):
-    """Its role and its type; its state's sum and its class within a block; and its place in the view's types."""
+    """What one coordinate of the state is, and where its value goes in the view.
+
+    role: DENSITY_ROLE, POSITIVE_ROLE or SIGNED_ROLE.
+    type: the index of the type to which it belongs; NO_ENTRY for a variable.
+    sum: the offset, within a block, of its state's sum (or for a carried state, mean).
+    cell: the offset, within a block, of its class; NO_ENTRY unless its state is a mesh.
+    slot: the offset, within the view, of its own value in its type's entry. Only carried states, and the stages of a
+        structured species, have one; the others have NO_ENTRY.
+    """
 
     role: int
     type: int
@@ -49,10 +78,17 @@ class Coordinate(NamedTuple):
 
 
 class TypeEntry(NamedTuple):
-    """A type's species, the first and the number of that species' types, and its own coordinates.
+    """Where one type's numbers are, in the state and in the view.
 
-    offset, width, actions, ratios: where it is in the view and how wide, how many actions it has, and where the
-        ratios of its past are.
+    species: the index of its species.
+    first_kin, kin: the index of that species' first type, and its number of types.
+    first: its first coordinate.
+    stages: its number of stages, counting each class of a mesh.
+    coordinates: its number of coordinates: its stages, and then its carried states.
+    structured, many_stages: 1 if its species is so (see `SpeciesSpec`).
+    offset, width: where its entry begins within the view, and how many floats that has.
+    actions: its number of actions.
+    ratios: the offset, within the view, of its ratios of past to present density; NO_ENTRY if it has none.
     """
 
     species: int
@@ -70,73 +106,102 @@ class TypeEntry(NamedTuple):
 
 
 class Tables:
+    """The tables of one layout. Their addresses are valid while this object is alive.
+
+    address: the address of the `Shape`.
+    alone: whether the layout suits the fast path `run_alone`: a map whose whole state is the named stages of one type,
+        with no record and no strategy that acts by stage.
+    """
+
     def __init__(self, layout: Layout) -> None:
-        view = layout.view
-        spec = layout.view.spec
         self.layout = layout
-        self._types = np.array([self._type_entry(place) for place in range(len(layout.places))], np.int64)
-        self._coordinates = self._coordinate_table()
-        simple = max(layout.counts) == 1 and layout.variables == len(layout.places) and not spec.meshes
-        shape = Shape(
-            size=layout.size,
-            types=len(layout.places),
-            species=len(layout.counts),
-            delays=len(spec.delays),
-            continuous=spec.continuous,
-            game=spec.game,
-            simple=simple,
-            inputs=layout.inputs,
-            view_width=layout.width - layout.inputs,
-            present=view.present,
-            block=view.block,
-            time=view.time,
-            total=view.total,
-            counts=view.counts,
-            kept=NO_ENTRY if view.kept is None else view.kept,
-            coordinates_at=address(self._coordinates),
-            types_at=address(self._types),
-        )
-        only_stages = len(layout.places) == 1 and layout.size == spec.species[0].size
-        self.alone = only_stages and not (spec.continuous or spec.array_like or spec.forcing or layout.choices)
+        self._types = np.array([_type_entry(layout, place) for place in layout.places], np.int64)
+        self._coordinates = _coordinate_table(layout)
+        shape = _shape(layout, coordinates_at=address(self._coordinates), types_at=address(self._types))
         self._shape = np.array(shape, np.int64)
         self.address = address(self._shape)
 
-    def _type_entry(self, k: int) -> TypeEntry:
-        layout = self.layout
-        place = self.layout.places[k]
-        kind = layout.view.spec.species[place.species]
-        kin = layout.types(place.species)
-        return TypeEntry(
-            species=place.species,
-            first_kin=kin.start,
-            kin=len(kin),
-            first=place.stages.start,
-            stages=kind.size,
-            coordinates=kind.width,
-            width=layout.view.widths[place.species],
-            structured=kind.structured,
-            many_stages=kind.many_stages,
-            offset=place.actions.start - ACTIONS - layout.inputs,
-            actions=len(kind.actions),
-            ratios=place.actions.stop + len(kind.carries) - layout.inputs if layout.view.ratios(kind) else NO_ENTRY,
-        )
+        spec = layout.view.spec
+        is_one_type_only = len(layout.places) == 1 and layout.size == spec.species[0].size
+        self.alone = is_one_type_only and not (spec.continuous or spec.array_like or spec.forcing or layout.choices)
 
-    def _coordinate_table(self) -> Array:
-        layout = self.layout
-        view = self.layout.view
-        role = np.select([layout.density, layout.logged], [DENSITY_ROLE, POSITIVE_ROLE], SIGNED_ROLE)
-        owner, total, cell, slot = np.full((4, layout.size), NO_ENTRY)
-        for name, where in layout.where.items():
-            total[where] = view.sums[name]
-            if name in view.classes:
-                cell[where] = view.classes[name] + np.arange(where.shape[1])
-        for k, place in enumerate(layout.places):
-            kind = view.spec.species[place.species]
-            stages = place.stages
-            end = place.coordinates.stop
-            owner[stages.start : end] = k
-            offset = place.actions.start - ACTIONS - layout.inputs
-            slot[stages.stop : end] = place.actions.stop - layout.inputs + np.arange(len(kind.carries))
-            if kind.structured:
-                slot[stages.start : stages.stop] = offset + view.first_stage(kind) + np.arange(kind.size)
-        return np.ascontiguousarray(np.column_stack([role, owner, total, cell, slot]), np.int64)
+
+def _shape(layout: Layout, coordinates_at: int, types_at: int) -> Shape:
+    """Return a layout's `Shape`, given the addresses of its two other tables."""
+    view = layout.view
+    spec = view.spec
+    one_coordinate_per_type = layout.variables == len(layout.places)
+    return Shape(
+        size=layout.size,
+        types=len(layout.places),
+        species=len(layout.counts),
+        delays=len(spec.delays),
+        continuous=spec.continuous,
+        game=spec.game,
+        simple=max(layout.counts) == 1 and one_coordinate_per_type and not spec.meshes,
+        inputs=layout.inputs,
+        view_width=layout.width - layout.inputs,
+        present=view.present,
+        block=view.block,
+        time=view.time,
+        total=view.total,
+        counts=view.counts,
+        kept=NO_ENTRY if view.kept is None else view.kept,
+        coordinates_at=coordinates_at,
+        types_at=types_at,
+    )
+
+
+def _entry_offset(layout: Layout, place: Place) -> int:
+    """Return the offset, within the view, at which a type's entry begins."""
+    return int(place.actions.start) - ACTIONS - layout.inputs
+
+
+def _type_entry(layout: Layout, place: Place) -> TypeEntry:
+    """Return the `TypeEntry` of the type that is at `place`."""
+    view = layout.view
+    species_spec = view.spec.species[place.species]
+    conspecifics = layout.types(place.species)
+    offset = _entry_offset(layout, place)
+    first_ratio = offset + view.first_carried(species_spec) + len(species_spec.carries)
+    return TypeEntry(
+        species=place.species,
+        first_kin=conspecifics.start,
+        kin=len(conspecifics),
+        first=place.stages.start,
+        stages=species_spec.size,
+        coordinates=species_spec.width,
+        structured=species_spec.structured,
+        many_stages=species_spec.many_stages,
+        offset=offset,
+        width=view.widths[place.species],
+        actions=len(species_spec.actions),
+        ratios=first_ratio if view.ratios(species_spec) else NO_ENTRY,
+    )
+
+
+def _coordinate_table(layout: Layout) -> Array:
+    """Return the table of shape (`layout.size`, 5), whose columns are the fields of `Coordinate`."""
+    view = layout.view
+    roles = np.select([layout.density, layout.logged], [DENSITY_ROLE, POSITIVE_ROLE], SIGNED_ROLE)
+
+    sums = np.full(layout.size, NO_ENTRY)
+    cells = np.full(layout.size, NO_ENTRY)
+    for name, coordinates in layout.where.items():
+        sums[coordinates] = view.sums[name]
+        if name in view.classes:
+            cells[coordinates] = view.classes[name] + np.arange(coordinates.shape[1])
+
+    owners = np.full(layout.size, NO_ENTRY)
+    slots = np.full(layout.size, NO_ENTRY)
+    for k, place in enumerate(layout.places):
+        species_spec = view.spec.species[place.species]
+        offset = _entry_offset(layout, place)
+        stages = slice(place.stages.start, place.stages.stop)
+        carried = slice(place.stages.stop, place.coordinates.stop)
+        owners[stages] = k
+        owners[carried] = k
+        slots[carried] = offset + view.first_carried(species_spec) + np.arange(len(species_spec.carries))
+        if species_spec.structured:
+            slots[stages] = offset + view.first_stage(species_spec) + np.arange(species_spec.size)
+    return np.ascontiguousarray(np.column_stack([roles, owners, sums, cells, slots]), np.int64)
