@@ -122,8 +122,8 @@ def _add_method(type_class: type, name: str, method: Method) -> None:
         if parameter.default is parameter.empty:
             declared.append(parameter.name)
         else:
-            defaults[f"_{parameter.name}"] = parameter.default
-            declared.append(f"{parameter.name}=_{parameter.name}")
+            defaults[f"_default_{parameter.name}"] = parameter.default
+            declared.append(f"{parameter.name}=_default_{parameter.name}")
     header = f"def f({', '.join(declared)})"
 
     def implement() -> Any:

@@ -293,7 +293,7 @@ def projector(size: int) -> Any:
     entries = []
     products = []
     for i in range(size):
-        row = [f"entry{i}{j}" for j in range(size)]
+        row = [f"entry_{i}_{j}" for j in range(size)]
         lines.append(f"if len(matrix[{i}]) != {size}: raise ValueError")
         lines += [f"{name} = entry(matrix, {i}, {j})" for j, name in enumerate(row)]
         terms = [f"{name} * vector[{j}]" for j, name in enumerate(row)]
