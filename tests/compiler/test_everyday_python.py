@@ -40,6 +40,7 @@ class Written(Map):
 """
 MUTANTS = np.linspace(-3.75, 3.0, 10).tolist()
 
+# The grammar of the random code. Each # stands for an expression.
 LEAVES = ["x", "k", "u", "v", "self.n", "self.on", "2", "3", "-1", "0.5", "1_000_000", "True", 'COSTS["low"]']
 OPERATORS = ["+", "-", "*", "/", "//", "%", "<", ">=", "==", "and", "or"]
 EXPRESSIONS = [
@@ -60,19 +61,19 @@ STATEMENTS = [
 ENDINGS = ["w = #", "w = # if # else k", "if #:\n    w = #"]
 
 
-def filled(form, random, depth=2):
-    """`form`, with an expression in place of each #."""
+def fill_in(template, random, depth=2):
+    """Return `template` with a random expression, nested at most `depth` deep, in place of each #."""
 
     def expression(_):
         if not depth or random.random() < 0.25:
             return random.choice(LEAVES)
-        return filled(random.choice(EXPRESSIONS), random, depth - 1)
+        return fill_in(random.choice(EXPRESSIONS), random, depth - 1)
 
-    return re.sub("#", expression, form)
+    return re.sub("#", expression, template)
 
 
 def in_python(model, x):
-    """The exponent; NaN if Python fails; None where the rules of IEEE take the place of its error."""
+    """Return mutant x's exponent in plain Python: NaN if that fails, and None where IEEE's rules replace its error."""
     try:
         return math.log(model.growth(SimpleNamespace(x=x), SimpleNamespace(N=1.0)))
     except (ZeroDivisionError, OverflowError):
@@ -88,20 +89,22 @@ def test_the_product_agrees_with_python_or_fails_where_it_fails(tmp_path):
     @settings(max_examples=20, suppress_health_check=list(HealthCheck), phases=[Phase.generate])
     @given(st.randoms(use_true_random=True))
     def agrees(random):
-        body = filled("\n".join([*random.choices(STATEMENTS, k=2), random.choice(ENDINGS)]), random)
+        statements = [*random.choices(STATEMENTS, k=2), random.choice(ENDINGS)]
+        body = fill_in("\n".join(statements), random)
         file = tmp_path / f"{uuid.uuid4().hex}.py"
         file.write_text(MODEL.format(n=random.choice([3, -2, 0, 25]), body=textwrap.indent(body, " " * 8)))
-        model = runpy.run_path(str(file))["SavedStrategy"]()
-        with warnings.catch_warnings(record=True, action="always") as said:
+        model = runpy.run_path(str(file))["Written"]()
+        with warnings.catch_warnings(record=True, action="always") as warned:
             try:
                 result = adaptive.landscape(model, at=0.125, range=(MUTANTS[0], MUTANTS[-1]), grid=10, starts=1)
             except adaptive.ModelError:  # As for a mistake in the code, when the first mutant shows one.
                 assert np.isnan(in_python(model, MUTANTS[0])), file.read_text()
                 return
-        pairs = [(got, in_python(model, float(x))) for x, got in zip(result.mutants, result.exponent[0], strict=True)]
-        got, expected = np.array([pair for pair in pairs if pair[1] is not None]).reshape(-1, 2).T
-        np.testing.assert_allclose(got, expected, atol=1e-10, err_msg=file.read_text())
-        compiled.append(not said)
+        references = [in_python(model, float(x)) for x in result.mutants]
+        is_comparable = [reference is not None for reference in references]
+        expected = [reference for reference in references if reference is not None]
+        np.testing.assert_allclose(result.exponent[0][is_comparable], expected, atol=1e-10, err_msg=file.read_text())
+        compiled.append(not warned)
         outcomes.extend(expected)
 
     agrees()

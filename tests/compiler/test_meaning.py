@@ -19,8 +19,9 @@ COSTS = {"base": 0.2, "crowded": 0.3}
 WITHOUT_WARNING = pytest.mark.filterwarnings("ignore::adaptive.InterpretedWarning")
 
 
-def invasion(model, mutant=1.0):
-    return adaptive.invade(model, {"r": mutant}, resident={"r": 0.8}, starts=1)
+def invasion(model):
+    """Return the invasion of the resident r = 0.8 by the mutant r = 1."""
+    return adaptive.invade(model, {"r": 1.0}, resident={"r": 0.8}, starts=1)
 
 
 class Base(Map):
@@ -84,7 +85,7 @@ def test_every_value_of_a_parameter_is_right_and_not_only_the_first():
     for n in (2, -2, 40):
         assert invasion(Crowded(n)).attractors[0].mean["N"] == approx(0.8)
     swept = adaptive.sweep(Crowded(), {"n": [2, -2, 40]}, traits=[], resident={"r": 0.8}, starts=1, jobs=1)
-    assert [found[0]["mean"]["N"] for found in swept.attractors] == approx([0.8] * 3)
+    assert [attractors[0]["mean"]["N"] for attractors in swept.attractors] == approx([0.8] * 3)
 
 
 def test_an_unset_variable_is_an_error():
@@ -156,12 +157,18 @@ def test_a_work_array_is_not_shared_between_workers():
                 self.work[age] = a.r * math.exp(c.year - 0.2 * a.r**2 * age)
             return self.work.sum() * math.exp(-c.N)
 
-    one, two = (adaptive.pip(Working(), grid=12, starts=1, steps=4000, jobs=jobs) for jobs in (1, 2))
-    assert np.isfinite(one.exponent).all() and np.array_equal(one.exponent, two.exponent)
+    serial, parallel = (adaptive.pip(Working(), grid=12, starts=1, steps=4000, jobs=jobs) for jobs in (1, 2))
+    assert np.isfinite(serial.exponent).all()
+    assert np.array_equal(serial.exponent, parallel.exponent)
 
 
 @pytest.mark.parametrize("scenario", ["kaitala-steady", "competition"])
 def test_numba_can_be_turned_off(scenario, command):
-    words = ("invade", scenario, "--starts", 1, "--json")
-    slow, fast = (json.loads(command(*words, NUMBA_DISABLE_JIT=off).stdout)["invasions"] for off in "10")
-    assert [one["exponent"] for one in slow] == approx([one["exponent"] for one in fast], abs=1e-9) != []
+    def exponents(disable_jit):
+        run = command("invade", scenario, "--starts", 1, "--json", NUMBA_DISABLE_JIT=disable_jit)
+        return [invasion["exponent"] for invasion in json.loads(run.stdout)["invasions"]]
+
+    in_python = exponents("1")
+    compiled = exponents("0")
+    assert compiled
+    assert in_python == approx(compiled, abs=1e-9)

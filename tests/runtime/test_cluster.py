@@ -1,4 +1,4 @@
-"""A real scheduler and two worker processes, all on loopback."""
+"""Analyses give the same results on a dask cluster: a real scheduler and two worker processes, all on loopback."""
 
 import json
 import subprocess
@@ -39,19 +39,24 @@ def cluster(tmp_path_factory):
     dask = str(Path(sys.executable).with_name("dask"))
     file = str(folder / "scheduler.json")
     local = ["--host", "127.0.0.1", "--scheduler-file", file, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    lines = [["scheduler", "--port", "0"], *[["worker", "--nthreads", "1", "--no-nanny"]] * 2]
-    processes = [subprocess.Popen([dask, *line, *local], cwd=folder, stderr=subprocess.DEVNULL) for line in lines]
+
+    def start(*arguments):
+        return subprocess.Popen([dask, *arguments, *local], cwd=folder, stderr=subprocess.DEVNULL)
+
+    scheduler = start("scheduler", "--port", "0")
+    workers = [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
     try:
         with distributed.Client(scheduler_file=file, timeout=120, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-            yield client, processes[1:]
+            yield client, workers
     finally:
-        for process in processes:
+        for process in (scheduler, *workers):
             process.kill()
             process.wait()
 
 
 def executed(client):
+    """Return how many tasks each worker has done, in increasing order."""
     return sorted(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
@@ -81,7 +86,8 @@ def test_an_active_client_is_used(cluster):
         contest = adaptive.tournament(scenarios.get("kaitala-2a"), [rule, "norm", {"f0": 1, "f1": 0}])
         finite = {"size": 100, "duration": 5, "max_moves": 1}
         results = (
-            *(contest, adaptive.pip(models.RKMap(), grid=4)),
+            contest,
+            adaptive.pip(models.RKMap(), grid=4),
             adaptive.evolve(scenarios.get("competition"), method="individuals", **finite),
             adaptive.track(scenarios.get("competition"), {"sigma": (0.72, 0.7)}, resident={"x": 0}, grid=2),
         )

@@ -1,10 +1,9 @@
-"""No edit may meet a stale kernel, and no damage to the cache may cost more than time."""
+"""The cache of machine code: no edit gets a stale kernel, and no damage to the cache costs more than time."""
 
 import json
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -29,12 +28,14 @@ HELPERS = "import numpy as np\nDEEP = 1.0\nTABLE = np.array([1.0])\ndef far():\n
 
 @pytest.fixture
 def files(here):
+    """A working folder with a model and its helper module. The density is the product of six constants in them."""
     (here / "mine.py").write_text(MODEL)
     (here / "helpers.py").write_text(HELPERS)
     return here
 
 
 def density(output):
+    """Return the equilibrium density from the JSON of `adaptive attractors`."""
     return json.loads(output)["attractors"][0]["max"]["N"]
 
 
@@ -48,11 +49,16 @@ def test_every_kind_of_edit_changes_the_next_run(files, command):
         ("helpers.py", "DEEP = 1.0", "DEEP = 2.0"),
         ("helpers.py", "[1.0]", "[2.0]"),
     ]
-    for done in range(len(edits) + 1):
+
+    def assert_density(expected):
         run = command("attractors", "mine.py", "--json", "--starts", 1)
-        assert (density(run.stdout), run.stderr) == (pytest.approx(2**done), "")
-        for name, old, new in edits[done : done + 1]:
-            (files / name).write_text((files / name).read_text().replace(old, new))
+        assert (density(run.stdout), run.stderr) == (pytest.approx(expected), "")
+
+    assert_density(1)
+    for edits_made, (name, old, new) in enumerate(edits, start=1):
+        file = files / name
+        file.write_text(file.read_text().replace(old, new))
+        assert_density(2**edits_made)
 
 
 def test_a_warm_run_compiles_nothing(files):
@@ -73,8 +79,10 @@ def test_a_shared_damaged_or_unwritable_cache(files, command, executable):
     environment = os.environ | {"ADAPTIVE_CACHE_DIR": str(cache)}
     together = [subprocess.Popen([executable, *arguments], stdout=subprocess.PIPE, env=environment) for _ in range(2)]
     assert [density(run.communicate()[0]) for run in together] == pytest.approx([1, 1])
-    stored = sorted(Path(cache).rglob("*.bin"))
+
+    stored = sorted(cache.rglob("*.bin"))
     assert len(stored) > 2
+    # One file gets a wrong byte, one gets another's contents, and one is emptied.
     data = bytearray(stored[0].read_bytes())
     data[len(data) // 2] ^= 0xFF
     stored[0].write_bytes(data)
