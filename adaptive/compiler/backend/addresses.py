@@ -202,7 +202,7 @@ class KernelError(Exception):
 
 
 class _ExceptionRecord(ctypes.Structure):
-    """The first fields of numba's record of an exception: the address and length of a pickle that describes it."""
+    """numba's record of an exception, which begins with the address and length of a pickle that describes it."""
 
     _fields_ = (("pickle", ctypes.c_void_p), ("length", ctypes.c_int32))
 
