@@ -1,4 +1,4 @@
-"""Where evolution goes from the residents."""
+"""The analysis `evolve`: where evolution goes from the residents."""
 
 import dataclasses
 import math
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, Unpack
 
 from adaptive.analyses.decorator import analysis
+from adaptive.analyses.trait_setup import set_up_traits, trait_inputs
 from adaptive.core.errors import positive, unknown
 from adaptive.core.limits import counted
 from adaptive.core.scenario import ScenarioLike
@@ -14,17 +15,18 @@ from adaptive.ecology.setup.study import Study
 from adaptive.ecology.setup.tasks import checkpoint_for
 from adaptive.evolution.dynamics.assembly import Assembling
 from adaptive.evolution.dynamics.canonical import Canonical
-from adaptive.evolution.dynamics.process import EvolutionProcess, start_in_range, survivors, walk
+from adaptive.evolution.dynamics.community_types import saved_survivors
+from adaptive.evolution.dynamics.process import EvolutionProcess, Snapshot, run_process
+from adaptive.evolution.dynamics.start import start_in_range
 from adaptive.evolution.dynamics.substitution import Substitution
 from adaptive.evolution.gradients.best_invader import held_species_notes
-from adaptive.evolution.gradients.mutation import USUAL_SHARE, Mutation, as_input, is_share, with_mutation
-from adaptive.evolution.gradients.trait_point import in_species_order
-from adaptive.invasion.traits import Ranges, choose_traits, held_fixed, on_log_scale, owners
+from adaptive.evolution.gradients.mutation import USUAL_SHARE, Mutation, as_input, is_share
+from adaptive.invasion.traits import Ranges
 from adaptive.results.evolution import Evolution, Type
 from adaptive.results.sheets import Sheet
 
-_MOVES = {"canonical": 2000, "stochastic": 300, "individuals": 500}
-"""The default `max_moves`. With individuals it is that of the canonical equation, which gives the predicted points."""
+_DEFAULT_MAX_MOVES = {"canonical": 2000, "stochastic": 300, "individuals": 500}
+"""The default `max_moves` of each method. With individuals, it limits the canonical equation's prediction."""
 
 
 @analysis
@@ -58,10 +60,10 @@ def evolve(
         which is that share (0.02) of each range.
     assemble: whenever the canonical equation stops, add the best invader and go on; and let types branch within
         an evolutionary cycle.
-    duration, max_moves: when to give up, in evolutionary time and in steps (2,000; or 300 if stochastic, in each
-        of which at most one mutant succeeds).
-    log: let each trait whose range is above 0 mutate in proportion to its value. Its logarithm then takes its
-        place in either method.
+    duration, max_moves: when to give up, in evolutionary time and in steps. The default is 2,000 steps; or 300 with
+        the stochastic method, where at most one mutant succeeds in each step.
+    log: let each trait whose range is above 0 mutate in proportion to its value. Each method then works with
+        the logarithm of that trait.
     max_types: the most types of one species.
     size, replicates, mutation_rate: with individuals, their number at the residents' mean density (10,000), how
         many runs to make (2), and the chance that a birth mutates (0.01). `duration` is then the model's own time,
@@ -69,67 +71,106 @@ def evolve(
     turnover: in a flow, the rate at which individuals are born and die while they don't grow (1).
     """
     study = Study.of(scenario, options, communal=True)
-    study, named = choose_traits(study, traits, range, options)
-    named, notes = on_log_scale(named, log)
-    if method not in _MOVES:
-        raise unknown("method", method, _MOVES)
-    mutation = USUAL_SHARE if mutation is None else mutation
-    vanishing = method == "canonical" and is_share(mutation)
-    chosen = in_species_order(with_mutation(study, named, None if vanishing else mutation))
-    moves = counted("max_moves", _MOVES[method] if max_moves is None else max_moves, 1, "evolutionary steps")
-    most = counted("max_types", max_types, 1, "coexisting types")
-    until = math.inf if duration is None else positive("duration", duration)
-    study = start_in_range(study, chosen, options)
-    settings = {"method": method, "duration": duration, "max_moves": moves, "max_types": most}
-    settings |= {"by_density": by_density, "mutation": as_input(mutation), "log": bool(log), "assemble": bool(assemble)}
-    ranges = {trait.label: (trait.low, trait.high) for trait in chosen}
-    inputs = {
-        "analysis": "evolve",
-        "ranges": ranges,
-        "owners": owners(study, chosen),
-        "held": held_fixed(study, chosen),
+    if method not in _DEFAULT_MAX_MOVES:
+        raise unknown("method", method, _DEFAULT_MAX_MOVES)
+    if mutation is None:
+        mutation = USUAL_SHARE
+    # One number is the size of random mutants. The canonical equation has none, and so keeps unit variances.
+    covariances = None if method == "canonical" and is_share(mutation) else mutation
+    study, evolving, notes = set_up_traits(study, traits, range, options, log=log, mutation=covariances)
+    if max_moves is None:
+        max_moves = _DEFAULT_MAX_MOVES[method]
+    max_moves = counted("max_moves", max_moves, 1, "evolutionary steps")
+    max_types = counted("max_types", max_types, 1, "coexisting types")
+    time_limit = math.inf if duration is None else positive("duration", duration)
+    study = start_in_range(study, evolving, options)
+    arguments = {
+        "method": method,
+        "duration": duration,
+        "max_moves": max_moves,
+        "max_types": max_types,
+        "by_density": by_density,
+        "mutation": as_input(mutation),
+        "log": bool(log),
+        "assemble": bool(assemble),
     }
-    if method == "individuals":
-        from adaptive.evolution.individuals.replicates import simulate_individuals
+    inputs = {"analysis": "evolve", **trait_inputs(study, evolving), **arguments}
 
-        given = {"size": size, "replicates": replicates, "mutation_rate": mutation_rate, "turnover": turnover}
-        result = simulate_individuals(study, chosen, given | {"duration": duration}, inputs | settings)
-        return dataclasses.replace(result, notes=notes + result.notes)
-    walker: EvolutionProcess
-    if method == "canonical":
-        walker = (Assembling if assemble else Canonical)(study, chosen, most, bool(by_density), until)
-    else:
-        walker = Substitution(study, chosen, most, until)
-    snapshots = walk(walker, moves, checkpoint_for(study, "evolve", chosen, settings), study.settings.progress)
-    last = snapshots[-1]
-    names = {(study.spec.species[t.species].name, t.name): t.label for t in chosen}
-    notes += [*last["memory"]["notes"].values(), *held_species_notes(walker.site)]
-    if not assemble and last["outcome"] == "invadable" and method == "canonical":
-        notes.append("To add the best invader and go on until nothing invades, use `assemble` (--assemble).")
-    if not assemble and last["outcome"] == "cycle" and last["memory"].get("disruptive"):
-        notes.append(
-            "Selection is at times disruptive. To let types branch during the cycle, use `assemble` (--assemble)."
+    if method == "individuals":
+        from adaptive.evolution.individuals.replicates import SimulationOptions, simulate_individuals
+
+        simulation = SimulationOptions(
+            size=size,
+            replicates=replicates,
+            mutation_rate=mutation_rate,
+            turnover=turnover,
+            duration=duration,
+            max_types=max_types,
+            max_moves=max_moves,
         )
-    history = Sheet.of(
-        {"step": step, "time": snapshot["memory"]["time"], "lineage": one["lineage"], "species": one["species"]}
-        | {names[one["species"], name]: value for name, value in one["traits"].items()}
-        | {"density": one["density"], "attractor": snapshot["attractor"]}
-        for step, snapshot in enumerate(snapshots)
-        for one in snapshot["types"]
-    )
+        result = simulate_individuals(study, evolving, simulation, inputs)
+        return dataclasses.replace(result, notes=notes + result.notes)
+
+    process: EvolutionProcess
+    if method == "canonical":
+        process_class = Assembling if assemble else Canonical
+        process = process_class(study, evolving, max_types, by_density=bool(by_density), duration=time_limit)
+    else:
+        process = Substitution(study, evolving, max_types, duration=time_limit)
+    checkpoint = checkpoint_for(study, "evolve", evolving, arguments)
+    snapshots = run_process(process, max_moves, checkpoint, study.settings.progress)
+    notes += [*process.state.notes.values(), *held_species_notes(process.point)]
+    if isinstance(process, Canonical) and not assemble:
+        notes += _suggest_assembly(process)
+    return _evolution_result(process, snapshots, study.inputs(**inputs), notes)
+
+
+def _suggest_assembly(process: Canonical) -> list[str]:
+    """Return a note that suggests `assemble`, if this finished run would have gone on with it; or an empty list."""
+    if process.outcome == "invadable":
+        return ["To add the best invader and go on until nothing invades, use `assemble` (--assemble)."]
+    if process.outcome == "cycle" and process.state.was_disruptive:
+        return ["Selection is at times disruptive. To let types branch during the cycle, use `assemble` (--assemble)."]
+    return []
+
+
+def _evolution_result(
+    process: EvolutionProcess, snapshots: list[Snapshot], inputs: dict[str, Any], notes: list[str]
+) -> Evolution:
+    """Return the result of a finished process, which has a snapshot for its start and for each step."""
+    all_species = process.study.spec.species
+    labels = {(all_species[trait.species].name, trait.name): trait.label for trait in process.traits}
+    species_order = [species_spec.name for species_spec in all_species]
+    last = snapshots[-1]
+    final = [Type(**row) for row in last["types"]]
+    final.sort(key=lambda final_type: (species_order.index(final_type.species), *final_type.traits.values()))
     return Evolution(
-        last["outcome"] or "unfinished",
-        sorted(
-            (Type(**one) for one in last["types"]),
-            key=lambda one: ([*dict(names.keys())].index(one.species), *one.traits.values()),
-        ),
-        last["attractor"],
-        last["memory"]["time"],
-        last["memory"]["period"] if last["outcome"] == "cycle" else None,
-        [{"step": step, **event} for step, snapshot in enumerate(snapshots) for event in snapshot["events"]],
-        history,
-        [(species, label) for (species, _), label in names.items()],
-        survivors(walker.site.attractor),
-        inputs=study.inputs(**inputs, **settings),
+        outcome=process.outcome or "unfinished",
+        final=final,
+        attractor=last["attractor"],
+        time=last["time"],
+        period=process.state.period if process.outcome == "cycle" else None,
+        events=[{"step": step, **event} for step, snapshot in enumerate(snapshots) for event in snapshot["events"]],
+        history=_history(snapshots, labels),
+        traits=[(species, label) for (species, _), label in labels.items()],
+        residents=saved_survivors(process.point.attractor),
+        inputs=inputs,
         notes=notes,
+    )
+
+
+def _history(snapshots: list[Snapshot], labels: dict[tuple[str, str], str]) -> Sheet:
+    """Return a row for each type at each step. `labels` has the column's name for each (species, trait)."""
+    return Sheet.of(
+        {
+            "step": step,
+            "time": snapshot["time"],
+            "lineage": row["lineage"],
+            "species": row["species"],
+            **{labels[row["species"], name]: value for name, value in row["traits"].items()},
+            "density": row["density"],
+            "attractor": snapshot["attractor"],
+        }
+        for step, snapshot in enumerate(snapshots)
+        for row in snapshot["types"]
     )

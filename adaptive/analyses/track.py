@@ -1,13 +1,13 @@
-"""Diagrams of evolutionary outcomes against one or two parameters."""
+"""The analysis `track`: diagrams of evolutionary outcomes against one or two parameters."""
 
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 from adaptive.analyses.decorator import analysis
+from adaptive.analyses.trait_setup import require_not_varied, set_up_traits, trait_inputs
 from adaptive.core.errors import InputError, is_span, number, span
 from adaptive.core.limits import counted
-from adaptive.core.model.base import parameters as parameters_of
 from adaptive.core.scenario import ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.attractors.regroup import losses
@@ -15,28 +15,19 @@ from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.notes import first_of_each
 from adaptive.ecology.setup.study import Study
-from adaptive.evolution.continuation.arclength import ContinuationPlan
 from adaptive.evolution.continuation.lines import track_line, track_lines
-from adaptive.evolution.dynamics.process import require_in_range, start_in_range, written
-from adaptive.evolution.gradients.mutation import Mutation, as_input, with_mutation
-from adaptive.evolution.gradients.trait_point import in_species_order
-from adaptive.invasion.traits import Ranges, choose_traits, held_fixed, on_log_scale, owners
+from adaptive.evolution.continuation.path import ContinuationPlan, ParameterAxis
+from adaptive.evolution.dynamics.community_types import type_records
+from adaptive.evolution.dynamics.start import require_in_range, start_in_range
+from adaptive.evolution.gradients.mutation import Mutation, as_input
+from adaptive.invasion.traits import Ranges
 from adaptive.results.track import Track
 
-_GRID = 21
-_LINES = 7
+_DEFAULT_GRID = 21
+"""The values along the first parameter whose spacing is the longest step. Events that cancel within one are missed."""
 
-
-def _ends(study: Study, name: str, given: Any) -> tuple[float, float]:
-    if not is_span(given):
-        raise InputError(
-            f"Give {name} a range, as in --vary {name}=FROM:TO or a tuple, and no list; `grid` sets the steps."
-        )
-    low, high = span(name, given)
-    first = float(given.partition(":")[0]) if isinstance(given, str) else number(name, given[0])
-    for value in (low, high, low + (high - low) / math.pi):  # The last is refused if only whole numbers will do.
-        study.varied({name: value})
-    return (low, high) if first == low else (high, low)
+_DEFAULT_LINES = 7
+"""The values of the second parameter. Each costs a whole line, and a region that no line meets is missed."""
 
 
 @analysis
@@ -57,8 +48,8 @@ def track(
 
     parameters: name -> (from, to) or "FROM:TO". With two, the first is tracked at several values of the second, and
         the events are joined into the boundaries of regions.
-    grid: no step is longer than the spacing of this many values (21). With two parameters it is the number of
-        values of the second (7), to which more are added where the events differ.
+    grid: with one parameter, no step is longer than the spacing of this many even values (21). With two, it is the
+        number of values of the second (7), and more are added between any two whose events differ.
     log: use a log scale for each parameter and trait whose range is above 0.
     mutation, max_types, max_moves: as in `evolve`.
 
@@ -69,47 +60,73 @@ def track(
     study = Study.of(scenario, options, communal=True)
     if not isinstance(parameters, Mapping) or len(parameters) not in (1, 2):
         raise InputError("`track` takes one or two parameters, each with its range, as in --vary NAME=FROM:TO.")
-    study, named = choose_traits(study, traits, range, options)
-    for trait in named:
-        if trait.name in parameters and trait.name not in parameters_of(study.scenario.model):
-            raise InputError(f"{trait.name} can't both be varied and evolve.")
-    ends = {name: _ends(study, name, given) for name, given in parameters.items()}
-    named, notes = on_log_scale(named, log, {name: (min(pair), max(pair)) for name, pair in ends.items()})
-    chosen = in_species_order(with_mutation(study, named, mutation))
-    size = counted("grid", (_GRID, _LINES)[len(ends) - 1] if grid is None else grid, 2)
-    most = counted("max_types", max_types, 1, "coexisting types")
-    moves = counted("max_moves", max_moves, 1, "evolutionary steps")
-    first = study.varied({name: pair[0] for name, pair in ends.items()})
-    first = start_in_range(first, chosen, options)
-    require_in_range(first, chosen)
-    founders = Community(first)
-    notes += losses([settle(founders)]) if study.polymorphic else []
-    (name, pair), *second = ends.items()
-    spacing = 1 / ((_GRID if second else size) - 1)
+    ends = {name: _read_ends(name, parameter_range) for name, parameter_range in parameters.items()}
+    spans = {name: (min(pair), max(pair)) for name, pair in ends.items()}
+    study, evolving, notes = set_up_traits(
+        study, traits, range, options, log=log, mutation=mutation, parameter_ranges=spans
+    )
+    require_not_varied(study, evolving, parameters, "varied")
+    for name, (low, high) in spans.items():
+        _require_continuous(study, name, low, high)
+    axes = [ParameterAxis(name, pair, bool(log) and min(pair) > 0) for name, pair in ends.items()]
+    has_one_line = len(axes) == 1
+    if grid is None:
+        grid = _DEFAULT_GRID if has_one_line else _DEFAULT_LINES
+    grid = counted("grid", grid, 2)
+    max_types = counted("max_types", max_types, 1, "coexisting types")
+    max_moves = counted("max_moves", max_moves, 1, "evolutionary steps")
+
+    at_start = study.varied({name: first for name, (first, _) in ends.items()})
+    at_start = start_in_range(at_start, evolving, options)
+    require_in_range(at_start, evolving)
+    founders = Community(at_start)
+    if study.polymorphic:
+        notes += losses([settle(founders)])
+    values_per_line = grid if has_one_line else _DEFAULT_GRID
     plan = ContinuationPlan(
-        chosen, name, pair, bool(log) and min(pair) > 0, spacing, most, moves, {}, written(founders, chosen)
+        traits=evolving,
+        axis=axes[0],
+        spacing=1 / (values_per_line - 1),
+        max_types=max_types,
+        max_moves=max_moves,
+        founders=type_records(founders, evolving),
+        fixed={},
     )
-    lines = (
-        [track_line(study, plan)]
-        if not second
-        else track_lines(study, plan, *second[0], bool(log) and min(second[0][1]) > 0, size)
-    )
+    lines = [track_line(study, plan)] if has_one_line else track_lines(study, plan, axes[1], grid)
     return Track(
-        ends,
-        [event for line in lines for event in line["events"]],
-        [point for line in lines for point in line["points"]],
-        [(study.spec.species[trait.species].name, trait.label) for trait in chosen],
+        values=ends,
+        events=[event for line in lines for event in line["events"]],
+        points=[point for line in lines for point in line["points"]],
+        traits=[(study.spec.species[trait.species].name, trait.label) for trait in evolving],
         inputs=study.inputs(
             analysis="track",
             values={name: list(pair) for name, pair in ends.items()},
-            ranges={trait.label: (trait.low, trait.high) for trait in chosen},
-            owners=owners(study, chosen),
-            held=held_fixed(study, chosen),
-            grid=size,
+            **trait_inputs(study, evolving),
+            grid=grid,
             log=bool(log),
             mutation=as_input(mutation),
-            max_types=most,
-            max_moves=moves,
+            max_types=max_types,
+            max_moves=max_moves,
         ),
         notes=notes + first_of_each(note for line in lines for note in line["notes"]),
     )
+
+
+def _read_ends(name: str, parameter_range: Any) -> tuple[float, float]:
+    """Return the first and last value of a parameter, in the user's order, from a tuple or from "FROM:TO"."""
+    if not is_span(parameter_range):
+        raise InputError(
+            f"Give {name} a range, as in --vary {name}=FROM:TO or a tuple, and no list; `grid` sets the steps."
+        )
+    low, high = span(name, parameter_range)
+    if isinstance(parameter_range, str):
+        first = float(parameter_range.partition(":")[0])
+    else:
+        first = number(name, parameter_range[0])
+    return (low, high) if first == low else (high, low)
+
+
+def _require_continuous(study: Study, name: str, low: float, high: float) -> None:
+    """Raise InputError unless the model accepts both ends of a parameter's range, and a fraction between them."""
+    for value in (low, high, low + (high - low) / math.pi):
+        study.varied({name: value})

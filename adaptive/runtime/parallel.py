@@ -1,4 +1,4 @@
-"""Independent tasks, shared among threads, processes or a cluster by joblib."""
+"""Independent tasks, shared among threads, processes or the workers of a cluster."""
 
 import collections
 import functools
@@ -11,12 +11,17 @@ import joblib
 
 from adaptive.core.settings import Settings
 from adaptive.runtime import processes
-from adaptive.runtime.checkpoints import Checkpoint, most_telling
+from adaptive.runtime.checkpoints import Checkpoint
 from adaptive.runtime.progress import activity
 
 T = TypeVar("T")
 R = TypeVar("R")
-_GOLDEN = (math.sqrt(5) - 1) / 2
+
+_GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
+"""Sorting tasks by the fractional part of their index times this number mixes them evenly, with no random draw."""
+
+_COLLECTION_INTERVAL = 0.05
+"""Seconds between collections of the threads' results. Collecting more often would take the GIL from the threads."""
 
 
 def run_tasks(
@@ -28,85 +33,84 @@ def run_tasks(
     interpreted: bool,
     checkpoint: Checkpoint | None = None,
 ) -> Iterator[tuple[int, R]]:
-    """Yield each task's position and `work(task)`, as they finish.
+    """Yield each task's index and `work(task)`, in the order in which they finish.
 
-    Compiled code runs in threads, which share it; `interpreted` code in processes, once that pays; and
-    either on the cluster if a dask client is active. `code` is whatever holds the user's model and strategies,
-    which must be part of `work`: the tasks themselves are plain data. One of a checkpoint's parts is computed
-    again before the others are trusted.
+    tasks: plain data. The user's model and strategies must be part of `work`.
+    title: the label of the progress bar.
+    code: any object that holds the user's model and strategies, so that their modules can be sent to other processes.
+    interpreted: whether the model runs in Python, where it holds the GIL. Such work goes to other processes once that
+        pays, whereas compiled work runs in threads. Both go to the cluster if a dask client is active.
+    checkpoint: where results are saved. Those that it already has are yielded first.
     """
     checkpoint = checkpoint or Checkpoint(None, None)
-    done = checkpoint.load()
-    if done:
-        chosen = most_telling(done)
-        ((_, fresh),) = _finished(work, [(chosen, tasks[chosen])], settings.jobs, code, interpreted)
-        if not checkpoint.confirm(done[chosen], fresh):
-            done = {chosen: fresh}
-            checkpoint.add(chosen, fresh)
-    todo = [(index, task) for index, task in enumerate(tasks) if index not in done]
-    with activity(title, len(tasks), settings.progress) as advance:
-        advance(len(done))
-        while done:
-            yield done.popitem()
-        try:
-            for index, result in _finished(work, todo, settings.jobs, code, interpreted):
-                checkpoint.add(index, result)
-                advance(1)
-                yield index, result
-        except BaseException:
-            checkpoint.flush()
-            raise
-        checkpoint.flush()
+
+    def run_one(index: int) -> R:
+        ((_, result),) = _dispatch(work, [(index, tasks[index])], settings.jobs, code, interpreted)
+        return result
+
+    with checkpoint.resume(run_one) as saved, activity(title, len(tasks), settings.progress) as advance:
+        remaining = [(index, task) for index, task in enumerate(tasks) if index not in saved]
+        advance(len(saved))
+        while saved:
+            yield saved.popitem()
+        for index, result in _dispatch(work, remaining, settings.jobs, code, interpreted):
+            checkpoint.add(index, result)
+            advance(1)
+            yield index, result
 
 
-def _finished(
-    work: Callable[[T], R], todo: list[tuple[int, T]], jobs: int | None, code: Any, interpreted: bool
+def _dispatch(
+    work: Callable[[T], R], indexed_tasks: list[tuple[int, T]], jobs: int | None, code: Any, interpreted: bool
 ) -> Iterator[tuple[int, R]]:
+    """Choose where tasks run, and return an iterator over their indices and results. `run_tasks` has the arguments."""
     client = None if jobs == 1 else processes.dask_client()
-    workers = min(jobs or cores(), len(todo))
-    if not todo or (workers == 1 and not client):
-        return ((index, work(task)) for index, task in todo)
-    # Neighbouring tasks cost alike, and mixing them keeps every worker busy.
-    todo = sorted(todo, key=lambda task: task[0] * _GOLDEN % 1)
+    workers = min(jobs or cores(), len(indexed_tasks))
+    if not indexed_tasks or (workers == 1 and not client):
+        return ((index, work(task)) for index, task in indexed_tasks)
+    # Neighbouring tasks cost about the same, so mixing them keeps every worker busy.
+    mixed = sorted(indexed_tasks, key=lambda indexed: indexed[0] * _GOLDEN_RATIO % 1)
     if client:
-        return processes.on_cluster(work, todo, code, client)
+        return processes.on_cluster(work, mixed, code, client)
     if interpreted:
-        return processes.in_processes(work, todo, code, workers)
-    return _in_threads(work, todo, workers)
+        return processes.in_processes(work, mixed, code, workers)
+    return _in_threads(work, mixed, workers)
 
 
-def _in_threads(work: Callable[[T], R], todo: list[tuple[int, T]], workers: int) -> Iterator[tuple[int, R]]:
-    """Each thread takes tasks from one queue. Results are collected seldom, so as to leave them the GIL."""
-    waiting = collections.deque(todo)
-    total = len(todo)
-    ended = threading.Event()
-    finished: collections.deque[tuple[int, R]] = collections.deque()
-    done: list[int] = []
+def _in_threads(work: Callable[[T], R], indexed_tasks: list[tuple[int, T]], workers: int) -> Iterator[tuple[int, R]]:
+    """Yield each task's index and result, from threads that take tasks from one queue.
+
+    After an error no task is started, and the error is raised once the running tasks have ended.
+    """
+    waiting = collections.deque(indexed_tasks)
+    uncollected: collections.deque[tuple[int, R]] = collections.deque()
+    finished: list[int] = []  # A list and not a counter, since appending is atomic.
     errors: list[BaseException] = []
+    ended = threading.Event()
 
-    def drain() -> None:
+    def take_tasks() -> None:
+        """Run waiting tasks until none is left, or until any thread has met an error."""
         while not errors:
             try:
                 index, task = waiting.popleft()
             except IndexError:
                 return
             try:
-                finished.append((index, work(task)))
-                done.append(index)
+                uncollected.append((index, work(task)))
+                finished.append(index)
             except BaseException as error:
                 errors.append(error)
-            if errors or len(done) == total:
+            if errors or len(finished) == len(indexed_tasks):
                 ended.set()
 
-    threads = [threading.Thread(target=drain, daemon=True) for _ in range(workers)]
+    threads = [threading.Thread(target=take_tasks, daemon=True) for _ in range(workers)]
     for thread in threads:
         thread.start()
     try:
-        over = False
-        while not over:
-            over = ended.wait(0.05)
-            while finished:
-                yield finished.popleft()
+        has_ended = False
+        while not has_ended:
+            has_ended = ended.wait(_COLLECTION_INTERVAL)
+            while uncollected:
+                yield uncollected.popleft()
     finally:
         waiting.clear()
         for thread in threads:
@@ -117,4 +121,5 @@ def _in_threads(work: Callable[[T], R], todo: list[tuple[int, T]], workers: int)
 
 @functools.cache
 def cores() -> int:
+    """Return the number of cores that this process may use."""
     return int(joblib.cpu_count())

@@ -67,11 +67,12 @@ def test_a_real_run_is_stopped_and_resumed(stop, status, command, executable, tm
     ids=["pip", "tournament", "sweep", "evolve", "stochastic", "individuals", "establishment", "track"],
 )
 def test_each_analysis_resumes(analysis, tmp_path, monkeypatch):
+    """A run that is stopped after two thirds of its parts then adds only the rest, and gives the same result."""
     add = checkpoints.Checkpoint.add
     added = []
 
     def counting(self, index, part):
-        if self._folder:
+        if self.folder:
             if len(added) == limit:
                 raise KeyboardInterrupt
             added.append(index)
@@ -82,7 +83,7 @@ def test_each_analysis_resumes(analysis, tmp_path, monkeypatch):
     whole = analysis(checkpoint=tmp_path / "other").to_json()
     total = len(added)
     limit = 2 * total // 3
-    added[:] = []
+    added.clear()
     with pytest.raises(KeyboardInterrupt):
         analysis(checkpoint=tmp_path / "run")
     limit = None
@@ -127,6 +128,22 @@ def test_a_saved_part_is_computed_again_before_the_others_are_trusted(tmp_path, 
         plot = adaptive.pip(ReadsTheEnvironment(), grid=5, starts=1, jobs=1, checkpoint=tmp_path)
         assert [plot.exponent[3, 4], plot.exponent[4, 3]] == pytest.approx([0.5 - 1.05 * cost, 1.05 * cost - 0.5])
         assert ("Starting again" in caplog.text) == starts_again
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("check", "fresh", "trusted"),
+    [(0, "a", {0: "a", 1: "b"}), (0, "changed", {0: "changed"}), (2, "c", {})],
+    ids=["confirmed", "contradicted", "not saved"],
+)
+def test_saved_parts_are_trusted_only_if_the_checked_one_is_confirmed(check, fresh, trusted, tmp_path):
+    stopped = checkpoints.Checkpoint(tmp_path, "work")
+    with pytest.raises(KeyboardInterrupt), stopped.resume(pytest.fail):
+        stopped.add(0, "a")
+        stopped.add(1, "b")
+        raise KeyboardInterrupt
+    with checkpoints.Checkpoint(tmp_path, "work").resume(lambda _: fresh, check) as saved:
+        assert saved == trusted
 
 
 def test_a_full_disk_costs_only_the_checkpoint(tmp_path, monkeypatch):

@@ -1,349 +1,130 @@
-"""Pseudo-arclength continuation of a singular coalition in one parameter.
+"""The corrector of pseudo-arclength continuation, and the location of events between two nodes of a branch."""
 
-The unknowns are the free traits and the parameter, each as a share of its range. The ecology is not among them: at
-each place the community settles from its neighbour's attractor, so that cycles need nothing more than equilibria.
-"""
-
-import itertools
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.core.errors import ModelError
-from adaptive.core.lazy import lazy
-from adaptive.ecology.attractors.settle import settle
-from adaptive.ecology.orbits.orbit import IRREGULAR, Settled
-from adaptive.ecology.setup.community import State
-from adaptive.ecology.setup.study import Study
-from adaptive.evolution.dynamics.process import SAME_TYPE, community_of, written
-from adaptive.evolution.gradients.best_invader import Search, best_invader
-from adaptive.evolution.gradients.jacobian import Jacobian, among, jacobian
-from adaptive.evolution.gradients.trait_point import TraitPoint
-from adaptive.invasion.traits import Trait
-
-_NUDGE = 1e-5
-"""The share of its range by which the parameter is moved for a derivative."""
+from adaptive.evolution.continuation.node import BranchLost, Node, solve_bordered
 
 _CONVERGED = 1e-9
-_ITERATIONS = 14
-_CLOSEST = 0.25
-"""In one step, two types keep at least this share of the distance between them."""
+"""The corrector stops at a move of less than this fraction of each trait's scale, and of the parameter's range."""
+
+_MAX_CORRECTIONS = 14
+"""The corrector's iterations. If they don't converge, the caller can try a shorter step."""
 
 _LOCATED = 1e-8
-"""An event is narrowed down to this distance along the branch."""
+"""The distance along the branch, in its coordinates, to which an event is narrowed down."""
 
-_MOST_STEPS = 60
-"""A branch is given up after this many steps for each of the grid's, in case it is a closed curve."""
+_MAX_NARROWINGS = 56
+"""The iterations of false position. Whatever interval is left after them goes into the event's error."""
 
-Test = Callable[["Node"], tuple[float, float]]
-"""A number that changes sign at an event, and its error."""
+_RESOLVED_CHANGE = 100
+"""A test's slope is estimated afresh only from values that differ by this many margins of error."""
 
-
-class Lost(Exception):
-    """The branch can't be followed to this place: a type dies out, the attractor changes, or no root is near."""
-
-
-class Irregular(Lost):
-    """The residents' dynamics there are chaotic or quasiperiodic."""
+EventTest = Callable[[Node], tuple[float, float]]
+"""A test function: it returns a number that changes sign at an event, and that number's margin of error."""
 
 
-@dataclass(eq=False)
-class ContinuationPlan:
-    """A parameter's way from one end to the other, as a share `u` of it. `spacing` is the longest step.
+class _BracketEnd(NamedTuple):
+    """One end of an interval in which a test changes sign. `position` runs from 0 to 1 over the first interval."""
 
-    `fixed` has the value of any second parameter, and `founders` are the types that evolution starts from.
-    """
-
-    traits: Sequence[Trait]
-    name: str
-    ends: tuple[float, float]
-    log: bool
-    spacing: float
-    most_types: int
-    moves: int
-    fixed: dict[str, float]
-    founders: list[list[Any]]
-
-    def path(self, study: Study) -> "Path":
-        return Path(**vars(self), study=study)
-
-    @property
-    def most_steps(self) -> int:
-        return math.ceil(_MOST_STEPS / self.spacing)
-
-
-@dataclass(eq=False)
-class Path(ContinuationPlan):
-    """A plan, with the study that it is carried out in."""
-
-    study: Study
-    _studies: dict[float, Study] = field(default_factory=dict)
-
-    def value(self, u: float) -> float:
-        first, last = self.ends
-        if u in (0, 1):
-            return self.ends[int(u)]
-        return float(first * (last / first) ** u if self.log else first + u * (last - first))
-
-    def study_at(self, u: float) -> Study:
-        if u not in self._studies:
-            study = self.study.varied(self.fixed | {self.name: self.value(u)})
-            self._studies = dict(list(self._studies.items())[-3:]) | {u: study}
-        return self._studies[u]
-
-    def settled(self, u: float, types: Sequence[Sequence[Any]], start: State | None) -> Settled:
-        return settle(community_of(self.study_at(u), types), start)
-
-    def site(self, found: Settled) -> TraitPoint:
-        """A species that has died out has no traits to follow."""
-        living = {found.community.members[k].species for k in present(found)}
-        return TraitPoint(found, [trait for trait in self.traits if trait.species in living] or self.traits)
-
-
-def present(found: Settled) -> list[int]:
-    return [k for k in range(len(found.community.members)) if found.community.present(found.end.z, k)]
-
-
-def is_followable(site: TraitPoint) -> bool:
-    """Whether gradients here are exact and smooth enough for Newton's method."""
-    return site.alive and site.attractor.sample.repeats and not any(site.corners)
-
-
-class Node:
-    """A community at one value of the parameter. The slots that are `held` stay at their bounds."""
-
-    def __init__(self, path: Path, u: float, site: TraitPoint, held: Array) -> None:
-        self.path = path
-        self.u = float(u)
-        self.site = site
-        self.held = held
-        self.free = ~held
-        self.traits = [trait for _, trait in site.slots]
-        shares = [
-            math.log(x / trait.low) / trait.width if trait.log else (x - trait.low) / trait.width
-            for trait, x in zip(self.traits, site.x.tolist(), strict=True)
-        ]
-        self.y = np.append(np.array(shares)[self.free], u)
-        self.stretch = np.array([t.width * (x if t.log else 1) for t, x in zip(self.traits, site.x, strict=True)])
-        """The change of each trait for a change in its share."""
-
-    @lazy
-    def types(self) -> list[list[Any]]:
-        return written(self.site.attractor.community, self.path.traits)
-
-    def visit(self, y: Array) -> "Node":
-        """The same types at other coordinates."""
-        if not ((y >= 0) & (y <= 1)).all():
-            raise Lost
-        types = [[species, founder, dict(values)] for species, founder, values in self.types]
-        for i, share in zip(np.flatnonzero(self.free), y, strict=False):
-            k, trait = self.site.slots[i]
-            types[k][2][trait.name] = trait.high if share == 1 else float(trait.shifted(trait.low, share))
-        found = self.path.settled(float(y[-1]), types, self.site.attractor.end)
-        if found.kind in IRREGULAR:
-            raise Irregular
-        if not found.alive or present(found) != present(self.site.attractor):
-            raise Lost
-        site = TraitPoint(found, self.site.traits)
-        try:
-            if not is_followable(site):
-                raise Lost
-        except ModelError:  # Evolving there meets the error again, and reports it.
-            raise Lost from None
-        return Node(self.path, y[-1], site, self.held)
-
-    @property
-    def residual(self) -> Array:
-        return np.asarray(self.site.gradient.mean[self.free])
-
-    @lazy
-    def slopes(self) -> Jacobian:
-        found = jacobian(self.site, self.free, checked=False)
-        if not found.known:
-            raise Lost
-        return found.weighted(among(self.site.speeds, self.free))
-
-    @lazy
-    def matrix(self) -> Array:
-        """The derivatives of the residual by the coordinates."""
-        for nudge in (_NUDGE, -_NUDGE):
-            try:
-                change = self.visit(self.y + nudge * self.axis(-1)).residual - self.residual
-            except Lost:
-                continue
-            return np.column_stack([self.slopes.matrix * self.stretch[self.free], change / nudge])
-        raise Lost
-
-    def collides(self, y: Array) -> bool:
-        """Whether two types would be nearly one at `y`. Twins solve the equations too, but their ecology is neutral."""
-        x = self.site.x.copy()
-        x[self.free] += (y - self.y)[:-1] * self.stretch[self.free]
-        for j, k in itertools.combinations(self.site.types, 2):
-            if self.types[j][0] == self.types[k][0]:
-                a = self.site.own(j)
-                b = self.site.own(k)
-                before, after = ((values[a] - values[b]) / self.site.span[a] for values in (self.site.x, x))
-                if after @ before < _CLOSEST * before @ before:
-                    return True
-        return False
-
-    def axis(self, i: int) -> Array:
-        return np.asarray(np.eye(len(self.y))[i])
-
-    def tangent(self, heading: Array) -> Array:
-        """The direction of the branch that goes the way of `heading`."""
-        direction = _solve(self.matrix, heading, self.axis(-1))
-        return np.asarray(direction / np.linalg.norm(direction))
-
-    def error_bound(self, normal: Array) -> Array:
-        """How far off the true branch each coordinate may be, within the plane across `normal`."""
-        left = abs(self.residual) + self.site.gradient.margin[self.free]
-        return np.asarray(abs(_solve(self.matrix, normal, np.eye(len(self.y))))[:, :-1] @ left)
-
-    @lazy
-    def leading(self) -> complex:
-        """The eigenvalue of evolution that has the greatest real part."""
-        if not self.free.any():
-            return complex(-math.inf)
-        roots = np.linalg.eigvals(among(self.site.speeds, self.free) @ self.slopes.matrix)
-        return complex(roots[np.argmax(roots.real)])
-
-    @lazy
-    def bends(self) -> dict[int, tuple[float, float, Array]]:
-        return {k: self.site.disruption(k, self.free) for k in self.site.types}
-
-    @property
-    def disruptive(self) -> list[int]:
-        return [k for k, (value, margin, _) in self.bends.items() if value > margin]
-
-    @lazy
-    def search(self) -> Search:
-        return best_invader(self.site, SAME_TYPE * np.minimum(self.site.scale, self.site.breadth), at_root=True)
-
-    @property
-    def stability(self) -> str:
-        if self.leading.real > 0:
-            return "oscillating" if self.leading.imag else "repelling"
-        if self.disruptive:
-            return "branching"
-        if self.search.best:
-            return "invadable"
-        return "undecided" if self.search.failure else "uninvadable"
-
-
-def _solve(matrix: Array, normal: Array, right: Array) -> Array:
-    try:
-        solution = np.linalg.solve(np.vstack([matrix, normal]), right)
-    except np.linalg.LinAlgError:
-        raise Lost from None
-    if not np.isfinite(solution).all():
-        raise Lost
-    return solution
+    position: float
+    node: Node
+    value: float
 
 
 def correct(base: Node, guess: Array, normal: Array, reach: float) -> Node:
-    """The root in the plane through `guess` across `normal`, within `reach`: Broyden's method, from `base`'s matrix."""
-    matrix = base.matrix.copy()
+    """Return the node at which the branch meets the plane through `guess` that is perpendicular to `normal`.
+
+    This is Broyden's method, starting from the Jacobian of the nearby node `base`. It raises BranchLost if it doesn't
+    converge, or if any coordinate moves farther than `reach` from `guess`.
+    """
+    matrix = base.full_jacobian.copy()
     y = guess
-    node = base if np.array_equal(guess, base.y) else base.visit(guess)
-    for _ in range(_ITERATIONS):
-        move = _solve(matrix, normal, np.append(-node.residual, 0.0))
-        move[abs(normal) == 1] = 0.0  # A coordinate that is fixed may be at the very end of its range.
-        finest = _CONVERGED * np.append((node.site.scale / node.stretch)[node.free], 1.0)
-        if (abs(move) <= finest).all() or (abs(node.residual) <= node.site.gradient.floor[node.free]).all():
+    node = base if np.array_equal(guess, base.y) else base.moved(guess)
+    for _ in range(_MAX_CORRECTIONS):
+        move = solve_bordered(matrix, normal, np.append(-node.residual, 0.0))
+        move[abs(normal) == 1] = 0.0  # Rounding must not move a fixed coordinate, which may be at the end of its range.
+        if _has_converged(node, move):
             return node
         y = y + move
         if abs(y - guess).max() > reach or base.collides(y):
             break
-        before = node
-        node = node.visit(y)
-        matrix += np.outer(node.residual - before.residual - matrix @ move, move) / (move @ move)
-    raise Lost
+        previous = node
+        node = node.moved(y)
+        matrix += np.outer(node.residual - previous.residual - matrix @ move, move) / (move @ move)
+    raise BranchLost
 
 
-def locate(first: Node, last: Node, test: Test) -> tuple[Node, float]:
-    """The node between two others at which `test` changes sign, and the error of its `u`."""
+def _has_converged(node: Node, move: Array) -> bool:
+    """True if the corrector's next `move` is negligible, or if the residual is within its numerical error of 0."""
+    scales = np.append((node.point.scale / node.trait_units)[node.free], 1.0)
+    if (abs(move) <= _CONVERGED * scales).all():
+        return True
+    return bool((abs(node.residual) <= node.point.gradient.floor[node.free]).all())
+
+
+def locate(first: Node, last: Node, test: EventTest) -> tuple[Node, float]:
+    """Return the node between `first` and `last` at which `test` changes sign, and the error of its `u`.
+
+    If the test has no finite change of sign between them, return the one at which it is nearer 0.
+    """
     chord = last.y - first.y
     length = float(np.linalg.norm(chord))
-    ends = [(0.0, first, test(first)[0]), (1.0, last, test(last)[0])]
-    if not length or ends[0][2] * ends[1][2] >= 0 or not math.isfinite(ends[0][2] + ends[1][2]):
-        (_, node, value) = min(ends, key=lambda end: abs(end[2]))
-        slope = abs(ends[1][2] - ends[0][2])
-        share = (abs(value) + test(node)[1]) / slope if 0 < slope < math.inf else 1.0
-        return node, min(share, 1.0) * abs(chord[-1])
-    slope = abs(ends[1][2] - ends[0][2])
+    start = _BracketEnd(0.0, first, test(first)[0])
+    end = _BracketEnd(1.0, last, test(last)[0])
+    if length and start.value * end.value < 0 and math.isfinite(start.value + end.value):
+        return _false_position([start, end], test, chord / length, length)
+    nearer = min(start, end, key=lambda side: abs(side.value))
+    slope = abs(end.value - start.value)
+    fraction = (abs(nearer.value) + test(nearer.node)[1]) / slope if 0 < slope < math.inf else 1.0
+    return nearer.node, min(fraction, 1.0) * abs(chord[-1])
+
+
+def _false_position(bracket: list[_BracketEnd], test: EventTest, direction: Array, length: float) -> tuple[Node, float]:
+    """Narrow a change of sign of `test` between the two ends of `bracket`. Return the node, and the error of its `u`.
+
+    `direction` is the unit vector from one end to the other, and `length` is their distance. An end that stays twice
+    running has its value weighted down, by Anderson and Björck's rule.
+    """
+    base = bracket[0].node
+    slope = abs(bracket[1].value - bracket[0].value)
     weights = [1.0, 1.0]
-    stuck = -1
-    for _ in range(4 * _ITERATIONS):  # False position, with Anderson and Björck's remedy for an end that stays.
-        (low, left, a), (high, right, b) = ends
-        share = a * weights[0] / (a * weights[0] - b * weights[1])
+    last_replaced = None
+    for _ in range(_MAX_NARROWINGS):
+        left, right = bracket
+        fraction = left.value * weights[0] / (left.value * weights[0] - right.value * weights[1])
         try:
-            node = correct(first, left.y + share * (right.y - left.y), chord / length, length)
+            node = correct(base, left.node.y + fraction * (right.node.y - left.node.y), direction, length)
             value, margin = test(node)
-        except Lost:
-            return left, abs(right.u - left.u)
-        side = int(value * b > 0)
-        place = low + share * (high - low)
-        (old_place, _, old) = ends[side]
-        if abs(old - value) > 100 * margin and place != old_place:
-            slope = abs((old - value) / (old_place - place))
-        if side == stuck:
-            weights[1 - side] *= 1 - value / old if 0 < value / old < 1 else 0.5
-        ends[side] = (place, node, value)
+        except BranchLost:
+            return left.node, abs(right.node.u - left.node.u)
+        position = left.position + fraction * (right.position - left.position)
+
+        side = 1 if value * right.value > 0 else 0
+        replaced = bracket[side]
+        if abs(replaced.value - value) > _RESOLVED_CHANGE * margin and position != replaced.position:
+            slope = abs((replaced.value - value) / (replaced.position - position))
+        if side == last_replaced:
+            ratio = value / replaced.value
+            weights[1 - side] *= 1 - ratio if 0 < ratio < 1 else 0.5
+        bracket[side] = _BracketEnd(position, node, value)
         weights[side] = 1.0
-        stuck = side
-        if abs(value) <= margin or min(abs(value) / slope, ends[1][0] - ends[0][0]) * length < _LOCATED:
+        last_replaced = side
+
+        distance_to_root = min(abs(value) / slope, bracket[1].position - bracket[0].position)
+        if abs(value) <= margin or distance_to_root * length < _LOCATED:
             break
-    along = min(abs(value) / slope, ends[1][0] - ends[0][0]) + margin / slope
-    return node, float(min(along, 1.0) * length + _off_branch(node, chord / length))
+    error_along = min(distance_to_root + margin / slope, 1.0) * length
+    return node, float(error_along + _error_across(node, direction))
 
 
-def _off_branch(node: Node, normal: Array) -> float:
+def _error_across(node: Node, direction: Array) -> float:
+    """Return how far `node` may be off the true branch, perpendicular to `direction`."""
     try:
-        return float(node.error_bound(normal).max())
-    except Lost:
+        return float(node.coordinate_errors(direction).max())
+    except BranchLost:
         return _LOCATED
-
-
-def curvature_test(node: Node) -> tuple[float, float]:
-    value, margin, _ = max(node.bends.values(), key=lambda bend: bend[0])
-    return value, margin
-
-
-def invasion_test(k: int, point: Array) -> Test:
-    """The exponent of one mutant of the type at position `k`."""
-
-    def test(node: Node) -> tuple[float, float]:
-        found = node.site.mutants(k, point[None])
-        return float(found.mean[0]), float(found.margin[0])
-
-    return test
-
-
-def stability_test(node: Node) -> tuple[float, float]:
-    return node.leading.real, float((abs(among(node.site.speeds, node.free)) @ node.slopes.errors).sum())
-
-
-def stability_error(node: Node) -> float:
-    """How far truncation may have moved the leading eigenvalue."""
-    speeds = among(node.site.speeds, node.free)
-    checked = jacobian(node.site, node.free)
-    return float((abs(speeds) @ np.nan_to_num(checked.errors + abs(checked.matrix - node.slopes.matrix))).sum())
-
-
-def fold_test(heading: Array) -> Test:
-    return lambda node: (float(node.tangent(heading)[-1]), 0.0)
-
-
-def release_test(i: int) -> Test:
-    """Selection away from the bound at which a slot is held."""
-
-    def test(node: Node) -> tuple[float, float]:
-        inward = 1 if node.site.x[i] <= node.site.low[i] else -1
-        return float(inward * node.site.gradient.mean[i]), float(node.site.gradient.margin[i])
-
-    return test

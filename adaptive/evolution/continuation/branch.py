@@ -1,404 +1,446 @@
-"""Following one branch of singular coalitions, step by step, and noticing where its stability changes."""
+"""Following one branch of singular coalitions step by step, and recording the events on it.
+
+Lengths along a branch are in the coordinates of `Node`, in which each range has length 1.
+"""
 
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.core.constants import ABSENT
 from adaptive.ecology.attractors.settle import settle
-from adaptive.ecology.attractors.starts import initial_state
 from adaptive.ecology.setup.community import State
-from adaptive.evolution.continuation import arclength
-from adaptive.evolution.continuation.arclength import Irregular, Lost, Node, Path, Test, correct, locate, present
-from adaptive.evolution.gradients.best_invader import NEGLIGIBLE, BestMutant, peak_near
+from adaptive.evolution.continuation.arclength import correct
+from adaptive.evolution.continuation.events import (
+    Crossing,
+    LocatedEvent,
+    first_event,
+    fold_test,
+    release_test,
+    stability_test,
+)
+from adaptive.evolution.continuation.node import BranchLost, IrregularDynamics, Node
+from adaptive.evolution.continuation.path import Path, with_lost_species
+from adaptive.evolution.continuation.rows import EventRow, PointRow, TypeRow, event_row, node_type_rows, point_row
+from adaptive.evolution.dynamics.community_types import TypeRecord, conspecifics, present_types
+from adaptive.evolution.gradients.best_invader import BestMutant
 from adaptive.evolution.gradients.trait_point import TraitPoint
-from adaptive.results.text.phrases import trait_text
 
-SHORTEST = 2e-5
-"""If a step of this length fails, the branch ends."""
+MEETING_GAP = 0.012
+"""Two types that are closing in are about to merge once they are within this fraction of each trait's breadth.
 
-_STRAIGHT = 0.95
-"""The least cosine of the angle by which the branch may turn in one step."""
+The daughters of a branching start this far to either side. Closer types are nearly neutral, and so slow to settle.
+"""
 
-_SAME_ATTRACTOR = 0.25
-"""In one step, a state's extremes may change by this share of the most that it has been."""
+_RESOLUTION = 2e-5
+"""The length to which a branch is resolved, such as the distance from a species' extinction at which it ends."""
 
-MEETING = 0.012
-"""Two types that are closing in, and are within this share of their breadth, are about to become one."""
+_SHORTEST_STEP = _RESOLUTION / 4
+"""If no step down to this length succeeds, the branch has stalled."""
+
+_MIN_COSINE = 0.95
+"""The least cosine of the angle by which the tangent may turn in one step. A sharper turn may be to another branch."""
+
+_CORNER_STEP = 50 * _RESOLUTION
+"""A step shorter than this may turn by any angle, so that a sharp bend can be passed."""
+
+_MAX_ATTRACTOR_CHANGE = 0.25
+"""How much a state's extremes may change in one step, as a fraction of its greatest value so far on the branch.
+
+A larger change is taken for a jump to another attractor.
+"""
 
 _FADED = 0.004
-"""The distance along the branch at which a type that is dying out is let go, if its species has others."""
+"""The distance from its extinction at which a type is dropped, if its species has other types."""
 
-_NEAR_CHAOS = 1 / 4
-"""A branch ends this share of a step before irregular dynamics, as the long cycles that lead there are costly."""
+_TOWARDS_EXTINCTION = 0.7
+"""A step covers at most this fraction of the predicted distance to a type's extinction."""
 
-_MOST_RELOCATIONS = 10
+_TOWARDS_MEETING = 0.6
+"""A step covers at most this fraction of the predicted distance to the meeting of two types."""
 
-
-class Change(NamedTuple):
-    """An event on a branch, with the error of its `u`; and the slot or the invader that it concerns."""
-
-    kind: str
-    node: Node
-    error: float
-    slot: int = -1
-    invader: BestMutant | None = None
+_NEAR_IRREGULAR = 1 / 4
+"""A branch ends within this fraction of `spacing` of irregular dynamics. The long cycles that lead there are costly."""
 
 
-def type_rows(site: TraitPoint, errors: Array) -> list[dict[str, Any]]:
-    """The types that evolve, as results hold them."""
-    community = site.attractor.community
-    return [
-        {
-            "species": community.spec.species[community.members[k].species].name,
-            "traits": {site.slots[i].trait.name: float(site.x[i]) for i in site.own(k)},
-            "errors": {site.slots[i].trait.name: float(errors[i]) for i in site.own(k)},
-            "density": site.density(k),
-        }
-        for k in site.types
-    ]
+@dataclass
+class BranchState:
+    """All that a branch carries from one step to the next. It is plain data, so `asdict` gives its checkpoint.
+
+    mode: "follow" while it is being continued, and "done" after. `EndState` explains "start" and "grid".
+    number: the branch's number in the result.
+    u, types, attractor_end: the last place, its types, and the `z` and `past` of its attractor's last state.
+    held: for each slot, whether it stays at its bound.
+    heading: the direction of the last step. step: the length to try next.
+    density_declines: for each type, how fast its density fell per unit of length in the last step.
+    state_sizes: for each state of the model, its greatest value so far.
+    stability: that of the last point that was recorded.
+    is_attracting: whether the coalition attracts, or None at a fold.
+    is_forward: whether `u` is rising.
+    landed_at: the `u` at which a trait last reached its bound.
+    fold_at: for a side branch that leaves the end state at a fold, the `u` of that fold.
+    """
+
+    mode: Literal["start", "follow", "grid", "done"] = "start"
+    number: int = 0
+    u: float = 0.0
+    types: list[TypeRecord] = field(default_factory=list)
+    attractor_end: tuple[Array, Array | None] | None = None
+    held: list[bool] = field(default_factory=list)
+    heading: list[float] = field(default_factory=list)
+    step: float = 0.0
+    density_declines: list[float] = field(default_factory=list)
+    state_sizes: list[float] = field(default_factory=list)
+    stability: str = ""
+    is_attracting: bool | None = None
+    is_forward: bool = True
+    landed_at: float | None = None
+    fold_at: float | None = None
+
+    @property
+    def ecological_start(self) -> State | None:
+        """The state from which the community settles next, or None for the scenario's start."""
+        return State(*self.attractor_end) if self.attractor_end else None
+
+    def set_place(self, u: float, point: TraitPoint, types: list[TypeRecord]) -> None:
+        self.u = float(u)
+        self.types = types
+        self.attractor_end = (point.attractor.end.z, point.attractor.end.past)
 
 
-def described(site: TraitPoint, k: int, values: Array | None = None) -> str:
-    traits = [site.slots[i].trait for i in site.own(k)]
-    x = site.x[site.own(k)] if values is None else values
-    return ",".join(f"{t.label}={trait_text(value, (t.low, t.high), 4)}" for t, value in zip(traits, x, strict=True))
+class _Extinction(NamedTuple):
+    """The type at position `k` is predicted to die out, at `distance` along the branch."""
+
+    k: int
+    distance: float
 
 
-def reseeded(site: TraitPoint) -> State | None:
-    """The state with each species that has died out put back, rare; None if there is none."""
-    found = site.attractor
-    community = site.attractor.community
-    living = {community.members[k].species for k in present(found)}
-    z = found.end.z.copy()
-    for place in (place for place in community.layout.places if place.species not in living):
-        own = list(place.coordinates)
-        fresh = initial_state(community).z
-        z[own] = np.maximum(fresh[own] - 10 * community.layout.density[own], ABSENT)
-    return None if np.array_equal(z, found.end.z) else State(z)
+class _Meeting(NamedTuple):
+    """The types at positions `j` and `k` are predicted to meet, at `distance` along the branch."""
+
+    j: int
+    k: int
+    distance: float
 
 
 class Branch:
-    """A branch on its way. All that it remembers is plain data, so that it can be put down and taken up again.
+    """A branch that is being followed from `state`, which it updates. It gathers `points` and `events`.
 
-    By itself it follows a branch that is not the end state, with the same types throughout. In `memory`:
-    step: the length to try next. heading: the last direction. sizes: the most that each state has been.
-    fading: for each type, how fast its density last changed along the branch.
-    stable, open: whether it attracts, or None at a fold; and "branching" or "invasion" if mutants can invade it.
+    This class follows a side branch, which keeps its types, and ends wherever they can't be followed. `EndState`
+    overrides the methods whose names start with `_on_`, to go on with other types.
+
+    node: the present place, while the mode is "follow".
     """
 
-    end_state = False
-
-    def __init__(self, path: Path, memory: dict[str, Any]) -> None:
+    def __init__(self, path: Path, state: BranchState) -> None:
         self.path = path
-        self.memory = dict(memory)
-        self.points: list[dict[str, Any]] = []
-        self.events: list[dict[str, Any]] = []
-        if memory["mode"] == "follow":
-            site = path.site(path.settled(memory["u"], memory["types"], State(*memory["state"])))
-            self.node = Node(path, memory["u"], site, np.array(memory["held"], bool))
+        self.state = state
+        self.points: list[PointRow] = []
+        self.events: list[EventRow] = []
+        if state.mode == "follow":
+            attractor = path.attractor_at(state.u, state.types, state.ecological_start)
+            self.node = Node(path, state.u, path.trait_point(attractor), np.array(state.held, bool))
 
-    def remember(self, u: float, site: TraitPoint, types: list[list[Any]]) -> None:
-        self.memory |= {"u": float(u), "types": types, "state": [site.attractor.end.z, site.attractor.end.past]}
-
-    def enter(self, node: Node, heading: Array | None = None) -> None:
-        """Go on from a node whose types, or whose free traits, are new."""
+    def start_from(self, node: Node, heading: Array | None = None) -> None:
+        """Follow on from a node whose types or free traits are new, along `heading`, or else towards higher `u`."""
+        if heading is None:
+            heading = node.unit_vector(-1)
         self.node = node
-        heading = node.axis(-1) if heading is None else heading
-        self.remember(node.u, node.site, node.types)
-        self.memory |= {"mode": "follow", "held": node.held.tolist(), "heading": heading.tolist()}
-        self.memory |= {"step": self.path.spacing / 4, "fading": [], "sizes": np.exp(node.site.outline[:, 1]).tolist()}
+        state = self.state
+        state.set_place(node.u, node.point, node.records)
+        state.mode = "follow"
+        state.held = node.held.tolist()
+        state.heading = heading.tolist()
+        state.step = self.path.plan.spacing / 4
+        state.density_declines = []
+        state.state_sizes = _greatest_values(node).tolist()
 
-    def accept(self, node: Node, stability: str | None = None) -> None:
-        """Move on to a node. One at an event has the `stability` of the stretch that led to it."""
-        before = self.node
-        chord = node.y - self.node.y
-        if length := float(np.linalg.norm(chord)):
-            members = range(len(node.types))
-            self.memory["fading"] = [(before.site.density(k) - node.site.density(k)) / length for k in members]
-            self.memory["heading"] = (chord / length).tolist()
-        self.memory["sizes"] = np.maximum(self.memory["sizes"], np.exp(node.site.outline[:, 1])).tolist()
-        self.node = node
-        self.remember(node.u, node.site, node.types)
-        self.mark(node, stability)
-
-    def rows_of(self, node: Node) -> list[dict[str, Any]]:
-        errors = np.zeros(len(node.held))
-        try:
-            errors[node.free] = node.error_bound(node.tangent(np.ones(len(node.y))))[:-1] * node.stretch[node.free]
-        except Lost:
-            errors[node.free] = math.nan
-        return type_rows(node.site, errors)
-
-    def mark(self, node: Node, stability: str | None = None, types: list[dict[str, Any]] | None = None) -> None:
-        self.point(node.u, stability or node.stability, node.site, types or self.rows_of(node))
-
-    def point(self, u: float, stability: str, site: TraitPoint | None, types: list[dict[str, Any]]) -> None:
-        self.memory["stability"] = stability
-        absent = []
-        if site and types:
-            community = site.attractor.community
-            living = {community.members[k].species for k in present(site.attractor)}
-            absent = [kind.name for s, kind in enumerate(community.spec.species) if s not in living]
-        row = {"u": u, "branch": self.memory["branch"], "stability": stability, "types": types, "absent": absent}
-        self.points.append(row | {"attractor": site.attractor.name if site else ""})
-
-    def event(
-        self,
-        kind: str,
-        u: float,
-        error: float,
-        detail: str,
-        types: list[dict[str, Any]],
-        at: dict[str, Any] | None = None,
-    ) -> None:
-        """`at` is the row of the type that it concerns, if it doesn't concern them all."""
-        concerned = None if at is None else {name: at[name] for name in ("species", "traits")}
-        self.events.append(
-            {"kind": kind, "u": float(u), "error": float(error), "detail": detail, "types": types, "type": concerned}
-        )
-
-    def report(self, change: Change, detail: str, at: dict[str, Any] | None = None) -> None:
-        rows = self.rows_of(change.node)
-        site = change.node.site
-        at = rows[site.types.index(site.slots[change.slot].type)] if change.slot >= 0 else at
-        self.event(change.kind, change.node.u, change.error, detail, rows, at)
+    def record_node(self, node: Node, stability: str | None = None, types: list[TypeRow] | None = None) -> None:
+        """Add a node to `points`, by default with its own stability and types."""
+        self._record_point(node.u, stability or node.stability, node.point, types or node_type_rows(node))
 
     def advance(self) -> None:
-        """Take one step, or set the `mode` to something else than "follow"."""
+        """Take one step along the branch, or as far as the first event within it, and act on what is met."""
         first = self.node
         try:
-            tangent = self.node.tangent(np.array(self.memory["heading"]))
-            if self._shrinks(tangent):
-                return None
-            last, landed = self._step(tangent)
-            change = self._first_change(self.node, last, tangent)
-            if change:
-                self.accept(change.node, self.memory["stability"])
-                return self._changed(change)
-            self.accept(last)
-            self.memory["stable"] = last.leading.real < 0
-        except Irregular:
-            return self.blurred()
-        except Lost:
-            return self.stalled()
-        if 0 <= landed < len(last.y) - 1:
-            return self._land(int(np.flatnonzero(last.free)[landed]), tangent)
-        self.passed(first)
+            tangent = first.tangent(np.array(self.state.heading))
+            if self._lose_type_if_due(tangent):
+                return
+            last, landed_slot = self._predict_and_correct(tangent)
+            event = first_event(first, last, lambda node, hint: self._crossings(node, tangent, hint))
+            if event:
+                self._move_to(event.node, self.state.stability)
+                self._on_event(event)
+                return
+            self._move_to(last)
+            self.state.is_attracting = last.is_attracting
+        except IrregularDynamics:
+            self._on_irregular_dynamics()
+            return
+        except BranchLost:
+            self._on_stall()
+            return
+        if landed_slot is not None:
+            self._reach_bound(landed_slot, tangent)
+            return
+        self._on_plain_step(first)
         if self.node is last and last.u in (0, 1):
-            self.memory["mode"] = "done"
-        return None
+            self.state.mode = "done"
 
-    def _step(self, tangent: Array) -> tuple[Node, int]:
-        """The next node, and the coordinate that has reached an end of its range there, or -1."""
+    def _record_point(self, u: float, stability: str, point: TraitPoint | None, types: list[TypeRow]) -> None:
+        self.state.stability = stability
+        self.points.append(point_row(u, self.state.number, stability, point, types))
+
+    def _record_event(self, event: LocatedEvent, detail: str, subject: TypeRow | None = None) -> None:
+        """Add an event to `events`. It concerns the type that its slot belongs to, or else `subject`, or else all."""
+        point = event.node.point
+        types = node_type_rows(event.node)
+        if event.slot is not None:
+            subject = types[point.types.index(point.slots[event.slot].type)]
+        self.events.append(event_row(event.kind, event.node.u, event.error, detail, types, subject))
+
+    def _move_to(self, node: Node, stability: str | None = None) -> None:
+        """Move on to a node and record it. One at an event is given the `stability` of the stretch that led to it."""
+        state = self.state
+        before = self.node.point
+        chord = node.y - self.node.y
+        if length := float(np.linalg.norm(chord)):
+            positions = range(len(node.records))
+            state.density_declines = [(before.density(k) - node.point.density(k)) / length for k in positions]
+            state.heading = (chord / length).tolist()
+        state.state_sizes = np.maximum(state.state_sizes, _greatest_values(node)).tolist()
+        self.node = node
+        state.set_place(node.u, node.point, node.records)
+        self.record_node(node, stability)
+
+    # One step
+
+    def _predict_and_correct(self, tangent: Array) -> tuple[Node, int | None]:
+        """Return the next node, and the slot that reaches its bound there, if any. Shorten the step until it succeeds.
+
+        Raise IrregularDynamics if they lie just ahead, and BranchLost if no step succeeds.
+        """
         node = self.node
-        with np.errstate(divide="ignore", invalid="ignore"):
-            room = np.where(tangent != 0, ((tangent > 0) - node.y) / tangent, np.inf)
-        nearest = int(np.argmin(room))
-        length = min(self.memory["step"], 0.7 * self._fading()[1], 0.6 * self._meeting(tangent)[2])
-        while length >= SHORTEST / 4 and room[nearest] > 1e-12:
-            landing = room[nearest] <= length
-            length = min(length, room[nearest])
+        spacing = self.path.plan.spacing
+        coordinate, distance_to_bound = _nearest_bound(node, tangent)
+        length = self._longest_step(tangent)
+        while length >= _SHORTEST_STEP and distance_to_bound > 1e-12:
+            is_landing = distance_to_bound <= length
+            length = min(length, distance_to_bound)
             guess = node.y + length * tangent
-            if landing:
-                guess[nearest] = float(tangent[nearest] > 0)
+            normal = tangent
+            if is_landing:
+                guess[coordinate] = 1.0 if tangent[coordinate] > 0 else 0.0
+                normal = node.unit_vector(coordinate)
             try:
-                last = correct(node, guess, node.axis(nearest) if landing else tangent, max(length / 2, SHORTEST))
-                straight = last.tangent(tangent) @ tangent >= _STRAIGHT or length < 50 * SHORTEST
-                if straight and self._is_same_attractor(last):
-                    self.memory["step"] = min(2 * length, self.path.spacing)
-                    return last, nearest if landing else -1
-            except Irregular:
-                if length < self.path.spacing * _NEAR_CHAOS:
+                last = correct(node, guess, normal, max(length / 2, _RESOLUTION))
+                is_straight = last.tangent(tangent) @ tangent >= _MIN_COSINE or length < _CORNER_STEP
+                if is_straight and self._has_same_attractor(last):
+                    self.state.step = min(2 * length, spacing)
+                    free_slots = np.flatnonzero(node.free).tolist()
+                    is_trait = coordinate < len(free_slots)
+                    return last, free_slots[coordinate] if is_landing and is_trait else None
+            except IrregularDynamics:
+                if length < spacing * _NEAR_IRREGULAR:
                     raise
-            except Lost:
+            except BranchLost:
                 pass
             length /= 3
-        raise Lost
+        raise BranchLost
 
-    def _is_same_attractor(self, last: Node) -> bool:
-        before = np.exp(self.node.site.outline)
-        after = np.exp(last.site.outline)
-        sizes = np.maximum(self.memory["sizes"], after[:, 1])
-        if (abs(after - before).max(axis=1) > _SAME_ATTRACTOR * sizes).any():
+    def _longest_step(self, tangent: Array) -> float:
+        """Return the length of step to try first, which stops short of a predicted extinction or meeting."""
+        length = self.state.step
+        if extinction := self._next_extinction():
+            length = min(length, _TOWARDS_EXTINCTION * extinction.distance)
+        if meeting := _next_meeting(self.node, tangent):
+            length = min(length, _TOWARDS_MEETING * meeting.distance)
+        return length
+
+    def _has_same_attractor(self, last: Node) -> bool:
+        """True if the attractor at `last` is a slight change of the present one, and no lost species can return."""
+        before = np.exp(self.node.point.outline)
+        after = np.exp(last.point.outline)
+        sizes = np.maximum(self.state.state_sizes, after[:, 1])
+        if (abs(after - before).max(axis=1) > _MAX_ATTRACTOR_CHANGE * sizes).any():
             return False
-        start = reseeded(last.site)
-        return start is None or present(settle(last.site.attractor.community, start)) == present(last.site.attractor)
+        attractor = last.point.attractor
+        start = with_lost_species(attractor)
+        return start is None or present_types(settle(attractor.community, start)) == present_types(attractor)
 
-    def _fading(self) -> tuple[int, float]:
-        """The type whose density is heading for 0 soonest, and how far along the branch that is."""
-        rates = enumerate(self.memory["fading"])
-        ahead = [(k, self.node.site.density(k) / rate) for k, rate in rates if rate > 0]
-        return min(ahead, key=lambda pair: pair[1], default=(-1, math.inf))
+    def _next_extinction(self) -> _Extinction | None:
+        """Return the first extinction that is predicted by extrapolating the densities, or None if none is falling."""
+        extinctions = [
+            _Extinction(k, self.node.point.density(k) / decline)
+            for k, decline in enumerate(self.state.density_declines)
+            if decline > 0
+        ]
+        return min(extinctions, key=lambda extinction: extinction.distance, default=None)
 
-    def _meeting(self, tangent: Array) -> tuple[int, int, float]:
-        """The two types that are heading for each other soonest, and how far along the branch they would meet."""
-        site = self.node.site
-        velocity = np.zeros(len(self.node.held))
-        found = (-1, -1, math.inf)
-        velocity[self.node.free] = tangent[:-1] * self.node.stretch[self.node.free]
-        for j, k in itertools.combinations(site.types, 2):
-            if self.node.types[j][:2] == self.node.types[k][:2]:
-                a = site.own(j)
-                b = site.own(k)
-                apart = (site.x[a] - site.x[b]) / site.span[a]
-                closing = (velocity[b] - velocity[a]) / site.span[a]
-                if apart @ closing > 0 and apart @ apart / (apart @ closing) < found[2]:
-                    found = j, k, float(apart @ apart / (apart @ closing))
-        return found
-
-    def _shrinks(self, tangent: Array) -> bool:
-        """Deal with a type that is about to die out, or to meet another. Says whether the branch ends so."""
-        site = self.node.site
-        (j, k, _) = self._meeting(tangent)
-        if j >= 0 and (abs(site.x[site.own(j)] - site.x[site.own(k)]) < MEETING * site.breadth[site.own(j)]).all():
-            return self.merges(j, k)
-        k, ahead = self._fading()
-        has_kin = k in site.types and len(site.attractor.community.layout.types(self.node.types[k][0])) > 1
-        if ahead < (_FADED if has_kin else SHORTEST):
-            return self.fades(k, ahead * tangent[-1], has_kin)
+    def _lose_type_if_due(self, tangent: Array) -> bool:
+        """Act on a type that is about to merge with another, or to die out. Return True if there is one."""
+        point = self.node.point
+        if meeting := _next_meeting(self.node, tangent):
+            gap = point.x[point.own(meeting.j)] - point.x[point.own(meeting.k)]
+            if (abs(gap) < MEETING_GAP * point.breadth[point.own(meeting.j)]).all():
+                self._on_merge(meeting.j, meeting.k)
+                return True
+        if extinction := self._next_extinction():
+            k, distance = extinction
+            species_lives_on = k in point.types and len(conspecifics(point, k)) > 1
+            if species_lives_on and distance < _FADED:
+                self._on_type_extinction(k)
+                return True
+            if distance < _RESOLUTION:
+                self._on_species_extinction(k, distance * tangent[-1])
+                return True
         return False
 
-    def _crossings(
-        self, last: Node, heading: Array, hint: BestMutant | None
-    ) -> Iterator[tuple[str, Test, int, BestMutant | None]]:
-        for i in np.flatnonzero(last.held).tolist():
-            value, margin = arclength.release_test(i)(last)
-            if value > margin:
-                yield "boundary", arclength.release_test(i), i, None
-        if (last.tangent(heading)[-1] > 0) != self.memory["forward"]:
-            yield "fold", arclength.fold_test(heading), -1, None
-        if self.memory["stable"] not in (None, last.leading.real < 0):
-            yield "stability", arclength.stability_test, -1, None
-        if self.end_state and self.memory["stable"] and not self.memory["open"]:
-            yield from openings(last, hint)
+    # Events
 
-    def _first_change(self, first: Node, last: Node, heading: Array) -> Change | None:
-        """Each event that is found becomes the end of the stretch, in which an earlier one may lie."""
-        change: Change | None = None
-        seen = set[tuple[str, int]]()
-        for _ in range(_MOST_RELOCATIONS):
-            crossing = next(
-                (
-                    one
-                    for one in self._crossings(last, heading, change.invader if change else None)
-                    if (one[0], one[2]) not in seen
-                ),
-                None,
-            )
-            if crossing is None:
-                break
-            kind, test, slot, invader = crossing
-            node, error = locate(first, last, test)
-            error += _unseen(first, last, node, kind, test)
-            change = Change(kind, node, error, slot, invader)
-            last = node
-            if kind != "invasion":  # A better invader may yet be found, and then it invaded sooner.
-                seen |= {(kind, slot), *([("stability", -1)] if kind == "fold" else [])}
-        return change
+    def _crossings(self, last: Node, heading: Array, hint: BestMutant | None) -> Iterator[Crossing]:
+        """Yield the events between the present node and `last`. `hint` is for `EndState`, which also tries mutants."""
+        for slot in np.flatnonzero(last.held).tolist():
+            inward_selection, margin = release_test(slot)(last)
+            if inward_selection > margin:
+                yield Crossing("boundary", release_test(slot), slot)
+        if (last.tangent(heading)[-1] > 0) != self.state.is_forward:
+            yield Crossing("fold", fold_test(heading))
+        if self.state.is_attracting not in (None, last.is_attracting):
+            yield Crossing("stability", stability_test)
 
-    def _changed(self, change: Change) -> None:
-        node = change.node
-        if change.kind == "boundary":
-            if abs(node.u - self.memory.get("landed", -1)) < SHORTEST / 4:
-                return self.stalled()
-            trait = node.traits[change.slot]
-            self.report(change, f"{trait.label} leaves its bound at {node.site.x[change.slot]:g}")
-            return self._hold(change.slot, False)
-        if change.kind == "fold":
-            self.report(change, "the singular point meets another, and both vanish")
-            self.memory |= {"forward": not self.memory["forward"], "stable": None}
-            return self.folds()
-        self.memory["stable"] = not self.memory["stable"]
-        if node.leading.imag:
-            period = 2 * math.pi / abs(node.leading.imag)
-            verb = "die away" if self.memory["stable"] else "grow"
-            self.report(
-                change._replace(kind="hopf"), f"oscillations of the traits, of period {period:.4g}, begin to {verb}"
-            )
+    def _on_event(self, event: LocatedEvent) -> None:
+        """Record an event that the branch has just reached, and prepare to go on past it."""
+        if event.slot is not None:
+            self._leave_bound(event, event.slot)
+        elif event.kind == "fold":
+            self._record_event(event, "the singular point meets another, and both vanish")
+            self.state.is_forward = not self.state.is_forward
+            self.state.is_attracting = None
+            self._on_fold()
         else:
-            verb = "attract" if self.memory["stable"] else "repel"
-            self.report(change._replace(kind="crossing"), f"another branch crosses, and this one begins to {verb}")
-        return self.turns(bool(node.leading.imag))
+            self._change_stability(event)
 
-    def _land(self, i: int, tangent: Array) -> None:
+    def _change_stability(self, event: LocatedEvent) -> None:
+        """Record a Hopf point if the eigenvalue that changes sign is complex, and otherwise a crossing of branches."""
+        is_attracting = not self.state.is_attracting
+        self.state.is_attracting = is_attracting
+        frequency = abs(event.node.leading_eigenvalue.imag)
+        if frequency:
+            verb = "die away" if is_attracting else "grow"
+            detail = f"oscillations of the traits, of period {2 * math.pi / frequency:.4g}, begin to {verb}"
+            self._record_event(event._replace(kind="hopf"), detail)
+            self._on_hopf()
+        else:
+            verb = "attract" if is_attracting else "repel"
+            detail = f"another branch crosses, and this one begins to {verb}"
+            self._record_event(event._replace(kind="crossing"), detail)
+            self._on_branch_crossing()
+
+    def _reach_bound(self, slot: int, tangent: Array) -> None:
+        """Record that the trait in `slot` has reached its bound at the present node, and hold it there."""
         node = self.node
-        at = int(node.free[:i].sum())
-        error = float(node.error_bound(node.axis(at))[-1]) if tangent[at] else math.nan
-        self.report(
-            Change("boundary", node, error, i), f"{node.traits[i].label} reaches its bound at {node.site.x[i]:g}"
-        )
-        self.memory["landed"] = node.u
-        self._hold(i, True)
+        coordinate = int(node.free[:slot].sum())
+        error = float(node.coordinate_errors(node.unit_vector(coordinate))[-1]) if tangent[coordinate] else math.nan
+        detail = f"{node.traits[slot].label} reaches its bound at {node.point.x[slot]:g}"
+        self._record_event(LocatedEvent("boundary", node, error, slot), detail)
+        self.state.landed_at = node.u
+        self._set_held(slot, True)
 
-    def _hold(self, i: int, held: bool) -> None:
-        node = Node(
-            self.path, self.node.u, self.node.site, np.where(np.arange(len(self.node.held)) == i, held, self.node.held)
-        )
-        self.enter(node, node.axis(-1) * (1 if self.memory["forward"] else -1))
+    def _leave_bound(self, event: LocatedEvent, slot: int) -> None:
+        """Free the trait in `slot`. If a trait reached its bound at this very place, the branch can't go on."""
+        node = event.node
+        landed_at = self.state.landed_at
+        if landed_at is not None and abs(node.u - landed_at) < _SHORTEST_STEP:
+            self._on_stall()
+            return
+        self._record_event(event, f"{node.traits[slot].label} leaves its bound at {node.point.x[slot]:g}")
+        self._set_held(slot, False)
 
-    def stalled(self) -> None:
-        self.memory["mode"] = "done"
+    def _set_held(self, slot: int, is_held: bool) -> None:
+        """Hold or free one slot, which changes the coordinates, and go on in the same direction of the parameter."""
+        held = self.node.held.copy()
+        held[slot] = is_held
+        node = Node(self.path, self.node.u, self.node.point, held)
+        self.start_from(node, node.unit_vector(-1) * (1 if self.state.is_forward else -1))
 
-    def blurred(self) -> None:
-        """What follows when the dynamics become irregular."""
-        self.stalled()
+    # What follows each thing that a branch can meet
 
-    def merges(self, j: int, k: int) -> bool:
-        self.stalled()
-        return True
+    def _on_stall(self) -> None:
+        """Respond to a place from which no step succeeds."""
+        self.state.mode = "done"
 
-    def fades(self, k: int, ahead: float, has_kin: bool) -> bool:
-        self.stalled()
-        return True
+    def _on_irregular_dynamics(self) -> None:
+        """Respond to chaos, noise or a torus just ahead."""
+        self.state.mode = "done"
 
-    def folds(self) -> None:
-        """What follows a fold."""
+    def _on_merge(self, j: int, k: int) -> None:
+        """Respond to the types at positions `j` and `k` being about to meet."""
+        self.state.mode = "done"
 
-    def turns(self, hopf: bool) -> None:
-        """What follows a change of stability."""
+    def _on_type_extinction(self, k: int) -> None:
+        """Respond to type `k` being about to die out, in a species that lives on."""
+        self.state.mode = "done"
 
-    def passed(self, before: Node) -> None:
-        """A side branch ends where it becomes an end state, or comes back past the fold that it left."""
-        fold = self.memory.get("fold")
-        if self.memory["stability"] == "uninvadable" if fold is None else self.node.u > fold:
-            self.memory["mode"] = "done"
+    def _on_species_extinction(self, k: int, u_ahead: float) -> None:
+        """Respond to the species of type `k` being about to die out, when `u` has changed by `u_ahead`."""
+        self.state.mode = "done"
 
+    def _on_fold(self) -> None:
+        """Respond to a fold. A side branch goes on round it."""
 
-def openings(node: Node, hint: BestMutant | None) -> Iterator[tuple[str, Test, int, BestMutant | None]]:
-    """The ways in which mutants can invade a node, each with its test. `hint` is an invader that was found close by."""
-    if node.disruptive:
-        yield "branching", arclength.curvature_test, -1, None
-    if best := node.search.best or (hint and peak_near(node.site, hint)):
-        yield "invasion", arclength.invasion_test(best.type, best.traits), -1, best
+    def _on_hopf(self) -> None:
+        """Respond to a Hopf point. A side branch goes on through it."""
 
+    def _on_branch_crossing(self) -> None:
+        """Respond to a change of stability at which another branch crosses. A side branch goes on through it."""
 
-def first_opening(closed: Node, opened: Node) -> Change | None:
-    """Where, on the way from a node that no mutant invades to one that some do, the first can."""
-    change: Change | None = None
-    for _ in range(_MOST_RELOCATIONS):
-        found = (
-            one
-            for one in openings(opened, change.invader if change else None)
-            if one[0] == "invasion" or change is None
-        )
-        if (opening := next(found, None)) is None:
-            break
-        kind, test, _, invader = opening
-        node, error = locate(closed, opened, test)
-        change = Change(kind, node, error + _unseen(closed, opened, node, kind, test), -1, invader)
-        opened = node
-    return change
+    def _on_plain_step(self, before: Node) -> None:
+        """Respond to a step from `before` that met no event.
+
+        A side branch that left at a fold ends when it comes back past that fold. Any other ends where it becomes
+        uninvadable, since it is then an end state.
+        """
+        fold_at = self.state.fold_at
+        has_ended = self.state.stability == "uninvadable" if fold_at is None else self.node.u > fold_at
+        if has_ended:
+            self.state.mode = "done"
 
 
-def _unseen(first: Node, last: Node, node: Node, kind: str, test: Test) -> float:
-    """The error of an event's `u` that its test doesn't know of: an invader too weak to be found, or truncation."""
-    if kind not in ("invasion", "stability"):
-        return 0.0
-    hidden = NEGLIGIBLE if kind == "invasion" else arclength.stability_error(node)
-    change = abs(test(last)[0] - test(first)[0])
-    return abs(last.u - first.u) * (min(hidden / change, 1.0) if change else 1.0)
+def _greatest_values(node: Node) -> Array:
+    """Return the greatest value of each of the model's states on a node's attractor."""
+    return np.asarray(np.exp(node.point.outline[:, 1]))
+
+
+def _nearest_bound(node: Node, tangent: Array) -> tuple[int, float]:
+    """Return the coordinate that first reaches an end of its range along `tangent`, and the distance to there."""
+    bounds = np.where(tangent > 0, 1.0, 0.0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        distances = np.where(tangent != 0, (bounds - node.y) / tangent, np.inf)
+    coordinate = int(np.argmin(distances))
+    return coordinate, distances[coordinate]
+
+
+def _next_meeting(node: Node, tangent: Array) -> _Meeting | None:
+    """Return the first meeting of two types that is predicted along `tangent`, or None if none are closing in.
+
+    Only types with the same species and founder can meet.
+    """
+    point = node.point
+    velocity = np.zeros(len(node.held))
+    velocity[node.free] = tangent[:-1] * node.trait_units[node.free]
+    ancestry = [(record["species"], record["founder"]) for record in node.records]
+    meetings = []
+    for j, k in itertools.combinations(point.types, 2):
+        if ancestry[j] == ancestry[k]:
+            slots_j = point.own(j)
+            slots_k = point.own(k)
+            gap = (point.x[slots_j] - point.x[slots_k]) / point.span[slots_j]
+            closing = (velocity[slots_k] - velocity[slots_j]) / point.span[slots_j]
+            if gap @ closing > 0:
+                meetings.append(_Meeting(j, k, float(gap @ gap / (gap @ closing))))
+    return min(meetings, key=lambda meeting: meeting.distance, default=None)

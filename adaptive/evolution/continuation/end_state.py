@@ -1,335 +1,433 @@
 """Following the end state of evolution along a parameter, changing the number of types where it must.
 
-Between events it is a branch of singular coalitions. Wherever no branch leads on, evolution itself is run from the
-last state; and where that ends at no smooth point, as under noise, it is run again at each value of a grid.
+Between events the end state is a branch of singular coalitions. Wherever no branch leads on, evolution itself is run
+from the last types. Where that ends at no smooth point, as under noise, it is run again at each value of a grid.
 """
 
-import contextlib
 import math
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.errors import ModelError
-from adaptive.ecology.attractors.regroup import Descendant, regroup
-from adaptive.ecology.setup.community import State
-from adaptive.evolution.continuation.arclength import Lost, Node, Path, correct, is_followable, present
-from adaptive.evolution.continuation.branch import MEETING, Branch, Change, described, first_opening, type_rows
-from adaptive.evolution.continuation.restart import AT_REST, rerun, root_near
+from adaptive.evolution.continuation.branch import Branch, BranchState
+from adaptive.evolution.continuation.events import Crossing, LocatedEvent, first_invasion, mutant_crossings
+from adaptive.evolution.continuation.node import BranchLost, Node
+from adaptive.evolution.continuation.path import Path
+from adaptive.evolution.continuation.restart import AT_REST, Rerun, node_near, rerun
+from adaptive.evolution.continuation.rows import TypeRow, event_row, node_type_rows, type_rows, with_half_density
+from adaptive.evolution.continuation.type_changes import (
+    JUST_PAST,
+    MAX_TRAIT_CHANGE,
+    WELL_PAST,
+    locate_loss,
+    node_after_branching,
+    node_with_invader,
+)
 from adaptive.evolution.dynamics.assembly import with_invader
-from adaptive.evolution.dynamics.process import written
+from adaptive.evolution.dynamics.community_types import (
+    TypeRecord,
+    conspecifics,
+    describe_type,
+    present_types,
+    species_name,
+    type_records,
+)
+from adaptive.evolution.gradients.best_invader import BestMutant
 from adaptive.evolution.gradients.trait_point import TraitPoint
 
-_JUST_PAST = 0.002
-_WELL_PAST = 0.008
-"""Shares of the parameter's range: how far past an event a new branch is taken up, and evolution is run."""
+_DIGITS = 4
+"""The significant figures of traits in the description of an event."""
 
-_FAR = 0.05
-"""Traits that evolve by more than this share of their range, after so small a change, have jumped."""
+_MIN_GRID_STEP = 0.75
+"""The least step to the next value of the grid, as a fraction of its spacing. A nearer value is skipped."""
+
+_MAX_JUMP_INTERVAL = 1.5 * WELL_PAST
+"""The interval in `u` within which a large change counts as a jump. Over a longer one it may have been gradual."""
+
+_SAME_ANCESTOR = 1e-6
+"""Singular points whose traits differ by less than this fraction of the narrowest range start one side branch."""
+
+_GRID_STABILITY = {"crowded": "branching", "cycle": "oscillating"}
+"""The outcomes of evolution that have another name as the stability of a point."""
+
+
+@dataclass
+class EndStateProgress(BranchState):
+    """What the end state carries from one step to the next, besides the state of its present branch.
+
+    is_invadable: whether mutants are known to invade, so that the place where they begin to is not sought.
+    type_counts: the number of types of each species before or after the last run of evolution, whichever is later.
+        It is empty if there was no attractor, and None before the first run.
+    branching_excluded_at: the last `u` at which a branching is known not to have been missed.
+    stall_distance: how far in `u` evolution was run past the last stall; or 0, if a step has succeeded since.
+    """
+
+    is_invadable: bool = False
+    type_counts: list[int] | None = None
+    branching_excluded_at: float | None = None
+    stall_distance: float = 0.0
 
 
 class EndState(Branch):
-    """`sides` gathers the branches that it leaves. Its `mode` is start, follow, grid or done."""
+    """The branch on which evolution ends, which switches to other branches as types are gained and lost.
 
-    end_state = True
+    Besides "follow" and "done", its mode is "start" before evolution has been run at u = 0, and "grid" while there is
+    no branch to follow.
 
-    def __init__(self, path: Path, memory: dict[str, Any]) -> None:
-        super().__init__(path, memory)
-        self.sides: list[dict[str, Any]] = []
+    side_branches: the states of the branches that it has left, which can be followed on by themselves.
+    notes: for the result.
+    """
+
+    state: EndStateProgress
+
+    def __init__(self, path: Path, state: EndStateProgress) -> None:
+        super().__init__(path, state)
+        self.side_branches: list[BranchState] = []
         self.notes: list[str] = []
 
     def advance(self) -> None:
-        if self.memory["mode"] == "follow":
-            return super().advance()
-        if self.memory["mode"] == "start":
-            return self._evolve(0.0, announce=False)
-        return self.blurred()
+        """Take one step along the present branch; or if there is none, run evolution once."""
+        if self.state.mode == "follow":
+            super().advance()
+        elif self.state.mode == "start":
+            self._evolve_at(0.0, report_change=False)
+        else:
+            self._evolve_at_next_grid_value()
 
-    def blurred(self) -> None:
-        steps = math.floor(self.memory["u"] / self.path.spacing + 0.25) + 1
-        self._evolve(steps * self.path.spacing, announce=True)
-
-    def _take_up(self, node: Node, heading: Array | None = None) -> None:
+    def _take_up(self, node: Node) -> None:
+        """Begin to follow the branch through `node`, towards higher `u`."""
         stability = node.stability
-        self.enter(node, heading)
-        opening = {"branching": "branching", "invadable": "invasion"}.get(stability, "")
-        self.memory |= {"forward": True, "stable": node.leading.real < 0, "open": opening, "clear": node.u}
-        self.mark(node)
+        self.start_from(node)
+        state = self.state
+        state.is_forward = True
+        state.is_attracting = node.is_attracting
+        state.is_invadable = stability in ("branching", "invadable")
+        state.branching_excluded_at = node.u
+        self.record_node(node)
         if node.u >= 1:
-            self.memory["mode"] = "done"
+            state.mode = "done"
 
-    def _leave(self, **more: Any) -> None:
-        """Keep the present branch, to be followed on by itself."""
-        self.sides.append(self.memory | {"step": _WELL_PAST} | more)
+    def _keep_side_branch(self, fold_at: float | None = None) -> None:
+        """Keep the present branch, to be followed on by itself. `fold_at` is the `u` of a fold at which it is left."""
+        present = BranchState(**{field.name: getattr(self.state, field.name) for field in fields(BranchState)})
+        self.side_branches.append(replace(present, step=WELL_PAST, fold_at=fold_at))
 
-    def _new_branch(self) -> None:
-        self.memory["branch"] += 1
+    def _has_capacity(self, node: Node, k: int) -> bool:
+        """True if the species of the node's type `k` may have one more type."""
+        return len(conspecifics(node.point, k)) < self.path.plan.max_types
 
-    def _has_room(self, node: Node, k: int) -> bool:
-        return len(node.site.attractor.community.layout.types(node.types[k][0])) < self.path.most_types
+    # Gaining a type
 
-    def _regrouped(self, node: Node, descendants: list[Descendant], u: float) -> Node:
-        """Other types in place of a node's."""
-        community, start = regroup(node.site.attractor.community, node.site.attractor.end, descendants)
-        found = self.path.settled(min(u, 1.0), written(community, self.path.traits), start)
-        site = TraitPoint(found, node.site.traits)
-        with contextlib.suppress(ModelError):
-            if is_followable(site):
-                return Node(self.path, min(u, 1.0), site, site.pinned())
-        raise Lost
+    def _crossings(self, last: Node, heading: Array, hint: BestMutant | None) -> Iterator[Crossing]:
+        """Yield the events of any branch, and then the ways in which mutants have begun to invade."""
+        yield from super()._crossings(last, heading, hint)
+        if self.state.is_attracting and not self.state.is_invadable:
+            yield from mutant_crossings(last, hint)
 
-    def _changed(self, change: Change) -> None:
-        if change.kind not in ("branching", "invasion"):
-            return super()._changed(change)
-        node = change.node
-        rows = self.rows_of(change.node)
-        if change.invader:
-            k, descendants = with_invader(node.site, change.invader)
-            detail = f"{described(node.site, k, change.invader.traits)} can invade"
-            newcomer = dict(zip(rows[node.site.types.index(k)]["traits"], change.invader.traits.tolist(), strict=True))
+    def _on_event(self, event: LocatedEvent) -> None:
+        """Add a type at an invasion or a branching, and treat other events as any branch does."""
+        if event.invader:
+            self._add_invader(event, event.invader)
+        elif event.kind == "branching":
+            self._split_type(event)
         else:
-            k = max(node.bends, key=lambda k: node.bends[k][0])
-            detail = f"{described(node.site, k)} branches"
-            newcomer = rows[node.site.types.index(k)]["traits"]
-        self.report(change, detail, rows[node.site.types.index(k)] | {"traits": newcomer})
-        self.memory["open"] = change.kind
-        if not (self._has_room(node, k) or change.invader):
-            return None
-        self._leave()
+            super()._on_event(event)
+
+    def _add_invader(self, event: LocatedEvent, invader: BestMutant) -> None:
+        """Record that a distant mutant can invade from here on, and go on with it among the types."""
+        node = event.node
+        k, _ = with_invader(node.point, invader)
+        rows = node_type_rows(node)
+        index = node.point.types.index(k)
+        traits = dict(zip(rows[index]["traits"], invader.traits.tolist(), strict=True))
+        newcomer = rows[index] | {"traits": traits, "density": 0.0, "errors": dict.fromkeys(traits, math.nan)}
+        self._record_event(event, f"{describe_type(node.point, k, invader.traits, _DIGITS)} can invade", newcomer)
+        self.state.is_invadable = True
+        self._keep_side_branch()
+        if self._has_capacity(node, k):
+            rows.insert(index + 1, newcomer)
+            self._switch_to_more_types(node, rows, lambda: node_with_invader(node, invader))
+        else:  # The invader may yet take a resident's place.
+            self._evolve_at(node.u + WELL_PAST, report_change=False)
+
+    def _split_type(self, event: LocatedEvent) -> None:
+        """Record that a type branches here, and go on with its two daughters if its species has the capacity."""
+        node = event.node
+        k = node.most_disruptive_type
+        rows = node_type_rows(node)
+        index = node.point.types.index(k)
+        self._record_event(event, f"{describe_type(node.point, k, digits=_DIGITS)} branches", rows[index])
+        self.state.is_invadable = True
+        if self._has_capacity(node, k):
+            self._keep_side_branch()
+            rows[index : index + 1] = [with_half_density(rows[index]), with_half_density(rows[index])]
+            self._switch_to_more_types(node, rows, lambda: node_after_branching(node, k))
+
+    def _switch_to_more_types(self, node: Node, rows: list[TypeRow], find_next: Callable[[], Node]) -> None:
+        """Go on from `node` along the branch with one more type, or run evolution if that is not the end state.
+
+        `rows` are the types of the new branch at `node`, and `find_next` returns its first node after that.
+        """
         try:
-            if not self._has_room(node, k):
-                raise Lost
-            new = self._joined(node, descendants) if change.invader else self._split(node, k)
-            if new.u <= node.u or new.stability != "uninvadable":
-                raise Lost
-        except Lost:
-            return self._evolve(node.u + _WELL_PAST, announce=False)
-        self._new_branch()
-        self.mark(node, "uninvadable", _with_type(rows, node.site.types.index(k), newcomer, bool(change.invader)))
-        return self._take_up(new)
+            next_node = find_next()
+            is_end_state = next_node.u > node.u and next_node.stability == "uninvadable"
+        except BranchLost:
+            is_end_state = False
+        if not is_end_state:
+            self._evolve_at(node.u + WELL_PAST, report_change=False)
+            return
+        self.state.number += 1
+        self.record_node(node, "uninvadable", rows)
+        self._take_up(next_node)
 
-    def _joined(self, node: Node, descendants: list[Descendant]) -> Node:
-        start = self._regrouped(node, descendants, node.u + _JUST_PAST)
-        return correct(start, start.y, start.axis(-1), _FAR)
+    # Losing a type
 
-    def _split(self, node: Node, k: int) -> Node:
-        """Two types a little apart, at the value of the parameter at which they are at rest so."""
-        site = node.site
-        direction = node.bends[k][2]
-        move = MEETING * site.breadth * direction
-        descendants = [Descendant(j, member.strategy) for j, member in enumerate(site.attractor.community.members)]
-        sides = (np.clip(site.x + sign * move, site.low, site.high)[site.own(k)] for sign in (-1, 1))
-        descendants[k : k + 1] = [Descendant(k, site.strategy(k, x), 0.5) for x in sides]
-        start = self._regrouped(node, descendants, node.u)
-        apart = np.zeros(len(start.held))
-        apart[start.site.own(k + 1)] = direction[site.own(k)]
-        apart[start.site.own(k)] = -direction[site.own(k)]
-        normal = np.append(apart[start.free], 0.0)
-        return correct(start, start.y, normal / (np.linalg.norm(normal) or 1.0), _FAR)
+    def _on_merge(self, j: int, k: int) -> None:
+        self._remove_type(k, merges_into=j)
 
-    def _reduced(self, descendants: list[Descendant]) -> Change | None:
-        """Where fewer types first can't be invaded. That is where the others were lost."""
-        start = self._regrouped(self.node, descendants, self.node.u)
-        opened = correct(start, start.y, start.axis(-1), _FAR)
-        for ahead in _WELL_PAST * 4.0 ** np.arange(4):
-            tangent = opened.tangent(opened.axis(-1))
-            guess = opened.y + tangent / tangent[-1] * ahead
-            guess[-1] = min(guess[-1], 1.0)
-            closed = correct(opened, guess, opened.axis(-1), _FAR)
-            if closed.stability == "uninvadable":
-                return first_opening(closed, opened)
-        return None
+    def _on_type_extinction(self, k: int) -> None:
+        self._remove_type(k, merges_into=None)
 
-    def _loses(self, k: int, into: int | None) -> bool:
-        """Go on without the type at position `k`, which dies out or merges `into` another."""
+    def _on_species_extinction(self, k: int, u_ahead: float) -> None:
+        """Record the extinction at its extrapolated place, and let any other species evolve past it."""
         node = self.node
-        site = self.node.site
-        descendants = [Descendant(j, member.strategy) for j, member in enumerate(site.attractor.community.members)]
-        if into is not None:
-            densities = site.density(into), site.density(k)
-            middle = np.average([site.x[site.own(into)], site.x[site.own(k)]], axis=0, weights=densities)
-            descendants[into] = Descendant(into, site.strategy(into, middle), sum(densities) / densities[0])
+        detail = f"{species_name(node.point, k)} dies out"
+        u = min(node.u + u_ahead, 1.0)
+        self.events.append(event_row("extinction", u, abs(u_ahead), detail, node_type_rows(node)))
+        self._evolve_at(node.u + WELL_PAST, report_change=False)
+
+    def _remove_type(self, k: int, merges_into: int | None) -> None:
+        """Go on without type `k`, which is about to die out, or to merge into the type at another position."""
+        old = self.node
         try:
-            change = self._reduced(descendants[:k] + descendants[k + 1 :])
-            if change is None:
-                raise Lost
-            new = change.node
-            rows = self.rows_of(change.node)
-            tangent = new.tangent(new.axis(-1))
-        except Lost:
-            self._evolve(node.u + _WELL_PAST, announce=True)
-            return True
-        place = site.types.index(k)
-        last = self.rows_of(node)
-        if into is None:
-            values = change.invader.traits if change.invader else site.x[site.own(k)]
-            gone = {"traits": dict(zip(last[place]["traits"], values.tolist(), strict=True)), "density": 0.0}
-            ended = [*rows[:place], last[place] | gone, *rows[place:]]
-            detail = f"{described(site, k, values)} dies out"
+            event = locate_loss(old, k, merges_into)
+            new = event.node
+            tangent = new.tangent(new.unit_vector(-1))
+        except BranchLost:
+            self._evolve_at(old.u + WELL_PAST, report_change=True)
+            return
+
+        # The old branch gets a last point at the event, with the new types and the one that is lost.
+        index = old.point.types.index(k)
+        new_rows = node_type_rows(new)
+        last_rows = list(new_rows)
+        if merges_into is None:
+            kind = "extinction"
+            values = event.invader.traits if event.invader else old.point.x[old.point.own(k)]
+            detail = f"{describe_type(old.point, k, values, _DIGITS)} dies out"
+            old_row = node_type_rows(old)[index]
+            lost_row = old_row | {"traits": dict(zip(old_row["traits"], values.tolist(), strict=True)), "density": 0.0}
         else:
-            twin = rows[site.types.index(into)] | {"density": rows[site.types.index(into)]["density"] / 2}
-            ended = [twin if j == into else row for j, row in zip(new.site.types, rows, strict=True)]
-            ended.insert(place, twin)
-            detail = f"two types merge at {described(new.site, into)}"
-        self.mark(new, self.memory["stability"], ended)
-        self.event("extinction" if into is None else "branching", new.u, change.error, detail, rows, ended[place])
-        self._new_branch()
-        self.enter(new, tangent)
-        self.memory |= {"stable": True, "open": ""}
-        self.mark(new, "uninvadable")
-        return True
+            kind = "branching"  # A merge is a branching point, passed in the other direction.
+            detail = f"two types merge at {describe_type(new.point, merges_into, digits=_DIGITS)}"
+            merged_index = old.point.types.index(merges_into)
+            lost_row = with_half_density(new_rows[merged_index])
+            last_rows[merged_index] = lost_row
+        last_rows.insert(index, lost_row)
+        self.record_node(new, self.state.stability, last_rows)
+        self.events.append(event_row(kind, new.u, event.error, detail, new_rows, lost_row))
 
-    def merges(self, j: int, k: int) -> bool:
-        return self._loses(k, j)
+        self.state.number += 1
+        self.start_from(new, tangent)
+        self.state.is_attracting = True
+        self.state.is_invadable = False
+        self.record_node(new, "uninvadable")
 
-    def fades(self, k: int, ahead: float, has_kin: bool) -> bool:
+    # Other things that a branch can meet
+
+    def _on_stall(self) -> None:
+        """Run evolution a little further on; twice as far as last time, if no step has succeeded since."""
+        state = self.state
+        distance = 2 * state.stall_distance if state.stall_distance else JUST_PAST
+        state.stall_distance = min(distance, self.path.plan.spacing)
+        self._evolve_at(state.u + state.stall_distance, report_change=True)
+
+    def _on_irregular_dynamics(self) -> None:
+        self._evolve_at_next_grid_value()
+
+    def _on_fold(self) -> None:
+        self._keep_side_branch(fold_at=self.node.u)
+        self._evolve_at(self.node.u + WELL_PAST, report_change=False)
+
+    def _on_hopf(self) -> None:
+        """Go on along the singular point, and not the cycle; unless the point now attracts and can be invaded."""
         node = self.node
-        if has_kin:
-            return self._loses(k, None)
-        name = node.site.attractor.community.spec.species[node.types[k][0]].name
-        self.event("extinction", min(node.u + ahead, 1.0), abs(ahead), f"{name} dies out", self.rows_of(node))
-        self._evolve(node.u + _WELL_PAST, announce=False)
-        return True
+        if self.state.is_attracting and (node.disruptive_types or node.invader_search.best):
+            self._evolve_at(node.u + WELL_PAST, report_change=False)
 
-    def stalled(self) -> None:
-        """Go on from a little further; and further still each time, if no step has succeeded since the last."""
-        ahead = self.memory["ahead"] = min(2 * self.memory.get("ahead", 0) or _JUST_PAST, self.path.spacing)
-        self._evolve(self.memory["u"] + ahead, announce=True)
+    def _on_branch_crossing(self) -> None:
+        self._keep_side_branch()
+        self._evolve_at(self.node.u + WELL_PAST, report_change=False)
 
-    def folds(self) -> None:
-        self._leave(fold=self.node.u)
-        self._evolve(self.node.u + _WELL_PAST, announce=False)
-
-    def turns(self, hopf: bool) -> None:
-        if not hopf:
-            self._leave()
-        if not hopf or (self.memory["stable"] and (self.node.disruptive or self.node.search.best)):
-            self._evolve(self.node.u + _WELL_PAST, announce=False)
-
-    def passed(self, before: Node) -> None:
-        """While mutants can invade, notice where they cease to, and try again to add them if there is room."""
+    def _on_plain_step(self, before: Node) -> None:
+        """While mutants can invade, notice where they cease to, or try again to add them if there is capacity."""
         node = self.node
-        self.memory["ahead"] = 0
-        if not (self.memory["open"] and self.memory["stable"]):
+        state = self.state
+        state.stall_distance = 0.0
+        if not (state.is_invadable and state.is_attracting):
             return
         if node.stability == "uninvadable":
-            self.memory["open"] = ""
-            if change := first_opening(node, before):
-                last = self.points.pop()
-                self.mark(change.node, before.stability)
-                self.points.append(last)
-                self.memory["stability"] = last["stability"]
-                self.report(change, "mutants cease to invade")
-        elif any(self._has_room(node, k) for k in _invadable_types(node)):
-            self.memory["u"] = before.u
-            self._evolve(node.u, announce=True)
+            state.is_invadable = False
+            if event := first_invasion(node, before):
+                last_point = self.points.pop()  # The event lies before the point that was just recorded.
+                self.record_node(event.node, before.stability)
+                self.points.append(last_point)
+                state.stability = last_point["stability"]
+                self._record_event(event, "mutants cease to invade")
+        elif any(self._has_capacity(node, k) for k in _invadable_types(node)):
+            state.u = before.u  # Any change is then reported as lying within this step.
+            self._evolve_at(node.u, report_change=True)
 
-    def _evolve(self, u: float, announce: bool) -> None:
-        """Let the last types evolve at `u`. With `announce`, a change in the outcome is an event between the two."""
-        u = 1.0 if u > 1 - 1e-9 else u
-        old = dict(self.memory)
-        if old["mode"] == "follow":
-            self.memory |= {"counts": _counts(self.node.site), "clear": old["u"]}
-            old = dict(self.memory)
+    # Running evolution
+
+    def _evolve_at_next_grid_value(self) -> None:
+        spacing = self.path.plan.spacing
+        index = math.floor(self.state.u / spacing + (1 - _MIN_GRID_STEP)) + 1
+        self._evolve_at(index * spacing, report_change=True)
+
+    def _evolve_at(self, u: float, report_change: bool) -> None:
+        """Let the last types evolve at `u`, and go on from where they end.
+
+        With `report_change`, any change in the end state is recorded as an event between the last place and `u`.
+        """
+        state = self.state
+        if u > 1 - 1e-9:
+            u = 1.0
+        if state.mode == "follow":
+            state.type_counts = _type_counts(self.node.point)
+            state.branching_excluded_at = state.u
+        before = replace(state)
         try:
-            run = rerun(self.path, u, old["types"], State(*old["state"]) if old["state"] else None)
-            for ancestor in run.ancestors if old["mode"] == "start" else ():
-                self._leave_ancestor(u, ancestor)
+            run = rerun(self.path, u, state.types, state.ecological_start)
         except ModelError as error:
-            if old["mode"] == "start":
+            if state.mode == "start":
                 raise
-            self.notes.append(f"The model failed at some values, so events may be missing. {error}")
-            self._new_branch()
-            self.point(u, "error", None, [])
-            self.memory |= {"u": u, "mode": "done" if u >= 1 else "grid"}
+            self._record_failure(u, error)
             return
-        site = run.site
-        node = run.node
-        happened = run.happened
-        counts = _counts(site) if site.alive else []
-        close = old["mode"] == "follow" and u - old["u"] < 1.5 * _WELL_PAST
-        jumped = close and counts == old["counts"] and _has_jumped(self.node.site, site)
-        if counts != old.get("counts") or jumped or happened:
-            self._new_branch()
-        self.memory |= {"counts": counts}
-        if node:
-            self._take_up(node)
+        if before.mode == "start":
+            for ancestor in run.ancestors:
+                self._keep_ancestor(u, ancestor)
+
+        state.type_counts = _type_counts(run.point) if run.point.alive else []
+        has_same_counts = state.type_counts == before.type_counts
+        is_close = before.mode == "follow" and u - before.u < _MAX_JUMP_INTERVAL
+        has_jumped = is_close and has_same_counts and _is_jump(self.node.point, run.point)
+        if not has_same_counts or has_jumped or run.type_changes:
+            state.number += 1
+        if run.node:
+            self._take_up(run.node)
         else:
-            self._on_grid(u, site, run.outcome, run.errors)
-        if announce:
-            self._announce(old, u, happened, jumped)
+            self._record_grid_point(u, run)
+        if report_change:
+            self._record_change(before, u, run.type_changes, has_jumped)
 
-    def _on_grid(self, u: float, site: TraitPoint, outcome: str, errors: Array) -> None:
-        stability = {"crowded": "branching", "cycle": "oscillating"}.get(outcome, outcome)
-        self.point(u, stability, site, type_rows(site, errors) if site.alive else [])
-        self.memory |= {"u": u, "mode": "done" if u >= 1 else "grid", "state": None}
-        if site.alive:
-            self.remember(u, site, written(site.attractor.community, self.path.traits))
-            bends = (site.disruption(k, ~site.pinned()) for k in site.types)
-            if outcome not in AT_REST or all(value < -margin for value, margin, _ in bends):
-                self.memory["clear"] = u
+    def _move_to_grid(self, u: float) -> None:
+        self.state.u = u
+        self.state.mode = "done" if u >= 1 else "grid"
+
+    def _record_failure(self, u: float, error: ModelError) -> None:
+        """Record that the model failed at `u`. The last types are kept, to be tried at the next value of the grid."""
+        self.notes.append(f"The model failed at some values, so events may be missing. {error}")
+        self.state.number += 1
+        self._record_point(u, "error", None, [])
+        self._move_to_grid(u)
+
+    def _record_grid_point(self, u: float, run: Rerun) -> None:
+        """Record the end of a run of evolution from which no branch can be followed."""
+        point = run.point
+        types = type_rows(point, run.errors) if point.alive else []
+        self._record_point(u, _GRID_STABILITY.get(run.outcome, run.outcome), point, types)
         self.points[-1]["gridded"] = True
+        self._move_to_grid(u)
+        if not point.alive:
+            self.state.attractor_end = None
+            return
+        self.state.set_place(u, point, type_records(point.attractor.community, self.path.plan.traits))
+        if run.outcome not in AT_REST or _is_clearly_stabilising(point):
+            self.state.branching_excluded_at = u
 
-    def _announce(self, old: dict[str, Any], u: float, happened: list[str], jumped: bool) -> None:
-        before = sum(old["counts"])
-        after = sum(self.memory["counts"])
-        since = old["u"]
-        if after > before:
-            kind = next((name for name in happened if name in ("branching", "invasion")), "invasion")
-            detail = "a type branches" if kind == "branching" else "a type can invade"
-            since = old.get("clear", since) if kind == "branching" else since
-        elif after < before:
-            kind, detail = (
-                ("branching", "two types merge") if "merge" in happened else ("extinction", "a type dies out")
-            )
-        elif "invasion" in happened and self.memory["stability"] == old["stability"] == "uninvadable":
+    def _record_change(self, before: EndStateProgress, u: float, type_changes: list[str], has_jumped: bool) -> None:
+        """Record how the end state at `u` differs from that `before`, if it does, as an event halfway between them.
+
+        `type_changes` is that of the `Rerun` at `u`.
+        """
+        state = self.state
+        types_gained = sum(state.type_counts or []) - sum(before.type_counts or [])
+        gains = [kind for kind in type_changes if kind in ("branching", "invasion")]
+        since = before.u
+        if types_gained > 0 and gains and gains[0] == "branching":
+            kind = "branching"
+            detail = "a type branches"
+            if before.branching_excluded_at is not None:
+                since = before.branching_excluded_at
+        elif types_gained > 0:
+            kind = "invasion"
+            detail = "a type can invade"
+        elif types_gained < 0 and "merge" in type_changes:
+            kind = "branching"
+            detail = "two types merge"
+        elif types_gained < 0:
+            kind = "extinction"
+            detail = "a type dies out"
+        elif "invasion" in type_changes and state.stability == before.stability == "uninvadable":
             kind = "invasion"
             detail = "an invader takes a resident's place"
-        elif jumped:
+        elif has_jumped:
             kind = "jump"
             detail = "the attractor or the traits change abruptly"
-        elif self.memory["stability"] != old["stability"]:
+        elif state.stability != before.stability:
             kind = "change"
-            detail = f"the end state turns from {old['stability']} to {self.memory['stability']}"
+            detail = f"the end state turns from {before.stability} to {state.stability}"
         else:
             return
-        self.event(kind, (since + u) / 2, (u - since) / 2, detail, self.points[-1]["types"])
+        self.events.append(event_row(kind, (since + u) / 2, (u - since) / 2, detail, self.points[-1]["types"]))
 
-    def _leave_ancestor(self, u: float, site: TraitPoint) -> None:
-        """Keep a singular point that evolution passed on its way to the first end state."""
-        if (node := root_near(self.path, u, site)) and not any(_is_same(node, side) for side in self.sides):
-            side = Branch(self.path, {"mode": "", "branch": 0, "forward": True, "stable": node.leading.real < 0})
-            side.enter(node)
-            self.sides.append(side.memory | {"stability": node.stability})
-
-
-def _with_type(rows: list[dict[str, Any]], place: int, traits: dict[str, float], rare: bool) -> list[dict[str, Any]]:
-    """Rows of types with another after the one at `place`: a rare invader, or half of that one."""
-    parent = rows[place] if rare else rows[place] | {"density": rows[place]["density"] / 2}
-    child = parent | ({"traits": traits, "density": 0.0, "errors": dict.fromkeys(traits, math.nan)} if rare else {})
-    return [*rows[:place], parent, child, *rows[place + 1 :]]
+    def _keep_ancestor(self, u: float, point: TraitPoint) -> None:
+        """Start a side branch at a singular point that evolution passed on its way to the first end state."""
+        node = node_near(self.path, u, point)
+        if node is None or any(_has_traits(node, side.types) for side in self.side_branches):
+            return
+        side = Branch(self.path, BranchState(is_attracting=node.is_attracting))
+        side.start_from(node)
+        side.state.stability = node.stability
+        self.side_branches.append(side.state)
 
 
 def _invadable_types(node: Node) -> list[int]:
-    if node.disruptive:
-        return node.disruptive
-    return [node.search.best.type] if node.search.best else []
+    """Return the positions of the types that could branch; or else that of the best invader's parent, if any."""
+    if node.disruptive_types:
+        return node.disruptive_types
+    invader = node.invader_search.best
+    return [invader.type] if invader else []
 
 
-def _counts(site: TraitPoint) -> list[int]:
-    """How many types of each species are present."""
-    community = site.attractor.community
-    living = [community.members[k].species for k in present(site.attractor)]
-    return [living.count(s) for s in range(len(community.spec.species))]
+def _type_counts(point: TraitPoint) -> list[int]:
+    """Return how many types of each species are present."""
+    community = point.attractor.community
+    species_of_types = [community.members[k].species for k in present_types(point.attractor)]
+    return [species_of_types.count(species) for species in range(len(community.spec.species))]
 
 
-def _has_jumped(before: TraitPoint, after: TraitPoint) -> bool:
-    return (
-        len(before.x) != len(after.x) or before.jumps_to(after) or abs((after.x - before.x) / before.span).max() > _FAR
-    )
+def _is_clearly_stabilising(point: TraitPoint) -> bool:
+    """True if the curvature of fitness at every type is negative by more than its margin of error."""
+    curvatures = (point.disruption(k, ~point.pinned()) for k in point.types)
+    return all(curvature < -margin for curvature, margin, _ in curvatures)
 
 
-def _is_same(node: Node, side: dict[str, Any]) -> bool:
-    values = [[value for _, _, own in types for value in own.values()] for types in (node.types, side["types"])]
-    return len(values[0]) == len(values[1]) and np.allclose(values[0], values[1], atol=1e-6 * node.site.span.min())
+def _is_jump(before: TraitPoint, after: TraitPoint) -> bool:
+    """True if the attractor or the traits differ too much for `after` to be a slight change of `before`."""
+    if len(before.x) != len(after.x) or before.jumps_to(after):
+        return True
+    return bool(abs((after.x - before.x) / before.span).max() > MAX_TRAIT_CHANGE)
+
+
+def _has_traits(node: Node, types: list[TypeRecord]) -> bool:
+    """True if the node's types have nearly the same trait values as `types`, in the same order."""
+    node_values = [value for record in node.records for value in record["traits"].values()]
+    other_values = [value for record in types for value in record["traits"].values()]
+    if len(node_values) != len(other_values):
+        return False
+    return np.allclose(node_values, other_values, atol=_SAME_ANCESTOR * node.point.span.min())

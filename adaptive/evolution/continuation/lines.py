@@ -1,149 +1,214 @@
-"""Diagrams of evolutionary outcomes against one or two parameters."""
+"""The lines of a diagram of evolutionary outcomes.
+
+A line is the end state along the first parameter, with the side branches that it leaves. A diagram against two
+parameters has a line at each of several values of the second.
+"""
 
 import itertools
-from dataclasses import replace
-from typing import Any
+from dataclasses import asdict, replace
+from typing import Any, TypedDict
 
 import numpy as np
 
 from adaptive.core.errors import ModelError
 from adaptive.ecology.setup.study import Study
 from adaptive.ecology.setup.tasks import checkpoint_for, map_in_order
-from adaptive.evolution.continuation.arclength import ContinuationPlan
-from adaptive.evolution.continuation.branch import Branch
-from adaptive.evolution.continuation.end_state import EndState
+from adaptive.evolution.continuation.branch import Branch, BranchState
+from adaptive.evolution.continuation.end_state import EndState, EndStateProgress
+from adaptive.evolution.continuation.path import ContinuationPlan, ParameterAxis, Path
+from adaptive.evolution.continuation.rows import EventRow, PointRow
 from adaptive.results.track import outcome_label, signature
 from adaptive.runtime.progress import activity
 
+_STEPS_PER_LEG = 8
+"""The most steps of the end state in one part of a checkpoint. Each leg must settle its first node afresh."""
+
 _HALVINGS = 2
-"""How often a line is put between two that have different events."""
+"""How many times a line is put between two that have different events. Each halves the error of a boundary there."""
+
+_AFTER_EVENT = 1e-7
+"""How far past an event, in `u`, a point must lie to show the outcome after it. Nearer ones are the event's own."""
+
+_SAME_EVENT = 1e-5
+"""Two folds, or two Hopf points, that are closer than this in `u` are one event that was met on two branches."""
 
 
-_LEG = 8
-"""The steps of the end state in one part of a checkpoint."""
+class Findings(TypedDict):
+    """The points, events and notes from some stretch of a diagram."""
+
+    points: list[PointRow]
+    events: list[EventRow]
+    notes: list[str]
 
 
-Line = dict[str, Any]
+class Leg(Findings):
+    """A few steps of the end state, which are one part of a checkpoint.
+
+    side_branches: the fields of the `BranchState` of each branch that it left.
+    state: the fields of the `EndStateProgress` from which the next leg starts.
+    """
+
+    side_branches: list[dict[str, Any]]
+    state: dict[str, Any]
 
 
-def _leg(study: Study, plan: ContinuationPlan, memory: dict[str, Any]) -> dict[str, Any]:
-    """Some steps of the end state. One that runs evolution is long, and so is the last."""
-    branch = EndState(plan.path(study), memory)
-    for _ in range(_LEG):
-        following = branch.memory["mode"] == "follow"
-        branch.advance()
-        if not following or branch.memory["mode"] != "follow":
-            break
-    return {name: getattr(branch, name) for name in ("points", "events", "sides", "notes", "memory")}
+class Line(Findings):
+    """One whole line. `failure` says why the model failed at its start, or is None."""
 
-
-def _side(study: Study, plan: ContinuationPlan, memory: dict[str, Any]) -> dict[str, Any]:
-    branch = Branch(replace(plan, spacing=2 * plan.spacing).path(study), memory)
-    try:
-        branch.mark(branch.node, memory["stability"])
-        for _ in range(plan.most_steps // 4):
-            if branch.memory["mode"] == "follow":
-                branch.advance()
-    except ModelError as error:
-        return {"points": branch.points, "events": branch.events, "notes": [f"A side branch ends early. {error}"]}
-    return {"points": branch.points, "events": branch.events, "notes": []}
-
-
-def _legs(study: Study, plan: ContinuationPlan) -> list[dict[str, Any]]:
-    """The end state from one end to the other. Each leg starts from plain data, so a checkpoint changes nothing."""
-    checkpoint = checkpoint_for(study, "track", plan)
-    quiet = study.with_settings(checkpoint=None, progress=False)
-    saved = checkpoint.load()
-    legs = list[dict[str, Any]]()
-    memory: dict[str, Any] = {"mode": "start", "u": 0.0, "branch": -1, "types": plan.founders, "state": None}
-    with activity("End state", 100, study.settings.progress) as advance:
-        try:
-            while memory["mode"] != "done" and len(legs) * _LEG < plan.most_steps + _LEG / plan.spacing:
-                index = len(legs)
-                leg = saved.get(len(legs))
-                if leg is None or index == 0:  # The first is done again before the others are trusted.
-                    (fresh,) = map_in_order(quiet, _leg, (plan,), [memory], "End state")
-                    if leg is None or not checkpoint.confirm(leg, fresh):
-                        saved = {}
-                        checkpoint.add(index, fresh)
-                    leg = fresh
-                advance(max(round(100 * leg["memory"]["u"]) - round(100 * memory["u"]), 0))
-                legs.append(leg)
-                memory = leg["memory"]
-        finally:
-            checkpoint.flush()
-    return legs
+    failure: str | None
 
 
 def track_line(study: Study, plan: ContinuationPlan) -> Line:
-    """The points and events along the first parameter, of the end state and of the branches that it leaves."""
-    legs = _legs(study, plan)
-    path = plan.path(study)
-    starts = [side for leg in legs for side in leg["sides"]]
-    sides = map_in_order(study, _side, (plan,), starts, "Side branches") if starts else []
+    """Follow the end state along the plan's parameter, and then the branches that it leaves."""
+    legs = _follow_end_state(study, plan)
+    starts = [start for leg in legs for start in leg["side_branches"]]
+    sides = map_in_order(study, _follow_side_branch, (plan,), starts, "Side branches") if starts else []
+
     points = [point | {"end_state": True} for leg in legs for point in leg["points"]]
     events = [event | {"end_state": True} for leg in legs for event in leg["events"]]
-    label = outcome_label(points[0])
-    for event in events:
-        later = (point for point in points if point["u"] > event["u"] + 1e-7)
-        event |= {"before": label, "after": (label := outcome_label(next(later, points[-1])))}
-    for branch, side in enumerate(sides, points[-1]["branch"] + 1):
-        points += [point | {"branch": branch, "end_state": False} for point in side["points"]]
-        for event in (event for event in side["events"] if event["kind"] in ("fold", "hopf")):
-            if not any(old["kind"] == event["kind"] and abs(old["u"] - event["u"]) < 1e-5 for old in events):
+    _label_outcomes(events, points)
+    for number, side in enumerate(sides, start=points[-1]["branch"] + 1):
+        points += [point | {"branch": number, "end_state": False} for point in side["points"]]
+        for event in side["events"]:
+            if event["kind"] in ("fold", "hopf") and not _is_among(event, events):
                 events.append(event | {"end_state": False, "before": "", "after": ""})
     events.sort(key=lambda event: event["u"])
-    for event in events:
-        event["error"] = abs(path.value(event["u"] + event["error"]) - path.value(event["u"]))
-    notes = [note for part in (*legs, *sides) for note in part["notes"]]
-    if legs[-1]["memory"]["mode"] != "done":
-        reached = path.value(legs[-1]["memory"]["u"])
-        notes.append(f"The end state was given up, after too many steps. That was at {plan.name} = {reached:.6g}.")
-    for row in (*points, *events):
-        row["parameters"] = {plan.name: path.value(row.pop("u"))}
-    return {"points": [{"gridded": False} | point for point in points], "events": events, "notes": notes}
+    _convert_to_parameter(plan.axis, points, events)
+
+    notes = [note for findings in (*legs, *sides) for note in findings["notes"]]
+    last_state = EndStateProgress(**legs[-1]["state"])
+    if last_state.mode != "done":
+        reached = plan.axis.value(last_state.u)
+        notes.append(f"The end state was given up, after too many steps. That was at {plan.axis.name} = {reached:.6g}.")
+    return Line(points=points, events=events, notes=notes, failure=None)
 
 
-def _line_at(study: Study, plan: ContinuationPlan, fixed: dict[str, float]) -> Line:
+def track_lines(study: Study, plan: ContinuationPlan, across: ParameterAxis, count: int) -> list[Line]:
+    """Track lines at `count` even values of the second parameter, and more wherever neighbours differ in their events.
+
+    The lines are returned in order along `across`, the second parameter.
+    """
+    lines: dict[float, Line] = {}
+    fractions = np.linspace(0, 1, count).tolist()
+    for _ in range(1 + _HALVINGS):
+        tasks = [{across.name: across.value(fraction)} for fraction in fractions]
+        lines.update(zip(fractions, map_in_order(study, _track_line_at, (plan,), tasks, "Lines"), strict=True))
+        signatures = {fraction: signature(line["points"], line["events"]) for fraction, line in lines.items()}
+        neighbours = itertools.pairwise(sorted(lines))
+        fractions = [(low + high) / 2 for low, high in neighbours if signatures[low] != signatures[high]]
+        if not fractions:
+            break
+    if all(line["failure"] is not None for line in lines.values()):
+        raise ModelError(lines[0]["failure"])
+    return [lines[fraction] for fraction in sorted(lines)]
+
+
+def _track_line_at(study: Study, plan: ContinuationPlan, fixed: dict[str, float]) -> Line:
+    """Track one line as a parallel task, at the `fixed` value of the second parameter. A failure loses no other."""
     try:
         line = track_line(study.with_settings(jobs=1, progress=False, checkpoint=None), replace(plan, fixed=fixed))
     except ModelError as error:
-        point = {
-            "branch": 0,
-            "stability": "error",
-            "attractor": "",
-            "types": [],
-            "absent": [],
-            "end_state": True,
-            "gridded": True,
-        }
-        points = [point | {"parameters": {plan.name: end}} for end in plan.ends]
-        line = {
-            "points": points,
-            "events": [],
-            "notes": [f"The model failed on some lines. {error}"],
-            "failed": str(error),
-        }
+        line = _failed_line(plan.axis, error)
     for row in (*line["points"], *line["events"]):
         row["parameters"] = row["parameters"] | fixed
     return line
 
 
-def track_lines(
-    study: Study, plan: ContinuationPlan, name: str, ends: tuple[float, float], log: bool, count: int
-) -> list[Line]:
-    """Lines at even values of the second parameter, and more wherever two neighbours differ in their events."""
-    across = replace(plan, name=name, ends=ends, log=log).path(study)
-    found: dict[float, Line] = {}
-    shares = np.linspace(0, 1, count).tolist()
-    for _ in range(1 + _HALVINGS):
-        tasks = [{name: across.value(share)} for share in shares]
-        found |= dict(zip(shares, map_in_order(study, _line_at, (plan,), tasks, "Lines"), strict=True))
-        signatures = {share: signature(line["points"], line["events"]) for share, line in found.items()}
-        pairs = itertools.pairwise(sorted(found))
-        shares = [(a + b) / 2 for a, b in pairs if signatures[a] != signatures[b]]
-        if not shares:
+def _failed_line(axis: ParameterAxis, error: ModelError) -> Line:
+    """Return a line that has only a point of stability "error" at each end."""
+    point = {
+        "branch": 0,
+        "stability": "error",
+        "attractor": "",
+        "types": [],
+        "absent": [],
+        "end_state": True,
+        "gridded": True,
+    }
+    points = [point | {"parameters": {axis.name: end}} for end in axis.ends]
+    return Line(points=points, events=[], notes=[f"The model failed on some lines. {error}"], failure=str(error))
+
+
+def _follow_end_state(study: Study, plan: ContinuationPlan) -> list[Leg]:
+    """Follow the end state from u = 0 to 1. Each leg starts from plain data, so a checkpoint changes no result."""
+    checkpoint = checkpoint_for(study, "track", plan)
+    quiet = study.with_settings(checkpoint=None, progress=False)
+    first_state = asdict(
+        EndStateProgress(number=-1, types=plan.founders)
+    )  # The first run of evolution starts branch 0.
+
+    def leg_from(state: dict[str, Any]) -> Leg:
+        (leg,) = map_in_order(quiet, _take_leg, (plan,), [state], "End state")
+        return leg
+
+    legs: list[Leg] = []
+    state = first_state
+    step_limit = plan.max_steps + _STEPS_PER_LEG / plan.spacing  # Each value of the grid may take a leg of its own.
+    with (
+        checkpoint.resume(lambda _: leg_from(first_state), check=0) as saved,
+        activity("End state", 100, study.settings.progress) as advance,
+    ):
+        while state["mode"] != "done" and len(legs) * _STEPS_PER_LEG < step_limit:
+            leg = saved.get(len(legs))
+            if leg is None:
+                saved.clear()  # Legs after a missing one are computed again too.
+                leg = leg_from(state)
+                checkpoint.add(len(legs), leg)
+            advance(max(round(100 * leg["state"]["u"]) - round(100 * state["u"]), 0))
+            legs.append(leg)
+            state = leg["state"]
+    return legs
+
+
+def _take_leg(study: Study, plan: ContinuationPlan, state: dict[str, Any]) -> Leg:
+    """Take a few steps of the end state from `state`. A step off a branch is slow, and so ends the leg."""
+    end_state = EndState(Path(plan, study), EndStateProgress(**state))
+    for _ in range(_STEPS_PER_LEG):
+        was_following = end_state.state.mode == "follow"
+        end_state.advance()
+        if not was_following or end_state.state.mode != "follow":
             break
-    if all("failed" in line for line in found.values()):
-        raise ModelError(found[0]["failed"])
-    return [found[share] for share in sorted(found)]
+    return Leg(
+        points=end_state.points,
+        events=end_state.events,
+        notes=end_state.notes,
+        side_branches=[asdict(side) for side in end_state.side_branches],
+        state=asdict(end_state.state),
+    )
+
+
+def _follow_side_branch(study: Study, plan: ContinuationPlan, state: dict[str, Any]) -> Findings:
+    """Follow a side branch from `state` to its end. It may take longer steps than the end state, but fewer."""
+    branch = Branch(Path(replace(plan, spacing=2 * plan.spacing), study), BranchState(**state))
+    notes = []
+    try:
+        branch.record_node(branch.node, branch.state.stability)
+        for _ in range(plan.max_steps // 4):
+            if branch.state.mode != "follow":
+                break
+            branch.advance()
+    except ModelError as error:
+        notes.append(f"A side branch ends early. {error}")
+    return Findings(points=branch.points, events=branch.events, notes=notes)
+
+
+def _label_outcomes(events: list[EventRow], points: list[PointRow]) -> None:
+    """Add to each event of the end state the outcomes `before` and `after` it, as its `points` show them."""
+    outcome = outcome_label(points[0])
+    for event in events:
+        event["before"] = outcome
+        later_points = (point for point in points if point["u"] > event["u"] + _AFTER_EVENT)
+        outcome = outcome_label(next(later_points, points[-1]))
+        event["after"] = outcome
+
+
+def _is_among(event: EventRow, events: list[EventRow]) -> bool:
+    return any(other["kind"] == event["kind"] and abs(other["u"] - event["u"]) < _SAME_EVENT for other in events)
+
+
+def _convert_to_parameter(axis: ParameterAxis, points: list[PointRow], events: list[EventRow]) -> None:
+    """Replace `u` by `parameters` in every row, and put the events' errors in the parameter's units."""
+    for event in events:
+        event["error"] = abs(axis.value(event["u"] + event["error"]) - axis.value(event["u"]))
+    for row in (*points, *events):
+        row["parameters"] = {axis.name: axis.value(row.pop("u"))}

@@ -1,10 +1,9 @@
-"""Evolution run afresh at one value of a tracked parameter, and the point from which continuation can go on."""
+"""Evolution run afresh at one value of the tracked parameter, and the node from which continuation can go on."""
 
 import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -13,104 +12,125 @@ from adaptive.core.errors import ModelError
 from adaptive.ecology.attractors.regroup import without_lost
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.setup.community import State
-from adaptive.evolution.continuation.arclength import Lost, Node, Path, is_followable
-from adaptive.evolution.continuation.branch import reseeded
+from adaptive.evolution.continuation.node import BranchLost, Node, is_followable
+from adaptive.evolution.continuation.path import Path, with_lost_species
 from adaptive.evolution.dynamics.assembly import Assembling
+from adaptive.evolution.dynamics.community_types import TypeRecord
 from adaptive.evolution.gradients.jacobian import jacobian
 from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.evolution.singular_points.classify import root_errors
 from adaptive.evolution.singular_points.newton import converge
 
 AT_REST = ("uninvadable", "invadable", "undecided", "crowded", "neutral")
+"""The outcomes of evolution in which the traits have stopped changing."""
 
-_TRIES = 20
-_REACH = 0.05
+_NEWTON_REACH = 0.05
+"""The longest move of Newton's method, as a fraction of the range. Short moves find the nearest singular point."""
+
+_NEWTON_TRIES = 20
+"""The iterations of Newton's method. It starts near the root, so few are needed."""
 
 
 @dataclass
 class Rerun:
-    """Where evolution ends, and how.
+    """Where a run of evolution ended, and how.
 
-    node: the singular point there, or that about which the traits cycle; if it can be followed.
-    errors: otherwise those of the traits, or NaN.
-    happened: the events on the way that changed the types. ancestors: the sites at which types were added.
+    point: the types at the end.
+    outcome: as in `Evolution`; or "extinct"; or "neutral", if the traits rest at one of a continuum of points.
+    node: the singular point there, or that about which the traits cycle; or None if there is none to follow.
+    errors: without a node, the error of each slot's trait, or NaN.
+    type_changes: the kinds of the events on the way that changed the number of types, in order.
+    ancestors: the points at which a type was added.
     """
 
-    site: TraitPoint
+    point: TraitPoint
     outcome: str = ""
     node: Node | None = None
     errors: Array = field(default_factory=lambda: np.zeros(0))
-    happened: list[str] = field(default_factory=list)
+    type_changes: list[str] = field(default_factory=list)
     ancestors: list[TraitPoint] = field(default_factory=list)
 
 
-def root_near(path: Path, u: float, site: TraitPoint) -> Node | None:
-    """The isolated singular point that Newton's method finds from a site."""
-    with contextlib.suppress(Lost):
-        if is_followable(site) and (end := converge(site, _TRIES, _REACH)) and is_followable(end):
-            node = Node(path, u, end, end.pinned())
-            if node.slopes.isolated and np.isfinite(node.matrix).all():
-                return node
+def node_near(path: Path, u: float, point: TraitPoint) -> Node | None:
+    """Return the singular point that Newton's method finds from `point`, if it is isolated and can be followed."""
+    if not is_followable(point):
+        return None
+    root = converge(point, _NEWTON_TRIES, _NEWTON_REACH)
+    if root is None or not is_followable(root):
+        return None
+    node = Node(path, u, root, root.pinned())
+    with contextlib.suppress(BranchLost):
+        if node.trait_jacobian.isolated and np.isfinite(node.full_jacobian).all():
+            return node
     return None
 
 
-def rerun(path: Path, u: float, types: Sequence[Sequence[Any]], start: State | None) -> Rerun:
-    """A species that had died out may come back first. If one evolves to its extinction, the others go on."""
-    found = without_lost(path.settled(u, types, start))
-    if found.alive and (seeded := reseeded(path.site(found))):
-        found = without_lost(settle(found.community, seeded))
-    run = Rerun(path.site(found))
-    middle = None
+def rerun(path: Path, u: float, types: Sequence[TypeRecord], start: State | None) -> Rerun:
+    """Let `types` evolve at `u`, with assembly, from the ecological state `start`.
+
+    A species that had died out is first given a chance to return. If one evolves to its extinction, the others go on.
+    """
+    attractor = without_lost(path.attractor_at(u, types, start))
+    if attractor.alive and (seeded := with_lost_species(attractor)):
+        attractor = without_lost(settle(attractor.community, seeded))
+    run = Rerun(path.trait_point(attractor))
+    cycle_centre = None
     while run.outcome in ("", "suicide"):
-        if found.failed:
-            raise ModelError(found.reason)
-        run.site = path.site(found)
-        if not run.site.alive:
-            run.outcome = "extinct" if found.alive else found.kind
+        if attractor.failed:
+            raise ModelError(attractor.reason)
+        run.point = path.trait_point(attractor)
+        if not run.point.alive:
+            run.outcome = "extinct" if attractor.alive else attractor.kind
             return run
-        begin = found.community, found.end
-        middle = _walk(
-            Assembling(found.community.study, run.site.traits, path.most_types, False, math.inf, begin), path.moves, run
-        )
-        found = without_lost(run.site.attractor)
-    run.errors = np.full(len(run.site.x), math.nan)
-    if middle is not None:
-        node = root_near(path, u, run.site.moved(middle))
-        run.node = node if node and node.stability == "oscillating" else None
+        process = Assembling(attractor.community.study, run.point.traits, path.plan.max_types, start=attractor)
+        cycle_centre = _run_to_end(process, path.plan.max_moves, run)
+        attractor = without_lost(run.point.attractor)
+
+    run.errors = np.full(len(run.point.x), math.nan)
+    if cycle_centre is not None:
+        node = node_near(path, u, run.point.moved(cycle_centre))
+        if node and node.stability == "oscillating":
+            run.node = node
     elif run.outcome in AT_REST:
-        run.node = root_near(path, u, run.site)
+        run.node = node_near(path, u, run.point)
         if run.node is None:
-            _measure(run)
+            _assess_resting_point(run)
     return run
 
 
-def _walk(walker: Assembling, moves: int, run: Rerun) -> Array | None:
-    """Take the walker to its end. Returns the mean traits over its last lap, if it cycles with the same types."""
-    trail: list[tuple[float, Array]] = []
-    for move in range(1, moves + 1):
-        before = walker.site
-        walker.step(move)
-        events = [event["event"] for event in walker.events]
-        walker.events = []
-        run.ancestors += [before] if {"branching", "invasion"} & set(events) else []
-        run.happened += [name for name in events if name in ("branching", "invasion", "merge", "extinction")]
-        trail.append((walker.memory["time"], walker.site.x))
-        if walker.outcome:
+def _run_to_end(process: Assembling, max_moves: int, run: Rerun) -> Array | None:
+    """Step `process` to its end, and record in `run` what happens.
+
+    Return the mean traits over the steps of the last lap, if the traits cycle with a constant number of types.
+    """
+    trajectory: list[tuple[float, Array]] = []
+    for move in range(1, max_moves + 1):
+        before = process.point
+        process.step(move)
+        event_kinds = [event["event"] for event in process.take_events()]
+        if "branching" in event_kinds or "invasion" in event_kinds:
+            run.ancestors.append(before)
+        run.type_changes += [kind for kind in event_kinds if kind in ("branching", "invasion", "merge", "extinction")]
+        trajectory.append((process.state.time, process.point.x))
+        if process.outcome:
             break
-    run.site = walker.site
-    run.outcome = walker.outcome or "unfinished"
+    run.point = process.point
+    run.outcome = process.outcome or "unfinished"
     if run.outcome != "cycle":
         return None
-    lap = [x for time, x in trail if time >= walker.memory["time"] - walker.memory["period"]]
-    return np.asarray(np.mean(lap, axis=0)) if all(len(x) == len(run.site.x) for x in lap) else None
+    lap_start = process.state.time - process.state.period
+    lap = [x for time, x in trajectory if time >= lap_start]
+    if any(len(x) != len(run.point.x) for x in lap):
+        return None
+    return np.asarray(np.mean(lap, axis=0))
 
 
-def _measure(run: Rerun) -> None:
-    """Find the traits' errors; and whether they rest only because selection doesn't tell them from their neighbours."""
-    site = run.site
-    free = ~run.site.pinned()
-    slopes = jacobian(site, free)
+def _assess_resting_point(run: Rerun) -> None:
+    """Set the errors of traits that rest at no node. Call the outcome "neutral" if the point is not isolated."""
+    point = run.point
+    free = ~point.pinned()
+    slopes = jacobian(point, free)
     run.errors[~free] = 0.0
-    run.errors[free] = root_errors(site, free, slopes)
-    if run.outcome == "uninvadable" and slopes.known and not (slopes.isolated or site.noisy):
+    run.errors[free] = root_errors(point, free, slopes)
+    if run.outcome == "uninvadable" and slopes.known and not (slopes.isolated or point.noisy):
         run.outcome = "neutral"

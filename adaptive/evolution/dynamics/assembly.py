@@ -1,123 +1,201 @@
-"""The canonical equation, carried on past its stops: distant invaders are added, and types branch within cycles."""
+"""Community assembly: the canonical equation, with distant invaders added and with branching during cycles."""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.ecology.attractors.regroup import Descendant, lost_types, regroup
 from adaptive.ecology.attractors.settle import settle
-from adaptive.evolution.dynamics.canonical import Canonical, either_side
-from adaptive.evolution.dynamics.process import SAME_TYPE
+from adaptive.evolution.dynamics.canonical import Canonical, CanonicalState
+from adaptive.evolution.dynamics.community_types import SAME_TYPE, conspecifics, describe_type, unchanged_types
+from adaptive.evolution.dynamics.departures import either_side
+from adaptive.evolution.dynamics.recurrence import Visit
 from adaptive.evolution.gradients.best_invader import BestMutant, best_invader
 from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.results.verdicts import INVADES
 
-_ARRIVAL = 1e-3
-"""An invader starts with this share of one resident's density."""
+_INVADER_SHARE = 1e-3
+"""An invader's first density, as a fraction of the nearest resident's. A rarer one would take longer to settle."""
 
 _SAME_PLACE = 0.02
-"""Within a cycle, a branching this close to one that was tried, as a share of the scale, is the same one."""
+"""The fraction of each trait's scale within which two places are one, where they are only roughly located.
+
+That is so of a branching during a cycle, and of the residents at a jump in selection.
+"""
 
 
-def with_invader(site: TraitPoint, invader: BestMutant, share: float = _ARRIVAL) -> tuple[int, list[Descendant]]:
-    """The position of the resident that is most like an invader, and the types with the invader just after it."""
-    members = site.attractor.community.members
-    kin = site.attractor.community.layout.types(members[invader.type].species)
-    k = min(kin, key=lambda k: float(abs((site.x[site.own(k)] - invader.traits) / site.span[site.own(k)]).max()))
-    descendants = [Descendant(j, member.strategy) for j, member in enumerate(members)]
-    descendants.insert(k + 1, Descendant(k, site.strategy(invader.type, invader.traits), share))
-    return k, descendants
+@dataclass
+class AssemblyState(CanonicalState):
+    """What assembly carries from one step to the next, besides the state of the canonical equation.
+
+    lap_end: once the traits are seen to cycle, the time at which one more lap will be over; until then None.
+    has_ended: whether the outcome is final, so that no such lap is due.
+    invaded: the communities against which an invader has been found.
+    tried_branchings: the communities in which a type has branched during a cycle.
+
+    In both lists the traits are in the order of `_sorted_slots`.
+    """
+
+    lap_end: float | None = None
+    has_ended: bool = False
+    invaded: list[Visit] = field(default_factory=list)
+    tried_branchings: list[Visit] = field(default_factory=list)
+
+    def restart(self) -> None:
+        super().restart()
+        self.lap_end = None
+        self.has_ended = False
 
 
 class Assembling(Canonical):
-    """When the traits are seen to cycle, they go round once more, and a type branches if it passes a fitness minimum.
+    """The canonical equation, carried on where it would stop.
 
-    The run ends as a cycle when a whole lap offers no branching that hasn't been tried, or when assembly has come
-    back to a community that it left.
+    Where selection stops and a distant mutant can invade, that mutant is added. When the traits are seen to cycle,
+    they go round once more, and a type branches if it passes a minimum of fitness. The run ends as a cycle when a
+    whole lap offers no new branching, or when assembly comes back to a community that it left.
     """
 
-    def _restart(self) -> None:
-        super()._restart()
-        self.memory |= {"lap": None, "closed": False}
-        for name in ("assemblies", "tried"):
-            self.memory.setdefault(name, [])
+    state_class = AssemblyState
+    state: AssemblyState
 
     def step(self, index: int) -> None:
-        before = self.site
-        numbers = list(self.numbers)
+        """Take a step of the canonical equation, and then look for a way on from a cycle or a jump."""
+        state = self.state
+        before = self.point
+        lineages_before = list(self.lineages)
         super().step(index)
-        if self.outcome == "cycle" and self.memory["peaks"] and not self.memory["closed"]:
-            if self.memory["lap"] is None:
-                self.memory["lap"] = self.memory["time"] + self.memory["period"]
-            if self.memory["time"] < self.memory["lap"]:
+        if self.outcome == "cycle" and state.peaks and not state.has_ended:
+            if state.lap_end is None:
+                state.lap_end = state.time + state.period
+            if state.time < state.lap_end:
                 self.outcome = ""
-        if self.memory["lap"] is not None and not self.outcome and numbers == self.numbers:
-            self._branch_in_passing(before)
-        if self.outcome == "jump" and (best := best_invader(self.site, _SAME_PLACE * self.site.scale, False).best):
-            self._invaded(best)
-            self.outcome = "jump" if self.outcome else ""
+        if state.lap_end is not None and not self.outcome and lineages_before == self.lineages:
+            self._branch_during_cycle(before)
+        if self.outcome == "jump":
+            invader = best_invader(self.point, _SAME_PLACE * self.point.scale, False).best
+            if invader:
+                self._on_invader(invader)
+                self.outcome = "jump"
 
     def _end(self, outcome: str) -> None:
-        self.memory["closed"] = True
+        self.state.has_ended = True
         super()._end(outcome)
 
-    def _since(self, name: str, tolerance: float) -> float | None:
-        """How long ago these types were at this place, by the list in `memory`; or None, and then it is added."""
-        site = self.site
-        kinds = {k: (self.kin(k).start, *site.x[site.own(k)].tolist()) for k in site.types}
-        order = [i for k in sorted(site.types, key=kinds.__getitem__) for i in site.own(k)]
-        for time, old in self.memory[name]:
-            if len(old) == len(order) and (abs(site.x[order] - old) < tolerance * site.scale[order]).all():
-                return float(self.memory["time"] - time)
-        self.memory[name] = [*self.memory[name], [self.memory["time"], site.x[order].tolist()]]
+    def _on_invader(self, invader: BestMutant) -> None:
+        """Add the invader, and let the ecology decide which types stay.
+
+        The run ends instead if these residents were invaded before, if the invader is expelled again, or if its
+        species would have too many types.
+        """
+        point = self.point
+        period = self._time_since(self.state.invaded, SAME_TYPE)
+        if period is not None:
+            self.state.period = period
+            if period:
+                self._end("cycle")
+            else:
+                self._end_invadable(invader)
+            return
+        self.state.invaded = [*self.state.invaded, self._present_visit()]
+
+        mutant = describe_type(point, invader.type, invader.traits)
+        k, descendants = with_invader(point, invader)
+        community, origin = regroup(point.attractor.community, point.attractor.end, descendants)
+        attractor = settle(community, origin)
+        after = TraitPoint(attractor, self.traits)
+        lost = lost_types(attractor)
+        if lost == [k + 1] and not point.jumps_to(after):
+            self._add_note("expelled", f"The best invader, {mutant}, grows while rare but is then expelled.")
+            self._end_invadable(invader)
+            return
+        survivors = [j for j in conspecifics(after, k) if j not in lost]
+        if attractor.alive and len(survivors) > self.max_types:
+            self._end_invadable(invader)
+            self._end("crowded")
+            return
+
+        child = self._new_lineage()
+        self._add_event("invasion", k, f"{mutant} invades, with exponent {invader.exponent:.4g}", other=child)
+        self._move_to(after, origin)
+        self.lineages = self._lineages_with(child, after=k)
+        self.state.branchings = []
+        self._remove_extinct()
+        self.state.restart()
+
+    def _branch_during_cycle(self, before: TraitPoint) -> None:
+        """Split the first type that has met a minimum of fitness in the step from `before`, unless that was tried."""
+        after = self.point
+        origin = self.origin
+        for k in after.types:
+            if not self._has_capacity(k):
+                continue
+            curvature, margin, direction = after.disruption(k, ~after.pinned())
+            if curvature <= margin:
+                continue
+            point = _where_selection_vanishes(before, after, direction)
+            if not (point.alive and _both_sides_invade(point, k, direction)):
+                continue
+            self._move_to(point, origin if point is after else before.attractor.end)
+            if self._time_since(self.state.tried_branchings, _SAME_PLACE) is None:
+                self.state.tried_branchings = [*self.state.tried_branchings, self._present_visit()]
+                self.branch(k, direction)
+                return
+            self._add_note("passing", "Types branch during the cycle, but one line of each pair is lost again.")
+            self._move_to(after, origin)
+
+    def _present_visit(self) -> Visit:
+        return Visit(time=self.state.time, x=self.point.x[_sorted_slots(self.point)].tolist())
+
+    def _time_since(self, visits: list[Visit], tolerance: float) -> float | None:
+        """Return the time since the first of `visits` that had the present traits, or None if none had.
+
+        Traits may differ by `tolerance` times their scales.
+        """
+        slots = _sorted_slots(self.point)
+        x = self.point.x[slots]
+        for visit in visits:
+            if len(visit["x"]) == len(x) and (abs(x - visit["x"]) < tolerance * self.point.scale[slots]).all():
+                return float(self.state.time - visit["time"])
         return None
 
-    def _invaded(self, best: BestMutant) -> None:
-        site = self.site
-        mutant = self.describe_invader(best)
-        if (period := self._since("assemblies", SAME_TYPE)) is not None:
-            self.memory["period"] = period
-            return self._end("cycle") if period else super()._invaded(best)
-        k, descendants = with_invader(site, best)
-        community, origin = regroup(site.attractor.community, site.attractor.end, descendants)
-        after = settle(community, origin)
-        lost = lost_types(after)
-        if lost == [k + 1] and not site.jumps_to(TraitPoint(after, self.traits)):
-            self.remark("expelled", f"The best invader, {mutant}, grows while rare but is then expelled.")
-            return super()._invaded(best)
-        if (
-            after.alive
-            and len(self.kin(k)) + 1 - sum(j in (*self.kin(k), self.kin(k).stop) for j in lost) > self.most_types
-        ):
-            super()._invaded(best)
-            return self._end("crowded")
-        child = self.new_number()
-        self.note("invasion", k, f"{mutant} invades, with exponent {best.exponent:.4g}", other=child)
-        self.accept(TraitPoint(after, self.traits), origin)
-        self.numbers = [*self.numbers[: k + 1], child, *self.numbers[k + 1 :]]
-        self.memory["branchings"] = []
-        self.remove_extinct()
-        return self._restart()
 
-    def _branch_in_passing(self, before: TraitPoint) -> None:
-        after = self.site
-        for k in (k for k in after.types if len(self.kin(k)) < self.most_types):
-            value, margin, direction = after.disruption(k, ~after.pinned())
-            if value <= margin:
-                continue
-            first, last = (float(one.gradient.mean @ (direction * after.breadth)) for one in (before, after))
-            site = before.moved(before.x + (after.x - before.x) * first / (first - last)) if first * last < 0 else after
-            if not (site.alive and _at_minimum(site, k, direction)):
-                continue
-            origin = self.origin
-            self.accept(site, origin if site is after else before.attractor.end)
-            if self._since("tried", _SAME_PLACE) is None:
-                return self._branch(k, direction)
-            self.remark("passing", "Types branch during the cycle, but one line of each pair is lost again.")
-            self.accept(after, origin)
-        return None
+def with_invader(point: TraitPoint, invader: BestMutant) -> tuple[int, list[Descendant]]:
+    """Return the position of the resident most like `invader`, and the descendants with the invader just after it."""
+
+    def difference(k: int) -> float:
+        slots = point.own(k)
+        return float(abs((point.x[slots] - invader.traits) / point.span[slots]).max())
+
+    nearest = min(conspecifics(point, invader.type), key=difference)
+    descendants = unchanged_types(point)
+    descendants.insert(nearest + 1, Descendant(nearest, point.strategy(invader.type, invader.traits), _INVADER_SHARE))
+    return nearest, descendants
 
 
-def _at_minimum(site: TraitPoint, k: int, direction: Array) -> bool:
-    """Whether mutants on both sides of a type invade."""
-    sides = np.array(either_side(site, direction))[:, site.own(k)]
-    return bool((site.mutants(k, sides).verdict == INVADES).all())
+def _sorted_slots(point: TraitPoint) -> list[int]:
+    """Return all slots, with the types sorted by species and then by traits, so that communities can be compared."""
+
+    def species_and_traits(k: int) -> tuple[float, ...]:
+        return (conspecifics(point, k).start, *point.x[point.own(k)].tolist())
+
+    return [i for k in sorted(point.types, key=species_and_traits) for i in point.own(k)]
+
+
+def _where_selection_vanishes(before: TraitPoint, after: TraitPoint, direction: Array) -> TraitPoint:
+    """Return the point between two others at which selection along `direction` changes sign; or `after` if it doesn't.
+
+    `direction` is in units of `after.breadth`. The place is found by linear interpolation.
+    """
+    move = direction * after.breadth
+    slope_before = float(before.gradient.mean @ move)
+    slope_after = float(after.gradient.mean @ move)
+    if slope_before * slope_after < 0:
+        return before.moved(before.x + (after.x - before.x) * slope_before / (slope_before - slope_after))
+    return after
+
+
+def _both_sides_invade(point: TraitPoint, k: int, direction: Array) -> bool:
+    """True if mutants of type `k` invade both along and against `direction`, as at a minimum of fitness."""
+    mutants = np.array(either_side(point, direction))[:, point.own(k)]
+    return bool((point.mutants(k, mutants).verdict == INVADES).all())

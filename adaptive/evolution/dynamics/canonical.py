@@ -1,388 +1,459 @@
-"""The canonical equation: each trait moves at its selection gradient, times the mutational covariance."""
+"""Evolution by the canonical equation, with types that branch, merge and die out."""
 
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.ecology.attractors.regroup import Descendant
+from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.study import Study
-from adaptive.evolution.dynamics.process import SAME_TYPE, EvolutionProcess, Start, distance
+from adaptive.evolution.dynamics.bogacki_shampine import explicit_step
+from adaptive.evolution.dynamics.community_types import (
+    SAME_TYPE,
+    conspecifics,
+    describe_type,
+    unchanged_types,
+    with_split_type,
+)
+from adaptive.evolution.dynamics.departures import either_side, escapes
+from adaptive.evolution.dynamics.equation import (
+    LONGEST_MOVE,
+    SHORTEST_MOVE,
+    CanonicalEquation,
+    Step,
+    alignment,
+    move_size,
+    moved_within_range,
+)
+from adaptive.evolution.dynamics.process import EvolutionProcess, ProcessState
+from adaptive.evolution.dynamics.recurrence import Peak, Visit, update_peaks, update_switches
 from adaptive.evolution.dynamics.rosenbrock import implicit_step, is_stiff
-from adaptive.evolution.gradients.jacobian import among, jacobian
+from adaptive.evolution.gradients.jacobian import among
 from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.evolution.singular_points.newton import converge, newton_step, stationary
 from adaptive.invasion.traits import Trait
 from adaptive.results.verdicts import FAILS
 
-_STEP_OFF = 0.01
-"""The length of such a move, as a share of the breadth."""
+_CHECK_INTERVAL = 5
+"""Steps between the checks that need a Jacobian or a curvature, which cost more than a step does."""
+
+_NEWTON_REACH = 0.004
+"""The `move_size` within which Newton's method makes the last approach to a singular point, which steps never reach."""
+
+_MAX_NEWTON_MOVE = 2.5 * _NEWTON_REACH
+"""The `move_size` beyond which a root of Newton's method is not taken for the point that was being approached."""
+
+_NEWTON_TRIES = 8
+"""The iterations allowed in that last approach. If they fail, ordinary steps go on."""
+
+_APPROACH_TIME = 3
+"""The time that is counted for that last approach, in relaxation times of the slowest mode."""
+
+_EXACT_REFINEMENT = 100
+"""Moves may be this many times shorter than `SHORTEST_MOVE` on equilibria and cycles, whose gradients are exact."""
+
+_CEILING_GROWTH = 1.1
+"""The factor by which `CanonicalState.max_dt` grows at each step that doesn't reverse the velocity."""
+
+_PAST_BIFURCATION = 100 * SHORTEST_MOVE
+"""The `move_size` of a step over a bifurcation of the ecology, right at which no orbit settles."""
+
+_MAX_REVERSALS = 6
+"""After this many shortest moves that each reverse selection, the traits are taken to be trapped."""
+
+_REAL_PROGRESS = 10 * SHORTEST_MOVE
+"""The `move_size` of a step which shows that the traits are not trapped, so that reversals are counted afresh."""
+
+_STEP_AFTER_CROSSING = 100
+"""The step that is tried after a discontinuity, as a multiple of the very short one that crossed it."""
+
+_TRAP_REACH = 100
+"""How far off mutants are tried on either side of a trap, as a multiple of the last move."""
 
 
-_FELT = 1e-4
-"""The least change in fitness that a shortened move must make, for the ecology to settle in good time."""
+@dataclass
+class CanonicalState(ProcessState):
+    """What the canonical equation carries from one step to the next.
 
+    These fields are reset whenever the types change, or are moved off a singular point:
+    dt: the length of step to try next.
+    max_dt: a limit on `dt`, which is lowered when steps under noise bounce about a root.
+    is_stiff: whether the last step was implicit.
+    steps: the number of steps taken.
+    reversals: the number of shortest moves that reversed selection, since the last real progress.
+    pinned: the slots that selection held at a bound after the last step.
+    peaks, switches: the recent maxima of traits, and jumps of the attractor, by which cycles are recognised.
 
-def either_side(site: TraitPoint, direction: Array) -> list[Array]:
-    """The traits a little way against and along a direction, which is given in breadths.
-
-    Near a bound the move is shorter, as long as it is still felt.
+    These are kept:
+    has_arrived: whether the last step ended at a singular point.
+    branchings: the singular points at which a type has branched.
+    daughters_coexisted: whether the last branching was followed by no extinction at once.
+    nudges: the traits of each repeller or saddle that the community was moved off.
+    was_disruptive: whether selection was seen to be disruptive after some trait had passed a peak.
     """
-    size = len(site.x)
-    move = _STEP_OFF * site.breadth * direction
-    felt = abs(move) @ abs(np.nan_to_num(site.curvature.mean).reshape(size, size)) @ abs(move) / 2
-    least = math.sqrt(_FELT / felt) if felt else 0.0
-    move *= min(max(_STEP_OFF / distance(site, move), least), 1.0)
-    return [np.clip(site.x + sign * move, site.low, site.high) for sign in (-1, 1)]
 
+    dt: float = math.inf
+    max_dt: float = math.inf
+    is_stiff: bool = False
+    steps: int = 0
+    reversals: int = 0
+    pinned: list[int] = field(default_factory=list)
+    peaks: list[Peak] = field(default_factory=list)
+    switches: list[Visit] = field(default_factory=list)
 
-def escapes(site: TraitPoint, speeds: Array) -> list[Array]:
-    """The two ways off a repeller or a saddle, one that meets no bound first; none if the point doesn't repel."""
-    free = ~site.pinned()
-    slopes = jacobian(site, free).weighted(among(speeds, free))
-    if slopes.attracts is not False:
-        return []
-    direction = np.zeros(len(site.x))
-    direction[free] = slopes.escape / site.breadth[free]
-    sides = either_side(site, -direction / direction[np.argmax(abs(direction))])
-    return sorted(sides, key=lambda x: bool(((x <= site.low) | (x >= site.high))[free].any()))
+    has_arrived: bool = False
+    branchings: list[Visit] = field(default_factory=list)
+    daughters_coexisted: bool = False
+    nudges: list[list[float]] = field(default_factory=list)
+    was_disruptive: bool = False
 
-
-_LONGEST_MOVE = 0.025
-"""As a share of a trait's range."""
-
-
-# As shares of a trait's scale, which shrinks near a bound.
-_ERROR = 2e-5
-
-_SHORTEST_MOVE = 2e-5
-
-_LEAP = 0.004
-
-
-_EASING = 1.1
-"""After a bounce, the longest step allowed grows by this factor in each."""
-
-
-_TRAPPED = 6
-"""After so many shortest moves that each reverse selection, the community is taken to stay."""
+    def restart(self) -> None:
+        """Forget what was learnt about the trajectory, since a new one begins here."""
+        self.dt = math.inf
+        self.max_dt = math.inf
+        self.is_stiff = False
+        self.steps = 0
+        self.reversals = 0
+        self.pinned = []
+        self.peaks = []
+        self.switches = []
 
 
 class Canonical(EvolutionProcess):
-    """Bogacki and Shampine's pair of orders 3 and 2, with Newton's method for the last approach to a point.
+    """Traits that follow the `CanonicalEquation`, for an evolutionary time of at most `duration`.
 
-    Where the equation is stiff, it changes to implicit steps.
+    Steps are explicit, or implicit where the equation is stiff, and Newton's method makes the last approach to a
+    singular point. There the community is moved off a repeller, or a type branches, or distant mutants are tried.
     """
+
+    state_class = CanonicalState
+    state: CanonicalState
 
     def __init__(
         self,
         study: Study,
         traits: Sequence[Trait],
-        most_types: int,
-        by_density: bool,
-        until: float,
-        start: Start | None = None,
+        max_types: int,
+        *,
+        by_density: bool = False,
+        duration: float = math.inf,
+        start: Settled | None = None,
     ) -> None:
-        super().__init__(study, traits, most_types, start)
-        self.by_density = by_density
-        self.until = until
-        self.memory |= {"branchings": [], "nudges": []}
-        self._restart()
-
-    def _restart(self) -> None:
-        self.memory |= {"dt": math.inf, "peaks": [], "switches": [], "crawls": 0, "since": 0, "pinned": []}
-        self.memory |= {"stiff": False, "ceiling": math.inf}
-
-    def _weights(self, site: TraitPoint) -> Array:
-        """The matrix that turns gradients into velocities."""
-        if self.by_density:
-            return np.asarray(site.speeds * [site.density(k) for k, _ in site.slots])
-        return site.speeds
-
-    def _velocity(self, site: TraitPoint) -> Array:
-        """A trait that would leave its range stays at the end of it."""
-        weights = self._weights(site)
-        outward = (site.x >= site.high) * 1.0 - (site.x <= site.low)
-        free = np.ones(len(site.x), bool)
-        velocity = weights @ site.gradient.mean
-        while (leaving := outward * velocity > 0).any():
-            free = free & ~leaving
-            velocity = np.zeros(len(site.x))
-            velocity[free] = among(weights, free) @ site.gradient.mean[free]
-        return np.asarray(velocity)
+        super().__init__(study, traits, max_types, start)
+        self.equation = CanonicalEquation(by_density)
+        self.duration = duration
 
     def step(self, index: int) -> None:
-        self.memory["since"] += 1
-        for corner in filter(None, self.site.corners):
-            self.remark(
-                "corner",
-                f"{corner.describe()} The canonical equation doesn't hold there. Traits move to the side on which "
-                "mutants invade, and times mean little. The stochastic method needs no gradient.",
-            )
-        if self.memory["time"] >= self.until * (1 - 1e-12):
+        """Move the traits by one step of the equation, or act on a singular point that they have reached."""
+        state = self.state
+        state.steps += 1
+        self._note_corners()
+        if state.time >= self.duration * (1 - 1e-12):
             self.outcome = "unfinished"
-        elif self.memory.pop("arrived", False) or stationary(self.site):
-            self._at_rest()
-        elif not ((self.memory["stiff"] or self.memory["since"] % 5 == 0) and self._leap()):
-            self._advance()
-        if not self.outcome and self.memory["peaks"] and self.memory["since"] % 5 == 0:
-            self.memory["disruptive"] = self.memory.get("disruptive") or self._disruptive()
-        if not self.outcome:
-            pinned = np.flatnonzero(self.site.pinned()).tolist()
-            for i in (i for i in pinned if i not in self.memory["pinned"]):
-                k, trait = self.site.slots[i]
-                self.note("bound", k, f"{trait.label} stops at {self.site.x[i]:g}")
-            self.memory["pinned"] = pinned
+        elif state.has_arrived or stationary(self.point):
+            state.has_arrived = False
+            self._at_singular_point()
+        else:
+            is_jacobian_due = state.is_stiff or state.steps % _CHECK_INTERVAL == 0
+            has_moved = is_jacobian_due and self._try_step_with_jacobian()
+            if not has_moved:
+                self._take_explicit_step()
+        if self.outcome:
+            return
+        if state.peaks and state.steps % _CHECK_INTERVAL == 0 and not state.was_disruptive:
+            state.was_disruptive = self._is_disruptive()
+        self._record_new_bounds()
 
-    def _disruptive(self) -> bool:
-        bends = (self.site.disruption(k, ~self.site.pinned()) for k in self.site.types)
-        return any(value > margin for value, margin, _ in bends)
-
-    def _leap(self) -> bool:
-        """Go straight to an attracting point that is close by, or else take an implicit step if that is due."""
-        site = self.site
-        self.memory["stiff"] = False
-        if site.noisy or (step := newton_step(site)) is None:
-            return False
-        rates = among(self._weights(site), ~site.pinned()) @ step[1]
-        left = self.until - self.memory["time"]
-        rate = -np.linalg.eigvals(rates).real.max()
-        if distance(site, step[0]) <= _LEAP and rate > 0 and 3 / rate <= left and self._arrive(3 / rate):
-            return True
-        dt = min(self.memory["dt"], left)
-        if math.isinf(dt) or not is_stiff(rates, dt):
-            return False
-        if (taken := implicit_step(site, self._velocity, rates, dt, _LONGEST_MOVE)) is None:
-            return False
-        self._note_peak(site, taken.end, taken.dt)
-        self.accept(taken.end, site.attractor.end)
-        self.memory |= {"time": self.memory["time"] + taken.dt, "dt": taken.next_dt, "stiff": True}
-        self._merge()
-        return True
-
-    def _arrive(self, dt: float) -> bool:
-        """Move to the singular point that is close by, if there is one."""
-        site = self.site
-        end = converge(self.site, 8, _LEAP)
-        if end is None or site.jumps_to(end) or distance(site, end.x - site.x) > 2.5 * _LEAP:
-            return False
-        self.accept(site.moved(end.x), site.attractor.end)
-        self.memory |= {"time": self.memory["time"] + dt, "arrived": True}
-        self.remove_extinct()
-        return True
-
-    def _advance(self) -> None:
-        site = self.site
-        first = self._velocity(self.site)
-        speed = distance(site, first)
-        if not speed:
-            self.memory["arrived"] = True
-            return None
-        dt = min(self.memory["dt"], _LONGEST_MOVE / abs(first / site.span).max(), self.until - self.memory["time"])
-        finest = np.array([trait.finest(x) for (_, trait), x in zip(site.slots, site.x, strict=True)])
-        shortest = max(_SHORTEST_MOVE / (100 if site.attractor.sample.repeats else 1), distance(site, finest) / 100)
-        while (trial := self._try(first, dt)) is None or trial[1] > 1:
-            if dt * speed <= shortest:
-                return self._cross(first, shortest / speed)
-            dt *= max(0.8 * trial[1] ** (-1 / 3), 0.25) if trial else 0.35
-        end, error = trial
-        self._note_peak(site, end, dt)
-        self.accept(end, site.attractor.end)
-        self.memory |= {"time": self.memory["time"] + dt, "dt": dt * min(0.8 * (error + 1e-9) ** (-1 / 3), 3.0)}
-        # Sampling error allows steps so long that they would bounce about a root for ever, and pass for a cycle.
-        bounced = _along(site, self._velocity(end), first) < 0 and (site.noisy or end.noisy)
-        self.memory["ceiling"] = dt / 2 if bounced else _EASING * self.memory["ceiling"]
-        self.memory["dt"] = min(self.memory["dt"], self.memory["ceiling"])
-        self.memory["crawls"] = self.memory["crawls"] if dt * speed < 10 * _SHORTEST_MOVE else 0
-        return self._merge()
-
-    def _try(self, first: Array, dt: float) -> tuple[TraitPoint, float] | None:
-        """The site after `dt`, and the error over what is allowed; None if anything jumps on the way."""
-        site = self.site
-        slopes = [first]
-        for weights in ((1 / 2,), (0, 3 / 4), (2 / 9, 1 / 3, 4 / 9)):
-            trial = site.moved(np.clip(site.x + dt * np.dot(weights, slopes), site.low, site.high))
-            if not trial.alive or site.jumps_to(trial):
-                return None
-            slopes.append(self._velocity(trial))
-            if _along(site, slopes[-1], first) < -0.1 and not (site.noisy or trial.noisy):
-                return None
-        error = dt * abs(np.dot((-5 / 72, 1 / 12, 1 / 9, -1 / 8), slopes))
-        error[(trial.x <= site.low) | (trial.x >= site.high)] = 0
-        error_bound = np.maximum(site.gradient.stderr, trial.gradient.stderr) + trial.gradient.floor
-        # Windows within chaos make the gradient rough, and a fine step would only follow the roughness.
-        allowed = (50 if site.noisy or trial.noisy else 1) * _ERROR * np.maximum(site.scale, trial.scale)
-        allowed += dt * abs(self._weights(site)) @ error_bound
-        return trial, float((error / allowed).max())
-
-    def _cross(self, velocity: Array, dt: float) -> None:
-        """Take one very short step over a discontinuity."""
-        before = self.site
-        self.accept(before.moved(np.clip(before.x + dt * velocity, before.low, before.high)), before.attractor.end)
-        self.memory |= {"time": self.memory["time"] + dt, "dt": 100 * dt}
-        if self.site.attractor.kind == "unresolved":  # Nothing settles right at a bifurcation: step well past it.
-            far = np.clip(
-                before.x + 100 * _SHORTEST_MOVE * velocity / distance(before, velocity), before.low, before.high
-            )
-            self.accept(before.moved(far), before.attractor.end)
-        if self.remove_extinct():
-            return self._restart()
-        if before.jumps_to(self.site):
-            where = "; ".join(self.describe(k) for k in self.site.types)
-            self.note(
-                "switch",
-                None,
-                f"at {where} the attractor jumps from {before.attractor.name} to {self.site.attractor.name}",
-            )
-            self._note_switch()
-        if (along := _along(before, self._velocity(self.site), velocity)) >= 0 or self.outcome:
-            return None
-        if self._is_smooth(before, self.site):  # It only overshot a singular point, such as a saddle.
-            between = before.moved(before.x + (self.site.x - before.x) / (1 - along))
-            if between.alive:
-                self.accept(between, before.attractor.end)
-                self._arrive(0.0)
-            return None
-        self.memory["crawls"] += 1
-        self._note_peak(before, self.site, dt)
-        if not self.outcome and self.memory["crawls"] >= _TRAPPED:
-            self._trapped(before)
-        return None
-
-    def _is_smooth(self, before: TraitPoint, after: TraitPoint) -> bool:
-        """Whether selection halfway between two close sites is halfway too, as it is not across a jump."""
-        if before.noisy or after.noisy or before.jumps_to(after):
-            return False
-        middle = before.moved((before.x + after.x) / 2)
-        if not middle.alive:
-            return False
-        a, b, c = (self._velocity(site) for site in (before, middle, after))
-        return distance(before, b - (a + c) / 2) < distance(before, c - a) / 4
-
-    def _trapped(self, before: TraitPoint) -> None:
-        """End where selection leads in from both sides: at a jump, or at a sharp peak of the mutants' fitness."""
-        site = self.site
-        reach = 100 * (site.x - before.x)
-        verdicts = []
-        for k in (k for k in site.types if reach[site.own(k)].any()):
-            sides = np.clip([site.x - reach, site.x + reach], site.low, site.high)
-            verdicts += site.mutants(k, sides[:, site.own(k)]).verdict.tolist()
-        if before.jumps_to(site) or set(verdicts) != {FAILS}:
-            return self._end("jump")
-        self.remark("corner", "Fitness has a kink where evolution ends: selection stops there without vanishing.")
-        return self.finish(distance(site, reach) * site.scale)
-
-    def _note_switch(self) -> None:
-        """Making the same jump twice, with another elsewhere in between, is a cycle of hysteresis."""
-        site = self.site
-        switches = self.memory["switches"]
-        near = [distance(site, site.x - old) < 5 * _SHORTEST_MOVE for _, old in switches]
-        if any(near) and not near[-1]:
-            last = max(time for (time, _), close in zip(switches, near, strict=True) if close)
-            self.outcome = "cycle"
-            self.memory["period"] = self.memory["time"] - last
-        self.memory["switches"] = [*switches[-8:], [self.memory["time"], site.x.tolist()]]
-
-    def _note_peak(self, before: TraitPoint, after: TraitPoint, dt: float) -> None:
-        """Watch the traits at each peak of any of them. A peak that recurs, after a real excursion, is a cycle."""
-        a = self._velocity(before)
-        b = self._velocity(after)
-        for i in np.flatnonzero((a > 0) & (b <= 0)).tolist():
-            s = a[i] / (a[i] - b[i])
-            bend = (1 - 2 * s) * (after.x - before.x) + dt * ((s - 1) * a + s * b)
-            x = before.x + s * (after.x - before.x) + s * (s - 1) * bend
-            for slot, time, old, extent in self.memory["peaks"]:
-                if slot == i and extent > 0.005 and distance(after, x - old) < 1e-3 * extent + 2 * _SHORTEST_MOVE:
-                    self.outcome = "cycle"
-                    self.memory["period"] = self.memory["time"] + s * dt - time
-            peak = [i, self.memory["time"] + s * dt, x.tolist(), 0.0]
-            self.memory["peaks"] = [*self.memory["peaks"][-4 * len(x) :], peak]
-        self.memory["peaks"] = [
-            [slot, time, old, max(extent, distance(after, after.x - old))]
-            for slot, time, old, extent in self.memory["peaks"]
-        ]
-
-    def _merge(self) -> None:
-        site = self.site
-        velocity = self._velocity(self.site)
-        for j, k in (pair for pair in itertools.combinations(site.types, 2) if pair[1] in self.kin(pair[0])):
-            a = site.own(j)
-            b = site.own(k)
-            apart = (site.x[a] - site.x[b]) / site.breadth[a]
-            parting = apart @ ((velocity[a] - velocity[b]) / site.breadth[a]) > 0
-            if (abs(apart) < SAME_TYPE).all() and not parting:
-                j, k = (j, k) if site.density(j) >= site.density(k) else (k, j)
-                self.note("merge", k, f"{self.describe(k)} joins its neighbour", other=self.numbers[j])
-                descendants = self.kept()
-                descendants[j] = descendants[j]._replace(share=1 + site.density(k) / site.density(j))
-                self.regroup(descendants[:k] + descendants[k + 1 :], self.numbers[:k] + self.numbers[k + 1 :])
-                self.remove_extinct()
-                return self._restart()
-        return None
-
-    def _at_rest(self) -> None:
-        site = self.site
-        free = ~self.site.pinned()
-        if self._step_off(free):
-            return None
-        bends = {k: site.disruption(k, free) for k in site.types}
-        ready = [k for k, (value, margin, _) in bends.items() if value > margin]
-        if not ready:
-            return self._stop()
-        roomy = [k for k in ready if len(self.kin(k)) < self.most_types]
-        place = site.x.tolist()
-        for time, old in self.memory["branchings"]:
-            if len(old) == len(place) and distance(site, site.x - old) < SAME_TYPE:
-                # Back where it branched before: a cycle, unless the two branches never got apart.
-                self.memory["period"] = self.memory["time"] - time
-                return self._end("cycle") if self.memory["coexisted"] else self._stop()
-        if not roomy:
-            return self._end("crowded")
-        self.memory["branchings"] = [*self.memory["branchings"], [self.memory["time"], place]]
-        k = max(roomy, key=lambda k: bends[k][0])
-        return self._branch(k, bends[k][2])
-
-    def _stop(self) -> None:
-        self.finish(SAME_TYPE * np.minimum(self.site.scale, self.site.breadth), at_root=True)
-
-    def _step_off(self, free: Array) -> bool:
-        """Leave a singular point that repels in some direction, as any disturbance would. Says whether it did."""
-        site = self.site
-        visits = sum(
-            len(old) == len(site.x) and distance(site, site.x - old) < SAME_TYPE for old in self.memory["nudges"]
-        )
-        # A noisy Jacobian can't show a saddle, but evolution can have reached a repeller only by starting there.
-        if not free.any() or visits > 1 or (site.noisy and (self.memory["time"] or visits)):
-            return False
-        if not (sides := escapes(site, self._weights(site))):
-            return False
-        what = "a saddle" if self.memory["time"] else "a repelling singular point"
-        self.note("nudge", None, f"{'; '.join(map(self.describe, site.types))} is {what}, and is moved off it")
-        self.memory["nudges"] = [*self.memory["nudges"], site.x.tolist()]
-        self.accept(site.moved(sides[visits]), site.attractor.end)  # If one way has led back, the other is tried.
-        self.remove_extinct()
-        self._restart()
-        return True
+    def branch(self, k: int, direction: Array) -> None:
+        """Split type `k` into two daughters, a little apart along `direction`, which is as in `either_side`."""
+        point = self.point
+        child = self._new_lineage()
+        self._add_event("branching", k, f"{describe_type(point, k)} branches", other=child)
+        descendants = with_split_type(point, k, either_side(point, direction))
+        self._replace_types(descendants, self._lineages_with(child, after=k))
+        self.state.daughters_coexisted = not self._remove_extinct()
+        self.state.restart()
 
     def _end(self, outcome: str) -> None:
+        """End the run for good. A cycle that is recognised by its peaks or switches doesn't end this way."""
         self.outcome = outcome
 
-    def _branch(self, k: int, direction: Array) -> None:
-        site = self.site
-        child = self.new_number()
-        descendants = self.kept()
-        self.note("branching", k, f"{self.describe(k)} branches", other=child)
-        sides = either_side(site, direction)
-        descendants[k : k + 1] = [Descendant(k, site.strategy(k, x[site.own(k)]), 0.5) for x in sides]
-        self.regroup(descendants, [*self.numbers[: k + 1], child, *self.numbers[k + 1 :]])
-        self.memory["coexisted"] = not self.remove_extinct()
-        self._restart()
+    def _note_corners(self) -> None:
+        """Add a note if fitness has a jump or a kink at the residents' traits."""
+        for corner in self.point.corners:
+            if corner:
+                self._add_note(
+                    "corner",
+                    f"{corner.describe()} The canonical equation doesn't hold there. Traits move to the side on which "
+                    "mutants invade, and times mean little. The stochastic method needs no gradient.",
+                )
+
+    def _is_disruptive(self) -> bool:
+        """True if fitness has a clearly positive curvature at some type."""
+        curvatures = (self.point.disruption(k, ~self.point.pinned()) for k in self.point.types)
+        return any(curvature > margin for curvature, margin, _ in curvatures)
+
+    def _record_new_bounds(self) -> None:
+        """Record an event for each trait that has just come to be held at a bound."""
+        pinned = np.flatnonzero(self.point.pinned()).tolist()
+        for i in pinned:
+            if i not in self.state.pinned:
+                k, trait = self.point.slots[i]
+                self._add_event("bound", k, f"{trait.label} stops at {self.point.x[i]:g}")
+        self.state.pinned = pinned
+
+    def _describe_community(self) -> str:
+        return "; ".join(describe_type(self.point, k) for k in self.point.types)
+
+    # Steps along the trajectory
+
+    def _try_step_with_jacobian(self) -> bool:
+        """Go straight to an attracting singular point close by, or else take an implicit step if the equation is stiff.
+
+        Return True if the traits moved.
+        """
+        point = self.point
+        self.state.is_stiff = False
+        newton = None if point.noisy else newton_step(point)
+        if newton is None:
+            return False
+        newton_move, gradient_jacobian = newton
+        rates = among(self.equation.weights(point), ~point.pinned()) @ gradient_jacobian
+        time_left = self.duration - self.state.time
+        slowest_decay = -np.linalg.eigvals(rates).real.max()
+        if move_size(point, newton_move) <= _NEWTON_REACH and slowest_decay > 0:
+            approach_time = _APPROACH_TIME / slowest_decay
+            if approach_time <= time_left and self._try_to_arrive(approach_time):
+                return True
+        dt = min(self.state.dt, time_left)
+        if math.isinf(dt) or not is_stiff(rates, dt):
+            return False
+        step = implicit_step(self.equation, point, rates, dt)
+        if step is None:
+            return False
+        self._accept(step)
+        self.state.is_stiff = True
+        self._merge_close_types()
+        return True
+
+    def _try_to_arrive(self, dt: float) -> bool:
+        """Move to a singular point close by, and count `dt` as the time that this takes. Return False if none is."""
+        point = self.point
+        root = converge(point, _NEWTON_TRIES, _NEWTON_REACH)
+        if root is None or point.jumps_to(root) or move_size(point, root.x - point.x) > _MAX_NEWTON_MOVE:
+            return False
+        self._move_to(point.moved(root.x), point.attractor.end)
+        self.state.time += dt
+        self.state.has_arrived = True
+        self._remove_extinct()
+        return True
+
+    def _take_explicit_step(self) -> None:
+        """Take a Runge-Kutta step; or if even the shortest fails, step over the discontinuity that is in the way."""
+        point = self.point
+        state = self.state
+        velocity = self.equation.velocity(point)
+        speed = move_size(point, velocity)
+        if not speed:
+            state.has_arrived = True
+            return
+        dt = min(state.dt, LONGEST_MOVE / abs(velocity / point.span).max(), self.duration - state.time)
+        shortest_move = _shortest_move(point)
+        step = explicit_step(self.equation, point, velocity, dt, shortest_move)
+        if step is None:
+            self._cross_discontinuity(velocity, shortest_move / speed)
+            return
+        self._accept(step)
+        # Sampling error allows steps so long that they would bounce about a root for ever, and pass for a cycle.
+        has_reversed = alignment(point, self.equation.velocity(step.end), velocity) < 0
+        if has_reversed and (point.noisy or step.end.noisy):
+            state.max_dt = step.dt / 2
+        else:
+            state.max_dt *= _CEILING_GROWTH
+        state.dt = min(state.dt, state.max_dt)
+        if step.dt * speed >= _REAL_PROGRESS:
+            state.reversals = 0
+        self._merge_close_types()
+
+    def _accept(self, step: Step) -> None:
+        """Move to the end of a step, and end the run if it completes a cycle."""
+        self._record_peaks(self.point, step.end, step.dt)
+        self._move_to(step.end, self.point.attractor.end)
+        self.state.time += step.dt
+        self.state.dt = step.next_dt
+
+    def _record_peaks(self, before: TraitPoint, after: TraitPoint, dt: float) -> None:
+        """Record the maxima of traits within a step of length `dt`, and end the run if one completes a cycle."""
+        state = self.state
+        state.peaks, period = update_peaks(state.peaks, self.equation, before, after, state.time, dt)
+        if period is not None:
+            self.outcome = "cycle"
+            state.period = period
+
+    # Discontinuities
+
+    def _cross_discontinuity(self, velocity: Array, dt: float) -> None:
+        """Take one very short Euler step, of length `dt`, and act on whatever changes across it."""
+        before = self.point
+        self._move_to(moved_within_range(before, dt * velocity), before.attractor.end)
+        self.state.time += dt
+        self.state.dt = _STEP_AFTER_CROSSING * dt
+        if self.point.attractor.kind == "unresolved":
+            longer_move = _PAST_BIFURCATION * velocity / move_size(before, velocity)
+            self._move_to(moved_within_range(before, longer_move), before.attractor.end)
+        if self._remove_extinct():
+            self.state.restart()
+            return
+        if before.jumps_to(self.point):
+            self._record_switch(before)
+        new_alignment = alignment(before, self.equation.velocity(self.point), velocity)
+        if new_alignment >= 0 or self.outcome:
+            return
+        if self.equation.is_smooth_between(before, self.point):  # The step only overshot a singular point.
+            root_estimate = before.moved(before.x + (self.point.x - before.x) / (1 - new_alignment))
+            if root_estimate.alive:
+                self._move_to(root_estimate, before.attractor.end)
+                self._try_to_arrive(0.0)
+            return
+        self.state.reversals += 1
+        self._record_peaks(before, self.point, dt)
+        if not self.outcome and self.state.reversals >= _MAX_REVERSALS:
+            self._at_trap(before)
+
+    def _record_switch(self, before: TraitPoint) -> None:
+        """Record that the attractor has jumped since `before`, and end the run if that completes a cycle."""
+        jump = f"the attractor jumps from {before.attractor.name} to {self.point.attractor.name}"
+        self._add_event("switch", None, f"at {self._describe_community()} {jump}")
+        self.state.switches, period = update_switches(self.state.switches, self.point, self.state.time)
+        if period is not None:
+            self.outcome = "cycle"
+            self.state.period = period
+
+    def _at_trap(self, before: TraitPoint) -> None:
+        """Stop where selection leads in from both sides without vanishing. `before` is the point on the other side.
+
+        If mutants on both sides fail, this is a sharp peak of fitness. Otherwise the outcome is "jump".
+        """
+        point = self.point
+        reach = _TRAP_REACH * (point.x - before.x)
+        sides = np.clip([point.x - reach, point.x + reach], point.low, point.high)
+        verdicts = set()
+        for k in point.types:
+            if reach[point.own(k)].any():
+                verdicts.update(point.mutants(k, sides[:, point.own(k)]).verdict.tolist())
+        if before.jumps_to(point) or verdicts != {FAILS}:
+            self._end("jump")
+            return
+        self._add_note("corner", "Fitness has a kink where evolution ends: selection stops there without vanishing.")
+        self._try_distant_mutants(move_size(point, reach) * point.scale)
+
+    # Merging
+
+    def _merge_close_types(self) -> None:
+        """Merge the first two types of one species that are nearly the same, and are not moving apart."""
+        point = self.point
+        velocity = self.equation.velocity(point)
+        for j, k in itertools.combinations(point.types, 2):
+            if k in conspecifics(point, j) and _should_merge(point, velocity, j, k):
+                if point.density(j) >= point.density(k):
+                    self._merge(k, into=j)
+                else:
+                    self._merge(j, into=k)
+                return
+
+    def _merge(self, k: int, into: int) -> None:
+        """Remove type `k`, and add its density to the type at position `into`."""
+        point = self.point
+        self._add_event("merge", k, f"{describe_type(point, k)} joins its neighbour", other=self.lineages[into])
+        descendants = unchanged_types(point)
+        descendants[into] = descendants[into]._replace(share=1 + point.density(k) / point.density(into))
+        del descendants[k]
+        self._replace_types(descendants, self.lineages[:k] + self.lineages[k + 1 :])
+        self._remove_extinct()
+        self.state.restart()
+
+    # Singular points
+
+    def _at_singular_point(self) -> None:
+        """Leave a repelling point, or split the type under the most disruptive selection, or try distant mutants."""
+        point = self.point
+        state = self.state
+        if self._try_to_leave_repeller():
+            return
+        free = ~point.pinned()
+        curvatures = {k: point.disruption(k, free) for k in point.types}
+        disruptive = [k for k, (curvature, margin, _) in curvatures.items() if curvature > margin]
+        if not disruptive:
+            self._try_distant_mutants_at_root()
+            return
+        earlier = next((visit for visit in state.branchings if _is_at(point, visit["x"])), None)
+        if earlier is not None:  # Branching here again would only repeat what followed then.
+            state.period = state.time - earlier["time"]
+            if state.daughters_coexisted:
+                self._end("cycle")
+            else:
+                self._try_distant_mutants_at_root()
+            return
+        candidates = [k for k in disruptive if self._has_capacity(k)]
+        if not candidates:
+            self._end("crowded")
+            return
+        state.branchings = [*state.branchings, Visit(time=state.time, x=point.x.tolist())]
+        k = max(candidates, key=lambda k: curvatures[k][0])
+        _, _, direction = curvatures[k]
+        self.branch(k, direction)
+
+    def _try_distant_mutants_at_root(self) -> None:
+        self._try_distant_mutants(SAME_TYPE * np.minimum(self.point.scale, self.point.breadth), at_root=True)
+
+    def _try_to_leave_repeller(self) -> bool:
+        """Move off a singular point that repels in some direction, as any disturbance would. Return True if so.
+
+        If one way off has led back to the point, the opposite way is tried, and after that neither.
+        """
+        point = self.point
+        state = self.state
+        earlier_nudges = sum(_is_at(point, x) for x in state.nudges)
+        if point.pinned().all() or earlier_nudges > 1:
+            return False
+        # A noisy Jacobian can't show a saddle, and evolution can be at a repeller only if it started there.
+        if point.noisy and (state.time or earlier_nudges):
+            return False
+        sides = escapes(point, self.equation.weights(point))
+        if not sides:
+            return False
+        what = "a saddle" if state.time else "a repelling singular point"
+        self._add_event("nudge", None, f"{self._describe_community()} is {what}, and is moved off it")
+        state.nudges = [*state.nudges, point.x.tolist()]
+        self._move_to(point.moved(sides[earlier_nudges]), point.attractor.end)
+        self._remove_extinct()
+        state.restart()
+        return True
 
 
-def _along(site: TraitPoint, velocity: Array, first: Array) -> float:
-    """How much of `first` a velocity has: 1 if it is the same, and -1 if it is the reverse."""
-    a = velocity / site.span
-    b = first / site.span
-    return float(a @ b / (b @ b))
+def _shortest_move(point: TraitPoint) -> float:
+    """Return the `move_size` below which a step from `point` is not shortened.
+
+    Very near a bound, it is no less than a hundredth of the least distance that is told from the bound itself.
+    """
+    shortest = SHORTEST_MOVE / _EXACT_REFINEMENT if point.attractor.sample.repeats else SHORTEST_MOVE
+    resolution = np.array([trait.finest(value) for (_, trait), value in zip(point.slots, point.x, strict=True)])
+    return max(shortest, move_size(point, resolution) / 100)
+
+
+def _should_merge(point: TraitPoint, velocity: Array, j: int, k: int) -> bool:
+    """True if types `j` and `k`, of one species, are nearly the same in every trait and are not moving apart."""
+    slots_j = point.own(j)
+    slots_k = point.own(k)
+    gap = (point.x[slots_j] - point.x[slots_k]) / point.breadth[slots_j]
+    gap_velocity = (velocity[slots_j] - velocity[slots_k]) / point.breadth[slots_j]
+    are_parting = gap @ gap_velocity > 0
+    return bool((abs(gap) < SAME_TYPE).all() and not are_parting)
+
+
+def _is_at(point: TraitPoint, x: list[float]) -> bool:
+    """True if `point` has as many slots as the traits `x` of an earlier community, with nearly the same values."""
+    return len(x) == len(point.x) and move_size(point, point.x - x) < SAME_TYPE

@@ -1,256 +1,296 @@
-"""Where evolution goes from the residents."""
+"""What the canonical equation and the substitution sequence share: lineages, events, snapshots and the main loop."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
+from dataclasses import asdict, dataclass, field
+from typing import Any, ClassVar, NotRequired, TypedDict
 
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, ModelError
-from adaptive.core.settings import Options
-from adaptive.ecology.attractors.regroup import Descendant, losses, lost_types, regroup
+from adaptive.ecology.attractors.regroup import Descendant, losses, regroup
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.attractors.starts import initial_state
 from adaptive.ecology.orbits.orbit import Settled
-from adaptive.ecology.setup.community import Community, Member, State
+from adaptive.ecology.setup.community import Community, State
 from adaptive.ecology.setup.study import Study
+from adaptive.evolution.dynamics.community_types import (
+    TypeRecord,
+    by_trait_name,
+    community_from_records,
+    conspecifics,
+    describe_type,
+    species_name,
+    type_records,
+    unchanged_types,
+)
+from adaptive.evolution.dynamics.start import require_in_range
 from adaptive.evolution.gradients.best_invader import BestMutant, best_invader
 from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.invasion.traits import Trait
-from adaptive.results.saved_residents import SavedStrategy
-from adaptive.results.text.phrases import trait_text
 from adaptive.runtime.checkpoints import Checkpoint
 from adaptive.runtime.progress import activity
 
-SAME_TYPE = 0.002
-"""Types closer than this share of each trait's breadth are not told apart."""
+
+@dataclass
+class ProcessState:
+    """What every process carries from one step to the next. It is plain data, so `asdict` gives its checkpoint.
+
+    lineage_count: how many lineages there have been, which is also the number of the next.
+    time: evolutionary time.
+    notes: the notes for the result, one for each topic.
+    period: the length of the evolutionary cycle. It has a meaning only if the outcome is "cycle".
+    """
+
+    lineage_count: int
+    time: float = 0.0
+    notes: dict[str, str] = field(default_factory=dict)
+    period: float = 0.0
 
 
-Start = tuple[Community, State]
+class Event(TypedDict):
+    """Something that happened to a lineage, or to the whole community if `lineage` is None.
+
+    event: its kind, such as "branching". detail: a phrase for the user.
+    other: a second lineage, which is the new one at a branching or an invasion, and the survivor at a merge.
+    """
+
+    time: float
+    event: str
+    lineage: int | None
+    detail: str
+    other: NotRequired[int]
 
 
-def start_in_range(study: Study, traits: Sequence[Trait], options: Options) -> Study:
-    """Return the study with each default resident moved to the nearest point in range."""
-    for trait in (t for t in traits if t.species not in study.chosen or options.get("resident") is None):
-        if not study.companions[trait.species]:
-            rule = study.residents[trait.species]
-            inside = min(max(rule.traits[trait.name], trait.low), trait.high)
-            study = study.with_types(trait.species, [rule.with_traits(**{trait.name: inside})])
-    return study
+class LineageRow(TypedDict):
+    """One evolving type at one time, with the fields of `adaptive.results.evolution.Type`."""
+
+    lineage: int
+    species: str
+    traits: dict[str, float]
+    density: float
 
 
-def require_in_range(study: Study, traits: Sequence[Trait]) -> None:
-    for trait in traits:
-        for value in (rule.traits[trait.name] for rule in study.types(trait.species)):
-            if not trait.low <= value <= trait.high:
-                raise InputError(
-                    f"Evolution starts from {trait.label} = {value:g}, outside its range [{trait.low:g}, "
-                    f"{trait.high:g}]. Give a resident within the range."
-                )
+class Snapshot(TypedDict):
+    """A process after one step, as plain data: what the result shows of that step, and all that is needed to go on.
 
+    types: the evolving types. events: those of this step. attractor: the name of the residents' attractor.
+    state: the fields of the `ProcessState`. members: all types, whether or not they evolve.
+    outcome, lineages: as in `EvolutionProcess`. origin: the `z` and `past` of its `origin`.
+    """
 
-def written(community: Community, traits: Sequence[Trait]) -> list[list[Any]]:
-    """The types as data: each one's species, which of the study's residents it descends from, and its `traits`."""
-    rows = []
-    for k, (species, rule) in enumerate(community.members):
-        values = {trait.name: rule.traits[trait.name] for trait in traits if trait.species == species}
-        founders = community.study.types(species)
-        founder = 0
-        if not values:
-            founder = min(k - community.layout.types(species).start, len(founders) - 1)
-        elif len(founders) > 1:
-            changed = [one.with_traits(**values) for one in founders]
-            founder = next(i for i, one in enumerate(changed) if (one.traits, one.label) == (rule.traits, rule.label))
-        rows.append([species, founder, values])
-    return rows
-
-
-def community_of(study: Study, rows: Sequence[Sequence[Any]]) -> Community:
-    """The inverse of `written`, in a study that may have other parameters."""
-    return Community(study, [Member(s, study.types(s)[founder].with_traits(**values)) for s, founder, values in rows])
+    time: float
+    types: list[LineageRow]
+    events: list[Event]
+    attractor: str
+    outcome: str
+    state: dict[str, Any]
+    members: list[TypeRecord]
+    lineages: list[int]
+    origin: tuple[Array, Array | None]
 
 
 class EvolutionProcess(ABC):
-    """A community on its way. `numbers` names each type's lineage; `outcome` is set when it ends.
+    """A community whose traits evolve step by step. It starts from the study's residents, or from `start`.
 
-    Each step depends only on `memory`, the traits and the state from which the present attractor was reached,
-    so a run that is restored from `snapshot` goes on exactly as it would have.
+    max_types: the most types that one species may have.
+    point: the present types on their attractor.
+    origin: the ecological state from which that attractor was reached.
+    lineages: for each type, the number of its lineage. A type's position changes as others come and go, but its
+        lineage doesn't.
+    events: those that have not yet been taken by `take_events` or `snapshot`.
+    outcome: how the run ended, or "" while it goes on.
+
+    A step depends only on `state`, the types and `origin`. So a process that is restored from a snapshot goes on
+    exactly as it would have.
     """
 
-    def __init__(self, study: Study, traits: Sequence[Trait], most_types: int, start: Start | None = None) -> None:
+    state_class: ClassVar[type[ProcessState]]
+
+    def __init__(self, study: Study, traits: Sequence[Trait], max_types: int, start: Settled | None = None) -> None:
         self.study = study
         self.traits = traits
-        self.most_types = most_types
+        self.max_types = max_types
         if start is None:
             require_in_range(study, traits)
-        community = start[0] if start else Community(study)
-        self.numbers = list(range(len(community.members)))
-        self.memory: dict[str, Any] = {"time": 0.0, "born": len(self.numbers), "notes": {}}
-        self.events: list[dict[str, Any]] = []
+            community = Community(study)
+            origin = initial_state(community)
+        else:
+            community = start.community
+            origin = start.end
+        self.lineages = list(range(len(community.members)))
+        self.state = self.state_class(lineage_count=len(self.lineages))
+        self.events: list[Event] = []
         self.outcome = ""
-        self.enter(community, start[1] if start else initial_state(community))
-        if self.site.attractor.failed:
-            raise ModelError(self.site.attractor.reason)
-        if self.site.attractor.alive and (notes := losses([self.site.attractor])):
-            self.remark("start", notes[0])
-            self.remove_extinct()
-        if not self.site.alive:
-            why = self.site.attractor.reason or "One of the evolving species dies out."
+        self._settle(community, origin)
+        self._check_start()
+
+    def _check_start(self) -> None:
+        """Remove any residents that others exclude from the start, and refuse a start at which the rest die out."""
+        attractor = self.point.attractor
+        if attractor.failed:
+            raise ModelError(attractor.reason)
+        if attractor.alive and (notes := losses([attractor])):
+            self._add_note("start", notes[0])
+            self._remove_extinct()
+        if not self.point.alive:
+            why = self.point.attractor.reason or "One of the evolving species dies out."
             raise InputError(f"Evolution needs residents that persist at the start. {why}")
 
     @abstractmethod
     def step(self, index: int) -> None:
-        """Evolve a little, or set `outcome`."""
+        """Take the step with number `index`, counted from 1. Set `outcome` if the run ends."""
 
-    def enter(self, community: Community, origin: State) -> None:
-        self.accept(TraitPoint(settle(community, origin), self.traits), origin)
+    def take_events(self) -> list[Event]:
+        """Return the events since they were last taken, and forget them."""
+        events = self.events
+        self.events = []
+        return events
 
-    def accept(self, site: TraitPoint, origin: State) -> None:
-        self.site = site
+    def lineage_rows(self) -> list[LineageRow]:
+        """Return the present traits and mean density of each evolving type."""
+        point = self.point
+        return [
+            LineageRow(
+                lineage=self.lineages[k],
+                species=species_name(point, k),
+                traits=by_trait_name(point, k, point.x),
+                density=point.density(k) if point.attractor.alive else 0.0,
+            )
+            for k in point.types
+        ]
+
+    def snapshot(self) -> Snapshot:
+        """Return the process as plain data. This takes its events, so that each is in one snapshot only."""
+        return Snapshot(
+            time=self.state.time,
+            types=self.lineage_rows(),
+            events=self.take_events(),
+            attractor=self.point.attractor.name,
+            outcome=self.outcome,
+            state=asdict(self.state),
+            members=type_records(self.point.attractor.community, self.traits),
+            lineages=list(self.lineages),
+            origin=(self.origin.z, self.origin.past),
+        )
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Put the process where it was when `snapshot` was taken."""
+        self.state = self.state_class(**snapshot["state"])
+        self.lineages = list(snapshot["lineages"])
+        self.outcome = snapshot["outcome"]
+        self._settle(community_from_records(self.study, snapshot["members"]), State(*snapshot["origin"]))
+
+    def _move_to(self, point: TraitPoint, origin: State) -> None:
+        """Make `point` the present one. Its attractor was reached from `origin`."""
+        self.point = point
         self.origin = origin
 
-    def regroup(self, descendants: Sequence[Descendant], numbers: list[int]) -> None:
-        self.enter(*regroup(self.site.attractor.community, self.site.attractor.end, descendants))
-        self.numbers = numbers
+    def _settle(self, community: Community, origin: State) -> None:
+        """Move to the attractor that `community` reaches from `origin`."""
+        self._move_to(TraitPoint(settle(community, origin), self.traits), origin)
 
-    def kept(self) -> list[Descendant]:
-        return [Descendant(k, member.strategy) for k, member in enumerate(self.site.attractor.community.members)]
+    def _replace_types(self, descendants: Sequence[Descendant], lineages: list[int]) -> None:
+        """Replace the present types by `descendants`, which belong to `lineages`, and let the ecology settle."""
+        attractor = self.point.attractor
+        self._settle(*regroup(attractor.community, attractor.end, descendants))
+        self.lineages = lineages
 
-    def kin(self, k: int) -> range:
-        community = self.site.attractor.community
-        return community.layout.types(community.members[k].species)
+    def _has_capacity(self, k: int) -> bool:
+        """True if the species of type `k` may have one more type."""
+        return len(conspecifics(self.point, k)) < self.max_types
 
-    def describe(self, k: int) -> str:
-        values = [(self.site.slots[i].trait, self.site.x[i]) for i in self.site.own(k)]
-        return ",".join(f"{trait.label}={trait_text(value, (trait.low, trait.high), 6)}" for trait, value in values)
+    def _new_lineage(self) -> int:
+        """Return a lineage number that has not been used."""
+        self.state.lineage_count += 1
+        return self.state.lineage_count - 1
 
-    def remark(self, kind: str, text: str) -> None:
-        """Keep a note for the result, unless there is one of its kind."""
-        self.memory["notes"] = {kind: text} | self.memory["notes"]
+    def _lineages_with(self, child: int, after: int) -> list[int]:
+        """Return the present lineages, with `child` put just after that of the type at position `after`."""
+        return [*self.lineages[: after + 1], child, *self.lineages[after + 1 :]]
 
-    def note(self, event: str, k: int | None, detail: str, **more: int) -> None:
-        lineage = None if k is None else self.numbers[k]
-        self.events.append({"time": self.memory["time"], "event": event, "lineage": lineage, "detail": detail, **more})
+    def _add_note(self, topic: str, text: str) -> None:
+        """Keep a note for the result, unless there is one on this topic already. The topic moves to the front."""
+        self.state.notes = {topic: text} | self.state.notes
 
-    def new_number(self) -> int:
-        self.memory["born"] += 1
-        return int(self.memory["born"] - 1)
+    def _add_event(self, kind: str, k: int | None, detail: str, other: int | None = None) -> None:
+        """Record an `Event` of type `k`, or of the whole community if `k` is None."""
+        lineage = None if k is None else self.lineages[k]
+        event = Event(time=self.state.time, event=kind, lineage=lineage, detail=detail)
+        if other is not None:
+            event["other"] = other
+        self.events.append(event)
 
-    def remove_extinct(self) -> bool:
-        """Remove the types that have died out, or end the run if it can't go on. Says whether any had."""
-        site = self.site
-        found = self.site.attractor
-        if found.failed:
-            raise ModelError(found.reason)
-        lost = [k for k in site.types if not found.community.present(found.end.z, k)]
+    def _remove_extinct(self) -> bool:
+        """Remove the evolving types that have died out. End the run if a species has, or if there is no attractor.
+
+        Return True if any type was lost, or if the run has ended.
+        """
+        point = self.point
+        attractor = point.attractor
+        if attractor.failed:
+            raise ModelError(attractor.reason)
+        lost = [k for k in point.types if not attractor.community.present(attractor.end.z, k)]
         for k in lost:
-            self.note("extinction", k, f"{self.describe(k)} dies out")
-        if any(all(other in lost for other in self.kin(k)) for k in lost):
+            self._add_event("extinction", k, f"{describe_type(point, k)} dies out")
+        if any(set(conspecifics(point, k)) <= set(lost) for k in lost):
             self.outcome = "suicide"
-        elif not found.alive:
-            self.outcome = found.kind
+        elif not attractor.alive:
+            self.outcome = attractor.kind
         elif lost:
-            living = [k for k in range(len(self.numbers)) if k not in lost]
-            self.regroup([self.kept()[k] for k in living], [self.numbers[k] for k in living])
-            self.remove_extinct()
+            descendants = unchanged_types(point)
+            living = [k for k in range(len(descendants)) if k not in lost]
+            self._replace_types([descendants[k] for k in living], [self.lineages[k] for k in living])
+            self._remove_extinct()
         return bool(lost or self.outcome)
 
-    def finish(self, radius: Array, at_root: bool = False) -> None:
-        """End a run in which nothing within `radius` is taken to invade, saying whether anything farther off can."""
-        best, failure = best_invader(self.site, radius, at_root)
-        failure = failure or self.memory.get("failure", "")
+    def _try_distant_mutants(self, radius: Array, at_root: bool = False, earlier_failure: str = "") -> None:
+        """Search the whole range for an invader, once nearby mutants have stopped invading. If none is found, end.
+
+        radius, at_root: as in `best_invader`.
+        earlier_failure: why some mutants that were already tried against these residents had no exponent.
+        """
+        invader, failure = best_invader(self.point, radius, at_root)
+        failure = failure or earlier_failure
         if failure:
-            self.remark("failure", f"Some mutants have no exponent, and may be able to invade. {failure}")
-        if best:
-            self._invaded(best)
+            self._add_note("failure", f"Some mutants have no exponent, and may be able to invade. {failure}")
+        if invader:
+            self._on_invader(invader)
         else:
             self.outcome = "undecided" if failure else "uninvadable"
 
-    def describe_invader(self, best: BestMutant) -> str:
-        traits = (self.site.slots[i].trait for i in self.site.own(best.type))
-        pairs = zip(traits, best.traits.tolist(), strict=True)
-        return ",".join(f"{trait.label}={trait_text(value, (trait.low, trait.high), 6)}" for trait, value in pairs)
+    def _on_invader(self, invader: BestMutant) -> None:
+        """Respond to a distant mutant that can invade. By default the run ends."""
+        self._end_invadable(invader)
 
-    def _invaded(self, best: BestMutant) -> None:
-        self.note("invader", None, f"{self.describe_invader(best)} could invade, with exponent {best.exponent:.4g}")
+    def _end_invadable(self, invader: BestMutant) -> None:
+        mutant = describe_type(self.point, invader.type, invader.traits)
+        self._add_event("invader", None, f"{mutant} could invade, with exponent {invader.exponent:.4g}")
         self.outcome = "invadable"
 
-    def snapshot(self) -> dict[str, Any]:
-        """The present, as data: its rows of the tree, its events, and all that is needed to go on."""
-        site = self.site
-        members = self.site.attractor.community.members
-        kinds = self.study.spec.species
-        events = self.events
-        self.events = []
-        types = [
-            {
-                "lineage": self.numbers[k],
-                "species": kinds[members[k].species].name,
-                "traits": {site.slots[i].trait.name: float(site.x[i]) for i in site.own(k)},
-                "density": site.density(k) if site.attractor.alive else 0.0,
-            }
-            for k in site.types
-        ]
-        return {
-            "types": types,
-            "events": events,
-            "outcome": self.outcome,
-            "attractor": site.attractor.name,
-            "memory": dict(self.memory),
-            "members": written(site.attractor.community, self.traits),
-            "numbers": list(self.numbers),
-            "origin": [self.origin.z, self.origin.past],
-        }
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        self.memory = dict(snapshot["memory"])
-        self.numbers = list(snapshot["numbers"])
-        self.outcome = snapshot["outcome"]
-        self.enter(community_of(self.study, snapshot["members"]), State(*snapshot["origin"]))
+def run_process(
+    process: EvolutionProcess, max_moves: int, checkpoint: Checkpoint, progress: bool | None
+) -> list[Snapshot]:
+    """Step a new process until it ends, or `max_moves` times. Return its snapshots, of which number 0 is the start.
 
+    Steps that `checkpoint` has are not taken again. Either way, the process is left at its last snapshot.
+    """
 
-def distance(site: TraitPoint, move: Array) -> float:
-    """The largest change of any trait, as a share of its scale."""
-    return float(np.max(abs(move) / site.scale))
+    def take_step(index: int) -> Snapshot:
+        process.step(index)
+        return process.snapshot()
 
-
-def survivors(found: Settled) -> dict[str, list[dict[str, Any]]]:
-    """Species -> its types, for each that has actions. One that is absent from a living community keeps its own."""
-    community = found.community
-    lost = lost_types(found)
-    return {
-        kind.name: [
-            SavedStrategy.of(community.members[k].strategy)
-            for k in community.layout.types(s)
-            if community.present(found.end.z, k) or (found.alive and k not in lost)
-        ]
-        for s, kind in enumerate(community.spec.species)
-        if kind.actions
-    }
-
-
-def walk(walker: EvolutionProcess, moves: int, checkpoint: Checkpoint, show: bool | None) -> list[dict[str, Any]]:
-    saved = checkpoint.load()
-    snapshots = [walker.snapshot()]
-    if 1 in saved:  # The first step is taken again before the others are trusted.
-        walker.step(1)
-        snapshots.append(walker.snapshot())
-        if not checkpoint.confirm(saved[1], snapshots[1]):
-            saved = {}
-            checkpoint.add(1, snapshots[1])
-    while len(snapshots) in saved:
-        snapshots.append(saved[len(snapshots)])
-    if len(snapshots) > 2:
-        walker.restore(snapshots[-1])
-    with activity("Evolution", moves, show) as advance:
-        advance(len(snapshots) - 1)
-        try:
-            while not walker.outcome and len(snapshots) <= moves:
-                walker.step(len(snapshots))
-                snapshots.append(walker.snapshot())
-                checkpoint.add(len(snapshots) - 1, snapshots[-1])
+    snapshots = [process.snapshot()]
+    with checkpoint.resume(take_step, check=1) as saved:
+        while len(snapshots) in saved:
+            snapshots.append(saved[len(snapshots)])
+        if len(snapshots) > 2:  # To check the saved steps, the process has already taken step 1.
+            process.restore(snapshots[-1])
+        with activity("Evolution", max_moves, progress) as advance:
+            advance(len(snapshots) - 1)
+            while not process.outcome and len(snapshots) <= max_moves:
+                index = len(snapshots)
+                snapshots.append(take_step(index))
+                checkpoint.add(index, snapshots[index])
                 advance(1)
-        finally:
-            checkpoint.flush()
     return snapshots

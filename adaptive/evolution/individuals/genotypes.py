@@ -1,12 +1,12 @@
-"""One replicate of evolution among individuals, a stretch of time at once.
+"""One replicate of evolution among individuals, which is run for one stretch of time after another.
 
-Traits lie on a lattice about each founder's. So genotypes recur, and their number stays far below that of individuals.
+The compiled loop counts the individuals of a community whose types are genotypes. It returns to Python whenever a
+mutation gives a genotype that the community lacks.
 """
 
 import itertools
-import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
@@ -14,169 +14,199 @@ from adaptive.compiler.calls import OK, OVERFLOW
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError
 from adaptive.core.limits import LIMITS
-from adaptive.core.strategy import Strategy
 from adaptive.ecology.individuals import Demography, FinitePopulation, counts_at
 from adaptive.ecology.setup.community import Community, Member
 from adaptive.ecology.setup.study import Study
-from adaptive.evolution.gradients.mutation import covariance
+from adaptive.evolution.individuals.lattice import Genotype, Lattice
 from adaptive.invasion.traits import Trait
 from adaptive.solvers.individuals.birth_death import CROWDED, EMPTY, NOVEL, PAUSED, TIME, Heredity
 from adaptive.solvers.individuals.random import seeded
 
-_STEPS_IN_DEVIATION = 4
-"""Rounding to the lattice then adds half a percent to the variance of mutations."""
-
 _FINENESS = 0.1
-_SPARE = 16
-"""Genotypes that have died out are kept, in case they recur, until they number this many and half of the living."""
+"""A flow's longest step, as a fraction of the time to change stage. A shorter one is more exact, and slower."""
 
-Gene = tuple[float, ...]
+_MAX_EXTINCT_KEPT = 16
+"""Extinct genotypes stay in the community, in case they recur, until they exceed this and half of the living ones."""
 
+_ENDINGS = {OK: "", EMPTY: "extinct", OVERFLOW: "unbounded"}
+"""How a replicate has ended, for each status of the compiled loop."""
 
-class Lattice:
-    """A gene is a founder's number, and then whole steps from its traits; in their logarithms, on a log scale."""
+FOUNDER_COLUMN = 0
+"""The column of a census that has the founder's number. A census has a row for each living genotype."""
 
-    def __init__(self, founders: Sequence[Member], traits: Sequence[Trait]) -> None:
-        self.founders = founders
-        self.traits = traits
-        matrix = covariance(traits)
-        self.steps = np.sqrt(np.diag(matrix)) / _STEPS_IN_DEVIATION
-        self.logs = np.array([trait.log for trait in traits])
-        self.own = np.array([[trait.species == one.species for trait in traits] for one in founders])
-        self.ends = np.array([(trait.low, trait.high) for trait in traits]).T
-        self.starts = np.array(
-            [[one.strategy.traits[t.name] if t.species == one.species else t.low for t in traits] for one in founders]
-        )
-        low, high = ((self.scaled(end) - self.scaled(self.starts)) / self.steps for end in self.ends)
-        self.lowest = np.floor(low) * self.own
-        self.highest = np.ceil(high) * self.own
-        factor = np.linalg.cholesky(matrix / np.outer(self.steps, self.steps))
-        species = range(founders[-1].species + 1)
-        self.factors = np.array([factor * np.array([[trait.species == s] for trait in traits]) for s in species])
+COUNT_COLUMN = 1
+"""The column of a census that has the number of individuals."""
 
-    def scaled(self, values: Array) -> Array:
-        return np.where(self.logs, np.log(np.where(self.logs, values, 1.0)), values)
-
-    def values(self, genes: Array) -> Array:
-        """The traits of rows of genes; NaN for those of other species."""
-        founders = genes[:, 0].astype(int)
-        moves = genes[:, 1:] * self.steps
-        values = np.where(self.logs, self.starts[founders] * np.exp(moves * self.logs), self.starts[founders] + moves)
-        return np.where(self.own[founders], np.clip(values, *self.ends), math.nan)
-
-    def strategy(self, founder: int, values: Array) -> Strategy:
-        pairs = zip(self.traits, values.tolist(), self.own[founder], strict=True)
-        return self.founders[founder].strategy.with_traits(**{trait.name: value for trait, value, own in pairs if own})
+FIRST_TRAIT_COLUMN = 2
+"""The column of a census from which on it has the value of each evolving trait."""
 
 
 class Design(NamedTuple):
-    """What all replicates share. `start` has the founders' coordinates; `rate` is the chance that a birth mutates."""
+    """What all replicates share.
+
+    founders: the resident types at the start. start: their community's coordinates then.
+    traits: those that evolve. mutation_rate: the chance that a birth mutates.
+    """
 
     founders: Sequence[Member]
     traits: Sequence[Trait]
     start: Array
-    rules: Demography
-    rate: float
+    demography: Demography
+    mutation_rate: float
+
+
+class SavedReplicate(TypedDict):
+    """All that a `Replicate` needs to go on: its genotypes as rows, and its arrays of these names."""
+
+    genotypes: Array
+    state: Array
+    clock: Array
+    rng: Array
+
+
+class Stretch(TypedDict):
+    """What one replicate did over a stretch of time.
+
+    censuses: one for each time that it reached.
+    ending: "extinct" or "unbounded" if it has ended, or else "". time: the time that it reached.
+    """
+
+    censuses: list[Array]
+    ending: str
+    time: float
+    saved: SavedReplicate
 
 
 class Replicate:
-    def __init__(self, study: Study, design: Design, number: int, saved: dict[str, Array] | None) -> None:
-        self.study = study.with_stream(number)
-        self.design = design
-        self.lattice = Lattice(design.founders, design.traits)
-        self._members: dict[Gene, Member] = {}
+    """A finite population, which goes on from `saved` or else starts afresh. Its `number` seeds its random numbers.
+
+    state: the community's coordinates, with whole numbers of individuals in place of densities.
+    clock, rng: the arrays in which the compiled loop keeps its time and its random generator.
+    """
+
+    def __init__(self, study: Study, design: Design, number: int, saved: SavedReplicate | None) -> None:
+        self._study = study.with_stream(number)
+        self._design = design
+        self._lattice = Lattice(design.founders, design.traits)
+        self._members: dict[Genotype, Member] = {}
         width = 1 + len(design.traits)
-        self._novel = np.zeros((LIMITS["coexisting types"], width + 3))
-        self._room = np.zeros((2, width + 2))
-        founders = [(float(f), *[0.0] * len(design.traits)) for f in range(len(design.founders))]
-        self._populate([tuple(gene) for gene in saved["genes"].tolist()] if saved else founders)
+        # The compiled loop writes a row for each new mutant: its genotype, parent, stage and count.
+        self._new_mutants = np.zeros((LIMITS["coexisting types"], width + 3))
+        self._scratch = np.zeros((2, width + 2))
         if saved:
-            self.state, self.clock, self.rng = (saved[name].copy() for name in ("state", "clock", "rng"))
+            self._set_genotypes([tuple(row) for row in saved["genotypes"].tolist()])
+            self.state = saved["state"].copy()
+            self.clock = saved["clock"].copy()
+            self.rng = saved["rng"].copy()
         else:
-            seed = study.settings.seed, number
-            self.state = counts_at(
-                self.crowd.community, design.start, design.rules.scale, np.random.default_rng((*seed, 1))
-            )
-            self.clock = self.crowd.clock(0.0)
-            self.rng = seeded(*seed, 2)
-
-    def _populate(self, genes: list[Gene]) -> None:
-        if len(genes) > len(self._novel):
-            raise _too_many()
-        lattice = self.lattice
-        table = np.array(genes)
-        members = {gene: self._members[gene] for gene in genes if gene in self._members}
-        for gene, values in zip(genes, lattice.values(table), strict=True):
-            if gene not in members:
-                members[gene] = Member(lattice.founders[int(gene[0])].species, lattice.strategy(int(gene[0]), values))
-        self.genes = genes
-        self._members = members
-        self.crowd = FinitePopulation(
-            Community(self.study, [members[gene] for gene in genes]), self.design.rules, _FINENESS
-        )
-        self.heredity = Heredity(
-            self.design.rate, table, lattice.factors, lattice.lowest, lattice.highest, self._novel, self._room
-        )
-        self._watched = np.array(self.crowd.span(self.crowd.community.studied))
-
-    def _admit(self) -> None:
-        """Make a community with the genotypes that have just arisen, and perhaps without those that are gone."""
-        firsts = self.crowd.habitat.firsts.tolist()
-        stages = self.crowd.habitat.stages
-        width = len(self.genes[0])
-        parts = [self.state[first:end] for first, end in itertools.pairwise(firsts)]
-        blocks = dict(zip(self.genes, parts, strict=True))
-        living = self.crowd.totals(self.state) > 0
-        if (~living).sum() > max(_SPARE, living.sum() / 2):
-            last = np.diff(self.crowd.habitat.species, append=-1) != 0  # Each species keeps a type.
-            blocks = {gene: part for gene, part, kept in zip(self.genes, parts, living | last, strict=True) if kept}
-        for row in self._novel[: int(self.clock[NOVEL])].tolist():
-            gene = tuple(row[:width])
-            (parent, stage, count) = map(int, row[width:])
-            if gene not in blocks:
-                blocks[gene] = parts[parent].copy()
-                blocks[gene][: stages[parent]] = 0
-            blocks[gene][stage] += count
-        genes = sorted(blocks)
-        self.state = np.concatenate([*(blocks[gene] for gene in genes), self.state[firsts[-1] :]])
-        self.clock[NOVEL] = 0
-        self._populate(genes)
+            no_steps = [0.0] * len(design.traits)
+            self._set_genotypes([(float(founder), *no_steps) for founder in range(len(design.founders))])
+            rounding_rng = np.random.default_rng((study.settings.seed, number, 1))
+            self.state = counts_at(self.population.community, design.start, design.demography.scale, rounding_rng)
+            self.clock = self.population.clock(0.0)
+            self.rng = seeded(study.settings.seed, number, 2)
 
     def advance(self, until: float) -> str:
-        """Run on. Returns "extinct" or "unbounded" if that is how it ended, or else nothing."""
-        while (
-            status := self.crowd.run(self.state, self.clock, self.rng, until, self._watched, self.heredity)
-        ) == PAUSED:
-            self._admit()
+        """Run on to the time `until`. Return "extinct" or "unbounded" if the run ends so before then, or else ""."""
+        while True:
+            status = self.population.run(self.state, self.clock, self.rng, until, self._watched, self._heredity)
+            if status != PAUSED:
+                break
+            self._admit_new_mutants()
         if status == CROWDED:
-            raise _too_many()
-        return {OK: "", EMPTY: "extinct", OVERFLOW: "unbounded"}[status]
+            raise _too_many_genotypes()
+        return _ENDINGS[status]
 
     def census(self) -> Array:
-        """A row for each living genotype: its founder, its count and its traits."""
-        totals = self.crowd.totals(self.state)
-        genes = self.heredity.genes
-        return np.column_stack([genes[:, 0], totals, self.lattice.values(genes)])[totals > 0]
+        """Return a row for each living genotype, with its founder's number, its count and its traits."""
+        counts = self.population.totals(self.state)
+        rows = self._genotype_rows
+        return np.column_stack([rows[:, 0], counts, self._lattice.trait_values(rows)])[counts > 0]
+
+    def save(self) -> SavedReplicate:
+        return SavedReplicate(genotypes=self._genotype_rows, state=self.state, clock=self.clock, rng=self.rng)
+
+    def _set_genotypes(self, genotypes: list[Genotype]) -> None:
+        """Make the population whose types are `genotypes`, which must be sorted. Known ones keep their strategies."""
+        if len(genotypes) > LIMITS["coexisting types"]:
+            raise _too_many_genotypes()
+        lattice = self._lattice
+        rows = np.array(genotypes)
+        members = {}
+        for genotype, values in zip(genotypes, lattice.trait_values(rows), strict=True):
+            if genotype in self._members:
+                members[genotype] = self._members[genotype]
+            else:
+                founder = int(genotype[0])
+                members[genotype] = Member(lattice.founders[founder].species, lattice.strategy(founder, values))
+        self._members = members
+        self._genotype_rows = rows
+        community = Community(self._study, list(members.values()))
+        self.population = FinitePopulation(community, self._design.demography, _FINENESS)
+        self._heredity = Heredity(
+            self._design.mutation_rate,
+            rows,
+            lattice.mutation_factors,
+            lattice.lowest,
+            lattice.highest,
+            self._new_mutants,
+            self._scratch,
+        )
+        self._watched = np.array(self.population.span(community.studied))  # The run ends when these are gone.
+
+    def _admit_new_mutants(self) -> None:
+        """Add the genotypes that have just arisen to the population, and drop the extinct ones if they are many."""
+        habitat = self.population.habitat
+        edges = habitat.firsts.tolist()
+        type_states = [self.state[first:end] for first, end in itertools.pairwise(edges)]
+        variables = self.state[edges[-1] :]
+        entries = zip(self._members, type_states, self._types_to_keep(), strict=True)
+        states = {genotype: type_state for genotype, type_state, is_kept in entries if is_kept}
+
+        width = self._genotype_rows.shape[1]
+        for row in self._new_mutants[: int(self.clock[NOVEL])].tolist():
+            genotype = tuple(row[:width])
+            parent, stage, count = map(int, row[width:])
+            if genotype not in states:  # It takes its parent's carried states, and has no individuals yet.
+                states[genotype] = type_states[parent].copy()
+                states[genotype][: habitat.stages[parent]] = 0
+            states[genotype][stage] += count
+        self.clock[NOVEL] = 0
+
+        genotypes = sorted(states)
+        self.state = np.concatenate([*(states[genotype] for genotype in genotypes), variables])
+        self._set_genotypes(genotypes)
+
+    def _types_to_keep(self) -> list[bool]:
+        """Return, for each type, whether it stays in the community. Every species keeps at least its last type."""
+        is_living = self.population.totals(self.state) > 0
+        if (~is_living).sum() <= max(_MAX_EXTINCT_KEPT, is_living.sum() / 2):
+            return [True] * len(is_living)
+        is_last_of_species = np.diff(self.population.habitat.species, append=-1) != 0
+        return list(is_living | is_last_of_species)
 
 
-def _too_many() -> InputError:
-    return InputError(
-        f"The population has more than {LIMITS['coexisting types']:,} genotypes, which is the limit. Lower "
-        "`mutation_rate` or `size`, or let fewer traits evolve."
-    )
+def run_stretch(study: Study, design: Design, task: tuple[int, SavedReplicate | None, list[float]]) -> Stretch:
+    """Run one replicate through some times, with a census at each.
 
-
-def stretch(study: Study, design: Design, task: tuple[int, dict[str, Array] | None, list[float]]) -> dict[str, Any]:
-    """One replicate through some times: a census at each, how it ended if it did, and all that is needed to go on."""
+    `task` has the replicate's number, what it saved at the end of its last stretch or else None, and the times.
+    """
     number, saved, times = task
     replicate = Replicate(study, design, number, saved)
     censuses = []
     ending = ""
     for time in times:
-        if ending := replicate.advance(time):
+        ending = replicate.advance(time)
+        if ending:
             break
         censuses.append(replicate.census())
     if not ending and study.schedule.due("individuals"):
-        replicate.crowd.audit()
-    kept = {"genes": replicate.heredity.genes, "state": replicate.state, "clock": replicate.clock, "rng": replicate.rng}
-    return {"censuses": censuses, "ending": ending, "time": float(replicate.clock[TIME]), "saved": kept}
+        replicate.population.audit()
+    return Stretch(censuses=censuses, ending=ending, time=float(replicate.clock[TIME]), saved=replicate.save())
+
+
+def _too_many_genotypes() -> InputError:
+    return InputError(
+        f"The population has more than {LIMITS['coexisting types']:,} genotypes, which is the limit. Lower "
+        "`mutation_rate` or `size`, or let fewer traits evolve."
+    )

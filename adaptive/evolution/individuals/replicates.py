@@ -1,8 +1,8 @@
-"""Evolution among individuals: the replicates, their distributions of traits, and what theory predicts of them."""
+"""Evolution among individuals: running the replicates, and setting them beside the canonical equation's prediction."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,233 +17,230 @@ from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
 from adaptive.ecology.setup.tasks import checkpoint_for, map_in_order, map_unordered
 from adaptive.evolution.dynamics.assembly import Assembling
-from adaptive.evolution.dynamics.process import require_in_range
-from adaptive.evolution.individuals.genotypes import Design, Lattice, stretch
+from adaptive.evolution.dynamics.process import LineageRow
+from adaptive.evolution.dynamics.start import require_in_range
+from adaptive.evolution.individuals.clusters import Cluster, find_clusters
+from adaptive.evolution.individuals.distributions import MAX_BINS, population_sizes, trait_distribution
+from adaptive.evolution.individuals.genotypes import Design, Stretch, run_stretch
+from adaptive.evolution.individuals.lattice import Lattice
 from adaptive.invasion.traits import Trait
 from adaptive.results.evolution import Type
-from adaptive.results.populations import Populations, Spread
+from adaptive.results.populations import Populations
 from adaptive.results.saved_residents import SavedStrategy
 from adaptive.runtime.progress import activity
 
-SIZE = 10_000
-REPLICATES = 2
-RATE = 0.01
-GENERATIONS = 2000
-_SAMPLES = 200
+_DEFAULT_SIZE = 10_000
+"""The number of individuals of the studied species at its mean density."""
+
+_DEFAULT_REPLICATES = 2
+"""The fewest replicates that show how much runs differ by chance."""
+
+_DEFAULT_MUTATION_RATE = 0.01
+"""The chance that a birth mutates."""
+
+_DEFAULT_GENERATIONS = 2000
+"""The length of a run, in generations."""
+
+_CENSUS_INTERVALS = 200
+"""The number of equal intervals between the censuses of a run."""
+
 _STRETCHES = 20
-_MOST_BINS = 160
+"""The number of stretches that a run is divided into. Each is one part of the checkpoint, and one parallel task."""
 
-_BANDWIDTH = 6.0
-"""Clusters are the peaks of the distribution, smoothed over this many steps of the lattice: 1.5 mutations."""
+_BYTES_PER_BIN = 40.0
+"""For the estimate of memory: the bytes that one bin of one histogram takes, with its copies."""
 
-_VALLEY = 0.2
-_MOST_SHIFTS = 100
-"""Two peaks are two clusters only if the distribution between them falls below this share of the lower."""
-
-_LEAST_CLUSTER = 0.01
-"""The share of its species below which a cluster is only a few stray mutants."""
+_RESTING_OUTCOMES = ("uninvadable", "invadable", "undecided", "crowded", "jump")
+"""The outcomes of the canonical equation in which its last types are a prediction of where the population ends."""
 
 
-def _run(study: Study, design: Design, count: int, times: Array) -> list[dict[str, Any]]:
-    """All replicates advance together, a stretch at a time, so that a checkpoint keeps unfinished ones too."""
-    checkpoint = checkpoint_for(study, "individuals", design, count, times)
-    quiet = study.with_settings(checkpoint=None, progress=False)
-    saved = checkpoint.load()
-    pieces = [piece.tolist() for piece in np.array_split(times, min(_STRETCHES, len(times) // 2))]
-    if 0 in saved and not checkpoint.confirm(
-        saved[0], map_in_order(quiet, stretch, (design,), [(0, None, pieces[0])], "")[0]
-    ):
-        saved = {}
-    runs: list[dict[str, Any]] = [{"censuses": [], "ending": "", "saved": None} for _ in range(count)]
-    with activity("Individuals", count * len(pieces), study.settings.progress) as advance:
-        try:
-            for index, piece in enumerate(pieces):
-                going = [number for number, run in enumerate(runs) if not run["ending"]]
-                todo = [number for number in going if index * count + number not in saved]
-                advance(count - len(todo))
-                tasks = [(number, runs[number]["saved"], piece) for number in todo]
-                for place, part in (
-                    map_unordered(quiet, stretch, (design,), tasks, "", 1 / len(pieces)) if tasks else ()
-                ):
-                    saved[index * count + todo[place]] = part
-                    checkpoint.add(index * count + todo[place], part)
-                    advance(1)
-                for number in going:
-                    part = saved.pop(index * count + number)
-                    runs[number] = part | {"censuses": runs[number]["censuses"] + part["censuses"]}
-        finally:
-            checkpoint.flush()
-    return runs
+class SimulationOptions(NamedTuple):
+    """The options of `evolve` for the method "individuals". The first five are unchecked, and None for the default."""
 
-
-def _spread(lattice: Lattice, t: int, runs: Sequence[dict[str, Any]], samples: int) -> Spread:
-    """One trait in bins of whole steps of the lattice, over the stretch of its range that was visited."""
-    trait = lattice.traits[t]
-    step = lattice.steps[t]
-    tables = [[census[~np.isnan(census[:, 2 + t])][:, [2 + t, 1]] for census in run["censuses"]] for run in runs]
-    seen = np.concatenate([lattice.starts[lattice.own[:, t], t], *(table[:, 0] for own in tables for table in own)])
-    origin, low, high = (math.log(value) if trait.log else value for value in (seen[0], seen.min(), seen.max()))
-    first = math.floor((low - origin) / step) - 2
-    last = math.ceil((high - origin) / step) + 2
-    width = math.ceil((last - first) / _MOST_BINS)
-    edges = origin + step * (np.arange(first, last + 2 * width, width) - 0.5)
-    edges = np.exp(edges) if trait.log else edges
-    counts = np.zeros((len(runs), samples, len(edges) - 1))
-    moments = np.full((2, len(runs), samples), math.nan)
-    for r, own in enumerate(tables):
-        counts[r, len(own) :] = math.nan if runs[r]["ending"] == "unbounded" else 0
-        for i, (values, weights) in ((i, table.T) for i, table in enumerate(own) if len(table)):
-            counts[r, i] = np.histogram(values, edges, weights=weights)[0]
-            mean = np.average(values, weights=weights)
-            moments[:, r, i] = mean, np.average((values - mean) ** 2, weights=weights)
-    return Spread(edges, counts, *moments)
-
-
-def _smoothed(places: Array, points: Array, counts: Array) -> Array:
-    """What each point adds to the smoothed distribution at each place."""
-    squares = (places**2).sum(axis=1)[:, None] + (points**2).sum(axis=1) - 2 * places @ points.T
-    return np.asarray(counts * np.exp(-squares / 2))
-
-
-def _groups(points: Array, counts: Array) -> list[Array]:
-    """Which points belong together: those that climb to one peak, or to peaks with no deep valley between."""
-    peaks = points = points - points.mean(axis=0)
-    for _ in range(_MOST_SHIFTS):
-        weights = _smoothed(peaks, points, counts)
-        peaks, before = weights @ points / weights.sum(axis=1, keepdims=True), peaks
-        if abs(peaks - before).max() < 0.01:
-            break
-    heights = _smoothed(peaks, points, counts).sum(axis=1)
-    left = np.ones(len(points), bool)
-    groups: dict[int, Array] = {}
-    while left.any():
-        top = int(np.argmax(heights * left))
-        near = left & (np.linalg.norm(peaks - peaks[top], axis=1) < 0.5)
-        left &= ~near
-        floors = {k: _smoothed(np.linspace(peaks[k], peaks[top], 33), points, counts).sum(axis=1).min() for k in groups}
-        joined = max(floors, key=floors.__getitem__, default=top)
-        if floors and floors[joined] > _VALLEY * heights[top]:
-            groups[joined] |= near
-        else:
-            groups[top] = near
-    return [
-        near for i, near in enumerate(groups.values()) if not i or counts[near].sum() >= _LEAST_CLUSTER * counts.sum()
-    ]
-
-
-def _clusters(lattice: Lattice, census: Array) -> list[tuple[int, Array, float]]:
-    """For each cluster of a census, its commonest founder, its mean traits and its count."""
-    found = []
-    species = np.array([lattice.founders[int(founder)].species for founder in census[:, 0]])
-    for rows in (census[species == s] for s in np.unique(species)):
-        counts = rows[:, 1]
-        values = rows[:, 2:]
-        groups = list(np.eye(len(rows), dtype=bool))  # A species that doesn't evolve keeps its types apart.
-        if lattice.own[int(rows[0, 0])].any():
-            groups = _groups(np.nan_to_num(lattice.scaled(values) / lattice.steps / _BANDWIDTH), counts)
-        own = []
-        for near in groups:
-            mean = np.clip(np.average(values[near], axis=0, weights=counts[near]), *lattice.ends)
-            own.append((int(rows[np.argmax(counts * near), 0]), mean, float(counts[near].sum())))
-        found += sorted(own, key=lambda cluster: np.nan_to_num(cluster[1]).tolist())
-    return found
-
-
-def _typical(found: Settled) -> Array:
-    """The state, at the start of a season, in which the studied species is closest to its mean density."""
-    community = found.community
-    orbit = found.sample
-    season = found.community.spec.season
-    if season and community.spec.continuous:
-        return found.end.z
-    density = np.sum([np.exp(community.log_density(orbit.rows, k)) for k in community.studied], axis=0)
-    gaps = np.where(orbit.rows[:, 0] % season == 0 if season else True, abs(density - orbit.mean(density)), np.inf)
-    return np.array(found.points[np.argmin(gaps)])
-
-
-def _predicted(study: Study, traits: Sequence[Trait], most: int, moves: int) -> tuple[list[dict[str, Any]], str]:
-    """The points at which the canonical equation with assembly branches and ends; and its outcome."""
-    walker = Assembling(study, traits, most, True, math.inf)
-    points = []
-    snapshot = walker.snapshot()
-    for move in range(1, moves + 1):
-        if walker.outcome or walker.memory["lap"] is not None:
-            break
-        walker.step(move)
-        before = snapshot
-        snapshot = walker.snapshot()
-        branched = [event["lineage"] for event in snapshot["events"] if event["event"] == "branching"]
-        points += [{"kind": "branching", **one} for one in before["types"] if one["lineage"] in branched]
-    outcome = walker.outcome or ("unfinished" if walker.memory["lap"] is None else "cycle")
-    if outcome in ("uninvadable", "invadable", "undecided", "crowded", "jump"):
-        points += [{"kind": "end", **one} for one in snapshot["types"]]
-    return [{name: one[name] for name in ("kind", "species", "traits")} for one in points], outcome
+    size: int | None
+    replicates: int | None
+    mutation_rate: float | None
+    turnover: float | None
+    duration: float | None
+    max_types: int
+    max_moves: int
 
 
 def simulate_individuals(
-    study: Study, traits: Sequence[Trait], given: dict[str, Any], inputs: dict[str, Any]
+    study: Study, traits: Sequence[Trait], options: SimulationOptions, inputs: dict[str, Any]
 ) -> Populations:
-    """`given` has the options of `evolve` for this method, each of which may be None."""
-    chosen = {"size": SIZE, "replicates": REPLICATES, "mutation_rate": RATE}
-    chosen |= {name: value for name, value in given.items() if value is not None}
-    size, turnover = individuals.checked(study, chosen["size"], given["turnover"])
-    count = counted("replicates", chosen["replicates"])
-    rate = within("mutation_rate", chosen["mutation_rate"], 0, 1)
-    require_memory(40.0 * count * _SAMPLES * _MOST_BINS * len(traits), "This simulation", "Ask for fewer `replicates`.")
-    require_in_range(study, traits)
-    found = settle(Community(study))
-    if found.failed:
-        raise ModelError(found.reason)
-    if not found.inhabited:
-        raise InputError(f"Evolution needs residents that persist at the start. {found.obstacle}")
-    rules = individuals.demography(found, size, turnover)
-    duration = positive("duration", chosen.get("duration", GENERATIONS * rules.generation))
-    counted("steps", math.ceil(duration / rules.generation))
-    times = np.linspace(0, duration, _SAMPLES + 1)
-    times = times if study.spec.continuous else np.unique(np.ceil(times))
-    design = Design(found.community.members, traits, _typical(found), rules, rate)
-    notes = losses([found])
-    runs = _run(study, design, count, times)
-    lattice = Lattice(design.founders, traits)
+    """Let `traits` evolve in finite populations, which start on the residents' attractor.
+
+    `inputs` are for the result, and the values that are used for the options are added to them.
+    """
+    size, turnover = individuals.checked(study, _or_default(options.size, _DEFAULT_SIZE), options.turnover)
+    count = counted("replicates", _or_default(options.replicates, _DEFAULT_REPLICATES))
+    mutation_rate = within("mutation_rate", _or_default(options.mutation_rate, _DEFAULT_MUTATION_RATE), 0, 1)
+    memory = _BYTES_PER_BIN * count * _CENSUS_INTERVALS * MAX_BINS * len(traits)
+    require_memory(memory, "This simulation", "Ask for fewer `replicates`.")
+
+    attractor = _resident_attractor(study, traits)
+    demography = individuals.demography(attractor, size, turnover)
+    duration = positive("duration", _or_default(options.duration, _DEFAULT_GENERATIONS * demography.generation))
+    counted("steps", math.ceil(duration / demography.generation))
+    times = np.linspace(0, duration, _CENSUS_INTERVALS + 1)
+    if not study.spec.continuous:
+        times = np.unique(np.ceil(times))
+    design = Design(attractor.community.members, traits, _typical_state(attractor), demography, mutation_rate)
+    runs = _run_replicates(study, design, count, times)
+
+    notes = losses([attractor])
     try:
-        predicted, outcome = _predicted(study, traits, inputs["max_types"], inputs["max_moves"])
+        predicted_points, prediction = _predict(study, traits, options.max_types, options.max_moves)
     except InputError as error:
-        predicted = []
-        outcome = "undecided"
+        predicted_points = []
+        prediction = "undecided"
         notes.append(f"The canonical equation gave no prediction. {error}")
-    kinds = study.spec.species
-    founders = np.array([one.species for one in design.founders])
-    numbers = np.zeros((len(kinds), count, len(times)))
+
+    lattice = Lattice(design.founders, traits)
+    final_clusters = [[] if run["ending"] else find_clusters(lattice, run["censuses"][-1]) for run in runs]
     replicates = []
-    ends = []
-    for r, run in enumerate(runs):
-        numbers[:, r, len(run["censuses"]) :] = math.nan  # The run stops when the studied species is gone.
-        numbers[study.species, r, len(run["censuses"]) :] = 0 if run["ending"] == "extinct" else math.nan
-        for i, census in enumerate(run["censuses"]):
-            numbers[:, r, i] = np.bincount(founders[census[:, 0].astype(int)], census[:, 1], len(kinds))
-        ends.append([] if run["ending"] else _clusters(lattice, run["censuses"][-1]))
-        final = [
-            Type(number, kinds[founders[f]].name, own, total / rules.scale)
-            for number, (f, values, total) in enumerate(ends[-1])
-            if (own := {t.name: float(v) for t, v in zip(traits, values, strict=True) if t.species == founders[f]})
-        ]
+    for run, clusters in zip(runs, final_clusters, strict=True):
+        final = _final_types(study, lattice, clusters, demography.scale)
         replicates.append({"outcome": run["ending"] or "persists", "time": run["time"], "final": final})
-    residents: dict[str, list[dict[str, Any]]] = {
-        kind.name: [SavedStrategy.of(lattice.strategy(f, values)) for f, values, _ in ends[0] if founders[f] == s]
-        for s, kind in enumerate(kinds)
-        if kind.actions
-    }
-    used = {"size": size, "replicates": count, "mutation_rate": rate, "duration": duration}
+    inputs = inputs | {"size": size, "replicates": count, "mutation_rate": mutation_rate, "duration": duration}
+    if study.spec.continuous:
+        inputs["turnover"] = turnover
     return Populations(
-        replicates,
-        times,
-        {trait.label: _spread(lattice, t, runs, len(times)) for t, trait in enumerate(traits)},
-        {kind.name: table for kind, table in zip(kinds, numbers, strict=True)},
-        predicted,
-        outcome,
-        [(kinds[trait.species].name, trait.label) for trait in traits],
-        residents,
-        individuals.assumptions(study, size, turnover, given["turnover"] is not None),
-        inputs=study.inputs(**inputs | used | ({"turnover": turnover} if study.spec.continuous else {})),
+        replicates=replicates,
+        time=times,
+        distributions={trait.label: trait_distribution(lattice, i, runs, len(times)) for i, trait in enumerate(traits)},
+        individuals=population_sizes(study, lattice, runs, len(times)),
+        predicted=predicted_points,
+        prediction=prediction,
+        traits=[(study.spec.species[trait.species].name, trait.label) for trait in traits],
+        residents=_saved_clusters(study, lattice, final_clusters[0]),
+        assumed=individuals.assumptions(study, size, turnover, options.turnover is not None),
+        inputs=study.inputs(**inputs),
         notes=notes,
     )
+
+
+def _or_default(value: float | None, default: float) -> float:
+    return default if value is None else value
+
+
+def _resident_attractor(study: Study, traits: Sequence[Trait]) -> Settled:
+    """Return the attractor from which the replicates start. Raise an error if evolution can't start there."""
+    require_in_range(study, traits)
+    attractor = settle(Community(study))
+    if attractor.failed:
+        raise ModelError(attractor.reason)
+    if not attractor.inhabited:
+        raise InputError(f"Evolution needs residents that persist at the start. {attractor.obstacle}")
+    return attractor
+
+
+def _typical_state(attractor: Settled) -> Array:
+    """Return the coordinates on the attractor at which the studied species is closest to its mean density.
+
+    A run starts at time 0, so a seasonal map must be at the start of a season. A seasonal flow is so in its last
+    state, which is returned whatever its density.
+    """
+    community = attractor.community
+    season = community.spec.season
+    if season and community.spec.continuous:
+        return attractor.end.z
+    orbit = attractor.sample
+    density = np.sum([np.exp(community.log_density(orbit.rows, k)) for k in community.studied], axis=0)
+    deviation = abs(density - orbit.mean(density))
+    if season:
+        times = orbit.rows[:, 0]
+        deviation[times % season != 0] = np.inf
+    return np.array(attractor.points[np.argmin(deviation)])
+
+
+def _run_replicates(study: Study, design: Design, count: int, times: Array) -> list[Stretch]:
+    """Run `count` replicates with a census at each of `times`. Return each whole run as one stretch.
+
+    All replicates advance together, one stretch at a time, so that a checkpoint keeps unfinished ones too.
+    """
+    checkpoint = checkpoint_for(study, "individuals", design, count, times)
+    quiet = study.with_settings(checkpoint=None, progress=False)
+    stretch_count = min(_STRETCHES, len(times) // 2)
+    times_by_stretch = [part.tolist() for part in np.array_split(times, stretch_count)]
+
+    def run_first_part(_: int) -> Stretch:
+        return map_in_order(quiet, run_stretch, (design,), [(0, None, times_by_stretch[0])], "")[0]
+
+    runs: dict[int, Stretch] = {}
+    going = list(range(count))
+    with (
+        checkpoint.resume(run_first_part, check=0) as parts,
+        activity("Individuals", count * stretch_count, study.settings.progress) as advance,
+    ):
+        for index, stretch_times in enumerate(times_by_stretch):
+            first_part = index * count  # Parts are numbered by stretch, and then by replicate.
+            missing = [number for number in going if first_part + number not in parts]
+            advance(count - len(missing))
+            if missing:
+                tasks = [(number, runs[number]["saved"] if index else None, stretch_times) for number in missing]
+                for position, part in map_unordered(quiet, run_stretch, (design,), tasks, "", 1 / stretch_count):
+                    parts[first_part + missing[position]] = part
+                    checkpoint.add(first_part + missing[position], part)
+                    advance(1)
+            for number in going:
+                runs[number] = _join(runs.get(number), parts.pop(first_part + number))
+            going = [number for number in going if not runs[number]["ending"]]
+    return [runs[number] for number in range(count)]
+
+
+def _join(earlier: Stretch | None, later: Stretch) -> Stretch:
+    """Return two consecutive stretches of one replicate as one. Neither is changed."""
+    joined = later.copy()
+    if earlier is not None:
+        joined["censuses"] = earlier["censuses"] + later["censuses"]
+    return joined
+
+
+def _predict(study: Study, traits: Sequence[Trait], max_types: int, max_moves: int) -> tuple[list[dict[str, Any]], str]:
+    """Return the points at which the canonical equation with assembly branches and ends, and its outcome.
+
+    Speeds are weighted by density, as the supply of mutants is. The run stops as soon as the traits are seen to cycle.
+    """
+
+    def predicted_point(kind: str, row: LineageRow) -> dict[str, Any]:
+        return {"kind": kind, "species": row["species"], "traits": row["traits"]}
+
+    process = Assembling(study, traits, max_types, by_density=True)
+    points = []
+    for move in range(1, max_moves + 1):
+        if process.outcome or process.state.lap_end is not None:
+            break
+        before = process.lineage_rows()
+        process.step(move)
+        branched = [event["lineage"] for event in process.take_events() if event["event"] == "branching"]
+        points += [predicted_point("branching", row) for row in before if row["lineage"] in branched]
+    if not process.outcome:
+        return points, "unfinished" if process.state.lap_end is None else "cycle"
+    if process.outcome in _RESTING_OUTCOMES:
+        points += [predicted_point("end", row) for row in process.lineage_rows()]
+    return points, process.outcome
+
+
+def _final_types(study: Study, lattice: Lattice, clusters: list[Cluster], scale: float) -> list[Type]:
+    """Return the clusters of evolving species as a result's types. `scale` is the individuals per unit of density."""
+    types = []
+    for number, cluster in enumerate(clusters):
+        if traits := lattice.by_trait_name(cluster.founder, cluster.mean_traits):
+            species_spec = study.spec.species[lattice.founders[cluster.founder].species]
+            types.append(Type(number, species_spec.name, traits, cluster.individuals / scale))
+    return types
+
+
+def _saved_clusters(study: Study, lattice: Lattice, clusters: list[Cluster]) -> dict[str, list[dict[str, Any]]]:
+    """Return the clusters' mean strategies for each species that has actions, by its name, as results save them."""
+    saved: dict[str, list[dict[str, Any]]] = {}
+    for species, species_spec in enumerate(study.spec.species):
+        if species_spec.actions:
+            saved[species_spec.name] = [
+                SavedStrategy.of(lattice.strategy(cluster.founder, cluster.mean_traits))
+                for cluster in clusters
+                if lattice.founders[cluster.founder].species == species
+            ]
+    return saved

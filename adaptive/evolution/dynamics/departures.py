@@ -1,0 +1,55 @@
+"""The small moves by which evolution leaves a singular point: off a repeller or a saddle, or apart at a branching."""
+
+import math
+
+import numpy as np
+
+from adaptive.core.arrays import Array
+from adaptive.evolution.dynamics.equation import move_size
+from adaptive.evolution.gradients.jacobian import among, jacobian
+from adaptive.evolution.gradients.trait_point import TraitPoint
+
+_DEPARTURE = 0.01
+"""The length of a move off a singular point, as a fraction of the traits' breadths.
+
+After a shorter move selection would be weaker, and the ecology would take longer to settle.
+"""
+
+_MIN_FITNESS_CHANGE = 1e-4
+"""The least change in the exponent that a shortened move must make, for the ecology to settle in good time."""
+
+
+def either_side(point: TraitPoint, direction: Array) -> list[Array]:
+    """Return the traits a little way against `direction`, and then along it. Each array is like `point.x`.
+
+    `direction` is in units of `point.breadth`. Near a bound the move is shortened in proportion to the trait's scale,
+    but only as far as it still changes fitness enough.
+    """
+    move = _DEPARTURE * point.breadth * direction
+    size = len(point.x)
+    curvature = np.nan_to_num(point.curvature.mean).reshape(size, size)
+    fitness_change = abs(move) @ abs(curvature) @ abs(move) / 2
+    least_factor = math.sqrt(_MIN_FITNESS_CHANGE / fitness_change) if fitness_change else 0.0
+    factor_for_scale = _DEPARTURE / move_size(point, move)
+    move *= min(max(factor_for_scale, least_factor), 1.0)
+    return [np.clip(point.x + sign * move, point.low, point.high) for sign in (-1, 1)]
+
+
+def escapes(point: TraitPoint, weights: Array) -> list[Array]:
+    """Return the traits on either side of a repeller or a saddle, in the direction that leads away fastest.
+
+    A side that meets no bound comes first. The list is empty unless the point is known to repel. `weights` is the
+    matrix that turns selection gradients into velocities.
+    """
+    free = ~point.pinned()
+    slopes = jacobian(point, free).weighted(among(weights, free))
+    if slopes.attracts is not False:
+        return []
+    direction = np.zeros(len(point.x))
+    direction[free] = slopes.escape / point.breadth[free]
+    largest_entry = direction[np.argmax(abs(direction))]
+
+    def meets_bound(x: Array) -> bool:
+        return bool(((x <= point.low) | (x >= point.high))[free].any())
+
+    return sorted(either_side(point, -direction / largest_entry), key=meets_bound)
