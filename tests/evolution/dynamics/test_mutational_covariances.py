@@ -1,4 +1,4 @@
-"""Evolution that goes on past its stops, and mutation rates."""
+"""The option `mutation` sets the speeds of traits, the sizes of mutants, and which singular points attract."""
 
 import math
 from dataclasses import dataclass
@@ -10,24 +10,11 @@ from scipy.linalg import expm
 
 import adaptive
 import scenarios
-from adaptive import InputError, Species
+from adaptive import InputError
 from adaptive.evolution.gradients.jacobian import Jacobian
 from adaptive.evolution.singular_points.strong_stability import strongly_attracts
-from scenarios.classics.competition import RedQueen, overlap
 
-COMPETITION = scenarios.get("competition")
 RED_QUEEN = scenarios.get("red-queen")
-
-
-@dataclass(frozen=True)
-class Hills(adaptive.Flow):
-    """Two hills of capacity. The higher is far from the start, and its types outcompete those of the lower."""
-
-    height: float = 2.0
-    actions = {"x": (-1.0, 1.0)}
-
-    def growth(self, action, community):
-        return overlap(action.x + 0.6, 0.1) + self.height * overlap(action.x - 0.6, 0.1) - community.total
 
 
 @dataclass(frozen=True)
@@ -39,48 +26,6 @@ class Bowl(adaptive.Flow):
 
     def growth(self, action, community):
         return 9 - (action.x - self.aim) ** 2 / 2 - 1.5 * action.y**2 - community.total
-
-
-class TwoDiets(RedQueen):
-    """The prey also competes along y, which the predator doesn't see."""
-
-    species = {**RedQueen.species, "prey": Species("n", {"x": (-1.0, 1.0), "y": (-1.0, 1.0)})}
-
-    def growth_prey(self, action, community):
-        rate = 1 - action.x**2 - 0.2 * action.y**2
-        for other in community.prey:
-            rate -= overlap(action.x - other.action.x, 1.0) * overlap(action.y - other.action.y, 0.4) * other.density
-        for predator in community.predator:
-            rate -= overlap(action.x - predator.action.z, self.sc) * predator.density
-        return rate
-
-
-def test_assembly_ends_with_three_types(cli):
-    stopped = cli("evolve", "competition", "--set", "sigma=0.45", "--json").data
-    assert stopped["outcome"] == "invadable" and "--assemble" in stopped["notes"][0]
-    ended = cli("evolve", "competition", "--set", "sigma=0.45", "--assemble", "--json").data
-    assert (ended["outcome"], ended["notes"]) == ("uninvadable", [])
-    assert [event["event"] for event in ended["events"]] == ["branching", "invasion"]
-    assert [one["traits"]["x"] for one in ended["final"]] == approx([-0.3552421653, 0, 0.3552421653], abs=1e-7)
-    assert [one["density"] for one in ended["final"]] == approx([0.6580069226, 0.0363143893, 0.6580069226], abs=1e-7)
-    crowded = adaptive.evolve(COMPETITION.set(sigma=0.45), assemble=True, max_types=2)
-    assert (crowded.outcome, len(crowded.final)) == ("crowded", 2)
-
-
-def test_a_lineage_dies_out_along_the_way():
-    result = adaptive.evolve(Hills(), resident={"x": -0.5}, assemble=True, max_types=1)
-    assert [(event["event"], event["lineage"]) for event in result.events] == [("invasion", 0), ("extinction", 0)]
-    assert [(one.lineage, one.traits["x"], one.density) for one in result.final] == [approx((1, 0.6, 2))]
-    assert result.outcome == "uninvadable"
-
-
-def test_types_branch_during_a_cycle():
-    given = {"resident": {"x": 0.333, "y": 0}, "others": {"predator": {"z": 0.1}}, "max_types": 2}
-    result = adaptive.evolve(TwoDiets(), ["x", "y", "z"], **given, assemble=True, duration=10)
-    assert [event["event"] for event in result.events] == ["branching"]
-    prey = sorted(one.traits["y"] for one in result.final if one.species == "prey")
-    assert len(prey) == 2 and prey[1] - prey[0] > 0.2  # They began 0.04 apart.
-    assert np.ptp([x for x in result.history.columns["x"][-60:] if x is not None]) > 0.05
 
 
 def test_mutation_sets_the_eigenvalues(cli):
@@ -98,8 +43,8 @@ def test_a_covariance_matrix_sets_the_speeds():
     matrix = np.array([[0.04, 0.03], [0.03, 0.09]])
     start = {"x": 0.5, "y": -0.2}
     wanted = expm(-5 * matrix @ np.diag([1, 3])) @ [0.5, -0.2]
-    for traits, given in ((["x", "y"], matrix), (["y", "x"], matrix[::-1, ::-1].tolist())):
-        (end,) = adaptive.evolve(Bowl(), traits, resident=start, mutation=given, duration=5).final
+    for traits, mutation in ((["x", "y"], matrix), (["y", "x"], matrix[::-1, ::-1].tolist())):
+        (end,) = adaptive.evolve(Bowl(), traits, resident=start, mutation=mutation, duration=5).final
         assert [end.traits["x"], end.traits["y"]] == approx(wanted, abs=1e-4)
     (end,) = adaptive.evolve(Bowl(), resident=start, mutation={"x": 0.2, "y": 0.1}, duration=5).final
     assert end.traits == approx({"x": 0.5 * math.exp(-0.2), "y": -0.2 * math.exp(-0.15)}, abs=1e-4)
@@ -114,8 +59,8 @@ def test_selection_against_a_bound_drags_no_other_trait():
 
 
 def test_random_mutants_have_the_sizes_given():
-    given = {"resident": {"x": 0.5, "y": 0.5}, "mutation": {"x": 0.03, "y": 1e-4}}
-    history = adaptive.evolve(Bowl(), method="stochastic", max_moves=8, **given).history.columns
+    options = {"resident": {"x": 0.5, "y": 0.5}, "mutation": {"x": 0.03, "y": 1e-4}}
+    history = adaptive.evolve(Bowl(), method="stochastic", max_moves=8, **options).history.columns
     assert np.ptp(history["x"]) > 0.05 > 0.002 > np.ptp(history["y"]) > 0
 
 

@@ -1,4 +1,4 @@
-"""The end state along a parameter, against closed forms and the values of Klausmeier's EcoEvo."""
+"""`track` follows the end state along a parameter. The values are closed forms, or those of Klausmeier's EcoEvo."""
 
 import functools
 import math
@@ -52,12 +52,19 @@ def narrowing():
 
 
 def events(result, end_state=None):
-    chosen = (one for one in result.events if end_state in (None, one["end_state"]))
-    return [(one["kind"], approx(next(iter(one["parameters"].values())), abs=1e-7 + one["error"])) for one in chosen]
+    """Return each event's kind, and its first parameter to within its error. `end_state` selects by that key."""
+    pairs = []
+    for event in result.events:
+        if end_state in (None, event["end_state"]):
+            value = next(iter(event["parameters"].values()))
+            pairs.append((event["kind"], approx(value, abs=1e-7 + event["error"])))
+    return pairs
 
 
 def last_traits(result):
-    return [one["traits"]["x"] for one in [point for point in result.points if point["end_state"]][-1]["types"]]
+    """Return x of each type at the last point of the end state."""
+    points = [point for point in result.points if point["end_state"]]
+    return [row["traits"]["x"] for row in points[-1]["types"]]
 
 
 def test_competition_gains_types():
@@ -65,7 +72,8 @@ def test_competition_gains_types():
     assert events(result) == [("branching", math.sqrt(0.5)), ("invasion", 0.4520686), ("branching", 0.3427533)]
     assert max(one["error"] for one in result.events) < 1e-6
     assert [one["after"] for one in result.events] == ["2 types", "3 types", "4 types"]
-    for point in (one for one in result.points if len(one["types"]) == 2 and one["types"][1]["traits"]["x"] > 0):
+    pairs = [point for point in result.points if len(point["types"]) == 2 and point["types"][1]["traits"]["x"] > 0]
+    for point in pairs:
         x = point["types"][1]["traits"]["x"]
         sigma = point["parameters"]["sigma"]
         assert (1 - x**2) / (1 + math.exp(2 * x**2 / sigma**2)) == approx(sigma**2, abs=1e-7)
@@ -74,21 +82,8 @@ def test_competition_gains_types():
 
 
 def test_competition_loses_them_on_the_way_back(cli):
-    data = cli(
-        "track",
-        "competition",
-        "--vary",
-        "sigma=0.445:0.72",
-        "--resident",
-        "x=-0.36",
-        "--resident",
-        "x=0",
-        "--resident",
-        "x=0.36",
-        "--grid",
-        "3",
-        "--json",
-    ).data
+    residents = ["--resident", "x=-0.36", "--resident", "x=0", "--resident", "x=0.36"]
+    data = cli("track", "competition", "--vary", "sigma=0.445:0.72", *residents, "--grid", "3", "--json").data
     assert [one["kind"] for one in data["events"]] == ["extinction", "branching"]
     assert [one["parameters"]["sigma"] for one in data["events"]] == approx([0.4520686, math.sqrt(0.5)], abs=2e-7)
 
@@ -103,12 +98,14 @@ def test_the_result_is_saved_and_drawn(tmp_path):
 @pytest.mark.parametrize("r", [1.0, 2.3], ids=["equilibrium", "cycle"])
 def test_the_end_state_jumps_at_a_fold(r):
     result = adaptive.track(Cusp(r=r), {"a": (-0.5, 0.5)}, resident={"x": -1}, grid=4)
-    assert events(result, True) == [("fold", 0.25)] and events(result, False) == [("fold", -0.25)]
+    assert events(result, end_state=True) == [("fold", 0.25)]
+    assert events(result, end_state=False) == [("fold", -0.25)]
     assert last_traits(result) == approx([max(np.roots([-1, 0, 0.75, 0.5]).real)])
     assert "repelling" in {one["stability"] for one in result.points}
     assert {one["attractor"] for one in result.points} == {"equilibrium" if r < 2 else "cycle of period 2"}
 
 
+@pytest.mark.quick
 def test_a_trait_reaches_its_bound_and_leaves_it():
     for ends in ((0.3, 2.0), (2.0, 0.3)):
         result = adaptive.track(Cusp(), {"a": ends}, range=(0, 1.2), resident={"x": 1}, grid=3)
@@ -122,8 +119,8 @@ def test_the_population_dies_out():
 
 
 def test_the_hopf_line():
-    given = {"max_types": 1, "grid": 2, "resident": {"x": 0.01}}
-    result = adaptive.track(RED_QUEEN, {"m": (0.45, 0.1), "sc": (0.45, 0.55)}, **given)
+    options = {"max_types": 1, "grid": 2, "resident": {"x": 0.01}}
+    result = adaptive.track(RED_QUEEN, {"m": (0.45, 0.1), "sc": (0.45, 0.55)}, **options)
     (line,) = result.boundaries
     assert line["kind"] == "hopf"
     assert line["parameters"]["m"] == approx([0.5 - sc**2 for sc in line["parameters"]["sc"]], abs=1e-6)
@@ -162,9 +159,8 @@ def test_an_invader_on_a_narrow_moving_peak_is_located():
 
 def test_chaos_falls_back_too():
     result = adaptive.track(Cusp(b=-1), {"r": (2.3, 2.9)}, resident={"x": 0}, grid=3, steps=1000, transient=1000)
-    assert [result.points[i]["gridded"] for i in (0, -1)] == [False, True] and result.points[-1][
-        "attractor"
-    ] == "chaotic"
+    assert [result.points[i]["gridded"] for i in (0, -1)] == [False, True]
+    assert result.points[-1]["attractor"] == "chaotic"
     assert not result.events and last_traits(result) == approx([0], abs=1e-6)
 
 
@@ -175,11 +171,6 @@ def test_a_second_parameter_may_be_a_trait_that_is_held():
     result = adaptive.track(Cusp(b=-1), {"a": (0, 0.1), "shift": (0, 0.2)}, "x", resident=rule, range=(-1, 1), grid=2)
     starts = [point for point in result.points if point["parameters"]["a"] == 0]
     assert [point["types"][0]["traits"]["x"] for point in starts] == approx([0, -0.2], abs=1e-6)
-
-
-def test_long_steps_under_noise_are_no_cycle():
-    result = adaptive.evolve(Drifting(), resident={"x": 0.8}, steps=200, transient=100)
-    assert (result.outcome, result.final[0].traits["x"]) == ("uninvadable", approx(0, abs=0.04))
 
 
 def test_a_species_that_does_not_evolve_is_lost_and_returns():
@@ -202,3 +193,8 @@ def test_a_species_that_does_not_evolve_is_lost_and_returns():
 def test_bad_parameters_are_refused(parameters, message):
     with pytest.raises(InputError, match=message):
         adaptive.track(COMPETITION, parameters)
+
+
+def test_long_steps_under_noise_are_no_cycle():
+    result = adaptive.evolve(Drifting(), resident={"x": 0.8}, steps=200, transient=100)
+    assert (result.outcome, result.final[0].traits["x"]) == ("uninvadable", approx(0, abs=0.04))

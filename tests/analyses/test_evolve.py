@@ -1,6 +1,8 @@
-"""What `evolve` says of its end, and of what it was given."""
+"""What `evolve` says of its end, and of the options that it was given."""
 
+import collections
 import math
+import re
 
 import pytest
 from matplotlib.figure import Figure
@@ -12,29 +14,20 @@ import scenarios
 COMPETITION = scenarios.get("competition")
 
 
-class Saddle(adaptive.Flow):
-    """da/dt = -a and db/dt = b (1/4 - b²), and each mutant is held close to its resident."""
-
-    actions = {"a": (-1.0, 1.0), "b": (-1.0, 1.0)}
-
-    def growth(self, action, c):
-        a = sum(t.share * t.action.a for t in c.types)
-        b = sum(t.share * t.action.b for t in c.types)
-        u = action.a - a
-        v = action.b - b
-        return 1 - c.N - a * u + b * (0.25 - b * b) * v - u * u - v * v
-
-
-def test_a_saddle_is_left():
-    result = adaptive.evolve(Saddle(), resident={"a": 0.5, "b": 0})
-    assert [event["detail"] for event in result.events] == ["a=0,b=0 is a saddle, and is moved off it"]
-    assert (result.outcome, result.final[0].traits) == ("uninvadable", approx({"a": 0, "b": 0.5}, abs=1e-7))
-
-
 def test_a_steep_root_is_no_jump_and_its_remainder_no_invader():
     """Fitness is linear in the mutant's trait, so at the true root every mutant is neutral."""
     result = adaptive.evolve(scenarios.get("kaitala-2a"), resident={"f0": 0.6007, "f1": 0}, traits="f0")
     assert (result.outcome, result.final[0].traits["f0"]) == ("uninvadable", approx(0.6007597, abs=1e-7))
+
+
+def test_a_local_optimum_is_not_called_uninvadable():
+    class TwoPeaks(adaptive.Flow):
+        actions = {"x": (-2.0, 2.0)}
+
+        def growth(self, action, c):
+            return 20 - c.N - (action.x**2 - 1) ** 2 + 0.1 * action.x
+
+    assert adaptive.evolve(TwoPeaks(), resident={"x": -0.5}).outcome == "invadable"
 
 
 def test_a_species_that_is_held_fixed_is_named_and_tried():
@@ -43,9 +36,9 @@ def test_a_species_that_is_held_fixed_is_named_and_tried():
     assert "no mutant of predator in the range" in result.summary()[0]
     (note,) = result.notes
     assert "prey was held fixed, at x=0.1" in note
-    mutant, exponent = (float(note.split(words)[1].split(",")[0]) for words in ("invaded by x=", "with exponent "))
-    found = adaptive.invade(scenarios.get("red-queen"), {"x": mutant}, others={"predator": {"z": 0.1}}, starts=1)
-    assert found[0].exponent == approx(exponent, rel=1e-3) and exponent > 0.1
+    mutant, exponent = map(float, re.search(r"invaded by x=([^,]+), with exponent ([^,]+),", note).groups())
+    invasions = adaptive.invade(scenarios.get("red-queen"), {"x": mutant}, others={"predator": {"z": 0.1}}, starts=1)
+    assert invasions[0].exponent == approx(exponent, rel=1e-3) and exponent > 0.1
 
 
 def test_the_stochastic_tree_counts_successes_and_the_printout_keeps_the_branching():
@@ -54,8 +47,8 @@ def test_the_stochastic_tree_counts_successes_and_the_printout_keeps_the_branchi
     assert len(shown["event"]) < len(result.events)
     assert f"Of the {len(result.events)} events, {len(shown['event'])} are shown" in result.summary()[2]
     history = result.history.columns
-    rows = list(zip(history["step"], history["x"], strict=True))
-    split = max(step for step, _ in rows if sum(other == step for other, _ in rows) == 1) + 1
+    types_by_step = collections.Counter(history["step"])
+    split = max(step for step, count in types_by_step.items() if count == 1) + 1
     assert next(event["detail"] for event in result.events if event["step"] == split) in shown["detail"]
 
     short = adaptive.evolve(COMPETITION, method="stochastic", range=(0.5, 0.9), mutation=0.2)
@@ -82,10 +75,3 @@ def test_evolution_on_a_log_scale():
     options = {"range": (1e-6, 0.9), "resident": {"x": 0.01}, "method": "stochastic", "max_moves": 3}
     values = adaptive.evolve(COMPETITION, log=True, **options).history.columns["x"]
     assert 1e-3 < values[-1] < 0.01
-
-
-def test_an_excluded_resident_of_a_landscape_is_named():
-    result = adaptive.landscape(COMPETITION, at=[0.7, 0.8], grid=5, starts=1)
-    assert result.residents == [[0.7]]
-    assert "x = 0.8 is excluded" in result.notes[0]
-    assert adaptive.landscape(COMPETITION, at=[-0.3, 0.3], grid=5, starts=1).notes == []

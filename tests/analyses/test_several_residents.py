@@ -1,4 +1,7 @@
-"""Several residents. The values for `competition` are those of Klausmeier's EcoEvo, and of plain scipy."""
+"""Each analysis with several resident types.
+
+The values for `competition` are those of Klausmeier's EcoEvo, and of plain scipy.
+"""
 
 import dataclasses
 import functools
@@ -41,6 +44,7 @@ def test_ess_of_a_pair_even_if_the_first_resident_is_lost():
     assert (invader.traits["x"], invader.exponent) == approx((0, 0.0003112138), abs=1e-6)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     "name", ["attractors", "simulate", "invade", "ess", "landscape", "compete", "evolve", "singular"]
 )
@@ -83,8 +87,8 @@ def test_the_end_of_evolution_is_a_resident(cli, here):
     run = evolved()
     wanted = adaptive.invade(COMPETITION, resident=PAIR, starts=1)[0].exponent
     folder = run.save(here / "run", formats=())
-    for given in (run, folder, "run", dataclasses.replace(run, residents={})):
-        assert adaptive.invade(COMPETITION, resident=given, starts=1)[0].exponent == approx(wanted, abs=1e-7)
+    for resident in (run, folder, "run", dataclasses.replace(run, residents={})):
+        assert adaptive.invade(COMPETITION, resident=resident, starts=1)[0].exponent == approx(wanted, abs=1e-7)
     (here / "study").mkdir()
     for resident in ('"../run"', '["x=-0.3409841888", "x=0.3409841888"]'):
         (here / "study" / "a.toml").write_text(f'model = "competition"\nresident = {resident}\nstarts = 1\n')
@@ -105,8 +109,8 @@ def test_a_saved_formula_is_a_resident(cli):
 
 def test_other_species_may_have_several_types(cli):
     words = ["red-queen", "--resident", "x=-0.4", "--resident", "x=0.4", "--with", "predator:z=-0.4"]
-    found = cli("attractors", *words, "--with", "predator:z=0.4", "--starts", "1", "--json").data["attractors"][0]
-    assert [one["density"] for one in found["types"][:2]] == approx([0.2 / (1 + math.exp(-1.28))] * 2)
+    attractor = cli("attractors", *words, "--with", "predator:z=0.4", "--starts", "1", "--json").data["attractors"][0]
+    assert [one["density"] for one in attractor["types"][:2]] == approx([0.2 / (1 + math.exp(-1.28))] * 2)
 
 
 def test_where_a_community_makes_no_sense_the_last_is_used():
@@ -115,3 +119,17 @@ def test_where_a_community_makes_no_sense_the_last_is_used():
     assert "given twice" in adaptive.attractors(COMPETITION, resident=[{"x": 0.1}] * 2, starts=1).notes[0]
     with pytest.raises(InputError, match="empty"):
         adaptive.attractors(COMPETITION, resident=[])
+
+
+def test_selection_on_coexisting_pairs():
+    result = adaptive.coexistence(COMPETITION, range=(-0.8, 0.8), grid=9, starts=1)
+    assert (result.mutual == result.mutual.T).all() and result.mutual[2, 6] and not result.mutual[7, 8]
+    overlap = math.exp(-2 * 0.8**2)  # For the pair -0.4 and 0.4.
+    assert result.gradient[2, 6] == approx(0.8 - 4 * 0.8 * overlap * 0.84 / (1 + overlap), abs=1e-8)
+
+
+def test_an_excluded_resident_of_a_landscape_is_named():
+    result = adaptive.landscape(COMPETITION, at=[0.7, 0.8], grid=5, starts=1)
+    assert result.residents == [[0.7]]
+    assert "x = 0.8 is excluded" in result.notes[0]
+    assert adaptive.landscape(COMPETITION, at=[-0.3, 0.3], grid=5, starts=1).notes == []
