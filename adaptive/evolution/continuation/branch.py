@@ -412,7 +412,10 @@ class Branch:
 
 
 def _greatest_values(node: Node) -> Array:
-    """Return the greatest value of each of the model's states on a node's attractor."""
+    """Return the greatest value of each of the model's states on a node's attractor.
+
+    A state that may be negative is given as exp(arcsinh(value)), which is positive.
+    """
     return np.asarray(np.exp(node.point.outline[:, 1]))
 
 
