@@ -1,4 +1,7 @@
-"""A community of whole individuals: what is assumed of their births and deaths, and the running of it."""
+"""A community of whole individuals: what is assumed of their births and deaths, and how it is run.
+
+The state of such a community is like the coordinates of `Layout`, but has a count in place of each log density.
+"""
 
 import math
 from collections.abc import Sequence
@@ -20,18 +23,41 @@ from adaptive.ecology.setup.resident_types import middle
 from adaptive.ecology.setup.study import Study
 from adaptive.solvers.individuals.birth_death import NOVEL, PAUSED, TIME, Habitat, Heredity, live
 
-_TURNOVER = 1.0
-_STEP = 0.25
-"""A flow's longest step, in generations."""
+_DEFAULT_TURNOVER = 1.0
+"""The rate at which an individual of a flow both gives birth and dies, per unit time, unless the user gives one."""
 
-_NO_TRAITS = np.zeros((0, 0))
-CLONAL = Heredity(0.0, _NO_TRAITS, np.zeros((0, 0, 0)), _NO_TRAITS, _NO_TRAITS, _NO_TRAITS, _NO_TRAITS)
+_LONGEST_STEP = 0.25
+"""A flow's longest step, in generations. Rates are held constant over a step, so a longer one is less accurate."""
+
+_LONGEST_STEP_PER_FINENESS = 4
+"""In a flow with stages, a step is also at most this many generations times the `fineness`."""
+
+_MIN_STEPS_PER_SEASON = 32
+"""The fewest steps in a season of a flow, so that the steps follow the forcing."""
+
+_NOISE_WINDOW = NOISE_BLOCK // 16
+"""The draws of noise that the compiled loop is given at once. It returns to Python for more."""
+
+_CACHED_NOISE_WINDOWS = 4
+"""The windows of noise that are kept, since replicates often ask for the same ones."""
+
+_SEASON_ROUNDING = 1e-9
+"""A time within this share of a season before that season's end counts as in the next, as in the compiled loop."""
+
+_EMPTY = np.zeros((0, 0))
+
+CLONAL = Heredity(0.0, _EMPTY, np.zeros((0, 0, 0)), _EMPTY, _EMPTY, _EMPTY, _EMPTY)
+"""Inheritance without mutation."""
 
 
 class Demography(NamedTuple):
-    """scale: the individuals in one unit of density. generation: a step, or the time in which they turn over.
+    """What must be added to a model of densities to simulate its individuals.
 
-    sizes: each signed state's greatest size on the attractor. breaks: the times within a season at which forcing jumps.
+    scale: the individuals in one unit of density.
+    turnover: in a flow, the rate at which each individual both gives birth and dies, beside its net growth.
+    generation: one step of a map. In a flow it is 1 / `turnover`, or the attractor's time scale if that rate is 0.
+    sizes: each signed state's greatest size on the attractor, which is the unit in which its changes are judged.
+    breaks: the times within a season at which the forcing jumps.
     """
 
     scale: float
@@ -42,38 +68,45 @@ class Demography(NamedTuple):
 
 
 def checked(study: Study, size: object, turnover: object) -> tuple[int, float]:
-    """The size and the turnover, if the model can be run with individuals."""
+    """Return the options `size` and `turnover` as checked numbers. Refuse a model that can't have individuals."""
     if study.spec.delays:
         raise InputError("Individuals can be simulated in maps and ODEs, but not in a model with delays.")
-    rate = _TURNOVER if turnover is None else within("turnover", number("turnover", turnover), 0, math.inf)
+    rate = _DEFAULT_TURNOVER
+    if turnover is not None:
+        rate = within("turnover", number("turnover", turnover), 0, math.inf)
     return counted("size", size, 2, "individuals"), rate
 
 
-def demography(found: Settled, size: int, turnover: float) -> Demography:
-    """`size` is the number of individuals that the studied species has at its mean density on this attractor."""
-    community = found.community
-    spec = found.community.spec
-    orbit = found.sample
-    density = sum(orbit.mean(np.exp(community.log_density(orbit.rows, k))) for k in community.studied)
+def demography(attractor: Settled, size: int, turnover: float) -> Demography:
+    """Return the demography in which the studied species has `size` individuals at its mean density on `attractor`."""
+    community = attractor.community
+    spec = community.spec
+    orbit = attractor.sample
+    mean_density = sum(orbit.mean(np.exp(community.log_density(orbit.rows, k))) for k in community.studied)
+    sizes = {}
+    if spec.signed:
+        states = community.observe(orbit.rows)
+        for name in spec.signed:
+            greatest_per_class = float(abs(states[name]).max()) / spec.length(name)
+            sizes[name] = greatest_per_class or 1.0
     generation = 1.0
+    breaks = []
     if spec.continuous:
-        generation = 1 / turnover if turnover else found.time_scale
-    seen = community.observe(orbit.rows) if spec.signed else {}
-    sizes = {name: float(abs(seen[name]).max()) / spec.length(name) or 1.0 for name in spec.signed}
-    jumps = discontinuities.jumps(community, found.end.z).tolist() if spec.continuous else []
-    return Demography(size / density, turnover, generation, sizes, jumps)
+        generation = 1 / turnover if turnover else attractor.time_scale
+        breaks = discontinuities.jumps(community, attractor.end.z).tolist()
+    return Demography(scale=size / mean_density, turnover=turnover, generation=generation, sizes=sizes, breaks=breaks)
 
 
 def assumptions(study: Study, size: int, turnover: float, given: bool) -> str:
-    """What was added to the model to give it individuals, in sentences."""
+    """Return sentences on what is assumed to give the model individuals. `given` says if the user set `turnover`."""
     spec = study.spec
-    staged = any(kind.structured for kind in spec.species)
+    has_stages = any(species_spec.structured for species_spec in spec.species)
     whose = ""
     if len(spec.species) > 1:
         whose = f" of {study.species_spec.name}, and other species are counted in the same unit"
     text = f"It is assumed that the residents' mean density is {size:,} individuals{whose}."
     if not spec.continuous:
-        where = " in each stage, survivors included" if staged else ""
+        where = " in each stage, survivors included" if has_stages else ""
         return f"{text} At each step, each is replaced by a Poisson number{where}, with the mean that `growth` gives."
     default = "" if given else " (the default: set `turnover` to the real one)"
     text += (
@@ -82,35 +115,55 @@ def assumptions(study: Study, size: int, turnover: float, given: bool) -> str:
     )
     if spec.pulses:
         text += " At a pulse, a class that shrinks is thinned at random, and one that grows gains a Poisson number."
-    return text + (" Entries into a stage from another are independent of exits from that one." if staged else "")
+    if has_stages:
+        text += " Entries into a stage from another are independent of exits from that one."
+    return text
 
 
 def counts_at(community: Community, z: Array, scale: float, rng: np.random.Generator) -> Array:
-    """Coordinates, or rows of them, with each density as a whole number. Rounding is at random, and so unbiased."""
-    density = community.layout.density
-    return np.where(density, np.floor(scale * np.exp(np.where(density, z, 0.0)) + rng.random(z.shape)), z)
+    """Return `z` with a count in place of each log density. Rounding is at random, and so is unbiased.
+
+    `z` has the shape (size,) or (states, size). `scale` is the number of individuals in one unit of density.
+    """
+    is_density = community.layout.density
+    expected = scale * np.exp(np.where(is_density, z, 0.0))
+    counts = np.floor(expected + rng.random(z.shape))
+    return np.where(is_density, counts, z)
 
 
 class FinitePopulation:
-    """One community's genotypes, ready to run. `fineness` is a flow's step, over the time to change stage."""
+    """A community whose types are genotypes, ready for the compiled loop of births and deaths.
+
+    `fineness` is a flow's longest step, as a share of the mean time that the fastest change of stage takes.
+    """
 
     def __init__(self, community: Community, rules: Demography, fineness: float) -> None:
         self.community = community
         layout = community.layout
         spec = community.spec
-        staged = [s for s, kind in enumerate(spec.species) if kind.structured and spec.continuous]
-        most = max((layout.counts[s] for s in staged), default=1)
-        self._rare = {s: community.rare(s, Pack([middle(spec.species[s])]), room=most) for s in staged}
+        staged_species = [
+            s for s, species_spec in enumerate(spec.species) if species_spec.structured and spec.continuous
+        ]
+        max_types = max((layout.counts[s] for s in staged_species), default=1)
+        self._matrix_kernels = {
+            s: community.rare(s, Pack([middle(spec.species[s])]), room=max_types) for s in staged_species
+        }
+        """For each species of a flow that has stages, the mutants' kernel, by which the loop reads a type's matrix."""
+        growers = [0] * len(spec.species)
+        for species, kernel in self._matrix_kernels.items():
+            growers[species] = kernel.grower
         units = np.ones(layout.size)
-        season = float(spec.season or 0.0)
         for name, size in rules.sizes.items():
             units[layout.where[name]] = size
+        season = float(spec.season or 0.0)
+        action_counts = [len(species_spec.actions) for species_spec in spec.species]
+        lineage_width = 1 + max(species_spec.width for species_spec in spec.species)
         self.habitat = Habitat(
             stepper=community.stepper,
             continuous=spec.continuous,
             scale=float(rules.scale),
             turnover=float(rules.turnover),
-            longest=min(min(_STEP, fineness * 4 if staged else _STEP) * rules.generation, season / 32 or math.inf),
+            longest=_longest_step(rules.generation, season, fineness, has_stages=bool(staged_species)),
             fineness=fineness,
             season=season,
             noise_column=layout.noise.start,
@@ -123,35 +176,41 @@ class FinitePopulation:
             stages=_ints([len(place.stages) for place in layout.places]),
             species=_ints([place.species for place in layout.places]),
             action_columns=_ints([place.actions.start for place in layout.places]),
-            growers=_ints([self._rare[s].grower if s in staged else 0 for s in range(len(spec.species))]),
-            action_counts=_ints([len(kind.actions) for kind in spec.species]),
+            growers=_ints(growers),
+            action_counts=_ints(action_counts),
             row=np.zeros(layout.width),
             room=np.zeros((6, layout.size)),
-            actions=np.zeros((max(len(kind.actions) for kind in spec.species), most)),
-            lineages=np.zeros((2, most * (1 + max(kind.width for kind in spec.species)))),
+            actions=np.zeros((max(action_counts), max_types)),
+            lineages=np.zeros((2, max_types * lineage_width)),
         )
-        self._noise: dict[int, Array] = {}
+        self._noise_windows: dict[int, Array] = {}
 
     def clock(self, time: float) -> Array:
+        """Return a new clock at `time`. `birth_death` names its entries: `TIME`, `STEP`, `NOVEL` and `DUE`."""
         return np.array([time, self.habitat.longest, 0.0, 0.0])
 
     def span(self, types: range) -> list[int]:
-        """The first coordinate of some types, and the end of their last."""
+        """Return the start and the stop of the coordinates that belong to consecutive `types`."""
         return [int(self.habitat.firsts[types.start]), int(self.habitat.firsts[types.stop])]
 
     def totals(self, state: Array) -> Array:
-        """How many individuals each type has."""
+        """Return the number of individuals of each type."""
         firsts = self.habitat.firsts
-        return np.add.reduceat(np.where(self.habitat.density, state, 0.0)[: firsts[-1]], firsts[:-1])
+        counts = np.where(self.habitat.density, state, 0.0)
+        return np.add.reduceat(counts[: firsts[-1]], firsts[:-1])
 
     def run(
         self, state: Array, clock: Array, rng: Array, until: float, watched: Array, heredity: Heredity = CLONAL
     ) -> int:
-        """Advance to `until`, or until a watched group is gone or new genotypes have arisen. Returns a status."""
+        """Advance `state`, `clock` and `rng` in place to the time `until`, and return a status of `birth_death.live`.
+
+        The run stops early if new genotypes arise, or if a watched group dies out. `watched` has the `span` of each
+        such group, one after another.
+        """
         status = PAUSED
         while status == PAUSED and not clock[NOVEL]:
-            first, noise = self._noise_from(clock[TIME])
-            status = live(self.habitat, heredity, noise, first, watched, float(until), clock, rng, state)
+            first_draw, noise = self._noise_window(clock[TIME])
+            status = live(self.habitat, heredity, noise, first_draw, watched, float(until), clock, rng, state)
             raise_pending()
         if status == FAULT:
             reason = self.community.halt(self.habitat.row).reason
@@ -159,21 +218,37 @@ class FinitePopulation:
         return status
 
     def audit(self) -> None:
-        """Compare compiled code with Python in the last state that was reached."""
+        """Compare compiled code with Python in the last state that was reached, if any was."""
         if self.habitat.row.any():
             self.community.residents.audit(self.habitat.row)
-            for rare in self._rare.values():
-                rare.audit(self.habitat.row, [0])
+            for kernel in self._matrix_kernels.values():
+                kernel.audit(self.habitat.row, [0])
 
-    def _noise_from(self, time: float) -> tuple[int, Array]:
+    def _noise_window(self, time: float) -> tuple[int, Array]:
+        """Return consecutive draws of noise that cover `time`: the number of the first, and a row for each."""
         if not self.community.spec.noise:
-            return 0, _NO_TRAITS
-        draw = int(time / self.habitat.season + 1e-9 if self.habitat.continuous else time)
-        first = max(draw - draw % (NOISE_BLOCK // 16) - 1, 0)  # A pulse may still need the season before.
-        if first not in self._noise:
-            self._noise = dict(list(self._noise.items())[-3:])
-            self._noise[first] = self.community.study.noise.draw(first, NOISE_BLOCK // 16 + 1).copy()
-        return first, self._noise[first]
+            return 0, _EMPTY
+        draw = int(time)
+        if self.habitat.continuous:
+            draw = int(time / self.habitat.season + _SEASON_ROUNDING)
+        first = max(draw - draw % _NOISE_WINDOW - 1, 0)  # A pulse may still need the season before.
+        if first not in self._noise_windows:
+            if len(self._noise_windows) == _CACHED_NOISE_WINDOWS:
+                oldest = next(iter(self._noise_windows))
+                del self._noise_windows[oldest]
+            self._noise_windows[first] = self.community.study.noise.draw(first, _NOISE_WINDOW + 1).copy()
+        return first, self._noise_windows[first]
+
+
+def _longest_step(generation: float, season: float, fineness: float, has_stages: bool) -> float:
+    """Return the longest step of a flow's individuals, in the model's unit of time. `season` is 0 if there is none."""
+    generations = _LONGEST_STEP
+    if has_stages:
+        generations = min(generations, fineness * _LONGEST_STEP_PER_FINENESS)
+    longest = generations * generation
+    if season:
+        longest = min(longest, season / _MIN_STEPS_PER_SEASON)
+    return longest
 
 
 def _ints(values: Sequence[int]) -> Array:

@@ -1,7 +1,8 @@
-"""A model told back in words, as the engine reads it, so that a mistake shows."""
+"""A model told back in words, as the engine reads it, so that a user can see any mistake in it."""
 
 import difflib
 import inspect
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,209 +15,308 @@ from adaptive.core.model.base import names_read
 from adaptive.core.model.declarations import PULSE, SpeciesSpec
 from adaptive.core.model.spec import ModelSpec
 from adaptive.core.strategy import Fixed
-from adaptive.ecology.orbits import pulses
 from adaptive.ecology.orbits.stability import outcomes
 from adaptive.ecology.setup.community import Community
+from adaptive.ecology.setup.model_checks import TRIAL_SHARES, actions_at, check_halves
 from adaptive.ecology.setup.study import Study
 from adaptive.results.text.phrases import listed
 
-_MOST_LISTED = 8
-_MOST_ENTRIES = 3
-_ALIKE = 0.75
-"""A name this like one of the engine's, by difflib's ratio, may be a slip."""
-_TRIED = (0.13, 0.5, 0.91)
-"""Where in its range an action is tried, to see whether it has any effect."""
-_TIMES = 24
-"""How many times of the season that is tried at."""
+_MAX_LISTED = 8
+"""The most names that a sentence lists, and the most pulses that get a sentence each."""
+
+_MAX_MATRIX_ENTRIES = 3
+"""The most entries that are quoted from a column of a stage matrix."""
+
+_MISSPELT = 0.75
+"""A method's name may be a misspelling of one that the engine calls if their similarity, by difflib, reaches this."""
+
+_TRIED_TIMES = 24
+"""To see whether an action has any effect, it is tried at this many times of the season, and at as many pulses."""
 
 
 def in_words(spec: ModelSpec) -> list[str]:
-    """What the model's declarations mean."""
-    lines = [_time(spec), *(_species(spec, kind) for kind in spec.species)]
+    """Return paragraphs that say what the model's declarations mean."""
+    lines = [_describe_time(spec)]
+    lines += [_describe_species(spec, species_spec) for species_spec in spec.species]
     if spec.variables:
-        change = "rate of change, not divided by its value" if spec.continuous else "next value"
-        whose, are = ("each one's", "are variables") if len(spec.variables) > 1 else ("its", "is a variable")
-        lines.append(f"{_some(spec.variables)} {are} of the environment. `update` gives {whose} {change}.")
+        lines.append(_describe_variables(spec))
     if spec.signed:
-        lines.append(f"{_some(spec.signed)} may be 0 or negative. Every other state stays positive.")
+        lines.append(f"{_short_list(spec.signed)} may be 0 or negative. Every other state stays positive.")
     if spec.pulses:
-        lines.append(_pulses(spec))
+        lines.append(_describe_pulses(spec))
     if spec.defines("noise"):
-        names = spec.noise[: -1 if spec.resampled else None]
-        lines.append(f"`noise` draws {_some(names)} afresh for each {'season' if spec.continuous else 'step'}.")
+        lines.append(_describe_noise(spec))
     if spec.evolves:
-        lines.append(_cues(spec))
+        lines.append(_describe_cues(spec))
     return lines
 
 
-def _some(names: tuple[str, ...]) -> str:
-    return listed(list(names)) if len(names) <= _MOST_LISTED else f"{names[0]} to {names[-1]} ({len(names)} in all)"
+def _short_list(names: Sequence[str]) -> str:
+    """Return the names as a list in words, or only the first and last if they are many."""
+    if len(names) <= _MAX_LISTED:
+        return listed(list(names))
+    return f"{names[0]} to {names[-1]} ({len(names)} in all)"
 
 
-def _time(spec: ModelSpec) -> str:
+def _describe_time(spec: ModelSpec) -> str:
+    """Return sentences on how time runs: in steps or continuously, and with what season, record and delays."""
     text = "Time is continuous." if spec.continuous else "Time goes in steps."
     if spec.forcing:
-        again = "a year of it is drawn at random" if spec.resampled else "it begins again"
-        text += f" The record gives {_some(spec.recorded)}. Each time that `time` reaches {spec.season:g}, {again}."
+        renewal = "a year of it is drawn at random" if spec.resampled else "it begins again"
+        text += f" The record gives {_short_list(spec.recorded)}."
+        text += f" Each time that `time` reaches {spec.season:g}, {renewal}."
     elif spec.season:
         text += f" `time` runs from 0 to {spec.season:g}, and then the season begins again."
-    delays = [f"{value:g} ago (`past.{name}`)" for name, value in spec.delays.items()]
-    return text + (f" The model can read the states of {listed(delays)}." if delays else "")
+    if spec.delays:
+        delays = [f"{delay:g} ago (`past.{name}`)" for name, delay in spec.delays.items()]
+        text += f" The model can read the states of {listed(delays)}."
+    return text
 
 
-def _species(spec: ModelSpec, kind: SpeciesSpec) -> str:
-    who = f"The species {kind.name}" if len(spec.species) > 1 else "The population"
-    stages = [f"{name} in {spec.length(name)} classes" if name in spec.meshes else name for name in kind.stages]
-    if spec.game:
-        text = f"{who} has frequencies and no density. A type spreads if its payoff is above the mean."
-    elif kind.structured:
-        each = "per unit time" if spec.continuous else "in one step"
-        text = (
-            f"{who} has the stages {_some(tuple(stages))}. `{kind.growth}` is a {kind.size} × {kind.size} matrix: "
-            f"row i, column j is what one individual in stage j gives to stage i {each}."
-        )
-    else:
-        (name,) = kind.stages
-        meaning = f"rate of increase per head: d{name}/dt = growth × {name}"
-        if not spec.continuous:
-            meaning = f"factor of increase: next {name} = growth × {name}"
-        text = f"{who} has the density {name}. `{kind.growth}` is a type's {meaning}."
-    if kind.carries:
+def _describe_species(spec: ModelSpec, species_spec: SpeciesSpec) -> str:
+    """Return sentences on a species' growth, its carried states and its actions."""
+    text = _describe_growth(spec, species_spec)
+    if species_spec.carries:
         change = "rate of change" if spec.continuous else "next value"
-        text += f" Each lineage carries {_some(kind.carries)}, whose {change} `{kind.carry}` gives."
-    actions = [f"{name} from {low:g} to {high:g}" for name, (low, high) in zip(kind.actions, kind.bounds, strict=True)]
-    if not actions:
+        carried = _short_list(species_spec.carries)
+        text += f" Each lineage carries {carried}, whose {change} `{species_spec.carry}` gives."
+    if not species_spec.actions:
         return f"{text} It has no actions, so it doesn't evolve."
+    ranges = zip(species_spec.actions, species_spec.bounds, strict=True)
+    actions = [f"{name} from {low:g} to {high:g}" for name, (low, high) in ranges]
     return f"{text} An individual chooses {listed(actions)}."
 
 
-def _pulses(spec: ModelSpec) -> str:
+def _describe_growth(spec: ModelSpec, species_spec: SpeciesSpec) -> str:
+    """Return sentences on a species' densities, and on what its method of growth returns."""
+    subject = f"The species {species_spec.name}" if len(spec.species) > 1 else "The population"
+    if spec.game:
+        return f"{subject} has frequencies and no density. A type spreads if its payoff is above the mean."
+    if species_spec.structured:
+        stages = [
+            f"{name} in {spec.length(name)} classes" if name in spec.meshes else name for name in species_spec.stages
+        ]
+        size = species_spec.size
+        interval = "per unit time" if spec.continuous else "in one step"
+        return (
+            f"{subject} has the stages {_short_list(stages)}. `{species_spec.growth}` is a {size} × {size} matrix: "
+            f"row i, column j is what one individual in stage j gives to stage i {interval}."
+        )
+    (density,) = species_spec.stages
+    if spec.continuous:
+        meaning = f"rate of increase per head: d{density}/dt = growth × {density}"
+    else:
+        meaning = f"factor of increase: next {density} = growth × {density}"
+    return f"{subject} has the density {density}. `{species_spec.growth}` is a type's {meaning}."
+
+
+def _describe_variables(spec: ModelSpec) -> str:
+    """Return sentences on the variables of the environment, and on what `update` returns for them."""
+    names = _short_list(spec.variables)
+    change = "rate of change, not divided by its value" if spec.continuous else "next value"
+    if len(spec.variables) > 1:
+        return f"{names} are variables of the environment. `update` gives each one's {change}."
+    return f"{names} is a variable of the environment. `update` gives its {change}."
+
+
+def _describe_pulses(spec: ModelSpec) -> str:
+    """Return sentences on when the pulses come, which states they change, and which they leave alone."""
     pulse = spec.at_pulse
     changes = []
-    kept = list[str]()
-    for kind in pulse.species:
-        changes += [f"`{kind.growth}` multiplies {_some(kind.stages)}"] if kind.growth else []
-        changes += [f"`{kind.carry}` sets {_some(kind.carries)}"] if kind.carry else []
-        kept += [*(() if kind.growth else kind.stages), *(() if kind.carry else kind.carries)]
-    changes += [f"`{pulse.update}` sets {_some(spec.variables)}"] if pulse.update else []
-    kept += () if pulse.update else spec.variables
-    times = _some(tuple(f"{time:g}" for time in spec.pulses))
-    alone = f" A pulse leaves {_some(tuple(kept))} alone." if kept else ""
-    return f"At time {times} of each season, {listed(changes)}.{alone}"
+    unchanged: list[str] = []
+    for species_spec in pulse.species:
+        if species_spec.growth:
+            changes.append(f"`{species_spec.growth}` multiplies {_short_list(species_spec.stages)}")
+        else:
+            unchanged += species_spec.stages
+        if species_spec.carry:
+            changes.append(f"`{species_spec.carry}` sets {_short_list(species_spec.carries)}")
+        else:
+            unchanged += species_spec.carries
+    if pulse.update:
+        changes.append(f"`{pulse.update}` sets {_short_list(spec.variables)}")
+    else:
+        unchanged += spec.variables
+    times = _short_list([f"{time:g}" for time in spec.pulses])
+    text = f"At time {times} of each season, {listed(changes)}."
+    if unchanged:
+        text += f" A pulse leaves {_short_list(unchanged)} alone."
+    return text
 
 
-def _cues(spec: ModelSpec) -> str:
-    own = tuple(dict.fromkeys(name for kind in spec.species if kind.actions for name in spec.own_cues(kind)))
-    seen = [*([_some(spec.cues)] if spec.cues else []), *([f"the individual's own {_some(own)}"] if own else [])]
-    hidden = tuple(name for name in (*spec.noise, *spec.recorded) if name not in spec.cues)
-    text = f"A strategy may respond to {', and to '.join(seen)}." if seen else "A strategy has no cues to respond to."
-    return text + (f" It can't see {_some(hidden)}." if hidden and not spec.defines("cues") else "")
+def _describe_noise(spec: ModelSpec) -> str:
+    """Return a sentence on what the model's `noise` draws, and how often."""
+    names = spec.noise
+    if spec.resampled:  # The engine adds a last column of noise, which chooses the year of the record.
+        names = names[:-1]
+    interval = "season" if spec.continuous else "step"
+    return f"`noise` draws {_short_list(names)} afresh for each {interval}."
+
+
+def _describe_cues(spec: ModelSpec) -> str:
+    """Return sentences on what a strategy can and can't respond to."""
+    own_cues: list[str] = []
+    for species_spec in spec.species:
+        if species_spec.actions:
+            own_cues += spec.own_cues(species_spec)
+    visible = []
+    if spec.cues:
+        visible.append(_short_list(spec.cues))
+    if own_cues:
+        distinct = list(dict.fromkeys(own_cues))
+        visible.append(f"the individual's own {_short_list(distinct)}")
+    text = "A strategy has no cues to respond to."
+    if visible:
+        text = f"A strategy may respond to {', and to '.join(visible)}."
+    hidden = [name for name in (*spec.noise, *spec.recorded) if name not in spec.cues]
+    if hidden and not spec.defines("cues"):
+        text += f" It can't see {_short_list(hidden)}."
+    return text
 
 
 def first_step(study: Study) -> list[str]:
-    """What the model does at its start, in numbers that can be checked by hand. It is an error if it fails there."""
+    """Return sentences on what the model does at its start, in numbers that can be checked by hand.
+
+    They end with any actions and methods that seem to have no effect. An `InputError` is raised if the model fails.
+    """
     community = Community(study)
-    (row,) = community.rows(community.encode(community.start_values()))
-    (out,) = outcomes(community, row[None])
-    if np.isnan(out).any():
+    rows = community.start_rows(_TRIED_TIMES)
+    row = rows[0]
+    pulse_rows = rows[1:]
+    (outcome,) = outcomes(community, row[None])
+    if np.isnan(outcome).any():
         raise InputError(community.halt(row).reason)
-    community.check_halves()
-    given = [*study.spec.noise, *study.spec.recorded]
-    view = row[community.layout.inputs :]
-    values = [*view[: len(study.spec.noise)], *view[community.layout.view.recorded :][: len(study.spec.recorded)]]
-    when = "At the start"
-    if given:
-        when += f", with {_some(tuple(f'{name} = {value:.6g}' for name, value in zip(given, values, strict=True)))}"
-    if study.spec.game:
-        payoffs = community.residents.response(row)[[place.stages.start for place in community.layout.places]]
-        lines = [f"{when}, the residents' payoff is {listed([f'{value:.6g}' for value in payoffs])}."]
-    else:
-        lines = [f"{when}, {_changes(community, row, out, study.spec.continuous)}."]
-    lines += [_column(community, row, s) for s, kind in enumerate(study.spec.species) if kind.structured]
-    for pulse in _pulse_rows(community, row)[:_MOST_LISTED]:
-        if not np.isnan(after := outcomes(community, pulse[None])[0]).any():
-            changes = _changes(community, pulse, after, rates=False)
-            lines.append(f"From that state, at the pulse of time {pulse[0]:g}, {changes}.")
-    return lines + _idle_actions(community, row) + _idle_methods(study.spec)
+    check_halves(study, community.start_values())
+    lines = [_describe_start(community, row, outcome)]
+    for species, species_spec in enumerate(study.spec.species):
+        if species_spec.structured:
+            lines.append(_describe_matrix_column(community, row, species))
+    for pulse_row in pulse_rows[:_MAX_LISTED].copy():
+        (after,) = outcomes(community, pulse_row[None])
+        if not np.isnan(after).any():
+            changes = _describe_step(community, pulse_row, after)
+            lines.append(f"From that state, at the pulse of time {pulse_row[0]:g}, {changes}.")
+    trial_rows = np.concatenate([_rows_through_season(community, row), pulse_rows])
+    return lines + _idle_actions(community, trial_rows) + _idle_methods(study.spec)
 
 
-def _column(community: Community, row: Array, species: int) -> str:
-    """Where most of one stage's individuals go, which shows a matrix that is the wrong way round."""
+def _describe_start(community: Community, row: Array, outcome: Array) -> str:
+    """Return a sentence on the first step. `outcome` is a map's next coordinates, or a flow's rates, from `row`."""
     spec = community.spec
-    kind = community.spec.species[species]
-    names: list[str] = []
-    for name in kind.stages:
-        mesh = spec.meshes.get(name)
-        names += [f"{name} at {mesh.axis} {point:.4g}" for point in mesh.points] if mesh else [name]
-    source = (kind.size - 1) // 2
-    column = community.residents.matrix(community.layout.types(species)[0], row) @ (np.arange(kind.size) == source)
-    largest = sorted(i for i in np.argsort(-abs(column))[:_MOST_ENTRIES] if column[i])
-    gifts = listed([f"{column[i]:.4g} to {names[i]}" for i in largest]) or "nothing to any stage"
-    more = ", and less to others" if np.count_nonzero(column) > len(largest) else ""
-    return f"There, one individual in {names[source]} gives {gifts}{more}."
+    layout = community.layout
+    opening = "At the start"
+    drivers = dict(zip(spec.noise, row[layout.noise], strict=True))
+    drivers |= zip(spec.recorded, row[layout.inputs + layout.view.recorded :], strict=False)
+    if drivers:
+        values = [f"{name} = {value:.6g}" for name, value in drivers.items()]
+        opening += f", with {_short_list(values)}"
+    if spec.game:
+        response = community.residents.response(row)
+        payoffs = [f"{response[place.stages.start]:.6g}" for place in layout.places]
+        return f"{opening}, the residents' payoff is {listed(payoffs)}."
+    if spec.continuous:
+        return f"{opening}, {_describe_rates(community, row, outcome)}."
+    return f"{opening}, {_describe_step(community, row, outcome)}."
 
 
-def _idle_methods(spec: ModelSpec) -> list[str]:
-    """A sentence on each method that nothing calls, and whose name is nearly one that the engine would."""
-    own = [name for kind in spec.species for name in (kind.growth, kind.carry)]
-    known = [*own, "update", *(PULSE + name for name in (*own, "update")), "environment", "cues", "noise", "history"]
-    read = names_read(spec.model)
-    idle = [name for name in dir(spec.model) if inspect.isfunction(getattr(type(spec.model), name, None))]
-    return [
-        f"Nothing calls the method `{name}`. Did you mean `{near}`?"
-        for name in idle
-        if name not in (*known, *read)
-        for near in difflib.get_close_matches(name, known, n=1, cutoff=_ALIKE)
-    ]
+def _describe_step(community: Community, row: Array, next_z: Array) -> str:
+    """Return a clause on each named state's change from `row` to the coordinates `next_z`."""
+    before = community.observe(row[None])
+    after = community.observe(community.rows(next_z))
+    return listed([f"{name} goes from {before[name][0]:.6g} to {after[name][0]:.6g}" for name in before])
 
 
-def _pulse_rows(community: Community, row: Array) -> Array:
-    times = np.array(community.spec.pulses)
-    rows = pulses.marked(community, times, times)
-    rows[:, 1 : community.layout.inputs] = row[1 : community.layout.inputs]
+def _describe_rates(community: Community, row: Array, rates: Array) -> str:
+    """Return a clause on each named state's rate of change in `row`, given the `rates` of the coordinates."""
+    layout = community.layout
+    values = community.observe(row[None])
+    # The rate of change of a value is the value times the rate of change of its logarithm.
+    exponentials = np.exp(np.where(layout.logged, layout.state(row), ABSENT))
+    natural_rates = np.where(layout.logged, exponentials, 1.0) * rates
+    clauses = []
+    for name, parts in community.spec.summaries(each_stage=False).items():
+        where = np.concatenate([layout.where[part] for part in parts], axis=1)
+        rate = natural_rates[where].sum()
+        if not layout.density[where].all():  # A carried state is a mean over the types, which start equally common.
+            rate /= len(where)
+        clauses.append(f"{name} = {values[name][0]:.6g} changes at the rate {rate:.6g}")
+    return listed(clauses)
+
+
+def _describe_matrix_column(community: Community, row: Array, species: int) -> str:
+    """Return a sentence on the middle column of a species' stage matrix, which shows if the matrix is transposed."""
+    spec = community.spec
+    species_spec = spec.species[species]
+    classes: list[str] = []
+    for name in species_spec.stages:
+        if name in spec.meshes:
+            mesh = spec.meshes[name]
+            classes += [f"{name} at {mesh.axis} {point:.4g}" for point in mesh.points]
+        else:
+            classes.append(name)
+    source = (species_spec.size - 1) // 2
+    matrix = community.residents.matrix(community.layout.types(species)[0], row)
+    column = matrix @ (np.arange(species_spec.size) == source)  # The matrix may be sparse.
+    largest = sorted(i for i in np.argsort(-abs(column))[:_MAX_MATRIX_ENTRIES] if column[i])
+    entries = listed([f"{column[i]:.4g} to {classes[i]}" for i in largest]) or "nothing to any stage"
+    rest = ", and less to others" if np.count_nonzero(column) > len(largest) else ""
+    return f"There, one individual in {classes[source]} gives {entries}{rest}."
+
+
+def _rows_through_season(community: Community, row: Array) -> Array:
+    """Return copies of `row` at even times of the season and with several draws of noise, if the model has these."""
+    spec = community.spec
+    count = _TRIED_TIMES if spec.season or spec.noise else 1
+    rows = np.repeat(row[None], count, axis=0)
+    times = np.linspace(0, spec.season or 0, count, endpoint=False)
+    rows[:, 0] = times if spec.continuous else np.floor(times)
+    if spec.noise:
+        rows[:, community.layout.noise] = community.study.noise.draw(0, count)
     return rows
 
 
-def _changes(community: Community, row: Array, out: Array, rates: bool) -> str:
-    layout = community.layout
-    z = row[1 : 1 + community.layout.size]
-    before = {name: float(values[0]) for name, values in community.observe(row[None]).items()}
-    if not rates:
-        after = community.observe(community.rows(out))
-        return listed([f"{name} goes from {value:.6g} to {after[name][0]:.6g}" for name, value in before.items()])
-    natural = np.where(layout.logged, np.exp(np.where(layout.logged, z, ABSENT)), 1.0) * out
-    parts = []
-    for name, states in community.spec.summaries(each_stage=False).items():
-        places = np.concatenate([layout.where[state] for state in states], axis=1)
-        rate = natural[places].sum() / (1 if layout.density[places].all() else len(places))
-        parts.append(f"{name} = {before[name]:.6g} changes at the rate {rate:.6g}")
-    return listed(parts)
+def _idle_actions(community: Community, rows: Array) -> list[str]:
+    """Return a sentence on each action that has no effect on a mutant in any of `rows`."""
+    sentences = []
+    for species, species_spec in enumerate(community.spec.species):
+        mid_range = actions_at(species_spec, 0.5)
+        for name in species_spec.actions:
+            responses = []
+            for share in TRIAL_SHARES:
+                mutant = Fixed(**mid_range | {name: actions_at(species_spec, share)[name]})
+                responses.append(_mutant_responses(community, species, mutant, rows))
+            if all(np.array_equal(responses[0], response) for response in responses[1:]):
+                sentences.append(
+                    f"At the start, an individual's own {name} has no effect on its growth. Is that meant?"
+                )
+    return sentences
 
 
-def _idle_actions(community: Community, row: Array) -> list[str]:
-    """A sentence on each action that changes nothing at the start, at any time of the season."""
-    spec = community.spec
-    idle = []
-    rows = np.repeat(row[None], _TIMES if spec.season or spec.noise else 1, axis=0)
-    times = np.linspace(0, spec.season or 0, len(rows), endpoint=False)
-    rows[:, 0] = times if spec.continuous else np.floor(times)
-    if spec.noise:
-        rows[:, community.layout.noise] = community.study.noise.draw(0, len(rows))
-    rows = np.concatenate([rows, _pulse_rows(community, row)[:_TIMES]])
-    for s, kind in enumerate(spec.species):
-        bounds = dict(zip(kind.actions, kind.bounds, strict=True))
-        usual = {name: low + _TRIED[1] * (high - low) for name, (low, high) in bounds.items()}
-        for name, (low, high) in bounds.items():
-            tried = (Fixed(**usual | {name: low + share * (high - low)}) for share in _TRIED)
-            first, *others = (_mutant_outcomes(community, s, mutant, rows) for mutant in tried)
-            if all(np.array_equal(first, other) for other in others):
-                idle.append(f"At the start, an individual's own {name} has no effect on its growth. Is that meant?")
-    return idle
-
-
-def _mutant_outcomes(community: Community, species: int, mutant: Fixed, rows: Array) -> Array:
-    rare = BoundMutants(community.study.program, community.layout, species, Pack([mutant]))
-    found = []
+def _mutant_responses(community: Community, species: int, mutant: Fixed, rows: Array) -> Array:
+    """Return what the model gives for a new mutant's stages and carried states in each row; NaN where it fails."""
+    bound = BoundMutants(community.study.program, community.layout, species, Pack([mutant]))
+    responses = []
     for row in rows.copy():
-        found.append(rare.response(row) if community.residents.fill(row) else np.full(rare.species_spec.width, np.nan))
-    return np.array(found)
+        if community.residents.fill(row):
+            responses.append(bound.response(row))
+        else:
+            responses.append(np.full(bound.species_spec.width, np.nan))
+    return np.array(responses)
+
+
+def _idle_methods(spec: ModelSpec) -> list[str]:
+    """Return a sentence on each method that nothing calls, and whose name is close to one that the engine calls."""
+    dynamics = []
+    for species_spec in spec.species:
+        dynamics += [species_spec.growth, species_spec.carry]
+    dynamics.append("update")
+    engine_calls = [*dynamics, *(PULSE + name for name in dynamics), "environment", "cues", "noise", "history"]
+    used = {*engine_calls, *names_read(spec.model)}
+    sentences = []
+    for name in dir(spec.model):
+        if name in used or not inspect.isfunction(getattr(type(spec.model), name, None)):
+            continue
+        similar = difflib.get_close_matches(name, engine_calls, n=1, cutoff=_MISSPELT)
+        if similar:
+            sentences.append(f"Nothing calls the method `{name}`. Did you mean `{similar[0]}`?")
+    return sentences

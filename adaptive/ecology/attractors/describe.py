@@ -1,4 +1,4 @@
-"""Finding the residents' attractors, and describing them."""
+"""What results say of the residents' attractors: summaries, notes, and the values for a bifurcation diagram."""
 
 import math
 from collections.abc import Sequence
@@ -13,134 +13,170 @@ from adaptive.core.table import Lookup
 from adaptive.ecology.attractors.regroup import losses
 from adaptive.ecology.flows import solutions
 from adaptive.ecology.orbits import stability
-from adaptive.ecology.orbits.orbit import Settled
+from adaptive.ecology.orbits.orbit import Orbit, Settled
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
 from adaptive.ecology.setup.totals import distributions
 from adaptive.results.attractors import Attractor
 from adaptive.results.distributions import Distribution
 
-_KEPT = 2000
+MOST = 128
+"""The most values that one attractor adds to a bifurcation diagram."""
+
+_ROWS_PER_DIAGRAM_VALUE = 40
+"""For each such value, the rows at the end of a flow's sample that are searched for peaks and troughs."""
+
+_FLAT = 1e-9
+"""Successive values that differ by less than this share of their range count as one, or rounding would make peaks."""
+
+_MAX_SERIES_ROWS = 2000
+"""The rows of an irregular attractor that a result keeps as a time series. Its statistics use all the rows."""
+
+_TABLE_SLACK_PER_RANGE = 1e-4
+"""An orbit may pass the end of a table by this share of the table's range without a note."""
+
+_TABLE_SLACK_PER_SIZE = 1e-9
+"""A further allowance, as a share of the size of the table's ends, for a table that has next to no range."""
 
 
-def describe(found: Settled) -> Attractor:
-    community = found.community
-    orbit = found.orbit
-    rows = orbit.rows if orbit else community.rows(found.end.z)
-    values = community.observe(rows, each_stage=True)
-    begun = community.start_values()
-    shown = orbit.chronological()[: None if orbit.repeats else _KEPT] if orbit else rows
+def describe(outcome: Settled) -> Attractor:
+    """Return `outcome` as results hold it. One that has no sample is described by the state in which it ended."""
+    community = outcome.community
+    orbit = outcome.orbit or Orbit(community.rows(outcome.end.z), edges=np.arange(2), repeats=True)
+    states = community.observe(orbit.rows, each_stage=True)
+    series = orbit.chronological()
+    if not orbit.repeats:
+        series = series[:_MAX_SERIES_ROWS]
     return Attractor(
-        kind=found.kind,
-        period=found.period,
-        lyapunov=stability.own_lyapunov(community, found.kind, found.end.z, found.lyapunov),
-        share=found.share,
-        min={name: float(column.min()) for name, column in values.items()},
-        max={name: float(column.max()) for name, column in values.items()},
-        mean={name: orbit.mean(column) if orbit else float(column[0]) for name, column in values.items()},
-        lost=[name for name in _absent(community, rows) if np.any(begun[name])],
-        drift=_drift(found),
-        reason=found.reason,
-        time=shown[:, 0] - shown[0, 0],
-        states=community.observe(shown, each_stage=True),
-        distributions={
-            name: Distribution(
-                **vars(classes),
-                min=table.min(axis=0),
-                mean=np.average(table, axis=0, weights=orbit.weights if orbit else None),
-                max=table.max(axis=0),
-            )
-            for name, classes, table in distributions(community.layout, rows)
-        },
-        types=_types(found, rows) if community.study.polymorphic else [],
+        kind=outcome.kind,
+        period=outcome.period,
+        lyapunov=stability.own_lyapunov(community, outcome.kind, outcome.end.z, outcome.lyapunov),
+        share=outcome.share,
+        min={name: float(values.min()) for name, values in states.items()},
+        max={name: float(values.max()) for name, values in states.items()},
+        mean={name: orbit.mean(values) if outcome.orbit else float(values[0]) for name, values in states.items()},
+        lost=_lost_densities(community, orbit.rows),
+        drift=_drift(outcome),
+        reason=outcome.reason,
+        time=series[:, 0] - series[0, 0],
+        states=community.observe(series, each_stage=True),
+        distributions=_describe_distributions(community, orbit),
+        types=_describe_types(outcome, orbit) if community.study.polymorphic else [],
     )
 
 
-def _types(found: Settled, rows: Array) -> list[dict[str, Any]]:
-    community = found.community
+def _describe_distributions(community: Community, orbit: Orbit) -> dict[str, Distribution]:
+    """Return each class's least, mean and greatest value on `orbit`, for each mesh and each species of many stages."""
+    described = {}
+    for name, classes, values in distributions(community.layout, orbit.rows):
+        means = np.average(values, axis=0, weights=orbit.weights)
+        described[name] = Distribution(**vars(classes), min=values.min(axis=0), mean=means, max=values.max(axis=0))
+    return described
+
+
+def _describe_types(outcome: Settled, orbit: Orbit) -> list[dict[str, Any]]:
+    """Return the species, strategy, mean density on `orbit` and fate of each type that has actions."""
+    community = outcome.community
     types = []
-    for k, (species, rule) in enumerate(community.members):
-        if (kind := community.spec.species[species]).actions:
-            density = np.exp(community.log_density(rows, k))
-            mean = found.orbit.mean(density) if found.orbit else float(density[0])
-            lost = not community.present(found.end.z, k)
-            types.append({"species": kind.name, "strategy": rule.label, "density": mean, "lost": lost})
+    for k, (species, strategy) in enumerate(community.members):
+        species_spec = community.spec.species[species]
+        if species_spec.actions:
+            density = orbit.mean(np.exp(community.log_density(orbit.rows, k)))
+            lost = not community.present(outcome.end.z, k)
+            types.append({"species": species_spec.name, "strategy": strategy.label, "density": density, "lost": lost})
     return types
 
 
-def _absent(community: Community, rows: Array) -> list[str]:
+def _lost_densities(community: Community, rows: Array) -> list[str]:
+    """Return the names of the densities that were present at the scenario's start, but are absent in all `rows`."""
+    start = community.start_values()
     logs = community.observe(rows, logarithm=True, each_stage=True)
-    return [name for name in community.spec.densities if logs[name].max() <= ABSENT / 2]
+    return [name for name in community.spec.densities if logs[name].max() <= ABSENT / 2 and np.any(start[name])]
 
 
-def _drift(found: Settled) -> float:
-    community = found.community
-    orbit = found.orbit
-    k = next((k for k in community.studied if community.present(found.end.z, k)), None)
+def _drift(outcome: Settled) -> float:
+    """Return the mean growth rate over the sample of the studied species' first surviving type, or NaN.
+
+    On a true attractor it tends to 0, so it shows how far the sample can be trusted.
+    """
+    community = outcome.community
+    orbit = outcome.orbit
+    k = next((k for k in community.studied if community.present(outcome.end.z, k)), None)
     if orbit is None or k is None:
         return math.nan
-    if orbit.spline is not None and orbit.repeats:
-        ends = community.log_density(solutions.states_at(community, orbit.spline, np.array(orbit.span)), k)
-        if community.spec.pulses:  # The spline ends before the last one.
-            ends[1] = community.log_density(community.rows(found.end.z), k)[0]
-        return float(ends[1] - ends[0]) / (orbit.span[1] - orbit.span[0])
-    rows = orbit.rows[[0, -1]]
-    if orbit.spline is None:
-        rows[1, 1 : 1 + community.layout.size] = stability.outcomes(community, rows[1:].copy())[0]
-        rows[1, 0] += 1
-    ends = community.log_density(rows, k)
-    return float((ends[1] - ends[0]) / (rows[1, 0] - rows[0, 0]))
+    if orbit.spline is not None and orbit.repeats:  # The rows of a flow's cycle don't include the ends of its period.
+        start, stop = orbit.span
+        end_rows = solutions.states_at(community, orbit.spline, np.array(orbit.span))
+        first, last = community.log_density(end_rows, k)
+        if community.spec.pulses:  # The spline stops short of a pulse that ends the period.
+            (last,) = community.log_density(community.rows(outcome.end.z), k)
+        return float(last - first) / (stop - start)
+    end_rows = orbit.rows[[0, -1]]
+    if orbit.spline is None:  # A map's last row holds the state before its step.
+        community.layout.state(end_rows[1])[:] = stability.outcomes(community, end_rows[1:].copy())[0]
+        end_rows[1, 0] += 1
+    first, last = community.log_density(end_rows, k)
+    start, stop = end_rows[:, 0]
+    return float((last - first) / (stop - start))
 
 
-def beyond_tables(found: list[Settled], strategies: list[Strategy]) -> list[str]:
-    """A note for each table whose ends the residents' orbit passes."""
+def resident_notes(outcomes: list[Settled], mutants: Sequence[Strategy] = ()) -> list[str]:
+    """Return notes on resident types that are lost, and on residents' or mutants' tables that the orbits go beyond."""
+    residents = [member.strategy for member in outcomes[0].community.members]
+    return losses(outcomes) + beyond_tables(outcomes, [*residents, *mutants])
+
+
+def beyond_tables(outcomes: list[Settled], strategies: list[Strategy]) -> list[str]:
+    """Return a note for each table among `strategies`, and each of its cues, whose ends the attractors pass."""
     notes = []
-    for table in (strategy for strategy in strategies if isinstance(strategy, Lookup)):
-        for which, (low, high) in zip(table.which, table.ends, strict=True):
-            cues = found[0].community.spec.cues
-            if which >= len(cues):  # The individual's own cue has no orbit.
-                continue
-            name = cues[int(which)]
-            seen = [one.community.cues(one.sample.rows)[name] for one in found if one.alive]
-            least = min((s.min() for s in seen), default=low)
-            most = max((s.max() for s in seen), default=high)
-            slack = 1e-4 * (high - low) + 1e-9 * max(abs(low), abs(high))
-            if least < low - slack or most > high + slack:
-                notes.append(
-                    f"The table `{table.label}` covers {name} from {low:.6g} to {high:.6g}, but the orbit runs "
-                    f"from {least:.6g} to {most:.6g}. Beyond its ends the table is flat."
-                )
+    for strategy in strategies:
+        if isinstance(strategy, Lookup):
+            notes += _notes_on_table(strategy, outcomes)
     return list(dict.fromkeys(notes))
 
 
-def resident_notes(found: list[Settled], mutants: Sequence[Strategy] = ()) -> list[str]:
-    """Notes on residents that are lost, and on tables that the orbits go beyond."""
-    return losses(found) + beyond_tables(found, [*(one.strategy for one in found[0].community.members), *mutants])
-
-
-MOST = 128
-
-_SAME = 1e-9
-"""Neighbours that differ by less than this share of the range are one value, or rounding would pass for a peak."""
+def _notes_on_table(table: Lookup, outcomes: list[Settled]) -> list[str]:
+    """Return a note for each cue of `table` whose values on the attractors among `outcomes` pass the table's ends."""
+    notes = []
+    for cue_index, (low, high) in zip(table.which, table.ends, strict=True):
+        cues = outcomes[0].community.spec.cues
+        if cue_index >= len(cues):  # It is a cue of the individual's own, which the rows don't hold.
+            continue
+        name = cues[int(cue_index)]
+        samples = [outcome.community.cues(outcome.sample.rows)[name] for outcome in outcomes if outcome.alive]
+        least = min((values.min() for values in samples), default=low)
+        greatest = max((values.max() for values in samples), default=high)
+        slack = _TABLE_SLACK_PER_RANGE * (high - low) + _TABLE_SLACK_PER_SIZE * max(abs(low), abs(high))
+        if least < low - slack or greatest > high + slack:
+            notes.append(
+                f"The table `{table.label}` covers {name} from {low:.6g} to {high:.6g}, but the orbit runs "
+                f"from {least:.6g} to {greatest:.6g}. Beyond its ends the table is flat."
+            )
+    return notes
 
 
 def shown_state(study: Study) -> str:
-    """The state to draw: the studied species' density, unless the scenario leaves that species out."""
+    """Return the state that a bifurcation diagram shows: the studied species' density, unless that starts at 0."""
     summaries = study.spec.summaries(each_stage=False)
-    own = (
-        study.spec.total_name(study.species_spec),
-        *(name for name in study.species_spec.stages if name in summaries),
-    )
-    return next((name for name in (*own, *summaries) if study.start.get(name, 1.0)), own[0])
+    total = study.spec.total_name(study.species_spec)
+    stages = [name for name in study.species_spec.stages if name in summaries]
+    for name in (total, *stages, *summaries):
+        if study.start.get(name, 1.0):
+            return name
+    return total
 
 
-def diagram_values(found: Settled, name: str) -> Array:
-    """A state's values at the steps of a map or at a flow's peaks and troughs."""
-    community = found.community
-    orbit = found.sample
-    if orbit.spline is None or found.kind == "equilibrium":
+def diagram_values(attractor: Settled, name: str) -> Array:
+    """Return the values of the state `name` for a bifurcation diagram: a map's steps, or a flow's peaks and troughs."""
+    community = attractor.community
+    orbit = attractor.sample
+    if orbit.spline is None or attractor.kind == "equilibrium":
         return community.observe(orbit.rows[-MOST:])[name]
-    values = community.observe(orbit.chronological()[-40 * MOST :])[name]
-    values = values[np.append(True, abs(np.diff(values)) > _SAME * np.ptp(values))]
-    turning = np.flatnonzero(np.diff(np.sign(np.diff(values)))) + 1
-    return np.concatenate([values[turning][2 - MOST :], [values.min(), values.max()]])
+    rows = orbit.chronological()[-_ROWS_PER_DIAGRAM_VALUE * MOST :]
+    values = community.observe(rows)[name]
+    has_changed = np.append(True, abs(np.diff(values)) > _FLAT * np.ptp(values))
+    values = values[has_changed]
+    directions = np.sign(np.diff(values))
+    turning_values = values[np.flatnonzero(np.diff(directions)) + 1]
+    extremes = [values.min(), values.max()]
+    return np.concatenate([turning_values[-(MOST - len(extremes)) :], extremes])

@@ -1,4 +1,4 @@
-"""Individuals that leave a mesh at its ends. In an integral projection model they silently die."""
+"""A check for eviction: individuals that pass the end of a mesh, and in an integral projection model silently die."""
 
 import dataclasses
 import functools
@@ -16,77 +16,103 @@ from adaptive.ecology.setup.notes import add_note
 from adaptive.ecology.setup.totals import distributions
 from adaptive.runtime.fingerprint import attributes, members
 
-_NOTABLE = 1e-4
-"""A loss of this share in a step changes exponents in about their fourth decimal."""
+_NOTABLE_LOSS = 1e-4
+"""The share lost in one step that earns a note. It changes exponents in about their fourth decimal."""
 
-_CROWDED = 0.01
-"""Where a loss can't be measured, an end class with this share of the fullest suggests one."""
+_CROWDED_END = 0.01
+"""Where a loss can't be measured, an end class with more than this share of the fullest class suggests one."""
 
-_MARGIN = 0.25
-"""How far the mesh is extended at each end, as a share of its length."""
+_EXTENSION = 0.25
+"""How far the mesh is extended at each end to measure a loss, as a share of its length."""
 
-_ROWS = 4
+_CHECKED_ROWS = 4
+"""The evenly spaced rows in which a loss is measured. Each costs a step of the wider model in Python."""
 
 
 def check_meshes(community: Community, rows: Array) -> None:
-    """Remark on each of a map's densities that is a mesh over an interval, and loses mass in these rows."""
+    """Add a note for each of a map's densities that is a mesh over an interval, and loses individuals in `rows`."""
     spec = community.spec
+    if spec.continuous:
+        return
     for name, mesh in spec.meshes.items():
-        if spec.continuous or mesh.over is None or name not in spec.densities:
-            continue
-        some = rows[thinned(len(rows), _ROWS)]
-        values = next(table for other, _, table in distributions(community.layout, some) if other == name)
-        loss = _loss(community, mesh, some) if values.any() else 0.0
-        topic = f"mesh of {name}"
-        where = f"The mesh of {name}, from {mesh.over[0]:g} to {mesh.over[1]:g},"
-        if loss is None and values[:, [0, -1]].max() > _CROWDED * values.max():
-            add_note(topic, f"{where} is well filled at an end. Any individuals that pass that end are lost: widen it.")
-        elif loss is not None and loss > _NOTABLE:
-            note = f"{where} loses up to {100 * loss:.2g}% of the residents past its ends in each step. Widen it."
-            add_note(topic, note, loss)
+        if mesh.over is not None and name in spec.densities:
+            _check_mesh(community, name, rows[thinned(len(rows), _CHECKED_ROWS)])
 
 
-def _loss(community: Community, mesh: Mesh, rows: Array) -> float | None:
-    """The share of the next generation that a wider mesh would add. None if the model's code can't take one."""
-    extra = max(round(_MARGIN * mesh.size), 1)
+def _check_mesh(community: Community, name: str, rows: Array) -> None:
+    """Add a note if the mesh of this name loses individuals in `rows`, or seems to where that can't be measured."""
+    densities = next(values for other, _, values in distributions(community.layout, rows) if other == name)
+    if not densities.any():
+        return
+    mesh = community.spec.meshes[name]
+    assert mesh.over is not None
+    topic = f"mesh of {name}"
+    subject = f"The mesh of {name}, from {mesh.over[0]:g} to {mesh.over[1]:g},"
+    loss = _evicted_share(community, mesh, rows)
+    if loss is None:
+        if densities[:, [0, -1]].max() > _CROWDED_END * densities.max():
+            add_note(
+                topic, f"{subject} is well filled at an end. Any individuals that pass that end are lost: widen it."
+            )
+    elif loss > _NOTABLE_LOSS:
+        note = f"{subject} loses up to {100 * loss:.2g}% of the residents past its ends in each step. Widen it."
+        add_note(topic, note, seriousness=loss)
+
+
+def _evicted_share(community: Community, mesh: Mesh, rows: Array) -> float | None:
+    """Return the share of the next generation from `rows` that falls outside `mesh`, by stepping a wider model.
+
+    The result is None if the model's code can't take a wider mesh.
+    """
+    extra = max(round(_EXTENSION * mesh.size), 1)
     try:
-        wider = Community(community.study.with_model(_widened(community, mesh, extra)), community.members)
+        wider_model = _with_wider_mesh(community.spec.model, mesh, extra)
+        wider = Community(community.study.with_model(wider_model), community.members)
     except InputError:
         return None
-    layout = wider.layout
-    inside = np.ones(layout.size, bool)
-    inside[layout.where[mesh.name][:, :extra]] = inside[layout.where[mesh.name][:, -extra:]] = False
-    padded = wider.rows(np.full((len(rows), layout.size), ABSENT))
-    padded[:, 0] = rows[:, 0]
-    padded[:, layout.noise] = rows[:, community.layout.noise]
-    padded[:, 1 + np.flatnonzero(inside)] = rows[:, 1 : 1 + community.layout.size]
+    wider_classes = wider.layout.where[mesh.name]
+    is_original = np.ones(wider.layout.size, bool)
+    is_original[wider_classes[:, :extra]] = False
+    is_original[wider_classes[:, -extra:]] = False
+    wider_rows = wider.rows(np.full((len(rows), wider.layout.size), ABSENT))
+    wider_rows[:, 0] = rows[:, 0]
+    wider_rows[:, wider.layout.noise] = rows[:, community.layout.noise]
+    wider.layout.state(wider_rows)[:, is_original] = community.layout.state(rows)
     kept = np.exp(stability.outcomes(community, rows.copy())[:, community.layout.where[mesh.name]]).sum()
-    whole = np.exp(stability.outcomes(wider, padded)[:, layout.where[mesh.name]]).sum()
-    return float(1 - kept / whole) if whole > 0 else None
+    total = np.exp(stability.outcomes(wider, wider_rows)[:, wider_classes]).sum()
+    return float(1 - kept / total) if total > 0 else None
 
 
-def _widened(community: Community, mesh: Mesh, extra: int) -> Model:
-    """The model with `extra` more classes at each end of the mesh, wherever it declares or holds that."""
+def _with_wider_mesh(model: Model, mesh: Mesh, extra: int) -> Model:
+    """Return a copy of `model` with `extra` more classes at each end of `mesh`, wherever it declares or holds that.
+
+    The copy belongs to a new subclass, whose attributes override the declarations. Cached properties are left to be
+    computed again, since they may have been built on the old mesh.
+    """
     assert mesh.over is not None
     reach = extra * mesh.width
-    model = community.spec.model
     wide = dataclasses.replace(mesh, size=mesh.size + 2 * extra, over=(mesh.over[0] - reach, mesh.over[1] + reach))
 
-    def replaced(value: object) -> object:
+    def widen(value: object) -> object:
+        """Return a declaration with the wider mesh in place of the old one, at any depth."""
         if isinstance(value, tuple | list):
-            return tuple(map(replaced, value))
+            return tuple(map(widen, value))
         if isinstance(value, Species):
-            return dataclasses.replace(value, density=replaced(value.density))  # type: ignore[arg-type]
+            return dataclasses.replace(value, density=widen(value.density))  # type: ignore[arg-type]
         if isinstance(value, dict):
-            return {name: replaced(part) for name, part in value.items()}
+            return {name: widen(part) for name, part in value.items()}
         return wide if isinstance(value, Mesh) and value == mesh else value
 
-    holders = [name for name, value in members(type(model)).items() if isinstance(value, Mesh)]
-    changes = {
-        name: replaced(getattr(model, name)) for name in ("density", "species", *holders) if hasattr(model, name)
-    }
-    twin: Model = object.__new__(type(type(model).__name__, (type(model),), {**changes, "start": {}}))
+    model_class = type(model)
+    mesh_attributes = [name for name, value in members(model_class).items() if isinstance(value, Mesh)]
+    overrides: dict[str, object] = {}
+    for name in ("density", "species", *mesh_attributes):
+        if hasattr(model, name):
+            overrides[name] = widen(getattr(model, name))
+    overrides["start"] = {}  # The model's own start may have the old number of classes.
+    subclass = type(model_class.__name__, (model_class,), overrides)
+    copy: Model = object.__new__(subclass)
     for name, value in attributes(model).items():
-        if not isinstance(getattr(type(model), name, None), functools.cached_property):
-            object.__setattr__(twin, name, replaced(value) if isinstance(value, Mesh) else value)
-    return twin
+        if not isinstance(getattr(model_class, name, None), functools.cached_property):
+            object.__setattr__(copy, name, widen(value) if isinstance(value, Mesh) else value)
+    return copy

@@ -14,7 +14,7 @@ from adaptive.results.text.phrases import listed
 
 
 class Descendant(NamedTuple):
-    """A type that takes `share` of the density of the type at position `parent`, and its carried states."""
+    """A type of a new community. It has the carried states of the old type `parent`, and `share` of its densities."""
 
     parent: int
     strategy: Strategy
@@ -22,76 +22,82 @@ class Descendant(NamedTuple):
 
 
 def regroup(community: Community, state: State, descendants: Sequence[Descendant]) -> tuple[Community, State]:
-    """The community of `descendants`, which must be in order of species and include each species."""
+    """Return the community whose types are `descendants`, and the state that it inherits from `state`.
+
+    The descendants must be in order of species, and include each species. The variables keep their values.
+    """
+    layout = community.layout
+    members = []
     columns: list[int] = []
     shift: list[float] = []
-    for parent, _, share in descendants:
-        own = community.layout.places[parent].coordinates
-        columns += own
-        shift += [math.log(share) * community.layout.density[i] for i in own]
-    columns += range(community.layout.variables, community.layout.size)
-    shift += [0.0] * (len(columns) - len(shift))
-    members = [Member(community.members[parent].species, strategy) for parent, strategy, _ in descendants]
+    for parent, strategy, share in descendants:
+        members.append(Member(community.members[parent].species, strategy))
+        for i in layout.places[parent].coordinates:
+            columns.append(i)
+            shift.append(math.log(share) if layout.density[i] else 0.0)
+    variables = range(layout.variables, layout.size)
+    columns += variables
+    shift += [0.0] * len(variables)
     return Community(community.study, members), state.rearranged(columns, np.array(shift))
-
-
-def split(
-    community: Community, state: State, parent: int, newcomers: Sequence[Strategy], share: float
-) -> tuple[Community, State]:
-    """The community in which each newcomer takes `share` of one type's density. They follow it in order."""
-    descendants = [Descendant(k, member.strategy) for k, member in enumerate(community.members)]
-    descendants[parent : parent + 1] = [
-        Descendant(parent, community.members[parent].strategy, 1 - share * len(newcomers)),
-        *(Descendant(parent, strategy, share) for strategy in newcomers),
-    ]
-    return regroup(community, state, descendants)
 
 
 def introduce(
     community: Community, state: State, newcomers: Sequence[Strategy], share: float
 ) -> tuple[Community, State]:
-    """The community in which each newcomer has `share` of the studied species, and follows all of its types.
+    """Return the community and state in which each of `newcomers` has `share` of the studied species' density.
 
-    Their stages and carried states are like those of its commonest type.
+    The newcomers are listed after that species' types, which shrink to make way for them. Their stages and carried
+    states are like those of its commonest type.
     """
     studied = community.studied
-    if len(studied) == 1:
-        return split(community, state, community.focal, newcomers, share)
-    logs = np.array([community.log_density(community.rows(state.z), k)[0] for k in studied])
-    parent = studied[int(np.argmax(logs))]
-    whole = float(np.exp(logs - logs.max()).sum())
-    left = 1 - share * len(newcomers)
-    descendants = [Descendant(k, one.strategy, left if k in studied else 1) for k, one in enumerate(community.members)]
-    descendants[studied.stop : studied.stop] = [Descendant(parent, rule, share * whole) for rule in newcomers]
-    return regroup(community, state, descendants)
-
-
-def lost_types(found: Settled) -> list[int]:
-    """The positions of the types that have died out, though their species lives on."""
-    community = found.community
-    living = {one.species for k, one in enumerate(community.members) if community.present(found.end.z, k)}
-    return [
-        k for k, one in enumerate(community.members) if one.species in living and not community.present(found.end.z, k)
+    commonest = community.focal
+    species_over_commonest = 1.0
+    if len(studied) > 1:
+        rows = community.rows(state.z)
+        log_densities = np.array([community.log_density(rows, k)[0] for k in studied])
+        commonest = studied[int(np.argmax(log_densities))]
+        species_over_commonest = float(np.exp(log_densities - log_densities.max()).sum())
+    share_left = 1 - share * len(newcomers)
+    residents = [
+        Descendant(k, member.strategy, share_left if k in studied else 1.0)
+        for k, member in enumerate(community.members)
     ]
+    arrivals = [Descendant(commonest, strategy, share * species_over_commonest) for strategy in newcomers]
+    return regroup(community, state, [*residents[: studied.stop], *arrivals, *residents[studied.stop :]])
 
 
-def without_lost(found: Settled) -> Settled:
-    """The same attractor, in a community of only the types that persist."""
-    lost = lost_types(found)
-    if not (lost and found.alive):
-        return found
-    kept = [Descendant(k, one.strategy) for k, one in enumerate(found.community.members) if k not in lost]
-    return settle(*regroup(found.community, found.end, kept))
+def lost_types(outcome: Settled) -> list[int]:
+    """Return the positions of the types that have died out, though their species lives on."""
+    community = outcome.community
+    absent_types = []
+    living_species = set()
+    for k, member in enumerate(community.members):
+        if community.present(outcome.end.z, k):
+            living_species.add(member.species)
+        else:
+            absent_types.append(k)
+    return [k for k in absent_types if community.members[k].species in living_species]
+
+
+def without_lost(outcome: Settled) -> Settled:
+    """Return an attractor as it is in a community without its `lost_types`. Any other outcome is returned as it is."""
+    lost = lost_types(outcome)
+    if not (lost and outcome.alive):
+        return outcome
+    survivors = [Descendant(k, member.strategy) for k, member in enumerate(outcome.community.members) if k not in lost]
+    community, state = regroup(outcome.community, outcome.end, survivors)
+    return settle(community, state)
 
 
 def losses(outcomes: Sequence[Settled]) -> list[str]:
-    """A note for each outcome in which some of a species' residents exclude the others."""
+    """Return a note for each outcome in which some of a species' resident types exclude the others."""
     notes = []
-    for index, found in enumerate(outcomes):
-        if lost := [found.community.members[k].strategy.label for k in lost_types(found)]:
-            where = f" on attractor {index} ({found.name})" if len(outcomes) > 1 else ""
+    for index, outcome in enumerate(outcomes):
+        labels = [outcome.community.members[k].strategy.label for k in lost_types(outcome)]
+        if labels:
+            where = f" on attractor {index} ({outcome.name})" if len(outcomes) > 1 else ""
+            verb = "is" if len(labels) == 1 else "are"
             notes.append(
-                f"The residents don't coexist{where}: {listed(lost)} {'is' if len(lost) == 1 else 'are'} lost. "
-                "The result is that of the rest."
+                f"The residents don't coexist{where}: {listed(labels)} {verb} lost. The result is that of the rest."
             )
     return notes

@@ -1,4 +1,4 @@
-"""Types that were given up for lost, but can come back."""
+"""Types that were given up for lost, but can invade the equilibrium or cycle that the rest have reached."""
 
 import numpy as np
 
@@ -7,38 +7,53 @@ from adaptive.core.constants import ABSENT
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled
 
-_RARE = 100.0
-_PUT_BACK = 20.0
-"""How far below its peak, in log density, a lost type is tried, and is put back."""
+_TRIAL_DEPTH = 100.0
+"""How far below its species' peak, in log density, a lost type is tried. It is then too rare to affect anything."""
 
-_GROWS = 1e-6
-"""Slower growth than this may be only the error of the orbit."""
+_RETURN_DEPTH = 20.0
+"""How far below that peak a type is put back: rare, but not so rare that it counts as lost again."""
+
+_MIN_GROWTH = 1e-6
+"""The growth rate, per unit time, that a lost type needs to be put back. Less may be only the error of the orbit."""
 
 
-def returning(found: Settled, peaks: Array) -> Array | None:
-    """The shift that puts back the lost types that grow when rare on an equilibrium or a cycle; None if none does.
+def reinvasion_shift(attractor: Settled, peaks: Array) -> Array | None:
+    """Return the change of the coordinates that puts back each lost type which grows when rare; None if none does.
 
-    `peaks` has the greatest value of each coordinate since the start, by its kin.
+    Only equilibria and cycles are tried, and only types without stages, carried states or a past of their own.
+    `peaks` are those of the orbit's `Decline`. Like the result, they have the shape (size,).
     """
-    community = found.community
-    orbit = found.sample
-    z = found.end.z
-    if z.min() > ABSENT or not orbit.repeats:
+    z = attractor.end.z
+    if z.min() > ABSENT or not attractor.sample.repeats:
         return None
-    layout = community.layout
-    spec = community.spec
-    plain = np.array([place.stages.start for place in layout.places if not spec.has_own_state(place.species)], int)
-    lost = plain[(z[plain] <= ABSENT) & (peaks[plain] > ABSENT)]
+    layout = attractor.community.layout
+    spec = attractor.community.spec
+    unstructured = np.array(
+        [place.stages.start for place in layout.places if not spec.has_own_state(place.species)], int
+    )
+    was_present = peaks[unstructured] > ABSENT
+    lost = unstructured[was_present & (z[unstructured] <= ABSENT)]
     if not lost.size:
         return None
-    rows = community.refilled(orbit.rows)
-    levels = peaks[layout.kin[lost]]
-    for first in range(1, layout.inputs, layout.size):
-        rows[:, first + lost] = levels - _RARE
-    growth = stability.outcomes(community, rows)[:, lost]
-    steps = layout.are_pulses(rows) | (not spec.continuous)
-    growth[steps] -= levels - _RARE
-    back = orbit.growth_weights @ growth / orbit.masses.sum() > _GROWS
+    species_peaks = peaks[layout.kin[lost]]
+    invades = _growth_rates(attractor, lost, species_peaks - _TRIAL_DEPTH) > _MIN_GROWTH
+    if not invades.any():
+        return None
     shift = np.zeros(len(z))
-    shift[lost[back]] = levels[back] - _PUT_BACK - ABSENT
-    return shift if back.any() else None
+    shift[lost[invades]] = species_peaks[invades] - _RETURN_DEPTH - ABSENT
+    return shift
+
+
+def _growth_rates(attractor: Settled, coordinates: Array, log_densities: Array) -> Array:
+    """Return the mean growth rate over `attractor` of the types at `coordinates`, all held at `log_densities`."""
+    community = attractor.community
+    orbit = attractor.sample
+    rows = community.refilled(orbit.rows)
+    community.layout.history(rows)[:, :, coordinates] = log_densities
+    growth = stability.outcomes(community, rows)[:, coordinates]
+    # A map's step or a pulse gives the next log density, where a flow gives its rate of change.
+    if community.spec.continuous:
+        growth[community.layout.are_pulses(rows)] -= log_densities
+    else:
+        growth -= log_densities
+    return np.asarray(orbit.growth_weights @ growth / orbit.masses.sum())

@@ -6,104 +6,147 @@ from adaptive.compiler.model.interpreter import raise_pending
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.core.errors import InputError, ModelError
+from adaptive.ecology.attractors.matching import lies_within, same_outcome
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.attractors.starts import scattered
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import REGULAR, Settled
 from adaptive.ecology.orbits.trajectory import NEUTRAL
-from adaptive.ecology.orbits.trends import same_attractor
 from adaptive.ecology.setup.community import Community, State
 from adaptive.solvers.orbits.iterate import join
-from adaptive.solvers.orbits.statistics import strays
 
-_SECOND_LOOK = 1_000_000
-_SOON = 1000
-"""The steps that a start is given to reach the first attractor, before it is followed with full care."""
+_QUICK_STEPS = 1000
+"""The steps that a map's start is given to reach the first attractor, before it is followed with all the tests."""
+
+_MAP_CHAOTIC_TRANSIENT = 1_000_000
+"""The `transient` with which a map's chaos is run again, if it has a stable cycle in its midst."""
+
+_FLOW_CHAOTIC_TRANSIENT = 50_000
+"""What replaces `_MAP_CHAOTIC_TRANSIENT` for a flow, where each unit of `transient` takes many steps of the solver."""
+
+_NEWTON_STARTS = 2
+"""How many starts are tried as guesses for an equilibrium within an oscillation, after the oscillation's mean."""
+
+_NEWTON_ITERATIONS = 25
+"""The iterations of Newton's method from each such guess. They are more than usual, since the guess may be far off."""
 
 
 def find_attractors(community: Community, precise: bool = False, among: slice = slice(None)) -> list[Settled]:
-    """Every distinct outcome, with its share of the starts. The scenario's own start gives the first.
+    """Return every distinct outcome of the study's starts, each with its `share` of them.
 
-    `among` picks some of the other starts.
+    The outcome of the scenario's own start comes first. The other attractors follow, commonest first, and then the
+    outcomes that are not attractors. `among` picks some of the starts other than the scenario's. `precise` is as for
+    `settle`.
     """
-    found = [settle(community, precise=precise)]
-    starts = community.study.settings.starts
-    if starts == 1:
-        return found
-    guesses = scattered(found[0], starts - 1)
-    tried = guesses[among]
-    joined = _joining(found[0], tried)
-    counts = [1 + int(joined.sum())]
-    starts = 1 + len(tried)
-    for z, weight in [*((z, 1) for z in tried[~joined]), *((z, 0) for z in _hidden_equilibria(found[0], guesses))]:
-        outcome = settle(community, State(z), found, precise)
-        index = next((i for i, old in enumerate(found) if old is outcome or same_attractor(outcome, old)), None)
-        if index is None:
-            found.append(outcome)
-            counts.append(weight)
-        else:
-            counts[index] += weight
-    found = [_falls_into(outcome, found) or outcome for outcome in found]
-    shares = dict.fromkeys(found, 0)
-    for outcome, count in zip(found, counts, strict=True):
-        shares[outcome] += count
-    for outcome, count in shares.items():
-        outcome.share = count / starts
-    first, *others = shares
+    first = settle(community, precise=precise)
+    if community.study.settings.starts == 1:
+        return [first]
+    all_starts = scattered(first, community.study.settings.starts - 1)
+    starts = all_starts[among]
+    joins_first = _soon_joins(first, starts)
+    hidden_equilibrium = _stable_equilibrium_within(first, all_starts)
+
+    counts = {first: 1 + int(joins_first.sum())}
+    for z in starts[~joins_first]:
+        outcome = _distinct_outcome(community, z, list(counts), precise)
+        counts[outcome] = counts.get(outcome, 0) + 1
+    if hidden_equilibrium is not None:  # It was not drawn as a start, so it adds to no share.
+        outcome = _distinct_outcome(community, hidden_equilibrium, list(counts), precise)
+        counts.setdefault(outcome, 0)
+
+    counts = _merge_chaotic_transients(counts)
+    for outcome, count in counts.items():
+        outcome.share = count / (1 + len(starts))
+    first, *others = counts
     return [first, *sorted(others, key=lambda outcome: (not outcome.alive, -outcome.share))]
 
 
-def _joining(first: Settled, starts: Array) -> Array:
-    """Which starts of a map soon reach its first attractor, if that is a stable cycle. Most do, at little cost."""
-    community = first.community
-    joined = np.zeros(len(starts), bool)
-    quick = community.study.settings.shortcuts and not (community.spec.continuous or community.expensive_step)
-    if quick and first.kind in REGULAR and first.lyapunov < -NEUTRAL:
-        room = np.empty((2, community.layout.size))
+def _distinct_outcome(community: Community, z: Array, known: list[Settled], precise: bool) -> Settled:
+    """Return the outcome of the start `z`: the first of `known` that it matches, or else a new one."""
+    outcome = settle(community, State(z), known, precise)
+    for old in known:
+        if old is outcome or same_outcome(outcome, old):
+            return old
+    return outcome
+
+
+def _soon_joins(attractor: Settled, starts: Array) -> Array:
+    """Return a mask of the `starts`, of shape (starts, size), that soon reach a cheap map's stable `attractor`.
+
+    Most starts do, and one compiled loop shows it at little cost. The mask is all False unless the attractor is an
+    equilibrium or a cycle of such a map.
+    """
+    community = attractor.community
+    joins = np.zeros(len(starts), bool)
+    is_cheap_map = not (community.spec.continuous or community.expensive_step)
+    is_stable_cycle = attractor.kind in REGULAR and attractor.lyapunov < -NEUTRAL
+    if community.study.settings.shortcuts and is_cheap_map and is_stable_cycle:
+        scratch = np.empty((2, community.layout.size))
         season = int(community.spec.season or 1)
-        join(community.stepper, community.rows(starts), first.sample.rows, season, _SOON, room, joined)
+        join(community.stepper, community.rows(starts), attractor.sample.rows, season, _QUICK_STEPS, scratch, joins)
         raise_pending()
-    return joined
+    return joins
 
 
-def _falls_into(chaos: Settled, found: list[Settled]) -> Settled | None:
-    """The cycle that some chaos ends in, if it is only a transient. A cycle in its very midst suggests so."""
-    if chaos.kind != "chaotic":
+def _stable_equilibrium_within(oscillation: Settled, starts: Array) -> Array | None:
+    """Return the coordinates of a stable equilibrium beside an oscillation, whose basin all `starts` might miss.
+
+    Only the first equilibrium that Newton's method finds is considered. The result is None if that is unstable, or if
+    `oscillation` is no cycle, torus or chaos of a model without seasons and noise.
+    """
+    community = oscillation.community
+    if not oscillation.alive or oscillation.kind == "equilibrium" or community.spec.season or community.spec.noise:
         return None
-    radii = 0.01 * chaos.extent + 1e-6
-    study = chaos.community.study
-    inside = [c for c in found if c.kind in REGULAR and not strays(c.sample.rows, chaos.sample.rows, radii, 8)]
+    present = oscillation.end.z > ABSENT
+    for guess in (oscillation.points.mean(axis=0), *starts[:_NEWTON_STARTS]):
+        z = stability.equilibrium(community, np.where(present, guess, ABSENT), tries=_NEWTON_ITERATIONS)
+        if z is not None:
+            is_stable = stability.growth_rate(community, stability.eigenvalues(community, z)) < 0
+            return z if is_stable else None
+    return None
+
+
+def _merge_chaotic_transients(counts: dict[Settled, int]) -> dict[Settled, int]:
+    """Return each outcome's number of starts, with chaos that proves transient counted for the cycle it ends in."""
+    merged: dict[Settled, int] = {}
+    for outcome, count in counts.items():
+        end = _end_of_chaos(outcome, list(counts)) if outcome.kind == "chaotic" else outcome
+        merged[end] = merged.get(end, 0) + count
+    return merged
+
+
+def _end_of_chaos(chaos: Settled, outcomes: list[Settled]) -> Settled:
+    """Return the equilibrium or cycle among `outcomes` that `chaos` ends in, or `chaos` itself if it goes on.
+
+    The chaos is run for much longer only if one of them lies in its midst, which suggests that it is a transient.
+    """
+    inside = [outcome for outcome in outcomes if outcome.kind in REGULAR and lies_within(outcome, chaos)]
     if not inside:
-        return None
-    longer = study.with_settings(transient=_SECOND_LOOK // (20 if study.spec.continuous else 1))
-    end = settle(Community(longer, chaos.community.members), chaos.end)
-    return next((cycle for cycle in inside if same_attractor(end, cycle)), None)
+        return chaos
+    study = chaos.community.study
+    transient = _FLOW_CHAOTIC_TRANSIENT if study.spec.continuous else _MAP_CHAOTIC_TRANSIENT
+    end = settle(Community(study.with_settings(transient=transient), chaos.community.members), chaos.end)
+    for cycle in inside:
+        if same_outcome(end, cycle):
+            return cycle
+    return chaos
 
 
-def require_sound(found: list[Settled]) -> list[Settled]:
-    """`found`, unless the user's code failed from the scenario's own start."""
-    if found[0].failed:
-        raise ModelError(found[0].reason)
-    return found
+def require_sound(outcomes: list[Settled]) -> list[Settled]:
+    """Return `outcomes`, but raise a `ModelError` if the user's code failed in the first, from the scenario's start."""
+    if outcomes[0].failed:
+        raise ModelError(outcomes[0].reason)
+    return outcomes
 
 
 def chosen_attractor(community: Community, index: int) -> Settled:
-    """The attractor with this number, for an analysis that needs a living resident."""
-    found = require_sound(find_attractors(community, True) if index else [settle(community, precise=True)])
-    if not isinstance(index, int) or not 0 <= index < len(found):
-        raise InputError(f"There is no attractor {index!r}: they are numbered from 0 to {len(found) - 1}.")
-    if not found[index].alive:
-        raise InputError(f"This needs a resident on an attractor, but it is {found[index].kind}. {found[index].reason}")
-    return found[index]
-
-
-def _hidden_equilibria(first: Settled, guesses: Array) -> list[Array]:
-    """Stable equilibria inside an oscillation, whose basins may be too small for any start to fall in."""
-    community = first.community
-    if not first.alive or first.kind == "equilibrium" or community.spec.season or community.spec.noise:
-        return []
-    for guess in (first.points.mean(axis=0), *guesses[:2]):
-        z = stability.equilibrium(community, np.where(first.end.z > ABSENT, guess, ABSENT), tries=25)
-        if z is not None:
-            return [z] if stability.growth_rate(community, stability.eigenvalues(community, z)) < 0 else []
-    return []
+    """Return the outcome with this `index` in `find_attractors`. Raise an `InputError` unless it is an attractor."""
+    # Outcome 0 is that of the scenario's own start, so it needs no search.
+    outcomes = find_attractors(community, precise=True) if index else [settle(community, precise=True)]
+    require_sound(outcomes)
+    if not isinstance(index, int) or not 0 <= index < len(outcomes):
+        raise InputError(f"There is no attractor {index!r}: they are numbered from 0 to {len(outcomes) - 1}.")
+    chosen = outcomes[index]
+    if not chosen.alive:
+        raise InputError(f"This needs a resident on an attractor, but it is {chosen.kind}. {chosen.reason}")
+    return chosen

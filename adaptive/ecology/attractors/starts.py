@@ -1,5 +1,7 @@
 """Where a community starts: the scenario's own start, and others spread around it."""
 
+from typing import Any
+
 import numpy as np
 
 from adaptive.core.arrays import Array
@@ -9,72 +11,115 @@ from adaptive.ecology.setup.community import Community, State
 from adaptive.solvers.ode.dense_output import NODES, piece
 
 _HISTORY_PIECES = 128
+"""The equal quartic pieces with which a model's `history` is approximated over the longest delay."""
+
+_HEADROOM = 1.5
+"""Starts reach this far, in log density, above the highest value of the scenario's start and its attractor."""
+
+_UNSEEN_HEADROOM = 6.0
+"""What replaces `_HEADROOM` for a density that is on no attractor yet, and may only persist from a far higher start."""
+
+_FOOTROOM = 3
+"""Starts reach this far, in log density, below the lowest value of the scenario's start and its attractor."""
+
+_MAX_LOG_RANGE = 12
+"""Starts don't follow an attractor's troughs further than this below the highest start, in log density."""
+
+_MIN_SHARE = 1e-9
+"""The least position of a start within its range, as a share of that range, so that it has a logarithm."""
 
 
 def initial_state(community: Community) -> State:
-    """The scenario's start, with the model's history if it has one."""
-    starts: dict[object, State] = community.study.cached_starts
-    if community.spec.defines("start"):  # It depends on the resident.
-        return _initial_state(community)
-    return starts.get(community.layout) or starts.setdefault(community.layout, _initial_state(community))
+    """Return the scenario's start, with the model's history if it has one. Don't modify the result."""
+    if community.spec.defines("start"):  # The start depends on the resident, so it can't be cached.
+        return _compute_initial_state(community)
+    cache: dict[object, State] = community.study.cached_starts
+    if community.layout not in cache:
+        cache[community.layout] = _compute_initial_state(community)
+    return cache[community.layout]
 
 
-def _initial_state(community: Community) -> State:
-    start = community.start_values()
+def _compute_initial_state(community: Community) -> State:
+    """Return the scenario's start. At time 0, values that the study gives take precedence over a model's `history`."""
     spec = community.spec
-    reach = community.spec.memory
-    if not (reach and spec.defines("history")):
+    start = community.start_values()
+    if not (spec.memory and spec.defines("history")):
         return State(community.encode(start))
 
-    absent = {name: 0.0 for s in community.study.absent for name in spec.species[s].stages}
+    def history(time: float) -> dict[str, Any]:
+        return start | spec.state_values(spec.call("history", float(time)), "history")
 
-    def at(time: float) -> Array:
-        return community.encode(start | spec.state_values(spec.call("history", float(time)), "history") | absent)
-
-    length = reach / _HISTORY_PIECES
-    times = length * np.arange(-_HISTORY_PIECES, 0)
-    past = np.array([piece(t, length, np.array([at(t + length * x) for x in NODES])) for t in times])
-    now = start | spec.state_values(spec.call("history", 0.0), "history") | community.study.start
-    return State(community.encode(now), past)
+    absent: dict[str, float] = {}
+    for species in community.study.absent:
+        absent |= dict.fromkeys(spec.species[species].stages, 0.0)
+    length = spec.memory / _HISTORY_PIECES
+    pieces = []
+    for time in length * np.arange(-_HISTORY_PIECES, 0):
+        values = [community.encode(history(time + length * node) | absent) for node in NODES]
+        pieces.append(piece(time, length, np.array(values)))
+    return State(community.encode(history(0.0) | community.study.start), np.array(pieces))
 
 
 def spread(count: int, size: int, seed: int) -> Array:
-    """`count` points that fill the unit cube evenly: Roberts's sequence, shifted at random."""
+    """Return points, of shape (count, size), that fill the unit cube evenly: Roberts's sequence, shifted at random."""
     ratio = 2.0
-    for _ in range(40):
+    for _ in range(40):  # This converges to the generalised golden ratio, the root of x^(size + 1) = x + 1.
         ratio = (1 + ratio) ** (1 / (size + 1))
+    increments = ratio ** -np.arange(1.0, size + 1)
     shift = np.random.default_rng(seed).random(size)
-    points: Array = (shift + np.arange(count)[:, None] * ratio ** -np.arange(1.0, size + 1)) % 1
-    return points
+    return np.asarray((shift + np.arange(count)[:, None] * increments) % 1)
 
 
 def scattered(first: Settled, count: int) -> Array:
-    """Starts around an outcome and the scenario's start: half even in density, half in its logarithm."""
+    """Return the coordinates of further starts, of shape (count, size), around the scenario's start and its outcome.
+
+    `first` is that outcome. The starts alternate between an even spread in density and one in log density. Whatever is
+    absent from the scenario's start is absent from all.
+    """
     community = first.community
+    layout = community.layout
     start = initial_state(community).z
-    logged = community.layout.logged
-    low, high = first.box if first.alive else (np.full(len(start), ABSENT),) * 2
-    seen = high > ABSENT
-    low = np.where(seen, np.minimum(low, start), start)
-    high = np.where(seen, np.maximum(high, start), start)
-    margin = np.maximum(high - low, np.maximum(abs(high), 1.0))
-    top = high + np.where(logged, np.where(seen, 1.5, 6.0), margin)
-    bottom = np.where(logged, np.maximum(low - 3, np.minimum(top - 12, start - 3)), low - margin)
-    unit = np.maximum(_smooth_points(community, count), 1e-9)
-    z = bottom + unit * (top - bottom)
-    z[::2] = np.where(logged & seen, top + np.log(unit[::2]), z[::2])
-    for k, place in enumerate(community.layout.places):
-        if not community.present(start, k):  # What it carries never changes, and would tell equal outcomes apart.
+    low = start
+    high = start
+    on_attractor = np.zeros(layout.size, bool)
+    if first.alive:
+        least, greatest = first.box
+        on_attractor = greatest > ABSENT
+        low = np.where(on_attractor, np.minimum(least, start), start)
+        high = np.where(on_attractor, np.maximum(greatest, start), start)
+
+    signed_margin = np.maximum(high - low, np.maximum(abs(high), 1.0))
+    log_margin = np.where(on_attractor, _HEADROOM, _UNSEEN_HEADROOM)
+    top = high + np.where(layout.logged, log_margin, signed_margin)
+    deepest = np.minimum(top - _MAX_LOG_RANGE, start - _FOOTROOM)
+    bottom = np.where(layout.logged, np.maximum(low - _FOOTROOM, deepest), low - signed_margin)
+
+    shares = np.maximum(_unit_points(community, count), _MIN_SHARE)
+    z = bottom + shares * (top - bottom)
+    even_in_density = top + np.log(shares[::2])
+    z[::2] = np.where(layout.logged & on_attractor, even_in_density, z[::2])
+    for k, place in enumerate(layout.places):
+        if not community.present(start, k):  # Its carried states never change, and would tell equal outcomes apart.
             z[:, place.coordinates] = start[place.coordinates]
     return np.where(start > ABSENT, z, ABSENT)
 
 
-def _smooth_points(community: Community, count: int) -> Array:
-    """Points of the unit cube. Along an array they run straight, or all would have much the same total."""
-    groups = community.layout.groups
-    ends = spread(count, len(groups) + len(community.layout.arrays), community.study.settings.seed)
-    if not community.layout.arrays:
-        return ends
-    columns = iter(ends.T)
-    parts = [np.linspace(next(columns), next(columns), len(g)) if len(g) > 1 else next(columns)[None] for g in groups]
+def _unit_points(community: Community, count: int) -> Array:
+    """Return points of the unit cube, of shape (count, size), that change linearly along each array's classes.
+
+    If the classes of a mesh, or a type's many stages, were drawn one by one, all starts would have much the same total.
+    """
+    layout = community.layout
+    points = spread(count, len(layout.groups) + len(layout.arrays), community.study.settings.seed)
+    if not layout.arrays:
+        return points
+    columns = iter(points.T)
+    parts = []
+    for group in layout.groups:
+        first_class = next(columns)
+        if len(group) == 1:
+            parts.append(first_class[None])
+        else:
+            last_class = next(columns)
+            parts.append(np.linspace(first_class, last_class, len(group)))
     return np.concatenate(parts).T.copy()

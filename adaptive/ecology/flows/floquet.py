@@ -6,62 +6,94 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
-from adaptive.ecology.flows.trajectory import VANISHED, FlowTrajectory
+from adaptive.ecology.flows.solutions import Solution
+from adaptive.ecology.flows.tangent import VANISHED, TangentRun, follow_tangent
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled, bump
 
-_MOST_PERIODS = 256
-_MOST_LARGE_PERIODS = 24
-_FEW_PERIODS = 4
-_STEADY = 1e-4
-"""With delays, a vector is followed for a few periods, and for longer only if its growth still changes by this."""
+_MAX_MONODROMY_SIZE = 24
+"""The most coordinates for which the whole monodromy matrix is computed. Each costs one period of integration."""
+
+_FIRST_PERIODS = 4
+"""Without that matrix, the periods for which one tangent vector is followed first."""
+
+_CONVERGED = 1e-4
+"""The vector's log growth has converged if it changes by less than this share from one period to the next."""
+
+_MAX_PERIODS = 256
+"""The periods over which the vector's growth is averaged if it has not converged."""
+
+_MAX_LARGE_PERIODS = 24
+"""What replaces `_MAX_PERIODS` in a large community, where each period is expensive."""
+
+_MIN_SEGMENTS = 4
+"""The fewest segments of a period. The tangent is rescaled after every few, and must not underflow before then."""
+
+_STEPS_PER_SEGMENT = 50
+"""A period has one more segment for each this many steps of the solver."""
 
 
 def spectral_radius(logs: Array, shares: Array) -> Array:
-    """The log dominant eigenvalue of matrices whose column k is exp(logs[k]) times shares[k]; by the last axis."""
-    top = np.where(np.isfinite(logs), logs, -np.inf).max(axis=0, initial=-1e300)
+    """Return the log spectral radius of each of several matrices, whose columns may be too large or small for floats.
+
+    Column k of matrix m is exp(logs[k, m]) times shares[k, :, m]. So `logs` has the shape (size, matrices), `shares`
+    (size, size, matrices), and the result (matrices,).
+    """
+    log_scales = np.where(np.isfinite(logs), logs, -np.inf).max(axis=0, initial=-1e300)
     with np.errstate(divide="ignore", invalid="ignore"):
-        matrices = np.nan_to_num(np.exp(logs - top)[:, None] * shares).transpose(2, 1, 0)
-        radius: Array = top + np.log(_radii(matrices))
-    return radius
+        columns = np.nan_to_num(np.exp(logs - log_scales)[:, None] * shares)
+        return np.asarray(log_scales + np.log(_radii(columns.transpose(2, 1, 0))))
 
 
 def _radii(matrices: Array) -> Array:
+    """Return the spectral radius of each of `matrices`, which have the shape (matrices, size, size)."""
     if matrices.shape[1] != 2:
         return np.asarray(abs(np.linalg.eigvals(matrices)).max(axis=1))
     a, b, c, d = matrices.reshape(-1, 4).T  # The commonest size, and ten times as quick as LAPACK.
     return np.asarray(abs(abs(a + d) / 2 + np.sqrt((a - d) ** 2 / 4 + b * c + 0j)))
 
 
-def seasonal_lyapunov(found: Settled) -> float:
-    """The largest Lyapunov exponent of a cycle that is locked to the seasons."""
-    community = found.community
-    period = found.period or 0.0
-    live = found.end.z > ABSENT
-    pieces = _pieces(found)
-    if not live.any():
+def seasonal_lyapunov(cycle: Settled) -> float:
+    """Return the largest Lyapunov exponent of a flow's cycle that is locked to the seasons; NaN if nothing lives."""
+    community = cycle.community
+    spec = community.spec
+    present = cycle.end.z > ABSENT
+    if not present.any():
         return math.nan
-    if live.sum() == 1 and not (community.spec.delays or community.spec.pulses):
-        return found.sample.mean(stability.jacobians(community, found.sample.rows, live).ravel())
-
-    def stretches(periods: int, tangent: Array | None = None) -> Array:
-        return FlowTrajectory(community, found.end).diverge(period / pieces, pieces, periods, tangent)[0]
-
-    if not (community.spec.delays or live.sum() > _MOST_LARGE_PERIODS):
-        tangents = np.eye(len(live))[live]
-        logs = np.array([stretches(1, tangent) for tangent in tangents])
-        forgotten = logs.max() <= math.log(VANISHED)  # A pulse resets every state.
-        return -math.inf if forgotten else float(spectral_radius(logs, tangents[:, live, None])[0]) / period
-    growth = stretches(_FEW_PERIODS)
-    if abs(growth[-1] - growth[-2]) < _STEADY * abs(growth[-1]):
-        return float(growth[-1]) / period
-    periods = _MOST_LARGE_PERIODS if community.large else _MOST_PERIODS
-    settled = stretches(periods)[periods // 4 :]
-    return float(np.average(settled, weights=bump(len(settled)))) / period
+    if present.sum() == 1 and not (spec.delays or spec.pulses):  # The exponent is the mean slope of the one rate.
+        return cycle.sample.mean(stability.jacobians(community, cycle.sample.rows, present).ravel())
+    period = cycle.period or 0.0
+    if spec.delays or present.sum() > _MAX_MONODROMY_SIZE:
+        return _log_multiplier_by_iteration(cycle) / period
+    return _log_multiplier_by_monodromy(cycle, present) / period
 
 
-def _pieces(found: Settled) -> int:
-    """How many parts a period is taken in, so that a vector can't shrink out of the range of floats in four."""
-    spline = found.sample.spline
+def _log_multiplier_by_monodromy(cycle: Settled, present: Array) -> float:
+    """Return the log of a cycle's largest Floquet multiplier, by following each `present` coordinate's unit vector."""
+    runs = [_follow_round_cycle(cycle, 1, unit) for unit in np.eye(len(present))[present]]
+    log_lengths = np.array([run.divergence for run in runs])
+    if log_lengths.max() <= math.log(VANISHED):  # A pulse resets every state.
+        return -math.inf
+    directions = np.array([run.tangent for run in runs])
+    return float(spectral_radius(log_lengths, directions[:, present, None])[0])
+
+
+def _log_multiplier_by_iteration(cycle: Settled) -> float:
+    """Return the log of a cycle's largest Floquet multiplier, from the growth of one vector over several periods."""
+    growth = _follow_round_cycle(cycle, _FIRST_PERIODS).divergence
+    if abs(growth[-1] - growth[-2]) < _CONVERGED * abs(growth[-1]):
+        return float(growth[-1])
+    periods = _MAX_LARGE_PERIODS if cycle.community.large else _MAX_PERIODS
+    growth = _follow_round_cycle(cycle, periods).divergence
+    after_transient = growth[periods // 4 :]
+    return float(np.average(after_transient, weights=bump(len(after_transient))))
+
+
+def _follow_round_cycle(cycle: Settled, periods: int, tangent: Array | None = None) -> TangentRun:
+    """Follow a `tangent` vector, by default a generic one, round a cycle. Each period is one block of the result."""
+    spline = cycle.sample.spline
     assert spline is not None
-    return 4 + len(spline) // 50
+    segments = _MIN_SEGMENTS + len(spline) // _STEPS_PER_SEGMENT
+    segment_length = (cycle.period or 0.0) / segments
+    residents = Solution.starting_at(cycle.community, cycle.end)
+    return follow_tangent(residents, turn=segment_length, turns_per_block=segments, blocks=periods, tangent=tangent)

@@ -1,4 +1,8 @@
-"""The solution of a community's flow, of a tangent vector to it, or of a rare lineage within it."""
+"""The numerical solution of a community's flow or of a rare lineage within it, and rows along a solution.
+
+A turn is a season or, in a model without seasons, one oscillation. A spline is a solution in the form that
+`dense_output` defines.
+"""
 
 import math
 from typing import Any
@@ -8,7 +12,6 @@ import numpy as np
 from adaptive.compiler.calls import FAULT, OVERFLOW
 from adaptive.compiler.mutants import BoundMutants
 from adaptive.core.arrays import Array
-from adaptive.core.constants import ABSENT
 from adaptive.ecology.flows import discontinuities
 from adaptive.ecology.orbits import pulses
 from adaptive.ecology.orbits.orbit import Orbit
@@ -25,32 +28,54 @@ from adaptive.solvers.orbits.iterate import evaluate
 TOLERANCE = 1e-9
 """The local error allowed in a step, in log density."""
 
-_STEPS_PER_SEASON = 32
-_MOST_PER_TURN = 50_000
-_MOST_PER_SEASON = 5_000_000
-"""More steps than these mean a stall. The second is about what a century of daily forcing takes."""
-_PATIENCE = 400
-"""A system goes implicit after this many steps that stability holds down. Most have come to rest by then."""
-_COSTLY_PATIENCE = 15
+_MIN_STEPS_PER_SEASON = 32
+"""The fewest steps in a season, so that the solver can't step over the forcing."""
+
+_NO_STEP_LIMIT = 1e30
+"""The longest step of a flow that has no season."""
+
+_MAX_STEPS_PER_TURN = 50_000
+"""A flow without seasons has stalled if it needs more steps than this for each oscillation."""
+
+_MAX_STEPS_PER_SEASON = 5_000_000
+"""A seasonal flow has stalled if a season needs more steps than this, about what a century of daily forcing takes."""
+
+_BUDGET_PER_TURN = 2000
+"""The steps that each turn adds to the budget after which the solver's pace is checked."""
+
+_TIME_ROUNDING = 1e-12
+"""A solution has reached a time if it falls short by no more than this share of that time."""
+
+_STIFF_AFTER = 400
+"""The solver turns implicit after this many steps that stability holds down. Most flows have come to rest by then."""
+
+_EXPENSIVE_STIFF_AFTER = 15
+"""What replaces `_STIFF_AFTER` for a model whose steps are expensive."""
+
+_STEPS_PER_HEAD_START = 10
+"""After a pulse empties a stage, the next step is this many times shorter than `pulses.HEAD_START`."""
 
 
 class Solution(Integrator):
-    """The residents' solution from `start`. `phases` are the jumps of the forcing."""
+    """The residents' solution from the state `start` at `time`. Its present coordinates are `y`.
+
+    `phases` are the times within a season at which the forcing jumps, from `discontinuities.jumps`.
+    """
 
     _equations = right_hand_sides.RESIDENTS
 
     def __init__(self, community: Community, start: State, phases: Array, time: float = 0.0) -> None:
         self.community = community
-        spec = community.spec
-        delays = np.array(list(spec.delays.values()), float)
-        season = spec.season or 0.0
-        patience = _COSTLY_PATIENCE if community.expensive_step else _PATIENCE
+        delays = np.array(list(community.spec.delays.values()), float)
+        season = community.spec.season or 0.0
+        seasonal_limit = season / _MIN_STEPS_PER_SEASON if season else _NO_STEP_LIMIT
+        stiff_after = _EXPENSIVE_STIFF_AFTER if community.expensive_step else _STIFF_AFTER
         control = Control(
-            longest=float(min([*delays[delays > 0], season / _STEPS_PER_SEASON or 1e30])),
+            longest=float(min([*delays[delays > 0], seasonal_limit])),
             season=season,
             tolerance=TOLERANCE,
             size=community.layout.size,
-            patience=0 if len(delays) else patience,
+            patience=0 if len(delays) else stiff_after,  # A delay equation never turns implicit.
             delays=delays,
             phases=phases,
             corners=discontinuities.corners(community) + time,
@@ -58,230 +83,257 @@ class Solution(Integrator):
         )
         super().__init__(self._equations, control, start.z, start.past, float(time))
         self.row = np.zeros(community.layout.width)
-        """The row that was last evaluated."""
+        """The row in which the model was last evaluated."""
         if community.large:
-            self.jacobian = self._stand_in
+            self.jacobian = self._approximate_jacobian
+
+    @staticmethod
+    def starting_at(community: Community, start: State) -> "Solution":
+        """Return the solution from `start` at time 0, with the jumps of the forcing that show in that state."""
+        return Solution(community, start, discontinuities.jumps(community, start.z))
+
+    def state(self) -> State:
+        """Return a copy of the present state, with its time set back to 0."""
+        return State(self.y.copy(), self.past())
 
     def hold_to(self, **changes: float) -> None:
         """Change the `tolerance` or the `longest` step."""
         self.control = self.control._replace(**changes)  # type: ignore[arg-type]
 
     def go(self, until: float, turns: float) -> int:
-        """Advance to a time about `turns` oscillations ahead, or give up. Returns the steps taken.
+        """Advance to the time `until`, which is about `turns` turns ahead, and return the steps taken.
 
-        Without delays, it goes on past its first budget for as long as the pace promises an end.
+        The pace is checked whenever a budget of steps is spent, and `Halt` is raised if it is too slow to arrive within
+        the limit on steps. A delay equation gets only one budget.
         """
-        budget = int(_MOST_PER_TURN * (turns + 1) ** 0.5 + 2000 * turns)
-        taken = 0
+        budget = int(_MAX_STEPS_PER_TURN * (turns + 1) ** 0.5 + _BUDGET_PER_TURN * turns)
+        duration = until - self.time
         season = self.control.season
-        span = until - self.time
-        most = _MOST_PER_SEASON * span / season if season else _MOST_PER_TURN * turns
-        while self.time < until - 1e-12 * abs(until):
+        max_steps = _MAX_STEPS_PER_SEASON * duration / season if season else _MAX_STEPS_PER_TURN * turns
+        arrival = until - _TIME_ROUNDING * abs(until)
+        taken = 0
+        while self.time < arrival:
             before = self.time
             taken += self.advance(until, budget)
-            promising = (self.time - before) * most >= budget * span
-            if self.time < until - 1e-12 * abs(until) and (self.memory or not promising):
-                raise self._too_slow((self.time - before) / budget)
+            progress = self.time - before
+            fast_enough = progress * max_steps >= budget * duration
+            if self.time < arrival and (self.memory or not fast_enough):
+                raise self._too_slow(progress / budget)
         return taken
 
     def advance(self, until: float = math.inf, steps: int | None = None) -> int:
+        """Go on to the time `until`, or for `steps` steps if that is sooner, applying any pulses. Return the steps."""
         spec = self.community.spec
-        taken = 0
         if not spec.pulses:
             return super().advance(until, steps)
+        taken = 0
         for time, declared in zip(*pulses.schedule(spec, self.time, until), strict=True):
             if time > self.time:
                 taken += super().advance(float(time), None if steps is None else steps - taken)
-            if self.time < time - pulses.slack(spec, time):
+            out_of_steps = self.time < time - pulses.slack(spec, time)
+            if out_of_steps:
                 return taken
-            self._pulse(np.array([time]), np.array([declared]))
+            self._apply_pulse(np.array([time]), np.array([declared]))
         if until > self.time:
             taken += super().advance(until, None if steps is None else steps - taken)
         return taken
 
-    def _pulse(self, time: Array, declared: Array) -> None:
-        self.y[:] = self._after(time, declared, self._lagged(time))
-        domain = self.control.domain
-        if ((self.y < domain[0]) | (self.y > domain[1])).any():
+    def _apply_pulse(self, time: Array, declared: Array) -> None:
+        """Apply the pulse that is due now. `time` and `declared`, of shape (1,), are as in `pulses.schedule`."""
+        self.y[:] = self._state_after_pulse(time, declared, self._history(time))
+        lowest, highest = self.control.domain
+        if ((self.y < lowest) | (self.y > highest)).any():
             raise self.failure(OVERFLOW)
 
-    def _lagged(self, time: Array) -> Array:
-        """The present state and the delayed ones, a row for each."""
+    def _history(self, time: Array) -> Array:
+        """Return `y` and its value at each delay, as a pulse at the present `time` meets them: a row for each."""
         if not self.memory:
             return np.array([self.y] * (1 + len(self.control.delays)))
-        lagged = pulses.before(self.community.spec, self.spline, time).reshape(-1, len(self.y))
-        lagged[np.append(True, self.control.delays == 0)] = self.y  # Another pulse may have come at this instant.
-        return lagged
+        history: Array = pulses.history_before(self.community.spec, self.spline, time)[0]
+        undelayed = np.append(True, self.control.delays == 0)
+        history[undelayed] = self.y  # Another pulse may have come at this instant, which the spline doesn't show.
+        return history
 
-    def _after(self, time: Array, declared: Array, lagged: Array) -> Array:
-        """The residents' state after a pulse."""
-        (row,) = pulses.marked(self.community, time, declared)
-        row[1 : self.community.layout.inputs] = lagged.ravel()
-        z, emptied = pulses.jump(self.community, row)
-        if emptied:
-            self.slow_down(pulses.HEAD_START * self.control.season / 10)
+    def _state_after_pulse(self, time: Array, declared: Array, history: Array) -> Array:
+        """Return the residents' coordinates after a pulse that meets `history`. Shorten the next step if need be."""
+        (row,) = pulses.marked_rows(self.community, time, declared)
+        self.community.layout.history(row)[:] = history
+        z, emptied_a_stage = pulses.jump(self.community, row)
+        if emptied_a_stage:
+            self.slow_down(pulses.HEAD_START * self.control.season / _STEPS_PER_HEAD_START)
         return z
 
-    def _too_slow(self, step: float) -> Halt:
-        causes = ["The state may be held on a threshold, which a smooth rule would mend."]
-        if self.memory:
-            causes.append("Or the delay equation may be stiff.")
-        if self.control.season:
-            causes.append(f"Or the forcing needs more than {_MOST_PER_SEASON:,} steps in a season.")
-        at = self.community.describe(self.row)
-        return Halt(" ".join([f"The solver's steps have become too short to go on, {step:.1g} {at}.", *causes]), False)
-
-    def state(self) -> State:
-        return State(self.y.copy(), self.past())
-
     def system(self, until: float) -> Any:
+        """Return what the compiled right-hand side needs, with the noise of each season up to the time `until`."""
         community = self.community
         season = self.control.season
-        first = 0
+        first_season = 0
         noise = np.zeros((0, 0))
         if community.spec.noise:
-            first = int(self.time // season)
-            noise = community.study.noise.draw(first, int(until // season) - first + 1)
-        size = community.layout.size
-        delays = self.control.delays
-        return right_hand_sides.ResidentSystem(community.stepper, size, delays, season, noise, first, self.row)
+            first_season = int(self.time // season)
+            noise = community.study.noise.draw(first_season, int(until // season) - first_season + 1)
+        return right_hand_sides.ResidentSystem(
+            stepper=community.stepper,
+            size=community.layout.size,
+            delays=self.control.delays,
+            season=season,
+            noise=noise,
+            first_draw=first_season,
+            row=self.row,
+        )
 
-    def _stand_in(self, time: float, y: Array) -> Any:
+    def _approximate_jacobian(self, time: float, y: Array) -> Any:
+        """Return a cheap Jacobian at `y` for a large system's implicit steps, at the time of the last evaluation."""
+        layout = self.community.layout
         row = self.row.copy()
-        size = self.community.layout.size
-        row[1 : 1 + size] = y[:size]
+        layout.state(row)[:] = y[: layout.size]
         return Stiffness(self.community).jacobian(row)
 
     def failure(self, status: int) -> Exception:
+        """Return the `Halt` that explains why the integrator stopped with this `status`."""
         community = self.community
-        layout = self.community.layout
+        layout = community.layout
         if status == OVERFLOW:
-            return unbounded(community, self.y[: layout.size])
+            return unbounded(layout, self.y[: layout.size])
         if status != STALLED:
             return community.halt(self.row)
         rates = self.room.stages[0, : layout.size]
-        worst = int(np.argmax(abs(rates)))
-        name = layout.names[worst]
+        fastest = int(np.argmax(abs(rates)))
+        name = layout.names[fastest]
         at = community.describe(self.row)
-        if rates[worst] > 0 or not layout.logged[worst]:
+        if rates[fastest] > 0 or not layout.logged[fastest]:
             return Halt(f"{name} changes infinitely fast {at}.", escaped=True)
-        hint = "" if layout.density[worst] else " If it may be negative, name it in `signed`."
+        hint = "" if layout.density[fastest] else " If it may be negative, name it in `signed`."
         return Halt(f"{name} reaches 0 in finite time, {at}.{hint}", escaped=True)
 
-
-class TangentSolution(Solution):
-    """The state is the residents', followed by a tangent vector."""
-
-    _equations = right_hand_sides.TANGENT
-
-    def system(self, until: float) -> Any:
-        return right_hand_sides.Tangent(super().system(until), np.empty(self.control.size), np.empty(len(self.row)))
-
-    def _pulse(self, time: Array, declared: Array) -> None:
-        states, vectors = np.hsplit(self._lagged(time), 2)
-        gap = right_hand_sides.TANGENT_GAP / max(abs(vectors).max(), 1e-290)
-        z = self._after(time, declared, states)
-        try:
-            beside = self._after(time, declared, states + gap * vectors)
-        except Halt:
-            beside = z
-        self.y[:] = np.concatenate([z, np.where(np.minimum(z, beside) > ABSENT, beside - z, 0.0) / gap])
-
-    def _stand_in(self, time: float, y: Array) -> Any:
-        from scipy import sparse
-
-        return sparse.block_diag([super()._stand_in(time, y)] * 2, format="csc")
+    def _too_slow(self, step: float) -> Halt:
+        """Return the `Halt` for a solution that has slowed down to this mean `step`, with the likely causes."""
+        sentences = [
+            f"The solver's steps have become too short to go on, {step:.1g} {self.community.describe(self.row)}.",
+            "The state may be held on a threshold, which a smooth rule would mend.",
+        ]
+        if self.memory:
+            sentences.append("Or the delay equation may be stiff.")
+        if self.control.season:
+            sentences.append(f"Or the forcing needs more than {_MAX_STEPS_PER_SEASON:,} steps in a season.")
+        return Halt(" ".join(sentences), escaped=False)
 
 
 class LineageSolution(Solution):
-    """One mutant's own state, along the residents' orbit from its start. A pulse may leave it `killed`."""
+    """The solution for one rare mutant lineage, along the residents' `orbit` from the start of its span.
+
+    own: the lineage's first state, in the form of `Community.newcomer`. Its entry 0 is the log of the lineage's size.
+    killed: whether a pulse has multiplied the lineage by 0.
+    """
 
     _equations = right_hand_sides.LINEAGE
 
     def __init__(self, community: Community, orbit: Orbit, mutant: BoundMutants, own: Array, phases: Array) -> None:
         super().__init__(community, State(own), phases, orbit.span[0])
         self.control = self.control._replace(size=len(own), domain=np.zeros((2, 0)))
+        assert orbit.spline is not None
         self._orbit = orbit
-        self._mutant = mutant
+        self._resident_spline = orbit.spline
         self._cursors = np.zeros(1 + len(self.control.delays), int)
+        """The pieces of the residents' spline that were last read, for the present and for each delay."""
+        self._mutant = mutant
         if not mutant.species_spec.many_stages or mutant.species_spec.carries:
-            self.jacobian = None
+            self.jacobian = None  # The approximate one suits only many stages with no carried state.
         self.killed = False
-
-    def _pulse(self, time: Array, declared: Array) -> None:
-        (start, stop) = self._orbit.span
-        mutant = self._mutant
-        spline = self._orbit.spline
-        assert spline is not None
-        then = time
-        lagged = self._lagged(time)
-        after = self.y.copy()
-        if self._orbit.repeats:  # A pulse at the very start of a period is kept at its end.
-            laps = (time - start - pulses.slack(self.community.spec, time[0])) // (stop - start)
-            then = time - laps * (stop - start)
-        self.row[:] = pulses.rows_on(self.community, spline, then, declared)[0]
-        shares = lagged[0, 1 : 1 + mutant.species_spec.size * mutant.species_spec.structured]
-        shares[:] = np.maximum(shares, 0.0) / np.maximum(shares, 0.0).sum()
-        change(mutant.grower, mutant.actions[0], self.row, lagged.ravel(), after)
-        if math.isnan(after[0]):
-            raise self.failure(FAULT)
-        self.row[self.community.layout.pulse] = 0.0
-        self.killed |= after[0] == -math.inf
-        if not self.killed:
-            self.y[:] = [self.y[0] + after[0], *after[1:]]
 
     @property
     def log_size(self) -> float:
+        """The log of the lineage's size, which is -inf once it is killed."""
         return -math.inf if self.killed else float(self.y[0])
 
     def system(self, until: float) -> Any:
-        (start, stop) = self._orbit.span
-        mutant = self._mutant
-        spline = self._orbit.spline
-        assert spline is not None
-        period = float(stop - start) if self._orbit.repeats else 0.0
-        residents = super().system(until)
+        """Return what the compiled right-hand side needs: the residents' system and orbit, and the mutant's kernel."""
+        start, stop = self._orbit.span
         return right_hand_sides.Lineage(
-            residents, mutant.grower, mutant.actions[0], spline, self._cursors, float(start), period
+            residents=super().system(until),
+            grower=self._mutant.grower,
+            actions=self._mutant.actions[0],
+            host=self._resident_spline,
+            cursors=self._cursors,
+            start=float(start),
+            period=float(stop - start) if self._orbit.repeats else 0.0,
         )
 
-    def _stand_in(self, time: float, y: Array) -> Any:
+    def _apply_pulse(self, time: Array, declared: Array) -> None:
+        """Apply a pulse to the lineage, in the state that the residents have just before that pulse."""
+        mutant = self._mutant
+        history = self._history(time)
+        self.row[:] = pulses.rows_on(self.community, self._resident_spline, self._time_on_orbit(time), declared)[0]
+        if mutant.species_spec.structured:  # The solver's error may have left a share slightly negative.
+            shares = history[0, 1 : 1 + mutant.species_spec.size]
+            clipped = np.maximum(shares, 0.0)
+            shares[:] = clipped / clipped.sum()
+        after = self.y.copy()
+        change(mutant.grower, mutant.actions[0], self.row, history.ravel(), after)
+        log_factor = after[0]
+        if math.isnan(log_factor):
+            raise self.failure(FAULT)
+        self.row[self.community.layout.pulse] = 0.0
+        if log_factor == -math.inf:
+            self.killed = True
+        if not self.killed:
+            self.y[0] += log_factor
+            self.y[1:] = after[1:]
+
+    def _time_on_orbit(self, time: Array) -> Array:
+        """Return the time within the residents' span that matches a pulse's `time`, which has the shape (1,).
+
+        On a cycle, a pulse at the very start of a period is matched with the period's end.
+        """
+        if not self._orbit.repeats:
+            return time
+        start, stop = self._orbit.span
+        periods = (time - start - pulses.slack(self.community.spec, time[0])) // (stop - start)
+        return np.asarray(time - periods * (stop - start))
+
+    def _approximate_jacobian(self, time: float, y: Array) -> Any:
+        """Return a cheap Jacobian: for the stages' shares, the mutant's matrix less its growth rate on the diagonal."""
         from scipy import sparse
 
         matrix = self._mutant.matrix_finder(self.row)(0)
         if matrix is None:
             return sparse.csc_matrix((len(y), len(y)))
-        shares = sparse.csc_matrix(matrix) - self.room.stages[0, 0] * sparse.identity(len(y) - 1)
-        return sparse.block_diag([np.zeros((1, 1)), shares], format="csc")
+        growth_rate = self.room.stages[0, 0]
+        among_shares = sparse.csc_matrix(matrix) - growth_rate * sparse.identity(len(y) - 1)
+        return sparse.block_diag([np.zeros((1, 1)), among_shares], format="csc")
 
     def failure(self, status: int) -> Exception:
         return Halt("The mutant's own equation could not be integrated.", escaped=False, failed=True)
 
 
 def states_at(community: Community, spline: Array, times: Array) -> Array:
-    """Rows with the time, the state and the delayed states, but nothing more filled in."""
+    """Return a row for each of `times` along a solution, with only the time, the state and the delayed states set."""
     size = community.layout.size
     rows = np.zeros((len(times), community.layout.width))
     rows[:, 0] = times
-    for d, delay in enumerate((0.0, *community.spec.delays.values())):
-        interpolate(spline, times - delay, rows, 1 + d * size, size)
+    for position, delay in enumerate((0.0, *community.spec.delays.values())):
+        first_column = 1 + position * size  # The compiled loop takes whole rows, and not a view of them.
+        interpolate(spline, times - delay, rows, first_column, size)
     return rows
 
 
 def rows_at(community: Community, spline: Array, times: Array) -> Array:
-    """Complete rows at these times."""
-    return rates_at(community, spline, times)[0]
+    """Return a filled row for each of `times` along a solution. Raise `Halt` if the model fails in one."""
+    rows, _ = rows_and_rates_at(community, spline, times)
+    return rows
 
 
-def rates_at(community: Community, spline: Array, times: Array) -> tuple[Array, Array]:
-    """The same, with the coordinates' rates of change."""
-    rows = states_at(community, spline, times)
+def rows_and_rates_at(community: Community, spline: Array, times: Array) -> tuple[Array, Array]:
+    """Return a filled row for each of `times` along a solution, and the coordinates' rates, of shape (times, size)."""
     layout = community.layout
+    rows = states_at(community, spline, times)
     if community.spec.noise:
-        draws = (times // (community.spec.season or 1)).astype(int)
-        first = int(draws.min())
-        rows[:, layout.noise] = community.study.noise.draw(first, int(draws.max()) - first + 1)[draws - first]
-    failed = evaluate(community.stepper, rows, rates := np.empty((len(rows), layout.size)))
-    if failed >= 0:
-        raise community.halt(rows[failed])
+        seasons = (times // (community.spec.season or 1)).astype(int)
+        first = int(seasons.min())
+        noise = community.study.noise.draw(first, int(seasons.max()) - first + 1)
+        rows[:, layout.noise] = noise[seasons - first]
+    rates = np.empty((len(rows), layout.size))
+    first_failure = evaluate(community.stepper, rows, rates)
+    if first_failure >= 0:
+        raise community.halt(rows[first_failure])
     return rows, rates

@@ -1,4 +1,8 @@
-"""Following a flow, with or without delays and seasons."""
+"""Following the orbit of a flow, with or without delays and seasons, and recognising its equilibria and cycles.
+
+A turn is a season or, in a model without seasons, the time from one crossing of a Poincaré section to the next.
+Distances are between coordinates, most of which are log densities.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,19 +11,22 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
-from adaptive.ecology.flows import discontinuities, solutions
+from adaptive.ecology.flows import solutions
 from adaptive.ecology.flows.cycle_sample import cycle_orbit
-from adaptive.ecology.flows.return_map import ReturnMap
-from adaptive.ecology.flows.solutions import TOLERANCE, Solution, TangentSolution
+from adaptive.ecology.flows.return_map import ReturnMap, Section
+from adaptive.ecology.flows.solutions import TOLERANCE, Solution
+from adaptive.ecology.flows.tangent import follow_tangent
 from adaptive.ecology.orbits import pulses, stability
 from adaptive.ecology.orbits.orbit import Orbit, Settled
 from adaptive.ecology.orbits.trajectory import (
     BLOCKS,
+    ESCAPE_NUDGE,
     LONGEST_LAP,
     NEUTRAL,
+    Measurement,
     Trajectory,
     approaches,
-    direction,
+    is_narrow,
     round_length,
 )
 from adaptive.ecology.setup.community import Community, State
@@ -28,300 +35,407 @@ from adaptive.solvers.orbits.pseudo_transient import Lap
 from adaptive.solvers.orbits.statistics import recurrence
 
 STEPS_PER_TURN = 16
-"""A season, or one oscillation, counts as this many of the option `steps`."""
+"""A season, or one oscillation, counts as this many of the options `steps` and `transient`."""
 
-CLOSURE = 1e-7
-"""How closely a cycle must return, in log density."""
+_SAMPLES_PER_TURN = 20 * (1 + math.sqrt(5)) / 2
+"""The rows in each turn of an irregular sample. The number is irrational, so that rows fall at all times of year."""
 
-VANISHED = 1e-280
-"""A tangent vector that is shorter than this is lost, and begins again."""
+_MEMORY_PER_SAMPLE = 8
+"""For the estimate of memory: a measured run needs this many times the size of its rows, as it keeps a spline too."""
 
-_SAMPLES_PER_TURN = 20 * (1 + math.sqrt(5)) / 2  # Irrational, so that samples fall at all times of year.
+# The lengths of rounds.
+
 _FIRST_ROUND = 400
+"""The solver's steps in the first round. A shorter one finds an equilibrium sooner, but shows a trend less well."""
+
 _FIRST_LARGE_ROUND = 150
-_FIRST_COSTLY_ROUND = 50
-_SEARCH_TOLERANCE = 1e-5
-_SEARCH_ROUNDS = 8
-"""A flow that is costly, or has an equilibrium, is first followed only this closely. Newton's method will refine."""
+"""What replaces `_FIRST_ROUND` in a large community."""
+
+_FIRST_EXPENSIVE_ROUND = 50
+"""What replaces `_FIRST_ROUND` in a rough search of a small flow without delays, if its steps are expensive."""
+
+_IMPLICIT_STEP_COST = 16
+"""How many explicit steps one implicit step of a large flow costs. A stiff round is shorter by this factor."""
+
+_DELAYS_PER_ROUND = 8
+"""A round of a delay equation is lengthened by this many times the longest delay, so that it outlasts its history."""
+
+_USUAL_STEPS_PER_SEASON = 50
+"""The steps that a season is taken to need, when a round's length is converted from steps to seasons."""
 
 _LONG_SEASON = 2000
-_FEWEST_SEASONS = 3
-"""A season of more steps than this counts as only this many, and a round may then have as few seasons as this."""
-_JOINED = 1e-5
-_WATCHED_SEASONS = 16
-"""A start that comes this close to a known cycle has joined it. That is looked for after so many seasons of a round."""
-_ROUGHLY = 0.05
-"""An orbit that returns this closely, in log density, may be leapt along."""
-_LAP_NOISE = TOLERANCE / 10
+"""A season of more steps than this counts as only this many in `effort`, and rounds then have fewer seasons."""
+
+_MIN_SEASONS_PER_ROUND = 3
+"""The fewest long seasons in a round at level 0, which are enough to show a cycle. Each level adds one."""
+
+# A rough search, which saves steps where an equilibrium is expected, since Newton's method will refine that.
+
+_ROUGH_TOLERANCE = 1e-5
+"""The local error allowed in a step of a rough search."""
+
+_ROUGH_LEVELS = 4
+"""Rounds from this level on have the full accuracy, since the orbit may then be heading for no equilibrium."""
+
+_ROUGH_LARGE_LEVELS = 8
+"""What replaces `_ROUGH_LEVELS` in a large community."""
+
+# Equilibria.
+
+_ON_EQUILIBRIUM = 1e-5
+"""An orbit this close to an equilibrium is on it, and must be moved off if that is unstable."""
+
+_EIGENVALUE_ERROR = 1e-10
+"""The real part, per unit time, that an eigenvalue may always have without counting as unstable."""
+
 _CONSERVED = 1e-9
-"""An eigenvalue below this share of the greatest is that of a conserved total."""
-_STIFF_COST = 16
-"""How many explicit steps an implicit one of a large flow costs."""
+"""An eigenvalue below this share of the largest is taken for that of a conserved total."""
+
+_SLOWEST_RELAXATION = 1e-3
+"""The least rate whose inverse is used as an equilibrium's time scale. A neutral one would otherwise have no limit."""
+
+# Cycles.
+
+CLOSURE = 1e-7
+"""How closely a cycle must return after one period, in log density."""
+
+_MIN_CLOSURE_SHARE = 0.03
+"""A cycle without seasons must close to `CLOSURE` times its range, if that is below 1, but no closer than this share.
+
+A slowly damped spiral would otherwise pass for a cycle once it was small. The solver's error sets the lower limit.
+"""
+
+_MIN_CYCLE_EXTENT = 1e-4
+"""An orbit without seasons whose coordinates all range over less than this is never taken for a cycle."""
+
+_MIN_TURNS = 3
+"""The fewest whole turns in a round that can show a cycle, or a period to leap along."""
+
+_DRIFT_ALLOWANCE = 100
+"""Over about a third of a round, a cycle may drift by this many times its tolerance for one period."""
+
+_MAX_RELATIVE_SIZE = 1e3
+"""The drift allowed grows with the largest coordinate from 1 up to this size, as the tolerance of `recurrence` does."""
+
+_SYMMETRY_NUDGE = 1e-6
+"""The change of the coordinates before the second round, to leave any symmetric orbit that is unstable to asymmetry."""
+
+_ON_KNOWN_CYCLE = 1e-5
+"""An orbit that ends a season this close to the end state of a known cycle has joined that cycle."""
+
+_WATCHED_SEASONS = 16
+"""The seasons at the start of a round after each of which the orbit is compared with the known cycles."""
+
+# Leaps.
+
+_LEAP_RECURRENCE = 0.05
+"""An orbit that returns this closely after a few turns may be leapt along."""
+
+_LAP_NOISE = TOLERANCE / 10
+"""The numerical error that leaps assume in the coordinates after one period."""
 
 
 class FlowTrajectory(Trajectory):
-    """`turn` is the season, or the latest estimate of the length of an oscillation.
+    """The orbit of a flow from `start`. After a round, `rows` is that round's spline.
 
-    `known` are the attractors found so far, if this is a search for one.
+    `known` are the attractors that have been found so far, or None if this is not part of a search for attractors.
     """
 
     def __init__(self, community: Community, start: State, known: Sequence[Settled] | None = None) -> None:
         super().__init__(community)
-        self._season = community.spec.season or 0.0
-        self.solution = Solution(community, start, discontinuities.jumps(community, start.z))
-        self.turn = self._season
-        self._times: Array = np.zeros(0)
-        plain_seasons = self._season and not (community.spec.noise or community.spec.memory)
-        self._cycles = [one for one in known or () if one.kind == "cycle" and plain_seasons]
-        self._rounds = 0
-        self._section = (0, 0.0)
-        self._faithful = False
-        """Whether it has begun again without nudges or rough steps, which would change a conserved total."""
-        expects_rest = known is not None and (
-            community.expensive_step or any(one.kind == "equilibrium" for one in known)
-        )
+        spec = community.spec
         self._start = start
-        self._rough = expects_rest and not self._season
-        self._first = _FIRST_ROUND
-        if self._rough and community.expensive_step and not community.spec.memory:
-            self._first = _FIRST_COSTLY_ROUND
+        self._solution = Solution.starting_at(community, start)
+        self._season = spec.season or 0.0
+        self._rounds_done = 0
+
+        self._turn_length = self._season
+        """The season, or the latest estimate of an oscillation's length; 0 if there is none yet."""
+        self._turn_times: Array = np.zeros(0)
+        """The times at which turns began or ended in the latest round or measured run."""
+        self._section = Section(0, 0.0)
+        """Without seasons, the section whose crossings gave `_turn_times`."""
+
+        self._known_cycles: list[Settled] = []
+        """The known cycles that one state at the end of a season is enough to identify."""
+        if known and self._season and not (spec.noise or spec.memory):
+            self._known_cycles = [attractor for attractor in known if attractor.kind == "cycle"]
+
+        self._rough = False
+        """Whether the early rounds are followed only to `_ROUGH_TOLERANCE`."""
+        if known is not None and not self._season:
+            self._rough = community.expensive_step or any(attractor.kind == "equilibrium" for attractor in known)
+        self._restarted = False
+        """Whether the orbit has begun again without rough steps or the symmetry nudge, to keep a conserved total."""
+
+        self._first_round_steps = _FIRST_ROUND
         if community.large:
-            self._first = _FIRST_LARGE_ROUND
+            self._first_round_steps = _FIRST_LARGE_ROUND
+        elif self._rough and community.expensive_step and not spec.memory:
+            self._first_round_steps = _FIRST_EXPENSIVE_ROUND
 
     def state(self) -> State:
-        return self.solution.state()
+        return self._solution.state()
 
     def shift(self, change: Array) -> None:
-        old = self.solution
-        self.solution = Solution(self.community, old.state().shifted(change), old.control.phases, time=old.time)
-        self.solution.stiff = old.stiff
+        old = self._solution
+        self._solution = Solution(self.community, old.state().shifted(change), old.control.phases, time=old.time)
+        self._solution.stiff = old.stiff
 
-    def advance(self, level: int) -> None:
-        if self._rounds == 1 and not self._faithful:  # Leave any symmetric orbit that is unstable to asymmetry.
-            self.nudge(1e-6)
-        self._rounds += 1
-        solution = self.solution
-        steps = round_length(self._first, level, 5 * self.size)
+    def run_round(self, level: int) -> None:
+        """Run on for a round of whole seasons, or else of a number of steps, and count its turns."""
+        if self._rounds_done == 1 and not self._restarted:
+            self.nudge(_SYMMETRY_NUDGE)
+        self._rounds_done += 1
+        solution = self._solution
         solution.forget(rebase=not self._season)
-        rough = self._rough and level < (_SEARCH_ROUNDS if self.community.large else _SEARCH_ROUNDS // 2)
-        solution.hold_to(tolerance=_SEARCH_TOLERANCE if rough else TOLERANCE)
+        rough_levels = _ROUGH_LARGE_LEVELS if self.community.large else _ROUGH_LEVELS
+        solution.hold_to(tolerance=_ROUGH_TOLERANCE if self._rough and level < rough_levels else TOLERANCE)
         start = solution.time
+        steps = round_length(self._first_round_steps, level, floats_per_step=5 * self.size)
         if self._season:
-            self._run_seasons(steps // 50, level)
+            self._run_seasons(steps // _USUAL_STEPS_PER_SEASON, level)
         else:
-            if reach := self.community.spec.memory:
-                self.effort += solution.go(start + 8 * reach, 8 * reach / solution.control.longest)
-            dear = solution.stiff and self.community.large
-            solution.advance(steps=max(steps // _STIFF_COST, self._first) if dear else steps)
-            self.effort += steps
-        self._mark(start, solution.spline)
+            self._run_steps(steps)
         self.rows = dense_output.since(solution.spline, start)
+        self._count_turns(start, solution.spline)
+
+    def _run_steps(self, steps: int) -> None:
+        """Run a round of a flow without seasons, with the cost of `steps` explicit steps."""
+        solution = self._solution
+        if self.community.spec.memory:
+            duration = _DELAYS_PER_ROUND * self.community.spec.memory
+            self.effort += solution.go(solution.time + duration, turns=duration / solution.control.longest)
+        if solution.stiff and self.community.large:
+            solution.advance(steps=max(steps // _IMPLICIT_STEP_COST, self._first_round_steps))
+        else:
+            solution.advance(steps=steps)
+        self.effort += steps
 
     def _run_seasons(self, count: int, level: int) -> None:
-        solution = self.solution
+        """Run a round of about `count` seasons: fewer if they are long, and more with delays.
+
+        The round ends early, and adds nothing to `effort`, if the orbit joins a known cycle.
+        """
+        solution = self._solution
         season = self._season
         first = round(solution.time / season)
-        remembered = math.ceil(8 * self.community.spec.memory / season)
-        taken = solution.go((first + 1) * season, 1)
-        if self._joined():
+        taken = solution.go((first + 1) * season, turns=1)
+        if self._joined_cycle():
             return
         if taken > _LONG_SEASON:
-            count = max(_FEWEST_SEASONS + level, count * _LONG_SEASON // taken)
-        count = count + remembered
+            count = max(_MIN_SEASONS_PER_ROUND + level, count * _LONG_SEASON // taken)
+        count += math.ceil(_DELAYS_PER_ROUND * self.community.spec.memory / season)
         done = 1
-        while self._cycles and done < min(count - 1, _WATCHED_SEASONS):
-            done, taken = done + 1, taken + solution.go((first + done + 1) * season, 1)
-            if self._joined():
-                return
-        taken += solution.go((first + count) * season, count - done)
+        if self._known_cycles:
+            while done < min(count - 1, _WATCHED_SEASONS):
+                done += 1
+                taken += solution.go((first + done) * season, turns=1)
+                if self._joined_cycle():
+                    return
+        taken += solution.go((first + count) * season, turns=count - done)
         self.effort += min(taken, count * _LONG_SEASON)
 
-    def _joined(self) -> Settled | None:
-        """The known cycle that it is on at the end of a season. One more season could take as long as all else."""
-        here = np.maximum(self.solution.y, ABSENT)
-        return next((one for one in self._cycles if abs(np.maximum(one.end.z, ABSENT) - here).max() < _JOINED), None)
+    def _joined_cycle(self) -> Settled | None:
+        """Return the known cycle that matches the present state, or None. Only the end of a season can match."""
+        z = np.maximum(self._solution.y, ABSENT)
+        for cycle in self._known_cycles:
+            if abs(np.maximum(cycle.end.z, ABSENT) - z).max() < _ON_KNOWN_CYCLE:
+                return cycle
+        return None
 
-    def _mark(self, start: float, spline: Array) -> None:
-        """Note the times at which the orbit completes a turn: each season, or each rise through mid-range."""
+    def _count_turns(self, start: float, spline: Array) -> None:
+        """Find the turns of `spline` from the time `start` on, and add them to `elapsed`.
+
+        Without seasons, the section is the middle of the range of the coordinate that varies most in the second half.
+        """
         if self._season:
             first = round(start / self._season)
             last = round(dense_output.end_time(spline) / self._season)
-            self._times = self._season * np.arange(first, last + 1)
+            times = self._season * np.arange(first, last + 1)
         else:
             run = dense_output.since(spline, start)
-            late = run[len(run) // 2 :, 1 : 1 + self.size]
-            low = late.min(axis=0)
-            high = late.max(axis=0)
-            i = int(np.argmax(high - low))
-            times = np.empty(len(run))
-            self._section = (i, float(low[i] + high[i]) / 2)
-            self._times = times[: dense_output.crossings(run, *self._section, times)]
-            if len(self._times) > 2:
-                self.turn = float(self._times[-1] - self._times[0]) / (len(self._times) - 1)
-        self.elapsed += STEPS_PER_TURN * max(len(self._times) - 1, 0)
+            second_half = self.layout.state(run[len(run) // 2 :])
+            low = second_half.min(axis=0)
+            high = second_half.max(axis=0)
+            widest = int(np.argmax(high - low))
+            self._section = Section(widest, float(low[widest] + high[widest]) / 2)
+            times = self._section.crossings(run)
+            if len(times) > 2:
+                self._turn_length = float(times[-1] - times[0]) / (len(times) - 1)
+        self._turn_times = times
+        self.elapsed += STEPS_PER_TURN * max(len(times) - 1, 0)
 
-    def periodic(self, known: Sequence[Settled], last_chance: bool) -> Settled | None:
+    def _rows_at_turns(self, times: Array) -> Array:
+        """Return rows with the states at some of `_turn_times`. Where a pulse falls there, it is the state before."""
+        spec = self.community.spec
+        if spec.pulses:
+            times = times - pulses.slack(spec, float(times[-1]))
+        return solutions.states_at(self.community, self._solution.spline, times)
+
+    def find_periodic(self, known: Sequence[Settled], last_chance: bool) -> Settled | None:
+        """Return the equilibrium or cycle that the latest round reached, or None. A seasonal flow has only cycles."""
         if self.community.spec.noise:
             return None
-        if joined := self._joined():
-            return joined
-        extent = float(np.ptp(self.rows[-max(len(self.rows) // 3, 1) :, 1 : 1 + self.size], axis=0).max())
-        if not self._season and extent < (0.1 if last_chance else 2e-3):
-            for other in known:
-                if other.kind == "equilibrium" and approaches(self.rows, other.end.z, last_chance=False):
-                    return other
-            found = self._equilibrium(last_chance)
-            if found or extent < 1e-4:
-                return found
-        return self._cycle(CLOSURE * (1.0 if self._season else min(max(extent, 0.03), 1.0)))
+        if self._season:
+            return self._joined_cycle() or self._find_cycle(CLOSURE)
+        states = self.layout.state(self.rows)
+        last_third = states[-max(len(states) // 3, 1) :]
+        extent = float(np.ptp(last_third, axis=0).max())
+        if is_narrow(extent, last_chance):
+            for attractor in known:
+                if attractor.kind == "equilibrium" and approaches(states, attractor.end.z, last_chance=False):
+                    return attractor
+            equilibrium = self._find_equilibrium(last_chance)
+            if equilibrium is not None:
+                return equilibrium
+            if extent < _MIN_CYCLE_EXTENT:
+                return None
+        return self._find_cycle(CLOSURE * min(max(extent, _MIN_CLOSURE_SHARE), 1.0))
 
-    def _equilibrium(self, last_chance: bool) -> Settled | None:
-        z = stability.equilibrium(self.community, self.solution.y)
+    def _find_equilibrium(self, last_chance: bool) -> Settled | None:
+        """Return the stable equilibrium that the orbit is closing in on, by Newton's method; or None.
+
+        An orbit that is on an unstable equilibrium is moved off it. One that proves to conserve a total may be begun
+        again, since any error on the way has changed that total for good.
+        """
+        z = stability.equilibrium(self.community, self._solution.y)
         if z is None:
             return None
-        nearing = approaches(self.rows, z, last_chance)
-        upon = abs(z - self.solution.y).max() < 1e-5
-        if not (nearing or upon):
+        distance = abs(z - self._solution.y).max()
+        on_it = distance < _ON_EQUILIBRIUM
+        closing_in = approaches(self.layout.state(self.rows), z, last_chance)
+        if not (on_it or closing_in):
             return None
-        roots = stability.eigenvalues(self.community, z)
-        unstable = roots[0].real > NEUTRAL * min(abs(roots).max(), 1.0) + 1e-10
-        if unstable and upon:
-            self.nudge(1e-4)
-        if unstable or not nearing:
+        eigenvalues = stability.eigenvalues(self.community, z)
+        fastest_rate = abs(eigenvalues).max()
+        if eigenvalues[0].real > NEUTRAL * min(fastest_rate, 1.0) + _EIGENVALUE_ERROR:
+            if on_it:
+                self.nudge(ESCAPE_NUDGE)
             return None
-        if abs(roots).min() < _CONSERVED * abs(roots).max() and not last_chance:
-            if not self._faithful and (self._rough or self._rounds > 1):
-                self._rough = False
-                self._faithful = True
-                self.solution = Solution(self.community, self._restart(z), self.solution.control.phases)
+        if not closing_in:
+            return None
+        conserves_total = abs(eigenvalues).min() < _CONSERVED * fastest_rate
+        if conserves_total and not last_chance:
+            may_be_disturbed = self._rough or self._rounds_done > 1
+            if may_be_disturbed and not self._restarted:
+                self._restart(present=z > ABSENT)
                 return None
-            if abs(z - self.solution.y).max() > CLOSURE:
+            if distance > CLOSURE:  # Newton's method may have moved along the line of equilibria.
                 return None
-        reach = self.community.spec.memory
-        length = max(reach, 1 / max(float(np.nan_to_num(abs(roots[0]))), 1e-3))
-        spline = dense_output.constant(z, -reach, length + reach)
-        orbit = Orbit(
-            solutions.rows_at(self.community, spline, np.zeros(1)), np.arange(2), None, True, spline, (0, length)
-        )
-        return Settled(self.community, "equilibrium", State(z), orbit, None, float(roots[0].real))
+        return _equilibrium_attractor(self.community, z, eigenvalues[0])
 
-    def _restart(self, end: Array) -> State:
-        """The start, without whatever has been lost since."""
-        return self._start.shifted(np.where(end > ABSENT, 0.0, 2 * ABSENT))
+    def _restart(self, present: Array) -> None:
+        """Begin again from the start at full accuracy, with only the coordinates that are still `present`."""
+        self._rough = False
+        self._restarted = True
+        start = self._start.shifted(np.where(present, 0.0, 2 * ABSENT))
+        self._solution = Solution(self.community, start, self._solution.control.phases)
 
-    def lap(self) -> tuple[Lap, Array] | None:
-        community = self.community
-        times = self._times
-        spec = self.community.spec
-        if spec.noise or spec.delays or len(times) < 4 or not self.repays_leaps(len(times)):
-            return None
-        marks = solutions.states_at(community, self.solution.spline, self._clear_of_pulses(times[-2 * LONGEST_LAP :]))
-        turns = recurrence(marks, self.size, _ROUGHLY, 1)
-        if not (turns and self.repays_leaps(len(times) / turns)):
-            return None
-        phases = self.solution.control.phases
-        (i, level) = self._section
-        ends = []
-        if self._season:
-            return Lap(ReturnMap(community, phases, turns * self._season), _LAP_NOISE), self.solution.y.copy()
-        centre = stability.equilibrium(community, self.rows[len(self.rows) // 2 :, 1 : 1 + self.size].mean(axis=0))
-        if centre is not None and abs(centre[i] - level) < np.ptp(self.rows[len(self.rows) // 2 :, 1 + i]) / 2:
-            level = float(centre[i])  # However far the oscillation shrinks, it then still crosses the section.
-            ends = [centre] if stability.eigenvalues(community, centre)[0].real < 0 else []
-        period = float(times[-1] - times[-1 - turns])
-        image = ReturnMap(community, phases, period, (i, level), period / turns / 2)
-        z = image(marks[-1, 1 : 1 + self.size])
-        return (Lap(image, _LAP_NOISE, ends), z) if np.isfinite(z).all() else None
-
-    def _clear_of_pulses(self, times: Array) -> Array:
-        """Just before these times, since a spline has two values at a pulse."""
-        spec = self.community.spec
-        return times - pulses.slack(spec, float(times[-1])) if spec.pulses else times
-
-    def _cycle(self, closure: float) -> Settled | None:
-        times = self._times
-        spline = self.solution.spline
-        width = self.community.layout.inputs
-        if len(times) < 4:
-            return None
-        marks = solutions.states_at(self.community, spline, self._clear_of_pulses(times[1:]))
-        marks[:, width] = np.log(np.diff(times))
-        turns = recurrence(marks, width, closure, 1)
+    def _find_cycle(self, tolerance: float) -> Settled | None:
+        """Return the cycle on which the latest turns repeat to within `tolerance`, or None. Stability is not tested."""
+        turns = self._turns_per_period(tolerance)
         if not turns:
             return None
-        distant = marks[-1 - turns * max(len(marks) // 3 // turns, 1)]
-        if abs(marks[-1] - distant)[1 : width + 1].max() > 100 * closure * max(
-            1.0, min(abs(marks[-1, 1:width]).max(), 1e3)
-        ):
-            return None  # Each turn changes little, but the changes add up.
-        turns = recurrence(marks, width, 100 * closure, 1)
-        start = times[-1 - turns]
-        stop = times[-1]
-        spline = dense_output.since(spline, start - self.community.spec.memory).copy()
+        start = self._turn_times[-1 - turns]
+        stop = self._turn_times[-1]
+        spline = dense_output.since(self._solution.spline, start - self.community.spec.memory).copy()
         orbit = cycle_orbit(self.community, spline, start, stop)
-        period = turns * self._season or float(stop - start)
-        return Settled(
-            self.community,
-            "cycle",
-            self.state(),
-            orbit,
-            period,
-            math.nan if self._season else 0.0,
-        )
+        if self._season:
+            period = turns * self._season
+            lyapunov = math.nan  # It needs more integration: see `seasonal_lyapunov`.
+        else:
+            period = float(stop - start)
+            lyapunov = 0.0  # A shift along the cycle neither grows nor shrinks.
+        return Settled(self.community, "cycle", self.state(), orbit, period=period, lyapunov=lyapunov)
 
-    def measure(self, steps: int, precise: bool) -> tuple[Array, float, Array | None]:
-        turn = self.turn or dense_output.end_time(self.rows) - self.rows[0, 0]
-        turns = math.ceil(steps / STEPS_PER_TURN / BLOCKS)
-        self.reserve(int(turns * BLOCKS * _SAMPLES_PER_TURN) * 8)
-        start = self.solution.time
-        stretch, spline = self.diverge(turn, turns, BLOCKS)
-        self._mark(start, spline)
-        times = np.arange(start, self.solution.time, turn / _SAMPLES_PER_TURN)
-        self.rows = solutions.rows_at(self.community, spline, times)
-        return stretch, turn * turns * BLOCKS, spline
+    def _turns_per_period(self, tolerance: float) -> int:
+        """Return the least number of turns after which the orbit repeats, both once and many times over; or 0.
 
-    def diverge(self, turn: float, turns: int, blocks: int, tangent: Array | None = None) -> tuple[Array, Array]:
-        """Run on with a `tangent` vector, which is left at its last direction.
-
-        Returns its log growth in each block of `turns`, and the spline.
+        Turns are compared by their lengths, and by the present and delayed states at their ends.
         """
-        size = self.size
-        old = self.solution
-        reach = self.community.spec.memory
-        tangent = direction(size) * (old.y > ABSENT) if tangent is None else tangent
-        state = old.state().rearranged(np.tile(np.arange(size), 2), np.zeros(2 * size))
-        state.z[size:] = tangent
-        columns = np.arange(1, 1 + 10 * size).reshape(5, 2, size)
-        if state.past is not None:
-            state.past[:, columns[:, 1].ravel()] = 0
-            state.past[:, columns[0, 1]] = tangent
-        solution = TangentSolution(self.community, state, old.control.phases, old.time)
-        solution.stiff = old.stiff
-        stretch = np.zeros(blocks)
-        kept = [0, *columns[:, 0].ravel(), -1]
-        parts = [solution.spline[:, kept]]
-        done = 0
-        for block in range(blocks):
-            for first in range(0, turns, 4):
-                count = min(4, turns - first)
-                used = len(solution.spline)
-                done += count
-                self.effort += solution.go(old.time + done * turn, count)
-                parts.append(solution.spline[used:, kept])
-                solution.forget()
-                recent = (
-                    dense_output.values_at(solution.spline, solution.time - np.linspace(reach, 0, 24))
-                    if reach
-                    else solution.y[None]
-                )
-                length = math.sqrt(np.mean(np.sum(recent[:, size:] ** 2, axis=1)))
-                stretch[block] += math.log(max(length, VANISHED))
-                if length > VANISHED:
-                    solution.y[size:] /= length
-                    solution.spline[:, columns[:, 1].ravel()] /= length
-                else:
-                    solution.y[size:] = tangent
-        spline = np.ascontiguousarray(np.concatenate(parts))
-        old.adopt(spline, solution.y[:size], solution.time)
-        tangent[:] = solution.y[size:]
-        return stretch, spline
+        if len(self._turn_times) <= _MIN_TURNS:
+            return 0
+        rows = self._rows_at_turns(self._turn_times[1:])
+        # The log of each turn's length goes in the free column after the states, so that `recurrence` compares it too.
+        length_column = self.layout.inputs
+        rows[:, length_column] = np.log(np.diff(self._turn_times))
+        turns = recurrence(rows, length_column, tolerance, 1)
+        if not turns:
+            return 0
+        periods_back = max(len(rows) // 3 // turns, 1)
+        drift = abs(rows[-1] - rows[-1 - turns * periods_back])[1 : length_column + 1].max()
+        scale = max(1.0, min(abs(self.layout.history(rows[-1])).max(), _MAX_RELATIVE_SIZE))
+        loose_tolerance = _DRIFT_ALLOWANCE * tolerance
+        if drift > loose_tolerance * scale:
+            return 0  # Each turn changes little, but the changes add up.
+        # An orbit that alternates from side to side as it closes in recurs first at a multiple of its true period.
+        return recurrence(rows, length_column, loose_tolerance, 1)
+
+    def lap_for_leaps(self) -> tuple[Lap, Array] | None:
+        """Return the map over the few turns after which the orbit nearly repeats, and a start for it; or None."""
+        spec = self.community.spec
+        times = self._turn_times
+        if spec.noise or spec.delays or len(times) <= _MIN_TURNS or not self.repays_leaps(len(times)):
+            return None
+        rows = self._rows_at_turns(times[-2 * LONGEST_LAP :])
+        turns = recurrence(rows, self.size, _LEAP_RECURRENCE, 1)
+        if not turns or not self.repays_leaps(len(times) / turns):
+            return None
+        if self._season:
+            return_map = ReturnMap(self.community, self._solution.control.phases, turns * self._season)
+            return Lap(return_map, _LAP_NOISE), self._solution.y.copy()
+        return self._lap_between_crossings(turns, self.layout.state(rows[-1]))
+
+    def _lap_between_crossings(self, turns: int, last_crossing: Array) -> tuple[Lap, Array] | None:
+        """Return the Poincaré map over `turns` oscillations, and its image of the coordinates `last_crossing`.
+
+        The result is None if that image doesn't exist.
+        """
+        community = self.community
+        section = self._section
+        stable_ends = []
+        second_half = self.layout.state(self.rows[len(self.rows) // 2 :])
+        centre = stability.equilibrium(community, second_half.mean(axis=0))
+        if centre is not None:
+            amplitude = np.ptp(second_half[:, section.coordinate]) / 2
+            if abs(centre[section.coordinate] - section.level) < amplitude:
+                # However far the oscillation shrinks, it still crosses a section through the equilibrium within it.
+                section = Section(section.coordinate, float(centre[section.coordinate]))
+                if stability.eigenvalues(community, centre)[0].real < 0:
+                    stable_ends.append(centre)
+        period = float(self._turn_times[-1] - self._turn_times[-1 - turns])
+        return_map = ReturnMap(community, self._solution.control.phases, period, section, slack=period / turns / 2)
+        z = return_map(last_crossing)
+        if not np.isfinite(z).all():
+            return None
+        return Lap(return_map, _LAP_NOISE, stable_ends), z
+
+    def measure(self, steps: int, precise: bool) -> Measurement:
+        """Run on with a tangent vector for at least `steps`, and sample the run at evenly spaced times.
+
+        The whole run is measured, whether or not `precise`.
+        """
+        turn = self._turn_length
+        if not turn:  # Nothing has oscillated, so the whole of the latest round stands for a turn.
+            turn = dense_output.end_time(self.rows) - self.rows[0, 0]
+        turns_per_block = math.ceil(steps / STEPS_PER_TURN / BLOCKS)
+        self.require_memory_for(int(turns_per_block * BLOCKS * _SAMPLES_PER_TURN) * _MEMORY_PER_SAMPLE)
+        start = self._solution.time
+        run = follow_tangent(self._solution, turn, turns_per_block, BLOCKS)
+        self.effort += run.steps
+        self._count_turns(start, run.spline)
+        times = np.arange(start, self._solution.time, turn / _SAMPLES_PER_TURN)
+        self.rows = solutions.rows_at(self.community, run.spline, times)
+        return Measurement(run.divergence, turn * turns_per_block * BLOCKS, run.spline)
+
+
+def _equilibrium_attractor(community: Community, z: Array, leading_eigenvalue: complex) -> Settled:
+    """Return the equilibrium `z` as an attractor. Its sample spans a relaxation time, and at least any delay."""
+    memory = community.spec.memory
+    relaxation_rate = max(float(np.nan_to_num(abs(leading_eigenvalue))), _SLOWEST_RELAXATION)
+    duration = max(memory, 1 / relaxation_rate)
+    spline = dense_output.constant(z, -memory, duration + memory)
+    rows = solutions.rows_at(community, spline, np.zeros(1))
+    orbit = Orbit(rows, edges=np.arange(2), repeats=True, spline=spline, span=(0, duration))
+    return Settled(community, "equilibrium", State(z), orbit, lyapunov=float(leading_eigenvalue.real))

@@ -1,7 +1,7 @@
-"""Fates of a map's orbit that rounding decides.
+"""Checks for fates of a map's orbit that only rounding decides.
 
 Doubling shifts one binary digit out of a float in each step. So the tent map, though chaotic, soon lands exactly on
-a value such as 1, and dies out or stays there. No orbit close by does so, which gives it away.
+a value such as 1, and dies out or stays there. No orbit close by does so, and that is what these checks look for.
 """
 
 import numpy as np
@@ -9,53 +9,67 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.ecology.orbits import stability
-from adaptive.ecology.orbits.trajectory import direction
+from adaptive.ecology.orbits.trajectory import generic_direction
 from adaptive.ecology.setup.community import Community, Halt
 from adaptive.ecology.setup.notes import add_note
 
-_HAIR = 1e-11
+_PERTURBATION = 1e-11
 """A change of log density that no biology could depend on, but that is well above rounding."""
 
-_REPELLED = (1.05, 1e6)
-"""If a hair grows by between these in one period, a cycle repels. By more, the hair has crossed a jump in the map."""
+_MIN_REPULSION = 1.05
+"""A cycle is unstable if a perturbation grows by more than this factor in one period."""
 
-
-def _either_side(community: Community, row: Array) -> Array:
-    rows = np.array([row, row])
-    size = community.layout.size
-    rows[:, 1 : 1 + size] += _HAIR * np.outer([-1, 1], direction(size))
-    return rows
+_MAX_REPULSION = 1e6
+"""A perturbation that grows by this factor in one period has crossed a jump in the map, and shows no instability."""
 
 
 def check_deaths(community: Community, rows: Array, end: Array) -> None:
-    """Halt if a type died out at one stroke in this run, but would not have from a hair away."""
-    for k, place in enumerate(community.layout.places):
-        if community.present(rows[0, 1:], k) and not community.present(end, k):
-            stages = slice(place.stages.start, place.stages.stop)
-            last = rows[np.flatnonzero(rows[:, 1:][:, stages].max(axis=1) > ABSENT)[-1]]
-            if (stability.outcomes(community, _either_side(community, last))[:, stages] > ABSENT).any():
-                raise _decided_by_rounding(community, last, "dies out")
+    """Raise `Halt` if a type died out in one step of `rows`, but would not have from a slightly different state.
+
+    `end` has the coordinates after the last row.
+    """
+    layout = community.layout
+    for k, place in enumerate(layout.places):
+        died = community.present(layout.state(rows[0]), k) and not community.present(end, k)
+        if not died:
+            continue
+        alive = layout.stages(rows, k).max(axis=1) > ABSENT
+        last_alive = rows[np.flatnonzero(alive)[-1]]
+        next_states = stability.outcomes(community, _perturbed(community, last_alive))
+        if (next_states[:, place.stages] > ABSENT).any():
+            raise _decided_by_rounding(community, last_alive, "dies out")
 
 
 def check_escape(community: Community, row: Array) -> None:
-    """Halt if the step that left the model's states from this row would not have from a hair away."""
-    if np.isfinite(stability.outcomes(community, _either_side(community, row))).all(axis=1).any():
+    """Raise `Halt` if the step from `row`, which left the model's states, would not have from a state close by."""
+    next_states = stability.outcomes(community, _perturbed(community, row))
+    if np.isfinite(next_states).all(axis=1).any():
         raise _decided_by_rounding(community, row, "leaves the model's states")
 
 
 def check_capture(community: Community, cycle: Array) -> None:
-    """Halt if the cycle on which an orbit keeps landing repels all that is a hair away."""
+    """Raise `Halt` if a cycle on which the orbit keeps landing repels states on both sides. `cycle` has its rows."""
     layout = community.layout
-    growths = []
-    for row in _either_side(community, cycle[0]):
-        z = stability.image(community, row[1 : 1 + layout.size], len(cycle))
-        if not np.isnan(z[0]):
-            growths.append(float(np.linalg.norm(z - cycle[0, 1 : 1 + layout.size])) / _HAIR)
-    if min(growths, default=0.0) > _REPELLED[0] and min(growths) < _REPELLED[1]:
+    on_cycle = layout.state(cycle[0])
+    factors = []
+    for start in layout.state(_perturbed(community, cycle[0])):
+        end = stability.image(community, start, len(cycle))
+        if not np.isnan(end[0]):
+            factors.append(float(np.linalg.norm(end - on_cycle)) / _PERTURBATION)
+    if factors and _MIN_REPULSION < min(factors) < _MAX_REPULSION:
         raise _decided_by_rounding(community, cycle[0], "stays on an unstable equilibrium or cycle")
 
 
+def _perturbed(community: Community, row: Array) -> Array:
+    """Return two copies of `row`, whose states are moved very slightly in opposite directions."""
+    layout = community.layout
+    rows = np.array([row, row])
+    layout.state(rows)[...] += _PERTURBATION * np.outer([-1, 1], generic_direction(layout.size))
+    return rows
+
+
 def _decided_by_rounding(community: Community, row: Array, fate: str) -> Halt:
+    """Add a note on rounding, and return the `Halt` for an orbit that met this `fate` in `row`."""
     add_note(
         "rounding",
         "Rounding decided the fate of an orbit, which is therefore unresolved. This happens where a map doubles "

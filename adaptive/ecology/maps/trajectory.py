@@ -1,4 +1,8 @@
-"""Following a map."""
+"""Following the orbit of a map, and recognising its equilibria and cycles.
+
+A tolerance of recurrence is the difference allowed between coordinates that are one period apart. For a coordinate
+larger than 1 it is relative: see `recurrence`.
+"""
 
 import functools
 import math
@@ -14,11 +18,14 @@ from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Orbit, Settled
 from adaptive.ecology.orbits.trajectory import (
     BLOCKS,
+    ESCAPE_NUDGE,
     LONGEST_LAP,
     NEUTRAL,
+    Measurement,
     Trajectory,
     approaches,
-    direction,
+    generic_direction,
+    is_narrow,
     round_length,
     unbounded,
 )
@@ -28,50 +35,113 @@ from adaptive.solvers.orbits.iterate import Neighbour, diverge, iterate
 from adaptive.solvers.orbits.pseudo_transient import Lap
 from adaptive.solvers.orbits.statistics import extremes, recurrence, strays
 
-_FIRST_ROUND = 256
-_OPENING = (8, 8, 16, 16, 16, 64, 128)
-"""The parts in which a costly map's first round is taken, since most reach an equilibrium well before its end."""
-_SLOW = 1e-3
-_ROUGHLY = 0.05
-"""A cheap map is worth leaping along if a lap changes this little. A costly one's period need only show roughly."""
-_ROUNDING = 1e-15
+# The lengths of rounds.
 
-_EXACT = 1e-9
-_WANDERED = 0.1
-_CAPTURES = 3
-"""An orbit that ranges this far and then lands on an unstable cycle, this many times, does so by no accident."""
+_FIRST_ROUND = 256
+"""The steps in the first round. A shorter one finds an equilibrium sooner, but shows a trend less well."""
+
+_OPENING_ROUNDS = (8, 8, 16, 16, 16, 64, 128)
+"""The steps in the parts of an expensive map's first round, since most reach an equilibrium well before its end."""
+
+_MIN_SEASONS_PER_ROUND = 8
+"""The fewest seasons in a round, so that each of the quarters that are compared for a trend has two."""
+
+# Equilibria and cycles.
+
+_ROUGH_RECURRENCE = 1e-4
+"""The tolerance of recurrence that suggests a period, for Newton's method to confirm."""
+
+_EXACT_RECURRENCE = 1e-9
+"""The tolerance of recurrence at which the orbit has reached a cycle, even if Newton's method can't close it."""
+
+_ON_KNOWN_CYCLE = 1e-5
+"""A recurring orbit has joined a known cycle if all its coordinates are this close to one of that cycle's states."""
+
+_SPIRAL_AFTER = 4 * _FIRST_ROUND
+"""The steps after which an orbit that doesn't recur is tested for being a slow spiral."""
+
+_EXPENSIVE_SPIRAL_AFTER = _FIRST_ROUND // 2
+"""What replaces `_SPIRAL_AFTER` for a map whose steps are expensive, so that waiting costs more than the test."""
+
+_SPIRAL_STEPS = 64
+"""The latest steps whose range shows whether the orbit is a narrow spiral."""
+
+_SHORTER_PERIOD_RECURRENCE = 1e-3
+"""The tolerance of recurrence within a cycle that suggests a shorter period, for Newton's method to confirm."""
+
+_REPEATED_CYCLE_RECURRENCE = 1e-8
+"""The tolerance of recurrence at which a cycle is only a shorter one repeated."""
+
+_MIN_EXCURSION = 0.1
+"""An orbit is captured by an unstable cycle if it lands there after a coordinate has ranged over more than this."""
+
+_MAX_CAPTURES = 3
+"""From this many captures on, they are no accident, and rounding is checked as their cause."""
+
+_STRONGLY_UNSTABLE = 2
+"""The log multiplier over one period above which a cycle is so unstable that no orbit should ever return to it."""
+
+_MAX_RETURNS_TO_UNSTABLE = 4
+"""A strongly unstable cycle is accepted after all when the orbit has landed on one this many times."""
+
+# Leaps.
+
+_LEAPS_AFTER = 2 * _FIRST_ROUND
+"""The steps that a cheap map is simply iterated for, before leaps are considered."""
+
+_LEAP_RECURRENCE = 1e-3
+"""The tolerance of recurrence at which a cheap map's orbit is slow enough to be worth leaping along."""
+
+_EXPENSIVE_LEAP_RECURRENCE = 0.05
+"""What replaces `_LEAP_RECURRENCE` for an expensive map, whose period need only show roughly."""
+
+_LAP_NOISE = 1e-15
+"""The numerical error of the coordinates after one period, which in a map is only rounding."""
+
+# The Lyapunov exponent.
 
 GLIMPSE = 512
-"""The steps over which a neighbour's divergence is measured, where a rough Lyapunov exponent will do."""
+"""The steps over which a neighbouring orbit's divergence is measured, where a rough Lyapunov exponent will do."""
+
 PLAINLY = 5.0
-"""The standard errors by which it must then diverge."""
+"""The standard errors by which a divergence over only `GLIMPSE` steps must be positive to show chaos."""
+
+_MIN_GLIMPSED_RUN = 8 * GLIMPSE
+"""A run with fewer steps than this is always measured whole, since little would be saved."""
 
 
 def map_round(community: Community, level: int, taken: int) -> int:
-    """The steps in a round, after `taken` in all. One ends about where the transient does."""
-    count = round_length(_FIRST_ROUND, level, community.layout.width)
-    remaining = community.study.settings.transient - taken
-    return min(count, max(remaining, _FIRST_ROUND)) if remaining > 0 else count
+    """Return the steps in a map's round at `level`, after `taken` steps. One round ends near `transient`."""
+    steps = round_length(_FIRST_ROUND, level, community.layout.width)
+    transient_left = community.study.settings.transient - taken
+    if transient_left <= 0:
+        return steps
+    return min(steps, max(transient_left, _FIRST_ROUND))
 
 
 class MapTrajectory(Trajectory):
-    """In a search for attractors, where some or none are `known`, a costly map begins with short rounds."""
+    """The orbit of a map from `start`.
+
+    `known` is None unless this is part of a search for attractors, in which an expensive map opens with brief rounds.
+    """
 
     def __init__(self, community: Community, start: State, known: Sequence[Settled] | None = None) -> None:
         super().__init__(community)
         self._z = start.z.copy()
         self._season = int(community.spec.season or 1)
         self._expensive_step = community.expensive_step
-        solvable = community.study.settings.shortcuts and not community.spec.noise
-        self._parts = iter(
-            _OPENING if known is not None and self._expensive_step and solvable and self._season == 1 else ()
-        )
-        self._opening = False
-        self._refusals = self._captures = 0
 
-    @property
-    def opening(self) -> bool:
-        return self._opening
+        may_stop_early = known is not None and community.study.settings.shortcuts
+        may_have_equilibrium = self._season == 1 and not community.spec.noise
+        self._opening_rounds: list[int] = []
+        """The lengths of the opening rounds that are still to come."""
+        if self._expensive_step and may_stop_early and may_have_equilibrium:
+            self._opening_rounds = list(_OPENING_ROUNDS)
+
+        self._captures = 0
+        """How often the orbit has landed on an unstable cycle from far away."""
+        self._returns_to_unstable = 0
+        """How often the orbit has landed on a strongly unstable cycle."""
 
     def state(self) -> State:
         return State(self._z.copy())
@@ -80,116 +150,178 @@ class MapTrajectory(Trajectory):
         self._z = np.maximum(self._z + change, ABSENT)
 
     def run(self, count: int) -> Array:
-        """The next `count` rows."""
+        """Take `count` steps, and return their rows. If `Halt` is raised, `rows` has the steps that succeeded."""
         community = self.community
-        layout = self.community.layout
-        self.reserve(count)
-        self.rows = rows = np.empty((count, layout.width))
+        layout = self.layout
+        self.require_memory_for(count)
+        rows = np.empty((count, layout.width))
+        self.rows = rows
         if community.spec.noise:
             rows[:, layout.noise] = community.study.noise.draw(self.effort, count)
-        status, t = iterate(community.stepper, rows, self._z, self.effort, layout.domain, np.empty(self.size))
+        status, done = iterate(community.stepper, rows, self._z, self.effort, layout.domain, np.empty(self.size))
         if status != OK:
-            self._z[:] = rows[t, 1 : 1 + self.size]
-            self.rows = rows[:t]
+            self._z[:] = layout.state(rows[done])
+            self.rows = rows[:done]
             if status == OVERFLOW:
-                raise unbounded(community, self._z)
-            halt = community.halt(rows[t])
-            if halt.escaped and (t or self.effort):
-                rounding.check_escape(community, rows[t])
+                raise unbounded(layout, self._z)
+            halt = community.halt(rows[done])
+            left_the_start = self.effort + done > 0
+            if halt.escaped and left_the_start:
+                rounding.check_escape(community, rows[done])
             raise halt
         if ABSENT in self._z.tolist():
             rounding.check_deaths(community, rows, self._z)
-        self.elapsed = self.effort = self.effort + count
+        self.effort += count
+        self.elapsed = self.effort
         return rows
 
-    def _whole(self, count: float) -> int:
-        return math.ceil(count / self._season) * self._season
+    def _whole_seasons(self, steps: int) -> int:
+        """Return `steps`, rounded up to a multiple of the season."""
+        return math.ceil(steps / self._season) * self._season
 
-    def advance(self, level: int) -> None:
-        part = next(self._parts, 0)
-        self._opening = part > 0
-        if part:
-            self.run(part)
+    def run_round(self, level: int) -> None:
+        """Run the next opening round if any is left, and otherwise a round of whole seasons at this `level`."""
+        self.in_opening = bool(self._opening_rounds)
+        if self.in_opening:
+            self.run(self._opening_rounds.pop(0))
             return
-        self.run(self._whole(max(map_round(self.community, level, self.effort), 8 * self._season)))
+        steps = max(map_round(self.community, level, self.effort), _MIN_SEASONS_PER_ROUND * self._season)
+        self.run(self._whole_seasons(steps))
 
-    def lap(self) -> tuple[Lap, Array] | None:
-        if self.community.spec.noise or not (self._expensive_step or self.effort > 2 * _FIRST_ROUND):
-            return None
-        latest = self.rows[-2 * LONGEST_LAP * self._season :]
-        period = recurrence(latest, self.size, _ROUGHLY if self._expensive_step else _SLOW, self._season)
-        if self._expensive_step:
-            period = period or self._season
-        if not (period and self.repays_leaps(self.effort / period)):
-            return None
-        return Lap(functools.partial(stability.image, self.community, period=period), _ROUNDING), self._z.copy()
+    def _period(self, rows: Array, tolerance: float) -> int:
+        """Return the least number of steps, in whole seasons, after which the last of `rows` recur; or 0."""
+        return recurrence(rows, self.size, tolerance, self._season)
 
-    def measure(self, steps: int, precise: bool) -> tuple[Array, float, Array | None]:
-        rows = self.run(self._whole(steps))
-        spec = self.community.spec
-        # Under noise the exponent decides nothing, and for arrays it would cost as much again as the run.
-        if len(rows) >= 8 * GLIMPSE and (not precise or (spec.noise and spec.array_like)):
-            stretch = self._divergence(rows[-GLIMPSE:])
-            if spec.noise or is_chaotic(stretch, PLAINLY) or recurrence(rows, self.size, _EXACT, self._season):
-                return stretch, GLIMPSE, None
-        return self._divergence(rows), len(rows), None
-
-    def _divergence(self, rows: Array) -> Array:
-        stretch = np.zeros(BLOCKS)
-        neighbour = Neighbour(direction(self.size).copy(), np.empty(rows.shape[1]), np.empty(self.size))
-        diverge(self.community.stepper, rows, self._z, neighbour, stretch)
-        return stretch
-
-    def periodic(self, known: Sequence[Settled], last_chance: bool) -> Settled | None:
-        rows = self.rows
-        size = self.size
+    def lap_for_leaps(self) -> tuple[Lap, Array] | None:
+        """Return the map over the period at which the orbit nearly repeats, and the present state; or None."""
         if self.community.spec.noise:
             return None
-        period = recurrence(rows, size, 1e-4, self._season)
-        for other in known if period else ():
-            repeats = other.alive and other.sample.repeats and self._season == 1
-            if repeats and not strays(rows[-1:], other.sample.rows, np.full(size, 1e-5), 1):
-                return other
-        exact = recurrence(rows, size, _EXACT, self._season) if period else 0
-        late = self.effort > (_FIRST_ROUND // 2 if self._expensive_step else 4 * _FIRST_ROUND)
-        if late and not period:  # A slow spiral need not repeat even roughly.
-            extremes(rows[-64:], box := np.empty((2, size)))
-            narrow = max(high - low for low, high in box.T.tolist()) < (0.1 if last_chance else 2e-3)
-            period = self._season if narrow else 0
-        if not period:
+        if not self._expensive_step and self.effort <= _LEAPS_AFTER:
             return None
-        laps = rows[-period::-period][::-1]
-        if self._expensive_step and not (exact or approaches(laps, self._z, last_chance)):
-            return None  # What Newton's method found would be refused as too far away.
-        cycle = stability.cycle(self.community, self._z, exact or period)
-        if not (exact or (cycle.closed and approaches(laps, cycle.z, last_chance))):
+        latest = self.rows[-2 * LONGEST_LAP * self._season :]
+        if self._expensive_step:
+            period = self._period(latest, _EXPENSIVE_LEAP_RECURRENCE) or self._season
+        else:
+            period = self._period(latest, _LEAP_RECURRENCE)
+        if not period or not self.repays_leaps(self.effort / period):
             return None
-        # An orbit that alternates as it closes in repeats sooner at a multiple of its true period.
-        if len(cycle.rows) > self._season:
-            twice = np.concatenate([cycle.rows, cycle.rows])
-            least = recurrence(twice, size, 1e-3, self._season)
-            if least < len(cycle.rows):
-                shorter = stability.cycle(self.community, cycle.z, least)
-                if not (shorter.closed and shorter.lyapunov <= NEUTRAL):
-                    shorter = stability.cycle(self.community, cycle.z, recurrence(twice, size, 1e-8, self._season))
-                cycle = shorter
-        return self._if_stable(cycle, bool(exact))
+        after_one_period = functools.partial(stability.image, self.community, period=period)
+        return Lap(after_one_period, _LAP_NOISE), self._z.copy()
 
-    def _if_stable(self, cycle: stability.Cycle, reached: bool) -> Settled | None:
+    def measure(self, steps: int, precise: bool) -> Measurement:
+        """Run on for at least `steps`, and measure a neighbour's divergence: at the end only, if that will do."""
+        rows = self.run(self._whole_seasons(steps))
+        spec = self.community.spec
+        # Under noise the exponent decides nothing, and for arrays it would cost as much again as the run.
+        rough_will_do = not precise or (spec.noise and spec.array_like)
+        if rough_will_do and len(rows) >= _MIN_GLIMPSED_RUN:
+            divergence = self._divergence(rows[-GLIMPSE:])
+            if spec.noise or is_chaotic(divergence, PLAINLY) or self._period(rows, _EXACT_RECURRENCE):
+                return Measurement(divergence, GLIMPSE)
+        return Measurement(self._divergence(rows), len(rows))
+
+    def _divergence(self, rows: Array) -> Array:
+        """Return a neighbouring orbit's log divergence in `BLOCKS` blocks of `rows`, which end at the present."""
+        divergence = np.zeros(BLOCKS)
+        neighbour = Neighbour(generic_direction(self.size).copy(), np.empty(rows.shape[1]), np.empty(self.size))
+        diverge(self.community.stepper, rows, self._z, neighbour, divergence)
+        return divergence
+
+    def find_periodic(self, known: Sequence[Settled], last_chance: bool) -> Settled | None:
+        """Return the stable equilibrium or cycle that `rows` have reached or are closing in on, or None."""
+        if self.community.spec.noise:
+            return None
+        rough_period = self._period(self.rows, _ROUGH_RECURRENCE)
+        if not rough_period:
+            if self._is_narrow_spiral(last_chance):
+                return self._cycle_approached(self._season, last_chance)
+            return None
+        joined = self._joined_cycle(known)
+        if joined is not None:
+            return joined
+        exact_period = self._period(self.rows, _EXACT_RECURRENCE)
+        if exact_period:
+            return self._cycle_reached(exact_period)
+        return self._cycle_approached(rough_period, last_chance)
+
+    def _is_narrow_spiral(self, last_chance: bool) -> bool:
+        """True if the orbit has run for long and now stays in a small range. A slow spiral need not recur at all."""
+        waited_enough = self.effort > (_EXPENSIVE_SPIRAL_AFTER if self._expensive_step else _SPIRAL_AFTER)
+        if not waited_enough:
+            return False
+        box = np.empty((2, self.size))
+        extremes(self.rows[-_SPIRAL_STEPS:], box)
+        extent = max(high - low for low, high in box.T.tolist())
+        return is_narrow(extent, last_chance)
+
+    def _joined_cycle(self, known: Sequence[Settled]) -> Settled | None:
+        """Return the known equilibrium or cycle on which the latest row lies, or None. Seasonal maps get None."""
+        if self._season != 1:
+            return None
+        for attractor in known:
+            if attractor.alive and attractor.sample.repeats:
+                radii = np.full(self.size, _ON_KNOWN_CYCLE)
+                if not strays(self.rows[-1:], attractor.sample.rows, radii, 1):
+                    return attractor
+        return None
+
+    def _cycle_approached(self, period: int, last_chance: bool) -> Settled | None:
+        """Return the stable cycle of this period that the orbit is closing in on, by Newton's method; or None."""
+        in_phase_with_present = self.layout.state(self.rows[-period::-period][::-1])
+        if self._expensive_step and not approaches(in_phase_with_present, self._z, last_chance):
+            return None  # What Newton's method found would be refused as too far away.
+        cycle = stability.cycle(self.community, self._z, period)
+        if not (cycle.closed and approaches(in_phase_with_present, cycle.z, last_chance)):
+            return None
+        cycle = self._with_least_period(cycle)
+        if cycle.lyapunov > NEUTRAL:
+            return None
+        return self._attractor(cycle, cycle.lyapunov)
+
+    def _cycle_reached(self, period: int) -> Settled | None:
+        """Return the cycle of this period that the orbit is on. If that is unstable, move off it and return None."""
+        cycle = self._with_least_period(stability.cycle(self.community, self._z, period))
+        if cycle.lyapunov > NEUTRAL:
+            return self._leave_unstable(cycle)
+        return self._attractor(cycle, cycle.lyapunov)
+
+    def _with_least_period(self, cycle: stability.Cycle) -> stability.Cycle:
+        """Return `cycle`, or the shorter cycle that it repeats.
+
+        An orbit that alternates from side to side as it closes in recurs first at a multiple of its true period.
+        """
+        if len(cycle.rows) <= self._season:
+            return cycle
+        two_periods = np.concatenate([cycle.rows, cycle.rows])
+        shorter_period = self._period(two_periods, _SHORTER_PERIOD_RECURRENCE)
+        if shorter_period >= len(cycle.rows):
+            return cycle
+        shorter = stability.cycle(self.community, cycle.z, shorter_period)
+        if shorter.closed and shorter.lyapunov <= NEUTRAL:
+            return shorter
+        return stability.cycle(self.community, cycle.z, self._period(two_periods, _REPEATED_CYCLE_RECURRENCE))
+
+    def _leave_unstable(self, cycle: stability.Cycle) -> Settled | None:
+        """Move the orbit off an unstable cycle on which it has landed, and return None.
+
+        If the orbit keeps coming back, either rounding is the cause and `Halt` is raised, or the cycle is returned as
+        an attractor with no Lyapunov exponent: the finite differences must have straddled a jump in the map.
+        """
+        excursion = np.ptp(self.layout.state(self.rows), axis=0).max()
+        if excursion > _MIN_EXCURSION:
+            self._captures += 1
+        if self._captures >= _MAX_CAPTURES:
+            rounding.check_capture(self.community, cycle.rows)
+        if cycle.lyapunov * len(cycle.rows) > _STRONGLY_UNSTABLE:
+            self._returns_to_unstable += 1
+        if self._returns_to_unstable >= _MAX_RETURNS_TO_UNSTABLE:
+            return self._attractor(cycle, math.nan)
+        self.nudge(ESCAPE_NUDGE)
+        return None
+
+    def _attractor(self, cycle: stability.Cycle, lyapunov: float) -> Settled:
+        """Return `cycle` as an attractor, whose sample is one period."""
         period = len(cycle.rows)
-        lyapunov = cycle.lyapunov
-        if lyapunov > NEUTRAL:
-            if not reached:
-                return None
-            self._captures += np.ptp(self.rows[:, 1 : 1 + self.size], axis=0).max() > _WANDERED
-            if self._captures >= _CAPTURES:
-                rounding.check_capture(self.community, cycle.rows)
-            self._refusals += lyapunov * period > 2
-            if self._refusals < 4:
-                self.nudge(1e-4)
-                return None
-            lyapunov = math.nan  # It keeps coming back, so the differences must straddle a jump in the map.
-        orbit = Orbit(cycle.rows, np.array([0, period]), repeats=True)
-        return Settled(
-            self.community, "equilibrium" if period == 1 else "cycle", State(cycle.z), orbit, period, lyapunov
-        )
+        kind = "equilibrium" if period == 1 else "cycle"
+        orbit = Orbit(cycle.rows, edges=np.array([0, period]), repeats=True)
+        return Settled(self.community, kind, State(cycle.z), orbit, period=period, lyapunov=lyapunov)

@@ -19,14 +19,29 @@ from adaptive.solvers.growth.quadrature import Pieces
 from adaptive.solvers.orbits.statistics import extremes
 
 REGULAR = ("equilibrium", "cycle")
+"""The kinds of attractor that repeat exactly."""
+
 IRREGULAR = ("quasiperiodic", "chaotic", "stochastic")
-WINDOWS = 8
+"""The kinds of attractor that never repeat, so that a long run must stand for them."""
+
+_TORUS_BATCHES = 8
+"""The batches of a quasiperiodic run. They are few, since a smoothly weighted mean gains so much from length."""
+
 _AUDITED = 3
+"""How many evenly spaced rows, coordinates and pulses are chosen for an audit. Each row costs a call in Python."""
+
 _LONG = 256
+"""The rows from which a map's sample repays compiling the kernel that grows mutants over blocks of rows."""
+
+_ROWS_PER_OSCILLATION = 32
+"""Roughly how many rows a flow's irregular sample has in one oscillation. `FlowTrajectory.measure` spaces them."""
 
 
 def bump(count: int) -> Array:
-    """Weights that vanish smoothly at both ends. On a torus their averages converge faster than any power."""
+    """Return `count` weights, with mean 1, that vanish smoothly at both ends.
+
+    On a quasiperiodic orbit, the error of a mean with these weights falls faster than any power of `count`.
+    """
     x = (np.arange(count) + 0.5) / count
     weights: Array = np.exp(-1 / (x * (1 - x)))
     return np.asarray(weights / weights.mean())
@@ -34,32 +49,41 @@ def bump(count: int) -> Array:
 
 @functools.lru_cache(maxsize=16)
 def batch_edges(count: int, batches: int) -> Array:
+    """Return the `batches + 1` edges that cut `count` rows into nearly equal batches. Don't modify the result."""
     return np.arange(batches + 1) * count // batches
 
 
 def audited_rows(rows: Array, layout: Layout) -> Array:
-    """A few rows of an attractor: some evenly spaced, those at which some coordinates are extreme, and some pulses."""
+    """Return the few of an attractor's `rows` in which compiled code is to be compared with Python.
+
+    They are some evenly spaced rows, those in which some coordinates are least and greatest, and some pulses' rows.
+    """
     if len(rows) <= _AUDITED:
         return rows
-    columns = [rows[:, 1 + i] for i in thinned(layout.size, _AUDITED)]
-    marked = np.flatnonzero(layout.are_pulses(rows))
-    ends = (int(pick(column)) for column in columns for pick in (np.argmin, np.argmax))
-    return np.asarray(
-        rows[sorted({*thinned(len(rows), _AUDITED).tolist(), *ends, *marked[thinned(len(marked), _AUDITED)]})]
-    )
+    chosen = set(thinned(len(rows), _AUDITED).tolist())
+    z = layout.state(rows)
+    for i in thinned(layout.size, _AUDITED):
+        chosen.add(int(np.argmin(z[:, i])))
+        chosen.add(int(np.argmax(z[:, i])))
+    pulse_rows = np.flatnonzero(layout.are_pulses(rows))
+    chosen.update(pulse_rows[thinned(len(pulse_rows), _AUDITED)])
+    return np.asarray(rows[sorted(chosen)])
 
 
 @dataclass(frozen=True, eq=False)
 class Orbit:
     """Rows of an attractor, in batches that each give an estimate of any long-run mean.
 
-    edges: where each batch starts, and the last one ends.
-    weights: each row's weight; None if all are 1.
+    rows: the sampled instants, with the shape (rows, width). `Layout` defines a row.
+    edges: the row at which each batch starts, and then the number of rows.
+    weights: each row's weight in a mean over time; None if all are 1.
     repeats: whether the rows are exactly one period, or one equilibrium.
-    spline, span: a flow's dense solution, and the times that the rows cover.
-    pieces: on a flow's cycle, where the rows lie. Its two batches are two rules of quadrature.
-    impulses: for a pulse's row, which takes no time and so has weight 0, the weight of its log factor; 0 for others.
-    between: the same orbit without such rows, if it has any.
+    spline: a flow's dense solution (see `dense_output`).
+    span: the first and last time that a flow's rows cover.
+    pieces: on a flow's cycle, the intervals of quadrature. The two batches are then two rules on these intervals.
+    impulses: the weight of each row's log factor if it is a pulse's, and otherwise 0. A pulse takes no time, so its
+        row has 0 in `weights`.
+    without_pulses: this orbit without the rows of pulses, if it has any.
     """
 
     rows: Array
@@ -70,68 +94,88 @@ class Orbit:
     span: tuple[float, float] = (0.0, 0.0)
     pieces: Pieces | None = None
     impulses: Array | None = None
-    between: "Orbit | None" = None
+    without_pulses: "Orbit | None" = None
 
     @classmethod
     def batched(cls, rows: Array, smooth: bool, spline: Array | None = None) -> Self:
-        """A long run in equal batches. If `smooth`, for a torus, each batch is a window of its own."""
-        edges = batch_edges(len(rows), WINDOWS if smooth else BATCHES)
-        weights = np.concatenate([bump(size) for size in np.diff(edges)]) if smooth else None
-        return cls(rows, edges, weights, False, spline, (rows[0, 0], rows[-1, 0]))
+        """Return a long run in equal batches. If `smooth`, as suits a torus, each batch has the weights of `bump`."""
+        span = (rows[0, 0], rows[-1, 0])
+        if not smooth:
+            return cls(rows, batch_edges(len(rows), BATCHES), spline=spline, span=span)
+        edges = batch_edges(len(rows), _TORUS_BATCHES)
+        weights = np.concatenate([bump(count) for count in np.diff(edges)])
+        return cls(rows, edges, weights, spline=spline, span=span)
 
     def with_pulses(self, community: Community) -> "Orbit":
-        """A flow's orbit with the rows of its pulses. On a cycle each batch has them all."""
-        if not community.spec.pulses or self.spline is None:
+        """Return this orbit with a row added for each pulse in its span, if it belongs to a flow with pulses."""
+        spec = community.spec
+        if not spec.pulses or self.spline is None:
             return self
-        rows = pulses.rows_on(community, self.spline, *pulses.schedule(community.spec, *self.span))
+        start, stop = self.span
+        pulse_rows = pulses.rows_on(community, self.spline, *pulses.schedule(spec, start, stop))
         weights = np.ones(len(self.rows)) if self.weights is None else self.weights
-        if self.repeats:
-            places = np.repeat(self.edges[1:], len(rows))
-            rows = np.tile(rows, (len(self.edges) - 1, 1))
-            impulses = np.ones(len(rows))
-        else:  # Each row stands for the time between two.
-            early = rows[:, 0] - pulses.slack(community.spec, self.span[1])
-            places = np.maximum(np.searchsorted(self.rows[:, 0], early), 1)
-            impulses = weights[places - 1] * (len(self.rows) - 1) / (self.span[1] - self.span[0])
+        if self.repeats:  # Each batch covers the whole period, so it gets all the pulses, at its end.
+            positions = np.repeat(self.edges[1:], len(pulse_rows))
+            pulse_rows = np.tile(pulse_rows, (len(self.edges) - 1, 1))
+            impulses = np.ones(len(pulse_rows))
+        else:  # A row's weight stands for the time between two rows, so a pulse's weight is divided by that time.
+            just_before = pulse_rows[:, 0] - pulses.slack(spec, stop)
+            positions = np.maximum(np.searchsorted(self.rows[:, 0], just_before), 1)
+            impulses = weights[positions - 1] * (len(self.rows) - 1) / (stop - start)
         return replace(
             self,
-            rows=np.insert(self.rows, places, rows, axis=0),
-            edges=self.edges + np.searchsorted(places, self.edges, side="right"),
-            weights=np.insert(weights, places, 0.0),
-            impulses=np.insert(np.zeros(len(weights)), places, impulses),
-            between=self,
+            rows=np.insert(self.rows, positions, pulse_rows, axis=0),
+            edges=self.edges + np.searchsorted(positions, self.edges, side="right"),
+            weights=np.insert(weights, positions, 0.0),
+            impulses=np.insert(np.zeros(len(weights)), positions, impulses),
+            without_pulses=self,
         )
 
     @property
     def flowing(self) -> "Orbit":
-        """The orbit without the rows of pulses."""
-        return self.between or self
+        """This orbit without the rows of any pulses."""
+        return self.without_pulses or self
 
     @lazy
     def growth_weights(self) -> Array:
-        """What each row's growth is multiplied by, in a sum that is then divided by `masses`."""
+        """The weight of each row's growth, pulses included. A batch's weighted sum over `masses` is its exponent."""
         weights = np.ones(len(self.rows)) if self.weights is None else self.weights
         return weights if self.impulses is None else weights + self.impulses
 
     @lazy
     def masses(self) -> Array:
-        """The total weight of each batch."""
+        """The sum of `weights` in each batch."""
         if self.weights is None:
-            return np.array([last - first for first, last in itertools.pairwise(self.edges.tolist())], float)
+            return np.array([stop - start for start, stop in itertools.pairwise(self.edges.tolist())], float)
         return np.add.reduceat(self.weights, self.edges[:-1])
 
     def mean(self, values: Array) -> float:
+        """Return the mean over time of `values`, which has one entry for each row."""
         return float(np.average(values, weights=self.weights))
 
     def chronological(self) -> Array:
-        """The rows in order of time. On a flow's cycle they are those of one rule, since the two share some times."""
-        rows = self.rows[self.edges[1] :] if self.pieces else self.rows
-        return rows[np.argsort(rows[:, 0], kind="stable")] if self.repeats else rows
+        """Return the rows in order of time. On a flow's cycle only one batch is used, as the two share some times."""
+        rows = self.rows
+        if self.pieces:
+            rows = rows[self.edges[1] :]
+        if self.repeats:
+            rows = rows[np.argsort(rows[:, 0], kind="stable")]
+        return rows
 
 
 @dataclass(eq=False)
 class Settled:
-    """Where one start ended up. `failed` means that the user's code stopped it, and `reason` says how."""
+    """The outcome of following one start: an attractor, or the reason why there is none.
+
+    kind: one of `REGULAR` or `IRREGULAR`; or "extinct", "unbounded" or "unresolved".
+    end: the state in which the run ended, from which another can go on.
+    orbit: a sample of the attractor. An unresolved run may have one too.
+    period: a cycle's period. It is 1 for a map's equilibrium, and None for a flow's.
+    lyapunov: the largest Lyapunov exponent, or NaN if it is not known.
+    reason: why there is no attractor, in words for the user.
+    failed: whether the user's code stopped the run.
+    share: the share of the starts that had this outcome.
+    """
 
     community: Community
     kind: str
@@ -145,39 +189,40 @@ class Settled:
 
     @property
     def alive(self) -> bool:
-        """Whether this is an attractor, with a sample to average over."""
+        """True if this outcome is an attractor, with a sample to average over."""
         return self.kind in REGULAR or self.kind in IRREGULAR
 
     @lazy
     def inhabited(self) -> bool:
-        """Whether mutants can be tried here: the studied species lives here, or is left out on purpose."""
+        """True if mutants can be tried here: on an attractor that has the studied species, or omits it on purpose."""
         community = self.community
-        return self.alive and (
-            community.study.empty or any(community.present(self.end.z, k) for k in community.studied)
-        )
+        if not self.alive:
+            return False
+        return community.study.empty or any(community.present(self.end.z, k) for k in community.studied)
 
     @property
     def status(self) -> str:
-        """ok; or extinct, unbounded, unresolved, or error if the user's code failed."""
+        """The word for this outcome in tables: ok, extinct, unbounded, unresolved, or error if user code failed."""
         if self.alive:
             return "ok" if self.inhabited else "extinct"
         return "error" if self.failed else self.kind
 
     @property
     def obstacle(self) -> str:
-        """Why mutants can't be tried here; empty if they can."""
-        absent = (
-            f"{' and '.join(self.community.spec.subject(self.community.study.species_spec))} is absent from the start."
-        )
-        return self.reason or ("" if self.inhabited else absent)
+        """The reason why mutants can't be tried here; empty if they can."""
+        if self.reason or self.inhabited:
+            return self.reason
+        densities = self.community.spec.subject(self.community.study.species_spec)
+        return f"{' and '.join(densities)} is absent from the start."
 
     @property
     def long(self) -> bool:
-        """Whether this is a map's run that repays compiling the kernel that grows mutants over blocks of rows."""
+        """True if this is a map's run that repays compiling the kernel that grows mutants over blocks of rows."""
         return len(self.sample.rows) >= _LONG and not self.community.spec.continuous
 
     @property
     def sample(self) -> Orbit:
+        """The `orbit`, for callers that know that there is one."""
         assert self.orbit is not None
         return self.orbit
 
@@ -188,39 +233,46 @@ class Settled:
         if not spec.continuous or spec.season:
             return spec.season or 1.0
         start, stop = self.sample.span
-        return stop - start if self.sample.repeats else (stop - start) * 32 / len(self.sample.rows)
+        if self.sample.repeats:
+            return stop - start
+        return (stop - start) * _ROWS_PER_OSCILLATION / len(self.sample.rows)
 
     @lazy
     def points(self) -> Array:
-        """The sampled coordinates, a row for each state."""
-        return self.sample.rows[:, 1 : 1 + self.community.layout.size]
+        """The coordinates in the sample, with the shape (rows, size)."""
+        return self.community.layout.state(self.sample.rows)
 
     @lazy
     def box(self) -> Array:
-        """The least and greatest value of each coordinate."""
+        """The least and the greatest value of each coordinate in the sample, with the shape (2, size)."""
         box = np.empty((2, self.community.layout.size))
         extremes(self.sample.rows, box)
         return box
 
     @lazy
     def extent(self) -> Array:
-        """The range of each coordinate, over the states in which it is present."""
+        """The range of each coordinate over the rows in which it is present, with the shape (size,)."""
         low, high = self.box
-        if ((low <= ABSENT) & (high > ABSENT)).any():
+        sometimes_absent = (low <= ABSENT) & (high > ABSENT)
+        if sometimes_absent.any():
             low = np.where(self.points > ABSENT, self.points, high).min(axis=0)
         return np.asarray(high - low)
 
     @property
     def outline(self) -> Array:
-        """`box`, with each array standing at its fullest class, since its far tails swing widely for little cause."""
-        box = self.box
-        if self.community.layout.arrays:
-            box = box.copy()
-            for array in self.community.layout.arrays:
-                box[:, array] = box[:, array].max(axis=1, keepdims=True)
+        """The `box`, in which all classes of an array (a mesh, or many stages) take the values of its fullest class.
+
+        This suits comparing attractors, since the log densities in an array's far tails swing widely for little cause.
+        """
+        arrays = self.community.layout.arrays
+        if not arrays:
+            return self.box
+        box = self.box.copy()
+        for array in arrays:
+            box[:, array] = box[:, array].max(axis=1, keepdims=True)
         return box
 
     @property
     def name(self) -> str:
-        """The kind, with a cycle's period."""
+        """The kind in words, with a cycle's period."""
         return attractor_name(self.kind, self.period)

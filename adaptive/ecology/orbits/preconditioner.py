@@ -1,10 +1,10 @@
-"""A cheap stand-in for a large flow's Jacobian, which holds what makes it stiff.
+"""A cheap approximation to a large flow's Jacobian, which holds the terms that make the flow stiff.
 
-Implicit steps and Newton's method converge with it to the same answers as with the true one.
+Implicit steps and Newton's method converge with it to the same answers as with the true Jacobian.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,23 +14,62 @@ from adaptive.ecology.setup.community import Community
 from adaptive.solvers.linear import krylov
 from adaptive.solvers.orbits.iterate import evaluate
 
-_GAP = 1e-6
-_RANK = 40
-"""Among many types, the most directions in which competition is taken to be stiff."""
+_DIFFERENCE_STEP = 1e-6
+"""The change of a coordinate in a one-sided finite difference."""
 
-_MOST_GROUPS = 32
-"""With more arrays and lone states than this, their effects on each other are left out."""
+_MAX_RANK = 40
+"""Among many types, the most directions in which competition is taken to be stiff. Each costs a call of the model."""
 
-_SLIGHT = 1e-3
-"""A class's effect on another is left out if it is below this share of its greatest."""
+_NEGLIGIBLE_DENSITY = 1e-16
+"""A type with less than this share of the largest density affects nothing, to within rounding."""
 
-_MOST_COLOURS = 16
+_MAX_GROUPS = 32
+"""With more arrays and single states than this, their effects on each other are left out. Each costs a call."""
+
+_NEGLIGIBLE_EFFECT = 1e-3
+"""A class's effect on another class of its array is left out if it is below this share of its greatest effect."""
+
+_MAX_COLOURS = 16
+"""The most sets into which an array's classes are divided for finite differences. Each costs a call of the model."""
+
+_MAX_NEIGHBOURS = _MAX_COLOURS // 2 + 1
+"""The most classes that one class is taken to affect."""
+
+_MAX_LOG_RATIO = 600.0
+"""The limit on the log ratio of two stages' densities, so that the ratio doesn't overflow."""
+
+_SHIFT_PER_ROW_SUM = 0.01
+"""The shift of `Stiffness.inverse`, as a share of the mean row sum, which measures the rates of slow changes."""
+
+_MIN_SHIFT = 1e-12
+"""This rate, and this share of the largest diagonal entry, are added to the shift so that it is never 0."""
+
+
+class _Entries(NamedTuple):
+    """Entries of a sparse Jacobian: `values[i]` is the effect of coordinate `sources[i]` on `targets[i]`."""
+
+    targets: Array
+    sources: Array
+    values: Array
+
+
+class _Sparsity(NamedTuple):
+    """Which classes of an array variable affect which: `sources[i]` affects `targets[i]`.
+
+    `colours` has a number for each class. Classes of one colour share as few targets as possible, so that one finite
+    difference can serve them all.
+    """
+
+    targets: Array
+    sources: Array
+    colours: Array
 
 
 class Stiffness:
-    """For arrays: each type's own matrix, the movement within each array variable, and effects class by class.
+    """An approximate Jacobian of a community's flow, in its coordinates.
 
-    For many types it is the Jacobian along a few directions.
+    For a model of arrays it is sparse. It has each type's stage matrix, the movement within each array variable, and
+    the effects of arrays on each other. For a model of many types it is the true Jacobian along a few directions.
     """
 
     def __init__(self, community: Community) -> None:
@@ -38,108 +77,140 @@ class Stiffness:
         self.layout = community.layout
 
     def jacobian(self, row: Array) -> Any:
-        """In a row whose time, state and noise are given. It is sparse if the model's states are arrays."""
+        """Return the approximate Jacobian, of shape (size, size), in a row whose time, state and noise are set."""
         from scipy import sparse
 
-        size = self.layout.size
+        shape = (self.layout.size, self.layout.size)
         row = row.copy()
-        z = row[1 : 1 + size]
-        rate = self._rate(row, 0.0)
-        if not np.isfinite(rate).all():
-            return sparse.csc_matrix((size, size))
+        rates = self._rates(row, 0.0)
+        if not np.isfinite(rates).all():
+            return sparse.csc_matrix(shape)
         if not self.community.spec.array_like:
-            top = z[self.layout.density].max()
-            weights = np.where(self.layout.density, np.exp(np.minimum(z - top, 0.0)), 1.0) * (z > ABSENT)
-            product = krylov.along(lambda state: self._rate(row, state - z), z, rate)
-            return np.nan_to_num(krylov.low_rank(lambda vector: product(vector * (weights > 1e-16)), weights, _RANK))
+            return self._low_rank_jacobian(row, rates)
         self.community.residents.fill(row)
-        parts = [*self._transfers(row), *self._movement(row, rate), *self._effects(row, rate)]
-        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        values = np.nan_to_num(values, posinf=0.0, neginf=0.0) * (z[rows] > ABSENT) * (z[columns] > ABSENT)
-        return sparse.csc_matrix((values, (rows, columns)), shape=(size, size))
+        parts = [*self._stage_flows(row), *self._variable_flows(row, rates), *self._group_effects(row, rates)]
+        targets, sources, values = map(np.concatenate, zip(*parts, strict=True))
+        present = self.layout.state(row) > ABSENT
+        values = np.nan_to_num(values, posinf=0.0, neginf=0.0) * present[targets] * present[sources]
+        return sparse.csc_matrix((values, (targets, sources)), shape=shape)
 
     def inverse(self, z: Array) -> tuple[float, krylov.VectorMap]:
-        """A small rate, and the inverse of the stand-in less that rate, among the coordinates that are present."""
+        """Return a small rate s, and a function that multiplies by the inverse of J - s I.
+
+        J is the approximate Jacobian at the state `z`, among the coordinates that are present. It may be singular.
+        """
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
-        live = np.flatnonzero(z > ABSENT)
-        matrix = self.jacobian(self.community.rows(z)[0])[live][:, live]
-        shift = 0.01 * float(abs(matrix.sum(axis=1)).mean()) + 1e-12 * float(abs(matrix.diagonal()).max()) + 1e-12
-        return shift, splu(sparse.csc_matrix(matrix - shift * sparse.identity(len(live)))).solve
+        present = np.flatnonzero(z > ABSENT)
+        matrix = self.jacobian(self.community.rows(z)[0])[present][:, present]
+        mean_row_sum = float(abs(matrix.sum(axis=1)).mean())
+        largest_diagonal = float(abs(matrix.diagonal()).max())
+        shift = _SHIFT_PER_ROW_SUM * mean_row_sum + _MIN_SHIFT * largest_diagonal + _MIN_SHIFT
+        shifted = sparse.csc_matrix(matrix - shift * sparse.identity(len(present)))
+        return shift, splu(shifted).solve
 
-    def _rate(self, row: Array, move: Array | float) -> Array:
+    def _rates(self, row: Array, change: Array | float) -> Array:
+        """Return each coordinate's rate of change when `change` is added to the present and delayed states of `row`."""
         moved = row[None].copy()
-        out = np.empty((1, self.layout.size))
-        for first in range(1, self.layout.inputs, self.layout.size):
-            moved[0, first : first + self.layout.size] += move
-        evaluate(self.community.stepper, moved, out)
-        return np.asarray(out[0])
+        self.layout.history(moved)[...] += change
+        rates = np.empty((1, self.layout.size))
+        evaluate(self.community.stepper, moved, rates)
+        return np.asarray(rates[0])
 
-    def _response(self, row: Array, rate: Array, coordinates: Array) -> Array:
-        """The derivative of every rate as these coordinates move together."""
-        move = np.zeros(self.layout.size)
-        move[coordinates] = _GAP
-        return np.asarray((self._rate(row, move) - rate) / _GAP)
+    def _derivative(self, row: Array, rates: Array, coordinates: Array) -> Array:
+        """Return the derivative of all `rates` in `row` as the given `coordinates` increase together."""
+        change = np.zeros(self.layout.size)
+        change[coordinates] = _DIFFERENCE_STEP
+        return np.asarray((self._rates(row, change) - rates) / _DIFFERENCE_STEP)
 
-    def _transfers(self, row: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """The flows between each type's stages, in logarithms, where each row sums to 0."""
+    def _low_rank_jacobian(self, row: Array, rates: Array) -> Array:
+        """Return a dense matrix that agrees with the Jacobian of `rates` in `row` along its stiffest directions."""
+        z = self.layout.state(row)
+        is_density = self.layout.density
+        relative_densities = np.exp(np.minimum(z - z[is_density].max(), 0.0))
+        weights = np.where(is_density, relative_densities, 1.0) * (z > ABSENT)
+        influential = weights > _NEGLIGIBLE_DENSITY
+        jacobian_times = krylov.along(lambda state: self._rates(row, state - z), z, rates)
+        matrix = krylov.low_rank(lambda vector: jacobian_times(vector * influential), weights, _MAX_RANK)
+        return np.nan_to_num(matrix)
+
+    def _stage_flows(self, row: Array) -> Iterator[_Entries]:
+        """Yield the entries for the flows between each type's stages, in a filled row."""
         from scipy import sparse
 
-        z = row[1 : 1 + self.layout.size]
+        z = self.layout.state(row)
         for k, place in enumerate(self.layout.places):
             if len(place.stages) > 1 and self.community.present(z, k):
                 matrix = sparse.coo_array(self.community.residents.matrix(k, row))
-                between = matrix.row != matrix.col
-                to = matrix.row[between] + place.stages.start
-                source = matrix.col[between] + place.stages.start
-                flows = matrix.data[between] * np.exp(np.minimum(z[source] - z[to], 600.0))
-                yield from ((to, source, flows), (to, to, -flows))
+                off_diagonal = matrix.row != matrix.col
+                targets = matrix.row[off_diagonal] + place.stages.start
+                sources = matrix.col[off_diagonal] + place.stages.start
+                density_ratios = np.exp(np.minimum(z[sources] - z[targets], _MAX_LOG_RATIO))
+                yield from _flow_entries(targets, sources, matrix.data[off_diagonal] * density_ratios)
 
-    def _movement(self, row: Array, rate: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """The same between the classes of each array variable, moving classes that share no neighbour together."""
+    def _variable_flows(self, row: Array, rates: Array) -> Iterator[_Entries]:
+        """Yield the entries for movement between the classes of each array variable, by finite differences."""
         spec = self.community.spec
-        patterns = self.community.study.cached_sparsity
-        for name in (name for name in spec.variables if name in spec.meshes):
-            own = self.layout.where[name][0]
-            if name not in patterns:
-                patterns[name] = self._neighbours(own)
-            to, source, colours = patterns[name]
+        cache = self.community.study.cached_sparsity
+        for name in spec.variables:
+            if name not in spec.meshes:
+                continue
+            classes = self.layout.where[name][0]
+            if name not in cache:
+                cache[name] = self._sparsity(classes)
+            targets, sources, colours = cache[name]
             for colour in np.unique(colours):
-                links = (colours[source] == colour) & (to != source)
-                flows = self._response(row, rate, own[colours == colour])[own[to[links]]]
-                yield from ((own[to[links]], own[source[links]], flows), (own[to[links]], own[to[links]], -flows))
+                links = (colours[sources] == colour) & (targets != sources)
+                affected = classes[targets[links]]
+                derivative = self._derivative(row, rates, classes[colours == colour])
+                yield from _flow_entries(affected, classes[sources[links]], derivative[affected])
 
-    def _neighbours(self, own: Array) -> tuple[Array, Array, Array]:
-        """Which classes of a variable act on which at the model's start, and a colour for each."""
+    def _sparsity(self, classes: Array) -> _Sparsity:
+        """Return which of an array variable's `classes`, given as coordinates, affect which at the model's start."""
         community = self.community
         row = community.rows(community.encode(community.spec.start()))[0]
-        rate = self._rate(row, 0.0)
+        rates = self._rates(row, 0.0)
         links = []
-        colours = np.zeros(len(own), int)
-        reached = np.zeros((_MOST_COLOURS, len(own)), bool)
-        for j in range(len(own)):
-            effect = np.nan_to_num(abs(self._response(row, rate, own[j : j + 1])[own]))
-            strongest = np.argsort(-effect)[: _MOST_COLOURS // 2 + 1]
-            near = np.union1d(strongest[effect[strongest] > _SLIGHT * effect.max()], [j])
-            colours[j] = np.argmin(reached[:, near].sum(axis=1))
-            reached[colours[j], near] = True
-            links += [(i, j) for i in near]
-        to, source = np.array(links).T
-        return to, source, colours
+        colours = np.zeros(len(classes), int)
+        reached_by_colour = np.zeros((_MAX_COLOURS, len(classes)), bool)
+        for source in range(len(classes)):
+            derivative = self._derivative(row, rates, classes[source : source + 1])
+            effects = np.nan_to_num(abs(derivative[classes]))
+            strongest = np.argsort(-effects)[:_MAX_NEIGHBOURS]
+            notable = strongest[effects[strongest] > _NEGLIGIBLE_EFFECT * effects.max()]
+            neighbours = np.union1d(notable, [source])
+            clashes = reached_by_colour[:, neighbours].sum(axis=1)
+            colours[source] = np.argmin(clashes)
+            reached_by_colour[colours[source], neighbours] = True
+            links += [(target, source) for target in neighbours]
+        targets, sources = np.array(links).T
+        return _Sparsity(targets, sources, colours)
 
-    def _effects(self, row: Array, rate: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """What follows when each array changes as a whole. Between arrays of one length, it acts class by class."""
+    def _group_effects(self, row: Array, rates: Array) -> Iterator[_Entries]:
+        """Yield the entries for the effect of changing each array as a whole, or each single state.
+
+        An array is taken to act class by class on one of equal length, and not at all on one of another length. Its
+        effect on a single state is divided equally among its classes.
+        """
+        yield _Entries(np.zeros(0, int), np.zeros(0, int), np.zeros(0))  # The caller needs at least one part.
         groups = self.layout.groups
-        yield np.zeros(0, int), np.zeros(0, int), np.zeros(0)
-        for source in groups if len(groups) <= _MOST_GROUPS else ():
-            response = self._response(row, rate, np.array(source))
-            for to in groups:
-                if len(to) == len(source) or len(source) == 1:
-                    yield np.array(to), np.broadcast_to(source, len(to)), response[to.start : to.stop]
-                elif len(to) == 1:
-                    yield (
-                        np.full(len(source), to.start),
-                        np.array(source),
-                        np.full(len(source), response[to.start] / len(source)),
-                    )
+        if len(groups) > _MAX_GROUPS:
+            return
+        for source in groups:
+            derivative = self._derivative(row, rates, np.array(source))
+            for target in groups:
+                if len(target) == len(source) or len(source) == 1:
+                    effects = derivative[target.start : target.stop]
+                    yield _Entries(np.array(target), np.broadcast_to(source, len(target)), effects)
+                elif len(target) == 1:
+                    effects = np.full(len(source), derivative[target.start] / len(source))
+                    yield _Entries(np.full(len(source), target.start), np.array(source), effects)
+
+
+def _flow_entries(targets: Array, sources: Array, flows: Array) -> tuple[_Entries, _Entries]:
+    """Return the entries for `flows` between classes, and the diagonal entries that make each row sum to 0.
+
+    In logarithms a flow depends only on the ratio of two densities, so raising both changes nothing.
+    """
+    return _Entries(targets, sources, flows), _Entries(targets, targets, -flows)

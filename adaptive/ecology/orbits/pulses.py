@@ -1,7 +1,10 @@
 """When a flow's pulses happen, and the rows that stand for them.
 
-A pulse's row holds the state just before it, and is marked. In such a row a step gives the state just after, and a
-mutant's growth is the log of its factor.
+A pulse is an instant at which the state jumps. Its row holds the state just before it, and is marked as a pulse's. In
+such a row a step gives the state just after, and a mutant's growth is the log of its factor.
+
+Each pulse has a time on the orbit's clock, and a `declared` time, which is the time within the season that the model
+gave. Both are needed, since a pulse at the end of one season and one at the start of the next share an instant.
 """
 
 import math
@@ -16,100 +19,149 @@ from adaptive.ecology.setup.community import Community, Halt
 from adaptive.solvers.ode import dense_output
 
 HEAD_START = 1e-9
-"""In logarithms an empty stage could never fill. So it gets what flows into it in this share of a season."""
+"""A stage that a pulse empties is at once given what would flow into it in this share of a season.
 
-_TRACE = math.log(1e-9)
-_LEAST_TRACE = math.log(1e-15)
-"""It also keeps the first share of what it had, in case its inflow begins later; but no less than the second of the
-fullest stage."""
+The logarithm of a density that is exactly 0 could never rise.
+"""
+
+_REMNANT = math.log(1e-9)
+"""The log share of its density that a stage keeps when a pulse empties it, in case its inflow begins only later."""
+
+_MIN_REMNANT = math.log(1e-15)
+"""The least log density of a stage that a pulse empties, relative to the type's largest stage."""
+
+_SLACK_PER_SEASON = 2e-12
+"""The rounding error that is allowed for in the time of a pulse, as a share of the season."""
+
+_SLACK_PER_TIME = 2e-14
+"""A further allowance, as a share of the time itself, since late times are rounded more coarsely."""
 
 
 def slack(spec: ModelSpec, time: float) -> float:
-    """Times that are this close count as one."""
-    return 2e-12 * (spec.season or 0.0) + 2e-14 * abs(time)
+    """Return the difference within which two times near `time` count as one instant."""
+    return _SLACK_PER_SEASON * (spec.season or 0.0) + _SLACK_PER_TIME * abs(time)
 
 
 def schedule(spec: ModelSpec, start: float, stop: float) -> tuple[Array, Array]:
-    """The times of the pulses after `start` and up to `stop`, and the time within the season that each was given."""
+    """Return the times of the pulses after `start` and up to `stop`, and each one's declared time within its season."""
     season = spec.season or 1.0
     after = start + slack(spec, start)
     until = stop + slack(spec, stop)
-    seasons = range(math.floor(start / season), math.floor(stop / season) + 2)
-    every = (((number + declared / season) * season, declared) for number in seasons for declared in spec.pulses)
-    times, given = np.array([pulse for pulse in every if after < pulse[0] <= until]).reshape(-1, 2).T
-    return times, given
+    due = []
+    for season_number in range(math.floor(start / season), math.floor(stop / season) + 2):
+        for declared in spec.pulses:
+            time = (season_number + declared / season) * season
+            if after < time <= until:
+                due.append((time, declared))
+    times, declared_times = np.array(due).reshape(-1, 2).T
+    return times, declared_times
 
 
-def marked(community: Community, times: Array, declared: Array) -> Array:
-    """Rows for these pulses, with their noise but no state. One at time 0 belongs to the season that it begins."""
+def marked_rows(community: Community, times: Array, declared: Array) -> Array:
+    """Return a row for each pulse of a `schedule`, with its time, mark and noise, but no state.
+
+    A pulse that is declared at time 0 has the noise of the season that it begins.
+    """
     layout = community.layout
     rows = np.zeros((len(times), layout.width))
     rows[:, 0] = times
     rows[:, layout.pulse] = layout.marks(declared)
     if community.spec.noise and len(times):
-        draws = np.rint((times - declared) / (community.spec.season or 1)).astype(int)
-        rows[:, layout.noise] = community.study.noise.draw(int(draws[0]), int(draws[-1] - draws[0]) + 1)[
-            draws - draws[0]
-        ]
+        seasons = np.rint((times - declared) / (community.spec.season or 1)).astype(int)
+        first = int(seasons[0])
+        noise = community.study.noise.draw(first, int(seasons[-1]) - first + 1)
+        rows[:, layout.noise] = noise[seasons - first]
     return rows
 
 
-def before(spec: ModelSpec, spline: Array, times: Array) -> Array:
-    """A solution's state just before each time, followed by that at each delay."""
-    early = times - slack(spec, float(times.max(initial=0.0)))
-    pieces = spline[np.maximum(np.searchsorted(spline[:, 0], early) - 1, 0)]
-    delayed = (dense_output.values_at(spline, early - delay) for delay in spec.delays.values() if delay)
-    now = dense_output.ends(pieces)
-    return np.hstack([now, *(next(delayed) if delay else now for delay in spec.delays.values())])
+def history_before(spec: ModelSpec, spline: Array, times: Array) -> Array:
+    """Return a solution's state just before each pulse, and its state at each delay before that.
+
+    `times` are the pulses', and so each is the end of a piece of `spline`. The shape is (times, 1 + delays, size).
+    """
+    just_before = times - slack(spec, float(times.max(initial=0.0)))
+    pieces = spline[np.maximum(np.searchsorted(spline[:, 0], just_before) - 1, 0)]
+    present = dense_output.ends(pieces)
+    states = [present]
+    for delay in spec.delays.values():
+        states.append(dense_output.values_at(spline, just_before - delay) if delay else present)
+    return np.stack(states, axis=1)
 
 
 def rows_on(community: Community, spline: Array, times: Array, declared: Array) -> Array:
-    """Complete rows for these pulses of the residents' solution."""
-    rows = marked(community, times, declared)
-    rows[:, 1 : community.layout.inputs] = before(community.spec, spline, times)
-    second = declared == 0
-    if community.spec.season in community.spec.pulses and second.any():  # It follows that of the season's end.
-        firsts = rows_on(community, spline, times[second], np.full(second.sum(), community.spec.season))
-        rows[second, 1 : 1 + community.layout.size] = stability.outcomes(community, firsts)
-    for failed in np.flatnonzero(np.isnan(stability.outcomes(community, rows)).any(axis=1))[:1]:
-        raise community.halt(rows[failed])
+    """Return a filled row for each pulse of a `schedule`, along the residents' solution `spline`."""
+    spec = community.spec
+    layout = community.layout
+    rows = marked_rows(community, times, declared)
+    layout.history(rows)[...] = history_before(spec, spline, times)
+    at_season_start = declared == 0
+    if spec.season in spec.pulses and at_season_start.any():
+        # Such a pulse acts on the result of the one that ends the season before, which the spline doesn't hold.
+        season_ends = np.full(at_season_start.sum(), spec.season)
+        preceding = rows_on(community, spline, times[at_season_start], season_ends)
+        layout.state(rows)[at_season_start] = stability.outcomes(community, preceding)
+    failed = np.isnan(stability.outcomes(community, rows)).any(axis=1)
+    if failed.any():
+        raise community.halt(rows[failed.argmax()])
     return rows
 
 
 def jump(community: Community, row: Array) -> tuple[Array, bool]:
-    """The state just after the pulse of this row, and whether the pulse emptied a stage."""
+    """Return the coordinates just after the pulse of `row`, and whether it emptied a stage of a type that lives on."""
     layout = community.layout
-    old = row[1 : 1 + layout.size]
     (z,) = stability.outcomes(community, row[None])
     if np.isnan(z).any():
         raise community.halt(row)
-    for species in range(len(layout.counts) if community.spec.game else 0):  # Only frequencies change.
-        types = [layout.places[k].stages.start for k in layout.types(species) if community.present(z, k)]
-        z[types] -= np.logaddexp.reduce(z[types])
+    if community.spec.game:
+        _normalise_frequencies(community, z)
     if z.min() > ABSENT:
         return z, False
-    for i in np.flatnonzero(layout.logged & ~layout.density & (z <= ABSENT) & (old > ABSENT))[:1]:
-        raise Halt(f"A pulse sets {layout.names[i]} to 0 {community.describe(row)}. Name it in `signed`.", False)
+    zeroed = layout.logged & ~layout.density & (z <= ABSENT) & (layout.state(row) > ABSENT)
+    if zeroed.any():
+        name = layout.names[zeroed.argmax()]
+        raise Halt(f"A pulse sets {name} to 0 {community.describe(row)}. Name it in `signed`.", escaped=False)
+    return z, _refill_emptied_stages(community, row, z)
+
+
+def _normalise_frequencies(community: Community, z: Array) -> None:
+    """Rescale each species of a game in `z`, in place, so that the frequencies of its types sum to 1."""
+    layout = community.layout
+    for species in range(len(layout.counts)):
+        frequencies = [layout.places[k].stages.start for k in layout.types(species) if community.present(z, k)]
+        z[frequencies] -= np.logaddexp.reduce(z[frequencies])
+
+
+def _refill_emptied_stages(community: Community, row: Array, z: Array) -> bool:
+    """Give a tiny density to each empty stage of the types that are present, and return whether there was any.
+
+    `z` is the state just after the pulse of `row`, and is changed in place.
+    """
+    layout = community.layout
+    before = layout.state(row)
     emptied = np.zeros(len(z), bool)
     for place in layout.places:
         stages = slice(place.stages.start, place.stages.stop)
-        if (fullest := z[stages].max()) > ABSENT:
+        largest = z[stages].max()
+        if largest > ABSENT:
             emptied[stages] = z[stages] <= ABSENT
-            traces = np.maximum(np.minimum(old[stages], fullest) + _TRACE, fullest + _LEAST_TRACE)
-            z[stages] = np.where(emptied[stages], traces, z[stages])
-    if emptied.any():
-        z[emptied] += np.log1p(np.fmax(_rates_after(community, row, z)[emptied], 0.0))
-    return z, bool(emptied.any())
+            remnants = np.maximum(np.minimum(before[stages], largest) + _REMNANT, largest + _MIN_REMNANT)
+            z[stages] = np.where(emptied[stages], remnants, z[stages])
+    if not emptied.any():
+        return False
+    relative_inflow = _head_start_growth(community, row, z)[emptied]
+    z[emptied] += np.log1p(np.fmax(relative_inflow, 0.0))
+    return True
 
 
-def _rates_after(community: Community, row: Array, z: Array) -> Array:
-    """The change of each coordinate in the head start."""
+def _head_start_growth(community: Community, row: Array, z: Array) -> Array:
+    """Return each coordinate's rate in the state `z`, just after the pulse of `row`, times the head start's length."""
     layout = community.layout
     season = community.spec.season or 1.0
     after = row.copy()
     after[0] = row[0] + HEAD_START * season
     after[layout.pulse] = 0.0
-    after[1 : 1 + layout.size] = z
+    layout.state(after)[:] = z
     if community.spec.noise:
         after[layout.noise] = community.study.noise.draw(int(after[0] // season), 1)[0]
-    return np.asarray(stability.outcomes(community, after[None])[0] * HEAD_START * season)
+    rates = stability.outcomes(community, after[None])[0]
+    return np.asarray(rates * HEAD_START * season)

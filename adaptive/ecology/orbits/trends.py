@@ -1,4 +1,8 @@
-"""Telling troughs from extinction, transients from attractors, and chaos from tori."""
+"""Statistical tests on a run: for trends, for stationarity, for chaos and for quasiperiodicity.
+
+Distances are between coordinates, most of which are log densities. A `divergence` is the log growth of the distance to
+a neighbouring orbit, in each of several equal blocks of a run.
+"""
 
 import math
 
@@ -6,182 +10,147 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
-from adaptive.ecology.orbits.orbit import Settled, bump
+from adaptive.ecology.orbits.orbit import bump
 from adaptive.ecology.setup.community import Community
-from adaptive.solvers.orbits.statistics import strays, summarise, watch
+from adaptive.solvers.orbits.statistics import summarise
+
+_MIN_RISE = 1e-3
+"""A coordinate is rising only if its least value gains more than this from the first quarter to the last."""
+
+_TROUGH_DEPTH = 20.0
+"""A coordinate is in a trough if its greatest value in the last quarter is this far below that in the first."""
+
+_MIN_RECOVERY = 1.0
+"""A coordinate in a trough is recovering if it gains more than this during the last quarter."""
 
 _SLOWING = 0.7
+"""A coordinate is coming to rest if its change from quarter to quarter is at most this share of the change before."""
+
 _STILL = 1e-8
-"""A coordinate is coming to rest if its change from quarter to quarter shrinks by the first, or is below the second."""
-_FAR = 300.0
-"""A class this far below the fullest, in log density, and still falling, will not matter again."""
+"""A change from quarter to quarter that is no larger than this may be only numerical error."""
+
+_MAX_VARIANCE_RATIO = 0.2
+"""In a stationary run, the variance between the quarters' means is at most this share of that within a quarter."""
+
+_VARIANCE_FLOOR = 1e-14
+"""The sum of squares between the quarters' means that is always allowed, so that a constant coordinate passes."""
+
+_CHAOTIC_DIVERGENCE = 12.0
+"""The log divergence over a whole run that parts chaos from a torus.
+
+On a torus the distance can grow in proportion to time, but e^12 is over 100,000 times.
+"""
+
+_CHAOS_MARGIN = 3.0
+"""By default, the standard errors by which the divergence must be positive for a run to be chaotic."""
+
+_MIN_TORUS_SPREAD = 1e-6
+"""On a torus, some coordinate's standard deviation is above this. A narrower orbit is taken for a transient."""
+
+_TORUS_DRIFT = 5e-4
+"""The change of a torus's means and standard deviations between the halves of a run, as a share of the latter."""
+
+_TORUS_DRIFT_FLOOR = 1e-9
+"""The change between the halves of a run that is always allowed, so that a constant coordinate passes."""
 
 
 class Quarters:
-    """The least, greatest, mean and variance of each coordinate in each quarter of a run."""
+    """Statistics of each of `size` coordinates in each quarter of a run. In `rows`, these follow a column of times.
+
+    low, high, mean, variance: the statistics, with the shape (4, size).
+    last: the coordinates at the end of the run.
+    late_change: their change during the last quarter.
+    """
 
     def __init__(self, rows: Array, size: int) -> None:
-        stats = np.empty((6, 4, size))
-        summarise(rows, stats)
-        self.low, self.high, self.mean, self.variance, first, last = stats
+        statistics = np.empty((6, 4, size))
+        summarise(rows, statistics)
+        self.low, self.high, self.mean, self.variance, first, last = statistics
         self.last = last[3]
         self.late_change = last[3] - first[3]
 
     def falling(self) -> Array:
-        falls: Array = (self.high[1:] < self.high[:-1]).all(axis=0) & (self.late_change < 0)
-        return falls
+        """Return a mask of the coordinates whose maximum fell from each quarter to the next, and that still fall."""
+        maximum_falls = (self.high[1:] < self.high[:-1]).all(axis=0)
+        return np.asarray(maximum_falls & (self.late_change < 0))
 
     def rising(self) -> Array:
-        rises: Array = (self.low[1:] > self.low[:-1]).all(axis=0) & (self.low[3] - self.low[0] > 1e-3)
-        return np.asarray(rises | ((self.late_change > 1) & (self.high[3] < self.high[0] - 20)))
+        """Return a mask of the coordinates whose minimum rose in every quarter, or that recover from a deep trough."""
+        minimum_rises = (self.low[1:] > self.low[:-1]).all(axis=0) & (self.low[3] - self.low[0] > _MIN_RISE)
+        recovering = (self.late_change > _MIN_RECOVERY) & (self.high[3] < self.high[0] - _TROUGH_DEPTH)
+        return np.asarray(minimum_rises | recovering)
 
     def creeping(self) -> Array:
-        """Which move on one way without slowing, however slowly, as hosts do that recover from an epidemic."""
-        moves = np.diff([self.low, self.high], axis=1)
-        one_way = (moves * moves[0, 0] > 0).all(axis=(0, 1))
-        steady = (abs(moves[:, 2]) > np.maximum(_SLOWING * abs(moves[:, 1]), _STILL)).all(axis=0)
-        return np.asarray(one_way & steady)
+        """Return a mask of the coordinates that move one way without slowing, as hosts do after an epidemic."""
+        # The axes are the minimum or maximum, the three changes between quarters, and the coordinate.
+        changes = np.diff([self.low, self.high], axis=1)
+        one_way = (changes * changes[0, 0] > 0).all(axis=(0, 1))
+        not_slowing = (abs(changes[:, 2]) > np.maximum(_SLOWING * abs(changes[:, 1]), _STILL)).all(axis=0)
+        return np.asarray(one_way & not_slowing)
 
     def stationary(self) -> bool:
-        """Whether the quarters differ little, beside the fluctuation within them."""
+        """True if the quarters' means differ little in every coordinate, beside the fluctuation within a quarter."""
         return bool(steady(self.mean, self.variance).all())
 
 
 def steady(means: Array, variances: Array) -> Array:
-    """The test of `Quarters.stationary`, for each column of the quarters' means and variances."""
-    return np.asarray(((means - means.sum(axis=0) / 4) ** 2).sum(axis=0) <= 0.2 * variances.sum(axis=0) + 1e-14)
+    """Return a mask of the series that are stationary: their quarters differ little beside the variance within them.
 
-
-class Decline:
-    """Watches for densities that are falling for good.
-
-    A density is lost only if it fell through a whole run, is far below the most that its species has
-    reached, and nothing else is still on the move that could bring it back.
+    `means` and `variances` are those of each quarter, with the shape (4, series).
     """
-
-    def __init__(self, community: Community, z: Array) -> None:
-        self._kin = community.layout.kin
-        self._arrays = community.layout.arrays
-        self.peaks = z.copy()
-        self._continuous = community.spec.continuous
-        self.depths = np.zeros(len(z))
-        """How far each log density ended below the peak of its kind; 0 for what is absent or signed."""
-
-    def note(self, rows: Array) -> float:
-        """Take in a run, and return the greatest depth."""
-        deepest = watch(rows, self._kin, self.peaks, self.depths)
-        for array in self._arrays:  # An array's tails are always deep. Its fullest class speaks for it.
-            self.depths[array] = self.depths[array][np.argmax(rows[-1, 1:][array])]
-        return float(self.depths.max()) if self._arrays else deepest
-
-    def whole(self, lost: Array, z: Array) -> Array | None:
-        """`lost`, with each array lost altogether or not at all; None if nothing is."""
-        for array in self._arrays:
-            lost[array] = lost[array][np.argmax(z[array])]
-        return lost if lost.any() else None
-
-    def _emptied_classes(self, rows: Array) -> Array | None:
-        """The classes of a flow's arrays that nothing feeds. A map's underflow to nothing by themselves."""
-        z = rows[-1, 1 : 1 + len(self.depths)]
-        far = np.zeros(len(self.depths), bool)
-        for array in self._arrays:
-            far[array] = (z[array] > ABSENT) & (z[array] < z[array].max() - _FAR) & (self._kin[array] >= 0)
-        if not far.any():
-            return None
-        run = Quarters(rows, len(z))
-        far &= run.falling() & (run.late_change < -1)
-        return far if far.any() else None
-
-    def lost(self, rows: Array, deep: float) -> Array | None:
-        if self._continuous and self._arrays and (emptied := self._emptied_classes(rows)) is not None:
-            return emptied
-        if self.note(rows) <= deep:
-            return None
-        run = Quarters(rows, len(self.depths))
-        sunk = self.depths - (run.high[3] - run.last) > deep
-        falling = run.falling()
-        moving = run.rising() | (~sunk & (run.creeping() | (falling & (run.high[0] - run.high[3] > 1))))
-        return None if moving.any() else self.whole(sunk & falling, rows[-1, 1:])
+    between = ((means - means.sum(axis=0) / 4) ** 2).sum(axis=0)
+    within = variances.sum(axis=0)
+    return np.asarray(between <= _MAX_VARIANCE_RATIO * within + _VARIANCE_FLOOR)
 
 
-def lost_year_classes(community: Community, rows: Array, z: Array, deep: float) -> Array | None:
-    """The coordinates of `z` that hold a year class which the others are excluding.
-
-    Such a class moves from stage to stage, so no one stage declines. Ranking the stages at each step shows it.
-    """
-    lost = np.zeros(len(z), bool)
-    for place in community.layout.places:
-        first = place.stages.start
-        count = len(place.stages)
-        if count == 1 or max(last := z[first : first + count].tolist()) - min(last) < deep:
+def has_stationary_shares(community: Community, rows: Array) -> bool:
+    """True if no type gains on another of its species in `rows`. Large fluctuations can hide that in the densities."""
+    layout = community.layout
+    end = layout.state(rows[-1])
+    for species, count in enumerate(layout.counts):
+        if count == 1:
             continue
-        logs = rows[:, 1 + first : 1 + first + count]
-        ranked = np.sort(logs, axis=1)
-        gaps = np.where(ranked > ABSENT, ranked - ranked[:, -1:], ABSENT)
-        run = Quarters(np.column_stack([rows[:, 0], gaps]), count)
-        gone = run.falling() & (run.high[3] < -deep)
-        if gone.any() and not run.rising().any():
-            moves = np.ptp(np.argsort(logs[-2 * count :], axis=1), axis=0) > 0
-            lost[first + np.argsort(z[first : first + count])[gone & moves]] = True
-    return lost if lost.any() else None
-
-
-def steady_shares(community: Community, rows: Array) -> bool:
-    """Whether no type is gaining on another, which large fluctuations could hide in the densities."""
-    for species in (s for s, count in enumerate(community.layout.counts) if count > 1):
-        types = [k for k in community.layout.types(species) if community.present(rows[-1, 1:], k)]
-        if len(types) > 1:
-            sizes = np.column_stack([community.log_density(rows, k) for k in types])
-            shares = np.column_stack([rows[:, 0], sizes - np.logaddexp.reduce(sizes, axis=1)[:, None]])
-            if not Quarters(shares, len(types)).stationary():
-                return False
+        types = [k for k in layout.types(species) if community.present(end, k)]
+        if len(types) <= 1:
+            continue
+        log_densities = np.column_stack([community.log_density(rows, k) for k in types])
+        log_shares = log_densities - np.logaddexp.reduce(log_densities, axis=1)[:, None]
+        if not Quarters(np.column_stack([rows[:, 0], log_shares]), len(types)).stationary():
+            return False
     return True
 
 
-def is_chaotic(stretch: Array, margin: float = 3.0) -> bool:
-    """Whether neighbouring orbits diverged beyond doubt, and were still diverging at the end."""
-    blocks = stretch.tolist()
+def is_chaotic(divergence: Array, margin: float = _CHAOS_MARGIN) -> bool:
+    """True if a neighbouring orbit diverged far, by over `margin` standard errors, and still did in the last eighth.
+
+    `divergence` is the log growth of its distance in each block of the run.
+    """
+    blocks = divergence.tolist()
     total = sum(blocks)
-    error = math.dist(blocks, [total / len(blocks)] * len(blocks))
-    return bool(total > max(12.0, margin * error) and sum(blocks[-len(blocks) // 8 :]) > 0)
+    mean = total / len(blocks)
+    error_of_total = math.dist(blocks, [mean] * len(blocks))
+    last_eighth = blocks[-len(blocks) // 8 :]
+    return bool(total > max(_CHAOTIC_DIVERGENCE, margin * error_of_total) and sum(last_eighth) > 0)
 
 
-def is_torus(rows: Array, size: int, stretch: Array) -> bool:
-    """Whether neighbouring orbits kept their distance, and the orbit neither grew nor shrank."""
-    if abs(stretch.sum()) > 12:
+def is_torus(states: Array, divergence: Array) -> bool:
+    """True if a neighbouring orbit kept its distance, and the run's two halves agree in their means and spreads.
+
+    `states` has the shape (times, size). `divergence` is the log growth of that distance in each block of the run.
+    """
+    if abs(divergence.sum()) > _CHAOTIC_DIVERGENCE:
         return False
-    half = len(rows) // 2
+    below_maximum = np.where(states > ABSENT, states - states.max(axis=0), 0.0)
+    half = len(states) // 2
     weights = bump(half) / half
-    points = rows[:, 1 : 1 + size]
-    points = np.where(points > ABSENT, points - points.max(axis=0), 0.0)
-    halves = [points[:half], points[half : 2 * half]]
-    means = [weights @ part for part in halves]
-    before, after = (np.sqrt(weights @ (part - mean) ** 2) for part, mean in zip(halves, means, strict=True))
-    change = np.maximum(abs(before - after), abs(means[0] - means[1]))
-    return bool(before.max() > 1e-6 and (change <= 5e-4 * before + 1e-9).all())
+    first_mean, first_spread = _mean_and_spread(below_maximum[:half], weights)
+    second_mean, second_spread = _mean_and_spread(below_maximum[half : 2 * half], weights)
+    drift = np.maximum(abs(first_spread - second_spread), abs(first_mean - second_mean))
+    oscillates = first_spread.max() > _MIN_TORUS_SPREAD
+    return bool(oscillates and (drift <= _TORUS_DRIFT * first_spread + _TORUS_DRIFT_FLOOR).all())
 
 
-def resembles(rows: Array, known: Settled) -> bool:
-    """Whether a run lies on an irregular attractor that is already known, and roams most of it."""
-    cloud = known.sample.rows
-    size = known.community.layout.size
-    extent = known.extent
-    if strays(rows[len(rows) // 2 :], cloud, (0.02 if size < 3 else 0.06) * extent + 1e-6, 40) > 4:
-        return False
-    return strays(cloud, rows, 0.25 * extent + 1e-6, 40) <= 8
-
-
-def same_attractor(a: Settled, b: Settled) -> bool:
-    if not (a.alive and b.alive):
-        gone = a.kind != "extinct" or np.array_equal(a.end.z <= ABSENT, b.end.z <= ABSENT)
-        return a.kind == b.kind and a.failed == b.failed and gone
-    if a.sample.repeats != b.sample.repeats:
-        return False
-    if not a.sample.repeats:
-        return resembles(a.sample.rows, b)
-    if abs((a.period or 0) - (b.period or 0)) > 1e-4 * (a.period or 0):
-        return False
-    sampled = a.community.spec.continuous and a.kind == "cycle"
-    extent = a.extent
-    close = (abs(a.box - b.box) <= 1e-5 + 1e-3 * sampled * extent).all()
-    return bool(close) and strays(a.sample.rows, b.sample.rows, 1e-5 + 0.05 * sampled * extent, 8) == 0
+def _mean_and_spread(states: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the mean and the standard deviation of each column of `states`, with `weights` that sum to 1."""
+    mean = weights @ states
+    return mean, np.sqrt(weights @ (states - mean) ** 2)

@@ -1,120 +1,160 @@
-"""Modelling mistakes that run without an error. A sound model can look the same, so each gets only a note."""
+"""Checks for modelling mistakes that raise no error. A sound model can look the same, so each adds only a note.
 
-import itertools
+The checks compare responses. A response is what the user's code returns for each coordinate, when run in Python.
+"""
+
 import math
-from collections.abc import Callable
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from adaptive.compiler.layout.row import Layout
 from adaptive.compiler.model.program import Program
 from adaptive.compiler.residents import BoundResidents, Member
 from adaptive.core.arrays import Array
 from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.strategy import Fixed
+from adaptive.ecology.setup import coordinates
 from adaptive.ecology.setup.notes import add_note
+from adaptive.ecology.setup.study import Study
 
-_RARE = (1e-7, 1e-8)
+TRIAL_SHARES = (0.13, 0.5, 0.91)
+"""Where actions are tried, as shares of their ranges. The ends are avoided, since a model may be degenerate there."""
+
+_RARE_DENSITIES = (1e-7, 1e-8)
 """Two densities, as shares of the start, at which any crowding has all but gone."""
 
-_DENSER = (-10.0, 5.0, 40.0)
-"""Changes of log density, the last so large that any crowding shows."""
+_PROPORTIONAL = 0.01
+"""Growth is proportional to density if their ratio differs by less than this share between `_RARE_DENSITIES`."""
 
-_SHARES = (0.13, 0.5, 0.91)
-"""Where in their ranges the actions are tried."""
+_LOG_DENSITY_CHANGES = (0.0, -10.0, 5.0, 40.0)
+"""The changes of log density over which growth is compared. The last is so large that any crowding shows."""
 
-_SAME = 1e-5
-"""Two responses this close are one: a model may use a solver of its own, whose steps depend on the types."""
+_ROUNDING = 1e-13
+"""The relative difference between two growth rates that rounding can explain."""
 
-_TIMES = 48
-_REACHES = (2, 8, 64, 1024)
-"""How many seasons ahead the forcing is looked at. A season in the wrong unit can be short by hundreds of times."""
+_HALVES_TOLERANCE = 1e-5
+"""The relative change of a response that is allowed when a type is split in two.
+
+It is well above rounding, since a model may use a solver of its own, whose steps depend on the number of types.
+"""
+
+_TIMES_PER_SCAN = 48
+"""The evenly spaced times at which the forcing is sampled in each scan."""
+
+_SCAN_ENDS = (2, 8, 64, 1024)
+"""The ends of the scans of the forcing, in seasons. A season in the wrong unit can be hundreds of times too short."""
+
+_NOTABLE_SHARE_OF_RANGE = 1e-6
+"""A change in the forcing is ignored below this share of its range in the first season."""
+
+_NOTABLE_SHARE_OF_SIZE = 1e-10
+"""A change in the forcing is also ignored below this share of its greatest size, as it may be only rounding."""
 
 
-def check_growth(residents: BoundResidents, row: Array, absent: bool) -> None:
-    """Remark on a species whose growth is in proportion to its own density, whatever its action.
+def actions_at(species_spec: SpeciesSpec, share: float) -> dict[str, float]:
+    """Return the value of each action that lies `share` of the way from its lower to its upper bound."""
+    ranges = zip(species_spec.actions, species_spec.bounds, strict=True)
+    return {name: low + share * (high - low) for name, (low, high) in ranges}
 
-    And on growth that looks like a payoff, unless a species is `absent`, when density needn't matter.
+
+def _trial_residents(program: Program, counts: tuple[int, ...], share: float) -> BoundResidents:
+    """Return `counts` identical types of each species, run in Python, with each action at `share` of its range."""
+    members = []
+    for species, species_spec in enumerate(program.spec.species):
+        strategy = Fixed(**actions_at(species_spec, share))
+        members += [Member(species, strategy)] * counts[species]
+    residents = BoundResidents(program, members, counts)
+    residents.bind(compiled=False)
+    return residents
+
+
+def check_growth(residents: BoundResidents, row: Array, any_absent: bool) -> None:
+    """Add a note if `growth` looks like a game's payoff, or like the growth of a whole population and not per head.
+
+    `row` holds the start. `any_absent` says that some species is left out, in which case density needn't matter.
     """
-    program = residents.program
+    spec = residents.program.spec
+    if spec.game:
+        return
     layout = residents.layout
-    spec = program.spec
-    counts = layout.counts
-    trials = []
-    for share in _SHARES:
-        fixed = [_fixed_at(kind, share) for kind in spec.species]
-        trials.append(BoundResidents(program, [Member(s, fixed[s]) for s, _ in residents.members], counts))
-        trials[-1].bind(compiled=False)
-    bare = spec.continuous and not spec.game and len(spec.states) == 1 and not (spec.meshes or spec.pulses)
-    if bare and not absent and all(_ignores_density(trial, row) for trial in trials):
+    trials = [_trial_residents(residents.program, layout.counts, share) for share in TRIAL_SHARES]
+    could_be_game = spec.continuous and len(spec.states) == 1 and not (spec.meshes or spec.pulses)
+    if could_be_game and not any_absent and all(_ignores_density(trial, row) for trial in trials):
         add_note("payoff", "`growth` doesn't depend on density. If it is a game's payoff, derive the model from Game.")
-    for s, kind in enumerate(spec.species if not spec.game else ()):
-        own = np.concatenate([np.array(layout.places[k].stages) for k in layout.types(s)])
-        if all(_in_proportion(trial, row, own) for trial in trials):
-            mistake = "dN/dt, where the rate per head" if spec.continuous else "the next N, where N(t+1)/N(t)"
+    mistake = "dN/dt, where the rate per head" if spec.continuous else "the next N, where N(t+1)/N(t)"
+    for species, species_spec in enumerate(spec.species):
+        stages = np.concatenate([np.array(layout.places[k].stages) for k in layout.types(species)])
+        if all(_is_proportional_to_density(trial, row, stages) for trial in trials):
             add_note(
-                f"growth of {s}",
-                f"`{kind.growth}` vanishes in proportion to density, for every action. If it returns {mistake} "
+                f"growth of {species}",
+                f"`{species_spec.growth}` vanishes in proportion to density, for every action. If it returns {mistake} "
                 "is wanted, divide by the density: otherwise these results are wrong. If it is an Allee effect, "
                 "all is well.",
             )
 
 
-def check_halves(program: Program, row_of: Callable[[Layout], Array]) -> None:
-    """Remark on a species whose growth changes when its one type is listed as two alike. `row_of` gives the start."""
-    spec = program.spec
-    fixed = [Member(s, _fixed_at(kind, _SHARES[0])) for s, kind in enumerate(spec.species)]
+def _ignores_density(residents: BoundResidents, row: Array) -> bool:
+    """True if growth stays as it is in `row` when all densities are made far smaller or larger."""
+    layout = residents.layout
+    growths = []
+    for change in _LOG_DENSITY_CHANGES:
+        changed = row[: layout.width].copy()
+        layout.history(changed)[...] += change
+        growths.append(residents.response(changed))
+    return bool(np.allclose(growths, growths[0], rtol=_ROUNDING, atol=0))
 
-    def response(counts: tuple[int, ...]) -> Array:
-        """That of each species' first type, and of the variables."""
-        trial = BoundResidents(
-            program, [one for one, count in zip(fixed, counts, strict=True) for _ in range(count)], counts
-        )
-        trial.bind(compiled=False)
-        layout = trial.layout
-        out = trial.response(row_of(trial.layout))
-        firsts = (layout.places[layout.types(s)[0]].coordinates for s in range(len(counts)))
-        return np.asarray(out[[*itertools.chain(*firsts), *range(layout.variables, layout.size)]])
 
-    whole = response((1,) * len(fixed))
-    for s in (s for s, kind in enumerate(spec.species) if kind.actions):
-        halves = response(tuple(1 + (other == s) for other in range(len(fixed))))
-        if (abs(halves - whole) > _SAME * (abs(whole) + np.nan_to_num(abs(whole)).max() + 1)).any():
+def _is_proportional_to_density(residents: BoundResidents, row: Array, stages: Array) -> bool:
+    """True if a species' growth vanishes in proportion to its density. `stages` are its positions in the state."""
+    layout = residents.layout
+    ratios = []
+    for share in _RARE_DENSITIES:
+        rare = row[: layout.width].copy()
+        layout.history(rare)[:, stages] += math.log(share)
+        growth = abs(residents.response(rare)[stages]).sum()
+        ratios.append(growth / share)
+    return bool(ratios[0] > 0 and math.isclose(ratios[0], ratios[1], rel_tol=_PROPORTIONAL))
+
+
+def check_halves(study: Study, start: Mapping[str, Any]) -> None:
+    """Add a note if the model responds differently when a species' one type is listed as two identical halves.
+
+    `start` gives the value of each named state.
+    """
+    species_count = len(study.spec.species)
+    whole = _first_types_response(study, start, (1,) * species_count)
+    tolerance = _HALVES_TOLERANCE * (abs(whole) + np.nan_to_num(abs(whole)).max() + 1)
+    for species, species_spec in enumerate(study.spec.species):
+        if not species_spec.actions:
+            continue
+        counts = [1] * species_count
+        counts[species] = 2
+        halves = _first_types_response(study, start, tuple(counts))
+        if (abs(halves - whole) > tolerance).any():
             add_note(
-                f"halves of {s}",
+                f"halves of {species}",
                 "The model changes when a resident is split into two types that are alike, so results with several "
                 "types are wrong. Within a sum over the types, use each one's own `.density` or `.share`.",
             )
 
 
-def _fixed_at(kind: SpeciesSpec, share: float) -> Fixed:
-    return Fixed(**{name: a + share * (b - a) for name, (a, b) in zip(kind.actions, kind.bounds, strict=True)})
-
-
-def _ignores_density(residents: BoundResidents, row: Array) -> bool:
+def _first_types_response(study: Study, start: Mapping[str, Any], counts: tuple[int, ...]) -> Array:
+    """Return the response of each species' first type and of the variables, among `counts` identical types."""
+    residents = _trial_residents(study.program, counts, TRIAL_SHARES[0])
     layout = residents.layout
-    growths = []
-    for change in (0.0, *_DENSER):
-        other = row[: layout.width].copy()
-        other[1 : layout.inputs] += change
-        growths.append(residents.response(other))
-    return bool(np.allclose(growths, growths[0], rtol=1e-13, atol=0))
-
-
-def _in_proportion(residents: BoundResidents, row: Array, own: Array) -> bool:
-    layout = residents.layout
-    growths = []
-    for share in _RARE:
-        rare = row[: layout.width].copy()
-        for first in range(1, layout.inputs, layout.size):
-            rare[first + own] += math.log(share)
-        growths.append(abs(residents.response(rare)[own]).sum() / share)
-    return bool(growths[0] > 0 and math.isclose(*growths, rel_tol=0.01))
+    (row,) = coordinates.constant_rows(study, layout, coordinates.encode(study, layout, start))
+    compared: list[int] = []
+    for species in range(len(counts)):
+        first_type = layout.types(species)[0]
+        compared += layout.places[first_type].coordinates
+    compared += range(layout.variables, layout.size)
+    return np.asarray(residents.response(row)[compared])
 
 
 @np.errstate(invalid="ignore")
 def check_season(residents: BoundResidents, row: Array) -> None:
-    """Remark on forcing that goes on rising and falling after the season, but not as it did within it.
+    """Add a note if the forcing goes on rising and falling after the season ends, but doesn't repeat that season.
 
     Forcing that is written piece by piece, as `if time < 0.5`, stays flat or runs on one way. It can't be tested.
     """
@@ -123,22 +163,33 @@ def check_season(residents: BoundResidents, row: Array) -> None:
     if not season or spec.forcing:
         return
 
-    def forcing(times: Array) -> Array:
-        return np.array([residents.response(row, time) for time in (times if spec.continuous else np.floor(times))])
+    def responses_at(times: Array) -> Array:
+        if not spec.continuous:
+            times = np.floor(times)
+        return np.array([residents.response(row, time) for time in times])
 
-    times = season * (np.arange(_TIMES) + 0.5) / _TIMES
-    first = forcing(times)
-    second = forcing(times + season)
-    noise = 1e-6 * np.nan_to_num(np.ptp(first, axis=0)) + 1e-10 * np.nan_to_num(abs(first).max(axis=0))
-    if not (abs(first - second) > noise).any():
+    times = season * (np.arange(_TIMES_PER_SCAN) + 0.5) / _TIMES_PER_SCAN
+    first_season = responses_at(times)
+    second_season = responses_at(times + season)
+    ranges = np.nan_to_num(np.ptp(first_season, axis=0))
+    sizes = np.nan_to_num(abs(first_season).max(axis=0))
+    tolerances = _NOTABLE_SHARE_OF_RANGE * ranges + _NOTABLE_SHARE_OF_SIZE * sizes
+    if not (abs(first_season - second_season) > tolerances).any():
         return
-    for reach in _REACHES:
-        changes = np.diff(forcing(season + (reach - 1) * times), axis=0)
-        directions = (np.sign(column[abs(column) > least]) for column, least in zip(changes.T, noise, strict=True))
-        if any(np.count_nonzero(np.diff(signs)) >= 2 for signs in directions):
+    for end in _SCAN_ENDS:
+        if _oscillates(responses_at(season + (end - 1) * times), tolerances):
             add_note(
                 "season",
                 f"The forcing doesn't repeat after the `season` of {season:g}. Since `time` then returns to 0, only "
                 "that much of it is ever used. If it has another period, make that the season.",
             )
             return
+
+
+def _oscillates(series: Array, tolerances: Array) -> bool:
+    """True if some column of `series` reverses at least twice. Changes within a column's tolerance are ignored."""
+    for changes, tolerance in zip(np.diff(series, axis=0).T, tolerances, strict=True):
+        directions = np.sign(changes[abs(changes) > tolerance])
+        if np.count_nonzero(np.diff(directions)) >= 2:
+            return True
+    return False
