@@ -25,7 +25,7 @@ import scenarios
 import strategies
 from tests import large_models, slow_models
 from tests.benchmarks import large_peers, peers, slow_peers
-from tests.ecology import test_forcing
+from tests.core.model import test_forcing
 
 ONE_START = {"starts": 1, "transient": peers.DISCARD, "steps": peers.YEARS, "progress": False}
 VOLES = scenarios.get("kaitala-2a")

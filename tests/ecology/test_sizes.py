@@ -1,4 +1,4 @@
-"""Models of any size, against published values and plain NumPy."""
+"""Models with many stages, classes or types, compared with published values and with plain NumPy."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from adaptive import Flow, InputError, Map, Mesh
 from tests import large_models as large
 
 
-def inner(result):
+def interior_points(result):
     return [point for point in result if point.classification != "boundary"]
 
 
@@ -24,12 +24,12 @@ def test_an_integral_projection_model_with_named_classes():
     result = adaptive.invade(large.Oenothera(), {"b0": -25}, resident={"b0": -22})
     assert result[0].exponent == approx(0.0148052724, abs=1e-9)
     assert len("\n".join(result.summary())) < 500 and "n57" not in str(result)
-    (point,) = inner(adaptive.singular(large.Oenothera(), starts=1, grid=7, jobs=1))
+    (point,) = interior_points(adaptive.singular(large.Oenothera(), starts=1, grid=7, jobs=1))
     assert point.traits["b0"] == approx(-24.923541, abs=1e-5)
 
 
 def test_sixty_ages():
-    (point,) = inner(adaptive.singular(large.Ages(), starts=1, grid=7))
+    (point,) = interior_points(adaptive.singular(large.Ages(), starts=1, grid=7))
     assert point.traits["effort"] == approx(0.333344901, abs=1e-7)
 
 
@@ -62,8 +62,8 @@ def test_cells_that_are_not_connected():
             return np.cos(np.pi * self.density.points)
 
     result = adaptive.invade(Sinks(80), [{"D": 0.0}, {"D": 0.01}], resident={"D": 0.0}, starts=1)
-    (found,) = result.attractors
-    assert found.distributions["u"].mean == approx(np.maximum(Sinks(80).resource, 0), abs=1e-7)
+    (attractor,) = result.attractors
+    assert attractor.distributions["u"].mean == approx(np.maximum(Sinks(80).resource, 0), abs=1e-7)
     assert (result[0].exponent, result[1].verdict) == (0, "fails")
 
 
@@ -107,10 +107,10 @@ class Mixed(Map):
 @pytest.mark.parametrize(("r", "forcing", "kind"), [(2.9, 0, "cycle"), (1.5, 0.3, "cycle"), (4.2, 0.0, "chaotic")])
 def test_cycles_seasons_and_chaos_against_the_model_without_stages(r, forcing, kind):
     options = {"resident": {"r": r}, "starts": 1, "steps": 3000, "transient": 900}
-    many, one = (adaptive.invade(Mixed(n, forcing, 3 if forcing else 0), {"r": 2}, **options) for n in (80, 1))
-    assert many.attractors[0].kind == one.attractors[0].kind == kind
-    assert many.attractors[0].period == one.attractors[0].period
-    assert many[0].exponent == approx(one[0].exponent, abs=1e-9 + 5 * one[0].stderr)
+    many, single = (adaptive.invade(Mixed(n, forcing, 3 if forcing else 0), {"r": 2}, **options) for n in (80, 1))
+    assert many.attractors[0].kind == single.attractors[0].kind == kind
+    assert many.attractors[0].period == single.attractors[0].period
+    assert many[0].exponent == approx(single[0].exponent, abs=1e-9 + 5 * single[0].stderr)
 
 
 def test_a_variable_that_is_an_array():
@@ -128,9 +128,9 @@ def test_a_variable_that_is_an_array():
             return dict(R=self.variables[0].points - environment.R * (1 + environment.grazing))
 
     result = adaptive.invade(Grazers(), {"rate": 1.5}, resident={"rate": 1}, starts=1)
-    (found,) = result.attractors
-    assert found.distributions["R"].mean == approx(Grazers.variables[0].points / 2)
-    assert (found.mean["N"], result[0].exponent) == approx((1, 0.125))
+    (attractor,) = result.attractors
+    assert attractor.distributions["R"].mean == approx(Grazers.variables[0].points / 2)
+    assert (attractor.mean["N"], result[0].exponent) == approx((1, 0.125))
 
 
 @pytest.mark.long

@@ -22,18 +22,18 @@ class Biennial(adaptive.Map):
 @pytest.mark.parametrize(("seeds", "kind"), [(20.0, "cycle"), (80.0, "chaotic")])
 def test_one_class_is_left_and_follows_a_ricker_map(seeds, kind):
     result = adaptive.invade(Biennial(seeds=seeds, shade=6.0), mutants=[{"x": 0.3}], resident={"x": 0.5}, starts=2)
-    found = result.attractors[0]
+    attractor = result.attractors[0]
     r = math.log(seeds / 4)
-    assert (found.kind, found.min["A"]) == (kind, 0)
-    assert found.mean["A"] == pytest.approx(r / 2, rel=1e-3)
-    assert found.max["A"] == pytest.approx(r if kind == "cycle" else math.exp(r - 1), rel=1e-3)
+    assert (attractor.kind, attractor.min["A"]) == (kind, 0)
+    assert attractor.mean["A"] == pytest.approx(r / 2, rel=1e-3)
+    assert attractor.max["A"] == pytest.approx(r if kind == "cycle" else math.exp(r - 1), rel=1e-3)
     assert result[0].exponent == pytest.approx(math.log(0.21 / 0.25) / 2, abs=1e-3)
 
 
 @pytest.mark.parametrize("start", [{"J": 1.0, "A": 0.0}, {"J": 1.0, "A": 0.5}])
 def test_too_few_seeds_are_extinction(start):
-    found = adaptive.attractors(Biennial(seeds=3.0), resident={"x": 0.5}, start=start, starts=1)
-    assert (found[0].kind, found[0].reason) == ("extinct", "J and A die out.")
+    attractors = adaptive.attractors(Biennial(seeds=3.0), resident={"x": 0.5}, start=start, starts=1)
+    assert (attractors[0].kind, attractors[0].reason) == ("extinct", "J and A die out.")
 
 
 @dataclass(frozen=True)

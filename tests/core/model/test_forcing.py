@@ -1,4 +1,4 @@
-"""Models that are forced by an observed record."""
+"""Maps and flows that are forced by an observed record, compared with plain scipy and with closed forms."""
 
 import datetime
 import json
@@ -14,14 +14,17 @@ from adaptive import Flow, Map, ModelError, Record
 
 
 def written(path, values, first=datetime.date(2001, 1, 1), days=1):
-    rows = (
-        f"{first + datetime.timedelta(days * i)},{value!r}\n" for i, value in enumerate(np.asarray(values).tolist())
-    )
+    """Write a record of rain with one value every so many `days`, and return its path."""
+    rows = []
+    for i, value in enumerate(np.asarray(values).tolist()):
+        date = first + datetime.timedelta(days * i)
+        rows.append(f"{date},{value!r}\n")
     path.write_text("date,rain\n" + "".join(rows))
     return path
 
 
 def yearly(path, values):
+    """Write a record of rain with one value for each year, and return its path."""
     path.write_text("year,rain\n" + "".join(f"{1990 + i},{value}\n" for i, value in enumerate(values)))
     return path
 
@@ -44,7 +47,7 @@ class Curved(Pasture):
 
 
 def by_scipy(rain, interpolate):
-    """The exponent of x = 1.5 against x = 1, a day at a time, after a run-up through the end of the record."""
+    """Return the exponent of x = 1.5 against x = 1, a day at a time, after a run-up through the end of the record."""
     state = [1.0, 0.0]
     changes = (np.roll(rain, -1) - rain) * interpolate
     for days in (np.arange(len(rain))[-1000:], np.arange(len(rain))):
@@ -74,8 +77,8 @@ def test_daily_values_agree_with_scipy(days, interpolate, here):
 def test_the_integrator_is_told_of_a_single_wet_day(here):
     rain = np.where(np.arange(3652) == 1234, 1000.0, 1.0)
     model = Pasture(Record(written(here / "rain.csv", rain), "rain"))
-    (found,) = adaptive.invade(model, {"x": 1}, resident="none", starts=1)
-    assert found.exponent == pytest.approx(0.1 * (rain.mean() - 0.25), abs=1e-12)
+    (invasion,) = adaptive.invade(model, {"x": 1}, resident="none", starts=1)
+    assert invasion.exponent == pytest.approx(0.1 * (rain.mean() - 0.25), abs=1e-12)
 
 
 def test_the_unit_of_time_only_rescales(here):
@@ -116,15 +119,16 @@ def test_years_are_drawn_as_noise(here):
 def test_a_year_that_is_drawn_stays_whole(base, here):
     rain = np.repeat([1.0, 2.0, 3.0], 365) + np.tile(np.arange(365) / 1000, 3)
 
-    steps = base is Map
+    is_map = base is Map
 
     class Gauge(base):
         record = Record(written(here / "rain.csv", rain), "rain", resample=True)
 
         def growth(self, action, c):
-            return math.exp(c.rain / 1000) if steps else c.rain / 1000
+            return math.exp(c.rain / 1000) if is_map else c.rain / 1000
 
-    series = adaptive.simulate(Gauge(), 20 * 365, **({"samples": 20 * 365 + 1} if base is Flow else {}))
+    daily = {} if is_map else {"samples": 20 * 365 + 1}
+    series = adaptive.simulate(Gauge(), 20 * 365, **daily)
     seen = (1000 * np.diff(np.log(series.states["N"]))).reshape(20, 365) - np.arange(365) / 1000
     assert np.ptp(seen, axis=1).max() < 1e-6
     assert set(seen[:, 0].round(6)) == {1.0, 2.0, 3.0}
@@ -145,8 +149,8 @@ def test_a_pulse_and_a_strategy_can_read_the_record(here):
         def pulse_growth(self, action, c):
             return c.rain
 
-    (found,) = adaptive.invade(Grazed(), lambda rain: rain, resident="none", starts=1)
-    assert found.exponent == pytest.approx(np.mean(YIELDS) + math.log(6 * 3 * 9) / 5)
+    (invasion,) = adaptive.invade(Grazed(), lambda rain: rain, resident="none", starts=1)
+    assert invasion.exponent == pytest.approx(np.mean(YIELDS) + math.log(6 * 3 * 9) / 5)
 
 
 MODEL = """

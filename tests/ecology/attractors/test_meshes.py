@@ -1,4 +1,4 @@
-"""What users see of a model with a mesh."""
+"""Models with a mesh: their starts, the distributions in their results, and the notes on losses at the mesh's ends."""
 
 import csv
 import subprocess
@@ -17,7 +17,7 @@ from adaptive import InputError, Map, Mesh
 from tests import large_models as large
 
 
-def table(path):
+def read_csv(path):
     with path.open(newline="", encoding="utf-8-sig") as file:
         return list(csv.DictReader(file))
 
@@ -35,8 +35,9 @@ def test_the_template_gives_its_pip_and_its_ess(cli, here):
     best = optimize.minimize_scalar(lambda x: -np.log(seeds_in_a_life(x)), bounds=(1, 5), options={"xatol": 1e-8}).x
     result = cli("pip", "plants.py", "--grid", 5, "--starts", 1, "--jobs", 1, "--format", "png", "--out", "out")
     printed = result.output.partition("a continuously stable strategy at threshold = ")[2].split()[0]
-    assert float(printed.rstrip(".")) == approx(best, abs=5e-6) and "Widen" not in result.output
-    assert list(table(here / "out" / "bifurcation.csv")[0])[-1] == "n"
+    assert float(printed.rstrip(".")) == approx(best, abs=5e-6)
+    assert "Widen" not in result.output
+    assert list(read_csv(here / "out" / "bifurcation.csv")[0])[-1] == "n"
 
 
 @pytest.mark.parametrize("model", [large.Oenothera(), large.Ages(100)])
@@ -49,12 +50,12 @@ def test_results_show_a_distribution_and_not_a_column_for_each_class(model, here
     }
     for name, result in results.items():
         result.save(name, formats=["png"])
-        assert all(len(table(file)[0]) < 15 for file in (here / name).glob("*.csv"))
+        assert all(len(read_csv(file)[0]) < 15 for file in (here / name).glob("*.csv"))
         assert adaptive.load(name).to_json() == result.to_json()
-    (found,) = results["attractors"]
+    (attractor,) = results["attractors"]
     for name in ("attractors", "sweep"):
-        means = [float(row["mean"]) for row in table(here / name / "distributions.csv")]
-        assert len(means) == 100 and sum(means) == approx(max(found.mean.values()))
+        means = [float(row["mean"]) for row in read_csv(here / name / "distributions.csv")]
+        assert len(means) == 100 and sum(means) == approx(max(attractor.mean.values()))
     assert (here / "attractors" / "distributions.png").exists()
     script = "import sys, adaptive; print(adaptive.load('attractors')); assert 'numba' not in sys.modules"
     assert "equilibrium" in subprocess.check_output([sys.executable, "-c", script], text=True)

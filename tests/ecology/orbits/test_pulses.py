@@ -1,4 +1,4 @@
-"""Flows that jump, against plain scipy and closed forms."""
+"""Flows whose state jumps at pulses, compared with plain scipy and with closed forms."""
 
 import inspect
 import math
@@ -22,6 +22,7 @@ from scenarios.classics.pulses import Crop
 
 
 def solved(rate, span, state):
+    """Return the state at the end of `span`, by scipy."""
     return solve_ivp(rate, span, state, method="DOP853", rtol=1e-12, atol=1e-14).y[:, -1]
 
 
@@ -45,6 +46,7 @@ class Harvested(Flow):
 
 
 def harvested(r):
+    """Return the mean density of `Harvested` with the trait r. An exponent is the difference of two of these."""
     return r - 0.3 * r**2
 
 
@@ -53,9 +55,11 @@ def test_crop():
     assert adaptive.invade(crop, {"beta": 3}, resident={"beta": 2})[0].exponent == pytest.approx(0.0293419632, abs=1e-9)
     (point,) = adaptive.singular(crop, grid=9, starts=1)
     assert (point.classification, point.traits["beta"]) == ("css", pytest.approx(2.54598193, abs=1e-7))
-    assert len([line for line in inspect.getsource(Crop).splitlines() if line.strip()]) <= 15
+    lines_of_code = [line for line in inspect.getsource(Crop).splitlines() if line.strip()]
+    assert len(lines_of_code) <= 15
 
 
+@pytest.mark.quick
 def test_the_crops_stability_is_that_of_its_map_between_seasons():
     def following(P):
         start = [math.exp(-P), -math.expm1(-P)]
@@ -63,19 +67,24 @@ def test_the_crops_stability_is_that_of_its_map_between_seasons():
         return 2 * math.exp(-2 * 0.4**2) * infected
 
     P = brentq(lambda P: following(P) - P, 0.01, 5, xtol=1e-14)
-    (found,) = adaptive.attractors(scenarios.get("crop"))
-    assert found.lyapunov == pytest.approx(math.log(abs(following(P + 1e-5) - following(P - 1e-5)) / 2e-5), abs=1e-3)
-    assert found.max["I"] == pytest.approx(P, abs=1e-7)
+    (attractor,) = adaptive.attractors(scenarios.get("crop"))
+    slope = (following(P + 1e-5) - following(P - 1e-5)) / 2e-5
+    assert attractor.lyapunov == pytest.approx(math.log(abs(slope)), abs=1e-3)
+    assert attractor.max["I"] == pytest.approx(P, abs=1e-7)
 
 
 @pytest.mark.parametrize("when", [0.0, 0.7, 2.0])
 def test_a_harvest_at_any_time(when):
     result = adaptive.invade(Harvested(when), [{"r": 2}, {"r": 1}, {"r": 3}], resident={"r": 1})
     assert [one.exponent for one in result] == [pytest.approx(harvested(2) - harvested(1), abs=1e-9), 0.0, -math.inf]
-    (found,) = result.attractors
-    assert (found.kind, found.period, found.mean["N"]) == ("cycle", 2.0, pytest.approx(harvested(1), abs=1e-7))
-    assert found.lyapunov == pytest.approx(-harvested(1), abs=1e-4)
-    assert abs(found.drift) < 1e-6
+    (attractor,) = result.attractors
+    assert (attractor.kind, attractor.period, attractor.mean["N"]) == (
+        "cycle",
+        2.0,
+        pytest.approx(harvested(1), abs=1e-7),
+    )
+    assert attractor.lyapunov == pytest.approx(-harvested(1), abs=1e-4)
+    assert abs(attractor.drift) < 1e-6
 
 
 def test_a_series_shows_the_jump():
@@ -150,6 +159,8 @@ class Annual(Flow):
 
 
 def annual(resident, mutant, eggs):
+    """Return a mutant's exponent in `Annual`, by scipy. The state is the resident's J and A, and then the mutant's."""
+
     def rate(t, z):
         return [
             -(resident + z[0]) * z[0],
@@ -169,8 +180,8 @@ def test_a_birth_pulse_that_empties_a_stage(eggs):
 
 
 def test_stages_in_the_empty_habitat():
-    (found,) = adaptive.invade(Annual(), {"m": 2}, resident="none")
-    assert found.exponent == pytest.approx(math.log(30 * expm([[-2, 0], [2, -1]])[1, 0]), abs=1e-8)
+    (invasion,) = adaptive.invade(Annual(), {"m": 2}, resident="none")
+    assert invasion.exponent == pytest.approx(math.log(30 * expm([[-2, 0], [2, -1]])[1, 0]), abs=1e-8)
 
 
 @dataclass(frozen=True)
@@ -192,8 +203,8 @@ class Dormant(Flow):
 def test_the_bound_with_stages_counts_the_pulse():
     (best,) = adaptive.invade(Dormant(), {"x": 0.7}, resident={"x": 0.2}, starts=1)
     study = Study.of(Dormant(), {"resident": {"x": 0.2}})
-    found = settle(Community(study))
-    assert bound_on(found).value == pytest.approx(best.exponent, rel=2e-3)
+    attractor = settle(Community(study))
+    assert bound_on(attractor).value == pytest.approx(best.exponent, rel=2e-3)
     assert adaptive.ess(Dormant(), resident={"x": 0.7}, starts=1).verdict == "uninvadable"
 
 
@@ -256,8 +267,8 @@ def test_a_pulse_reads_and_resets_carried_states():
     def fitness(x):
         return math.log(1 - x * math.expm1(-1)) - x / 4
 
-    (found,) = adaptive.invade(Reserves(), {"x": 1.8}, resident={"x": 1}, starts=1)
-    assert found.exponent == pytest.approx(fitness(1.8) - fitness(1), abs=1e-8)
+    (invasion,) = adaptive.invade(Reserves(), {"x": 1.8}, resident={"x": 1}, starts=1)
+    assert invasion.exponent == pytest.approx(fitness(1.8) - fitness(1), abs=1e-8)
 
 
 @dataclass(frozen=True)
@@ -295,8 +306,8 @@ def test_a_pulse_on_a_mesh():
     def fitness(x):
         return math.log(np.exp(x * Flushed.density.points).mean())
 
-    (found,) = adaptive.invade(Flushed(), {"x": 0.9}, resident={"x": 0.4}, starts=1)
-    assert found.exponent == pytest.approx(fitness(0.9) - fitness(0.4), abs=1e-7)
+    (invasion,) = adaptive.invade(Flushed(), {"x": 0.9}, resident={"x": 0.4}, starts=1)
+    assert invasion.exponent == pytest.approx(fitness(0.9) - fitness(0.4), abs=1e-7)
 
 
 @dataclass(frozen=True)
@@ -315,9 +326,9 @@ class Ricker(Flow):
 
 
 def test_chaos_from_pulses():
-    (found,) = adaptive.attractors(Ricker(), resident={"r": 3}, starts=1, transient=1000, steps=40_000)
-    assert (found.kind, found.lyapunov) == ("chaotic", pytest.approx(0.386, abs=0.03))
-    assert found.mean["N"] == pytest.approx(3, abs=0.02)
+    (attractor,) = adaptive.attractors(Ricker(), resident={"r": 3}, starts=1, transient=1000, steps=40_000)
+    assert (attractor.kind, attractor.lyapunov) == ("chaotic", pytest.approx(0.386, abs=0.03))
+    assert attractor.mean["N"] == pytest.approx(3, abs=0.02)
 
 
 @dataclass(frozen=True)
@@ -337,12 +348,13 @@ class Thinned(Flow):
 
 def test_individuals_are_born_and_thinned_at_pulses():
     options = dict(size=2000, replicates=4000, turnover=0, starts=1)
-    (found,) = adaptive.invade(Thinned(), {"b": 3}, resident={"b": 2}, **options)
+    (invasion,) = adaptive.invade(Thinned(), {"b": 3}, resident={"b": 2}, **options)
     lost = brentq(lambda q: (1 + q) / 2 * math.exp(1.5 * (q - 1) / 2) - q, 0, 0.99)
-    assert abs(found.establishment - (1 - lost)) < 3 * found.establishment_stderr < 0.03
+    assert abs(invasion.establishment - (1 - lost)) < 3 * invasion.establishment_stderr < 0.03
 
 
 def model(base=Flow, **members):
+    """Return a seasonal logistic model with these further class attributes."""
     usual = dict(actions={"x": (0, 1)}, season=1, growth=lambda self, action, c: 1 - c.N)
     return type("Mine", (base,), usual | members)()
 

@@ -1,4 +1,4 @@
-"""Games without density."""
+"""Games, which have frequencies and no density, compared with the replicator equation and known equilibria."""
 
 import math
 from dataclasses import dataclass
@@ -39,9 +39,9 @@ def test_types_follow_the_replicator_equation():
     cooperators = snowdrift(1, 0) - snowdrift(0, 0)
     defectors = snowdrift(0, 1) - snowdrift(1, 1)
     share = cooperators / (cooperators + defectors)
-    (found,) = adaptive.attractors(game, resident=pair)
-    assert [one["density"] for one in found.types] == pytest.approx([1 - share, share])
-    assert found.lyapunov == pytest.approx(-share * (1 - share) * (cooperators + defectors))
+    (attractor,) = adaptive.attractors(game, resident=pair)
+    assert [one["density"] for one in attractor.types] == pytest.approx([1 - share, share])
+    assert attractor.lyapunov == pytest.approx(-share * (1 - share) * (cooperators + defectors))
     ending = adaptive.evolve(game)
     assert [(one.traits["x"], one.density) for one in ending.final] == [
         (0, pytest.approx(1 - share)),
@@ -51,8 +51,8 @@ def test_types_follow_the_replicator_equation():
 
 
 def test_a_fast_game_reports_its_own_stability_and_not_that_of_its_total():
-    (found,) = adaptive.attractors(scenarios.get("hawk-dove").set(V=20, C=50), resident=[{"hawk": 0}, {"hawk": 1}])
-    assert found.lyapunov == pytest.approx(-0.4 * 0.6 * 25)
+    (attractor,) = adaptive.attractors(scenarios.get("hawk-dove").set(V=20, C=50), resident=[{"hawk": 0}, {"hawk": 1}])
+    assert attractor.lyapunov == pytest.approx(-0.4 * 0.6 * 25)
     assert "equilibria" in adaptive.equilibria(scenarios.get("hawk-dove")).to_json()
 
 
@@ -80,10 +80,10 @@ def test_three_moves():
             for q, entry in zip(theirs, row, strict=True)
         )
 
-    (found,) = adaptive.invade(Bourgeois(), {"a": 0.1, "b_of_rest": 0.8}, resident={"a": 0.5, "b_of_rest": 0.3})
+    (invasion,) = adaptive.invade(Bourgeois(), {"a": 0.1, "b_of_rest": 0.8}, resident={"a": 0.5, "b_of_rest": 0.3})
     mutant = chances(0.1, 0.8)
     resident = chances(0.5, 0.3)
-    assert found.exponent == pytest.approx(payoff(mutant, resident) - payoff(resident, resident), abs=1e-12)
+    assert invasion.exponent == pytest.approx(payoff(mutant, resident) - payoff(resident, resident), abs=1e-12)
 
 
 @dataclass(frozen=True)
@@ -104,8 +104,8 @@ def test_a_mixed_ess_of_three_moves_is_no_branching_point():
 
 def test_a_heteroclinic_cycle_is_no_equilibrium():
     pure = [{"rock": 1, "paper_of_rest": 0}, {"rock": 0, "paper_of_rest": 1}, {"rock": 0, "paper_of_rest": 0}]
-    (found,) = adaptive.attractors(Cyclic(0.5), resident=pure, starts=1)
-    assert found.kind == "unresolved"
+    (attractor,) = adaptive.attractors(Cyclic(0.5), resident=pure, starts=1)
+    assert attractor.kind == "unresolved"
 
 
 def test_another_way_to_write_the_resident_is_no_rival():
@@ -155,8 +155,8 @@ def test_two_roles():
 
 @pytest.mark.long
 def test_a_neutral_mutant_fixes_with_chance_one_in_n():
-    (found,) = adaptive.invade(scenarios.get("snowdrift"), {"x": 0.2}, size=40, replicates=4000, starts=1)
-    assert abs(found.establishment - 1 / 40) < 3 * found.establishment_stderr
+    (invasion,) = adaptive.invade(scenarios.get("snowdrift"), {"x": 0.2}, size=40, replicates=4000, starts=1)
+    assert abs(invasion.establishment - 1 / 40) < 3 * invasion.establishment_stderr
 
 
 def test_a_bare_payoff_in_a_flow_is_pointed_to_games():

@@ -1,10 +1,9 @@
-"""Mistakes in a model that raise no error, and accidents of rounding."""
+"""Modelling mistakes that raise no error get a note, and sound models get none."""
 
 import math
 from dataclasses import dataclass
 
 import pytest
-from pytest import approx
 
 import adaptive
 import scenarios
@@ -60,30 +59,3 @@ class Forced(Flow):
 def test_a_season_that_is_no_period_of_the_forcing(season, period, noted):
     notes = adaptive.simulate(Forced(season, period), 1).notes
     assert ["doesn't repeat after the `season`" in note for note in notes] == [True] * noted
-
-
-@dataclass(frozen=True)
-class Tent(Map):
-    floor: float = 0.0
-    actions = {"slope": (1.0, 2.0)}
-
-    def start(self, action):
-        return {"N": self.floor + 0.1}
-
-    def growth(self, action, c):
-        height = c.N - self.floor
-        return (self.floor + action.slope * min(height, 1 - height)) / c.N
-
-
-@pytest.mark.parametrize("floor", [0.0, 1.0])
-def test_rounding_is_not_taken_for_extinction_or_an_equilibrium(floor):
-    result = adaptive.attractors(Tent(floor), resident={"slope": 2}, starts=1)
-    assert result[0].kind == "chaotic" or (result[0].kind == "unresolved" and "Rounding" in result.notes[0])
-    (nearby,) = adaptive.attractors(Tent(floor), resident={"slope": 1.999999}, starts=1)
-    assert (nearby.kind, nearby.lyapunov) == ("chaotic", approx(math.log(2), abs=1e-2))
-
-
-def test_a_peak_share_is_never_below_the_final_one():
-    result = adaptive.compete(scenarios.get("competition"), {"x": -0.6}, duration=1)
-    (fate,) = result.fates
-    assert fate.peak_share >= fate.final_share == approx(0.5)
