@@ -25,7 +25,7 @@ _NEGLIGIBLE_DEPTH = 15.0
 """Below this depth a density may be too small to regulate itself, to within rounding."""
 
 _NO_EFFECT = 1e-9
-"""A coordinate affects nothing if all derivatives by it are below this share of the largest derivative, or of 1."""
+"""A coordinate affects nothing if all derivatives by it are below this times max(1, the largest derivative)."""
 
 
 class Decline:

@@ -74,7 +74,7 @@ class Halt(Exception):
 
     reason: the explanation for the user.
     escaped: whether the orbit left the states that the model is meant for, as by growing without bound.
-    failed: whether the user's code is at fault. If neither is true, the numerical method gave up.
+    failed: whether the user's code is at fault. If neither is true, the orbit is only unresolved.
     """
 
     def __init__(self, reason: str, escaped: bool, failed: bool = False) -> None:
