@@ -12,7 +12,7 @@ from adaptive.ecology.orbits.preconditioner import Stiffness
 from adaptive.ecology.setup.community import LARGE, Community
 from adaptive.solvers.linear import krylov
 from adaptive.solvers.linear.delay_roots import characteristic_roots
-from adaptive.solvers.linear.newton import SUPERSTABLE, close_cycle, linearise
+from adaptive.solvers.linear.newton import SUPERSTABLE, NewtonStep, close_cycle, damped_newton, linearise
 from adaptive.solvers.orbits.iterate import evaluate, iterate
 
 _MOST_DENSE_FLOW = 400
@@ -97,22 +97,22 @@ def equilibrium(community: Community, guess: Array, tries: int = 12) -> Array | 
         z[live] = part
         return Stiffness(community).inverse(z)[1]
 
-    if _without_jacobian(community, live):
-        found = krylov.root(residual, z[live], tries, inverse_at if continuous else None)
-        if found is not None:
-            z[live] = found
-        return None if found is None else z
-    for _ in range(tries):
-        left = residual(z[live])
+    def least_squares(part: Array, value: Array) -> NewtonStep | None:
+        z[live] = part
         matrix = slopes(community, z, live)
-        if not (np.isfinite(left).all() and np.isfinite(matrix).all()):
+        if not np.isfinite(matrix).all():
             return None
-        move = np.linalg.lstsq(matrix, -left, rcond=1e-10)[0]
-        length = abs(move).max()
-        z[live] += move / max(1.0, length / 2)
-        if length < 1e-9:  # Along a neutral direction Newton can't move, and the residual tells.
-            return z if (abs(left + matrix @ move) <= 1e-12 * max(1.0, abs(matrix).max())).all() else None
-    return None
+        move = np.linalg.lstsq(matrix, -value, rcond=1e-10)[0]
+        return NewtonStep(move, abs(value + matrix @ move).max() <= 1e-12 * max(1.0, abs(matrix).max()))
+
+    if _without_jacobian(community, live):
+        root = krylov.root(residual, z[live], tries, inverse_at if continuous else None)
+    else:
+        root = damped_newton(residual, least_squares, z[live], tries, 1e-9)
+    if root is None:
+        return None
+    z[live] = root
+    return z
 
 
 def eigenvalues(community: Community, z: Array, several: bool = False) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from adaptive.core.arrays import Array
+from adaptive.solvers.linear.newton import NewtonStep, damped_newton
 
 VectorMap = Callable[[Array], Array]
 
@@ -51,25 +52,18 @@ def root(
     function: VectorMap, guess: Array, tries: int, inverse_at: Callable[[Array], VectorMap] | None
 ) -> Array | None:
     """The zero that Newton's method reaches; or None. With `inverse_at` the equations are taken to be stiff."""
-    z = guess.copy()
-    for _ in range(tries):
-        value = function(z)
-        if not np.isfinite(value).all():
-            return None
+
+    def linear_solver(z: Array, value: Array) -> NewtonStep | None:
         if inverse_at is None and abs(value).max() <= 1e-15 * max(4.0, abs(z).max()):
-            return z
+            return NewtonStep(np.zeros(len(z)), solves=True)
         try:
             product = along(function, z, None if inverse_at else value)
             move, solved = solve(product, -value, inverse_at and inverse_at(z), 1e-4)
         except (ValueError, RuntimeError):  # The model failed nearby, or the approximate Jacobian is singular.
             return None
-        length = float(abs(move).max())
-        if not math.isfinite(length):
-            return None
-        z += move / max(1.0, length / 2)
-        if length < (1e-8 if inverse_at else 1e-9):
-            return z if solved or abs(value).max() < 1e-12 else None
-    return None
+        return NewtonStep(move, solved or abs(value).max() < 1e-12)
+
+    return damped_newton(function, linear_solver, guess, tries, 1e-8 if inverse_at else 1e-9)
 
 
 def largest_multipliers(function: VectorMap, z: Array, count: int, image: Array | None = None) -> Array:

@@ -1,6 +1,10 @@
 """Jacobians by central differences, and Newton's method for the cycles of small maps."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
 
 from adaptive.compiler.calls import OK, step
 from adaptive.compiler.translate.decorators import loop
@@ -12,6 +16,38 @@ SUPERSTABLE = 1e-8
 
 _GAP = 1e-5
 """The step of a central difference, at which its rounding and its truncation are both about 1e-10."""
+
+
+class NewtonStep(NamedTuple):
+    """The solution `move` of J move = -residual, and whether it really `solves` those equations."""
+
+    move: Array
+    solves: bool
+
+
+def damped_newton(
+    residual: Callable[[Array], Array],
+    linear_solver: Callable[[Array, Array], NewtonStep | None],
+    guess: Array,
+    tries: int,
+    tolerance: float,
+) -> Array | None:
+    """Return the zero of `residual` that Newton's method reaches from `guess`, or None."""
+    z = guess.copy()
+    for _ in range(tries):
+        value = residual(z)
+        if not np.isfinite(value).all():
+            return None
+        newton_step = linear_solver(z, value)
+        if newton_step is None:
+            return None
+        length = float(abs(newton_step.move).max())
+        if not math.isfinite(length):
+            return None
+        z += newton_step.move / max(1.0, length / 2)
+        if length < tolerance:
+            return z if newton_step.solves else None
+    return None
 
 
 def differentiate(stepper: int, row: Array, inputs: Array, outputs: Array, work: Array, jacobian: Array) -> None:
