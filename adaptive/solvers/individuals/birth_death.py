@@ -13,7 +13,7 @@ from adaptive.compiler.translate.decorators import loop
 from adaptive.core.arrays import Array, Flags, Matrix, Stack, Vector, Wholes
 from adaptive.core.constants import ABSENT
 from adaptive.solvers.individuals.random import binomial, negative_binomial, normal, poisson
-from adaptive.solvers.ode.dopri5 import first_after
+from adaptive.solvers.ode.step_control import first_after
 
 PAUSED, EMPTY, CROWDED = range(10, 13)
 """More statuses: it needs noise or new genotypes, or has run long; a watched group is gone; too many are new."""

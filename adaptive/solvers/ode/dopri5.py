@@ -10,11 +10,18 @@ from adaptive.compiler.calls import OK, OVERFLOW
 from adaptive.compiler.translate.decorators import inline
 from adaptive.core.arrays import Array, Matrix, Vector, Wholes
 from adaptive.solvers.ode.dense_output import look_up
+from adaptive.solvers.ode.step_control import (
+    FULL,
+    STALLED,
+    STIFF,
+    Control,
+    has_stalled,
+    next_break,
+    step_factor,
+    tolerances,
+)
 
-FULL = 5
-STIFF = 6
-STALLED = 7
-"""More statuses: the spline has no room left; the equations are stiff; the steps have shrunk to nothing."""
+__all__ = ["STALLED", "Control", "StepScratch", "integrator"]
 
 _C = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 _A = np.array(
@@ -42,26 +49,6 @@ _DENSE = np.array(
 )
 
 
-class Control(NamedTuple):
-    """How to integrate.
-
-    size: how many coordinates are held to `tolerance`. Any others are a tangent vector.
-    patience: the equations are stiff after this many steps that stability holds down. 0 has no end.
-    phases, corners: the times within each season, and the times once only, that are stepped to exactly.
-    domain: the least and greatest value of each coordinate that has them.
-    """
-
-    longest: float
-    season: float
-    tolerance: float
-    size: int
-    patience: int
-    delays: Vector
-    phases: Vector
-    corners: Vector
-    domain: Matrix
-
-
 class StepScratch(NamedTuple):
     """The seven stages' rates; the last two's states; the error allowed; the delayed states, and where each is."""
 
@@ -71,32 +58,6 @@ class StepScratch(NamedTuple):
     allowed: Vector
     lagged: Vector
     cursors: Wholes
-
-
-def next_break(t: float, season: float, phases: Array, corners: Array) -> float:
-    """The first time after `t` at which the forcing jumps, or a corner of the history arrives."""
-    found = math.inf
-    slack = 1e-12 * season + 4e-15 * abs(t)
-    for corner in corners:
-        if corner > t + slack:
-            found = corner
-            break
-    if season > 0:
-        start = math.floor((t + slack) / season) * season
-        later = first_after(t + slack, start, phases)
-        found = min(found, start + (phases[later] if later < len(phases) else season))
-    return found
-
-
-def first_after(t: float, start: float, phases: Array) -> int:
-    """The position of the first phase after `t`, in a season that began at `start`; or their number, if none is."""
-    # A record has thousands.
-    low = 0
-    high = len(phases)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (low, middle) if start + phases[middle] > t else (middle + 1, high)
-    return low
 
 
 def integrator(right_side: Callable[[Any, float, Array, Array], int]) -> Callable[..., Any]:
@@ -128,12 +89,12 @@ def integrator(right_side: Callable[[Any, float, Array, Array], int]) -> Callabl
             fresh = False
             error = _error(h, control, room, y) if status == OK else math.inf
             if not error <= 1:
-                step = h * (max(0.2, 0.9 * error**-0.2) if error < math.inf else 0.2)
-                if step < 2e-16 * abs(time) + 1e-200:
+                step = h * step_factor(error, 0.2, 0.2)
+                if has_stalled(step, time):
                     return STALLED if status == OK else status, time, step, used, stiffness
                 continue
             held = _accept(time, h, room, y, spline[used])
-            proposed = h * min(5.0, 0.9 * (error + 1e-10) ** -0.2)
+            proposed = h * step_factor(error, 0.2, 0.2)
             time, step = (stop, max(proposed, step)) if arrives else (time + h, proposed)
             used = used + 1
             fresh = arrives
@@ -167,18 +128,6 @@ def _prepare(
         else:
             for i in range(count):
                 room.lagged[(d + 1) * count + i] = room.trial[i]
-
-
-@inline
-def tolerances(h: float, control: Control, before: Array, after: Array, allowed: Array) -> None:
-    """Write the error allowed to each coordinate in a step. A tangent vector need only be roughly right."""
-    tangent = 1e-290
-    for i in range(control.size, len(before)):
-        tangent = max(tangent, max(abs(before[i]), abs(after[i])))
-    for i in range(len(before)):
-        allowed[i] = control.tolerance * (1 + 1e-3 * abs(before[i]))
-        if i >= control.size:
-            allowed[i] = max(1e-4, 1e-6 / (1e-3 + h)) * tangent
 
 
 @inline

@@ -12,9 +12,10 @@ from adaptive.core.arrays import Array
 from adaptive.core.limits import require_memory
 from adaptive.solvers.ode import dense_output
 from adaptive.solvers.ode.bdf import Problem, stiff_steps
-from adaptive.solvers.ode.dopri5 import FULL, STALLED, STIFF, Control, StepScratch, next_break
+from adaptive.solvers.ode.dopri5 import StepScratch
 from adaptive.solvers.ode.radau import SUPPLE, Workspace
 from adaptive.solvers.ode.right_hand_sides import Equations
+from adaptive.solvers.ode.step_control import FULL, STALLED, STIFF, Control, next_break
 
 _MOST_DENSE = 256
 """Up to this many coordinates, the compiled implicit method is used, unless there is a cheaper Jacobian."""

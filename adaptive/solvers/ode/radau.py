@@ -12,7 +12,7 @@ import numpy as np
 
 from adaptive.compiler.calls import OK, OVERFLOW
 from adaptive.core.arrays import Array, Matrix, Vector
-from adaptive.solvers.ode.dopri5 import FULL, STALLED, Control, next_break, tolerances
+from adaptive.solvers.ode.step_control import FULL, STALLED, Control, has_stalled, next_break, step_factor, tolerances
 
 SUPPLE = 8
 """Another status: the equations are no longer stiff."""
@@ -162,14 +162,14 @@ def stiff_integrator(right_side: Callable[[Any, float, Array, Array], int]) -> C
             tolerances(h, control, y, y, work.allowed)
             error, iterations = collocate(system, work, y, (time, h, margin))
             if not error <= 1:
-                step = h * (max(0.2, 0.9 * error**-0.25) if error < math.inf else 0.3)
+                step = h * step_factor(error, 0.25, 0.3)
                 stale = not recent
                 smooth = smooth and error < math.inf
-                if step < 2e-16 * abs(time) + 1e-200:
+                if has_stalled(step, time):
                     return STALLED, time, step, used
                 continue
             _accept(time, h, work.changes, y, spline[used])
-            growth = min(5.0, 0.9 * (error + 1e-10) ** -0.25)
+            growth = step_factor(error, 0.25, 0.3)
             proposed = h if 1 <= growth < 1.2 else h * growth  # A step of the same length needs no new factors.
             time, step = (stop, max(proposed, step)) if arrives else (time + h, proposed)
             used = used + 1
