@@ -15,7 +15,7 @@ from adaptive.compiler.calls import OK, choose, choose_one, fill, grow
 from adaptive.compiler.translate.decorators import inline, loop, vectorised
 from adaptive.core.arrays import Array, Matrix, Vector, Wholes
 from adaptive.solvers.growth.products import add_excess
-from adaptive.solvers.ode.dense_output import look_up
+from adaptive.solvers.ode.dense_output import look_up_history
 
 _LEAST_PIECES = 128
 """A mutant's growth may vary within a step that is long because the residents hardly change."""
@@ -212,9 +212,7 @@ def _by_both(
     for rule in range(2):
         for node in range(shares.shape[1]):
             row[0] = start + (stop - start) * places[rule, node]
-            for d in range(len(cycle.delays) + 1):
-                then = row[0] - cycle.delays[d - 1] if d else row[0]
-                room.cursors[d] = look_up(spline, len(spline), then, room.cursors[d], row, 1 + d * size, size)
+            look_up_history(spline, row[0], cycle.delays, room.cursors, row, size)
             excess = _growth(grower, actions, j, row, room) if fill(cycle.stepper, row) == OK else math.nan
             if cycle.resident:
                 for i in range(len(actions)):

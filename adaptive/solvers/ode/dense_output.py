@@ -5,7 +5,7 @@ Each row is one step: its time, five blocks of coefficients (the first is the st
 
 import numpy as np
 
-from adaptive.compiler.translate.decorators import loop
+from adaptive.compiler.translate.decorators import inline, loop
 from adaptive.core.arrays import Array, Matrix, Vector
 
 
@@ -27,6 +27,14 @@ def look_up(spline: Array, used: int, t: float, piece: int, out: Array, at: int,
     for i in range(count):
         out[at + i] = quartic(spline, piece, i, theta)
     return piece
+
+
+@inline
+def look_up_history(spline: Array, time: float, delays: Array, cursors: Array, row: Array, size: int) -> None:
+    """Write the state at `time`, and at each delay before it, to their places in a row."""
+    for d in range(len(delays) + 1):
+        then = time - delays[d - 1] if d else time
+        cursors[d] = look_up(spline, len(spline), then, cursors[d], row, 1 + d * size, size)
 
 
 @loop

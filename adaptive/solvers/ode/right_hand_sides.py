@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from adaptive.compiler.calls import FAULT, OK, choose, fill, grow_lineages, step
 from adaptive.compiler.translate.decorators import inline, loop
 from adaptive.core.arrays import Array, Matrix, Vector, Wholes
-from adaptive.solvers.ode.dense_output import look_up
+from adaptive.solvers.ode.dense_output import look_up_history
 from adaptive.solvers.ode.dopri5 import integrator
 from adaptive.solvers.ode.radau import stiff_integrator
 
@@ -102,9 +102,7 @@ def lineage_rate(system: Lineage, time: float, lagged: Array, rate: Array) -> in
     if system.period > 0:
         time = system.start + (time - system.start) % system.period
     _set_time(residents, time)
-    for d in range(len(residents.delays) + 1):
-        then = time - residents.delays[d - 1] if d else time
-        cursors[d] = look_up(host, len(host), then, cursors[d], residents.row, 1 + d * residents.size, residents.size)
+    look_up_history(host, time, residents.delays, cursors, residents.row, residents.size)
     status = fill(residents.stepper, residents.row)
     if status != OK:
         return status
