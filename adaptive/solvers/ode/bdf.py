@@ -1,4 +1,4 @@
-"""Large stiff equations, by scipy's BDF, written into the same splines as the compiled integrators'."""
+"""Large stiff equations, by scipy's BDF method, with its steps as pieces of the splines of `dense_output`."""
 
 import threading
 import warnings
@@ -9,36 +9,57 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.solvers.ode.dense_output import NODES, piece
+from adaptive.solvers.ode.step_control import RELATIVE_SHARE
 
-_one_at_a_time = threading.Lock()  # The filters on warnings are shared by all threads.
+_MIN_RELATIVE_TOLERANCE = 1e-13
+"""The least relative tolerance that scipy is asked for. It accepts none below 100 rounding errors."""
+
+_warnings_lock = threading.Lock()
+"""Held while warnings are silenced, since all threads share the filters on warnings."""
 
 
-class Problem(NamedTuple):
-    """`jacobian` need only be roughly right, and may be sparse. Without one, it is found by differences."""
+class StiffProblem(NamedTuple):
+    """An ordinary differential equation, and the settings for its steps.
+
+    rate, jacobian: functions of the time and the state. The Jacobian need only be roughly right, and may be sparse.
+        If it is None, scipy finds it by differences.
+    longest: the longest step allowed.
+    tolerance: the absolute error allowed in a step: one number, or one for each coordinate.
+    """
 
     rate: Callable[[float, Array], Array]
     jacobian: Callable[[float, Array], Any] | None
     longest: float
-    tolerance: Any
+    tolerance: float | Array
 
 
-def stiff_steps(problem: Problem, y: Array, span: tuple[float, float], most: int) -> list[tuple[Array, Array]]:
-    """Up to `most` steps over `span`, each as a row of a spline and the state after it. They end at any failure."""
+def bdf_steps(problem: StiffProblem, y: Array, start: float, stop: float, max_steps: int) -> list[tuple[Array, Array]]:
+    """Return the steps from the state `y` at `start` towards `stop`, each as a spline's piece and the state after it.
+
+    The list ends early after `max_steps`, or before a step that fails.
+    """
     from scipy.integrate import BDF
 
-    rate, jacobian, longest, tolerance = problem
-    found: list[tuple[Array, Array]] = []
-    with _one_at_a_time, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        relative = max(1e-3 * np.min(tolerance), 1e-13)
-        solver = BDF(rate, span[0], y, span[1], max_step=longest, rtol=relative, atol=tolerance, jac=jacobian)
-        while solver.status == "running" and len(found) < most:
+    steps: list[tuple[Array, Array]] = []
+    with _warnings_lock, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        solver = BDF(
+            problem.rate,
+            start,
+            y,
+            stop,
+            max_step=problem.longest,
+            rtol=max(RELATIVE_SHARE * np.min(problem.tolerance), _MIN_RELATIVE_TOLERANCE),
+            atol=problem.tolerance,
+            jac=problem.jacobian,
+        )
+        while solver.status == "running" and len(steps) < max_steps:
             try:
                 solver.step()
-            except (ValueError, RuntimeError):  # Its matrix is singular, or not finite.
+            except (ValueError, RuntimeError):  # The step's matrix is singular, or not finite.
                 break
             if solver.status == "failed" or not np.isfinite(solver.y).all() or solver.t == solver.t_old:
                 break
             length = solver.t - solver.t_old
-            values = solver.dense_output()(solver.t_old + length * NODES).T
-            found.append((piece(solver.t_old, length, values), solver.y.copy()))
-    return found
+            states = solver.dense_output()(solver.t_old + length * NODES).T
+            steps.append((piece(solver.t_old, length, states), solver.y.copy()))
+    return steps

@@ -1,6 +1,11 @@
 """Splines: the piecewise quartics in which a flow's solution is kept.
 
-Each row is one step: its time, five blocks of coefficients (the first is the state at that time), and its length.
+A spline has a row, or **piece**, for each step of the solver. With n coordinates a piece has 2 + 5n numbers: the time
+at which the step starts, five blocks of n coefficients c0 to c4, and the step's length. At the share θ of the step,
+
+    y = c0 + θ c1 + θ (1 - θ) c2 + θ² (1 - θ) c3 + θ² (1 - θ)² c4.
+
+So c0 is the state at the start of the step, and c1 is its change over the step.
 """
 
 import numpy as np
@@ -8,30 +13,55 @@ import numpy as np
 from adaptive.compiler.translate.decorators import inline, loop
 from adaptive.core.arrays import Array, Matrix, Vector
 
+NODES = np.linspace(0, 1, 5)
+"""The shares of a step at which five states determine a piece."""
 
-def quartic(spline: Array, piece: int, i: int, theta: float) -> float:
-    n = (spline.shape[1] - 2) // 5
-    inner = spline[piece, 1 + 3 * n + i] + (1 - theta) * spline[piece, 1 + 4 * n + i]
-    inner = spline[piece, 1 + n + i] + (1 - theta) * (spline[piece, 1 + 2 * n + i] + theta * inner)
-    return spline[piece, 1 + i] + theta * inner  # type: ignore[no-any-return]
+_FROM_NODES = np.linalg.inv(
+    np.column_stack([NODES**a * (1 - NODES) ** b for a, b in ((0, 0), (1, 0), (1, 1), (2, 1), (2, 2))])
+)
+"""The matrix that turns the states at the `NODES` into the coefficients c0 to c4."""
+
+_BISECTIONS = 45
+"""How often a step is halved to locate a crossing. That leaves 3e-14 of its length."""
 
 
-def look_up(spline: Array, used: int, t: float, piece: int, out: Array, at: int, count: int) -> int:
-    """Write `count` coordinates at time `t` to `out[at:]`. The search starts from `piece`, and returns it."""
-    piece = min(piece, used - 1)
-    while piece > 0 and spline[piece, 0] > t:
-        piece -= 1
-    while piece < used - 1 and spline[piece + 1, 0] <= t:
-        piece += 1
-    theta = min(max((t - spline[piece, 0]) / spline[piece, spline.shape[1] - 1], 0.0), 1.0)
+def state_size(spline: Array) -> int:
+    """Return the number of coordinates in a spline's state."""
+    return (spline.shape[1] - 2) // 5  # type: ignore[no-any-return]
+
+
+def _quartic(spline: Array, k: int, i: int, theta: float) -> float:
+    """Return coordinate `i` at the share `theta` of piece `k`."""
+    n = state_size(spline)
+    inner = spline[k, 1 + 3 * n + i] + (1 - theta) * spline[k, 1 + 4 * n + i]
+    inner = spline[k, 1 + n + i] + (1 - theta) * (spline[k, 1 + 2 * n + i] + theta * inner)
+    return spline[k, 1 + i] + theta * inner  # type: ignore[no-any-return]
+
+
+def look_up(spline: Array, used: int, time: float, cursor: int, out: Array, at: int, count: int) -> int:
+    """Write the first `count` coordinates at `time` to `out[at:]`, and return the index of the piece that has them.
+
+    Only the first `used` pieces are read, and a time beyond them gets the state at the nearer end. The search starts
+    from the piece `cursor`, so it is quick if that is what a call for a nearby time returned.
+    """
+    k = min(cursor, used - 1)
+    while k > 0 and spline[k, 0] > time:
+        k -= 1
+    while k < used - 1 and spline[k + 1, 0] <= time:
+        k += 1
+    length = spline[k, spline.shape[1] - 1]
+    theta = min(max((time - spline[k, 0]) / length, 0.0), 1.0)
     for i in range(count):
-        out[at + i] = quartic(spline, piece, i, theta)
-    return piece
+        out[at + i] = _quartic(spline, k, i, theta)
+    return k
 
 
 @inline
 def look_up_history(spline: Array, time: float, delays: Array, cursors: Array, row: Array, size: int) -> None:
-    """Write the state at `time`, and at each delay before it, to their places in a row."""
+    """Write the state at `time`, and then the state at each delay before it, to their columns of a community's `row`.
+
+    Each state has `size` coordinates. `cursors`, of shape (1 + delays,), keeps the piece in which each was last found.
+    """
     for d in range(len(delays) + 1):
         then = time - delays[d - 1] if d else time
         cursors[d] = look_up(spline, len(spline), then, cursors[d], row, 1 + d * size, size)
@@ -39,67 +69,69 @@ def look_up_history(spline: Array, time: float, delays: Array, cursors: Array, r
 
 @loop
 def interpolate(spline: Matrix, times: Vector, out: Matrix, at: int, count: int) -> None:
-    """Write the first `count` coordinates at each time to that row of `out`, from column `at` on."""
-    piece = 0
+    """Write the first `count` coordinates at `times[k]` to `out[k, at : at + count]`, for each k."""
+    cursor = 0
     for k in range(len(times)):
-        piece = look_up(spline, len(spline), times[k], piece, out[k], at, count)
+        cursor = look_up(spline, len(spline), times[k], cursor, out[k], at, count)
+
+
+def values_at(spline: Array, times: Array) -> Array:
+    """Return the state at each time, shape (times, coordinates)."""
+    out = np.empty((len(times), state_size(spline)))
+    interpolate(spline, times, out, 0, out.shape[1])
+    return out
 
 
 @loop
 def crossings(spline: Matrix, i: int, level: float, times: Vector) -> int:
-    """Write the times at which coordinate `i` rises through `level`, and return how many there are."""
-    found = 0
-    count = (spline.shape[1] - 2) // 5
-    for piece in range(len(spline)):
-        if spline[piece, 1 + i] < level <= spline[piece, 1 + i] + spline[piece, 1 + count + i]:
+    """Write the times at which coordinate `i` rises through `level`, and return how many there are.
+
+    Only a piece that starts below the level and doesn't end below it counts. `times` needs an entry for each piece.
+    """
+    size = state_size(spline)
+    count = 0
+    for k in range(len(spline)):
+        start = spline[k, 1 + i]
+        if start < level <= start + spline[k, 1 + size + i]:
             low = 0.0
             high = 1.0
-            for _ in range(45):
+            for _ in range(_BISECTIONS):
                 middle = 0.5 * (low + high)
-                if quartic(spline, piece, i, middle) < level:
+                if _quartic(spline, k, i, middle) < level:
                     low = middle
                 else:
                     high = middle
-            times[found] = spline[piece, 0] + low * spline[piece, 1 + 5 * count]
-            found += 1
-    return found
-
-
-NODES = np.linspace(0, 1, 5)
-
-_FIT = np.linalg.inv(
-    np.column_stack([NODES**a * (1 - NODES) ** b for a, b in ((0, 0), (1, 0), (1, 1), (2, 1), (2, 2))])
-)
+            times[count] = spline[k, 0] + low * spline[k, 1 + 5 * size]
+            count += 1
+    return count
 
 
 def piece(time: float, length: float, values: Array) -> Array:
-    """The row of a spline that passes through `values`, a row for each of the `NODES`."""
-    terms = _FIT @ (values - values[0])
-    terms[0] = values[0]
-    return np.concatenate([[time], terms.ravel(), [length]])
+    """Return the piece that starts at `time` and has the states `values`, of shape (5, coordinates), at the `NODES`."""
+    coefficients = _FROM_NODES @ (values - values[0])
+    coefficients[0] = values[0]
+    return np.concatenate([[time], coefficients.ravel(), [length]])
 
 
 def constant(z: Array, start: float, length: float) -> Array:
-    """A spline that stays at `z`."""
+    """Return a spline of one piece that stays at the state `z`, for `length` from the time `start`."""
     return np.concatenate([[start], z, np.zeros(4 * len(z)), [length]])[None]
 
 
 def ends(pieces: Array) -> Array:
-    """The state at the end of each piece."""
-    size = (pieces.shape[1] - 2) // 5
-    return np.asarray(pieces[:, 1 : 1 + size] + pieces[:, 1 + size : 1 + 2 * size])
+    """Return the state at the end of each piece, shape (pieces, coordinates)."""
+    size = state_size(pieces)
+    starts = pieces[:, 1 : 1 + size]
+    changes = pieces[:, 1 + size : 1 + 2 * size]
+    return np.asarray(starts + changes)
 
 
 def end_time(spline: Array) -> float:
+    """Return the time at which a spline's last piece ends."""
     return float(spline[-1, 0] + spline[-1, -1])
 
 
 def since(spline: Array, time: float) -> Array:
-    """The part of a spline that is needed from `time` on."""
-    return spline[max(int(np.searchsorted(spline[:, 0], time, "right")) - 1, 0) :]
-
-
-def values_at(spline: Array, times: Array) -> Array:
-    out = np.empty((len(times), (spline.shape[1] - 2) // 5))
-    interpolate(spline, times, out, 0, out.shape[1])
-    return out
+    """Return a view of the piece that contains `time` and of all later ones."""
+    started = int(np.searchsorted(spline[:, 0], time, "right"))
+    return spline[max(started - 1, 0) :]

@@ -1,4 +1,4 @@
-"""One solution of a flow, extended piece by piece."""
+"""The driver that extends one solution of a flow, and changes method when the equations become stiff or cease to be."""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,75 +11,103 @@ from adaptive.compiler.calls import OK, OVERFLOW
 from adaptive.core.arrays import Array
 from adaptive.core.limits import require_memory
 from adaptive.solvers.ode import dense_output
-from adaptive.solvers.ode.bdf import Problem, stiff_steps
+from adaptive.solvers.ode.bdf import StiffProblem, bdf_steps
 from adaptive.solvers.ode.dopri5 import StepScratch
-from adaptive.solvers.ode.radau import SUPPLE, Workspace
+from adaptive.solvers.ode.radau import RadauScratch
 from adaptive.solvers.ode.right_hand_sides import Equations
-from adaptive.solvers.ode.step_control import FULL, STALLED, STIFF, Control, next_break
+from adaptive.solvers.ode.step_control import (
+    FULL,
+    NOT_STIFF,
+    STALLED,
+    STIFF,
+    TANGENT_TOLERANCE,
+    Control,
+    jump_margin,
+    next_stop,
+    time_rounding,
+)
 
-_MOST_DENSE = 256
-"""Up to this many coordinates, the compiled implicit method is used, unless there is a cheaper Jacobian."""
-_STIFF_ROUND = 4000
-"""The most implicit steps in one go. Only between goes can the domain be checked."""
+_FIRST_STEP = 1e-4
+"""The first step to try, as a share of the longest allowed or of one unit of time. Steps soon grow from there."""
 
-_MOST_ROOM = 1 << 21
-"""The most numbers that a spline is given room for in advance."""
+_MAX_RADAU_SIZE = 256
+"""The most coordinates for the compiled Radau method. Its dense LU factors cost the cube of their number."""
+
+_MAX_BDF_STEPS = 4000
+"""The most steps in one call of scipy's BDF. The state is compared with its domain only between calls."""
+
+_FAILED_RATE = 1e100
+"""The rate that scipy is given where the model fails. It is so large that the step is rejected."""
+
+_ARRIVAL_ROUNDING = 4e-16
+"""A BDF step that ends within this share of a break's time has reached the break. It is two rounding errors."""
+
+_HORIZON_STEPS = 1e8
+"""With no time to stop at, an implicit method goes this many times its present step ahead, and no further."""
+
+_HORIZON_MAX_STEP = 1e6
+"""The longest present step that `_HORIZON_STEPS` is multiplied by, so that repeated calls keep the time finite."""
 
 _SHORT_RUN = 512
+"""The pieces that are first reserved for a run to a given time, or with seasons. Unused memory costs time."""
+
 _LONG_RUN = 4096
-"""The steps that are first made room for. A season is often asked for alone, and room that goes unused costs time."""
+"""The pieces that are first reserved for a run of a given number of steps without seasons."""
 
-_LEAST_STEPS = 150
-"""Room is made for this many in any case, since an implicit solver starts slowly each time."""
+_MAX_RESERVED_NUMBERS = 1 << 21
+"""The most numbers, 16 MB, that are first reserved. A large system gets fewer pieces, to keep within this."""
 
-_ROUGH_TANGENT = 1e-4
-"""The error allowed to an implicit step in a large tangent vector."""
+_MIN_RESERVED_PIECES = 150
+"""The fewest pieces that are reserved, however large the system, since an implicit method starts slowly each time."""
 
 
 class Integrator(ABC):
-    """`y` is the present state, and `spline` the solution since the last `forget`. It goes implicit when stiff."""
+    """One solution of a flow, which `advance` extends. A subclass gives the equations' data and words their failures.
+
+    y, time: the present state, shape (coordinates,), and the present time.
+    stiff: whether the next step is implicit.
+    memory: the longest delay, or 0.
+    room: the explicit method's arrays. With any method, `room.stages[0]` is the rate of change at a recent state.
+    """
 
     jacobian: Callable[[float, Array], Any] | None = None
-    """An approximate Jacobian, for large systems."""
+    """An approximate Jacobian of a large system, given the time and the state. If it is set, stiff steps are BDF's."""
 
     def __init__(self, equations: Equations, control: Control, y: Array, past: Array | None, time: float) -> None:
+        """Start from the state `y` at `time`.
+
+        With delays, `past` is the history, as a spline that ends at time 0. If it is None, `y` has always held.
+        """
         self.equations = equations
         self.control = control
         self.y = y.copy()
         self.time = time
         self.stiff = False
         self.memory = float(control.delays.max(initial=0.0))
-        past = past if past is not None else dense_output.constant(self.y, -self.memory, self.memory)
+        self.room = StepScratch.of(len(y), len(control.delays))
+        if past is None:
+            past = dense_output.constant(self.y, -self.memory, self.memory)
         self._buffer = past.copy() if self.memory else past[:0].copy()
         self._buffer[:, 0] += time
         self._used = len(self._buffer)
-        self._step = 1e-4 * min(control.longest, 1.0)
+        self._step = _FIRST_STEP * min(control.longest, 1.0)
         self._stiffness = 0
-        count = len(y)
-        delays = len(control.delays)
-        self.room = StepScratch(
-            stages=np.zeros((7, count)),
-            trial=np.zeros(count),
-            sixth=np.zeros(count),
-            allowed=np.zeros(count),
-            lagged=np.zeros(count * (1 + delays)),
-            cursors=np.zeros(delays, int),
-        )
 
     @abstractmethod
     def system(self, until: float) -> Any:
-        """What the right-hand side is given, from the present up to a time."""
+        """Return the first argument of the right-hand side, valid from the present time to `until`."""
 
     @abstractmethod
     def failure(self, status: int) -> Exception:
-        """What to raise when the solution can't go on."""
+        """Return the exception to raise when the integration ends with this status."""
 
     @property
     def spline(self) -> Array:
+        """The solution since the last `forget`, after as much history as the delays need."""
         return self._buffer[: self._used]
 
     def past(self) -> Array | None:
-        """As much of the spline as the delays need, ending at time 0."""
+        """Return as much of the spline as the delays need, shifted to end at time 0; None if there are no delays."""
         if not self.memory:
             return None
         past = dense_output.since(self.spline, self.time - self.memory).copy()
@@ -98,86 +126,108 @@ class Integrator(ABC):
             self.time = 0.0
 
     def adopt(self, spline: Array, y: Array, time: float) -> None:
-        """Continue from a solution that was found by other means."""
+        """Continue from the state `y` at `time`, at the end of a `spline` that was found by other means."""
         self._buffer = spline
         self._used = len(spline)
         self.y[:] = y
         self.time = time
 
     def slow_down(self, step: float) -> None:
-        """Try no longer a step than this next, as after a jump."""
+        """Make the next step to try no longer than `step`, as after a jump of the state."""
         self._step = min(self._step, step)
 
     def advance(self, until: float = math.inf, steps: int | None = None) -> int:
-        """Go on to the time `until`, or for `steps` steps if that is sooner. Returns the steps taken."""
-        before = self._used
+        """Go on to the time `until`, or for `steps` steps if that is sooner, and return the number of steps taken.
+
+        With no `until`, a stiff solution may stop after fewer steps.
+        """
+        used_before = self._used
         system = self.system(until)
-        width = self._buffer.shape[1]
         expected = _SHORT_RUN if steps is None or self.control.season else _LONG_RUN
+        reserve = min(expected, max(_MAX_RESERVED_NUMBERS // self._buffer.shape[1], _MIN_RESERVED_PIECES))
         while True:
-            room = max(self._used, min(expected, max(_MOST_ROOM // width, _LEAST_STEPS)))
+            capacity = max(self._used, reserve)  # A long spline doubles.
             if steps is not None:
-                room = min(room, before + steps - self._used)
-            if room <= 0:
+                capacity = min(capacity, used_before + steps - self._used)
+            if capacity <= 0:
                 break
             if self._used == len(self._buffer):
-                require_memory(16.0 * (self._used + room) * width, "This solution", "Ask for less.")
-                self._buffer = np.concatenate([self.spline, np.empty((room, width))])
-            status = self._implicit(system, until) if self.stiff else self._explicit(system, until)
-            if status in (STIFF, SUPPLE):
+                self._extend_buffer(capacity)
+            status = self._advance_implicitly(system, until) if self.stiff else self._advance_by_dopri5(system, until)
+            if status in (STIFF, NOT_STIFF):
                 self.stiff = status == STIFF
                 self._stiffness = 0
-            elif status == OK or (self.stiff and until == math.inf and status == FULL):
+            elif status == OK or (status == FULL and self.stiff and until == math.inf):
                 break
             elif status != FULL:
                 raise self.failure(status)
-        return self._used - before
+        return self._used - used_before
 
-    def _explicit(self, system: Any, until: float) -> int:
-        where = (self._used, self.time, self._step, until, self._stiffness)
-        outcome = self.equations.integrate(system, self.control, self.room, self.y, self._buffer, *where)
-        status, self.time, self._step, self._used, self._stiffness = outcome
+    def _extend_buffer(self, pieces: int) -> None:
+        """Add free rows for this many more pieces after the spline."""
+        width = self._buffer.shape[1]
+        # Each number takes 8 bytes, and is held twice while it is copied.
+        require_memory(16.0 * (self._used + pieces) * width, "This solution", "Ask for less.")
+        self._buffer = np.concatenate([self.spline, np.empty((pieces, width))])
+
+    def _advance_by_dopri5(self, system: Any, until: float) -> int:
+        """Take explicit steps towards `until` while the buffer has free rows, and return a status."""
+        status, self.time, self._step, self._used, self._stiffness = self.equations.integrate(
+            system, self.control, self.room, self.y, self._buffer,
+            self._used, self.time, self._step, until, self._stiffness,
+        )  # fmt: skip
         return status
 
-    def _implicit(self, system: Any, until: float) -> int:
+    def _advance_implicitly(self, system: Any, until: float) -> int:
+        """Take steps of Radau's method or BDF towards `until` while the buffer has free rows, and return a status."""
         if until == math.inf:  # On an equilibrium the steps would grow without end.
-            until = self.time + 1e8 * min(self._step, 1e6)
-        if self.jacobian or len(self.y) > _MOST_DENSE:
-            return self._by_scipy(system, until)
-        room = (Workspace.of(len(self.y)), self.room.stages[0])
-        where = (self._used, self.time, self._step, until)
-        outcome = self.equations.integrate_stiff(system, self.control, *room, self.y, self._buffer, *where)
-        status, self.time, self._step, self._used = outcome
+            until = self.time + _HORIZON_STEPS * min(self._step, _HORIZON_MAX_STEP)
+        if self.jacobian or len(self.y) > _MAX_RADAU_SIZE:
+            return self._advance_by_bdf(system, until)
+        status, self.time, self._step, self._used = self.equations.integrate_stiff(
+            system, self.control, RadauScratch.of(len(self.y)), self.room.stages[0], self.y, self._buffer,
+            self._used, self.time, self._step, until,
+        )  # fmt: skip
         return status
 
-    def _by_scipy(self, system: Any, until: float) -> int:
+    def _advance_by_bdf(self, system: Any, until: float) -> int:
+        """Take BDF steps towards `until`, but not past a break, and return a status. FULL asks for another call."""
         control = self.control
         start = self.time
-        last_rate = self.room.stages[0]
-        stop = min(next_break(start, control.season, control.phases, control.corners), until)
-        if stop <= start + 4e-15 * abs(start):
+        stop = next_stop(control, start, until)
+        if stop <= start + time_rounding(start):
             return OK
-        margin = 1e-11 * control.season + 4e-15 * abs(start) if control.season else 0.0
-
-        def rate(time: float, y: Array) -> Array:
-            inside = min(max(time, start + margin), stop - margin)
-            status = self.equations.rate(system, inside, np.ascontiguousarray(y), last_rate)
-            return last_rate.copy() if status == OK else np.full(len(y), 1e100)
-
-        tolerance: Any = control.tolerance
-        if self.jacobian and len(self.y) > control.size:
-            tolerance = np.where(np.arange(len(self.y)) < control.size, tolerance, _ROUGH_TANGENT)
-        problem = Problem(rate, self.jacobian, control.longest, tolerance)
+        margin = jump_margin(control.season, start)
+        problem = self._stiff_problem(system, start + margin, stop - margin)
+        max_steps = min(len(self._buffer) - self._used, _MAX_BDF_STEPS)
         end = start
-        for piece, y in stiff_steps(problem, self.y, (start, stop), min(len(self._buffer) - self._used, _STIFF_ROUND)):
+        for piece, y in bdf_steps(problem, self.y, start, stop, max_steps):
             self._buffer[self._used] = piece
+            self._used += 1
             self.y[:] = y
-            self._used = self._used + 1
-            end = float(piece[0] + piece[-1])
             self._step = float(piece[-1])
-        self.time = float(stop) if abs(end - stop) <= 4e-16 * abs(stop) else end
-        if (self.y[: control.domain.shape[1]] > control.domain[1]).any():
+            end = float(piece[0] + piece[-1])
+        self.time = float(stop) if abs(end - stop) <= _ARRIVAL_ROUNDING * abs(stop) else end
+
+        highest = control.domain[1]
+        if (self.y[: len(highest)] > highest).any():
             return OVERFLOW
         if end == start:
-            return self.equations.rate(system, start + margin, self.y, last_rate) or STALLED
+            status = self.equations.rate(system, start + margin, self.y, self.room.stages[0])
+            return STALLED if status == OK else status
         return OK if self.time >= until else FULL
+
+    def _stiff_problem(self, system: Any, earliest: float, latest: float) -> StiffProblem:
+        """Return the equations as scipy needs them. They are evaluated only at times from `earliest` to `latest`."""
+        control = self.control
+        last_rate = self.room.stages[0]
+
+        def rate(time: float, y: Array) -> Array:
+            when = min(max(time, earliest), latest)
+            status = self.equations.rate(system, when, np.ascontiguousarray(y), last_rate)
+            return last_rate.copy() if status == OK else np.full(len(y), _FAILED_RATE)
+
+        tolerance: float | Array = control.tolerance
+        if self.jacobian and len(self.y) > control.size:
+            tolerance = np.where(np.arange(len(self.y)) < control.size, control.tolerance, TANGENT_TOLERANCE)
+        return StiffProblem(rate, self.jacobian, control.longest, tolerance)

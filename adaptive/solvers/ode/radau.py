@@ -1,7 +1,12 @@
 """The compiled integrator for stiff equations: Radau IIA collocation of order 5 (Hairer and Wanner 1996, IV.8).
 
-Its error is measured within the step, where a stiff solution's cubic is at its worst, so the spline is as good as the
-steps' ends.
+A step is the cubic that satisfies the equations at three **nodes**. The unknowns are the changes of the state from the
+step's start to each node. A **defect** is the equations' rate less the cubic's slope, and Newton's method brings the
+defects at the nodes to 0. In the eigenvectors of the method's 3 × 3 matrix, its linear system falls into three
+**modes** of the state's size. One is real, and the others are complex conjugates, so only two need solving.
+
+The error is measured by the defects at two **probes** within the step, where a stiff solution's cubic is at its worst.
+So the spline is as accurate between the steps' ends as at them.
 """
 
 import math
@@ -12,51 +17,108 @@ import numpy as np
 
 from adaptive.compiler.calls import OK, OVERFLOW
 from adaptive.core.arrays import Array, Matrix, Vector
-from adaptive.solvers.ode.step_control import FULL, STALLED, Control, has_stalled, next_break, step_factor, tolerances
+from adaptive.solvers.ode.complex_lu import lu_factor, lu_solve
+from adaptive.solvers.ode.step_control import (
+    FULL,
+    NOT_STIFF,
+    RELATIVE_SHARE,
+    STALLED,
+    Control,
+    has_stalled,
+    is_outside,
+    jump_margin,
+    next_stop,
+    reaches,
+    step_factor,
+    time_rounding,
+    write_allowed_errors,
+)
 
-SUPPLE = 8
-"""Another status: the equations are no longer stiff."""
+_GAP = 1e-7
+"""The step of the Jacobian's forward differences. It is near the root of the rounding error, where they are best."""
+
+_MAX_ITERATIONS = 8
+"""The most iterations of Newton's method in a step. If it needs more, a shorter step is tried."""
+
+_QUICK_ITERATIONS = 3
+"""If Newton's method needs more iterations than this, the Jacobian is found again for the next step."""
+
+_CONVERGED = 0.03
+"""Newton's method stops when the error that it is estimated to leave is below this share of the error allowed."""
+
+_NEGLIGIBLE = 1e-3
+"""Newton's method also stops after a correction below this share of the error allowed, which may be only rounding."""
+
+_ERROR_EXPONENT = 0.25
+"""The cubic's error within a step grows as the fourth power of the step's length."""
+
+_AFTER_FAILURE = 0.3
+"""The factor by which a step is shortened if Newton's method or the model failed in it."""
+
+_MIN_GROWTH = 1.2
+"""A step is lengthened only by at least this factor, since one of the same length needs no new LU factors."""
+
+_MAX_MARGIN = 0.1
+"""The greatest share of a step that `jump_margin` may take from each of its ends. It is less than the first node's."""
+
+_EXPLICIT_REACH = 8.0
+"""If a step times the Jacobian's norm is below this, three explicit steps could cover it, and would cost no more."""
+
+_PATIENCE = 40
+"""After more than this many steps in a row within `_EXPLICIT_REACH`, the explicit method takes over."""
 
 _NODES = np.array([(4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0])
+"""The times of the nodes, as shares of the step."""
+
 _PROBES = np.array([0.0, 0.4])
+"""The times of the probes, as shares of the step."""
+
 _PROBE_WEIGHTS = np.array([0.25, 1.0])
-"""Where in a step the cubic is checked against the equations, and how much of each defect counts as its error."""
+"""How much of each probe's defect counts towards the error."""
 
 
-def _basis(x: Array) -> tuple[Array, Array]:
-    """The values and slopes of a spline's three lowest terms."""
-    values = (x, x * (1 - x), x * x * (1 - x))
-    slopes = (x**0, 1 - 2 * x, 2 * x - 3 * x * x)
+def _cubic_basis(theta: Array) -> tuple[Array, Array]:
+    """Return the values and the slopes of a spline's terms in c1, c2 and c3, each of shape (len(theta), 3)."""
+    values = (theta, theta * (1 - theta), theta * theta * (1 - theta))
+    slopes = (theta**0, 1 - 2 * theta, 2 * theta - 3 * theta * theta)
     return np.column_stack(values), np.column_stack(slopes)
 
 
-def _modes(slopes: Array) -> tuple[Array, Array, Array]:
-    """The real eigenvalue and one of the complex pair; the way to their modes; and the way back, for the pair too."""
-    values, vectors = np.linalg.eig(slopes)
+def _diagonalise(matrix: Array) -> tuple[Array, Array, Array]:
+    """Return the two modes of a real 3 × 3 matrix that has one real eigenvalue and a complex pair.
+
+    The results are the real eigenvalue and one of the pair, shape (2,); the matrix from a vector to these modes, shape
+    (2, 3); and the matrix back, shape (3, 2). That counts the complex mode twice, for its conjugate.
+    """
+    values, vectors = np.linalg.eig(matrix)
     kept = np.argsort(values.imag)[1:]
     return values[kept], np.linalg.inv(vectors)[kept], np.ascontiguousarray(vectors[:, kept] * [1, 2])
 
 
-_TERMS = np.linalg.inv(_basis(_NODES)[0])
-"""From the changes of the state at the nodes to the terms of the cubic."""
-_TIMES = np.concatenate([_NODES, _PROBES])
-_VALUES, _SLOPES = (part @ _TERMS for part in _basis(_TIMES))
-_ROOTS, _TO_MODES, _FROM_MODES = _modes(_SLOPES[:3])
+_POINTS = np.concatenate([_NODES, _PROBES])
 
-_GAP = 1e-7
-_MOST_ITERATIONS = 8
-_QUICK = 3
-"""If Newton's method needs more iterations than the second, the Jacobian is found again."""
-_CONVERGED = 0.03
-_NEGLIGIBLE = 1e-3
-"""What may be left after Newton's method, and a correction that is only rounding, as shares of the error allowed."""
-_EXPLICIT_REACH = 8.0
-_PATIENCE = 40
-"""After this many steps that the explicit method could have covered in three, which cost no more, it takes over."""
+_TO_COEFFICIENTS = np.linalg.inv(_cubic_basis(_NODES)[0])
+"""The matrix from the changes at the nodes to the spline's coefficients c1, c2 and c3."""
+
+_TO_VALUES = _cubic_basis(_POINTS)[0] @ _TO_COEFFICIENTS
+"""The matrix from the changes at the nodes to the cubic's change at each of the `_POINTS`."""
+
+_TO_SLOPES = _cubic_basis(_POINTS)[1] @ _TO_COEFFICIENTS
+"""The matrix from the changes at the nodes to the cubic's slope at each of the `_POINTS`, in a step of length 1."""
+
+_EIGENVALUES, _TO_MODES, _FROM_MODES = _diagonalise(_TO_SLOPES[:3])
 
 
-class Workspace(NamedTuple):
-    """Room for the changes of the state at the nodes, the defects there, and the two systems of Newton's method."""
+class RadauScratch(NamedTuple):
+    """The arrays in which a step works, for n coordinates.
+
+    changes, defects: the change of the state from the step's start, and the defect, at each node, shape (3, n).
+    trial: the state at which the equations are evaluated, shape (n,).
+    allowed: the error allowed to each coordinate, shape (n,).
+    jacobian: the Jacobian at the start of this step or an earlier one, shape (n, n).
+    factors, pivots: the LU factors of each mode's matrix, shape (2, n, n), and their swaps of rows, shape (2, n).
+    modes: each mode's right-hand side, and then its solution, shape (2, n).
+    """
 
     changes: Matrix
     defects: Matrix
@@ -68,130 +130,164 @@ class Workspace(NamedTuple):
     modes: Annotated[Array, "complex128", 2]
 
     @classmethod
-    def of(cls, size: int) -> "Workspace":
-        real = (np.zeros(shape) for shape in ((3, size), (3, size), size, size, (size, size)))
-        factors = np.zeros((2, size, size), complex)
-        modes = np.zeros((2, size), complex)
-        return cls(*real, factors=factors, pivots=np.zeros((2, size), np.int64), modes=modes)  # type: ignore[misc]
+    def of(cls, size: int) -> "RadauScratch":
+        """Return the arrays for `size` coordinates."""
+        return cls(
+            changes=np.zeros((3, size)),
+            defects=np.zeros((3, size)),
+            trial=np.zeros(size),
+            allowed=np.zeros(size),
+            jacobian=np.zeros((size, size)),
+            factors=np.zeros((2, size, size), complex),
+            pivots=np.zeros((2, size), np.int64),
+            modes=np.zeros((2, size), complex),
+        )
 
 
 def stiff_integrator(right_side: Callable[[Any, float, Array, Array], int]) -> Callable[..., Any]:
-    def defect(system: Any, work: Workspace, y: Array, point: int, span: tuple[float, float, float], out: Array) -> int:
-        """Write the rate less the cubic's slope at a node or a probe. `span` is the time, the step and a margin."""
-        time, h, margin = span
+    """Return the function, ready to compile, that integrates one of the equations of `right_hand_sides` when stiff."""
+
+    def write_defect(
+        system: Any, scratch: RadauScratch, y: Array, point: int, time: float, h: float, margin: float, out: Array
+    ) -> int:
+        """Write the defect at `_POINTS[point]` of a step of length `h` from `y`, and return the model's status."""
         for i in range(len(y)):
-            work.trial[i] = y[i] + _combined(_VALUES[point], work.changes, i)
-        status = right_side(system, time + min(max(_TIMES[point] * h, margin), h - margin), work.trial, out)
+            scratch.trial[i] = y[i] + _sum_over_nodes(_TO_VALUES[point], scratch.changes, i)
+        when = time + min(max(_POINTS[point] * h, margin), h - margin)
+        status = right_side(system, when, scratch.trial, out)
         for i in range(len(y)):
-            out[i] -= _combined(_SLOPES[point], work.changes, i) / h
+            out[i] -= _sum_over_nodes(_TO_SLOPES[point], scratch.changes, i) / h
         return status
 
-    def differentiate(system: Any, work: Workspace, y: Array, time: float, rate: Array) -> int:
-        """Write the rate and its Jacobian. A column in which the model fails is left at 0."""
-        status = OK
-        for j in range(-1, len(y)):
-            gap = _GAP * max(1.0, 1e-3 * abs(y[j]))
+    def write_jacobian(system: Any, scratch: RadauScratch, y: Array, time: float, rate: Array) -> int:
+        """Write the `rate` at `y` and its Jacobian, and return the model's status there.
+
+        A column of the Jacobian is 0 if the model fails when that coordinate is moved.
+        """
+        moved_rate = scratch.defects[0]
+        for j in range(-1, len(y)):  # Turn -1 moves nothing. A call of its own would compile `right_side` once more.
+            gap = _GAP * max(1.0, RELATIVE_SHARE * abs(y[j]))
             for i in range(len(y)):
-                work.trial[i] = y[i] + gap * (i == j)
-            outcome = right_side(system, time, work.trial, work.defects[0])
+                scratch.trial[i] = y[i] + (gap if i == j else 0.0)
+            status = right_side(system, time, scratch.trial, moved_rate)
+            if j >= 0:
+                for i in range(len(y)):
+                    scratch.jacobian[i, j] = (moved_rate[i] - rate[i]) / gap if status == OK else 0.0
+                continue
             for i in range(len(y)):
-                if j < 0:
-                    status = outcome
-                    rate[i] = work.defects[0, i]
-                else:
-                    work.jacobian[i, j] = (work.defects[0, i] - rate[i]) / gap if outcome == OK else 0.0
+                rate[i] = moved_rate[i]
             if status != OK:
-                break
-        return status
+                return status
+        return OK
 
-    def collocate(system: Any, work: Workspace, y: Array, span: tuple[float, float, float]) -> tuple[float, int]:
-        """Solve for the changes. Returns the step's error over what is allowed, and the iterations that it took."""
-        before = math.inf
+    def collocate(
+        system: Any, scratch: RadauScratch, y: Array, time: float, h: float, margin: float
+    ) -> tuple[float, int]:
+        """Solve for the changes at the nodes of a step from `y`, starting from the guess in `scratch.changes`.
+
+        Returns the step's scaled error, which is infinite if it failed, and the iterations of Newton's method.
+        """
+        previous = math.inf
         iterations = 0
         while True:
             iterations += 1
             for node in range(3):
-                if defect(system, work, y, node, span, work.defects[node]) != OK:
+                if write_defect(system, scratch, y, node, time, h, margin, scratch.defects[node]) != OK:
                     return math.inf, iterations
-            size = _correct(work)
-            if size < _NEGLIGIBLE or (iterations > 1 and size * size < _CONVERGED * (before - size)):
+            correction = _newton_correction(scratch)
+            # If corrections keep shrinking by one ratio, the rest sum to correction² / (previous - correction).
+            converged = iterations > 1 and correction * correction < _CONVERGED * (previous - correction)
+            if converged or correction < _NEGLIGIBLE:
                 break
-            if not size < before or iterations == _MOST_ITERATIONS:
+            if not correction < previous or iterations == _MAX_ITERATIONS:
                 return math.inf, iterations
-            before = size
+            previous = correction
+
         error = 0.0
+        defect = scratch.defects[0]
+        response = scratch.modes[0]
         for probe in range(2):
-            if defect(system, work, y, 3 + probe, span, work.defects[0]) != OK:
+            if write_defect(system, scratch, y, 3 + probe, time, h, margin, defect) != OK:
                 return math.inf, iterations
             for i in range(len(y)):
-                work.modes[0, i] = work.defects[0, i]
-            _solve(work.factors[0], work.pivots[0], work.modes[0])
+                response[i] = defect[i]
+            # The real mode's matrix turns an error of the rate into one of the state, which stiffness damps.
+            lu_solve(scratch.factors[0], scratch.pivots[0], response)
             for i in range(len(y)):
-                error = max(error, _PROBE_WEIGHTS[probe] * abs(work.modes[0, i].real) / work.allowed[i])
+                error = max(error, _PROBE_WEIGHTS[probe] * abs(response[i].real) / scratch.allowed[i])
         return error, iterations
 
     def integrate_stiff(
-        system: Any, control: Control, work: Workspace, rate: Vector, y: Vector, spline: Matrix,
+        system: Any, control: Control, scratch: RadauScratch, rate: Vector, y: Vector, spline: Matrix,
         used: int, time: float, step: float, until: float,
     ) -> tuple[int, float, float, int]:  # fmt: skip
-        """As `runge_kutta`'s `integrate`, without delays. `rate` is left at that of a recent state."""
-        stale = True
-        recent = False
-        smooth = False
-        factored = 0.0
-        easy = 0
-        while time < until - 4e-15 * abs(time):
+        """Advance the state `y` from `time` to `until`, and write each step to `spline` after its `used` pieces.
+
+        The equations must have no delays. `step` is the length to try first. `rate` is left at the rate of change
+        where the Jacobian was last found. Returns a status, and the new values of `time`, `step` and `used`.
+        """
+        needs_jacobian = True
+        jacobian_is_at_y = False
+        can_extrapolate = False
+        factored_h = 0.0
+        easy_steps = 0
+        while time < until - time_rounding(time):
             if used == len(spline):
                 return FULL, time, step, used
-            stop = min(next_break(time, control.season, control.phases, control.corners), until)
+            stop = next_stop(control, time, until)
             h = min(step, control.longest)
-            arrives = time + 1.001 * h >= stop
-            h = stop - time if arrives else h
-            margin = min(1e-11 * control.season + 4e-15 * abs(time), 0.1 * h) if control.season > 0 else 0.0
-            if stale:
-                status = differentiate(system, work, y, time + margin, rate)
-                stale = False
-                recent = True
-                factored = 0.0
+            arrives = reaches(time, h, stop)
+            if arrives:
+                h = stop - time
+            margin = min(jump_margin(control.season, time), _MAX_MARGIN * h)
+
+            if needs_jacobian:
+                status = write_jacobian(system, scratch, y, time + margin, rate)
                 if status != OK:
                     return status, time, step, used
-            if h != factored:
-                _factor(work, h)
-                factored = h
-            _extrapolate(work.changes, spline[max(used - 1, 0)], h, smooth)
-            tolerances(h, control, y, y, work.allowed)
-            error, iterations = collocate(system, work, y, (time, h, margin))
+                jacobian_is_at_y = True
+                factored_h = 0.0
+            if h != factored_h:
+                _factor_modes(scratch, h)
+                factored_h = h
+            _guess_changes(scratch.changes, spline[max(used - 1, 0)], h, can_extrapolate)
+            write_allowed_errors(h, control, y, y, scratch.allowed)
+            error, iterations = collocate(system, scratch, y, time, h, margin)
+
+            factor = step_factor(error, _ERROR_EXPONENT, _AFTER_FAILURE)
             if not error <= 1:
-                step = h * step_factor(error, 0.25, 0.3)
-                stale = not recent
-                smooth = smooth and error < math.inf
+                step = h * factor
+                needs_jacobian = not jacobian_is_at_y
+                can_extrapolate = can_extrapolate and error < math.inf
                 if has_stalled(step, time):
                     return STALLED, time, step, used
                 continue
-            _accept(time, h, work.changes, y, spline[used])
-            growth = step_factor(error, 0.25, 0.3)
-            proposed = h if 1 <= growth < 1.2 else h * growth  # A step of the same length needs no new factors.
-            time, step = (stop, max(proposed, step)) if arrives else (time + h, proposed)
-            used = used + 1
-            stale = arrives or iterations > _QUICK
-            recent = False
-            smooth = not arrives
-            for i in range(control.domain.shape[1]):
-                if not control.domain[0, i] <= y[i] <= control.domain[1, i]:
-                    return OVERFLOW, time, step, used
-            easy = easy + 1 if step * _norm(work.jacobian) < _EXPLICIT_REACH else 0
-            if easy > _PATIENCE:
-                return SUPPLE, time, step, used
+
+            _accept(time, h, scratch.changes, y, spline[used])
+            used += 1
+            proposed = h if 1 <= factor < _MIN_GROWTH else h * factor
+            time = stop if arrives else time + h
+            step = max(proposed, step) if arrives else proposed  # A step cut short by a break is no guide to the next.
+            needs_jacobian = arrives or iterations > _QUICK_ITERATIONS
+            jacobian_is_at_y = False
+            can_extrapolate = not arrives
+            if is_outside(control.domain, y):
+                return OVERFLOW, time, step, used
+            easy_steps = easy_steps + 1 if step * _infinity_norm(scratch.jacobian) < _EXPLICIT_REACH else 0
+            if easy_steps > _PATIENCE:
+                return NOT_STIFF, time, step, used
         return OK, time, step, used
 
     return integrate_stiff
 
 
-def _combined(weights: Array, rows: Array, i: int) -> float:
-    return weights[0] * rows[0, i] + weights[1] * rows[1, i] + weights[2] * rows[2, i]  # type: ignore[no-any-return]
+def _sum_over_nodes(weights: Array, values: Array, i: int) -> float:
+    """Return the weighted sum of coordinate `i` over the three rows of `values`."""
+    return weights[0] * values[0, i] + weights[1] * values[1, i] + weights[2] * values[2, i]  # type: ignore[no-any-return]
 
 
-def _norm(matrix: Array) -> float:
+def _infinity_norm(matrix: Array) -> float:
+    """Return the greatest sum of magnitudes in a row of a square matrix. No eigenvalue is larger."""
     largest = 0.0
     for i in range(len(matrix)):
         total = 0.0
@@ -201,82 +297,65 @@ def _norm(matrix: Array) -> float:
     return largest
 
 
-def _extrapolate(changes: Array, piece: Array, h: float, smooth: bool) -> None:
-    """Guess the changes from the last step's cubic, if that leads smoothly into this one."""
+def _factor_modes(scratch: RadauScratch, h: float) -> None:
+    """Write the LU factors of each mode's matrix, (eigenvalue / h) I - Jacobian, for a step of length `h`."""
+    size = len(scratch.trial)
+    for mode in range(2):
+        matrix = scratch.factors[mode]
+        for i in range(size):
+            for j in range(size):
+                diagonal = 1 / h if i == j else 0.0
+                matrix[i, j] = _EIGENVALUES[mode] * diagonal - scratch.jacobian[i, j]
+        lu_factor(matrix, scratch.pivots[mode])
+
+
+def _guess_changes(changes: Array, last_piece: Array, h: float, can_extrapolate: bool) -> None:
+    """Write a guess of the changes at the nodes of a step of length `h`: the last piece's cubic continued, or 0."""
     size = changes.shape[1]
     for node in range(3):
-        x = 1 + _NODES[node] * h / piece[-1] if smooth else 1.0
+        if can_extrapolate:
+            theta = 1 + _NODES[node] * h / last_piece[-1]
+            for i in range(size):
+                bend = last_piece[1 + 2 * size + i] + theta * last_piece[1 + 3 * size + i]
+                changes[node, i] = (theta - 1) * (last_piece[1 + size + i] - theta * bend)
+        else:
+            for i in range(size):
+                changes[node, i] = 0.0
+
+
+def _newton_correction(scratch: RadauScratch) -> float:
+    """Correct `scratch.changes` by one iteration of Newton's method, from the defects at the nodes.
+
+    Returns the greatest correction over the error allowed, or NaN if a correction is NaN.
+    """
+    size = len(scratch.trial)
+    modes = scratch.modes
+    for mode in range(2):
         for i in range(size):
-            bend = piece[1 + 2 * size + i] + x * piece[1 + 3 * size + i]
-            changes[node, i] = (x - 1) * (piece[1 + size + i] - x * bend) if smooth else 0.0
+            modes[mode, i] = 0.0
+            for node in range(3):
+                modes[mode, i] += _TO_MODES[mode, node] * scratch.defects[node, i]
+        lu_solve(scratch.factors[mode], scratch.pivots[mode], modes[mode])
+    largest = 0.0
+    for node in range(3):
+        for i in range(size):
+            correction = (_FROM_MODES[node, 0] * modes[0, i] + _FROM_MODES[node, 1] * modes[1, i]).real
+            scratch.changes[node, i] += correction
+            if math.isnan(correction):
+                return math.nan
+            largest = max(largest, abs(correction) / scratch.allowed[i])
+    return largest
 
 
 def _accept(time: float, h: float, changes: Array, y: Array, piece: Array) -> None:
+    """Write the cubic with these `changes` at its nodes to a spline's `piece`, and move `y` to the step's end."""
     size = len(y)
     piece[0] = time
     piece[1 + 5 * size] = h
     for i in range(size):
         piece[1 + i] = y[i]
         piece[1 + size + i] = changes[2, i]
+        piece[1 + 2 * size + i] = _sum_over_nodes(_TO_COEFFICIENTS[1], changes, i)
+        piece[1 + 3 * size + i] = _sum_over_nodes(_TO_COEFFICIENTS[2], changes, i)
         piece[1 + 4 * size + i] = 0.0
-        for term in range(1, 3):
-            piece[1 + (1 + term) * size + i] = _combined(_TERMS[term], changes, i)
         y[i] += changes[2, i]
-
-
-def _correct(work: Workspace) -> float:
-    """One iteration of Newton's method. Returns the greatest correction over the error allowed; or NaN."""
-    size = len(work.trial)
-    largest = 0.0
-    for mode in range(2):
-        for i in range(size):
-            work.modes[mode, i] = 0.0
-            for node in range(3):
-                work.modes[mode, i] += _TO_MODES[mode, node] * work.defects[node, i]
-        _solve(work.factors[mode], work.pivots[mode], work.modes[mode])
-    for node in range(3):
-        for i in range(size):
-            change = (_FROM_MODES[node, 0] * work.modes[0, i] + _FROM_MODES[node, 1] * work.modes[1, i]).real
-            work.changes[node, i] += change
-            if math.isnan(change):
-                return math.nan
-            largest = max(largest, abs(change) / work.allowed[i])
-    return largest
-
-
-def _factor(work: Workspace, h: float) -> None:
-    """The LU factors of each mode's matrix, with the pivots inverted."""
-    size = len(work.trial)
-    for mode in range(2):
-        matrix = work.factors[mode]
-        pivots = work.pivots[mode]
-        for i in range(size):
-            for j in range(size):
-                matrix[i, j] = _ROOTS[mode] * ((i == j) / h) - work.jacobian[i, j]
-        for j in range(size):
-            largest = 0.0
-            pivots[j] = j
-            for i in range(j, size):
-                square = matrix[i, j].real ** 2 + matrix[i, j].imag ** 2
-                if square > largest:
-                    largest = square
-                    pivots[j] = i
-            for k in range(size):
-                matrix[j, k], matrix[pivots[j], k] = matrix[pivots[j], k], matrix[j, k]
-            matrix[j, j] = matrix[j, j].conjugate() * (1 / largest)
-            for i in range(j + 1, size):
-                matrix[i, j] *= matrix[j, j]
-                for k in range(j + 1, size):
-                    matrix[i, k] -= matrix[i, j] * matrix[j, k]
-
-
-def _solve(factors: Array, pivots: Array, vector: Array) -> None:
-    size = len(vector)
-    for i in range(size):
-        vector[i], vector[pivots[i]] = vector[pivots[i]], vector[i]
-        for j in range(i):
-            vector[i] -= factors[i, j] * vector[j]
-    for i in range(size - 1, -1, -1):
-        for j in range(i + 1, size):
-            vector[i] -= factors[i, j] * vector[j]
-        vector[i] *= factors[i, i]

@@ -1,6 +1,7 @@
-"""The equations that are integrated: the residents'; theirs with a tangent vector; and one rare lineage's.
+"""The three equations that are integrated: the residents'; theirs with a tangent vector; and one rare lineage's.
 
-Each function is given its system, the time, and `lagged`: the state, followed by the state at each delay.
+A right-hand side takes four arguments: a named tuple of its data, the **system**; the time; `lagged`, which is the
+state followed by the state at each delay; and `rate`, to which it writes the rate of change. It returns a status.
 """
 
 import math
@@ -11,15 +12,22 @@ from adaptive.compiler.calls import FAULT, OK, choose, fill, grow_lineages, step
 from adaptive.compiler.translate.decorators import inline, loop
 from adaptive.core.arrays import Array, Matrix, Vector, Wholes
 from adaptive.solvers.ode.dense_output import look_up_history
-from adaptive.solvers.ode.dopri5 import integrator
+from adaptive.solvers.ode.dopri5 import explicit_integrator
 from adaptive.solvers.ode.radau import stiff_integrator
+from adaptive.solvers.ode.step_control import TANGENT_FLOOR
 
 TANGENT_GAP = 1e-7
-"""The length of the difference that gives a tangent vector's rate of change."""
+"""The greatest change of a coordinate in the forward difference that gives a tangent vector's rate of change."""
 
 
 class ResidentSystem(NamedTuple):
-    """`noise` has a row for each season from `first_draw` on. `row` is left as it was last evaluated."""
+    """The data of the residents' equations.
+
+    stepper: the residents' compiled step; see `compiler.calls`.
+    size: the number of coordinates in their state.
+    noise: the noise in each season from number `first_draw` on, shape (seasons, kinds of noise).
+    row: a row of the community's `Layout`. It is left as it was last evaluated.
+    """
 
     stepper: int
     size: int
@@ -31,7 +39,11 @@ class ResidentSystem(NamedTuple):
 
 
 class Tangent(NamedTuple):
-    """The state is the residents' and then the vector. `rate` is room for their rate, and `beside` for a row."""
+    """The data of the equations whose state is the residents' state followed by a tangent vector of the same size.
+
+    rate: scratch for the residents' rate of change, shape (size,).
+    beside: scratch for the row of a state that is moved a little along the vector.
+    """
 
     residents: ResidentSystem
     rate: Vector
@@ -39,7 +51,12 @@ class Tangent(NamedTuple):
 
 
 class Lineage(NamedTuple):
-    """A mutant along the residents' spline `host`, which repeats from `start` with `period`, unless that is 0."""
+    """The data of the equations of one rare mutant's lineage: its log size, stage shares and carried states.
+
+    grower, actions: the mutant's compiled growth (see `compiler.calls`), and its actions, shape (actions, 1).
+    host: the spline of the residents' solution. It repeats from the time `start` with `period`, unless that is 0.
+    cursors: the pieces of `host` in which the state and each delayed state were last found, shape (1 + delays,).
+    """
 
     residents: ResidentSystem
     grower: int
@@ -51,29 +68,37 @@ class Lineage(NamedTuple):
 
 
 @inline
-def _set_time(residents: ResidentSystem, time: float) -> None:
+def _set_time_and_noise(residents: ResidentSystem, time: float) -> None:
+    """Write the time, and the noise of its season, to the residents' row."""
     row = residents.row
     noise = residents.noise
     row[0] = time
-    for i in range(noise.shape[1]):
+    if noise.shape[1]:
         draw = min(max(int(time // residents.season) - residents.first_draw, 0), len(noise) - 1)
-        row[1 + residents.size * (1 + len(residents.delays)) + i] = noise[draw, i]
+        noise_column = 1 + residents.size * (1 + len(residents.delays))
+        for i in range(noise.shape[1]):
+            row[noise_column + i] = noise[draw, i]
 
 
 @inline
-def residents_rate(system: ResidentSystem, time: float, lagged: Array, rate: Array) -> int:
-    _set_time(system, time)
+def _residents_rate(system: ResidentSystem, time: float, lagged: Array, rate: Array) -> int:
+    """Write the residents' rate of change, and return the model's status."""
+    _set_time_and_noise(system, time)
     for i in range(len(lagged)):
         system.row[1 + i] = lagged[i]
     return step(system.stepper, system.row, rate)
 
 
 @inline
-def tangent_rate(system: Tangent, time: float, lagged: Array, rate: Array) -> int:
+def _tangent_rate(system: Tangent, time: float, lagged: Array, rate: Array) -> int:
+    """Write the residents' rate of change and then the tangent vector's, and return the model's status.
+
+    The vector's rate is a forward difference along it. That is taken as 0 if the model fails at the moved state.
+    """
     residents = system.residents
-    size = system.residents.size
-    largest = 1e-290
-    _set_time(residents, time)
+    size = residents.size
+    _set_time_and_noise(residents, time)
+    largest = TANGENT_FLOOR
     for d in range(len(residents.delays) + 1):
         for i in range(size):
             residents.row[1 + d * size + i] = lagged[2 * d * size + i]
@@ -81,6 +106,7 @@ def tangent_rate(system: Tangent, time: float, lagged: Array, rate: Array) -> in
     status = step(residents.stepper, residents.row, system.rate)
     if status != OK:
         return status
+
     gap = TANGENT_GAP / largest
     for i in range(len(system.beside)):
         system.beside[i] = residents.row[i]
@@ -95,14 +121,13 @@ def tangent_rate(system: Tangent, time: float, lagged: Array, rate: Array) -> in
 
 
 @inline
-def lineage_rate(system: Lineage, time: float, lagged: Array, rate: Array) -> int:
+def _lineage_rate(system: Lineage, time: float, lagged: Array, rate: Array) -> int:
+    """Write the rate of change of a rare lineage's state among the residents at `time`, and return a status."""
     residents = system.residents
-    host = system.host
-    cursors = system.cursors
     if system.period > 0:
         time = system.start + (time - system.start) % system.period
-    _set_time(residents, time)
-    look_up_history(host, time, residents.delays, cursors, residents.row, residents.size)
+    _set_time_and_noise(residents, time)
+    look_up_history(system.host, time, residents.delays, system.cursors, residents.row, residents.size)
     status = fill(residents.stepper, residents.row)
     if status != OK:
         return status
@@ -112,23 +137,25 @@ def lineage_rate(system: Lineage, time: float, lagged: Array, rate: Array) -> in
 
 
 class Equations(NamedTuple):
-    """The compiled functions for one right-hand side."""
+    """The compiled functions for one right-hand side: the explicit integrator, the implicit one, and the rate."""
 
     integrate: loop[..., tuple[int, float, float, int, int]]
     integrate_stiff: loop[..., tuple[int, float, float, int]]
     rate: loop[..., int]
 
+    @classmethod
+    def of(cls, system_type: type, right_side: Callable[[Any, float, Array, Array], int]) -> "Equations":
+        """Return the functions for a right-hand side whose system is a named tuple of the class `system_type`."""
 
-def _equations(kind: type, right_side: Callable[[Any, float, Array, Array], int]) -> Equations:
-    def rate(system: Any, time: float, lagged: Vector, out: Vector) -> int:
-        return right_side(system, time, lagged, out)
+        def rate(system: Any, time: float, lagged: Vector, out: Vector) -> int:
+            return right_side(system, time, lagged, out)
 
-    functions: list[Any] = [integrator(right_side), stiff_integrator(right_side), rate]
-    for function in functions:
-        function.__annotations__["system"] = kind
-    return Equations(*map(loop, functions))
+        functions: list[Any] = [explicit_integrator(right_side), stiff_integrator(right_side), rate]
+        for function in functions:
+            function.__annotations__["system"] = system_type  # A loop is compiled for the types that it declares.
+        return cls(*map(loop, functions))
 
 
-RESIDENTS = _equations(ResidentSystem, residents_rate)
-TANGENT = _equations(Tangent, tangent_rate)
-LINEAGE = _equations(Lineage, lineage_rate)
+RESIDENTS = Equations.of(ResidentSystem, _residents_rate)
+TANGENT = Equations.of(Tangent, _tangent_rate)
+LINEAGE = Equations.of(Lineage, _lineage_rate)

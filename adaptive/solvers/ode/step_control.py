@@ -1,4 +1,8 @@
-"""What the integrators share: their settings, their statuses, and the choice of each step's length."""
+"""What the integrators share: their settings, their statuses, and the choice of each step's length.
+
+A **break** is a time at which the equations are not smooth, so that a step must end there and not cross it.
+A step's **scaled error** is its estimated error over the error allowed. The step is accepted if that is at most 1.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,18 +11,76 @@ from adaptive.compiler.translate.decorators import inline
 from adaptive.core.arrays import Array, Matrix, Vector
 
 FULL = 5
+"""A status, beside those of `compiler.calls`: the spline has no free row for another step."""
+
 STIFF = 6
+"""A status: the equations have become stiff, so an implicit method should take over."""
+
 STALLED = 7
-"""More statuses: the spline has no room left; the equations are stiff; the steps have shrunk to nothing."""
+"""A status: the steps have become too short to advance the time."""
+
+NOT_STIFF = 8
+"""A status: the equations are no longer stiff, so the explicit method should take over."""
+
+TANGENT_FLOOR = 1e-290
+"""The least length that a tangent vector is taken to have, so that it is safe to divide by."""
+
+TANGENT_TOLERANCE = 1e-4
+"""The error allowed to a tangent vector in a step, relative to its largest entry. Only its growth is wanted."""
+
+_SHORT_STEP_ERROR = 1e-6
+"""A step of length h may have this / (`_SHORT_STEP` + h) as its tangent's error, where that is more: up to 1e-3."""
+
+_SHORT_STEP = 1e-3
+"""The length of step, in the model's time, below which the error allowed to a tangent vector stops growing."""
+
+RELATIVE_SHARE = 1e-3
+"""The relative tolerance over the absolute one. Most coordinates are logarithms, whose absolute error counts."""
+
+_TIME_ROUNDING = 4e-15
+"""Two times that differ by less than this share of their size are one instant. It is about 18 rounding errors."""
+
+_BREAK_SLACK = 1e-12
+"""A break that is less than this share of a season ahead has been reached already."""
+
+_JUMP_MARGIN = 1e-11
+"""The equations are evaluated at least this share of a season from a step's ends, and so on its side of any jump."""
+
+_STRETCH = 1.001
+"""A step is lengthened by up to this factor to end at a break, so that no sliver is left for another step."""
+
+_SAFETY = 0.9
+"""The next step is this share of the one that would just meet the tolerance, so that few steps are rejected."""
+
+_MAX_FACTOR = 5.0
+"""The most that an accepted step's length is multiplied by. Its error says little about far longer steps."""
+
+_MIN_FACTOR = 0.2
+"""The least that a step's length is multiplied by when its error was too large."""
+
+_ERROR_FLOOR = 1e-10
+"""This is added to a scaled error, so that a step with no error has a finite factor."""
+
+_STALL_SHARE = 2e-16
+"""A step below this share of the time is about one rounding error of the time."""
+
+_STALL_FLOOR = 1e-200
+"""The shortest step near time 0, where `_STALL_SHARE` sets no limit."""
 
 
 class Control(NamedTuple):
-    """How to integrate.
+    """The settings of an integration.
 
-    size: how many coordinates are held to `tolerance`. Any others are a tangent vector.
-    patience: the equations are stiff after this many steps that stability holds down. 0 has no end.
-    phases, corners: the times within each season, and the times once only, that are stepped to exactly.
-    domain: the least and greatest value of each coordinate that has them.
+    longest: the longest step allowed.
+    season: the period of the forcing, or 0 if there is none.
+    tolerance: the absolute error allowed to a coordinate in one step.
+    size: how many coordinates are held to `tolerance`. Any further ones are a tangent vector.
+    patience: the equations count as stiff once the explicit steps that stability limited outnumber the other steps by
+        more than this. With 0 they never do.
+    delays: the equations' delays, shape (delays,).
+    phases: the breaks that recur, as sorted times within a season.
+    corners: the breaks that happen once, as sorted times. They are where a delay repeats a kink of the history.
+    domain: the least and the greatest values allowed to the first n coordinates, shape (2, n).
     """
 
     longest: float
@@ -32,53 +94,89 @@ class Control(NamedTuple):
     domain: Matrix
 
 
-def next_break(t: float, season: float, phases: Array, corners: Array) -> float:
-    """The first time after `t` at which the forcing jumps, or a corner of the history arrives."""
-    found = math.inf
-    slack = 1e-12 * season + 4e-15 * abs(t)
-    for corner in corners:
-        if corner > t + slack:
-            found = corner
+def time_rounding(time: float) -> float:
+    """Return how far another time may be from `time` and still be the same instant."""
+    return _TIME_ROUNDING * abs(time)
+
+
+def next_stop(control: Control, time: float, until: float) -> float:
+    """Return the first break after `time`, or `until` if that is sooner."""
+    season = control.season
+    phases = control.phases
+    after = time + (_BREAK_SLACK * season + time_rounding(time))
+    stop = math.inf
+    for corner in control.corners:
+        if corner > after:
+            stop = corner
             break
     if season > 0:
-        start = math.floor((t + slack) / season) * season
-        later = first_after(t + slack, start, phases)
-        found = min(found, start + (phases[later] if later < len(phases) else season))
-    return found
+        season_start = math.floor(after / season) * season
+        k = first_phase_after(after, season_start, phases)
+        stop = min(stop, season_start + (phases[k] if k < len(phases) else season))
+    return min(stop, until)
 
 
-def first_after(t: float, start: float, phases: Array) -> int:
-    """The position of the first phase after `t`, in a season that began at `start`; or their number, if none is."""
-    # A record has thousands.
+def first_phase_after(time: float, season_start: float, phases: Array) -> int:
+    """Return the index of the first of a season's sorted `phases` after `time`, or their number if there is none.
+
+    The search is by bisection, since a record of observations gives thousands of phases.
+    """
     low = 0
     high = len(phases)
     while low < high:
         middle = (low + high) // 2
-        low, high = (low, middle) if start + phases[middle] > t else (middle + 1, high)
+        if season_start + phases[middle] > time:
+            high = middle
+        else:
+            low = middle + 1
     return low
 
 
+def reaches(time: float, h: float, stop: float) -> bool:
+    """True if a step of length `h` from `time` would pass `stop`, or so nearly reach it that it should end there."""
+    return time + _STRETCH * h >= stop
+
+
+def jump_margin(season: float, time: float) -> float:
+    """Return how far within a step's ends to evaluate the equations, so as not to see beyond a jump of the forcing."""
+    return _JUMP_MARGIN * season + time_rounding(time) if season > 0 else 0.0
+
+
 @inline
-def tolerances(h: float, control: Control, before: Array, after: Array, allowed: Array) -> None:
-    """Write the error allowed to each coordinate in a step. A tangent vector need only be roughly right."""
-    tangent = 1e-290
+def write_allowed_errors(h: float, control: Control, before: Array, after: Array, allowed: Array) -> None:
+    """Write the error allowed to each coordinate in a step of length `h`, between the states `before` and `after`."""
+    tangent_size = TANGENT_FLOOR
     for i in range(control.size, len(before)):
-        tangent = max(tangent, max(abs(before[i]), abs(after[i])))
+        tangent_size = max(tangent_size, max(abs(before[i]), abs(after[i])))
     for i in range(len(before)):
-        allowed[i] = control.tolerance * (1 + 1e-3 * abs(before[i]))
-        if i >= control.size:
-            allowed[i] = max(1e-4, 1e-6 / (1e-3 + h)) * tangent
+        if i < control.size:
+            allowed[i] = control.tolerance * (1 + RELATIVE_SHARE * abs(before[i]))
+        else:
+            allowed[i] = max(TANGENT_TOLERANCE, _SHORT_STEP_ERROR / (_SHORT_STEP + h)) * tangent_size
 
 
 def step_factor(error: float, exponent: float, after_failure: float) -> float:
-    """Return the ratio of the next step's length to that of a step with this scaled error."""
+    """Return the length of the next step to try, over that of a step whose scaled error was `error`.
+
+    exponent: 1/p, for a method whose estimate of error grows as the step to the power p.
+    after_failure: the factor to use if `error` is not finite, because the step could not be completed.
+    """
     if error <= 1:
-        return min(5.0, 0.9 * (error + 1e-10) ** -exponent)
+        return min(_MAX_FACTOR, _SAFETY * (error + _ERROR_FLOOR) ** -exponent)
     if error < math.inf:
-        return max(0.2, 0.9 * error**-exponent)
+        return max(_MIN_FACTOR, _SAFETY * error**-exponent)
     return after_failure
 
 
 def has_stalled(step: float, time: float) -> bool:
-    """True if a step is too short to change the time."""
-    return step < 2e-16 * abs(time) + 1e-200
+    """True if `step` is too short to advance `time`."""
+    return step < _STALL_SHARE * abs(time) + _STALL_FLOOR
+
+
+@inline
+def is_outside(domain: Array, y: Array) -> bool:
+    """True if a coordinate of `y` is NaN or beyond its bounds in `domain`, which has the shape (2, coordinates)."""
+    for i in range(domain.shape[1]):  # noqa: SIM110 (compiled code has no generators)
+        if not domain[0, i] <= y[i] <= domain[1, i]:
+            return True
+    return False
