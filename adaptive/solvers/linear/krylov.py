@@ -1,5 +1,6 @@
 """Newton's method and leading eigenvalues for large systems, from differences along vectors: no Jacobian is formed."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import Any
@@ -7,148 +8,255 @@ from typing import Any
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.solvers.linear.newton import NewtonStep, damped_newton
+from adaptive.core.constants import TINY
+from adaptive.solvers.linear.newton import MOVE_TOLERANCE, NewtonStep, damped_newton
 
 VectorMap = Callable[[Array], Array]
+"""A function from a vector to another of the same size."""
 
-_ONE_SIDED = 1e-6
-_TWO_SIDED = 1e-5
-"""The largest change of any coordinate in a difference. The two-sided is good to 1e-10, at twice the cost."""
+_FORWARD_GAP = 1e-6
+"""The greatest change of a coordinate in a forward difference, which is then good to about 1e-6."""
 
-_MOST_VECTORS = 150
+_CENTRAL_GAP = 1e-5
+"""The greatest change of a coordinate in a central difference, which is then good to 1e-10, at twice the cost."""
+
+_MAX_GMRES_VECTORS = 150
+"""The most vectors in GMRES's basis. Each costs a product, and GMRES is not restarted."""
+
+_USEFUL_RESIDUAL = 0.1
+"""A solve that misses its tolerance still counts if it leaves at most this share of the residual."""
+
+_NEWTON_SOLVE_TOLERANCE = 1e-4
+"""The relative residual of each of Newton's linear solves. The next iteration corrects what is left."""
+
+_STIFF_MOVE_TOLERANCE = 1e-8
+"""The move at which Newton's method has converged on stiff equations, whose large terms round more coarsely."""
+
+_ROUNDING = 1e-15
+"""A map's residual below this share of the state's largest coordinate is only rounding."""
+
+_MIN_STATE_SCALE = 4.0
+"""The least size that the state is taken to have, when `_ROUNDING` is applied to it."""
+
+_NEGLIGIBLE_RESIDUAL = 1e-12
+"""A point whose residual is below this is a root, even if GMRES failed there."""
+
+_ROUGH_TOLERANCE = 1e-5
+"""ARPACK's relative tolerance where the products are good to only about 1e-6."""
+
+_FINE_TOLERANCE = 1e-9
+"""ARPACK's relative tolerance where the products are central differences."""
+
+_LAST_TOLERANCE = 1e-2
+"""ARPACK's relative tolerance in a last attempt, for a system too large to form its Jacobian."""
+
+_INVERSE_TOLERANCE = 1e-6
+"""The relative residual of the solves within shift-and-invert iteration. It is a tenth of `_ROUGH_TOLERANCE`."""
+
 _NEAR_NEUTRAL = 1e-3
-"""A multiplier whose log is within this of 0 is found again more exactly, since its sign decides stability."""
+"""A multiplier whose log is within this of 0 is found again more exactly, since the sign decides stability."""
 
-_MOST_DENSE = 3000
-"""Up to this size the whole Jacobian is formed, if ARPACK doesn't converge."""
+_SPARE_VECTORS = 10
+"""ARPACK's first attempt has this many vectors in its basis, and two more for each eigenvalue that is wanted."""
+
+_FIRST_RESTARTS = 4
+"""The restarts of ARPACK's first attempt, which is cheap, and enough where the leading eigenvalues stand apart."""
+
+_SECOND_VECTORS = 60
+"""The vectors in the basis of ARPACK's second attempt."""
+
+_SECOND_RESTARTS = 30
+"""The restarts of ARPACK's second attempt."""
+
+_MAX_CHEAP_DENSE = 600
+"""Up to this size ARPACK gets no second attempt, since that could take more products than the whole Jacobian does."""
+
+_MAX_DENSE = 3000
+"""Up to this size the whole Jacobian is formed if ARPACK doesn't converge."""
+
+_NEW_DIRECTION = 1e-5
+"""A vector is a new direction if this share of it is orthogonal to the others. Less may be the products' error."""
 
 
 def along(function: VectorMap, z: Array, value: Array | None = None) -> VectorMap:
-    """The Jacobian at `z` times a vector. It is one-sided if the function's `value` there is given."""
+    """Return the function that multiplies a vector by the Jacobian of `function` at `z`, by a finite difference.
+
+    If `value`, which is `function(z)`, is given, the difference is forward and costs one call. If not, it is central.
+    """
 
     def product(vector: Array) -> Array:
         length = float(abs(vector).max())
         if not length:
             return np.zeros(len(z))
         if value is not None:
-            return np.asarray((function(z + _ONE_SIDED / length * vector) - value) * (length / _ONE_SIDED))
-        move = _TWO_SIDED / length * vector
-        return np.asarray((function(z + move) - function(z - move)) * (length / (2 * _TWO_SIDED)))
+            move = _FORWARD_GAP / length * vector
+            return np.asarray((function(z + move) - value) * (length / _FORWARD_GAP))
+        move = _CENTRAL_GAP / length * vector
+        return np.asarray((function(z + move) - function(z - move)) * (length / (2 * _CENTRAL_GAP)))
 
     return product
 
 
 def solve(product: VectorMap, target: Array, inverse: VectorMap | None, tolerance: float) -> tuple[Array, bool]:
-    """GMRES, with an approximate `inverse` if there is one. Also says whether it converged."""
+    """Return the solution of `product(x) = target` by GMRES, and whether it met `tolerance` or came usefully close.
+
+    `inverse` is a preconditioner: a rough inverse of `product`. Raises ValueError if a product is not finite.
+    """
     from scipy.sparse.linalg import gmres
 
-    operator = _operator(product if inverse is None else lambda vector: inverse(product(vector)), len(target))
-    right = target if inverse is None else inverse(target)
-    found, short = gmres(operator, right, rtol=tolerance, restart=min(len(target), _MOST_VECTORS), maxiter=1)
-    return found, not short or bool(np.linalg.norm(operator @ found - right) <= 0.1 * np.linalg.norm(right))
+    size = len(target)
+    if inverse is None:
+        operator = _finite_operator(product, size)
+    else:
+        operator = _finite_operator(lambda vector: inverse(product(vector)), size)
+        target = inverse(target)
+    solution, unconverged = gmres(operator, target, rtol=tolerance, restart=min(size, _MAX_GMRES_VECTORS), maxiter=1)
+    if not unconverged:
+        return solution, True
+    residual = np.linalg.norm(operator @ solution - target)
+    return solution, bool(residual <= _USEFUL_RESIDUAL * np.linalg.norm(target))
 
 
 def root(
     function: VectorMap, guess: Array, tries: int, inverse_at: Callable[[Array], VectorMap] | None
 ) -> Array | None:
-    """The zero that Newton's method reaches; or None. With `inverse_at` the equations are taken to be stiff."""
+    """Return the zero of `function` that Newton's method with GMRES reaches from `guess` in `tries` steps, or None.
+
+    For stiff equations, give `inverse_at`, which returns a rough inverse of the Jacobian at a point.
+    """
 
     def linear_solver(z: Array, value: Array) -> NewtonStep | None:
-        if inverse_at is None and abs(value).max() <= 1e-15 * max(4.0, abs(z).max()):
+        residual = abs(value).max()
+        if inverse_at is None and residual <= _ROUNDING * max(_MIN_STATE_SCALE, abs(z).max()):
             return NewtonStep(np.zeros(len(z)), solves=True)
         try:
-            product = along(function, z, None if inverse_at else value)
-            move, solved = solve(product, -value, inverse_at and inverse_at(z), 1e-4)
+            if inverse_at is None:
+                move, solved = solve(along(function, z, value), -value, None, _NEWTON_SOLVE_TOLERANCE)
+            else:
+                move, solved = solve(along(function, z), -value, inverse_at(z), _NEWTON_SOLVE_TOLERANCE)
         except (ValueError, RuntimeError):  # The model failed nearby, or the approximate Jacobian is singular.
             return None
-        return NewtonStep(move, solved or abs(value).max() < 1e-12)
+        return NewtonStep(move, solves=solved or residual < _NEGLIGIBLE_RESIDUAL)
 
-    return damped_newton(function, linear_solver, guess, tries, 1e-8 if inverse_at else 1e-9)
+    tolerance = MOVE_TOLERANCE if inverse_at is None else _STIFF_MOVE_TOLERANCE
+    return damped_newton(function, linear_solver, guess, tries, tolerance)
 
 
 def largest_multipliers(function: VectorMap, z: Array, count: int, image: Array | None = None) -> Array:
-    """The eigenvalues of greatest modulus of a map's Jacobian. `image` is `function(z)`, if that is known."""
-    roots = _arnoldi(along(function, z, function(z) if image is None else image), len(z), count, 1e-5)
-    if count > 1 or abs(math.log(abs(roots).max() + 1e-300)) < _NEAR_NEUTRAL:
-        roots = _arnoldi(along(function, z), len(z), count, 1e-9)
-    return roots
+    """Return the `count` eigenvalues of greatest modulus of a map's Jacobian at `z`, in no order; or one NaN.
+
+    `image` is `function(z)`, if that is known already.
+    """
+    if image is None:
+        image = function(z)
+    multipliers = _largest_eigenvalues(along(function, z, image), len(z), count, _ROUGH_TOLERANCE)
+    if count > 1 or abs(math.log(abs(multipliers).max() + TINY)) < _NEAR_NEUTRAL:
+        multipliers = _largest_eigenvalues(along(function, z), len(z), count, _FINE_TOLERANCE)
+    return multipliers
 
 
 def slowest_rates(function: VectorMap, z: Array, count: int, shift: float, inverse: VectorMap) -> Array:
-    """The eigenvalues of a flow's Jacobian that are nearest to `shift`, where `inverse` roughly inverts it."""
+    """Return the `count` eigenvalues of a flow's Jacobian at `z` that are nearest to `shift`, in no order; or one NaN.
+
+    `inverse` is a rough inverse of Jacobian - shift × I. The method is shift-and-invert iteration.
+    """
     product = along(function, z)
 
-    def shifted_inverse(vector: Array) -> Array:
-        return solve(lambda v: product(v) - shift * v, vector, inverse, 1e-6)[0]
+    def shifted_product(vector: Array) -> Array:
+        return product(vector) - shift * vector
 
-    return shift + 1 / _arnoldi(shifted_inverse, len(z), count, 1e-5)
+    def shifted_inverse(vector: Array) -> Array:
+        solution, _ = solve(shifted_product, vector, inverse, _INVERSE_TOLERANCE)
+        return solution
+
+    return shift + 1 / _largest_eigenvalues(shifted_inverse, len(z), count, _ROUGH_TOLERANCE)
 
 
 def low_rank(product: VectorMap, weights: Array, rank: int) -> Array:
-    """A matrix that agrees with a Jacobian along its stiffest directions, and is 0 across them.
+    """Return a matrix, shape (n, n), that agrees with `product` along up to `rank` of its stiffest directions.
 
-    These come from Arnoldi's method in the inner product with `weights`. One start finds only one direction for a
-    repeated eigenvalue, so it starts again until that finds nothing new.
+    The matrix is 0 across them. They come from Arnoldi's method in the inner product with `weights`, of shape (n,).
+    The chain of vectors from one random start has only one direction for a repeated eigenvalue. So a new chain starts
+    whenever one ends, until a start leads to nothing new.
     """
+
+    def norm(vector: Array) -> float:
+        return math.sqrt(vector @ (weights * vector))
+
     basis = np.zeros((rank, len(weights)))
     images = np.zeros((rank, len(weights)))
     rng = np.random.default_rng(0)
-    found = 0
-    chain = 0
-    largest = 0.0
-    while found < rank:
-        vector = images[found - 1] if chain else rng.standard_normal(len(weights))
-        before = math.sqrt(vector @ (weights * vector))
-        largest = max(largest, before) if chain else largest
-        for _ in range(2):  # Once leaves too much of the earlier vectors.
+    count = 0
+    chain_length = 0
+    longest_image = 0.0
+    while count < rank:
+        if chain_length:
+            vector = images[count - 1]
+            longest_image = max(longest_image, norm(vector))
+            scale = longest_image
+        else:
+            vector = rng.standard_normal(len(weights))
+            scale = norm(vector)
+        for _ in range(2):  # One pass of Gram-Schmidt leaves too much of the earlier vectors.
             vector = vector - (basis @ (weights * vector)) @ basis
-        length = math.sqrt(vector @ (weights * vector))
-        if length > 1e-5 * (largest if chain else before):  # Any less is the error of the differences.
-            basis[found] = vector / length
-            images[found] = product(basis[found])
-            found = found + 1
-            chain = chain + 1
-        elif chain > 1:
-            chain = 0
+        length = norm(vector)
+        if length > _NEW_DIRECTION * scale:
+            basis[count] = vector / length
+            images[count] = product(basis[count])
+            count += 1
+            chain_length += 1
+        elif chain_length > 1:
+            chain_length = 0
         else:
             break
     return np.asarray(images.T @ (basis * weights))
 
 
 def generic(size: int) -> Array:
-    """A unit vector that no symmetry of a model is likely to share."""
+    """Return a fixed unit vector, shape (size,), that is unlikely to share any symmetry of a model."""
     vector: Array = np.sin(2.4 * np.arange(size) + 1.0) + 0.2
     return np.asarray(vector / np.sqrt(vector @ vector))
 
 
-def _operator(product: VectorMap, size: int) -> Any:
+def _finite_operator(product: VectorMap, size: int) -> Any:
+    """Return `product` as one of scipy's linear operators, which raises ValueError if a result is not finite."""
     from scipy.sparse.linalg import LinearOperator
 
-    def finite(vector: Array) -> Array:
+    def checked_product(vector: Array) -> Array:
         image = product(vector.ravel())
         if not np.isfinite(image).all():
             raise ValueError("The model fails close to this state.")
         return image
 
-    return LinearOperator((size, size), finite, dtype=float)
+    return LinearOperator((size, size), checked_product, dtype=float)
 
 
-def _arnoldi(product: VectorMap, size: int, count: int, tolerance: float) -> Array:
-    """The eigenvalues of greatest modulus, by ARPACK; NaN if they can't be found."""
+def _largest_eigenvalues(product: VectorMap, size: int, count: int, tolerance: float) -> Array:
+    """Return the `count` eigenvalues of greatest modulus of a linear map, or one NaN if they can't be found.
+
+    ARPACK is tried first with a small basis, and for a large map again with a larger one. If it doesn't converge, the
+    whole matrix is formed. Where that is too large, ARPACK is asked for a rough answer.
+    """
     from scipy.sparse.linalg import ArpackError, eigs
 
-    operator = _operator(product, size)
+    operator = _finite_operator(product, size)
+
+    def by_arpack(vectors: int, restarts: int, tol: float) -> Array:
+        start = generic(size)
+        return np.asarray(
+            eigs(operator, count, v0=start, ncv=vectors, maxiter=restarts, tol=tol, return_eigenvectors=False)
+        )
+
     try:
-        for vectors, restarts in ((10 + 2 * count, 4), (min(size - 1, 60), 30)):
-            try:
-                options = {"v0": generic(size), "ncv": vectors, "maxiter": restarts, "tol": tolerance}
-                return np.asarray(eigs(operator, count, return_eigenvectors=False, **options))
-            except ArpackError:
-                if size <= 4 * _MOST_VECTORS:
-                    break
-        if size <= _MOST_DENSE:
-            roots = np.linalg.eigvals(np.column_stack([operator @ unit for unit in np.eye(size)])) + 0j
-            return np.asarray(roots[np.argsort(-abs(roots))[:count]])
-        return np.asarray(eigs(operator, count, return_eigenvectors=False, **options | {"tol": 1e-2}))
+        with contextlib.suppress(ArpackError):
+            return by_arpack(_SPARE_VECTORS + 2 * count, _FIRST_RESTARTS, tolerance)
+        if size > _MAX_CHEAP_DENSE:
+            with contextlib.suppress(ArpackError):
+                return by_arpack(_SECOND_VECTORS, _SECOND_RESTARTS, tolerance)
+        if size > _MAX_DENSE:
+            return by_arpack(_SECOND_VECTORS, _SECOND_RESTARTS, _LAST_TOLERANCE)
+        matrix = np.column_stack([operator @ unit for unit in np.eye(size)])
+        eigenvalues = np.linalg.eigvals(matrix) + 0j
+        return np.asarray(eigenvalues[np.argsort(-abs(eigenvalues))[:count]])
     except (ValueError, ArpackError):
         return np.array([math.nan + 0j])

@@ -1,7 +1,7 @@
-"""The dominant eigenvalue of a large matrix with no negative entry off its diagonal.
+"""Projection matrices, which have no negative entry off the diagonal: dominant eigenvalues, vectors and products.
 
-For any positive vector, the ratios of its image to itself enclose that eigenvalue (Collatz and Wielandt). So each
-method here knows its own error, and none is misled by a matrix that is far from normal.
+For any positive vector, the least and the greatest ratio of its image to itself enclose the dominant eigenvalue
+(Collatz and Wielandt). So `dominant` knows its own error, and is not misled by a matrix that is far from normal.
 """
 
 import math
@@ -10,35 +10,42 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adaptive.compiler.calls import grow_lineages
-from adaptive.compiler.translate.decorators import loop, vectorised
+from adaptive.compiler.translate.decorators import loop
 from adaptive.core.arrays import Array, Matrix, Stack, Vector
+from adaptive.solvers.linear.power_iteration import BOUNDS_MET, NEGLIGIBLE, POWERS_PER_ROUND, power_bounds
 
 _EPSILON = float(np.finfo(float).eps)
 
-_CLOSE = 4e-14
-"""The bounds have met when they differ by this share: a sum of hundreds of terms is no more exact."""
+_MIN_START_SHARE = 1e-12
+"""The least entry of a vector that is kept as a start. A similar matrix may fill a stage that this one leaves empty."""
 
+_MAX_SPARSE_FILL = 0.1
+"""A matrix is solved as a sparse one if less than this share of its entries are not 0, and it is large enough."""
 
-_NEGLIGIBLE = 1e-280
-"""An entry of a vector below this may have underflowed, and gives no ratio."""
+_MAX_ALWAYS_DENSE = 100
+"""Up to this size a dense solve is the quicker, however many entries are 0."""
 
+_MAX_SOLVES = 200
+"""The most linear solves in inverse iteration."""
 
-_MOST_POWERS = 300
-"""Powers are tried first, up to about the cost of the solves that take over."""
+_SHIFT_MARGIN = 100
+"""Inverse iteration shifts this many rounding errors above the upper bound, so that its solution stays positive."""
 
+_MAX_DENSE = 3000
+"""Up to this size LAPACK is asked for the eigenvalue, if inverse iteration doesn't bring the bounds together."""
 
-_CYCLE = 4
-"""The powers between two looks at the bounds, and two extrapolations."""
+_LAPACK_ERROR = 100 * _EPSILON
+"""The least error that is reported for an eigenvalue from LAPACK, relative to the size of the matrix's entries."""
 
+_MAX_SMALL = 16
+"""Up to this size `perron_vector` takes a dense matrix's eigenvalue straight from LAPACK."""
 
-_MOST_SOLVES = 200
-
-_MOST_DENSE = 3000
-"""Up to this size LAPACK is asked, if the bounds don't meet."""
+_VECTOR_SHIFTS = (1e-13, 1e-11, 1e-9, 1e-7)
+"""The relative shifts above the eigenvalue that `perron_vector` tries in turn. Closer is more exact, but may fail."""
 
 
 class Dominant(NamedTuple):
-    """An eigenvalue, a bound on its error, and a positive vector to start from for a similar matrix."""
+    """A dominant eigenvalue, a bound on its error, and a positive vector as the `guess` for a similar matrix."""
 
     value: float
     error: float
@@ -46,126 +53,60 @@ class Dominant(NamedTuple):
 
 
 def dominant(matrix: Any, continuous: bool, guess: Array | None = None) -> Dominant:
-    """For a map's matrix or a flow's, dense or sparse by rows. The value is NaN if an entry is not finite."""
+    """Return the eigenvalue of greatest real part of a projection matrix. It is NaN if an entry is not finite.
+
+    matrix: shape (n, n), dense or in compressed sparse rows.
+    continuous: whether it holds a flow's rates, so that its diagonal may be negative.
+    guess: a positive vector, shape (n,), from which power iteration starts.
+    """
     vector = np.ones(matrix.shape[0]) if guess is None else guess.copy()
     dense = isinstance(matrix, np.ndarray)
     if dense and not continuous:
         if not (matrix.dtype == float and matrix.flags.carray):
             matrix = np.array(matrix, float, order="C")
-        low, high = _powers(vector, np.empty((_CYCLE, len(vector))), matrix)
-        if high - low <= _CLOSE * high < math.inf:
-            return Dominant((low + high) / 2, (high - low) / 2, np.maximum(vector, 1e-12))
-    if not np.isfinite(np.asarray(matrix, float) if dense else matrix.data).all():
+        low, high = power_bounds(vector, np.empty((POWERS_PER_ROUND, len(vector))), matrix)
+        if high - low <= BOUNDS_MET * high < math.inf:
+            return Dominant((low + high) / 2, (high - low) / 2, np.maximum(vector, _MIN_START_SHARE))
+    entries = np.asarray(matrix, float) if dense else matrix.data
+    if not np.isfinite(entries).all():
         return Dominant(math.nan, math.nan, vector)
-    value, error = _by_components(matrix)
+    value, error = _dominant_by_components(matrix)
     return Dominant(value, error, np.ones(len(vector)))
 
 
-@loop
-@vectorised
-def _powers(vector: Vector, images: Matrix, matrix: Matrix) -> tuple[float, float]:
-    """The bounds from repeated multiplication. `vector` is left at the last image, which sums to 1."""
-    low = 0.0
-    high = math.inf
-    for _ in range(_MOST_POWERS // _CYCLE):
-        total = 0.0
-        for k in range(_CYCLE):
-            total = _multiply(images[k - 1] if k else vector, matrix, images[k])
-            if not 0 < total < math.inf:
-                return 0.0, math.inf
-        before = images[_CYCLE - 2]
-        last = images[_CYCLE - 1]
-        low = math.inf
-        high = 0.0
-        for j in range(len(vector)):
-            vector[j] = last[j]
-            if before[j] > _NEGLIGIBLE:
-                ratio = total * last[j] / before[j]
-                low = min(low, ratio)
-                high = max(high, ratio)
-        if high - low <= _CLOSE * high:
-            break
-        _extrapolate(images[0], images[1], before, last, vector)
-    return low, high
+def _dominant_by_components(matrix: Any) -> tuple[float, float]:
+    """Return the dominant eigenvalue and its error, as the greatest over the matrix's strongly connected components.
 
-
-def _multiply(vector: Array, matrix: Array, image: Array) -> float:
-    """Write the image's shares, and return its sum. The product is from the left, which runs along the rows."""
-    for j in range(len(image)):
-        image[j] = 0.0
-    rest = len(vector) % 4
-    for i in range(rest):
-        for j in range(len(image)):
-            image[j] += vector[i] * matrix[i, j]
-    for i in range(rest, len(vector), 4):  # Four rows at a time, to store a quarter as often.
-        a = vector[i]
-        b = vector[i + 1]
-        c = vector[i + 2]
-        d = vector[i + 3]
-        first = matrix[i]
-        second = matrix[i + 1]
-        third = matrix[i + 2]
-        fourth = matrix[i + 3]
-        for j in range(len(image)):
-            image[j] += (a * first[j] + b * second[j]) + (c * third[j] + d * fourth[j])
-    total = 0.0
-    for j in range(len(image)):
-        total += image[j]
-    for j in range(len(image)):
-        image[j] *= 1 / total
-    return total
-
-
-def _extrapolate(w: Array, x: Array, y: Array, z: Array, out: Array) -> None:
-    """Take the two slowest transients, usually a pair of waves, out of four successive images, overwriting `w`.
-
-    This is minimal polynomial extrapolation. `out` is kept as it is unless the result is safely positive.
+    A component is a group of stages that can all reach each other. Only within one do the bounds have to meet.
     """
-    aa = ab = bb = ac = bc = 0.0
-    for j in range(len(out)):
-        a = x[j] - w[j]
-        b = y[j] - x[j]
-        c = z[j] - y[j]
-        aa = aa + a * a
-        ab = ab + a * b
-        bb = bb + b * b
-        ac = ac + a * c
-        bc = bc + b * c
-    determinant = aa * bb - ab * ab
-    first = (ab * bc - bb * ac) / determinant
-    second = (ab * ac - aa * bc) / determinant
-    positive = True
-    for j in range(len(out)):
-        w[j] = (first * x[j] + second * y[j] + z[j]) / (first + second + 1)
-        positive &= w[j] > 0.5 * z[j] or z[j] == 0
-    for j in range(len(out) if positive else 0):
-        out[j] = max(w[j], 0.0)
-
-
-def _by_components(matrix: Any) -> tuple[float, float]:
-    """The best of the groups of stages that can all reach each other."""
     from scipy import sparse
     from scipy.sparse import csgraph
 
     links = sparse.csr_array(matrix, copy=True)
     links.eliminate_zeros()
-    if links.nnz < 0.1 * links.shape[0] ** 2 and links.shape[0] > 100:  # Then a sparse solve is the quicker.
+    size = links.shape[0]
+    if size > _MAX_ALWAYS_DENSE and links.nnz < _MAX_SPARSE_FILL * size**2:
         matrix = links
     elif not isinstance(matrix, np.ndarray):
         matrix = links.toarray()
     count, labels = csgraph.connected_components(links, connection="strong")
     if count == 1:
-        return _noda(matrix)
-    sizes = np.bincount(labels)
-    found = [(float(links.diagonal()[sizes[labels] == 1].max(initial=-np.inf)), 0.0)]
-    for label in np.flatnonzero(sizes > 1):
-        members = np.flatnonzero(labels == label)
-        found.append(_noda(matrix[members][:, members]))
-    return max(found)
+        return _noda_iteration(matrix)
+
+    component_sizes = np.bincount(labels)
+    is_alone = component_sizes[labels] == 1
+    candidates = [(float(links.diagonal()[is_alone].max(initial=-np.inf)), 0.0)]
+    for label in np.flatnonzero(component_sizes > 1):
+        stages = np.flatnonzero(labels == label)
+        candidates.append(_noda_iteration(matrix[stages][:, stages]))
+    return max(candidates)
 
 
-def _noda(matrix: Any) -> tuple[float, float]:
-    """Inverse iteration with the upper bound as its shift, which converges quadratically (Noda 1971)."""
+def _noda_iteration(matrix: Any) -> tuple[float, float]:
+    """Return the dominant eigenvalue of an irreducible matrix, dense or sparse, and a bound on its error.
+
+    This is inverse iteration with the upper bound as its shift, which converges quadratically (Noda 1971).
+    """
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 
@@ -173,98 +114,130 @@ def _noda(matrix: Any) -> tuple[float, float]:
     dense = isinstance(matrix, np.ndarray)
     identity = np.eye(size) if dense else sparse.identity(size, format="csr")
     solve = np.linalg.solve if dense else spsolve
+    largest_diagonal = float(abs(matrix.diagonal()).max())
     vector = np.ones(size)
-    sums = matrix @ np.ones(size)
-    low = float(sums.min())
-    high = float(sums.max())
-    diagonal = float(abs(matrix.diagonal()).max())
-    for _ in range(_MOST_SOLVES):
-        rounding = 4 * _EPSILON * (diagonal + abs(high))
+    row_sums = matrix @ vector
+    low = float(row_sums.min())
+    high = float(row_sums.max())
+    for _ in range(_MAX_SOLVES):
+        rounding = 4 * _EPSILON * (largest_diagonal + abs(high))
         if high - low <= 2 * rounding:
             return (low + high) / 2, 2 * rounding
-        shift = high + 100 * rounding  # Just above the eigenvalue, so that the solution stays positive.
+        shift = high + _SHIFT_MARGIN * rounding
         image = solve(shift * identity - matrix, vector)
-        usable = (vector > _NEGLIGIBLE) & (image > 0)
+        usable = (vector > NEGLIGIBLE) & (image > 0)
         if not (usable.any() and np.isfinite(image).all()):
             break
         ratios = vector[usable] / image[usable]
         low = max(low, shift - float(ratios.max()))
         high = min(high, shift - float(ratios.min()))
-        vector = np.maximum(image / image.max(), _NEGLIGIBLE)
-    if size <= _MOST_DENSE:
+        vector = np.maximum(image / image.max(), NEGLIGIBLE)
+
+    if size <= _MAX_DENSE:
         value = float(np.linalg.eigvals(matrix if dense else matrix.toarray()).real.max())
         if low <= value <= high:
-            return value, max(high - value, 100 * _EPSILON * (diagonal + abs(high)))
+            return value, max(high - value, _LAPACK_ERROR * (largest_diagonal + abs(high)))
     return high, high - low
 
 
-_SHIFTS = (1e-13, 1e-11, 1e-9, 1e-7)
-"""How far above the eigenvalue inverse iteration is tried, as shares of the matrix's size. Too close, it fails."""
+def perron_vector(matrix: Any, continuous: bool) -> tuple[float, Array]:
+    """Return a projection matrix's dominant eigenvalue, and a positive right eigenvector that sums to 1.
+
+    The matrix is dense or sparse, and holds a flow's rates if `continuous`. The vector, of shape (n,), comes from one
+    step of inverse iteration. Both results are NaN if an entry is not finite, or if no positive vector is found.
+    """
+    size = matrix.shape[0]
+    largest_entry = float(abs(matrix).max())
+    if not math.isfinite(largest_entry):
+        return math.nan, np.full(size, math.nan)
+    if isinstance(matrix, np.ndarray) and size <= _MAX_SMALL:
+        value = float(np.linalg.eigvals(matrix).real.max())
+    else:
+        value = dominant(matrix, continuous).value
+    # A flow's eigenvalue is a difference of its rates, so its rounding error follows their size and not its own.
+    scale = abs(value) + largest_entry if continuous else abs(value)
+    for shift in _VECTOR_SHIFTS:
+        vector = _solve_shifted(matrix, value + shift * (scale or 1.0))
+        if vector.min() > 0:
+            return value, vector / vector.sum()
+    return math.nan, np.full(size, math.nan)
+
+
+def _solve_shifted(matrix: Any, shift: float) -> Array:
+    """Return the solution of (shift × I - matrix) x = (1, ..., 1), for a dense or sparse matrix."""
+    size = matrix.shape[0]
+    if isinstance(matrix, np.ndarray):
+        return np.linalg.solve(shift * np.eye(size) - matrix, np.ones(size))
+
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
+    return np.asarray(spsolve(sparse.csc_matrix(shift * sparse.identity(size) - matrix), np.ones(size)))
 
 
 @loop
-def columns(grower: int, rows: Matrix, actions: Stack, continuous: bool, room: Matrix, matrices: Stack) -> None:
-    """Write each row's matrix, whose column j is that for `actions[t, :, j]`. `room` is for two lineage states."""
+def columns(grower: int, rows: Matrix, actions: Stack, continuous: bool, scratch: Matrix, matrices: Stack) -> None:
+    """Write a mutant's projection matrix in each of the residents' rows to `matrices`, of shape (rows, n, n).
+
+    Column j is found by growing a lineage that is wholly in stage j. In row t it takes the actions `actions[t, :, j]`.
+    `grower` is the compiled growth of fixed mutants (see `compiler.calls`). `scratch` has the shape (2, (1 + n) × n).
+    """
     size = matrices.shape[1]
-    state = room[0]
-    out = room[1]
-    for i in range(len(state)):
-        state[i] = i // size == 1 + i % size
+    # Each of these is a flattened array with a column for each lineage: a row for its size or growth, then its stages.
+    state = scratch[0]
+    out = scratch[1]
+    for k in range(len(state)):
+        state[k] = 0.0
+    for j in range(size):
+        state[(1 + j) * size + j] = 1.0
     for t in range(len(rows)):
         grow_lineages(grower, rows[t], actions[t], state, out)
         for i in range(size):
             for j in range(size):
+                growth = out[j]
                 share = out[(1 + i) * size + j]
-                matrices[t, i, j] = share + out[j] * (i == j) if continuous else share * out[j]
+                if continuous:  # The share's rate of change. A growth that is not finite spoils the whole column.
+                    matrices[t, i, j] = share + growth * (1.0 if i == j else 0.0)
+                else:
+                    matrices[t, i, j] = share * growth
 
 
 @loop
 def propagate(matrices: Stack, backwards: bool, logs: Vector, vectors: Matrix) -> None:
-    """Fill in `vectors` from the first, or by the transposes from the last. Each sums to 1; `logs` gets the growth."""
+    """Multiply a vector by each of `matrices`, of shape (T, n, n), in turn, and scale each result to sum to 1.
+
+    `vectors` has the shape (T + 1, n), and `matrices[t]` leads from its row t to row t + 1. It is filled in from its
+    first row; or, if `backwards`, from its last row by the transposes. `logs[t]` receives the log of the sum that was
+    divided out after `matrices[t]`.
+    """
     count = len(matrices)
     size = vectors.shape[1]
     for step in range(count):
-        t = count - 1 - step if backwards else step
-        old = vectors[t + backwards]
-        new = vectors[t + 1 - backwards]
+        if backwards:
+            t = count - 1 - step
+            old = vectors[t + 1]
+            new = vectors[t]
+        else:
+            t = step
+            old = vectors[t]
+            new = vectors[t + 1]
         total = 0.0
         for i in range(size):
             value = 0.0
             for j in range(size):
                 value += (matrices[t, j, i] if backwards else matrices[t, i, j]) * old[j]
             new[i] = value
-            total = total + value
+            total += value
         for i in range(size):
             new[i] /= total
         logs[t] = math.log(total)
 
 
 def product(matrices: Array) -> Array:
-    """The last matrix times all before it, up to a factor."""
+    """Return `matrices[-1] @ ... @ matrices[0]`, up to a positive factor that keeps it within the range of floats."""
     while len(matrices) > 1:
         paired = len(matrices) // 2 * 2
-        matrices = np.concatenate([matrices[1:paired:2] @ matrices[0:paired:2], matrices[paired:]])
+        pair_products = matrices[1:paired:2] @ matrices[0:paired:2]
+        matrices = np.concatenate([pair_products, matrices[paired:]])
         matrices /= matrices.max(axis=(1, 2), keepdims=True)
     return np.asarray(matrices[0])
-
-
-def perron_vector(matrix: Any, continuous: bool) -> tuple[float, Array]:
-    """The dominant eigenvalue of a dense or sparse matrix, and a positive right vector that sums to 1; or NaN."""
-    size = matrix.shape[0]
-    dense = isinstance(matrix, np.ndarray)
-    scale = float(abs(matrix).max())
-    if not math.isfinite(scale):
-        return math.nan, np.full(size, math.nan)
-    value = float(np.linalg.eigvals(matrix).real.max()) if dense and size <= 16 else dominant(matrix, continuous).value
-    for shift in _SHIFTS:
-        above = value + shift * (abs(value) + continuous * scale or 1.0)
-        if dense:
-            vector = np.linalg.solve(above * np.eye(size) - matrix, np.ones(size))
-        else:
-            from scipy import sparse
-            from scipy.sparse.linalg import spsolve
-
-            vector = spsolve(sparse.csc_matrix(above * sparse.identity(size) - matrix), np.ones(size))
-        if vector.min() > 0:
-            return value, vector / vector.sum()
-    return math.nan, np.full(size, math.nan)
