@@ -1,7 +1,18 @@
-"""Compiled loops that grow mutants along the rows of an attractor.
+"""Compiled loops that add up mutants' growth along the rows of an attractor.
 
-`faults` receives, for each mutant whose growth could not be found, the first row where that happened.
-Each mutant's arithmetic is its own, so no result depends on the other mutants in the batch.
+These arguments mean the same in every function:
+
+grower: the mutants' compiled growth; see `compiler.calls`.
+actions: the mutants' actions, shape (actions, mutants). As a `Stack`, it has such a matrix for each row of a **block**:
+    `BLOCK` successive rows whose factors one kernel multiplies in a single call.
+rows: the residents' rows, filled in, shape (rows, width).
+edges: batch b is the rows from `edges[b]` up to `edges[b + 1]`, shape (batches + 1,).
+sums: each mutant's growth in each batch is added to this, shape (batches, mutants). `total` is one of its rows.
+faults: for each mutant whose growth can't be found, this receives the first row where that happens, shape (mutants,).
+
+A mutant is **live** while its sum is above -inf: it has neither died out nor failed. Each mutant's arithmetic is its
+own, so no result depends on the other mutants. The loops over mutants use `&` and add up booleans where an `if` would
+read better, because a branch would keep them from being vectorised.
 """
 
 import math
@@ -12,208 +23,286 @@ from adaptive.compiler.translate.decorators import inline, loop, vectorised
 from adaptive.core.arrays import Array, Matrix, Stack, Vector, Wholes
 from adaptive.core.constants import HUGE, TINY
 
-_MANTISSA = (1 << 52) - 1
-_ONE = 1023 << 52
-_ORDINARY = 1e-150
+_MANTISSA_BITS = 52
+"""How many of a float's lowest bits are its mantissa."""
+
+_EXPONENT_BIAS = 1023
+"""The bits above the mantissa hold the binary exponent plus this."""
+
+_MANTISSA_MASK = (1 << _MANTISSA_BITS) - 1
+_BITS_OF_ONE = _EXPONENT_BIAS << _MANTISSA_BITS
+
+_MIN_PRODUCT = 1e-150
 """A running product is kept between this and its inverse, so that one more factor can't hide an underflow."""
 
 
 @loop
 @vectorised
 def multiply(
-    grower: int, actions: Stack, rows: Matrix, edges: Wholes, room: Matrix, powers: Wholes, faults: Wholes, sums: Matrix
-) -> None:
-    """Add each mutant's log growth over each batch of rows to `sums`, with no logarithm inside the loop.
+    grower: int, actions: Stack, rows: Matrix, edges: Wholes,
+    scratch: Matrix, exponents: Wholes, faults: Wholes, sums: Matrix,
+) -> None:  # fmt: skip
+    """Add each mutant's log growth in each batch of a map's rows to `sums`, with one logarithm for a whole batch.
 
-    Each product's binary exponent is moved into `powers`. `room` has three numbers for each mutant.
+    `scratch`, of shape (3, mutants), and `exponents`, of shape (mutants,), are overwritten.
     """
     for batch in range(len(edges) - 1):
-        carry_over(sums, batch)
-        multiply_rows(grower, actions, rows, edges[batch], edges[batch + 1], room, powers, faults, sums[batch])
+        copy_ended_sums(sums, batch)
+        multiply_rows(grower, actions, rows, edges[batch], edges[batch + 1], scratch, exponents, faults, sums[batch])
 
 
-def carry_over(sums: Array, batch: int) -> None:
-    """A mutant that has died out or failed stays so, and needn't be looked at again."""
-    for j in range(sums.shape[1] if batch else 0):
-        if not sums[batch - 1, j] > -math.inf:
-            sums[batch, j] = sums[batch - 1, j]
+def copy_ended_sums(sums: Array, batch: int) -> None:
+    """Copy each sum that was -inf or NaN in the batch before into this `batch`, so that its mutant stays so."""
+    if batch > 0:
+        for j in range(sums.shape[1]):
+            if not sums[batch - 1, j] > -math.inf:
+                sums[batch, j] = sums[batch - 1, j]
 
 
 def multiply_rows(
-    grower: int, actions: Array, rows: Array, first: int, last: int,
-    room: Array, powers: Array, faults: Array, total: Array,
+    grower: int, actions: Array, rows: Array, first: int, stop: int,
+    scratch: Array, exponents: Array, faults: Array, total: Array,
 ) -> None:  # fmt: skip
-    count = len(powers)
-    products = room[0]
-    block = room[1]
-    single = room[2]
+    """Add each mutant's log growth over `rows[first:stop]` to `total`. The other arguments are those of `multiply`.
+
+    A mutant's product is held as a mantissa in [1, 2) and a whole binary exponent, so it can't under- or overflow.
+    A factor that may itself have done so is left out of the product, and its logarithm is found row by row.
+    """
+    count = len(exponents)
+    mantissas = scratch[0]
+    factors = scratch[1]
+    row_factors = scratch[2]
     for j in range(count):
-        products[j] = 1.0
-        powers[j] = 0
-    while first < last:
-        depth = BLOCK
-        if not (first + BLOCK <= last and grow_block(grower, rows, first, actions, block, block)):
-            depth = 1
+        mantissas[j] = 1.0
+        exponents[j] = 0
+    while first < stop:
+        if first + BLOCK <= stop and grow_block(grower, rows, first, actions, factors, factors):
+            length = BLOCK
+        else:
+            length = 1
             choose(grower, rows[first], actions[0])
-            grow(grower, rows[first], actions[0], block)
-        odd = 0
+            grow(grower, rows[first], actions[0], factors)
+
+        extreme_count = 0
         for j in range(count):
-            plain = (block[j] > TINY) & (block[j] < HUGE)
-            odd += (not plain) & (total[j] > -math.inf)
-            bits = as_whole(products[j] * (block[j] if plain else 1.0))
-            powers[j] += (bits >> 52) - 1023
-            products[j] = as_float((bits & _MANTISSA) | _ONE)
-        for t in range(first, first + depth if odd else first):  # Rarely: row by row, by logarithms.
-            choose(grower, rows[t], actions[0])
-            grow(grower, rows[t], actions[0], single)
-            for j in range(count):
-                if not TINY < block[j] < HUGE and total[j] > -math.inf:
-                    total[j] += log_factor(grower, rows[t], actions[0], single, single, j)
-                    faults[j] = t if math.isnan(total[j]) else faults[j]
-        first += depth
+            in_range = (factors[j] > TINY) & (factors[j] < HUGE)
+            extreme_count += (not in_range) & (total[j] > -math.inf)
+            bits = as_whole(mantissas[j] * (factors[j] if in_range else 1.0))
+            exponents[j] += (bits >> _MANTISSA_BITS) - _EXPONENT_BIAS
+            mantissas[j] = as_float((bits & _MANTISSA_MASK) | _BITS_OF_ONE)
+
+        if extreme_count:
+            for t in range(first, first + length):
+                choose(grower, rows[t], actions[0])
+                grow(grower, rows[t], actions[0], row_factors)
+                for j in range(count):
+                    if not TINY < factors[j] < HUGE and total[j] > -math.inf:
+                        total[j] += log_factor(grower, rows[t], actions[0], row_factors, row_factors, j)
+                        if math.isnan(total[j]):
+                            faults[j] = t
+        first += length
     for j in range(count):
-        total[j] += math.log(products[j]) + math.log(2.0) * powers[j]
+        total[j] += math.log(mantissas[j]) + math.log(2.0) * exponents[j]
 
 
 @loop
 @vectorised
 def accumulate(
     grower: int, actions: Matrix, rows: Matrix, edges: Wholes, weights: Vector, baseline: Vector,
-    factors: bool, values: Vector, faults: Wholes, sums: Matrix, sizes: Vector,
+    take_logs: bool, growth: Vector, faults: Wholes, sums: Matrix, magnitudes: Vector,
 ) -> None:  # fmt: skip
-    """Add each mutant's weighted excess over `baseline` to `sums`, by batch, and its magnitude to `sizes`."""
-    count = len(values)
+    """Add each mutant's weighted excess of growth over `baseline` to `sums`, and its absolute value to `magnitudes`.
+
+    weights, baseline: each row's weight, and the growth that is subtracted there, shape (rows,).
+    take_logs: whether the model gives a map's factors, whose logarithms are the growth.
+    growth, magnitudes: shape (mutants,). `growth` is scratch.
+    """
     for batch in range(len(edges) - 1):
         total = sums[batch]
         for t in range(edges[batch], edges[batch + 1]):
             row = rows[t]
-            weight = weights[t]
-            base = baseline[t]
             choose(grower, row, actions)
-            grow(grower, row, actions, values)
-            for j in range(count if factors else 0):
-                values[j] = log_factor(grower, row, actions, values, values, j) if sizes[j] < math.inf else -math.inf
-            add_excess(values, base, weight, t, total, sizes, faults)
+            grow(grower, row, actions, growth)
+            if take_logs:
+                for j in range(len(growth)):
+                    is_live = magnitudes[j] < math.inf
+                    growth[j] = log_factor(grower, row, actions, growth, growth, j) if is_live else -math.inf
+            add_excess(growth, baseline[t], weights[t], t, total, magnitudes, faults)
 
 
 @inline
-def add_excess(values: Array, base: float, weight: float, t: int, total: Array, sizes: Array, faults: Array) -> None:
-    """Add each mutant's weighted excess over `base` in row `t` to `total`, and its magnitude to `sizes`."""
-    count = len(values)
-    odd = 0
-    for j in range(count):
-        excess = weight * (values[j] - base)
+def add_excess(
+    growth: Array, baseline: float, weight: float, t: int, total: Array, magnitudes: Array, faults: Array
+) -> None:
+    """Add `weight` × (`growth` - `baseline`) to `total`, and its absolute value to `magnitudes`, for each mutant.
+
+    A mutant whose growth is NaN or +inf gets the row's number `t` in `faults`, if it has -1 there so far.
+    """
+    failures = 0
+    for j in range(len(growth)):
+        excess = weight * (growth[j] - baseline)
         total[j] += excess
-        sizes[j] += abs(excess)
-        odd += not excess < math.inf
-    for j in range(count if odd else 0):
-        if faults[j] < 0 and not values[j] < math.inf:
-            faults[j] = t
+        magnitudes[j] += abs(excess)
+        failures += not excess < math.inf
+    if failures:
+        for j in range(len(growth)):
+            if faults[j] < 0 and not growth[j] < math.inf:
+                faults[j] = t
 
 
 @loop
-def pointwise(grower: int, rows: Matrix, actions: Stack, factors: bool, values: Vector) -> None:
-    """Write the log growth of a different fixed action in each row. `actions[t]` is that action, as a column."""
+def pointwise(grower: int, rows: Matrix, actions: Stack, take_logs: bool, growth: Vector) -> None:
+    """Write to `growth[t]` the growth in `rows[t]` of a fixed mutant with the actions `actions[t]`.
+
+    Here `actions` has the shape (rows, actions, 1). With `take_logs`, a map's factor is replaced by its logarithm.
+    """
     for t in range(len(rows)):
-        grow(grower, rows[t], actions[t], values[t:])
-        if factors:
-            values[t] = log_factor(grower, rows[t], actions[t], values, values[t:], 0)
+        grow(grower, rows[t], actions[t], growth[t:])
+        if take_logs:
+            growth[t] = log_factor(grower, rows[t], actions[t], growth, growth[t:], 0)
+
+
+@loop
+def change(grower: int, actions: Matrix, row: Vector, state: Vector, out: Vector) -> None:
+    """Write the growth in one `row` of mutants that have stages or carried states, and the change of those.
+
+    `state` and `out` are flattened arrays with a column for each mutant, as `engine.mutant_growth` describes.
+    """
+    choose(grower, row, actions)
+    grow_lineages(grower, row, actions, state, out)
 
 
 @loop
 @vectorised
 def carry(
     grower: int, actions: Stack, rows: Matrix, edges: Wholes, weights: Vector,
-    state: Vector, room: Matrix, products: Vector, faults: Wholes, sums: Matrix,
+    state: Vector, scratch: Matrix, products: Vector, faults: Wholes, sums: Matrix,
 ) -> None:  # fmt: skip
-    """As `multiply`, for mutants with a state of their own. Past the last row, the rows start again.
+    """Add to `sums` the log growth in each batch of a map's rows, of mutants that have stages or carried states.
 
-    `state` holds those states, flattened, and is left at their final values. `room` is for two more such.
-    `weights` may be empty.
+    edges: these may go past the last row, and the rows then start again.
+    weights: the weight of each step's log growth; or empty, for weights of 1.
+    state: a flattened array with a column for each mutant, left at its final values. Its first row is not used, and
+        the others are the lineage's shares in each stage and its carried states.
+    scratch, products: these are overwritten. Their shapes are (2, len(state)) and (mutants,).
     """
     count = len(products)
-    out = room[0]
-    block = room[1]
+    row_out = scratch[0]
+    block_out = scratch[1]
     weighted = len(weights) > 0
     for batch in range(len(edges) - 1):
-        first = edges[batch]
+        copy_ended_sums(sums, batch)
         total = sums[batch]
-        carry_over(sums, batch)
         for j in range(count):
             products[j] = 1.0
+        first = edges[batch]
         while first < edges[batch + 1]:
-            fits = not weighted and first + BLOCK <= min(edges[batch + 1], len(rows))
-            blocked = fits and grow_block(grower, rows, first, actions, state, block)
-            depth = BLOCK if blocked else 1
-            odd = 0 if blocked else count
-            for j in range(count if blocked else 0):
-                plain = (block[j] > _ORDINARY) & (block[j] < 1 / _ORDINARY)
-                odd += (not plain) & (total[j] > -math.inf)
-                block[j] = block[j] if plain else 0.0
-            for t in range(first, first + depth if odd else first):  # Row by row, for those that the block left.
-                row = rows[t % len(rows)]
-                choose(grower, row, actions[0])
-                grow_lineages(grower, row, actions[0], state, out)
-                for j in range(count if blocked else 0):
-                    out[j] = 1.0 if block[j] > 0 else out[j]
-                for j in range(count if _multiply_in(products, out, weighted) else 0):
-                    if products[j] < 0:
-                        if total[j] > -math.inf:
-                            growth = log_factor(grower, row, actions[0], state, out, j)
-                            total[j] += math.log(-products[j]) + growth * (weights[t] if weighted else 1.0)
-                            faults[j] = t % len(rows) if math.isnan(growth) else faults[j]
-                        products[j] = 1.0
-                        for i in range(count + j, 0 if total[j] > -math.inf else len(state), count):
-                            out[i] = state[i]
-                _copy(out[count:], state[count:])
-            if blocked:
-                _take_block(block, state, products, total)
-            first += depth
+            block_fits = not weighted and first + BLOCK <= min(edges[batch + 1], len(rows))
+            by_block = block_fits and grow_block(grower, rows, first, actions, state, block_out)
+            length = BLOCK if by_block else 1
+            unserved = _zero_extreme_factors(block_out, total) if by_block else count
+            if unserved:
+                for step in range(first, first + length):
+                    t = step % len(rows)
+                    choose(grower, rows[t], actions[0])
+                    grow_lineages(grower, rows[t], actions[0], state, row_out)
+                    if by_block:
+                        for j in range(count):  # The block has this row's factor already for the mutants it serves.
+                            row_out[j] = 1.0 if block_out[j] > 0 else row_out[j]
+                    if _multiply_or_flag(products, row_out, weighted):
+                        weight = weights[step] if weighted else 1.0
+                        _add_flagged_logs(grower, actions[0], rows, t, weight, state, row_out, products, faults, total)
+                    _copy(row_out[count:], state[count:])
+            if by_block:
+                _apply_block(block_out, state, products, total)
+            first += length
         for j in range(count):
             total[j] += math.log(products[j])
 
 
+def _is_safe_product(value: float) -> bool:
+    """True if `value` is between `_MIN_PRODUCT` and its inverse."""
+    return (value > _MIN_PRODUCT) & (value < 1 / _MIN_PRODUCT)
+
+
 @inline
-def _multiply_in(products: Array, factors: Array, weighted: bool) -> int:
-    """Multiply the products, or else negate those that need logarithms. Returns how many do."""
-    odd = 0
+def _zero_extreme_factors(factors: Array, total: Array) -> int:
+    """Set to 0 each mutant's factor over a block that is not a safe product. Returns how many live mutants have one."""
+    extreme_count = 0
+    for j in range(len(total)):
+        safe = _is_safe_product(factors[j])
+        extreme_count += (not safe) & (total[j] > -math.inf)
+        factors[j] = factors[j] if safe else 0.0
+    return extreme_count
+
+
+@inline
+def _multiply_or_flag(products: Array, factors: Array, flag_all: bool) -> int:
+    """Multiply each product by its factor; or, if the result would not be safe, flag the product by negating it.
+
+    Returns how many are flagged.
+    """
+    flagged = 0
     for j in range(len(products)):
         product = products[j] * factors[j]
-        plain = (product > _ORDINARY) & (product < 1 / _ORDINARY) & (not weighted)
-        products[j] = product if plain else -products[j]
-        odd += not plain
-    return odd
+        safe = _is_safe_product(product) & (not flag_all)
+        products[j] = product if safe else -products[j]
+        flagged += not safe
+    return flagged
+
+
+@inline
+def _add_flagged_logs(
+    grower: int, actions: Array, rows: Array, t: int, weight: float,
+    state: Array, out: Array, products: Array, faults: Array, total: Array,
+) -> None:  # fmt: skip
+    """For each negative product, add its magnitude's log and the weighted log factor of row `t` to `total`.
+
+    The product then starts again at 1. `out` is what `grow_lineages` just made of `state`. A mutant that is not live
+    has its old state copied there, so that the state stays valid.
+    """
+    count = len(products)
+    for j in range(count):
+        if products[j] < 0:
+            if total[j] > -math.inf:
+                growth = log_factor(grower, rows[t], actions, state, out, j)
+                total[j] += math.log(-products[j]) + growth * weight
+                if math.isnan(growth):
+                    faults[j] = t
+            products[j] = 1.0
+            if not total[j] > -math.inf:
+                for i in range(count + j, len(state), count):
+                    out[i] = state[i]
+
+
+@inline
+def _apply_block(block_out: Array, state: Array, products: Array, total: Array) -> None:
+    """Multiply `products` by a block's factors, and copy its final shares to `state`, except where a factor is 0.
+
+    `block_out` has the layout of `state`, with the factors in its first row. A product that is no longer safe has
+    its log added to `total`, and starts again at 1.
+    """
+    count = len(products)
+    skipped = 0
+    unsafe = 0
+    for j in range(count):
+        product = products[j] * (block_out[j] if block_out[j] > 0 else 1.0)
+        products[j] = product
+        skipped += block_out[j] == 0
+        unsafe += not _is_safe_product(product)
+    if skipped:
+        for i in range(count, len(state)):
+            block_out[i] = block_out[i] if block_out[i % count] > 0 else state[i]
+    _copy(block_out[count:], state[count:])
+    if unsafe:
+        for j in range(count):
+            if not _is_safe_product(products[j]):
+                total[j] += math.log(products[j])
+                products[j] = 1.0
 
 
 @inline
 def _copy(source: Array, target: Array) -> None:
-    """Counted from 0, a loop needn't allow for negative indices."""
+    """Copy one vector to another. A loop over slices starts at 0, so its code needn't allow for negative indices."""
     for i in range(len(target)):
         target[i] = source[i]
-
-
-@inline
-def _take_block(block: Array, state: Array, products: Array, total: Array) -> None:
-    """Take the factors and the shares of the mutants whose factor isn't 0."""
-    count = len(products)
-    odd = 0
-    left = 0
-    for j in range(count):
-        product = products[j] * (block[j] if block[j] > 0 else 1.0)
-        products[j] = product
-        left = left + (block[j] == 0)
-        odd += not ((product > _ORDINARY) & (product < 1 / _ORDINARY))
-    for i in range(count, len(state) if left else 0):
-        block[i] = block[i] if block[i % count] > 0 else state[i]
-    _copy(block[count:], state[count:])
-    for j in range(count if odd else 0):
-        if not _ORDINARY < products[j] < 1 / _ORDINARY:
-            total[j] = total[j] + math.log(products[j])
-            products[j] = 1.0
-
-
-@loop
-def change(grower: int, actions: Matrix, row: Vector, state: Vector, out: Vector) -> None:
-    """Write the growth of mutants with a state of their own, and the change of that state, in one row."""
-    choose(grower, row, actions)
-    grow_lineages(grower, row, actions, state, out)

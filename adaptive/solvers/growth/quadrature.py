@@ -1,8 +1,11 @@
-"""Mutants' mean growth over one period of a flow, by two rules on each of the solver's steps.
+"""Mutants' growth integrated over one period of a flow, by two rules of quadrature on each piece of the period.
 
-One rule is Lobatto's, which has a node at each end of a piece, and the other is Gauss's. They weigh a jump differently
+Rule 0 is Lobatto's, which has a node at each end of a piece, and rule 1 is Gauss's. They weigh a jump differently
 wherever in the piece it lies. So where a mutant's growth jumps, as when it changes its action, they disagree, and that
 piece is halved for that mutant until they agree.
+
+A mutant's **excess** is its growth less the resident's. Its **magnitude** is the integral of the excess's absolute
+value over the period, summed over both rules. For `grower`, `actions` and `faults`, see `products`.
 """
 
 import functools
@@ -15,28 +18,39 @@ from adaptive.compiler.calls import OK, choose, choose_one, fill, grow
 from adaptive.compiler.translate.decorators import inline, loop, vectorised
 from adaptive.core.arrays import Array, Matrix, Vector, Wholes
 from adaptive.solvers.growth.products import add_excess
-from adaptive.solvers.ode.dense_output import look_up_history
+from adaptive.solvers.ode.dense_output import look_up_history, state_size
 
-_LEAST_PIECES = 128
-"""A mutant's growth may vary within a step that is long because the residents hardly change."""
+_MIN_PIECES = 128
+"""The fewest pieces in a period. A mutant's growth may vary even where the residents allow long steps."""
 
-_INSIDE = 1e-7
+_END_MARGIN = 1e-7
 """The end nodes lie this share of a piece within it, so that a jump between two pieces belongs to neither."""
 
 _ROUGH = 1e-7
+"""A piece is subdivided for a mutant if the rules differ on it by more than this share of the mutant's magnitude."""
+
 _RESOLVED = 1e-11
-"""A piece is halved if the rules differ by the first share of a mutant's whole excess, until it is the second."""
+"""A part of such a piece is halved until the rules differ on it by no more than this share of the magnitude."""
 
 _ROUNDING = 1e-12
-"""A difference in growth that is no larger than this may be only rounding."""
+"""A difference between rates of growth that is no larger than this may be only rounding."""
 
-_DEEPEST = 44
-_MOST_HALVINGS = 2000
-"""The most halvings of one piece, and in all for one mutant. What is left after that counts as its error."""
+_MAX_DEPTH = 44
+"""A part is not halved once it is 2 to the minus this power, or 6e-14, of its piece."""
+
+_MIN_RELATIVE_LENGTH = 1e-14
+"""A part is not halved once it is this share of the time at its end, since its nodes would soon round to one time."""
+
+_MAX_HALVINGS = 2000
+"""The most halvings in all for one mutant. The difference that is left between the rules counts as its error."""
 
 
 class Pieces(NamedTuple):
-    """The pieces' `edges`; and by rule, each node's place within a piece and its weight, as shares of the piece."""
+    """A period cut into pieces, and the two rules that are applied to each.
+
+    edges: the times at which the pieces begin and end, shape (pieces + 1,).
+    places, shares: each node's place in a piece, and its weight, as shares of the piece, shape (2 rules, nodes).
+    """
 
     edges: Vector
     places: Matrix
@@ -44,32 +58,40 @@ class Pieces(NamedTuple):
 
     @classmethod
     def over(cls, steps: Array, start: float, stop: float, points: int) -> "Pieces":
-        """From the times at which the solver's steps begin. Each rule has this many `points`."""
-        edges = np.union1d(steps[(steps > start) & (steps < stop)], np.linspace(start, stop, _LEAST_PIECES + 1))
+        """Return the pieces from `start` to `stop`, with `points` nodes in each rule.
+
+        They are cut at evenly spaced times, and at `steps`, the times at which the solver's steps begin.
+        """
+        within = steps[(steps > start) & (steps < stop)]
+        edges = np.union1d(within, np.linspace(start, stop, _MIN_PIECES + 1))
         return cls(edges, *_rules(points))
 
     def nodes(self, lows: Array, highs: Array) -> Array:
-        """The times of all the first rule's nodes between these ends, and then of the second's."""
+        """Return the nodes' times in the intervals from `lows` to `highs`: (rules, intervals, nodes), flattened."""
         return np.asarray(lows[:, None] + (highs - lows)[:, None] * self.places[:, None]).ravel()
 
     def weights(self) -> Array:
-        """Those of the nodes of all the pieces."""
+        """Return the weights of the nodes in all the pieces: (rules, pieces, nodes), flattened."""
         return np.asarray(np.diff(self.edges)[:, None] * self.shares[:, None]).ravel()
 
 
 @functools.cache
 def _rules(points: int) -> tuple[Array, Array]:
-    highest = np.polynomial.Legendre.basis(points - 1)
-    lobatto = np.array([-1, *np.sort(highest.deriv().roots().real), 1])
-    gauss, weights = np.polynomial.legendre.leggauss(points)
-    places = np.clip((np.array([lobatto, gauss]) + 1) / 2, _INSIDE, 1 - _INSIDE)
-    return places, np.array([1 / (points * (points - 1) * highest(lobatto) ** 2), weights / 2])
+    """Return the nodes and the weights of Lobatto's and Gauss's rules on [0, 1], each of shape (2, points)."""
+    legendre = np.polynomial.Legendre.basis(points - 1)
+    lobatto_nodes = np.array([-1, *np.sort(legendre.deriv().roots().real), 1])
+    lobatto_weights = 1 / (points * (points - 1) * legendre(lobatto_nodes) ** 2)
+    gauss_nodes, gauss_weights = np.polynomial.legendre.leggauss(points)
+    places = (np.array([lobatto_nodes, gauss_nodes]) + 1) / 2
+    return np.clip(places, _END_MARGIN, 1 - _END_MARGIN), np.array([lobatto_weights, gauss_weights / 2])
 
 
 class CycleQuadrature(NamedTuple):
-    """The residents' period. `rows` are at the nodes, and `baseline` is the resident's growth in each.
+    """One period of the residents' cycle, ready for mutants' growth to be integrated over it.
 
-    resident: the column of that resident's first action; or 0, if there is none to compare with.
+    rows, baseline: the residents' row at each node, in the order of `Pieces.nodes`, and the resident's growth there.
+    stepper, spline, delays: the residents' compiled step, solution and delays, from which rows at other times are made.
+    resident: the column of a row that has the resident's first action; or 0, if there is no resident to compare with.
     """
 
     pieces: Pieces
@@ -84,141 +106,183 @@ class CycleQuadrature(NamedTuple):
 @loop
 @vectorised
 def over_cycle(
-    grower: int,
-    actions: Matrix,
-    cycle: CycleQuadrature,
-    room: Matrix,
-    faults: Wholes,
-    sums: Matrix,
-    sizes: Vector,
-    rows: Matrix,
-) -> None:
-    """Add each mutant's integral of excess growth by each rule to `sums`, and that of its magnitude to `sizes`.
+    grower: int, actions: Matrix, cycle: CycleQuadrature, scratch: Matrix,
+    faults: Wholes, sums: Matrix, magnitudes: Vector, rows: Matrix,
+) -> None:  # fmt: skip
+    """Add each mutant's integral of excess by each rule to `sums`, and its magnitude to `magnitudes`.
 
-    `room` has four numbers for each mutant. The last is left at the most by which the rules differ in a piece.
-    `rows` are the cycle's.
+    sums, magnitudes: shapes (2 rules, mutants) and (mutants,).
+    scratch: zeros of shape (4, mutants). The last row is left with the greatest difference between the rules on any
+        piece, beyond rounding.
+    rows: `cycle.rows` again, since a `loop` foresees its running time from an argument of this name.
     """
-    (edges, _, shares) = cycle.pieces
-    values = room[2]
-    worst = room[3]
-    count = len(values)
+    edges = cycle.pieces.edges
+    shares = cycle.pieces.shares
     points = shares.shape[1]
-    each = len(rows) // 2
+    rows_per_rule = len(rows) // 2
+    growth = scratch[2]
+    worst = scratch[3]
     for piece in range(len(edges) - 1):
         length = edges[piece + 1] - edges[piece]
         for rule in range(2):
-            part = room[rule]
-            for j in range(count):
-                part[j] = 0.0
+            integral = scratch[rule]
+            for j in range(len(growth)):
+                integral[j] = 0.0
             for node in range(points):
-                t = rule * each + piece * points + node
+                t = rule * rows_per_rule + piece * points + node
                 choose(grower, rows[t], actions)
-                grow(grower, rows[t], actions, values)
-                add_excess(values, cycle.baseline[t], length * shares[rule, node], t, part, sizes, faults)
-        for j in range(count):
-            sums[0, j] += room[0, j]
-            sums[1, j] += room[1, j]
-            worst[j] = max(worst[j], abs(room[0, j] - room[1, j]) - _ROUNDING * length)
+                grow(grower, rows[t], actions, growth)
+                add_excess(growth, cycle.baseline[t], length * shares[rule, node], t, integral, magnitudes, faults)
+        for j in range(len(growth)):
+            sums[0, j] += scratch[0, j]
+            sums[1, j] += scratch[1, j]
+            worst[j] = max(worst[j], abs(scratch[0, j] - scratch[1, j]) - _ROUNDING * length)
 
 
 def rough(worst: Array, sizes: Array) -> Array:
-    """The mutants for which some piece is to be halved."""
+    """Return the indices of the mutants that `refine` is needed for.
+
+    `worst` is each mutant's greatest difference between the rules, and `sizes` its magnitude, both from `over_cycle`.
+    """
     with np.errstate(invalid="ignore"):
         return np.flatnonzero(worst > _ROUGH * sizes)
 
 
 class QuadratureScratch(NamedTuple):
-    """A row; one column of actions; a growth; the ends of the halves that are waiting; and a place in the spline."""
+    """The arrays in which `refine` works.
+
+    row: a row of the residents at a new node.
+    action, growth: one mutant's actions, shape (actions, 1), and its growth, shape (1,).
+    pending: a stack of the intervals that are yet to be integrated, each as its start and stop.
+    cursors: the pieces of the spline in which the state and each delayed state were last found.
+    """
 
     row: Vector
     action: Matrix
-    value: Vector
-    waiting: Matrix
+    growth: Vector
+    pending: Matrix
     cursors: Wholes
 
     @classmethod
     def of(cls, cycle: CycleQuadrature, actions: int) -> "QuadratureScratch":
-        row = np.zeros(cycle.rows.shape[1])
-        waiting = np.zeros((_DEEPEST + 3, 2))
-        return cls(row, np.zeros((actions, 1)), np.zeros(1), waiting, np.zeros(1 + len(cycle.delays), np.int64))
+        """Return the arrays for mutants that have this number of `actions`."""
+        return cls(
+            row=np.zeros(cycle.rows.shape[1]),
+            action=np.zeros((actions, 1)),
+            growth=np.zeros(1),
+            pending=np.zeros((_MAX_DEPTH + 3, 2)),
+            cursors=np.zeros(1 + len(cycle.delays), np.int64),
+        )
 
 
 @loop
 def refine(
-    grower: int,
-    actions: Matrix,
-    cycle: CycleQuadrature,
-    room: QuadratureScratch,
-    sizes: Vector,
-    sums: Matrix,
-    which: Wholes,
-) -> None:
-    """Correct the `sums` of some mutants, by halving the pieces in which the rules disagree."""
-    (edges, _, shares) = cycle.pieces
-    each = len(cycle.rows) // 2
-    for j in which:
+    grower: int, actions: Matrix, cycle: CycleQuadrature, scratch: QuadratureScratch,
+    magnitudes: Vector, sums: Matrix, mutants: Wholes,
+) -> None:  # fmt: skip
+    """Correct the `sums` from `over_cycle` for the `mutants` at these indices, by halving where the rules disagree."""
+    edges = cycle.pieces.edges
+    for j in mutants:
         halvings = 0
         for piece in range(len(edges) - 1):
             length = edges[piece + 1] - edges[piece]
-            first = 0.0
-            second = 0.0
-            for node in range(shares.shape[1]):
-                t = piece * shares.shape[1] + node
-                first += shares[0, node] * (_growth(grower, actions, j, cycle.rows[t], room) - cycle.baseline[t])
-                t += each
-                second += shares[1, node] * (_growth(grower, actions, j, cycle.rows[t], room) - cycle.baseline[t])
-            if not (abs(first - second) - _ROUNDING) * length > _ROUGH * sizes[j] or halvings >= _MOST_HALVINGS:
-                continue
-            sums[0, j] -= first * length
-            sums[1, j] -= second * length
-            room.waiting[0, 0] = edges[piece]
-            room.waiting[0, 1] = edges[piece + 1]
-            depth = 1
-            while depth:
-                depth -= 1
-                start = room.waiting[depth, 0]
-                stop = room.waiting[depth, 1]
-                first, second = _by_both(grower, actions, j, cycle, room, start, stop)
-                divisible = stop - start > length * 0.5**_DEEPEST and stop - start > 1e-14 * abs(stop)
-                if abs(first - second) > _RESOLVED * sizes[j] and divisible and halvings < _MOST_HALVINGS:
-                    room.waiting[depth, 0] = room.waiting[depth + 1, 1] = (start + stop) / 2
-                    room.waiting[depth + 1, 0] = start
-                    depth = depth + 2
-                    halvings = halvings + 1
-                else:
-                    sums[0, j] += first
-                    sums[1, j] += second
-
-
-def _growth(grower: int, actions: Array, j: int, row: Array, room: QuadratureScratch) -> float:
-    choose_one(grower, row, actions, j)
-    for i in range(len(actions)):
-        room.action[i, 0] = actions[i, j]
-    grow(grower, row, room.action, room.value)
-    return room.value[0]  # type: ignore[no-any-return]
+            lobatto, gauss = _mean_excess(grower, actions, j, cycle, scratch, piece)
+            disagree = (abs(lobatto - gauss) - _ROUNDING) * length > _ROUGH * magnitudes[j]
+            if disagree and halvings < _MAX_HALVINGS:
+                sums[0, j] -= lobatto * length
+                sums[1, j] -= gauss * length
+                halvings = _add_by_halving(grower, actions, j, cycle, scratch, piece, magnitudes[j], halvings, sums)
 
 
 @inline
-def _by_both(
-    grower: int, actions: Array, j: int, cycle: CycleQuadrature, room: QuadratureScratch, start: float, stop: float
+def _mean_excess(
+    grower: int, actions: Array, j: int, cycle: CycleQuadrature, scratch: QuadratureScratch, piece: int
 ) -> tuple[float, float]:
-    """One mutant's integral of excess growth between two times, by each rule."""
-    (_, places, shares) = cycle.pieces
-    spline = cycle.spline
-    row = room.row
-    size = (spline.shape[1] - 2) // 5
-    first = 0.0
-    second = 0.0
+    """Return mutant `j`'s mean excess over one whole piece by Lobatto's rule and by Gauss's, from the cycle's rows."""
+    shares = cycle.pieces.shares
+    points = shares.shape[1]
+    lobatto = 0.0
+    gauss = 0.0
+    for node in range(points):
+        t = piece * points + node
+        lobatto += shares[0, node] * (_mutant_growth(grower, actions, j, cycle.rows[t], scratch) - cycle.baseline[t])
+        t += len(cycle.rows) // 2
+        gauss += shares[1, node] * (_mutant_growth(grower, actions, j, cycle.rows[t], scratch) - cycle.baseline[t])
+    return lobatto, gauss
+
+
+@inline
+def _add_by_halving(
+    grower: int, actions: Array, j: int, cycle: CycleQuadrature, scratch: QuadratureScratch,
+    piece: int, magnitude: float, halvings: int, sums: Array,
+) -> int:  # fmt: skip
+    """Add mutant `j`'s integrals of excess over one piece to `sums[:, j]`, halving each part until the rules agree.
+
+    `halvings` is how many the mutant has had so far. Returns the new count.
+    """
+    edges = cycle.pieces.edges
+    shortest = (edges[piece + 1] - edges[piece]) * 0.5**_MAX_DEPTH
+    pending = scratch.pending
+    pending[0, 0] = edges[piece]
+    pending[0, 1] = edges[piece + 1]
+    top = 0
+    while top >= 0:
+        start = pending[top, 0]
+        stop = pending[top, 1]
+        lobatto, gauss = _integrate_excess(grower, actions, j, cycle, scratch, start, stop)
+        divisible = stop - start > shortest and stop - start > _MIN_RELATIVE_LENGTH * abs(stop)
+        if abs(lobatto - gauss) > _RESOLVED * magnitude and divisible and halvings < _MAX_HALVINGS:
+            middle = (start + stop) / 2
+            pending[top, 0] = middle  # The later half stays in place, and the earlier half goes on top of it.
+            top += 1
+            pending[top, 0] = start
+            pending[top, 1] = middle
+            halvings += 1
+        else:
+            sums[0, j] += lobatto
+            sums[1, j] += gauss
+            top -= 1
+    return halvings
+
+
+@inline
+def _integrate_excess(
+    grower: int, actions: Array, j: int, cycle: CycleQuadrature, scratch: QuadratureScratch, start: float, stop: float
+) -> tuple[float, float]:
+    """Return mutant `j`'s integral of excess from `start` to `stop` by Lobatto's rule and by Gauss's.
+
+    Both are NaN if the excess is not finite at some node, or the model fails there.
+    """
+    places = cycle.pieces.places
+    shares = cycle.pieces.shares
+    row = scratch.row
+    lobatto = 0.0
+    gauss = 0.0
     for rule in range(2):
         for node in range(shares.shape[1]):
             row[0] = start + (stop - start) * places[rule, node]
-            look_up_history(spline, row[0], cycle.delays, room.cursors, row, size)
-            excess = _growth(grower, actions, j, row, room) if fill(cycle.stepper, row) == OK else math.nan
+            look_up_history(cycle.spline, row[0], cycle.delays, scratch.cursors, row, state_size(cycle.spline))
+            if fill(cycle.stepper, row) != OK:
+                return math.nan, math.nan
+            excess = _mutant_growth(grower, actions, j, row, scratch)
             if cycle.resident:
                 for i in range(len(actions)):
-                    room.action[i, 0] = row[cycle.resident + i]
-                grow(grower, row, room.action, room.value)
-                excess -= room.value[0]
-            first += excess * shares[rule, node] * (rule == 0)
-            second += excess * shares[rule, node] * (rule == 1)
-    return first * (stop - start), second * (stop - start)
+                    scratch.action[i, 0] = row[cycle.resident + i]
+                grow(grower, row, scratch.action, scratch.growth)
+                excess -= scratch.growth[0]
+            if not abs(excess) < math.inf:
+                return math.nan, math.nan
+            if rule == 0:
+                lobatto += excess * shares[rule, node]
+            else:
+                gauss += excess * shares[rule, node]
+    return lobatto * (stop - start), gauss * (stop - start)
+
+
+def _mutant_growth(grower: int, actions: Array, j: int, row: Array, scratch: QuadratureScratch) -> float:
+    """Return the growth of mutant `j` alone in a row that has been filled in."""
+    choose_one(grower, row, actions, j)
+    for i in range(len(actions)):
+        scratch.action[i, 0] = actions[i, j]
+    grow(grower, row, scratch.action, scratch.growth)
+    return scratch.growth[0]  # type: ignore[no-any-return]

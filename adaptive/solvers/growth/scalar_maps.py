@@ -1,7 +1,15 @@
-"""Compiled loops that advance several residents of one density abreast. Each resident is one of the mutants.
+"""Compiled loops that advance several residents side by side, in a map whose whole state is one density.
 
-`kernel` is the model's `orbits`, `columns` are the residents' positions among the mutants, and `series` has a row of
-densities for each. A resident whose code fails gets NaN there.
+A step must wait for the one before it, so the steps of other residents fill that time. Each resident is one of the
+mutants of a PIP, and is advanced in a **lane**. These arguments mean the same in every function:
+
+kernel: the address of the model's `orbits` kernel.
+grower, actions: the mutants' compiled growth and their actions, as in `products`.
+columns: each resident's index among the mutants, shape (residents,).
+lane_rows: rows for each lane to fill in, shape (LANES, rows, width).
+lane_table: scratch for `run_abreast`, shape (3 × LANES,).
+series: each resident's densities, shape (residents, steps + 1). The first column is given, and the rest are written.
+    A resident whose code fails gets NaN.
 """
 
 import math
@@ -9,59 +17,68 @@ import math
 from adaptive.compiler.calls import run_abreast
 from adaptive.compiler.translate.decorators import loop, vectorised
 from adaptive.core.arrays import Array, Matrix, Stack, Vector, Wholes
-from adaptive.solvers.growth.products import carry_over, multiply_rows
+from adaptive.solvers.growth.products import copy_ended_sums, multiply_rows
 
 LANES = 4
-"""With this many abreast the processor is kept busy, and their rows still fit in its cache."""
-
-
-def _run(
-    kernel: int, grower: int, actions: Array, columns: Array, rows: Array, series: Array, first: int, steps: int,
-    lanes: Array,
-) -> None:  # fmt: skip
-    """After an error, each goes alone, so that none depends on the others."""
-    if not run_abreast(kernel, grower, actions, columns, rows, series, first, steps, lanes):
-        for k in range(len(columns)):
-            if not run_abreast(kernel, grower, actions, columns[k : k + 1], rows[k:], series[k:], first, steps, lanes):
-                for t in range(first + 1, first + steps + 1):
-                    series[k, t] = math.nan
+"""How many residents go side by side. These keep the processor busy, and their rows still fit in its cache."""
 
 
 @loop
 def advance(
-    kernel: int, grower: int, actions: Stack, columns: Wholes, spare: Stack, lanes: Wholes, series: Matrix
+    kernel: int, grower: int, actions: Stack, columns: Wholes, lane_rows: Stack, lane_table: Wholes, series: Matrix
 ) -> None:
-    """Fill each row of `series` from its first density. `spare` has one row for each lane."""
+    """Fill in each resident's `series` from its first density. `lane_rows` needs only one row for each lane."""
+    steps = series.shape[1] - 1
     for k in range(0, len(columns), LANES):
-        _run(kernel, grower, actions, columns[k : k + LANES], spare, series[k:], 0, series.shape[1] - 1, lanes)
+        _advance_lanes(kernel, grower, actions, columns[k : k + LANES], lane_rows, series[k:], 0, steps, lane_table)
 
 
 @loop
 @vectorised
 def advance_with_mutants(
-    kernel: int, grower: int, actions: Stack, columns: Wholes, edges: Wholes, lengths: Wholes, spare: Stack,
-    lanes: Wholes, room: Matrix, powers: Wholes, faults: Wholes, excess: Stack, series: Matrix,
+    kernel: int, grower: int, actions: Stack, columns: Wholes, edges: Wholes, lengths: Wholes, lane_rows: Stack,
+    lane_table: Wholes, scratch: Matrix, exponents: Wholes, faults: Wholes, excess: Stack, series: Matrix,
 ) -> None:  # fmt: skip
-    """The same, batch by batch, while the mutants grow over each resident's first `lengths` steps.
+    """Fill in each resident's `series` batch by batch, and grow all the mutants along it.
 
-    `excess` receives their log growth less the resident's, by resident and batch. `spare` has a batch of rows for each
-    lane, and the rest is as for `products.multiply`.
+    edges: the steps at which the batches begin and end. `lane_rows` must have a row for each step of a batch.
+    lengths: for how many of each resident's first steps the mutants are grown, shape (residents,).
+    scratch, exponents, faults: as for `products.multiply`.
+    excess: zeros of shape (residents, batches, mutants), which receive each mutant's log growth less the resident's.
     """
     for first in range(0, len(columns), LANES):
-        abreast = columns[first : first + LANES]
+        group = columns[first : first + LANES]
         for batch in range(len(edges) - 1):
             begin = edges[batch]
-            steps = edges[batch + 1] - edges[batch]
-            _run(kernel, grower, actions, abreast, spare, series[first:], begin, steps, lanes)
-            for k in range(first, first + len(abreast)):
-                rows = spare[k - first]
+            steps = edges[batch + 1] - begin
+            _advance_lanes(kernel, grower, actions, group, lane_rows, series[first:], begin, steps, lane_table)
+            for lane in range(len(group)):
+                k = first + lane
+                persists = 0 < series[k, begin + steps] < math.inf
+                stop = min(steps, lengths[k] - begin) if persists else 0
                 total = excess[k, batch]
-                last = min(steps, lengths[k] - begin) if 0 < series[k, begin + steps] < math.inf else 0
-                carry_over(excess[k], batch)
-                multiply_rows(grower, actions, rows, 0, last, room, powers, faults, total)
+                copy_ended_sums(excess[k], batch)
+                multiply_rows(grower, actions, lane_rows[lane], 0, stop, scratch, exponents, faults, total)
                 _subtract(total, total[columns[k]])
 
 
-def _subtract(values: Vector, base: float) -> None:
+def _advance_lanes(
+    kernel: int, grower: int, actions: Array, columns: Array, lane_rows: Array, series: Array, first: int, steps: int,
+    lane_table: Array,
+) -> None:  # fmt: skip
+    """Extend the `series` of up to `LANES` residents by `steps` steps, from the density in column `first`.
+
+    After an error each resident is run again alone, so that one's failure doesn't affect the others.
+    """
+    if run_abreast(kernel, grower, actions, columns, lane_rows, series, first, steps, lane_table):
+        return
+    for k in range(len(columns)):
+        alone = columns[k : k + 1]
+        if not run_abreast(kernel, grower, actions, alone, lane_rows[k:], series[k:], first, steps, lane_table):
+            for t in range(first + 1, first + steps + 1):
+                series[k, t] = math.nan
+
+
+def _subtract(values: Vector, amount: float) -> None:
     for j in range(len(values)):
-        values[j] -= base
+        values[j] -= amount

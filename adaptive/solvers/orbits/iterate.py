@@ -1,4 +1,8 @@
-"""Compiled loops that advance the residents row by row."""
+"""Compiled loops that apply the residents' step to rows.
+
+`stepper` is that compiled step; see `compiler.calls`. A row has the time in column 0 and the state from column 1 on,
+and the step fills in the rest; see `Layout`.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,26 +13,46 @@ from adaptive.core.arrays import Flags, Matrix, Vector
 from adaptive.core.constants import ABSENT
 
 GAP = 1e-7
-"""How far off a neighbouring orbit is kept, in log density."""
+"""The distance, in log density, at which a neighbouring orbit is kept: far above rounding, but still linear."""
+
+LEAST_STRETCH = 1e-9
+"""The least factor by which one step counts as multiplying that distance. Any less, and only rounding would be left."""
 
 _JOINED = 1e-6
+"""An orbit that is this close to a stable cycle, in every coordinate, is taken to stay on it."""
+
 _ASTRAY = 200.0
-"""An orbit this close to a stable cycle is on it. One this far off may be dying out, or unbounded."""
-LEAST_STRETCH = 1e-9
-"""A neighbour that closes in faster than this in one step has met the orbit, to within rounding."""
+"""An orbit that is this far from the cycle in some coordinate is given up. It may be dying out, or unbounded."""
 
 
 @loop
-def iterate(stepper: int, rows: Matrix, z: Vector, time: int, domain: Matrix, carried: Vector) -> tuple[int, int]:
-    """Fill `rows` with a map's orbit from `z`, and leave `z` at the state after the last.
+def evaluate(stepper: int, rows: Matrix, out: Matrix) -> int:
+    """Fill in each row, and write its next state or rate of change to `out`, of shape (rows, coordinates).
 
-    `carried` is room for a state. Returns a status and the row reached.
+    A row in which the model fails gets NaN. Returns the index of the first such row, or -1.
+    """
+    first_failure = -1
+    for t in range(len(rows)):
+        if step(stepper, rows[t], out[t]) != OK:
+            if first_failure < 0:
+                first_failure = t
+            for i in range(out.shape[1]):
+                out[t, i] = math.nan
+    return first_failure
+
+
+@loop
+def iterate(stepper: int, rows: Matrix, z: Vector, time: int, domain: Matrix, scratch: Vector) -> tuple[int, int]:
+    """Fill `rows` with a map's orbit from the state `z` at `time`, and leave `z` at the state after the last row.
+
+    `domain` has each coordinate's least and greatest value, shape (2, len(z)). `scratch` has the shape of `z`.
+    Returns a status, and the index of the row that failed or left the domain; or else OK and the number of rows.
     """
     for i in range(len(z)):
-        carried[i] = 0.0
+        scratch[i] = 0.0
     t = 0
     while t < len(rows):
-        t += run_on(stepper, rows, t, time + t, z, carried)
+        t += run_on(stepper, rows, t, time + t, z, scratch)  # Some maps have a kernel that takes many steps at once.
         if t == len(rows):
             break
         rows[t, 0] = time + t
@@ -36,7 +60,9 @@ def iterate(stepper: int, rows: Matrix, z: Vector, time: int, domain: Matrix, ca
         for i in range(len(z)):
             rows[t, 1 + i] = z[i]
             inside &= (z[i] >= domain[0, i]) & (z[i] <= domain[1, i])
-        status = step_on(stepper, rows[t], z, carried) if inside else OVERFLOW
+        if not inside:
+            return OVERFLOW, t
+        status = step_on(stepper, rows[t], z, scratch)
         if status != OK:
             return status, t
         t += 1
@@ -44,19 +70,22 @@ def iterate(stepper: int, rows: Matrix, z: Vector, time: int, domain: Matrix, ca
 
 
 @loop
-def join(stepper: int, rows: Matrix, cycle: Matrix, season: int, most: int, room: Matrix, joined: Flags) -> None:
-    """Say which of the states in `rows` come to a cycle's first row, at the start of a season, within `most` steps.
+def join(
+    stepper: int, rows: Matrix, cycle: Matrix, season: int, max_steps: int, scratch: Matrix, joined: Flags
+) -> None:
+    """Set `joined[k]` if a map's orbit from `rows[k]` reaches the first row of a stable `cycle` within `max_steps`.
 
-    `room` is for two states. The rows are overwritten.
+    It must do so after a whole number of seasons, each of `season` steps. `joined` starts as all false, and `rows` is
+    overwritten. `scratch` has the shape (2, coordinates).
     """
-    z = room[0]
-    carried = room[1]
+    z = scratch[0]
+    step_scratch = scratch[1]
     for k in range(len(rows)):
         row = rows[k]
         for i in range(len(z)):
-            carried[i] = 0.0
-        for t in range(1, most + 1):
-            if step_on(stepper, row, z, carried) != OK:
+            step_scratch[i] = 0.0
+        for t in range(1, max_steps + 1):
+            if step_on(stepper, row, z, step_scratch) != OK:
                 break
             row[0] = t
             distance = 0.0
@@ -69,7 +98,11 @@ def join(stepper: int, rows: Matrix, cycle: Matrix, season: int, most: int, room
 
 
 class Neighbour(NamedTuple):
-    """The unit vector towards a neighbouring orbit, and room for its row and its next state."""
+    """An orbit that is kept close beside another.
+
+    direction: the unit vector towards it, shape (coordinates,).
+    row, after: scratch for its row, and for its next state.
+    """
 
     direction: Vector
     row: Vector
@@ -77,37 +110,32 @@ class Neighbour(NamedTuple):
 
 
 @loop
-def diverge(stepper: int, rows: Matrix, end: Vector, neighbour: Neighbour, stretch: Vector) -> None:
-    """Keep a neighbour close to a map's orbit, and add the log of its divergence to `stretch`, in equal blocks.
+def diverge(stepper: int, rows: Matrix, end: Vector, neighbour: Neighbour, log_stretch: Vector) -> None:
+    """Measure how fast a neighbour diverges from a map's orbit, which gives the largest Lyapunov exponent.
 
-    `end` is the state after the last row.
+    `rows` is the orbit, and `end` is the state after its last row. The rows are divided equally among the entries of
+    `log_stretch`, and each adds the log of the factor by which its step multiplies the distance. The neighbour is then
+    put back at the distance `GAP`. A step in which the model fails for the neighbour adds nothing.
     """
     direction, row, after = neighbour
+    size = len(end)
     for t in range(len(rows)):
         for i in range(len(row)):
             row[i] = rows[t, i]
-        for i in range(len(end)):
+        for i in range(size):
             row[1 + i] += GAP * direction[i]
         if step(stepper, row, after) != OK:
             continue
-        distance = 0.0
-        for i in range(len(end)):
+
+        offset = after
+        square_sum = 0.0
+        for i in range(size):
             z = rows[t + 1, 1 + i] if t + 1 < len(rows) else end[i]
-            after[i] = after[i] - z if z > ABSENT and after[i] > ABSENT else 0.0
-            distance += after[i] ** 2
-        distance = math.sqrt(distance)
-        stretch[t * len(stretch) // len(rows)] += math.log(max(distance / GAP, LEAST_STRETCH))
-        for i in range(len(end) if distance > 0 and len(end) > 1 else 0):  # A line has only one direction.
-            direction[i] = after[i] / distance
-
-
-@loop
-def evaluate(stepper: int, rows: Matrix, out: Matrix) -> int:
-    """Fill in each row, and write its next state or rate of change. Returns the first row that fails, or -1."""
-    failed = -1
-    for t in range(len(rows)):
-        if step(stepper, rows[t], out[t]) != OK:
-            failed = t if failed < 0 else failed
-            for i in range(out.shape[1]):
-                out[t, i] = math.nan
-    return failed
+            offset[i] = after[i] - z if z > ABSENT and after[i] > ABSENT else 0.0
+            square_sum += offset[i] ** 2
+        distance = math.sqrt(square_sum)
+        block = t * len(log_stretch) // len(rows)
+        log_stretch[block] += math.log(max(distance / GAP, LEAST_STRETCH))
+        if distance > 0 and size > 1:  # One coordinate has only one direction.
+            for i in range(size):
+                direction[i] = offset[i] / distance

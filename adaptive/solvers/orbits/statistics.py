@@ -1,26 +1,32 @@
-"""Compiled loops that compare and summarise the rows of a run. The state is in their columns from 1 on."""
+"""Compiled loops that compare and summarise the rows of a run. Coordinate i of the state is in a row's column 1 + i."""
 
 from adaptive.compiler.translate.decorators import loop
 from adaptive.core.arrays import Matrix, Stack, Vector, Wholes
 from adaptive.core.constants import ABSENT
 
-_YEAR_CLASSES = 64
-"""A stage that has been empty for this many steps is gone, and not just between year classes."""
+MAX_TOLERANCE_SCALE = 1e3
+"""A tolerance on a coordinate is multiplied by its size if that exceeds 1, but by no more than this."""
+
+_MAX_EMPTY_STEPS = 64
+"""A stage that has been empty for this many steps is gone, and not just waiting for its next year class."""
 
 
 @loop
 def watch(rows: Matrix, kin: Wholes, peaks: Vector, depths: Vector) -> float:
-    """Raise each kin group's peak to the most in `rows`, and write how far below it each coordinate ends.
+    """Update the `peaks` that log densities have reached, and write how far below its peak each ends to `depths`.
 
-    `kin` numbers the group of each coordinate, or is -1. Returns the greatest depth.
+    The three vectors have the shape (coordinates,). Coordinate i shares the peak `peaks[kin[i]]` with the others of
+    its group. Its depth is 0 if it is absent, or if `kin[i]` is -1. Returns the greatest depth.
     """
-    deepest = 0.0
     for i in range(len(kin)):
-        for t in range(len(rows) if kin[i] >= 0 else 0):
-            peaks[kin[i]] = max(peaks[kin[i]], rows[t, 1 + i])
+        if kin[i] >= 0:
+            for t in range(len(rows)):
+                peaks[kin[i]] = max(peaks[kin[i]], rows[t, 1 + i])
+    deepest = 0.0
+    earliest = max(len(rows) - _MAX_EMPTY_STEPS, 0)
     for i in range(len(kin)):
         t = len(rows) - 1
-        while t > max(len(rows) - _YEAR_CLASSES, 0) and rows[t, 1 + i] <= ABSENT:  # A stage may be empty in turn.
+        while t > earliest and rows[t, 1 + i] <= ABSENT:
             t -= 1
         last = rows[t, 1 + i]
         depths[i] = peaks[kin[i]] - last if kin[i] >= 0 and last > ABSENT else 0.0
@@ -30,14 +36,19 @@ def watch(rows: Matrix, kin: Wholes, peaks: Vector, depths: Vector) -> float:
 
 @loop
 def recurrence(rows: Matrix, size: int, tolerance: float, stride: int) -> int:
-    """The least multiple of `stride` after which the last rows' first `size` coordinates repeat; or 0."""
+    """Return the least period, among the multiples of `stride`, with which the run ends; or 0 if it has none.
+
+    Each of the last `period` rows must match the row one period earlier, in its first `size` coordinates. A match is
+    to within `tolerance`, scaled as `MAX_TOLERANCE_SCALE` describes.
+    """
     last = len(rows) - 1
     for period in range(stride, len(rows) // 2 + 1, stride):
         repeats = True
         for back in range(period):
-            for i in range(1, size + 1):
-                now = rows[last - back, i]
-                repeats &= abs(now - rows[last - back - period, i]) <= tolerance * max(1.0, min(abs(now), 1e3))
+            for column in range(1, 1 + size):
+                value = rows[last - back, column]
+                scale = max(1.0, min(abs(value), MAX_TOLERANCE_SCALE))
+                repeats &= abs(value - rows[last - back - period, column]) <= tolerance * scale
             if not repeats:
                 break
         if repeats:
@@ -47,21 +58,24 @@ def recurrence(rows: Matrix, size: int, tolerance: float, stride: int) -> int:
 
 @loop
 def summarise(rows: Matrix, out: Stack) -> None:
-    """For each quarter of the rows and each coordinate: the least, greatest, mean, variance, first and last.
+    """Write six statistics of each coordinate in each quarter of the run to `out`, of shape (6, 4, coordinates).
 
-    Rows in which a coordinate is absent count only if it is absent throughout.
+    They are its least value, greatest value, mean, variance, first value and last value. Rows in which a coordinate
+    is absent are left out, unless it is absent throughout the quarter.
     """
     for quarter in range(4):
-        last = max((quarter + 1) * len(rows) // 4, quarter * len(rows) // 4 + 1)
+        start = quarter * len(rows) // 4
+        stop = max((quarter + 1) * len(rows) // 4, start + 1)
         for i in range(out.shape[2]):
-            first = quarter * len(rows) // 4
-            while first < last - 1 and rows[first, 1 + i] <= ABSENT:
+            first = start
+            while first < stop - 1 and rows[first, 1 + i] <= ABSENT:
                 first += 1
+            # The sums are of deviations from the first value, so that rounding doesn't swamp a small variance.
             origin = low = high = latest = rows[first, 1 + i]
             total = 0.0
             squares = 0.0
             count = 1
-            for t in range(first + 1, last):
+            for t in range(first + 1, stop):
                 if rows[t, 1 + i] > ABSENT:
                     latest = rows[t, 1 + i]
                     low = min(low, latest)
@@ -69,18 +83,18 @@ def summarise(rows: Matrix, out: Stack) -> None:
                     total += latest - origin
                     squares += (latest - origin) ** 2
                     count += 1
-            mean = total / count
+            mean_deviation = total / count
             out[0, quarter, i] = low
             out[1, quarter, i] = high
-            out[2, quarter, i] = origin + mean
-            out[3, quarter, i] = squares / count - mean * mean
+            out[2, quarter, i] = origin + mean_deviation
+            out[3, quarter, i] = squares / count - mean_deviation * mean_deviation
             out[4, quarter, i] = origin
             out[5, quarter, i] = latest
 
 
 @loop
 def extremes(rows: Matrix, box: Matrix) -> None:
-    """Write the least and the greatest value of each coordinate."""
+    """Write the least and the greatest value of each coordinate to `box`, of shape (2, coordinates)."""
     for i in range(box.shape[1]):
         low = high = rows[0, 1 + i]
         for t in range(len(rows)):
@@ -92,7 +106,10 @@ def extremes(rows: Matrix, box: Matrix) -> None:
 
 @loop
 def strays(probes: Matrix, cloud: Matrix, radii: Vector, count: int) -> int:
-    """How many of `count` evenly spaced rows of `probes` have no row of `cloud` within `radii`."""
+    """Return how many of `count` evenly spaced rows of `probes` have no row of `cloud` near them.
+
+    Two rows are near if each coordinate i differs by at most `radii[i]`.
+    """
     missed = 0
     for k in range(count):
         probe = probes[k * len(probes) // count]
@@ -103,5 +120,6 @@ def strays(probes: Matrix, cloud: Matrix, radii: Vector, count: int) -> int:
                 near &= abs(probe[1 + i] - cloud[t, 1 + i]) <= radii[i]
             if near:
                 break
-        missed += not near
+        if not near:
+            missed += 1
     return missed
