@@ -1,7 +1,12 @@
-"""A community's equilibria and cycles by Newton's method, and their stability."""
+"""A community's equilibria and cycles by Newton's method, and their stability.
+
+A state `z` has the coordinates of the community's `Layout`, most of which are logarithms. `live` is a mask of the same
+shape, for the coordinates that are not `ABSENT`. The **outcome** of a row is a map's next state, or a flow's rate of
+change.
+"""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,19 +19,40 @@ from adaptive.solvers.linear import krylov
 from adaptive.solvers.linear.delay_roots import characteristic_roots
 from adaptive.solvers.linear.newton import SUPERSTABLE, NewtonStep, close_cycle, damped_newton, linearise
 from adaptive.solvers.orbits.iterate import evaluate, iterate
+from adaptive.solvers.orbits.statistics import MAX_TOLERANCE_SCALE
 
-_MOST_DENSE_FLOW = 400
-"""Up to this many coordinates, a flow's whole Jacobian is found for its eigenvalues, as none can then be missed."""
+_NEUTRAL_SINGULAR_VALUE = 1e-10
+"""A singular value below this share of a Jacobian's largest is within the error of its differences, and counts as 0."""
+
+_MAX_UNSOLVED_RESIDUAL = 1e-12
+"""The most residual that Newton's move may leave, times the Jacobian's largest entry where that exceeds 1.
+
+The move can't reduce the residual along a neutral direction, so a short move alone doesn't show an equilibrium.
+"""
+
+_MAX_DENSE_FLOW = 400
+"""Up to this many coordinates, a flow's eigenvalues come from its whole Jacobian, so that none can be missed."""
 
 _LEADING = 6
-"""How many eigenvalues are given where they are too many to find all."""
+"""How many eigenvalues are given where there are too many to find them all."""
 
 _RESTORING_ERROR = 0.02
-"""How far a run's estimate of the rate that holds a game's totals may be out."""
+"""How far an eigenvalue, or a run's estimate of one, may be from -`RESTORING` and still be taken for that rate."""
+
+_CLOSED = 1e-11
+"""An orbit is a cycle if it returns to within this of its start, scaled as `MAX_TOLERANCE_SCALE` describes."""
+
+_LARGE_CYCLE_TRIES = 8
+"""The most iterations of Newton's method for a large community's cycle. Each may follow the period 150 times."""
 
 
 class Cycle(NamedTuple):
-    """A map's orbit from `z` over one period, whether it `closed`, and its Lyapunov exponent."""
+    """A map's orbit over one period.
+
+    z, rows: its first state, and its rows, shape (period, width).
+    closed: whether it returns to `z`, and so is a cycle.
+    lyapunov: the log of its largest multiplier, per step.
+    """
 
     z: Array
     rows: Array
@@ -35,170 +61,223 @@ class Cycle(NamedTuple):
 
 
 def outcomes(community: Community, rows: Array) -> Array:
-    """Fill in `rows`, and return each one's next state or rate of change; NaN where the model fails."""
+    """Fill in `rows`, and return each one's next state or rate of change, shape (rows, size); NaN where it fails."""
     out = np.empty((len(rows), community.layout.size))
     evaluate(community.stepper, rows, out)
     return out
 
 
 def image(community: Community, z: Array, period: int, rows: Array | None = None) -> Array:
-    """A map's state after `period` steps from `z`, which are written to any `rows`; NaN if it can't take them."""
+    """Return a map's state `period` steps after the state `z` at time 0; NaN if the orbit fails or is unbounded.
+
+    If `rows` is given, of shape (period, width), the orbit is written to it.
+    """
     layout = community.layout
+    if rows is None:
+        rows = np.empty((period, layout.width))
     end = z.copy()
-    rows = np.empty((period, layout.width)) if rows is None else rows
-    _, reached = iterate(community.stepper, rows, end, 0, layout.domain, np.empty(len(z)))
-    return end if reached == period else np.full(len(z), math.nan)
+    _, steps_taken = iterate(community.stepper, rows, end, 0, layout.domain, np.empty(len(z)))
+    return end if steps_taken == period else np.full(len(z), math.nan)
 
 
 def jacobians(community: Community, rows: Array, live: Array) -> Array:
-    """For each row, the derivatives among the `live` coordinates: by the state, and then by each delayed state."""
-    layout = community.layout
+    """Return the derivatives of each row's outcome among the n `live` coordinates, shape (rows, 1 + delays, n, n).
+
+    The second axis has the Jacobian by the present state, and then that by the state at each delay.
+    """
+    states = 1 + len(community.spec.delays)
     outputs = np.flatnonzero(live)
-    inputs = np.concatenate([outputs + first for first in range(0, layout.inputs - 1, layout.size)])
-    found = np.empty((len(rows), len(outputs), len(inputs)))
-    linearise(community.stepper, rows, inputs, outputs, np.empty((3, layout.width)), found)
-    return found.reshape(len(rows), len(outputs), -1, len(outputs)).swapaxes(1, 2)
+    inputs = np.flatnonzero(np.concatenate([live] * states))
+    derivatives = np.empty((len(rows), len(outputs), len(inputs)))
+    linearise(community.stepper, rows, inputs, outputs, np.empty((3, community.layout.width)), derivatives)
+    return derivatives.reshape(len(rows), len(outputs), -1, len(outputs)).swapaxes(1, 2)
 
 
 def slopes(community: Community, z: Array, live: Array) -> Array:
-    """The derivatives of a flow's rate, or of a map's change in one step, at a state that has always held."""
-    found: Array = jacobians(community, community.rows(z), live)[0].sum(axis=0)
-    return found if community.spec.continuous else found - np.eye(len(found))
+    """Return the Jacobian of a flow's rate, or of a map's change in one step, among the n `live` coordinates.
 
-
-def _among(community: Community, z: Array, live: Array) -> krylov.VectorMap:
-    """The outcome in the `live` coordinates, as a function of them."""
-    whole = z.copy()
-
-    def outcome(part: Array) -> Array:
-        whole[live] = part
-        return np.asarray(outcomes(community, community.rows(whole))[0, live])
-
-    return outcome
-
-
-def _without_jacobian(community: Community, live: Array) -> bool:
-    return bool(live.sum() > LARGE and (community.spec.array_like or not community.spec.continuous))
+    The shape is (n, n). The delayed states equal `z`, and move with it.
+    """
+    jacobian: Array = jacobians(community, community.rows(z), live)[0].sum(axis=0)
+    return jacobian if community.spec.continuous else jacobian - np.eye(len(jacobian))
 
 
 def equilibrium(community: Community, guess: Array, tries: int = 12) -> Array | None:
-    """The equilibrium that Newton's method reaches from `guess`, with the same species absent; or None."""
+    """Return the equilibrium that Newton's method reaches from the state `guess` in `tries` iterations, or None.
+
+    The coordinates that are absent from `guess` stay absent.
+    """
     z = guess.copy()
     live = guess > ABSENT
-    continuous = community.spec.continuous
     if not live.any():
         return z
-    outcome = _among(community, z, live)
+    continuous = community.spec.continuous
+    outcome = _live_outcome(community, z, live)
 
-    def residual(part: Array) -> Array:
-        return outcome(part) if continuous else outcome(part) - part
+    def residual(live_z: Array) -> Array:
+        return outcome(live_z) if continuous else outcome(live_z) - live_z
 
-    def inverse_at(part: Array) -> krylov.VectorMap:
-        z[live] = part
-        return Stiffness(community).inverse(z)[1]
+    def preconditioner_at(live_z: Array) -> krylov.VectorMap:
+        z[live] = live_z
+        _, inverse = Stiffness(community).inverse(z)
+        return inverse
 
-    def least_squares(part: Array, value: Array) -> NewtonStep | None:
-        z[live] = part
-        matrix = slopes(community, z, live)
-        if not np.isfinite(matrix).all():
-            return None
-        move = np.linalg.lstsq(matrix, -value, rcond=1e-10)[0]
-        return NewtonStep(move, abs(value + matrix @ move).max() <= 1e-12 * max(1.0, abs(matrix).max()))
+    def dense_solver(live_z: Array, value: Array) -> NewtonStep | None:
+        z[live] = live_z
+        return _least_squares_step(slopes(community, z, live), value)
 
-    if _without_jacobian(community, live):
-        root = krylov.root(residual, z[live], tries, inverse_at if continuous else None)
+    if _is_matrix_free(community, live):
+        root = krylov.root(residual, z[live], tries, preconditioner_at if continuous else None)
     else:
-        root = damped_newton(residual, least_squares, z[live], tries, 1e-9)
+        root = damped_newton(residual, dense_solver, z[live], tries)
     if root is None:
         return None
     z[live] = root
     return z
 
 
-def eigenvalues(community: Community, z: Array, several: bool = False) -> Array:
-    """An equilibrium's eigenvalues among the states present, the least stable first.
+def _least_squares_step(jacobian: Array, residual: Array) -> NewtonStep | None:
+    """Return Newton's step, which doesn't move along the Jacobian's neutral directions; None if that isn't finite."""
+    if not np.isfinite(jacobian).all():
+        return None
+    move = np.linalg.lstsq(jacobian, -residual, rcond=_NEUTRAL_SINGULAR_VALUE)[0]
+    unsolved = abs(residual + jacobian @ move).max()
+    return NewtonStep(move, solves=unsolved <= _MAX_UNSOLVED_RESIDUAL * max(1.0, abs(jacobian).max()))
 
-    With delays they are the leading roots of the characteristic equation. A large community gives only the
-    leading one, or `several`.
+
+def _live_outcome(community: Community, z: Array, live: Array) -> krylov.VectorMap:
+    """Return the function from the `live` coordinates of a state to those of its outcome. The others are as in `z`."""
+    state = z.copy()
+
+    def outcome(live_z: Array) -> Array:
+        state[live] = live_z
+        return np.asarray(outcomes(community, community.rows(state))[0, live])
+
+    return outcome
+
+
+def _is_matrix_free(community: Community, live: Array) -> bool:
+    """True if Krylov methods are used in place of the Jacobian: for a large map, or a large flow of arrays."""
+    return bool(live.sum() > LARGE and (community.spec.array_like or not community.spec.continuous))
+
+
+def eigenvalues(community: Community, z: Array, several: bool = False) -> Array:
+    """Return the eigenvalues of the equilibrium `z` among its live coordinates, the least stable first; or one NaN.
+
+    With delays they are the leading roots of the characteristic equation. A large map gives only its leading
+    eigenvalue, or a few if `several`. A very large flow of arrays gives the few that are nearest to 0.
     """
     live = z > ABSENT
-    spec = community.spec
-    delays = np.array([0.0, *spec.delays.values()])
     if not live.any():
         return np.array([math.nan + 0j])
-    if _without_jacobian(community, live) and not spec.continuous:
-        roots = krylov.largest_multipliers(_among(community, z, live), z[live], _LEADING if several else 1)
-    elif _without_jacobian(community, live) and live.sum() > _MOST_DENSE_FLOW and not delays.any():
+    spec = community.spec
+    delays = np.array([0.0, *spec.delays.values()])
+    matrix_free = _is_matrix_free(community, live)
+    if matrix_free and not spec.continuous:
+        roots = krylov.largest_multipliers(_live_outcome(community, z, live), z[live], _LEADING if several else 1)
+    elif matrix_free and live.sum() > _MAX_DENSE_FLOW and not delays.any():
         shift, inverse = Stiffness(community).inverse(z)
-        roots = krylov.slowest_rates(_among(community, z, live), z[live], _LEADING, shift, inverse)
+        roots = krylov.slowest_rates(_live_outcome(community, z, live), z[live], _LEADING, shift, inverse)
     else:
         blocks = jacobians(community, community.rows(z), live)[0]
         if not np.isfinite(blocks).all():
             return np.array([math.nan + 0j])
         roots = characteristic_roots(blocks, delays) if delays.any() else np.linalg.eigvals(blocks.sum(axis=0)) + 0j
-    order = np.lexsort((-roots.imag, -(roots.real if spec.continuous else abs(roots))))
-    leading: Array = roots[order][: max(_LEADING, 2 * len(z)) if delays.any() else None]
-    return leading
 
-
-def without_totals(community: Community, z: Array, roots: Array) -> Array:
-    """An equilibrium's eigenvalues, less those that only hold a game's totals at 1."""
-    if not community.spec.game:
-        return roots
-    species = {one.species for k, one in enumerate(community.members) if community.present(z, k)}
-    nearest = np.argsort(abs(roots + RESTORING))[: len(species)]
-    return np.delete(roots, nearest[abs(roots[nearest] + RESTORING) < _RESTORING_ERROR])
-
-
-def own_lyapunov(community: Community, kind: str, z: Array, lyapunov: float) -> float:
-    """An attractor's Lyapunov exponent. A game's is NaN where it would only be that of its totals."""
-    if not (community.spec.game and abs(lyapunov + RESTORING) < _RESTORING_ERROR):
-        return lyapunov
-    roots = without_totals(community, z, eigenvalues(community, z)) if kind == "equilibrium" else np.zeros(0)
-    return float(roots[0].real) if len(roots) else math.nan
+    instability = roots.real if spec.continuous else abs(roots)
+    ordered: Array = roots[np.lexsort((-roots.imag, -instability))]
+    return ordered[: max(_LEADING, 2 * len(z))] if delays.any() else ordered
 
 
 def growth_rate(community: Community, roots: Array) -> float:
-    """The largest Lyapunov exponent of an equilibrium with these eigenvalues."""
+    """Return the largest Lyapunov exponent of an equilibrium whose eigenvalues, least stable first, are `roots`."""
     if community.spec.continuous:
         return float(roots[0].real)
     return -math.inf if abs(roots[0]) < SUPERSTABLE else math.log(abs(roots[0]))
 
 
+def _is_restoring(rate: Any) -> Any:
+    """True if a rate, or each of an array, may be the one that the engine adds to hold a game's total at 1."""
+    return abs(rate + RESTORING) < _RESTORING_ERROR
+
+
+def without_totals(community: Community, z: Array, roots: Array) -> Array:
+    """Return the eigenvalues `roots` of the equilibrium `z`, less those that only hold a game's totals at 1.
+
+    There is one such eigenvalue for each species that is present. A model that is not a game has none.
+    """
+    if not community.spec.game:
+        return roots
+    present_species = {member.species for k, member in enumerate(community.members) if community.present(z, k)}
+    nearest = np.argsort(abs(roots + RESTORING))[: len(present_species)]
+    return np.delete(roots, nearest[_is_restoring(roots[nearest])])
+
+
+def own_lyapunov(community: Community, kind: str, z: Array, lyapunov: float) -> float:
+    """Return the Lyapunov exponent to report for an attractor of this `kind` through the state `z`.
+
+    That is the measured `lyapunov`, unless in a game it is the rate that holds the totals at 1. An equilibrium then
+    gives its leading eigenvalue apart from that rate. If it has none, or for any other attractor, the result is NaN.
+    """
+    if not (community.spec.game and _is_restoring(lyapunov)):
+        return lyapunov
+    if kind != "equilibrium":
+        return math.nan
+    roots = without_totals(community, z, eigenvalues(community, z))
+    return growth_rate(community, roots) if len(roots) else math.nan
+
+
 def cycle(community: Community, guess: Array, period: int) -> Cycle:
-    """The cycle of a map that Newton's method reaches from `guess`, or the nearest that it came to one."""
-    width = community.layout.width
-    size = community.layout.size
+    """Return the cycle of a map that Newton's method reaches from the state `guess`, or else an unclosed orbit."""
     z = guess.copy()
-    rows = np.zeros((period, width))
-    if community.large:
-        error, growth = _close_large(community, z, rows)
-    else:
-        matrices = np.empty((3, size, size))
-        error, growth = close_cycle(community.stepper, rows, z, np.arange(size), np.empty((5, width)), matrices)
-        if size > 1 and math.isfinite(growth):
-            radius = abs(np.linalg.eigvals(matrices[0])).max()
-            growth += math.log(radius) if radius else -math.inf
-    return Cycle(z, rows, error < 1e-11 * max(1.0, min(max(map(abs, z.tolist())), 1e3)), growth / period)
+    rows = np.zeros((period, community.layout.width))
+    close = _close_large_cycle if community.large else _close_small_cycle
+    error, log_multiplier = close(community, z, rows)
+    largest_coordinate = max(map(abs, z.tolist()))
+    tolerance = _CLOSED * max(1.0, min(largest_coordinate, MAX_TOLERANCE_SCALE))
+    return Cycle(z, rows, closed=error < tolerance, lyapunov=log_multiplier / period)
 
 
-def _close_large(community: Community, z: Array, rows: Array) -> tuple[float, float]:
-    """As `close_cycle`, but it returns the log of the largest multiplier."""
+def _close_small_cycle(community: Community, z: Array, rows: Array) -> tuple[float, float]:
+    """Move `z` onto a cycle of period len(rows) by Newton's method with whole Jacobians, and write its orbit to `rows`.
+
+    Returns the greatest distance by which a coordinate fails to return, and the log of the largest multiplier.
+    """
+    size = community.layout.size
+    scratch = np.empty((5, community.layout.width))
+    matrices = np.empty((3, size, size))
+    error, log_scale = close_cycle(community.stepper, rows, z, np.arange(size), scratch, matrices)
+    if size == 1 or not math.isfinite(log_scale):
+        return error, log_scale
+    scaled_radius = abs(np.linalg.eigvals(matrices[0])).max()
+    log_radius = math.log(scaled_radius) if scaled_radius else -math.inf
+    return error, log_scale + log_radius
+
+
+def _close_large_cycle(community: Community, z: Array, rows: Array) -> tuple[float, float]:
+    """Move `z` onto a cycle of period len(rows) by Newton's method with GMRES, and write its orbit to `rows`.
+
+    `z` stays as it is if that fails. Returns the greatest distance by which a coordinate fails to return, and the log
+    of the largest multiplier.
+    """
     live = z > ABSENT
 
-    def once_round(part: Array, kept: Array | None = None) -> Array:
-        whole = z.copy()
-        whole[live] = part
-        return np.asarray(image(community, whole, len(rows), kept)[live])
+    def period_map(live_z: Array, orbit_rows: Array | None = None) -> Array:
+        state = z.copy()
+        state[live] = live_z
+        return np.asarray(image(community, state, len(rows), orbit_rows)[live])
 
-    found = krylov.root(lambda part: once_round(part) - part, z[live], 8, None)
-    if found is not None:
-        z[live] = found
-    after = once_round(z[live], rows)
-    error = float(abs(after - z[live]).max())
+    root = krylov.root(lambda live_z: period_map(live_z) - live_z, z[live], _LARGE_CYCLE_TRIES, inverse_at=None)
+    if root is not None:
+        z[live] = root
+    end = period_map(z[live], rows)
+    error = float(abs(end - z[live]).max())
+
     if live.sum() > LARGE:
-        roots = krylov.largest_multipliers(once_round, z[live], 1, after)
+        multipliers = krylov.largest_multipliers(period_map, z[live], count=1, image=end)
     else:
-        product = krylov.along(once_round, z[live])
-        roots = np.linalg.eigvals(np.nan_to_num([product(unit) for unit in np.eye(live.sum())]))
-    return error if math.isfinite(error) else math.inf, growth_rate(community, np.array([abs(roots).max()]))
+        product = krylov.along(period_map, z[live])
+        transposed_jacobian = np.nan_to_num([product(unit) for unit in np.eye(live.sum())])
+        multipliers = np.linalg.eigvals(transposed_jacobian)
+    log_multiplier = growth_rate(community, np.array([abs(multipliers).max()]))
+    return error if math.isfinite(error) else math.inf, log_multiplier
