@@ -1,4 +1,4 @@
-"""The random counts of the compiled loops, against scipy's distributions."""
+"""The random numbers of compiled loops, against scipy's moments and distributions."""
 
 import math
 
@@ -7,6 +7,51 @@ import pytest
 from scipy import stats
 
 from adaptive.solvers.individuals import random
+
+pytestmark = pytest.mark.quick
+
+DRAWS = 3000
+
+
+def test_the_generator_is_mrg32k3a():
+    rng = np.full(6, 12345)
+    published = [0.1270111220, 0.3185275654, 0.3091860156]
+    assert [random.uniform(rng) for _ in published] == pytest.approx(published, abs=1e-9)
+
+
+def test_the_state_depends_on_every_part_of_the_seed():
+    assert np.array_equal(random.seeded(1, 2), random.seeded(1, 2))
+    assert not np.array_equal(random.seeded(1, 2), random.seeded(1, 3))
+
+
+@pytest.mark.parametrize(
+    ("draw", "arguments", "exact"),
+    [
+        (random.uniform, (), stats.uniform()),
+        (random.normal, (), stats.norm()),
+        (random.poisson, (0.2,), stats.poisson(0.2)),
+        (random.poisson, (17.5,), stats.poisson(17.5)),
+        (random.poisson, (1e4,), stats.poisson(1e4)),
+        (random.binomial, (9.0, 0.3), stats.binom(9, 0.3)),
+        (random.binomial, (40.0, 0.95), stats.binom(40, 0.95)),
+        (random.binomial, (1e5, 0.7), stats.binom(10**5, 0.7)),
+        (random.negative_binomial, (1.0, 0.6), stats.nbinom(1, 0.4)),
+        (random.negative_binomial, (30.0, 0.25), stats.nbinom(30, 0.75)),
+        (random.negative_binomial, (1e4, 0.4), stats.nbinom(10**4, 0.6)),
+    ],
+)
+def test_the_mean_and_the_variance_are_within_four_standard_errors(draw, arguments, exact):
+    rng = random.seeded(0)
+    draws = np.array([draw(rng, *arguments) for _ in range(DRAWS)])
+    mean, variance, excess_kurtosis = exact.stats("mvk")
+    assert abs(draws.mean() - mean) < 4 * math.sqrt(variance / DRAWS)
+    assert abs(draws.var() / variance - 1) < 4 * math.sqrt((excess_kurtosis + 2) / DRAWS)
+
+
+def test_certain_outcomes():
+    rng = random.seeded(0)
+    assert random.poisson(rng, 0.0) == random.binomial(rng, 7.0, 0.0) == random.negative_binomial(rng, 0.0, 0.5) == 0
+    assert random.binomial(rng, 7.0, 1.0) == 7
 
 
 @pytest.mark.parametrize(

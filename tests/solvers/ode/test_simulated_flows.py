@@ -1,4 +1,4 @@
-"""The integrator against scipy's DOP853 and Radau, and against closed forms."""
+"""Whole models of flows, run by `simulate`, against scipy's DOP853 and Radau and against closed forms."""
 
 import itertools
 import math
@@ -15,13 +15,17 @@ from tests import models
 
 
 def hanski(G=0.0, F=0.0):
+    """Return a case for `ODES`: Hanski's model, with generalist predators of strength G that saturate at F."""
+
     def rates(t, X, Y):
-        return 5.2 * (1 - X / 40) - 8.4 * Y / (1 + X) - (G * X / (X * X + F * F) if F else G * X), 1.1 * (1 - Y / X)
+        generalists = G * X / (X * X + F * F) if F else G * X
+        return 5.2 * (1 - X / 40) - 8.4 * Y / (1 + X) - generalists, 1.1 * (1 - Y / X)
 
     return scenarios.get("hanski").set(G=G, F=F), rates, 30
 
 
 def staged(t, J, A):
+    """Return the rates of change of log J and log A in `models.StagedFlow(0.8)`."""
     return -1.8 + 4 / 2.6 * (1 + 0.8 * math.sin(2 * math.pi * t)) * A / J, 1.6 * J / A - 0.3 - A
 
 
@@ -40,6 +44,7 @@ ODES = {
     "staged": (models.StagedFlow(0.8), staged, 10),
     "stiff": (models.Stiff(), lambda t, N, R: (2 * R - 1, 1e6 * ((1 - R) / R - N)), 10),
 }
+"""Each case's model; the rates of change of its log states, as a function of the time and the states; its duration."""
 
 
 @pytest.mark.parametrize(
@@ -62,7 +67,8 @@ def test_a_brief_discontinuous_season_is_met_exactly():
 
     N = 0.1
     for _ in range(20):
-        N = logistic(logistic(logistic(N, -1, 0.3), 199, 0.013), -1, 0.687)
+        for r, time in [(-1, 0.3), (199, 0.013), (-1, 0.687)]:
+            N = logistic(N, r, time)
     assert adaptive.simulate(models.Pulsed(), 20).states["N"][-1] == approx(N, rel=1e-8)
     assert adaptive.invade(models.Pulsed(), {"b": 250}, starts=1)[0].exponent == approx(50 * 0.013, abs=1e-9)
 
@@ -86,9 +92,11 @@ class Echo(adaptive.Delay):
 
 @pytest.mark.parametrize("tau", [1.0, 1 / math.e, 0.0123, 0.0])
 def test_any_constant_delay(tau):
+    def exact(t):
+        return sum((-1) ** k * max(t - (k - 1) * tau, 0) ** k / math.factorial(k) for k in range(60))
+
     run = adaptive.simulate(Echo(tau), 4, samples=29)
-    exact = [sum((-1) ** k * max(t - (k - 1) * tau, 0) ** k / math.factorial(k) for k in range(60)) for t in run.time]
-    assert run.states["x"] == approx(exact, abs=1e-8)
+    assert run.states["x"] == approx([exact(t) for t in run.time], abs=1e-8)
 
 
 def test_a_history():
