@@ -52,7 +52,7 @@ def multiply(
 
 
 def copy_ended_sums(sums: Array, batch: int) -> None:
-    """Copy each sum that was -inf or NaN in the batch before into this `batch`, so that its mutant stays so."""
+    """Copy each sum of -inf or NaN from the previous batch to `batch`, so that its mutant stays dead or failed."""
     if batch > 0:
         for j in range(sums.shape[1]):
             if not sums[batch - 1, j] > -math.inf:

@@ -126,6 +126,7 @@ def root(
     """
 
     def linear_solver(z: Array, value: Array) -> NewtonStep | None:
+        """Return Newton's step from `z`, where `function` has this `value`; or None if it can't be found."""
         residual = abs(value).max()
         if inverse_at is None and residual <= _ROUNDING * max(_MIN_STATE_SCALE, abs(z).max()):
             return NewtonStep(np.zeros(len(z)), solves=True)

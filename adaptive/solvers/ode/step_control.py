@@ -75,8 +75,8 @@ class Control(NamedTuple):
     season: the period of the forcing, or 0 if there is none.
     tolerance: the absolute error allowed to a coordinate in one step.
     size: how many coordinates are held to `tolerance`. Any further ones are a tangent vector.
-    patience: the equations count as stiff once the explicit steps that stability limited outnumber the other steps by
-        more than this. With 0 they never do.
+    patience: a count goes up with each explicit step that stability limited, and down with each other step. The
+        equations are taken as stiff once it exceeds `patience`, unless that is 0.
     delays: the equations' delays, shape (delays,).
     phases: the breaks that recur, as sorted times within a season.
     corners: the breaks that happen once, as sorted times. They are where a delay repeats a kink of the history.
