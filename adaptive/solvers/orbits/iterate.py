@@ -79,13 +79,13 @@ def join(
     overwritten. `scratch` has the shape (2, coordinates).
     """
     z = scratch[0]
-    step_scratch = scratch[1]
+    between_steps = scratch[1]
     for k in range(len(rows)):
         row = rows[k]
         for i in range(len(z)):
-            step_scratch[i] = 0.0
+            between_steps[i] = 0.0
         for t in range(1, max_steps + 1):
-            if step_on(stepper, row, z, step_scratch) != OK:
+            if step_on(stepper, row, z, between_steps) != OK:
                 break
             row[0] = t
             distance = 0.0
