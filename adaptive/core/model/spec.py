@@ -1,4 +1,4 @@
-"""A whole model, checked and put in one form for the engine."""
+"""`ModelSpec`: all that a model declares, checked as a whole and put in one form for the engine."""
 
 import copy
 import math
@@ -28,228 +28,252 @@ from adaptive.core.model.declarations import (
 )
 from adaptive.core.model.forcing import YEAR
 
-DEFAULT_START = 0.1
 DECLARATIONS = ("actions", "density", "carries", "species", "variables", "signed", "start", "limits", "delays")
-_UNSEEDED = (
+"""The attributes of a model that describe its structure, and so are not packed as values for compiled code."""
+
+_DEFAULT_START = 0.1
+"""The value at which a state starts, unless the model or the user gives one."""
+
+_TRIAL_DRAWS = 64
+"""The values of noise that are drawn twice from one seed, to see that they repeat. A few could agree by chance."""
+
+_UNSEEDED_NOTE = (
     "`noise` gives other numbers for the same seed, so this result can't be repeated. Draw them from its argument "
     "`rng`, and not from np.random or random."
 )
-_TRIED_DRAWS = 64
-_RESERVED = ("total", "types", "time", "past", "density", "share", "action", "own", "cues", "model")
+
+_RESERVED_NAMES = ("total", "types", "time", "past", "density", "share", "action", "own", "cues", "model")
+"""Names that the engine gives to what the user's code reads, and that no state, noise or species may have."""
+
+_RESERVED_CUES = ("cues", "model")
+"""Arguments of a strategy that have a meaning of their own, and so can't be the names of cues."""
 
 
 class ModelSpec(Declarations):
-    """A model's species, states, cues, delays and noise. Building one checks the model's declarations."""
+    """A model's species, states, cues, delays and noise. Building one checks the model's declarations.
+
+    densities: the names of all stages of all species.
+    states: the names of the densities, then of the states that lineages carry, then of the variables.
+    array_like: whether the model has meshes or many stages, and so is written with NumPy arrays.
+    update: the name of the method that changes the variables. In `at_pulse` it is empty if a pulse leaves them alone.
+    pulses: the times within a season at which a flow jumps.
+    notes: what every result should say about the model's declarations.
+    noise: the names of the random values that are drawn for each step or season.
+    signed: the states that may be 0 or negative, and so are not kept as logarithms.
+    cues: the names of what any strategy may see of the community.
+    """
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self.densities = tuple(stage for kind in self.species for stage in kind.stages)
-        self.states = (*self.densities, *(n for kind in self.species for n in kind.carries), *self.variables)
+        self.densities = tuple(stage for species_spec in self.species for stage in species_spec.stages)
+        carried = tuple(name for species_spec in self.species for name in species_spec.carries)
+        self.states = (*self.densities, *carried, *self.variables)
         counted("named states", len(self.states))
-        self._known = dict.fromkeys(self.states, False) | dict.fromkeys(self.densities, True)
-        self.array_like = bool(self.meshes) or any(kind.many_stages for kind in self.species)
-        """Whether the model is one that is written with NumPy arrays."""
+        self._lowest_value = dict.fromkeys(self.states, -math.inf) | dict.fromkeys(self.densities, 0)
+        self.array_like = bool(self.meshes) or any(species_spec.many_stages for species_spec in self.species)
         self.update = "update"
-        """The name of the variables' method."""
-        self.pulses, doubts = self._pulses()
-        self.notes = (*doubts, *(self.forcing.notes if self.forcing else ()))
-        """What every result should say of the model's declarations."""
-        if self.variables:
-            self._method("update", 1, "environment")
-        for name, takes in (("environment", "community"), ("cues", "community"), ("history", "t")):
-            if self.defines(name):
-                self._method(name, 1, takes)
-        self.noise = tuple(self.draw(0, 4)) if self.defines("noise") or self.resampled else ()
+        self.pulses, self.notes = self._declared_pulses()
+        if self.forcing:
+            self.notes += tuple(self.forcing.notes)
+        self._check_shared_methods()
+
+        trial_noise = self.draw(0, _TRIAL_DRAWS)
+        self.noise = tuple(trial_noise)
         if self.noise and self.continuous and not self.season:
             raise ModelError(f"{self.label} is a flow with noise: set `season` to how long each draw lasts.")
-        if self.noise and not self._noise_repeats():
-            self.notes += (_UNSEEDED,)
-        several = [kind.name for kind in self.species] if len(self.species) > 1 else []
-        check_names(self.label, [*self.states, *self.noise, *self.recorded, *several], _RESERVED)
-        self.signed = self._signed()
-        self.cues = self._cues()
+        if self.noise and not self._noise_repeats(trial_noise):
+            self.notes += (_UNSEEDED_NOTE,)
 
-    def hidden_stages(self, kind: SpeciesSpec) -> tuple[str, ...]:
-        """A species' named stages, if they are so many that they are shown only as a distribution."""
-        named = tuple(name for name in kind.stages if name not in self.meshes)
-        return named if len(named) > MAX_NAMED_STAGES else ()
+        species_names = [species_spec.name for species_spec in self.species] if len(self.species) > 1 else []
+        check_names(self.label, [*self.states, *self.noise, *self.recorded, *species_names], _RESERVED_NAMES)
+        self.signed = self._signed_states()
+        self.cues = self._cue_names(trial_noise)
 
-    def total_name(self, kind: SpeciesSpec) -> str:
-        """The name of the one state that best stands for a species' density."""
-        if len(kind.stages) == 1 or not (kind.many_stages or self.meshes.keys() & kind.stages):
-            return kind.stages[0]
-        return kind.name if len(self.species) > 1 else "total"
-
-    def subject(self, kind: SpeciesSpec) -> list[str]:
-        """What a sentence calls a species: its densities, unless they are too many."""
-        return [f"The {kind.name}"] if self.hidden_stages(kind) else list(kind.stages)
-
-    def summaries(self, each_stage: bool) -> dict[str, tuple[str, ...]]:
-        """The names that results show, each with the states that it sums."""
-        return self._summaries[each_stage]
-
-    @lazy
-    def _summaries(self) -> tuple[dict[str, tuple[str, ...]], ...]:
-        totals = {name: k.stages for k in self.species if (name := self.total_name(k)) not in k.stages}
-        every = totals | {name: (name,) for name in self.states}
-        hidden = {name for kind in self.species for name in self.hidden_stages(kind)}
-        return {name: parts for name, parts in every.items() if name not in hidden}, every
-
-    @property
-    def memory(self) -> float:
-        """The longest delay."""
-        return max(self.delays.values(), default=0.0)
+    # Species
 
     @property
     def evolves(self) -> bool:
-        """Whether any species has actions."""
-        return any(kind.actions for kind in self.species)
+        """True if any species has actions."""
+        return any(species_spec.actions for species_spec in self.species)
 
-    def require_actions(self, asker: str) -> None:
+    def require_actions(self, needed_by: str) -> None:
+        """Refuse a model in which nothing evolves. `needed_by` names, for the message, what needs an action."""
         if not self.evolves:
             raise ModelError(
-                f"{self.label} has no action to evolve, which {asker} needs. Declare one, as in "
+                f"{self.label} has no action to evolve, which {needed_by} needs. Declare one, as in "
                 f'`actions = {{"r": (0.1, 4.0)}}`. Without, the analyses are {", ".join(analyses_without_actions())}.'
             )
 
     def index(self, species: str | None) -> int:
-        """The position of an evolving species, or of any if none evolves; by default, of the first."""
-        evolving = {kind.name: i for i, kind in enumerate(self.species) if kind.actions or not self.evolves}
-        if species is None:
-            return next(iter(evolving.values()))
-        species = identifier(species) if isinstance(species, str) else species
-        if species not in evolving:
-            raise unknown("evolving species" if self.evolves else "species", species, evolving)
-        return evolving[species]
+        """Return the position of the named species, or for None that of the first one that can be studied.
 
-    def own_cues(self, kind: SpeciesSpec) -> dict[str, Array]:
-        """What an individual of a species with stages can see of itself, by stage: `stage`, and each mesh's axis.
-
-        Off a mesh, its axis has its first value. A name that already means something else keeps that meaning.
+        A species can be studied if it has actions, or if no species has any.
         """
-        if not kind.structured or kind.carries:
-            return {}
-        found = {"stage": np.arange(kind.size, dtype=float)}
-        first = 0
-        for name in kind.stages:
-            if (mesh := self.meshes.get(name)) and (axis := identifier(mesh.axis)) != "stage":
-                found.setdefault(axis, np.full(kind.size, mesh.points[0]))[first : first + mesh.size] = mesh.points
-            first += self.length(name)
-        taken = (*self.cues, *kind.actions, "cues", "model")
-        return {name: values for name, values in found.items() if is_plain(name) and name not in taken}
+        positions = {
+            species_spec.name: position
+            for position, species_spec in enumerate(self.species)
+            if species_spec.actions or not self.evolves
+        }
+        if species is None:
+            return next(iter(positions.values()))
+        species = identifier(species) if isinstance(species, str) else species
+        if species not in positions:
+            raise unknown("evolving species" if self.evolves else "species", species, positions)
+        return positions[species]
 
-    def cues_of(self, kind: SpeciesSpec) -> tuple[str, ...]:
-        """All that a strategy of this species may use."""
-        return *self.cues, *self.own_cues(kind)
+    @property
+    def memory(self) -> float:
+        """The longest delay, or 0 if there is none."""
+        return max(self.delays.values(), default=0.0)
 
     def remembers(self, species: int) -> bool:
-        """Whether a lineage's growth can depend on its own past."""
-        kinds = [self.species[species], *([self.at_pulse.species[species]] if self.pulses else [])]
-        return bool(self.delays) and any(kind.takes_own for kind in kinds)
+        """True if the growth of a lineage of this species can depend on the lineage's own past."""
+        reads_itself = self.species[species].takes_own
+        reads_itself_at_pulses = bool(self.pulses) and self.at_pulse.species[species].takes_own
+        return bool(self.delays) and (reads_itself or reads_itself_at_pulses)
 
     def has_own_state(self, species: int) -> bool:
-        """Whether a rare mutant has a state of its own: stages, carried states or its own past."""
-        kind = self.species[species]
-        return kind.structured or bool(kind.carries) or self.remembers(species)
+        """True if a rare mutant of this species has a state of its own: stages, carried states or its own past."""
+        species_spec = self.species[species]
+        return species_spec.structured or bool(species_spec.carries) or self.remembers(species)
+
+    # The names that results show
+
+    def hidden_stages(self, species_spec: SpeciesSpec) -> tuple[str, ...]:
+        """Return a species' named stages if they are so many that results show them only as a distribution; else ()."""
+        named = tuple(name for name in species_spec.stages if name not in self.meshes)
+        return named if len(named) > MAX_NAMED_STAGES else ()
+
+    def total_name(self, species_spec: SpeciesSpec) -> str:
+        """Return the name of the one state that best stands for a species' density.
+
+        This is its first stage, unless it has many stages, or a mesh and more. Then it is a name for their sum.
+        """
+        stages = species_spec.stages
+        is_summed = len(stages) > 1 and (species_spec.many_stages or self.meshes.keys() & stages)
+        if not is_summed:
+            return stages[0]
+        return species_spec.name if len(self.species) > 1 else "total"
+
+    def subject(self, species_spec: SpeciesSpec) -> list[str]:
+        """Return the words for a species at the start of a sentence: its stages, or its name if they are too many."""
+        if self.hidden_stages(species_spec):
+            return [f"The {species_spec.name}"]
+        return list(species_spec.stages)
+
+    def summaries(self, each_stage: bool) -> dict[str, tuple[str, ...]]:
+        """Return the names that results show, each with the states that it sums. `each_stage` adds hidden stages."""
+        return self._all_summaries if each_stage else self._shown_summaries
+
+    @lazy
+    def _all_summaries(self) -> dict[str, tuple[str, ...]]:
+        """The totals of the species that have one, and then every state by itself."""
+        totals = {}
+        for species_spec in self.species:
+            name = self.total_name(species_spec)
+            if name not in species_spec.stages:
+                totals[name] = species_spec.stages
+        return totals | {name: (name,) for name in self.states}
+
+    @lazy
+    def _shown_summaries(self) -> dict[str, tuple[str, ...]]:
+        hidden = {name for species_spec in self.species for name in self.hidden_stages(species_spec)}
+        return {name: parts for name, parts in self._all_summaries.items() if name not in hidden}
+
+    # Cues
+
+    def own_cues(self, species_spec: SpeciesSpec) -> dict[str, Array]:
+        """Return what an individual can see of itself: `stage`, and the axis of each mesh. Each has a value per stage.
+
+        Only a species with stages and no carried states has such cues. In a stage outside a mesh, that mesh's axis has
+        its first value. A name that already means something else is left out.
+        """
+        if not species_spec.structured or species_spec.carries:
+            return {}
+        cues = {"stage": np.arange(species_spec.size, dtype=float)}
+        first = 0
+        for name in species_spec.stages:
+            mesh = self.meshes.get(name)
+            if mesh and identifier(mesh.axis) != "stage":
+                values = cues.setdefault(identifier(mesh.axis), np.full(species_spec.size, mesh.points[0]))
+                values[first : first + mesh.size] = mesh.points
+            first += self.length(name)
+        taken = (*self.cues, *species_spec.actions, *_RESERVED_CUES)
+        return {name: values for name, values in cues.items() if is_plain(name) and name not in taken}
+
+    def cues_of(self, species_spec: SpeciesSpec) -> tuple[str, ...]:
+        """Return the names of all cues that a strategy of this species may use: the community's, then its own."""
+        return *self.cues, *self.own_cues(species_spec)
+
+    def _cue_names(self, trial_noise: Mapping[str, Array]) -> tuple[str, ...]:
+        """Return the names that the model's method `cues` gives, or by default the states and any season's time."""
+        if not self.defines("cues"):
+            names = self.states if self.season is None else (*self.states, "time")
+            if self.game and names == self.densities:
+                return ()  # A game's densities are always 1.
+            return names
+        community = self._community_at_start(trial_noise)
+        with np.errstate(all="ignore"):
+            cues = self.call("cues", community)
+        if not isinstance(cues, Mapping):
+            raise ModelError(f"{self.label}.cues must return a dict of name -> value, not {cues!r}.")
+        check_names(self.label, keyed(cues), _RESERVED_CUES)
+        return tuple(keyed(cues))
+
+    def _community_at_start(self, trial_noise: Mapping[str, Array]) -> SimpleNamespace:
+        """Return a stand-in for the argument of `cues` at the model's start, with the first value of each noise."""
+        states: dict[str, Any] = {
+            name: np.full(self.length(name), value) if name in self.meshes else np.float64(value)
+            for name, value in self.start().items()
+        }
+        states["total"] = np.float64(sum(np.sum(states[name]) for name in self.densities))
+        past = SimpleNamespace(**dict.fromkeys(self.delays, SimpleNamespace(**states)))
+        drivers = {name: values[0] for name, values in trial_noise.items()}
+        if self.forcing:
+            drivers |= dict(zip(self.recorded, self.forcing.record._values[0], strict=True))
+        return SimpleNamespace(**states, **drivers, past=past, time=0.0)
+
+    # States
 
     def start(self, action: Mapping[str, float] | None = None) -> dict[str, Any]:
-        """The model's own start. `action` is the first evolving species'; by default, mid-range."""
-        given = getattr(self.model, "start", {})
-        if callable(given):
-            kind = self.species[self.index(None)]
-            middle = {name: sum(ends) / 2 for name, ends in zip(kind.actions, kind.bounds, strict=True)}
-            given = self.call("start", SimpleNamespace(**(action or middle)))
-        defaults = dict.fromkeys(self.states, DEFAULT_START) | dict.fromkeys(self.densities if self.game else (), 1.0)
-        return defaults | self.state_values(given, "start")
+        """Return the value of every state at the model's own start.
 
-    def state_values(self, given: object, what: str) -> dict[str, Any]:
-        """`given` as state name -> value, checked. A mesh takes a number for all its classes, or a list."""
-        if not isinstance(given, Mapping):
-            raise InputError(f"The {what} must be a dict of state name -> value, but is {given!r}.")
-        values: dict[str, Any] = {}
-        for name, value in keyed(given).items():
-            if name not in self._known:
+        If the model's `start` is a method, it gets `action`, the first evolving species' actions by name. By default
+        each is in the middle of its range.
+        """
+        declared = getattr(self.model, "start", {})
+        if callable(declared):
+            species_spec = self.species[self.index(None)]
+            middle = {name: sum(ends) / 2 for name, ends in zip(species_spec.actions, species_spec.bounds, strict=True)}
+            declared = self.call("start", SimpleNamespace(**(action or middle)))
+        defaults = dict.fromkeys(self.states, _DEFAULT_START)
+        if self.game:
+            defaults |= dict.fromkeys(self.densities, 1.0)
+        return defaults | self.state_values(declared, "start")
+
+    def state_values(self, values: object, what: str) -> dict[str, Any]:
+        """Check that `values` maps names of states to numbers, and return it with floats.
+
+        A mesh takes one number for all its classes, or a list. `what` names the whole in messages, as "start" does.
+        """
+        if not isinstance(values, Mapping):
+            raise InputError(f"The {what} must be a dict of state name -> value, but is {values!r}.")
+        checked: dict[str, Any] = {}
+        for name, value in keyed(values).items():
+            if name not in self._lowest_value:
                 raise unknown(f"state in the {what}:", name, self.states)
             label = f"The {what} of {name}"
-            least = 0 if self._known[name] else -math.inf
+            lowest = self._lowest_value[name]
             if name in self.meshes and isinstance(value, list | tuple | np.ndarray):
                 if np.ndim(value) != 1 or len(value) != self.length(name):
                     raise InputError(f"{label} must be one number or {self.length(name)}, one for each class.")
-                values[name] = [within(label, number(label, part), least, math.inf) for part in value]
+                checked[name] = [within(label, number(label, part), lowest, math.inf) for part in value]
             else:
-                values[name] = within(label, number(label, value), least, math.inf)
-        return values
+                checked[name] = within(label, number(label, value), lowest, math.inf)
+        return checked
 
-    def draw(self, seed: int | tuple[int, ...], count: int) -> dict[str, Array]:
-        """`count` values of each kind of noise. The years of a record come last."""
-        values = self._own_noise(seed, count) if self.defines("noise") else {}
-        if self.forcing and self.forcing.years:
-            years = np.random.default_rng(seed).spawn(1)[0].integers(self.forcing.years, size=count)
-            values = {**values, YEAR: years.astype(float)}
-        return values
-
-    def _noise_repeats(self) -> bool:
-        first, second = (list(self.draw(0, _TRIED_DRAWS).values()) for _ in range(2))
-        return np.array_equal(first, second)
-
-    def _own_noise(self, seed: int | tuple[int, ...], count: int) -> dict[str, Array]:
-        self._method("noise", 2, "rng, n")
-        drawn = self.call("noise", np.random.default_rng(seed), count)
-        if not isinstance(drawn, Mapping) or any(np.shape(v) != (count,) for v in drawn.values()):
-            raise ModelError(
-                f"{self.label}.noise must return a dict of name -> n values, such as {{'Y': rng.normal(size=n)}}."
-            )
-        values = {name: np.asarray(column, float) for name, column in keyed(drawn).items()}
-        if not all(np.isfinite(column).all() for column in values.values()):
-            raise ModelError(f"{self.label}.noise returned a value that is not finite.")
-        return values
-
-    def call(self, method: str, *arguments: object) -> Any:
-        """Call one of the model's methods, and explain any failure."""
-        try:
-            return getattr(self.model, method)(*arguments)
-        except InputError:
-            raise
-        except Exception as error:
-            raise ModelError(f"{self.label}.{method} raised {type(error).__name__}: {error}{blame(error)}") from error
-
-    @lazy
-    def outline(self) -> tuple[object, ...]:
-        """All that compiled code depends on here: names and structure, but no values."""
-        kinds = tuple((k.name, k.stages, k.actions, k.carries, k.takes_own, k.growth, k.carry) for k in self.species)
-        cues = tuple(map(self.cues_of, self.species))
-        names = (self.variables, self.signed, self.noise, self.recorded, self.cues, cues, tuple(self.delays))
-        lengths = tuple((name, mesh.size) for name, mesh in self.meshes.items())
-        return (self.continuous, self.season is None, bool(self.pulses), self.update, kinds, names, lengths)
-
-    @lazy
-    def at_pulse(self) -> "ModelSpec":
-        """The map, with the same states, of which each pulse is one step."""
-        pulse = copy.copy(self)
-        vars(pulse).pop("outline", None)
-        pulse.continuous = pulse.game = False
-        pulse.update = self._at_pulse("update", (1,), "environment") if self.variables else ""
-        kinds = []
-        for kind in self.species:
-            growth = self._at_pulse(kind.growth, (2, 3), "action, environment")
-            carry = self._at_pulse(kind.carry, (3,), "action, environment, own") if kind.carries else ""
-            takes_own = bool(growth) and arity(getattr(self.model, growth)) == 3
-            kinds.append(replace(kind, growth=growth, carry=carry, takes_own=takes_own))
-        pulse.species = tuple(kinds)
-        return pulse
-
-    def _at_pulse(self, method: str, counts: tuple[int, ...], takes: str) -> str:
-        name = PULSE + method
-        if self.defines(name) and arity(getattr(self.model, name)) not in counts:
-            raise ModelError(f"{self.label} needs a method `def {name}(self, {takes})`.")
-        return name if self.defines(name) else ""
-
-    def _pulses(self) -> Pulses:
-        methods = [name for kind in self.species for name in (kind.growth, *([kind.carry] if kind.carries else []))]
-        valid = [PULSE + name for name in (*methods, *(["update"] if self.variables else []))]
-        return declared_pulses(self.model, valid, self.continuous, self.season)
-
-    def _signed(self) -> tuple[str, ...]:
+    def _signed_states(self) -> tuple[str, ...]:
+        """Return the states, other than densities, that are declared as `signed` or that start at or below 0."""
         others = self.states[len(self.densities) :]
         declared = self._names("signed")
         start = self.start()
@@ -258,22 +282,101 @@ class ModelSpec(Declarations):
                 raise unknown("variable in `signed`:", name, others)
         return tuple(name for name in others if name in declared or np.min(start[name]) <= 0)
 
-    def _cues(self) -> tuple[str, ...]:
-        if not self.defines("cues"):
-            seen_by_default = (*self.states, *(("time",) if self.season is not None else ()))
-            return () if self.game and seen_by_default == self.densities else seen_by_default
-        now: dict[str, Any] = {
-            name: np.full(self.length(name), value) if name in self.meshes else np.float64(value)
-            for name, value in self.start().items()
-        }
-        now["total"] = np.float64(sum(np.sum(now[name]) for name in self.densities))
-        past = SimpleNamespace(**dict.fromkeys(self.delays, SimpleNamespace(**now)))
-        noise = {name: values[0] for name, values in self.draw(0, 4).items()} if self.noise else {}
-        if self.forcing:
-            noise |= dict(zip(self.recorded, self.forcing.record._values[0], strict=True))
-        with np.errstate(all="ignore"):
-            seen = self.call("cues", SimpleNamespace(**now, **noise, past=past, time=0.0))
-        if not isinstance(seen, Mapping):
-            raise ModelError(f"{self.label}.cues must return a dict of name -> value, not {seen!r}.")
-        check_names(self.label, keyed(seen), ("cues", "model"))
-        return tuple(keyed(seen))
+    # Noise
+
+    def draw(self, seed: int | tuple[int, ...], count: int) -> dict[str, Array]:
+        """Return `count` values of each noise, by name. The years that are drawn from a record, if any, come last."""
+        values = self._declared_noise(seed, count) if self.defines("noise") else {}
+        if self.forcing and self.forcing.years:
+            (generator,) = np.random.default_rng(seed).spawn(1)
+            values[YEAR] = generator.integers(self.forcing.years, size=count).astype(float)
+        return values
+
+    def _noise_repeats(self, trial_noise: Mapping[str, Array]) -> bool:
+        """True if seed 0 gives `trial_noise` again. It doesn't if the model draws from a generator of its own."""
+        again = self.draw(0, _TRIAL_DRAWS)
+        return np.array_equal(list(trial_noise.values()), list(again.values()))
+
+    def _declared_noise(self, seed: int | tuple[int, ...], count: int) -> dict[str, Array]:
+        """Call the model's method `noise`, and check that it returns `count` finite values under each name."""
+        self._method("noise", 2, "rng, n")
+        drawn = self.call("noise", np.random.default_rng(seed), count)
+        if not isinstance(drawn, Mapping) or any(np.shape(column) != (count,) for column in drawn.values()):
+            raise ModelError(
+                f"{self.label}.noise must return a dict of name -> n values, such as {{'Y': rng.normal(size=n)}}."
+            )
+        values = {name: np.asarray(column, float) for name, column in keyed(drawn).items()}
+        if not all(np.isfinite(column).all() for column in values.values()):
+            raise ModelError(f"{self.label}.noise returned a value that is not finite.")
+        return values
+
+    # The model's methods
+
+    def call(self, method: str, *arguments: object) -> Any:
+        """Call one of the model's methods in Python. Any error becomes a `ModelError` that gives the user's line."""
+        try:
+            return getattr(self.model, method)(*arguments)
+        except InputError:
+            raise
+        except Exception as error:
+            raise ModelError(f"{self.label}.{method} raised {type(error).__name__}: {error}{blame(error)}") from error
+
+    def _check_shared_methods(self) -> None:
+        """Check the arguments of the methods that belong to no one species."""
+        if self.variables:
+            self._method("update", 1, "environment")
+        for name, argument in (("environment", "community"), ("cues", "community"), ("history", "t")):
+            if self.defines(name):
+                self._method(name, 1, argument)
+
+    @lazy
+    def outline(self) -> tuple[object, ...]:
+        """A key with all of this spec that compiled code depends on: names and structure, but no values."""
+        species = tuple((s.name, s.stages, s.actions, s.carries, s.takes_own, s.growth, s.carry) for s in self.species)
+        species_cues = tuple(map(self.cues_of, self.species))
+        names = (self.variables, self.signed, self.noise, self.recorded, self.cues, species_cues, tuple(self.delays))
+        mesh_sizes = tuple((name, mesh.size) for name, mesh in self.meshes.items())
+        return (self.continuous, self.season is None, bool(self.pulses), self.update, species, names, mesh_sizes)
+
+    # Pulses
+
+    @lazy
+    def at_pulse(self) -> "ModelSpec":
+        """The spec of a map with the same states as this flow. One step of that map is one pulse."""
+        pulse = copy.copy(self)
+        vars(pulse).pop("outline", None)  # The flow's cached outline doesn't describe the map.
+        pulse.continuous = False
+        pulse.game = False
+        pulse.update = self._pulse_method("update", (1,), "environment") if self.variables else ""
+        pulse.species = tuple(self._species_at_pulse(species_spec) for species_spec in self.species)
+        return pulse
+
+    def _species_at_pulse(self, species_spec: SpeciesSpec) -> SpeciesSpec:
+        """Return a species' spec with the methods that act at a pulse in place of its usual ones."""
+        growth = self._pulse_method(species_spec.growth, (2, 3), "action, environment")
+        carry = self._pulse_method(species_spec.carry, (3,), "action, environment, own") if species_spec.carries else ""
+        takes_own = bool(growth) and arity(getattr(self.model, growth)) == 3
+        return replace(species_spec, growth=growth, carry=carry, takes_own=takes_own)
+
+    def _pulse_method(self, method: str, arities: tuple[int, ...], arguments: str) -> str:
+        """Return the name of the form of `method` that acts at a pulse, or "" if the model has none.
+
+        `arities` are the numbers of arguments that it may take, and `arguments` names them for the message.
+        """
+        name = PULSE + method
+        if not self.defines(name):
+            return ""
+        if arity(getattr(self.model, name)) not in arities:
+            raise ModelError(f"{self.label} needs a method `def {name}(self, {arguments})`.")
+        return name
+
+    def _declared_pulses(self) -> Pulses:
+        """Return the times of the model's pulses, and notes on whatever looks meant for pulses but makes none."""
+        methods = []
+        for species_spec in self.species:
+            methods.append(species_spec.growth)
+            if species_spec.carries:
+                methods.append(species_spec.carry)
+        if self.variables:
+            methods.append("update")
+        return declared_pulses(self.model, [PULSE + name for name in methods], self.continuous, self.season)
