@@ -6,6 +6,7 @@ This module is the whole public API of the engine. Names load when first used, s
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from adaptive.core.analysis_table import ANALYSES as _ANALYSES
 from adaptive.core.version import __version__
 
 if TYPE_CHECKING:
@@ -36,24 +37,8 @@ if TYPE_CHECKING:
     from adaptive.core.table import Table
     from adaptive.results.base import Result, load
 
-_HOMES = {
-    "analyses.attractors": ("attractors",),
-    "analyses.coexistence": ("coexistence",),
-    "analyses.compete": ("compete",),
-    "analyses.cycles": ("cycles",),
-    "analyses.derive": ("derive",),
-    "analyses.equilibria": ("equilibria",),
-    "analyses.ess": ("ess",),
-    "analyses.evolve": ("evolve",),
-    "analyses.explore": ("explore",),
-    "analyses.invade": ("invade",),
-    "analyses.landscape": ("landscape",),
-    "analyses.pip": ("pip",),
-    "analyses.simulate": ("simulate",),
-    "analyses.singular": ("singular",),
-    "analyses.sweep": ("sweep",),
-    "analyses.tournament": ("tournament",),
-    "analyses.track": ("track",),
+_NAMES_BY_MODULE = {
+    **{f"analyses.{name}": (name,) for name in (*_ANALYSES, "explore")},
     "core.errors": ("InputError", "InterpretedWarning", "ModelError"),
     "core.model.base": ("Delay", "Flow", "Map", "Species"),
     "core.model.game": ("Game",),
@@ -64,6 +49,7 @@ _HOMES = {
     "core.table": ("Table",),
     "results.base": ("Result", "load"),
 }
+"""The public names that each module of this package defines."""
 
 __all__ = [
     "Delay", "Fixed", "Flow", "Function", "Game", "InputError", "InterpretedWarning", "Map", "Mesh",
@@ -80,8 +66,9 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        for home, names in _HOMES.items():
+        """Import a public name when it is first used."""
+        for module, names in _NAMES_BY_MODULE.items():
             if name in names:
-                globals()[name] = getattr(importlib.import_module(f"{__name__}.{home}"), name)
+                globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
                 return globals()[name]
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,4 +1,4 @@
-"""Finding the residents' attractors, and describing them."""
+"""The analysis `attractors`: where the residents end up, from many starts."""
 
 from typing import Unpack
 
@@ -21,6 +21,7 @@ def attractors(scenario: ScenarioLike, **options: Unpack[Options]) -> Attractors
     The cost is `transient` + `steps` for each irregular attractor, and far less for other starts.
     """
     study = Study.of(scenario, options, communal=True)
-    found = require_sound(find_attractors(Community(study), precise=True))
-    notes = resident_notes(found)
-    return Attractors([describe(one) for one in found], inputs=study.inputs(analysis="attractors"), notes=notes)
+    outcomes = require_sound(find_attractors(Community(study), precise=True))
+    notes = resident_notes(outcomes)
+    descriptions = [describe(outcome) for outcome in outcomes]
+    return Attractors(descriptions, inputs=study.inputs(analysis="attractors"), notes=notes)

@@ -1,4 +1,4 @@
-"""Fitness landscapes, and the evolution of pairs that can coexist."""
+"""The analysis `coexistence`: which pairs of types invade each other, and how selection acts on such pairs."""
 
 import itertools
 import math
@@ -8,6 +8,7 @@ import numpy as np
 
 from adaptive.analyses.decorator import analysis
 from adaptive.analyses.unused_options import Arguments, OptionRules, Reasons, idle_resident
+from adaptive.core.arrays import Array
 from adaptive.core.errors import ModelError
 from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
@@ -16,31 +17,17 @@ from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
 from adaptive.ecology.setup.tasks import map_in_order
 from adaptive.evolution.gradients.trait_point import TraitPoint
+from adaptive.invasion.exponent.estimates import Estimates
 from adaptive.invasion.pip.grid import GRID, compute_pip
 from adaptive.invasion.traits import Range, Trait, choose_traits, on_log_scale
 from adaptive.results.landscapes import Coexistence
 from adaptive.results.verdicts import INVADES
 
+_PAIRED_VALUES = 50
+"""The PIP's values are thinned to no fewer than this many before they are paired. The cost grows as its square."""
+
 _NO_SELECTION = 1e-9
-"""A pair's equilibrium is known well enough to tell no smaller gradient from 0."""
-
-
-def _pair(study: Study, trait: Trait, values: tuple[float, float]) -> tuple[list[float], str]:
-    """The gradient and curvature of each of two types that live together; and what a note should say of them."""
-    community = Community.of(study, [study.resident.with_traits(**{trait.name: value}) for value in values])
-    site = TraitPoint(settle(community), [trait])
-    unknown = [math.nan] * 4
-    if not site.alive:
-        return (
-            unknown,
-            f"Some pairs have no gradient. {site.attractor.reason}" if site.attractor.kind == "unresolved" else "",
-        )
-    try:
-        both = (site.gradient, site.curvature)
-        gradient, curvature = (np.where(abs(one.mean) <= one.floor + _NO_SELECTION, 0.0, one.mean) for one in both)
-        return [*gradient, *curvature[[0, 3]]], ""
-    except ModelError as error:
-        return unknown, f"Some pairs have no gradient. {error}"
+"""A gradient or curvature within this of its numerical error counts as 0. A pair's attractor is known no better."""
 
 
 def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
@@ -57,33 +44,64 @@ def coexistence(
     log: bool = False,
     **options: Unpack[Options],
 ) -> Coexistence:
-    """A mutual-invasibility plot, and a trait-evolution plot of selection within its region of coexistence.
+    """Compute a mutual-invasibility plot, and a trait-evolution plot of selection within its region of coexistence.
 
     Mutual invasibility comes from a PIP, on each resident's first attractor. Pairs from about 50 of its
     values are then run together from the scenario's start, to find the gradient on each. `log` spaces the
     values evenly in their logarithm.
     """
     study = Study.of(scenario, options)
-    study, named = choose_traits(study, trait, range, options, 1)
-    (chosen,), _ = on_log_scale(named, log)
+    study, traits = choose_traits(study, trait, range, options, 1)
+    (chosen,), _ = on_log_scale(traits, log)
     plot = compute_pip(study, chosen, grid)
     mutual = (plot.verdict == INVADES) & (plot.verdict.T == INVADES)
-    kept = np.arange(0, len(mutual), max(len(mutual) // 50, 1))
+    stride = max(len(mutual) // _PAIRED_VALUES, 1)
+    kept = np.arange(0, len(mutual), stride)
     values = plot.residents[kept]
-    size = len(kept)
-    pairs = [(i, j) for i, j in itertools.combinations(np.arange(size), 2) if mutual[kept[i], kept[j]]]
+    gradient, curvature, notes = _selection_on_pairs(study, chosen, values, mutual[np.ix_(kept, kept)])
+    inputs = plot.inputs | {"analysis": "coexistence"}
+    return Coexistence(plot, mutual, values, gradient, curvature, inputs=inputs, notes=plot.notes + notes[:1])
+
+
+def _selection_on_pairs(study: Study, trait: Trait, values: Array, mutual: Array) -> tuple[Array, Array, list[str]]:
+    """Return the selection gradient and curvature of each type beside each other, and a note for each failed pair.
+
+    `mutual` and both arrays returned have the shape (values, values). Entry (i, j) is that of type i when it lives with
+    type j. It is NaN unless `mutual` says that the two invade each other.
+    """
+    count = len(values)
+    pairs = [(i, j) for i, j in itertools.combinations(range(count), 2) if mutual[i, j]]
     tasks = [(float(values[i]), float(values[j])) for i, j in pairs]
-    gradient, curvature = np.full((2, size, size), np.nan)
-    remarks = []
-    for (i, j), (found, remark) in zip(pairs, map_in_order(study, _pair, (chosen,), tasks, "Pairs"), strict=True):
-        gradient[i, j], gradient[j, i], curvature[i, j], curvature[j, i] = found
-        remarks.append(remark)
-    return Coexistence(
-        plot,
-        mutual,
-        values,
-        gradient,
-        curvature,
-        inputs=plot.inputs | {"analysis": "coexistence"},
-        notes=plot.notes + [remark for remark in remarks if remark][:1],
-    )
+    results = map_in_order(study, _selection_on_pair, (trait,), tasks, "Pairs")
+    gradient, curvature = np.full((2, count, count), np.nan)
+    notes = []
+    for (i, j), (derivatives, note) in zip(pairs, results, strict=True):
+        gradient[i, j], gradient[j, i], curvature[i, j], curvature[j, i] = derivatives
+        if note:
+            notes.append(note)
+    return gradient, curvature, notes
+
+
+def _selection_on_pair(study: Study, trait: Trait, values: tuple[float, float]) -> tuple[list[float], str]:
+    """Return the two gradients and then the two curvatures of a pair of residents, and a note or "".
+
+    The four numbers are NaN if the pair doesn't persist, or its derivatives can't be found.
+    """
+    residents = [study.resident.with_traits(**{trait.name: value}) for value in values]
+    point = TraitPoint(settle(Community.of(study, residents)), [trait])
+    missing = [math.nan] * 4
+    if not point.alive:
+        if point.attractor.kind == "unresolved":
+            return missing, f"Some pairs have no gradient. {point.attractor.reason}"
+        return missing, ""
+    try:
+        gradient = _zeroed_within_error(point.gradient)
+        curvature = _zeroed_within_error(point.curvature).reshape(2, 2)
+    except ModelError as error:
+        return missing, f"Some pairs have no gradient. {error}"
+    return [*gradient, *curvature.diagonal()], ""
+
+
+def _zeroed_within_error(estimates: Estimates) -> Array:
+    """Return the means, with 0 for any that rounding and the solver could account for."""
+    return np.where(abs(estimates.mean) <= estimates.floor + _NO_SELECTION, 0.0, estimates.mean)

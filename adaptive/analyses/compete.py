@@ -1,4 +1,4 @@
-"""What happens after a mutant is introduced: the full dynamics of all types."""
+"""The analysis `compete`: the full dynamics of all types after mutants are introduced."""
 
 import math
 from typing import Unpack
@@ -17,6 +17,7 @@ from adaptive.ecology.attractors.regroup import introduce, losses
 from adaptive.ecology.attractors.search import chosen_attractor
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.attractors.time_series import SAMPLES, log_densities, run_for
+from adaptive.ecology.flows.trajectory import STEPS_PER_TURN
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
@@ -24,23 +25,44 @@ from adaptive.invasion.mutants import MutantsLike, fit_mutants, invasions_of
 from adaptive.results.competition import Competition, Fate
 from adaptive.results.invasions import Invasion
 
-_RARE = 1e-3
+_MIN_FREQUENCY = 1e-250
+"""The smallest share at which a mutant may start. It leaves a margin above the smallest float."""
 
-_COMMON = 0.1
+_MAX_TOTAL_FREQUENCY = 0.999
+"""The largest share that all mutants together may start with, so that some residents are left."""
 
-_MOST_SAMPLES = 50_001
-_MOST_NUMBERS = 2_000_000
-"""A flow is recorded 32 times in each oscillation, up to these limits on the size of the result."""
+_MIN_E_FOLDS = 5
+"""The default duration allows for a change of at least this much in a mutant's log share, however common it starts."""
 
+_DURATION_MARGIN = 4
+"""The default duration is this many times what the smallest exponent needs, since growth slows as a mutant spreads."""
 
-def _pooled(logs: Array, residents: int) -> Array:
-    """The same, with the first columns, which are the residents', as one."""
-    return np.column_stack([np.logaddexp.reduce(logs[:, :residents], axis=1), logs[:, residents:]])
+_MIN_TURNS = 50
+"""The shortest default duration, in units of the attractor's `time_scale`."""
 
+_SAMPLES_PER_TURN = 32
+"""How often a flow is recorded in each `time_scale` of the attractor, within the limits on the size of the result."""
 
-def _shares(logs: Array) -> Array:
-    with np.errstate(invalid="ignore"):
-        return np.asarray(np.nan_to_num(np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True))))
+_MAX_SAMPLES = 50_001
+"""The most times at which a flow is recorded, to limit the size of the result."""
+
+_MAX_NUMBERS = 2_000_000
+"""The limit on the recorded times multiplied by the coordinates. It lowers the number of samples of a large model."""
+
+_RARE_SHARE = 1e-3
+"""Early growth is measured until the mutants together have this share. Beyond it they change their own environment."""
+
+_COMMON_SHARE = 0.1
+"""A mutant whose exponent doesn't say that it invades has still spread if its share once passed this."""
+
+_SPREAD_FACTOR = 2
+"""To have spread in that way, its share must also have been multiplied by this, in case it started common."""
+
+_EXPELLED_FACTOR = 10
+"""A mutant that spread and was lost is `expelled` only if its share had been multiplied by this. Else it `fails`."""
+
+_UNCHANGED_RATIOS = (0.01, 100)
+"""A final share within these multiples of the first shows no clear change, and so is no evidence of coexistence."""
 
 
 @analysis(OptionRules(picks_attractor=True))
@@ -60,99 +82,144 @@ def compete(
     however long that takes to reach.
     """
     study = Study.of(scenario, options, communal=True)
-    rules = fit_mutants(study, mutants)
-    counted("coexisting types", len(rules) + len(study.types(study.species)))
-    within("frequency", frequency, 1e-250, 0.999 / len(rules))
+    residents = study.types(study.species)
+    strategies = fit_mutants(study, mutants)
+    counted("coexisting types", len(strategies) + len(residents))
+    within("frequency", frequency, _MIN_FREQUENCY, _MAX_TOTAL_FREQUENCY / len(strategies))
     before = chosen_attractor(Community(study), attractor)
     if not before.inhabited:
         raise InputError(f"There is no resident to compete with. {before.obstacle}")
-    invasions = invasions_of([before], rules)
-    turn = before.time_scale
+    invasions = invasions_of([before], strategies)
     if duration is None:
-        slowest = min((abs(i.exponent) for i in invasions if i.verdict in ("invades", "fails")), default=0.0)
-        longest = study.settings.steps * turn / (16 if study.spec.continuous else 1)
-        needed = 4 * max(-math.log(frequency), 5) / slowest if slowest else longest
-        duration = math.ceil(max(min(needed, longest), 50 * turn) / turn) * turn
-    community, start = introduce(before.community, before.end, rules, frequency)
-    most = min(_MOST_SAMPLES, _MOST_NUMBERS // community.layout.size)
-    samples = int(max(SAMPLES, min(32 * positive("duration", duration) / turn, most)))
+        duration = _default_duration(study, before, invasions, frequency)
+
+    community, start = introduce(before.community, before.end, strategies, frequency)
+    samples = _sample_count(community, positive("duration", duration), before.time_scale)
     rows, end, halt = run_for(community, start, duration, samples, states_only=True)
     after = settle(community, start if halt else end, precise=True)
     if after.failed or not len(rows):
         raise ModelError(after.reason)
-    each = log_densities(community, rows)
-    count = len(before.community.studied)
-    logs = _pooled(each, count)
-    shares = _shares(logs)
-    ends = np.full(len(rules) + 1, math.nan)
-    peaks = shares.max(axis=0)
-    if after.alive:
-        orbit = after.sample
-        final = _shares(_pooled(log_densities(community, orbit.rows), count))
-        ends = np.average(final, axis=0, weights=orbit.weights)
-        peaks = np.maximum(peaks, final.max(axis=0))
-    early = _early_growth(rows[:, 0], logs, shares, before)
-    fates = [
-        _fate(
-            count - 1 + j,
-            count,
-            invasion,
-            after,
-            frequency,
-            float(early[j]),
-            float(np.fmax(peaks[j], ends[j])),
-            float(ends[j]),
-        )
-        for j, invasion in enumerate(invasions, 1)
-    ]
-    labels = [rule.label for rule in rules]
-    more = {"frequency": frequency, "duration": duration, "attractor": attractor}
+
+    time = rows[:, 0].copy()
+    log_density = log_densities(community, rows)
+    fates = _fates(invasions, frequency, time, log_density, before, after)
+    labels = [strategy.label for strategy in strategies]
     return Competition(
         fates,
-        [*(rule.label for rule in study.types(study.species)), *labels],
-        rows[:, 0].copy(),
-        each,
+        [resident.label for resident in residents] + labels,
+        time,
+        log_density,
         describe(before),
         describe(after),
-        inputs=study.inputs(analysis="compete", mutants=labels, **more),
-        notes=losses([before]) + beyond_tables([before, after], [one.strategy for one in community.members]),
+        inputs=study.inputs(
+            analysis="compete", mutants=labels, frequency=frequency, duration=duration, attractor=attractor
+        ),
+        notes=losses([before]) + beyond_tables([before, after], [member.strategy for member in community.members]),
     )
 
 
-def _fate(
-    j: int,
-    residents: int,
-    invasion: Invasion,
-    after: Settled,
-    frequency: float,
-    early: float,
-    peak: float,
-    final: float,
-) -> Fate:
+def _default_duration(study: Study, attractor: Settled, invasions: list[Invasion], frequency: float) -> float:
+    """Return a time in which the slowest mutant with a clear sign can spread or decline, but at most `steps`.
+
+    It is a whole number of the attractor's `time_scale`, and no fewer than `_MIN_TURNS` of them.
+    """
+    turn = attractor.time_scale
+    duration = study.settings.steps * turn / (STEPS_PER_TURN if study.spec.continuous else 1)
+    rates = [abs(invasion.exponent) for invasion in invasions if invasion.verdict in ("invades", "fails")]
+    slowest = min(rates, default=0.0)
+    if slowest:
+        e_folds = max(-math.log(frequency), _MIN_E_FOLDS)
+        duration = min(_DURATION_MARGIN * e_folds / slowest, duration)
+    return math.ceil(max(duration, _MIN_TURNS * turn) / turn) * turn
+
+
+def _sample_count(community: Community, duration: float, time_scale: float) -> int:
+    """Return the number of times at which to record a flow. A map is recorded at every step, whatever this is."""
+    limit = min(_MAX_SAMPLES, _MAX_NUMBERS // community.layout.size)
+    wanted = _SAMPLES_PER_TURN * duration / time_scale
+    return int(max(SAMPLES, min(wanted, limit)))
+
+
+def _fates(
+    invasions: list[Invasion], frequency: float, time: Array, log_density: Array, before: Settled, after: Settled
+) -> list[Fate]:
+    """Return what became of each mutant, from the recorded run and the attractors before and after it.
+
+    `log_density` has the shape (times, types), with the resident types first.
+    """
+    resident_count = len(before.community.studied)
+    logs = _pool_residents(log_density, resident_count)
+    shares = _shares(logs)
+    peak_shares = shares.max(axis=0)
+    final_shares = np.full(len(invasions) + 1, math.nan)
+    if after.alive:
+        orbit = after.sample
+        on_attractor = _shares(_pool_residents(log_densities(after.community, orbit.rows), resident_count))
+        final_shares = np.average(on_attractor, axis=0, weights=orbit.weights)
+        peak_shares = np.maximum(peak_shares, on_attractor.max(axis=0))
+    early_growth = _early_growth(time, logs, shares, before)
+
+    residents = after.community.studied[:resident_count]
+    mutants = after.community.studied[resident_count:]
+    fates = []
+    for column, (mutant, invasion) in enumerate(zip(mutants, invasions, strict=True), start=1):
+        final = float(final_shares[column])
+        peak = float(np.fmax(peak_shares[column], final_shares[column]))
+        outcome = _outcome(after, mutant, residents, invasion.verdict, frequency=frequency, peak=peak, final=final)
+        early = float(early_growth[column])
+        fates.append(Fate(invasion.mutant, outcome, invasion.exponent, invasion.stderr, early, peak, final))
+    return fates
+
+
+def _outcome(
+    after: Settled, mutant: int, residents: range, verdict: str, *, frequency: float, peak: float, final: float
+) -> str:
+    """Return the word for one mutant's fate, as `Fate` lists them.
+
+    mutant, residents: positions among the types of the final attractor, `after`.
+    verdict: that of the mutant's invasion exponent.
+    frequency, peak, final: the mutant's first, greatest and final share of its species.
+    """
     community = after.community
-    spread = invasion.verdict == "invades" or peak > max(_COMMON, 2 * frequency)
+    has_spread = verdict == "invades" or peak > max(_COMMON_SHARE, _SPREAD_FACTOR * frequency)
     if after.kind == "extinct":
-        outcome = "extinct" if spread else "fails"
-    elif not community.present(after.end.z, community.focal + j):
-        outcome = "expelled" if spread and peak > 10 * frequency else "fails"
-    elif not after.alive:
-        outcome = "unresolved"
-    elif not any(community.present(after.end.z, k) for k in community.studied[:residents]):
-        outcome = "replaces"
-    elif 0.01 < final / frequency < 100 and invasion.verdict != "invades":
-        outcome = "neutral" if invasion.verdict == "neutral" else "unresolved"
-    else:
-        outcome = "coexists"
-    return Fate(invasion.mutant, outcome, invasion.exponent, invasion.stderr, early, peak, final)
+        return "extinct" if has_spread else "fails"
+    if not community.present(after.end.z, mutant):
+        return "expelled" if has_spread and peak > _EXPELLED_FACTOR * frequency else "fails"
+    if not after.alive:
+        return "unresolved"
+    if not any(community.present(after.end.z, resident) for resident in residents):
+        return "replaces"
+    low, high = _UNCHANGED_RATIOS
+    if low < final / frequency < high and verdict != "invades":
+        return "neutral" if verdict == "neutral" else "unresolved"
+    return "coexists"
+
+
+def _pool_residents(logs: Array, resident_count: int) -> Array:
+    """Return log densities of shape (times, 1 + mutants), in which the residents' columns are summed as the first."""
+    residents = np.logaddexp.reduce(logs[:, :resident_count], axis=1)
+    return np.column_stack([residents, logs[:, resident_count:]])
+
+
+def _shares(logs: Array) -> Array:
+    """Return each type's share of the total, from log densities of shape (times, types). It is 0 if all are absent."""
+    with np.errstate(invalid="ignore"):
+        log_total = np.logaddexp.reduce(logs, axis=1, keepdims=True)
+        return np.asarray(np.nan_to_num(np.exp(logs - log_total)))
 
 
 def _early_growth(time: Array, logs: Array, shares: Array, before: Settled) -> Array:
-    """The slope of each type's log ratio to the resident, over whole periods while the mutants are rare."""
-    common = np.flatnonzero(1 - shares[:, 0] > _RARE)
-    span = time[max(common[0] - 1, 0) if common.size else -1]
-    period = before.period if before.kind == "cycle" and before.period else 0.0
-    if period and span >= period:
-        span = span // period * period
+    """Return the slope of each type's log ratio to the residents while the mutants are rare, or NaN if there is none.
+
+    `logs` and `shares` have the shape (times, 1 + mutants), with the residents first. If the residents' attractor,
+    `before`, is a cycle, the slope is taken over whole periods where there is time for one.
+    """
+    common = np.flatnonzero(1 - shares[:, 0] > _RARE_SHARE)
+    last_rare = max(common[0] - 1, 0) if common.size else -1
+    span = time[last_rare]
+    if before.kind == "cycle" and before.period and span >= before.period:
+        span = span // before.period * before.period
     if not (span > 0 and np.isfinite(logs[:, 0]).all()):
         return np.full(logs.shape[1], math.nan)
     ratios = logs - logs[:, :1]

@@ -1,6 +1,8 @@
-"""Statistics of fluctuations: length, amplitude, regularity, autocorrelation and spectrum."""
+"""The analysis `cycles`: the length, amplitude, autocorrelation and spectrum of the fluctuations on an attractor.
 
-import functools
+A turn is the attractor's `time_scale`: a season if there is one, and otherwise a map's step or a flow's oscillation.
+"""
+
 import math
 from typing import Unpack
 
@@ -21,116 +23,196 @@ from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
+from adaptive.results.attractors import Attractor
 from adaptive.results.cycles import Cycles, CycleStatistics
 
 _SAMPLES_PER_TURN = 64
-_SHOWN_TURNS = 12
-_FREQUENCIES = 4096
+"""How often a flow is sampled in each turn. More would follow sharp peaks better, and take more memory."""
+
+_MIN_PERIODS = 4
+"""The run covers at least this many periods, or turns if the attractor has no period, however low `steps` is."""
+
+_LOWEST_LOG = -1e4
+"""Natural logarithms of densities are raised to this, so that a state that is at times absent has finite statistics."""
+
+_FLAT = 1e-8
+"""A series whose range is at most this is taken to be constant, so that rounding isn't measured as a cycle."""
+
+_SHOWN_CYCLES = 12
+"""The series and autocorrelations in the result cover this many of the longest fluctuation."""
+
+_SHOWN_PERIODS = 2
+"""The series and autocorrelations in the result also cover at least this many of the attractor's periods."""
+
+_SHOWN_HARMONICS = 4
+"""A flow's spectrum ends at this multiple of the frequency of a turn or of the longest cycle, whichever is higher."""
+
+_MAX_FREQUENCIES = 4096
+"""The most frequencies in the result. Neighbouring ones are averaged in bands to keep within this."""
+
+_MAX_MULTIPLIED_STEPS = 16
+"""Up to this period, a cycle's Jacobians are multiplied out. Longer products lose small eigenvalues to rounding."""
+
+_QR_STEPS = 10_000
+"""A longer cycle is repeated for at least this many steps of the QR method, whose error falls as one over the steps."""
 
 
 @analysis(OptionRules(picks_attractor=True))
 def cycles(scenario: ScenarioLike, *, attractor: int = 0, **options: Unpack[Options]) -> Cycles:
     """Describe the fluctuations on one of the resident's attractors, from an evenly sampled run of `steps`."""
     study = Study.of(scenario, options, communal=True)
-    found = chosen_attractor(Community(study), attractor)
     spec = study.spec
-    turn = found.time_scale
-    turns = study.settings.steps / (STEPS_PER_TURN if spec.continuous else turn)
-    unit = found.period or turn
-    duration = math.ceil(max(turns * turn / unit, 4)) * unit
-    per_turn = _SAMPLES_PER_TURN if spec.continuous else round(turn)
-    rows, _, halt = run_for(found.community, found.end, duration, round(duration / turn) * per_turn + 1)
-    if halt:
-        raise ModelError(halt.reason)
-    rows = rows[:-1]
-    public = describe(found)
-    gap, values, logs = (
-        rows[1, 0] - rows[0, 0],
-        *(found.community.observe(rows, log, not found.community.large) for log in (False, True)),
-    )
+    settled = chosen_attractor(Community(study), attractor)
+    turn = settled.time_scale
+    samples_per_turn = _SAMPLES_PER_TURN if spec.continuous else round(turn)
+    rows = _even_run(settled, study.settings.steps, samples_per_turn)
+    spacing = rows[1, 0] - rows[0, 0]
+    description = describe(settled)
+    each_stage = not settled.community.large
+    values = settled.community.observe(rows, logarithm=False, each_stage=each_stage)
+    logs = settled.community.observe(rows, logarithm=True, each_stage=each_stage)
+
     statistics = {}
     correlations = {}
     spectra = {}
-    for name in (name for name in values if public.min[name] or public.max[name]):
-        signed = name in spec.signed
-        series = values[name] if signed else np.maximum(logs[name], -1e4) / math.log(10)
-        yearly = series.reshape(-1, per_turn).var(axis=0).mean() if spec.season or not spec.continuous else math.nan
-        centred = (series - series.mean()) * (np.ptp(series) > 1e-8)
-        correlations[name] = _correlation(centred)
-        spectra[name] = _power(centred)
-        ratio = math.nan if signed else public.max[name] / public.min[name] if public.min[name] else math.inf
-        length = _length(centred, found.sample.repeats) * gap
-        statistics[name] = CycleStatistics(length, _peak(spectra[name]) * len(rows) * gap, ratio, math.sqrt(yearly))
-    longest = max((one.length for one in statistics.values() if one.length > 0), default=turn)
-    shown = min(math.ceil(max(_SHOWN_TURNS * longest, 2 * unit) / gap), len(rows) // 2)
-    frequency = np.fft.rfftfreq(len(rows), gap)[1:]
-    frequency = frequency[frequency <= 4 / min(turn, longest)] if spec.continuous else frequency
-    band = -(-len(frequency) // _FREQUENCIES)
+    present = [name for name in values if description.min[name] or description.max[name]]
+    for name in present:
+        is_signed = name in spec.signed
+        series = values[name] if is_signed else np.maximum(logs[name], _LOWEST_LOG) / math.log(10)
+        deviations = np.zeros(len(series)) if np.ptp(series) <= _FLAT else series - series.mean()
+        correlations[name] = _autocorrelation(deviations)
+        spectra[name] = _periodogram(deviations)
+        has_years = spec.season or not spec.continuous
+        statistics[name] = CycleStatistics(
+            length=_samples_between_rises(deviations, settled.sample.repeats) * spacing,
+            main_period=_peak_period(spectra[name]) * len(rows) * spacing,
+            ratio=math.nan if is_signed else _amplitude_ratio(description, name),
+            variability=_between_years(series, samples_per_turn) if has_years else math.nan,
+        )
 
-    def banded(column: Array) -> Array:
-        means: Array = column[: len(frequency) // band * band].reshape(-1, band).mean(axis=1)
-        return means
-
+    longest = max((state.length for state in statistics.values() if state.length > 0), default=turn)
+    shown_time = max(_SHOWN_CYCLES * longest, _SHOWN_PERIODS * (settled.period or turn))
+    shown = min(math.ceil(shown_time / spacing), len(rows) // 2)
+    frequency = np.fft.rfftfreq(len(rows), spacing)[1:]
+    if spec.continuous:
+        frequency = frequency[frequency <= _SHOWN_HARMONICS / min(turn, longest)]
     return Cycles(
-        public,
-        statistics,
-        _lyapunov_spectrum(found),
-        rows[:shown, 0].copy(),
-        {name: values[name][:shown].copy() for name in statistics},
-        {name: column[:shown].copy() for name, column in correlations.items()},
-        banded(frequency),
-        {name: banded(power[1:]) for name, power in spectra.items()},
+        attractor=description,
+        statistics=statistics,
+        lyapunov=_lyapunov_spectrum(settled),
+        time=rows[:shown, 0].copy(),
+        states={name: values[name][:shown].copy() for name in present},
+        autocorrelation={name: correlations[name][:shown].copy() for name in present},
+        frequency=_band_means(frequency),
+        spectrum={name: _band_means(spectra[name][1 : len(frequency) + 1]) for name in present},
         inputs=study.inputs(analysis="cycles", attractor=attractor),
     )
 
 
-def _length(centred: Array, repeats: bool) -> float:
-    rises = np.flatnonzero((centred < 0) & (np.roll(centred, -1) >= 0))
-    if repeats or len(rises) < 3:
-        return len(centred) / len(rises) if repeats and len(rises) else math.nan
-    rises = rises[rises < len(centred) - 1]
-    times = rises + centred[rises] / (centred[rises] - centred[rises + 1])
-    return float(times[-1] - times[0]) / (len(times) - 1)
+def _even_run(attractor: Settled, steps: int, samples_per_turn: int) -> Array:
+    """Return evenly spaced rows along an attractor for about `steps`, over a whole number of its periods or turns."""
+    turn = attractor.time_scale
+    turns = steps / (STEPS_PER_TURN if attractor.community.spec.continuous else turn)
+    period = attractor.period or turn
+    duration = math.ceil(max(turns * turn / period, _MIN_PERIODS)) * period
+    samples = round(duration / turn) * samples_per_turn + 1
+    rows, _, halt = run_for(attractor.community, attractor.end, duration, samples)
+    if halt:
+        raise ModelError(halt.reason)
+    return rows[:-1]  # The last row begins another period.
 
 
-def _correlation(centred: Array) -> Array:
-    count = len(centred)
-    sums = np.fft.irfft(abs(np.fft.rfft(centred, 2 * count)) ** 2)[:count] / np.arange(count, 0, -1)
-    return sums / sums[0] if sums[0] else np.full(count, math.nan)
+def _amplitude_ratio(attractor: Attractor, state: str) -> float:
+    """Return the greatest value of a positive state over its least."""
+    least = attractor.min[state]
+    return attractor.max[state] / least if least else math.inf
 
 
-def _power(centred: Array) -> Array:
-    """The periodogram under a Hann window, scaled to sum to 1."""
-    power: Array = abs(np.fft.rfft(centred * np.hanning(len(centred) + 1)[:-1])) ** 2
+def _between_years(series: Array, samples_per_year: int) -> float:
+    """Return the standard deviation between years at a fixed time of year, as a root mean square over those times."""
+    return math.sqrt(series.reshape(-1, samples_per_year).var(axis=0).mean())
+
+
+def _samples_between_rises(deviations: Array, is_periodic: bool) -> float:
+    """Return the mean number of samples between rises of a series through 0, or NaN if there are too few rises."""
+    rises = np.flatnonzero((deviations < 0) & (np.roll(deviations, -1) >= 0))
+    if is_periodic:
+        return len(deviations) / len(rises) if len(rises) else math.nan
+    if len(rises) < 3:
+        return math.nan
+    rises = rises[rises < len(deviations) - 1]  # A rise from the last sample to the first is not a real one.
+    crossings = rises + deviations[rises] / (deviations[rises] - deviations[rises + 1])
+    return float(crossings[-1] - crossings[0]) / (len(crossings) - 1)
+
+
+def _autocorrelation(deviations: Array) -> Array:
+    """Return the autocorrelation of a series with mean 0 at each lag from 0, or NaN if the series is constant."""
+    count = len(deviations)
+    sums = np.fft.irfft(abs(np.fft.rfft(deviations, 2 * count)) ** 2)[:count]
+    covariances = sums / np.arange(count, 0, -1)
+    return covariances / covariances[0] if covariances[0] else np.full(count, math.nan)
+
+
+def _periodogram(deviations: Array) -> Array:
+    """Return the power at each Fourier frequency from 0, under a Hann window and scaled to sum to 1."""
+    window = np.hanning(len(deviations) + 1)[:-1]
+    power: Array = abs(np.fft.rfft(deviations * window)) ** 2
     return power / (power.sum() or 1.0)
 
 
-def _peak(power: Array) -> float:
-    """One over the position of the highest peak, placed between bins by the shape of the Hann window."""
+def _peak_period(power: Array) -> float:
+    """Return the period at a periodogram's highest peak, as a fraction of the length of the series; or NaN.
+
+    The peak is placed between frequencies by the known shape of the Hann window.
+    """
     if not power.any():
         return math.nan
-    k = 1 + int(np.argmax(power[1:]))
-    left, middle, right = np.sqrt(power[[k - 1, k, k + 1 if k + 1 < len(power) else k - 1]])
-    return float(1 / (k + 2 * (right - left) / (left + 2 * middle + right)))
+    peak = 1 + int(np.argmax(power[1:]))
+    above = peak + 1 if peak + 1 < len(power) else peak - 1  # The spectrum is mirrored at its end.
+    left, middle, right = np.sqrt(power[[peak - 1, peak, above]])
+    return float(1 / (peak + 2 * (right - left) / (left + 2 * middle + right)))
 
 
-def _lyapunov_spectrum(found: Settled) -> list[float]:
-    community = found.community
-    rows = found.sample.rows
-    live = found.box[1] > ABSENT
-    count = int(live.sum())
-    if community.spec.continuous or community.large or count < 2:
-        return [stability.own_lyapunov(community, found.kind, found.end.z, found.lyapunov)]
-    matrices = stability.jacobians(community, rows, live)[:, 0]
-    basis = np.eye(count)
-    total = np.zeros(count)
+def _band_means(column: Array) -> Array:
+    """Return the means of equal runs of values, at most `_MAX_FREQUENCIES` of them. Any remainder is dropped."""
+    width = math.ceil(len(column) / _MAX_FREQUENCIES)
+    means: Array = column[: len(column) // width * width].reshape(-1, width).mean(axis=1)
+    return means
+
+
+def _lyapunov_spectrum(attractor: Settled) -> list[float]:
+    """Return a map's Lyapunov exponents, the largest first. A flow or a large community gives only the largest."""
+    community = attractor.community
+    present = attractor.box[1] > ABSENT
+    if community.spec.continuous or community.large or present.sum() < 2:
+        return [stability.own_lyapunov(community, attractor.kind, attractor.end.z, attractor.lyapunov)]
+    orbit = attractor.sample
+    jacobians = stability.jacobians(community, orbit.rows, present)[:, 0]
+    steps = len(orbit.rows)
     with np.errstate(divide="ignore"):
-        if found.sample.repeats and len(rows) <= 16:
-            product = functools.reduce(lambda done, matrix: matrix @ done, matrices)
-            total = np.log(abs(np.linalg.eigvals(np.nan_to_num(product))))
+        if not orbit.repeats:
+            log_growth = _log_growth_by_qr(jacobians, laps=1)
+        elif steps <= _MAX_MULTIPLIED_STEPS:
+            log_growth = _log_multipliers(jacobians)
         else:
-            laps = -(-10_000 // len(rows)) if found.sample.repeats else 1
-            for matrix in np.tile(matrices, (laps, 1, 1)):
-                basis, triangle = np.linalg.qr(matrix @ basis)
-                total += np.log(abs(triangle.diagonal())) / laps
-    return sorted((total / len(rows)).tolist(), reverse=True)
+            log_growth = _log_growth_by_qr(jacobians, laps=math.ceil(_QR_STEPS / steps))
+    return sorted((log_growth / steps).tolist(), reverse=True)
+
+
+def _log_multipliers(jacobians: Array) -> Array:
+    """Return the log moduli of a cycle's n multipliers, from its Jacobians of shape (period, n, n)."""
+    product = jacobians[0]
+    for jacobian in jacobians[1:]:
+        product = jacobian @ product
+    return np.asarray(np.log(abs(np.linalg.eigvals(np.nan_to_num(product)))))
+
+
+def _log_growth_by_qr(jacobians: Array, laps: int) -> Array:
+    """Return the log growth of n orthogonal directions along Jacobians of shape (steps, n, n), as a mean over laps."""
+    size = jacobians.shape[1]
+    basis = np.eye(size)
+    log_growth = np.zeros(size)
+    for jacobian in np.tile(jacobians, (laps, 1, 1)):
+        basis, triangle = np.linalg.qr(jacobian @ basis)
+        log_growth += np.log(abs(triangle.diagonal())) / laps
+    return log_growth

@@ -1,4 +1,9 @@
-"""The evolutionarily stable rule of a model."""
+"""The analysis `derive`: the evolutionarily stable rule of a model, as a table of actions against cues.
+
+The knots of a table are the values of the cues at which it has entries. `ActionValues` says what each action is worth
+to a rare mutant at a sample of the residents' states. Its arrays have the shape (states, stages) or (states, stages,
+actions).
+"""
 
 from collections.abc import Sequence
 from typing import Any, Unpack
@@ -7,9 +12,8 @@ import numpy as np
 
 from adaptive.analyses.decorator import analysis
 from adaptive.analyses.unused_options import OptionRules, always
-from adaptive.core import errors
 from adaptive.core.arrays import Array, thinned
-from adaptive.core.errors import InputError, unknown
+from adaptive.core.errors import InputError, unknown, within
 from adaptive.core.identifiers import spelled
 from adaptive.core.scenario import ScenarioLike
 from adaptive.core.settings import Options
@@ -26,22 +30,62 @@ from adaptive.invasion.rules import table_fitting
 from adaptive.invasion.rules.action_values import ActionValues
 from adaptive.invasion.rules.best_reply_iteration import Iteration, Round
 from adaptive.invasion.rules.bound import bound_on, prospects_on, unbounded_reason
-from adaptive.invasion.rules.knots import Knots
+from adaptive.invasion.rules.knots import Knots, Placing
 from adaptive.invasion.rules.verdict import ess_test
 from adaptive.results.derivation import Candidate, Derivation, RuleMap
 from adaptive.results.ess import Ess
 from adaptive.results.sheets import Sheet
 
-THRESHOLD = 1e-4
+_DEFAULT_THRESHOLD = 1e-4
+"""The largest exponent that counts as no gain. It is looser than that of `ess`, since a table is never exact."""
+
+_MIN_THRESHOLD = 1e-12
+"""The smallest threshold that may be asked for. Rounding alone leaves exponents of about this size."""
+
+_CLEAR_GAIN = 10
+"""A gain is clearly more than none if it is this many times the threshold."""
+
+_STANDARD_ERRORS = 2
+"""A mutant is shown to gain its exponent less this many standard errors."""
+
 _STRAIGHT = 1e-7
-"""A knot is left out if no action bends there by this share of its range."""
-_PLOTTED = 1500
-_LISTED = 8
-_UNTRIED = 1e-9
-"""A knot at which fewer of all decisions than this are taken is never tried."""
-_WANDERING = 0.02
-"""If a mean action ranges over this share of its bounds in the last quarter of the moves, the iteration cycles."""
+"""A knot is left out of the final rule if no action bends there by this share of its range."""
+
 _FRESH_STREAM = 3000
+"""The stream of noise on which rival tables are fitted. They are judged on the next. The search uses neither."""
+
+_REDRAWN_THINNING = 8
+"""Rival tables are fitted at this many times fewer states if hidden noise is redrawn, as each state then costs more."""
+
+_FAR_ACTIONS = 64
+"""About how many actions, over their whole range, are tried at each knot as the start of a rival table."""
+
+_LATE_PART = 4
+"""The iteration is tested for cycling over the last of this many equal parts of its moves."""
+
+_WANDERING = 0.02
+"""The iteration cycles if, in its late moves, the mean of an action ranges over this share of its bounds."""
+
+_UNTRIED = 1e-9
+"""A knot counts as never tried if less than this share of all decisions is taken around it."""
+
+_TIE_TRIALS = 4
+"""The number of evenly spaced values of an action that must all be worth the same for it not to matter at a knot."""
+
+_PLOTTED_STATES = 1500
+"""The most states that the result keeps for its figures."""
+
+_CANDIDATE_DISTURBANCE = 0.2
+"""The standard deviation of the changes in log density that scatter the states at which a given resident is shown."""
+
+_LISTED_CELLS = 8
+"""The most cells in the table of where a given resident loses."""
+
+_MIN_LOSS_SHARE = 1e-3
+"""A cell is listed only if its loss is more than this share of the worst cell's."""
+
+_MIN_LOSS = 1e-10
+"""A cell is listed only if it lowers the exponent by more than this, so that rounding isn't listed as a loss."""
 
 
 @analysis(OptionRules(is_random=always))
@@ -49,7 +93,7 @@ def derive(
     scenario: ScenarioLike,
     cues: str | Sequence[str] | None = None,
     *,
-    threshold: float = THRESHOLD,
+    threshold: float = _DEFAULT_THRESHOLD,
     **options: Unpack[Options],
 ) -> Derivation:
     """Find the rule that no other can invade, as a table of actions against cues.
@@ -58,167 +102,238 @@ def derive(
     threshold: the largest gain that counts as none. A table is only ever close to the true rule.
 
     Each entry of the table moves the way that selection pulls it, as found from expected growth and reproductive
-    values. The end is judged by the test of `ess`, on a fresh run. The search starts from the resident; if one is
-    given, the result also compares it with the rule, and says where it loses most.
+    values. The last table is judged by the test of `ess`, on a fresh run. The search starts from the resident; if one
+    is given, the result also compares it with the rule, and says where it loses most.
     """
     study = Study.of(scenario, options)
-    threshold = errors.within("threshold", threshold, 1e-12, 1)
-    chosen = _checked_cues(study, cues)
-    first = chosen_attractor(Community(study), 0)
-    if not first.inhabited:
-        raise InputError(f"The search starts from a resident that persists. {first.obstacle}")
-    if unbounded_reason(first):
+    threshold = within("threshold", threshold, _MIN_THRESHOLD, 1)
+    chosen_cues = _checked_cues(study, cues)
+    first_attractor = chosen_attractor(Community(study), 0)
+    if not first_attractor.inhabited:
+        raise InputError(f"The search starts from a resident that persists. {first_attractor.obstacle}")
+    if unbounded_reason(first_attractor):
         raise InputError("No rule can be derived where lineages carry states, or their own past matters. Try `evolve`.")
-    iteration = Iteration(first, chosen, threshold)
+
+    iteration = Iteration(first_attractor, chosen_cues, threshold)
     best = iteration.run()
-    spans = np.ptp(study.species_spec.bounds, axis=1)
-    knots = best.knots.bends(best.table, _STRAIGHT * spans)
-    rule = knots.table(study.species_spec.actions, best.knots.carried(best.table, knots))
-    rule = rule.named("derived rule")
-    fresh: Any = {**options, "resident": rule, "seed": study.settings.seed + 1}
-    test = ess_test(Study.of(scenario, fresh), None, threshold)
-    prospects = iteration.prospects(best.attractor, 0.0)
-    gain = test.bound if test.verdict == "uninvadable" and test.bound <= threshold else _gain_alike(iteration, rule)
-    if (invader := test.invader) and _uses_only(invader.strategy, [*iteration.cues, *study.species_spec.actions]):
-        gain = float(np.fmax(gain, invader.exponent - 2 * invader.stderr))  # It knows no more, but has finer knots.
-    notes = [note for note in test.notes if rule.label not in note]  # The bound covers states beyond the table.
+    rule = _simplest_table(study, best).named("derived rule")
+    test_options: Any = {**options, "resident": rule, "seed": study.settings.seed + 1}
+    test = ess_test(Study.of(scenario, test_options), None, threshold)
+    action_values = iteration.prospects(best.attractor, 0.0)
+    gain = _gain_with_same_cues(iteration, rule, test)
+
+    # A note that names the rule is on states beyond its table, which the test's bound covers.
+    notes = [note for note in test.notes if rule.label not in note]
     if iteration.left_out:
         notes.append(f"The rule doesn't see {', '.join(iteration.left_out)}: a table has at most three cues.")
+    resident_was_given = options.get("resident") is not None
     return Derivation(
-        _outcome(iteration, test, gain),
-        rule,
-        iteration.cues,
-        gain,
-        test,
-        _rule_map(best, prospects, threshold),
-        np.array(iteration.history),
-        _candidate(first, iteration, best) if options.get("resident") is not None else None,
+        outcome=_outcome(iteration, test, gain),
+        rule=rule,
+        cues=iteration.cues,
+        gain=gain,
+        test=test,
+        map=_rule_map(best, action_values, threshold),
+        history=np.array(iteration.history),
+        candidate=_candidate(first_attractor, iteration, best) if resident_was_given else None,
         inputs=study.inputs(analysis="derive", cues=iteration.cues, threshold=threshold),
         notes=notes,
     )
 
 
+def _checked_cues(study: Study, cues: str | Sequence[str] | None) -> list[str]:
+    """Return the cues that the user named, in the model's order. The list is empty if none was named."""
+    spec = study.spec
+    known = [name for name in spec.cues_of(study.species_spec) if name not in study.species_spec.actions]
+    if not known:
+        raise InputError(f"{spec.label} has no cues for a rule to use. `singular` finds the best fixed action.")
+    names = spelled((cues,) if isinstance(cues, str) else tuple(cues or ()))
+    for name in names:
+        if name in known:
+            continue
+        if name in (*spec.noise, *spec.recorded):
+            raise InputError(f"No individual can see {name}. To make it a cue, return it from a method `cues`.")
+        raise unknown("cue", name, known)
+    distinct = set(names)
+    if len(distinct) > table_fitting.MOST_CUES:
+        raise InputError(
+            f"A derived rule has at most {table_fitting.MOST_CUES} cues, and {len(distinct)} are past that."
+        )
+    if len(distinct - set(spec.cues)) > 1:
+        raise InputError("Give only one of the individual's own cues: `stage` says all that the others do.")
+    return [name for name in known if name in distinct]
+
+
+def _simplest_table(study: Study, best: Round) -> Table:
+    """Return the table of the iteration's best round, without the knots at which no action bends."""
+    action_ranges = np.ptp(study.species_spec.bounds, axis=1)
+    knots = best.knots.bends(best.table, _STRAIGHT * action_ranges)
+    return knots.table(study.species_spec.actions, best.knots.carried(best.table, knots))
+
+
+def _passes(test: Ess, threshold: float) -> bool:
+    """True if the test of `ess` shows that no rule at all gains more than the threshold."""
+    return test.verdict == "uninvadable" and test.bound <= threshold
+
+
+def _gain_with_same_cues(iteration: Iteration, rule: Table, test: Ess) -> float:
+    """Return the most that another rule of the same cues is shown to gain, or the test's bound if `rule` passes."""
+    gain = test.bound if _passes(test, iteration.threshold) else _gain_of_rival_tables(iteration, rule)
+    invader = test.invader
+    if invader and _uses_only(invader.strategy, [*iteration.cues, *iteration.study.species_spec.actions]):
+        # The test's invader knows no more than the rivals, but may have finer knots.
+        gain = float(np.fmax(gain, invader.exponent - _STANDARD_ERRORS * invader.stderr))
+    return gain
+
+
 def _uses_only(strategy: Strategy | None, names: Sequence[str]) -> bool:
+    """True if a strategy is fixed, or is a table whose columns are all among `names`."""
     return isinstance(strategy, Fixed) or (isinstance(strategy, Table) and set(strategy.columns) <= set(names))
 
 
-def _checked_cues(study: Study, given: str | Sequence[str] | None) -> list[str]:
-    known = [name for name in study.spec.cues_of(study.species_spec) if name not in study.species_spec.actions]
-    if not known:
-        raise InputError(f"{study.spec.label} has no cues for a rule to use. `singular` finds the best fixed action.")
-    names = spelled((given,) if isinstance(given, str) else tuple(given or ()))
-    for name in names:
-        if name not in known and name in (*study.spec.noise, *study.spec.recorded):
-            raise InputError(f"No individual can see {name}. To make it a cue, return it from a method `cues`.")
-        if name not in known:
-            raise unknown("cue", name, known)
-    if len(set(names)) > table_fitting.MOST_CUES:
-        raise InputError(
-            f"A derived rule has at most {table_fitting.MOST_CUES} cues, and {len(set(names))} are past that."
-        )
-    if len(set(names) - set(study.spec.cues)) > 1:
-        raise InputError("Give only one of the individual's own cues: `stage` says all that the others do.")
-    return [name for name in known if name in names]
+def _gain_of_rival_tables(iteration: Iteration, rule: Table) -> float:
+    """Fit tables of the same cues to invade `rule`, and return the most that one gains on a run it wasn't fitted to.
 
-
-def _gain_alike(iteration: Iteration, rule: Table) -> float:
-    """The most that another table of the same cues is shown to gain, on a run that it wasn't fitted to."""
+    One rival starts from the rule's own actions, and one from the best of a coarse grid of actions at each knot. The
+    gain is NaN if the population doesn't persist under the rule.
+    """
     study = iteration.study.with_stream(_FRESH_STREAM)
-    found = settle(Community.of(study, [study.fit(rule)]))
-    if not found.inhabited:
+    fitting_run = settle(Community.of(study, [study.fit(rule)]))
+    if not fitting_run.inhabited:
         return float("nan")
-    judged = found if found.sample.repeats else continued(found, study.settings.steps, _FRESH_STREAM + 1) or found
-    prospects = prospects_on(found, iteration.redrawing, iteration.states // (8 if iteration.redrawing.outcomes else 1))
-    prospects.adopt(prospects.own)
-    knots = Knots.over({name: prospects.cues[name] for name in iteration.cues}, table_fitting.listed_cues(prospects))
-    placing = knots.place(prospects.cues)
-    farthest = placing.spread(table_fitting.far_gains(prospects, placing, prospects.own, 64)[0]).reshape(
-        prospects.own.shape
-    )
-    tables = [
-        table_fitting.best_table(prospects, iteration.cues, a, iteration.threshold) for a in (prospects.own, farthest)
+    judging_run = fitting_run
+    if not fitting_run.sample.repeats:
+        judging_run = continued(fitting_run, study.settings.steps, _FRESH_STREAM + 1) or fitting_run
+
+    states = iteration.states
+    if iteration.redrawing.outcomes:
+        states //= _REDRAWN_THINNING
+    action_values = prospects_on(fitting_run, iteration.redrawing, states)
+    resident_actions = action_values.own
+    action_values.adopt(resident_actions)
+    placing = _place_on_coarse_grid(action_values, iteration.cues)
+    best_at_knots, _ = table_fitting.far_gains(action_values, placing, resident_actions, _FAR_ACTIONS)
+    far_actions = placing.spread(best_at_knots).reshape(resident_actions.shape)
+    rivals = [
+        table_fitting.best_table(action_values, iteration.cues, start, iteration.threshold)
+        for start in (resident_actions, far_actions)
     ]
-    gains = exponents(judged, [study.fit(table) for table in tables])
-    return float(np.max(gains.exponent - 2 * gains.stderr, initial=0.0))
+    gains = exponents(judging_run, [study.fit(rival) for rival in rivals])
+    return float(np.max(gains.exponent - _STANDARD_ERRORS * gains.stderr, initial=0.0))
+
+
+def _place_on_coarse_grid(action_values: ActionValues, cues: Sequence[str]) -> Placing:
+    """Return where each state and stage of `action_values` lies among a few knots that span these cues."""
+    values = {name: action_values.cues[name] for name in cues}
+    knots = Knots.over(values, table_fitting.listed_cues(action_values))
+    return knots.place(action_values.cues)
 
 
 def _outcome(iteration: Iteration, test: Ess, gain: float) -> str:
+    """Return the word for how the search ended, as `Derivation` lists them. `gain` is that of a rule of its cues."""
     if not test.tests[0].searched:
         return "extinct" if test.attractors[0].kind == "extinct" else "unresolved"
-    if test.verdict == "uninvadable" and test.bound <= iteration.threshold:
+    if _passes(test, iteration.threshold):
         return "ess"
     if gain <= iteration.threshold:
-        return "ess for its cues" if test.bound > 10 * iteration.threshold else "approximate"
+        return "ess for its cues" if test.bound > _CLEAR_GAIN * iteration.threshold else "approximate"
     if iteration.died:
         return "extinct"
     if iteration.disruptive:
         return "disruptive"
-    late = np.array(iteration.history)[-len(iteration.history) // 4 :, 1:]
-    wandering = (np.ptp(late, axis=0) > _WANDERING * np.ptp(iteration.study.species_spec.bounds, axis=1)).any()
-    return "cycles" if wandering else "approximate"
+    mean_actions = np.array(iteration.history)[:, 1:]
+    late_actions = mean_actions[-len(mean_actions) // _LATE_PART :]
+    action_ranges = np.ptp(iteration.study.species_spec.bounds, axis=1)
+    wanders = (np.ptp(late_actions, axis=0) > _WANDERING * action_ranges).any()
+    return "cycles" if wanders else "approximate"
 
 
-def _rule_map(best: Round, prospects: ActionValues, threshold: float) -> RuleMap:
-    placing = best.knots.place(prospects.cues)
-    own = prospects.own
-    visits = placing.gather(np.broadcast_to(prospects.visits, own.shape[:2]).reshape(-1, 1))[:, 0]
-    weight = placing.gather(np.broadcast_to(prospects.importance, own.shape[:2]).reshape(-1, 1))
-    base = prospects.values(own)
-    ties = {}
-    for i, (name, (low, high)) in enumerate(zip(prospects.species_spec.actions, prospects.bounds, strict=True)):
-        trials = [np.where(np.arange(own.shape[2]) == i, value, own) for value in np.linspace(low, high, 4)]
-        changes = np.stack([(prospects.importance * (prospects.values(one) - base)).ravel() for one in trials], axis=1)
-        ties[name] = (abs(placing.gather(changes)) <= 10 * threshold * weight).all(axis=1) & (visits >= _UNTRIED)
-    kept = thinned(len(prospects.rows), _PLOTTED)
-    seen = {name: values[kept] for name, values in prospects.community.cues(prospects.rows).items()}
+def _rule_map(best: Round, action_values: ActionValues, threshold: float) -> RuleMap:
+    """Return the data for the figure of the rule: its table, how often each knot is visited, and where actions tie."""
+    species_spec = action_values.species_spec
+    placing = best.knots.place(action_values.cues)
+    visits = _sum_at_knots(action_values, placing, action_values.visits)[:, 0]
+    is_tried = visits >= _UNTRIED
+    ties = _ties(action_values, placing, threshold)
+    kept = thinned(len(action_values.rows), _PLOTTED_STATES)
+    community_cues = action_values.community.cues(action_values.rows)
     return RuleMap(
-        best.knots.axes,
-        dict(zip(prospects.species_spec.actions, best.table.T.copy(), strict=True)),
-        dict(zip(prospects.species_spec.actions, map(list, prospects.species_spec.bounds), strict=True)),
-        np.where(visits >= _UNTRIED, visits, 0.0),
-        ties,
-        {name: seen[name] for name in best.knots.axes if name in seen},
+        axes=best.knots.axes,
+        actions=dict(zip(species_spec.actions, best.table.T.copy(), strict=True)),
+        bounds={name: list(ends) for name, ends in zip(species_spec.actions, species_spec.bounds, strict=True)},
+        visits=np.where(is_tried, visits, 0.0),
+        ties={name: is_tied & is_tried for name, is_tied in ties.items()},
+        states={name: community_cues[name][kept] for name in best.knots.axes if name in community_cues},
     )
 
 
-def _candidate(first: Settled, iteration: Iteration, best: Round) -> Candidate:
-    """The resident's actions over the derived rule's states, and what it loses on its own attractor."""
-    around = iteration.prospects(best.attractor, 0.2)
-    study = first.community.study
+def _sum_at_knots(action_values: ActionValues, placing: Placing, weights: Array) -> Array:
+    """Share out weights, which broadcast to (states, stages), among the knots. Return an array of shape (knots, 1)."""
+    return placing.gather(np.broadcast_to(weights, action_values.own.shape[:2]).reshape(-1, 1))
+
+
+def _ties(action_values: ActionValues, placing: Placing, threshold: float) -> dict[str, Array]:
+    """Return, for each action, whether at each knot no value of it makes a clear difference to a rare mutant."""
+    resident_actions = action_values.own
+    negligible = _CLEAR_GAIN * threshold * _sum_at_knots(action_values, placing, action_values.importance)
+    resident_values = action_values.values(resident_actions)
+    ties = {}
+    for i, name in enumerate(action_values.species_spec.actions):
+        low, high = action_values.bounds[i]
+        is_this_action = np.arange(resident_actions.shape[2]) == i
+        gains = []
+        for value in np.linspace(low, high, _TIE_TRIALS):
+            trial = np.where(is_this_action, value, resident_actions)
+            gains.append((action_values.importance * (action_values.values(trial) - resident_values)).ravel())
+        gains_at_knots = placing.gather(np.stack(gains, axis=1))
+        ties[name] = (abs(gains_at_knots) <= negligible).all(axis=1)
+    return ties
+
+
+def _candidate(attractor: Settled, iteration: Iteration, best: Round) -> Candidate:
+    """Return the given resident's actions at the derived rule's states, and what it loses on its own `attractor`."""
+    around_rule = iteration.prospects(best.attractor, _CANDIDATE_DISTURBANCE)
+    study = attractor.community.study
     community = Community.of(study, [study.resident])
-    rows = community.refilled(around.rows)
-    sound = ~np.isnan(stability.outcomes(community, rows)).any(axis=1)
+    rows = community.refilled(around_rule.rows)
+    model_works = ~np.isnan(stability.outcomes(community, rows)).any(axis=1)  # This also fills in the rows' actions.
     actions = community.stage_actions(rows, community.focal)
-    usable = np.flatnonzero(np.repeat(sound, actions.shape[1]))
-    kept = usable[thinned(len(usable), _PLOTTED)]
-    bound = bound_on(first)
+    _, stage_count, action_count = actions.shape
+    usable = np.flatnonzero(np.repeat(model_works, stage_count))
+    kept = usable[thinned(len(usable), _PLOTTED_STATES)]
+    kept_actions = actions.reshape(-1, action_count)[kept]
+    bound = bound_on(attractor)
     return Candidate(
-        study.resident.label,
-        {name: around.cues[name].ravel()[kept] for name in iteration.cues},
-        dict(zip(study.species_spec.actions, actions.reshape(-1, actions.shape[2])[kept].T.copy(), strict=True)),
-        bound.value,
-        bound.stderr,
-        _losses(bound.prospects, iteration.cues, bound.actions, bound.gains) if bound.prospects else Sheet({}),
+        label=study.resident.label,
+        cues={name: around_rule.cues[name].ravel()[kept] for name in iteration.cues},
+        actions=dict(zip(study.species_spec.actions, kept_actions.T.copy(), strict=True)),
+        bound=bound.value,
+        stderr=bound.stderr,
+        losses=_losses(bound.prospects, iteration.cues, bound.actions, bound.gains) if bound.prospects else Sheet({}),
     )
 
 
-def _losses(prospects: ActionValues, cues: Sequence[str], best: Array, gains: Array) -> Sheet:
-    """The cells of a coarse grid that account for most of the loss, each by its own costliest state."""
-    knots = Knots.over({name: prospects.cues[name] for name in cues}, table_fitting.listed_cues(prospects))
-    placing = knots.place(prospects.cues)
-    cells = placing.knots[np.arange(len(placing.knots)), placing.shares.argmax(axis=1)]
-    losses = (prospects.importance * gains).ravel()
-    visits = np.broadcast_to(prospects.visits, gains.shape).ravel()
-    totals = np.bincount(cells, losses)
+def _losses(action_values: ActionValues, cues: Sequence[str], best_actions: Array, gains: Array) -> Sheet:
+    """Return a table of the cells of a coarse grid in which the resident loses most, each at its costliest state.
+
+    `best_actions` has the shape (states, stages, actions). `gains`, of shape (states, stages), is what they gain over
+    the resident's actions at each visit.
+    """
+    placing = _place_on_coarse_grid(action_values, cues)
+    cells = placing.knots[np.arange(len(placing.knots)), placing.shares.argmax(axis=1)]  # The nearest knot of each.
+    losses = (action_values.importance * gains).ravel()
+    visits = np.broadcast_to(action_values.visits, gains.shape).ravel()
+    cell_losses = np.bincount(cells, losses)
     rows = []
-    for cell in np.argsort(-totals)[:_LISTED]:
-        if totals[cell] > max(1e-3 * totals.max(), 1e-10):
-            own = np.flatnonzero(cells == cell)
-            worst = np.unravel_index(own[losses[own].argmax()], gains.shape)
-            row = {name: float(prospects.cues[name][worst]) for name in cues}
-            for name, taken, better in zip(
-                prospects.species_spec.actions, prospects.own[worst], best[worst], strict=True
-            ):
-                row |= {f"its {name}": float(taken), f"best {name}": float(better)}
-            rows.append(row | {"share of visits": visits[own].sum(), "share of loss": totals[cell] / totals.sum()})
+    for cell in np.argsort(-cell_losses)[:_LISTED_CELLS]:
+        if cell_losses[cell] > max(_MIN_LOSS_SHARE * cell_losses.max(), _MIN_LOSS):
+            members = np.flatnonzero(cells == cell)
+            worst = np.unravel_index(members[losses[members].argmax()], gains.shape)
+            row = {name: float(action_values.cues[name][worst]) for name in cues}
+            for i, name in enumerate(action_values.species_spec.actions):
+                row[f"its {name}"] = float(action_values.own[worst][i])
+                row[f"best {name}"] = float(best_actions[worst][i])
+            row["share of visits"] = visits[members].sum()
+            row["share of loss"] = cell_losses[cell] / cell_losses.sum()
+            rows.append(row)
     return Sheet.of(rows)

@@ -1,4 +1,4 @@
-"""Can the resident be invaded, by any rule at all?"""
+"""The analysis `ess`: whether any rule at all can invade the resident."""
 
 from collections.abc import Mapping
 from typing import Unpack
@@ -13,9 +13,7 @@ from adaptive.ecology.setup.study import Study
 from adaptive.invasion.rules import family_search
 from adaptive.invasion.rules.verdict import ess_test
 from adaptive.invasion.traits import Range
-from adaptive.results.ess import (
-    Ess,
-)
+from adaptive.results.ess import Ess
 
 
 @analysis(OptionRules(is_random=always))
@@ -32,9 +30,10 @@ def ess(
     within: "fixed", or a strategy whose traits may vary over `ranges`, to test against that family alone.
     threshold: the largest exponent that counts as zero.
 
-    At every state of an attractor the mutant's growth is maximised over all actions: its expected growth under hidden
-    noise, and by reproductive value with stages. The mean advantage bounds the exponent of every rule, so a bound of
-    zero settles the question. Otherwise the best actions are made into a rule of the cues, or a table is fitted.
+    At every state of an attractor the mutant's growth is maximised over all actions. Under hidden noise that is its
+    expected growth, and stages are weighted by their reproductive values. The mean advantage bounds the exponent of
+    every rule, so a bound of zero settles the question. Otherwise the best actions are made into a rule of the cues,
+    or a table is fitted.
     If mutants carry states or use their own past, fixed and piecewise linear rules are searched instead.
     If any mutant that is tried has no exponent, the verdict is never `uninvadable`.
     """

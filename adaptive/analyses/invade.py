@@ -1,4 +1,4 @@
-"""Do these mutants invade?"""
+"""The analysis `invade`: the invasion exponents of given mutants, and their chances of establishing."""
 
 from typing import Any, Unpack
 
@@ -20,7 +20,7 @@ from adaptive.ecology.setup.study import Study
 from adaptive.invasion.mutants import MutantsLike, fit_mutants, invasions_of
 from adaptive.results.invasions import Invasions
 
-_DIES_OUT = (
+_EXTINCTION_NOTE = (
     "Where the resident dies out there is nothing to invade. What can be asked is whether a mutant grows in the "
     'empty habitat: use --resident none, or resident="none" in Python.'
 )
@@ -47,7 +47,7 @@ def invade(
     turnover: float | None = None,
     **options: Unpack[Options],
 ) -> Invasions:
-    """The invasion exponent of each mutant (by default, the scenario's) on each of the resident's attractors.
+    """Find the invasion exponent of each mutant (by default, the scenario's) on each of the resident's attractors.
 
     An exponent is the mean of the mutant's log growth less the resident's: over exactly one period of a
     cycle, or over `steps` of an irregular orbit, with a standard error from 32 batch means. Its sign counts
@@ -61,25 +61,31 @@ def invade(
     turnover: for those trials in a flow, the rate at which individuals are born and die while they don't grow (1).
     """
     study = Study.of(scenario, options, communal=True)
-    rules = fit_mutants(study, mutants)
+    strategies = fit_mutants(study, mutants)
     if size is not None:
+        # These load only for trials with individuals. Their options are checked before any work is done.
         from adaptive.ecology.individuals import assumptions, checked
         from adaptive.invasion.establishment import trials_of, with_chances
 
         if study.empty:
             raise InputError("`size` counts the residents, and so needs some. With `none`, leave it out.")
-        (size, rate) = checked(study, size, turnover)
+        size, turnover_rate = checked(study, size, turnover)
         trials = trials_of(replicates)
-    found = require_sound(find_attractors(Community(study), precise=True))
-    invasions = invasions_of(found, rules)
-    notes = resident_notes(found, rules)
+
+    attractors = require_sound(find_attractors(Community(study), precise=True))
+    invasions = invasions_of(attractors, strategies)
+    notes = resident_notes(attractors, strategies)
+    if any(attractor.kind == "extinct" for attractor in attractors) and not study.spec.game:
+        notes.append(_EXTINCTION_NOTE)
+    inputs: dict[str, Any] = {"analysis": "invade", "mutants": [strategy.label for strategy in strategies]}
+
     assumed = ""
-    if any(one.kind == "extinct" for one in found) and not study.spec.game:
-        notes.append(_DIES_OUT)
-    inputs: dict[str, Any] = {"analysis": "invade", "mutants": [rule.label for rule in rules]}
     if size is not None:
-        invasions, more = with_chances(study, found, rules, invasions, size, rate, trials)
-        notes = notes + more
-        assumed = assumptions(study, size, rate, turnover is not None)
-        inputs |= {"size": size, "replicates": trials} | ({"turnover": rate} if study.spec.continuous else {})
-    return Invasions([describe(one) for one in found], invasions, assumed, inputs=study.inputs(**inputs), notes=notes)
+        invasions, trial_notes = with_chances(study, attractors, strategies, invasions, size, turnover_rate, trials)
+        notes = notes + trial_notes
+        assumed = assumptions(study, size, turnover_rate, turnover is not None)
+        inputs |= {"size": size, "replicates": trials}
+        if study.spec.continuous:
+            inputs["turnover"] = turnover_rate
+    descriptions = [describe(attractor) for attractor in attractors]
+    return Invasions(descriptions, invasions, assumed, inputs=study.inputs(**inputs), notes=notes)

@@ -1,6 +1,5 @@
-"""Fitness landscapes, and the evolution of pairs that can coexist."""
+"""The analysis `landscape`: the invasion exponent of every mutant in a range, among given residents."""
 
-import itertools
 from collections.abc import Sequence
 from typing import Unpack
 
@@ -13,13 +12,15 @@ from adaptive.core.errors import InputError
 from adaptive.core.limits import counted
 from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
+from adaptive.core.strategy import Strategy
 from adaptive.ecology.attractors.regroup import losses
 from adaptive.ecology.attractors.search import find_attractors, require_sound
+from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
 from adaptive.invasion.exponent.compute import exponents
 from adaptive.invasion.exponent.estimates import failure_among, lost_start, lost_start_notes
-from adaptive.invasion.traits import Range, choose_traits, on_log_scale
+from adaptive.invasion.traits import Range, Trait, choose_traits, on_log_scale
 from adaptive.results.landscapes import Landscape
 
 
@@ -41,57 +42,91 @@ def landscape(
     log: bool = False,
     **options: Unpack[Options],
 ) -> Landscape:
-    """The invasion exponent across one trait's range, on each attractor of the residents.
+    """Compute the invasion exponent across one trait's range, on each attractor of the residents.
 
     `at` is the resident's value of the trait, or the values of several residents that live together.
     `log` spaces the mutants evenly in their logarithm.
     """
     study = Study.of(scenario, options, communal=True)
-    study, named = choose_traits(study, trait, range, options, 1)
-    (chosen,), _ = on_log_scale(named, log)
-    rules = study.types(study.species)
+    study, traits = choose_traits(study, trait, range, options, 1)
+    (chosen,), _ = on_log_scale(traits, log)
+    residents, notes = _residents(study, chosen, at)
+    values = [resident.traits[chosen.name] for resident in residents]
+    outcomes = require_sound(find_attractors(Community.of(study, residents)))
+    attractors = [outcome for outcome in outcomes if outcome.inhabited]
+    if not attractors:
+        raise InputError(f"There is no landscape, as the resident is {outcomes[0].status}. {outcomes[0].obstacle}")
+
+    mutant_values = chosen.values(counted("grid", grid, 2))
+    mutants = Pack([study.resident.with_traits(**{chosen.name: value}) for value in mutant_values])
+    curves = [exponents(attractor, mutants) for attractor in attractors]
+    for curve in curves:
+        failure = failure_among(curve.exponent, curve.reasons)
+        if failure:
+            notes.append(f"Some mutants have no exponent. {failure}")
+            break
+    notes += losses(attractors) if at is None else _exclusion_notes(attractors, chosen, values)
+    notes += lost_start_notes([lost_start(outcomes)])
+    return Landscape(
+        trait=chosen.label,
+        residents=[_persisting_and_lost(attractor, values)[0] for attractor in attractors],
+        attractors=[attractor.name for attractor in attractors],
+        mutants=mutant_values,
+        exponent=np.array([curve.exponent for curve in curves]),
+        stderr=np.array([curve.stderr for curve in curves]),
+        verdict=np.array([curve.verdict for curve in curves]),
+        inputs=study.inputs(analysis="landscape", trait=chosen.name, at=values, grid=grid, log=chosen.log),
+        notes=notes,
+    )
+
+
+def _residents(study: Study, trait: Trait, at: float | Sequence[float] | None) -> tuple[list[Strategy], list[str]]:
+    """Return the resident types, and notes on them. They are the study's, unless `at` gives their values of `trait`."""
+    residents = study.types(study.species)
     notes = []
     if at is not None:
         if study.empty:
             raise InputError("`at` (--at) gives the residents, so the resident can't also be `none`.")
-        if len(rules) > 1:
-            notes.append(f"`at` (--at) gives the residents, so of the {len(rules)} given only the first is used.")
-        rules = [study.fit(study.resident.with_traits(**{chosen.name: value})) for value in np.atleast_1d(at).tolist()]
-    if not rules:
-        raise InputError("`at` needs at least one value.")
-    values = [rule.traits[chosen.name] for rule in rules]
-    if len({rule.with_traits(**{chosen.name: values[0]}).label for rule in rules}) > 1:
+        if len(residents) > 1:
+            notes.append(f"`at` (--at) gives the residents, so of the {len(residents)} given only the first is used.")
+        values = np.atleast_1d(at).tolist()
+        if not values:
+            raise InputError("`at` needs at least one value.")
+        residents = [study.fit(study.resident.with_traits(**{trait.name: value})) for value in values]
+    first = residents[0]
+    labels_at_one_value = {
+        resident.with_traits(**{trait.name: first.traits[trait.name]}).label for resident in residents
+    }
+    if len(labels_at_one_value) > 1:
         notes.append(
-            f"The residents differ in more than {chosen.label}. The mutants are like {rules[0].label} in all else."
+            f"The residents differ in more than {trait.label}. The mutants are like {first.label} in all else."
         )
-    community = Community.of(study, rules)
-    outcomes = require_sound(find_attractors(community))
-    found = [one for one in outcomes if one.inhabited]
-    if not found:
-        raise InputError(f"There is no landscape, as the resident is {outcomes[0].status}. {outcomes[0].obstacle}")
-    mutants = chosen.values(counted("grid", grid, 2))
-    pack = Pack([study.resident.with_traits(**{chosen.name: value}) for value in mutants])
-    rows = [exponents(one, pack) for one in found]
-    failures = [failure_among(row.exponent, row.reasons) for row in rows]
-    notes += [f"Some mutants have no exponent. {failure}" for failure in failures if failure][:1]
-    residents = []
-    for index, one in enumerate(found):
-        stays = [community.present(one.end.z, k) for k, _ in enumerate(values, community.focal)]
-        residents.append(list(itertools.compress(values, stays)))
-        if at is not None and (lost := [f"{value:.6g}" for value, kept in zip(values, stays, strict=True) if not kept]):
-            where = f"On attractor {index} ({one.name}), of" if len(found) > 1 else "Of"
+    return residents, notes
+
+
+def _persisting_and_lost(attractor: Settled, values: list[float]) -> tuple[list[float], list[float]]:
+    """Split the residents' trait values into those whose types persist on an attractor, and those that die out."""
+    community = attractor.community
+    persisting = []
+    lost = []
+    for position, value in enumerate(values, start=community.focal):
+        if community.present(attractor.end.z, position):
+            persisting.append(value)
+        else:
+            lost.append(value)
+    return persisting, lost
+
+
+def _exclusion_notes(attractors: list[Settled], trait: Trait, values: list[float]) -> list[str]:
+    """Return a note for each attractor on which some of the residents, whose `values` were given as `at`, die out."""
+    notes = []
+    for index, attractor in enumerate(attractors):
+        _, lost = _persisting_and_lost(attractor, values)
+        if lost:
+            opening = f"On attractor {index} ({attractor.name}), of" if len(attractors) > 1 else "Of"
+            listed = ", ".join(f"{value:.6g}" for value in lost)
             notes.append(
-                f"{where} the residents given by `at`, {chosen.label} = {', '.join(lost)} is excluded by the "
+                f"{opening} the residents given by `at`, {trait.label} = {listed} is excluded by the "
                 "others and dies out. The landscape is that of the rest."
             )
-    return Landscape(
-        chosen.label,
-        residents,
-        [one.name for one in found],
-        mutants,
-        np.array([row.exponent for row in rows]),
-        np.array([row.stderr for row in rows]),
-        np.array([row.verdict for row in rows]),
-        inputs=study.inputs(analysis="landscape", trait=chosen.name, at=values, grid=grid, log=chosen.log),
-        notes=notes + (losses(found) if at is None else []) + lost_start_notes([lost_start(outcomes)]),
-    )
+    return notes

@@ -1,4 +1,4 @@
-"""Pairwise invasibility plots: one, or a panel for each value of some parameters, with their singular points."""
+"""The analysis `pip`: a pairwise invasibility plot (PIP), or a panel for each value of some parameters."""
 
 import dataclasses
 import math
@@ -22,10 +22,13 @@ from adaptive.results.pip_panels import Pips, combinations, once_each
 from adaptive.runtime.progress import activity
 
 Vary = Mapping[str, Range | str | Sequence[Any]]
+"""For each parameter that differs between panels, its range or its values."""
 
 _PANELS_OF_A_RANGE = 3
-_MOST_PANELS = 100
-"""More can't be read on a page. `sweep` is for finer steps."""
+"""The number of panels for a parameter that is given as a range: its ends and its middle."""
+
+_MAX_PANELS = 100
+"""The most panels in all. More can't be read on a page, and `sweep` is for finer steps."""
 
 
 def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
@@ -75,7 +78,7 @@ def pip(
     singular: bool = False,
     **options: Unpack[Options],
 ) -> Pip | Pips:
-    """A pairwise invasibility plot over one trait of the resident's strategy, `grid` values a side.
+    """Compute a pairwise invasibility plot over one trait of the resident's strategy, `grid` values a side.
 
     refine: halve the cells that a zero line crosses this many times, to draw it more finely.
     log: space the values evenly in their logarithm.
@@ -93,61 +96,72 @@ def pip(
     if not isinstance(singular, bool | np.bool_):
         raise InputError(f"singular must be true or false, but is {singular!r}. For points at hand, use `.marked`.")
 
-    def choose(own: Study, name: str | None) -> tuple[Study, Trait]:
-        own, named = choose_traits(own, name, range, options, 1)
-        return own, on_log_scale(named, log)[0][0]
+    def choose_trait(study: Study, name: str | None) -> tuple[Study, Trait]:
+        study, traits = choose_traits(study, name, range, options, 1)
+        (scaled,), _ = on_log_scale(traits, log)
+        return study, scaled
 
-    study, chosen = choose(study, trait)
+    study, chosen = choose_trait(study, trait)
     if vary is None:
-        found = compute_pip(study, chosen, grid, refine)
-        return _marked(found, study, chosen) if singular else found
-    values = _values(study, chosen, vary)
+        plot = compute_pip(study, chosen, grid, refine)
+        return _with_singular_points(plot, study, chosen) if singular else plot
+
+    values = _panel_values(study, chosen, vary)
     points = combinations(values)
-    twins = [study.varied(point) for point in points]
-    panels = [
-        choose(twin, f"{study.species_spec.name}:{chosen.name}") for twin in twins
-    ]  # Bounds may follow parameters.
-    pips = []
+    studies = [study.varied(point) for point in points]
+    # The trait is chosen again for each panel, because its bounds may depend on the parameters.
+    panels = [choose_trait(varied, f"{study.species_spec.name}:{chosen.name}") for varied in studies]
+    plots = []
     with activity("Panels", len(points), study.settings.progress) as advance:
-        for twin, own in panels:
-            found = compute_pip(twin, own, grid, refine, partial=True)
-            pips.append(_marked(found, twin, own) if singular and not total_failure(found) else found)
+        for panel_study, panel_trait in panels:
+            plot = compute_pip(panel_study, panel_trait, grid, refine, partial=True)
+            if singular and not total_failure(plot):
+                plot = _with_singular_points(plot, panel_study, panel_trait)
+            plots.append(plot)
             advance(1)
-    if all(map(total_failure, pips)):
-        raise ModelError(total_failure(pips[0]))
-    notes = once_each([(point, one.notes) for point, one in zip(points, pips, strict=True)])
-    shared = {key: pips[0].inputs[key] for key in ("analysis", "trait", "grid", "refine", "log")}
-    held = {name: value for name, value in pips[0].inputs["held"].items() if name not in values}
+    if all(total_failure(plot) for plot in plots):
+        raise ModelError(total_failure(plots[0]))
+    notes = once_each([(point, plot.notes) for point, plot in zip(points, plots, strict=True)])
+    first_inputs = plots[0].inputs
+    shared = {key: first_inputs[key] for key in ("analysis", "trait", "grid", "refine", "log")}
+    held = {name: value for name, value in first_inputs["held"].items() if name not in values}
     inputs = study.inputs(**shared, range=[chosen.low, chosen.high], held=held, vary=values)
-    return Pips(values, pips, inputs=inputs, notes=notes)
+    return Pips(values, plots, inputs=inputs, notes=notes)
 
 
-def _values(study: Study, trait: Trait, vary: Vary) -> dict[str, list[Any]]:
-    """Name -> its values, as the model takes them."""
+def _panel_values(study: Study, trait: Trait, vary: Vary) -> dict[str, list[Any]]:
+    """Return the distinct values of each name in `vary`, checked and converted. `trait` is the one on the axes."""
     if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
         raise InputError("Panels are over one or two parameters, each with its values, as in --vary NAME=A,B,C.")
-    own = parameters(study.scenario.model)
+    parameter_names = parameters(study.scenario.model).keys()
     values = {}
-    for name, given in keyed(vary).items():
-        if name == trait.name and name not in own:
+    for name, listed in keyed(vary).items():
+        if name == trait.name and name not in parameter_names:
             raise InputError(f"{name} is on the axes of the PIP, so it can't also vary between panels.")
-        if is_span(given):
-            given = np.linspace(*span(name, given), _PANELS_OF_A_RANGE)
-        if np.ndim(given) != 1 or not len(given):
-            raise InputError(f"Give {name} a tuple (low, high) or a list of values, not {given!r}.")
-        twins = (study.varied({name: value}) for value in given[: _MOST_PANELS + 1])
-        taken = (parameters(twin.scenario.model)[name] if name in own else twin.resident.traits[name] for twin in twins)
-        values[name] = list(dict.fromkeys(taken))
-    if math.prod(map(len, values.values())) > _MOST_PANELS:
-        raise InputError(f"The limit on panels is {_MOST_PANELS}, and this is past it. For finer steps, use `sweep`.")
+        if is_span(listed):
+            listed = np.linspace(*span(name, listed), _PANELS_OF_A_RANGE)
+        if np.ndim(listed) != 1 or not len(listed):
+            raise InputError(f"Give {name} a tuple (low, high) or a list of values, not {listed!r}.")
+        converted = [_converted_value(study, name, value) for value in listed[: _MAX_PANELS + 1]]
+        values[name] = list(dict.fromkeys(converted))
+    if math.prod(map(len, values.values())) > _MAX_PANELS:
+        raise InputError(f"The limit on panels is {_MAX_PANELS}, and this is past it. For finer steps, use `sweep`.")
     return values
 
 
-def _marked(found: Pip, study: Study, trait: Trait) -> Pip:
-    from adaptive.evolution.singular_points import search  # A PIP alone doesn't wait for this to load.
+def _converted_value(study: Study, name: str, value: Any) -> Any:
+    """Return a value of a parameter, or else of a trait of the resident, as the model or the strategy holds it."""
+    varied = study.varied({name: value})
+    model_parameters = parameters(varied.scenario.model)
+    return model_parameters[name] if name in model_parameters else varied.resident.traits[name]
+
+
+def _with_singular_points(plot: Pip, study: Study, trait: Trait) -> Pip:
+    """Return a PIP with its singular points marked, or with a note on why they can't be found."""
+    from adaptive.evolution.singular_points import search  # An unmarked PIP doesn't wait for this to load.
 
     try:
         survey = search.find_singular(study, [trait], search.GRID)
     except ModelError as error:
-        return dataclasses.replace(found, notes=[*found.notes, f"No singular points could be found. {error}"])
-    return dataclasses.replace(found.marked(survey), notes=[*found.notes, *survey.warnings])
+        return dataclasses.replace(plot, notes=[*plot.notes, f"No singular points could be found. {error}"])
+    return dataclasses.replace(plot.marked(survey), notes=[*plot.notes, *survey.warnings])

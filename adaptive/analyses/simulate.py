@@ -1,4 +1,4 @@
-"""Time series."""
+"""The analysis `simulate`: the residents' time series from the scenario's start."""
 
 from typing import Unpack
 
@@ -23,28 +23,8 @@ from adaptive.results.distributions import DistributionSeries
 from adaptive.results.series import Series
 from adaptive.results.text.phrases import listed
 
-_BRIEF = 500
-"""Python takes this many steps of a map in a small part of the time that compiling it would."""
-
-
-def _by_type(community: Community, rows: Array) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The actions; and the density of each type that has others of its species. Both then name the type."""
-    spec = community.spec
-    actions = {}
-    densities = {}
-    prefixed = sum(bool(kind.actions) for kind in spec.species) > 1
-    for k, (species, rule) in enumerate(community.members):
-        kind = spec.species[species]
-        kin = community.layout.types(species)
-        which = ""
-        if len(kin) > 1:
-            which = f"[{k - kin.start + 1}]"
-            densities[f"{spec.total_name(kind)}{which} ({rule.label})"] = np.exp(community.log_density(rows, k))
-        for j, name in enumerate(kind.actions):
-            actions[f"{kind.name}:{name}{which}" if prefixed else name + which] = community.actions(rows, k)[
-                :, j
-            ].copy()
-    return actions, densities
+_MAX_UNCOMPILED_STEPS = 500
+"""A map is run in Python for up to this many steps, which takes a small part of the time that compiling it would."""
 
 
 def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
@@ -66,22 +46,65 @@ def simulate(
     A map gives every step; a flow gives `samples` evenly spaced times, from its dense solution.
     """
     study = Study.of(scenario, options, communal=True)
-    brief = not (study.spec.continuous or study.polymorphic) and positive("duration", duration) <= _BRIEF
-    community = Community(study.uncompiled() if brief else study)
+    is_plain_map = not (study.spec.continuous or study.polymorphic)
+    is_short = is_plain_map and positive("duration", duration) <= _MAX_UNCOMPILED_STEPS
+    community = Community(study.uncompiled() if is_short else study)
     samples = counted("samples", samples, 2, "steps")
-    rows, _, halt = run_for(community, initial_state(community), positive("duration", duration), samples, True)
+    rows, _, halt = run_for(community, initial_state(community), positive("duration", duration), samples, precise=True)
     if halt and (halt.failed or not len(rows)):
         raise ModelError(halt.reason)
-    actions, densities = _by_type(community, rows)
+
+    actions = _action_series(community, rows)
     inputs = study.inputs(analysis="simulate", duration=duration, samples=samples)
     notes = [f"The run stopped early. {halt.reason}"] if halt else []
-    if study.polymorphic and (lost := lost_types(settle(community))):
-        names = listed([community.members[k].strategy.label for k in lost])
-        notes.append(f"The residents don't coexist: in the long run {names} {'is' if len(lost) == 1 else 'are'} lost.")
+    if study.polymorphic:
+        notes += _lost_type_notes(community)
     check_meshes(community, rows)
-    shown = {
+    distribution_series = {
         name: DistributionSeries(**vars(classes), values=values)
         for name, classes, values in distributions(community.layout, rows)
     }
-    states = community.observe(rows, each_stage=True) | densities
-    return Series(rows[:, 0].copy(), states, actions, shown, inputs=inputs, notes=notes)
+    states = community.observe(rows, each_stage=True) | _type_densities(community, rows)
+    return Series(rows[:, 0].copy(), states, actions, distribution_series, inputs=inputs, notes=notes)
+
+
+def _type_suffix(community: Community, position: int) -> str:
+    """Return a type's number within its species, as in "[2]", or "" if it is the species' only type."""
+    same_species = community.layout.types(community.members[position].species)
+    return f"[{position - same_species.start + 1}]" if len(same_species) > 1 else ""
+
+
+def _action_series(community: Community, rows: Array) -> dict[str, Array]:
+    """Return each type's actions in each row. A name includes the species and the type's number if it needs them."""
+    species_specs = community.spec.species
+    several_evolve = sum(bool(species_spec.actions) for species_spec in species_specs) > 1
+    series = {}
+    for position, member in enumerate(community.members):
+        species_spec = species_specs[member.species]
+        prefix = f"{species_spec.name}:" if several_evolve else ""
+        suffix = _type_suffix(community, position)
+        for column, name in enumerate(species_spec.actions):
+            series[prefix + name + suffix] = community.actions(rows, position)[:, column].copy()
+    return series
+
+
+def _type_densities(community: Community, rows: Array) -> dict[str, Array]:
+    """Return the density in each row of each type that shares its species with others, under a name for the type."""
+    spec = community.spec
+    densities = {}
+    for position, member in enumerate(community.members):
+        suffix = _type_suffix(community, position)
+        if suffix:
+            name = f"{spec.total_name(spec.species[member.species])}{suffix} ({member.strategy.label})"
+            densities[name] = np.exp(community.log_density(rows, position))
+    return densities
+
+
+def _lost_type_notes(community: Community) -> list[str]:
+    """Follow the residents to their attractor, and return a note on the types that are excluded there, if any are."""
+    lost = lost_types(settle(community))
+    if not lost:
+        return []
+    names = listed([community.members[position].strategy.label for position in lost])
+    verb = "is" if len(lost) == 1 else "are"
+    return [f"The residents don't coexist: in the long run {names} {verb} lost."]

@@ -1,4 +1,4 @@
-"""Every strategy against every other."""
+"""The analysis `tournament`: every strategy as a rare mutant against every other as resident."""
 
 from typing import Any, Unpack
 
@@ -22,59 +22,91 @@ from adaptive.invasion.mutants import MutantsLike, fit_mutants
 from adaptive.results.tournament import Tournament
 from adaptive.results.verdicts import FAILS, NEUTRAL
 
-
-def _row(study: Study, rules: list[Strategy], index: int) -> dict[str, Any]:
-    found = find_attractors(Community.of(study, [rules[index]]))
-    tried = [one for one in found if one.inhabited or one is found[0]]
-    results = [exponents(one, rules) for one in tried]
-    codes = np.array([result.verdict for result in results])
-    faults = [failure_among(r.exponent, r.reasons) for one, r in zip(tried, results, strict=True) if one.inhabited]
-    return {
-        "exponent": results[0].exponent,
-        "stderr": results[0].stderr,
-        "verdict": results[0].verdict,
-        "depends": disagree(codes),
-        "safe": bool(np.isin(codes, (FAILS, NEUTRAL)).all()),
-        "status": found[0].status,
-        "reason": found[0].obstacle,
-        "notes": [fault for fault in faults if fault][:1] + beyond_tables(found, [rules[index]]),
-        "lost": lost_start(found),
-    }
+_MAX_NOTES = 10
+"""The most notes on single residents that a result keeps, so that a large field doesn't bury the answer."""
 
 
 @analysis
 def tournament(scenario: ScenarioLike, strategies: MutantsLike = None, **options: Unpack[Options]) -> Tournament:
-    """Try each strategy as a rare mutant against each other as resident; the residents in parallel.
+    """Try each strategy as a rare mutant against each other as resident. The residents are run in parallel.
 
     The field is `strategies`, with `resident` if one is given. By default it is the scenario's resident
     and mutants. The cost is one search for attractors for each strategy.
     """
     study = Study.of(scenario, options)
-    rules = fit_mutants(study, strategies)
-    if strategies is None or options.get("resident") is not None or len(rules) == 1:
-        rules = [study.resident, *(rule for rule in rules if rule.label != study.resident.label)]
-    counted("strategies in a tournament", len(rules), 0)
-    if len(rules) < 2:
+    field = fit_mutants(study, strategies)
+    if strategies is None or options.get("resident") is not None or len(field) == 1:
+        others = [strategy for strategy in field if strategy.label != study.resident.label]
+        field = [study.resident, *others]
+    counted("strategies in a tournament", len(field), 0)
+    if len(field) < 2:
         raise InputError("A tournament needs at least two different strategies.")
-    labels = [rule.label for rule in rules]
-    names = [
-        f"{name} #{labels[: i + 1].count(name)}" if labels.count(name) > 1 else name for i, name in enumerate(labels)
-    ]
-    for rule in {form_of(rule): rule for rule in rules}.values():
-        Community.of(study, [rule]).rare(study.species, Pack([rule]))
-    rows = map_in_order(study, _row, (rules,), range(len(rules)), "Tournament")
+
+    _compile_each_form(study, field)
+    rows = map_in_order(study, _against_resident, (field,), range(len(field)), "Tournament")
     if all(row["status"] == "error" for row in rows):
         raise ModelError(rows[0]["reason"])
-    squares: dict[str, Any] = {
-        n: np.array([row[n] for row in rows]) for n in ("exponent", "stderr", "verdict", "depends")
-    }
+
+    labels = [strategy.label for strategy in field]
+    names = _numbered_if_repeated(labels)
+    notes = list(dict.fromkeys(note for row in rows for note in row["notes"]))
     return Tournament(
-        names,
-        **squares,
+        strategies=names,
+        exponent=np.array([row["exponent"] for row in rows]),
+        stderr=np.array([row["stderr"] for row in rows]),
+        verdict=np.array([row["verdict"] for row in rows]),
+        depends=np.array([row["depends"] for row in rows]),
         status=[row["status"] for row in rows],
         reasons=[row["reason"] for row in rows],
-        uninvadable=[name for name, row in zip(names, rows, strict=True) if row["safe"]],
+        uninvadable=[name for name, row in zip(names, rows, strict=True) if row["uninvadable"]],
         inputs=study.inputs(analysis="tournament", strategies=labels),
-        notes=list(dict.fromkeys(note for row in rows for note in row["notes"]))[:10]
-        + lost_start_notes([row["lost"] for row in rows]),
+        notes=notes[:_MAX_NOTES] + lost_start_notes([row["lost_start"] for row in rows]),
     )
+
+
+def _compile_each_form(study: Study, field: list[Strategy]) -> None:
+    """Compile the strategies before the workers start. Those of one form differ only in numbers, and share code."""
+    one_of_each_form = {form_of(strategy): strategy for strategy in field}
+    for strategy in one_of_each_form.values():
+        Community.of(study, [strategy]).rare(study.species, Pack([strategy]))
+
+
+def _against_resident(study: Study, field: list[Strategy], index: int) -> dict[str, Any]:
+    """Try the whole field against strategy number `index`. Return its row of the `Tournament`, as plain data.
+
+    The arrays have an entry for each mutant. The exponents, verdicts and status are those on the first attractor.
+    """
+    resident = field[index]
+    outcomes = find_attractors(Community.of(study, [resident]))
+    first = outcomes[0]
+    tried = [outcome for outcome in outcomes if outcome.inhabited or outcome is first]
+    results = [exponents(outcome, field) for outcome in tried]
+    verdicts = np.array([result.verdict for result in results])
+    failures = []
+    for outcome, result in zip(tried, results, strict=True):
+        failure = failure_among(result.exponent, result.reasons)
+        if outcome.inhabited and failure:
+            failures.append(failure)
+    return {
+        "exponent": results[0].exponent,
+        "stderr": results[0].stderr,
+        "verdict": results[0].verdict,
+        "depends": disagree(verdicts),
+        "uninvadable": bool(np.isin(verdicts, (FAILS, NEUTRAL)).all()),
+        "status": first.status,
+        "reason": first.obstacle,
+        "notes": failures[:1] + beyond_tables(outcomes, [resident]),
+        "lost_start": lost_start(outcomes),
+    }
+
+
+def _numbered_if_repeated(labels: list[str]) -> list[str]:
+    """Return the labels, with " #1", " #2" and so on after any that occurs more than once."""
+    names = []
+    for index, label in enumerate(labels):
+        if labels.count(label) > 1:
+            occurrence = labels[: index + 1].count(label)
+            names.append(f"{label} #{occurrence}")
+        else:
+            names.append(label)
+    return names

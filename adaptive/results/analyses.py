@@ -1,4 +1,4 @@
-"""Results that gather others: a scenario's default analyses, and the reproduction of a paper."""
+"""The result of `run`, which gathers the results of a scenario's analyses."""
 
 import math
 from dataclasses import dataclass
@@ -31,12 +31,18 @@ class Analyses(Result):
         return list(dict.fromkeys(sentence for name in names for sentence in self.parts[name]._answer()))
 
     def _opening(self) -> list[str]:
-        description = " ".join(self.inputs.get("about", {}).get("description", "").replace("\n", ". ").split())
-        about = [f"About this scenario: {description.replace('.. ', '. ').rstrip('.')}."] if description else []
-        return [*self._answer(), *about]
+        """Return the answers, and then the scenario's description as one paragraph."""
+        description = self.inputs.get("about", {}).get("description", "")
+        one_line = " ".join(description.replace("\n", ". ").split())
+        if not one_line:
+            return self._answer()
+        return [*self._answer(), f"About this scenario: {one_line.replace('.. ', '. ').rstrip('.')}."]
 
     def _sentences(self) -> list[str]:
-        return list(dict.fromkeys([*self._opening(), *(line for part in self._parts() for line in part.summary())]))
+        sentences = self._opening()
+        for part in self._parts():
+            sentences += part.summary()
+        return list(dict.fromkeys(sentences))
 
     def _grid(self) -> Grid:
         raise InputError(f"This holds several analyses: {', '.join(self.parts)}. Choose one, as in result['pip'].")
@@ -45,11 +51,17 @@ class Analyses(Result):
         return {name: part.to_json() for name, part in self.parts.items()}
 
     def _sheets(self) -> dict[str, Sheet]:
+        """Return the tables of all parts. A name that is taken gets its analysis's name in front.
+
+        Only the first table of attractors is kept.
+        """
         sheets: dict[str, Sheet] = {}
         for analysis, part in self.parts.items():
             for name, sheet in part._sheets().items():
-                if name != "attractors" or name not in sheets:
-                    sheets[f"{analysis}-{name}" if name in sheets else name] = sheet
+                if name not in sheets:
+                    sheets[name] = sheet
+                elif name != "attractors":
+                    sheets[f"{analysis}-{name}"] = sheet
         return sheets
 
     def _shown(self) -> list[Sheet]:
