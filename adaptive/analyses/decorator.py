@@ -50,14 +50,16 @@ def _decorate(function: Callable[..., Result], rules: OptionRules) -> Callable[.
     """Return the public form of `function`, which keeps `rules` as its attribute `option_rules`."""
     signature = inspect.signature(function)
     name = function.__name__
+    traits_are_optional = "traits" in signature.parameters and not ANALYSES[name].needs_actions
 
     @functools.wraps(function)
     def run(*positional: Any, **keywords: Any) -> Result:
+        """Check the arguments, compute the result, and add the notes. `wraps` replaces this docstring."""
         arguments = dict(signature.bind(*positional, **with_identifiers(keywords)).arguments)
         scenario = as_scenario(arguments.pop("scenario"))
         arguments = with_identifiers(arguments.pop("options", {}) | arguments)
-        has_traits = "traits" in signature.parameters and not ANALYSES[name].needs_actions and arguments.get("traits")
-        _require_actions_and_resident(name, scenario, arguments, bool(has_traits))
+        has_traits = traits_are_optional and bool(arguments.get("traits"))
+        _require_actions_and_resident(name, scenario, arguments, has_traits)
         arguments, resident_notes = _with_saved_residents(arguments, scenario)
         result, notes = _compute(function, scenario, arguments)
         notes += resident_notes

@@ -277,7 +277,7 @@ def _ties(action_values: ActionValues, placing: Placing, threshold: float) -> di
     resident_actions = action_values.own
     negligible = _CLEAR_GAIN * threshold * _sum_at_knots(action_values, placing, action_values.importance)
     resident_values = action_values.values(resident_actions)
-    ties = {}
+    ties: dict[str, Any] = {}
     for i, name in enumerate(action_values.species_spec.actions):
         low, high = action_values.bounds[i]
         is_this_action = np.arange(resident_actions.shape[2]) == i

@@ -44,7 +44,7 @@ def explore(
     scenario = as_scenario(scenario)
     plot_options = {name: options.pop(name) for name in (*OPTIONS, "colours") if name in options}
     plot_options = {"dpi": _SCREEN_DPI} | checked_options(plot_options)
-    pip_options = {"grid": _GRID, "progress": False} | options
+    pip_options: dict[str, Any] = {"grid": _GRID, "progress": False} | options
     varied = _varied_parameters(scenario, vary)
     sliders = {name: _control(widgets, scenario, name, values) for name, values in varied.items()}
     image = widgets.Image(format="png", layout={"max_width": "100%", "object_fit": "contain"})
