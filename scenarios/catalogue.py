@@ -11,21 +11,25 @@ from adaptive.core.settings import Options
 from adaptive.results.reproduction import Reproduction
 
 PAPERS = ("kaitala", "kokko", "hanski", "erlinge", "grouse")
+"""The papers that `reproduce` can recompute. Each is a package in `scenarios.papers`."""
+
 _MODULES = (
     "papers.kaitala.showcase",
     *(f"papers.{paper}.model" for paper in PAPERS[1:]),
     *(f"classics.{name}" for name in ("competition", "maps", "life_histories", "games", "pulses")),
 )
+"""The modules whose `SCENARIOS` are built in. Kaitala's come from the module that adds their analyses."""
 
 
 @functools.cache
 def built_in() -> dict[str, Scenario]:
+    """Return every built-in scenario by its name. The first call imports them."""
     modules = (importlib.import_module(f"scenarios.{name}") for name in _MODULES)
     return {scenario.name: scenario for module in modules for scenario in module.SCENARIOS}
 
 
 def names() -> list[str]:
-    """The names of the built-in scenarios."""
+    """Return the names of the built-in scenarios."""
     return list(built_in())
 
 
@@ -36,9 +40,10 @@ def reproduce(paper: str, **options: Unpack[Options]) -> Reproduction:
     """
     if paper not in PAPERS:
         raise unknown("paper", paper, PAPERS)
-    given: Options = {name: value for name, value in options.items() if value is not None}  # type: ignore[assignment]
-    if fixed := given.keys() & {"resident", "species", "others", "start"}:
-        raise InputError(f"A reproduction follows its paper, so it takes no {', '.join(sorted(fixed))}.")
-    result: Reproduction = importlib.import_module(f"scenarios.papers.{paper}.reproduce").reproduce(**given)
-    decisive = {name: value for name, value in given.items() if name not in ("jobs", "progress", "checkpoint")}
+    settings = {name: value for name, value in options.items() if value is not None}
+    fixed_by_paper = settings.keys() & {"resident", "species", "others", "start"}
+    if fixed_by_paper:
+        raise InputError(f"A reproduction follows its paper, so it takes no {', '.join(sorted(fixed_by_paper))}.")
+    result: Reproduction = importlib.import_module(f"scenarios.papers.{paper}.reproduce").reproduce(**settings)
+    decisive = {name: value for name, value in settings.items() if name not in ("jobs", "progress", "checkpoint")}
     return dataclasses.replace(result, inputs={"analysis": "reproduce", "paper": paper, "seed": 0, **decisive})

@@ -1,4 +1,8 @@
-"""A scenario's own analyses, run together."""
+"""The function `run`, and the plans that it and the command carry out.
+
+A plan names some analyses, each with its keyword arguments. Overrides are the options that the user gives for the whole
+run. Each goes to every analysis that takes it.
+"""
 
 import dataclasses
 import inspect
@@ -6,7 +10,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import adaptive
-from adaptive.analyses.unused_options import idle_option_notes, no_effect_note, requested
+from adaptive.analyses.unused_options import Arguments, as_names, idle_option_notes, no_effect_note, requested
 from adaptive.core.analysis_table import ANALYSES
 from adaptive.core.errors import unknown
 from adaptive.core.identifiers import with_identifiers
@@ -18,132 +22,138 @@ from adaptive.results.base import Result
 from adaptive.results.pip import Pip
 
 AnalysisPlan = dict[str, dict[str, Any]]
+"""The keyword arguments of each analysis, in the order in which the analyses are done."""
 
 
 class Showcase(dict[str, Any]):
-    """The arguments of an analysis of a family of rules that a built-in scenario chooses to show.
+    """The arguments of an analysis, where a built-in scenario has chosen them to show one family of strategies.
 
-    They suit only that family, so all are dropped if the user chooses other traits, or a resident that has its own.
+    They suit only that family. All are dropped if the user names other traits, or gives a resident that has traits.
     """
 
 
-def _suits(own: Showcase, given: Mapping[str, Any], resident_has_traits: bool) -> bool:
-    traits = given.get("traits") or given.get("trait") or ()
-    named = [traits] if isinstance(traits, str) else list(traits)
-    if named:
-        return named == [own.get("trait") or own["traits"]]
-    return not ("resident" in given and resident_has_traits)
+def run(scenario: ScenarioLike, **options: Any) -> Analyses:
+    """Do a scenario's analyses: by default its mutants' invasions, a PIP, and the singular points.
+
+    Each option goes to every analysis that takes it. A note names any option that none of them uses.
+    """
+    scenario = as_scenario(scenario)
+    resident_notes: list[str] = []
+    if "resident" in options:
+        from adaptive.results.saved_residents import unpacked
+
+        options, resident_notes = unpacked(options, scenario)
+    plan = plan_for(scenario, options, resident_has_traits(scenario, options))
+    result = carry_out(scenario, plan, options)
+    return dataclasses.replace(result, notes=resident_notes + result.notes)
+
+
+# Making a plan
 
 
 def keywords(analysis: str) -> list[str]:
-    """The keyword arguments that an analysis takes."""
+    """Return the keyword arguments that the named analysis takes: its own, and then those that all share."""
     if analysis not in ANALYSES:
         raise unknown("analysis", analysis, ANALYSES)
-    own = list(inspect.signature(getattr(adaptive, analysis)).parameters)[1:-1]
-    return [*own, *Options.__annotations__]
+    _scenario, *own_keywords, _options = inspect.signature(getattr(adaptive, analysis)).parameters
+    return [*own_keywords, *Options.__annotations__]
 
 
-def check_plan(analyses: Mapping[str, Mapping[str, Any]]) -> None:
-    for analysis, arguments in analyses.items():
+def check_plan(plan: Mapping[str, Arguments]) -> None:
+    """Refuse a plan that names an unknown analysis, or gives one an argument that it doesn't take."""
+    for analysis, arguments in plan.items():
         valid = keywords(analysis)
         for key in arguments:
             if key not in valid:
                 raise unknown(f"option of {analysis}:", key, valid)
 
 
-def plan_for(scenario: Scenario, overrides: Mapping[str, Any], resident_has_traits: bool = True) -> AnalysisPlan:
-    """The scenario's analyses, each with those of `overrides` that it takes."""
-    mutants = overrides.get("mutants")
-    first = "invade" if scenario.mutants or is_frame(mutants) or mutants else "attractors"
-    usual = (first, "pip", "singular") if scenario._spec.evolves else ("attractors", "simulate")
-    analyses = scenario.analyses or {name: {} for name in usual}
+def resident_has_traits(scenario: Scenario, options: Arguments) -> bool:
+    """True unless `options` give a resident that has no traits to vary, or is `none`."""
+    resident = options.get("resident")
+    if scenario._is_none(resident):
+        return False
+    return all(scenario.strategy(strategy, options.get("species")).traits for strategy in several(resident))
+
+
+def plan_for(scenario: Scenario, overrides: Arguments, has_traits: bool = True) -> AnalysisPlan:
+    """Return the scenario's analyses, each with those of `overrides` that it takes.
+
+    `has_traits` is what `resident_has_traits` says of the overrides. It is an argument because their strategies may
+    still be unread text here.
+    """
+    analyses = scenario.analyses or {name: {} for name in _default_analyses(scenario, overrides)}
     check_plan(analyses)
-    given = {key: value for key, value in with_identifiers(overrides).items() if value is not None}
-    everything = (
-        [key for analysis in ANALYSES for key in keywords(analysis)]
-        if given.keys() - Options.__annotations__.keys()
-        else []
-    )
-    for key in given.keys() - Options.__annotations__.keys() - set(everything):
-        raise unknown("option", key, everything)
+    overrides = {key: value for key, value in with_identifiers(overrides).items() if value is not None}
+    _check_overrides(overrides)
     plan = {}
-    for analysis, own in analyses.items():
-        valid = keywords(analysis)
-        if isinstance(own, Showcase) and not _suits(own, given, resident_has_traits):
-            own = {}
-        arguments = with_identifiers(own) | {key: value for key, value in given.items() if key in valid}
-        if "trait" in valid and given.get("traits"):
-            traits = given["traits"]
-            arguments["trait"] = traits if isinstance(traits, str) else traits[0]
-            if isinstance(arguments.get("range"), Mapping):
-                arguments["range"] = arguments["range"].get(arguments["trait"])
-        if "strategies" in valid and "mutants" in given:
-            arguments["strategies"] = given["mutants"]
-        if scenario._is_none(given.get("resident")):
-            unsuited = ANALYSES[analysis].needs_resident
-        else:
-            unsuited = bool({"trait", "traits"} & set(valid)) and analysis != "sweep" and not resident_has_traits
-        if unsuited:
-            arguments.pop("resident", None)  # It is drawn for the scenario's own family instead.
+    for analysis, defaults in analyses.items():
+        if isinstance(defaults, Showcase) and not _showcase_applies(defaults, overrides, has_traits):
+            defaults = {}
+        arguments = _with_overrides(analysis, defaults, overrides)
+        if not _can_study_resident(analysis, scenario._is_none(overrides.get("resident")), has_traits):
+            arguments.pop("resident", None)  # The analysis studies the scenario's own resident instead.
         plan[analysis] = arguments
     return plan
 
 
-def carry_out(
-    scenario: Scenario,
-    plan: AnalysisPlan,
-    overrides: Mapping[str, Any] | None = None,
-    done: Mapping[str, Any] | None = None,
-) -> Analyses:
-    """Do the analyses of a plan, except those already `done`.
+def _default_analyses(scenario: Scenario, overrides: Arguments) -> tuple[str, ...]:
+    """Return the analyses of a scenario that names none of its own."""
+    if not scenario._spec.evolves:
+        return ("attractors", "simulate")
+    mutants = overrides.get("mutants")
+    has_mutants = scenario.mutants or is_frame(mutants) or mutants  # A DataFrame has no truth value.
+    return ("invade" if has_mutants else "attractors", "pip", "singular")
 
-    `overrides` are those that it was made with; a note names any that was not used.
+
+def _check_overrides(overrides: Arguments) -> None:
+    """Refuse an option that no analysis at all takes."""
+    unshared = [key for key in overrides if key not in Options.__annotations__]
+    if not unshared:
+        return  # Listing the keywords would import every analysis.
+    valid = [key for analysis in ANALYSES for key in keywords(analysis)]
+    for key in unshared:
+        if key not in valid:
+            raise unknown("option", key, valid)
+
+
+def _showcase_applies(showcase: Showcase, overrides: Arguments, has_traits: bool) -> bool:
+    """True if the overrides leave the family of strategies that a showcase was written for."""
+    traits = as_names(overrides.get("traits") or overrides.get("trait"))
+    if traits:
+        return traits == [showcase.get("trait") or showcase["traits"]]
+    return not ("resident" in overrides and has_traits)
+
+
+def _with_overrides(analysis: str, defaults: Arguments, overrides: Arguments) -> dict[str, Any]:
+    """Return an analysis's arguments: its `defaults`, and the overrides that it takes under either name.
+
+    An analysis of one `trait` gets the first of `traits`, and one of `strategies` gets the `mutants`.
     """
-    plan = {analysis: with_identifiers(arguments) for analysis, arguments in plan.items()}
-    done = done or {}
-    parts = {name: done[name] if name in done else getattr(adaptive, name)(scenario, **plan[name]) for name in plan}
-    idle = {analysis: idle_option_notes(analysis, arguments, scenario) for analysis, arguments in plan.items()}
-    used = {option for analysis in plan for option in requested(plan[analysis]) if option not in idle[analysis]}
-    parts = {analysis: _noting(part, idle[analysis], used) for analysis, part in parts.items()}
-    notes = [note for own in idle.values() for option, note in own.items() if option not in used]
-    notes += _left_out(plan, with_identifiers(requested(overrides or {})))
-    if isinstance(parts.get("pip"), Pip) and "singular" in parts:
-        pip = parts["pip"]
-        singular = parts["singular"]
-        same = all(pip.inputs[key] == singular.inputs[key] for key in ("residents", "species"))
-        if same and singular.profile is None and list(singular.ranges) == [pip.trait]:
-            parts["pip"] = pip.marked(singular)
-    inputs = next(iter(parts.values())).inputs | {"analysis": "run"}
-    return Analyses(parts, inputs=inputs, notes=list(dict.fromkeys(notes)))
+    valid = keywords(analysis)
+    arguments = with_identifiers(defaults) | {key: value for key, value in overrides.items() if key in valid}
+    if "trait" in valid and overrides.get("traits"):
+        traits = overrides["traits"]
+        arguments["trait"] = traits if isinstance(traits, str) else traits[0]
+        if isinstance(arguments.get("range"), Mapping):
+            arguments["range"] = arguments["range"].get(arguments["trait"])
+    if "strategies" in valid and "mutants" in overrides:
+        arguments["strategies"] = overrides["mutants"]
+    return arguments
 
 
-def _noting(part: Result, idle: dict[str, str], used: set[str]) -> Result:
-    """A result with a note for each of its idle options, but none for those that another analysis has used."""
-    notes = [note for note in part.notes if note not in idle.values()]
-    return dataclasses.replace(part, notes=notes + [note for option, note in idle.items() if option not in used])
+def _can_study_resident(analysis: str, is_none: bool, has_traits: bool) -> bool:
+    """True if the named analysis can study the user's resident, which may be `none` or may have no traits."""
+    row = ANALYSES[analysis]
+    if is_none:
+        return not row.needs_resident
+    valid = keywords(analysis)
+    needs_traits = row.needs_actions and ("trait" in valid or "traits" in valid)
+    return has_traits or not needs_traits
 
 
-def _left_out(plan: AnalysisPlan, overrides: dict[str, Any]) -> list[str]:
-    """Notes on the overrides that `plan_for` gave to no analysis, or held back from some."""
-    taken = {option for arguments in plan.values() for option in arguments}
-    taken |= {plural for option, plural in (("trait", "traits"), ("strategies", "mutants")) if option in taken}
-    reason = f"none of the scenario's analyses ({', '.join(plan)}) takes it"
-    notes = [no_effect_note(option, reason) for option in overrides if option not in taken and option != "resident"]
-    traits = overrides.get("traits", ())
-    alone = "traits" in taken and not any("traits" in arguments for arguments in plan.values())
-    if alone and not isinstance(traits, str) and len(traits) > 1:
-        notes.append(f"Only the first of the `traits` (--trait), {traits[0]}, is used: no analysis here takes several.")
-    without = [analysis for analysis, arguments in plan.items() if "resident" not in arguments]
-    if "resident" in overrides and without:
-        notes.append(
-            "The `resident` (--resident) has no traits to vary, so the scenario's own takes its place in "
-            f"{', '.join(without)}."
-        )
-    return notes
-
-
-def trait_of_pip(scenario: Scenario, arguments: Mapping[str, Any]) -> str:
-    """The trait that a PIP with these arguments will be over."""
+def trait_of_pip(scenario: Scenario, arguments: Arguments) -> str:
+    """Return the name of the trait that a PIP with these arguments will be over, with its species if there are more."""
     from adaptive.ecology.setup.study import Study
     from adaptive.invasion.traits import choose_traits
 
@@ -153,23 +163,76 @@ def trait_of_pip(scenario: Scenario, arguments: Mapping[str, Any]) -> str:
     return f"{study.species_spec.name}:{trait.name}" if len(study.spec.species) > 1 else trait.name
 
 
-def has_traits(scenario: Scenario, options: Mapping[str, Any]) -> bool:
-    """Whether the resident that `options` give, if any, has traits to draw a PIP over."""
-    if scenario._is_none(options.get("resident")):
-        return False
-    return all(scenario.strategy(one, options.get("species")).traits for one in several(options.get("resident")))
+# Carrying out a plan
 
 
-def run(scenario: ScenarioLike, **options: Any) -> Analyses:
-    """Do a scenario's analyses: by default its mutants' invasions, a PIP, and the singular points.
+def carry_out(
+    scenario: Scenario,
+    plan: AnalysisPlan,
+    overrides: Arguments | None = None,
+    done: Mapping[str, Result] | None = None,
+) -> Analyses:
+    """Do the analyses of a plan, except those whose results are already in `done`, and return all the results.
 
-    Each option goes to every analysis that takes it. A note names one that none of them uses.
+    `overrides` are those that the plan was made with. A note names each option that no analysis used.
     """
-    scenario = as_scenario(scenario)
-    notes: list[str] = []
-    if "resident" in options:
-        from adaptive.results.saved_residents import unpacked
+    plan = {analysis: with_identifiers(arguments) for analysis, arguments in plan.items()}
+    parts = {}
+    for analysis, arguments in plan.items():
+        if done and analysis in done:
+            parts[analysis] = done[analysis]
+        else:
+            parts[analysis] = getattr(adaptive, analysis)(scenario, **arguments)
 
-        options, notes = unpacked(options, scenario)
-    whole = carry_out(scenario, plan_for(scenario, options, has_traits(scenario, options)), options)
-    return dataclasses.replace(whole, notes=notes + whole.notes)
+    # An option that one analysis has used needs no note from the others.
+    idle = {analysis: idle_option_notes(analysis, arguments, scenario) for analysis, arguments in plan.items()}
+    used: set[str] = set()
+    for analysis, arguments in plan.items():
+        used |= requested(arguments).keys() - idle[analysis].keys()
+    notes = []
+    for analysis, part in parts.items():
+        idle_everywhere = [note for option, note in idle[analysis].items() if option not in used]
+        other_notes = [note for note in part.notes if note not in idle[analysis].values()]
+        parts[analysis] = dataclasses.replace(part, notes=other_notes + idle_everywhere)
+        notes += idle_everywhere
+    notes += _withheld_override_notes(plan, with_identifiers(requested(overrides or {})))
+
+    pip = parts.get("pip")
+    if isinstance(pip, Pip) and "singular" in parts:
+        parts["pip"] = _marked_if_alike(pip, parts["singular"])
+    first_part = next(iter(parts.values()))
+    return Analyses(parts, inputs=first_part.inputs | {"analysis": "run"}, notes=list(dict.fromkeys(notes)))
+
+
+def _marked_if_alike(pip: Pip, singular: Any) -> Pip:
+    """Return a PIP with the points of a result of `singular` marked, if that has the same trait and single resident."""
+    same_residents = all(pip.inputs[key] == singular.inputs[key] for key in ("residents", "species"))
+    is_coalition = singular.profile is not None
+    if same_residents and not is_coalition and list(singular.ranges) == [pip.trait]:
+        return pip.marked(singular)
+    return pip
+
+
+def _withheld_override_notes(plan: AnalysisPlan, overrides: Arguments) -> list[str]:
+    """Return notes on the overrides that `plan_for` gave to no analysis, gave only in part, or held back from some."""
+    planned = {option for arguments in plan.values() for option in arguments}
+    taken = {*planned, "resident"}  # The resident has a note of its own, below.
+    if "trait" in planned:
+        taken.add("traits")
+    if "strategies" in planned:
+        taken.add("mutants")
+    reason = f"none of the scenario's analyses ({', '.join(plan)}) takes it"
+    notes = [no_effect_note(option, reason) for option in overrides if option not in taken]
+
+    traits = overrides.get("traits", ())
+    takes_one_trait = "trait" in planned and "traits" not in planned
+    if takes_one_trait and not isinstance(traits, str) and len(traits) > 1:
+        notes.append(f"Only the first of the `traits` (--trait), {traits[0]}, is used: no analysis here takes several.")
+
+    without_resident = [analysis for analysis, arguments in plan.items() if "resident" not in arguments]
+    if "resident" in overrides and without_resident:
+        notes.append(
+            "The `resident` (--resident) has no traits to vary, so the scenario's own takes its place in "
+            f"{', '.join(without_resident)}."
+        )
+    return notes

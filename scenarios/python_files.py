@@ -1,4 +1,4 @@
-"""Finding the scenario in a user's Python file."""
+"""The scenario that a user's Python file defines."""
 
 import dataclasses
 import inspect
@@ -11,43 +11,57 @@ from adaptive.core.model.base import Model
 from strategies.files import load_module, own_names
 
 
-def from_python(path: Path, name: str | None) -> Scenario:
-    """The scenario or model called `name`; by default, the file's only one.
+def scenario_in_file(path: Path, name: str | None) -> Scenario:
+    """Return the scenario or model called `name` in a Python file, or for None the file's only one.
 
-    The strategies that the file defines can be referred to by their names.
+    The strategies that the file defines join the scenario's, under their names in the file.
     """
     module = load_module(path)
-    names = own_names(module)
-    groups: list[dict[str, Any]] = [
-        {key: value for key, value in names.items() if isinstance(value, Scenario)},
-        {key: value for key, value in names.items() if isinstance(value, Model)},
-        {key: value for key, value in names.items() if isinstance(value, type) and issubclass(value, Model)},
-    ]
+    defined = own_names(module)
+    scenarios = [key for key, value in defined.items() if isinstance(value, Scenario)]
+    models = [key for key, value in defined.items() if isinstance(value, Model)]
+    model_classes = [key for key, value in defined.items() if _is_subclass(value, Model)]
     if name is None:
-        best = next(filter(None, groups), None)
-        if best is None:
-            raise ModelError(f"{path.name} defines no model: a class derived from Map, Flow, Delay or Game.")
-        if len(best) > 1:
-            raise InputError(
-                f"{path.name} has several: {', '.join(best)}. Choose one, as in {path.name}:{next(iter(best))}."
-            )
-        name = next(iter(best))
-    found = vars(module).get(name)
-    if isinstance(found, type) and issubclass(found, Model):
+        name = _only_name(path, scenarios or models or model_classes)
+
+    chosen: Any = vars(module).get(name)
+    if _is_subclass(chosen, Model):
         try:
-            found = found()
+            chosen = chosen()
         except Exception as error:
             raise ModelError(f"{name}() can't be made with its default parameters: {error}{blame(error)}.") from error
-    if not isinstance(found, Scenario | Model):
-        raise unknown(f"model or scenario in {path.name}:", name, [key for group in groups for key in group])
-    scenario = found if isinstance(found, Scenario) else Scenario(found)
-    own = {key: value for key, value in names.items() if _is_strategy(value, scenario)}
-    return dataclasses.replace(scenario, strategies={**scenario.strategies, **own, **scenario.strategies})
+    if not isinstance(chosen, Scenario | Model):
+        raise unknown(f"model or scenario in {path.name}:", name, [*scenarios, *models, *model_classes])
+    scenario = chosen if isinstance(chosen, Scenario) else Scenario(chosen)
+
+    strategies = dict(scenario.strategies)
+    for key, value in defined.items():
+        if _is_strategy(value, scenario):
+            strategies.setdefault(key, value)
+    return dataclasses.replace(scenario, strategies=strategies)
 
 
-def _is_strategy(value: Any, scenario: Scenario) -> bool:
-    if isinstance(value, Strategy) or (isinstance(value, type) and issubclass(value, Strategy)):
+def _only_name(path: Path, candidates: list[str]) -> str:
+    """Return the one name among the `candidates` in a file. Refuse the file if it has none or several."""
+    if not candidates:
+        raise ModelError(f"{path.name} defines no model: a class derived from Map, Flow, Delay or Game.")
+    if len(candidates) > 1:
+        raise InputError(
+            f"{path.name} has several: {', '.join(candidates)}. Choose one, as in {path.name}:{candidates[0]}."
+        )
+    return candidates[0]
+
+
+def _is_subclass(value: object, base: type) -> bool:
+    return isinstance(value, type) and issubclass(value, base)
+
+
+def _is_strategy(value: object, scenario: Scenario) -> bool:
+    """True for a `Strategy` or a class of them, and for a function that takes `cues` or one of the model's cues."""
+    if isinstance(value, Strategy) or _is_subclass(value, Strategy):
         return True
-    arguments = inspect.signature(value).parameters if inspect.isfunction(value) else ()
+    if not inspect.isfunction(value):
+        return False
     spec = scenario._spec
-    return any(name in arguments for name in ("cues", *(n for kind in spec.species for n in spec.cues_of(kind))))
+    cues = {cue for species_spec in spec.species for cue in spec.cues_of(species_spec)}
+    return any(argument == "cues" or argument in cues for argument in inspect.signature(value).parameters)

@@ -1,73 +1,98 @@
-"""A saved `evolve` result as the residents of a command or a scenario file. Its types become written strategies."""
+"""The folder of an `evolve` result, used as the residents of a command or a scenario file.
+
+A result saves each type as a label and the values of its traits. Here these become strategies written as text wherever
+that is possible, so that the scenario file which is saved with the new result doesn't depend on the old folder.
+"""
 
 import contextlib
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from adaptive import InputError, Scenario
+from adaptive import InputError, Scenario, Strategy
 from adaptive.core.scenario import several
 from adaptive.results import saved_residents
+from scenarios.toml_files import SAVED_NAME, Document, read_document
 from strategies.parsing import file_in, parse
 
-Document = dict[str, Any]
-_CALL = re.compile(r"\(.*\)\s*$")
+_TRAILING_TRAITS = re.compile(r"\(.*\)\s*$")
+"""The brackets at the end of a strategy such as `rule(r=0.4)`."""
 
 
-def unfolded(
-    arguments: Mapping[str, Any], scenario: Scenario, saved_in: Callable[[Path], Document]
-) -> tuple[dict[str, Any], list[str]]:
-    """`arguments`, with each `resident` that is a folder replaced by the types at its end; and notes.
-
-    `saved_in` gives the scenario file of a folder, which says how its strategies were written.
-    """
-    given = several(arguments.get("resident"))
-    if not any(saved_residents.is_folder(one, scenario) for one in given):
+def expand_folders(arguments: Mapping[str, Any], scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
+    """Replace each folder in an analysis's `resident` by the types at the end of its run. Also return any notes."""
+    residents = several(arguments.get("resident"))
+    if not any(saved_residents.is_folder(resident, scenario) for resident in residents):
         return dict(arguments), []
     spec = scenario._spec
+    studied = spec.species[spec.index(arguments.get("species"))].name
+    types: dict[str, list[Any]] = {studied: []}
     notes = []
-    types: dict[str, list[Any]] = {spec.species[spec.index(arguments.get("species"))].name: []}
-    for one in given:
-        if not saved_residents.is_folder(one, scenario):
-            next(iter(types.values())).append(one)
+    for resident in residents:
+        if not saved_residents.is_folder(resident, scenario):
+            types[studied].append(resident)
             continue
-        run = saved_residents.ending(one)
-        document = saved_in(Path(one).expanduser())
-        notes += saved_residents.caveats(run, scenario)
-        for species, own in saved_residents.survivors(run, scenario).items():
-            types.setdefault(species, []).extend(_text(written, species, scenario, document) for written in own)
+        evolution = saved_residents.ending(resident)
+        scenario_file = Path(resident).expanduser() / SAVED_NAME
+        document = read_document(scenario_file) if scenario_file.is_file() else {}
+        notes += saved_residents.caveats(evolution, scenario)
+        for species, saved_types in saved_residents.survivors(evolution, scenario).items():
+            strategies = [_restore_strategy(saved, species, scenario, document) for saved in saved_types]
+            types.setdefault(species, []).extend(strategies)
     return saved_residents.with_residents(arguments, types, scenario), notes
 
 
-def _texts(document: Document) -> Iterator[str]:
-    for part in (document.get("analyses", {}).get("evolve", {}), document):
-        for given in (part.get("resident"), *part.get("others", {}).values()):
-            yield from several(given)
+def _restore_strategy(saved: Mapping[str, Any], species: str, scenario: Scenario, document: Document) -> str | Strategy:
+    """Return one saved type as text, or as a strategy if no text gives it.
+
+    `document` is the scenario file in the result's folder, which shows how that run's strategies were written.
+    """
+    if saved["fixed"]:
+        return _assignments(saved["traits"])
+    for text in (*scenario.strategies, *_strategy_texts(document)):
+        with contextlib.suppress(InputError):  # This strategy may be meant for another species.
+            if saved_residents.like(saved, _read_strategy(text, scenario, species)):
+                return _with_traits(text, saved["traits"], scenario, species)
+    defaults = (scenario.strategy(default, species) for default in scenario._defaults(species))
+    return saved_residents.rebuilt(saved, defaults)
+
+
+def _strategy_texts(document: Document) -> Iterator[str]:
+    """Yield the strategies in a scenario file from which its `evolve` may have started."""
+    evolve_arguments = document.get("analyses", {}).get("evolve", {})
+    for table in (evolve_arguments, document):
+        yield from several(table.get("resident"))
+        for residents in table.get("others", {}).values():
+            yield from several(residents)
     yield from document.get("strategies", {}).values()
 
 
-def _text(written: Mapping[str, Any], species: str, scenario: Scenario, document: Document) -> Any:
-    traits = ",".join(f"{name}={value!r}" for name, value in written["traits"].items())
-    if written["fixed"]:
-        return traits
-    for text in (*scenario.strategies, *_texts(document)):
-        with contextlib.suppress(InputError):  # It may be meant for another species.
-            if saved_residents.like(written, scenario.strategy(parse(text, scenario, species), species)):
-                return _with_traits(text, written["traits"], traits, scenario, species)
-    return saved_residents.rebuilt(written, (scenario.strategy(one, species) for one in scenario._defaults(species)))
+def _with_traits(text: str, traits: Mapping[str, float], scenario: Scenario, species: str) -> str | Strategy:
+    """Return the strategy that `text` describes, with other values of its traits.
 
-
-def _with_traits(text: str, values: Mapping[str, float], traits: str, scenario: Scenario, species: str) -> Any:
-    if not values:
+    The result is text if that reads back with exactly these values, and otherwise a strategy.
+    """
+    if not traits:
         return text
-    if file_in(text) or "=" not in text.partition("(")[0]:
-        changed = f"{_CALL.sub('', text)}({traits})"
-    else:
+    is_formula = "=" in text.partition("(")[0] and not file_in(text)
+    if is_formula:
         changed = text
-        for name, value in values.items():
-            changed = re.sub(rf"(^|[,;])\s*{re.escape(name)}\s*=(?!=)[^,;]*", rf"\g<1>{name}={value!r}", changed)
+        for name, value in traits.items():
+            assignment = rf"(^|[,;])\s*{re.escape(name)}\s*=(?!=)[^,;]*"
+            changed = re.sub(assignment, rf"\g<1>{name}={value!r}", changed)
+    else:
+        changed = f"{_TRAILING_TRAITS.sub('', text)}({_assignments(traits)})"
     with contextlib.suppress(InputError):
-        if scenario.strategy(parse(changed, scenario, species), species).traits == values:
+        if _read_strategy(changed, scenario, species).traits == traits:
             return changed
-    return scenario.strategy(parse(text, scenario, species), species).with_traits(**values)
+    return _read_strategy(text, scenario, species).with_traits(**traits)
+
+
+def _read_strategy(text: str, scenario: Scenario, species: str) -> Strategy:
+    return scenario.strategy(parse(text, scenario, species), species)
+
+
+def _assignments(traits: Mapping[str, float]) -> str:
+    """Return traits as text such as `r=0.4,k=2.0`, with every digit."""
+    return ",".join(f"{name}={value!r}" for name, value in traits.items())

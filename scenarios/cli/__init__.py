@@ -6,14 +6,15 @@ import gc
 from scenarios.cli.commands import app
 from scenarios.cli.terminal import end_stdout
 
-_YOUNG_OBJECTS = 50_000
-"""How many new objects start a look for garbage. At Python's 700, that takes a tenth of a short command."""
+_OBJECTS_PER_COLLECTION = 50_000
+"""How many new objects start a garbage collection. At Python's 700, collecting takes a tenth of a short command."""
 
 
 def main() -> None:
-    gc.set_threshold(_YOUNG_OBJECTS)
+    """Run the command on this process's arguments, and exit."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         app(prog_name="adaptive")
     finally:
-        gc.freeze()  # Nor need the end look through them all.
-        atexit.register(end_stdout)  # The last to be registered runs first.
+        gc.freeze()  # This spares the collection at exit from looking through every object.
+        atexit.register(end_stdout)  # The last function to be registered runs first.

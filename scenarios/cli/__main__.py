@@ -1,3 +1,5 @@
+"""The command, run as `python -m scenarios.cli`."""
+
 from scenarios.cli import main
 
 main()

@@ -1,5 +1,6 @@
-"""A scenario in words."""
+"""The description of a scenario that `adaptive show` prints."""
 
+import math
 from typing import Any
 
 from adaptive import InputError, Mesh, Scenario
@@ -13,84 +14,105 @@ from scenarios.cli.explain_model import first_step, in_words
 from scenarios.plans import plan_for
 from strategies import BestReply
 
+_NOT_IN_TABLE = ("name", "description", "words", "notes")
+"""The entries of a description that are printed above or below its table."""
 
-def description(scenario: Scenario, check: bool) -> dict[str, Any]:
-    """What there is to know before running it. With `check`, the model must first take a step from its start."""
+
+def describe_scenario(scenario: Scenario, check: bool) -> dict[str, Any]:
+    """Return all that can be known of a scenario before it is run, as data for JSON.
+
+    With `check`, the model takes one step from its start, in Python, and the description says what happened.
+    """
     study = Study.of(scenario, {}, communal=True)
     spec = study.spec
     inputs = study.inputs()
-    trial, notes = audited(lambda: first_step(study.uncompiled())) if check else ([], [])
-    first = study.residents[spec.index(None)]
-    actions = {k.name: dict(zip(k.actions, k.bounds, strict=True)) for k in spec.species if k.actions}
-    data: dict[str, Any] = plain(
-        {
-            "name": scenario.name,
-            "description": scenario.description,
-            "kind": kind_of(spec),
-            "parameters": {
-                name: str(v) if v in (float("inf"), -float("inf")) else v for name, v in inputs["parameters"].items()
-            },
-            "start": spec.start(first.traits if set(first.traits) == set(study.species_spec.actions) else None)
-            | study.start,
-            "meshes": {name: _classes(mesh) for name, mesh in spec.meshes.items()},
-            **({"record": inputs["record"]} if "record" in inputs else {}),
-            "cues": spec.cues_of(study.species_spec),
-            "actions": actions,
-            "strategies": [*(_label(study, name) for name in scenario.strategies), *_best_reply(study)],
-            "residents": inputs["residents"],
-            "mutants": [study.fit(mutant).label for mutant in scenario.mutants],
-            "traits": list(scenario.traits or first.traits),
-            "analyses": list(plan_for(scenario, {})),
-            "words": [*in_words(spec), *trial],
-            "notes": [*notes, *spec.notes],
-        }
-    )
+    step_in_words, step_notes = audited(lambda: first_step(study.uncompiled())) if check else ([], [])
+    resident = study.resident
+    traits_are_actions = set(resident.traits) == set(study.species_spec.actions)
+    description = {
+        "name": scenario.name,
+        "description": scenario.description,
+        "kind": kind_of(spec),
+        "parameters": {name: _infinity_as_text(value) for name, value in inputs["parameters"].items()},
+        "start": spec.start(resident.traits if traits_are_actions else None) | study.start,
+        "meshes": {name: _mesh_text(mesh) for name, mesh in spec.meshes.items()},
+    }
+    if "record" in inputs:
+        description["record"] = inputs["record"]
+    description |= {
+        "cues": spec.cues_of(study.species_spec),
+        "actions": {
+            species_spec.name: dict(zip(species_spec.actions, species_spec.bounds, strict=True))
+            for species_spec in spec.species
+            if species_spec.actions
+        },
+        "strategies": _strategy_labels(study),
+        "residents": inputs["residents"],
+        "mutants": [study.fit(mutant).label for mutant in scenario.mutants],
+        "traits": list(scenario.traits or resident.traits),
+        "analyses": list(plan_for(scenario, {})),
+        "words": [*in_words(spec), *step_in_words],
+        "notes": [*step_notes, *spec.notes],
+    }
+    data: dict[str, Any] = plain(description)
     return data
 
 
-def _best_reply(study: Study) -> list[str]:
-    """Its name, if it can be used here."""
-    try:
-        return [study.fit(BestReply()).label]
-    except InputError:
-        return []
+def _infinity_as_text(value: Any) -> Any:
+    """Return an infinite value as text, since JSON has no number for it, and any other value as it is."""
+    return str(value) if value in (math.inf, -math.inf) else value
 
 
-def _classes(mesh: Mesh) -> str:
+def _mesh_text(mesh: Mesh) -> str:
+    """Return words such as "50 classes of size from 0 to 4"."""
+    axis = "" if mesh.axis == "class" else f" of {mesh.axis}"
     ends = f" from {mesh.over[0]:g} to {mesh.over[1]:g}" if mesh.over else ""
-    return f"{mesh.size} classes{ends}" if mesh.axis == "class" else f"{mesh.size} classes of {mesh.axis}{ends}"
+    return f"{mesh.size} classes{axis}{ends}"
 
 
-def _label(study: Study, name: str) -> str:
+def _strategy_labels(study: Study) -> list[str]:
+    """Return the labels of the scenario's named strategies, and that of the best reply if the model allows one."""
+    labels = [_label_with_traits(study, name) for name in study.scenario.strategies]
     try:
-        rule = study.fit(name)
+        return [*labels, study.fit(BestReply()).label]
+    except InputError:
+        return labels
+
+
+def _label_with_traits(study: Study, name: str) -> str:
+    """Return a named strategy's label with the values of its traits, or only the name if it is another species'."""
+    try:
+        strategy = study.fit(name)
     except InputError:
         return name
-    return (
-        rule.label
-        if "(" in rule.label or not rule.traits
-        else f"{name} ({','.join(f'{n}={v:g}' for n, v in rule.traits.items())})"
-    )
+    if "(" in strategy.label or not strategy.traits:
+        return strategy.label
+    traits = ",".join(f"{trait}={value:g}" for trait, value in strategy.traits.items())
+    return f"{name} ({traits})"
 
 
-def as_text(data: dict[str, Any]) -> str:
-    def written(value: Any) -> str:
-        if isinstance(value, dict):
-            return ", ".join(f"{name} = {written(part)}" for name, part in value.items())
-        if isinstance(value, list):
-            return "; ".join(value)
-        return f"{value:.10g}" if isinstance(value, float) else str(value)
+def description_text(description: dict[str, Any]) -> str:
+    """Return what `describe_scenario` gives as text for the terminal: a heading, a table, and the model in words."""
 
-    def whose(species: str) -> str:
-        return f"{species}: " if len(data["actions"]) > 1 else ""
+    def prefix(species: str) -> str:
+        return f"{species}: " if len(description["actions"]) > 1 else ""
 
-    actions = [
-        whose(species) + ", ".join(f"{name} in [{low:g}, {high:g}]" for name, (low, high) in own.items())
-        for species, own in data["actions"].items()
-    ]
-    residents = [whose(species) + rule for species, rule in data["residents"].items()]
-    rows = data | {"actions": actions, "residents": residents}
-    apart = ("name", "description", "words", "notes")
-    table = [f"{key:<12}{written(value)}" for key, value in rows.items() if value and key not in apart]
-    words = paragraphs([*data["words"], *(f"Note: {note}" for note in data["notes"])])
-    return printable("\n".join([f"{data['name']}: {data['description']}".removesuffix(": "), "", *table, "", words]))
+    actions = []
+    for species, bounds in description["actions"].items():
+        ranges = [f"{name} in [{low:g}, {high:g}]" for name, (low, high) in bounds.items()]
+        actions.append(prefix(species) + ", ".join(ranges))
+    residents = [prefix(species) + label for species, label in description["residents"].items()]
+    entries = description | {"actions": actions, "residents": residents}
+    table = [f"{key:<12}{_entry_text(value)}" for key, value in entries.items() if value and key not in _NOT_IN_TABLE]
+    heading = f"{description['name']}: {description['description']}".removesuffix(": ")
+    notes = [f"Note: {note}" for note in description["notes"]]
+    return printable("\n".join([heading, "", *table, "", paragraphs([*description["words"], *notes])]))
+
+
+def _entry_text(value: Any) -> str:
+    """Return one entry of a description on one line."""
+    if isinstance(value, dict):
+        return ", ".join(f"{name} = {_entry_text(entry)}" for name, entry in value.items())
+    if isinstance(value, list):
+        return "; ".join(value)
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,4 +1,4 @@
-"""From what was typed to the arguments of an analysis."""
+"""From the texts that were typed after each flag to the arguments of an analysis."""
 
 from typing import Any
 
@@ -7,127 +7,197 @@ from adaptive.core.identifiers import with_identifiers
 from adaptive.core.limits import counted
 from adaptive.results.scales import spaced
 
+_FORM_BY_COUNT = {1: "NAME=NUMBER", 2: "NAME=LOW:HIGH", 3: "NAME=LOW:HIGH:N"}
+"""How a message shows the right way to type a name with this many numbers."""
 
-def pairs(flag: str, texts: list[str], separator: str = "=", form: str = "NAME=VALUE") -> dict[str, str]:
-    found: dict[str, str] = {}
+
+def written_arguments(command: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Return the keyword arguments of a command's analysis as a scenario file holds them, with strategies as text.
+
+    `options` are those that were given, by their keys in `OPTIONS`.
+    """
+    arguments = with_identifiers(options)
+    if "residents" in arguments:
+        arguments["resident"] = _one_or_list(arguments.pop("residents"))
+    if "others" in arguments:
+        arguments["others"] = _other_residents(arguments["others"])
+    if "start" in arguments:
+        arguments["start"] = _named_numbers("--start", arguments["start"])
+    if "mutation" in arguments:
+        arguments["mutation"] = _mutation(arguments["mutation"])
+    if "range" in arguments:
+        arguments["range"] = _range(arguments["range"])
+    _read_vary(command, arguments)
+    if command == "tournament" and "mutants" in arguments:
+        arguments["strategies"] = arguments.pop("mutants")
+    if "=" in arguments.get("trait", ""):
+        ((arguments["trait"], arguments["range"]),) = _trait_ranges([arguments["trait"]]).items()
+    if "traits" in arguments:
+        _read_traits(command, arguments)
+    return arguments
+
+
+def overridden_flag_notes(options: dict[str, Any]) -> list[str]:
+    """Return notes on flags that others leave without effect: a --range, an earlier --mutation, or a --set."""
+    notes = []
+    traits = options.get("traits") or [options.get("trait", "")]
+    if "range" in options and all("=" in text for text in traits):
+        notes.append("--range has no effect: each --trait has a range of its own.")
+    mutations = options.get("mutation", [])
+    if len(mutations) > 1 and not any("=" in text for text in mutations):
+        notes.append(f"--mutation was given {len(mutations)} times. Only the last, {mutations[-1]}, is used.")
+    varied = named_values("--vary", options.get("vary") or options.get("parameters") or options.get("path") or [])
+    for name in named_values("--set", options.get("set", [])):
+        if name in varied:
+            notes.append(f"--set {name} has no effect: --vary gives its values.")
+    return notes
+
+
+def named_values(flag: str, texts: list[str], separator: str = "=", form: str = "NAME=VALUE") -> dict[str, str]:
+    """Split each text of a repeated flag into a name and a value. `form` shows the right way to type one, in errors."""
+    values: dict[str, str] = {}
     for text in texts:
-        name, mark, value = (part.strip() for part in text.partition(separator))
-        if not (name and mark and value):
+        name, _, value = (part.strip() for part in text.partition(separator))
+        if not (name and value):
             raise InputError(f"Write {flag} {form}, not {flag} {text}.")
         name = identifier(name)
-        if found.setdefault(name, value) != value:
-            raise InputError(f"{flag} gives {name} twice: as {found[name]} and as {value}.")
-    return found
-
-
-def _numbers(flag: str, name: str, text: str, separator: str, count: int | None = None) -> list[float]:
-    try:
-        values = [float(part) for part in text.split(separator)]
-    except ValueError:
-        values = []
-    if not values or len(values) != (count or len(values)):
-        form = {1: "NAME=NUMBER", 2: "NAME=LOW:HIGH", 3: "NAME=LOW:HIGH:N", None: "NAME=LOW:HIGH or NAME=A,B,C"}[count]
-        raise InputError(f"Write {flag} {form}, not {flag} {name}={text}.")
+        if values.get(name, value) != value:
+            raise InputError(f"{flag} gives {name} twice: as {values[name]} and as {value}.")
+        values[name] = value
     return values
 
 
-def _range(text: str) -> list[float]:
+# Numbers
+
+
+def _floats(text: str, separator: str) -> list[float]:
+    """Return the numbers in a text, or an empty list if any part of it is not a number."""
     try:
-        low, high = map(float, text.split(":"))
+        return [float(part) for part in text.split(separator)]
     except ValueError:
-        raise InputError(f"Write --range LOW:HIGH, not --range {text}.") from None
-    return [low, high]
+        return []
 
 
-def _values(name: str, text: str, log: bool) -> Any:
-    """A parameter's range, or its values: listed, or counted between two ends."""
-    if ":" not in text:
-        return _numbers("--vary", name, text, ",")
-    if text.count(":") != 2:
-        return dict(zip(("from", "to"), _numbers("--vary", name, text, ":", 2), strict=True))
-    low, high, count = _numbers("--vary", name, text, ":", 3)
-    ends = span(name, (low, high))
-    values = spaced(*ends, counted(f"The N of --vary {name}=LOW:HIGH:N", count, 2, "grid"), log and ends[0] > 0)
-    return [float(f"{value:.15g}") for value in values]
+def _colon_numbers(flag: str, name: str, text: str, count: int) -> list[float]:
+    """Return exactly `count` numbers, between colons, from the `text` that was typed as `flag name=text`."""
+    numbers = _floats(text, ":")
+    if len(numbers) != count:
+        raise InputError(f"Write {flag} {_FORM_BY_COUNT[count]}, not {flag} {name}={text}.")
+    return numbers
 
 
-def _panels(name: str, text: str) -> Any:
-    """As `_values`, but a parameter may also be text, or true or false. The model converts and checks it."""
-    if ":" in text:
-        return _values(name, text, log=False)
-    try:
-        return _numbers("--vary", name, text, ",")
-    except InputError:
-        return [part.strip() for part in text.split(",")]
+def _named_numbers(flag: str, texts: list[str], form: str = "NAME=VALUE") -> dict[str, float]:
+    """Return the number for each name, from the texts NAME=NUMBER of a repeated flag."""
+    values = named_values(flag, texts, form=form)
+    return {name: _colon_numbers(flag, name, text, 1)[0] for name, text in values.items()}
 
 
-def _one_or_all(texts: list[str]) -> str | list[str]:
-    return texts[0] if len(texts) == 1 else list(texts)
+def _range(text: str) -> list[float]:
+    """Return the two ends in the text of --range."""
+    ends = _floats(text, ":")
+    if len(ends) != 2:
+        raise InputError(f"Write --range LOW:HIGH, not --range {text}.")
+    return ends
 
 
 def _mutation(texts: list[str]) -> float | dict[str, float]:
+    """Return each trait's standard deviation from the texts of --mutation, or the last if they are bare numbers."""
     if any("=" in text for text in texts):
-        named = pairs("--mutation", texts, form="NAME=SD")
-        return {name: _numbers("--mutation", name, text, ":", 1)[0] for name, text in named.items()}
+        return _named_numbers("--mutation", texts, form="NAME=SD")
     try:
-        return [float(text) for text in texts][-1]
+        shares = [float(text) for text in texts]
     except ValueError:
         raise InputError(f"Write --mutation NAME=SD or --mutation SHARE, not --mutation {texts[-1]}.") from None
+    return shares[-1]
 
 
-def arguments_from(command: str, given: dict[str, Any]) -> dict[str, Any]:
-    """The keyword arguments of the command's function, as a scenario file would hold them."""
-    found = with_identifiers(given)
-    if "residents" in found:
-        found["resident"] = _one_or_all(found.pop("residents"))
-    if "others" in found:
-        groups: dict[str, list[str]] = {}
-        for text in dict.fromkeys(found["others"]):
-            ((species, rule),) = pairs("--with", [text], ":", "SPECIES:STRATEGY").items()
-            groups.setdefault(species, []).append(rule)
-        found["others"] = {species: _one_or_all(rules) for species, rules in groups.items()}
-    if "start" in found:
-        found["start"] = {n: _numbers("--start", n, v, ":", 1)[0] for n, v in pairs("--start", found["start"]).items()}
-    if "mutation" in found:
-        found["mutation"] = _mutation(found["mutation"])
-    if "range" in found:
-        found["range"] = _range(found["range"])
+# Residents
+
+
+def _one_or_list(texts: list[str]) -> str | list[str]:
+    return texts[0] if len(texts) == 1 else list(texts)
+
+
+def _other_residents(texts: list[str]) -> dict[str, str | list[str]]:
+    """Return the strategy of each species, or its list of strategies, from the texts SPECIES:STRATEGY of --with."""
+    by_species: dict[str, list[str]] = {}
+    for text in dict.fromkeys(texts):
+        ((species, strategy),) = named_values("--with", [text], separator=":", form="SPECIES:STRATEGY").items()
+        by_species.setdefault(species, []).append(strategy)
+    return {species: _one_or_list(strategies) for species, strategies in by_species.items()}
+
+
+# --vary
+
+
+def _read_vary(command: str, arguments: dict[str, Any]) -> None:
+    """Replace the texts of --vary in `arguments`. Their key there depends on the command."""
     if command == "sweep":
-        varied = pairs("--vary", found.get("parameters", []))
-        found["parameters"] = {name: _values(name, text, found.get("log", False)) for name, text in varied.items()}
-    if "path" in found:
-        varied = pairs("--vary", found.pop("path"), form="NAME=FROM:TO")
-        found["parameters"] = {name: _values(name, text, log=False) for name, text in varied.items()}
-    if "vary" in found:
-        varied = pairs("--vary", found["vary"])
-        found["vary"] = {name: _panels(name, text) for name, text in varied.items()}
-    if "=" in found.get("trait", ""):
-        ((name, text),) = pairs("--trait", [found["trait"]], form="NAME=LOW:HIGH").items()
-        found |= {"trait": name, "range": _numbers("--trait", name, text, ":", 2)}
-    if command == "tournament" and "mutants" in found:
-        found["strategies"] = found.pop("mutants")
-    if "traits" in found:
-        ranged = pairs("--trait", [text for text in found["traits"] if "=" in text], form="NAME=LOW:HIGH")
-        ranges = {name: _numbers("--trait", name, text, ":", 2) for name, text in ranged.items()}
-        found["traits"] = [text.partition("=")[0].strip() for text in found["traits"]]
-        if command == "ess":
-            if len(ranges) < len(found.pop("traits")):
-                raise InputError("In `ess`, --trait NAME=LOW:HIGH gives a range to a trait of the --within strategy.")
-            found["ranges"] = ranges
-        elif ranges:
-            shared = found.get("range")
-            found["range"] = {name: ranges.get(name, shared) for name in found["traits"] if name in ranges or shared}
-    return found
+        texts = named_values("--vary", arguments.get("parameters", []))
+        log = arguments.get("log", False)
+        arguments["parameters"] = {name: _varied_values(name, text, log) for name, text in texts.items()}
+    if "path" in arguments:
+        texts = named_values("--vary", arguments.pop("path"), form="NAME=FROM:TO")
+        arguments["parameters"] = {name: _varied_values(name, text, log=False) for name, text in texts.items()}
+    if "vary" in arguments:
+        texts = named_values("--vary", arguments["vary"])
+        arguments["vary"] = {name: _panel_values(name, text) for name, text in texts.items()}
 
 
-def overridden(given: dict[str, Any]) -> list[str]:
-    """Notes on a --range that is left with no trait to apply to, and on a --set whose parameter is varied."""
-    notes = []
-    traits = given.get("traits") or [given.get("trait", "")]
-    if "range" in given and all("=" in text for text in traits):
-        notes.append("--range has no effect: each --trait has a range of its own.")
-    if len(shares := given.get("mutation", [])) > 1 and not any("=" in text for text in shares):
-        notes.append(f"--mutation was given {len(shares)} times. Only the last, {shares[-1]}, is used.")
-    varied = pairs("--vary", given.get("vary") or given.get("parameters") or given.get("path") or [])
-    both = [name for name in pairs("--set", given.get("set", [])) if name in varied]
-    return notes + [f"--set {name} has no effect: --vary gives its values." for name in both]
+def _varied_values(name: str, text: str, log: bool) -> list[float] | dict[str, float]:
+    """Return a parameter's values from A,B,C or LOW:HIGH:N, or its range, as `from` and `to`, from LOW:HIGH.
+
+    With `log`, the N values are evenly spaced in their logarithm if they are above 0.
+    """
+    if ":" not in text:
+        listed = _floats(text, ",")
+        if not listed:
+            raise InputError(f"Write --vary NAME=LOW:HIGH or NAME=A,B,C, not --vary {name}={text}.")
+        return listed
+    if text.count(":") != 2:
+        first, last = _colon_numbers("--vary", name, text, 2)
+        return {"from": first, "to": last}
+    first, last, typed_count = _colon_numbers("--vary", name, text, 3)
+    low, high = span(name, (first, last))
+    count = counted(f"The N of --vary {name}=LOW:HIGH:N", typed_count, 2, "grid")
+    values = spaced(low, high, count, log and low > 0)
+    return [float(f"{value:.15g}") for value in values]  # This turns 0.30000000000000004 into 0.3.
+
+
+def _panel_values(name: str, text: str) -> list[float] | list[str] | dict[str, float]:
+    """Return a parameter's range or values for the panels of a PIP. Listed values that aren't all numbers stay text.
+
+    The model converts and checks these, so they may be words, or true or false.
+    """
+    if ":" in text:
+        return _varied_values(name, text, log=False)
+    return _floats(text, ",") or [part.strip() for part in text.split(",")]
+
+
+# --trait
+
+
+def _trait_ranges(texts: list[str]) -> dict[str, list[float]]:
+    """Return the range of each trait whose text is NAME=LOW:HIGH. A bare name is passed over."""
+    with_range = named_values("--trait", [text for text in texts if "=" in text], form="NAME=LOW:HIGH")
+    return {name: _colon_numbers("--trait", name, text, 2) for name, text in with_range.items()}
+
+
+def _read_traits(command: str, arguments: dict[str, Any]) -> None:
+    """Replace the texts of a repeated --trait in `arguments` by names and ranges.
+
+    A trait without a range of its own gets that of --range. In `ess` the flag gives only ranges.
+    """
+    texts = arguments["traits"]
+    ranges = _trait_ranges(texts)
+    if command == "ess":
+        if len(ranges) < len(texts):
+            raise InputError("In `ess`, --trait NAME=LOW:HIGH gives a range to a trait of the --within strategy.")
+        del arguments["traits"]
+        arguments["ranges"] = ranges
+        return
+    names = [text.partition("=")[0].strip() for text in texts]
+    arguments["traits"] = names
+    if ranges:
+        shared = arguments.get("range")
+        arguments["range"] = {name: ranges.get(name, shared) for name in names if name in ranges or shared}

@@ -7,65 +7,82 @@ from typing import Annotated, Any
 
 import typer
 
-_WHO = "Scenario"
-_EFFORT = "Numerical effort"
-_OUTPUT = "Output"
+# The headings under which the help groups the options.
+_SCENARIO_PANEL = "Scenario"
+_EFFORT_PANEL = "Numerical effort"
+_OUTPUT_PANEL = "Output"
 
 
-def _whole(text: str) -> int:
-    """A whole number, which may be written as 1e5."""
+def _whole_number(text: str) -> int:
+    """Read a whole number, which may be written as 1e5."""
     with contextlib.suppress(ValueError):
         return int(text)
     with contextlib.suppress(ValueError):
         if float(text).is_integer():
-            return int(Decimal(text))
+            return int(Decimal(text))  # A float would lose the last digits of a large number.
     raise typer.BadParameter(f"{text!r} is not a whole number.")
 
 
-def _option(kind: Any, flag: str, metavar: str | None, text: str, panel: str | None = None) -> Any:
-    shown: dict[str, Any] = {"metavar": metavar, "help": text, "rich_help_panel": panel, "show_default": False}
-    return Annotated[kind | None, typer.Option(flag, **shown, parser=_whole if kind is int else None)]
+def _option(value_type: Any, flag: str, metavar: str | None, text: str, panel: str | None = None) -> Any:
+    """Return the annotation from which typer makes an option. Its value is None unless the flag is given.
+
+    In the help, `metavar` stands for the value, `text` explains it, and `panel` is the heading that it comes under.
+    """
+    parser = _whole_number if value_type is int else None
+    option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, show_default=False, parser=parser)
+    return Annotated[value_type | None, option]
 
 
 def _switch(flag: str, text: str, panel: str | None = None) -> Any:
+    """Return the annotation of an option that takes no value."""
     return _option(bool, flag, "", text, panel)
 
 
 SCENARIO = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A built-in name, FILE.toml, FILE.py[:NAME] or a result's folder.")
 ]
+"""The annotation of the argument that names a scenario."""
+
 OPTIONS: dict[str, Any] = {
-    "resident": _option(str, "--resident", "STRATEGY", "The studied species' strategy.", _WHO),
+    "resident": _option(str, "--resident", "STRATEGY", "The studied species' strategy.", _SCENARIO_PANEL),
     "residents": _option(
         list[str],
         "--resident",
         "STRATEGY",
         "A resident, the folder of an `evolve` result, or `none`. Repeatable.",
-        _WHO,
+        _SCENARIO_PANEL,
     ),
-    "species": _option(str, "--species", "NAME", "The species studied.", _WHO),
-    "others": _option(list[str], "--with", "SPECIES:STRATEGY", "Another species' resident. Repeatable.", _WHO),
-    "set": _option(list[str], "--set", "NAME=VALUE", "Change a parameter. Repeatable.", _WHO),
-    "start": _option(list[str], "--start", "NAME=VALUE", "Change where a state starts. Repeatable.", _WHO),
-    "steps": _option(int, "--steps", "N", "The length of an average on an irregular attractor.", _EFFORT),
-    "transient": _option(int, "--transient", "N", "The steps discarded first, unless the orbit repeats.", _EFFORT),
-    "starts": _option(int, "--starts", "N", "Starts to search from; 1 is only the scenario's.", _EFFORT),
-    "seed": _option(int, "--seed", "N", "The seed of all randomness.", _EFFORT),
-    "jobs": _option(int, "--jobs", "N", "Workers; by default, one for each core.", _EFFORT),
-    "scheduler": _option(str, "--scheduler", "ADDRESS", "Run on this dask scheduler's workers.", _EFFORT),
-    "tolerance": _option(float, "--tolerance", "ERROR", "Lengthen undecided exponents down to this error.", _EFFORT),
-    "max_steps": _option(int, "--max-steps", "N", "The cap on that lengthening.", _EFFORT),
-    "out": _option(Path, "--out", "DIR", "Where to save; by default, a folder in results/.", _OUTPUT),
-    "formats": _option(list[str], "--format", "png|svg|pdf", "A figure format; by default, all. Repeatable.", _OUTPUT),
-    "dpi": _option(int, "--dpi", "N", "The figures' resolution; by default, 300.", _OUTPUT),
-    "columns": _option(float, "--columns", "1|1.5|2", "The figures' width, in journal columns.", _OUTPUT),
-    "style": _option(str, "--style", "colour|bw", "Colour, or black and white.", _OUTPUT),
+    "species": _option(str, "--species", "NAME", "The species studied.", _SCENARIO_PANEL),
+    "others": _option(
+        list[str], "--with", "SPECIES:STRATEGY", "Another species' resident. Repeatable.", _SCENARIO_PANEL
+    ),
+    "set": _option(list[str], "--set", "NAME=VALUE", "Change a parameter. Repeatable.", _SCENARIO_PANEL),
+    "start": _option(list[str], "--start", "NAME=VALUE", "Change where a state starts. Repeatable.", _SCENARIO_PANEL),
+    "steps": _option(int, "--steps", "N", "The length of an average on an irregular attractor.", _EFFORT_PANEL),
+    "transient": _option(
+        int, "--transient", "N", "The steps discarded first, unless the orbit repeats.", _EFFORT_PANEL
+    ),
+    "starts": _option(int, "--starts", "N", "Starts to search from; 1 is only the scenario's.", _EFFORT_PANEL),
+    "seed": _option(int, "--seed", "N", "The seed of all randomness.", _EFFORT_PANEL),
+    "jobs": _option(int, "--jobs", "N", "Workers; by default, one for each core.", _EFFORT_PANEL),
+    "scheduler": _option(str, "--scheduler", "ADDRESS", "Run on this dask scheduler's workers.", _EFFORT_PANEL),
+    "tolerance": _option(
+        float, "--tolerance", "ERROR", "Lengthen undecided exponents down to this error.", _EFFORT_PANEL
+    ),
+    "max_steps": _option(int, "--max-steps", "N", "The cap on that lengthening.", _EFFORT_PANEL),
+    "out": _option(Path, "--out", "DIR", "Where to save; by default, a folder in results/.", _OUTPUT_PANEL),
+    "formats": _option(
+        list[str], "--format", "png|svg|pdf", "A figure format; by default, all. Repeatable.", _OUTPUT_PANEL
+    ),
+    "dpi": _option(int, "--dpi", "N", "The figures' resolution; by default, 300.", _OUTPUT_PANEL),
+    "columns": _option(float, "--columns", "1|1.5|2", "The figures' width, in journal columns.", _OUTPUT_PANEL),
+    "style": _option(str, "--style", "colour|bw", "Colour, or black and white.", _OUTPUT_PANEL),
     "figures": _option(list[str], "--figure", "NAME", "A figure to draw; by default, all. Repeatable."),
     "title": _option(str, "--title", "TEXT", "A title in place of ours; '' for none."),
     "legend": _option(str, "--legend", "none|PLACE", "No key, or one inside the axes, as in 'upper left'."),
     "colors": _option(list[str], "--color", "COLOUR", "The colour of the next line or region. Repeatable."),
     "cmap": _option(str, "--cmap", "NAME", "One of matplotlib's colour maps."),
-    "json": _switch("--json", "Print one JSON object, and nothing else.", _OUTPUT),
+    "json": _switch("--json", "Print one JSON object, and nothing else.", _OUTPUT_PANEL),
     "mutants": _option(list[str], "--mutant", "STRATEGY", "A mutant; by default, the scenario's. Repeatable."),
     "trait": _option(str, "--trait", "NAME[=LOW:HIGH]", "The trait that varies, with its range."),
     "traits": _option(list[str], "--trait", "NAME[=LOW:HIGH]", "A trait that varies, with its range. Repeatable."),
@@ -118,6 +135,13 @@ OPTIONS: dict[str, Any] = {
         "A panel for each value, which may be text; or NAME=LOW:HIGH[:N] for N panels (3). Once or twice.",
     ),
 }
+"""Each option by its key, which is its name in Python. Keys share a flag if commands read it differently."""
+
 NUMERICAL = ("steps", "transient", "starts", "seed", "jobs", "scheduler")
+"""The numerical options that every analysis accepts. The table of analyses says which take `--tolerance` too."""
+
 OUTPUT = ("out", "formats", "dpi", "columns", "style", "json")
+"""The options on what is printed and saved."""
+
 COMMON = ("species", "others", "set", "start", *NUMERICAL, *OUTPUT)
+"""The options of `run` and of every analysis."""

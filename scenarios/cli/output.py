@@ -18,102 +18,127 @@ from adaptive.runtime.progress import watched
 from scenarios.cli.terminal import print_json
 
 _RESULTS = Path("results")
-_LONGEST_NAME = 80
-_DRAWING = ("heat", "dpi", "columns", "style")
+"""The folder in which a result gets a new folder of its own, unless --out is given."""
+
+_MAX_NAME_LENGTH = 80
+"""The most characters in the name of a new folder, before any number. File systems limit the length of a name."""
+
+_PLOT_OPTIONS = ("heat", "dpi", "columns", "style")
 
 
-def typed() -> str:
-    """The command as it was given."""
+def command_line() -> str:
+    """Return the command as it was typed."""
     return shlex.join(["adaptive", *sys.argv[1:]])
 
 
 class Output:
-    """It takes its own options out of `given`, and checks them before any work is done."""
+    """The printing and saving of one command's result.
 
-    def __init__(self, given: dict[str, Any], notes: list[str]) -> None:
+    Making one removes the options on output from `options`, and checks them before any work is done.
+
+    notes: the notes to add to the result. The command may append to them.
+    json: whether to print JSON in place of sentences.
+    """
+
+    def __init__(self, options: dict[str, Any], notes: list[str]) -> None:
         self.notes = list(notes)
-        self.json = given.pop("json", False)
-        self._drawing = checked_options({name: given.pop(name, None) for name in _DRAWING})
-        self._folder: Path | None = given.pop("out", None)
-        self._formats = list(dict.fromkeys(name.lower() for name in given.pop("formats", ())))
-        self._stem = self._announced = ""
+        self.json = options.pop("json", False)
+        self._plot_options = checked_options({name: options.pop(name, None) for name in _PLOT_OPTIONS})
+        self._formats = list(dict.fromkeys(name.lower() for name in options.pop("formats", ())))
         check_formats(self._formats)
+        self._folder: Path | None = options.pop("out", None)
         if self._folder:
             check_folder(self._folder)
+        self._new_folder_name = ""
+        self._announced = ""
 
     @property
     def saves(self) -> bool:
-        return bool(self._folder or self._stem)
+        """True if the result will be saved, in the folder of --out or in a new one."""
+        return bool(self._folder or self._new_folder_name)
 
     def save_by_default(self, name: str, command: str) -> None:
-        """Unless a folder was given, the result will get a new one in results/."""
+        """Unless --out was given, have the result saved in a new folder, named for a scenario or paper and command."""
         if self._folder is None:
             words = name if command == "run" else f"{name}-{command}"
-            self._stem = re.sub(r"[^\w-]+", "-", words)[:_LONGEST_NAME].strip("-") or command
+            self._new_folder_name = re.sub(r"[^\w-]+", "-", words)[:_MAX_NAME_LENGTH].strip("-") or command
             check_folder(_RESULTS)
 
     def announce(self, part: Result) -> None:
-        """Print the answer that a result will open with, while its other parts are still to be computed."""
+        """Print the answer that the result will open with, while its other parts are still to be computed."""
         self._announced = paragraphs(part._answer()) + "\n"
         with contextlib.suppress(BrokenPipeError):
             print(self._announced, end="", flush=True)
 
     def deliver(self, result: Result, files: dict[str, bytes], report: bool) -> None:
-        result = dataclasses.replace(result, notes=[*result.notes, *self.notes, *self._unused(result)])
+        """Print the result with the command's notes. If it is to be saved, save it with `files` and any `report`."""
+        notes = [*result.notes, *self.notes]
+        if not self.saves:
+            idle = ["format", *self._plot_options] if self._formats else list(self._plot_options)
+            notes += [f"--{name} has no effect: nothing is saved without --out." for name in idle]
+        elif not has_pip(result) and self._plot_options.pop("heat", False):
+            notes.append("--heat has no effect: none of the scenario's analyses is a PIP.")
+        result = dataclasses.replace(result, notes=notes)
+
         folder = None
         try:
             if not self.json:
                 print(str(result).removeprefix(self._announced), flush=True)  # Drawing takes longer than most answers.
-        finally:  # A reader such as `head` may have left, and the result is still wanted.
+        finally:  # A reader such as `head` may have closed the pipe, and the result is still wanted.
             if self.saves:
                 folder = self._save(result, files, report)
         if self.json:
-            print_json(_saved_json(result, folder) if folder else result.to_json())
+            print_json(_json_with_paths(result, folder) if folder else result.to_json())
         elif folder:
-            _say_where(folder, report)
+            _print_where_saved(folder, report)
 
     def _save(self, result: Result, files: dict[str, bytes], report: bool) -> Path:
-        place = contextlib.nullcontext(self._folder) if self._folder else _new_folder(self._stem)
-        with watched("Drawing and saving"), place as folder:
-            from scenarios.report.page import save
+        """Save the result with its figures, and return its folder."""
+        destination = contextlib.nullcontext(self._folder) if self._folder else _new_folder(self._new_folder_name)
+        with watched("Drawing and saving"), destination as folder:
+            from scenarios.report.page import save_result
 
-            save(result, folder, self._formats or FORMATS, files, typed() if report else None, **self._drawing)
+            command = command_line() if report else None
+            save_result(result, folder, self._formats or FORMATS, files, command, **self._plot_options)
         return folder
 
-    def _unused(self, result: Result) -> Iterator[str]:
-        if self._formats and not self.saves:
-            yield "--format has no effect: nothing is saved without --out."
-        if not self.saves:
-            yield from (f"--{name} has no effect: nothing is saved without --out." for name in self._drawing)
-        elif not any(part.inputs["analysis"] == "pip" for part in result._parts()) and self._drawing.pop("heat", False):
-            yield "--heat has no effect: none of the scenario's analyses is a PIP."
+
+def has_pip(result: Result) -> bool:
+    """True if the result, or one of its parts, comes from `pip`."""
+    return any(part.inputs.get("analysis") == "pip" for part in result._parts())
 
 
-def _say_where(folder: Path, report: bool) -> None:
-    from scenarios.report.page import NAME
+def _print_where_saved(folder: Path, report: bool) -> None:
+    """Print the folder of a saved result, and how to use any strategy that was saved there as a table."""
+    from scenarios.report.page import REPORT_NAME
 
-    print(f"\nSaved in {folder}; open {folder / NAME}" if report else f"\nSaved in {folder}")
+    print(f"\nSaved in {folder}; open {folder / REPORT_NAME}" if report else f"\nSaved in {folder}")
     if (folder / "invader.csv").exists():
         print(f"Pass the invader back with --mutant {shlex.quote(str(folder / 'invader.csv'))}")
     if (folder / "rule.csv").exists():
         print(f"Pass the rule back with --resident or --mutant {shlex.quote(str(folder / 'rule.csv'))}")
 
 
-def _saved_json(result: Result, folder: Path) -> dict[str, Any]:
+def _json_with_paths(result: Result, folder: Path) -> dict[str, Any]:
+    """Return a saved result's JSON with its folder, and with the file of any invader or rule that is a table."""
     data = result.to_json() | {"out": str(folder)}
-    test = data.get("ess", data)
-    if test.get("invader") and test["invader"]["table"]:
-        test["invader"] = test["invader"] | {"strategy": str(folder / "invader.csv")}
-    if "rule" in (derived := data.get("derive", data)):
-        derived["rule"] = str(folder / "rule.csv")
+    ess = data.get("ess", data)  # The JSON of `run` has a key for each analysis.
+    if ess.get("invader") and ess["invader"]["table"]:
+        ess["invader"] = ess["invader"] | {"strategy": str(folder / "invader.csv")}
+    derivation = data.get("derive", data)
+    if "rule" in derivation:
+        derivation["rule"] = str(folder / "rule.csv")
     return data
 
 
 @contextlib.contextmanager
-def _new_folder(stem: str) -> Iterator[Path]:
-    """A folder that this command made itself, so that no other command has chosen it too."""
+def _new_folder(name: str) -> Iterator[Path]:
+    """Make a new folder in `_RESULTS`, with a number after `name` if need be. If the block fails, remove it if empty.
+
+    Making the folder is the test that it is free, so two commands that run at once can't choose the same one.
+    """
     for number in itertools.count(1):
-        folder = _RESULTS / (stem if number == 1 else f"{stem}-{number}")
+        folder = _RESULTS / (name if number == 1 else f"{name}-{number}")
         with contextlib.suppress(FileExistsError):
             folder.mkdir(parents=True)
             break

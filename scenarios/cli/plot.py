@@ -1,4 +1,4 @@
-"""Drawing a saved result again. Nothing here runs a model, or loads the engine."""
+"""What the command `plot` does: draw a saved result again. Nothing here runs a model, or loads the engine."""
 
 from pathlib import Path
 from typing import Any
@@ -7,36 +7,44 @@ from adaptive.core.errors import InputError
 from adaptive.results.base import load
 from adaptive.results.plot_options import FORMATS, check_formats, checked_options
 from adaptive.results.storage import folders
+from scenarios.cli.output import has_pip
 from scenarios.cli.terminal import print_json
 
 
-def plot(_: str, notes: list[str], folder: Path, out: Path | None = None, json: bool = False, **given: Any) -> None:
-    formats = list(dict.fromkeys(name.lower() for name in given.pop("formats", FORMATS)))
-    figures = given.pop("figures", [])
-    if given.get("legend") == "none":
-        given["legend"] = False
+def plot(
+    command: str, notes: list[str], folder: Path, out: Path | None = None, json: bool = False, **options: Any
+) -> None:
+    """Draw the figures of the result in `folder`, into `out` or else that folder, and print what was drawn."""
+    formats = list(dict.fromkeys(name.lower() for name in options.pop("formats", FORMATS)))
     check_formats(formats)
-    options = checked_options(given)
+    figures = options.pop("figures", [])
+    if options.get("legend") == "none":
+        options["legend"] = False
+    plot_options = checked_options(options)
+
     result = load(folder)
-    folder = folder.parent if folder.name == folders.INDEX else folder
+    if folder.name == folders.INDEX:
+        folder = folder.parent
     out = out or folder
     if (out / folders.INDEX).exists() and not out.samefile(folder):
         raise InputError(f"{out} holds another result, whose figures these would replace. Choose another folder.")
-    has_pip = any(part.inputs.get("analysis") == "pip" for part in result._parts())
-    if not has_pip and options.pop("heat", False):
+
+    if has_pip(result):
+        if "pip-heat" in figures or any(folder.glob("pip-heat.*")):  # A heat map that was saved is drawn again too.
+            plot_options["heat"] = True
+        if options.get("heat") and figures:
+            figures.append("pip-heat")
+    elif plot_options.pop("heat", False):
         notes.append("--heat has no effect: the result has no PIP.")
-    elif has_pip and ("pip-heat" in figures or any(folder.glob("pip-heat.*"))):
-        options["heat"] = True
-    if given.get("heat") and has_pip and figures:
-        figures.append("pip-heat")
+
     with folders.added_to(out) as stage:
         from adaptive.plots.draw import save_figures
 
-        drawn = save_figures(result, stage, formats, figures=figures, **options)
-    files = [f"{figure.name}.{ending}" for figure in drawn for ending in formats]
+        drawn = [figure.name for figure in save_figures(result, stage, formats, figures=figures, **plot_options)]
     if json:
+        files = [f"{name}.{ending}" for name in drawn for ending in formats]
         print_json({"out": str(out), "files": files, "inputs": result.to_json()["inputs"], "notes": notes})
         return
-    print(f"Drew {', '.join(figure.name for figure in drawn)} in {out}, as {', '.join(formats)}.")
+    print(f"Drew {', '.join(drawn)} in {out}, as {', '.join(formats)}.")
     for note in notes:
         print(f"Note: {note}")

@@ -27,15 +27,19 @@ KINDS = {
     "matrix": "a payoff matrix",
     "ecology": "no actions",
 }
+"""Each kind of template, which is a file in `scenarios/templates`, with a few words for the help."""
+
 _MADE_UP_YEARS = range(2001, 2021)
+"""The years of the record of rain that comes with the template `record`."""
 
 
-def listing() -> str:
+def kinds_in_words() -> str:
+    """Return the list of kinds for the help of --kind."""
     return ", ".join(f"{kind} ({words})" for kind, words in KINDS.items())
 
 
-def write(kind: str, file: Path) -> list[Path]:
-    """Write a model of this kind, and any data that it reads, without replacing a file. Returns their paths."""
+def write_template(kind: str, file: Path) -> list[Path]:
+    """Write a model of this kind, and any data that it reads, and return their paths. No file is ever replaced."""
     from adaptive.results.storage.folders import check_folder
 
     if kind not in KINDS:
@@ -46,28 +50,36 @@ def write(kind: str, file: Path) -> list[Path]:
         raise InputError(f"A file called {file.name} would hide the package of that name. Choose another.")
     check_folder(file.parent)
     template = string.Template((resources.files("scenarios") / "templates" / f"{kind}.txt").read_text("utf-8"))
-    data = file.with_suffix(".csv")
-    texts = {file: template.substitute(file=re.sub(r'["\\]', "_", shlex.quote(file.name)), data=repr(data.name))}
+    data_file = file.with_suffix(".csv")
+    name_in_docstring = re.sub(r'["\\]', "_", shlex.quote(file.name))  # A quote or backslash could end the docstring.
+    texts = {file: template.substitute(file=name_in_docstring, data=repr(data_file.name))}
     if kind == "record":
-        texts[data] = _made_up_rain()
+        texts[data_file] = _made_up_rain()
     file.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        for path in filter(Path.exists, texts):
-            raise FileExistsError(0, "", path)
-        for path, text in texts.items():
+    for path in texts:  # Write none of the files unless all can be written.
+        if path.exists():
+            raise _exists_error(path)
+    for path, text in texts.items():
+        try:
             with path.open("x", encoding="utf-8") as stream:
                 stream.write(text)
-    except FileExistsError as error:
-        raise InputError(f"{error.filename} already exists, and is left as it is. Choose another name.") from None
+        except FileExistsError:
+            raise _exists_error(path) from None
     return list(texts)
 
 
+def _exists_error(path: Path) -> InputError:
+    return InputError(f"{path} already exists, and is left as it is. Choose another name.")
+
+
 def _made_up_rain() -> str:
-    draw = random.Random(0)
+    """Return a CSV file of monthly rainfall, with wet winters and with wet and dry years. It is always the same."""
+    generator = random.Random(0)
     lines = ["# Made-up numbers. Put your own record in their place.", "date,rain (mm)"]
     for year in _MADE_UP_YEARS:
-        wetness = draw.uniform(0.5, 1.5)
+        wetness = generator.uniform(0.5, 1.5)
         for month in range(1, 13):
             usual = 60 + 45 * math.cos(2 * math.pi * month / 12)
-            lines.append(f"{year}-{month:02}-01,{usual * wetness * draw.uniform(0.5, 1.5):.0f}")
+            rain = usual * wetness * generator.uniform(0.5, 1.5)
+            lines.append(f"{year}-{month:02}-01,{rain:.0f}")
     return "\n".join(lines) + "\n"

@@ -15,13 +15,24 @@ import typer
 
 from adaptive.core.errors import InputError
 
-BAD_INPUT = 2
 FAILED = 1
+"""The exit status when the machine fails the command, as with a full disk or no more memory."""
+
+BAD_INPUT = 2
+"""The exit status for a mistake in the user's command, files or model."""
+
 INTERRUPTED = 130
+"""The exit status after Ctrl-C, as shells have it."""
+
+_STDOUT_DESCRIPTOR = 1
+"""The file descriptor of standard output, to which C and Fortran write without passing through `sys.stdout`."""
+
+_STDERR_DESCRIPTOR = 2
+"""The file descriptor of standard error."""
 
 
-def tell(message: str) -> None:
-    """Say something that is not the result, on standard error."""
+def print_message(message: str) -> None:
+    """Print a message that is not part of the result, on standard error."""
     from adaptive.results.sheets import printable
 
     print(printable(message), file=sys.stderr)
@@ -32,57 +43,58 @@ def print_json(data: Any) -> None:
 
 
 @contextlib.contextmanager
-def guarded() -> Iterator[None]:
+def report_errors() -> Iterator[None]:
     """Turn warnings into one line each, and expected failures into one message and an exit status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     logger = logging.getLogger("adaptive")
     handler = logging.StreamHandler(sys.stderr)
-    shown = set()
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
 
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+    shown = set()
+
+    def show_once(message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in shown:
             shown.add(str(message))
-            tell(f"warning: {message}")
+            print_message(f"warning: {message}")
 
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = show
+            warnings.showwarning = show_once
             yield
     except InputError as error:
-        tell(f"error: {error}")
+        print_message(f"error: {error}")
         raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt:
-        tell("Stopped. The same command will carry on from any checkpoint.")
+        print_message("Stopped. The same command will carry on from any checkpoint.")
         raise typer.Exit(INTERRUPTED) from None
-    except BrokenPipeError:
+    except BrokenPipeError:  # A reader such as `head` has left. Python's last flush must not fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (OSError, MemoryError) as error:
-        tell(f"error: {error or 'out of memory'}. The same command will carry on from any checkpoint.")
+        print_message(f"error: {error or 'out of memory'}. The same command will carry on from any checkpoint.")
         raise typer.Exit(FAILED) from None
     finally:
         logger.removeHandler(handler)
 
 
 @contextlib.contextmanager
-def quiet_stdout() -> Iterator[None]:
-    """Send whatever the user's code prints, in any process, to standard error."""
+def stdout_to_stderr() -> Iterator[None]:
+    """Within this block, send whatever the user's code prints, in any process, to standard error."""
     sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
+    saved = os.dup(_STDOUT_DESCRIPTOR)
+    os.dup2(_STDERR_DESCRIPTOR, _STDOUT_DESCRIPTOR)
     try:
         with contextlib.redirect_stdout(sys.stderr):
             yield
     finally:
-        _flush_beneath()
-        os.dup2(saved, 1)
+        _flush_native_buffers()
+        os.dup2(saved, _STDOUT_DESCRIPTOR)
         os.close(saved)
 
 
-def _flush_beneath() -> None:
+def _flush_native_buffers() -> None:
     """Empty the buffers that redirecting `sys.stdout` doesn't reach: Python's original one, and C's."""
     if sys.__stdout__:
         sys.__stdout__.flush()
@@ -94,4 +106,4 @@ def end_stdout() -> None:
     """Send all later output to standard error. Fortran empties its buffers only as the process ends."""
     with contextlib.suppress(OSError):
         sys.stdout.flush()
-    os.dup2(2, 1)
+    os.dup2(_STDERR_DESCRIPTOR, _STDOUT_DESCRIPTOR)
