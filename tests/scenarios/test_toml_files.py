@@ -1,4 +1,4 @@
-"""Scenario files."""
+"""Scenario files are read in any encoding, name their mistakes, and repeat the run that saved them."""
 
 import shutil
 from pathlib import Path
@@ -33,6 +33,7 @@ def test_show_writes_the_same_scenario(name, cli, here):
     assert cli("show", "copy.toml", "--json").data == cli("show", name, "--json").data
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -64,17 +65,8 @@ def test_a_saved_result_runs_again_without_the_original_files(cli, here):
     (work / "extra.py").write_text("from level import LEVEL\ndef rule(N):\n    return LEVEL\n")
     (work / "level.py").write_text("LEVEL = 0.4\n")
     (work / "data" / "rule.csv").write_text("N,effort\n0,1\n9,0\n")
-    options = (
-        "--resident",
-        "work/extra.py:rule",
-        "--mutant",
-        "work/data/rule.csv",
-        "--set",
-        "fecundity=9",
-        "--seed",
-        4,
-    )
-    first = cli("invade", "work/mine.py", *options, "--json", "--out", "saved", "--format", "png").data
+    options = "--resident work/extra.py:rule --mutant work/data/rule.csv --set fecundity=9 --seed 4"
+    first = cli("invade", "work/mine.py", *options.split(), "--json", "--out", "saved", "--format", "png").data
     shutil.rmtree(work)
     shutil.move("saved", "moved")
     again = cli("run", "moved/scenario.toml", "--json", "--format", "png").data["invade"]

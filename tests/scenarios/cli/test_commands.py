@@ -1,4 +1,4 @@
-"""The command-line contract."""
+"""What the commands print, save and refuse, and that each built-in scenario and template runs."""
 
 import functools
 import json
@@ -38,17 +38,16 @@ def test_the_main_job(command, here):
     printed = command("run", "kaitala-2a").stdout
     assert "chaotic" in printed and printed.count("  fails") == 3 and "stderr" in printed
     folder = here / "results" / "kaitala-2a"
-    assert {"pip.png", "pip.svg", "pip.pdf", "pip.csv", "arrays.npz", "report.html"} <= {
-        p.name for p in folder.iterdir()
-    }
+    saved = {path.name for path in folder.iterdir()}
+    assert {"pip.png", "pip.svg", "pip.pdf", "pip.csv", "arrays.npz", "report.html"} <= saved
     result = adaptive.load(folder)
     assert printed.startswith("In kaitala-2a, the resident strategy norm is evolutionarily stable (an ESS).")
-    assert re.search(r"f0=0,f1=0 +fails +-0\.1\d\d ± 0\.00\d\n", printed) and "put off breeding" in " ".join(
-        printed.split()
-    )
+    assert re.search(r"f0=0,f1=0 +fails +-0\.1\d\d ± 0\.00\d\n", printed)
+    assert "put off breeding" in " ".join(printed.split())
     plot = result["pip"]
     (rule,) = result["ess"].responses
-    assert (plot.residents[25], plot.singular[0][0]) == approx((1, 1), abs=0.01) and not (plot.verdict[25] == 1).any()
+    assert (plot.residents[25], plot.singular[0][0]) == approx((1, 1), abs=0.01)
+    assert not (plot.verdict[25] == 1).any()
     norm = [KaitalaNorm().act(X, scenarios.get("kaitala-2a").model) for X in rule.values]
     assert np.transpose([rule.actions["resident"][name] for name in ("f0", "f1")]) == approx(np.array(norm))
     assert (folder / "ess.png").exists()
@@ -56,8 +55,8 @@ def test_the_main_job(command, here):
 
 @pytest.mark.portable
 def test_json_keys(cli, here):
-    found = cli("attractors", "kaitala-2a", "--resident", "f0=0.6,f1=0", "--json").data["attractors"]
-    assert [(a["kind"], a["period"], round(a["max"]["X"])) for a in found] == [
+    attractors = cli("attractors", "kaitala-2a", "--resident", "f0=0.6,f1=0", "--json").data["attractors"]
+    assert [(a["kind"], a["period"], round(a["max"]["X"])) for a in attractors] == [
         ("equilibrium", 1, 143),
         ("equilibrium", 1, 114),
     ]
@@ -99,11 +98,11 @@ def test_json_keys(cli, here):
 )
 def test_the_other_commands(line, key, cli):
     assert cli(*line.split(), "--json").data[key]
-    assert cli(
-        *line.split(), *["--format", "png", "--dpi", 50] * (key not in ("scenarios", "parameters"))
-    ).stdout.strip()
+    draws = not line.startswith(("list", "show"))
+    assert cli(*line.split(), *(QUICKLY if draws else ())).stdout.strip()
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -189,10 +188,10 @@ def test_nothing_but_json_reaches_standard_output(executable, here):
 
 
 def test_one_way_to_type_ranges_and_counts(cli):
-    def found(*words):
+    def printed_json(*words):
         return cli(*words, "--grid", "3e0", "--starts", 1, "--json").data
 
-    expected = found("pip", "competition", "--range", -0.5, 0.25, "--steps", 100000)
+    expected = printed_json("pip", "competition", "--range", -0.5, 0.25, "--steps", 100000)
     assert (expected["residents"], expected["inputs"]["steps"]) == ([-0.5, -0.125, 0.25], 100000)
     for spelling in (
         ["--range", "-0.5:0.25"],
@@ -200,10 +199,11 @@ def test_one_way_to_type_ranges_and_counts(cli):
         ["--range=-0.5", 0.25],
         ["--trait", "x=-0.5:0.25"],
     ):
-        assert found("pip", "competition", *spelling, "--steps", "1e5") == expected
-    assert found("landscape", "competition", "--trait", "x=-0.5:0.25")["mutants"] == expected["residents"]
-    both = found("coexistence", "competition", "--trait", "x=-0.5:0.25", "--range", "0:1")
-    assert both["residents"] == expected["residents"] and "--range has no effect" in both["notes"][-1]
+        assert printed_json("pip", "competition", *spelling, "--steps", "1e5") == expected
+    assert printed_json("landscape", "competition", "--trait", "x=-0.5:0.25")["mutants"] == expected["residents"]
+    both = printed_json("coexistence", "competition", "--trait", "x=-0.5:0.25", "--range", "0:1")
+    assert both["residents"] == expected["residents"]
+    assert "--range has no effect" in both["notes"][-1]
     assert "not a whole number" in cli("pip", "competition", "--steps", "1.5e0", status=2).stderr
     scenario = scenarios.get("competition")
     assert adaptive.pip(scenario, range="-0.5:0.25", grid=3, starts=1).residents.tolist() == expected["residents"]

@@ -1,54 +1,21 @@
 """Every option of every command has an effect, or is named in a note."""
 
 import contextlib
-import math
 import shlex
-import sys
-from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import pytest
 import typer
 
-import adaptive
-import scenarios
-from adaptive.analyses.unused_options import idle_option_notes
 from adaptive.core.analysis_table import ANALYSES
-from adaptive.core.settings import Options, Settings
 from adaptive.results.reproduction import Reproduction
 from scenarios import catalogue
-from scenarios.cli import actions
 from scenarios.cli.commands import app
+from tests.analyses.option_models import CALM, NOISY
 from tests.marks import long_if
 
-
-@dataclass(frozen=True)
-class Calm(adaptive.Map):
-    cost: float = 0.5
-    species = {"a": adaptive.Species("A", {"x": (0.1, 1.0)}), "b": adaptive.Species("B", {"x": (0.1, 1.0)})}
-
-    def gain(self, x, own, others):
-        return 0.5 + x - self.cost * x**2 - (1 + 0.5 * x) * own - 0.2 * others
-
-    def growth_a(self, action, c):
-        return math.exp(self.gain(action.x, c.A, c.B))
-
-    def growth_b(self, action, c):
-        return math.exp(self.gain(action.x, c.B, c.A))
-
-
-class Noisy(Calm):
-    def noise(self, rng, n):
-        return {"luck": rng.normal(0, 0.1, n)}
-
-    def growth_a(self, action, c):
-        return math.exp(self.gain(action.x, c.A, c.B) + action.x * c.luck)
-
-
-MUTANTS = ({"x": 0.6}, {"x": 0.9})
-QUICK = {"steps": 200, "transient": 100, "starts": 2}
-NOISY = adaptive.Scenario(Noisy(), resident={"x": 0.3}, mutants=MUTANTS, settings=QUICK, analyses={"invade": {}})
-CALM = replace(NOISY, model=Calm(), analyses={"pip": {"grid": 3}, "simulate": {}})
+SAVED_RESULT = Path(__file__).parents[2] / "results" / "format-1" / "analyses"
 COMMANDS = typer.main.get_command(app).commands
 
 # What each command is given besides the option under test, which replaces any of the same name.
@@ -57,7 +24,7 @@ BASES = {
     "show": "calm",
     "new": "mine.py",
     "reproduce": "kaitala",
-    "plot": shlex.quote(str(Path(__file__).parents[1] / "results" / "format-1" / "analyses")) + " --out drawn",
+    "plot": f"{shlex.quote(str(SAVED_RESULT))} --out drawn",
     "run": "calm",
     **dict.fromkeys(("attractors", "invade", "cycles", "simulate"), "noisy"),
     **dict.fromkeys(("equilibria", "tournament"), "calm"),
@@ -72,6 +39,7 @@ BASES = {
     "sweep": "calm --vary cost=0.4:0.6 --grid 2",
     "track": "calm --vary cost=0.4:0.6 --grid 2 --range 0.1:0.3",
 }
+# The value that each option is given. A switch has none.
 VALUES = {
     "--resident": "x=0.4",
     "--species": "b",
@@ -82,7 +50,7 @@ VALUES = {
     "--transient": "150",
     "--starts": "3",
     "--seed": "5",
-    "--jobs": "2",
+    "--jobs": "1",
     "--scheduler": "somewhere",
     "--tolerance": "0.001",
     "--max-steps": "400",
@@ -151,16 +119,31 @@ SPECIAL = {
     ("cycles", "--attractor"): ("kaitala-2a --resident f0=0.6,f1=0", "1"),
     ("compete", "--attractor"): ("kaitala-2a --resident f0=0.6,f1=0 --mutant f0=0.5,f1=0 --duration 5", "1"),
 }
-# These settle how hard to look, and may well find the same. It is enough that the work asked for the value given.
-EFFORT = {"--steps", "--transient", "--starts", "--seed", "--tolerance", "--jobs", "--scheduler"}
+# These say how hard to look, and on a calm model may well find the same. Here it is enough that the result saves the
+# value. tests/analyses/test_unused_options.py has a model on which they change the result.
+EFFORT = {"--steps", "--transient", "--starts", "--seed", "--tolerance"}
+
+
+class Observation(NamedTuple):
+    """What one command did.
+
+    effect: its findings, its files, and what it asked to have drawn or reproduced.
+    notes, inputs: those of its result.
+    workers: where it looked for workers to share its tasks: the address of a scheduler, or "local".
+    """
+
+    effect: Any
+    notes: list[str]
+    inputs: dict[str, Any]
+    workers: set[str]
 
 
 def flags_of(command):
-    return [one.opts[0] for one in COMMANDS[command].params if one.opts[0].startswith("--")]
+    return [option.opts[0] for option in COMMANDS[command].params if option.opts[0].startswith("--")]
 
 
 def findings(data):
-    """Printed JSON without what merely repeats the input."""
+    """Return printed JSON without what merely repeats the input."""
     if not isinstance(data, dict):
         return data
     return {key: findings(value) for key, value in data.items() if key not in ("inputs", "notes")}
@@ -169,52 +152,49 @@ def findings(data):
 @pytest.fixture
 def observe(cli, tmp_path_factory, monkeypatch):
     """Run a command in an empty folder. Figures are listed but not drawn, and no paper or cluster is really used."""
-    read = set()
-    asked = []
+    requests = []
+    workers = set()
+    connections = ["local"]
 
-    def watched(settings, name):
-        value = object.__getattribute__(settings, name)
-        reader = sys._getframe(1).f_globals["__name__"]
-        if name in Options.__annotations__ and reader not in (Settings.__module__, "dataclasses"):
-            read.add((name, str(value)))
-        return value
-
-    def figures(result, folder, formats, **options):
-        asked.append((list(formats), options))
+    def save_figures(result, folder, formats, **options):
+        requests.append((list(formats), options))
         return []
 
-    def paper(**options):
-        asked.append(options)
+    def reproduce(**options):
+        requests.append((options, connections[-1]))
         return Reproduction("A paper", [], [], [], {})
 
-    def cluster(address):
-        if address and "reproduce" in sys.argv:
-            asked.append(address)
-        return contextlib.nullcontext()
+    @contextlib.contextmanager
+    def connect(address):
+        connections.append(address or "local")
+        yield
+        connections.pop()
 
-    known = catalogue.built_in() | {"calm": CALM, "noisy": NOISY}
-    monkeypatch.setattr("scenarios.toml_files.built_in", lambda: known)
-    monkeypatch.setattr(Settings, "__getattribute__", watched, raising=False)
-    monkeypatch.setattr("adaptive.plots.draw.save_figures", figures)
-    monkeypatch.setattr("scenarios.papers.kaitala.reproduce.reproduce", paper)
-    monkeypatch.setattr(actions, "_cluster", cluster)
+    def dask_client():
+        workers.add(connections[-1])
+
+    monkeypatch.setitem(catalogue.built_in(), "calm", CALM)
+    monkeypatch.setitem(catalogue.built_in(), "noisy", NOISY)
+    monkeypatch.setattr("adaptive.plots.draw.save_figures", save_figures)
+    monkeypatch.setattr("scenarios.papers.kaitala.reproduce.reproduce", reproduce)
+    monkeypatch.setattr("scenarios.cli.cluster.connect", connect)
+    monkeypatch.setattr("adaptive.runtime.processes.dask_client", dask_client)
 
     def run(*words):
-        folder = tmp_path_factory.mktemp("run")
-        monkeypatch.chdir(folder)
-        monkeypatch.setattr(sys, "argv", ["adaptive", *words])
-        read.clear()
-        asked.clear()
-        done = cli(*words)
-        data = getattr(done, "data", done.stdout)
+        monkeypatch.chdir(tmp_path_factory.mktemp("run"))
+        requests.clear()
+        workers.clear()
+        finished = cli(*words)
+        data = getattr(finished, "data", {"text": finished.stdout})
         files = {path: path.read_bytes() for pattern in ("*.py", "*.npz") for path in Path().rglob(pattern)}
-        notes = data.get("notes", []) if isinstance(data, dict) else []
-        return (findings(data), files, list(asked)), notes, set(read)
+        effect = (findings(data), files, list(requests))
+        return Observation(effect, data.get("notes", []), data.get("inputs", {}), set(workers))
 
     return run
 
 
 def without(words, flag):
+    """Return the words of a command without one flag and its value."""
     if flag not in words:
         return words
     at = words.index(flag)
@@ -228,25 +208,31 @@ def test_every_option_has_an_effect_or_a_note(command, observe):
     misreported = []
     for flag in flags_of(command):
         base, value = SPECIAL.get((command, flag), (BASES[command], VALUES.get(flag, "")))
-        words = [command, *shlex.split(base)] + ([] if flag == "--json" else ["--json"])
-        if tuple(words) not in baselines:
-            baselines[tuple(words)] = observe(*words)[0]
-        outcome, notes, read = observe(*without(words, flag), flag, *value.split())
-        changed = outcome != baselines[tuple(words)]
-        noted = any(f"{flag} " in note or f"{flag})" in note or f"`{flag[2:]}`" in note for note in notes)
-        setting = ("jobs", "None") if flag == "--scheduler" else (flag[2:], value)
-        if not (changed or noted or (flag in EFFORT and setting in read)):
+        words = (command, *shlex.split(base), *([] if flag == "--json" else ["--json"]))
+        if words not in baselines:
+            baselines[words] = observe(*words)
+        baseline = baselines[words]
+        seen = observe(*without(words, flag), flag, *value.split())
+
+        name = flag.removeprefix("--")
+        changed = seen.effect != baseline.effect
+        moved_work = flag in ("--jobs", "--scheduler") and seen.workers != baseline.workers
+        saved = flag in EFFORT and str(seen.inputs.get(name)) == value
+        noted = any(f"{flag} " in note or f"{flag})" in note or f"`{name}`" in note for note in seen.notes)
+        called_idle = any(f"{flag}) has no effect" in note or f"{flag} has no effect" in note for note in seen.notes)
+        if not (changed or moved_work or saved or noted):
             silent.append(flag)
-        if changed and any(f"{flag}) has no effect" in note or f"{flag} has no effect" in note for note in notes):
+        if (changed or moved_work) and called_idle:
             misreported.append(flag)
     assert (silent, misreported) == ([], [])
 
 
 def test_max_steps_has_an_effect_with_a_tolerance(observe):
     words = ["landscape", "noisy", "--at", "0.7", "--grid", "200", "--tolerance", "0", "--json"]
-    short, long = (observe(*words, "--max-steps", cap) for cap in ("200", "800"))
-    assert short[0] != long[0]
-    assert short[1] == long[1] == []
+    short = observe(*words, "--max-steps", "200")
+    long = observe(*words, "--max-steps", "800")
+    assert short.effect != long.effect
+    assert short.notes == long.notes == []
 
 
 @pytest.mark.portable
@@ -257,44 +243,7 @@ def test_a_repeated_option_is_named(cli):
     assert "--kind was given 2 times" in cli("new", "mine.py", "--kind", "map", "--kind", "ode").stderr
 
 
-def test_a_run_names_only_what_none_of_its_analyses_uses():
-    result = scenarios.run(CALM, steps=300, mutants=[{"x": 1}], samples=5, traits=["a:x", "b:x"], progress=False)
-    assert [note.partition(" has")[0].partition(",")[0] for note in result.notes] == [
-        "`samples` (--samples)",
-        "`mutants` (--mutant)",
-        "Only the first of the `traits` (--trait)",
-    ]
-    assert [result["pip"].notes, result["simulate"].notes] == [[], result.notes[:1]]
-    assert [repr(result).count(word) for word in ("`samples`", "`mutants`")] == [1, 1]
-
-
-@pytest.mark.parametrize(
-    ("analysis", "given", "named"),
-    [
-        ("invade", {"tolerance": 1e-3, "max_steps": 10**5, "seed": 1, "steps": 500, "progress": False}, []),
-        (
-            "invade",
-            {"starts": 1, "seed": 1, "checkpoint": "kept", "progress": True},
-            ["seed", "checkpoint"],
-        ),
-        ("cycles", {"starts": 5, "attractor": 1}, []),
-        ("evolve", {"method": "stochastic", "seed": 1, "by_density": True}, ["by_density"]),
-        ("sweep", {"parameters": {"cost": [1, 2]}, "grid": 3, "range": (0, 1)}, ["grid", "range"]),
-        ("equilibria", {"window": {"A": (0, 1)}}, []),
-        ("equilibria", {"window": {"A": (0, 1)}, "start": {"B": 0}}, ["window"]),
-        ("landscape", {"resident": {"x": 0.5}, "at": [0.2]}, ["resident"]),
-        ("pip", {"resident": {"x": 0.5}, "trait": "b:x"}, []),
-    ],
-)
-def test_what_depends_on_other_options(analysis, given, named):
-    assert list(idle_option_notes(analysis, given, CALM)) == named
-
-
-def test_the_table_has_every_analysis():
-    decorated = {name for name in adaptive.__all__ if hasattr(getattr(adaptive, name), "option_rules")}
-    assert decorated == set(ANALYSES)
-
-
+@pytest.mark.quick
 @pytest.mark.parametrize("name", ANALYSES)
 def test_a_command_takes_the_numerical_options_of_its_analysis(name):
     """`shortcuts` has no flag, and the command chooses its own `checkpoint`."""

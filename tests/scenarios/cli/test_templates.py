@@ -20,6 +20,7 @@ KNOWN = {
 
 
 def told(cli, file):
+    """Return the words in which `show` tells back a model."""
     return " ".join(cli("show", file, "--json").data["words"])
 
 
@@ -36,7 +37,8 @@ def test_every_kind_takes_its_first_step(kind, cli):
 def test_the_commands_that_a_template_suggests_work(kind, cli, here):
     cli("new", "mine.py", "--kind", kind)
     _, other = re.findall(r"^    adaptive (.*)", (here / "mine.py").read_text(), re.MULTILINE)
-    assert cli(*shlex.split(other), "--json", *(("--grid", 4) if other.startswith(("pip", "sweep")) else ())).data
+    coarse = ("--grid", 4) if other.startswith(("pip", "sweep")) else ()
+    assert cli(*shlex.split(other), "--json", *coarse).data
     if kind in KNOWN:
         (point,) = cli("singular", "mine.py", "--grid", 6, "--starts", 1, "--json").data["points"]
         assert point["traits"] == pytest.approx(dict([KNOWN[kind]]), abs=1e-5)
@@ -111,8 +113,7 @@ def test_the_slips_of_a_first_model_are_shown(cli, here):
     assert "split into two types that are alike" in notes and "can't be repeated" in notes
     assert "best-reply" not in data["strategies"]
     assert "write `cost: float = 0.25`" in " ".join(cli("show", "mine.py", "--set", "cost=1", status=2).stderr.split())
-    assert "return it from a method `cues`" in " ".join(
-        cli("derive", "mine.py", "--cue", "year", status=2).stderr.split()
-    )
+    refusal = cli("derive", "mine.py", "--cue", "year", status=2).stderr
+    assert "return it from a method `cues`" in " ".join(refusal.split())
     pair = ("--resident", "x=0.4", "--resident", "x=0.6", "--duration", 2, "--json", "--transient", 100, "--steps", 200)
     assert "results with several types are wrong" in " ".join(cli("simulate", "mine.py", *pair).data["notes"])

@@ -1,7 +1,8 @@
-"""The report, in a real browser."""
+"""In a real browser, the report works offline, escapes names, shows a PIP's cells, and fits a phone."""
 
 import os
 import shutil
+from dataclasses import replace
 
 import pytest
 
@@ -32,8 +33,6 @@ def browser():
 
 
 def test_pointing_at_a_cell(browser, tmp_path):
-    from dataclasses import replace
-
     from selenium.webdriver import ActionChains
 
     result = scenarios.run(replace(scenarios.get("kaitala-2a"), name=NAME), traits="f0", grid=11)
