@@ -2,14 +2,22 @@
 
 import dataclasses
 import math
+import numbers
 from collections.abc import Sequence
 from typing import Any, Unpack
 
 from adaptive.analyses.decorator import analysis
 from adaptive.analyses.trait_setup import set_up_traits, trait_inputs
+from adaptive.analyses.unused_options import (
+    Arguments,
+    OptionRules,
+    Reasons,
+    idle_with_individuals,
+    idle_without_individuals,
+)
 from adaptive.core.errors import positive, unknown
 from adaptive.core.limits import counted
-from adaptive.core.scenario import ScenarioLike
+from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.setup.study import Study
 from adaptive.ecology.setup.tasks import checkpoint_for
@@ -29,7 +37,31 @@ _DEFAULT_MAX_MOVES = {"canonical": 2000, "stochastic": 300, "individuals": 500}
 """The default `max_moves` of each method. With individuals, it limits the canonical equation's prediction."""
 
 
-@analysis
+def _has_individuals(arguments: Arguments) -> bool:
+    return arguments.get("method") == "individuals"
+
+
+def _has_random_mutants(arguments: Arguments, scenario: Scenario) -> bool:
+    return arguments.get("method") == "stochastic"
+
+
+def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
+    """Return the reasons for the options that belong to another method than the one chosen."""
+    if _has_individuals(arguments):
+        reason = "among individuals, mutants arise from their parents' births"
+        return idle_with_individuals(scenario) | {"by_density": reason, "assemble": reason}
+    reasons = idle_without_individuals("the method `individuals`")
+    if arguments.get("method") == "stochastic":
+        reasons["by_density"] = "the stochastic method's mutants always arise by density"
+        reasons["assemble"] = "the stochastic method has only the mutants that arise"
+    elif isinstance(arguments.get("mutation"), numbers.Real):
+        reasons["mutation"] = (
+            "one number is the size of random mutants. For the canonical method, give NAME=SD for each trait"
+        )
+    return reasons
+
+
+@analysis(OptionRules(idle=_idle_options, is_random=_has_random_mutants, has_individuals=_has_individuals))
 def evolve(
     scenario: ScenarioLike,
     traits: str | Sequence[str] | None = None,

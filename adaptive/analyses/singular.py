@@ -7,8 +7,16 @@ import numpy as np
 
 from adaptive.analyses.decorator import analysis
 from adaptive.analyses.trait_setup import set_up_traits, trait_inputs
+from adaptive.analyses.unused_options import (
+    Arguments,
+    OptionRules,
+    Reasons,
+    idle_resident,
+    possible_traits,
+    studied_residents,
+)
 from adaptive.core.limits import counted
-from adaptive.core.scenario import ScenarioLike
+from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.setup.study import Study
 from adaptive.evolution.gradients.mutation import Mutation, covariance
@@ -18,7 +26,19 @@ from adaptive.invasion.traits import Ranges
 from adaptive.results.singular import Singular
 
 
-@analysis
+def _may_use_newton(arguments: Arguments, scenario: Scenario) -> bool:
+    """True unless there is exactly one trait. Several need Newton's method, whose starts are scattered at random."""
+    return len(possible_traits(arguments, scenario)) != 1
+
+
+def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
+    """Return the reasons for the options of a search where a coalition is sought, or else for an idle resident."""
+    if len(studied_residents(arguments, scenario)) > 1:
+        return dict.fromkeys(("grid", "starts", "jobs"), "a coalition is sought only from the residents given")
+    return idle_resident("singular", arguments, scenario)
+
+
+@analysis(OptionRules(idle=_idle_options, is_random=_may_use_newton))
 def singular(
     scenario: ScenarioLike,
     traits: str | Sequence[str] | None = None,

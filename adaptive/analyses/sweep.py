@@ -8,10 +8,11 @@ import numpy as np
 
 from adaptive.analyses.decorator import analysis
 from adaptive.analyses.trait_setup import require_not_varied, set_up_traits, trait_inputs
+from adaptive.analyses.unused_options import Arguments, OptionRules, Reasons, as_names
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, is_span, number, span
 from adaptive.core.limits import counted, require_memory
-from adaptive.core.scenario import ScenarioLike
+from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.core.strategy import assignments
 from adaptive.ecology.attractors.describe import shown_state
@@ -36,7 +37,22 @@ _BYTES_PER_STATE = 6000.0
 """For the estimate of memory: the bytes that the result takes for each state of the model at each point."""
 
 
-@analysis
+def _has_several_traits(arguments: Arguments, scenario: Scenario) -> bool:
+    """True if several traits evolve. They need Newton's method, whose starts are scattered at random."""
+    return len(as_names(arguments.get("traits"))) > 1
+
+
+def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
+    """Return the reasons for a `range` without traits, and for a `grid` without a parameter's range to divide."""
+    reasons = {}
+    if not arguments.get("traits"):
+        reasons["range"] = "it is the range of the traits that evolve, and none was named"
+    if not any(is_span(values) for values in dict(arguments.get("parameters", {})).values()):
+        reasons["grid"] = "every parameter has its own list of values"
+    return reasons
+
+
+@analysis(OptionRules(idle=_idle_options, is_random=_has_several_traits))
 def sweep(
     scenario: ScenarioLike,
     parameters: Mapping[str, tuple[float, float] | str | Sequence[float] | Array],

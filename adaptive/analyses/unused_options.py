@@ -5,12 +5,10 @@ depends on its other arguments is in its `OptionRules`, which its own file passe
 """
 
 import importlib
-import numbers
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from adaptive.core.analysis_table import ANALYSES, LENGTHENING, SETTLING, SHARING
-from adaptive.core.errors import is_span
 from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.scenario import Scenario, several
 from adaptive.core.strategy import Fixed
@@ -110,8 +108,6 @@ def no_effect_note(option: str, reason: str) -> str:
 
 def _rules_of(analysis: str) -> OptionRules:
     """Return the rules that the named analysis passed to `@analysis`."""
-    if analysis in _RULES_TO_MOVE:
-        return _RULES_TO_MOVE[analysis]
     module = importlib.import_module(f"{__package__}.{analysis}")
     rules: OptionRules = getattr(module, analysis).option_rules
     return rules
@@ -195,64 +191,3 @@ def as_names(names: Any) -> list[str]:
 def _studied_species(arguments: Arguments, scenario: Scenario) -> SpeciesSpec:
     spec = scenario._spec
     return spec.species[spec.index(arguments.get("species"))]
-
-
-# The rules of `evolve`, `singular` and `sweep`, each ready to move to the file of its analysis.
-
-
-def _evolves_individuals(arguments: Arguments) -> bool:
-    return arguments.get("method") == "individuals"
-
-
-def _has_random_mutants(arguments: Arguments, scenario: Scenario) -> bool:
-    return arguments.get("method") == "stochastic"
-
-
-def _idle_in_evolve(arguments: Arguments, scenario: Scenario) -> Reasons:
-    """Return the reasons for the options that belong to another method than the one chosen."""
-    if _evolves_individuals(arguments):
-        reason = "among individuals, mutants arise from their parents' births"
-        return idle_with_individuals(scenario) | {"by_density": reason, "assemble": reason}
-    reasons = idle_without_individuals("the method `individuals`")
-    if arguments.get("method") == "stochastic":
-        reasons["by_density"] = "the stochastic method's mutants always arise by density"
-        reasons["assemble"] = "the stochastic method has only the mutants that arise"
-    elif isinstance(arguments.get("mutation"), numbers.Real):
-        reasons["mutation"] = (
-            "one number is the size of random mutants. For the canonical method, give NAME=SD for each trait"
-        )
-    return reasons
-
-
-def _may_use_newton(arguments: Arguments, scenario: Scenario) -> bool:
-    """True unless there is exactly one trait. Several need Newton's method, whose starts are scattered at random."""
-    return len(possible_traits(arguments, scenario)) != 1
-
-
-def _idle_in_singular(arguments: Arguments, scenario: Scenario) -> Reasons:
-    """Return the reasons for the options of a search where a coalition is sought, or else for an idle resident."""
-    if len(studied_residents(arguments, scenario)) > 1:
-        return dict.fromkeys(("grid", "starts", "jobs"), "a coalition is sought only from the residents given")
-    return idle_resident("singular", arguments, scenario)
-
-
-def _sweeps_several_traits(arguments: Arguments, scenario: Scenario) -> bool:
-    """True if several traits evolve. They need Newton's method, whose starts are scattered at random."""
-    return len(as_names(arguments.get("traits"))) > 1
-
-
-def _idle_in_sweep(arguments: Arguments, scenario: Scenario) -> Reasons:
-    """Return the reasons for a `range` without traits, and for a `grid` without a parameter's range to divide."""
-    reasons = {}
-    if not arguments.get("traits"):
-        reasons["range"] = "it is the range of the traits that evolve, and none was named"
-    if not any(is_span(values) for values in dict(arguments.get("parameters", {})).values()):
-        reasons["grid"] = "every parameter has its own list of values"
-    return reasons
-
-
-_RULES_TO_MOVE = {
-    "evolve": OptionRules(idle=_idle_in_evolve, is_random=_has_random_mutants, has_individuals=_evolves_individuals),
-    "singular": OptionRules(idle=_idle_in_singular, is_random=_may_use_newton),
-    "sweep": OptionRules(idle=_idle_in_sweep, is_random=_sweeps_several_traits),
-}
