@@ -1,6 +1,11 @@
-"""What the solvers' loops call. They pass arrays, and an opaque `stepper` or `grower`.
+"""The functions through which the solvers' compiled loops run a model, without knowing anything of it.
 
-A `stepper` is `BoundResidents.stepper`, and a `grower` is `BoundMutants.grower`. Each is good while its owner lives.
+A `stepper` is `BoundResidents.stepper`, and a `grower` is `BoundMutants.grower`. Each is an address that is valid for
+as long as its owner lives. A `row` is one instant of a community, as `Layout` describes it. To "fill in" a row is to
+compute, from its time and state, the view that the user's code reads. Mutants grow only in rows that are filled in.
+
+The mutants' `actions`, `state` and `out` are tables with a column for each mutant. `engine/mutant_growth.py` says what
+they hold. All arrays must be contiguous, and their sizes are not checked.
 """
 
 import math
@@ -8,114 +13,138 @@ import math
 from adaptive.compiler.backend.addresses import FAULT, OK, OVERFLOW, WORD, address, invoke, table_row
 from adaptive.compiler.engine.mutant_growth import MutantKernelArgs
 from adaptive.compiler.engine.resident_step import ResidentKernelArgs
-from adaptive.compiler.model.kernels import BLOCK
+from adaptive.compiler.model.block_kernels import BLOCK
 from adaptive.core.arrays import Array
 from adaptive.core.constants import HUGE, TINY
 
 __all__ = ["BLOCK", "FAULT", "OK", "OVERFLOW"]
 
 
+def fill(stepper: int, row: Array) -> int:
+    """Fill in a row, with the residents' actions but without calling the model's growth. Return OK or FAULT."""
+    advance = table_row(ResidentKernelArgs, stepper, 0).advance
+    return invoke(advance, (stepper, address(row), 0, 0))
+
+
 def step(stepper: int, row: Array, out: Array) -> int:
-    """Fill in a row, and write the next state or the rate of change."""
-    return invoke(table_row(ResidentKernelArgs, stepper, 0).advance, (stepper, address(row), address(out), 0))
+    """Fill in a row, and write a map's next state or a flow's rates to `out`, of shape (size,). Return OK or FAULT."""
+    advance = table_row(ResidentKernelArgs, stepper, 0).advance
+    return invoke(advance, (stepper, address(row), address(out), 0))
 
 
-def step_on(stepper: int, row: Array, out: Array, carried: Array) -> int:
-    """The same along a map's orbit, and quicker. `carried` starts as zeros, and passes from step to step."""
-    return invoke(
-        table_row(ResidentKernelArgs, stepper, 0).advance, (stepper, address(row), address(out), address(carried))
-    )
+def step_on(stepper: int, row: Array, out: Array, densities: Array) -> int:
+    """Fill in a row of a map's orbit, and write the next state to `out`. Return OK or FAULT.
+
+    This is quicker than `step`, since `densities` passes the state on in natural units where it can. That array has
+    the shape (size,). Set it to 0 at the start of an orbit, and leave it alone between steps.
+    """
+    advance = table_row(ResidentKernelArgs, stepper, 0).advance
+    return invoke(advance, (stepper, address(row), address(out), address(densities)))
 
 
-def run_on(stepper: int, rows: Array, first: int, time: int, z: Array, carried: Array) -> int:
-    """Take as many such steps from row `first` as can be taken by a quicker way, if any, and return how many.
+def run_on(stepper: int, rows: Array, first: int, time: int, z: Array, densities: Array) -> int:
+    """Continue a map's orbit in `rows[first:]` by the fast path for one type, and return how many rows that filled.
 
-    `z` is the state at that row, and is kept up to date. It stays within the domain until the last step.
+    That is 0 if the model has no fast path. If rows remain, the caller must take the next step by `step_on`.
+
+    time, z: the time and the state at row `first`. `z` is updated to the state after the last row that was filled.
+        Every state that is reached lies within the layout's domain.
+    densities: as for `step_on`.
     """
     kernel = table_row(ResidentKernelArgs, stepper, 0).run_alone
-    count = len(rows) - first
     if kernel == 0:
         return 0
-    return invoke(kernel, (stepper, address(rows[first]), rows.shape[1], count, time, address(z), address(carried)))
+    count = len(rows) - first
+    return invoke(kernel, (stepper, address(rows[first]), rows.shape[1], count, time, address(z), address(densities)))
 
 
 def run_abreast(
     kernel: int, grower: int, actions: Array, columns: Array, rows: Array, series: Array, first: int, steps: int,
     lanes: Array,
 ) -> bool:  # fmt: skip
-    """Extend each row of `series`, the densities of one of the mutants as resident, from `first` by `steps`.
+    """Advance several separate residents of a map of one density, in turns. True if the compiled code raised no error.
 
-    `kernel` is the model's `orbits`. Each step fills in the view of that resident's next row, unless it has only one.
-    `lanes` is room for three whole numbers for each resident. Says whether the compiled code ran without an error.
+    kernel: the model's `orbits` kernel.
+    columns: which of the grower's mutants serve as the residents; shape (residents,).
+    actions: `BoundMutants.actions`.
+    rows: shape (residents, at least `steps`, width), to keep the view of each step; or (residents, 1, width), if the
+        views are not wanted.
+    series: the densities; shape (residents, times). Column `first` is read, and the next `steps` are written.
+    lanes: scratch for three integers for each resident.
     """
-    inputs = table_row(MutantKernelArgs, grower, 0).inputs
-    row_step = WORD * rows.shape[2] * (rows.shape[1] > 1)
-    for k in range(len(columns)):
+    view_start = table_row(MutantKernelArgs, grower, 0).view_start
+    row_stride = WORD * rows.shape[2] if rows.shape[1] > 1 else 0
+    for k in range(len(columns)):  # The fields of a `Lane`.
         lanes[3 * k] = columns[k]
+        lanes[3 * k + 1] = address(rows[k]) + WORD * view_start
         lanes[3 * k + 2] = address(series[k])
-        lanes[3 * k + 1] = address(rows[k]) + WORD * inputs
-    given = (grower, address(lanes), len(columns), address(actions), actions.shape[2], row_step, first, steps)
-    return invoke(kernel, given) == OK
-
-
-def fill(stepper: int, row: Array) -> int:
-    """Only fill in a row."""
-    return invoke(table_row(ResidentKernelArgs, stepper, 0).advance, (stepper, address(row), 0, 0))
+    arguments = (grower, address(lanes), len(columns), address(actions), actions.shape[2], row_stride, first, steps)
+    return invoke(kernel, arguments) == OK
 
 
 def choose(grower: int, row: Array, actions: Array) -> None:
-    """Bring the mutants' actions, a column for each, up to date for this row."""
-    brief = table_row(MutantKernelArgs, grower, 0)
-    if brief.varying:
-        invoke(brief.choose, (grower, address(row), address(actions), actions.shape[1], 0, actions.shape[1]))
+    """Write every mutant's actions in a row to `actions`, of shape (actions, mutants). Fixed actions are left alone."""
+    args = table_row(MutantKernelArgs, grower, 0)
+    if args.actions_vary:
+        count = actions.shape[1]
+        invoke(args.choose, (grower, address(row), address(actions), count, 0, count))
 
 
 def choose_one(grower: int, row: Array, actions: Array, j: int) -> None:
-    """The same for one mutant."""
-    brief = table_row(MutantKernelArgs, grower, 0)
-    if brief.varying:
-        invoke(brief.choose, (grower, address(row), address(actions), actions.shape[1], j, j + 1))
+    """Write mutant `j`'s actions in a row to `actions[:, j]`. Fixed actions are left alone."""
+    args = table_row(MutantKernelArgs, grower, 0)
+    if args.actions_vary:
+        invoke(args.choose, (grower, address(row), address(actions), actions.shape[1], j, j + 1))
 
 
 def grow(grower: int, row: Array, actions: Array, out: Array) -> None:
-    """Write the growth factor or rate that goes with each column of `actions`; NaN where there is none."""
-    invoke(
-        table_row(MutantKernelArgs, grower, 0).grow,
-        (grower, address(row), address(actions), 0, address(out), actions.shape[1]),
-    )
+    """Write to `out[j]` the growth factor or rate in a row of a mutant with `actions[:, j]`; NaN if that fails.
+
+    The mutants must have no state of their own. In a pulse's row, the growth is the log of a factor.
+    """
+    kernel = table_row(MutantKernelArgs, grower, 0).grow
+    invoke(kernel, (grower, address(row), address(actions), 0, address(out), actions.shape[1]))
 
 
 def grow_lineages(grower: int, row: Array, actions: Array, state: Array, out: Array) -> None:
-    """The same for mutants with a state of their own, whose change is written below their growth."""
-    buffers = (address(row), address(actions), address(state), address(out))
-    invoke(table_row(MutantKernelArgs, grower, 0).grow, (grower, *buffers, actions.shape[1]))
+    """Write to `out` the growth in a row of mutants that have a `state` of their own, and below it that state's change.
+
+    Such a state is their shares in each stage, the states that they carry, or their past.
+    """
+    kernel = table_row(MutantKernelArgs, grower, 0).grow
+    invoke(kernel, (grower, address(row), address(actions), address(state), address(out), actions.shape[1]))
 
 
 def log_factor(grower: int, row: Array, actions: Array, state: Array, out: Array, j: int) -> float:
-    """The log of the factor just written to `out[j]`. One that may have under- or overflowed is found again.
+    """Return the log of the growth factor that `grow` or `grow_lineages` has just written to `out[j]`.
 
-    Without a state of the mutants' own, `state` may be any array.
+    If the factor may have overflowed or underflowed, it is found again with numbers of unlimited range, and the
+    mutant's column of `out` is overwritten. `state` may be any array if the mutants have no state of their own.
     """
     if not TINY < out[j] < HUGE:
-        buffers = (address(row), address(actions), address(state), address(out))
-        invoke(table_row(MutantKernelArgs, grower, 0).regrow, (grower, *buffers, actions.shape[1], j))
+        regrow = table_row(MutantKernelArgs, grower, 0).regrow
+        invoke(regrow, (grower, address(row), address(actions), address(state), address(out), actions.shape[1], j))
         return out[j]  # type: ignore[no-any-return]
     return math.log(out[j])
 
 
 def grow_block(grower: int, rows: Array, first: int, actions: Array, state: Array, out: Array) -> bool:
-    """Write each mutant's product of factors over BLOCK rows, or NaN if it can't be trusted; or else say no.
+    """Write to `out` each mutant's product of growth factors over `rows[first : first + BLOCK]`. True if that was done.
 
-    `actions` has room for BLOCK sets of actions. `state` and `out` are as for `grow_lineages`, if mutants have stages.
+    It isn't done if the model has no kernel for blocks, or if that raises an error. A product that can't be trusted is
+    NaN. `actions` is `BoundMutants.actions`. If the mutants have stages, their shares are read from `state`, and those
+    after the block are written below the products.
     """
-    brief = table_row(MutantKernelArgs, grower, 0)
-    if brief.products == 0:
+    args = table_row(MutantKernelArgs, grower, 0)
+    if args.block_kernel == 0:
         return False
-    for k in range(BLOCK if brief.varying else 0):
-        choose(grower, rows[first + k], actions[k])
-    view_at = address(rows[first]) + WORD * brief.inputs
-    stride = WORD * rows.shape[1]
-    given = (view_at, stride, brief.model_at, address(actions))
-    if brief.shares:
-        return invoke(brief.products, (*given, address(state), address(out), actions.shape[2])) == OK
-    return invoke(brief.products, (*given, address(out), actions.shape[2])) == OK
+    if args.actions_vary:
+        for k in range(BLOCK):
+            choose(grower, rows[first + k], actions[k])
+    view_at = address(rows[first]) + WORD * args.view_start
+    row_stride = WORD * rows.shape[1]
+    count = actions.shape[2]
+    inputs = (view_at, row_stride, args.model_at, address(actions))
+    if args.share_count:
+        return invoke(args.block_kernel, (*inputs, address(state), address(out), count)) == OK
+    return invoke(args.block_kernel, (*inputs, address(out), count)) == OK

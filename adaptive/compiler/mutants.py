@@ -1,282 +1,349 @@
-"""Rare mutants of one form, bound to the kernels that grow them."""
+"""Rare mutants whose strategies have one form, bound to the kernels that grow them."""
 
 import contextlib
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptive.compiler.backend.addresses import address, array_at, invoke
+from adaptive.compiler.backend.addresses import WORD, address, array_at, invoke
 from adaptive.compiler.engine import mutant_growth
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.compiler.layout.row import Layout
 from adaptive.compiler.layout.row_tables import POSITIVE_ROLE, SIGNED_ROLE
-from adaptive.compiler.model.audit import Comparison, compare, identical
-from adaptive.compiler.model.by_stage_buffers import Staging
+from adaptive.compiler.model.audit import Comparison, audit_rule, growth_comparison, plainly_matches, require_match
+from adaptive.compiler.model.block_kernels import BLOCK, MAX_UNROLLED_STAGES
+from adaptive.compiler.model.by_stage_buffers import NO_KERNEL, StageBuffers
 from adaptive.compiler.model.by_stage_interpreter import StageInterpreter
-from adaptive.compiler.model.faults import Failure, examine
-from adaptive.compiler.model.interpreter import ONE_AT_A_TIME, callback, forgivingly, handle_of, raise_pending
-from adaptive.compiler.model.kernels import BLOCK, MAX_UNROLLED_STAGES
+from adaptive.compiler.model.callbacks import USER_CODE_LOCK, callback, handle_of, raise_pending
+from adaptive.compiler.model.faults import Failure, find_failure
+from adaptive.compiler.model.interpreter import with_ieee_fallback
+from adaptive.compiler.model.output_checks import is_plainly_valid
 from adaptive.compiler.model.program import Program
-from adaptive.compiler.model.randomness import twice
-from adaptive.compiler.residents import NO_GAME, RATE_FLOOR, audit_rule, comparable
+from adaptive.compiler.model.randomness import require_repeatable
+from adaptive.compiler.residents import NO_BEST_REPLY_BY_STAGE
 from adaptive.compiler.translate.linker import Mode
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError
 from adaptive.core.strategy import Fixed
 
 
-class BoundMutants:
-    """`grower` and `actions` are what the solvers need. Only one thread may use them at a time.
+class _Lineages(NamedTuple):
+    """What the model is given for some mutants. Each array has a row for each mutant.
 
-    `actions` has BLOCK sets, each with a row for each action and a column for each mutant. Fixed mutants may be
-    grown with any other actions, up to `room` of them at once.
+    own: the carried states, and then the ratios of past to present size.
+    weights: the share in each stage. It has no columns if the species is one density.
     """
 
-    def __init__(self, program: Program, layout: Layout, species: int, pack: Pack, room: int = 0) -> None:
+    actions: Array
+    own: Array
+    weights: Array
+
+
+class BoundMutants:
+    """The mutants of one species whose strategies are in `pack`, with the kernels and scratch memory that grow them.
+
+    `bind` makes `grower`, which the solvers pass to the functions of `calls.py`, together with `actions`. Only one
+    thread may use this object at a time. A method's `row` is a row of `layout` that the residents have filled in.
+
+    capacity: with fixed strategies, `grower` can also grow mutants with any other actions. This is the most that it
+        will be given at once, if that is more than the pack has.
+    """
+
+    def __init__(self, program: Program, layout: Layout, species: int, pack: Pack, capacity: int = 0) -> None:
         self.program = program
         self.layout = layout
         self.species = species
+        self.species_spec = species_spec = program.spec.species[species]
         self.pack = pack
-        self.species_spec = kind = program.spec.species[species]
         self.count = len(pack.things)
-        self._view_width = layout.width - layout.inputs
-        self._interpreter = program.interpreter
-        self._capacity = max(room, self.count)
-        self._staged = StageInterpreter(program.interpreter, layout) if kind.structured or layout.choices else None
         self.by_stage = program.interpreter.by_stage(species, pack.things[0])
-        if self._staged and (self.by_stage or layout.choices):
-            self._interpreter = self._staged
-        self.varying = not isinstance(pack.things[0], Fixed)
-        if self.varying:
-            self.actions = np.zeros((BLOCK, len(kind.actions) * (kind.size if self.by_stage else 1), self.count))
-        else:
-            names = [name for name, _ in pack.form.fields]
-            self.actions = pack.numbers[None, [names.index(name) for name in kind.actions]].copy()
-        self._shares = kind.size * kind.structured
-        self._own_size = len(kind.carries) + layout.view.ratios(kind)
-        self._room = np.ones((self._own_size + 1) * self._capacity + self._view_width)
-        self.pulse = BoundMutants(program.pulse, layout, species, pack, room) if program.pulse else None
-        """The same mutants in the map of which each of a flow's pulses is a step."""
+        """Whether the strategies see the individual's own stage."""
+        self._actions_vary = not isinstance(pack.things[0], Fixed)
+        self.actions = self._initial_actions()
+        """The mutants' actions; shape (1, actions, mutants) if they are fixed, and else (BLOCK, actions, mutants).
+
+        If the strategies act by stage, the second axis has the actions of each stage in turn.
+        """
+
+        has_stages = species_spec.structured or layout.choices
+        self._stage_interpreter = StageInterpreter(program.interpreter, layout) if has_stages else None
+        self._interpreter = program.interpreter
+        if self._stage_interpreter and (self.by_stage or layout.choices):
+            self._interpreter = self._stage_interpreter
+
+        self._capacity = max(capacity, self.count)
+        self._view_width = layout.width - layout.inputs
+        self._share_count = species_spec.size if species_spec.structured else 0
+        self._own_size = len(species_spec.carries) + layout.view.ratios(species_spec)
+        # The scratch holds a spare view, the table of `own`, and one more float for each mutant.
+        self._scratch = np.ones(self._view_width + (self._own_size + 1) * self._capacity)
+        self.pulse = BoundMutants(program.pulse, layout, species, pack, capacity) if program.pulse else None
+        """In a flow with pulses, these mutants as bound to the map of which each pulse is one step."""
+
+    def _initial_actions(self) -> Array:
+        """Return the array for `actions`: the values of fixed strategies, or else zeros for `choose` to overwrite."""
+        species_spec = self.species_spec
+        if self._actions_vary:
+            action_sets = species_spec.size if self.by_stage else 1
+            return np.zeros((BLOCK, action_sets * len(species_spec.actions), self.count))
+        packed_names = [name for name, _ in self.pack.form.fields]
+        order = [packed_names.index(name) for name in species_spec.actions]
+        return self.pack.numbers[None, order].copy()
 
     def _at_pulse(self, row: Array) -> "BoundMutants | None":
+        """Return these mutants as bound to the map of a flow's pulses, if `row` is a pulse's; otherwise None."""
         return self.pulse if self.pulse and self.layout.are_pulses(row) else None
 
     def bind(self, blocks: bool = False) -> None:
-        """Make `grower`. With `blocks`, also compile the kernel for long products."""
+        """Make `grower`. With `blocks`, also compile the kernel for `calls.grow_block`, if the mutants can use one."""
         program = self.program
-        kind = self.species_spec
-        signed = self.program.spec.signed
-        self._roles = np.array([SIGNED_ROLE if name in signed else POSITIVE_ROLE for name in kind.carries], np.int64)
-        self._staging = Staging(program, program.tables_of(self.layout))
-        mutants, mutants_at = self._staging.mutants(self.species, self.by_stage, self._capacity)
-        rule, pack_at = self._staging.rule(self.species, self.pack) if self.varying else (0, 0)
-        plays = self.varying and "outlook" in self._interpreter.roles(self.species, self.pack.things[0]).values()
-        if plays and self.layout.choices:
-            raise InputError(NO_GAME)
-        # A block has several environments at once, so they must not be kept in a work array.
-        blocks = blocks and bool(mutants) and not program.pack.form.has_arrays
-        block_kernel = "projections" if kind.structured else "products"
-        blocks = (
-            blocks and kind.size <= MAX_UNROLLED_STAGES and not (kind.carries or self.by_stage or self.layout.choices)
-        )
+        carries = self.species_spec.carries
+        roles = [SIGNED_ROLE if name in program.spec.signed else POSITIVE_ROLE for name in carries]
+        self._roles = np.array(roles, np.int64)
+        self._stage_buffers = StageBuffers(program, program.tables_of(self.layout))
+        model_call = self._stage_buffers.mutants(self.species, self.by_stage, self._capacity)
+        rule_call = self._stage_buffers.rule(self.species, self.pack) if self._actions_vary else NO_KERNEL
+        uses_outlook = self._actions_vary and self._interpreter.uses_outlook(self.species, self.pack.things[0])
+        if uses_outlook and self.layout.choices:
+            raise InputError(NO_BEST_REPLY_BY_STAGE)
         if self.pulse:
             self.pulse.bind()
-        brief = mutant_growth.MutantKernelArgs(
-            choose=mutant_growth.choose.address if self.varying else 0,
+
+        spare_view_at = address(self._scratch)
+        own_at = spare_view_at + WORD * self._view_width
+        args = mutant_growth.MutantKernelArgs(
+            choose=mutant_growth.choose.address if self._actions_vary else 0,
             grow=mutant_growth.grow.address,
             regrow=0 if program.spec.continuous else mutant_growth.regrow.address,
-            inputs=self.layout.inputs,
+            view_start=self.layout.inputs,
             view_width=self._view_width,
             continuous=program.spec.continuous,
-            actions=len(kind.actions),
-            varying=self.varying,
-            plays=plays,
-            shares=self._shares,
-            carries=len(kind.carries),
-            ratios=self._own_size - len(kind.carries),
+            actions_vary=self._actions_vary,
+            uses_outlook=uses_outlook,
+            share_count=self._share_count,
+            carried_count=len(carries),
             roles_at=address(self._roles),
-            own_at=address(self._room[self._view_width :]),
-            spare_at=address(self._room),
+            ratio_count=self._own_size - len(carries),
+            own_at=own_at,
+            per_mutant_at=own_at + WORD * self._own_size * self._capacity,
+            spare_view_at=spare_view_at,
             model_at=program.pack.address,
-            pack_at=pack_at,
+            rule_kernel=rule_call.kernel,
+            pack_at=rule_call.data_at,
             bounds_at=program.bounds_at[self.species],
-            rule=rule,
-            mutants=mutants,
-            mutants_at=mutants_at,
-            products=program.kernel(block_kernel, self.species, self.varying) if blocks else 0,
+            mutants_kernel=model_call.kernel,
+            mutants_model_at=model_call.data_at,
+            block_kernel=self._block_kernel() if blocks and model_call.kernel else 0,
             handle=handle_of(self),
-            python_choose=_CHOOSE,
-            python_grow=_GROW,
-            pulse=self.layout.pulse,
-            pulse_at=self.pulse.grower if self.pulse else 0,
+            python_choose=_PYTHON_CHOOSE,
+            python_grow=_PYTHON_GROW,
+            pulse_column=self.layout.pulse,
+            pulse_args_at=self.pulse.grower if self.pulse else 0,
         )
-        self._brief = np.array(brief, np.int64)
-        self.grower: int = address(self._brief)
+        self._args = np.array(args, np.int64)
+        self.grower: int = address(self._args)
+
+    def _block_kernel(self) -> int:
+        """Return the address of the kernel that grows these mutants over BLOCK rows at once; 0 if none applies."""
+        species_spec = self.species_spec
+        if self.program.pack.form.has_arrays:  # A block holds several environments, which one work array could not.
+            return 0
+        if species_spec.size > MAX_UNROLLED_STAGES or species_spec.carries or self.by_stage or self.layout.choices:
+            return 0
+        name = "projections" if species_spec.structured else "products"
+        return self.program.kernel(name, self.species, self._actions_vary)
+
+    # The user's code in Python. The engine's kernels call the two methods whose names begin with `_python`.
 
     def _python_choose(self, view_at: int, actions_at: int, count: int, j: int) -> None:
+        """Write mutant `j`'s actions into its column of a table with `count` columns."""
         actions = self._act(j, array_at(view_at, self._view_width))
         array_at(actions_at, len(actions) * count)[j::count] = actions
 
-    def _act(self, j: int, view: Array) -> Any:
-        if not self.varying:
-            return self.actions[0, :, j]
-        return forgivingly(lambda mode: self._interpreter.act(self.species, self.pack.things[j], view, mode))
-
-    def chosen(self, row: Array) -> Array:
-        """The mutants' actions in a row, a column for each. The first is NaN for one that has none."""
-        if self.varying:
-            invoke(
-                mutant_growth.choose.address,
-                (self.grower, address(row), address(self.actions), self.count, 0, self.count),
-            )
-        return np.asarray(self.actions[0])
-
-    def learn(self, row: Array) -> None:
-        """See how the model takes actions that differ by stage."""
-        if pulse := self._at_pulse(row):
-            pulse.learn(row)
-        elif self._staged:
-            with ONE_AT_A_TIME:
-                self._staged.learn(self.species, row[self.layout.inputs :])
-
     def _python_grow(
         self, view_at: int, actions_at: int, own_at: int, weights_at: int, out_at: int,
-        count: int, first: int, last: int, wide: int,
+        count: int, first: int, stop: int, wide: int,
     ) -> None:  # fmt: skip
-        def columns(where: int, rows: int) -> Array:
-            return (
-                array_at(where, rows * count).reshape(rows, count).T[first:last]
-                if rows
-                else np.empty((last - first, 0))
-            )
+        """Do the work of the model's `mutants` kernel, in numbers of unlimited range if `wide`. A failure gives NaN."""
 
-        out = columns(out_at, self.species_spec.width)
+        def by_mutant(table_at: int, height: int) -> Array:
+            """Return the columns from `first` to `stop` of a table in memory, as writable rows."""
+            if not height:
+                return np.empty((stop - first, 0))
+            return array_at(table_at, height * count).reshape(height, count).T[first:stop]
+
         view = array_at(view_at, self._view_width)
-        given = (
-            columns(actions_at, self.actions.shape[1]),
-            columns(own_at, self._own_size),
-            columns(weights_at, self._shares),
-        )
+        actions = by_mutant(actions_at, self.actions.shape[1])
+        own = by_mutant(own_at, self._own_size)
+        weights = by_mutant(weights_at, self._share_count)
+        out = by_mutant(out_at, self.species_spec.width)
         out[:] = math.nan
         if wide:
-            out[:] = self._interpreter.mutants(self.species, view, *given, Mode.WIDE)
+            out[:] = self._interpreter.mutants(self.species, view, actions, own, weights, Mode.WIDE)
             return
-        out[:] = self._grown(view, *given)
-        for j in np.flatnonzero(np.isnan(out[:, 0])) if last - first > 1 else ():
-            try:  # Alone, a mutant gets the benefit of forgiving arithmetic.
-                out[j] = self._grown(view, *(part[j : j + 1] for part in given))[0]
-            except Exception:
-                continue
+        out[:] = self._model_output(view, actions, own, weights)
+        if stop - first > 1:
+            # Among several, a mutant whose arithmetic raises an error just gets NaN. Alone, it gets IEEE arithmetic.
+            for j in np.flatnonzero(np.isnan(out[:, 0])):
+                alone = slice(j, j + 1)
+                with contextlib.suppress(Exception):
+                    out[alone] = self._model_output(view, actions[alone], own[alone], weights[alone])
 
-    def _grown(self, view: Array, actions: Array, own: Array, weights: Array) -> Any:
-        return forgivingly(lambda mode: self._interpreter.mutants(self.species, view, actions, own, weights, mode))
+    def _act(self, j: int, view: Array) -> Any:
+        """Return mutant `j`'s actions in a view. If it acts by stage, those of each stage follow one another."""
+        if not self._actions_vary:
+            return self.actions[0, :, j]
+        return with_ieee_fallback(lambda mode: self._interpreter.act(self.species, self.pack.things[j], view, mode))
 
-    def _newcomer(self, j: int, row: Array) -> tuple[Array, Array, Array]:
-        """One mutant's action in a row, with the residents' mean of what is carried and even shares."""
-        view = row[self.layout.inputs :]
-        sums = self.layout.view.sums
+    def _model_output(self, view: Array, actions: Array, own: Array, weights: Array) -> Any:
+        """Return what `Interpreter.mutants` does, using IEEE arithmetic if Python's own raises an error."""
+        return with_ieee_fallback(
+            lambda mode: self._interpreter.mutants(self.species, view, actions, own, weights, mode)
+        )
+
+    def _newcomer(self, j: int, view: Array) -> _Lineages:
+        """Return mutant `j` as a new lineage.
+
+        It is spread evenly over the stages, carries the residents' mean of each state, and has had a constant size.
+        """
+        offsets = self.layout.view
         own = np.ones((1, self._own_size))
         for i, name in enumerate(self.species_spec.carries):
-            own[0, i] = view[self.layout.view.present + sums[name]]
-        return np.array([self._act(j, view)], float), own, np.full((1, self._shares), 1 / self.species_spec.size)
+            own[0, i] = view[offsets.present + offsets.sums[name]]
+        weights = np.full((1, self._share_count), 1 / self.species_spec.size)
+        return _Lineages(np.array([self._act(j, view)], float), own, weights)
+
+    # Questions that are answered in Python.
+
+    def learn(self, row: Array) -> None:
+        """Find out whether the model's growth can be given all stages' actions at once, as arrays."""
+        if pulse := self._at_pulse(row):
+            pulse.learn(row)
+        elif self._stage_interpreter:
+            with USER_CODE_LOCK:
+                self._stage_interpreter.try_growth_with_arrays(self.species, row[self.layout.inputs :])
 
     def examine(self, j: int, row: Array, repeat: bool = False) -> Failure | None:
-        """Why Python can't grow one mutant in this row; None if it can. With `repeat`, it must do so alike twice."""
+        """Return why Python can't grow a new lineage of mutant `j` in `row`, or None if it can.
+
+        With `repeat`, it is grown twice, and Randomness is raised if the results differ.
+        """
         if pulse := self._at_pulse(row):
             return pulse.examine(j, row, repeat)
         raise_pending()
         view = row[self.layout.inputs :]
 
-        def run() -> Any:
-            given = self._newcomer(j, row)
-            out = self._grown(view, *given)
-            if not (np.isfinite(out).all() and (self.program.spec.continuous or (out > 0).all())):
-                self._interpreter.mutants(self.species, view, *given, Mode.WIDE)
+        def grow() -> Any:
+            newcomer = self._newcomer(j, view)
+            out = self._model_output(view, *newcomer)
+            if not is_plainly_valid(self.program.spec, out):
+                # This raises a Fault if a value really is unusable.
+                self._interpreter.mutants(self.species, view, *newcomer, Mode.WIDE)
             return out
 
-        with ONE_AT_A_TIME:
-            return examine(lambda: twice(run, []) if repeat else run())
+        with USER_CODE_LOCK:
+            return find_failure(lambda: require_repeatable(grow, []) if repeat else grow())
 
     def response(self, row: Array) -> Array:
-        """What the model returns for the first mutant as a newcomer, by Python; NaN if it fails."""
+        """Return the model's output for a new lineage of the first mutant, or NaN if it fails.
+
+        The shape is (stages + carried states,). The stages are given unequal weights, since movement between them
+        might cancel out in an even spread.
+        """
         if pulse := self._at_pulse(row):
             return pulse.response(row)
-        with ONE_AT_A_TIME, np.errstate(all="ignore"), contextlib.suppress(Exception):
-            actions, own, shares = self._newcomer(0, row)
-            uneven = shares * np.arange(1, 1 + self._shares)  # Movement changes nothing in an even spread.
-            return np.asarray(self._grown(row[self.layout.inputs :], actions, own, uneven)[0])
+        view = row[self.layout.inputs :]
+        with USER_CODE_LOCK, np.errstate(all="ignore"), contextlib.suppress(Exception):
+            actions, own, even_weights = self._newcomer(0, view)
+            weights = even_weights * np.arange(1, 1 + self._share_count)
+            return np.asarray(self._model_output(view, actions, own, weights)[0])
         return np.full(self.species_spec.width, math.nan)
 
     def matrix_finder(self, row: Array, shared: bool = False) -> Callable[[int], Any]:
-        """A function from a mutant's position to its matrix in this row, or to None if it has none.
+        """Return a function from a mutant's position to its matrix in `row`, or to None if its strategy or model fails.
 
-        The model may keep work arrays. So use each matrix before asking for another, and let the mutants have
-        a `shared` environment only if no other row is looked at meanwhile.
+        See `matrix_maker` for `shared`, and for how long a matrix is valid.
         """
         matrix_of = self.matrix_maker(row, shared)
-        actions = self.chosen(row).copy()
+        if self._actions_vary:
+            arguments = (self.grower, address(row), address(self.actions), self.count, 0, self.count)
+            invoke(mutant_growth.choose.address, arguments)
+        actions = self.actions[0].copy()
         return lambda j: None if math.isnan(actions[0, j]) else matrix_of(actions[:, j].copy())
 
     def matrix_maker(self, row: Array, shared: bool = False) -> Callable[[Array], Any]:
-        """The same from any actions: one set, or one for each stage."""
+        """Return a function from actions (one set, or one for each stage in turn) to the growth matrix in `row`.
+
+        The matrix is dense or sparse, or is None if the model fails. A model may reuse its work arrays, so use each
+        matrix before asking for another. With `shared`, the environment is computed once for all calls. For the same
+        reason, that is safe only if the model is not run in any other row meanwhile.
+        """
         if pulse := self._at_pulse(row):
             return pulse.matrix_maker(row, shared)
-        assert self._staged
-        finder: Any = functools.partial(self._staged.matrices, self.species, row[self.layout.inputs :])
-        finder = functools.cache(finder) if shared else finder
+        assert self._stage_interpreter
+        view = row[self.layout.inputs :]
+        matrix_function_in: Any = functools.partial(self._stage_interpreter.matrix_function, self.species, view)
+        if shared:
+            matrix_function_in = functools.cache(matrix_function_in)
 
-        def find(actions: Array) -> Any:
+        def matrix_of(actions: Array) -> Any:
             try:
-                with ONE_AT_A_TIME, np.errstate(all="ignore"):
-                    return forgivingly(lambda mode: finder(mode)(actions, np.zeros(0)))
+                with USER_CODE_LOCK, np.errstate(all="ignore"):
+                    return with_ieee_fallback(lambda mode: matrix_function_in(mode)(actions, np.zeros(0)))
             except MemoryError:
                 raise
             except Exception:
                 return None
 
-        return find
+        return matrix_of
+
+    # The audit.
 
     def audit(self, row: Array, which: Sequence[int]) -> None:
-        """Compare the compiled kernels with Python for some of the mutants in this row."""
+        """Raise Mismatch unless compiled code does what Python does in `row`, for the mutants at positions `which`."""
         if pulse := self._at_pulse(row):
             pulse.audit(row, which)
             return
-        view = row[self.layout.inputs :]
         if not (self.program.compiles or self.by_stage):
             return
-        given = []
-        with ONE_AT_A_TIME, np.errstate(all="ignore"):
+        view = row[self.layout.inputs :]
+        newcomers = []
+        with USER_CODE_LOCK, np.errstate(all="ignore"):
             for j in which:
-                if self.varying:
+                if self._actions_vary:
                     audit_rule(self.program, self.species, self.pack, j, view)
-                with contextlib.suppress(Exception):  # It fails when compiled too, and is reported in its place.
-                    actions, own, shares = self._newcomer(j, row)
-                    given.append((actions[:, -len(self.species_spec.actions) :], own, shares))
-        together = [np.concatenate(parts) for parts in zip(*given, strict=True)]
-        if len(given) > 1 and identical(self.program, self._comparison(view, together)):
-            return
-        for one in given:
-            compare(self.program, self._comparison(view, one))
+                # A strategy that fails here also fails when compiled, and is reported where the analysis meets that.
+                with contextlib.suppress(Exception):
+                    actions, own, weights = self._newcomer(j, view)
+                    # The model's kernel takes one set of actions. If each stage has its own, use the last stage's.
+                    newcomers.append(_Lineages(actions[:, -len(self.species_spec.actions) :], own, weights))
+        if len(newcomers) > 1:
+            together = _Lineages(*map(np.concatenate, zip(*newcomers, strict=True)))
+            if plainly_matches(self.program, self._growth_comparison(view, together)):
+                return
+        for newcomer in newcomers:
+            require_match(self.program, self._growth_comparison(view, newcomer))
 
-    def _comparison(self, view: Array, inputs: Sequence[Array]) -> Comparison:
+    def _growth_comparison(self, view: Array, lineages: _Lineages) -> Comparison:
+        """Return the comparison of the `mutants` kernel with Python, for some lineages in a view."""
+        program = self.program
+
         def compiled(call: Callable[..., object]) -> Array:
-            count = len(inputs[0])
-            columns = [np.ascontiguousarray(part.T) for part in inputs]
+            count = len(lineages.actions)
+            tables = [np.ascontiguousarray(array.T) for array in lineages]
             out = np.zeros((self.species_spec.width, count))
-            call(address(view), self.program.pack.address, *map(address, columns), address(out), count, 0, count)
-            return comparable(self.program, out.T)
+            call(address(view), program.pack.address, *map(address, tables), address(out), count, 0, count)
+            return out.T
 
-        def python(mode: Mode, given: Callable[[Array], Array]) -> Array:
-            actions, own, weights = map(given, inputs)
-            return comparable(
-                self.program, self.program.interpreter.mutants(self.species, given(view), actions, own, weights, mode)
-            )
+        def python(mode: Mode, perturb: Callable[[Array], Array]) -> Any:
+            actions, own, weights = map(perturb, lineages)
+            return program.interpreter.mutants(self.species, perturb(view), actions, own, weights, mode)
 
-        return Comparison(("mutants", self.species), compiled, python, RATE_FLOOR * self.program.spec.continuous)
+        return growth_comparison(program, ("mutants", self.species), compiled, python)
 
 
-_CHOOSE = callback(BoundMutants._python_choose)
-_GROW = callback(BoundMutants._python_grow)
+_PYTHON_CHOOSE = callback(BoundMutants._python_choose)
+_PYTHON_GROW = callback(BoundMutants._python_grow)

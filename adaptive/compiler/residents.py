@@ -8,179 +8,209 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptive.compiler.backend.addresses import OK, address, array_at, invoke
+from adaptive.compiler.backend.addresses import OK, WORD, address, array_at, invoke
 from adaptive.compiler.engine import resident_step
 from adaptive.compiler.layout.parameter_pack import Pack
-from adaptive.compiler.layout.return_values import STARVED
-from adaptive.compiler.model import randomness
-from adaptive.compiler.model.audit import Comparison, compare
-from adaptive.compiler.model.by_stage_buffers import Staging, audited_cues
+from adaptive.compiler.model.audit import Comparison, audit_rule, growth_comparison, require_match
+from adaptive.compiler.model.by_stage_buffers import NO_KERNEL, StageBuffers
 from adaptive.compiler.model.by_stage_interpreter import StageInterpreter
-from adaptive.compiler.model.faults import Failure, Fault, examine
-from adaptive.compiler.model.interpreter import ONE_AT_A_TIME, callback, forgivingly, handle_of, raise_pending
+from adaptive.compiler.model.callbacks import USER_CODE_LOCK, callback, handle_of, raise_pending
+from adaptive.compiler.model.faults import Failure, Fault, find_failure
+from adaptive.compiler.model.interpreter import with_ieee_fallback
+from adaptive.compiler.model.output_checks import is_plainly_valid
 from adaptive.compiler.model.program import Program
+from adaptive.compiler.model.randomness import require_repeatable
 from adaptive.compiler.translate.linker import Mode
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.core.errors import InputError
+from adaptive.core.model.spec import ModelSpec
 from adaptive.core.strategy import Fixed, Strategy
 
-NO_GAME = "`best-reply` can't be used beside a resident that sees the individual's own stage. Try `derive`."
-RATE_FLOOR = 1e-12
-"""A rate is a difference of larger terms, so compiled code and Python may differ this much by rounding."""
+NO_BEST_REPLY_BY_STAGE = (
+    "`best-reply` can't be used beside a resident that sees the individual's own stage. Try `derive`."
+)
 
 
 class Member(NamedTuple):
-    """One resident type."""
+    """One resident type: the index of its species, and its strategy."""
 
     species: int
     strategy: Strategy
 
 
 class BoundResidents:
-    """`stepper` is what the solvers need. It has room to work of its own, so only one thread may use it at a time.
+    """The resident types of one community, with the kernels and the scratch memory that a step of theirs needs.
 
-    `bind` makes it: first without the user's compiled code if that is still to be tried, and then with it.
-    The types of species that are `absent` throughout still choose their actions.
+    `bind` makes `stepper`, which the solvers pass to the functions of `calls.py`. Only one thread may use this object
+    at a time. A method's `row` is one row of `layout`.
+
+    members: the types, in order of species.
+    counts: the number of types of each species.
+    absent: the species that are absent throughout, as in an empty habitat. Their types still choose actions.
     """
 
     def __init__(
         self, program: Program, members: Sequence[Member], counts: tuple[int, ...], absent: Collection[int] = ()
     ) -> None:
-        self._absent = absent
         self.program = program
         self.members = members
-        self._interpreter = program.interpreter
+        self._absent = absent
         by_stage = tuple(k for k, member in enumerate(members) if program.interpreter.by_stage(*member))
-        spec = program.spec
-        tables = program.tables(counts, by_stage)
-        self.layout = layout = tables.layout
-        self._staging = Staging(program, tables)
-        if by_stage:
-            self._interpreter = StageInterpreter(program.interpreter, layout)
+        self._tables = program.tables(counts, by_stage)
+        self.layout = layout = self._tables.layout
         self._view_width = layout.width - layout.inputs
+        self._interpreter = StageInterpreter(program.interpreter, layout) if by_stage else program.interpreter
+        self._stage_buffers = StageBuffers(program, self._tables)
+        self._constants = _step_constants(program.spec, members)
+
+        # The scratch holds the log scales, the shares, the weights, a spare view, and one strategy's actions.
         types = len(members)
-        numbers = [spec.season or 0.0]
-        for species, strategy in members:
-            kind = spec.species[species]
-            if isinstance(strategy, Fixed):
-                numbers += [strategy._actions[name] for name in kind.actions]
-            else:
-                numbers += [(low + high) / 2 for low, high in kind.bounds]
-        self._numbers = np.array(numbers)
-        self._room = np.empty(2 * types + layout.size + 2 * self._view_width)
-        self._tops = self._room[:types]
-        self._weights = self._room[2 * types : 2 * types + layout.size]
-        self.packs = {k: Pack([one.strategy]) for k, one in enumerate(members) if not isinstance(one.strategy, Fixed)}
-        self._asked = sorted(self.packs, key=self._plays)
-        if by_stage and any(map(self._plays, self.packs)):
-            raise InputError(NO_GAME)
-        self._shape_at = tables.address
-        self._alone = tables.alone
+        self._scratch = np.empty(2 * types + layout.size + 2 * self._view_width)
+        self._log_scales = self._scratch[:types]
+        self._weights = self._scratch[2 * types : 2 * types + layout.size]
+
+        self.packs = {k: Pack([strategy]) for k, (_, strategy) in enumerate(members) if not isinstance(strategy, Fixed)}
+        """The pack of each type whose strategy isn't fixed, by the type's position."""
+        self._asked_types = sorted(self.packs, key=self._uses_outlook)
+        """The order in which those types are asked. One with an outlook replies to the others, and so comes last."""
+        if by_stage and any(map(self._uses_outlook, self.packs)):
+            raise InputError(NO_BEST_REPLY_BY_STAGE)
         self._pulse = BoundResidents(program.pulse, members, counts, absent) if program.pulse else None
 
-    def bind(self, compiled: bool) -> None:
-        """Make `stepper`, with the user's code compiled where it can be, or not at all."""
-        program = self.program
-        has_cues = bool(self.program.spec.cues) and self.program.spec.defines("cues")
-        rules = [self._rule(k, compiled) for k in self._asked]
-        self._rules = np.array(rules, np.int64) if rules else None
-        playing = {self.members[rule.type].species for rule in rules if rule.plays}
-        self._sweeps = resident_step.SWEEPS if len(playing) > 1 else 1
-        kernel, residents_at = self._staging.residents() if compiled else (0, 0)
-        self.interpreted = not (kernel and all(rule.kernel for rule in rules))
-        self.runs_alone = self._alone and not (self.interpreted or has_cues or playing)
-        if self._pulse:
-            self._pulse.bind(compiled)
-        plan = resident_step.ResidentKernelArgs(
-            advance=resident_step.advance.address,
-            run_alone=resident_step.run_alone.address if self.runs_alone else 0,
-            shape_at=self._shape_at,
-            model_at=program.pack.address,
-            numbers_at=address(self._numbers),
-            room_at=address(self._room),
-            rules_at=0 if self._rules is None else address(self._rules),
-            rules=len(rules),
-            sweeps=self._sweeps,
-            has_cues=has_cues,
-            cues=program.kernel("cues") if compiled and has_cues else 0,
-            residents=kernel,
-            residents_at=residents_at,
-            handle=handle_of(self),
-            python_cues=_CUES,
-            python_act=_ACT,
-            python_residents=_RESIDENTS,
-            replay_at=program.replayer.address if program.replayer else 0,
-            pulse=self.layout.pulse,
-            pulse_at=self._pulse.stepper if self._pulse else 0,
-        )
-        self._has_cues = has_cues
-        self._plan = np.array(plan, np.int64)
-        self.stepper: int = address(self._plan)
-
-    def _rule(self, k: int, compiled: bool) -> resident_step.Rule:
-        species = self.members[k].species
-        kernel = 0
-        pack_at = 0
-        if compiled:
-            weights_at = address(self._weights[self.layout.places[k].stages.start :])
-            kernel, pack_at = self._staging.rule(species, self.packs[k], k, weights_at)
-        bounds_at = self.program.bounds_at[species]
-        always = k in self.layout.choices or species in self._absent
-        return resident_step.Rule(k, kernel, pack_at, bounds_at, self._plays(k), always)
-
-    def learn(self, row: Array) -> None:
-        """See how the model takes types that act by stage, if there are any."""
-        if pulse := self._at_pulse(row):
-            pulse.learn(row)
-            return
-        row = row.copy()
-        if isinstance(self._interpreter, StageInterpreter) and self.fill(row):
-            with ONE_AT_A_TIME:
-                self._interpreter.learn_residents(row[self.layout.inputs :], self._tops, self._weights)
+    def _uses_outlook(self, k: int) -> bool:
+        return self._interpreter.uses_outlook(*self.members[k])
 
     def _at_pulse(self, row: Array) -> "BoundResidents | None":
+        """Return these residents as bound to the map of a flow's pulses, if `row` is a pulse's; otherwise None."""
         return self._pulse if self._pulse and self.layout.are_pulses(row) else None
 
-    def _plays(self, k: int) -> bool:
-        return "outlook" in self._interpreter.roles(*self.members[k]).values()
+    def bind(self, compiled: bool) -> None:
+        """Make `stepper`, with the user's code `compiled` where it can be, or else all in Python.
+
+        New code is first bound in Python, so that its errors are found before any time is spent on compiling it.
+        """
+        program = self.program
+        self._has_cues = bool(program.spec.cues) and program.spec.defines("cues")
+        rules = [self._rule_entry(k, compiled) for k in self._asked_types]
+        self._rules = np.array(rules, np.int64) if rules else None
+        replying_species = {self.members[rule.type].species for rule in rules if rule.uses_outlook}
+        self._max_rounds = resident_step.MAX_REPLY_ROUNDS if len(replying_species) > 1 else 1
+        model_call = self._stage_buffers.residents() if compiled else NO_KERNEL
+        self.interpreted = not (model_call.kernel and all(rule.kernel for rule in rules))
+        """Whether the model's growth, or any strategy, runs in Python."""
+        self.runs_alone = self._tables.alone and not (self.interpreted or self._has_cues or replying_species)
+        """Whether the fast path for a map of one type applies."""
+        if self._pulse:
+            self._pulse.bind(compiled)
+
+        log_scales_at = address(self._scratch)
+        shares_at = log_scales_at + WORD * len(self.members)
+        weights_at = shares_at + WORD * len(self.members)
+        spare_view_at = weights_at + WORD * self.layout.size
+        args = resident_step.ResidentKernelArgs(
+            advance=resident_step.advance.address,
+            run_alone=resident_step.run_alone.address if self.runs_alone else 0,
+            shape_at=self._tables.address,
+            model_at=program.pack.address,
+            constants_at=address(self._constants),
+            log_scales_at=log_scales_at,
+            shares_at=shares_at,
+            weights_at=weights_at,
+            spare_view_at=spare_view_at,
+            chosen_at=spare_view_at + WORD * self._view_width,
+            rules_at=0 if self._rules is None else address(self._rules),
+            rule_count=len(rules),
+            max_rounds=self._max_rounds,
+            has_cues=self._has_cues,
+            cues_kernel=program.kernel("cues") if compiled and self._has_cues else 0,
+            residents_kernel=model_call.kernel,
+            residents_model_at=model_call.data_at,
+            handle=handle_of(self),
+            python_cues=_PYTHON_CUES,
+            python_act=_PYTHON_ACT,
+            python_residents=_PYTHON_RESIDENTS,
+            record_at=program.record.address if program.record else 0,
+            pulse_column=self.layout.pulse,
+            pulse_args_at=self._pulse.stepper if self._pulse else 0,
+        )
+        self._args = np.array(args, np.int64)
+        self.stepper: int = address(self._args)
+
+    def _rule_entry(self, k: int, compiled: bool) -> resident_step.RuleEntry:
+        """Return the entry that tells a step how to ask type `k`'s strategy for its actions."""
+        species = self.members[k].species
+        rule_call = NO_KERNEL
+        if compiled:
+            weights_at = address(self._weights[self.layout.places[k].stages.start :])
+            rule_call = self._stage_buffers.rule(species, self.packs[k], k, weights_at)
+        return resident_step.RuleEntry(
+            type=k,
+            kernel=rule_call.kernel,
+            pack_at=rule_call.data_at,
+            bounds_at=self.program.bounds_at[species],
+            uses_outlook=self._uses_outlook(k),
+            # Only asking writes a type's actions by stage into the view.
+            ask_if_absent=k in self.layout.choices or species in self._absent,
+        )
+
+    def fill(self, row: Array) -> bool:
+        """Fill in a row's view from its time and state, without taking a step. True if that worked."""
+        status = invoke(resident_step.advance.address, (self.stepper, address(row), 0, 0))
+        raise_pending()
+        return status == OK
+
+    # The user's code in Python. The step's kernel calls the three methods whose names begin with `_python`.
 
     def _python_cues(self, view_at: int) -> None:
-        self._perceive(array_at(view_at, self._view_width))
-
-    def _perceive(self, view: Array) -> None:
-        first = self.layout.view.first_cue
-        cues = forgivingly(lambda mode: self._interpreter.cues(view, mode))
-        view[first : first + len(cues)] = cues
+        self._write_cues(array_at(view_at, self._view_width))
 
     def _python_act(self, k: int, view_at: int, out_at: int) -> None:
         actions = self._act(k, array_at(view_at, self._view_width))
         array_at(out_at, len(actions))[:] = actions
 
+    def _python_residents(self, view_at: int, out_at: int, wide: int) -> None:
+        output = functools.partial(self._model_output, array_at(view_at, self._view_width))
+        array_at(out_at, self.layout.size)[:] = output(Mode.WIDE) if wide else with_ieee_fallback(output)
+
+    def _write_cues(self, view: Array) -> None:
+        """Write the result of the model's method `cues` into a view."""
+        cues = with_ieee_fallback(lambda mode: self._interpreter.cues(view, mode))
+        first = self.layout.view.first_cue
+        view[first : first + len(cues)] = cues
+
     def _act(self, k: int, view: Array) -> Any:
-        actions = forgivingly(lambda mode: self._interpreter.act(*self.members[k], view, mode))
+        """Return type `k`'s actions. If it acts by stage, write each stage's into `view`, and return their mean."""
+        actions = with_ieee_fallback(lambda mode: self._interpreter.act(*self.members[k], view, mode))
         if k not in self.layout.choices:
             return actions
         assert isinstance(self._interpreter, StageInterpreter)
         stages = self.layout.places[k].stages
-        return self._interpreter.take_up(k, np.array(actions), self._weights[stages.start : stages.stop], view)
+        weights = self._weights[stages.start : stages.stop]
+        return self._interpreter.store_stage_actions(k, np.array(actions), weights, view)
 
-    def _python_residents(self, view_at: int, out_at: int, wide: int) -> None:
-        respond = functools.partial(self._respond, array_at(view_at, self._view_width))
-        array_at(out_at, self.layout.size)[:] = respond(Mode.WIDE) if wide else forgivingly(respond)
-
-    def _respond(self, view: Array, mode: Mode) -> Array:
-        out: Array = self._interpreter.residents(view, self._tops, self._weights, mode)
+    def _model_output(self, view: Array, mode: Mode) -> Array:
+        """Return the model's output for each coordinate. `view` must be that of the row that was filled in last."""
+        out: Array = self._interpreter.residents(view, self._log_scales, self._weights, mode)
         return out
 
-    def fill(self, row: Array) -> bool:
-        """Fill in a row without advancing it, and say whether that worked."""
-        status = invoke(resident_step.advance.address, (self.stepper, address(row), 0, 0))
-        raise_pending()
-        return status == OK
+    # Questions that are answered in Python.
+
+    def learn(self, row: Array) -> None:
+        """If any type acts by stage, try the model with that type's parts, as `StageInterpreter.try_residents` does."""
+        if pulse := self._at_pulse(row):
+            pulse.learn(row)
+            return
+        row = row.copy()
+        if isinstance(self._interpreter, StageInterpreter) and self.fill(row):
+            with USER_CODE_LOCK:
+                self._interpreter.try_residents(row[self.layout.inputs :], self._log_scales, self._weights)
 
     def examine(self, row: Array, repeat: bool = False) -> Failure | None:
-        """Why Python can't take a step from this row; None if it can. With `repeat`, it must do so alike twice."""
+        """Return why Python can't take a step from `row`, or None if it can.
+
+        With `repeat`, the step is taken twice, and Randomness is raised if the results differ.
+        """
         if pulse := self._at_pulse(row):
             return pulse.examine(row, repeat)
         raise_pending()
@@ -188,48 +218,59 @@ class BoundResidents:
         view = row[self.layout.inputs :]
         filled = self.fill(row)
 
-        def run() -> Array:
+        def step() -> Array:
             if self._has_cues:
-                self._perceive(view)
-            for k in (k for k in self._asked if self._tops[k] > ABSENT):
-                actions = self._act(k, view)
-                if not filled:
-                    row[self.layout.places[k].actions] = actions
-            if not filled and self._sweeps > 1:
+                self._write_cues(view)
+            for k in self._asked_types:
+                if self._log_scales[k] > ABSENT:
+                    actions = self._act(k, view)
+                    if not filled:
+                        row[self.layout.places[k].actions] = actions
+            if not filled and self._max_rounds > 1:  # No strategy has failed, so their replies didn't settle.
                 raise Fault("replies", "", math.nan)
-            out = forgivingly(functools.partial(self._respond, view))
-            if not (np.isfinite(out).all() and (self.program.spec.continuous or (out > 0).all())):
-                self._respond(view, Mode.WIDE)
+            out = with_ieee_fallback(functools.partial(self._model_output, view))
+            if not is_plainly_valid(self.program.spec, out):
+                self._model_output(view, Mode.WIDE)  # This raises a Fault if a value really is unusable.
             return out
 
-        with ONE_AT_A_TIME:
-            return examine(lambda: randomness.twice(run, []) if repeat else run())
+        with USER_CODE_LOCK:
+            return find_failure(lambda: require_repeatable(step, []) if repeat else step())
 
     def response(self, row: Array, time: float | None = None) -> Array:
-        """What the model returns for each coordinate, by Python; NaN if it fails. It may be shown any `time`."""
+        """Return the model's output for each coordinate at the state in `row`, or NaN if it fails; shape (size,).
+
+        `engine/resident_output.py` describes that output. If a `time` is given, the model's growth is shown it as the
+        time within the season, even if it lies beyond the season's end.
+        """
         row = row.copy()
         view = row[self.layout.inputs :]
-        filled = self.fill(row)
-        if time is not None:
-            view[self.layout.view.present + self.layout.view.time] = time
-        with ONE_AT_A_TIME, np.errstate(all="ignore"), contextlib.suppress(Exception):
-            if filled:
-                return forgivingly(functools.partial(self._respond, view))
+        if self.fill(row):
+            if time is not None:
+                view[self.layout.view.present + self.layout.view.time] = time
+            with USER_CODE_LOCK, np.errstate(all="ignore"), contextlib.suppress(Exception):
+                return with_ieee_fallback(functools.partial(self._model_output, view))
         return np.full(self.layout.size, math.nan)
 
     def matrix(self, k: int, row: Array) -> Any:
-        """One type's matrix in a row that has been filled in."""
+        """Return type `k`'s matrix, dense or sparse, in a row that is filled in; shape (stages, stages)."""
         place = self.layout.places[k]
         view = row[self.layout.inputs :]
-        action = row[place.actions]
-        own = row[place.actions.stop :][: len(place.coordinates) - len(place.stages)]
+        actions = row[place.actions]
         if k in self.layout.choices:
-            action = view[self.layout.choices[k] :][: len(place.stages) * len(action)]
-        with ONE_AT_A_TIME, np.errstate(all="ignore"):
-            return forgivingly(lambda mode: self._interpreter.matrices(place.species, view, mode)(action, own))
+            actions = view[self.layout.choices[k] :][: len(place.stages) * len(actions)]
+        carried_count = len(place.coordinates) - len(place.stages)
+        own = row[place.actions.stop :][:carried_count]
+
+        def matrix_in_mode(mode: Mode) -> Any:
+            return self._interpreter.matrix_function(place.species, view, mode)(actions, own)
+
+        with USER_CODE_LOCK, np.errstate(all="ignore"):
+            return with_ieee_fallback(matrix_in_mode)
+
+    # The audit.
 
     def audit(self, row: Array) -> None:
-        """Compare each compiled kernel with Python in this row."""
+        """Raise Mismatch unless the compiled cues, strategies and growth do what Python does at the state in `row`."""
         if pulse := self._at_pulse(row):
             pulse.audit(row)
             return
@@ -239,67 +280,56 @@ class BoundResidents:
         view = row[self.layout.inputs :]
         filled = self.fill(row)
         if self._has_cues:
-            compare(self.program, self._cues_comparison(view))
-        forms = {(self.members[k].species, self.packs[k].form): k for k in self._asked if self._tops[k] > ABSENT}
-        for k in forms.values():
+            require_match(self.program, self._cues_comparison(view))
+        # Strategies of one form share a kernel, so one type stands for each form.
+        present_types = [k for k in self._asked_types if self._log_scales[k] > ABSENT]
+        type_of_form = {(self.members[k].species, self.packs[k].form): k for k in present_types}
+        for k in type_of_form.values():
             audit_rule(self.program, self.members[k].species, self.packs[k], 0, view)
         if filled:
-            compare(self.program, self._residents_comparison(view))
+            require_match(self.program, self._growth_comparison(view))
 
     def _cues_comparison(self, view: Array) -> Comparison:
-        first = self.layout.view.first_cue
-        count = len(self.program.spec.cues)
+        """Return the comparison of the `cues` kernel with Python in a view."""
 
         def compiled(call: Callable[..., object]) -> Array:
-            copy = view.copy()
-            call(address(copy), self.program.pack.address)
-            return copy[first : first + count]
+            spare_view = view.copy()
+            call(address(spare_view), self.program.pack.address)
+            first = self.layout.view.first_cue
+            return spare_view[first : first + len(self.program.spec.cues)]
 
-        return Comparison(("cues",), compiled, lambda mode, given: self._interpreter.cues(given(view), mode))
+        return Comparison(("cues",), compiled, lambda mode, perturb: self._interpreter.cues(perturb(view), mode))
 
-    def _residents_comparison(self, view: Array) -> Comparison:
+    def _growth_comparison(self, view: Array) -> Comparison:
+        """Return the comparison of the `residents` kernel with Python, in the view that was filled in last.
+
+        A type that acts by stage is not split here: both sides give it its mean actions.
+        """
+        program = self.program
+
         def compiled(call: Callable[..., object]) -> Array:
             out = np.zeros(self.layout.size)
-            call(address(view), self.program.pack.address, address(self._tops), address(self._weights), address(out))
-            return comparable(self.program, out)
+            call(address(view), program.pack.address, address(self._log_scales), address(self._weights), address(out))
+            return out
 
-        def python(mode: Mode, given: Callable[[Array], Array]) -> Array:
-            return comparable(
-                self.program, self.program.interpreter.residents(given(view), self._tops, given(self._weights), mode)
-            )
+        def python(mode: Mode, perturb: Callable[[Array], Array]) -> Any:
+            return program.interpreter.residents(perturb(view), self._log_scales, perturb(self._weights), mode)
 
-        return Comparison(("residents",), compiled, python, RATE_FLOOR * self.program.spec.continuous)
+        return growth_comparison(program, ("residents",), compiled, python)
 
 
-def comparable(program: Program, out: Array) -> Array:
-    """A model's output without the marks on starved stages, which Python leaves out where there are many."""
-    marked = not program.spec.continuous and any(kind.many_stages for kind in program.spec.species)
-    return np.where(out == STARVED, 0.0, out) if marked else out
+def _step_constants(spec: ModelSpec, members: Sequence[Member]) -> Array:
+    """Return the season's length, or 0, and then each type's default actions: its fixed ones, or else mid-range."""
+    constants = [spec.season or 0.0]
+    for species, strategy in members:
+        species_spec = spec.species[species]
+        if isinstance(strategy, Fixed):
+            constants += [strategy._actions[name] for name in species_spec.actions]
+        else:
+            constants += [(low + high) / 2 for low, high in species_spec.bounds]
+    return np.array(constants)
 
 
-def audit_rule(program: Program, species: int, pack: Pack, j: int, view: Array) -> None:
-    """Compare one compiled strategy of a pack with Python."""
-    if program.rule(species, pack):
-        for seen in audited_cues(program, species, pack, view):
-            _audit_action(program, species, pack, j, seen)
-
-
-def _audit_action(program: Program, species: int, pack: Pack, j: int, view: Array) -> None:
-    count = len(pack.things)
-    (low, high) = program.bounds[species]
-
-    def compiled(call: Callable[..., object]) -> Array:
-        spare = view.copy()
-        actions = np.zeros((len(low), count))
-        call(address(spare), program.pack.address, pack.address, address(low), address(actions), count, j, j + 1)
-        return actions[:, j] if not math.isnan(actions[0, j]) else np.full(len(low), math.nan)
-
-    def python(mode: Mode, given: Callable[[Array], Array]) -> Array:
-        return np.array(program.interpreter.act_once(species, pack.things[j], given(view), mode), float)
-
-    compare(program, Comparison(program.rule_key(species, pack), compiled, python, 1e-9 * (high - low)))
-
-
-_CUES = callback(BoundResidents._python_cues)
-_ACT = callback(BoundResidents._python_act)
-_RESIDENTS = callback(BoundResidents._python_residents)
+_PYTHON_CUES = callback(BoundResidents._python_cues)
+_PYTHON_ACT = callback(BoundResidents._python_act)
+_PYTHON_RESIDENTS = callback(BoundResidents._python_residents)

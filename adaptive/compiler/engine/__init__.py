@@ -1,1 +1,1 @@
-"""Kernels that are compiled once for all models."""
+"""The kernels that are compiled once for all models. They prepare a row, call the model, and convert its output."""

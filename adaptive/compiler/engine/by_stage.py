@@ -1,7 +1,9 @@
-"""Strategies that see the individual's own stage: the engine's kernels, which stand in front of the model's.
+"""Kernels for strategies that act by stage, that is, whose actions depend on the individual's own stage.
 
-The model needn't know. A resident type whose stages act differently is shown to it as one type for each stage, and
-column j of a matrix is taken from the matrix for stage j's action. `stage_interpreter.py` does the same in Python.
+A model takes one action for a whole type, and needn't know of such strategies. Each kernel here has the arguments of
+one of the model's kernels, and wraps it. A resident type that acts by stage is shown to the model as one type for each
+stage, called its parts. Column s of a lineage's matrix is taken from the matrix for stage s's action.
+`by_stage_interpreter.py` does this work in Python.
 """
 
 import math
@@ -11,185 +13,246 @@ from adaptive.compiler.backend.addresses import FAULT, OK, WORD, floats, ints, i
 from adaptive.compiler.layout.return_values import STARVED
 from adaptive.compiler.layout.row import ACTIONS, DENSITY, SHARE
 from adaptive.compiler.layout.row_tables import NO_ENTRY, Shape, TypeEntry
-from adaptive.compiler.translate.decorators import engine_kernel
+from adaptive.compiler.translate.decorators import engine_kernel, inline
 from adaptive.core.constants import ABSENT
 
 
-class Asking(NamedTuple):
-    """How to ask a strategy for each stage's actions. This takes the place of the address of its pack.
+class StageRuleArgs(NamedTuple):
+    """What `rule_by_stage` needs. It is given this table's address in place of that of the strategies' pack.
 
-    first_cue, cues: where the community's cues are in the view, and how many. `own` more follow them in the buffer,
-        from the table at `values_at`, which has a row for each stage.
-    choices: where in the view a resident's actions go, to be followed by its stages' shares; NONE for mutants.
+    rule_kernel, pack_at: the strategies' own kernel and pack.
+    first_cue, shared_cue_count: where the view has the cues that all stages share, and how many there are.
+    own_cues_at: the cues that an individual has from its own stage; shape (stages, own_cue_count).
+    cues_at: scratch for one stage's cues: the shared ones, and then its own.
+    choices_slot: for a resident, where the view has its actions by stage, and after them its stages' shares of the
+        type. For mutants it is NO_ENTRY.
+    weights_at: for a resident, the weights of its stages.
     """
 
-    rule: int
+    rule_kernel: int
     pack_at: int
-    first_cue: int
-    cues: int
-    own: int
     stages: int
-    actions: int
-    values_at: int
-    buffer_at: int
-    choices: int
+    action_count: int
+    first_cue: int
+    shared_cue_count: int
+    own_cues_at: int
+    own_cue_count: int
+    cues_at: int
+    choices_slot: int
     weights_at: int
 
 
-class Splitting(NamedTuple):
-    """How to call a model's kernel stage by stage. This takes the place of the address of the model.
+class StageModelArgs(NamedTuple):
+    """What `residents_by_stage` and `mutants_by_stage` need. They are given its address in place of the model's.
 
-    choices_at: for each type, where its stages' actions are in the view, or NONE.
-    room_at: room for the split view, and then for three arrays of `length`.
-    stages, actions: how many a mutant has, if it acts by stage; otherwise 0.
+    model_kernel, model_at: the model's own kernel and pack.
+    shape_at: the row's `Shape`.
+    choices_slots_at: for each type, where the view has its actions by stage; NO_ENTRY if it doesn't act by stage.
+    split_view_at: scratch for the view in which types are split into their parts.
+    log_scales_at, weights_at, out_at: scratch for these arguments of `model_kernel`.
+    mutant_stages, mutant_action_count: a mutant's numbers of stages and actions if it acts by stage; otherwise 0.
     """
 
-    kernel: int
+    model_kernel: int
     model_at: int
     shape_at: int
-    choices_at: int
-    room_at: int
-    view_width: int
-    length: int
-    stages: int
-    actions: int
+    choices_slots_at: int
+    split_view_at: int
+    log_scales_at: int
+    weights_at: int
+    out_at: int
+    mutant_stages: int
+    mutant_action_count: int
 
 
-def _ask(
-    view_at: int, model_at: int, asking_at: int, bounds_at: int, actions_at: int, count: int, first: int, last: int
+@engine_kernel
+def rule_by_stage(
+    view_at: int, model_at: int, args_at: int, bounds_at: int, actions_at: int, count: int, first: int, stop: int
 ) -> int:
-    """As a `rule` kernel, with a set of actions for each stage. For a resident, `actions_at` gets their mean."""
-    asking = table_row(Asking, asking_at, 0)
-    view = floats(view_at)
-    buffer = floats(asking.buffer_at)
-    step = asking.actions * count
-    chosen_at = actions_at if asking.choices == NO_ENTRY else view_at + WORD * asking.choices
+    """Ask the strategies in `range(first, stop)` for their actions at each stage. This wraps a `rule` kernel.
+
+    For mutants, `actions_at` receives them all, in the shape (stages, actions, count). For a resident they go into the
+    view, and `actions_at` receives their mean over the stages. The first number is NaN if any stage's action is.
+    """
+    args = table_row(StageRuleArgs, args_at, 0)
+    is_resident = args.choices_slot != NO_ENTRY
+    chosen_at = view_at + WORD * args.choices_slot if is_resident else actions_at
     chosen = floats(chosen_at)
-    for i in range(asking.cues):
-        buffer[i] = view[asking.first_cue + i]
-    for s in range(asking.stages):
-        for i in range(asking.own):
-            buffer[asking.cues + i] = floats(asking.values_at)[s * asking.own + i]
-        given = (asking.buffer_at, model_at, asking.pack_at, bounds_at, chosen_at + WORD * s * step)
-        if invoke(asking.rule, (*given, count, first, last)) != OK:
+    stride = args.action_count * count
+    cues = floats(args.cues_at)
+    for i in range(args.shared_cue_count):
+        cues[i] = floats(view_at)[args.first_cue + i]
+    for stage in range(args.stages):
+        for i in range(args.own_cue_count):
+            cues[args.shared_cue_count + i] = floats(args.own_cues_at)[stage * args.own_cue_count + i]
+        stage_actions_at = chosen_at + WORD * stage * stride
+        arguments = (args.cues_at, model_at, args.pack_at, bounds_at, stage_actions_at, count, first, stop)
+        if invoke(args.rule_kernel, arguments) != OK:
             return FAULT
-        for j in range(first, last):
-            chosen[j] = math.nan if math.isnan(chosen[s * step + j]) else chosen[j]
-    if asking.choices != NO_ENTRY:
-        weights = floats(asking.weights_at)
-        shares = floats(chosen_at + WORD * asking.stages * step)
-        whole = 0.0
-        for s in range(asking.stages):
-            whole += weights[s]
-        for i in range(asking.actions):
+        for j in range(first, stop):
+            chosen[j] = math.nan if math.isnan(chosen[stage * stride + j]) else chosen[j]
+
+    if is_resident:
+        weights = floats(args.weights_at)
+        shares = floats(chosen_at + WORD * args.stages * stride)
+        total_weight = 0.0
+        for stage in range(args.stages):
+            total_weight += weights[stage]
+        for i in range(args.action_count):
             mean = 0.0
-            for s in range(asking.stages):
-                shares[s] = weights[s] / whole
-                mean += shares[s] * chosen[s * step + i]
+            for stage in range(args.stages):
+                shares[stage] = weights[stage] / total_weight
+                mean += shares[stage] * chosen[stage * stride + i]
             floats(actions_at)[i] = mean
     return OK
 
 
-def _split(splitting: Splitting, view_at: int) -> None:
-    """Write the view in which each type that acts by stage is a type for each stage."""
-    shape = table_row(Shape, splitting.shape_at, 0)
+@engine_kernel
+def residents_by_stage(view_at: int, args_at: int, log_scales_at: int, weights_at: int, out_at: int) -> int:
+    """Write the model's output for residents of which some act by stage. This wraps the `residents` kernel."""
+    args = table_row(StageModelArgs, args_at, 0)
+    shape = table_row(Shape, args.shape_at, 0)
+    _split_view(args, view_at)
+    _split_weights(args, shape, log_scales_at, weights_at)
+    arguments = (args.split_view_at, args.model_at, args.log_scales_at, args.weights_at, args.out_at)
+    if invoke(args.model_kernel, arguments) != OK:
+        return FAULT
+    _merge_output(args, shape, log_scales_at, weights_at, out_at)
+    return OK
+
+
+@engine_kernel
+def mutants_by_stage(
+    view_at: int, args_at: int, actions_at: int, own_at: int, weights_at: int, out_at: int,
+    count: int, first: int, stop: int,
+) -> int:  # fmt: skip
+    """Write the model's output for mutants, where they or some residents act by stage. This wraps the `mutants` kernel.
+
+    If the mutants act by stage, the model is called once for each stage, with that stage's actions and with the
+    weights of all other stages set to 0. The inflows that it gives are summed.
+    """
+    args = table_row(StageModelArgs, args_at, 0)
+    _split_view(args, view_at)
+    view_and_model = (args.split_view_at, args.model_at)
+    if args.mutant_stages == 0:
+        return invoke(args.model_kernel, (*view_and_model, actions_at, own_at, weights_at, out_at, count, first, stop))
+
+    continuous = table_row(Shape, args.shape_at, 0).continuous
+    weights = floats(weights_at)
+    out = floats(out_at)
+    part_weights = floats(args.weights_at)
+    part_out = floats(args.out_at)
+    for source in range(args.mutant_stages):
+        for stage in range(args.mutant_stages):
+            mask = 1.0 if stage == source else 0.0
+            for i in range(stage * count + first, stage * count + stop):
+                part_weights[i] = weights[i] * mask
+        source_actions_at = actions_at + WORD * source * args.mutant_action_count * count
+        arguments = (*view_and_model, source_actions_at, own_at, args.weights_at, args.out_at, count, first, stop)
+        if invoke(args.model_kernel, arguments) != OK:
+            return FAULT
+        for stage in range(args.mutant_stages):
+            for i in range(stage * count + first, stage * count + stop):
+                sum_so_far = out[i] if source > 0 else 0.0
+                out[i] = _add_inflow(sum_so_far, part_out[i], continuous)
+    return OK
+
+
+def _split_view(args: StageModelArgs, view_at: int) -> None:
+    """Copy a view to `args.split_view_at`, replacing each type that acts by stage with one part for each stage.
+
+    A part has its stage's actions, density and share, and none of the other stages.
+    """
+    shape = table_row(Shape, args.shape_at, 0)
     view = floats(view_at)
-    split = floats(splitting.room_at)
-    at = table_row(TypeEntry, shape.types_at, 0).offset
-    for i in range(at):
+    split = floats(args.split_view_at)
+    offset = table_row(TypeEntry, shape.types_at, 0).offset
+    for i in range(offset):
         split[i] = view[i]
     for k in range(shape.types):
         entry = table_row(TypeEntry, shape.types_at, k)
-        choices = ints(splitting.choices_at)[k]
-        for s in range(1 if choices == NO_ENTRY else entry.stages):
+        choices_slot = ints(args.choices_slots_at)[k]
+        is_split = choices_slot != NO_ENTRY
+        parts = entry.stages if is_split else 1
+        split[shape.counts + entry.species] += parts - 1
+        for part in range(parts):
             for i in range(entry.width):
-                split[at + i] = view[entry.offset + i]
-            if choices != NO_ENTRY:
-                first_stage = at + entry.width - entry.stages
+                split[offset + i] = view[entry.offset + i]
+            if is_split:
                 for i in range(entry.actions):
-                    split[at + ACTIONS + i] = view[choices + s * entry.actions + i]
-                split[at + DENSITY] = split[first_stage + s]
-                split[at + SHARE] *= view[choices + entry.stages * entry.actions + s]
-                for i in range(entry.stages):
-                    split[first_stage + i] *= i == s
-                split[shape.counts + entry.species] += s > 0
-            at += entry.width
+                    split[offset + ACTIONS + i] = view[choices_slot + part * entry.actions + i]
+                first_stage_slot = offset + entry.width - entry.stages
+                first_share_slot = choices_slot + entry.stages * entry.actions
+                split[offset + DENSITY] = split[first_stage_slot + part]
+                split[offset + SHARE] *= view[first_share_slot + part]
+                for stage in range(entry.stages):
+                    if stage != part:
+                        split[first_stage_slot + stage] *= 0.0  # An overflow must still show, as NaN.
+            offset += entry.width
 
 
-def _gather(total: float, inflow: float, continuous: int) -> float:
-    """A sum of inflows, without the marks on stages that only seem starved because others are hidden."""
-    return total if inflow == STARVED and not continuous else total + inflow
+@inline
+def _split_weights(args: StageModelArgs, shape: Shape, log_scales_at: int, weights_at: int) -> None:
+    """Write the log scales and weights of the split view's types into the scratch buffers of `args`.
 
-
-def _respond(view_at: int, splitting_at: int, tops_at: int, weights_at: int, out_at: int) -> int:
-    """As the `residents` kernel."""
-    splitting = table_row(Splitting, splitting_at, 0)
-    shape = table_row(Shape, splitting.shape_at, 0)
+    Each part of a type has the type's log scale and its own stage's weight. Its other stages have the weight 0.
+    """
     weights = floats(weights_at)
+    part_weights = floats(args.weights_at)
+    position = 0
+    offset = 0
+    for k in range(shape.types):
+        entry = table_row(TypeEntry, shape.types_at, k)
+        is_split = ints(args.choices_slots_at)[k] != NO_ENTRY
+        parts = entry.stages if is_split else 1
+        for part in range(parts):
+            floats(args.log_scales_at)[position] = floats(log_scales_at)[k]
+            for i in range(entry.coordinates):
+                mask = 0.0 if is_split and i != part else 1.0
+                part_weights[offset + i] = weights[entry.first + i] * mask
+            position += 1
+            offset += entry.coordinates
+
+
+@inline
+def _merge_output(args: StageModelArgs, shape: Shape, log_scales_at: int, weights_at: int, out_at: int) -> None:
+    """Sum the model's output over each type's parts, from the scratch buffer of `args` into `out_at`.
+
+    `log_scales_at` and `weights_at` are those of the types before they were split.
+    """
+    part_out = floats(args.out_at)
     out = floats(out_at)
-    room_at = splitting.room_at + WORD * splitting.view_width
-    stride = WORD * splitting.length
-    tops = floats(room_at)
-    parts = floats(room_at + stride)
-    inflows = floats(room_at + 2 * stride)
-    _split(splitting, view_at)
-    for returning in range(2):  # Once to spread out the weights, and once to gather the results.
-        piece = at = end = 0
-        for k in range(shape.types):
-            entry = table_row(TypeEntry, shape.types_at, k)
-            whole = ints(splitting.choices_at)[k] == NO_ENTRY
-            end = entry.first + entry.coordinates
-            empty = False
-            for s in range(1 if whole else entry.stages):
-                tops[piece] = floats(tops_at)[k]
-                empty = empty or weights[entry.first + s] == 0
+    offset = 0
+    type_stop = 0
+    for k in range(shape.types):
+        entry = table_row(TypeEntry, shape.types_at, k)
+        type_stop = entry.first + entry.coordinates
+        is_present = floats(log_scales_at)[k] > ABSENT
+        is_split = ints(args.choices_slots_at)[k] != NO_ENTRY
+        parts = entry.stages if is_split else 1
+        has_empty_stage = False
+        for part in range(parts):
+            has_empty_stage |= floats(weights_at)[entry.first + part] == 0
+            if is_present:
                 for i in range(entry.coordinates):
-                    parts[at + i] = weights[entry.first + i] * (whole or i == s)
-                    if returning and tops[piece] > ABSENT:
-                        total = _gather(out[entry.first + i] if s else 0.0, inflows[at + i], shape.continuous)
-                        out[entry.first + i] = inflows[at + i] if whole else total
-                piece = piece + 1
-                at = at + entry.coordinates
-            for i in range(entry.first, end if returning and empty and not (whole or shape.continuous) else 0):
-                out[i] = STARVED if out[i] == 0 else out[i]
-        for i in range(shape.size - end if returning else 0):
-            out[end + i] = inflows[at + i]
-        given = (splitting.room_at, splitting.model_at, room_at, room_at + stride, room_at + 2 * stride)
-        if not returning and invoke(splitting.kernel, given) != OK:
-            return FAULT
-    return OK
+                    value = part_out[offset + i]
+                    if is_split:
+                        sum_so_far = out[entry.first + i] if part > 0 else 0.0
+                        value = _add_inflow(sum_so_far, value, shape.continuous)
+                    out[entry.first + i] = value
+            offset += entry.coordinates
+        if is_split and has_empty_stage and not shape.continuous:
+            # The parts' marks were dropped. Where a stage is empty, an inflow of 0 is taken to follow from that.
+            for i in range(entry.first, type_stop):
+                if out[i] == 0:
+                    out[i] = STARVED
+    for i in range(shape.size - type_stop):  # The model's variables follow the last type.
+        out[type_stop + i] = part_out[offset + i]
 
 
-def _grow(
-    view_at: int, splitting_at: int, actions_at: int, own_at: int, weights_at: int, out_at: int,
-    count: int, first: int, last: int,
-) -> int:  # fmt: skip
-    """As the `mutants` kernel."""
-    splitting = table_row(Splitting, splitting_at, 0)
-    _split(splitting, view_at)
-    seen = (splitting.room_at, splitting.model_at)
-    if splitting.stages == 0:
-        return invoke(splitting.kernel, (*seen, actions_at, own_at, weights_at, out_at, count, first, last))
-    parts_at = splitting.room_at + WORD * splitting.view_width
-    inflows_at = parts_at + WORD * splitting.length
-    continuous = table_row(Shape, splitting.shape_at, 0).continuous
-    weights = floats(weights_at)
-    parts = floats(parts_at)
-    inflows = floats(inflows_at)
-    out = floats(out_at)
-    for s in range(splitting.stages):
-        for i in range(splitting.stages):
-            for j in range(i * count + first, i * count + last):
-                parts[j] = weights[j] * (i == s)
-        chosen_at = actions_at + WORD * s * splitting.actions * count
-        if invoke(splitting.kernel, (*seen, chosen_at, own_at, parts_at, inflows_at, count, first, last)) != OK:
-            return FAULT
-        for i in range(splitting.stages):
-            for j in range(i * count + first, i * count + last):
-                out[j] = _gather(out[j] if s else 0.0, inflows[j], continuous)
-    return OK
+def _add_inflow(total: float, inflow: float, continuous: int) -> float:
+    """Return `total` plus the inflow from one part of a lineage, counting a map's mark STARVED as 0.
 
-
-ask = engine_kernel(_ask)
-respond = engine_kernel(_respond)
-grow = engine_kernel(_grow)
+    A part has only one stage, so it marks stages as starved that the other parts may feed.
+    """
+    return total if inflow == STARVED and not continuous else total + inflow

@@ -1,186 +1,219 @@
-"""The growth of rare mutants in a row that a step has filled in: the engine's kernels, compiled once.
+"""The actions and growth of rare mutants, in a row whose view the residents' step has filled in.
 
-Each buffer has a row for each number and a column for each mutant. A lineage's state is its log size, its share in
-each stage (if it has stages) and its carried states; with delays, the same at each delay follows. The outcome has
-the growth factor or rate, and then the next values or rates of change of the rest. NaN there marks a failure.
+Each buffer is a table of floats with a column for each of `count` mutants. From top to bottom, the tables hold:
+
+actions: each action. NaN in the first marks a mutant whose strategy failed.
+state: a lineage's log size; its share in each stage, if it has stages; and the coordinate of each state that it
+    carries. With delays, all these follow again at each delay.
+out: the growth factor or rate, in which NaN marks a failure; and then the next values, or the rates of change, of the
+    shares and the carried states.
 """
 
 import math
 from typing import NamedTuple
 
 from adaptive.compiler.backend.addresses import OK, WORD, floats, ints, invoke, table_row
-from adaptive.compiler.engine.fill_view import natural
+from adaptive.compiler.engine.fill_view import natural_value
 from adaptive.compiler.layout.row_tables import SIGNED_ROLE
 from adaptive.compiler.translate.decorators import engine_kernel, inline, vectorised
 from adaptive.core.constants import ABSENT, HUGE, TINY
 
 
 class MutantKernelArgs(NamedTuple):
-    """All that the kernels need. A model's kernel is 0 if it isn't compiled; `handle` is for the Python ones.
+    """All that the kernels for mutants need, as a table of integers that `BoundMutants` makes.
 
-    varying: whether the actions depend on the row. If so, `rule` finds them.
-    shares, carries, ratios: how many of each a lineage has. `roles_at` holds the role of each carried state.
-    mutants_at: what `mutants` is given for the model.
-    own_at, spare_at: room for what the model reads as `own`, and for a view that an outlook may change.
-    pulse, pulse_at: the column that marks a pulse's row, and the brief of the map that it is a step of; or 0.
+    choose, grow, regrow: the addresses of this module's kernels; 0 for one that these mutants don't need.
+    view_start, view_width: the column of a row at which its view begins, and the view's length.
+    actions_vary: whether the actions depend on the row, as they do unless the strategies are fixed.
+    share_count: how many stages a lineage has; 0 if it is one density.
+    carried_count, roles_at: how many states a lineage carries, and whether each is positive or signed.
+    ratio_count: how many ratios of past to present size a lineage has.
+    own_at: scratch for the table that the model reads as `own`: the carried states, and then the ratios.
+    per_mutant_at: scratch for one float for each mutant.
+    spare_view_at: scratch for a copy of the view, which an outlook may change.
+    model_at: the model's pack.
+    rule_kernel, pack_at: the strategies' compiled kernel, or 0; and what that kernel is given as the strategies.
+    bounds_at: the actions' lower bounds, and then their upper bounds.
+    mutants_kernel: the model's compiled kernel for mutants, or 0.
+    mutants_model_at: what `mutants_kernel` is given in place of `model_at`. They differ if a lineage acts by stage.
+    block_kernel: the model's compiled kernel for growth over BLOCK rows at once, or 0.
+    handle: the first argument of `python_choose` and `python_grow`, which run the user's code in Python.
+    pulse_column: the column that marks a pulse's row; 0 if the model has no pulses.
+    pulse_args_at: in a flow with pulses, the arguments of the map that takes over in a pulse's row; otherwise 0.
     """
 
     choose: int
     grow: int
     regrow: int
-    inputs: int
+    view_start: int
     view_width: int
     continuous: int
-    actions: int
-    varying: int
-    plays: int
-    shares: int
-    carries: int
-    ratios: int
+    actions_vary: int
+    uses_outlook: int
+    share_count: int
+    carried_count: int
     roles_at: int
+    ratio_count: int
     own_at: int
-    spare_at: int
+    per_mutant_at: int
+    spare_view_at: int
     model_at: int
+    rule_kernel: int
     pack_at: int
     bounds_at: int
-    rule: int
-    mutants: int
-    mutants_at: int
-    products: int
+    mutants_kernel: int
+    mutants_model_at: int
+    block_kernel: int
     handle: int
     python_choose: int
     python_grow: int
-    pulse: int
-    pulse_at: int
+    pulse_column: int
+    pulse_args_at: int
 
 
-def _choose(brief_at: int, row_at: int, actions_at: int, count: int, first: int, last: int) -> int:
-    """Write what the strategies of mutants `first` to `last` do in this row."""
-    brief = table_row(MutantKernelArgs, brief_at, 0)
-    if brief.pulse_at != 0 and floats(row_at)[brief.pulse] != 0:
-        brief = table_row(MutantKernelArgs, brief.pulse_at, 0)
-    view_at = seen_at = row_at + WORD * brief.inputs
-    if brief.plays:
-        seen_at = brief.spare_at
-        for i in range(brief.view_width):
-            floats(seen_at)[i] = floats(view_at)[i]
-    given = (seen_at, brief.model_at, brief.pack_at, brief.bounds_at, actions_at, count)
-    if brief.rule != 0 and invoke(brief.rule, (*given, first, last)) == OK:
+@engine_kernel
+def choose(args_at: int, row_at: int, actions_at: int, count: int, first: int, stop: int) -> int:
+    """Write the actions that the mutants in `range(first, stop)` take in a row. The status is always OK."""
+    args = table_row(MutantKernelArgs, args_at, 0)
+    if args.pulse_args_at != 0 and floats(row_at)[args.pulse_column] != 0:
+        args = table_row(MutantKernelArgs, args.pulse_args_at, 0)
+    view_at = row_at + WORD * args.view_start
+    shown_at = view_at
+    if args.uses_outlook:  # An outlook writes trial actions into the view that it is shown.
+        shown_at = args.spare_view_at
+        for i in range(args.view_width):
+            floats(shown_at)[i] = floats(view_at)[i]
+    arguments = (shown_at, args.model_at, args.pack_at, args.bounds_at, actions_at, count)
+    if args.rule_kernel != 0 and invoke(args.rule_kernel, (*arguments, first, stop)) == OK:
         return OK
-    for j in range(first, last):
-        done = brief.rule != 0 and invoke(brief.rule, (*given, j, j + 1)) == OK
-        if not done and invoke(brief.python_choose, (brief.handle, view_at, actions_at, count, j)) != OK:
+    # Take the mutants one by one, so that an error in one doesn't affect the others.
+    for j in range(first, stop):
+        done = args.rule_kernel != 0 and invoke(args.rule_kernel, (*arguments, j, j + 1)) == OK
+        if not done and invoke(args.python_choose, (args.handle, view_at, actions_at, count, j)) != OK:
             floats(actions_at)[j] = math.nan
     return OK
 
 
+@engine_kernel
 @vectorised
-def _grow(brief_at: int, row_at: int, actions_at: int, state_at: int, out_at: int, count: int) -> int:
-    """Write each mutant's outcome. `state_at` is 0 if mutants have no state of their own."""
-    brief = table_row(MutantKernelArgs, brief_at, 0)
-    if brief.pulse_at != 0 and floats(row_at)[brief.pulse] != 0:
-        return _jump(brief.pulse_at, row_at, actions_at, state_at, out_at, count)
-    view_at = row_at + WORD * brief.inputs
-    raw_at = out_at + WORD * count * (brief.shares > 0)
-    if state_at != 0 and brief.carries + brief.ratios:
-        _read_own(brief, state_at, count)
-    buffers = (actions_at, brief.own_at, state_at + WORD * count, raw_at, count)
-    compiled = (view_at, brief.mutants_at, *buffers)
-    python = (brief.handle, view_at, *buffers)
-    if brief.mutants == 0:
-        invoke(brief.python_grow, (*python, 0, count, 0))
-    elif invoke(brief.mutants, (*compiled, 0, count)) != OK:
-        for j in range(count):
-            if not math.isnan(floats(actions_at)[j]) and invoke(brief.mutants, (*compiled, j, j + 1)) != OK:
-                invoke(brief.python_grow, (*python, j, j + 1, 0))
-    if brief.shares and brief.continuous:
-        _conclude_flow(brief, state_at, out_at, count)
-    elif brief.shares:
-        _conclude_map(brief, state_at, out_at, count)
-    if brief.carries:
-        _conclude_carried(brief, out_at, count)
-    out = floats(out_at)
+def grow(args_at: int, row_at: int, actions_at: int, state_at: int, out_at: int, count: int) -> int:
+    """Write each mutant's growth in a row, and the change of its state. The status is always OK.
+
+    `state_at` is 0 if the mutants have no state of their own. In a pulse's row, the growth is the log of a factor.
+    """
+    args = table_row(MutantKernelArgs, args_at, 0)
+    if args.pulse_args_at != 0 and floats(row_at)[args.pulse_column] != 0:
+        return _grow_at_pulse(args.pulse_args_at, row_at, actions_at, state_at, out_at, count)
+    if state_at != 0 and args.carried_count + args.ratio_count > 0:
+        _fill_own(args, state_at, count)
+
+    view_at = row_at + WORD * args.view_start
+    buffers = _model_buffers(args, actions_at, state_at, out_at, count)
+    compiled_arguments = (view_at, args.mutants_model_at, *buffers)
+    python_arguments = (args.handle, view_at, *buffers)
     actions = floats(actions_at)
-    for j in range(count if brief.varying else 0):
-        out[j] = math.nan if math.isnan(actions[j]) else out[j]
+    wide = 0
+    if args.mutants_kernel == 0:
+        invoke(args.python_grow, (*python_arguments, 0, count, wide))
+    elif invoke(args.mutants_kernel, (*compiled_arguments, 0, count)) != OK:
+        # Take the mutants one by one, so that an error in one doesn't affect the others.
+        for j in range(count):
+            if not math.isnan(actions[j]) and invoke(args.mutants_kernel, (*compiled_arguments, j, j + 1)) != OK:
+                invoke(args.python_grow, (*python_arguments, j, j + 1, wide))
+
+    if args.share_count and args.continuous:
+        _convert_flow_inflows(args, state_at, out_at, count)
+    elif args.share_count:
+        _convert_map_inflows(args, out_at, count)
+    if args.carried_count:
+        _convert_carried_states(args, out_at, count)
+    if args.actions_vary:
+        growth = floats(out_at)
+        for j in range(count):
+            growth[j] = math.nan if math.isnan(actions[j]) else growth[j]
     return OK
 
 
-def _jump(brief_at: int, row_at: int, actions_at: int, state_at: int, out_at: int, count: int) -> int:
-    """At a pulse, write the outcome of a map's step, but with the log of each factor."""
-    brief = table_row(MutantKernelArgs, brief_at, 0)
-    out = floats(out_at)
-    invoke(brief.grow, (brief_at, row_at, actions_at, state_at, out_at, count))
-    for j in range(count):
-        if TINY < out[j] < HUGE:
-            out[j] = math.log(out[j])
-        else:
-            invoke(brief.regrow, (brief_at, row_at, actions_at, state_at, out_at, count, j))
-    return OK
+@engine_kernel
+def regrow(args_at: int, row_at: int, actions_at: int, state_at: int, out_at: int, count: int, j: int) -> int:
+    """Find mutant `j`'s column of `out` again with numbers of unlimited range, giving the log of its growth factor.
 
-
-def _regrow(brief_at: int, row_at: int, actions_at: int, state_at: int, out_at: int, count: int, j: int) -> int:
-    """Just after `grow` in a map, find one outcome again in numbers of any size, with the log of its factor."""
-    brief = table_row(MutantKernelArgs, brief_at, 0)
+    This is for a map's factor that may have overflowed or underflowed. It must directly follow `grow`, whose table of
+    `own` it uses. The status is always OK.
+    """
+    args = table_row(MutantKernelArgs, args_at, 0)
     out = floats(out_at)
-    view_at = row_at + WORD * brief.inputs
-    raw_at = out_at + WORD * count * (brief.shares > 0)
-    buffers = (actions_at, brief.own_at, state_at + WORD * count, raw_at, count)
     out[j] = math.nan
     if not math.isnan(floats(actions_at)[j]):
-        invoke(brief.python_grow, (brief.handle, view_at, *buffers, j, j + 1, 1))
-    if brief.shares and not math.isnan(floats(actions_at)[j]):
-        state = floats(state_at)
-        top = -math.inf
-        inflow = 0.0
-        whole = 0.0
-        for i in range(count + j, (1 + brief.shares) * count, count):
-            top = top if out[i] <= top else out[i]
-        for i in range(count + j, (1 + brief.shares) * count, count):
-            out[i] = math.exp(out[i] - top) if top != -math.inf else state[i]
-            inflow = inflow + out[i]
-            whole = whole + state[i]
-        for i in range(count + j, (1 + brief.shares) * count, count):
-            out[i] *= whole / inflow
-        out[j] = top + math.log(inflow / whole)
-    for i in range(1 + brief.shares, 1 + brief.shares + brief.carries):
+        view_at = row_at + WORD * args.view_start
+        buffers = _model_buffers(args, actions_at, state_at, out_at, count)
+        wide = 1
+        invoke(args.python_grow, (args.handle, view_at, *buffers, j, j + 1, wide))
+        if args.share_count:
+            _convert_log_inflows(args, state_at, out_at, count, j)
+    first_carried = 1 + args.share_count
+    for i in range(first_carried, first_carried + args.carried_count):
         out[i * count + j] = max(out[i * count + j], ABSENT)
     return OK
 
 
-choose = engine_kernel(_choose)
-grow = engine_kernel(_grow)
-regrow = engine_kernel(_regrow)
+def _model_buffers(args: MutantKernelArgs, actions_at: int, state_at: int, out_at: int, count: int) -> tuple[int, ...]:
+    """Return what the model's kernel for mutants takes after the view and the model: four tables, and their width.
+
+    The tables are the actions, `own`, the shares, and the output. With stages the model writes each stage's inflow,
+    and so its output starts below the growth.
+    """
+    shares_at = state_at + WORD * count
+    model_out_at = out_at + WORD * count if args.share_count else out_at
+    return actions_at, args.own_at, shares_at, model_out_at, count
 
 
-def _read_own(brief: MutantKernelArgs, state_at: int, count: int) -> None:
-    state = floats(state_at)
-    own = floats(brief.own_at)
-    width = 1 + brief.shares + brief.carries
-    for i in range(brief.carries):
-        role = ints(brief.roles_at)[i]
-        for j in range(count):
-            own[i * count + j] = natural(role, state[(1 + brief.shares + i) * count + j], brief.continuous)
-    for d in range(brief.ratios):
-        for j in range(count):
-            own[(brief.carries + d) * count + j] = math.exp(state[(d + 1) * width * count + j] - state[j])
-
-
-def _conclude_flow(brief: MutantKernelArgs, state_at: int, out_at: int, count: int) -> None:
-    """From the inflow to each stage to the lineage's growth, and the change of its shares."""
+def _grow_at_pulse(pulse_args_at: int, row_at: int, actions_at: int, state_at: int, out_at: int, count: int) -> int:
+    """Grow the mutants by one step of a pulse's map, and replace each growth factor by its logarithm."""
+    args = table_row(MutantKernelArgs, pulse_args_at, 0)
+    arguments = (pulse_args_at, row_at, actions_at, state_at, out_at, count)
+    invoke(args.grow, arguments)
     growth = floats(out_at)
-    whole = floats(brief.own_at + WORD * count * (brief.carries + brief.ratios))
     for j in range(count):
-        growth[j] = whole[j] = 0.0
-    for i in range(1, 1 + brief.shares):
+        if TINY < growth[j] < HUGE:
+            growth[j] = math.log(growth[j])
+        else:
+            invoke(args.regrow, (*arguments, j))
+    return OK
+
+
+def _fill_own(args: MutantKernelArgs, state_at: int, count: int) -> None:
+    """Write the table that the model reads as `own`: each mutant's carried states, and its past over present size."""
+    state = floats(state_at)
+    own = floats(args.own_at)
+    first_carried = 1 + args.share_count
+    for i in range(args.carried_count):
+        role = ints(args.roles_at)[i]
+        for j in range(count):
+            own[i * count + j] = natural_value(role, state[(first_carried + i) * count + j], args.continuous)
+    state_length = first_carried + args.carried_count
+    for delay in range(args.ratio_count):
+        for j in range(count):
+            past_log_size = state[(delay + 1) * state_length * count + j]
+            own[(args.carried_count + delay) * count + j] = math.exp(past_log_size - state[j])
+
+
+def _convert_flow_inflows(args: MutantKernelArgs, state_at: int, out_at: int, count: int) -> None:
+    """Turn each stage's net inflow in a flow into the lineage's growth rate and the rates of change of its shares."""
+    growth = floats(out_at)
+    total_share = floats(args.per_mutant_at)
+    for j in range(count):
+        growth[j] = 0.0
+        total_share[j] = 0.0
+    for i in range(1, 1 + args.share_count):
         inflow = floats(out_at + WORD * i * count)
         share = floats(state_at + WORD * i * count)
         for j in range(count):
             growth[j] += inflow[j]
-            whole[j] += share[j]
+            total_share[j] += share[j]
     for j in range(count):
-        growth[j] /= whole[j]
-    for i in range(1, 1 + brief.shares):
+        growth[j] /= total_share[j]
+    for i in range(1, 1 + args.share_count):
         inflow = floats(out_at + WORD * i * count)
         share = floats(state_at + WORD * i * count)
         for j in range(count):
@@ -188,33 +221,65 @@ def _conclude_flow(brief: MutantKernelArgs, state_at: int, out_at: int, count: i
 
 
 @inline
-def _conclude_map(brief: MutantKernelArgs, state_at: int, out_at: int, count: int) -> None:
-    """The same for a map, whose shares always sum to 1. A negative inflow marks a starved stage."""
+def _convert_map_inflows(args: MutantKernelArgs, out_at: int, count: int) -> None:
+    """Turn each stage's inflow in a map into the lineage's growth factor and its next shares.
+
+    A map's shares sum to 1, so the factor is the sum of the inflows. A negative inflow is the mark STARVED, and is 0.
+    """
     growth = floats(out_at)
-    scale = floats(brief.own_at + WORD * count * (brief.carries + brief.ratios))
-    for i in range(1, 1 + brief.shares):
+    for i in range(1, 1 + args.share_count):
         inflow = floats(out_at + WORD * i * count)
         for j in range(count):
-            growth[j] = (0.0 if i == 1 else growth[j]) + (0.0 if inflow[j] < 0 else inflow[j])
+            sum_so_far = 0.0 if i == 1 else growth[j]
+            growth[j] = sum_so_far + (0.0 if inflow[j] < 0 else inflow[j])
+    inverse_growth = floats(args.per_mutant_at)
     for j in range(count):
-        scale[j] = 1 / max(growth[j], TINY)  # A lineage whose factor is smaller is grown again.
-    for i in range(1, 1 + brief.shares):
+        inverse_growth[j] = 1 / max(growth[j], TINY)  # A smaller factor is found again by `regrow`.
+    for i in range(1, 1 + args.share_count):
         inflow = floats(out_at + WORD * i * count)
         for j in range(count):
-            inflow[j] = 0.0 if inflow[j] < 0 else inflow[j] * scale[j]
+            inflow[j] = 0.0 if inflow[j] < 0 else inflow[j] * inverse_growth[j]
 
 
-def _conclude_carried(brief: MutantKernelArgs, out_at: int, count: int) -> None:
-    """From carried states' next values or changes to those of their coordinates."""
+@inline
+def _convert_log_inflows(args: MutantKernelArgs, state_at: int, out_at: int, count: int, j: int) -> None:
+    """Turn the logs of mutant `j`'s inflows in a map into the log of its growth factor, and its next shares.
+
+    A lineage with no inflow at all keeps the shares that it had, and its log factor is -inf.
+    """
+    state = floats(state_at)
+    out = floats(out_at)
+    first_share = count + j
+    stop = (1 + args.share_count) * count
+    largest = -math.inf
+    for i in range(first_share, stop, count):
+        if not out[i] <= largest:  # Unlike `max`, this doesn't pass over NaN.
+            largest = out[i]
+    total_inflow = 0.0
+    total_share = 0.0
+    for i in range(first_share, stop, count):
+        out[i] = math.exp(out[i] - largest) if largest != -math.inf else state[i]
+        total_inflow += out[i]
+        total_share += state[i]
+    for i in range(first_share, stop, count):
+        out[i] *= total_share / total_inflow
+    out[j] = largest + math.log(total_inflow / total_share)
+
+
+def _convert_carried_states(args: MutantKernelArgs, out_at: int, count: int) -> None:
+    """Turn the next values or rates of carried states into those of their coordinates, which are logs unless signed.
+
+    A mutant for which one of these is not finite gets NaN as its growth.
+    """
     growth = floats(out_at)
-    for i in range(brief.carries):
-        value = floats(out_at + WORD * (1 + brief.shares + i) * count)
-        own = floats(brief.own_at + WORD * i * count)
-        signed = ints(brief.roles_at)[i] == SIGNED_ROLE
+    for i in range(args.carried_count):
+        change = floats(out_at + WORD * (1 + args.share_count + i) * count)
+        present_value = floats(args.own_at + WORD * i * count)
+        is_logged = ints(args.roles_at)[i] != SIGNED_ROLE
         for j in range(count):
-            if brief.continuous and not signed:
-                value[j] /= own[j]
-            elif not signed:
-                value[j] = math.log(value[j]) if value[j] > TINY else math.nan
-            if not abs(value[j]) < HUGE:
+            if is_logged and args.continuous:
+                change[j] /= present_value[j]
+            elif is_logged:
+                change[j] = math.log(change[j]) if change[j] > TINY else math.nan
+            if not abs(change[j]) < HUGE:
                 growth[j] = math.nan

@@ -1,328 +1,330 @@
-"""One step of the residents: the engine's kernel that fills in a row, calls the model, and goes back to logarithms.
+"""One step of the residents: fill in a row's view, find the actions, call the model, and convert its output.
 
-Compiled code is tried first, where there is some. Python takes over if it raises an error, and numbers of
-unlimited range if a result can't be trusted.
+The user's code is run compiled, if it has been compiled. If that raises an error, it is run in Python. If a result
+may have overflowed or underflowed, it is run in Python once more, with numbers of unlimited range.
 """
 
 import math
 from typing import Any, NamedTuple
 
 from adaptive.compiler.backend.addresses import FAULT, OK, WORD, floats, invoke, table_row
-from adaptive.compiler.engine.fill_view import fill_simple_view, fill_view, replay
-from adaptive.compiler.layout.return_values import STARVED
+from adaptive.compiler.engine.fill_view import fill_simple_view, fill_view
+from adaptive.compiler.engine.replay import replay
+from adaptive.compiler.engine.resident_output import convert_output, needs_no_conversion, payoffs_to_rates
 from adaptive.compiler.layout.row import ACTIONS, DENSITY, SHARE
-from adaptive.compiler.layout.row_tables import DENSITY_ROLE, NO_ENTRY, SIGNED_ROLE, Coordinate, Shape, TypeEntry
+from adaptive.compiler.layout.row_tables import NO_ENTRY, Coordinate, Shape, TypeEntry
 from adaptive.compiler.translate.decorators import engine_kernel, inline
-from adaptive.core.constants import ABSENT, CEILING, HUGE, TINY
-from adaptive.core.model.game import RESTORING
+from adaptive.core.constants import ABSENT, CEILING
 
-SWEEPS = 50
-"""How often species may reply to each other before their replies count as unsettled."""
+MAX_REPLY_ROUNDS = 50
+"""Rounds in which species may give best replies to each other at one state. If they still change, the step fails."""
 
-SETTLED = 1e-9
-"""Replies have settled when none moves by more than this share of its range."""
+_REPLY_TOLERANCE = 1e-9
+"""Best replies have settled when a round changes no action by this share of its range."""
 
 CHAINABLE = 1e-150
-"""A density between this and its inverse may be carried from step to step as it is."""
+"""The least density that a map passes from one step to the next as it is, without going through its logarithm.
+
+The product of two such numbers is still a normal float.
+"""
 
 
 class ResidentKernelArgs(NamedTuple):
-    """All that a step needs. A kernel's address is 0 if it isn't compiled; `handle` is for the Python ones.
+    """All that a step of the residents needs, as a table of integers that `BoundResidents` makes.
 
-    run_alone: 0 unless that kernel applies.
-    numbers_at: the season's length, and then each type's fixed or provisional actions.
-    room_at: room for `tops`, `shares`, `weights` and a spare view.
-    residents_at: what `residents` is given for the model.
-    rules_at: a `Rule` for each type that has to be asked; those that take an outlook come last.
-    replay_at: the model's record, or 0.
-    pulse, pulse_at: the column that marks a pulse's row, or 0; and in a flow, the plan that takes over in such a row.
+    advance, run_alone: the addresses of this module's kernels. `run_alone` is 0 if that kernel doesn't apply.
+    shape_at: the row's `Shape`.
+    model_at: the model's pack.
+    constants_at: the season's length, or 0; and then each type's default actions. These are a fixed strategy's own
+        actions, and the middle of each range for a strategy that is yet to be asked.
+    log_scales_at, shares_at, weights_at: the buffers that `fill_view` writes.
+    spare_view_at: scratch for a copy of the view, which an outlook may change.
+    chosen_at: scratch for one strategy's actions.
+    rules_at, rule_count: a `RuleEntry` for each type whose strategy isn't fixed. Those with an outlook come last.
+    max_rounds: how often the strategies may be asked at one state. It is 1 unless several species have an outlook.
+    has_cues: whether the model has a method `cues`.
+    cues_kernel, residents_kernel: the model's compiled kernels; 0 for one that isn't compiled.
+    residents_model_at: what `residents_kernel` is given in place of `model_at`. They differ if a type acts by stage.
+    handle: the first argument of `python_cues`, `python_act` and `python_residents`, which run the code in Python.
+    record_at: the address of the model's `RecordTable`, or 0.
+    pulse_column: the column that marks a pulse's row; 0 if the model has no pulses.
+    pulse_args_at: in a flow with pulses, the arguments of the map that takes over in a pulse's row; otherwise 0.
     """
 
     advance: int
     run_alone: int
     shape_at: int
     model_at: int
-    numbers_at: int
-    room_at: int
+    constants_at: int
+    log_scales_at: int
+    shares_at: int
+    weights_at: int
+    spare_view_at: int
+    chosen_at: int
     rules_at: int
-    rules: int
-    sweeps: int
+    rule_count: int
+    max_rounds: int
     has_cues: int
-    cues: int
-    residents: int
-    residents_at: int
+    cues_kernel: int
+    residents_kernel: int
+    residents_model_at: int
     handle: int
     python_cues: int
     python_act: int
     python_residents: int
-    replay_at: int
-    pulse: int
-    pulse_at: int
+    record_at: int
+    pulse_column: int
+    pulse_args_at: int
 
 
-class Rule(NamedTuple):
-    """A type's strategy. `bounds_at` holds its actions' lower bounds, and then the upper.
+class RuleEntry(NamedTuple):
+    """How to ask one resident type's strategy for its actions.
 
-    always: it is asked even when its type is absent. Nothing else fills in the view for one that acts by stage.
+    type: the type's position among all types.
+    kernel, pack_at: the strategy's compiled kernel, or 0; and what that kernel is given as the strategy.
+    bounds_at: the actions' lower bounds, and then their upper bounds.
+    ask_if_absent: whether the strategy is asked even while its type is absent.
     """
 
     type: int
     kernel: int
     pack_at: int
     bounds_at: int
-    plays: int
-    always: int
+    uses_outlook: int
+    ask_if_absent: int
 
 
-def _advance(plan_at: int, row_at: int, out_at: int, densities_at: int) -> int:
-    """Fill in a row. Unless `out_at` is 0, write there the next state of a map, or a flow's rate of change.
+@engine_kernel
+def advance(args_at: int, row_at: int, out_at: int, densities_at: int) -> int:
+    """Fill in a row's view, and write the next state of a map or the rates of a flow. Return OK or FAULT.
 
-    A map may be given `densities_at`, which then passes the densities from each step to the next.
+    args_at: the `ResidentKernelArgs`.
+    out_at: a buffer with a float for each coordinate; or 0, to fill in the view and do no more.
+    densities_at: along a map's orbit, a buffer that passes the densities from each step to the next; otherwise 0.
     """
-    plan = table_row(ResidentKernelArgs, plan_at, 0)
-    mark = floats(row_at)[plan.pulse] if plan.pulse else 0.0
-    if mark != 0 and plan.pulse_at != 0:
-        plan_at = plan.pulse_at
-        plan = table_row(ResidentKernelArgs, plan_at, 0)
-    shape = table_row(Shape, plan.shape_at, 0)
-    tops_at = plan.room_at
-    weights_at = plan.room_at + 2 * WORD * shape.types
+    args = table_row(ResidentKernelArgs, args_at, 0)
+    pulse_mark = floats(row_at)[args.pulse_column] if args.pulse_column else 0.0
+    if pulse_mark != 0 and args.pulse_args_at != 0:
+        args_at = args.pulse_args_at
+        args = table_row(ResidentKernelArgs, args_at, 0)
+    shape = table_row(Shape, args.shape_at, 0)
     view_at = row_at + WORD * shape.inputs
-    view = floats(view_at)
-    numbers = floats(plan.numbers_at)
-    tops = floats(tops_at)
-    weights = floats(weights_at)
-    if shape.simple:
-        fill_simple_view(shape, row_at, tops, weights, floats(densities_at), densities_at != 0)
-    else:
-        fill_view(shape, row_at, tops, weights, floats(tops_at + WORD * shape.types))
-    view[shape.present + shape.time] = floats(row_at)[0] % numbers[0] if numbers[0] > 0 else 0.0
-    if mark != 0:
-        view[shape.present + shape.time] = max(mark, 0.0)
-    if plan.replay_at != 0:
-        replay(plan.replay_at, view, view[shape.present + shape.time], numbers[0])
-    if shape.kept != NO_ENTRY:
-        view[shape.kept] = 0.0
-    taken = 1
-    for k in range(shape.types):
-        entry = table_row(TypeEntry, shape.types_at, k)
-        for i in range(entry.actions):
-            view[entry.offset + ACTIONS + i] = numbers[taken + i]
-        taken += entry.actions
-    if (plan.has_cues or plan.rules) and not _decide(plan_at, view_at):
+    _prepare_view(args, shape, row_at, densities_at, pulse_mark)
+    if (args.has_cues or args.rule_count) and not _find_cues_and_actions(args_at, view_at):
         return FAULT
     if out_at == 0:
         return OK
-    given = (view_at, plan.residents_at, tops_at, weights_at, out_at)
-    done = plan.residents != 0 and invoke(plan.residents, given) == OK
-    if not done and invoke(plan.python_residents, (plan.handle, view_at, out_at, 0)) != OK:
+
+    arguments = (view_at, args.residents_model_at, args.log_scales_at, args.weights_at, out_at)
+    done = args.residents_kernel != 0 and invoke(args.residents_kernel, arguments) == OK
+    if not done and invoke(args.python_residents, (args.handle, view_at, out_at, 0)) != OK:
         return FAULT
-    z = floats(row_at + WORD)
+
+    log_scales = floats(args.log_scales_at)
+    weights = floats(args.weights_at)
     out = floats(out_at)
     if shape.game:
-        _replicate(shape, tops, out)
-    if shape.simple and shape.continuous and _are_rates(shape, tops, out):
+        payoffs_to_rates(shape, log_scales, out)
+    if shape.simple and shape.continuous and needs_no_conversion(shape, log_scales, out):
         return OK
-    if densities_at != 0 and _chain(shape, weights, out, floats(densities_at)):
+    if densities_at != 0 and _chain_densities(shape, weights, out, floats(densities_at)):
         return OK
-    for wide in range(2):
-        if wide and invoke(plan.python_residents, (plan.handle, view_at, out_at, wide)) != OK:
-            break
-        if wide and shape.game:
-            _replicate(shape, tops, out)
-        if _conclude(shape, z, tops, weights, out, wide > 0):
+    z = floats(row_at + WORD)
+    for wide in range(2):  # First with the floats at hand. If they can't be trusted, with numbers of unlimited range.
+        if wide:
+            if invoke(args.python_residents, (args.handle, view_at, out_at, wide)) != OK:
+                return FAULT
+            if shape.game:
+                payoffs_to_rates(shape, log_scales, out)
+        if convert_output(shape, z, log_scales, weights, out, wide > 0):
             return OK
     return FAULT
 
 
-def _run_alone(plan_at: int, rows_at: int, width: int, count: int, time: int, z_at: int, densities_at: int) -> int:
-    """Fill rows with a map's orbit for as long as nothing unusual happens, and return how many it filled.
+@inline
+def _prepare_view(args: ResidentKernelArgs, shape: Shape, row_at: int, densities_at: int, pulse_mark: float) -> None:
+    """Fill in all of a row's view that needs none of the user's code: states, time, record and default actions.
 
-    It is for one type with named stages and nothing else, with all code compiled, no cues of the model's own and no
-    outlook. The densities pass from step to step as they are, and are their own weights.
+    `pulse_mark` is 0 unless the row is a pulse's: see `Layout.marks`. `densities_at` is as for `advance`.
     """
-    plan = table_row(ResidentKernelArgs, plan_at, 0)
-    shape = table_row(Shape, plan.shape_at, 0)
-    numbers = floats(plan.numbers_at)
-    z = floats(z_at)
-    room = plan.room_at
-    entry = table_row(TypeEntry, shape.types_at, 0)
-    out_at = room + WORD
-    densities = floats(densities_at)
-    first_stage = table_row(Coordinate, shape.coordinates_at, 0).slot
-    known = densities[0] > 0
-    ordinary = True
-    for i in range(shape.size):
-        densities[i] = densities[i] if known else math.exp(z[i])
-        ordinary &= CHAINABLE < densities[i] < CEILING
-    floats(room)[0] = 0.0
-    done = 0
-    while done < count and ordinary:
-        row_at = rows_at + WORD * width * done
-        row = floats(row_at)
-        view_at = row_at + WORD * shape.inputs
-        total = densities[0]
-        view = floats(view_at)
-        actions_at = view_at + WORD * (entry.offset + ACTIONS)
-        for i in range(shape.size):
-            row[1 + i] = z[i]
-            view[shape.present + i] = densities[i]
-            if entry.structured:
-                view[first_stage + i] = densities[i]
-                total = total + densities[i] * (i > 0)
-        view[shape.present + shape.total] = view[entry.offset + DENSITY] = total
-        row[0] = time + done
-        view[shape.counts] = 1.0
-        view[entry.offset + SHARE] = 1.0
-        view[shape.present + shape.time] = (time + done) % numbers[0] if numbers[0] > 0 else 0.0
-        if shape.kept != NO_ENTRY:
-            view[shape.kept] = 0.0
-        if plan.rules:
-            rule = table_row(Rule, plan.rules_at, 0)
-            status = invoke(rule.kernel, (view_at, plan.model_at, rule.pack_at, rule.bounds_at, actions_at, 1, 0, 1))
-            if status != OK or math.isnan(floats(actions_at)[0]):
-                break
-        else:
-            for i in range(entry.actions):
-                floats(actions_at)[i] = numbers[1 + i]
-        if invoke(plan.residents, (view_at, plan.model_at, room, densities_at, out_at)) != OK:
-            break
-        after = floats(out_at)
-        scale = 1.0 if entry.structured else total
-        for i in range(shape.size):
-            ordinary &= CHAINABLE < scale * after[i] < CEILING
-        if ordinary:
-            for i in range(shape.size):
-                densities[i] = scale * after[i]
-                z[i] = math.log(densities[i])
-            done += 1
-    return done
+    log_scales = floats(args.log_scales_at)
+    weights = floats(args.weights_at)
+    if shape.simple:
+        fill_simple_view(shape, row_at, log_scales, weights, floats(densities_at), densities_at != 0)
+    else:
+        fill_view(shape, row_at, log_scales, weights, floats(args.shares_at))
+
+    view = floats(row_at + WORD * shape.inputs)
+    constants = floats(args.constants_at)
+    season = constants[0]
+    time_in_season = floats(row_at)[0] % season if season > 0 else 0.0
+    if pulse_mark != 0:
+        time_in_season = max(pulse_mark, 0.0)
+    view[shape.present + shape.time] = time_in_season
+    if args.record_at != 0:
+        replay(args.record_at, view, time_in_season, season)
+    if shape.kept != NO_ENTRY:
+        view[shape.kept] = 0.0  # Any environment that is cached in the view is out of date.
+
+    first_action = 1
+    for k in range(shape.types):
+        entry = table_row(TypeEntry, shape.types_at, k)
+        for i in range(entry.actions):
+            view[entry.offset + ACTIONS + i] = constants[first_action + i]
+        first_action += entry.actions
 
 
-advance = engine_kernel(_advance)
-run_alone = engine_kernel(_run_alone)
+def _find_cues_and_actions(args_at: int, view_at: int) -> bool:
+    """Write the model's own cues and the strategies' actions into the view. True if that worked.
 
-
-def _decide(plan_at: int, view_at: int) -> bool:
-    """Fill in the cues and the actions, and say whether that worked."""
-    plan = table_row(ResidentKernelArgs, plan_at, 0)
-    shape = table_row(Shape, plan.shape_at, 0)
-    if plan.has_cues:
-        done = plan.cues != 0 and invoke(plan.cues, (view_at, plan.model_at)) == OK
-        if not done and invoke(plan.python_cues, (plan.handle, view_at)) != OK:
+    It fails if the user's code fails in Python too, or if the species' best replies to each other don't settle.
+    """
+    args = table_row(ResidentKernelArgs, args_at, 0)
+    shape = table_row(Shape, args.shape_at, 0)
+    if args.has_cues:
+        done = args.cues_kernel != 0 and invoke(args.cues_kernel, (view_at, args.model_at)) == OK
+        if not done and invoke(args.python_cues, (args.handle, view_at)) != OK:
             return False
     view = floats(view_at)
-    spare_at = plan.room_at + WORD * (2 * shape.types + shape.size)
-    spare = floats(spare_at)
-    for _ in range(plan.sweeps):
-        moved = 0.0
-        for r in range(plan.rules):
-            rule = table_row(Rule, plan.rules_at, r)
+    chosen = floats(args.chosen_at)
+    for _ in range(args.max_rounds):
+        largest_change = 0.0
+        for r in range(args.rule_count):
+            rule = table_row(RuleEntry, args.rules_at, r)
+            if floats(args.log_scales_at)[rule.type] <= ABSENT and not rule.ask_if_absent:
+                continue
+            if not _ask_strategy(args, rule, view_at, shape.view_width):
+                return False
             entry = table_row(TypeEntry, shape.types_at, rule.type)
             bounds = floats(rule.bounds_at)
-            if floats(plan.room_at)[rule.type] <= ABSENT and not rule.always:
-                continue
-            for i in range(shape.view_width if rule.plays else 0):
-                spare[i] = view[i]
-            chosen_at = spare_at + WORD * shape.view_width
-            seen_at = spare_at if rule.plays else view_at
-            arguments = (seen_at, plan.model_at, rule.pack_at, rule.bounds_at, chosen_at, 1, 0, 1)
-            done = rule.kernel != 0 and invoke(rule.kernel, arguments) == OK and not math.isnan(floats(chosen_at)[0])
-            if not done and invoke(plan.python_act, (plan.handle, rule.type, view_at, chosen_at)) != OK:
-                return False
             for i in range(entry.actions):
                 slot = entry.offset + ACTIONS + i
-                value = floats(chosen_at)[i]
-                if plan.sweeps > 1:
-                    moved = max(moved, abs(value - view[slot]) / (bounds[entry.actions + i] - bounds[i]))
-                view[slot] = value
-        if moved < SETTLED:
+                if args.max_rounds > 1:
+                    action_range = bounds[entry.actions + i] - bounds[i]
+                    largest_change = max(largest_change, abs(chosen[i] - view[slot]) / action_range)
+                view[slot] = chosen[i]
+        if largest_change < _REPLY_TOLERANCE:
             return True
     return False
 
 
-def _replicate(shape: Shape, tops: Any, out: Any) -> None:
-    """Turn a game's payoffs into the replicator equation's rates, which also hold each species' total at 1."""
-    first = 0
-    while first < shape.types:
-        last = first + table_row(TypeEntry, shape.types_at, first).kin
-        top = ABSENT
-        total = 0.0
-        earned = 0.0
-        for k in range(first, last):
-            top = max(top, tops[k])
-        for k in range(first, last):
-            if tops[k] > ABSENT:
-                weight = math.exp(tops[k] - top)
-                total = total + weight
-                earned = earned + weight * out[table_row(TypeEntry, shape.types_at, k).first]
-        for k in range(first, last if top > ABSENT else first):
-            i = table_row(TypeEntry, shape.types_at, k).first
-            out[i] = (out[i] - earned / total) - RESTORING * (top + math.log(total))
-        first = last
+@inline
+def _ask_strategy(args: ResidentKernelArgs, rule: RuleEntry, view_at: int, view_width: int) -> bool:
+    """Write one type's actions to `args.chosen_at`, by compiled code or else by Python. True if either worked."""
+    shown_at = view_at
+    if rule.uses_outlook:  # An outlook writes trial actions into the view that it is shown.
+        shown_at = args.spare_view_at
+        for i in range(view_width):
+            floats(shown_at)[i] = floats(view_at)[i]
+    arguments = (shown_at, args.model_at, rule.pack_at, rule.bounds_at, args.chosen_at, 1, 0, 1)
+    if rule.kernel != 0 and invoke(rule.kernel, arguments) == OK and not math.isnan(floats(args.chosen_at)[0]):
+        return True
+    return invoke(args.python_act, (args.handle, rule.type, view_at, args.chosen_at)) == OK
 
 
 @inline
-def _are_rates(shape: Shape, tops: Any, out: Any) -> bool:
-    """Whether a simple flow's output is ready as it is: all densities, all present and all finite."""
-    ready = shape.size == shape.types
-    for k in range(shape.types):
-        ready &= (tops[k] > ABSENT) & (abs(out[k]) < HUGE)
-    return ready
+def _chain_densities(shape: Shape, weights: Any, out: Any, densities: Any) -> bool:
+    """Finish a map's step the quick way, by multiplying each density in `weights` by its factor in `out`.
 
-
-@inline
-def _chain(shape: Shape, weights: Any, out: Any, densities: Any) -> bool:
-    """Conclude a simple map of densities alone, if all stay of ordinary size. Otherwise leave `out` as it is."""
-    ordinary = shape.simple != 0 and shape.size == shape.types
-    for k in range(shape.types if ordinary else 0):
-        density = weights[k] * out[k]
-        ordinary &= (weights[k] > CHAINABLE) & (density > CHAINABLE) & (density < 1 / CHAINABLE)
-    for k in range(shape.types):
-        densities[k] = weights[k] * out[k] if ordinary else 0.0
-        if ordinary:
-            out[k] = math.log(densities[k])
-    return ordinary
-
-
-def _conclude(shape: Shape, z: Any, tops: Any, weights: Any, out: Any, wide: bool) -> bool:
-    """Turn what the model wrote in `out` into coordinates or their rates, and say whether they can be trusted.
-
-    If `wide`, a map wrote logarithms.
+    That needs a model whose states are one density for each species, all far from underflow and overflow. If so,
+    write the new `densities`, put their logs in `out`, and return True. If not, set `densities` to 0, for unknown.
     """
-    trusted = True
-    for i in range(shape.size):
-        where = table_row(Coordinate, shape.coordinates_at, i)
-        value = out[i]
-        if where.type >= 0 and tops[where.type] <= ABSENT:
-            out[i] = 0.0 if shape.continuous else z[i]
-        elif shape.continuous or where.role == SIGNED_ROLE:
-            if where.role != SIGNED_ROLE and z[i] <= ABSENT:
-                value = 0.0
-            elif where.role != SIGNED_ROLE and not (shape.simple and where.role == DENSITY_ROLE):
-                value /= weights[i]
-            out[i] = value
-            trusted &= abs(value) < HUGE
+    in_range = shape.simple != 0 and shape.size == shape.types
+    if in_range:
+        for k in range(shape.types):
+            density = weights[k] * out[k]
+            in_range &= (weights[k] > CHAINABLE) & (density > CHAINABLE) & (density < 1 / CHAINABLE)
+    for k in range(shape.types):
+        if in_range:
+            densities[k] = weights[k] * out[k]
+            out[k] = math.log(densities[k])
         else:
-            base = tops[where.type] if where.role == DENSITY_ROLE else 0.0
-            if wide or TINY < value < HUGE:
-                out[i] = max(base + (value if wide else math.log(value)), ABSENT)
-            else:
-                out[i] = ABSENT
-                trusted &= _is_empty(shape, where, z[i], value)
-    for k in range(0 if shape.continuous or shape.simple or wide else shape.types):
-        entry = table_row(TypeEntry, shape.types_at, k)
-        top = ABSENT
-        for i in range(entry.first, entry.first + entry.stages):
-            top = max(top, out[i])
-        trusted &= top > ABSENT or tops[k] <= ABSENT
-    return trusted
+            densities[k] = 0.0
+    return in_range
 
 
-def _is_empty(shape: Shape, where: Coordinate, z: float, value: float) -> bool:
-    """Whether a value of a map that has no logarithm means that its coordinate is empty, and not an underflow."""
-    if where.role == DENSITY_ROLE:
-        entry = table_row(TypeEntry, shape.types_at, where.type)
-        if (entry.structured and value == STARVED) or (entry.many_stages and 0 <= value <= TINY):
-            return True
-    return value == 0 and z <= ABSENT
+@engine_kernel
+def run_alone(args_at: int, rows_at: int, width: int, count: int, time: int, z_at: int, densities_at: int) -> int:
+    """Fill up to `count` rows with the orbit of a map of one type, and return how many were filled.
+
+    This is a fast path for a type with at most a few stages, where there are no other states, no cues of the model's
+    own and no outlook, and all code is compiled. Densities pass from step to step as they are, and serve as the
+    weights. It stops before any step that fails or that leaves the range from CHAINABLE to CEILING. `advance` must
+    take that step.
+
+    rows_at: the rows; shape (count, width).
+    time: the time of the first row.
+    z_at: the log densities at the first row. They are updated to those after the last step that was taken.
+    densities_at: the same densities in natural units, updated likewise. On entry, a 0 in the first means unknown.
+    """
+    args = table_row(ResidentKernelArgs, args_at, 0)
+    shape = table_row(Shape, args.shape_at, 0)
+    entry = table_row(TypeEntry, shape.types_at, 0)
+    z = floats(z_at)
+    densities = floats(densities_at)
+    densities_known = densities[0] > 0
+    in_range = True
+    for i in range(shape.size):
+        if not densities_known:
+            densities[i] = math.exp(z[i])
+        in_range &= CHAINABLE < densities[i] < CEILING
+
+    floats(args.log_scales_at)[0] = 0.0
+    out_at = args.weights_at  # This buffer is free, since the densities are the weights.
+    out = floats(out_at)
+    constants = floats(args.constants_at)
+    first_stage_slot = table_row(Coordinate, shape.coordinates_at, 0).slot
+    filled = 0
+    while filled < count and in_range:
+        row_at = rows_at + WORD * width * filled
+        total = _fill_lone_row(shape, entry, first_stage_slot, row_at, time + filled, constants[0], z, densities)
+        view_at = row_at + WORD * shape.inputs
+        actions_at = view_at + WORD * (entry.offset + ACTIONS)
+        if args.rule_count:
+            rule = table_row(RuleEntry, args.rules_at, 0)
+            status = invoke(rule.kernel, (view_at, args.model_at, rule.pack_at, rule.bounds_at, actions_at, 1, 0, 1))
+            if status != OK or math.isnan(floats(actions_at)[0]):
+                break
+        else:
+            for i in range(entry.actions):
+                floats(actions_at)[i] = constants[1 + i]
+        if invoke(args.residents_kernel, (view_at, args.model_at, args.log_scales_at, densities_at, out_at)) != OK:
+            break
+        scale = 1.0 if entry.structured else total  # With stages `out` has the next densities, and without, a factor.
+        for i in range(shape.size):
+            in_range &= CHAINABLE < scale * out[i] < CEILING
+        if in_range:
+            for i in range(shape.size):
+                densities[i] = scale * out[i]
+                z[i] = math.log(densities[i])
+            filled += 1
+    return filled
+
+
+@inline
+def _fill_lone_row(
+    shape: Shape, entry: TypeEntry, first_stage_slot: int, row_at: int, time: int, season: float, z: Any, densities: Any
+) -> float:
+    """Write all of a row but its actions, for a community of one type with these `densities`. Return their total.
+
+    `z` has the logs of the densities. `first_stage_slot` is where the view has the type's stages, if it has several.
+    """
+    row = floats(row_at)
+    view = floats(row_at + WORD * shape.inputs)
+    total = densities[0]
+    for i in range(shape.size):
+        row[1 + i] = z[i]
+        view[shape.present + i] = densities[i]
+        if entry.structured:
+            view[first_stage_slot + i] = densities[i]
+            if i > 0:
+                total += densities[i]
+    view[entry.offset + DENSITY] = total
+    view[shape.present + shape.total] = total
+    row[0] = time
+    view[shape.counts] = 1.0
+    view[entry.offset + SHARE] = 1.0
+    view[shape.present + shape.time] = time % season if season > 0 else 0.0
+    if shape.kept != NO_ENTRY:
+        view[shape.kept] = 0.0  # Any environment that is cached in the view is out of date.
+    return total  # type: ignore[no-any-return]

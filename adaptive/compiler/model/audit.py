@@ -1,160 +1,260 @@
-"""The audit: compiled code against the user's own, at states and mutants that a result rests on.
+"""The audit: a comparison of compiled code with the user's own, at states and mutants that a result rests on.
 
-The known differences are removed while compiling. This is for those that nobody has thought of.
+The known differences between numba and Python are removed while compiling. The audit is for those that nobody has
+thought of. `BoundResidents.audit` and `BoundMutants.audit` choose what to compare.
 """
 
 import contextlib
+import math
 import re
 import threading
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from adaptive.compiler.backend.addresses import KernelError, invoke_or_raise
-from adaptive.compiler.model.faults import examine
-from adaptive.compiler.model.interpreter import ONE_AT_A_TIME
+from adaptive.compiler.backend.addresses import KernelError, address, invoke_or_raise
+from adaptive.compiler.layout.parameter_pack import Pack
+from adaptive.compiler.layout.return_values import STARVED
+from adaptive.compiler.model.callbacks import USER_CODE_LOCK
+from adaptive.compiler.model.faults import find_failure
 from adaptive.compiler.model.program import Program
 from adaptive.compiler.translate import compile_errors, tracing
 from adaptive.compiler.translate.linker import Mode
-from adaptive.core.arrays import Array
+from adaptive.core.arrays import Array, thinned
 
 T = TypeVar("T")
-_CLOSE = 1e-9
-"""The share by which two results may differ outright."""
 
-_JIGGLE = 1e-12
-_JIGGLES = 4
-"""A larger difference is still only rounding if changing the inputs by this share does as much."""
+_RELATIVE_TOLERANCE = 1e-9
+"""The share of Python's result by which the compiled result may differ with no further test."""
 
-_ALWAYS = 4
-"""How many things of one kind are audited in a task, before only each power of two is."""
+_RATE_TOLERANCE = 1e-12
+"""The absolute difference allowed in a flow's rates. A rate near 0 is a difference of larger terms, each rounded."""
+
+_ACTION_TOLERANCE = 1e-9
+"""The difference allowed in an action, as a share of its range. An action near 0 has no useful relative error."""
+
+_PERTURBATION = 1e-12
+"""The largest share by which inputs are changed, to measure how far the user's code amplifies rounding errors."""
+
+_PERTURBATION_TRIALS = 4
+"""Random perturbations that are tried before a difference counts as real. Each costs one run in Python."""
+
+_PERTURBATION_MARGIN = 2
+"""A difference is put down to rounding if it is at most this many times the largest effect of a perturbation."""
+
+_ALWAYS_AUDITED = 4
+"""Occasions of one kind that are all audited at the start of a task. After them, only the 8th, 16th, ... are."""
+
+_AUDITED_STAGES = 3
+"""Evenly spaced stages at which a strategy that acts by stage is audited. Each costs one run in Python."""
 
 
 class Mismatch(BaseException):
-    """Compiled code doesn't do as Python does. Like Ctrl-C, it must pass every handler of the model's errors."""
+    """Compiled code doesn't do what Python does, so the whole analysis must be repeated in Python.
 
-
-class Comparison(NamedTuple):
-    """One call of a kernel, and the same in Python.
-
-    kernel: its name and arguments, for `Program.kernel`.
-    compiled: takes a function that calls the kernel with given arguments, and returns the output.
-    python: takes a mode, and a function through which all inputs are passed.
-    floor: a difference that never matters.
+    Like Ctrl-C, this is no Exception, and so passes all handlers of the model's errors.
     """
-
-    kernel: tuple[object, ...]
-    compiled: Callable[[Callable[..., object]], Array]
-    python: Callable[[Mode, Callable[[Array], Array]], Array]
-    floor: float | Array = 0.0
 
 
 class Schedule:
-    """When to audit. It depends only on the order of the work within a task, so not on the workers."""
+    """Decides when to audit. That depends only on the order of the work within a task, and so not on the workers."""
 
     def __init__(self) -> None:
         self._task = threading.local()
+        """Its attribute `counts` has this thread's number of occasions of each kind; None in an unaudited task."""
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Schedule, ()
 
     def run(self, task: Callable[[], T], audited: bool) -> T:
-        """Do a task in this thread, counting afresh or not at all."""
-        outer = getattr(self._task, "counts", {})
+        """Return `task()`. While it runs, occasions are counted from 0 if it is `audited`, and else none is due."""
+        outer_counts = getattr(self._task, "counts", {})
         self._task.counts = {} if audited else None
         try:
             return task()
         finally:
-            self._task.counts = outer
+            self._task.counts = outer_counts
 
-    def due(self, what: str) -> bool:
+    def due(self, occasion: str) -> bool:
+        """Count one more occasion of a kind, such as "attractor" or "mutants". True if this one is to be audited."""
         counts = vars(self._task).setdefault("counts", {})
         if counts is None:
             return False
-        count = counts[what] = counts.get(what, 0) + 1
-        return bool(count <= _ALWAYS or count & (count - 1) == 0)
+        count: int = counts.get(occasion, 0) + 1
+        counts[occasion] = count
+        is_power_of_two = count.bit_count() == 1
+        return count <= _ALWAYS_AUDITED or is_power_of_two
 
 
-def compare(program: Program, comparison: Comparison) -> None:
-    """Raise Mismatch, which names the line if it can, unless the kernel does as Python does."""
-    where = program.kernel(*comparison.kernel)  # type: ignore[arg-type]
-    if not where:
+class Comparison(NamedTuple):
+    """One call of a kernel, and the call of the interpreter that must give the same output.
+
+    key: the kernel's key, for `Program.kernel`.
+    compiled: runs the kernel and returns its output. It is given a function that calls the kernel with its arguments.
+    python: runs the interpreter and returns its output. It is given a mode, and a function to apply to each input
+        array, by which the audit can perturb them.
+    absolute_tolerance: a difference that never matters, for all outputs or for each.
+    """
+
+    key: tuple[Any, ...]
+    compiled: Callable[[Callable[..., object]], Array]
+    python: Callable[[Mode, Callable[[Array], Array]], Array]
+    absolute_tolerance: float | Array = 0.0
+
+
+def growth_comparison(
+    program: Program,
+    key: tuple[Any, ...],
+    compiled: Callable[[Callable[..., object]], Array],
+    python: Callable[[Mode, Callable[[Array], Array]], Array],
+) -> Comparison:
+    """Return the `Comparison` of the model's output for residents or mutants, allowing for harmless differences.
+
+    These are the rounding of a flow's rates, and the mark STARVED, which Python leaves out if there are many stages.
+    """
+    spec = program.spec
+    if spec.continuous:
+        return Comparison(key, compiled, python, _RATE_TOLERANCE)
+    if not any(species_spec.many_stages for species_spec in spec.species):
+        return Comparison(key, compiled, python)
+
+    def unmarked(out: Array) -> Array:
+        return np.where(out == STARVED, 0.0, out)
+
+    return Comparison(key, lambda call: unmarked(compiled(call)), lambda mode, perturb: unmarked(python(mode, perturb)))
+
+
+def audit_rule(program: Program, species: int, pack: Pack, j: int, view: Array) -> None:
+    """Raise Mismatch if strategy `j` of a pack is compiled, and takes other actions in `view` than in Python."""
+    if not program.rule(species, pack):
         return
-    with ONE_AT_A_TIME, np.errstate(all="ignore"):
+    if not program.interpreter.by_stage(species, pack.things[0]):
+        require_match(program, _rule_comparison(program, species, pack, j, view))
+        return
+    stage_cues = program.interpreter.stage_cues(species, view)
+    for cues in stage_cues[thinned(len(stage_cues), _AUDITED_STAGES)]:
+        require_match(program, _rule_comparison(program, species, pack, j, cues))
+
+
+def _rule_comparison(program: Program, species: int, pack: Pack, j: int, view: Array) -> Comparison:
+    """Return the comparison of the actions of strategy `j` of a pack. `view` is as for `Interpreter.act_once`."""
+    count = len(pack.things)
+    low, high = program.bounds[species]
+
+    def compiled(call: Callable[..., object]) -> Array:
+        spare_view = view.copy()
+        actions = np.zeros((len(low), count))
+        bounds_at = program.bounds_at[species]
+        call(address(spare_view), program.pack.address, pack.address, bounds_at, address(actions), count, j, j + 1)
+        return np.full(len(low), math.nan) if math.isnan(actions[0, j]) else actions[:, j]
+
+    def python(mode: Mode, perturb: Callable[[Array], Array]) -> Array:
+        return np.array(program.interpreter.act_once(species, pack.things[j], perturb(view), mode), float)
+
+    return Comparison(program.rule_key(species, pack), compiled, python, _ACTION_TOLERANCE * (high - low))
+
+
+def require_match(program: Program, comparison: Comparison) -> None:
+    """Raise Mismatch, naming the user's line if possible, unless the kernel does what Python does or isn't compiled."""
+    kernel = program.kernel(*comparison.key)
+    if not kernel:
+        return
+    with USER_CODE_LOCK, np.errstate(all="ignore"):
         try:
-            compiled = comparison.compiled(_caller(where))
-            cause = ""
+            compiled = comparison.compiled(_caller(kernel))
+            compiled_error = ""
         except KernelError as error:
             compiled = np.array(np.nan)
-            cause = str(error)
+            compiled_error = str(error)
         try:
             python = np.asarray(comparison.python(Mode.UNTOUCHED, np.asarray), float)
         except Exception:
             if np.isfinite(compiled).all():
-                _require_forgiven(comparison)
+                _require_success_under_ieee(comparison)
             return
-        if cause:
-            raise Mismatch(f"Compiled, this code would fail where Python doesn't ({_line(program, comparison, cause)})")
-        if not _agree(compiled, python, comparison):
-            raise Mismatch(f"Compiled, this code would give another answer than Python ({_line(program, comparison)})")
+        if compiled_error:
+            where = _locate_difference(program, comparison, compiled_error)
+            raise Mismatch(f"Compiled, this code would fail where Python doesn't ({where})")
+        if not _agree_within_rounding(compiled, python, comparison):
+            where = _locate_difference(program, comparison)
+            raise Mismatch(f"Compiled, this code would give another answer than Python ({where})")
 
 
-def identical(program: Program, comparison: Comparison) -> bool:
-    """A quick first look: whether both run, and agree closely with nothing left to explain."""
-    where = program.kernel(*comparison.kernel)  # type: ignore[arg-type]
-    if not where:
+def plainly_matches(program: Program, comparison: Comparison) -> bool:
+    """True if the kernel isn't compiled, or if it and Python both run and agree within the tolerances.
+
+    This is a quick test. False doesn't prove a mismatch, which is for `require_match` to decide.
+    """
+    kernel = program.kernel(*comparison.key)
+    if not kernel:
         return True
-    with ONE_AT_A_TIME, np.errstate(all="ignore"), contextlib.suppress(Exception):
-        compiled = comparison.compiled(_caller(where))
+    with USER_CODE_LOCK, np.errstate(all="ignore"), contextlib.suppress(Exception):
+        compiled = comparison.compiled(_caller(kernel))
         python = comparison.python(Mode.UNTOUCHED, np.asarray)
-        return bool((abs(compiled - python) <= comparison.floor + _CLOSE * abs(python)).all())
+        allowed = comparison.absolute_tolerance + _RELATIVE_TOLERANCE * abs(python)
+        return bool((abs(compiled - python) <= allowed).all())
     return False
 
 
-def _caller(where: int) -> Callable[..., int]:
-    return lambda *arguments: invoke_or_raise(where, arguments)
+def _caller(kernel: int) -> Callable[..., int]:
+    """Return a function that calls the kernel at this address, and raises KernelError if the kernel raises."""
+    return lambda *arguments: invoke_or_raise(kernel, arguments)
 
 
-def _require_forgiven(comparison: Comparison) -> None:
-    """Compiled code may give a number where Python raises an error only by the rules of IEEE."""
-    if found := examine(lambda: comparison.python(Mode.IEEE, np.asarray)):
-        raise Mismatch(f"Compiled, this code would hide a {type(found.error).__name__}{found.where}")
+def _require_success_under_ieee(comparison: Comparison) -> None:
+    """Raise Mismatch if Python fails even with IEEE arithmetic, the only reason why compiled code may hide an error."""
+    if failure := find_failure(lambda: comparison.python(Mode.IEEE, np.asarray)):
+        raise Mismatch(f"Compiled, this code would hide a {type(failure.error).__name__}{failure.where}")
 
 
-def _agree(compiled: Array, python: Array, comparison: Comparison) -> bool:
+def _agree_within_rounding(compiled: Array, python: Array, comparison: Comparison) -> bool:
+    """True if two outputs differ by no more than the tolerances, or than tiny changes of the inputs can explain."""
     if compiled.tobytes() == python.tobytes():
         return True
-    gap = np.where((compiled == python) | (np.isnan(compiled) & np.isnan(python)), 0.0, abs(compiled - python))
-    allowed = comparison.floor + _CLOSE * np.where(np.isfinite(python), abs(python), 0.0)
-    if (gap <= allowed).all():
+    is_equal = (compiled == python) | (np.isnan(compiled) & np.isnan(python))
+    difference = np.where(is_equal, 0.0, abs(compiled - python))
+    magnitude = np.where(np.isfinite(python), abs(python), 0.0)
+    allowed = comparison.absolute_tolerance + _RELATIVE_TOLERANCE * magnitude
+    if (difference <= allowed).all():
         return True
     rng = np.random.default_rng(0)
-    for _ in range(_JIGGLES):
+
+    def perturb(values: Array) -> Array:
+        return values * (1 + _PERTURBATION * rng.random(values.shape))
+
+    for _ in range(_PERTURBATION_TRIALS):
         try:
-            moved = comparison.python(Mode.UNTOUCHED, lambda a: a * (1 + _JIGGLE * rng.random(a.shape)))
+            perturbed = comparison.python(Mode.UNTOUCHED, perturb)
         except Exception:
             continue
-        allowed = np.fmax(allowed, 2 * abs(moved - python))
-    return bool((gap <= allowed).all())
+        allowed = np.fmax(allowed, _PERTURBATION_MARGIN * abs(perturbed - python))
+    return bool((difference <= allowed).all())
 
 
-def _line(program: Program, comparison: Comparison, cause: str = "") -> str:
-    """Where they part. The kernel is compiled afresh, since lines may have moved since it was cached."""
-    causes = [cause]
+def _locate_difference(program: Program, comparison: Comparison, compiled_error: str = "") -> str:
+    """Return words that say at which of the user's lines compiled code and Python first differ, as far as is known.
 
-    def run() -> None:
-        try:
-            comparison.compiled(_caller(where))
-        except KernelError as error:
-            causes.append(str(error))
-
+    `compiled_error` is the message of any error that the kernel raised. The kernel is compiled afresh with tracing,
+    which also corrects the line in that message if the code has moved in its file since the kernel was cached.
+    """
     try:
-        where = program.traced_kernel(*comparison.kernel)  # type: ignore[arg-type]
+        traced_kernel = program.traced_kernel(*comparison.key)
     except Exception:
-        return cause or f"in {program.spec.label}"
-    compiled = tracing.trace(run)
-    if re.match(r".+:\d+: ", causes[-1]):
-        return causes[-1]
-    line = tracing.first_difference(compiled, tracing.trace(lambda: comparison.python(Mode.TRACED, np.asarray)))
-    return compile_errors.at_line(*line, cause) if line else cause or f"in {program.spec.label} or a strategy"
+        return compiled_error or f"in {program.spec.label}"
+    latest_error = compiled_error
+
+    def run_traced() -> None:
+        nonlocal latest_error
+        try:
+            comparison.compiled(_caller(traced_kernel))
+        except KernelError as error:
+            latest_error = str(error)
+
+    compiled_trace = tracing.trace(run_traced)
+    if re.match(r".+:\d+: ", latest_error):  # The message names its own file and line.
+        return latest_error
+    python_trace = tracing.trace(lambda: comparison.python(Mode.TRACED, np.asarray))
+    if line := tracing.first_difference(compiled_trace, python_trace):
+        return compile_errors.at_line(*line, compiled_error)
+    return compiled_error or f"in {program.spec.label} or a strategy"

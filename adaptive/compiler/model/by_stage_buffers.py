@@ -1,101 +1,123 @@
-"""The tables and the room that the kernels of `by_stage.py` need, for one owner."""
+"""The choice between a model's own kernels and the wrappers in `engine/by_stage.py`, and the memory for the latter."""
 
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptive.compiler.backend.addresses import address
+from adaptive.compiler.backend.addresses import WORD, address
 from adaptive.compiler.engine import by_stage
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.compiler.layout.row_tables import NO_ENTRY, Tables
 from adaptive.compiler.model.program import Program
-from adaptive.core.arrays import Array, thinned
+from adaptive.core.arrays import Array
+from adaptive.core.model.declarations import SpeciesSpec
 
-_AUDITED_STAGES = 3
+
+class KernelCall(NamedTuple):
+    """A kernel's address, or 0 if Python must do its work; and what to pass it as the model or the strategies."""
+
+    kernel: int
+    data_at: int
 
 
-class Staging:
-    """Each method gives a kernel and what to pass it. They are good while this lives."""
+NO_KERNEL = KernelCall(0, 0)
+
+
+class StageBuffers:
+    """Gives the kernels for one `BoundResidents` or `BoundMutants`, wrapped where a strategy acts by stage.
+
+    It owns the wrappers' tables and scratch memory, so each `KernelCall` is valid only while this object lives.
+    """
 
     def __init__(self, program: Program, tables: Tables) -> None:
         self._program = program
         self._tables = tables
         self._layout = tables.layout
-        self._kept: list[Array] = []
+        self._arrays: list[Array] = []
 
-    def rule(self, species: int, pack: Pack, k: int | None = None, weights_at: int = 0) -> tuple[int, int]:
-        """For mutants, or for the resident type at position `k`."""
+    def rule(self, species: int, pack: Pack, k: int | None = None, weights_at: int = 0) -> KernelCall:
+        """Return the kernel that asks the strategies of `pack` for their actions.
+
+        For a resident, `k` is its type and `weights_at` is the address of its stages' weights. Mutants need neither.
+        """
         program = self._program
-        layout = self._layout
         kernel = program.rule(species, pack)
-        kind = program.spec.species[species]
         if not (kernel and program.interpreter.by_stage(species, pack.things[0])):
-            return kernel, pack.address
-        values = program.interpreter.own_cues[species]
-        cues = len(program.spec.cues)
-        asking = by_stage.Asking(
-            rule=kernel,
+            return KernelCall(kernel, pack.address)
+        species_spec = program.spec.species[species]
+        own_cues = program.interpreter.own_cues[species]
+        shared_cue_count = len(program.spec.cues)
+        args = by_stage.StageRuleArgs(
+            rule_kernel=kernel,
             pack_at=pack.address,
-            first_cue=layout.view.first_cue,
-            cues=cues,
-            own=values.shape[1],
-            stages=kind.size,
-            actions=len(kind.actions),
-            values_at=address(values),
-            buffer_at=self._keep(np.empty(cues + values.shape[1])),
-            choices=NO_ENTRY if k is None else layout.choices[k],
+            stages=species_spec.size,
+            action_count=len(species_spec.actions),
+            first_cue=self._layout.view.first_cue,
+            shared_cue_count=shared_cue_count,
+            own_cues_at=address(own_cues),
+            own_cue_count=own_cues.shape[1],
+            cues_at=self._hold(np.empty(shared_cue_count + own_cues.shape[1])),
+            choices_slot=NO_ENTRY if k is None else self._layout.choices[k],
             weights_at=weights_at,
         )
-        return by_stage.ask.address, self._keep(np.array(asking, np.int64))
+        return KernelCall(by_stage.rule_by_stage.address, self._hold(np.array(args, np.int64)))
 
-    def residents(self) -> tuple[int, int]:
+    def residents(self) -> KernelCall:
+        """Return the kernel that writes the model's output for the residents."""
+        program = self._program
         if not self._layout.choices:
-            return self._program.kernel("residents"), self._program.pack.address
-        return self._splitting(by_stage.respond, ("residents",), None, 0)
+            return KernelCall(program.kernel("residents"), program.pack.address)
+        args_at = self._model_args(("residents",))
+        return KernelCall(by_stage.residents_by_stage.address, args_at) if args_at else NO_KERNEL
 
-    def mutants(self, species: int, acting_by_stage: bool, count: int) -> tuple[int, int]:
-        if not (self._layout.choices or acting_by_stage):
-            return self._program.kernel("mutants", species), self._program.pack.address
-        return self._splitting(by_stage.grow, ("mutants", species), species if acting_by_stage else None, count)
+    def mutants(self, species: int, act_by_stage: bool, capacity: int) -> KernelCall:
+        """Return the kernel that writes the model's output for up to `capacity` mutants, which may `act_by_stage`."""
+        program = self._program
+        if not (self._layout.choices or act_by_stage):
+            return KernelCall(program.kernel("mutants", species), program.pack.address)
+        mutant_spec = program.spec.species[species] if act_by_stage else None
+        args_at = self._model_args(("mutants", species), mutant_spec, capacity)
+        return KernelCall(by_stage.mutants_by_stage.address, args_at) if args_at else NO_KERNEL
 
-    def _splitting(self, front: Any, key: tuple[Any, ...], species: int | None, count: int) -> tuple[int, int]:
+    def _model_args(self, key: tuple[Any, ...], mutant_spec: SpeciesSpec | None = None, capacity: int = 0) -> int:
+        """Return the address of new `StageModelArgs` for the model's kernel `key`; or 0 if Python must do the work.
+
+        `mutant_spec` is the species of up to `capacity` mutants that act by stage, if there are any.
+        """
         program = self._program
         layout = self._layout
-        kinds = self._program.spec.species
-        split = [kinds[layout.places[k].species] for k in layout.choices]
-        mutant = None if species is None else kinds[species]
-        if any(kind and kind.many_stages for kind in (*split, mutant)):  # NumPy does all stages in one call.
+        split_specs = [program.spec.species[layout.places[k].species] for k in layout.choices]
+        by_stage_specs = [*split_specs, mutant_spec] if mutant_spec else split_specs
+        if any(species_spec.many_stages for species_spec in by_stage_specs):
+            # The wrappers call the model once for each stage, where NumPy can do all stages in one call.
             program.compiler.interpreted = True
-            return 0, 0
-        if not (kernel := program.kernel(*key)):
-            return 0, 0
-        most = max((kind.size for kind in split), default=1)
-        width = most * layout.width
-        length = max(most * layout.size, count * mutant.size if mutant else 0)
-        splitting = by_stage.Splitting(
-            kernel=kernel,
+            return 0
+        kernel = program.kernel(*key)
+        if not kernel:
+            return 0
+
+        most_parts = max((species_spec.size for species_spec in split_specs), default=1)
+        mutant_stages = mutant_spec.size if mutant_spec else 0
+        view_length = most_parts * layout.width
+        buffer_length = max(most_parts * layout.size, capacity * mutant_stages)
+        split_view_at = self._hold(np.zeros(view_length + 3 * buffer_length))
+        buffers_at = split_view_at + WORD * view_length
+        choices_slots = np.array([layout.choices.get(k, NO_ENTRY) for k in range(len(layout.places))])
+        args = by_stage.StageModelArgs(
+            model_kernel=kernel,
             model_at=program.pack.address,
             shape_at=self._tables.address,
-            choices_at=self._keep(np.array([layout.choices.get(k, NO_ENTRY) for k in range(len(layout.places))])),
-            room_at=self._keep(np.zeros(width + 3 * length)),
-            view_width=width,
-            length=length,
-            stages=mutant.size if mutant else 0,
-            actions=len(mutant.actions) if mutant else 0,
+            choices_slots_at=self._hold(choices_slots),
+            split_view_at=split_view_at,
+            log_scales_at=buffers_at,
+            weights_at=buffers_at + WORD * buffer_length,
+            out_at=buffers_at + 2 * WORD * buffer_length,
+            mutant_stages=mutant_stages,
+            mutant_action_count=len(mutant_spec.actions) if mutant_spec else 0,
         )
-        return front.address, self._keep(np.array(splitting, np.int64))
+        return self._hold(np.array(args, np.int64))
 
-    def _keep(self, array: Array) -> int:
-        self._kept.append(array)
+    def _hold(self, array: Array) -> int:
+        """Keep an array alive for as long as this object, and return its address."""
+        self._arrays.append(array)
         return address(array)
-
-
-def audited_cues(program: Program, species: int, pack: Pack, view: Array) -> Iterator[Array]:
-    """What a rule's kernel is given to read in this view: the view itself, or the cues of a few stages."""
-    interpreter = program.interpreter
-    if not interpreter.by_stage(species, pack.things[0]):
-        yield view
-        return
-    cues = interpreter.stage_cues(species, view)
-    yield from cues[thinned(len(cues), _AUDITED_STAGES)]

@@ -1,203 +1,263 @@
-"""Strategies that see the individual's own stage, in Python. See `by_stage.py`.
+"""Strategies that see the individual's own stage, run in Python. `engine/by_stage.py` explains the method.
 
-Stages that act alike are taken together. With many stages, the model is given each action as an array with a value for
-each stage, if it has been shown to give the same that way: NumPy code usually does.
+Here the stages that act alike form one part of a type, and need one call of the model. With many stages, the model may
+instead be called once, with each action as an array that has a value for each stage. That is done only after a trial
+has shown that it gives the same result, as code that uses NumPy usually does.
 """
 
 import contextlib
-import itertools
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from adaptive.compiler.layout.return_values import square_matrix
 from adaptive.compiler.layout.row import Layout
-from adaptive.compiler.model.interpreter import Interpreter, as_floats
+from adaptive.compiler.model.interpreter import Interpreter
+from adaptive.compiler.model.readers import as_floats
 from adaptive.compiler.translate.linker import Mode
 from adaptive.core.arrays import Array
 from adaptive.core.errors import ModelError
 from adaptive.core.model.declarations import SpeciesSpec
 
-_SAME = 1e-9
+_TRIAL_TOLERANCE = 1e-9
+"""The relative difference within which two ways of calling the model agree. They round differently in their sums."""
+
+_TRIAL_ACTIONS = 7
+"""Distinct sets of actions that a trial spreads over the stages. Each costs a call of the model."""
+
+
+class _StageActions(NamedTuple):
+    """Stands for the `action` of a lineage that acts by stage. `actions` has the shape (stages, actions)."""
+
+    actions: Array
+    mode: Mode
 
 
 class StageInterpreter(Interpreter):
-    """The interpreter for one layout. An action may be an array, with a row for each stage."""
+    """An interpreter for communities of one layout, in which residents or mutants may act by stage.
+
+    It shares all its caches with the `plain` interpreter. One of them is `takes_arrays`, which holds the results of
+    the trials with arrays of actions: under a species' name for its growth, and under a layout for the environment.
+    """
 
     def __init__(self, plain: Interpreter, layout: Layout) -> None:
         vars(self).update(vars(plain))
         self._plain = plain
         self._layout = layout
-        self._apart = False
-        """Whether even stages that act alike are taken one by one."""
-        self._order = 1
-        """-1 while a type's stages are listed backwards, to test that this changes nothing."""
+        self._separate_all_stages = False
+        """True during the trial in which even stages that act alike are separate parts."""
+        self._reverse_parts = False
+        """True during the trial in which each type's parts are listed backwards."""
 
-    def learn(self, species: int, view: Array) -> None:
-        """Find out whether this species' growth takes arrays. `view` has been filled in."""
-        kind = self.spec.species[species]
-        if kind.many_stages and kind.name not in self.takes_arrays:
+    # Trials of the model.
 
-            def dense() -> Any:
-                matrix = self.matrices(species, view, Mode.UNTOUCHED)(_varied(kind).ravel(), np.zeros(0))
-                return matrix if isinstance(matrix, np.ndarray) else matrix @ _varied(kind)[:, 0]
+    def try_growth_with_arrays(self, species: int, view: Array) -> None:
+        """Find out, once, whether the growth of a species with many stages takes arrays. `view` must be filled in."""
+        species_spec = self.spec.species[species]
+        if not species_spec.many_stages or species_spec.name in self.takes_arrays:
+            return
 
-            self._try_arrays(kind.name, dense)
+        def growth() -> Any:
+            actions = _trial_actions(species_spec)
+            matrix = self.matrix_function(species, view, Mode.UNTOUCHED)(actions.ravel(), np.zeros(0))
+            # A sparse matrix is compared by its product with an irregular vector.
+            return matrix if isinstance(matrix, np.ndarray) else matrix @ actions[:, 0]
 
-    def learn_residents(self, view: Array, tops: Array, weights: Array) -> None:
-        """The same for the environment; and refuse a model that would be misled by split types."""
-        view = view.copy()
+        self._try_with_arrays(species_spec.name, growth)
+
+    def try_residents(self, view: Array, log_scales: Array, weights: Array) -> None:
+        """Raise a ModelError if splitting types into parts misleads the model. Then find out where it takes arrays.
+
+        The arguments are those of `residents`, for a view that is filled in. If the model itself fails there, that is
+        passed over, and is explained when the analysis meets it.
+        """
         layout = self._layout
+        view = view.copy()
 
-        def step() -> Any:
-            return self.residents(view, tops, weights, Mode.UNTOUCHED)
+        def output() -> Any:
+            return self.residents(view, log_scales, weights, Mode.UNTOUCHED)
 
-        def agree(one: Array, other: Array) -> bool:
-            return np.allclose(one, other, rtol=_SAME, atol=_SAME * abs(other).max(), equal_nan=True)
-
+        # If all stages take the type's mean action, its parts must have the same effect as the whole type.
         for k in layout.choices:
-            mean = view[layout.places[k].actions.start - layout.inputs :][: self._width(k)]
-            self._choices(view, k)[0][:] = mean
-        self._apart = True
-        alike = True
-        with contextlib.suppress(Exception), np.errstate(all="ignore"):  # Any failure is explained when it is met.
-            alike = agree(step(), self._plain.residents(view, tops, weights, Mode.UNTOUCHED))
-        self._apart = False
-        for k in layout.choices:
-            self._choices(view, k)[0][:] = _varied(self.spec.species[layout.places[k].species])
+            actions, _ = self._actions_and_shares(view, k)
+            mean_slot = layout.places[k].actions.start - layout.inputs
+            actions[:] = view[mean_slot : mean_slot + actions.shape[1]]
+        is_sound = True
+        self._separate_all_stages = True
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
-            forwards = step()
-            self._order = -1
-            alike = alike and agree(step(), forwards)
-        self._order = 1
-        if not alike:
+            is_sound = _outputs_agree(output(), self._plain.residents(view, log_scales, weights, Mode.UNTOUCHED))
+        self._separate_all_stages = False
+
+        # If the stages act differently, the order of the parts must not matter.
+        for k in layout.choices:
+            actions, _ = self._actions_and_shares(view, k)
+            actions[:] = _trial_actions(self._species_spec_of(k))
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+            forwards = output()
+            self._reverse_parts = True
+            is_sound = is_sound and _outputs_agree(output(), forwards)
+        self._reverse_parts = False
+
+        if not is_sound:
             raise ModelError(
                 "A strategy that sees the individual's own stage appears in `community.types` as one type for each "
                 f"stage, but that changes what {self.spec.label} gives. Sum over all the types, each weighted by "
                 "its density or share."
             )
         for k in layout.choices:
-            self.learn(layout.places[k].species, view)
-        if all(self.spec.species[layout.places[k].species].many_stages for k in layout.choices):
-            self._try_arrays(layout, step)
+            self.try_growth_with_arrays(layout.places[k].species, view)
+        if all(self._species_spec_of(k).many_stages for k in layout.choices):
+            self._try_with_arrays(layout, output)
 
-    def _try_arrays(self, key: Any, work: Callable[[], Any]) -> None:
+    def _try_with_arrays(self, key: Any, compute: Callable[[], Any]) -> None:
+        """Set `takes_arrays[key]` to whether `compute` succeeds, and gives one result, with that setting off and on."""
         self.takes_arrays[key] = False
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
-            one_by_one = work()
-            alike = False
+            part_by_part = compute()
+            agree = False
             try:
                 self.takes_arrays[key] = True
-                alike = np.allclose(work(), one_by_one, rtol=_SAME, atol=0)
+                agree = np.allclose(compute(), part_by_part, rtol=_TRIAL_TOLERANCE, atol=0)
             finally:
-                self.takes_arrays[key] = bool(alike)
+                self.takes_arrays[key] = bool(agree)
 
-    def _width(self, k: int) -> int:
-        return len(self.spec.species[self._layout.places[k].species].actions)
+    # The actions of each stage.
 
-    def _choices(self, view: Array, k: int) -> tuple[Array, Array]:
-        """One type's actions, a row for each stage, and the stages' shares."""
-        size = len(self._layout.places[k].stages)
-        tail = view[self._layout.choices[k] :]
-        count = size * self._width(k)
-        return tail[:count].reshape(size, -1), tail[count : count + size]
+    def store_stage_actions(self, k: int, actions: Array, weights: Array, view: Array) -> Array:
+        """Write type `k`'s actions by stage, and its stages' shares, into `view`. Return its mean of each action.
 
-    def _groups(self, actions: Array) -> Iterator[tuple[Array, Array]]:
-        """Each distinct action, and which stages take it."""
-        distinct, which = np.unique(actions, axis=0, return_inverse=True)
-        if self._apart:
-            distinct = actions
-            which = np.arange(len(actions))
-        return ((action, which.ravel() == i) for i, action in enumerate(distinct))
-
-    def _struct(self, kind: SpeciesSpec, numbers: Any, mode: Mode) -> Any:
-        values = as_floats(numbers, mode) if numbers.ndim == 1 else list(numbers.T.copy())
-        return self.readers.actions[self.spec.species.index(kind)](values, numbers)
-
-    def take_up(self, k: int, actions: Array, weights: Array, view: Array) -> Array:
-        """Write a resident's actions by stage to the view, and return their mean."""
-        chosen, shares = self._choices(view, k)
-        chosen[:] = actions.reshape(chosen.shape)
+        `actions` has the shape (stages * actions,), and `weights` the shape (stages,).
+        """
+        stored_actions, shares = self._actions_and_shares(view, k)
+        stored_actions[:] = actions.reshape(stored_actions.shape)
         shares[:] = weights / weights.sum()
-        return np.asarray(shares @ chosen)
+        return np.asarray(shares @ stored_actions)
 
-    def _action(self, species: int, numbers: Array, mode: Mode) -> Any:
-        kind = self.spec.species[species]
-        if len(numbers) == len(kind.actions):
-            return super()._action(species, numbers, mode)
-        return _ByStage(numbers.reshape(kind.size, -1), mode)
+    def _species_spec_of(self, k: int) -> SpeciesSpec:
+        return self.spec.species[self._layout.places[k].species]
 
-    def _resident_action(self, k: int, one: Any, view: Array, mode: Mode) -> Any:
-        return _ByStage(self._choices(view, k)[0], mode) if k in self._layout.choices else one.action
+    def _actions_and_shares(self, view: Array, k: int) -> tuple[Array, Array]:
+        """Return the writable parts of `view` that hold type `k`'s actions by stage, and its stages' shares.
 
-    def _seen(self, community: Any, view: Array, mode: Mode) -> Any:
+        Their shapes are (stages, actions) and (stages,).
+        """
+        species_spec = self._species_spec_of(k)
+        stages = species_spec.size
+        first_action = self._layout.choices[k]
+        first_share = first_action + stages * len(species_spec.actions)
+        return view[first_action:first_share].reshape(stages, -1), view[first_share : first_share + stages]
+
+    def _distinct_actions(self, actions: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield each distinct row of `actions`, of shape (stages, actions), with a mask of the stages that take it."""
+        if self._separate_all_stages:
+            distinct = actions
+            part_of_stage = np.arange(len(actions))
+        else:
+            distinct, part_of_stage = np.unique(actions, axis=0, return_inverse=True)
+        for part, part_actions in enumerate(distinct):
+            yield part_actions, part_of_stage.ravel() == part
+
+    def _action_object(self, species_spec: SpeciesSpec, actions: Array, mode: Mode) -> Any:
+        """Return the `action` for the model. Its fields are arrays if `actions` has the shape (stages, actions)."""
+        values = as_floats(actions, mode) if actions.ndim == 1 else list(actions.T.copy())
+        return self.readers.action[self.spec.species.index(species_spec)](values, actions)
+
+    # What the model is shown.
+
+    def _mutant_action(self, species: int, actions: Array, mode: Mode) -> Any:
+        """Return the `action` that `growth` takes. `actions` is one set of actions, or one for each stage in turn."""
+        species_spec = self.spec.species[species]
+        if len(actions) == len(species_spec.actions):
+            return super()._mutant_action(species, actions, mode)
+        return _StageActions(actions.reshape(species_spec.size, -1), mode)
+
+    def _resident_action(self, k: int, resident: Any, view: Array, mode: Mode) -> Any:
+        if k not in self._layout.choices:
+            return resident.action
+        actions, _ = self._actions_and_shares(view, k)
+        return _StageActions(actions, mode)
+
+    def _community_as_shown(self, community: Any, view: Array, mode: Mode) -> Any:
+        """Return the community with each type that acts by stage replaced by its parts."""
         layout = self._layout
-        changes = {}
         if not layout.choices:
             return community
+        changes = {}
         for species in {layout.places[k].species for k in layout.choices}:
-            name = self.readers.group_names[species]
-            kind = self.spec.species[species]
-            types = zip(layout.types(species), getattr(community, name), strict=True)
-            parts = ([*self._parts(kind, k, one, view, mode)][:: self._order] for k, one in types)
-            changes[name] = tuple(itertools.chain(*parts))
+            field = self.readers.type_fields[species]
+            shown: list[Any] = []
+            for k, resident in zip(layout.types(species), getattr(community, field), strict=True):
+                parts = self._split_type(k, resident, view, mode)
+                shown += reversed(parts) if self._reverse_parts else parts
+            changes[field] = tuple(shown)
         return community._replace(**changes)
 
-    def _parts(self, kind: SpeciesSpec, k: int, one: Any, view: Array, mode: Mode) -> Iterator[Any]:
+    def _split_type(self, k: int, resident: Any, view: Array, mode: Mode) -> list[Any]:
+        """Return the entries that stand for type `k` in the community, where its own entry is `resident`.
+
+        There is one for each distinct action, with only those stages that take it. If the environment takes arrays,
+        there is one entry, whose actions are arrays.
+        """
         if k not in self._layout.choices:
-            yield one
-            return
-        actions, shares = self._choices(view, k)
+            return [resident]
+        species_spec = self._species_spec_of(k)
+        actions, shares = self._actions_and_shares(view, k)
         if self.takes_arrays.get(self._layout) and mode is Mode.UNTOUCHED:
-            yield one._replace(action=self._struct(kind, actions, mode))
-            return
-        for action, taking in self._groups(actions):
-            share = float(shares[taking].sum())
-            stages = {}
+            return [resident._replace(action=self._action_object(species_spec, actions, mode))]
+        parts = []
+        for part_actions, in_part in self._distinct_actions(actions):
+            stage_densities = {}
             first = 0
-            for name in kind.stages:
-                mask = taking[first : first + self.spec.length(name)]
-                stages[name] = getattr(one, name) * (mask if name in self.spec.meshes else float(mask[0]))
+            for name in species_spec.stages:  # A name is one stage, or all the classes of a mesh.
+                mask = in_part[first : first + self.spec.length(name)]
+                stage_densities[name] = getattr(resident, name) * (mask if name in self.spec.meshes else float(mask[0]))
                 first += len(mask)
-            own = {
-                "action": self._struct(kind, action, mode),
-                "density": one.density * share,
-                "share": one.share * share,
-            }
-            yield one._replace(**own, **stages)
+            share = float(shares[in_part].sum())
+            part = resident._replace(
+                action=self._action_object(species_spec, part_actions, mode),
+                density=resident.density * share,
+                share=resident.share * share,
+                **stage_densities,
+            )
+            parts.append(part)
+        return parts
 
-    def _growth(self, kind: SpeciesSpec, model: Any, here: Any, action: Any, own: Any) -> Any:
-        whole = super()._growth
-        if not isinstance(action, _ByStage):
-            return whole(kind, model, here, action, own)
-        numbers = action.numbers
-        mode = action.mode
-        if self.takes_arrays.get(kind.name) and mode is Mode.UNTOUCHED:
-            return whole(kind, model, here, self._struct(kind, numbers, mode), own)
-        total: Any = None
-        for chosen, taking in self._groups(numbers):
-            matrix = square_matrix(whole(kind, model, here, self._struct(kind, chosen, mode), own), kind.size)
-            if not isinstance(matrix, np.ndarray):
-                part = matrix @ sys.modules["scipy.sparse"].diags(taking.astype(float))
-                total = part if total is None else total + part
-                continue
-            if total is None:
-                total = np.zeros(matrix.shape, object if mode is Mode.WIDE else float)
-            total[:, taking] = matrix[:, taking]
-        return total
-
-
-class _ByStage:
-    def __init__(self, numbers: Array, mode: Mode) -> None:
-        self.numbers = numbers
-        self.mode = mode
+    def growth(self, species_spec: SpeciesSpec, model: Any, environment: Any, action: Any, own: Any) -> Any:
+        """Return a lineage's growth or matrix. If it acts by stage, column s is that for the action of stage s."""
+        plain_growth = super().growth
+        if not isinstance(action, _StageActions):
+            return plain_growth(species_spec, model, environment, action, own)
+        actions, mode = action
+        if self.takes_arrays.get(species_spec.name) and mode is Mode.UNTOUCHED:
+            return plain_growth(species_spec, model, environment, self._action_object(species_spec, actions, mode), own)
+        combined: Any = None
+        for part_actions, in_part in self._distinct_actions(actions):
+            part_action = self._action_object(species_spec, part_actions, mode)
+            matrix = square_matrix(plain_growth(species_spec, model, environment, part_action, own), species_spec.size)
+            if isinstance(matrix, np.ndarray):
+                if combined is None:
+                    combined = np.zeros(matrix.shape, object if mode is Mode.WIDE else float)
+                combined[:, in_part] = matrix[:, in_part]
+            else:  # The matrix is sparse, so the model has imported scipy.sparse.
+                columns = matrix @ sys.modules["scipy.sparse"].diags(in_part.astype(float))
+                combined = columns if combined is None else combined + columns
+        return combined
 
 
-def _varied(kind: SpeciesSpec) -> Array:
-    """Actions that differ from stage to stage, with no pattern. There are only a few, to keep the test quick."""
-    low, high = np.array(kind.bounds).T
+def _outputs_agree(output: Array, reference: Array) -> bool:
+    """True if two outputs of the model differ by no more than rounding, measured against the largest entry."""
+    absolute_tolerance = _TRIAL_TOLERANCE * abs(reference).max()
+    return np.allclose(output, reference, rtol=_TRIAL_TOLERANCE, atol=absolute_tolerance, equal_nan=True)
+
+
+def _trial_actions(species_spec: SpeciesSpec) -> Array:
+    """Return actions that vary among stages without a pattern, but alike at each call; shape (stages, actions)."""
+    stages = species_spec.size
     rng = np.random.default_rng(0)
-    chosen = np.concatenate([np.arange(7), rng.integers(7, size=kind.size)])[: kind.size]
-    return np.asarray((low + rng.random((7, len(low))) * (high - low))[chosen])
+    # The first stages all differ, and the others repeat their actions at random.
+    choice_of_stage = np.concatenate([np.arange(_TRIAL_ACTIONS), rng.integers(_TRIAL_ACTIONS, size=stages)])[:stages]
+    low, high = np.array(species_spec.bounds).T
+    choices = low + rng.random((_TRIAL_ACTIONS, len(low))) * (high - low)
+    return np.asarray(choices[choice_of_stage])

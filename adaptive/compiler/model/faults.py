@@ -1,4 +1,4 @@
-"""What went wrong in the user's code, and where."""
+"""What went wrong in the user's code, and on which line."""
 
 import contextlib
 import math
@@ -15,7 +15,13 @@ from adaptive.core.errors import blame, is_library, place
 
 
 class Fault(Exception):
-    """A value that the engine can't use. `problem` is "action", "negative", "number" or "replies"."""
+    """The user's code returned a value that the engine can't use.
+
+    problem: "action" for an action out of bounds; "negative" for a value that must not be; "number" for one that is
+        infinite or NaN; or "replies" for best replies that don't settle.
+    subject: the action, state or method that has the `value`.
+    rule: for an action, the beginning of the message, which gives its bounds and names the strategy.
+    """
 
     def __init__(self, problem: str, subject: str, value: Any, rule: str = "") -> None:
         self.problem = problem
@@ -25,13 +31,17 @@ class Fault(Exception):
 
     @property
     def escapes(self) -> bool:
-        """Whether the orbit has left the states that the model is meant for, by no fault of the code."""
+        """True if this means that the orbit has left the states that the model is meant for, and not a coding error."""
         return self.problem == "negative" or (self.problem == "number" and math.isinf(self.value))
 
 
 @dataclass(frozen=True)
 class Failure:
-    """An error, with the user's function that last returned and the line it returned from."""
+    """An error from running the user's code, with its place in words that are ready for a message.
+
+    function: the name, in backticks, of the user's function that ended last; or "The model", if that is unknown.
+    where: the user's line that raised the error or returned the value, as " (mine.py:7)"; or "", if that is unknown.
+    """
 
     error: Exception
     function: str
@@ -39,38 +49,45 @@ class Failure:
 
     @property
     def structural(self) -> bool:
-        """Whether the code is wrong at every state, and not just at this one."""
-        unset = isinstance(self.error, UnboundLocalError)
-        return not unset and isinstance(self.error, MisshapenError | AttributeError | NameError | TypeError | KeyError)
+        """True if an error of this class means that the code is wrong at every state, as a misspelt name is."""
+        if isinstance(self.error, UnboundLocalError):  # This is a NameError, but depends on which branch was taken.
+            return False
+        return isinstance(self.error, MisshapenError | AttributeError | NameError | TypeError | KeyError)
 
 
-def call_user(function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Any:
-    """Call one of the user's functions, in a way that `examine` can recognise."""
-    return function(*arguments, **named)
+def call_user(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+    """Call one of the user's functions. `find_failure` recognises them by their being called from here."""
+    return function(*arguments, **keywords)
 
 
-def examine(run: Callable[[], object]) -> Failure | None:
-    """Run some of the interpreter, and say why it failed; None if it didn't."""
-    with contextlib.suppress(Exception), np.errstate(all="ignore"):  # Watching is slow, and seldom needed.
+def find_failure(run: Callable[[], object]) -> Failure | None:
+    """Call `run`, which runs the user's code through the interpreter. Return why it failed, or None if it didn't.
+
+    A bad value is noticed only after the user's function has returned, so no traceback has its line. After a failure
+    `run` is therefore called again, under a profile hook that notes where each of the user's functions returns.
+    """
+    with contextlib.suppress(Exception), np.errstate(all="ignore"):
         run()
         return None
-    last = ["The model", ""]
+    last_function = "The model"
+    last_line = ""
 
-    def watch(frame: FrameType, event: str, _: object) -> None:
+    def note_return(frame: FrameType, event: str, _: object) -> None:
+        nonlocal last_function, last_line
         if event == "return" and frame.f_back and frame.f_back.f_code is call_user.__code__:
             code = frame.f_code
-            line = "" if is_library(code.co_filename) else f" ({place(code.co_filename, frame.f_lineno)})"
-            last[:] = f"`{code.co_name}`", line
+            last_function = f"`{code.co_name}`"
+            last_line = "" if is_library(code.co_filename) else f" ({place(code.co_filename, frame.f_lineno)})"
 
-    free = sys.getprofile() is None  # A profiler that is running matters more than a line number.
-    if free:
-        sys.setprofile(watch)
+    hook_is_free = sys.getprofile() is None  # A profiler that is running matters more than a line number.
+    if hook_is_free:
+        sys.setprofile(note_return)
     try:
         with np.errstate(all="ignore"):
             run()
     except Exception as error:
-        return Failure(error, last[0], blame(error) or last[1])
+        return Failure(error, last_function, blame(error) or last_line)
     finally:
-        if free:
+        if hook_is_free:
             sys.setprofile(None)
     return None

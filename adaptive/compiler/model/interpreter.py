@@ -5,389 +5,395 @@ This runs whatever isn't compiled, and takes over from compiled code that fails.
 
 import functools
 import math
-import threading
-import weakref
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 
-from adaptive.compiler.backend.addresses import FAULT, OK, python_kernel
 from adaptive.compiler.backend.struct_types import dotted
-from adaptive.compiler.layout.fields import numbers, python_reader
 from adaptive.compiler.layout.objects import twin, twin_class
-from adaptive.compiler.layout.return_values import STARVED, scalars, square_matrix, unpack
-from adaptive.compiler.layout.row import ACTIONS, View
-from adaptive.compiler.model import randomness
+from adaptive.compiler.layout.return_values import STARVED, scalars, unpack
+from adaptive.compiler.layout.row import ACTIONS
+from adaptive.compiler.model.callbacks import raise_pending as raise_pending
 from adaptive.compiler.model.faults import Fault, call_user
-from adaptive.compiler.model.kernels import SLACK
-from adaptive.compiler.translate.ieee_math import Real, wide_log
+from adaptive.compiler.model.output_checks import checked_matrix, checked_wide_values
+from adaptive.compiler.model.randomness import require_repeatable
+from adaptive.compiler.model.readers import Readers, as_floats, snapshot
+from adaptive.compiler.model.rule_kernel import BOUND_TOLERANCE
+from adaptive.compiler.translate.ieee_math import Real
 from adaptive.compiler.translate.linker import Mode, link
 from adaptive.core.arrays import Array
-from adaptive.core.constants import ABSENT, HUGE
+from adaptive.core.constants import ABSENT
 from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.model.spec import ModelSpec
 from adaptive.core.strategy import Fixed, Function, Strategy, arguments, sees_stage
 from adaptive.core.table import Lookup
 
 T = TypeVar("T")
-_ROUNDING = 1e-14
-"""In a large matrix, as from `expm`, a negative entry this small beside the largest is only rounding."""
-
-ONE_AT_A_TIME = threading.RLock()
-"""Held while the user's code runs in Python, since it may keep work arrays."""
-
-_pending = threading.local()
-_owners: "weakref.WeakValueDictionary[int, Any]" = weakref.WeakValueDictionary()
 
 
-def handle_of(owner: object) -> int:
-    """The number by which compiled code asks for one of this object's `callback` methods."""
-    _owners[id(owner)] = owner
-    return id(owner)
-
-
-def callback(method: Callable[..., None]) -> int:
-    """The address of a kernel that takes a handle and then the method's other arguments. An error is a FAULT."""
-
-    def run(handle: int, *rest: int) -> int:
-        if getattr(_pending, "error", None):
-            return FAULT
-        try:
-            with ONE_AT_A_TIME, np.errstate(all="ignore"):
-                method(_owners[handle], *rest)
-        except BaseException as error:
-            if isinstance(error, MemoryError) or not isinstance(error, Exception):
-                _pending.error = error
-            return FAULT
-        return OK
-
-    return python_kernel(run, method.__code__.co_argcount)
-
-
-def raise_pending() -> None:
-    """Raise what must end the whole analysis, such as Ctrl-C, but couldn't pass through a compiled loop."""
-    error = getattr(_pending, "error", None)
-    _pending.error = None
-    if error is not None:
-        raise error
-
-
-def forgivingly(run: Callable[[Mode], T]) -> T:
-    """`run` on the untouched code; and if Python's arithmetic objects, by the rules of IEEE."""
+def with_ieee_fallback(run: Callable[[Mode], T]) -> T:
+    """Return `run(Mode.UNTOUCHED)`; or `run(Mode.IEEE)`, if Python's arithmetic raises an error such as overflow."""
     try:
         return run(Mode.UNTOUCHED)
     except (ArithmeticError, ValueError):
-        pass
+        pass  # A second error must not be reported as having arisen while this one was handled.
     return run(Mode.IEEE)
 
 
-class Readers:
-    """The functions that turn a view into what the user's code is given."""
-
-    def __init__(self, view: View) -> None:
-        kinds = view.spec.species
-        self.view = view
-        self.cues = python_reader(view.cues)
-        self.before_actions = python_reader(view.before_actions)
-        self.community = python_reader(view.community)
-        self.groups = [python_reader(group) for group in view.groups]
-        self.actions = [python_reader(numbers("action", kind.actions, 0)) for kind in kinds]
-        self.own = [python_reader(view.own(kind, 0)) for kind in kinds]
-        self.stage_cues = [python_reader(view.stage_cues(kind)) for kind in kinds]
-        self.group_names = view.community.names[-len(kinds) :]
-
-
-def _frozen(view: Array, mode: Mode) -> tuple[list[float], Array]:
-    """A view's numbers as the floats of `mode`, and as an array that the user's code may keep but not change."""
-    array = view.copy()
-    array.flags.writeable = False
-    return as_floats(array, mode), array
-
-
-def _identity(kind: SpeciesSpec) -> Any:
-    """The growth of a species that a pulse leaves as it is."""
-    if not kind.many_stages:
-        return np.eye(kind.size) if kind.structured else 1.0
-    from scipy import sparse
-
-    return sparse.identity(kind.size, format="csr")
-
-
-def as_floats(array: Array, mode: Mode) -> list[float]:
-    values: list[float] = array.tolist()
-    return list(map(Real, values)) if mode in (Mode.IEEE, Mode.WIDE) else values
-
-
 class Interpreter:
-    """One model, with its parameters. In the mode WIDE, outputs are checked, and a map's positive ones are logs."""
+    """Runs one model, with its parameters, and any strategies in Python.
 
-    def __init__(self, spec: ModelSpec, readers: Readers, generators: Callable[[Any], list[Any]]) -> None:
+    A method's `view` is the view of one row, of shape (view width,). Its `mode` chooses the arithmetic. In Mode.WIDE
+    the model's output is also checked, and a map's positive values are returned as their logarithms.
+
+    generators_of: a function that lists the random generators that a model or strategy might draw from.
+    """
+
+    def __init__(self, spec: ModelSpec, readers: Readers, generators_of: Callable[[Any], list[Any]]) -> None:
         self.spec = spec
         self.readers = readers
         self.view = readers.view
-        self._generators = generators
-        self._own_generators = generators(spec.model)
+        self.own_cues = [_own_cue_table(spec, species_spec) for species_spec in spec.species]
+        """By species, the cues that an individual has from its own stage; shape (stages, own cues)."""
+        self.takes_arrays: dict[Any, bool] = {}
+        """Whether the model can be given all stages' actions at once. `StageInterpreter` explains and fills this."""
+        self._generators_of = generators_of
+        self._model_generators = generators_of(spec.model)
         self._has_environment = spec.defines("environment")
         self._models: dict[Mode, Any] = {Mode.UNTOUCHED: spec.model}
-        self._twins: dict[tuple[Any, Mode], Any] = {}
-        self._roles: dict[Any, tuple[dict[str, str], bool]] = {}
-        self.own_cues = [np.array(list(spec.own_cues(kind).values())).T.copy() for kind in spec.species]
-        """By species, a row of the individual's own cues for each stage."""
-        self.takes_arrays: dict[Any, bool] = {}
-        """What `StageInterpreter` has learned of the model."""
+        self._linked_strategy_code: dict[tuple[Any, Mode], Any] = {}
+        self._signatures: dict[Any, tuple[dict[str, str], bool]] = {}
 
-    def cues(self, view: Array, mode: Mode) -> Any:
-        def run() -> list[Any]:
-            seen = call_user(self._model(mode).cues, self.readers.before_actions(*_frozen(view, mode)))
-            return unpack(seen, scalars(self.spec.cues))
+    def may_draw(self, strategy: Strategy | None = None) -> bool:
+        """True if `strategy`, or by default the model, might draw random numbers at a step."""
+        return bool(self._model_generators if strategy is None else self._generators_of(strategy))
 
-        return self._repeatably(run)
+    def _run_repeatably(self, run: Callable[[], Any], strategy: Strategy | None = None) -> Any:
+        """Return `run()`. If the model or `strategy` might draw random numbers, run it twice to see that it doesn't."""
+        generators = self._model_generators
+        if strategy is not None:
+            generators = generators + self._generators_of(strategy)
+        return require_repeatable(run, generators) if generators else run()
+
+    # Strategies.
+
+    def roles(self, species: int, strategy: Strategy) -> dict[str, str]:
+        """Return what each argument of a strategy receives: "cue", "cues", "trait", "model" or "outlook"."""
+        roles, _ = self._signature(species, strategy)
+        return roles
+
+    def uses_outlook(self, species: int, strategy: Strategy) -> bool:
+        """True if a strategy takes an `Outlook`, as best reply does."""
+        return "outlook" in self.roles(species, strategy).values()
+
+    def by_stage(self, species: int, strategy: Strategy) -> bool:
+        """True if a strategy acts by stage, that is, if it sees the individual's own stage."""
+        if isinstance(strategy, Fixed | Lookup):
+            return isinstance(strategy, Lookup) and strategy.sees is not None
+        _, by_stage = self._signature(species, strategy)
+        return by_stage
+
+    def _signature(self, species: int, strategy: Strategy) -> tuple[dict[str, str], bool]:
+        """Return the roles of a strategy's arguments, and whether it sees the stage. Both are cached for its code."""
+        code = strategy._function if isinstance(strategy, Function) else type(strategy)
+        key = species, code
+        if key not in self._signatures:
+            species_spec = self.spec.species[species]
+            roles = arguments(strategy, self.spec, species_spec)
+            self._signatures[key] = roles, sees_stage(strategy, self.spec, species_spec)
+        return self._signatures[key]
 
     def act(self, species: int, strategy: Strategy, view: Array, mode: Mode) -> Any:
-        """A strategy's actions; or those of each stage, one after the other."""
+        """Return a list of a strategy's actions. If it acts by stage, those of each stage follow one another."""
         if not self.by_stage(species, strategy):
             return self.act_once(species, strategy, view, mode)
-        return [a for cues in self.stage_cues(species, view) for a in self.act_once(species, strategy, cues, mode)]
+        actions = []
+        for cues in self.stage_cues(species, view):
+            actions += self.act_once(species, strategy, cues, mode)
+        return actions
 
     def stage_cues(self, species: int, view: Array) -> Array:
-        """A row of all cues for each stage."""
-        own = self.own_cues[species]
-        shared = view[self.view.first_cue :][: len(self.spec.cues)]
-        return np.column_stack([np.tile(shared, (len(own), 1)), own])
+        """Return the shared cues and then the individual's own, for each stage; shape (stages, cues)."""
+        own_cues = self.own_cues[species]
+        shared_cues = view[self.view.first_cue :][: len(self.spec.cues)]
+        return np.column_stack([np.tile(shared_cues, (len(own_cues), 1)), own_cues])
 
     def act_once(self, species: int, strategy: Strategy, view: Array, mode: Mode) -> Any:
-        """What its `rule` kernel does."""
-        read = self.readers.stage_cues[species] if self.by_stage(species, strategy) else self.readers.cues
-        kind = self.spec.species[species]
-        cues = read(*_frozen(view, mode))
-        given: dict[str, Any] = {}
-        for name, role in self.roles(species, strategy).items():
-            if role == "trait":
-                value = strategy._traits[name]  # type: ignore[attr-defined]
-                given[name] = Real(value) if isinstance(value, float) and mode in (Mode.IEEE, Mode.WIDE) else value
-            elif role == "outlook":
-                given[name] = Outlook(self, species, view, mode)
-            else:
-                given[name] = getattr(cues, name) if role == "cue" else {"cues": cues, "model": self._model(mode)}[role]
-        rule = self._rule(strategy, mode)
-        slots = scalars(kind.actions)
-        actions = self._repeatably(lambda: unpack(call_user(rule, **given), slots), strategy)
-        for name, value, (low, high) in zip(kind.actions, actions, kind.bounds, strict=True):
-            if not low - SLACK * (high - low) <= value <= high + SLACK * (high - low):
+        """Return the list of actions from one call of a strategy, or raise a Fault if one is out of bounds.
+
+        For a strategy that acts by stage, `view` is one row of `stage_cues`.
+        """
+        species_spec = self.spec.species[species]
+        keywords = self._strategy_arguments(species, strategy, view, mode)
+        rule = self._rule_in_mode(strategy, mode)
+        slots = scalars(species_spec.actions)
+        actions = self._run_repeatably(lambda: unpack(call_user(rule, **keywords), slots), strategy)
+        for name, value, (low, high) in zip(species_spec.actions, actions, species_spec.bounds, strict=True):
+            slack = BOUND_TOLERANCE * (high - low)
+            if not low - slack <= value <= high + slack:
                 raise Fault("action", name, value, f"{name} must be in [{low:g}, {high:g}], but `{strategy.label}`")
         return actions
 
-    def residents(self, view: Array, tops: Array, weights: Array, mode: Mode) -> Any:
-        """Each coordinate's growth, inflow or change."""
+    def _strategy_arguments(self, species: int, strategy: Strategy, view: Array, mode: Mode) -> dict[str, Any]:
+        """Return the value for each of a strategy's arguments, by name. `view` is as for `act_once`."""
+        read_cues = self.readers.stage_cues[species] if self.by_stage(species, strategy) else self.readers.cues
+        cues = read_cues(*snapshot(view, mode))
+        keywords: dict[str, Any] = {}
+        for name, role in self.roles(species, strategy).items():
+            if role == "cue":
+                keywords[name] = getattr(cues, name)
+            elif role == "trait":
+                value = strategy._traits[name]  # type: ignore[attr-defined]
+                keywords[name] = Real(value) if isinstance(value, float) and mode in (Mode.IEEE, Mode.WIDE) else value
+            elif role == "cues":
+                keywords[name] = cues
+            elif role == "model":
+                keywords[name] = self.model_in_mode(mode)
+            else:
+                keywords[name] = Outlook(self, species, view, mode)
+        return keywords
+
+    def _rule_in_mode(self, strategy: Any, mode: Mode) -> Any:
+        """Return a strategy's function, or its method `act`, with the arithmetic of `mode`."""
+        linked = self._linked_strategy_code
+        if isinstance(strategy, Function):
+            function = strategy._function
+            if mode is Mode.UNTOUCHED:
+                return function
+            if (function, mode) not in linked:
+                is_plain_function = hasattr(function, "__code__") and not hasattr(function, "__self__")
+                linked[function, mode] = link(function, mode) if is_plain_function else function
+            return linked[function, mode]
+        if mode is Mode.UNTOUCHED:
+            return strategy.act
+        cls = type(strategy)
+        if (cls, mode) not in linked:
+            linked[cls, mode] = twin_class(cls, mode)
+        return twin(strategy, linked[cls, mode], mode).act
+
+    # The model.
+
+    def cues(self, view: Array, mode: Mode) -> Any:
+        """Return a list of the values that the model's method `cues` gives in a view."""
+
+        def run() -> list[Any]:
+            method = self.model_in_mode(mode).cues
+            community = self.readers.community_before_actions(*snapshot(view, mode))
+            return unpack(call_user(method, community), scalars(self.spec.cues))
+
+        return self._run_repeatably(run)
+
+    def residents(self, view: Array, log_scales: Array, weights: Array, mode: Mode) -> Any:
+        """Return the model's output for each coordinate of the residents, with 0 for absent types; shape (size,).
+
+        `engine/fill_view.py` defines `log_scales` and `weights`, and `engine/resident_output.py` describes the output.
+        """
 
         def run() -> Array:
-            model = self._model(mode)
-            community = self.readers.community(*_frozen(view, mode))
-            here = self._environment(model, self._seen(community, view, mode))
+            model = self.model_in_mode(mode)
+            community = self.readers.community(*snapshot(view, mode))
+            environment = self.environment(model, self._community_as_shown(community, view, mode))
             out = np.zeros(len(weights))
             k = 0
-            i = 0
-            for kind, name in zip(self.spec.species, self.readers.group_names, strict=True):
-                for one in getattr(community, name):
-                    if tops[k] > ABSENT:
-                        own = slice(i, i + kind.width)
-                        action = self._resident_action(k, one, view, mode)
-                        self._respond(kind, model, here, action, one.own, weights[own], out[own], mode)
-                    k = k + 1
-                    i = i + kind.width
+            first = 0
+            for species_spec, field in zip(self.spec.species, self.readers.type_fields, strict=True):
+                for resident in getattr(community, field):
+                    if log_scales[k] > ABSENT:
+                        span = slice(first, first + species_spec.width)
+                        action = self._resident_action(k, resident, view, mode)
+                        self._write_lineage(
+                            species_spec, model, environment, action, resident.own, weights[span], out[span], mode
+                        )
+                    k += 1
+                    first += species_spec.width
             if self.spec.variables:
-                values = weights[i:].tolist()
-                if self.spec.update:
-                    values = unpack(call_user(getattr(model, self.spec.update), here), self.view.variables)
-                out[i:] = self._checked(self._variable_names, values) if mode is Mode.WIDE else values
+                out[first:] = self._update_variables(model, environment, weights[first:], mode)
             return out
 
-        return self._repeatably(run)
+        return self._run_repeatably(run)
 
     def mutants(self, species: int, view: Array, actions: Array, own: Array, weights: Array, mode: Mode) -> Any:
-        """The same for mutants, with a row of each array for each. Among several, one that fails gets NaN."""
-        kind = self.spec.species[species]
+        """Return the model's output for mutants of one species; shape (mutants, stages + carried states).
+
+        `actions`, `own` and `weights` have a row for each mutant. If the model fails for one of several mutants, that
+        one gets NaN. If it fails for the only mutant, the error is raised.
+        """
+        species_spec = self.spec.species[species]
         read_own = self.readers.own[species]
 
         def run() -> Array:
-            model = self._model(mode)
-            out = np.empty((len(actions), kind.width))
-            here = self._here(model, view, mode)
+            model = self.model_in_mode(mode)
+            environment = self._environment_in_view(model, view, mode)
+            out = np.empty((len(actions), species_spec.width))
             for j in range(len(actions)):
-                action = self._action(species, actions[j], mode)
-                mine = read_own(as_floats(own[j], mode), view)
+                action = self._mutant_action(species, actions[j], mode)
+                mutant_own = read_own(as_floats(own[j], mode), view)
                 try:
-                    self._respond(kind, model, here, action, mine, weights[j], out[j], mode)
+                    self._write_lineage(species_spec, model, environment, action, mutant_own, weights[j], out[j], mode)
                 except Exception:
                     if len(actions) == 1:
                         raise
                     out[j] = math.nan
             return out
 
-        return self._repeatably(run)
+        return self._run_repeatably(run)
 
-    def matrices(self, species: int, view: Array, mode: Mode) -> Callable[[Array, Array], Any]:
-        """A function from a lineage's action and `own` to its matrix in this view."""
-        kind = self.spec.species[species]
-        model = self._model(mode)
-        readers = self.readers
-        here = self._here(model, view, mode)
+    def matrix_function(self, species: int, view: Array, mode: Mode) -> Callable[[Array, Array], Any]:
+        """Return a function from the numbers of a lineage's actions and `own` to its matrix in this view."""
+        species_spec = self.spec.species[species]
+        model = self.model_in_mode(mode)
+        environment = self._environment_in_view(model, view, mode)
+        read_own = self.readers.own[species]
 
-        def matrix(action: Array, own: Array) -> Any:
-            if self._own_generators:
-                self.mutants(species, view, action[None], own[None], np.ones((1, kind.size)), mode)
-            chosen = self._action(species, action, mode)
-            mine = readers.own[species](as_floats(own, mode), view) if kind.takes_own else None
-            return self._matrix(kind, self._growth(kind, model, here, chosen, mine))
+        def matrix(actions: Array, own: Array) -> Any:
+            if self._model_generators:  # This call only checks that the model draws no random numbers.
+                self.mutants(species, view, actions[None], own[None], np.ones((1, species_spec.size)), mode)
+            action = self._mutant_action(species, actions, mode)
+            lineage_own = read_own(as_floats(own, mode), view) if species_spec.takes_own else None
+            growth = self.growth(species_spec, model, environment, action, lineage_own)
+            return checked_matrix(self.spec, species_spec, growth)
 
         return matrix
 
-    def draws(self, strategy: Strategy | None = None) -> bool:
-        """Whether the model, or this strategy, may draw random numbers."""
-        return bool(self._own_generators if strategy is None else self._generators(strategy))
+    def model_in_mode(self, mode: Mode) -> Any:
+        """Return the model, or a copy of it whose methods and parameters have the arithmetic of `mode`."""
+        if mode not in self._models:
+            model = self.spec.model
+            self._models[mode] = twin(model, twin_class(type(model), mode), mode)
+        return self._models[mode]
 
-    def _repeatably(self, run: Callable[[], Any], strategy: Strategy | None = None) -> Any:
-        generators = self._own_generators if strategy is None else self._own_generators + self._generators(strategy)
-        return randomness.twice(run, generators) if generators else run()
-
-    def _action(self, species: int, numbers: Array, mode: Mode) -> Any:
-        return self.readers.actions[species](as_floats(numbers, mode), numbers)
-
-    def _resident_action(self, k: int, one: Any, view: Array, mode: Mode) -> Any:
-        return one.action
-
-    def _seen(self, community: Any, view: Array, mode: Mode) -> Any:
-        """The community as the model is shown it."""
-        return community
-
-    def _here(self, model: Any, view: Array, mode: Mode) -> Any:
-        return self._environment(model, self._seen(self.readers.community(*_frozen(view, mode)), view, mode))
-
-    def _environment(self, model: Any, community: Any) -> Any:
+    def environment(self, model: Any, community: Any) -> Any:
+        """Return what the model's method `environment` gives; or `community`, if there is no such method."""
         return dotted(call_user(model.environment, community)) if self._has_environment else community
 
-    def _growth(self, kind: SpeciesSpec, model: Any, here: Any, action: Any, own: Any) -> Any:
-        if not kind.growth:
-            return _identity(kind)
-        method = getattr(model, kind.growth)
-        return call_user(method, action, here, own) if kind.takes_own else call_user(method, action, here)
+    def growth(self, species_spec: SpeciesSpec, model: Any, environment: Any, action: Any, own: Any) -> Any:
+        """Return what the model gives as one lineage's growth or matrix, unchecked."""
+        if not species_spec.growth:
+            return _identity(species_spec)
+        method = getattr(model, species_spec.growth)
+        if species_spec.takes_own:
+            return call_user(method, action, environment, own)
+        return call_user(method, action, environment)
 
-    def _respond(
-        self, kind: SpeciesSpec, model: Any, here: Any, action: Any, own: Any, weights: Array, out: Array, mode: Mode
-    ) -> None:
-        growth = self._growth(kind, model, here, action, own)
-        if kind.structured:
-            values = self._inflows(kind, self._matrix(kind, growth), weights[: kind.size], mode)
+    def _environment_in_view(self, model: Any, view: Array, mode: Mode) -> Any:
+        community = self.readers.community(*snapshot(view, mode))
+        return self.environment(model, self._community_as_shown(community, view, mode))
+
+    def _write_lineage(
+        self, species_spec: SpeciesSpec, model: Any, environment: Any, action: Any, own: Any,
+        weights: Array, out: Array, mode: Mode,
+    ) -> None:  # fmt: skip
+        """Write to `out` a lineage's growth, or its matrix times its `weights`; and then its carried states' change."""
+        stages = species_spec.size
+        growth = self.growth(species_spec, model, environment, action, own)
+        if species_spec.structured:
+            values = self._inflows(species_spec, growth, weights[:stages], mode)
         else:
-            values = unpack(growth, ((kind.growth, None),))
-        out[: kind.size] = self._checked([kind.growth] * kind.size, values) if mode is Mode.WIDE else values
-        if kind.carries:
-            values = [getattr(own, name) for name in kind.carries]
-            if kind.carry:
-                values = unpack(call_user(getattr(model, kind.carry), action, here, own), scalars(kind.carries))
-            out[kind.size :] = self._checked(list(kind.carries), values) if mode is Mode.WIDE else values
+            values = unpack(growth, ((species_spec.growth, None),))
+        if mode is Mode.WIDE:
+            values = checked_wide_values(self.spec, [species_spec.growth] * stages, values)
+        out[:stages] = values
+        if not species_spec.carries:
+            return
+        if species_spec.carry:
+            carried = call_user(getattr(model, species_spec.carry), action, environment, own)
+            values = unpack(carried, scalars(species_spec.carries))
+        else:  # A pulse leaves them as they are.
+            values = [getattr(own, name) for name in species_spec.carries]
+        if mode is Mode.WIDE:
+            values = checked_wide_values(self.spec, list(species_spec.carries), values)
+        out[stages:] = values
 
-    def _matrix(self, kind: SpeciesSpec, growth: Any) -> Any:
-        """The matrix that `growth` returned, if no stage gives another less than nothing."""
-        matrix = square_matrix(growth, kind.size)
-        if not isinstance(matrix, np.ndarray):
-            transfers = matrix.data
-            if self.spec.continuous:
-                transfers = transfers[np.repeat(np.arange(kind.size), np.diff(matrix.indptr)) != matrix.indices]
-        elif self.spec.continuous:  # All but the diagonal, without a copy.
-            transfers = matrix.ravel()[1:].reshape(kind.size - 1, kind.size + 1)[:, :-1]
-        else:
-            transfers = matrix
-        if transfers.size and (least := transfers.min()) < 0:
-            if not (kind.many_stages and least > -_ROUNDING * transfers.max()):
-                raise Fault("negative", kind.growth, least)
-            return matrix if self.spec.continuous else abs(matrix)
-        return matrix
+    def _inflows(self, species_spec: SpeciesSpec, growth: Any, weights: Array, mode: Mode) -> Any:
+        """Return the matrix `growth` times a lineage's `weights`; shape (stages,).
 
-    def _inflows(self, kind: SpeciesSpec, matrix: Any, weights: Array, mode: Mode) -> Any:
+        In a map with few stages, one that gets nothing only because its sources are empty is marked as STARVED.
+        """
+        matrix = checked_matrix(self.spec, species_spec, growth)
         inflows = matrix @ weights
-        if not (self.spec.continuous or kind.many_stages or mode is Mode.WIDE or inflows.all()):
-            inflows[(inflows == 0) & (matrix @ (weights == 0) > 0)] = STARVED
+        marks_starved = not (self.spec.continuous or species_spec.many_stages or mode is Mode.WIDE)
+        if marks_starved and not inflows.all():
+            has_empty_source = matrix @ (weights == 0) > 0
+            inflows[(inflows == 0) & has_empty_source] = STARVED
         return inflows
 
-    def _checked(self, subjects: list[str], values: Any) -> list[float]:
-        """Rates and signed values as floats, and the rest as logarithms; or else a Fault."""
-        found = []
-        for subject, value in zip(subjects, values, strict=True):
-            as_it_is = self.spec.continuous or subject in self.spec.signed
-            if value < 0 and not as_it_is:
-                raise Fault("negative", subject, value)
-            if not (abs(value) < HUGE if as_it_is else value < math.inf):
-                raise Fault("number", subject, value * math.inf)
-            found.append(float(value if as_it_is else wide_log(value)))
-        return found
+    def _update_variables(self, model: Any, environment: Any, present_values: Array, mode: Mode) -> list[float]:
+        """Return the next values, or the rates of change, of the model's variables."""
+        if self.spec.update:
+            values = unpack(call_user(getattr(model, self.spec.update), environment), self.view.variables)
+        else:  # A pulse leaves them as they are.
+            values = present_values.tolist()
+        return checked_wide_values(self.spec, self._variable_names, values) if mode is Mode.WIDE else values
 
     @functools.cached_property
     def _variable_names(self) -> list[str]:
+        """The name of the variable that each of the variables' coordinates belongs to."""
         return [name for name in self.spec.variables for _ in range(self.spec.length(name))]
 
-    def _model(self, mode: Mode) -> Any:
-        if mode not in self._models:
-            self._models[mode] = twin(self.spec.model, twin_class(type(self.spec.model), mode), mode)
-        return self._models[mode]
+    # `StageInterpreter` overrides these, and `growth`.
 
-    def roles(self, species: int, strategy: Strategy) -> dict[str, str]:
-        """What each argument of a strategy receives."""
-        return self._read(species, strategy)[0]
+    def _mutant_action(self, species: int, actions: Array, mode: Mode) -> Any:
+        """Return the `action` that `growth` takes for a lineage with these `actions`."""
+        return self.readers.action[species](as_floats(actions, mode), actions)
 
-    def by_stage(self, species: int, strategy: Strategy) -> bool:
-        """Whether it sees the individual's own stage."""
-        if isinstance(strategy, Fixed | Lookup):
-            return isinstance(strategy, Lookup) and strategy.sees is not None
-        return self._read(species, strategy)[1]
+    def _resident_action(self, k: int, resident: Any, view: Array, mode: Mode) -> Any:
+        """Return the `action` that `growth` takes for type `k`, whose entry in the community is `resident`."""
+        return resident.action
 
-    def _read(self, species: int, strategy: Strategy) -> tuple[dict[str, str], bool]:
-        key = species, strategy._function if isinstance(strategy, Function) else type(strategy)
-        if key not in self._roles:
-            kind = self.spec.species[species]
-            self._roles[key] = arguments(strategy, self.spec, kind), sees_stage(strategy, self.spec, kind)
-        return self._roles[key]
+    def _community_as_shown(self, community: Any, view: Array, mode: Mode) -> Any:
+        """Return the community as the model is to see it."""
+        return community
 
-    def _rule(self, strategy: Any, mode: Mode) -> Any:
-        function = strategy._function if isinstance(strategy, Function) else None
-        if mode is Mode.UNTOUCHED:
-            return function or strategy.act
-        code: Any = function or type(strategy)
-        if (code, mode) not in self._twins:
-            linkable = hasattr(function, "__code__") and not hasattr(function, "__self__")
-            self._twins[code, mode] = (link(code, mode) if linkable else code) if function else twin_class(code, mode)
-        return self._twins[code, mode] if function else twin(strategy, self._twins[code, mode], mode).act
+
+def _own_cue_table(spec: ModelSpec, species_spec: SpeciesSpec) -> Array:
+    """Return the cues that an individual has from its own stage, as a contiguous array of shape (stages, own cues)."""
+    return np.array(list(spec.own_cues(species_spec).values())).T.copy()
+
+
+def _identity(species_spec: SpeciesSpec) -> Any:
+    """Return the growth factor or matrix of a species that a pulse leaves as it is."""
+    if not species_spec.many_stages:
+        return np.eye(species_spec.size) if species_spec.structured else 1.0
+    from scipy import sparse
+
+    return sparse.identity(species_spec.size, format="csr")
 
 
 class Outlook:
-    """For strategies that reason about the model: what follows if a whole species acts alike.
+    """What a strategy that reasons about the model can ask: what would follow if its whole species acted alike?
 
-    It has the actions' bounds `low` and `high`, `environment(action)` and `growth(action, environment)`.
+    `low` and `high` are the bounds of the actions. `rule_kernel.py` makes the compiled form of this class.
     """
 
     def __init__(self, interpreter: Interpreter, species: int, view: Array, mode: Mode) -> None:
         self._interpreter = interpreter
-        self._kind = interpreter.spec.species[species]
+        self._species_spec = interpreter.spec.species[species]
         self._mode = mode
+        self._read_action = interpreter.readers.action[species]
+        self.low, self.high = zip(*self._species_spec.bounds, strict=True)
+
         self._view = view.copy()
-        self._read_action = interpreter.readers.actions[species]
-        group = interpreter.view.groups[species]
-        counts = [int(view[offset]) for offset in group.counts]
-        first = group.start + sum(count * width for count, width in zip(counts[:-1], group.widths, strict=False))
-        types = self._view[first : first + counts[-1] * group.widths[-1]].reshape(counts[-1], -1)
-        self._actions = types[:, ACTIONS : ACTIONS + len(self._kind.actions)]
-        self._own = interpreter.readers.own[species]([1.0] * len(interpreter.spec.delays), view)
-        self.low, self.high = zip(*self._kind.bounds, strict=True)
+        types = interpreter.view.groups[species]
+        *earlier_counts, count = [int(view[slot]) for slot in types.counts]
+        start = types.start + sum(n * width for n, width in zip(earlier_counts, types.widths, strict=False))
+        entries = self._view[start : start + count * types.widths[-1]].reshape(count, -1)
+        self._type_actions = entries[:, ACTIONS : ACTIONS + len(self._species_spec.actions)]
+        """The part of `_view` that holds the actions of the species' types; shape (types, actions)."""
 
-    def environment(self, chosen: Array) -> Any:
+        steady_past = [1.0] * len(interpreter.spec.delays)
+        self._own = interpreter.readers.own[species](steady_past, view)
+
+    def environment(self, actions: Array) -> Any:
+        """Return the environment that there would be if all types of the species took these actions."""
         interpreter = self._interpreter
-        self._actions[:] = chosen
-        community = interpreter.readers.community(*_frozen(self._view, self._mode))
-        return interpreter._environment(interpreter._model(self._mode), community)
+        self._type_actions[:] = actions
+        community = interpreter.readers.community(*snapshot(self._view, self._mode))
+        return interpreter.environment(interpreter.model_in_mode(self._mode), community)
 
-    def growth(self, chosen: Array, here: Any) -> Any:
-        action = self._read_action(as_floats(chosen, self._mode), chosen)
-        model = self._interpreter._model(self._mode)
-        growth = self._interpreter._growth(self._kind, model, here, action, self._own)
-        return unpack(growth, ((self._kind.growth, None),))[0]
+    def growth(self, actions: Array, environment: Any) -> Any:
+        """Return the growth factor or rate, in an environment, of an individual that takes these actions."""
+        action = self._read_action(as_floats(actions, self._mode), actions)
+        model = self._interpreter.model_in_mode(self._mode)
+        growth = self._interpreter.growth(self._species_spec, model, environment, action, self._own)
+        return unpack(growth, ((self._species_spec.growth, None),))[0]

@@ -1,4 +1,4 @@
-"""Randomness outside `noise`. It would be neither seeded nor the same for every mutant, so it is refused."""
+"""Find and refuse random draws outside the model's `noise`. They would not be seeded, nor alike for every mutant."""
 
 import functools
 import random
@@ -13,14 +13,20 @@ from adaptive.core.model.base import Model
 from adaptive.core.strategy import Function
 from adaptive.runtime.fingerprint import attributes, cell_value, globals_of, is_foreign, members, names_in
 
-_TELLTALES = frozenset({"random", "rvs", "default_rng", "RandomState", "urandom", "secrets"})
-_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
-_STEPPING = ("environment", "growth", "carry", "update", "cues", "act")
+_RANDOM_NAMES = frozenset({"random", "rvs", "default_rng", "RandomState", "urandom", "secrets"})
+"""Names whose use in a function suggests that it draws random numbers."""
+
+_GENERATOR_CLASSES = (np.random.Generator, np.random.RandomState, random.Random)
+
+_STEP_METHOD_PREFIXES = ("environment", "growth", "carry", "update", "cues", "act")
 """How the names of the methods that run at every step begin."""
 
 
 class Randomness(BaseException):
-    """It ends the whole analysis, so like Ctrl-C it must pass every handler of the model's errors."""
+    """The user's code drew random numbers at a step.
+
+    That ends the whole analysis. So, like Ctrl-C, this is no Exception, and passes all handlers of the model's errors.
+    """
 
     message = (
         "The model or a strategy draws random numbers, or gave two answers for the same state. Randomness "
@@ -28,66 +34,77 @@ class Randomness(BaseException):
     )
 
 
-def generators_of(thing: Any) -> list[Any]:
-    """The random generators that a model or strategy may draw from at a step. Most can reach none."""
-    own = members(type(thing)) | attributes(thing)
-    own |= {name: function for name, (function, _) in methods_of(type(thing)).items()}
-    waiting = [value for name, value in own.items() if name.startswith(_STEPPING)]
-    waiting += [thing._function] if isinstance(thing, Function) else []
-    seen = set[int]()
-    found = list[Any]()
-    while waiting:
-        value = waiting.pop()
-        value = getattr(value, "py_func", value) if callable(value) else value
-        if id(value) in seen:
+def generators_of(owner: Any) -> list[Any]:
+    """Return the random generators that a model or strategy might draw from at a step. Usually there are none.
+
+    This searches all that its step methods refer to by name, without running them. The modules `random` and
+    `np.random` stand for their global generators.
+    """
+    owned = members(type(owner)) | attributes(owner)
+    owned |= {name: function for name, (function, _) in methods_of(type(owner)).items()}
+    if isinstance(owner, Model):
+        owned.pop("noise", None)  # That method is meant to draw.
+    to_visit = [value for name, value in owned.items() if name.startswith(_STEP_METHOD_PREFIXES)]
+    if isinstance(owner, Function):
+        to_visit.append(owner._function)
+    visited = set[int]()
+    generators = list[Any]()
+    while to_visit:
+        value = to_visit.pop()
+        if callable(value):
+            value = getattr(value, "py_func", value)  # Look inside a function that the user has given to numba.
+        if id(value) in visited:
             continue
-        seen.add(id(value))
-        if isinstance(value, _GENERATORS):
-            found.append(value)
+        visited.add(id(value))
+        if isinstance(value, _GENERATOR_CLASSES):
+            generators.append(value)
         elif isinstance(value, types.FunctionType) and not is_foreign(value):
             names = names_in(value.__code__)
-            if _TELLTALES.intersection(names):
-                found += [np.random, random]
-            waiting += [
-                own[name] for name in names if name in own and not (name == "noise" and isinstance(thing, Model))
-            ]
-            waiting += _reached(value, names)
+            if _RANDOM_NAMES.intersection(names):
+                generators += [np.random, random]
+            to_visit += [owned[name] for name in names if name in owned]
+            to_visit += _outer_values(value, names)
         elif isinstance(value, types.MethodType | types.BuiltinFunctionType):
-            waiting += [value.__self__, getattr(value, "__func__", None)]
+            to_visit += [value.__self__, getattr(value, "__func__", None)]
         elif isinstance(value, property):
-            waiting.append(value.fget)
+            to_visit.append(value.fget)
         elif isinstance(value, functools.partial):
-            waiting += [value.func, *value.args]
-    return found
+            to_visit += [value.func, *value.args]
+    return generators
 
 
-def _reached(function: types.FunctionType, names: tuple[str, ...]) -> Iterator[Any]:
+def _outer_values(function: types.FunctionType, names: tuple[str, ...]) -> Iterator[Any]:
+    """Yield the globals and closure variables of a function, whose code uses these `names`.
+
+    In place of one of the user's modules, yield those of its attributes that are named.
+    """
     for value in (*globals_of(function).values(), *map(cell_value, function.__closure__ or ())):
-        if value is np.random or value is random:  # Under any alias.
-            yield value.random
+        if value is np.random or value is random:
+            yield value.random  # A method of the module's global generator, under whatever name it was imported.
         elif isinstance(value, types.ModuleType):
             yield from (vars(value)[name] for name in names if name in vars(value) and not is_foreign(value))
         else:
             yield value
 
 
-def _state(generator: Any) -> Any:
+def _generator_state(generator: Any) -> Any:
+    """Return a generator's state in a form that `==` can compare; None for a generator that has no state."""
     if isinstance(generator, np.random.Generator):
         return repr(generator.bit_generator.state)
-    if hasattr(generator, "get_state"):
+    if hasattr(generator, "get_state"):  # NumPy's older interface.
         state = generator.get_state()
         return state[1].tobytes(), state[2:]
     return None if isinstance(generator, random.SystemRandom) else generator.getstate()
 
 
-def twice(run: Callable[[], Any], generators: list[Any]) -> Any:
-    """The numbers that `run` gives, if it gives them again without drawing more.
+def require_repeatable(run: Callable[[], Any], generators: list[Any]) -> Any:
+    """Call `run` twice and return its numbers. Raise Randomness if they, or the states of the `generators`, differ.
 
-    Code that seeds its own generator, or never reaches its draws, passes.
+    Code that seeds its own generator, or that never reaches its draws, passes.
     """
-    first = np.array(run(), float)
-    states = [_state(generator) for generator in generators]
-    second = run()
-    if not np.array_equal(first, second, equal_nan=True) or states != [_state(generator) for generator in generators]:
+    first_result = np.array(run(), float)
+    states = list(map(_generator_state, generators))
+    result = run()
+    if not np.array_equal(first_result, result, equal_nan=True) or states != list(map(_generator_state, generators)):
         raise Randomness
-    return second
+    return result
