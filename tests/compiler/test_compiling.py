@@ -1,4 +1,7 @@
-"""Plain Python must compile where it can, and give the same answers where it can't."""
+"""Models and strategies in ordinary Python are compiled. Those that can't be are interpreted, with the same results.
+
+Warnings are errors in the tests, so a test that expects no `InterpretedWarning` also shows that its code compiled.
+"""
 
 import dataclasses
 import math
@@ -24,17 +27,17 @@ class Conditions(typing.NamedTuple):
     crowding: float
 
 
-def helper(x, power=1.0):
+def power_of(x, power=1.0):
     return x**power
 
 
 @dataclasses.dataclass(frozen=True)
 class Everyday(Map):
-    """All the Python that people write, around a Beverton-Holt model with its equilibrium at 2 (r - 1)."""
+    """A Beverton-Holt model that uses many features of Python. With law "holt" its equilibrium is at 2 (r - 1)."""
 
     law: str = "holt"
     cost: float = 0
-    squash: typing.Callable = helper
+    squash: typing.Callable = power_of
     actions = {"r": (1.0, 5.0)}
     HALF = 0.5
 
@@ -61,14 +64,18 @@ class Everyday(Map):
         return action.r * self.inverse(1 + environment["crowding"] + environment.spare + self.cost)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(("law", "density"), [("holt", 4), ("other", 1.5)])
 def test_everyday_python_compiles(law, density):
     result = adaptive.invade(Everyday(law), {"r": 4.5}, starts=1)
-    assert (result.attractors[0].mean["N"], result[0].exponent) == approx((density, math.log(1.5)))
+    assert result.attractors[0].mean["N"] == approx(density)
+    assert result[0].exponent == approx(math.log(1.5))
 
 
 @dataclasses.dataclass(frozen=True)
 class Hill(adaptive.Strategy):
+    """A strategy written as a class, in which `f0` is a falling Hill function of the cue `X`."""
+
     half: float = 150.0
 
     def act(self, cues, model):
@@ -82,12 +89,15 @@ def test_every_way_to_write_a_strategy_agrees():
         lambda cues, half=150.0: [1 / (1 + (cues["X"] / half) ** 2 * 0.5), 0],
         lambda X, model: np.array([1 / (1 + (X / 150.0) ** 2 * model.s_M), 0.0]),
     ]
-    exponents = [one.exponent for one in adaptive.invade(scenarios.get("kaitala-2c"), rules, starts=1)]
+    invasions = adaptive.invade(scenarios.get("kaitala-2c"), rules, starts=1)
+    exponents = [invasion.exponent for invasion in invasions]
     assert exponents == approx([exponents[0]] * 4, rel=1e-13)
     assert exponents[0] < 0
 
 
 class Uncompilable(models.RKMap):
+    """`RKMap`, written with a dict that numba can't compile."""
+
     def growth(self, action, community):
         table = {object: models.capacity}
         return math.exp(models.rate(action.x) * (1 - community.N / table[object](action.x)))
@@ -97,22 +107,24 @@ class Uncompilable(models.RKMap):
 def test_the_interpreted_fallback_gives_the_same_results_and_one_warning(jobs):
     options = {"grid": 5, "range": (-0.8, 0.5), "steps": 500, "transient": 300, "starts": 1, "jobs": jobs}
     with pytest.warns(InterpretedWarning, match=r"test_compiling.py:\d+") as caught:
-        slow = adaptive.pip(Uncompilable(), **options)
-    fast = adaptive.pip(models.RKMap(), **options)
+        interpreted = adaptive.pip(Uncompilable(), **options)
+    compiled = adaptive.pip(models.RKMap(), **options)
     assert len(caught) == 1
-    assert ["chaotic"] in slow.attractors == fast.attractors
-    assert slow.exponent == approx(fast.exponent, abs=1e-13)
+    assert ["chaotic"] in interpreted.attractors
+    assert interpreted.attractors == compiled.attractors
+    assert interpreted.exponent == approx(compiled.exponent, abs=1e-13)
 
 
-def test_an_interpreted_flow():
-    class Slow(adaptive.Flow):
+@pytest.mark.quick
+def test_a_flow_that_cannot_be_compiled_is_interpreted():
+    class ThroughText(adaptive.Flow):
         actions = {"r": (0.5, 1.5)}
 
-        def growth(self, action, c):
-            return action.r - float(str(c.N))
+        def growth(self, action, community):
+            return action.r - float(str(community.N))
 
     with pytest.warns(InterpretedWarning):
-        assert adaptive.invade(Slow(), {"r": 1.25}, starts=1)[0].exponent == approx(0.25)
+        assert adaptive.invade(ThroughText(), {"r": 1.25}, starts=1)[0].exponent == approx(0.25)
 
 
 def test_code_that_numba_would_get_wrong_is_interpreted():
@@ -122,8 +134,9 @@ def test_code_that_numba_would_get_wrong_is_interpreted():
         power: int = -1
         actions = {"r": (1.0, 5.0)}
 
-        def growth(self, action, c):
-            return action.r / (1 + self.base**self.power + c.N)
+        def growth(self, action, community):
+            # With integers, numba makes 2**-1 equal to 0.
+            return action.r / (1 + self.base**self.power + community.N)
 
     with warnings.catch_warnings(action="ignore", category=InterpretedWarning):
         assert adaptive.attractors(Powers(), starts=1)[0].mean["N"] == approx(1.5)
@@ -133,7 +146,7 @@ def test_notebook_cells_compile_and_can_be_redefined():
     from IPython.core.interactiveshell import InteractiveShell
 
     shell = InteractiveShell()
-    cell = """
+    model_cell = """
         import math, adaptive
         from dataclasses import dataclass
 
@@ -146,11 +159,12 @@ def test_notebook_cells_compile_and_can_be_redefined():
                 return math.exp(action.r * (K * %s - environment.total))
     """
 
-    def density(*cells):
-        for text in (*cells, "found = adaptive.attractors(Mine(), starts=1)"):
+    def density_after(*cells):
+        """Run these cells, and return the equilibrium density of the model that is then defined."""
+        for text in (*cells, "attractors = adaptive.attractors(Mine(), starts=1)"):
             shell.run_cell(textwrap.dedent(text)).raise_error()
-        return shell.user_ns["found"][0].mean["N"]
+        return shell.user_ns["attractors"][0].mean["N"]
 
-    assert density(cell % 1, "K = 1.0") == approx(1)
-    assert density(cell % 0.5) == approx(0.5)
-    assert density("K = 1.5") == approx(0.75)
+    assert density_after(model_cell % 1, "K = 1.0") == approx(1)
+    assert density_after(model_cell % 0.5) == approx(0.5)
+    assert density_after("K = 1.5") == approx(0.75)
