@@ -1,6 +1,22 @@
-"""Invasion exponents on one attractor: the mean of the mutant's log growth less the resident's."""
+"""Invasion exponents: the long-run growth rates of rare mutants on one attractor of the residents.
 
-from collections.abc import Sequence
+An exponent is the mean, over the attractor, of the mutant's log growth less a resident's. A resident's own mean is 0,
+so subtracting it changes nothing in the long run. It does cancel much of the sampling error, and it makes the exponent
+of a mutant that is the resident exactly 0. In the empty habitat there is no resident, and nothing is subtracted.
+
+The entry points, from the outermost in:
+
+- `exponents` takes any strategies, and runs for longer where the `tolerance` asks for that. Analyses call it.
+- `estimate` takes mutants of one form, and keeps the mean of each batch of the attractor's sample. Searches and finite
+  differences call it.
+- `estimate_by` runs one `Method`, which is normally the one that `choose_method` returns.
+
+An attractor is a `Settled`. Its `sample` has a row for each sampled instant, and the rows are grouped in batches.
+A `Pack` holds strategies of one form, which differ only in their numbers and so share their compiled code.
+"""
+
+import enum
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,150 +26,265 @@ from adaptive.compiler.model.interpreter import raise_pending
 from adaptive.core.arrays import Array, thinned
 from adaptive.core.strategy import Strategy
 from adaptive.ecology.attractors.settle import continued
-from adaptive.ecology.flows.trajectory import CLOSURE
 from adaptive.ecology.orbits.orbit import Settled, audited_rows
 from adaptive.ecology.setup.community import Community
-from adaptive.invasion.exponent.empty_habitat import growth_alone
-from adaptive.invasion.exponent.estimates import ZERO, Estimates, verdicts
-from adaptive.invasion.exponent.scalar import (
-    _products,
-    over_a_period,
-    resident_growth,
-)
-from adaptive.invasion.exponent.structured import driven_excess
+from adaptive.invasion.exponent import empty_habitat, many_stages, scalar, structured
+from adaptive.invasion.exponent.estimates import ZERO, BatchGrowth, Estimates, verdicts
 from adaptive.results.verdicts import UNDECIDED, UNDEFINED
-from adaptive.solvers.growth.products import accumulate
 
-_EXPLAINED = 3
+_MAX_PRODUCT_WORK = 1e10
+"""The most multiplications to spend on one mutant's product of matrices over a cycle. Past that, a run is cheaper."""
 
-_ROUNDING = 1e-14
-"""An exponent smaller than this, with its error, is given as 0."""
+_MIN_EXTRA_STEPS = 100
+"""The shortest further run, in steps, that is made to meet the `tolerance`. Its batches have only three rows each."""
 
+_MAX_EXPLAINED_FAILURES = 3
+"""The most mutants of one pack whose failure is put into words. Each explanation runs the model again in Python."""
 
 _AUDITED_MUTANTS = 9
+"""The number of mutants, evenly spaced through a pack, for which compiled code is compared with Python."""
+
+_ROUNDING = 1e-14
+"""If an exponent's magnitude and its standard error add up to less than this, both are rounding and are given as 0."""
 
 
-def resident_position(found: Settled) -> int:
-    """The first living type of the studied species."""
-    return next(k for k in found.community.studied if found.community.present(found.end.z, k))
+class Method(enum.Enum):
+    """The ways to compute an exponent. Where several apply, they agree within their errors, and differ in cost."""
+
+    # For a mutant whose growth at each instant is one number.
+
+    PRODUCT_OF_FACTORS = enum.auto()
+    """Multiply a map's growth factors, and take one logarithm for each batch."""
+
+    QUADRATURE = enum.auto()
+    """Integrate the growth rate over one period of a flow's cycle, more finely where it is not smooth."""
+
+    WEIGHTED_MEAN = enum.auto()
+    """Average the log growth over the rows, each with its weight."""
+
+    # For a mutant with a state of its own: stages, carried states, or its own past.
+
+    FLOQUET = enum.auto()
+    """Take the dominant eigenvalue of the stage matrix at an equilibrium, or of the monodromy matrix on a cycle."""
+
+    REPEATED_PERIODS = enum.auto()
+    """Follow the mutant's lineage round an equilibrium or a cycle until its growth is the same in every period."""
+
+    LONG_RUN = enum.auto()
+    """Follow the mutant's lineage along an irregular orbit, and discard the beginning."""
+
+    # Quicker methods for a mutant with many stages and no carried states.
+
+    PERRON_ROOT = enum.auto()
+    """Enclose the dominant eigenvalue between bounds, at an equilibrium or on a map's cycle."""
+
+    LONG_RUN_FROM_RESIDENT = enum.auto()
+    """Follow the mutant's lineage along a map's irregular orbit, starting from the resident's stage distribution."""
 
 
-def estimate(found: Settled, mutants: Pack, resident: int | None = None) -> Estimates:
-    """The exponents of mutants of one form, against the type at position `resident` (by default, the first alive)."""
-    if found.community.study.empty:
-        return growth_alone(found, mutants, lambda alone, pack: _excess(alone, pack, None))
-    return _excess(found, mutants, resident_position(found) if resident is None else resident)
+METHODS: dict[Method, Callable[[Settled, int, int | None, Pack], BatchGrowth]] = {
+    Method.PRODUCT_OF_FACTORS: scalar.product_of_factors,
+    Method.QUADRATURE: scalar.quadrature_over_cycle,
+    Method.WEIGHTED_MEAN: scalar.weighted_mean,
+    Method.FLOQUET: structured.floquet,
+    Method.REPEATED_PERIODS: structured.repeated_periods,
+    Method.LONG_RUN: structured.long_run,
+    Method.PERRON_ROOT: many_stages.perron_root,
+    Method.LONG_RUN_FROM_RESIDENT: many_stages.long_run_from_resident,
+}
+"""The function of each method. Each takes (attractor, species, resident, mutants), as `estimate_by` describes them."""
 
 
-def _excess(found: Settled, mutants: Pack, k: int | None) -> Estimates:
-    """The mutants' growth, less that of the type at position `k` if there is one."""
-    community = found.community
-    orbit = found.sample
-    count = len(mutants.things)
-    species = community.study.species if k is None else community.members[k].species
-    floor = np.full(count, ZERO)
-    masses = orbit.masses
-    if community.spec.has_own_state(species):
-        batches, masses, faults, resolution = driven_excess(found, k, mutants)
-        floor += resolution
-    elif k is not None and orbit.weights is None and not community.spec.continuous:
-        sums, base, faults = _products(found, k, mutants)
-        batches = (sums - base[:, None]) / masses[:, None]
-    else:
-        base = np.zeros(len(orbit.rows)) if k is None else resident_growth(community, orbit.rows, k)
-        rare = community.rare(species, mutants)
-        factors = not community.spec.continuous
-        if orbit.pieces:
-            sums, sizes, faults = over_a_period(found, rare, k, base)
-        else:
-            sums = np.zeros((len(masses), count))
-            sizes = np.zeros(count)
-            faults = np.full(count, -1)
-            given = (orbit.rows, orbit.edges, orbit.growth_weights, base, factors, np.empty(count), faults, sums, sizes)
-            accumulate(rare.grower, rare.actions[0], *given)
-        batches = sums / masses[:, None]
-        if found.kind == "cycle":
-            floor += np.where(np.isfinite(sizes), CLOSURE * sizes / masses.sum(), 0.0)
-    raise_pending()
-    if community.study.schedule.due("mutants"):
-        audit_mutants(community, orbit.rows, species, mutants)
-    reasons = {}
-    if faults[faults.argmax()] >= 0:
-        failed = np.flatnonzero(faults[:count] >= 0)
-        batches[:, failed] = np.nan
-        for j in failed[:_EXPLAINED].tolist():
-            reasons[j] = community.blame_mutant(species, mutants.things[j], orbit.rows[faults[j]])
-    return Estimates(batches, masses, floor, reasons)
+def choose_method(attractor: Settled, species: int) -> Method:
+    """Return the method for mutants of one species on this attractor.
 
+    The choice is final: no method falls back on another. It never depends on the mutants, so a mutant's exponent is
+    the same whichever others are computed with it.
+    """
+    community = attractor.community
+    orbit = attractor.sample
+    is_map = not community.spec.continuous
+    has_resident = not community.study.empty
 
-def audit_mutants(community: Community, rows: Array, species: int, mutants: Pack) -> None:
-    """Compare compiled code with Python for mutants across the pack, each in one of a few of an attractor's rows."""
-    program = community.study.program
-    if program.compiles or program.interpreter.by_stage(species, mutants.things[0]):
-        rare = community.rare(species, mutants)
-        rows = audited_rows(rows, community.layout)
-        which = thinned(rare.count, _AUDITED_MUTANTS).tolist()
-        for i, row in enumerate(rows):
-            rare.audit(row, which[i :: len(rows)] or [which[i % len(which)]])
+    if not community.spec.has_own_state(species):
+        if is_map and has_resident and orbit.weights is None:
+            return Method.PRODUCT_OF_FACTORS
+        if orbit.pieces:  # Only a flow's cycle is sampled at the nodes of a quadrature.
+            return Method.QUADRATURE
+        return Method.WEIGHTED_MEAN
+
+    species_spec = community.spec.species[species]
+    has_only_stages = species_spec.structured and not species_spec.carries
+    if has_only_stages and species_spec.many_stages:
+        product_is_cheap = len(orbit.rows) * species_spec.size**3 <= _MAX_PRODUCT_WORK
+        if attractor.kind == "equilibrium" or (is_map and orbit.repeats and product_is_cheap):
+            return Method.PERRON_ROOT
+        if is_map and has_resident and not orbit.repeats:
+            return Method.LONG_RUN_FROM_RESIDENT
+
+    if not orbit.repeats:
+        return Method.LONG_RUN
+    monodromy_is_costly = species_spec.many_stages and community.large  # It takes one run for each stage.
+    if has_only_stages and not monodromy_is_costly:
+        return Method.FLOQUET
+    return Method.REPEATED_PERIODS
 
 
 class Exponents(NamedTuple):
-    """Exponents, their standard errors and verdict codes; and position -> why, for some that are NaN."""
+    """The invasion exponents of some mutants on one attractor. Each array has shape (mutants,).
+
+    exponent: NaN for a mutant that has none, as when its code fails.
+    verdict: the codes of `adaptive.results.verdicts`.
+    reasons: why there is no exponent, by the mutant's position. Only the first few failures are explained.
+    """
 
     exponent: Array
     stderr: Array
     verdict: Array
     reasons: dict[int, str]
 
+    @classmethod
+    def undefined(cls, count: int) -> "Exponents":
+        """Return the result for `count` mutants of which none has an exponent."""
+        return cls(np.full(count, np.nan), np.full(count, np.nan), np.full(count, UNDEFINED, np.int8), {})
 
-def exponents(found: Settled, mutants: Pack | Sequence[Strategy]) -> Exponents:
-    """The exponents of any mutants of the studied species, lengthened as the `tolerance` asks."""
+
+def exponents(attractor: Settled, mutants: Pack | Sequence[Strategy]) -> Exponents:
+    """Return the invasion exponents of any mutants of the studied species, as precisely as the `tolerance` asks.
+
+    They are all undefined if the attractor is not `inhabited`, as when the resident has died out.
+    """
     if isinstance(mutants, Pack):
-        return _lengthened(found, mutants)
-    result = _undefined(len(mutants))
+        return _exponents_of_pack(attractor, mutants)
+    result = Exponents.undefined(len(mutants))
     forms = [form_of(mutant) for mutant in mutants]
     for form in dict.fromkeys(forms):
-        where = [j for j, other in enumerate(forms) if other == form]
-        part = _lengthened(found, Pack([mutants[j] for j in where]))
-        result.exponent[where], result.stderr[where], result.verdict[where] = part[:3]
-        result.reasons.update({where[j]: reason for j, reason in part.reasons.items()})
+        positions = [j for j, other in enumerate(forms) if other == form]
+        part = _exponents_of_pack(attractor, Pack([mutants[j] for j in positions]))
+        result.exponent[positions] = part.exponent
+        result.stderr[positions] = part.stderr
+        result.verdict[positions] = part.verdict
+        result.reasons.update({positions[j]: reason for j, reason in part.reasons.items()})
     return result
 
 
-def _undefined(count: int) -> Exponents:
-    return Exponents(np.full(count, np.nan), np.full(count, np.nan), np.full(count, UNDEFINED, np.int8), {})
+def _exponents_of_pack(attractor: Settled, mutants: Pack) -> Exponents:
+    """Return the invasion exponents of mutants of one form, as precisely as the `tolerance` asks."""
+    if not attractor.inhabited:
+        return Exponents.undefined(len(mutants.things))
+    estimates = estimate(attractor, mutants)
+    result = Exponents(estimates.mean, estimates.stderr, estimates.verdict, estimates.reasons)
+    if not attractor.sample.repeats:
+        _extend_undecided(attractor, mutants, estimates.floor, result)
+    drop_rounding(result.exponent, result.stderr)
+    return result
 
 
-def _lengthened(found: Settled, mutants: Pack) -> Exponents:
-    """Double the average of each undecided mutant until it is decided, precise enough, or at the cap."""
-    if not found.inhabited:
-        return _undefined(len(mutants.things))
-    first = estimate(found, mutants)
-    settings = found.community.study.settings
-    mean = first.mean
-    stderr = first.stderr
-    codes = first.verdict
-    length = settings.steps
-    latest = found
-    stream = 0
-    while settings.tolerance is not None and not found.sample.repeats and length < settings.cap:
-        open_ = np.flatnonzero((codes == UNDECIDED) & (stderr > settings.tolerance))
-        more = min(length, settings.cap - length)
-        stream = stream + 1
-        if not open_.size or more < 100 or not (further := continued(latest, more, stream)):
-            break
-        latest = further
-        weight = more / (length + more)
-        extra = estimate(latest, Pack([mutants.things[j] for j in open_]))
-        mean[open_] = (1 - weight) * mean[open_] + weight * extra.mean
-        stderr[open_] = np.hypot((1 - weight) * stderr[open_], weight * extra.stderr)
-        first.reasons.update({int(open_[j]): reason for j, reason in extra.reasons.items()})
-        codes = verdicts(mean, stderr, first.floor)
-        length = length + more
-    drop_rounding(mean, stderr)
-    return Exponents(mean, stderr, codes, first.reasons)
+def _extend_undecided(attractor: Settled, mutants: Pack, floor: Array, result: Exponents) -> None:
+    """Improve the undecided exponents of `result` in place, by doubling the length of the run again and again.
+
+    A mutant drops out when its sign is decided, or its standard error is within the `tolerance`. The doubling ends at
+    the settings' cap on steps, or if the residents leave the attractor. `floor` is as in `Estimates`.
+    """
+    settings = attractor.community.study.settings
+    if settings.tolerance is None:
+        return
+    mean, stderr, codes, reasons = result
+    steps = settings.steps
+    latest_run = attractor
+    noise_stream = 0
+    while steps < settings.cap:
+        undecided = np.flatnonzero((codes == UNDECIDED) & (stderr > settings.tolerance))
+        extra_steps = min(steps, settings.cap - steps)
+        if not undecided.size or extra_steps < _MIN_EXTRA_STEPS:
+            return
+        noise_stream += 1
+        next_run = continued(latest_run, extra_steps, noise_stream)
+        if next_run is None:
+            return
+        extra = estimate(next_run, Pack([mutants.things[j] for j in undecided]))
+        weight = extra_steps / (steps + extra_steps)
+        mean[undecided] = (1 - weight) * mean[undecided] + weight * extra.mean
+        stderr[undecided] = np.hypot((1 - weight) * stderr[undecided], weight * extra.stderr)
+        codes[:] = verdicts(mean, stderr, floor)
+        reasons.update({int(undecided[j]): reason for j, reason in extra.reasons.items()})
+        latest_run = next_run
+        steps += extra_steps
 
 
 def drop_rounding(mean: Array, stderr: Array) -> None:
-    rounding = abs(mean) + stderr < _ROUNDING
-    mean[rounding] = stderr[rounding] = 0.0
+    """Set to 0, in place, each exponent and standard error that together are no more than rounding."""
+    is_rounding = abs(mean) + stderr < _ROUNDING
+    mean[is_rounding] = 0.0
+    stderr[is_rounding] = 0.0
+
+
+def estimate(attractor: Settled, mutants: Pack, resident: int | None = None) -> Estimates:
+    """Return estimates of the exponents of mutants of one form, from the attractor's sample as it stands.
+
+    `resident` is the position, among the community's members, of the type that the mutants are compared with. They
+    belong to its species. By default it is the first living type of the studied species.
+    """
+    community = attractor.community
+    if community.study.empty:
+        return empty_habitat.growth_alone(attractor, mutants, _estimate_without_resident)
+    if resident is None:
+        resident = resident_position(attractor)
+    species = community.members[resident].species
+    return estimate_by(choose_method(attractor, species), attractor, species, resident, mutants)
+
+
+def _estimate_without_resident(attractor: Settled, mutants: Pack) -> Estimates:
+    """Return estimates of the plain growth rates of mutants of the studied species, with nothing subtracted."""
+    species = attractor.community.study.species
+    return estimate_by(choose_method(attractor, species), attractor, species, None, mutants)
+
+
+def resident_position(attractor: Settled) -> int:
+    """Return the position, among the community's members, of the first living type of the studied species."""
+    community = attractor.community
+    return next(k for k in community.studied if community.present(attractor.end.z, k))
+
+
+def estimate_by(method: Method, attractor: Settled, species: int, resident: int | None, mutants: Pack) -> Estimates:
+    """Return estimates of the mutants' exponents by one method, which must apply to this model and attractor.
+
+    species: the index of the mutants' species.
+    resident: the position, among the community's members, of the type whose growth is subtracted; or None.
+
+    A mutant whose growth could not be computed in some row gets NaN.
+    """
+    community = attractor.community
+    rows = attractor.sample.rows
+    growth = METHODS[method](attractor, species, resident, mutants)
+    raise_pending()  # An exception in Python code that a compiled loop called has had to wait until now.
+    if community.study.schedule.due("mutants"):
+        audit_mutants(community, rows, species, mutants)
+
+    reasons = {}
+    faults = growth.faults
+    if faults[faults.argmax()] >= 0:  # This is quicker than `any` for a small pack.
+        failed = np.flatnonzero(faults >= 0)
+        growth.batches[:, failed] = np.nan
+        for j in failed[:_MAX_EXPLAINED_FAILURES].tolist():
+            reasons[j] = community.blame_mutant(species, mutants.things[j], rows[faults[j]])
+    floor = np.full(len(mutants.things), ZERO + growth.solver_error)
+    return Estimates(growth.batches, growth.masses, floor, reasons)
+
+
+def audit_mutants(community: Community, rows: Array, species: int, mutants: Pack) -> None:
+    """Compare compiled code with plain Python for a few of the mutants, in a few of an attractor's `rows`.
+
+    The chosen mutants are dealt out among the chosen rows, so that each row and each mutant is tried at least once.
+    """
+    program = community.study.program
+    if not (program.compiles or program.interpreter.by_stage(species, mutants.things[0])):
+        return
+    bound_mutants = community.rare(species, mutants)
+    chosen_rows = audited_rows(rows, community.layout)
+    chosen_mutants = thinned(bound_mutants.count, _AUDITED_MUTANTS).tolist()
+    for i, row in enumerate(chosen_rows):
+        dealt = chosen_mutants[i :: len(chosen_rows)]
+        if not dealt:
+            dealt = [chosen_mutants[i % len(chosen_mutants)]]
+        bound_mutants.audit(row, dealt)

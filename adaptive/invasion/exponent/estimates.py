@@ -1,8 +1,9 @@
-"""Estimates with errors, and the verdicts that they support."""
+"""Long-run means with their errors, the verdicts that they support, and the reasons for exponents that are missing."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,15 +14,38 @@ from adaptive.results.verdicts import FAILS, INVADES, NEUTRAL
 from adaptive.solvers.growth.batch_means import SIGMAS, judge, pool
 
 ZERO = 1e-11
-"""An exponent this small, and known this well, is neutral."""
+"""The error that every exponent is allowed for rounding, per step or unit of time.
+
+A mutant is neutral if its exponent and its standard error are both this small.
+"""
+
+NO_FAULT = -1
+"""The entry of `BatchGrowth.faults` for a mutant whose growth could be computed in every row."""
+
+
+class BatchGrowth(NamedTuple):
+    """The mutants' mean log growth in each batch of an attractor's sample, as a method of `compute` returns it.
+
+    batches: the means, of shape (batches, mutants). A method that is exact gives a single batch.
+    masses: the weight of each batch, of shape (batches,).
+    faults: for each mutant, the index of the first row in which its growth could not be computed, or `NO_FAULT`.
+    solver_error: the error of the numerical method, which no longer run would remove; for all mutants, or for each.
+    """
+
+    batches: Array
+    masses: Array
+    faults: Array
+    solver_error: float | Array = 0.0
 
 
 @dataclass(eq=False)
 class Estimates:
-    """Long-run means, a column for each, estimated from a row for each batch.
+    """Several long-run means, such as exponents or their derivatives, estimated by the method of batch means.
 
-    floor: what rounding and the solver leave uncertain, even with no sampling error.
-    reasons: column -> why it could not be found.
+    batches: each quantity's mean within each batch, of shape (batches, quantities).
+    masses: the weight of each batch, of shape (batches,).
+    floor: each quantity's error from rounding and the solver, which remains even with no sampling error.
+    reasons: why a quantity could not be computed, by its column.
     """
 
     batches: Array
@@ -30,55 +54,72 @@ class Estimates:
     reasons: dict[int, str] = field(default_factory=dict)
 
     @lazy
-    def _pooled(self) -> Array:
-        out = np.empty((2, self.batches.shape[1]))
-        pool(np.ascontiguousarray(self.batches), self.masses, out)
-        return out
+    def _mean_and_stderr(self) -> Array:
+        pooled = np.empty((2, self.batches.shape[1]))
+        pool(np.ascontiguousarray(self.batches), self.masses, pooled)
+        return pooled
 
     @property
     def mean(self) -> Array:
-        return self._pooled[0]  # type: ignore[no-any-return]
+        """Each quantity's weighted mean over the batches."""
+        return self._mean_and_stderr[0]  # type: ignore[no-any-return]
 
     @property
     def stderr(self) -> Array:
-        """The error from the scatter of the batches, widened if successive batches are correlated."""
-        return self._pooled[1]  # type: ignore[no-any-return]
+        """Each mean's standard error, from the scatter of the batches. It is wider if they are autocorrelated."""
+        return self._mean_and_stderr[1]  # type: ignore[no-any-return]
 
     @property
     def margin(self) -> Array:
-        """How far from zero a mean must be to have a sign."""
+        """How far from 0 each mean must be for its sign to count."""
         return self.floor + SIGMAS * self.stderr
 
     @property
     def verdict(self) -> Array:
+        """Each mean's verdict as an exponent, in the codes of `adaptive.results.verdicts`."""
         return verdicts(self.mean, self.stderr, self.floor)
 
 
-def disagree(codes: Array) -> Array:
-    """For each column of verdicts, whether two of them are decided and differ."""
-    seen: Array = np.sum([(codes == code).any(axis=0) for code in (FAILS, NEUTRAL, INVADES)], axis=0)
-    return seen > 1
-
-
 def verdicts(mean: Array, stderr: Array, floor: Array) -> Array:
+    """Return the verdict code of each exponent. The arguments are as in `Estimates`, each of shape (mutants,)."""
     codes = np.empty(len(mean), np.int8)
     judge(mean, stderr, floor, codes)
     return codes
 
 
+def disagree(codes: Array) -> Array:
+    """Return, for each mutant, whether it has different decided verdicts on different attractors.
+
+    `codes` has shape (attractors, mutants).
+    """
+    occurs = [(codes == code).any(axis=0) for code in (FAILS, NEUTRAL, INVADES)]
+    distinct_verdicts: Array = np.sum(occurs, axis=0)
+    return distinct_verdicts > 1
+
+
 def failure_among(exponents: Array, reasons: Mapping[int, str]) -> str:
-    """Why some of these mutants have no exponent; empty if all have one. An exponent of -inf is no failure."""
+    """Return why one of some mutants has no exponent, or "" if all have one. An exponent of -inf is no failure.
+
+    `reasons` holds the explanations that are known, by the mutant's position.
+    """
     if reasons:
         return reasons[min(reasons)]
-    return "A mutant's growth is not a number." if exponents.size and math.isnan(exponents[exponents.argmax()]) else ""
+    if exponents.size and math.isnan(exponents[exponents.argmax()]):  # `argmax` finds a NaN if there is one.
+        return "A mutant's growth is not a number."
+    return ""
 
 
-def lost_start(found: Sequence[Settled]) -> str:
-    """Why one of the other starts led to no answer, so that an attractor may be missing; empty if all did."""
-    return next((one.reason for one in found[1:] if one.kind == "unresolved"), "")
+def lost_start(attractors: Sequence[Settled]) -> str:
+    """Return why a further start of a search was left unresolved, so that an attractor may be missing; or "".
+
+    `attractors` are the outcomes of the search. The first is that of the scenario's own start, and is not looked at.
+    """
+    return next((outcome.reason for outcome in attractors[1:] if outcome.kind == "unresolved"), "")
 
 
 def lost_start_notes(reasons: Sequence[str]) -> list[str]:
-    """A note on the first of these values of `lost_start` that isn't empty."""
-    head = "Some starts led to no attractor, so there may be one on which no mutant was tried."
-    return [f"{head} {reason}" for reason in reasons if reason][:1]
+    """Return at most one note, which says that an attractor may be missing. `reasons` are values of `lost_start`."""
+    for reason in reasons:
+        if reason:
+            return [f"Some starts led to no attractor, so there may be one on which no mutant was tried. {reason}"]
+    return []

@@ -1,4 +1,8 @@
-"""The growth of mutants with many stages, from their matrices."""
+"""The exponents of mutants with many stages and no carried states, for which the methods of `structured` are slow.
+
+`perron_root` and `long_run_from_resident` are methods of `compute`, and take the arguments that `compute.estimate_by`
+describes.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,84 +13,110 @@ import numpy as np
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.core.arrays import Array
 from adaptive.ecology.orbits import stability
-from adaptive.ecology.orbits.orbit import Orbit, Settled
+from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.totals import log_sum
-from adaptive.invasion.exponent.lineages import MapCarrier
-from adaptive.solvers.linear.perron import Dominant, dominant
-
-_MOST_PRODUCT_WORK = 1e10
-"""The most multiplications spent on a cycle's product of matrices. Past it, carrying a vector is the cheaper."""
+from adaptive.invasion.exponent.estimates import NO_FAULT, BatchGrowth
+from adaptive.invasion.exponent.lineages import MapLineages, batch_sums, split_burn_in
+from adaptive.solvers.linear.perron import dominant
 
 _TRACE = 1e-12
-"""The least share with which a mutant starts in any stage, so that it can take a year class that is empty."""
+"""The share with which a mutant starts in a stage where the resident is absent, so that it can take that year class."""
+
+MatrixFinder = Callable[[int], Any]
+"""A function from a mutant's position to its dense or sparse stage matrix in one row, or to None if it has none."""
 
 
-class Exact(NamedTuple):
-    """Each mutant's growth less the resident's, a bound on its error, and its first failing row or -1."""
+class _PerronGrowth(NamedTuple):
+    """One strategy's log growth per step or unit of time, from the dominant eigenvalue of its matrix.
 
-    values: Array
-    errors: Array
-    faults: Array
-
-
-def exact_excess(found: Settled, species: int, own: Pack | None, mutants: Pack) -> Exact | None:
-    """From dominant eigenvalues, on an equilibrium or a map's cycle; None elsewhere. `own` is the resident, if any."""
-    community = found.community
-    rows = found.sample.rows
-    continuous = community.spec.continuous
-    size = community.spec.species[species].size
-    short_cycle = found.sample.repeats and not continuous and len(rows) * size**3 <= _MOST_PRODUCT_WORK
-    if found.kind != "equilibrium" and not short_cycle:
-        return None
-    rows = rows[: int(found.period or 1)]
-
-    def finders(pack: Pack) -> list[Callable[[int], Any]]:
-        rare = community.rare(species, pack)
-        return [rare.matrix_finder(row, shared=len(rows) == 1) for row in rows]
-
-    base = _growth(finders(own), 0, continuous, None)[0] if own else Dominant(0.0, 0.0, np.zeros(0))
-    theirs = finders(mutants)
-    results = [_growth(theirs, j, continuous, base.vector) for j in range(len(mutants.things))]
-    values, errors = np.array([one[:2] for one, _ in results]).T
-    return Exact(values - base.value, np.nan_to_num(errors + base.error), np.array([fault for _, fault in results]))
-
-
-def _growth(finders: list[Callable[[int], Any]], j: int, continuous: bool, guess: Array | None) -> tuple[Dominant, int]:
-    """One mutant's growth per step or unit of time over the rows, and the row in which it fails or -1."""
-    product = None
-    scale = 0.0
-    for t, find in enumerate(finders):
-        matrix = find(j)
-        if matrix is None:
-            return Dominant(math.nan, math.nan, np.zeros(0)), t
-        if len(finders) > 1:
-            matrix = matrix if product is None else matrix @ product
-            top = float(matrix.max()) or 1.0
-            matrix = matrix / top
-            scale = scale + math.log(top)
-        product = matrix
-    value, error, vector = dominant(product, continuous, guess if guess is not None and guess.size else None)
-    if not continuous and not math.isnan(value):
-        error = error / value / len(finders) if value > 0 else 0.0
-        value = (math.log(value) + scale) / len(finders) if value > 0 else -math.inf
-    return Dominant(value, error, vector), 0 if math.isnan(value) else -1
-
-
-def excess_along(found: Settled, k: int, mutants: Pack, skip: int, rest: Orbit) -> tuple[Array, Array]:
-    """On a map's long run: the weighted sums of log growth less the resident's, by batch and mutant; and faults.
-
-    The resident's own growth is read from the run. Mutants start with its distribution, so that one that is like it
-    has little to forget.
+    error: a bound on the error of `rate`.
+    vector: a positive vector from which to start the iteration for a similar matrix; or None.
+    fault: the index of the row in which the strategy has no valid matrix, or `NO_FAULT`.
     """
-    community = found.community
-    rows = found.sample.rows
-    stages = community.layout.places[k].stages
-    logs = rows[:, 1 + stages.start : 1 + stages.stop]
-    last = stability.outcomes(community, rows[-1:].copy())[:, stages.start : stages.stop]
-    sizes = np.concatenate([log_sum(logs), log_sum(last)])
-    growth = np.diff(sizes)[skip:]
-    base = np.add.reduceat(growth if rest.weights is None else growth * rest.weights, rest.edges[:-1])
-    carrier = MapCarrier(found, community.members[k].species, mutants)
-    shares = np.exp(logs[0] - sizes[0])
-    carrier.state = np.repeat([0.0, *np.where(shares > 0, shares, _TRACE)], carrier.count)
-    return carrier.along(skip, rest) - base[:, None], carrier.faults
+
+    rate: float
+    error: float
+    vector: Array | None
+    fault: int = NO_FAULT
+
+
+def perron_root(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
+    """Return the mutants' growth less the resident's from dominant eigenvalues, at an equilibrium or a map's cycle."""
+    community = attractor.community
+    continuous = community.spec.continuous
+    rows = attractor.sample.rows[: int(attractor.period or 1)]
+
+    def matrix_finders(pack: Pack) -> list[MatrixFinder]:
+        bound_mutants = community.rare(species, pack)
+        return [bound_mutants.matrix_finder(row, shared=len(rows) == 1) for row in rows]
+
+    baseline = _PerronGrowth(rate=0.0, error=0.0, vector=None)
+    equals_resident = np.zeros(len(mutants.things), bool)
+    if resident is not None:
+        resident_pack = Pack([community.members[resident].strategy])
+        baseline = _perron_growth(matrix_finders(resident_pack), 0, continuous, guess=None)
+        equals_resident = mutants.equal_to(resident_pack)
+
+    finders = matrix_finders(mutants)
+    growths = [_perron_growth(finders, j, continuous, guess=baseline.vector) for j in range(len(mutants.things))]
+    excess = np.array([growth.rate for growth in growths]) - baseline.rate
+    excess[equals_resident] = 0.0
+    errors = np.array([growth.error for growth in growths]) + baseline.error
+    faults = np.array([growth.fault for growth in growths])
+    return BatchGrowth(excess[None], np.ones(1), faults, np.nan_to_num(errors))
+
+
+def _perron_growth(finders: list[MatrixFinder], mutant: int, continuous: bool, guess: Array | None) -> _PerronGrowth:
+    """Return the growth of the mutant at one position, from the product of its matrices over one period.
+
+    `finders` has an entry for each step of the period, and only one at an equilibrium. `guess` is a vector from which
+    to start the iteration for the eigenvalue.
+    """
+    period = len(finders)
+    product = None
+    log_scale = 0.0
+    for step, find_matrix in enumerate(finders):
+        matrix = find_matrix(mutant)
+        if matrix is None:
+            return _PerronGrowth(math.nan, math.nan, vector=None, fault=step)
+        product = matrix if product is None else matrix @ product
+        if period > 1:  # Keep the product within the range of floats.
+            largest = float(product.max()) or 1.0
+            product = product / largest
+            log_scale += math.log(largest)
+
+    if guess is not None and not guess.size:
+        guess = None
+    eigenvalue, error, vector = dominant(product, continuous, guess)
+    if math.isnan(eigenvalue):
+        return _PerronGrowth(eigenvalue, error, vector, fault=0)
+    if continuous:
+        return _PerronGrowth(eigenvalue, error, vector)
+    if eigenvalue <= 0:
+        return _PerronGrowth(-math.inf, 0.0, vector)
+    return _PerronGrowth((math.log(eigenvalue) + log_scale) / period, error / eigenvalue / period, vector)
+
+
+def long_run_from_resident(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
+    """Return the growth of the mutants' lineages less the resident's, along a map's orbit that doesn't repeat.
+
+    The resident's growth is read from the orbit itself, which saves following a lineage of it. The mutants start with
+    the resident's stage distribution, so that one which is like the resident needs little burn-in.
+    """
+    assert resident is not None
+    community = attractor.community
+    rows = attractor.sample.rows
+    burn_in, measured = split_burn_in(attractor.sample)
+
+    log_densities = community.layout.stages(rows, resident)
+    stages = community.layout.places[resident].stages
+    state_after_run = stability.outcomes(community, rows[-1:].copy())
+    log_totals = np.concatenate([log_sum(log_densities), log_sum(state_after_run[:, stages.start : stages.stop])])
+    resident_sums = batch_sums(np.diff(log_totals)[burn_in:], measured)
+
+    lineages = MapLineages(attractor, species, mutants)
+    shares = np.exp(log_densities[0] - log_totals[0])
+    lineages.start_from(np.where(shares > 0, shares, _TRACE))
+    batches = (lineages.follow_run(burn_in, measured) - resident_sums[:, None]) / measured.masses[:, None]
+    batches[:, mutants.equal_to(Pack([community.members[resident].strategy]))] = 0.0
+    return BatchGrowth(batches, measured.masses, lineages.faults)

@@ -1,103 +1,188 @@
-"""Invasion exponents on one attractor: the mean of the mutant's log growth less the resident's."""
+"""The exponents of mutants whose growth at each instant is one number, as they have no state of their own.
+
+`product_of_factors`, `quadrature_over_cycle` and `weighted_mean` are methods of `compute`, and take the arguments that
+`compute.estimate_by` describes.
+"""
 
 import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack, form_of
 from adaptive.compiler.mutants import BoundMutants
 from adaptive.core.arrays import Array
-from adaptive.ecology.orbits.orbit import Settled
+from adaptive.ecology.flows.trajectory import CLOSURE
+from adaptive.ecology.orbits.orbit import Orbit, Settled
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.resident_types import middle
+from adaptive.invasion.exponent.estimates import NO_FAULT, BatchGrowth
 from adaptive.solvers.growth import quadrature
 from adaptive.solvers.growth.products import accumulate, multiply, pointwise
 
 
-def _products(found: Settled, k: int, mutants: Pack) -> tuple[Array, Array, Array]:
-    """The mutants' log growth in each batch; the resident's, in the same arithmetic if it is alike; and faults."""
-    community = found.community
-    orbit = found.sample
+def product_of_factors(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
+    """Return the mutants' log growth less the resident's, on an attractor of a map whose rows have equal weights.
+
+    If the resident has the mutants' form, its factors are multiplied by the same code as theirs. It then has the same
+    rounding errors, and a mutant that equals it scores exactly 0.
+    """
+    assert resident is not None
+    orbit = attractor.sample
     count = len(mutants.things)
-    species, native = community.members[k]
-    column = mutants.position(native)
-    alike = column >= 0 or form_of(native) == mutants.form
-    if alike and column < 0 and len(orbit.rows) > count:  # Packing again is then the lesser cost.
-        mutants = Pack([*mutants.things, native])
-        column = count
-    sums, faults = _multiplied(found, species, mutants)
-    if column >= 0:
-        base = sums[:, column]
-    elif alike:
-        base = _multiplied(found, species, Pack([native]))[0][:, 0]
+    resident_strategy = attractor.community.members[resident].strategy
+    resident_column = mutants.position(resident_strategy)
+    in_pack = resident_column >= 0
+    same_form = in_pack or form_of(resident_strategy) == mutants.form
+    if same_form and not in_pack and len(orbit.rows) > count:
+        # Packing the mutants again costs less than a second pass over the rows.
+        mutants = Pack([*mutants.things, resident_strategy])
+        resident_column = count
+        in_pack = True
+
+    sums, faults = _log_products(attractor, species, mutants)
+    if in_pack:
+        resident_sums = sums[:, resident_column]
+    elif same_form:
+        sums_alone, _ = _log_products(attractor, species, Pack([resident_strategy]))
+        resident_sums = sums_alone[:, 0]
     else:
-        base = np.add.reduceat(resident_growth(community, orbit.rows, k), orbit.edges[:-1])
-    return sums[:, :count], base, faults
+        resident_sums = np.add.reduceat(resident_growth(attractor.community, orbit.rows, resident), orbit.edges[:-1])
+    batches = (sums[:, :count] - resident_sums[:, None]) / orbit.masses[:, None]
+    return BatchGrowth(batches, orbit.masses, faults[:count])
 
 
-def _multiplied(found: Settled, species: int, mutants: Pack) -> tuple[Array, Array]:
-    orbit = found.sample
+def _log_products(attractor: Settled, species: int, mutants: Pack) -> tuple[Array, Array]:
+    """Return the log of the product of growth factors, of shape (batches, mutants); and `BatchGrowth.faults`."""
+    orbit = attractor.sample
     count = len(mutants.things)
-    rare = found.community.rare(species, mutants, blocks=found.long)
+    bound_mutants = attractor.community.rare(species, mutants, blocks=attractor.long)
     sums = np.zeros((len(orbit.edges) - 1, count))
-    faults = np.full(count, -1)
-    multiply(
-        rare.grower,
-        rare.actions,
-        orbit.rows,
-        orbit.edges,
-        np.empty((3, count)),
-        np.empty(count, np.int64),
-        faults,
-        sums,
-    )
+    faults = np.full(count, NO_FAULT)
+    scratch = np.empty((3, count))
+    powers_of_two = np.empty(count, np.int64)
+    multiply(bound_mutants.grower, bound_mutants.actions, orbit.rows, orbit.edges, scratch, powers_of_two, faults, sums)
     return sums, faults
 
 
-def any_fixed(community: Community, species: int, room: int = 1) -> BoundMutants:
-    """Fixed mutants, for loops that supply up to `room` actions themselves."""
-    return community.rare(species, Pack([middle(community.spec.species[species])]), room=room)
+def weighted_mean(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
+    """Return the weighted mean of the mutants' log growth less the resident's, on any attractor of a map or a flow."""
+    community = attractor.community
+    orbit = attractor.sample
+    baseline = _baseline(attractor, resident)
+    totals = _Totals(community.rare(species, mutants), baseline, batches=len(orbit.masses))
+    totals.add_rows(orbit, orbit.edges, first_batch=0, are_factors=not community.spec.continuous)
+    return totals.means(attractor)
+
+
+def quadrature_over_cycle(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
+    """Return the mutants' growth rate less the resident's, averaged over one period of a flow's cycle.
+
+    The two batches are two rules of quadrature, so the difference between them measures the error. Where they disagree
+    for a mutant, as at a time when it switches its action, its pieces of the period are halved until they agree.
+    """
+    community = attractor.community
+    orbit = attractor.sample
+    assert orbit.pieces and orbit.spline is not None
+    baseline = _baseline(attractor, resident)
+    bound_mutants = community.rare(species, mutants)
+    is_pulse = community.layout.are_pulses(orbit.rows)
+    node_rows = orbit.rows[~is_pulse] if is_pulse.any() else orbit.rows
+    delays = np.array(list(community.spec.delays.values()), float)
+    action_column = 0 if resident is None else community.layout.places[resident].actions.start
+    cycle = quadrature.CycleQuadrature(
+        orbit.pieces, node_rows, baseline[~is_pulse], community.stepper, orbit.spline, delays, action_column
+    )
+    totals = _Totals(bound_mutants, baseline, batches=2)
+    totals.add_integrals(cycle, node_rows)
+    if is_pulse.any():
+        failed = totals.faults >= 0
+        totals.faults[failed] = np.flatnonzero(~is_pulse)[totals.faults[failed]]  # Index all rows, not only the nodes.
+        pulses_per_period = is_pulse.sum() // 2
+        for batch, end in enumerate(orbit.edges[1:]):  # Each batch ends with the rows of all the pulses.
+            totals.add_rows(orbit, np.array([end - pulses_per_period, end]), first_batch=batch, are_factors=False)
+    return totals.means(attractor)
+
+
+def _baseline(attractor: Settled, resident: int | None) -> Array:
+    """Return what is subtracted from a mutant's log growth in each row: the resident's, or 0 if there is none."""
+    rows = attractor.sample.rows
+    if resident is None:
+        return np.zeros(len(rows))
+    return resident_growth(attractor.community, rows, resident)
+
+
+class _Totals:
+    """Running sums of the mutants' excess growth, which is their log growth less the `baseline` of each row.
+
+    sums: the weighted sum of the excess, of shape (batches, mutants).
+    magnitudes: the weighted sum of its absolute value over all batches, of shape (mutants,).
+    faults: as in `BatchGrowth`.
+    """
+
+    def __init__(self, mutants: BoundMutants, baseline: Array, batches: int) -> None:
+        self.mutants = mutants
+        self.baseline = baseline
+        self.sums = np.zeros((batches, mutants.count))
+        self.magnitudes = np.zeros(mutants.count)
+        self.faults = np.full(mutants.count, NO_FAULT)
+
+    def add_rows(self, orbit: Orbit, edges: Array, first_batch: int, are_factors: bool) -> None:
+        """Add the orbit's rows between each two `edges` to one batch, from `first_batch` on.
+
+        `are_factors` says that the model returns growth factors, whose logarithms are still to be taken.
+        """
+        scratch = np.empty(self.mutants.count)
+        accumulate(
+            self.mutants.grower,
+            self.mutants.actions[0],
+            orbit.rows,
+            edges,
+            orbit.growth_weights,
+            self.baseline,
+            are_factors,
+            scratch,
+            self.faults,
+            self.sums[first_batch:],
+            self.magnitudes,
+        )
+
+    def add_integrals(self, cycle: quadrature.CycleQuadrature, node_rows: Array) -> None:
+        """Add the integral over a cycle by each rule of quadrature to that rule's batch. `faults` index `node_rows`."""
+        grower = self.mutants.grower
+        actions = self.mutants.actions[0]
+        scratch = np.zeros((4, self.mutants.count))
+        quadrature.over_cycle(grower, actions, cycle, scratch, self.faults, self.sums, self.magnitudes, node_rows)
+        worst_disagreement = scratch[3]
+        rough_mutants = quadrature.rough(worst_disagreement, self.magnitudes)
+        if rough_mutants.size:
+            halving_scratch = quadrature.QuadratureScratch.of(cycle, len(self.mutants.species_spec.actions))
+            quadrature.refine(grower, actions, cycle, halving_scratch, self.magnitudes, self.sums, rough_mutants)
+
+    def means(self, attractor: Settled) -> BatchGrowth:
+        """Return the mean in each batch. On a cycle its error allows for an orbit that closes only approximately."""
+        masses = attractor.sample.masses
+        batches = self.sums / masses[:, None]
+        if attractor.kind != "cycle":
+            return BatchGrowth(batches, masses, self.faults)
+        closure_error = np.where(np.isfinite(self.magnitudes), CLOSURE * self.magnitudes / masses.sum(), 0.0)
+        return BatchGrowth(batches, masses, self.faults, closure_error)
+
+
+def bind_fixed_mutant(community: Community, species: int, capacity: int = 1) -> BoundMutants:
+    """Return an arbitrary fixed mutant, for a loop that supplies its own actions: up to `capacity` sets at once."""
+    return community.rare(species, Pack([middle(community.spec.species[species])]), room=capacity)
 
 
 def growth_of(community: Community, species: int, rows: Array, actions: Array, logarithm: bool = True) -> Array:
-    """The log growth of a different action in each row; or, without `logarithm`, a map's factor as it is."""
-    values = np.empty(len(rows))
-    rare = any_fixed(community, species)
-    pointwise(rare.grower, rows, actions[:, :, None].copy(), logarithm and not community.spec.continuous, values)
-    return values
+    """Return the log growth, in each row, of a mutant that takes `actions`, which have shape (rows, actions).
 
-
-def resident_growth(community: Community, rows: Array, k: int) -> Array:
-    return growth_of(community, community.members[k].species, rows, community.actions(rows, k))
-
-
-def over_a_period(found: Settled, rare: BoundMutants, k: int | None, base: Array) -> tuple[Array, Array, Array]:
-    """By each rule, the mutants' integrals of growth less `base`; those of its magnitude; and their faults.
-
-    `base` is the growth in each row of the resident at position `k`, if there is one.
+    Without `logarithm`, a map's growth factor is returned as it is, and may have underflowed.
     """
-    community = found.community
-    orbit = found.sample
-    count = rare.count
-    assert orbit.pieces and orbit.spline is not None
-    pulsed = community.layout.are_pulses(orbit.rows)
-    rows = orbit.rows[~pulsed] if pulsed.any() else orbit.rows
-    delays = np.array(list(community.spec.delays.values()), float)
-    column = 0 if k is None else community.layout.places[k].actions.start
-    cycle = quadrature.CycleQuadrature(
-        orbit.pieces, rows, base[~pulsed], community.stepper, orbit.spline, delays, column
-    )
-    sums = np.zeros((2, count))
-    sizes = np.zeros(count)
-    faults = np.full(count, -1)
-    room = np.zeros((4, count))
-    quadrature.over_cycle(rare.grower, rare.actions[0], cycle, room, faults, sums, sizes, rows)
-    if (which := quadrature.rough(room[3], sizes)).size:
-        spare = quadrature.QuadratureScratch.of(cycle, len(rare.species_spec.actions))
-        quadrature.refine(rare.grower, rare.actions[0], cycle, spare, sizes, sums, which)
-    if pulsed.any():
-        faults[faults >= 0] = np.flatnonzero(~pulsed)[faults[faults >= 0]]
-        for rule, end in enumerate(orbit.edges[1:]):  # Each rule's rows end with those of the pulses.
-            edges = np.array([end - pulsed.sum() // 2, end])
-            weights = orbit.growth_weights
-            given = (orbit.rows, edges, weights, base, False, room[0], faults, sums[rule : rule + 1], sizes)
-            accumulate(rare.grower, rare.actions[0], *given)
-    return sums, sizes, faults
+    growth = np.empty(len(rows))
+    mutant = bind_fixed_mutant(community, species)
+    take_logarithm = logarithm and not community.spec.continuous
+    pointwise(mutant.grower, rows, actions[:, :, None].copy(), take_logarithm, growth)
+    return growth
+
+
+def resident_growth(community: Community, rows: Array, resident: int) -> Array:
+    """Return the log growth, in each row, of the type at position `resident` among the community's members."""
+    return growth_of(community, community.members[resident].species, rows, community.actions(rows, resident))

@@ -1,98 +1,90 @@
-"""The growth of mutants that have a state of their own: stages, carried states, or their own past.
+"""The exponents of mutants that have a state of their own: stages, carried states, or their own past.
 
-On an equilibrium or a cycle, stages alone give a matrix, whose dominant eigenvalue or Floquet multiplier is
-exact. Everything else is carried along the residents' orbit until it has forgotten its start.
+On an equilibrium or a cycle, stages alone give a matrix, whose dominant eigenvalue is exact. In every other case the
+mutant's lineage is followed along the residents' orbit until its own starting state no longer matters.
+
+`floquet`, `repeated_periods` and `long_run` are methods of `compute`, and take the arguments that
+`compute.estimate_by` describes.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack
-from adaptive.core.arrays import Array
-from adaptive.ecology.orbits.orbit import Orbit, Settled
-from adaptive.invasion.exponent import many_stages
-from adaptive.invasion.exponent.lineages import LINEAGE_BATCHES, Carrier, FlowCarrier, MapCarrier
+from adaptive.ecology.orbits.orbit import Settled
+from adaptive.invasion.exponent.estimates import BatchGrowth
+from adaptive.invasion.exponent.lineages import LINEAGE_BATCHES, Lineages, lineages_on, split_burn_in
 
-_BURN_IN = 9
-"""One part in this many of a long run is spent forgetting the start."""
+_BATCH_SCALES = (1, 8, 64, 512)
+"""The lengths of batch that `repeated_periods` tries in turn, as multiples of the shortest."""
+
+_AGREEMENT = 1e-13
+"""Batches whose growth rates differ by no more than this agree to within rounding."""
+
+_AGREEMENT_PER_SOLVER_ERROR = 10
+"""In a flow, batches agree if their growth rates differ by this many times less than the solver's error."""
 
 
-class BatchGrowth(NamedTuple):
-    """Mean log growth by batch and mutant; the batches' weights; each mutant's first failing row, or -1.
+def floquet(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
+    """Return the Floquet exponents of mutants that have only stages, less the resident's, on a repeating orbit."""
+    return _less_resident(_floquet_growth, attractor, species, resident, mutants)
 
-    resolution: what the solver leaves uncertain, for all mutants or for each.
+
+def repeated_periods(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
+    """Return the growth of the mutants' lineages less the resident's, after many periods of a repeating orbit."""
+    return _less_resident(_converged_growth, attractor, species, resident, mutants)
+
+
+def long_run(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
+    """Return the growth of the mutants' lineages less the resident's, along an orbit that doesn't repeat."""
+    return _less_resident(_long_run_growth, attractor, species, resident, mutants)
+
+
+def _less_resident(
+    growth_of: Callable[[Lineages], BatchGrowth], attractor: Settled, species: int, resident: int | None, mutants: Pack
+) -> BatchGrowth:
+    """Return `growth_of` the mutants' lineages, less `growth_of` a lineage of the resident if there is one."""
+    growth = growth_of(lineages_on(attractor, species, mutants))
+    if resident is None:
+        return growth
+    community = attractor.community
+    resident_strategy = community.members[resident].strategy
+    resident_column = mutants.position(resident_strategy)
+    if resident_column >= 0 and not community.spec.species[species].many_stages:
+        return growth._replace(batches=growth.batches - growth.batches[:, resident_column, None])
+    resident_pack = Pack([resident_strategy])
+    excess = growth.batches - growth_of(lineages_on(attractor, species, resident_pack)).batches
+    excess[:, mutants.equal_to(resident_pack)] = 0.0
+    return growth._replace(batches=excess)
+
+
+def _floquet_growth(lineages: Lineages) -> BatchGrowth:
+    """Return each lineage's Floquet exponent, as a single batch."""
+    exponents = lineages.floquet_exponents()
+    is_exact = lineages.attractor.kind == "equilibrium"  # Nothing is integrated there.
+    return BatchGrowth(exponents[None], np.ones(1), lineages.faults, 0.0 if is_exact else lineages.solver_error)
+
+
+def _converged_growth(lineages: Lineages) -> BatchGrowth:
+    """Return each lineage's growth in batches of whole periods, from the first of ever longer runs whose batches agree.
+
+    A lineage whose batches never agree keeps those of the longest run, and their scatter becomes its standard error.
     """
-
-    batches: Array
-    masses: Array
-    faults: Array
-    resolution: float | Array
-
-
-def driven_excess(found: Settled, k: int | None, mutants: Pack) -> BatchGrowth:
-    """The mutants' growth less that of the resident type at position `k`, if there is one."""
-    community = found.community
-    orbit = found.sample
-    if k is None:
-        species = community.study.species
-        kind = community.study.species_spec
-        if kind.many_stages and not kind.carries and (exact := many_stages.exact_excess(found, species, None, mutants)):
-            return BatchGrowth(exact.values[None], np.ones(1), exact.faults, exact.errors)
-        return _growth(found, species, mutants)
-    species, native = community.members[k]
-    kind = community.spec.species[species]
-    column = mutants.position(native)
-    if column >= 0 and not kind.many_stages:
-        theirs = _growth(found, species, mutants)
-        return theirs._replace(batches=theirs.batches - theirs.batches[:, column, None])
-    own = Pack([native])
-    if kind.many_stages and not kind.carries and (exact := many_stages.exact_excess(found, species, own, mutants)):
-        excess = BatchGrowth(exact.values[None], np.ones(1), exact.faults, exact.errors)
-    elif kind.many_stages and not kind.carries and not (orbit.repeats or community.spec.continuous):
-        skip, rest = _after_burn_in(orbit)
-        sums, faults = many_stages.excess_along(found, k, mutants, skip, rest)
-        excess = BatchGrowth(sums / rest.masses[:, None], rest.masses, faults, 0.0)
-    else:
-        theirs = _growth(found, species, mutants)
-        excess = theirs._replace(batches=theirs.batches - _growth(found, species, own).batches)
-    excess.batches[:, mutants.equal_to(own)] = 0.0
-    return excess
-
-
-def _after_burn_in(orbit: Orbit) -> tuple[int, Orbit]:
-    orbit = orbit.flowing
-    skip = len(orbit.rows) // _BURN_IN
-    return skip, Orbit.batched(orbit.rows[skip:], orbit.weights is not None)
-
-
-def _growth(found: Settled, species: int, mutants: Pack) -> BatchGrowth:
-    kind = found.community.spec.species[species]
-    orbit = found.sample
-    carrier: Carrier = (FlowCarrier if found.community.spec.continuous else MapCarrier)(found, species, mutants)
-    if not orbit.repeats:
-        skip, rest = _after_burn_in(orbit)
-        batches = carrier.along(skip, rest) / rest.masses[:, None]
-        masses = rest.masses
-    elif kind.structured and not (kind.carries or (kind.many_stages and found.community.large)):
-        batches = carrier.dominant(kind.size)[None]
-        masses = np.ones(1)
-    else:
-        batches = _converged(carrier.repeat, len(mutants.things), carrier.resolution)
-        masses = np.ones(LINEAGE_BATCHES)
-    exact = found.kind == "equilibrium" and len(masses) == 1
-    return BatchGrowth(batches, masses, carrier.faults, 0.0 if exact else carrier.resolution)
-
-
-def _converged(repeat: Callable[[int, Array], Array], count: int, resolution: float) -> Array:
-    """Batches from ever longer runs. Each mutant keeps the first run whose batches agree."""
-    batches = np.empty((LINEAGE_BATCHES, count))
-    open_ = np.arange(count)
-    for level in range(4):
-        batches[:, open_] = repeat(8**level, open_)
+    tolerance = max(lineages.solver_error / _AGREEMENT_PER_SOLVER_ERROR, _AGREEMENT)
+    batches = np.empty((LINEAGE_BATCHES, lineages.count))
+    unconverged = np.arange(lineages.count)
+    for scale in _BATCH_SCALES:
+        batches[:, unconverged] = lineages.repeat_periods(scale, unconverged)
         with np.errstate(invalid="ignore"):
-            open_ = open_[np.ptp(batches[:, open_], axis=0) > max(resolution / 10, 1e-13)]
-        if not open_.size:
+            unconverged = unconverged[np.ptp(batches[:, unconverged], axis=0) > tolerance]
+        if not unconverged.size:
             break
-    return batches
+    return BatchGrowth(batches, np.ones(LINEAGE_BATCHES), lineages.faults, lineages.solver_error)
+
+
+def _long_run_growth(lineages: Lineages) -> BatchGrowth:
+    """Return each lineage's growth in the batches of an irregular orbit that follow the burn-in."""
+    burn_in, measured = split_burn_in(lineages.orbit)
+    batches = lineages.follow_run(burn_in, measured) / measured.masses[:, None]
+    return BatchGrowth(batches, measured.masses, lineages.faults, lineages.solver_error)
