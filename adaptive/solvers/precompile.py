@@ -1,7 +1,7 @@
-"""Compiling the engine's loops in a second process, on the first run on a machine.
+"""Compiling the engine's loops in a second process, during the first run on a machine.
 
-The analysis compiles what it needs in the order that it needs it. The other process fills the cache from the far end
-of that list, so the two meet in the middle. If it can't run, the analysis only takes longer.
+The analysis compiles each loop when it first needs it. The second process fills the cache from the far end of that
+list, so the two meet in the middle. If that process can't run, the analysis only takes longer.
 """
 
 import atexit
@@ -20,7 +20,7 @@ from adaptive.solvers.linear import newton
 from adaptive.solvers.ode import dense_output, right_hand_sides
 from adaptive.solvers.orbits import iterate, statistics
 
-_WATCHING = [
+_CONVERGENCE_LOOPS = [
     statistics.recurrence,
     statistics.watch,
     statistics.extremes,
@@ -28,41 +28,65 @@ _WATCHING = [
     newton.linearise,
     statistics.strays,
 ]
-_JUDGING = [products.pointwise, batch_means.pool, batch_means.judge]
+"""The loops that test whether an orbit has settled, in a map or a flow."""
+
+_EXPONENT_LOOPS = [products.pointwise, batch_means.pool, batch_means.judge]
+"""The loops that both maps and flows use for exponents and their verdicts."""
+
 _NEEDED: dict[str, list[Any]] = {
     "map": [
-        *(iterate.iterate, *_WATCHING, iterate.diverge, statistics.summarise, mutant_growth.grow, mutant_growth.regrow),
-        *(*_JUDGING, products.multiply, compiled_compass_search.maximise),
+        iterate.iterate,
+        *_CONVERGENCE_LOOPS,
+        iterate.diverge,
+        statistics.summarise,
+        mutant_growth.grow,
+        mutant_growth.regrow,
+        *_EXPONENT_LOOPS,
+        products.multiply,
+        compiled_compass_search.maximise,
     ],
     "flow": [
-        *(
-            right_hand_sides.RESIDENTS.integrate,
-            dense_output.crossings,
-            dense_output.interpolate,
-            *_WATCHING,
-            statistics.summarise,
-        ),
-        *(mutant_growth.grow, *_JUDGING, products.accumulate),
+        right_hand_sides.RESIDENTS.integrate,
+        dense_output.crossings,
+        dense_output.interpolate,
+        *_CONVERGENCE_LOOPS,
+        statistics.summarise,
+        mutant_growth.grow,
+        *_EXPONENT_LOOPS,
+        products.accumulate,
     ],
 }
-_LATER: dict[str, list[Any]] = {
+"""For each kind of model, the loops that a typical analysis needs, in the order in which it needs them."""
+
+_SOMETIMES_NEEDED: dict[str, list[Any]] = {
     "map": [mutant_growth.choose, newton.close_cycle, iterate.join],
     "flow": [quadrature.over_cycle, mutant_growth.choose, compiled_compass_search.maximise],
 }
-"""What is needed late or not at all. It is compiled after the two have met."""
+"""For each kind of model, the loops that are needed late or not at all. The second process compiles them last."""
+
 _started: set[str] = set()
+"""The kinds of model for which this process has started a second one."""
 
 
 def compile_ahead(spec: ModelSpec) -> None:
-    """Start that process, unless there is nothing for it to do or no core for it."""
-    kind = "flow" if spec.continuous else "map"
-    if kind in _started or _NEEDED[kind][0].ready or cores() == 1:
+    """Start a second process that compiles the loops for this kind of model, and stop it when this process exits.
+
+    Do nothing if one has been started, if the cache already has the first of those loops, or if there is one core.
+    """
+    model_kind = "flow" if spec.continuous else "map"
+    first_loop = _NEEDED[model_kind][0]
+    if model_kind in _started or first_loop.ready or cores() == 1:
         return
-    _started.add(kind)
+    _started.add(model_kind)
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "ADAPTIVE_CACHE_DIR": str(cache_folder())}
-    silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     with contextlib.suppress(OSError):
-        process = subprocess.Popen([sys.executable, "-P", "-m", __name__, kind], env=environment, **silent)
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, model_kind],
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
         atexit.register(_end, process)
 
 
@@ -71,6 +95,11 @@ def _end(process: subprocess.Popen[bytes]) -> None:
     process.wait()
 
 
+def _fill_cache(model_kind: str) -> None:
+    """Compile the loops for a "map" or a "flow", beginning with the one that the analysis needs last."""
+    for loop in [*reversed(_NEEDED[model_kind]), *_SOMETIMES_NEEDED[model_kind]]:
+        loop.prepare()
+
+
 if __name__ == "__main__":
-    for needed in [*reversed(_NEEDED[sys.argv[1]]), *_LATER[sys.argv[1]]]:
-        needed.prepare()
+    _fill_cache(sys.argv[1])

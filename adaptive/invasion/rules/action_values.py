@@ -1,10 +1,12 @@
 """What each action is worth to a rare mutant, at each of some states of the residents and in each of its own stages.
 
-Arrays have an axis for the states, one for the stages (of length 1 if there are none), and then one for the actions.
+Arrays of actions have shape (states, stages, actions), and arrays of values have shape (states, stages). A species
+without stages has one stage.
 """
 
 import math
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,118 +20,197 @@ from adaptive.invasion.exponent.compute import resident_position
 from adaptive.invasion.exponent.scalar import growth_of
 from adaptive.invasion.rules import hidden_noise
 
-_ORDINARY = 600.0
-"""While the resident's log growth is above minus this, a factor that underflows is as bad as 0."""
-_FEWEST_STRATA = 8
-_COSTLY_ROWS = 4096
+_DEEP_LOG_FACTOR = -600.0
+"""While the resident's log growth factor is above this, a factor that underflows is far worse, whatever its value.
+
+Below it, such factors are computed again with unlimited range, which is slow.
+"""
+
+_FEW_STATES = 16
+"""At up to this many states, even a model whose steps are expensive gives action values quickly."""
+
+_EXPENSIVE_MAX_ROWS = 4096
+"""For a model whose steps are expensive, the most rows, which are states times draws of the hidden noise."""
+
+_EXPENSIVE_STRATA_DIVISOR = 8
+"""A model whose steps are expensive gets this many times fewer strata of hidden noise, down to `_MIN_STRATA`."""
+
+_MIN_STRATA = 8
+"""The fewest strata of hidden noise. With few strata, a mutant seems to gain by betting on the values drawn."""
+
+_MIN_ROWS_PER_STATE = 16
+"""A state counts as at least this many rows, so that noise with few values doesn't bring a vast number of states."""
 
 
 class ActionValues(ABC):
-    """`rows` are the states, and `weights` their shares of the time. `own` are the resident's actions."""
+    """The value of any actions to a rare mutant, at some states of the residents.
 
-    def __init__(self, community: Community, rows: Array, weights: Array, k: int) -> None:
+    rows: the states, as rows of the `community`.
+    weights: each state's share of the time, of shape (states,).
+    resident: the position, among the community's members, of the type whose species the mutant has.
+    own: that resident's actions.
+    bounds: the least and the greatest value of each action, of shape (actions, 2).
+    is_pulse: which rows are those of pulses.
+
+    With stages, a value depends on what the mutant does at other times. So call `adopt` before asking for any.
+    """
+
+    def __init__(self, community: Community, rows: Array, weights: Array, resident: int) -> None:
         self.community = community
         self.rows = rows
         self.weights = weights / weights.sum()
-        self.k = k
-        self.pulsed = community.layout.are_pulses(rows)
-        self._stretch = 1 / self.weights[~self.pulsed].sum() if self.pulsed.any() else 1.0
-        """Pulses have weight but take no time. Growth is multiplied by this, so that its mean is per unit of time."""
-        self.species = community.members[k].species
+        self.resident = resident
+        self.species = community.members[resident].species
         self.species_spec = community.spec.species[self.species]
         self.bounds = np.array(self.species_spec.bounds)
-        self.own = community.stage_actions(rows, k).copy()
+        self.own = community.stage_actions(rows, resident).copy()
+        self.is_pulse = community.layout.are_pulses(rows)
+        self._per_unit_time = 1 / self.weights[~self.is_pulse].sum() if self.is_pulse.any() else 1.0
+        """Pulses have weight but take no time. Growth is multiplied by this, so that its mean is per unit of time."""
 
     @property
     def cues(self) -> dict[str, Array]:
-        found = {name: values[:, None] for name, values in self.community.cues(self.rows).items()}
-        found |= {name: values[None] for name, values in self.community.spec.own_cues(self.species_spec).items()}
-        return {name: np.broadcast_to(values, self.own.shape[:2]) for name, values in found.items()}
+        """Each cue of the community and of the individual's own stage, with values of shape (states, stages)."""
+        cues = {name: values[:, None] for name, values in self.community.cues(self.rows).items()}
+        cues |= {name: values[None] for name, values in self.community.spec.own_cues(self.species_spec).items()}
+        return {name: np.broadcast_to(values, self.own.shape[:2]) for name, values in cues.items()}
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether `values` takes so long that searches should make do with fewer calls."""
+        return self.community.expensive_step and len(self.rows) > _FEW_STATES
 
     @abstractmethod
     def adopt(self, actions: Array) -> Array:
-        """Take these for the mutant's actions from now on, and return its log growth at each state."""
+        """Make these the mutant's usual actions, and return its log growth with them, of shape (states,)."""
 
     @abstractmethod
     def values(self, actions: Array) -> Array:
-        """What these actions are worth, each if taken once only. A small change in it is one in log growth."""
+        """Return what each of these actions is worth if it is taken once, and the usual actions at all other times.
+
+        A small change in a value, times its `importance`, is the change in the mutant's exponent.
+        """
 
     @property
     def importance(self) -> Array:
-        """How much each value counts towards the mutant's growth. They sum to 1."""
+        """How much the value at each state and stage counts towards the mutant's exponent. The entries sum to 1."""
         return np.reshape(self.weights, (-1, 1))
 
     @property
     def visits(self) -> Array:
-        """The share of all the mutant's decisions that are taken there."""
+        """The share of all the mutant's decisions that it takes at each state and stage."""
         return np.reshape(self.weights, (-1, 1))
 
 
-class Immediate(ActionValues):
-    """For a mutant whose growth is one number. With `draws`, it is averaged over these values of the hidden noise."""
+class NoiseDraws(NamedTuple):
+    """Several draws of the hidden noise at each state.
+
+    rows: a row for each draw, with those of one state next to each other.
+    chances: the chance of each draw, of shape (states, draws).
+    """
+
+    rows: Array
+    chances: Array
+
+
+class ImmediateValues(ActionValues):
+    """Action values for a mutant without stages. An action's value is the log growth that it gives at once.
+
+    With `draws`, it is the expectation of that log growth over the hidden noise.
+    """
 
     def __init__(
-        self, community: Community, rows: Array, weights: Array, k: int, draws: tuple[Array, Array] | None = None
+        self, community: Community, rows: Array, weights: Array, resident: int, draws: NoiseDraws | None = None
     ) -> None:
-        super().__init__(community, rows, weights, k)
-        self._each: Array = draws[0] if draws else rows
-        self._chances: Array = draws[1] if draws else np.ones((len(rows), 1))
-        self._careful = False
-        self._careful = bool((self.values(self.own) < -_ORDINARY).any())
+        super().__init__(community, rows, weights, resident)
+        self._draws = draws or NoiseDraws(rows, np.ones((len(rows), 1)))
+        self._draws_per_state = self._draws.chances.shape[1]
+        self._ignores_underflow = not community.spec.continuous
+        if (self.values(self.own) < _DEEP_LOG_FACTOR).any():
+            self._ignores_underflow = False
 
-    def under(self, community: Community) -> "Immediate":
-        """At the same states with other resident strategies. Those at which the model then fails don't count."""
-        each = community.refilled(self._each)
-        count = self._chances.shape[1]
-        sound = ~np.isnan(stability.outcomes(community, each)).reshape(len(self.rows), -1).any(axis=1)
+    def in_community(self, community: Community) -> "ImmediateValues":
+        """Return the action values at the same states, in a community with other resident strategies.
+
+        A state at which the model then fails gets the weight 0.
+        """
+        draw_rows = community.refilled(self._draws.rows)
+        next_states = stability.outcomes(community, draw_rows)
         raise_pending()
-        return Immediate(community, each[::count], self.weights * sound, self.k, (each, self._chances))
+        is_valid = ~np.isnan(next_states).reshape(len(self.rows), -1).any(axis=1)
+        rows = draw_rows[:: self._draws_per_state]
+        draws = NoiseDraws(draw_rows, self._draws.chances)
+        return ImmediateValues(community, rows, self.weights * is_valid, self.resident, draws)
 
     def adopt(self, actions: Array) -> Array:
         return self.values(actions)[:, 0]
 
     def values(self, actions: Array) -> Array:
-        each = np.repeat(actions[:, 0], self._chances.shape[1], axis=0)
-        rough = not (self._careful or self.community.spec.continuous)
-        growth = growth_of(self.community, self.species, self._each, each, logarithm=not rough)
+        rows, chances = self._draws
+        actions_by_draw = np.repeat(actions[:, 0], self._draws_per_state, axis=0)
+        growth = growth_of(self.community, self.species, rows, actions_by_draw, logarithm=not self._ignores_underflow)
         raise_pending()
-        if rough:
+        if self._ignores_underflow:  # Then `growth` holds the plain factors.
             with np.errstate(invalid="ignore"):
                 growth = np.log(np.where(growth >= 0, np.maximum(growth, TINY), math.nan))
-        return np.asarray(np.vecdot(growth.reshape(self._chances.shape), self._chances)[:, None] * self._stretch)
+        expected_growth = np.vecdot(growth.reshape(chances.shape), chances)
+        return np.asarray(expected_growth[:, None] * self._per_unit_time)
 
 
-class Redrawing:
-    """Draws again the noise that the cues of an attractor hide. `obstacle` says why that can't be done, if so."""
+class HiddenNoise:
+    """The noise that no cue shows on an attractor, and the means to draw it again at each state.
 
-    def __init__(self, found: Settled) -> None:
-        community = found.community
-        self.hidden = hidden_noise.unseen_columns(community, found.sample.rows) if community.spec.noise else []
+    A mutant can't know such noise, so an action's value is an expectation over it.
+
+    columns: the positions of the hidden kinds among all the model's kinds of noise.
+    outcomes: the values from which they are drawn; None if nothing is hidden, or if it can't be drawn again.
+    obstacle: why hidden noise can't be drawn again, as a clause; or "".
+    """
+
+    def __init__(self, attractor: Settled) -> None:
+        community = attractor.community
+        self.columns = hidden_noise.hidden_columns(community, attractor.sample.rows)
         self.outcomes: hidden_noise.NoiseOutcomes | None = None
         self.obstacle = ""
-        if self.hidden and community.study.species_spec.structured:
+        if not self.columns:
+            return
+        if community.study.species_spec.structured:
             self.obstacle = "with stages, what an action is worth depends on later years"
-        elif self.hidden:
-            made = hidden_noise.outcomes_of(community.study, self.hidden)
-            self.outcomes, self.obstacle = (None, made) if isinstance(made, str) else (made, "")
+            return
+        outcomes_or_obstacle = hidden_noise.outcomes_of(community.study, self.columns)
+        if isinstance(outcomes_or_obstacle, str):
+            self.obstacle = outcomes_or_obstacle
+        else:
+            self.outcomes = outcomes_or_obstacle
 
-    def prospects(self, found: Settled, size: int, strata: int) -> Immediate | None:
-        """At some states of this attractor, with about `size` rows in all; None if the model fails in any."""
+    def expected_values(self, attractor: Settled, max_rows: int, strata: int) -> ImmediateValues | None:
+        """Return action values that are expectations over the hidden noise, at evenly spaced states of an attractor.
+
+        max_rows: the limit on the number of states times the number of draws at each.
+        strata: the most draws at each state.
+
+        Return None if the model fails for some draw, or if a draw changes a cue after all.
+        """
         assert self.outcomes
-        community = found.community
-        rows = found.sample.rows
-        if community.expensive_step:
-            size = min(size, _COSTLY_ROWS)
-            strata = max(strata // 8, _FEWEST_STRATA)
-        count = hidden_noise.redraws(self.outcomes, rows[:1, community.layout.noise], strata)[1].size
-        rows = rows[thinned(len(rows), size // max(count, 2 * _FEWEST_STRATA))]
+        community = attractor.community
         noise = community.layout.noise
-        values, chances = hidden_noise.redraws(self.outcomes, rows[:, noise], strata)
-        each = np.repeat(rows, chances.shape[1], axis=0)
-        each[:, noise.start + np.array(self.hidden)] = values.reshape(len(each), -1)
-        failed = np.isnan(stability.outcomes(community, each)).any()
+        if community.expensive_step:
+            max_rows = min(max_rows, _EXPENSIVE_MAX_ROWS)
+            strata = max(strata // _EXPENSIVE_STRATA_DIVISOR, _MIN_STRATA)
+        rows = attractor.sample.rows
+        _, chances_at_first_state = hidden_noise.draw_again(self.outcomes, rows[:1, noise], strata)
+        draws_per_state = chances_at_first_state.size
+        rows = rows[thinned(len(rows), max_rows // max(draws_per_state, _MIN_ROWS_PER_STATE))]
+
+        drawn_noise, chances = hidden_noise.draw_again(self.outcomes, rows[:, noise], strata)
+        draw_rows = np.repeat(rows, draws_per_state, axis=0)
+        draw_rows[:, noise.start + np.array(self.columns)] = drawn_noise.reshape(len(draw_rows), -1)
+        model_fails = np.isnan(stability.outcomes(community, draw_rows)).any()
         raise_pending()
-        first = each[:: chances.shape[1]]
-        if failed or not hidden_noise.same_cues(community, np.repeat(first, chances.shape[1], axis=0), each):
+        first_draws = draw_rows[::draws_per_state]
+        if model_fails:
             return None
-        return Immediate(community, first, np.ones(len(rows)), resident_position(found), (each, chances))
+        if not hidden_noise.same_cues(community, np.repeat(first_draws, draws_per_state, axis=0), draw_rows):
+            return None
+        draws = NoiseDraws(draw_rows, chances)
+        return ImmediateValues(community, first_draws, np.ones(len(rows)), resident_position(attractor), draws)

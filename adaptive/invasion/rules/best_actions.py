@@ -1,6 +1,7 @@
-"""The best action at every state of an attractor, and the bound that this sets on all rules."""
+"""The best action at each state of an attractor, and the conversion between actions at states and strategies."""
 
 import itertools
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,20 +15,53 @@ from adaptive.core.table import Table
 from adaptive.ecology.attractors.starts import spread
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled
+from adaptive.ecology.setup.community import Community
 from adaptive.invasion.exponent.compute import audit_mutants
 from adaptive.invasion.exponent.estimates import ZERO, Estimates
-from adaptive.invasion.exponent.scalar import any_fixed, growth_of, resident_growth
+from adaptive.invasion.exponent.scalar import bind_fixed_mutant, growth_of, resident_growth
 from adaptive.solvers.growth.compiled_compass_search import maximise
 
-_MOST_KNOTS = 2000
-_MOST_SCATTERED = 1000
-_FEWEST_STATES = 32
+_GRID_SIZE = 1024
+"""The `size` of the `action_grid` from which the best actions are sought. A peak between its points can be missed."""
+
+_ONE_ACTION_THINNING = 4
+"""A grid over a single action has this many times fewer points than were asked for, and is still much the finest."""
+
+_WIDE_RATIO = 100
+"""A positive range whose ends differ by more than this factor gets log-spaced points as well as evenly spaced ones."""
+
+_STEPS_ACROSS_ONE_ACTION = 256
+"""With one action, the compass search's first step is the range over this number, which is the grid's spacing."""
+
+_STEPS_ACROSS_SEVERAL_ACTIONS = 32
+"""With several actions, the first step is each range over this number, which for two actions is the grid's spacing."""
+
+_EXTREME_LOG_FACTOR = 650
+"""Where the resident's log growth factor is larger than this in magnitude, a mutant's may leave the range of floats."""
+
+_AUDITED_GRID_POINTS = 64
+"""The number of points of the grid from which the audit draws its mutants."""
+
+_UNCHANGING = 1e-9
+"""A cue is constant if it varies by at most this share of its size, and an action if by this share of its range."""
+
+_MAX_ENTRIES_ONE_CUE = 2000
+"""The most entries in a table that follows given actions against one cue. More follow them better, and cost more."""
+
+_MAX_ENTRIES_SEVERAL_CUES = 1000
+"""The most entries in such a table with several cues, whose scattered points are slower to look up."""
+
+_MIN_TABLE_STATES = 32
+"""The number of states that such a table may keep however many stages, and so entries, each state has."""
 
 
 class Replies(NamedTuple):
-    """The best action in each row of an attractor, its advantage there, and the mean of that.
+    """The best reply to the residents at each state of an attractor, for a mutant whose growth is one number.
 
-    failure: why some actions that were tried had no growth, so that `bound` doesn't cover them; or empty.
+    actions: the best actions, of shape (rows, actions).
+    gains: their log growth less the resident's, of shape (rows,).
+    bound, stderr: the mean gain over the attractor, which no rule can exceed, and its standard error.
+    failure: why some actions that were tried have no growth, so that `bound` doesn't cover them; or "".
     """
 
     actions: Array
@@ -37,91 +71,135 @@ class Replies(NamedTuple):
     failure: str = ""
 
 
+def fixed_strategy(species_spec: SpeciesSpec, actions: Iterable[float]) -> Fixed:
+    """Return the strategy that always takes these actions, which are in the order of the species' declaration."""
+    return Fixed(**dict(zip(species_spec.actions, actions, strict=True)))
+
+
 def action_grid(bounds: Array, size: int) -> Array:
-    """About `size` points of a box, a row for each, with its corners. A wide positive range is also log-spaced."""
-    count = len(bounds)
-    if count > 2:
-        corners = np.array(list(itertools.islice(itertools.product((0.0, 1.0), repeat=count), size)))
-        return np.asarray(
-            bounds[:, 0] + np.concatenate([corners, spread(size, count, 0)]) * (bounds[:, 1] - bounds[:, 0])
-        )
-    side = round(size ** (1 / count)) // (4 if count == 1 else 1) + 1
+    """Return points that cover a box, of shape (points, actions). `bounds` has shape (actions, 2).
+
+    With two actions they are a lattice of about `size` points, and with one action a quarter as many; a wide positive
+    range gets log-spaced values too. With more actions they are up to `size` corners, and `size` scattered points.
+    """
+    action_count = len(bounds)
+    if action_count > 2:
+        corners = list(itertools.islice(itertools.product((0.0, 1.0), repeat=action_count), size))
+        in_unit_box = np.concatenate([corners, spread(size, action_count, 0)])
+        return np.asarray(bounds[:, 0] + in_unit_box * (bounds[:, 1] - bounds[:, 0]))
+    intervals = round(size ** (1 / action_count))
+    if action_count == 1:
+        intervals //= _ONE_ACTION_THINNING
     axes = []
     for low, high in bounds:
-        wide = low > 0 and high > 100 * low
-        axes.append(np.union1d(np.linspace(low, high, side), np.geomspace(low, high, side) if wide else []))
+        values = np.linspace(low, high, intervals + 1)
+        if low > 0 and high > _WIDE_RATIO * low:
+            values = np.append(values, np.geomspace(low, high, intervals + 1))
+        axes.append(np.unique(values))
     return np.array(list(itertools.product(*axes)))
 
 
-def best_replies(found: Settled) -> Replies:
-    community = found.community
-    orbit = found.sample
+def best_replies(attractor: Settled) -> Replies:
+    """Return the actions that grow fastest at each state of an attractor, and their gain over the resident's.
+
+    The studied species must have no state of its own, so that its growth in each row depends on its actions alone.
+    """
+    community = attractor.community
+    orbit = attractor.sample
+    resident_log_growth = resident_growth(community, orbit.rows, community.focal)
+    best_actions, failure = _search_each_row(community, orbit.rows, resident_log_growth)
+    best_log_growth = growth_of(community, community.study.species, orbit.rows, best_actions)
+    gains = np.maximum(best_log_growth - resident_log_growth, 0.0)
+    batch_means = np.add.reduceat(gains * orbit.growth_weights, orbit.edges[:-1]) / orbit.masses
+    mean_gain = Estimates(batch_means[:, None], orbit.masses, floor=np.array([ZERO]))
+    return Replies(best_actions, gains, float(mean_gain.mean[0]), float(mean_gain.stderr[0]), failure)
+
+
+def _search_each_row(community: Community, rows: Array, resident_log_growth: Array) -> tuple[Array, str]:
+    """Return the actions that grow fastest, of shape (rows, actions); and why some actions have no growth, or ""."""
     species = community.study.species
-    rows = orbit.rows
-    bounds = np.array(community.study.species_spec.bounds)
-    grid = np.ascontiguousarray(action_grid(bounds, 1024).T)
-    box = np.array([bounds[:, 0], bounds[:, 1], (bounds[:, 1] - bounds[:, 0]) / (256 if len(bounds) == 1 else 32)])
-    own = resident_growth(community, rows, community.focal)
-    best = community.actions(rows, community.focal).copy()
-    extreme = (abs(own) > 650) & (not community.spec.continuous)
-    near = np.empty((len(bounds), 2 * len(bounds)))
-    point = np.empty((len(bounds), 1))
-    values = np.empty(grid.shape[1])
-    failed = np.full(best.shape, np.nan)
-    rare = any_fixed(community, species, grid.shape[1])
-    maximise(rare.grower, rows, grid, box, extreme, near, point, values, best, failed)
+    species_spec = community.study.species_spec
+    bounds = np.array(species_spec.bounds)
+    action_count = len(bounds)
+    grid = action_grid(bounds, _GRID_SIZE)
+    low, high = bounds.T
+    steps_across = _STEPS_ACROSS_ONE_ACTION if action_count == 1 else _STEPS_ACROSS_SEVERAL_ACTIONS
+    box = np.array([low, high, (high - low) / steps_across])
+    use_logs = np.zeros(len(rows), bool)
+    if not community.spec.continuous:
+        use_logs = abs(resident_log_growth) > _EXTREME_LOG_FACTOR
+
+    best_actions = community.actions(rows, community.focal).copy()
+    failed_actions = np.full(best_actions.shape, np.nan)
+    mutant = bind_fixed_mutant(community, species, capacity=len(grid))
+    scratch = (np.empty((action_count, 2 * action_count)), np.empty((action_count, 1)), np.empty(len(grid)))
+    maximise(mutant.grower, rows, np.ascontiguousarray(grid.T), box, use_logs, *scratch, best_actions, failed_actions)
     raise_pending()
-    tried = grid.T[thinned(grid.shape[1], 64)].tolist()
-    pack = Pack([Fixed(**dict(zip(rare.species_spec.actions, one, strict=True))) for one in tried])
-    audit_mutants(community, rows, species, pack)
-    failure = ""
-    for t in np.flatnonzero(~np.isnan(failed[:, 0]))[:1]:
-        mutant = Fixed(**dict(zip(community.study.species_spec.actions, failed[t], strict=True)))
-        failure = community.blame_mutant(species, mutant, rows[t])
-    gain = np.maximum(growth_of(community, species, rows, best) - own, 0.0)
-    sums = np.add.reduceat(gain * orbit.growth_weights, orbit.edges[:-1])
-    bound = Estimates((sums / orbit.masses)[:, None], orbit.masses, np.array([ZERO]))
-    return Replies(best, gain, float(bound.mean[0]), float(bound.stderr[0]), failure)
+
+    audited_points = grid[thinned(len(grid), _AUDITED_GRID_POINTS)].tolist()
+    audit_mutants(community, rows, species, Pack([fixed_strategy(species_spec, point) for point in audited_points]))
+    has_failure = ~np.isnan(failed_actions[:, 0])
+    if not has_failure.any():
+        return best_actions, ""
+    first = has_failure.argmax()
+    failed_mutant = fixed_strategy(species_spec, failed_actions[first])
+    return best_actions, community.blame_mutant(species, failed_mutant, rows[first])
 
 
-def actions_of(found: Settled, strategy: Strategy, rows: Array) -> Array:
-    """What a strategy would do in these rows of an attractor."""
-    community = found.community.led_by(strategy)
+def actions_of(attractor: Settled, strategy: Strategy, rows: Array) -> Array:
+    """Return the actions that a strategy would take in these rows of an attractor, of shape (rows, actions)."""
+    community = attractor.community.led_by(strategy)
     rows = community.refilled(rows)
     stability.outcomes(community, rows)
     return community.actions(rows, community.focal)
 
 
-def varying_cues(found: Settled) -> dict[str, Array]:
-    """The cues that change along an attractor."""
-    seen = found.community.cues(found.sample.rows).items()
-    return {name: values for name, values in seen if np.ptp(values) > 1e-9 * abs(values).max()}
-
-
-def as_rule(found: Settled, actions: Array) -> Strategy:
-    """A strategy that takes these actions, row by row of an attractor, as nearly as its cues allow."""
-    return rule_through(found.community.study.species_spec, varying_cues(found), actions)
+def varying_cues(attractor: Settled) -> dict[str, Array]:
+    """Return the cues that change along an attractor, each with its value in every row."""
+    cues = attractor.community.cues(attractor.sample.rows)
+    return {name: values for name, values in cues.items() if np.ptp(values) > _UNCHANGING * abs(values).max()}
 
 
 def rule_through(
-    kind: SpeciesSpec, cues: dict[str, Array], actions: Array, own: dict[str, Array] | None = None
+    species_spec: SpeciesSpec, cues: dict[str, Array], actions: Array, stage_cues: dict[str, Array] | None = None
 ) -> Strategy:
-    """The same at any values of the cues. With one of the individual's `own`, the actions are by row and stage."""
-    cues = {name: values for name, values in cues.items() if name not in kind.actions}
-    bounds = np.array(kind.bounds)
-    actions = np.clip(actions, bounds[:, 0], bounds[:, 1])
-    tiny = 1e-9 * (bounds[:, 1] - bounds[:, 0])
-    flat = actions.reshape(-1, len(bounds))
-    if not (cues or own) or (np.ptp(flat, axis=0) <= tiny).all():
-        return Fixed(**dict(zip(kind.actions, flat[0], strict=True)))
-    points = np.column_stack(list(cues.values()) or [np.zeros(len(actions))])
-    stages = len(flat) // len(actions)
-    keep = np.unique(points, axis=0, return_index=True)[1]
-    if len(cues) == 1 and len(keep) > 1:  # Within a stretch where the action is constant, only the ends are needed.
-        changes = (abs(np.diff(actions[keep], axis=0)) > tiny).reshape(len(keep) - 1, -1).any(axis=1)
-        keep = keep[np.concatenate([[True], changes]) | np.concatenate([changes, [True]])]
-    most = _MOST_KNOTS if len(cues) == 1 else _MOST_SCATTERED
-    keep = keep[thinned(len(keep), max(most // stages, _FEWEST_STATES))]
-    columns = {name: np.repeat(values[keep], stages) for name, values in cues.items()}
-    columns |= {name: np.tile(values, len(keep)) for name, values in (own or {}).items()}
-    return Table(columns | dict(zip(kind.actions, actions[keep].reshape(-1, len(bounds)).T, strict=True)))
+    """Return a table that takes given actions at given states, as nearly as its cues allow; or a fixed strategy.
+
+    cues: each cue's value at each state. Of states with the same cues, the first decides.
+    actions: of shape (states, actions); or of shape (states, stages, actions) if there are `stage_cues`.
+    stage_cues: cues by which an individual tells its own stage, each with its value in each stage.
+
+    The strategy is fixed if there are no cues, or if the actions are the same everywhere.
+    """
+    cues = {name: values for name, values in cues.items() if name not in species_spec.actions}
+    stage_cues = stage_cues or {}
+    low, high = np.array(species_spec.bounds).T
+    actions = np.clip(actions, low, high)
+    tolerance = _UNCHANGING * (high - low)
+    entries = actions.reshape(-1, len(low))
+    if not (cues or stage_cues) or (np.ptp(entries, axis=0) <= tolerance).all():
+        return fixed_strategy(species_spec, entries[0])
+
+    stage_count = len(entries) // len(actions)
+    kept = _states_to_keep(cues, actions, tolerance, stage_count)
+    columns = {name: np.repeat(values[kept], stage_count) for name, values in cues.items()}
+    columns |= {name: np.tile(values, len(kept)) for name, values in stage_cues.items()}
+    columns |= dict(zip(species_spec.actions, actions[kept].reshape(-1, len(low)).T, strict=True))
+    return Table(columns)
+
+
+def _states_to_keep(cues: dict[str, Array], actions: Array, tolerance: Array, stage_count: int) -> Array:
+    """Return the indices of the states that the table of `rule_through` keeps, in the order of their cues.
+
+    `tolerance` is the change in each action that counts as none.
+    """
+    if not cues:
+        return np.array([0])
+    _, kept = np.unique(np.column_stack(list(cues.values())), axis=0, return_index=True)
+    if len(cues) == 1 and len(kept) > 1:  # Of a stretch in which the actions are constant, only the ends are needed.
+        changes = (abs(np.diff(actions[kept], axis=0)) > tolerance).reshape(len(kept) - 1, -1).any(axis=1)
+        starts_stretch = np.concatenate([[True], changes])
+        ends_stretch = np.concatenate([changes, [True]])
+        kept = kept[starts_stretch | ends_stretch]
+    max_entries = _MAX_ENTRIES_ONE_CUE if len(cues) == 1 else _MAX_ENTRIES_SEVERAL_CUES
+    return np.asarray(kept[thinned(len(kept), max(max_entries // stage_count, _MIN_TABLE_STATES))])

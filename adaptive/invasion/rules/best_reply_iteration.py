@@ -1,7 +1,10 @@
-"""Moving the residents' table towards the best reply to it, until nothing is to be gained.
+"""The search behind `derive`: moving the residents' table towards the best reply to it, until nothing can be gained.
 
-The first rounds disturb the residents' states, less and less, so that the rule is also right beside its attractor:
-that decides whether the attractor is stable. Knots are added where the rule proves to bend.
+The search goes in rounds. Each round adjusts the knots, moves the entries along their selection gradient, and then
+lets the residents settle with the new table. The early rounds disturb the residents' states, less and less, so that the
+rule is also right beside its attractor.
+
+A `table` here is an array of shape (knots, actions), as in `knots`.
 """
 
 from collections.abc import Sequence
@@ -10,26 +13,25 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.core.constants import ABSENT
 from adaptive.ecology.attractors.settle import settle
-from adaptive.ecology.maps.trajectory import MapTrajectory
 from adaptive.ecology.orbits.orbit import Settled
-from adaptive.ecology.setup.community import Community, Halt
-from adaptive.invasion.exponent.compute import resident_position
-from adaptive.invasion.rules import table_fitting
-from adaptive.invasion.rules.action_values import ActionValues, Immediate, Redrawing
+from adaptive.ecology.setup.community import Community
+from adaptive.invasion.rules import table_fitting, table_selection
+from adaptive.invasion.rules.action_values import ActionValues, HiddenNoise, ImmediateValues
 from adaptive.invasion.rules.bound import prospects_on
-from adaptive.invasion.rules.knots import Knots
-from adaptive.invasion.rules.reproductive_values import Reproductive
+from adaptive.invasion.rules.disturbed_states import kick_orbit, scatter_states
+from adaptive.invasion.rules.knots import Knots, Placing
+from adaptive.invasion.rules.table_selection import TableSelection
 from adaptive.runtime.progress import activity
 
 
 class RoundSettings(NamedTuple):
-    """One round.
+    """The settings of one round.
 
-    disturbance: the standard deviation of the changes that are made to log densities.
+    disturbance: the standard deviation of the random changes that are made to log densities.
     step: each entry's first step, as a share of its action's range.
-    sample, moves: the share of the states that is used, and the most moves.
+    sample: the share of the states that is used.
+    moves: the most moves of the entries.
     """
 
     disturbance: float
@@ -38,56 +40,97 @@ class RoundSettings(NamedTuple):
     moves: int = 50
 
 
-_PLANS = (
-    *(
-        RoundSettings(0.4, 0.1, 0.25),
-        RoundSettings(0.4, 0.1, 0.25),
-        RoundSettings(0.3, 0.05, 0.25),
-        RoundSettings(0.3, 0.05, 0.5),
-    ),
-    *(
-        RoundSettings(0.2, 0.02, 0.5),
-        RoundSettings(0.2, 0.02),
-        RoundSettings(0.1, 0.01),
-        RoundSettings(0.1, 0.01),
-        RoundSettings(0.05, 0.003),
-    ),
-    *(
-        RoundSettings(0.05, 0.003),
-        RoundSettings(0.0, 0.001),
-        RoundSettings(0.0, 0.001),
-        RoundSettings(0.0, 0.0003),
-        RoundSettings(0.0, 0.0003),
-    ),
+_ROUNDS = (
+    RoundSettings(disturbance=0.4, step=0.1, sample=0.25),
+    RoundSettings(disturbance=0.4, step=0.1, sample=0.25),
+    RoundSettings(disturbance=0.3, step=0.05, sample=0.25),
+    RoundSettings(disturbance=0.3, step=0.05, sample=0.5),
+    RoundSettings(disturbance=0.2, step=0.02, sample=0.5),
+    RoundSettings(disturbance=0.2, step=0.02),
+    RoundSettings(disturbance=0.1, step=0.01),
+    RoundSettings(disturbance=0.1, step=0.01),
+    RoundSettings(disturbance=0.05, step=0.003),
+    RoundSettings(disturbance=0.05, step=0.003),
+    RoundSettings(disturbance=0.0, step=0.001),
+    RoundSettings(disturbance=0.0, step=0.001),
+    RoundSettings(disturbance=0.0, step=0.0003),
+    RoundSettings(disturbance=0.0, step=0.0003),
 )
-_NOISY_PLANS = (
-    *(
-        RoundSettings(0.0, 0.1, 0.1, 25),
-        RoundSettings(0.0, 0.03, 0.1, 15),
-        RoundSettings(0.0, 0.02, 0.2, 12),
-        RoundSettings(0.0, 0.01, 0.5, 10),
-    ),
-    *(RoundSettings(0.0, 0.003, 1.0, 8), RoundSettings(0.0, 0.002, 1.0, 8)),
+"""The rounds for a model without noise."""
+
+_NOISY_ROUNDS = (
+    RoundSettings(disturbance=0.0, step=0.1, sample=0.1, moves=25),
+    RoundSettings(disturbance=0.0, step=0.03, sample=0.1, moves=15),
+    RoundSettings(disturbance=0.0, step=0.02, sample=0.2, moves=12),
+    RoundSettings(disturbance=0.0, step=0.01, sample=0.5, moves=10),
+    RoundSettings(disturbance=0.0, step=0.003, moves=8),
+    RoundSettings(disturbance=0.0, step=0.002, moves=8),
 )
-"""Noise disturbs the states by itself, needs many more of them, and smooths selection."""
+"""The rounds for a model with noise, which disturbs the states by itself, needs many more, and smooths selection."""
+
 _COARSE_ROUNDS = 3
+"""The number of early rounds in which the attractor still moves far, so that the knots are placed afresh."""
+
 _NOISY_COARSE_ROUNDS = 2
-"""In these the attractor still moves far, and the knots are placed afresh."""
+"""The number of such early rounds for a model with noise."""
+
+_COMPARED_ROUNDS = 4
+"""Without noise, the result is the round with the least loss among this many final ones."""
+
 _STATES = 12_000
-_REDRAWN_STATES = 8192
-_STAGED_STATES = 2048
-_COSTLY_STATES = 192
-_DISTURBED_STATES = 4000
-_BETWEEN_KICKS = 8
-_BETWEEN_COUPLINGS = 10
-_COUPLING_GAP = 1e-4
-_MOST_SETBACKS = 6
-_SETTLED = 1e-3
-"""Selection has stopped when no entry could gain this share of the threshold at a visit."""
+"""The most states of an attractor at which selection is measured. More reduce its sampling error, and take longer."""
+
+_STRUCTURED_STATES = 2048
+"""The most states for a species with stages, each of which needs a matrix."""
+
+_EXPENSIVE_STATES = 192
+"""The most states for a model whose steps are expensive."""
+
+_HIDDEN_NOISE_STATES = 8192
+"""The most states where hidden noise is drawn again, since each then has many rows."""
+
+_NOISE_STATES_FACTOR = 8
+"""Where noise can't be drawn again, only a long run averages it out. There are up to this many times as many states."""
+
+_MIN_RUN_STEPS = 1000
+"""The fewest `steps` with which the residents settle during the search."""
+
+_TRANSIENT_STEPS = 1000
+"""The `transient` with which they settle. It is short, since they settle many times; the final test uses the user's."""
+
+_MAX_SETBACKS = 6
+"""The search gives up when this many moves of one round have had to be undone because the residents died out."""
+
+_CONVERGED = 1e-3
+"""A round ends early when no entry could gain this share of the threshold per visit."""
+
+_NEAR_BOUND = 1e-3
+"""A round doesn't end early while selection pushes an entry towards a bound that is within this share of its range."""
+
+_MOVES_PER_JACOBIAN = 10
+"""With several actions, the Jacobian of selection is computed anew after this many moves."""
+
+_JACOBIAN_STEP = 1e-4
+"""The step of the forward differences for that Jacobian, as a share of an action's range."""
+
+_KNOT_GAIN_PARTS = 10
+"""A knot is added where it would gain one part in this many of the threshold per visit."""
+
+_LEAP_GRID = 64
+"""The `size` of the `action_grid` on which each knot is searched for a higher peak of fitness."""
+
+_LEAP_OVER_LOCAL_GAIN = 4
+"""A distant action is on another peak only if it gains more than this many times what nearby actions could."""
+
+_CLEAR_THRESHOLDS = 10
+"""A distant action's gain, or an upward curvature over the range, counts if it is this many thresholds per visit."""
 
 
 class Round(NamedTuple):
-    """A table, the attractor that it makes, and about how much a table with the same knots could gain there."""
+    """The result of one round: a table, and the attractor that it leads to as the resident.
+
+    loss: about how much a mutant table with the same knots could gain there; 0 if the model has noise.
+    """
 
     knots: Knots
     table: Array
@@ -96,216 +139,256 @@ class Round(NamedTuple):
 
 
 class Iteration:
-    """From the residents' attractor `first`. `history` gets each move's loss and mean actions."""
+    """The search for an uninvadable table, from the residents of the attractor `start`. Call `run` once.
 
-    def __init__(self, first: Settled, cues: Sequence[str] | None, threshold: float) -> None:
-        community = first.community
-        self.attractor = first
-        self.threshold = threshold
-        self.redrawing = Redrawing(first)
+    threshold: the largest gain that counts as none.
+    cues: the table's cues. If none are given, they are `table_fitting.default_cues`.
+    left_out: the cues that vary, but that were too many to be among those defaults.
+    study: the user's study, with the settings that the search uses.
+    states: the most states of an attractor that are used at present.
+    redrawing: the model's hidden noise.
+    knots, table, attractor: the residents' present table, and the latest attractor that they have settled on.
+    history: for each move, the possible gain and then the mean of each action.
+    died: whether the search gave up because the residents kept dying out.
+    disruptive: whether selection was disruptive when the knots were last searched for higher peaks.
+    """
+
+    def __init__(self, start: Settled, cues: Sequence[str] | None, threshold: float) -> None:
+        community = start.community
         spec = community.spec
-        self.staged = community.study.species_spec.structured
-        self.expensive_step = community.expensive_step
-        self.states = _COSTLY_STATES if self.expensive_step else _STAGED_STATES if self.staged else _STATES
-        if self.redrawing.outcomes:
-            self.states = min(self.states, _REDRAWN_STATES)
-        elif spec.noise and not self.expensive_step:  # Only a long run averages it out.
-            self.states = max(self.states, min(community.study.settings.steps, 8 * self.states))
-        self.study = community.study.with_settings(
-            steps=max(self.states, 1000), max_steps=None, transient=1000, shortcuts=True
-        )
+        self.threshold = threshold
         self.history: list[tuple[float, ...]] = []
-        self.died = self.disruptive = False
-        self.disturbs = not (spec.noise or (self.staged and (spec.continuous or self.expensive_step)))
-        self.attractor = self._settled(Community(self.study, community.members)) or first
-        self._plans = _NOISY_PLANS if spec.noise else _PLANS
-        self._all_states = self.states
-        prospects = self.prospects(self.attractor, self._plans[0].disturbance)
+        self.died = False
+        self.disruptive = False
+        self._has_stages = community.study.species_spec.structured
+        self._expensive_step = community.expensive_step
+        self._rounds = _NOISY_ROUNDS if spec.noise else _ROUNDS
+
+        self.redrawing = HiddenNoise(start)
+        self._max_states = _max_states(community, self.redrawing)
+        self.states = self._max_states
+        self.study = community.study.with_settings(
+            steps=max(self.states, _MIN_RUN_STEPS), max_steps=None, transient=_TRANSIENT_STEPS, shortcuts=True
+        )
+        self.attractor = _settle_alive(Community(self.study, community.members)) or start
+
+        # With stages the states are disturbed by kicking a run, which is done only for maps with cheap steps.
+        can_disturb = not self._has_stages or not (spec.continuous or self._expensive_step)
+        self._disturbs = can_disturb and not spec.noise
+        action_values = self.prospects(self.attractor, self._rounds[0].disturbance)
         self.left_out: list[str] = []
-        self.cues = list(cues) if cues else self._default_cues(prospects)
-        self.disturbs &= bool(set(self.cues) - set(table_fitting.listed_cues(prospects)))
-        self.knots = self._fresh_knots(prospects)
-        self.table = table_fitting.averaged(prospects, self.knots, prospects.own)
-        sees_all = set(table_fitting.varying(prospects)) <= set(self.cues) and not spec.defines("cues")
-        self._complete = sees_all and not (self.staged or spec.noise or spec.delays)
+        if cues:
+            self.cues = list(cues)
+        else:
+            self.cues, self.left_out = table_fitting.default_cues(action_values)
+            if not self.cues:  # Nothing varies, but a table needs a cue.
+                self.cues = list(action_values.cues)[:1]
+        if set(self.cues) <= set(table_fitting.listed_cues(action_values)):  # No disturbance changes such cues.
+            self._disturbs = False
 
-    def _default_cues(self, prospects: ActionValues) -> list[str]:
-        moving = table_fitting.varying(prospects)
-        own = table_fitting.own_cue(prospects)
-        most = table_fitting.MOST_CUES - len(own)
-        chosen = {*moving[:most], *own}
-        self.left_out = moving[most:]
-        return [name for name in prospects.cues if name in chosen] or list(prospects.cues)[:1]
-
-    def _fresh_knots(self, prospects: ActionValues) -> Knots:
-        return Knots.over({name: prospects.cues[name] for name in self.cues}, table_fitting.listed_cues(prospects))
-
-    def community(self, table: Array) -> Community:
-        return Community.of(self.study, [self.study.fit(self.knots.table(self.study.species_spec.actions, table))])
-
-    def _settled(self, community: Community, near: Settled | None = None) -> Settled | None:
-        """Where it ends up, from beside `near` or from the scenario's start; None if there is no sample of that."""
-        found = settle(community, near.end if near else None)
-        return found if found.orbit and community.present(found.end.z, community.focal) else None
-
-    def prospects(self, found: Settled, disturbance: float) -> ActionValues:
-        """On an attractor, and among states disturbed from it. The resident's actions have been adopted."""
-        prospects: ActionValues | None = None
-        if self.disturbs and self.staged and disturbance:
-            prospects = self._kicked(found, disturbance)
-        elif self.disturbs and disturbance:
-            prospects = self._scattered(found, disturbance)
-        prospects = prospects or prospects_on(found, self.redrawing, self.states)
-        prospects.adopt(prospects.own)
-        return prospects
-
-    def _scattered(self, found: Settled, disturbance: float) -> Immediate:
-        on = prospects_on(found, self.redrawing, self.states)
-        count = min(_DISTURBED_STATES, self.states)
-        rng = np.random.default_rng(0)
-        rows = on.rows[rng.choice(len(on.rows), count, p=on.weights)]
-        layout = found.community.layout
-        changes = _changes(found, rng, count, disturbance) * rng.random((count, 1))
-        for first in range(1, layout.inputs, layout.size):  # The past moves with the present.
-            rows[:, first : first + layout.size] += changes * (rows[:, 1 : 1 + layout.size] > ABSENT)
-        weights = np.concatenate([on.weights * min(len(on.rows) / count, 3.0), np.full(count, 1 / count)])
-        return Immediate(found.community, np.vstack([on.rows, rows]), weights, on.k).under(found.community)
-
-    def _kicked(self, found: Settled, disturbance: float, community: Community | None = None) -> Reproductive | None:
-        community = community or found.community
-        season = int(found.community.spec.season or 1)
-        trajectory = MapTrajectory(community, found.end)
-        length = season * -(-_BETWEEN_KICKS // season)
-        parts = []
-        try:
-            for change in _changes(found, np.random.default_rng(0), -(-self.states // length), disturbance):
-                trajectory.shift(change * (trajectory.state().z > ABSENT))
-                parts.append(trajectory.run(length))
-        except Halt:
-            return None
-        return Reproductive(community, np.concatenate(parts), resident_position(found), repeat=False)
+        self.knots = table_fitting.initial_knots(action_values, self.cues)
+        self.table = table_fitting.average_onto(action_values, self.knots, action_values.own)
+        sees_all_cues = set(table_fitting.cues_by_variation(action_values)) <= set(self.cues)
+        more_than_cues_matters = spec.defines("cues") or self._has_stages or spec.noise or spec.delays
+        self._cues_are_complete = sees_all_cues and not more_than_cues_matters
 
     def run(self) -> Round:
-        """The best of the undisturbed rounds."""
-        rounds: list[Round] = []
-        exact = not self.study.spec.noise
-        with activity("Deriving the rule", len(self._plans), self.study.settings.progress) as advance:
-            for turn, plan in enumerate(self._plans):
-                self.states = self._all_states if self.expensive_step else round(plan.sample * self._all_states)
-                prospects = self.prospects(self.attractor, plan.disturbance)
-                changed = self._place_knots(prospects, turn) if turn else True
-                moves = self._climb(prospects, plan)
-                community = self.community(self.table)
-                self.attractor = self._settled(community) or self._settled(community, self.attractor) or self.attractor
+        """Go through the rounds, and return the best of the last undisturbed ones; or, with noise, the last."""
+        results: list[Round] = []
+        has_noise = bool(self.study.spec.noise)
+        with activity("Deriving the rule", len(self._rounds), self.study.settings.progress) as advance:
+            for number, settings in enumerate(self._rounds):
+                table_changed = self._run_round(number, settings)
                 advance(1)
-                if not (plan.disturbance and self.disturbs) or self.died:
-                    rounds.append(Round(self.knots, self.table, self.attractor, self._loss() if exact else 0.0))
-                    if self.died or not (moves or changed):
-                        break
-        self.states = self._all_states
-        return min(rounds[-4:], key=lambda one: one.loss) if exact else rounds[-1]
-
-    def _loss(self) -> float:
-        return float(self._pull(self.prospects(self.attractor, 0.0), self.table).gain.sum())
-
-    def _pull(self, prospects: ActionValues, table: Array) -> table_fitting.Pull:
-        found = table_fitting.derivatives(prospects, prospects.own)
-        return table_fitting.pull_on(prospects, self.knots.place(prospects.cues), table, found)
-
-    def _place_knots(self, prospects: ActionValues, turn: int) -> bool:
-        """Cover the states, add knots where they gain, and leave any lesser peak. Says whether the table changed."""
-        old = self.knots
-        cues = prospects.cues
-        coarse = turn < (_NOISY_COARSE_ROUNDS if self.study.spec.noise else _COARSE_ROUNDS)
-        if coarse:
-            self.knots = self._fresh_knots(prospects)
-        else:
-            found = table_fitting.derivatives(prospects, prospects.own)
-            finer = table_fitting.refined(prospects, old, self.table, found, self.threshold / 10, self._complete)
-            self.knots = finer.covering(cues)
-        self.table = old.carried(self.table, self.knots)
-        leaps = not coarse and self._leave_lesser_peaks(prospects)
-        return leaps or self.knots.shape != old.shape
-
-    def _leave_lesser_peaks(self, prospects: ActionValues) -> bool:
-        """Where fitness curves up, selection is disruptive, and a leap would only be followed by one back."""
-        placing = self.knots.place(prospects.cues)
-        pull = self._pull(prospects, self.table)
-        actions, gains = table_fitting.far_gains(prospects, placing, prospects.own, 64)
-        beyond = gains > 4 * pull.gain.sum(axis=1) + 10 * self.threshold * pull.weight[:, 0]
-        span = np.ptp(prospects.bounds, axis=1)
-        inside = (self.table > prospects.bounds[:, 0]) & (self.table < prospects.bounds[:, 1])
-        upwards = (inside & (pull.curvature * span**2 > 10 * self.threshold * pull.weight)).any(axis=1)
-        self.disruptive = bool(gains[beyond & upwards].sum() > self.threshold)
-        leaping = beyond & ~upwards & (gains > self.threshold)
-        self.table = np.where(leaping[:, None], actions, self.table)
-        return bool(leaping.any())
-
-    def _climb(self, prospects: ActionValues, plan: RoundSettings) -> int:
-        """Returns how many moves were made."""
-        climber = table_fitting.Climber(self.table, prospects.bounds, plan.step)
-        setbacks = 0
-        placing = self.knots.place(prospects.cues)
-        most = plan.moves
-        coupling = None
-        for move in range(most + 1):
-            latest = self._under(prospects, climber.table, plan.disturbance)
-            if latest is None:
-                climber.step_back()
-                self.died = (setbacks := setbacks + 1) >= _MOST_SETBACKS
-                if self.died:
+                if settings.disturbance and self._disturbs and not self.died:
+                    continue
+                results.append(Round(self.knots, self.table, self.attractor, 0.0 if has_noise else self._loss()))
+                if self.died or not table_changed:
                     break
+        self.states = self._max_states
+        if has_noise:
+            return results[-1]
+        return min(results[-_COMPARED_ROUNDS:], key=lambda result: result.loss)
+
+    def prospects(self, attractor: Settled, disturbance: float) -> ActionValues:
+        """Return the action values on an attractor, with the resident's actions adopted.
+
+        Where the model allows, they include states that are displaced by `disturbance`, as in `RoundSettings`.
+        """
+        action_values: ActionValues | None = None
+        if self._disturbs and disturbance:
+            if self._has_stages:
+                action_values = kick_orbit(attractor, attractor.community, self.states, disturbance)
+            else:
+                on_attractor = prospects_on(attractor, self.redrawing, self.states)
+                action_values = scatter_states(attractor, on_attractor, self.states, disturbance)
+        if action_values is None:
+            action_values = prospects_on(attractor, self.redrawing, self.states)
+        action_values.adopt(action_values.own)
+        return action_values
+
+    def _run_round(self, number: int, settings: RoundSettings) -> bool:
+        """Adjust the knots, move the entries, and let the residents settle. Return False if the table is as it was."""
+        if not self._expensive_step:
+            self.states = round(settings.sample * self._max_states)
+        action_values = self.prospects(self.attractor, settings.disturbance)
+        knots_changed = number == 0 or self._adjust_knots(action_values, number)
+        moves = self._move_entries(action_values, settings)
+        community = self._community_with(self.table)
+        self.attractor = _settle_alive(community) or _settle_alive(community, near=self.attractor) or self.attractor
+        return knots_changed or moves > 0
+
+    def _adjust_knots(self, action_values: ActionValues, round_number: int) -> bool:
+        """Fit the grid to the states, and move entries to any higher peaks. Return whether either changed the table.
+
+        An early round gets a fresh grid. A later one keeps its knots, and gains more where they are needed.
+        """
+        old_knots = self.knots
+        is_early = round_number < (_NOISY_COARSE_ROUNDS if self.study.spec.noise else _COARSE_ROUNDS)
+        if is_early:
+            self.knots = table_fitting.initial_knots(action_values, self.cues)
+        else:
+            at_decisions = table_selection.derivatives(action_values, action_values.own)
+            min_gain = self.threshold / _KNOT_GAIN_PARTS
+            finer = table_fitting.refine_knots(
+                action_values, old_knots, self.table, at_decisions, min_gain, self._cues_are_complete
+            )
+            self.knots = finer.extended_to(action_values.cues)
+        self.table = old_knots.carried(self.table, self.knots)
+        leapt = not is_early and self._leap_to_higher_peaks(action_values)
+        return leapt or self.knots.shape != old_knots.shape
+
+    def _leap_to_higher_peaks(self, action_values: ActionValues) -> bool:
+        """Give each knot a distant action if that is far better than any nearby. Return whether any knot got one.
+
+        A knot at which fitness curves upwards stays: selection is disruptive there, and it would only leap back.
+        """
+        placing = self.knots.place(action_values.cues)
+        selection = _selection(action_values, placing, self.table)
+        distant_actions, gains = table_fitting.far_gains(action_values, placing, action_values.own, _LEAP_GRID)
+        clear_gain = _CLEAR_THRESHOLDS * self.threshold * selection.weight
+        has_higher_peak = gains > _LEAP_OVER_LOCAL_GAIN * selection.gain.sum(axis=1) + clear_gain[:, 0]
+
+        low, high = action_values.bounds.T
+        is_interior = (self.table > low) & (self.table < high)
+        curves_upwards = (is_interior & (selection.curvature * (high - low) ** 2 > clear_gain)).any(axis=1)
+        self.disruptive = bool(gains[has_higher_peak & curves_upwards].sum() > self.threshold)
+
+        leaps = has_higher_peak & ~curves_upwards & (gains > self.threshold)
+        self.table = np.where(leaps[:, None], distant_actions, self.table)
+        return bool(leaps.any())
+
+    def _move_entries(self, action_values: ActionValues, settings: RoundSettings) -> int:
+        """Move the residents' table along the selection that it causes, for one round. Return the number of moves."""
+        bounds = action_values.bounds
+        climber = table_selection.Climber(self.table, bounds, settings.step)
+        placing = self.knots.place(action_values.cues)
+        setbacks = 0
+        jacobian = None
+        for move in range(settings.moves + 1):  # The last pass only checks the last move.
+            latest_values = self._values_with_resident(climber.table, action_values, settings.disturbance)
+            if latest_values is None:
+                climber.step_back()
+                setbacks += 1
+                if setbacks >= _MAX_SETBACKS:
+                    self.died = True
+                    return move
                 continue
-            placing = self.knots.place(latest.cues) if self.staged else placing
-            pull = table_fitting.pull_on(latest, placing, climber.table, table_fitting.derivatives(latest, latest.own))
             self.table = climber.table
-            known = pull.weight[:, 0] > 0
-            self.history.append((float(pull.gain.sum()), *np.average(self.table, 0, pull.weight[:, 0]).tolist()))
-            if pull.gain_per_visit.max() < _SETTLED * self.threshold and not self._near_bounds(pull, prospects.bounds):
+            if self._has_stages:  # The states have changed with the table.
+                placing = self.knots.place(latest_values.cues)
+            selection = _selection(latest_values, placing, self.table)
+            mean_actions = np.average(self.table, axis=0, weights=selection.weight[:, 0])
+            self.history.append((float(selection.gain.sum()), *mean_actions.tolist()))
+            if self._has_converged(selection, bounds):
                 break
-            if move % _BETWEEN_COUPLINGS == 0 and isinstance(latest, Immediate) and len(prospects.bounds) > 1:
-                coupling = self._coupling(latest, pull)
-            if move < most:
-                climber.move(table_fitting.uncoupled(pull.slope, coupling, self.table, prospects.bounds))
-        if not self.died and not self.disturbs:
-            self.table = self.knots.filled(self.table, known)
+
+            if move % _MOVES_PER_JACOBIAN == 0 and isinstance(latest_values, ImmediateValues) and len(bounds) > 1:
+                jacobian = self._selection_jacobian(latest_values, selection.slope)
+            if move < settings.moves:
+                direction = selection.slope
+                if jacobian is not None:
+                    direction = table_selection.newton_direction(selection.slope, jacobian, self.table, bounds)
+                climber.move(direction)
+        if not self._disturbs:  # There is no selection at knots that no state is near.
+            self.table = self.knots.fill_from_nearest(self.table, known=selection.weight[:, 0] > 0)
         return move
 
-    def _coupling(self, prospects: Immediate, pull: table_fitting.Pull) -> Array:
-        """By knot, how the pull on each action changes as the residents change each."""
-        (low, high) = prospects.bounds.T
-        changes = []
-        for gap in np.diag(_COUPLING_GAP * (high - low)):
-            moved = np.where(self.table + gap > high, self.table - gap, self.table + gap)
-            slope = self._pull(prospects.under(self.community(moved)), moved).slope
-            changes.append((slope - pull.slope) / (moved - self.table).sum(axis=1, keepdims=True))
-        return np.stack(changes, axis=2)
+    def _has_converged(self, selection: TableSelection, bounds: Array) -> bool:
+        """True if no entry of the table has anything notable to gain, and none is just short of reaching a bound."""
+        distance = table_selection.distance_to_bound(self.table, selection.slope, bounds) / np.ptp(bounds, axis=1)
+        approaches_bound = (distance > 0) & (distance < _NEAR_BOUND) & (selection.slope != 0)
+        return bool(selection.gain_per_visit.max() < _CONVERGED * self.threshold and not approaches_bound.any())
 
-    def _near_bounds(self, pull: table_fitting.Pull, bounds: Array) -> bool:
-        """Whether some entry is still on its way to a bound."""
-        room = np.where(pull.slope > 0, bounds[:, 1] - self.table, self.table - bounds[:, 0]) / np.ptp(bounds, axis=1)
-        return bool(((room > 0) & (room < 1e-3) & (pull.slope != 0)).any())
+    def _selection_jacobian(self, action_values: ImmediateValues, slope: Array) -> Array:
+        """Return the derivatives of the `slope` of selection by the residents' actions, at the same states.
 
-    def _under(self, prospects: ActionValues, table: Array, disturbance: float) -> ActionValues | None:
-        """With this table as resident; None if it dies out.
-
-        Without stages the best action doesn't depend on what follows, so the states can stay as they are.
+        Entry [k, i, j] is for the slope of action i at knot k, as action j changes at all knots together.
         """
-        community = self.community(table)
-        if isinstance(prospects, Immediate):
-            return prospects.under(community)
-        latest: ActionValues | None
-        if disturbance and self.disturbs:
-            latest = self._kicked(self.attractor, disturbance, community)
-        elif found := self._settled(community, self.attractor):
-            self.attractor = found
-            latest = prospects_on(found, self.redrawing, self.states)
-        else:
+        low, high = action_values.bounds.T
+        columns = []
+        for move in np.diag(_JACOBIAN_STEP * (high - low)):
+            moved_table = np.where(self.table + move > high, self.table - move, self.table + move)
+            moved_values = action_values.in_community(self._community_with(moved_table))
+            moved_slope = _selection(moved_values, self.knots.place(moved_values.cues), moved_table).slope
+            columns.append((moved_slope - slope) / (moved_table - self.table).sum(axis=1, keepdims=True))
+        return np.stack(columns, axis=2)
+
+    def _values_with_resident(
+        self, table: Array, action_values: ActionValues, disturbance: float
+    ) -> ActionValues | None:
+        """Return the action values when the residents use this table; or None if they then die out.
+
+        Without stages, the best action doesn't depend on what follows, so the states of `action_values` are kept. With
+        stages the residents are run again, and an undisturbed run becomes the present `attractor`.
+        """
+        community = self._community_with(table)
+        if isinstance(action_values, ImmediateValues):
+            return action_values.in_community(community)
+        new_values: ActionValues | None = None
+        if disturbance and self._disturbs:
+            new_values = kick_orbit(self.attractor, community, self.states, disturbance)
+        elif attractor := _settle_alive(community, near=self.attractor):
+            self.attractor = attractor
+            new_values = prospects_on(attractor, self.redrawing, self.states)
+        if new_values is None:
             return None
-        return latest if latest and np.isfinite(latest.adopt(latest.own)).all() else None
+        log_growth = new_values.adopt(new_values.own)
+        return new_values if np.isfinite(log_growth).all() else None
+
+    def _community_with(self, table: Array) -> Community:
+        """Return the community whose resident uses this table on the present knots."""
+        rule = self.knots.table(self.study.species_spec.actions, table)
+        return Community.of(self.study, [self.study.fit(rule)])
+
+    def _loss(self) -> float:
+        """Return about how much a mutant table with the present knots could gain on the present attractor."""
+        action_values = self.prospects(self.attractor, disturbance=0.0)
+        return float(_selection(action_values, self.knots.place(action_values.cues), self.table).gain.sum())
 
 
-def _changes(found: Settled, rng: np.random.Generator, count: int, size: float) -> Array:
-    """Random changes of state. A signed one changes in proportion to its size."""
-    scales = np.where(found.community.layout.logged, 1.0, abs(found.box).max(axis=0))
-    return np.asarray(size * scales * rng.standard_normal((count, len(scales))))
+def _max_states(community: Community, hidden_noise: HiddenNoise) -> int:
+    """Return the most states of an attractor at which selection is measured in this community."""
+    if community.expensive_step:
+        return _EXPENSIVE_STATES
+    states = _STRUCTURED_STATES if community.study.species_spec.structured else _STATES
+    if hidden_noise.outcomes:
+        return min(states, _HIDDEN_NOISE_STATES)
+    if community.spec.noise:
+        return max(states, min(community.study.settings.steps, _NOISE_STATES_FACTOR * states))
+    return states
+
+
+def _settle_alive(community: Community, near: Settled | None = None) -> Settled | None:
+    """Return where a community settles, from the end of `near` or else from the scenario's start.
+
+    Return None if the resident dies out, or if the outcome has no sampled orbit.
+    """
+    outcome = settle(community, near.end if near else None)
+    return outcome if outcome.orbit and community.present(outcome.end.z, community.focal) else None
+
+
+def _selection(action_values: ActionValues, placing: Placing, table: Array) -> TableSelection:
+    """Return the selection on a table at the resident's own actions. `placing` places the states among its knots."""
+    at_decisions = table_selection.derivatives(action_values, action_values.own)
+    return table_selection.selection_on(action_values, placing, table, at_decisions)

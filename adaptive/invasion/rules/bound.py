@@ -1,4 +1,8 @@
-"""The most that any rule can gain on an attractor, and the actions that gain it."""
+"""The bound: the greatest exponent that any rule can have on an attractor, and the actions that give it.
+
+A rare mutant doesn't change the residents' orbit, so no rule can beat the one that takes the best action at every
+state. If the bound is 0, nothing can invade.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,39 +11,82 @@ import numpy as np
 
 from adaptive.core.arrays import Array, thinned
 from adaptive.core.errors import InputError
-from adaptive.core.strategy import Fixed
 from adaptive.ecology.orbits.orbit import Settled, batch_edges
 from adaptive.invasion.exponent.compute import resident_position
 from adaptive.invasion.exponent.estimates import ZERO, Estimates
-from adaptive.invasion.rules.action_values import ActionValues, Immediate, Redrawing
-from adaptive.invasion.rules.best_actions import action_grid, best_replies
-from adaptive.invasion.rules.reproductive_values import Reproductive
+from adaptive.invasion.rules.action_values import ActionValues, HiddenNoise, ImmediateValues
+from adaptive.invasion.rules.best_actions import action_grid, best_replies, fixed_strategy
+from adaptive.invasion.rules.reproductive_values import ReproductiveValues
 from adaptive.solvers.growth.batch_means import BATCHES
 from adaptive.solvers.growth.compass_search import Peaks, maximise_all
 
-_REDRAWN_ROWS = 1 << 18
-_STRATA = 256
-"""With fewer strata, the best action would profit from the gaps between them by more than 1e-5."""
-_STATES = 20_000
-_CYCLE_STATES = 3 * 1024
-_COSTLY_STATES = 3 * 128
-"""The most states of a run, and of a flow's cycle, along which reproductive values are found."""
+_MAX_NOISE_ROWS = 1 << 18
+"""With hidden noise, the limit on the number of states times the number of draws at each."""
+
+_FINE_STRATA = 256
+"""The strata of hidden noise for a bound. With fewer, the best action would gain over 1e-5 from the gaps in them."""
+
+_COARSE_STRATA = 32
+"""The strata of hidden noise where such a spurious gain matters less than having more states."""
+
 _LARGE_GAIN = 0.003
-_FEWER_STRATA = 32
-"""Beside a gain this large, that profit is small with fewer strata, and more states are worth more."""
-_FITTED_CYCLE_STATES = 256
-_TOO_LARGE = "This attractor's matrices are too many and too large to find reproductive values, or a bound."
-_MOST_IMPROVEMENTS = 40
+"""A bound above this, per step, is large beside that spurious gain, and is computed again with `_COARSE_STRATA`."""
+
+_MAX_RUN_STATES = 20_000
+"""With stages, the most states of an irregular orbit for a bound. More reduce the sampling error, and take longer."""
+
+_STATES_PER_STEP = 3
+"""With stages, an irregular orbit also gets no more states than this many times the setting `steps`."""
+
+_FLOW_CYCLE_STATES = 3 * 1024
+"""With stages, the states of a flow's cycle for a bound. They are a multiple of 3, as `coarser` keeps every third."""
+
+_EXPENSIVE_STATES = 3 * 128
+"""With stages, the most states for a bound if the model's steps are expensive."""
+
+_FITTED_FLOW_CYCLE_STATES = 256
+"""With stages, the most states of a flow's cycle for fitting a table, which goes over them many more times."""
+
+_MAX_POLICY_ITERATIONS = 40
+"""The most rounds of policy iteration. The bound holds wherever it stops, but is higher if it stops early."""
+
+_STDERR_PARTS = 30
+"""Policy iteration stops when what could still be gained is less than one part in this many of the standard error."""
+
 _ROUNDING = 1e-11
+"""In policy iteration, a gain per step or unit of time that is no larger than this is rounding, and counts as 0."""
+
+_FINE_GRID = 1024
+"""The `size` of the `action_grid` from which the best actions are sought, at up to `_MANY_STATES` states."""
+
+_MEDIUM_GRID = 256
+"""The size of that grid at more states, since every point is tried at every state."""
+
+_COARSE_GRID = 64
+"""The size of that grid where action values are slow to compute."""
+
+_MANY_STATES = 256
+"""The most states at which `_FINE_GRID` is used."""
+
+_FINAL_STEP = 1e-5
+"""The search for the best actions ends at this share of its grid's spacing."""
+
+_COARSE_FINAL_STEP = 1e-2
+"""Where action values are slow to compute, the search ends at this share instead."""
+
+_TOO_LARGE = "This attractor's matrices are too many and too large to find reproductive values, or a bound."
 
 
 class Bound(NamedTuple):
-    """The bound and its error; NaN if there is none.
+    """The greatest exponent that any rule can have on an attractor.
 
-    prospects, actions, gains: the states that it rests on, the best actions there, and what each gains at each visit.
-    basis: a sentence on what the bound allows a mutant to know, or on why there is none; or empty.
-    failure: why some actions that were tried had no growth; or empty.
-    attainable: whether a rule that sees the states, and its own stage, gains that much.
+    value, stderr: the bound and its error; NaN if there is none.
+    prospects: the action values from which it was found.
+    actions: the best actions at their states, of shape (states, stages, actions).
+    gains: the most that one decision can add to the value of the resident's, of shape (states, stages).
+    basis: a sentence on what the bound allows a mutant to know, or on why there is none; or "".
+    failure: why some actions that were tried have no growth; or "".
+    attainable: whether a rule that sees all the states, and its own stage, would have that exponent.
     """
 
     value: float = math.nan
@@ -52,138 +99,205 @@ class Bound(NamedTuple):
     attainable: bool = False
 
 
-def unbounded_reason(found: Settled) -> str:
-    """Why no bound is known for this species, if none is."""
-    spec = found.community.spec
-    kind = found.community.study.species_spec
-    if kind.carries:
+def unbounded_reason(attractor: Settled) -> str:
+    """Return why no bound is known for the studied species, or "" if one is."""
+    study = attractor.community.study
+    if study.species_spec.carries:
         return "There is no bound on all rules where lineages carry states, so only some classes are searched."
-    if spec.remembers(found.community.study.species) or (spec.delays and kind.structured):
+    if study.spec.remembers(study.species) or (study.spec.delays and study.species_spec.structured):
         return "There is no bound on all rules where a mutant's own past matters, so only some classes are searched."
     return ""
 
 
-def prospects_on(found: Settled, redrawing: Redrawing, states: int) -> ActionValues:
-    """For fitting a table, at up to this many states of an attractor."""
-    prospects: ActionValues | None = None
-    if found.community.study.species_spec.structured:
-        flow_cycle = found.community.spec.continuous and found.sample.repeats
-        if not (prospects := Reproductive.on(found, min(states, _FITTED_CYCLE_STATES) if flow_cycle else states)):
+def prospects_on(attractor: Settled, hidden_noise: HiddenNoise, max_states: int) -> ActionValues:
+    """Return the action values to which a table is fitted, at about `max_states` states of an attractor or fewer."""
+    community = attractor.community
+    if community.study.species_spec.structured:
+        if community.spec.continuous and attractor.sample.repeats:
+            max_states = min(max_states, _FITTED_FLOW_CYCLE_STATES)
+        reproductive_values = ReproductiveValues.along(attractor, max_states)
+        if reproductive_values is None:
             raise InputError(_TOO_LARGE)
-    elif redrawing.outcomes:
-        prospects = redrawing.prospects(found, states * _FEWER_STRATA, _FEWER_STRATA)
-    orbit = found.sample
-    pulsed = found.community.layout.are_pulses(orbit.rows)
-    kept = np.zeros(0, int)
-    weights = np.zeros(0)
-    for group in (group for group in (np.flatnonzero(~pulsed), np.flatnonzero(pulsed)) if len(group)):
-        some = group[thinned(len(group), states)]
-        kept = np.append(kept, some)
-        weights = np.append(weights, orbit.growth_weights[some] * (len(group) / len(some)))
-    return prospects or Immediate(found.community, orbit.rows[kept], weights, resident_position(found))
+        return reproductive_values
+    if hidden_noise.outcomes:
+        expected_values = hidden_noise.expected_values(attractor, max_states * _COARSE_STRATA, _COARSE_STRATA)
+        if expected_values is not None:
+            return expected_values
+    rows, weights = _thin_sample(attractor, max_states)
+    return ImmediateValues(community, rows, weights, resident_position(attractor))
 
 
-def bound_on(found: Settled, redrawing: Redrawing | None = None) -> Bound:
-    if reason := unbounded_reason(found):
+def _thin_sample(attractor: Settled, max_states: int) -> tuple[Array, Array]:
+    """Return evenly spaced rows of an attractor, and weights that make up for the rows that are left out.
+
+    The rows of pulses are thinned apart from the others, and each group keeps up to `max_states`.
+    """
+    orbit = attractor.sample
+    is_pulse = attractor.community.layout.are_pulses(orbit.rows)
+    indices = []
+    weights = []
+    for group in (np.flatnonzero(~is_pulse), np.flatnonzero(is_pulse)):
+        if len(group):
+            kept = group[thinned(len(group), max_states)]
+            indices.append(kept)
+            weights.append(orbit.growth_weights[kept] * (len(group) / len(kept)))
+    return orbit.rows[np.concatenate(indices)], np.concatenate(weights)
+
+
+def bound_on(attractor: Settled, hidden_noise: HiddenNoise | None = None) -> Bound:
+    """Return the bound on the exponents of all rules. Pass the attractor's `hidden_noise` if it is already known."""
+    if reason := unbounded_reason(attractor):
         return Bound(basis=reason)
-    redrawing = redrawing or Redrawing(found)
-    obstacle = redrawing.obstacle
-    if redrawing.outcomes:
-        if prospects := redrawing.prospects(found, _REDRAWN_ROWS, _STRATA):
-            bound = _expected(prospects, redrawing.outcomes.size)
-            more = bound.value > _LARGE_GAIN and redrawing.prospects(found, _REDRAWN_ROWS, _FEWER_STRATA)
-            return _expected(more, redrawing.outcomes.size) if more and len(more.rows) > len(prospects.rows) else bound
+    hidden_noise = hidden_noise or HiddenNoise(attractor)
+    obstacle = hidden_noise.obstacle
+    if hidden_noise.outcomes:
+        blind_bound = _bound_with_hidden_noise(attractor, hidden_noise)
+        if blind_bound is not None:
+            return blind_bound
         obstacle = "the model or its cues don't allow the noise to be drawn again"
-    bound = _with_stages(found) if found.community.study.species_spec.structured else _at_each_state(found)
-    if not obstacle or bound.basis:
-        return bound
-    basis = f"The bound is for a mutant that knows the noise, since {obstacle}. Real rules may gain much less."
-    return bound._replace(basis=basis, attainable=False)
 
-
-def _at_each_state(found: Settled) -> Bound:
-    replies = best_replies(found)
-    orbit = found.sample
-    if replies.failure:
-        return Bound(failure=replies.failure)
-    prospects = Immediate(found.community, orbit.rows, orbit.growth_weights, resident_position(found))
-    return Bound(
-        replies.bound, replies.stderr, prospects, replies.actions[:, None], replies.gains[:, None], attainable=True
-    )
-
-
-def _expected(prospects: Immediate, draws: int) -> Bound:
-    """From the expected log growth. The chances rest on a finite number of `draws`, which adds to the error."""
-    peaks = _peaks(prospects, prospects.own)
-    if failure := _failure(prospects, peaks):
-        return Bound(failure=failure)
-    gains = peaks.values - prospects.values(prospects.own)
-    value, stderr = _mean(gains[:, 0])
-    stderr = math.hypot(stderr, math.sqrt(2 * value / draws))  # A bet that gains g has a variance of about 2 g.
-    basis = "The bound is for a mutant that sees all but the hidden noise, which is independent from step to step."
-    return Bound(value, stderr, prospects, peaks.actions, gains, basis)
-
-
-def _with_stages(found: Settled) -> Bound:
-    flow_cycle = found.community.spec.continuous and found.sample.repeats
-    most = _CYCLE_STATES if flow_cycle else min(_STATES, found.community.study.settings.steps * 3)
-    prospects = Reproductive.on(found, _COSTLY_STATES if found.community.expensive_step else most)
-    if prospects is None:
-        return Bound(basis=_TOO_LARGE)
-    bound = _improved(prospects)
-    if not bound.failure and bound.value and (coarser := prospects.coarser()):
-        truncation = abs(_improved(coarser).value - bound.value) / 2
-        bound = bound._replace(stderr=math.hypot(bound.stderr, truncation))
+    if attractor.community.study.species_spec.structured:
+        bound = _bound_with_stages(attractor)
+    else:
+        bound = _bound_without_stages(attractor)
+    if obstacle and not bound.basis:
+        basis = f"The bound is for a mutant that knows the noise, since {obstacle}. Real rules may gain much less."
+        return bound._replace(basis=basis, attainable=False)
     return bound
 
 
-def _improved(prospects: Reproductive) -> Bound:
-    """Policy iteration. Wherever it stops, no rule grows faster than the best stage's value does at every step."""
-    continuous = prospects.community.spec.continuous
-    counted = prospects.weights > 0
-    actions = prospects.own
-    base = prospects.adopt(prospects.own)
-    growth = base
-    gains = None
-    for _ in range(_MOST_IMPROVEMENTS):
-        peaks = _peaks(prospects, actions)
-        now = prospects.values(actions)
-        if failure := _failure(prospects, peaks):
+def _bound_without_stages(attractor: Settled) -> Bound:
+    """Return the bound for a mutant that knows all the noise and has no stages: the mean of its best log growth."""
+    replies = best_replies(attractor)
+    if replies.failure:
+        return Bound(failure=replies.failure)
+    orbit = attractor.sample
+    action_values = ImmediateValues(attractor.community, orbit.rows, orbit.growth_weights, resident_position(attractor))
+    return Bound(
+        replies.bound, replies.stderr, action_values, replies.actions[:, None], replies.gains[:, None], attainable=True
+    )
+
+
+def _bound_with_hidden_noise(attractor: Settled, hidden_noise: HiddenNoise) -> Bound | None:
+    """Return the bound for a mutant that can't see the hidden noise; or None if that can't be drawn again here."""
+    assert hidden_noise.outcomes
+    fine_values = hidden_noise.expected_values(attractor, _MAX_NOISE_ROWS, _FINE_STRATA)
+    if fine_values is None:
+        return None
+    bound = _best_expected_gain(fine_values, hidden_noise.outcomes.size)
+    if bound.value > _LARGE_GAIN:
+        coarse_values = hidden_noise.expected_values(attractor, _MAX_NOISE_ROWS, _COARSE_STRATA)
+        if coarse_values is not None and len(coarse_values.rows) > len(fine_values.rows):
+            return _best_expected_gain(coarse_values, hidden_noise.outcomes.size)
+    return bound
+
+
+def _best_expected_gain(action_values: ImmediateValues, pool_size: int) -> Bound:
+    """Return the bound from the actions with the greatest expected log growth at each state.
+
+    The distribution of the noise is known only from `pool_size` draws, which adds to the error.
+    """
+    peaks = _best_actions(action_values, start=action_values.own)
+    if failure := _explain_failure(action_values, peaks):
+        return Bound(failure=failure)
+    gains = peaks.values - action_values.values(action_values.own)
+    mean_gain, stderr = _mean_and_stderr(gains[:, 0])
+    stderr = math.hypot(stderr, math.sqrt(2 * mean_gain / pool_size))  # A bet that gains g has a variance of about 2 g.
+    basis = "The bound is for a mutant that sees all but the hidden noise, which is independent from step to step."
+    return Bound(mean_gain, stderr, action_values, peaks.actions, gains, basis)
+
+
+def _bound_with_stages(attractor: Settled) -> Bound:
+    """Return the bound for a mutant that has stages. In a flow, its error includes that of the time step."""
+    community = attractor.community
+    if community.expensive_step:
+        max_states = _EXPENSIVE_STATES
+    elif community.spec.continuous and attractor.sample.repeats:
+        max_states = _FLOW_CYCLE_STATES
+    else:
+        max_states = min(_MAX_RUN_STATES, community.study.settings.steps * _STATES_PER_STEP)
+    action_values = ReproductiveValues.along(attractor, max_states)
+    if action_values is None:
+        return Bound(basis=_TOO_LARGE)
+    bound = _policy_iteration(action_values)
+    if bound.failure or bound.value == 0:
+        return bound
+    coarser_values = action_values.coarser()
+    if coarser_values is None:
+        return bound
+    truncation_error = abs(_policy_iteration(coarser_values).value - bound.value) / 2
+    return bound._replace(stderr=math.hypot(bound.stderr, truncation_error))
+
+
+def _policy_iteration(action_values: ReproductiveValues) -> Bound:
+    """Return the bound for a mutant with stages, by taking the best actions and updating their values in turn.
+
+    At any round, no rule can gain more at a step than the stage that gains most by its best action. The mean of that
+    gain, added to the exponent of the current actions, is therefore a bound even before the iteration has converged.
+    """
+    counted = action_values.weights > 0
+    actions = action_values.own
+    resident_growth = action_values.adopt(actions)
+    growth = resident_growth
+    gains_over_resident = np.zeros(0)
+    for iteration in range(_MAX_POLICY_ITERATIONS):
+        peaks = _best_actions(action_values, start=actions)
+        current_values = action_values.values(actions)
+        if failure := _explain_failure(action_values, peaks):
             return Bound(failure=failure)
-        gains = peaks.values - now if gains is None else gains
+        if iteration == 0:
+            gains_over_resident = peaks.values - current_values
         with np.errstate(divide="ignore", invalid="ignore"):
-            room = (peaks.values - now).max(axis=1) if continuous else np.log(peaks.values.max(axis=1))
-        value, stderr = _mean((growth - base + np.maximum(room, 0.0))[counted], prospects.repeat)
-        if not room[counted].mean() > max(_ROUNDING, stderr / 30):
+            if action_values.community.spec.continuous:
+                further_gain = (peaks.values - current_values).max(axis=1)
+            else:
+                further_gain = np.log(peaks.values.max(axis=1))
+        greatest_excess = growth - resident_growth + np.maximum(further_gain, 0.0)
+        bound, stderr = _mean_and_stderr(greatest_excess[counted], is_exact=action_values.repeats)
+        worth_improving = further_gain[counted].mean() > max(_ROUNDING, stderr / _STDERR_PARTS)
+        if not worth_improving:
             break
         actions = peaks.actions
-        growth = prospects.adopt(actions)
-    prospects.adopt(prospects.own)
-    if math.isnan(value):
+        growth = action_values.adopt(actions)
+    action_values.adopt(action_values.own)
+    if math.isnan(bound):
         return Bound(basis="There is no bound on all rules, as reproductive values are out of range here.")
-    assert gains is not None
-    return Bound(value if value > _ROUNDING else 0.0, stderr, prospects, actions, gains, attainable=True)
+    if bound <= _ROUNDING:
+        bound = 0.0
+    return Bound(bound, stderr, action_values, actions, gains_over_resident, attainable=True)
 
 
-def _peaks(prospects: ActionValues, start: Array) -> Peaks:
-    rough = prospects.community.expensive_step and len(prospects.rows) > 16
-    grid = action_grid(prospects.bounds, 64 if rough else 256 if len(prospects.rows) > 256 else 1024)
+def _best_actions(action_values: ActionValues, start: Array) -> Peaks:
+    """Return the actions of greatest value at each state and stage. Those in `start` are kept wherever they tie."""
+    if action_values.is_slow:
+        grid_size = _COARSE_GRID
+        final_step = _COARSE_FINAL_STEP
+    else:
+        grid_size = _MEDIUM_GRID if len(action_values.rows) > _MANY_STATES else _FINE_GRID
+        final_step = _FINAL_STEP
+    grid = action_grid(action_values.bounds, grid_size)
     with np.errstate(all="ignore"):
-        return maximise_all(prospects.values, start, prospects.bounds, grid, 1e-2 if rough else 1e-5)
+        return maximise_all(action_values.values, start, action_values.bounds, grid, final_step)
 
 
-def _failure(prospects: ActionValues, peaks: Peaks) -> str:
+def _explain_failure(action_values: ActionValues, peaks: Peaks) -> str:
+    """Return why some actions had no value in the search that found `peaks`, or "" if all had one."""
     if peaks.failure is None:
         return ""
-    t, actions = peaks.failure
-    mutant = Fixed(**dict(zip(prospects.species_spec.actions, actions, strict=True)))
-    return prospects.community.blame_mutant(prospects.species, mutant, prospects.rows[t])
+    state, actions = peaks.failure
+    mutant = fixed_strategy(action_values.species_spec, actions)
+    return action_values.community.blame_mutant(action_values.species, mutant, action_values.rows[state])
 
 
-def _mean(values: Array, exact: bool = False) -> tuple[float, float]:
-    if exact or len(values) < BATCHES:
-        return float(values.mean()), 0.0
-    edges = batch_edges(len(values), BATCHES)
+def _mean_and_stderr(series: Array, is_exact: bool = False) -> tuple[float, float]:
+    """Return the mean of a series, and its standard error from batch means.
+
+    The error is 0 if the series `is_exact`, as one whole period is, or if it is too short to divide into batches.
+    """
+    if is_exact or len(series) < BATCHES:
+        return float(series.mean()), 0.0
+    edges = batch_edges(len(series), BATCHES)
     masses = np.diff(edges).astype(float)
-    pooled = Estimates((np.add.reduceat(values, edges[:-1]) / masses)[:, None], masses, np.array([ZERO]))
-    return float(pooled.mean[0]), float(pooled.stderr[0])
+    batch_means = np.add.reduceat(series, edges[:-1]) / masses
+    estimates = Estimates(batch_means[:, None], masses, floor=np.array([ZERO]))
+    return float(estimates.mean[0]), float(estimates.stderr[0])

@@ -1,7 +1,9 @@
 """Noise that the cues don't show, and whether it can be drawn again without changing what a mutant knows.
 
-It can if it is independent from step to step. It may depend on noise that the cues do show in the same step, as an
-outcome does on its forecast, and is then drawn from the years with a like forecast.
+It can if it is independent from step to step. It may depend on one kind of noise that the cues do show in the same
+step, as an outcome does on its forecast. It is then drawn from among the steps that have a similar forecast.
+
+A column here is the position of one kind of noise among all that the model declares.
 """
 
 import itertools
@@ -16,123 +18,179 @@ from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.noise import NOISE_BLOCK
 from adaptive.ecology.setup.study import Study
 
-_POOL = 32 * NOISE_BLOCK
-_TESTED = 4 * NOISE_BLOCK
+_PROBED_ROWS = 2000
+"""The most rows of an attractor in which noise is changed, to see whether a cue changes with it."""
+
+_SAME_CUE = 1e-9
+"""Two values of a cue are the same if they differ by at most this share, which allows for rounding."""
+
+_POOL_STEPS = 32 * NOISE_BLOCK
+"""The steps of noise, about two million, from which hidden noise is drawn again. Fewer add to the bound's error."""
+
 _POOL_STREAM = 2000
+"""The number of the stream of noise for that pool, which is independent of the stream that made the attractor."""
+
+_TESTED_STEPS = 4 * NOISE_BLOCK
+"""The steps at the beginning of the pool that are tested for dependence. More would detect weaker dependence."""
+
 _LAGS = (*range(1, 25), *(round(24 * 1.5**k) for k in range(1, 14)))
-_CLASSES = 8
-"""How many classes each kind of noise is sorted into, to test for dependence."""
-_CONDITIONS = 128
-"""How many classes a forecast is sorted into. What it says within one is worth about 1e-5 a step."""
-_PROBED = 2000
+"""The lags at which dependence is tested, in steps: each up to 24, and then ever sparser ones up to about 4,700."""
+
+_TEST_CLASSES = 8
+"""The number of classes into which each kind of noise is sorted, for a test of dependence."""
+
+_MAX_JOINT_COLUMNS = 3
+"""The most kinds of shown noise whose combination is tested. Each multiplies the cells of the contingency table."""
+
+_MIN_EXPECTED_COUNT = 5.0
+"""A cell of the contingency table is weighted as if it expected at least this count, so that rare cells don't rule."""
+
+_CRITICAL_DEVIATIONS = 7
+"""Noise is dependent if χ² exceeds its mean by this many standard deviations, and by `_CRITICAL_MARGIN` as well.
+
+The level is so strict because independent noise must pass every one of some hundreds of tests.
+"""
+
+_CRITICAL_MARGIN = 30
+"""What is added to the critical value of χ², whose tail is far from normal with few degrees of freedom."""
+
+_FORECAST_CLASSES = 128
+"""The number of classes into which a forecast is sorted. What it tells within a class is worth about 1e-5 a step."""
 
 
 class NoiseOutcomes(NamedTuple):
-    """The values that hidden noise takes, sorted by the class of what is shown.
+    """A large sample of the hidden noise, divided by the class of the forecast that came with it.
 
-    hidden, shown: columns of the noise. `shown` is None if the hidden doesn't depend on any.
-    edges: the upper ends of the classes. `draws` has each one's values, in order of the first hidden column.
+    forecast: the column of the shown noise on which the hidden noise depends. If it is None, there is one class.
+    edges: the upper end of each class of the forecast but the last.
+    draws: for each class, the hidden values in lexical order, of shape (draws, hidden columns).
     """
 
-    hidden: list[int]
-    shown: int | None
+    forecast: int | None
     edges: Array
     draws: list[Array]
 
     @property
     def size(self) -> int:
+        """The number of draws in all classes."""
         return sum(map(len, self.draws))
 
 
-def unseen_columns(community: Community, rows: Array) -> list[int]:
-    """The kinds of noise whose value changes no cue in these rows."""
-    spec = community.spec
-    layout = community.layout
-    if not spec.defines("cues"):
-        return list(range(len(spec.noise)))
-    rows = rows[thinned(len(rows), _PROBED)]
-    unseen = []
-    for i in range(len(spec.noise)):
-        shuffled = rows.copy()
-        shuffled[:, layout.noise.start + i] = np.roll(rows[:, layout.noise.start + i], 1)
-        stability.outcomes(community, shuffled)
-        if same_cues(community, rows, shuffled):
-            unseen.append(i)
-    return unseen
+def hidden_columns(community: Community, rows: Array) -> list[int]:
+    """Return the columns of the noise whose values change no cue, in these rows of an attractor."""
+    all_columns = range(len(community.spec.noise))
+    if not all_columns or not community.spec.defines("cues"):  # The default cues are the states and the time.
+        return list(all_columns)
+    rows = rows[thinned(len(rows), _PROBED_ROWS)]
+    hidden = []
+    for column in all_columns:
+        column_in_row = community.layout.noise.start + column
+        changed_rows = rows.copy()
+        changed_rows[:, column_in_row] = np.roll(rows[:, column_in_row], 1)
+        stability.outcomes(community, changed_rows)
+        if same_cues(community, rows, changed_rows):
+            hidden.append(column)
+    return hidden
 
 
-def same_cues(community: Community, rows: Array, others: Array) -> bool:
-    theirs = community.cues(others)
-    return all(np.allclose(values, theirs[name], rtol=1e-9, atol=0) for name, values in community.cues(rows).items())
+def same_cues(community: Community, rows: Array, other_rows: Array) -> bool:
+    """True if each of `rows` has the same cues as its counterpart in `other_rows`."""
+    cues = community.cues(rows)
+    other_cues = community.cues(other_rows)
+    return all(np.allclose(cues[name], other_cues[name], rtol=_SAME_CUE, atol=0) for name in cues)
 
 
 def outcomes_of(study: Study, hidden: list[int]) -> NoiseOutcomes | str:
-    """How these columns can be drawn again; or why they can't."""
+    """Return the sample from which the `hidden` columns can be drawn again; or a clause that says why they can't be."""
     if study.spec.continuous:
         return "in a flow the states soon show the season's noise"
-    pool = study.with_stream(_POOL_STREAM).noise.draw(0, _POOL)
-    classes = [_classify(column, _CLASSES) for column in pool[:_TESTED].T]
-    for i, other, lag in itertools.product(hidden, classes, _LAGS):
-        if _dependent(classes[i][lag:], other[:-lag]):
+    pool = study.with_stream(_POOL_STREAM).noise.draw(0, _POOL_STEPS)
+    tested = pool[:_TESTED_STEPS]
+    classes = [np.searchsorted(_class_edges(values, _TEST_CLASSES), values) for values in tested.T]
+    for column, any_column, lag in itertools.product(hidden, range(len(classes)), _LAGS):
+        if _dependent(classes[column][lag:], classes[any_column][:-lag]):
             return "the noise is correlated from step to step"
-    shown = [j for j in range(len(classes)) if j not in hidden]
-    telling = [j for j in shown if any(_dependent(classes[i], classes[j]) for i in hidden)]
-    joint = np.asarray(sum(classes[j] * _CLASSES**k for k, j in enumerate(shown[:3])))
-    if len(telling) > 1 or (not telling and len(shown) > 1 and any(_dependent(classes[i], joint) for i in hidden)):
+
+    def predicts_hidden(shown_classes: Array) -> bool:
+        return any(_dependent(classes[column], shown_classes) for column in hidden)
+
+    shown = [column for column in range(len(classes)) if column not in hidden]
+    forecasts = [column for column in shown if predicts_hidden(classes[column])]
+    depends_on_several = len(forecasts) > 1
+    if not forecasts and len(shown) > 1:  # Several kinds may tell together what none does alone.
+        joint_classes = sum(classes[column] * _TEST_CLASSES**k for k, column in enumerate(shown[:_MAX_JOINT_COLUMNS]))
+        depends_on_several = predicts_hidden(np.asarray(joint_classes))
+    if depends_on_several:
         return "the hidden noise depends on several cues"
-    if not telling:
-        return NoiseOutcomes(hidden, None, np.zeros(0), [_in_order(pool[:, hidden])])
-    edges = _edges(pool[:_TESTED, telling[0]], _CONDITIONS)
-    which = np.searchsorted(edges, pool[:, telling[0]]).astype(np.int16)
-    parts = np.split(pool[np.argsort(which, kind="stable")][:, hidden], np.cumsum(np.bincount(which))[:-1])
-    return NoiseOutcomes(hidden, telling[0], edges, [_in_order(part) for part in parts])
+    if not forecasts:
+        return NoiseOutcomes(forecast=None, edges=np.zeros(0), draws=[_sorted_rows(pool[:, hidden])])
+
+    (forecast,) = forecasts
+    edges = _class_edges(tested[:, forecast], _FORECAST_CLASSES)
+    forecast_classes = np.searchsorted(edges, pool[:, forecast]).astype(np.int16)  # Small integers sort quickly.
+    hidden_by_class = pool[np.argsort(forecast_classes, kind="stable")][:, hidden]
+    class_ends = np.cumsum(np.bincount(forecast_classes))
+    return NoiseOutcomes(forecast, edges, [_sorted_rows(part) for part in np.split(hidden_by_class, class_ends[:-1])])
 
 
-def _in_order(draws: Array) -> Array:
-    return np.sort(draws, axis=0) if draws.shape[1] == 1 else draws[np.lexsort(draws.T[::-1])]
+def _sorted_rows(draws: Array) -> Array:
+    """Return the rows of a matrix in lexical order."""
+    if draws.shape[1] == 1:
+        return np.sort(draws, axis=0)
+    return np.asarray(draws[np.lexsort(draws.T[::-1])])
 
 
-def _edges(values: Array, most: int) -> Array:
-    """The upper ends of all but the last of some classes that are about equally full, and none empty."""
-    distinct = np.unique(values)
-    if len(distinct) > most:
-        distinct = np.unique(np.quantile(values, np.arange(1, most + 1) / most, method="lower"))
-    return np.asarray(distinct[:-1])
+def _class_edges(values: Array, max_classes: int) -> Array:
+    """Divide values into classes that are about equally full and never empty. Return all upper ends but the last."""
+    upper_ends = np.unique(values)
+    if len(upper_ends) > max_classes:
+        upper_ends = np.unique(np.quantile(values, np.arange(1, max_classes + 1) / max_classes, method="lower"))
+    return np.asarray(upper_ends[:-1])
 
 
-def _classify(values: Array, most: int) -> Array:
-    return np.searchsorted(_edges(values, most), values)
+def _dependent(classes: Array, other_classes: Array) -> bool:
+    """True if Pearson's χ² test finds two equally long series of class numbers to be dependent."""
+    height = classes.max() + 1
+    width = other_classes.max() + 1
+    counts = np.bincount(classes * width + other_classes, minlength=height * width).reshape(height, width)
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(classes)
+    chi_squared = ((counts - expected) ** 2 / np.maximum(expected, _MIN_EXPECTED_COUNT)).sum()
+    freedom = (height - 1) * (width - 1)
+    return bool(chi_squared > freedom + _CRITICAL_DEVIATIONS * math.sqrt(2 * freedom) + _CRITICAL_MARGIN)
 
 
-def _dependent(first: Array, second: Array) -> bool:
-    """Pearson's test, at a level that independent noise passes in all of some hundreds of tests."""
-    width = second.max() + 1
-    counts = np.bincount(first * width + second, minlength=(first.max() + 1) * width).reshape(-1, width)
-    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(first)
-    freedom = (len(counts) - 1) * (width - 1)
-    statistic = ((counts - expected) ** 2 / np.maximum(expected, 5.0)).sum()
-    return bool(statistic > freedom + 7 * math.sqrt(2 * freedom) + 30)
+def draw_again(outcomes: NoiseOutcomes, noise: Array, strata: int) -> tuple[Array, Array]:
+    """Return values that the hidden noise might have had at each of some states, and their chances.
 
+    `noise` is all the noise that those states did have, of shape (states, columns). The results have the shapes
+    (states, draws, hidden columns) and (states, draws).
 
-def redraws(outcomes: NoiseOutcomes, noise: Array, most: int) -> tuple[Array, Array]:
-    """For each row of `noise`, some values of its hidden columns and their chances.
-
-    A few distinct values are all taken. Otherwise there is one at random from each of `most` equal strata.
+    If the hidden noise has no more distinct values than `strata`, all are taken. Otherwise its distribution is cut into
+    that many equally likely strata, and one value is drawn from each.
     """
-    which = np.zeros(len(noise), int)
-    if outcomes.shown is not None:
-        which = np.searchsorted(outcomes.edges, noise[:, outcomes.shown])
-    firsts = [np.flatnonzero(np.append(True, np.diff(draws, axis=0).any(axis=1))) for draws in outcomes.draws]
-    count = min(max(map(len, firsts)), most)
-    values = np.empty((len(noise), count, len(outcomes.hidden)))
+    forecast_classes = np.zeros(len(noise), int)
+    if outcomes.forecast is not None:
+        forecast_classes = np.searchsorted(outcomes.edges, noise[:, outcomes.forecast])
+    distinct_by_class = [_first_of_each_value(sample) for sample in outcomes.draws]
+    count = min(max(map(len, distinct_by_class)), strata)
+    values = np.empty((len(noise), count, outcomes.draws[0].shape[1]))
     chances = np.full((len(noise), count), 1 / count)
     rng = np.random.default_rng(0)
-    for k, (draws, first) in enumerate(zip(outcomes.draws, firsts, strict=True)):
-        own = np.flatnonzero(which == k)
-        if len(first) > most:
-            values[own] = draws[((np.arange(count) + rng.random((len(own), count))) * len(draws) / count).astype(int)]
-            continue
-        repeated = np.arange(count) % len(first)
-        values[own] = draws[first[repeated]]
-        chances[own] = (np.diff(first, append=len(draws)) / len(draws) / np.bincount(repeated))[repeated]
+    for forecast_class, (sample, distinct) in enumerate(zip(outcomes.draws, distinct_by_class, strict=True)):
+        states = np.flatnonzero(forecast_classes == forecast_class)
+        if len(distinct) > strata:
+            places_in_strata = np.arange(count) + rng.random((len(states), count))
+            values[states] = sample[(places_in_strata * len(sample) / count).astype(int)]
+        else:
+            # A class with fewer values than `count` repeats some, and the copies of a value share its chance.
+            taken = np.arange(count) % len(distinct)
+            frequencies = np.diff(distinct, append=len(sample)) / len(sample)
+            values[states] = sample[distinct[taken]]
+            chances[states] = (frequencies / np.bincount(taken))[taken]
     return values, chances
+
+
+def _first_of_each_value(sorted_rows: Array) -> Array:
+    """Return the index at which each distinct row of a sorted matrix first occurs."""
+    differs_from_previous = np.diff(sorted_rows, axis=0).any(axis=1)
+    return np.flatnonzero(np.append(True, differs_from_previous))

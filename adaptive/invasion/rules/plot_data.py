@@ -1,189 +1,285 @@
-"""What the figure of an ESS test shows: the rules against their cues, and a mutant's fitness against its actions."""
+"""The data for the figure of an ESS test: the rules against their cues, and a mutant's exponent against its actions.
 
+Each public function takes the attractor that decides the test, and the invader that was found there, if any.
+"""
+
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.compiler.model.interpreter import raise_pending
 from adaptive.core.arrays import Array, thinned
-from adaptive.core.constants import ABSENT
-from adaptive.core.strategy import Fixed, Strategy
+from adaptive.core.constants import ABSENT, TINY
+from adaptive.core.strategy import Strategy
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled
+from adaptive.ecology.setup.community import Community
 from adaptive.invasion.exponent.compute import estimate
-from adaptive.invasion.rules.best_actions import actions_of, varying_cues
+from adaptive.invasion.rules.best_actions import actions_of, fixed_strategy, varying_cues
 from adaptive.invasion.traits import default_range
 from adaptive.results.ess import Profile, Response
 
-_PLOTTED = 1500
-_POINTS = 241
-_MUTANTS = 61
-_MOST_NUMBERS = 50_000
-"""The rows of one curve hold at most about this many numbers, so that a large model gets fewer points."""
-_FEWEST_POINTS = 13
-_MOST_STATES = 16
-_MOST_CUES = 3
-_MOST_ACTIONS = 6
-_AROUND = 0.5
-"""A curve reaches this share of a state beyond a value at which it rests."""
-_BEYOND = 0.15
-"""And this share of its range beyond a cycle, so that the cycle's points are not at the edges."""
-_STILL = 1e-9
+_MAX_PLOTTED_ROWS = 1500
+"""The most states of the attractor that are kept for the figure."""
+
+_RESPONSE_POINTS = 241
+"""The number of points on a curve of actions against a cue."""
+
+_MAX_RESPONSE_FLOATS = 50_000
+"""The most floats in the rows of one such curve, so that a large model gets fewer points."""
+
+_PROFILE_POINTS = 61
+"""The number of mutants on a curve of exponents against an action."""
+
+_MIN_POINTS = 13
+"""The number of points on either kind of curve that even the largest model gets."""
+
+_MAX_STATES = 16
+"""The most states that are varied in turn. With more cues than this, the constant ones aren't kept for the figure."""
+
+_MAX_RESPONSES = 3
+"""The most cues of the community against which the rules are drawn."""
+
+_MAX_PROFILES = 6
+"""The most actions against which exponents are drawn."""
+
+_MARGIN_AT_REST = 0.5
+"""Where a state is constant on the attractor, a curve reaches this share of its value to either side."""
+
+_MARGIN_ON_CYCLE = 0.15
+"""On a cycle, a curve reaches this share of the state's range beyond it, so that no point lies at the edge."""
+
+_LOWEST_SHARE = 0.5
+"""The curve of a positive state begins no lower than this share of its least value on the attractor."""
+
+_UNCHANGING = 1e-9
+"""A state or a cue is constant if it varies by at most this share of its size, and an action if of its range."""
+
+_EFFECT_DIGITS = 6
+"""The effects of cues are compared to this many decimal places, so that rounding doesn't decide their order."""
 
 
-def along_attractor(found: Settled, invader: Strategy | None) -> dict[str, dict[str, Array]]:
-    """The cues at some states of an attractor, and the actions taken there."""
-    if not found.inhabited:
+def along_attractor(attractor: Settled, invader: Strategy | None) -> dict[str, dict[str, Array]]:
+    """Return the "cues" at some states of an attractor, and the actions of the "resident" and any "invader" there."""
+    if not attractor.inhabited:
         return {}
-    community = found.community
-    names = found.community.study.species_spec.actions
-    rows = found.sample.rows[:: -(-len(found.sample.rows) // _PLOTTED)].copy()
-    curves = {"cues": {name: values.copy() for name, values in community.cues(rows).items()}}
-    if len(curves["cues"]) > _MOST_STATES and (varying := varying_cues(found)):
-        curves["cues"] = {name: curves["cues"][name] for name in varying}
-    curves["resident"] = dict(zip(names, community.actions(rows, community.focal).T.copy(), strict=True))
+    community = attractor.community
+    stride = math.ceil(len(attractor.sample.rows) / _MAX_PLOTTED_ROWS)
+    rows = attractor.sample.rows[::stride].copy()
+    cues = {name: values.copy() for name, values in community.cues(rows).items()}
+    if len(cues) > _MAX_STATES and (varying := varying_cues(attractor)):
+        cues = {name: cues[name] for name in varying}
+    curves = {"cues": cues, "resident": _by_action_name(community, community.actions(rows, community.focal))}
     if invader:
-        curves["invader"] = dict(zip(names, actions_of(found, invader, rows).T.copy(), strict=True))
+        curves["invader"] = _by_action_name(community, actions_of(attractor, invader, rows))
     return curves
 
 
-def responses(found: Settled, invader: Strategy | None) -> list[Response]:
-    """The rules against the cues that they respond to most, or against one cue if they respond to none.
+class _Rank(NamedTuple):
+    """How well a curve of actions against one cue deserves a panel. Ranks are compared field by field.
 
-    Each curve moves one state, the time of the season or one kind of noise, and holds the rest at a typical moment.
+    effect: the greatest range of any action along the curve, as a share of its bounds, summed over the rules.
     """
-    if not found.inhabited:
+
+    has_effect: bool
+    effect: float
+    varies_on_attractor: bool
+
+
+def responses(attractor: Settled, invader: Strategy | None) -> list[Response]:
+    """Return the rules' actions against the cues that they respond to most, or against one if they respond to none.
+
+    Each curve varies one state, the time of the season or one kind of noise, and holds the rest at a typical instant.
+    """
+    if not attractor.inhabited:
         return []
-    community = found.community
-    study = found.community.study
-    spans = np.ptp(study.species_spec.bounds, axis=1)
-    best = dict[str, tuple[tuple[bool, float, bool], Response]]()
-    varying = varying_cues(found)
-    by_stage = _by_own_cue(found, invader)
-    for moved, rows in _slices(found):
-        resident = _actions(found, community.leader, rows)
-        cues = {name: values.copy() for name, values in community.cues(rows).items()}
-        known = np.isfinite(resident).all(axis=1)
-        other = _actions(found, invader, rows.copy()) if invader else None
-        effect = sum(_spread(actions / spans) for actions in (resident, other) if actions is not None)
-        for cue in [moved] if moved in cues else cues:
-            x = cues[cue][known]
-            if len(x) < 2 or not np.ptp(x) > _STILL * abs(x).max():
+    to_stage = _response_to_stage(attractor, invader)
+    ranked = sorted(_response_to_each_cue(attractor, invader), key=lambda pair: pair[0], reverse=True)
+    to_cues = [response for rank, response in ranked[:_MAX_RESPONSES] if rank.has_effect]
+    if to_stage or to_cues:
+        return to_stage + to_cues
+    return [response for _, response in ranked[:1]]
+
+
+def _response_to_each_cue(attractor: Settled, invader: Strategy | None) -> list[tuple[_Rank, Response]]:
+    """Return one curve, with its rank, for each cue that can be made to vary.
+
+    If the cue is itself one of the things that are varied, the curve is that variation's. A cue that the model
+    computes gets the variation to which the rules respond most.
+    """
+    community = attractor.community
+    spans = np.ptp(community.study.species_spec.bounds, axis=1)
+    varying = varying_cues(attractor)
+    best: dict[str, tuple[_Rank, Response]] = {}
+    for varied, rows in _one_at_a_time(attractor):
+        actions = {"resident": _actions_filling_cues(attractor, community.leader, rows)}
+        if invader:
+            actions["invader"] = _actions_filling_cues(attractor, invader, rows.copy())
+        effect = sum(_greatest_range(rule_actions / spans) for rule_actions in actions.values())
+        is_valid = np.isfinite(actions["resident"]).all(axis=1)
+        cues = community.cues(rows)
+        if varied in cues:
+            cues = {varied: cues[varied]}
+        for cue, all_values in cues.items():
+            values = all_values[is_valid]
+            cue_changes = len(values) > 1 and np.ptp(values) > _UNCHANGING * abs(values).max()
+            if not cue_changes:
                 continue
-            rank = (effect > _STILL, round(effect, 6), cue in varying)
-            if cue not in best or cue == moved or (rank > best[cue][0] and cue not in study.spec.states):
-                own = {"resident": resident} if other is None else {"resident": resident, "invader": other}
-                named = {
-                    who: dict(zip(study.species_spec.actions, a[known].T.copy(), strict=True)) for who, a in own.items()
-                }
-                best[cue] = rank, Response(cue, x, named)
-    ranked = sorted(best.values(), key=lambda pair: pair[0], reverse=True)
-    return by_stage + [one for i, (rank, one) in enumerate(ranked[:_MOST_CUES]) if rank[0] or not (i or by_stage)]
+            rank = _Rank(effect > _UNCHANGING, round(effect, _EFFECT_DIGITS), cue in varying)
+            if cue in best and cue != varied:
+                best_rank, _ = best[cue]
+                if rank <= best_rank or cue in community.spec.states:
+                    continue
+            curves = {who: _by_action_name(community, rule_actions[is_valid]) for who, rule_actions in actions.items()}
+            best[cue] = (rank, Response(cue, values, curves))
+    return list(best.values())
 
 
-def _by_own_cue(found: Settled, invader: Strategy | None) -> list[Response]:
-    """The rules against the individual's own stage at a typical moment, if either sees it."""
-    study = found.community.study
-    actions = {}
-    rules = {"resident": found.community.leader} | ({"invader": invader} if invader else {})
+def _response_to_stage(attractor: Settled, invader: Strategy | None) -> list[Response]:
+    """Return, in a list, the rules' actions against the individual's own stage at a typical instant, if any sees it."""
+    study = attractor.community.study
+    rules = {"resident": attractor.community.leader}
+    if invader:
+        rules["invader"] = invader
     if not any(study.program.interpreter.by_stage(study.species, rule) for rule in rules.values()):
         return []
+    curves = {}
     for who, rule in rules.items():
-        community = found.community.led_by(rule)
-        row = community.refilled(found.sample.rows[[_typical(found)]])
-        stability.outcomes(community, row)
-        actions[who] = dict(
-            zip(study.species_spec.actions, community.stage_actions(row, community.focal)[0].T, strict=True)
-        )
-    own = study.spec.own_cues(study.species_spec).items()
-    return [Response(name, values, actions) for name, values in own if (np.diff(values) > 0).all()][-1:]
+        community = attractor.community.led_by(rule)
+        rows = community.refilled(attractor.sample.rows[[_typical_row(attractor)]])
+        stability.outcomes(community, rows)
+        curves[who] = _by_action_name(community, community.stage_actions(rows, community.focal)[0])
+    own_cues = study.spec.own_cues(study.species_spec)
+    ascending = [Response(name, values, curves) for name, values in own_cues.items() if (np.diff(values) > 0).all()]
+    return ascending[-1:]
 
 
-def _typical(found: Settled) -> int:
-    sample = found.sample.rows
-    return int(np.argsort(found.community.log_density(sample, found.community.focal))[len(sample) // 2])
+def _by_action_name(community: Community, actions: Array) -> dict[str, Array]:
+    """Return a copy of each column of `actions`, which has shape (points, actions), by the name of the action."""
+    return dict(zip(community.study.species_spec.actions, actions.T.copy(), strict=True))
 
 
-def _spread(actions: Array) -> float:
-    known = actions[np.isfinite(actions).all(axis=1)]
-    return float(np.ptp(known, axis=0).max()) if len(known) else 0.0
+def _typical_row(attractor: Settled) -> int:
+    """Return the index of the row in which the first resident type has its median density."""
+    rows = attractor.sample.rows
+    return int(np.argsort(attractor.community.log_density(rows, attractor.community.focal))[len(rows) // 2])
 
 
-def _actions(found: Settled, strategy: Strategy, rows: Array) -> Array:
-    """What a strategy does in these rows, whose cues it fills in; NaN where it or the model fails."""
-    community = found.community.led_by(strategy)
-    own = community.refilled(rows)
-    failed = np.isnan(stability.outcomes(community, own)).any(axis=1, keepdims=True)
+def _greatest_range(actions: Array) -> float:
+    """Return the greatest range of any column of `actions`, over the rows in which all are finite."""
+    valid = actions[np.isfinite(actions).all(axis=1)]
+    return float(np.ptp(valid, axis=0).max()) if len(valid) else 0.0
+
+
+def _actions_filling_cues(attractor: Settled, strategy: Strategy, rows: Array) -> Array:
+    """Return a strategy's actions in `rows`, or NaN where it or the model fails; and write the cues into those rows."""
+    community = attractor.community.led_by(strategy)
+    filled_rows = community.refilled(rows)
+    failed = np.isnan(stability.outcomes(community, filled_rows)).any(axis=1, keepdims=True)
     raise_pending()
-    shared = community.layout.inputs + community.layout.view.types
-    rows[:, :shared] = own[:, :shared]
-    return np.where(failed, np.nan, community.actions(own, community.focal))
+    # The layouts of two communities may differ, but not before the types' own entries. The cues come before those.
+    first_type_column = community.layout.inputs + community.layout.view.types
+    rows[:, :first_type_column] = filled_rows[:, :first_type_column]
+    return np.where(failed, np.nan, community.actions(filled_rows, community.focal))
 
 
-def _slices(found: Settled) -> Iterator[tuple[str, Array]]:
-    """For each thing that a cue may depend on, its name, and rows in which only it changes."""
-    community = found.community
-    sample = found.sample.rows
-    layout = community.layout
+def _one_at_a_time(attractor: Settled) -> Iterator[tuple[str, Array]]:
+    """Yield the name of each thing that a cue may depend on, with copies of a typical row in which only that varies.
+
+    These things are the states, the time of the season, and each kind of noise. The rows' cues are not yet updated.
+    """
+    community = attractor.community
     spec = community.spec
-    seen = community.observe(sample)
-    typical = _typical(found)
-    count = min(max(_MOST_NUMBERS // layout.width, _FEWEST_POINTS), _POINTS)
-    base = np.tile(sample[typical], (count, 1))
-    summaries = list(spec.summaries(each_stage=False).items())
-    summaries.sort(key=lambda pair: pair[0] not in (spec.total_name(community.study.species_spec), *spec.cues))
-    for name, parts in summaries[:_MOST_STATES]:
-        where = np.concatenate([layout.where[part].ravel() for part in parts])
-        logged = bool(layout.logged[where[0]])
-        now = seen[name][typical]
-        rows = base.copy()
-        if logged and not 0 < now < np.inf:
-            continue
-        values = _covering(seen[name], count, found.sample.repeats, positive=logged)
-        shift = np.log(values) - np.log(now) if logged else (values - now) / spec.length(name)
-        for first in range(1, layout.inputs, layout.size):  # The past moves with the present.
-            columns = first + where[base[0, first + where] > ABSENT]
-            rows[:, columns] += shift[:, None]
-        yield name, rows
+    layout = community.layout
+    sample = attractor.sample.rows
+    typical = _typical_row(attractor)
+    count = min(max(_MAX_RESPONSE_FLOATS // layout.width, _MIN_POINTS), _RESPONSE_POINTS)
+    typical_rows = np.tile(sample[typical], (count, 1))
+
+    yield from _vary_each_state(attractor, typical, typical_rows)
     if spec.season:
-        rows = base.copy()
+        rows = typical_rows.copy()
         times = np.linspace(0, spec.season, count, endpoint=False)
         rows[:, 0] = times if spec.continuous else np.floor(times)
         yield "time", rows
-    for name, column in zip(spec.noise, np.arange(layout.width)[layout.noise], strict=False):
-        rows = base.copy()
+    for column, name in enumerate(spec.noise, start=layout.noise.start):
+        rows = typical_rows.copy()
         rows[:, column] = np.linspace(sample[:, column].min(), sample[:, column].max(), count)
         yield name, rows
 
 
-def _covering(visited: Array, count: int, regular: bool, positive: bool) -> Array:
+def _vary_each_state(attractor: Settled, typical: int, typical_rows: Array) -> Iterator[tuple[str, Array]]:
+    """Yield the name of each state or total, with rows in which it ranges over its values on the attractor and beyond.
+
+    `typical_rows` are copies of the attractor's row with the index `typical`. All the coordinates that make up the
+    state move together, and their delayed values move with them.
+    """
+    community = attractor.community
+    spec = community.spec
+    layout = community.layout
+    observed = community.observe(attractor.sample.rows)
+    parts_of = spec.summaries(each_stage=False)
+    preferred = (spec.total_name(community.study.species_spec), *spec.cues)
+    preferred_first = sorted(parts_of, key=lambda name: name not in preferred)
+    for name in preferred_first[:_MAX_STATES]:
+        coordinates = np.concatenate([layout.where[part].ravel() for part in parts_of[name]])
+        is_logged = bool(layout.logged[coordinates[0]])
+        typical_value = observed[name][typical]
+        if is_logged and not 0 < typical_value < np.inf:
+            continue
+        values = _values_around(observed[name], len(typical_rows), attractor.sample.repeats, is_positive=is_logged)
+        shift = np.log(values) - np.log(typical_value) if is_logged else (values - typical_value) / spec.length(name)
+        rows = typical_rows.copy()
+        for states in layout.history(rows).swapaxes(0, 1):  # These are the present states, and then each delay's.
+            present = coordinates[states[0, coordinates] > ABSENT]
+            states[:, present] += shift[:, None]
+        yield name, rows
+
+
+def _values_around(visited: Array, count: int, orbit_repeats: bool, is_positive: bool) -> Array:
+    """Return `count` evenly spaced values of a state, which cover those `visited` on the attractor and some margin."""
     low = float(visited.min())
     high = float(visited.max())
-    margin = _BEYOND * (high - low) if regular else 0.0
-    if high - low <= _STILL * abs(high):
-        margin = _AROUND * abs(high) or 1.0
-    start = max(low - margin, low * _AROUND, 1e-300) if positive else low - margin
+    if high - low <= _UNCHANGING * abs(high):
+        margin = _MARGIN_AT_REST * abs(high) or 1.0
+    elif orbit_repeats:
+        margin = _MARGIN_ON_CYCLE * (high - low)
+    else:
+        margin = 0.0
+    start = low - margin
+    if is_positive:
+        start = max(start, low * _LOWEST_SHARE, TINY)
     return np.linspace(start, high + margin, count)
 
 
-def profiles(found: Settled, invader: Strategy | None) -> list[Profile]:
-    """For each action, the exponents of fixed mutants across its range, with the others at the resident's mean."""
-    if not found.inhabited:
+def profiles(attractor: Settled, invader: Strategy | None) -> list[Profile]:
+    """Return, for each action, the exponents of fixed mutants that differ from the resident's mean in that alone.
+
+    The mutants span the action's default range, and every value that the resident or the invader takes.
+    """
+    if not attractor.inhabited:
         return []
-    community = found.community
-    study = found.community.study
-    rows = found.sample.rows
-    own = community.actions(rows, community.focal)
-    mean = np.clip(np.average(own, axis=0, weights=found.sample.weights), *np.transpose(study.species_spec.bounds))
-    usual = Fixed(**dict(zip(study.species_spec.actions, mean, strict=True)))
-    taken = own if invader is None else np.vstack([own, actions_of(found, invader, rows[thinned(len(rows), _POINTS)])])
-    count = _FEWEST_POINTS if community.large else _MUTANTS
-    listed = []
-    for i, name in enumerate(study.species_spec.actions[:_MOST_ACTIONS]):
-        low, high = default_range(study, study.species, usual, name)
-        even = np.linspace(min(low, taken[:, i].min()), max(high, taken[:, i].max()), count)
-        values = np.union1d(np.clip(even, *study.species_spec.bounds[i]), mean[i])
-        tried = estimate(found, Pack([usual.with_traits(**{name: value}) for value in values]))
-        listed.append(Profile(name, values, np.array(tried.mean), np.array(tried.stderr), float(mean[i])))
-    return listed
+    community = attractor.community
+    study = community.study
+    species_spec = study.species_spec
+    rows = attractor.sample.rows
+    taken_actions = community.actions(rows, community.focal)
+    mean_actions = np.average(taken_actions, axis=0, weights=attractor.sample.weights)
+    mean_actions = np.clip(mean_actions, *np.transpose(species_spec.bounds))
+    mean_strategy = fixed_strategy(species_spec, mean_actions)
+    if invader is not None:
+        invader_actions = actions_of(attractor, invader, rows[thinned(len(rows), _RESPONSE_POINTS)])
+        taken_actions = np.vstack([taken_actions, invader_actions])
+
+    count = _MIN_POINTS if community.large else _PROFILE_POINTS
+    curves = []
+    for i, name in enumerate(species_spec.actions[:_MAX_PROFILES]):
+        low, high = default_range(study, study.species, mean_strategy, name)
+        evenly_spaced = np.linspace(min(low, taken_actions[:, i].min()), max(high, taken_actions[:, i].max()), count)
+        values = np.union1d(np.clip(evenly_spaced, *species_spec.bounds[i]), mean_actions[i])
+        estimates = estimate(attractor, Pack([mean_strategy.with_traits(**{name: value}) for value in values]))
+        curves.append(Profile(name, values, estimates.mean.copy(), estimates.stderr.copy(), float(mean_actions[i])))
+    return curves

@@ -1,4 +1,8 @@
-"""The prospects of a mutant with stages, from its reproductive values along the residents' run."""
+"""The action values of a mutant with stages, from its reproductive values along the residents' orbit.
+
+The mutant's stage distribution is propagated forwards through its stage matrices, and its reproductive values
+backwards. An action is then worth the reproductive value of all the individuals that it leaves.
+"""
 
 import math
 from typing import Any, Self
@@ -12,150 +16,216 @@ from adaptive.ecology.orbits import pulses
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
 from adaptive.invasion.exponent.compute import resident_position
-from adaptive.invasion.exponent.scalar import any_fixed
+from adaptive.invasion.exponent.scalar import bind_fixed_mutant
 from adaptive.invasion.rules.action_values import ActionValues
 from adaptive.solvers.linear.perron import columns, perron_vector, product, propagate
 
-_MOST_NUMBERS = 2e7
-"""The most entries of matrices that are held at once."""
-_FEWEST_STATES = 64
-_FORGETTING = 9
-"""One part in this many at the end of a long run is left out: there, values still depend on where the run stops."""
-_PER_TURN = 64
-"""The fewest states in each oscillation of an irregular flow."""
-_WORTHLESS = 1e-13
-"""A stage's value counts as at least this share of the greatest."""
+_MAX_MATRIX_ENTRIES = 2e7
+"""The most entries (160 MB) in the stage matrices of all the states together."""
+
+_MIN_STATES = 64
+"""The fewest states with which a flow's cycle or an irregular orbit is represented."""
+
+_DISCARDED_PARTS = 9
+"""The last of this many parts of an irregular run has no weight: its reproductive values depend on where it stops."""
+
+_MIN_STATES_PER_OSCILLATION = 64
+"""The fewest states in each oscillation of an irregular flow. The matrix is taken to be constant around each state."""
+
+_COARSENING = 3
+"""`coarser` keeps one in this many states. The number is odd, so that each kept state is the middle of its step."""
+
+_MIN_VALUE_SHARE = 1e-13
+"""This share of the greatest reproductive value is added to each stage's before dividing by it, since some are 0."""
 
 
-class Reproductive(ActionValues):
-    """The rows follow each other, and start again if they `repeat`. In a flow each stands for a time `step`.
+class ReproductiveValues(ActionValues):
+    """Action values for a mutant with stages, at consecutive states of the residents.
 
-    A value is that of all that an individual leaves, over that of the action adopted; in a flow, its rate of change.
+    In a map, an action's value is the reproductive value that an individual leaves with it, as a multiple of what it
+    leaves with its usual action. In a flow, it is the rate at which an individual adds to reproductive value, as a
+    multiple of its own.
+
+    repeats: whether the rows are one period, after which they begin again.
+    time_step: in a flow, the time of which each row is the middle; 0 in a map and at an equilibrium.
     """
 
-    def __init__(self, community: Community, rows: Array, k: int, repeat: bool, step: float = 0.0) -> None:
+    def __init__(self, community: Community, rows: Array, resident: int, repeats: bool, time_step: float = 0.0) -> None:
         weights = np.ones(len(rows))
-        weights[len(rows) - (0 if repeat else len(rows) // _FORGETTING) :] = 0.0
-        super().__init__(community, rows, weights, k)
-        self.repeat = repeat
-        self._step = step
+        if not repeats:
+            weights[len(rows) - len(rows) // _DISCARDED_PARTS :] = 0.0
+        super().__init__(community, rows, weights, resident)
+        self.repeats = repeats
+        self._time_step = time_step
         self._continuous = community.spec.continuous
-        self._mutants = any_fixed(community, self.species, self.species_spec.size)
+        self._mutant = bind_fixed_mutant(community, self.species, capacity=self.species_spec.size)
         self._in_python = self.species_spec.many_stages or community.expensive_step
         if self._in_python:
-            for row in (rows[0], *rows[self.pulsed][:1]):
-                self._mutants.learn(row)
+            self._mutant.learn(rows[0])
+            if self.is_pulse.any():
+                self._mutant.learn(rows[self.is_pulse.argmax()])
+
+        # `adopt` sets these three, each of shape (states, stages).
+        self._shares: Array
+        """The mutant's stage distribution when it acts."""
+        self._values_after: Array
+        """The reproductive value of an individual that the action leaves in each stage."""
+        self._usual_values: Array
+        """The reproductive value of an individual that is about to take its usual action, in the same unit."""
 
     @classmethod
-    def on(cls, found: Settled, most: int) -> Self | None:
-        """Along an attractor, at up to `most` states; None if its matrices are too large for enough of them."""
-        community = found.community
-        orbit = found.sample
-        k = resident_position(found)
-        if found.kind == "equilibrium":
-            return cls(community, orbit.rows[:1], k, True)
-        room = int(_MOST_NUMBERS / community.study.species_spec.size**2)
+    def along(cls, attractor: Settled, max_states: int) -> Self | None:
+        """Return the action values along an attractor; or None if too few states are allowed, or fit in memory.
+
+        A map's cycle is always taken whole. `max_states` limits all other orbits.
+        """
+        community = attractor.community
+        orbit = attractor.sample
+        resident = resident_position(attractor)
+        if attractor.kind == "equilibrium":
+            return cls(community, orbit.rows[:1], resident, repeats=True)
+        capacity = int(_MAX_MATRIX_ENTRIES / community.study.species_spec.size**2)
         if orbit.spline is None and orbit.repeats:
-            period = int(found.period or 1)
-            return cls(community, orbit.rows[:period], k, True) if period <= room else None
-        if (count := min(most, room)) < _FEWEST_STATES:
+            period = int(attractor.period or 1)
+            return cls(community, orbit.rows[:period], resident, repeats=True) if period <= capacity else None
+        count = min(max_states, capacity)
+        if count < _MIN_STATES:
             return None
         if orbit.spline is None:
-            return cls(community, orbit.rows[:count], k, False)
+            return cls(community, orbit.rows[:count], resident, repeats=False)
+
         start, stop = orbit.span
-        step = (stop - start) / count if orbit.repeats else min(found.time_scale / _PER_TURN, (stop - start) / count)
-        rows = solutions.rows_at(community, orbit.spline, start + step * (np.arange(count) + 0.5))
+        time_step = (stop - start) / count
+        if not orbit.repeats:
+            time_step = min(attractor.time_scale / _MIN_STATES_PER_OSCILLATION, time_step)
+        rows = solutions.rows_at(community, orbit.spline, start + time_step * (np.arange(count) + 0.5))
         if community.spec.pulses:
-            due = pulses.schedule(community.spec, start, start + step * count)
-            rows = np.concatenate([rows, pulses.rows_on(community, orbit.spline, *due)])
+            schedule = pulses.schedule(community.spec, start, start + time_step * count)
+            rows = np.concatenate([rows, pulses.rows_on(community, orbit.spline, *schedule)])
             rows = rows[np.argsort(rows[:, 0], kind="stable")]
-        return cls(community, rows, k, orbit.repeats, step)
+        return cls(community, rows, resident, orbit.repeats, time_step)
 
     def coarser(self) -> Self | None:
-        """A flow's, at every third state."""
-        if not self._step:
+        """Return these action values with a longer time step, to measure its error; or None if there is no step."""
+        if not self._time_step:
             return None
-        kept = self.pulsed | (np.cumsum(~self.pulsed) % 3 == 2)
-        return type(self)(self.community, self.rows[kept], self.k, self.repeat, 3 * self._step)
-
-    def _matrices(self, actions: Array) -> Any:
-        size = self.species_spec.size
-        if not self._in_python:
-            matrices = np.empty((len(self.rows), size, size))
-            room = np.empty((2, (1 + size) * size))
-            by_action = np.ascontiguousarray(actions.transpose(0, 2, 1)).copy()
-            columns(self._mutants.grower, self.rows, by_action, self._continuous, room, matrices)
-            if self._mutants.pulse and self.pulsed.any():
-                jumps = matrices[self.pulsed]
-                columns(self._mutants.pulse.grower, self.rows[self.pulsed], by_action[self.pulsed], False, room, jumps)
-                matrices[self.pulsed] = jumps
-            raise_pending()
-            return matrices
-        found = []
-        for row, own in zip(self.rows, actions, strict=True):
-            matrix = self._mutants.matrix_maker(row)(own[0] if (own == own[0]).all() else own.ravel())
-            if matrix is None:
-                matrix = np.full((size, size), math.nan)
-            sparse = not isinstance(matrix, np.ndarray)
-            found.append(matrix.toarray() if sparse and len(self.rows) > 1 else matrix.astype(float))
-        return np.array(found) if isinstance(found[0], np.ndarray) else found
-
-    def _worth(self, matrices: Any) -> Array:
-        if isinstance(matrices, list):
-            return np.asarray(self._ahead[0] @ matrices[0])[None]
-        return np.asarray((self._ahead[:, None] @ matrices)[:, 0])
+        position_in_flow = np.cumsum(~self.is_pulse) - 1
+        kept = self.is_pulse | (position_in_flow % _COARSENING == _COARSENING // 2)
+        return type(self)(self.community, self.rows[kept], self.resident, self.repeats, _COARSENING * self._time_step)
 
     @np.errstate(all="ignore")
     def adopt(self, actions: Array) -> Array:
         matrices = self._matrices(actions)
         if len(self.rows) == 1:
-            growth, shares = perron_vector(matrices[0], self._continuous)
-            self._shares = shares[None]
-            self._ahead = perron_vector(matrices[0].T, self._continuous)[1][None]
-            logs = np.array([growth if self._continuous else np.log(growth)])
+            log_growth = self._adopt_at_equilibrium(matrices[0])
         elif self._continuous:
-            from scipy.linalg import expm
-
-            rates = np.where(self.pulsed[:, None, None], 0.0, np.nan_to_num(matrices))
-            halves = np.repeat(np.maximum(expm(rates * (self._step / 2)), 0.0), 2, axis=0)
-            halves[::2][self.pulsed] = matrices[self.pulsed]
-            shares, values, logs = self._along(halves)
-            self._shares = np.where(self.pulsed[:, None], shares[:-1:2], shares[1::2])
-            self._ahead = values[1::2]
-            logs = logs.reshape(-1, 2).sum(axis=1) * (self._stretch / self._step)
+            log_growth = self._adopt_along_flow(matrices)
         else:
-            shares, values, logs = self._along(matrices)
+            shares, values, log_growth = self._propagate(matrices)
             self._shares = shares[:-1]
-            self._ahead = values[1:]
-        scale = self._ahead if self._continuous else self._worth(matrices)
-        if self.pulsed.any():
-            scale = np.where(self.pulsed[:, None], self._worth(matrices), scale)
-        self._scale = scale + _WORTHLESS * scale.max(axis=1, keepdims=True)
-        return logs
+            self._values_after = values[1:]
 
-    def _along(self, matrices: Array) -> tuple[Array, Array, Array]:
-        """The shares and the reproductive values before each matrix and after the last, and the values' growth."""
-        size = self.species_spec.size
-        logs = np.empty(len(matrices))
-        shares, values = np.full((2, len(matrices) + 1, size), 1 / size)
-        if self.repeat:
-            whole = product(matrices)
-            shares[0], values[-1] = (perron_vector(matrix, False)[1] for matrix in (whole, whole.T))
-        propagate(matrices, False, logs, shares)
-        propagate(matrices, True, logs, values)
-        return shares, values, logs
+        # In a flow no time passes during an action, except that a pulse is a step, as in a map.
+        usual_values = self._values_after if self._continuous else self._values_left(matrices)
+        if self.is_pulse.any():
+            usual_values = np.where(self.is_pulse[:, None], self._values_left(matrices), usual_values)
+        self._usual_values = usual_values + _MIN_VALUE_SHARE * usual_values.max(axis=1, keepdims=True)
+        return log_growth
 
     def values(self, actions: Array) -> Array:
-        values: Array = self._worth(self._matrices(actions)) / self._scale
-        if self.pulsed.any():  # A pulse's factor counts as a rate that lasts for one step.
-            values[self.pulsed] /= self._step
-        return values * self._stretch
+        values: Array = self._values_left(self._matrices(actions)) / self._usual_values
+        if self.is_pulse.any():  # A pulse's factor counts as a rate that lasts for one time step.
+            values[self.is_pulse] /= self._time_step
+        return values * self._per_unit_time
 
     @property
     def importance(self) -> Array:
-        worth = self._shares * self._scale
-        return np.asarray(self.weights[:, None] * worth / worth.sum(axis=1, keepdims=True))
+        stage_values = self._shares * self._usual_values
+        return np.asarray(self.weights[:, None] * stage_values / stage_values.sum(axis=1, keepdims=True))
 
     @property
     def visits(self) -> Array:
         return np.asarray(self.weights[:, None] * self._shares)
+
+    def _adopt_at_equilibrium(self, matrix: Any) -> Array:
+        """Set the shares and reproductive values to one matrix's dominant eigenvectors, and return the log growth."""
+        eigenvalue, right_vector = perron_vector(matrix, self._continuous)
+        _, left_vector = perron_vector(matrix.T, self._continuous)
+        self._shares = right_vector[None]
+        self._values_after = left_vector[None]
+        return np.array([eigenvalue if self._continuous else np.log(eigenvalue)])
+
+    def _adopt_along_flow(self, matrices: Array) -> Array:
+        """Set the shares and reproductive values from a flow's matrices, and return the growth rate at each state.
+
+        Each time step is taken as two halves, which gives the shares and values at its middle. A pulse is taken as its
+        own matrix and then the identity, which gives the shares before it and the values after it.
+        """
+        from scipy.linalg import expm
+
+        rates = np.where(self.is_pulse[:, None, None], 0.0, np.nan_to_num(matrices))
+        half_steps = np.repeat(np.maximum(expm(rates * (self._time_step / 2)), 0.0), 2, axis=0)
+        first_halves = half_steps[::2]
+        first_halves[self.is_pulse] = matrices[self.is_pulse]
+        shares, values, log_growth = self._propagate(half_steps)
+        self._shares = np.where(self.is_pulse[:, None], shares[:-1:2], shares[1::2])
+        self._values_after = values[1::2]
+        return np.asarray(log_growth.reshape(-1, 2).sum(axis=1) * (self._per_unit_time / self._time_step))
+
+    def _propagate(self, matrices: Array) -> tuple[Array, Array, Array]:
+        """Return the stage shares, the reproductive values, and the log growth of those values through each matrix.
+
+        Shares and values are given before each matrix and after the last, so they have shape (matrices + 1, stages).
+        """
+        size = self.species_spec.size
+        shares = np.full((len(matrices) + 1, size), 1 / size)
+        values = shares.copy()
+        if self.repeats:
+            monodromy = product(matrices)
+            _, shares[0] = perron_vector(monodromy, False)
+            _, values[-1] = perron_vector(monodromy.T, False)
+        log_growth = np.empty(len(matrices))
+        propagate(matrices, False, log_growth, shares)
+        propagate(matrices, True, log_growth, values)  # This goes backwards, and overwrites `log_growth`.
+        return shares, values, log_growth
+
+    def _values_left(self, matrices: Any) -> Array:
+        """Return the reproductive value that one individual leaves, by state and stage, given `_matrices`."""
+        if isinstance(matrices, list):
+            return np.asarray(self._values_after[0] @ matrices[0])[None]
+        return np.asarray((self._values_after[:, None] @ matrices)[:, 0])
+
+    def _matrices(self, actions: Array) -> Any:
+        """Return the mutant's stage matrices with these actions, of shape (states, stages, stages); NaN where it fails.
+
+        At a single state a sparse matrix stays sparse, and is returned in a list.
+        """
+        if self._in_python:
+            return self._matrices_in_python(actions)
+        size = self.species_spec.size
+        matrices = np.empty((len(self.rows), size, size))
+        scratch = np.empty((2, (1 + size) * size))
+        by_action = actions.transpose(0, 2, 1).copy()
+        columns(self._mutant.grower, self.rows, by_action, self._continuous, scratch, matrices)
+        if self._mutant.pulse and self.is_pulse.any():
+            at_pulses = matrices[self.is_pulse]
+            pulse_rows = self.rows[self.is_pulse]
+            columns(self._mutant.pulse.grower, pulse_rows, by_action[self.is_pulse], False, scratch, at_pulses)
+            matrices[self.is_pulse] = at_pulses
+        raise_pending()
+        return matrices
+
+    def _matrices_in_python(self, actions: Array) -> Any:
+        """Return what `_matrices` does, by asking the model's Python code for each state's matrix."""
+        size = self.species_spec.size
+        matrices = []
+        for row, stage_actions in zip(self.rows, actions, strict=True):
+            same_in_all_stages = (stage_actions == stage_actions[0]).all()
+            matrix = self._mutant.matrix_maker(row)(stage_actions[0] if same_in_all_stages else stage_actions.ravel())
+            if matrix is None:
+                matrices.append(np.full((size, size), math.nan))
+            elif isinstance(matrix, np.ndarray) or len(self.rows) == 1:
+                matrices.append(matrix.astype(float))
+            else:
+                matrices.append(matrix.toarray())
+        return np.array(matrices) if isinstance(matrices[0], np.ndarray) else matrices

@@ -1,10 +1,10 @@
 """Maynard Smith's second condition: can a mutant that is neutral when rare spread once it is commoner?"""
 
-import itertools
 import math
 
 import numpy as np
 
+from adaptive.core.arrays import Array
 from adaptive.core.model.game import as_played
 from adaptive.core.strategy import Fixed, Strategy
 from adaptive.ecology.attractors.regroup import introduce
@@ -13,68 +13,157 @@ from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.totals import log_sum
 from adaptive.invasion.exponent.compute import exponents
 from adaptive.invasion.exponent.scalar import growth_of, resident_growth
-from adaptive.invasion.rules.best_actions import action_grid, actions_of, as_rule
+from adaptive.invasion.rules.best_actions import action_grid, actions_of, rule_through, varying_cues
 from adaptive.invasion.rules.family_search import Family, fixed_family
 from adaptive.results.ess import NeutralMutant
 from adaptive.solvers.growth.batch_means import SIGMAS
 
-FREQUENCY = 0.05
+_GRID_ONE_PARAMETER = 64
+"""The `size` of the `action_grid` on which a family with one parameter is searched for neutral members."""
+
+_GRID_SEVERAL_PARAMETERS = 16
+"""The size of that grid for a family with several parameters."""
+
+_MAX_NEUTRAL_MEMBERS = 6
+"""The most neutral members of a family that are put to a trial, since each trial is a long run."""
+
+_NOTABLE_DIFFERENCE = 0.01
+"""A mutant acts differently from a resident where an action differs by more than this share of its range."""
+
+_NOTABLE_TIME = 0.01
+"""A rule that moves an action to a bound is tried only if it acts differently for more than this share of the time."""
+
+_FREQUENCY = 0.05
+"""The mutant's share of its species at the start of a trial."""
+
 _REPLICATES = 8
-_MOST = 6
+"""The number of trials of one mutant on an irregular attractor. On an equilibrium or a cycle there is one."""
+
+_REPLICATE_OFFSET = 1e-3
+"""Each further replicate raises the starting frequency by this share, which in chaos gives it an orbit of its own."""
+
+_TRIAL_PARTS = 5
+"""A trial has this many parts of equal length. The first is discarded, as the mutant's arrival disturbs the orbit."""
+
+_MAP_PART_LENGTH = 200
+"""The length of one part in a map, in units of the attractor's `time_scale`. It is rounded to whole periods."""
+
+_FLOW_PART_LENGTH = 40
+"""The length of one part in a flow, in units of the attractor's `time_scale`, each of which takes many steps."""
+
+_LOWEST_LOG_RATIO = -1e6
+"""The finite number that stands in for the log ratio of a mutant that has died out."""
+
+_NO_CHANGE = 1e-6
+"""A mutant drifts if the change in its log ratio to the residents, together with its error, is less than this."""
 
 
-def neutral_mutants(found: Settled, threshold: float, family: Family | None) -> list[NeutralMutant]:
-    """Neutral mutants that act differently on the attractor itself: members of `family`, or without one, fixed
-    mutants and those that take one action to a bound wherever that changes nothing.
+def neutral_mutants(attractor: Settled, threshold: float, family: Family | None) -> list[NeutralMutant]:
+    """Return some neutral mutants that act differently from the residents on the attractor, each with its fate.
+
+    A mutant is neutral if its exponent and standard error are within `threshold` of 0. The mutants are members of
+    `family`. Without one they are fixed strategies, and rules that move one action to a bound wherever that ties.
     """
-    community = found.community
-    rows = found.sample.rows
+    community = attractor.community
     study = community.study
-    own = community.actions(rows, community.focal)
-    bounds = np.array(study.species_spec.bounds)
-    notable = 0.01 * (bounds[:, 1] - bounds[:, 0])
-    box = family or fixed_family(found)
-    points = sorted(
-        action_grid(box.bounds, 16 if len(box.bounds) > 1 else 64), key=lambda p: -np.isin(p, box.bounds).sum()
-    )
-    tried = [study.fit(box.make(point)) for point in points]
-    result = exponents(found, tried)
-    ties = np.flatnonzero((abs(result.exponent) <= threshold) & (result.stderr <= threshold))
+    mutants = _neutral_members(attractor, threshold, family or fixed_family(attractor))
+    if family is None and not community.spec.has_own_state(study.species) and len(attractor.sample.rows) > 1:
+        mutants += _rules_that_tie(attractor, threshold)
+    return [_fate_when_common(attractor, study.fit(mutant)) for mutant in mutants]
+
+
+def _notable_differences(attractor: Settled) -> Array:
+    """Return, for each action, the difference beyond which two strategies are said to act differently."""
+    low, high = np.array(attractor.community.study.species_spec.bounds).T
+    return np.asarray(_NOTABLE_DIFFERENCE * (high - low))
+
+
+def _neutral_members(attractor: Settled, threshold: float, family: Family) -> list[Strategy]:
+    """Return a few neutral members of a family that act differently from every resident type, extreme ones first."""
+    community = attractor.community
+    grid = action_grid(family.bounds, _GRID_SEVERAL_PARAMETERS if len(family.bounds) > 1 else _GRID_ONE_PARAMETER)
+    extreme_first = sorted(grid, key=lambda point: -np.isin(point, family.bounds).sum())
+    members = [community.study.fit(family.make(point)) for point in extreme_first]
+    result = exponents(attractor, members)
+    is_neutral = (abs(result.exponent) <= threshold) & (result.stderr <= threshold)
+
+    rows = attractor.sample.rows
     model = community.spec.model
-    taken = as_played(model, np.array([community.actions(rows, k) for k in community.studied]))
-    gaps = ((j, abs(as_played(model, actions_of(found, tried[j], rows)) - taken)) for j in ties)
-    different = (tried[j] for j, gap in gaps if (gap > notable).any((1, 2)).all())
-    mutants = list(itertools.islice(different, _MOST))
-    if family is None and not community.spec.has_own_state(study.species) and len(rows) > 1:
-        base = resident_growth(community, rows, community.focal)
-        for (i, name), end in ((pair, end) for pair in enumerate(study.species_spec.actions) for end in (0, 1)):
-            pushed = own.copy()
-            pushed[:, i] = bounds[i, end]
-            free = abs(growth_of(community, study.species, rows, pushed) - base) <= threshold
-            if found.sample.mean(free & (abs(pushed - own)[:, i] > notable[i])) > 0.01:
-                rule = as_rule(found, np.where(free[:, None], pushed, own))
-                if not isinstance(rule, Fixed):
-                    mutants.append(rule.named(f"the resident, but {name}={bounds[i, end]:g} wherever that ties"))
-    return [_trial(found, study.fit(mutant)) for mutant in mutants]
+    resident_actions = as_played(model, np.array([community.actions(rows, k) for k in community.studied]))
+    notable = _notable_differences(attractor)
+    chosen = []
+    for j in np.flatnonzero(is_neutral):
+        differences = abs(as_played(model, actions_of(attractor, members[j], rows)) - resident_actions)
+        differs_from_type = (differences > notable).any(axis=(1, 2))  # The axes are the type, the row and the action.
+        if differs_from_type.all():
+            chosen.append(members[j])
+            if len(chosen) == _MAX_NEUTRAL_MEMBERS:
+                break
+    return chosen
 
 
-def _trial(found: Settled, mutant: Strategy) -> NeutralMutant:
-    period = found.period or found.time_scale
-    length = period * max(1, round((40 if found.community.spec.continuous else 200) * found.time_scale / period))
+def _rules_that_tie(attractor: Settled, threshold: float) -> list[Strategy]:
+    """Return rules that copy the resident, but move one action to a bound at each state where growth is the same.
+
+    Growth is the same if its logarithm changes by no more than `threshold`.
+    """
+    community = attractor.community
+    species_spec = community.study.species_spec
+    rows = attractor.sample.rows
+    resident_actions = community.actions(rows, community.focal)
+    resident_log_growth = resident_growth(community, rows, community.focal)
+    notable = _notable_differences(attractor)
+    rules = []
+    for i, name in enumerate(species_spec.actions):
+        for bound in species_spec.bounds[i]:
+            moved_actions = resident_actions.copy()
+            moved_actions[:, i] = bound
+            log_growth = growth_of(community, community.study.species, rows, moved_actions)
+            ties = abs(log_growth - resident_log_growth) <= threshold
+            differs = abs(bound - resident_actions[:, i]) > notable[i]
+            if attractor.sample.mean(ties & differs) <= _NOTABLE_TIME:
+                continue
+            actions = np.where(ties[:, None], moved_actions, resident_actions)
+            rule = rule_through(species_spec, varying_cues(attractor), actions)
+            if not isinstance(rule, Fixed):  # Fixed strategies have been searched already.
+                rules.append(rule.named(f"the resident, but {name}={bound:g} wherever that ties"))
+    return rules
+
+
+def _fate_when_common(attractor: Settled, mutant: Strategy) -> NeutralMutant:
+    """Introduce a neutral mutant at `_FREQUENCY`, and return whether it spreads, declines, drifts or is undecided."""
     changes = []
-    for replicate in range(1 if found.sample.repeats else _REPLICATES):
-        frequency = FREQUENCY * (1 + 1e-3 * replicate)
-        community, start = introduce(found.community, found.end, [mutant], frequency)
-        rows, _, halt = run_for(community, start, 5 * length, 6)
-        if halt:
-            return NeutralMutant(mutant.label, "undecided", float("nan"))
-        logs = log_densities(community, rows[[(len(rows) - 1) // 5, -1]])  # The first fifth absorbs the disturbance.
-        changes.append(float(np.diff(np.maximum(logs[:, -1] - log_sum(logs[:, :-1]), -1e6))[0]))
-    change = float(np.mean(changes))
-    error = float(np.std(changes, ddof=1)) / len(changes) ** 0.5 if len(changes) > 1 else 0.0
-    if abs(change) + error < 1e-6:
-        return NeutralMutant(mutant.label, "drifts", change)
-    agreed = len({c > 0 for c in changes}) == 1 or abs(change) > SIGMAS * error
-    if not agreed or math.isnan(change):
-        return NeutralMutant(mutant.label, "undecided", change)
-    return NeutralMutant(mutant.label, "spreads" if change > 0 else "declines", change)
+    for replicate in range(1 if attractor.sample.repeats else _REPLICATES):
+        change = _change_in_log_ratio(attractor, mutant, _FREQUENCY * (1 + _REPLICATE_OFFSET * replicate))
+        if change is None:
+            return NeutralMutant(mutant.label, "undecided", math.nan)
+        changes.append(change)
+
+    mean_change = float(np.mean(changes))
+    stderr = float(np.std(changes, ddof=1)) / len(changes) ** 0.5 if len(changes) > 1 else 0.0
+    signs_agree = len({change > 0 for change in changes}) == 1
+    is_significant = signs_agree or abs(mean_change) > SIGMAS * stderr
+    if abs(mean_change) + stderr < _NO_CHANGE:
+        fate = "drifts"
+    elif math.isnan(mean_change) or not is_significant:
+        fate = "undecided"
+    elif mean_change > 0:
+        fate = "spreads"
+    else:
+        fate = "declines"
+    return NeutralMutant(mutant.label, fate, mean_change)
+
+
+def _change_in_log_ratio(attractor: Settled, mutant: Strategy, frequency: float) -> float | None:
+    """Return the change over one trial in the log of the mutant's ratio to the residents; or None if the run halts."""
+    period = attractor.period or attractor.time_scale
+    time_scales = _FLOW_PART_LENGTH if attractor.community.spec.continuous else _MAP_PART_LENGTH
+    part_duration = period * max(1, round(time_scales * attractor.time_scale / period))
+    community, start = introduce(attractor.community, attractor.end, [mutant], frequency)
+    rows, _, halt = run_for(community, start, _TRIAL_PARTS * part_duration, _TRIAL_PARTS + 1)
+    if halt:
+        return None
+    end_of_first_part = (len(rows) - 1) // _TRIAL_PARTS
+    by_type = log_densities(community, rows[[end_of_first_part, -1]])  # The mutant is the last type.
+    before, after = np.maximum(by_type[:, -1] - log_sum(by_type[:, :-1]), _LOWEST_LOG_RATIO)
+    return float(after - before)

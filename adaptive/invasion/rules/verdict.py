@@ -1,8 +1,13 @@
-"""Can the resident be invaded, by any rule at all?"""
+"""The ESS test: can the resident be invaded, by any rule at all?
+
+On each attractor the test first finds the `Bound` on the exponents of all rules. If that is no more than the
+threshold, nothing can invade. Otherwise it searches for a mutant that does invade, and stops as soon as one comes near
+the bound. If none is found, the verdict is "uninvadable" for the classes that were searched, or else "undecided".
+"""
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -15,157 +20,250 @@ from adaptive.ecology.attractors.settle import continued
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
-from adaptive.invasion.exponent.compute import Exponents, exponents
+from adaptive.invasion.exponent.compute import exponents
 from adaptive.invasion.exponent.estimates import failure_among, lost_start, lost_start_notes
-from adaptive.invasion.rules import family_search, plot_data, table_fitting
-from adaptive.invasion.rules.action_values import Redrawing
-from adaptive.invasion.rules.best_actions import rule_through, varying_cues
-from adaptive.invasion.rules.bound import Bound, bound_on, prospects_on
+from adaptive.invasion.rules import family_search, plot_data
+from adaptive.invasion.rules.action_values import HiddenNoise
+from adaptive.invasion.rules.best_actions import varying_cues
+from adaptive.invasion.rules.bound import bound_on
+from adaptive.invasion.rules.candidates import candidate_rules
+from adaptive.invasion.rules.family_search import Family
 from adaptive.invasion.rules.second_condition import neutral_mutants
-from adaptive.results.ess import (
-    ALL_RULES,
-    Ess,
-    EssTest,
-    Invader,
-    NeutralMutant,
-    deciding_test,
-)
+from adaptive.results.ess import ALL_RULES, Ess, EssTest, Invader, NeutralMutant, deciding_test
 from adaptive.results.verdicts import INVADES
 
 _ATTAINED = 0.99
+"""An invader attains the bound, which ends the search, if its exponent plus its error reaches this share of it."""
+
 _NEAR = 0.9
-"""An invader with this share of the bound ends the search; or with the second, if errors could explain the rest."""
+"""The error may make up no more of the bound than this share leaves, so that a large error doesn't end the search."""
+
+_STANDARD_ERRORS = 2
+"""The number of standard errors that an exponent is allowed when it is compared with the bound or the threshold."""
+
+_CLEARLY_BETTER = 1.001
+"""A later invader replaces an earlier one only if its exponent is more than this many times as large."""
+
+_MIN_KNOT_GAIN_PARTS = 1000
+"""A fitted table gets a knot only if that gains one part in this many of the bound per visit, and the threshold too."""
+
+_TRAINING_STEPS = 10_000
+"""The length of the separate run on which candidates are built, on an irregular attractor."""
 
 _TRAINING_STREAM = 1000
+"""The number of that run's stream of noise, which is independent of the stream that made the attractor."""
 
-_TRAINING = 10_000
+_MAX_HIDDEN_GAIN = 1e-4
+"""If sampling error could hide a greater exponent than this, finding no invader leaves the verdict undecided."""
 
-_RESOLVED = 1e-4
+
+def ess_test(study: Study, within: Family | str | None, threshold: float) -> Ess:
+    """Return the ESS test of the study's residents, on each of their attractors.
+
+    within: None to allow any rule as a mutant; a `Family` to allow only its members; or "fixed", to allow only
+        fixed strategies.
+    threshold: the largest exponent that counts as no gain.
+    """
+    outcomes = require_sound(find_attractors(Community(study), precise=True))
+    attractors = [without_lost(outcome) for outcome in outcomes]
+    tests = []
+    invading_rules = {}
+    for index, attractor in enumerate(attractors):
+        if attractor.inhabited:
+            search = _InvaderSearch(study, index, attractor, within, threshold)
+            tests.append(search.run())
+            invading_rules[index] = search.invading_rule
+        elif index == 0:  # The outcome of the scenario's own start is reported even if the resident is gone.
+            reason = f"The resident is {attractor.status}: there is nothing to invade. {attractor.obstacle}"
+            tests.append(EssTest(index, "undecided", reason=reason))
+    if len(tests) > 1 and outcomes[0].kind in ("extinct", "unbounded"):
+        tests = tests[1:]
+
+    deciding = deciding_test(tests)
+    shown_attractor = attractors[deciding.attractor]
+    shown_invader = invading_rules.get(deciding.attractor)
+    family_name = within.name if isinstance(within, Family) else within
+    return Ess(
+        [describe(outcome) for outcome in outcomes],
+        tests,
+        plot_data.along_attractor(shown_attractor, shown_invader),
+        plot_data.responses(shown_attractor, shown_invader),
+        plot_data.profiles(shown_attractor, shown_invader),
+        inputs=study.inputs(analysis="ess", within=family_name, threshold=threshold),
+        notes=resident_notes(outcomes) + lost_start_notes([lost_start(outcomes)]) + _plasticity_notes(study, deciding),
+    )
 
 
-class _Tester:
-    def __init__(self, study: Study, within: family_search.Family | str | None, threshold: float) -> None:
+class _InvaderSearch:
+    """The ESS test on one inhabited attractor, which has the number `index` in the result.
+
+    invader, invading_rule: the best invader so far, as the result describes it and as a strategy; or None.
+    searched: the names of the classes of mutant that have been searched.
+    best_in_class: the exponent and standard error of the best member of each of those classes.
+    failure: why some mutant had no exponent, the first time that one had none; or "".
+    """
+
+    def __init__(
+        self, study: Study, index: int, attractor: Settled, within: Family | str | None, threshold: float
+    ) -> None:
         self.study = study
+        self.index = index
+        self.attractor = attractor
         self.within = within
         self.threshold = threshold
-        self.rules: dict[int, Strategy] = {}
-        self.failures: dict[int, str] = {}
+        self.hidden_noise = HiddenNoise(attractor)
+        self.bound = bound_on(attractor, self.hidden_noise)
+        self.aims_at_bound = within is None and not math.isnan(self.bound.value)
+        self.invader: Invader | None = None
+        self.invading_rule: Strategy | None = None
+        self.searched: list[str] = []
+        self.best_in_class: list[tuple[float, float]] = []
+        # A family may never take the actions that failed in the search for the bound. Its own search will tell.
+        self.failure = self.bound.failure if within is None else ""
 
-    def test(self, index: int, found: Settled) -> EssTest:
-        if not found.inhabited:
-            return EssTest(
-                index,
-                "undecided",
-                reason=f"The resident is {found.status}: there is nothing to invade. {found.obstacle}",
-            )
-        redrawing = Redrawing(found)
-        bound = bound_on(found, redrawing)
-        if self.within is None:  # A family may never take the actions that fail. Its own search will tell.
-            self._note(index, bound.failure)
-        return dataclasses.replace(self._verdict(index, found, bound, redrawing), basis=bound.basis)
-
-    def _verdict(self, index: int, found: Settled, limit: Bound, redrawing: Redrawing) -> EssTest:
-        bound = limit.value
-        error = limit.stderr
-        if bound <= self.threshold:
-            return EssTest(index, "uninvadable", bound, error, [ALL_RULES], None, self._neutral(found))
-        # Candidates are built on one sample and judged on another, so none can profit from fitting noise.
-        training = found if found.sample.repeats else continued(found, _TRAINING, _TRAINING_STREAM)
+    def run(self) -> EssTest:
+        """Search for an invader, if the bound leaves any possible, and return the verdict."""
+        if self.bound.value <= self.threshold:
+            return self._result("uninvadable", searched=[ALL_RULES], neutral=self._neutral_mutants())
+        # Candidates are built on one run and judged on another, so that none can profit from fitting noise.
+        training: Settled | None = self.attractor
+        if not self.attractor.sample.repeats:
+            training = continued(self.attractor, _TRAINING_STEPS, _TRAINING_STREAM)
         if training is None:
             reason = "The resident's orbit changed when it was run for longer. A longer `transient` may help."
-            return EssTest(index, "undecided", bound, error, reason=reason)
-        spec = self.study.spec
-        invader = None
-        any_rule = self.within is None and not math.isnan(bound)
-        searched = []
-        gains = []
-        least = max(self.threshold, bound / 1000)
-        for name, rule in informed_rules(training, limit, redrawing, least) if any_rule else ():
-            invader, gain = self._judge(index, found, rule, invader)
-            if name:
-                searched.append(name)
-                gains.append(gain)
-            if _attains(invader, limit):
-                break
-        for family in self._families(training, blindly=not any_rule):
-            if _attains(invader, limit):
-                break
-            # A few fixed actions can't fit noise to any extent, so they may use the longer sample.
-            rule, failure = family_search.best_in(family, found if family.name == family_search.FIXED else training)
-            self._note(index, failure)
-            searched.append(family.name)
-            invader, gain = self._judge(index, found, rule, invader)
-            gains.append(gain)
-        if invader:
-            reason = ""
-            if index in self.failures:
-                reason = f"A mutant that has no exponent may do better. {self.failures[index]}"
-            elif any_rule and not _attains(invader, limit):
-                reason = "The bound may need knowledge that the cues don't give."
-            bound = max(bound, invader.exponent)  # They are sampled apart, and a bound must not look too low.
-            return EssTest(index, "invadable", bound, error, searched or [ALL_RULES], invader, reason=reason)
-        if index in self.failures:
-            reason = f"No invader was found, but some mutants have no exponent. {self.failures[index]}"
-            return EssTest(index, "undecided", math.nan, math.nan, searched, reason=reason)
-        attainable = any_rule and limit.attainable and not (spec.delays or spec.defines("cues"))
-        ceiling = max(float(np.nan_to_num(gain.exponent[0] + 2 * gain.stderr[0])) for gain in gains)
-        suspect = any(gain.exponent[0] > self.threshold + 2 * gain.stderr[0] for gain in gains)
-        if attainable or suspect or ceiling > _RESOLVED:
-            reason = "Some rule may gain a little, but none was shown to. More `steps` may decide it."
-            return EssTest(index, "undecided", bound, error, searched, reason=reason)
-        reason = "The verdict holds for these classes only." if self.within or varying_cues(found) else ""
-        if ceiling > self.threshold:
-            reason += f" Sampling error could hide a gain of {ceiling:.1g}."
-        return EssTest(index, "uninvadable", bound, error, searched, None, self._neutral(found), reason.strip())
+            return self._result("undecided", reason=reason)
+        if self.aims_at_bound:
+            self._try_candidate_rules(training)
+        self._search_families(training)
+        if self.invader:
+            return self._verdict_with_invader(self.invader)
+        return self._verdict_without_invader()
 
-    def _note(self, index: int, failure: str) -> None:
-        if failure:
-            self.failures.setdefault(index, failure)
+    def _try_candidate_rules(self, training: Settled) -> None:
+        """Try the rules that are built from the action values on the run `training`, until one attains the bound."""
+        min_gain = max(self.threshold, self.bound.value / _MIN_KNOT_GAIN_PARTS)
+        for candidate in candidate_rules(training, self.bound, self.hidden_noise, min_gain):
+            self._try_mutant(candidate.rule, candidate.best_of)
+            if self._bound_is_attained():
+                return
 
-    def _neutral(self, found: Settled) -> list[NeutralMutant]:
-        return neutral_mutants(found, self.threshold, self._families(found)[0] if self.within else None)
+    def _search_families(self, training: Settled) -> None:
+        """Try the best member of each family in turn, as found on the run `training`, until one attains the bound."""
+        for family in self._families(training):
+            if self._bound_is_attained():
+                return
+            # A few fixed actions can't fit noise to any extent, so they may use the longer run.
+            run = self.attractor if family.name == family_search.FIXED else training
+            best_member, failure = family_search.best_in(family, run)
+            self.failure = self.failure or failure
+            self._try_mutant(best_member, best_of=family.name)
 
-    def _families(self, found: Settled, blindly: bool = False) -> list[family_search.Family]:
-        if isinstance(self.within, family_search.Family):
+    def _families(self, run: Settled) -> list[Family]:
+        """Return the families that may be searched on one run of the attractor, the simplest first."""
+        if isinstance(self.within, Family):
             return [self.within]
-        chosen = [family_search.fixed_family(found)]
-        resident = found.community.leader
-        if self.within is None:
-            if resident.traits and not isinstance(resident, Fixed) and len(found.sample.rows) > 1:
-                chosen.append(family_search.trait_family(self.study, resident, {}))
-            chosen += family_search.flexible_families(found) if blindly else ()
-        return chosen
+        families = [family_search.fixed_family(run)]
+        if self.within is not None:
+            return families
+        resident = run.community.leader
+        if resident.traits and not isinstance(resident, Fixed) and len(run.sample.rows) > 1:
+            families.append(family_search.trait_family(self.study, resident, {}))
+        if not self.aims_at_bound:  # Without action values, this is the only way to search among rules.
+            families += family_search.piecewise_linear_families(run)
+        return families
 
-    def _judge(
-        self, index: int, found: Settled, rule: Strategy, rival: Invader | None
-    ) -> tuple[Invader | None, Exponents]:
-        """`rule` as an invader if it is one, and clearly better than `rival`; otherwise `rival`. And its own gain."""
-        fitted = self.study.fit(rule)
-        gain = exponents(found, [fitted])
-        (exponent,), (stderr,), (verdict,), _ = gain
-        self._note(index, failure_among(gain.exponent, gain.reasons))
-        if verdict != INVADES or exponent <= max(self.threshold, 1.001 * rival.exponent if rival else 0):
-            return rival, gain
-        self.rules[index] = fitted
+    def _try_mutant(self, rule: Strategy, best_of: str) -> None:
+        """Compute a rule's exponent, and keep the rule if it invades and is clearly the best so far.
+
+        `best_of` names the class in which it was sought as the best; or is "".
+        """
+        checked_rule = self.study.fit(rule)
+        result = exponents(self.attractor, [checked_rule])
+        exponent = float(result.exponent[0])
+        stderr = float(result.stderr[0])
+        self.failure = self.failure or failure_among(result.exponent, result.reasons)
+        if best_of:
+            self.searched.append(best_of)
+            self.best_in_class.append((exponent, stderr))
+        to_beat = _CLEARLY_BETTER * self.invader.exponent if self.invader else 0.0
+        if result.verdict[0] == INVADES and exponent > max(self.threshold, to_beat):
+            self.invader = self._describe_invader(rule, exponent, stderr)
+            self.invading_rule = checked_rule
+
+    def _describe_invader(self, rule: Strategy, exponent: float, stderr: float) -> Invader:
+        """Return a rule as the result describes it. Only a fixed strategy or a table can be saved with the result."""
         label = rule.label
-        kept: Fixed | Table | None = rule if isinstance(rule, Fixed) else None
-        if isinstance(rule, Table):
-            cues = " and ".join(name for name in rule.columns if name not in self.study.species_spec.actions)
-            label = f"A table of actions against {cues}"
-            kept = rule.named("invader")
-        return Invader(label, kept, rule.traits, index, float(exponent), float(stderr)), gain
+        saved: Fixed | Table | None = None
+        if isinstance(rule, Fixed):
+            saved = rule
+        elif isinstance(rule, Table):
+            cues = [name for name in rule.columns if name not in self.study.species_spec.actions]
+            label = f"A table of actions against {' and '.join(cues)}"
+            saved = rule.named("invader")
+        return Invader(label, saved, rule.traits, self.index, exponent, stderr)
+
+    def _bound_is_attained(self) -> bool:
+        """True if the best invader so far is as near to the bound as their errors let one tell."""
+        if self.invader is None:
+            return False
+        error = _STANDARD_ERRORS * math.hypot(self.invader.stderr, self.bound.stderr)
+        allowance = min(error, (1 - _NEAR) * self.bound.value)
+        return self.invader.exponent + allowance >= _ATTAINED * self.bound.value
+
+    def _verdict_with_invader(self, invader: Invader) -> EssTest:
+        """Return the verdict "invadable", with a reason if some other mutant may do better than this `invader`."""
+        reason = ""
+        if self.failure:
+            reason = f"A mutant that has no exponent may do better. {self.failure}"
+        elif self.aims_at_bound and not self._bound_is_attained():
+            reason = "The bound may need knowledge that the cues don't give."
+        # The two have separate sampling errors, and the bound must not be shown below an exponent that was reached.
+        bound = max(self.bound.value, invader.exponent)
+        searched = self.searched or [ALL_RULES]
+        return self._result("invadable", bound=bound, searched=searched, invader=invader, reason=reason)
+
+    def _verdict_without_invader(self) -> EssTest:
+        """Return the verdict after a search that found no invader, though the bound doesn't rule one out."""
+        if self.failure:
+            reason = f"No invader was found, but some mutants have no exponent. {self.failure}"
+            return self._result(
+                "undecided", bound=math.nan, bound_stderr=math.nan, searched=self.searched, reason=reason
+            )
+
+        spec = self.study.spec
+        cues_show_all_states = not (spec.delays or spec.defines("cues"))
+        some_rule_must_gain = self.aims_at_bound and self.bound.attainable and cues_show_all_states
+        seems_to_gain = any(
+            exponent > self.threshold + _STANDARD_ERRORS * stderr for exponent, stderr in self.best_in_class
+        )
+        greatest_possible_gain = max(
+            float(np.nan_to_num(exponent + _STANDARD_ERRORS * stderr)) for exponent, stderr in self.best_in_class
+        )
+        if some_rule_must_gain or seems_to_gain or greatest_possible_gain > _MAX_HIDDEN_GAIN:
+            reason = "Some rule may gain a little, but none was shown to. More `steps` may decide it."
+            return self._result("undecided", searched=self.searched, reason=reason)
+
+        caveats = []
+        if self.within is not None or varying_cues(self.attractor):
+            caveats.append("The verdict holds for these classes only.")
+        if greatest_possible_gain > self.threshold:
+            caveats.append(f"Sampling error could hide a gain of {greatest_possible_gain:.1g}.")
+        neutral = self._neutral_mutants()
+        return self._result("uninvadable", searched=self.searched, neutral=neutral, reason=" ".join(caveats))
+
+    def _neutral_mutants(self) -> list[NeutralMutant]:
+        """Return some neutral mutants among those that are allowed, with their fates when common."""
+        family = None if self.within is None else self._families(self.attractor)[0]
+        return neutral_mutants(self.attractor, self.threshold, family)
+
+    def _result(self, verdict: str, **fields: Any) -> EssTest:
+        """Return the test with this verdict and the bound as it was found. `fields` add to that, or override it."""
+        test = EssTest(self.index, verdict, self.bound.value, self.bound.stderr, basis=self.bound.basis)
+        return dataclasses.replace(test, **fields)
 
 
-def _attains(invader: Invader | None, bound: Bound) -> bool:
-    """Whether it is as near the bound as their errors let one tell."""
-    if invader is None:
-        return False
-    error_bound = min(2 * math.hypot(invader.stderr, bound.stderr), (1 - _NEAR) * bound.value)
-    return invader.exponent + error_bound >= _ATTAINED * bound.value
-
-
-def _lifelong_notes(study: Study, test: EssTest) -> list[str]:
-    """A note on an invader that is possible only if an individual can change its action in the course of its life."""
+def _plasticity_notes(study: Study, test: EssTest) -> list[str]:
+    """Return a note if the test's invader can exist only where an individual may change its action during its life."""
     if not (test.invader and isinstance(test.invader.strategy, Table)):
         return []
     if test.invader.strategy.columns.keys() & study.spec.own_cues(study.species_spec).keys():
@@ -176,54 +274,3 @@ def _lifelong_notes(study: Study, test: EssTest) -> list[str]:
         return []
     remedy = "If the action is fixed for life, no such mutant can exist: ask with --within fixed (`within` in Python)."
     return [f"The invader {how}. {remedy}"]
-
-
-def ess_test(study: Study, family: family_search.Family | str | None, threshold: float) -> Ess:
-    tester = _Tester(study, family, threshold)
-    found = require_sound(find_attractors(Community(study), precise=True))
-    living = [without_lost(one) for one in found]
-    tests = [tester.test(i, one) for i, one in enumerate(living) if one.inhabited or i == 0]
-    if len(tests) > 1 and found[0].kind in ("extinct", "unbounded"):
-        tests = tests[1:]
-    deciding = deciding_test(tests)
-    name = family.name if isinstance(family, family_search.Family) else family
-    shown = living[deciding.attractor], tester.rules.get(deciding.attractor)
-    return Ess(
-        [describe(one) for one in found],
-        tests,
-        plot_data.along_attractor(*shown),
-        plot_data.responses(*shown),
-        plot_data.profiles(*shown),
-        inputs=study.inputs(analysis="ess", within=name, threshold=threshold),
-        notes=resident_notes(found) + lost_start_notes([lost_start(found)]) + _lifelong_notes(study, deciding),
-    )
-
-
-_STATES = 10_000
-_REDRAWN_STATES = 2048
-_COSTLY_STATES = 256
-
-
-def informed_rules(found: Settled, bound: Bound, redrawing: Redrawing, least: float) -> Iterator[tuple[str, Strategy]]:
-    """Rules that may come near the `bound`, each with the class that it is the best of, if any.
-
-    They are built on `found`, which may be another run than the bound's. A table gets a knot wherever that gains
-    `least` at each visit.
-    """
-    if bound.attainable and not found.sample.repeats:
-        bound = bound_on(found, redrawing)
-    if bound.attainable and (prospects := bound.prospects):
-        cues = table_fitting.varying(prospects)
-        own = table_fitting.own_cue(prospects)
-        seen = {name: values for name, values in prospects.community.cues(prospects.rows).items() if name in cues}
-        start = bound.actions
-        actions = start if own else start[:, table_fitting.acting_stages(prospects).argmax()]
-        yield "", rule_through(prospects.species_spec, seen, actions, {name: prospects.cues[name][0] for name in own})
-    else:
-        states = _REDRAWN_STATES if redrawing.outcomes else _STATES
-        prospects = prospects_on(found, redrawing, _COSTLY_STATES if found.community.expensive_step else states)
-        prospects.adopt(start := prospects.own)
-        cues = table_fitting.varying(prospects)
-        own = table_fitting.own_cue(prospects)
-    if chosen := [name for name in prospects.cues if name in (*cues[: table_fitting.MOST_CUES - len(own)], *own)]:
-        yield f"tables of {' and '.join(chosen)}", table_fitting.best_table(prospects, chosen, start, least)

@@ -1,4 +1,9 @@
-"""Maximising many functions of the same few actions at once, by a grid and then a compass search."""
+"""Maximising many functions of the same few actions at once, by a grid and then a compass search.
+
+A compass search tries a step up and a step down in each action, keeps any that gains, and shortens its steps when none
+does. Here all the functions are searched together in NumPy, so they may be any Python code. For the growth of a fixed
+mutant in each row of an attractor, `compiled_compass_search` is much quicker.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,62 +12,96 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 
-_TIE = 1e-13
-"""An action must gain this much to replace another, so that the resident's stands wherever it ties."""
-_MOST_ROUNDS = 60
+_MIN_GAIN = 1e-13
+"""The gain in value by which actions must beat those that they replace. So the start stands wherever it ties."""
+
+_MAX_ROUNDS = 60
+"""The most rounds in one climb. A round tries each action in both directions."""
+
+_SHRINKAGE = 4
+"""A function's step is divided by this after a round in which it found no gain."""
 
 
 class Peaks(NamedTuple):
-    """The best actions and their values; and the first position and actions that had no value, if any."""
+    """The highest point that was found for each function.
+
+    actions: of shape (*functions, actions).
+    values: of shape (*functions,).
+    failure: the index along the first axis, and the actions, at which a value was first NaN; or None.
+    """
 
     actions: Array
     values: Array
     failure: tuple[int, Array] | None
 
 
+def maximise_all(values: Callable[[Array], Array], start: Array, bounds: Array, grid: Array, finest: float) -> Peaks:
+    """Return the actions that maximise each of many functions. A peak that is narrower than the grid can be missed.
+
+    values: takes actions of shape (*functions, actions), and returns each function's value at its own actions.
+    start: actions of that shape. Each function climbs both from there and from its best point of the grid.
+    bounds: the least and the greatest value of each action, of shape (actions, 2).
+    grid: points that cover the bounds, of shape (points, actions). Their spacing is the first step.
+    finest: a climb ends when every function's step is below this share of the first.
+    """
+    search = _Search(values)
+    local = _Points(start.copy(), search.evaluate(start).copy())
+    distant = _Points(start.copy(), np.full(start.shape[:-1], -np.inf))
+    for point in grid:
+        search.keep_if_better(distant, np.broadcast_to(point, start.shape))
+
+    points_per_axis = len(grid) ** (1 / len(bounds))
+    first_steps = (bounds[:, 1] - bounds[:, 0]) / points_per_axis
+    search.climb(local, bounds, first_steps, finest)
+    search.climb(distant, bounds, first_steps, finest)
+    distant_wins = distant.values > local.values + _MIN_GAIN
+    return Peaks(
+        actions=np.where(distant_wins[..., None], distant.actions, local.actions),
+        values=np.where(distant_wins, distant.values, local.values),
+        failure=search.failure,
+    )
+
+
+class _Points(NamedTuple):
+    """Each function's best actions so far, and its value there. The search updates both arrays in place."""
+
+    actions: Array
+    values: Array
+
+
 class _Search:
+    """The functions that are being maximised, with the first `failure` among their values, as in `Peaks`."""
+
     def __init__(self, values: Callable[[Array], Array]) -> None:
         self._values = values
         self.failure: tuple[int, Array] | None = None
 
-    def values(self, actions: Array) -> Array:
-        found = self._values(actions)
-        if self.failure is None and np.isnan(found).any():
-            where = tuple(np.argwhere(np.isnan(found))[0])
-            self.failure = int(where[0]), actions[where].copy()
-        return found
+    def evaluate(self, actions: Array) -> Array:
+        """Return each function's value at its own actions, and record the first value that is NaN."""
+        values = self._values(actions)
+        if self.failure is None and np.isnan(values).any():
+            index = tuple(np.argwhere(np.isnan(values))[0])
+            self.failure = (int(index[0]), actions[index].copy())
+        return values
 
-    def improve(self, actions: Array, heights: Array, trial: Array) -> Array:
-        """Keep the trial wherever it is better, and say where."""
-        found = self.values(trial)
-        better: Array = found > heights + _TIE
-        np.copyto(actions, trial, where=better[..., None])
-        np.copyto(heights, found, where=better)
+    def keep_if_better(self, best: _Points, trial: Array) -> Array:
+        """Move `best` to the actions `trial` for each function that gains by it. Return a mask of those functions."""
+        trial_values = self.evaluate(trial)
+        better: Array = trial_values > best.values + _MIN_GAIN
+        np.copyto(best.actions, trial, where=better[..., None])
+        np.copyto(best.values, trial_values, where=better)
         return better
 
-
-def maximise_all(values: Callable[[Array], Array], start: Array, bounds: Array, grid: Array, finest: float) -> Peaks:
-    """`values` takes an array whose last axis is the actions, and gives a value for each set.
-
-    The search climbs from `start`, and from the best row of `grid`, until its steps are `finest` of the grid's.
-    """
-    search = _Search(values)
-    (low, high) = bounds.T
-    spacing = (high - low) / len(grid) ** (1 / len(bounds))
-    near = start.copy()
-    far = start.copy()
-    near_heights = search.values(start).copy()
-    far_heights = np.full(start.shape[:-1], -np.inf)
-    for point in grid:
-        search.improve(far, far_heights, np.broadcast_to(point, start.shape))
-    for actions, heights in ((near, near_heights), (far, far_heights)):
-        strides = np.ones(heights.shape)
-        for _ in range(_MOST_ROUNDS):
-            moved = np.zeros(heights.shape, bool)
-            for move in (*np.diag(spacing), *-np.diag(spacing)):
-                moved |= search.improve(actions, heights, np.clip(actions + strides[..., None] * move, low, high))
-            strides[~moved] /= 4
-            if strides.max() < finest:
+    def climb(self, best: _Points, bounds: Array, first_steps: Array, finest: float) -> None:
+        """Move `best` uphill within the `bounds`, until every step has shrunk below `finest` of the `first_steps`."""
+        low, high = bounds.T
+        moves = [*np.diag(first_steps), *-np.diag(first_steps)]
+        step_shares = np.ones(best.values.shape)
+        for _ in range(_MAX_ROUNDS):
+            moved = np.zeros(best.values.shape, bool)
+            for move in moves:
+                trial = np.clip(best.actions + step_shares[..., None] * move, low, high)
+                moved |= self.keep_if_better(best, trial)
+            step_shares[~moved] /= _SHRINKAGE
+            if step_shares.max() < finest:
                 break
-    better = far_heights > near_heights + _TIE
-    return Peaks(np.where(better[..., None], far, near), np.where(better, far_heights, near_heights), search.failure)

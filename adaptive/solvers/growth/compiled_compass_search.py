@@ -1,4 +1,12 @@
-"""The fixed action that grows fastest in each row."""
+"""The fixed actions that grow fastest in each row of an attractor, by a compiled compass search.
+
+`compass_search` could do this job too, but `ess` then takes over three times as long on a chaotic map, and over ten
+times as long on a short cycle. That search returns to Python for each point of the grid, and needs a call of the
+model's kernel and a logarithm for each value. This loop takes one row at a time, grows the whole grid in one call,
+compares the growth factors as they are, and stops as soon as that row's own search has converged.
+
+Actions are stored as the kernels take them, with a row for each action and a column for each mutant.
+"""
 
 import math
 
@@ -6,20 +14,32 @@ from adaptive.compiler.calls import grow, log_factor
 from adaptive.compiler.translate.decorators import loop
 from adaptive.core.arrays import Array, Flags, Matrix, Vector
 
-_MOST_MOVES = 400
-_LEAST_STRIDE = 1e-6
-"""The search ends when its step has shrunk to this share of the first."""
+_MAX_MOVES = 400
+"""The most rounds in one climb. A round tries each action in both directions, and takes the best of these moves."""
+
+_MIN_STEP_SHARE = 1e-6
+"""A climb ends when it finds no gain with a step below this share of the first step."""
+
+_SHRINKAGE = 4
+"""The step is divided by this after a round with no gain. After a gain it is doubled, up to the first step."""
+
+_MIN_MOVE_GAIN = 1e-14
+"""The share by which a move must raise growth, so that the search doesn't follow rounding errors."""
+
+_MIN_DISTANT_GAIN = 1e-13
+"""The share by which the peak reached from the grid must beat that reached from the resident, which wins a tie."""
 
 
-def _try(grower: int, row: Array, actions: Array, values: Array, wide: bool, failed: Array) -> int:
-    """Evaluate fixed actions, a column for each, and return the position of the best.
+def _best_column(grower: int, row: Array, actions: Array, values: Array, use_logs: bool, failed: Array) -> int:
+    """Write the growth of each column of `actions` in one row to `values`, and return the index of the greatest.
 
-    The first actions that have no growth are copied to `failed`, which holds NaN until then.
+    With `use_logs`, a map's factors are replaced by their logarithms, even if they have underflowed. The first actions
+    whose growth is NaN are copied to `failed`, which holds NaN until then.
     """
     best = 0
     grow(grower, row, actions, values)
     for j in range(actions.shape[1]):
-        if wide:
+        if use_logs:
             values[j] = log_factor(grower, row, actions, values, values, j)
         if math.isnan(values[j]) and math.isnan(failed[0]):
             for i in range(len(failed)):
@@ -31,43 +51,67 @@ def _try(grower: int, row: Array, actions: Array, values: Array, wide: bool, fai
 
 @loop
 def maximise(
-    grower: int, rows: Matrix, grid: Matrix, box: Matrix, extreme: Flags,
-    near: Matrix, point: Matrix, values: Vector, best: Matrix, failed: Matrix,
-) -> None:  # fmt: skip
-    """Replace the resident's actions in `best` by those that grow fastest in each row.
+    grower: int,
+    rows: Matrix,
+    grid: Matrix,
+    box: Matrix,
+    use_logs: Flags,
+    neighbours: Matrix,
+    point: Matrix,
+    values: Vector,
+    best: Matrix,
+    failed: Matrix,
+) -> None:
+    """Replace the resident's actions in `best`, of shape (rows, actions), by those that grow fastest in each row.
 
-    A compass search climbs from the resident's action and from the best column of `grid`. `box` holds the
-    bounds and the first step. Rows marked `extreme` are compared by their logarithms. `failed` receives,
-    for each row, the first actions that had no growth there.
+    The search climbs twice in each row: from the resident's actions, and from the best column of the grid.
+
+    grower: the `BoundMutants.grower` of a fixed mutant.
+    grid: actions that cover the bounds, of shape (actions, points).
+    box: each action's lower bound, upper bound and first step, of shape (3, actions).
+    use_logs: for each row, whether growth factors are so extreme there that their logarithms must be compared.
+    neighbours, point, values: scratch, of shapes (actions, 2 × actions), (actions, 1) and (points,).
+    failed: of shape (rows, actions), and all NaN. It receives the first actions whose growth is NaN in each row.
     """
-    size = len(grid)
+    action_count = len(grid)
     for t in range(len(rows)):
         row = rows[t]
-        wide = extreme[t]
-        highest = -math.inf
+        highest_peak = -math.inf
         for climb in range(2):
-            j = _try(grower, row, grid, values, wide, failed[t]) if climb else 0
-            for i in range(size):
-                point[i, 0] = grid[i, j] if climb else best[t, i]
-            _try(grower, row, point, values, wide, failed[t])
+            from_grid = climb == 1
+            if from_grid:
+                column = _best_column(grower, row, grid, values, use_logs[t], failed[t])
+                for i in range(action_count):
+                    point[i, 0] = grid[i, column]
+            else:
+                for i in range(action_count):
+                    point[i, 0] = best[t, i]
+            _best_column(grower, row, point, values, use_logs[t], failed[t])
             height = values[0]
-            stride = 1.0
-            for _ in range(_MOST_MOVES):
-                for i in range(size):
-                    for k in range(2 * size):
-                        move = stride * box[2, i] * (k // 2 == i) * (1 if k % 2 else -1)
-                        near[i, k] = min(max(point[i, 0] + move, box[0, i]), box[1, i])
-                j = _try(grower, row, near, values, wide, failed[t])
-                if values[j] > height + 1e-14 * abs(height):
-                    height = values[j]
-                    stride = min(2 * stride, 1.0)
-                    for i in range(size):
-                        point[i, 0] = near[i, j]
-                elif stride < _LEAST_STRIDE:
+
+            step_share = 1.0
+            for _ in range(_MAX_MOVES):
+                for i in range(action_count):  # Columns 2 i and 2 i + 1 move action i down and up.
+                    step = step_share * box[2, i]
+                    for j in range(2 * action_count):
+                        move = 0.0
+                        if j == 2 * i:
+                            move = -step
+                        elif j == 2 * i + 1:
+                            move = step
+                        neighbours[i, j] = min(max(point[i, 0] + move, box[0, i]), box[1, i])
+                column = _best_column(grower, row, neighbours, values, use_logs[t], failed[t])
+                if values[column] > height + _MIN_MOVE_GAIN * abs(height):
+                    height = values[column]
+                    step_share = min(2 * step_share, 1.0)
+                    for i in range(action_count):
+                        point[i, 0] = neighbours[i, column]
+                elif step_share < _MIN_STEP_SHARE:
                     break
                 else:
-                    stride /= 4
-            if climb == 0 or height > highest + 1e-13 * abs(highest):
-                highest = height
-                for i in range(size):
+                    step_share /= _SHRINKAGE
+
+            if not from_grid or height > highest_peak + _MIN_DISTANT_GAIN * abs(highest_peak):
+                highest_peak = height
+                for i in range(action_count):
                     best[t, i] = point[i, 0]
