@@ -1,1 +1,1 @@
-"""How rare mutants grow on an attractor, and what follows from it."""
+"""The growth of rare mutants on the residents' attractors: exponents, invasibility plots, and the ESS test."""

@@ -1,11 +1,12 @@
-"""The chance that one mutant establishes in a finite population, from trials with individuals.
+"""The chance that a single mutant establishes in a finite population, from trials with individuals.
 
-A mutant takes the place of a resident individual drawn from the whole attractor, so that it arises more often where
-there are many. It has established if its line outlives the residents; or, if its exponent is positive, lasts for so
-long that it would have outgrown the population many times over.
+In each trial the mutant replaces a resident individual that is drawn from the whole attractor, so it arises more often
+at times when residents are many. It has established if its line outlives the residents. If its exponent is positive,
+it has also established if its line lasts for so long that it would have outgrown the population many times over.
 """
 
 import dataclasses
+import enum
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -26,143 +27,268 @@ from adaptive.results.invasions import Invasion
 from adaptive.solvers.individuals.birth_death import EMPTY, TIME
 from adaptive.solvers.individuals.random import seeded
 
-_TRIALS = 20_000
-_BATCHES = 16
-_LARGEST_BATCH = 5000
+_DEFAULT_TRIALS = 20_000
+"""The default number of trials of one mutant on one attractor. The binomial error is then at most 0.0036."""
+
+_MIN_BATCHES = 16
+"""The fewest batches of trials. Each batch is a parallel task, and their scatter gives an estimate of the error."""
+
+_MAX_BATCH_TRIALS = 5000
+"""The most trials in one batch, so that a large job is divided into more tasks."""
 
 _FINENESS = 0.02
-"""A flow's step over the time to change stage. The chance's error includes this share, which bounds its bias."""
+"""In a flow with stages, the time step as a share of the time that it takes to change stage.
 
-_OUTGROWN = 10.0
-"""A line has lasted when it would have grown to the population's size, and by this many e-folds more."""
+The same share of the chance is added to its error, as a bound on the bias from that step.
+"""
 
-_PATIENCE = 50
-"""A trial is left open after this many generations for each individual. Neutral ones take about 2 to fix."""
+_SPARE_E_FOLDS = 10.0
+"""An invader has established if it lasts until its exponent would have made it e to this power times the population."""
 
-_OUTLIVES = 20
-_OUTLIVES_PERIODS = 2
-"""A line outlives the residents if it is there this many generations and periods later, past the next trough."""
+_MAX_GENERATIONS_PER_INDIVIDUAL = 50
+"""A trial is left open after this many generations times the population's size. A neutral mutant fixes in about 2."""
+
+_OUTLIVING_GENERATIONS = 20
+"""For a line to outlive the residents, it must survive them by this many generations, and by `_OUTLIVING_PERIODS`."""
+
+_OUTLIVING_PERIODS = 2
+"""The periods of the attractor by which a line must also survive the residents, so that it passes the next trough."""
 
 
-class Setting(NamedTuple):
-    """The trials of one mutant on one attractor.
+class _Outcome(enum.IntEnum):
+    """How one trial ended. The values are positions in an array of counts."""
 
-    members: the residents and the mutant, which is the last of its species. points: rows of a time and coordinates.
-    cumulative: the share of all resident individuals that are in each row or before it.
+    ESTABLISHED = 0
+    LOST = 1
+    """The mutant's line died out while residents remained."""
+    OPEN = 2
+    """Both the mutant and the residents were still there when the time ran out."""
+    COLLAPSED = 3
+    """The residents died out, and the mutant's line did not outlive them."""
+
+
+class _Experiment(NamedTuple):
+    """What all the trials of one mutant on one attractor share.
+
+    members: the resident types and the mutant, which is the last type of its species.
+    times, states: the attractor's sampled instants, of shapes (rows,) and (rows, coordinates of `members`).
+    cumulative_shares: for each instant, the share of all resident individuals that live at that or an earlier one.
+    duration: the time after which a trial is stopped.
+    lasting_establishes: whether a mutant that is still there after `duration` has established.
+    outliving_time: the time by which the mutant's line must survive the residents, if they die out.
     """
 
     members: Sequence[Member]
-    rules: Demography
-    points: Array
-    cumulative: Array
-    horizon: float
-    lasting: bool
-    outlives: float
+    demography: Demography
+    times: Array
+    states: Array
+    cumulative_shares: Array
+    duration: float
+    lasting_establishes: bool
+    outliving_time: float
+
+
+class _Batch(NamedTuple):
+    """One parallel task: batch `number` among the `batches` of the experiment at position `experiment`."""
+
+    experiment: int
+    number: int
+    batches: int
+    trials: int
 
 
 def trials_of(replicates: object) -> int:
-    return counted("replicates", _TRIALS if replicates is None else replicates, _BATCHES)
-
-
-def _setting(found: Settled, mutant: Strategy, invasion: Invasion, size: int, turnover: float) -> Setting:
-    community = found.community
-    orbit = found.sample
-    rules = demography(found, size, turnover)
-    places = community.layout.places
-    studied = community.studied
-    columns = np.arange(1 + community.layout.size)
-    columns = np.insert(columns, 1 + places[studied[-1]].coordinates.stop, 1 + np.array(places[studied[0]].coordinates))
-    weights = sum(np.exp(community.log_density(orbit.rows, k)) for k in studied) * (
-        1 if orbit.weights is None else orbit.weights
-    )
-    period = 0.0 if found.kind == "equilibrium" else found.period or found.time_scale
-    outlives = _OUTLIVES * rules.generation + _OUTLIVES_PERIODS * period
-    horizon = _PATIENCE * size * rules.generation
-    needed = (
-        max((math.log(size) + _OUTGROWN) / invasion.exponent, outlives) if invasion.verdict == "invades" else math.inf
-    )
-    members = introduce(community, found.end, [mutant], 0.5)[0].members
-    cumulative = np.cumsum(weights) / np.sum(weights)
-    return Setting(
-        members, rules, orbit.rows[:, columns], cumulative, min(needed, horizon), needed <= horizon, outlives
-    )
-
-
-def _batch(study: Study, settings: Sequence[Setting], task: tuple[int, int, int, int]) -> list[int]:
-    """How many trials of one batch established, were left open, and ended with the whole species gone."""
-    which, batch, batches, trials = task
-    setting = settings[which]
-    seed = (study.settings.seed, batch)
-    community = Community(study, setting.members)
-    generator = np.random.default_rng((*seed, 1))
-    rng = seeded(*seed, 2)
-    crowd = FinitePopulation(community, setting.rules, _FINENESS)
-    studied = community.studied
-    residents = crowd.span(studied[:-1])
-    mutant = crowd.span(studied[-1:])
-    both = np.array([*residents, *mutant])
-    alone = np.array(mutant)
-    stages = study.species_spec.size
-    rows = np.searchsorted(setting.cumulative[:-1], (batch + np.sort(generator.random(trials))) / batches)
-    classes = residents[0] + np.flatnonzero(community.layout.density[slice(*residents)])
-    tally = [0, 0, 0]
-    for time, z in ((setting.points[row, 0], setting.points[row, 1:]) for row in rows):
-        state = counts_at(community, z, setting.rules.scale, generator)
-        clock = crowd.clock(time)
-        shares = np.exp(z[classes] - z[classes].max()).cumsum()
-        drawn = int(np.searchsorted(shares[:-1], generator.random() * shares[-1]))
-        state[mutant[0] : mutant[0] + stages] = 0
-        state[mutant[0] + drawn % stages], state[classes[drawn]] = 1, max(state[classes[drawn]] - 1, 0)
-        status = crowd.run(state, clock, rng, time + setting.horizon, both)
-        if status == OK and not setting.lasting:
-            tally[1] += 1
-            continue
-        if status == EMPTY and not state[classes].any():
-            status = crowd.run(state, clock, rng, clock[TIME] + setting.outlives, alone)
-            tally[2] += status == EMPTY
-        tally[0] += status != EMPTY
-    crowd.audit()
-    return tally
+    """Return the number of trials that the user's option `replicates` asks for, which may be None."""
+    return counted("replicates", _DEFAULT_TRIALS if replicates is None else replicates, _MIN_BATCHES)
 
 
 def with_chances(
-    study: Study, found: Sequence[Settled], mutants: Sequence[Strategy], invasions: Sequence[Invasion], size: int,
-    turnover: float, trials: int,
-) -> tuple[list[Invasion], list[str]]:  # fmt: skip
-    """The invasions, each with its chance of establishing; and notes."""
-    living = [without_lost(one) for one in found]
-    tried = [i for i, one in enumerate(invasions) if found[one.attractor].inhabited]
-    settings = [
-        _setting(living[invasions[i].attractor], mutants[i // len(found)], invasions[i], size, turnover) for i in tried
-    ]
-    batches = max(_BATCHES, math.ceil(trials / _LARGEST_BATCH))
-    sizes = np.diff(np.arange(batches + 1) * trials // batches)
-    tasks = [(which, batch, batches, int(count)) for which in range(len(tried)) for batch, count in enumerate(sizes)]
-    tallies = np.reshape(
-        map_in_order(study, _batch, (settings,), tasks, "Trials") if tasks else [], (len(tried), batches, 3)
-    )
+    study: Study,
+    attractors: Sequence[Settled],
+    mutants: Sequence[Strategy],
+    invasions: Sequence[Invasion],
+    size: int,
+    turnover: float,
+    trials: int,
+) -> tuple[list[Invasion], list[str]]:
+    """Return the invasions with their chances of establishing filled in, and notes on the trials.
+
+    invasions: ordered by mutant and then by attractor, as `invasions_of` returns them.
+    size: the number of individuals at the residents' mean density.
+    turnover: in a flow, the rate at which individuals give birth and die when growth is 0.
+    """
+    living = [without_lost(attractor) for attractor in attractors]
+    tried = [i for i, invasion in enumerate(invasions) if attractors[invasion.attractor].inhabited]
+    if not tried:
+        return list(invasions), []
+    experiments = []
+    for i in tried:
+        mutant = mutants[i // len(attractors)]
+        experiments.append(_design_experiment(living[invasions[i].attractor], mutant, invasions[i], size, turnover))
+
     results = list(invasions)
     notes = []
-    for i, tally in zip(tried, tallies, strict=True):
-        established, left_open, collapsed = tally.sum(axis=0)
-        chance = (established + left_open / 2) / trials
-        padded = (established + 1) / (trials + 2)
-        error = math.sqrt(padded * (1 - padded) / trials)
-        if not living[invasions[i].attractor].sample.repeats:  # Each batch has its own stretch of a finite sample.
-            error = max(error, float(np.std(tally[:, 0] / sizes, ddof=1)) / math.sqrt(batches))
-        if study.spec.continuous and any(kind.structured for kind in study.spec.species):
-            error += _FINENESS * chance
-        results[i] = dataclasses.replace(
-            invasions[i], establishment=float(chance), establishment_stderr=float(error + left_open / 2 / trials)
-        )
-        name = invasions[i].mutant + (f" on attractor {invasions[i].attractor}" if len(found) > 1 else "")
-        if left_open:
-            notes.append(
-                f"{left_open} of the {trials:,} trials of {name} were still open at the end. The error covers them."
-            )
-        if collapsed:
-            notes.append(
-                f"In {collapsed} of the {trials:,} trials of {name}, the residents died out and the mutant with them. "
-                "At this size the population itself is at risk."
-            )
+    for i, counts in zip(tried, _run_experiments(study, experiments, trials), strict=True):
+        invasion = invasions[i]
+        chance, error = _chance_and_error(study, counts, living[invasion.attractor].sample.repeats)
+        results[i] = dataclasses.replace(invasion, establishment=chance, establishment_stderr=error)
+        name = invasion.mutant
+        if len(attractors) > 1:
+            name += f" on attractor {invasion.attractor}"
+        notes += _notes_on_trials(name, counts.sum(axis=0))
     return results, notes
+
+
+def _design_experiment(
+    attractor: Settled, mutant: Strategy, invasion: Invasion, size: int, turnover: float
+) -> _Experiment:
+    """Return the starting states and the stopping rule for the trials of one mutant, whose `invasion` is known."""
+    community = attractor.community
+    orbit = attractor.sample
+    life_history = demography(attractor, size, turnover)
+
+    # The mutant's coordinates follow the last resident type's, and begin as a copy of the first resident type's.
+    first_type = community.layout.places[community.studied[0]]
+    last_type = community.layout.places[community.studied[-1]]
+    coordinates = np.insert(np.arange(community.layout.size), last_type.coordinates.stop, first_type.coordinates)
+
+    individuals = sum(np.exp(community.log_density(orbit.rows, k)) for k in community.studied)
+    if orbit.weights is not None:
+        individuals = individuals * orbit.weights
+
+    period = 0.0 if attractor.kind == "equilibrium" else attractor.period or attractor.time_scale
+    outliving_time = _OUTLIVING_GENERATIONS * life_history.generation + _OUTLIVING_PERIODS * period
+    longest_trial = _MAX_GENERATIONS_PER_INDIVIDUAL * size * life_history.generation
+    time_to_establish = math.inf
+    if invasion.verdict == "invades":
+        time_to_establish = max((math.log(size) + _SPARE_E_FOLDS) / invasion.exponent, outliving_time)
+
+    with_mutant, _ = introduce(community, attractor.end, [mutant], 0.5)  # Any share gives the same members.
+    return _Experiment(
+        members=with_mutant.members,
+        demography=life_history,
+        times=orbit.rows[:, 0].copy(),
+        states=community.layout.state(orbit.rows)[:, coordinates],
+        cumulative_shares=np.cumsum(individuals) / np.sum(individuals),
+        duration=min(time_to_establish, longest_trial),
+        lasting_establishes=time_to_establish <= longest_trial,
+        outliving_time=outliving_time,
+    )
+
+
+def _run_experiments(study: Study, experiments: Sequence[_Experiment], trials: int) -> Array:
+    """Run `trials` of each experiment in parallel. Return counts, of shape (experiments, batches, outcomes)."""
+    batches = max(_MIN_BATCHES, math.ceil(trials / _MAX_BATCH_TRIALS))
+    batch_sizes = np.diff(np.arange(batches + 1) * trials // batches).tolist()
+    tasks = [
+        _Batch(experiment, number, batches, batch_size)
+        for experiment in range(len(experiments))
+        for number, batch_size in enumerate(batch_sizes)
+    ]
+    counts = map_in_order(study, _run_batch, (experiments,), tasks, "Trials")
+    return np.reshape(counts, (len(experiments), batches, len(_Outcome)))
+
+
+def _run_batch(study: Study, experiments: Sequence[_Experiment], batch: _Batch) -> list[int]:
+    """Run one batch of trials, and return how many had each `_Outcome`.
+
+    The batches are strata: each draws its starting instants from its own stretch of the attractor's sample.
+    """
+    experiment = experiments[batch.experiment]
+    trials = _Trials(study, experiment, seed=(study.settings.seed, batch.number))
+    quantiles = (batch.number + np.sort(trials.generator.random(batch.trials))) / batch.batches
+    counts = [0] * len(_Outcome)
+    for row in np.searchsorted(experiment.cumulative_shares[:-1], quantiles):
+        counts[trials.run_one(experiment.times[row], experiment.states[row])] += 1
+    trials.population.audit()
+    return counts
+
+
+class _Trials:
+    """A finite population in which the trials of one batch are run, one after another.
+
+    `generator` draws the starting states. Births and deaths have a stream of their own, for the compiled loop.
+    """
+
+    def __init__(self, study: Study, experiment: _Experiment, seed: tuple[int, int]) -> None:
+        self.experiment = experiment
+        self.community = Community(study, experiment.members)
+        self.generator = np.random.default_rng((*seed, 1))
+        self._event_stream = seeded(*seed, 2)
+        self.population = FinitePopulation(self.community, experiment.demography, _FINENESS)
+        self._stage_count = study.species_spec.size
+
+        residents_start, residents_stop = self.population.span(self.community.studied[:-1])
+        self._mutant_start, mutant_stop = self.population.span(self.community.studied[-1:])
+        # A run stops when any group of coordinates that it watches has no individuals left.
+        self._watch_both = np.array([residents_start, residents_stop, self._mutant_start, mutant_stop])
+        self._watch_mutant = np.array([self._mutant_start, mutant_stop])
+        is_density = self.community.layout.density[residents_start:residents_stop]
+        self._resident_classes = residents_start + np.flatnonzero(is_density)
+        """The coordinates that count resident individuals: each stage of each resident type of the studied species."""
+
+    def run_one(self, time: float, log_state: Array) -> _Outcome:
+        """Run one trial, in which the mutant arises at this time and state of the attractor."""
+        experiment = self.experiment
+        counts = self._counts_with_one_mutant(log_state)
+        clock = self.population.clock(time)
+        status = self.population.run(counts, clock, self._event_stream, time + experiment.duration, self._watch_both)
+        if status == OK and not experiment.lasting_establishes:
+            return _Outcome.OPEN
+        if status != EMPTY:
+            return _Outcome.ESTABLISHED
+        if counts[self._resident_classes].any():
+            return _Outcome.LOST
+        until = clock[TIME] + experiment.outliving_time
+        status = self.population.run(counts, clock, self._event_stream, until, self._watch_mutant)
+        return _Outcome.COLLAPSED if status == EMPTY else _Outcome.ESTABLISHED
+
+    def _counts_with_one_mutant(self, log_state: Array) -> Array:
+        """Return the state in whole individuals, with one random resident replaced by a mutant in the same stage."""
+        counts = counts_at(self.community, log_state, self.experiment.demography.scale, self.generator)
+        log_densities = log_state[self._resident_classes]
+        cumulative = np.exp(log_densities - log_densities.max()).cumsum()
+        drawn = int(np.searchsorted(cumulative[:-1], self.generator.random() * cumulative[-1]))
+        replaced_class = self._resident_classes[drawn]
+        counts[replaced_class] = max(counts[replaced_class] - 1, 0)
+        counts[self._mutant_start : self._mutant_start + self._stage_count] = 0
+        counts[self._mutant_start + drawn % self._stage_count] = 1
+        return counts
+
+
+def _chance_and_error(study: Study, counts: Array, orbit_repeats: bool) -> tuple[float, float]:
+    """Return the chance of establishing and its error, from `counts` of shape (batches, outcomes).
+
+    A trial that was left open counts as half a success, and as much again is added to the error.
+    """
+    trials = int(counts.sum())
+    established = counts[:, _Outcome.ESTABLISHED]
+    left_open = counts[:, _Outcome.OPEN].sum()
+    chance = (established.sum() + left_open / 2) / trials
+
+    smoothed_chance = (established.sum() + 1) / (trials + 2)  # This keeps the binomial error above 0.
+    error = math.sqrt(smoothed_chance * (1 - smoothed_chance) / trials)
+    if not orbit_repeats:  # The sample of the attractor has an error too, which shows in the scatter of the batches.
+        batch_chances = established / counts.sum(axis=1)
+        error = max(error, float(np.std(batch_chances, ddof=1)) / math.sqrt(len(counts)))
+    if study.spec.continuous and any(species_spec.structured for species_spec in study.spec.species):
+        error += _FINENESS * chance
+    return float(chance), float(error + left_open / 2 / trials)
+
+
+def _notes_on_trials(name: str, counts: Array) -> list[str]:
+    """Return notes on the open and the collapsed trials of the mutant called `name`. `counts` is by `_Outcome`."""
+    trials = int(counts.sum())
+    left_open = counts[_Outcome.OPEN]
+    collapsed = counts[_Outcome.COLLAPSED]
+    notes = []
+    if left_open:
+        notes.append(
+            f"{left_open} of the {trials:,} trials of {name} were still open at the end. The error covers them."
+        )
+    if collapsed:
+        notes.append(
+            f"In {collapsed} of the {trials:,} trials of {name}, the residents died out and the mutant with them. "
+            "At this size the population itself is at risk."
+        )
+    return notes

@@ -1,4 +1,4 @@
-"""The mutants that a user names, and their exponents on each attractor."""
+"""The mutants that a user names, and their invasions of each attractor."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -14,32 +14,56 @@ from adaptive.results.invasions import Invasion
 from adaptive.results.verdicts import UNDECIDED, VERDICTS
 
 MutantsLike = StrategyLike | Iterable[StrategyLike] | None
+"""One mutant, several, or None for the scenario's own."""
 
 
-def fit_mutants(study: Study, given: MutantsLike) -> list[Strategy]:
-    """One or several mutants, or by default the scenario's, fitted to the studied species."""
-    single = isinstance(given, str | Mapping) or is_frame(given) or not isinstance(given, Iterable)
-    listed: Sequence[Any] = study.scenario.mutants
-    if given is not None:
-        listed = [given] if single else list(given)  # type: ignore[arg-type]
+def fit_mutants(study: Study, mutants: MutantsLike) -> list[Strategy]:
+    """Return the mutants that a user gave as a list of checked strategies of the studied species."""
+    listed: Sequence[Any]
+    if mutants is None:
+        listed = study.scenario.mutants
+    elif isinstance(mutants, str | Mapping) or is_frame(mutants) or not isinstance(mutants, Iterable):
+        listed = [mutants]
+    else:
+        listed = list(mutants)
     if not listed:
         raise InputError("There is no mutant to try. Name one, as in --mutant STRATEGY.")
     return [study.fit(mutant) for mutant in listed]
 
 
-def invasions_of(found: list[Settled], mutants: list[Strategy]) -> list[Invasion]:
-    """Each mutant on each attractor. A mutant whose own code fails is an error."""
-    results = [exponents(one, mutants) for one in found]
-    for one, result in zip(found, results, strict=True):
-        if one.inhabited and (failure := failure_among(result.exponent, result.reasons)):
+def invasions_of(attractors: list[Settled], mutants: list[Strategy]) -> list[Invasion]:
+    """Return the invasion of each attractor by each mutant, ordered by mutant and then by attractor.
+
+    Raise `ModelError` if a mutant's growth can't be computed on an attractor where the resident lives.
+    """
+    results = [exponents(attractor, mutants) for attractor in attractors]
+    for attractor, result in zip(attractors, results, strict=True):
+        failure = failure_among(result.exponent, result.reasons)
+        if attractor.inhabited and failure:
             raise ModelError(failure)
-    rows = []
+    invasions = []
     for j, mutant in enumerate(mutants):
-        for i, (one, (exponent, stderr, codes, _)) in enumerate(zip(found, results, strict=True)):
-            reason = "" if one.inhabited else f"The resident is {one.status}. {one.obstacle}"
-            if codes[j] == UNDECIDED:
-                reason = "Too close to 0 to call."
-                if not one.sample.repeats:
-                    reason += " More `steps` may decide it."
-            rows.append(Invasion(mutant.label, i, float(exponent[j]), float(stderr[j]), VERDICTS[codes[j]], reason))
-    return rows
+        for i, result in enumerate(results):
+            code = result.verdict[j]
+            invasions.append(
+                Invasion(
+                    mutant=mutant.label,
+                    attractor=i,
+                    exponent=float(result.exponent[j]),
+                    stderr=float(result.stderr[j]),
+                    verdict=VERDICTS[code],
+                    reason=_reason_for_no_sign(attractors[i], code),
+                )
+            )
+    return invasions
+
+
+def _reason_for_no_sign(attractor: Settled, code: int) -> str:
+    """Return why a mutant with this verdict code is undecided or has no exponent on the attractor; otherwise ""."""
+    if code == UNDECIDED:
+        if attractor.sample.repeats:
+            return "Too close to 0 to call."
+        return "Too close to 0 to call. More `steps` may decide it."
+    if not attractor.inhabited:
+        return f"The resident is {attractor.status}. {attractor.obstacle}"
+    return ""

@@ -1,1 +1,1 @@
-"""The cells and zero lines of a pairwise invasibility plot."""
+"""The cells and zero lines of a pairwise invasibility plot (PIP)."""

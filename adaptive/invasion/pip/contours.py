@@ -1,4 +1,9 @@
-"""The lines on a PIP along which the exponent is zero, other than the diagonal."""
+"""The lines on a PIP along which the exponent is zero, other than the diagonal.
+
+They are the zeros of the `quotients`: the exponents divided by the difference between mutant and resident, which
+don't vanish on the diagonal. A strip is the part of the PIP between two neighbouring residents. All positions here are
+on the trait's scale, so on a log scale they are logarithms.
+"""
 
 from collections.abc import Sequence
 
@@ -15,63 +20,83 @@ from adaptive.invasion.traits import Trait
 from adaptive.results.pip import quotient
 from adaptive.results.scales import from_scale
 
-_BREAK = np.full((1, 2), np.nan)
+_JUMP_RATIO = 4
+"""An attractor jumps in a strip if it changes more than this many times as much as in the calmer neighbouring strip."""
+
+_JUMP_ALLOWANCE = 0.2
+"""The further change, in log density, that a jump must exceed. Without it, a small change beside none would be one."""
+
+_END_OF_LINE = np.full((1, 2), np.nan)
 
 
-def smooth_strips(boxes: Array) -> Array:
-    """For each pair of neighbouring residents, whether the attractor changes smoothly from one to the other.
+def smooth_strips(extremes: Array) -> Array:
+    """Return, for each strip, whether the attractor changes smoothly across it. A strip with NaN at a side doesn't.
 
-    `boxes` has a row for each resident, with its attractor's least and greatest coordinates.
+    `extremes` has a row for each resident, with the least and the greatest value of each coordinate on its attractor.
     """
-    change = abs(np.diff(boxes, axis=0)).max(axis=1)
+    change = abs(np.diff(extremes, axis=0)).max(axis=1)
     padded = np.pad(np.nan_to_num(change), 1, mode="reflect" if len(change) > 1 else "edge")
-    smooth: Array = change <= 4 * np.minimum(padded[:-2], padded[2:]) + 0.2
+    change_beside = np.minimum(padded[:-2], padded[2:])
+    smooth: Array = change <= _JUMP_RATIO * change_beside + _JUMP_ALLOWANCE
     return smooth
 
 
-def zero_lines(residents: Array, mutants: Array, field: Array, strips: Array) -> Array:
-    """Points (resident, mutant) along the zeros of `field` in the chosen strips, with NaN between lines."""
+def zero_lines(residents: Array, mutants: Array, quotients: Array, strips: Array) -> Array:
+    """Return the points (resident, mutant) along the zeros of `quotients`, with a row of NaN after each line.
+
+    `quotients` has shape (residents, mutants). Only the strips for which `strips` is true are searched.
+    """
     from contourpy import contour_generator
 
     lines = [np.empty((0, 2))]
-    for first, last in runs(strips):
-        part = field[first : last + 1].T  # contourpy leaves out what is not finite.
-        for line in contour_generator(residents[first : last + 1], mutants, part, line_type="Separate").lines(0.0):
-            lines += [np.asarray(line), _BREAK]
+    for first_strip, end_strip in runs(strips):
+        bordering = slice(first_strip, end_strip + 1)
+        generator = contour_generator(residents[bordering], mutants, quotients[bordering].T, line_type="Separate")
+        for line in generator.lines(0.0):  # contourpy leaves out the cells that have a corner which is not finite.
+            lines += [np.asarray(line), _END_OF_LINE]
     return np.concatenate(lines)
 
 
-def crossed_cells(field: Array, strips: Array) -> list[tuple[int, list[int]]]:
-    """For each strip that a zero line crosses, the cells that it crosses and their neighbours."""
-    found = []
-    for i in np.flatnonzero(strips):
-        corners = np.stack([field[i, :-1], field[i, 1:], field[i + 1, :-1], field[i + 1, 1:]])
+def crossed_cells(quotients: Array, strips: Array) -> list[tuple[int, list[int]]]:
+    """Return each strip that a zero line crosses, with the indices of the cells that it crosses and their neighbours.
+
+    `quotients` has shape (residents, mutants). Only the strips for which `strips` is true are searched.
+    """
+    last_cell = quotients.shape[1] - 2
+    crossings = []
+    for strip in np.flatnonzero(strips):
+        left = quotients[strip]
+        right = quotients[strip + 1]
+        corners = np.stack([left[:-1], left[1:], right[:-1], right[1:]])
         crossed = np.flatnonzero((corners.max(axis=0) > 0) & (corners.min(axis=0) <= 0))
-        cells = np.unique(np.clip(crossed[:, None] + np.arange(-1, 2), 0, field.shape[1] - 2))
-        if cells.size:
-            found.append((int(i), cells.tolist()))
-    return found
+        with_neighbours = np.unique(np.clip(crossed[:, None] + [-1, 0, 1], 0, last_cell))
+        if with_neighbours.size:
+            crossings.append((int(strip), with_neighbours.tolist()))
+    return crossings
 
 
-def refine_strip(study: Study, trait: Trait, places: Array, parts: int, task: tuple[int, Sequence[int]]) -> Array:
-    """The zero lines in some cells of one strip, each divided into `parts` by `parts`.
+def refine_strip(study: Study, trait: Trait, positions: Array, parts: int, task: tuple[int, Sequence[int]]) -> Array:
+    """Return the zero lines in some cells of one strip, from new exponents on a grid of `parts` by `parts` in each.
 
-    The grid's `places`, and the lines, are positions on the trait's scale.
+    `positions` are those of the coarse grid, and `task` is one entry of `crossed_cells`.
     """
 
-    def strategies(positions: Array) -> list[Strategy]:
-        values = np.clip(from_scale(positions, trait.log), trait.low, trait.high)
+    def strategies_at(fine_positions: Array) -> list[Strategy]:
+        values = np.clip(from_scale(fine_positions, trait.log), trait.low, trait.high)
         return [study.resident.with_traits(**{trait.name: value}) for value in values]
 
     strip, cells = task
-    residents = np.linspace(places[strip], places[strip + 1], parts + 1)
-    nodes = np.unique(parts * np.array(cells)[:, None] + np.arange(parts + 1))
-    mutants = np.interp(nodes / parts, np.arange(len(places)), places)
-    pack = Pack(strategies(mutants))
-    rows = [exponents(settle(Community.of(study, [resident])), pack) for resident in strategies(residents)]
-    exponent = np.array([row.exponent for row in rows])
-    verdict = np.array([row.verdict for row in rows])
-    pieces = np.split(np.arange(len(nodes)), np.flatnonzero(np.diff(nodes) > 1) + 1)
-    fields = (quotient(residents, mutants[run], exponent[:, run], verdict[:, run]) for run in pieces)
-    whole = np.ones(parts, bool)
-    return np.concatenate([zero_lines(residents, mutants[r], f, whole) for r, f in zip(pieces, fields, strict=True)])
+    residents = np.linspace(positions[strip], positions[strip + 1], parts + 1)
+    fine_indices = np.unique(parts * np.array(cells)[:, None] + np.arange(parts + 1))
+    mutants = np.interp(fine_indices / parts, np.arange(len(positions)), positions)
+    mutant_pack = Pack(strategies_at(mutants))
+    results = [exponents(settle(Community.of(study, [resident])), mutant_pack) for resident in strategies_at(residents)]
+    exponent = np.array([result.exponent for result in results])
+    verdict = np.array([result.verdict for result in results])
+
+    lines = []
+    gaps = np.flatnonzero(np.diff(fine_indices) > 1) + 1
+    for adjacent in np.split(np.arange(len(mutants)), gaps):  # No line may bridge the cells that were left out.
+        quotients = quotient(residents, mutants[adjacent], exponent[:, adjacent], verdict[:, adjacent])
+        lines.append(zero_lines(residents, mutants[adjacent], quotients, strips=np.ones(parts, bool)))
+    return np.concatenate(lines)

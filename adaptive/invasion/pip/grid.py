@@ -1,12 +1,17 @@
-"""The cells of a pairwise invasibility plot."""
+"""The cells of a pairwise invasibility plot (PIP): the exponent of each mutant against each resident.
+
+Residents and mutants take the same values of one trait, so one `Pack` of strategies serves as both. The work is
+divided by resident: a task finds that resident's attractors, and then the exponents of all the mutants on them.
+"""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack
+from adaptive.core.arrays import Array
 from adaptive.core.errors import ModelError
 from adaptive.core.limits import counted, require_memory
 from adaptive.ecology.attractors.describe import MOST, diagram_values, shown_state
@@ -14,131 +19,97 @@ from adaptive.ecology.attractors.search import find_attractors
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
 from adaptive.ecology.setup.tasks import map_in_order, map_unordered
-from adaptive.invasion.exponent.compute import exponents
+from adaptive.invasion.exponent.compute import Exponents, exponents
 from adaptive.invasion.exponent.estimates import disagree, failure_among, lost_start, lost_start_notes
-from adaptive.invasion.pip import contours
-from adaptive.invasion.pip.scalar_maps import Plain, bulk_size, in_bulk
+from adaptive.invasion.pip import contours, scalar_maps
 from adaptive.invasion.traits import Trait, held_fixed
 from adaptive.results.pip import Pip, quotient
 from adaptive.results.scales import from_scale, to_scale
 from adaptive.results.verdicts import UNDEFINED
 
 GRID = 101
+"""The default number of trait values along each axis, which gives steps of 1% of the range."""
+
+_BYTES_PER_CELL = 90.0
+"""The estimated memory for each cell of a PIP, with the temporary arrays from which its zero lines are found."""
 
 
-def _row(study: Study, trait: str, mutants: Pack, index: int) -> dict[str, Any]:
-    resident = mutants.things[index]
-    found = find_attractors(Community.of(study, [resident]))
-    first = exponents(found[0], mutants)
-    alive = [one for one in found if one.inhabited]
-    row: dict[str, Any] = {
-        "exponent": first.exponent,
-        "stderr": first.stderr,
-        "verdict": first.verdict,
-        "status": found[0].status,
-        "reason": found[0].obstacle or failure_among(first.exponent, first.reasons),
-        "lost": lost_start(found),
-        "attractors": [one.name for one in alive],
-        "box": found[0].outline.ravel() if found[0].alive else np.full(2 * len(found[0].end.z), math.nan),
-    }
-    if alive and alive != found[:1]:
-        results = [first if one is found[0] else exponents(one, mutants) for one in alive]
-        values = np.array([r.exponent for r in results])
-        codes = np.array([r.verdict for r in results])
-        row |= {"lowest": values.min(axis=0), "highest": values.max(axis=0)}
-        row["failure"] = next(filter(None, (failure_among(r.exponent, r.reasons) for r in results)), "")
-        row["depends"] = disagree(codes)
-    row["diagram"] = {str(i): diagram_values(one, shown_state(study)) for i, one in enumerate(found) if one.inhabited}
-    return row
+class _ResidentSummary(TypedDict):
+    """What a PIP records about one resident, apart from its cells. It is a plain dict, which a checkpoint can save.
+
+    status: the `Settled.status` of the outcome from the scenario's own start.
+    reason: why mutants could not be tried there, or why one of them has no exponent; or "".
+    other_failure: why a mutant has no exponent on some attractor, if there are others besides that outcome; or "".
+    lost_start: why one of the other starts was left unresolved; or "".
+    attractors: the name of each attractor on which the resident lives.
+    extremes: the least value of each coordinate from the scenario's start, and then the greatest; or NaN.
+    diagram: the values that the bifurcation diagram shows, by the attractor's index as text.
+    """
+
+    status: str
+    reason: str
+    other_failure: str
+    lost_start: str
+    attractors: list[str]
+    extremes: Array
+    diagram: dict[str, Array]
 
 
-def _plain_rows(study: Study, mutants: Pack, columns: list[int]) -> list[list[Any]]:
-    """The position and the row of each of these residents that is plain."""
-    found = in_bulk(Community.of(study, mutants.things[:1]), mutants, np.array(columns))
-    return [[column, _plain_row(plain)] for column, plain in found.items()]
+class _ResidentCells(TypedDict):
+    """One resident's entries in the arrays of `Pip` that have these names. Each has shape (mutants,).
+
+    The last three summarise all attractors. They are left out unless there are others besides the one that the
+    scenario's own start leads to.
+    """
+
+    exponent: Array
+    stderr: Array
+    verdict: Array
+    lowest: NotRequired[Array]
+    highest: NotRequired[Array]
+    depends: NotRequired[Array]
 
 
-def _plain_row(plain: Plain) -> dict[str, Any]:
-    return {
-        "exponent": plain.exponents.exponent,
-        "stderr": plain.exponents.stderr,
-        "verdict": plain.exponents.verdict,
-        "status": "ok",
-        "reason": "",
-        "lost": "",
-        "attractors": [plain.name],
-        "box": np.log(plain.extremes),
-        "diagram": {"0": plain.densities[-MOST:].copy()},
-    }
+class _ResidentResult(TypedDict):
+    """The result of one resident's task."""
 
-
-def _rows(study: Study, trait: str, mutants: Pack) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Each resident's position and row, as they finish."""
-    left = list(range(len(mutants.things)))
-    if size := bulk_size(Community.of(study, mutants.things[:1]), mutants):
-        count = math.ceil(len(left) / size)
-        done = set()
-        for _, rows in map_unordered(study, _plain_rows, (mutants,), [left[i::count] for i in range(count)], "PIP"):
-            for index, row in rows:
-                done.add(index)
-                yield index, row
-        left = [index for index in left if index not in done]
-    for i, row in map_unordered(study, _row, (trait, mutants), left, "PIP", len(left) / len(mutants.things)):
-        yield left[i], row
-
-
-def prepare(study: Study, mutants: Pack) -> None:
-    """Compile, and meet any error that every cell would, before the work is shared out."""
-    Community.of(study, mutants.things[:1]).rare(study.species, mutants)
+    cells: _ResidentCells
+    summary: _ResidentSummary
 
 
 def compute_pip(study: Study, trait: Trait, grid: int, refine: int = 0, partial: bool = False) -> Pip:
-    """If it is `partial`, one of several, it is kept even if the user's code fails in every cell."""
+    """Return the PIP of one trait, with `grid` values along each axis.
+
+    refine: how many times the cells that a zero line crosses are halved, to place that line more exactly.
+    partial: whether the PIP is one of several. If so, it is returned even if the user's code fails in every cell.
+    """
     grid = counted("grid", grid, 2)
     refine = counted("refine", refine, 0)
-    require_memory(90.0 * grid**2, f"A {grid} × {grid} PIP", "Lower `grid`.")
+    require_memory(_BYTES_PER_CELL * grid**2, f"A {grid} × {grid} PIP", "Lower `grid`.")
     values = trait.values(grid)
-    mutants = Pack([study.resident.with_traits(**{trait.name: value}) for value in values])
-    prepare(study, mutants)
-    squares = {name: np.empty((grid, grid)) for name in ("exponent", "stderr", "lowest", "highest")}
-    squares |= {"verdict": np.empty((grid, grid), np.int8), "depends": np.zeros((grid, grid), bool)}
-    several = np.zeros(grid, bool)
-    rows: list[dict[str, Any]] = [{}] * grid
-    for i, row in _rows(study, trait.name, mutants):
-        for name, square in squares.items():
-            if name in row:
-                square[i] = row[name]
-        rows[i] = {name: value for name, value in row.items() if name not in squares}
-        several[i] = "depends" in row
-    for name in ("lowest", "highest"):
-        np.copyto(squares[name], squares["exponent"], where=~several[:, None])
-    reasons = [row["reason"] for row in rows]
-    places = to_scale(values, trait.log)
-    field = quotient(places, places, squares["exponent"], squares["verdict"])
-    strips = contours.smooth_strips(np.array([row["box"] for row in rows]))
-    if refine:
-        shared = (trait, places, 2**refine)
-        parts = map_in_order(study, contours.refine_strip, shared, contours.crossed_cells(field, strips), "Contours")
-        lines = np.concatenate([np.empty((0, 2)), *parts])
-    else:
-        lines = contours.zero_lines(places, places, field, strips)
-    marks = [(values[i], int(n), points) for i, row in enumerate(rows) for n, points in row["diagram"].items()]
-    sizes = [len(points) for *_, points in marks]
-    heads = np.repeat(np.array([mark[:2] for mark in marks]).reshape(-1, 2), sizes, axis=0)
-    failures = [row["reason"] for row in rows if row["status"] == "ok"] + [row.get("failure") for row in rows]
-    notes = [f"Some mutants have no exponent, and may be able to invade. {why}" for why in failures if why][:1]
+    strategies = Pack([study.resident.with_traits(**{trait.name: value}) for value in values])
+    # Compile, and meet any error that every cell would, before the work is shared out.
+    _any_community(study, strategies).rare(study.species, strategies)
+
+    cells, summaries = _compute_cells(study, strategies)
+    smooth = contours.smooth_strips(np.array([summary["extremes"] for summary in summaries]))
     plot = Pip(
         trait=trait.label,
         residents=values,
         mutants=values,
-        **squares,  # type: ignore[arg-type]
-        status=[row["status"] for row in rows],
-        reasons=reasons,
-        attractors=[row["attractors"] for row in rows],
+        exponent=cells["exponent"],
+        stderr=cells["stderr"],
+        verdict=cells["verdict"],
+        lowest=cells["lowest"],
+        highest=cells["highest"],
+        depends=cells["depends"],
+        status=[summary["status"] for summary in summaries],
+        reasons=[summary["reason"] for summary in summaries],
+        attractors=[summary["attractors"] for summary in summaries],
         state=shown_state(study),
-        bifurcation=np.column_stack([heads, np.concatenate([[], *(points for *_, points in marks)])]),
-        contours=from_scale(lines, trait.log),
-        smooth=strips,
+        bifurcation=_bifurcation_diagram(values, summaries),
+        contours=_zero_lines(study, trait, values, cells, smooth, refine),
+        smooth=smooth,
         inputs=study.inputs(
             analysis="pip",
             trait=trait.name,
@@ -148,7 +119,7 @@ def compute_pip(study: Study, trait: Trait, grid: int, refine: int = 0, partial:
             refine=refine,
             log=trait.log,
         ),
-        notes=notes + lost_start_notes([row["lost"] for row in rows]),
+        notes=_notes(summaries),
     )
     if not partial and (failure := total_failure(plot)):
         raise ModelError(failure)
@@ -156,7 +127,148 @@ def compute_pip(study: Study, trait: Trait, grid: int, refine: int = 0, partial:
 
 
 def total_failure(plot: Pip) -> str:
-    """Why the user's code left a PIP without a single exponent, if it did."""
+    """Return why the user's code left a PIP without a single exponent, or "" if it didn't."""
     if (plot.verdict != UNDEFINED).any():
         return ""
-    return next((why for status, why in zip(plot.status, plot.reasons, strict=True) if status in ("error", "ok")), "")
+    for status, reason in zip(plot.status, plot.reasons, strict=True):
+        if status in ("error", "ok"):  # A resident that dies out or escapes is no failure of the code.
+            return reason
+    return ""
+
+
+def _any_community(study: Study, strategies: Pack) -> Community:
+    """Return a community with one of the strategies as its resident, for uses in which any of them would do."""
+    return Community.of(study, strategies.things[:1])
+
+
+def _compute_cells(study: Study, strategies: Pack) -> tuple[dict[str, Array], list[_ResidentSummary]]:
+    """Return the arrays of `Pip` that have shape (residents, mutants), by name; and a summary for each resident."""
+    count = len(strategies.things)
+    cells = {name: np.empty((count, count)) for name in ("exponent", "stderr", "lowest", "highest")}
+    cells["verdict"] = np.empty((count, count), np.int8)
+    cells["depends"] = np.zeros((count, count), bool)
+    summaries = {}
+    for resident, result in _results_as_finished(study, strategies):
+        summaries[resident] = result["summary"]
+        for name, values in result["cells"].items():
+            cells[name][resident] = np.asarray(values)
+        if "depends" not in result["cells"]:
+            cells["lowest"][resident] = cells["highest"][resident] = cells["exponent"][resident]
+    return cells, [summaries[resident] for resident in range(count)]
+
+
+def _results_as_finished(study: Study, strategies: Pack) -> Iterator[tuple[int, _ResidentResult]]:
+    """Yield each resident's position and result, in the order in which they finish.
+
+    The fast path of `scalar_maps` takes what it can, and the remaining residents get a task each.
+    """
+    count = len(strategies.things)
+    remaining = list(range(count))
+    residents_per_task = scalar_maps.residents_per_task(_any_community(study, strategies), strategies)
+    if residents_per_task:
+        task_count = math.ceil(count / residents_per_task)
+        tasks = [remaining[i::task_count] for i in range(task_count)]
+        finished = set()
+        for _, results in map_unordered(study, _compute_in_bulk, (strategies,), tasks, "PIP"):
+            for resident, result in results:
+                finished.add(resident)
+                yield resident, result
+        remaining = [resident for resident in remaining if resident not in finished]
+    share_remaining = len(remaining) / count
+    for i, result in map_unordered(study, _compute_resident, (strategies,), remaining, "PIP", share_remaining):
+        yield remaining[i], result
+
+
+def _compute_resident(study: Study, strategies: Pack, resident: int) -> _ResidentResult:
+    """Find the attractors of the strategy at position `resident`, and the exponents of all the strategies on them."""
+    outcomes = find_attractors(Community.of(study, [strategies.things[resident]]))
+    main_outcome = outcomes[0]  # This is where the scenario's own start leads.
+    main_exponents = exponents(main_outcome, strategies)
+    cells = _cells_of(main_exponents)
+
+    inhabited = [outcome for outcome in outcomes if outcome.inhabited]
+    other_failure = ""
+    if any(attractor is not main_outcome for attractor in inhabited):
+        results = [
+            main_exponents if attractor is main_outcome else exponents(attractor, strategies) for attractor in inhabited
+        ]
+        by_attractor = np.array([result.exponent for result in results])
+        cells["lowest"] = by_attractor.min(axis=0)
+        cells["highest"] = by_attractor.max(axis=0)
+        cells["depends"] = disagree(np.array([result.verdict for result in results]))
+        failures = (failure_among(result.exponent, result.reasons) for result in results)
+        other_failure = next(filter(None, failures), "")
+
+    state = shown_state(study)
+    summary = _ResidentSummary(
+        status=main_outcome.status,
+        reason=main_outcome.obstacle or failure_among(main_exponents.exponent, main_exponents.reasons),
+        other_failure=other_failure,
+        lost_start=lost_start(outcomes),
+        attractors=[attractor.name for attractor in inhabited],
+        extremes=main_outcome.outline.ravel() if main_outcome.alive else np.full(2 * len(main_outcome.end.z), math.nan),
+        diagram={str(i): diagram_values(outcome, state) for i, outcome in enumerate(outcomes) if outcome.inhabited},
+    )
+    return _ResidentResult(cells=cells, summary=summary)
+
+
+def _compute_in_bulk(study: Study, strategies: Pack, residents: list[int]) -> list[list[Any]]:
+    """Return [position, `_ResidentResult`] for each of these residents that the fast path of `scalar_maps` accepts."""
+    accepted = scalar_maps.follow_in_bulk(_any_community(study, strategies), strategies, np.array(residents))
+    results = []
+    for resident, attractor in accepted.items():
+        summary = _ResidentSummary(
+            status="ok",
+            reason="",
+            other_failure="",
+            lost_start="",
+            attractors=[attractor.name],
+            extremes=np.log(attractor.extremes),
+            diagram={"0": attractor.densities[-MOST:].copy()},
+        )
+        results.append([resident, _ResidentResult(cells=_cells_of(attractor.exponents), summary=summary)])
+    return results
+
+
+def _cells_of(result: Exponents) -> _ResidentCells:
+    return _ResidentCells(exponent=result.exponent, stderr=result.stderr, verdict=result.verdict)
+
+
+def _zero_lines(
+    study: Study, trait: Trait, values: Array, cells: dict[str, Array], smooth: Array, refine: int
+) -> Array:
+    """Return the points (resident, mutant) at which the exponent is 0, with a row of NaN after each line.
+
+    Lines are drawn only in the strips that are `smooth`, as `contours.smooth_strips` defines them.
+    """
+    positions = to_scale(values, trait.log)
+    quotients = quotient(positions, positions, cells["exponent"], cells["verdict"])
+    if refine:
+        tasks = contours.crossed_cells(quotients, smooth)
+        parts = map_in_order(study, contours.refine_strip, (trait, positions, 2**refine), tasks, "Contours")
+        lines = np.concatenate([np.empty((0, 2)), *parts])
+    else:
+        lines = contours.zero_lines(positions, positions, quotients, smooth)
+    return from_scale(lines, trait.log)
+
+
+def _bifurcation_diagram(values: Array, summaries: Sequence[_ResidentSummary]) -> Array:
+    """Return a row (the resident's trait, the attractor's index, the state) for each point of the diagram."""
+    labels = []
+    states = []
+    for value, summary in zip(values, summaries, strict=True):
+        for attractor, attractor_states in summary["diagram"].items():
+            labels.append((value, int(attractor)))
+            states.append(attractor_states)
+    label_of_each_point = np.repeat(np.reshape(labels, (-1, 2)), [len(part) for part in states], axis=0)
+    return np.column_stack([label_of_each_point, np.concatenate([[], *states])])
+
+
+def _notes(summaries: Sequence[_ResidentSummary]) -> list[str]:
+    """Return a note if some mutants have no exponent, and another if some attractors may have been missed."""
+    failures = [summary["reason"] for summary in summaries if summary["status"] == "ok"]
+    failures += [summary["other_failure"] for summary in summaries]
+    notes = []
+    if first_failure := next(filter(None, failures), ""):
+        notes.append(f"Some mutants have no exponent, and may be able to invade. {first_failure}")
+    return notes + lost_start_notes([summary["lost_start"] for summary in summaries])

@@ -1,8 +1,11 @@
-"""A PIP's plain residents in bulk, where the model is a map of one density and only one start is wanted.
+"""The fast path of a PIP, for a map of a single density when only one start is wanted.
 
-Such a resident costs so little that following it by itself would be mostly Python. Here some dozens advance abreast.
-Only a stable cycle that is reached to within rounding, and plain chaos, are accepted. All else is left to `settle`,
-which would find the same in those two cases.
+One resident of such a map costs so little that following it alone would spend most of the time in Python. Here some
+dozens are followed together, in plain densities. Only two outcomes are accepted: a stable cycle that has been reached
+to within rounding, and clear chaos. `settle` would find the same in both cases, and gets every other resident.
+
+The PIP's strategies serve as both residents and mutants, so a resident is given by its position among them. A `series`
+has shape (residents, steps + 1), and holds each resident's densities in order.
 """
 
 import math
@@ -29,21 +32,35 @@ from adaptive.solvers.growth import scalar_maps
 from adaptive.solvers.growth.batch_means import BATCHES
 from adaptive.solvers.orbits.iterate import GAP, LEAST_STRETCH
 
-_FEWEST = 100
-"""A smaller grid doesn't repay compiling one more kernel."""
-_MOST_AT_ONCE = 25
-_MOST_NUMBERS = 1 << 21
-"""The most residents in one task, and the most numbers that it may hold for their series or their mutants."""
-_LONGEST_PERIOD = 128
-_EXACT = 1e-13
-_NEARLY = 1e-6
-"""A cycle returns within the first share of its density, and doesn't come within the second any sooner."""
-_STABLE = -1e-3
-"""The greatest Lyapunov exponent of a cycle that can't be a slow decline."""
+MIN_BULK_GRID = 100
+"""The smallest grid for which the fast path is used. A smaller one doesn't repay compiling one more kernel."""
+
+_MAX_RESIDENTS_PER_TASK = 25
+"""The most residents in one task. More would spend less time in Python, but leave fewer tasks to share among cores."""
+
+_MAX_FLOATS_PER_TASK = 1 << 21
+"""The most floats (16 MB) that one task may hold in its residents' series, or in its mutants' batches."""
+
+_MAX_PERIOD = 128
+"""The longest cycle that is looked for, in steps. A longer one is left to `settle`."""
+
+_EXACT_RETURN = 1e-13
+"""A period is accepted if the density recurs after it to within this share, which is little more than rounding."""
+
+_NEAR_RETURN = 1e-6
+"""A period is refused if the density recurs to within this share any sooner, as the true period may be shorter."""
+
+_MAX_CYCLE_LYAPUNOV = -1e-3
+"""A cycle's Lyapunov exponent, per step, must be below this. Nearer to 0, the orbit might be declining slowly."""
 
 
-class Plain(NamedTuple):
-    """A resident's attractor: its name, its densities in order, their least and greatest; and the exponents on it."""
+class PlainAttractor(NamedTuple):
+    """A resident's attractor that the fast path has accepted, with the exponents of all mutants on it.
+
+    name: as `attractor_name` gives it.
+    densities: one period, or the whole chaotic run, in order.
+    extremes: the least and the greatest of those densities.
+    """
 
     name: str
     densities: Array
@@ -51,168 +68,232 @@ class Plain(NamedTuple):
     exponents: Exponents
 
 
-def bulk_size(community: Community, mutants: Pack) -> int:
-    """How many residents to give to `in_bulk` at once; 0 if it doesn't apply. It compiles what that needs."""
-    study = community.study
+def residents_per_task(community: Community, strategies: Pack) -> int:
+    """Return how many residents to give to `follow_in_bulk` at once, or 0 if the fast path doesn't apply.
+
+    `community` may have any of the strategies as its resident. If the path applies, its kernel is compiled here.
+    """
     spec = community.spec
-    count = len(mutants.things)
-    settings = study.settings
-    program = study.program
-    wanted = settings.starts == 1 and settings.tolerance is None and count >= _FEWEST and settings.steps >= GLIMPSE
-    simple = community.layout.size == 1 and community.residents.runs_alone and not program.pack.form.has_arrays
-    if not (wanted and simple) or spec.noise or spec.season or spec.defines("start"):
+    settings = community.study.settings
+    program = community.study.program
+    count = len(strategies.things)
+    settings_allow = settings.starts == 1 and settings.tolerance is None and settings.steps >= GLIMPSE
+    is_scalar_map = community.layout.size == 1 and community.residents.runs_alone and not program.pack.form.has_arrays
+    if count < MIN_BULK_GRID or not settings_allow or not is_scalar_map:
         return 0
-    size = min(_MOST_AT_ONCE, _MOST_NUMBERS // max(settings.steps, BATCHES * count))
-    return size if size > 1 and program.kernel("orbits") else 0
+    if spec.noise or spec.season or spec.defines("start"):
+        return 0
+    floats_per_resident = max(settings.steps, BATCHES * count)
+    residents = min(_MAX_RESIDENTS_PER_TASK, _MAX_FLOATS_PER_TASK // floats_per_resident)
+    if residents > 1 and program.kernel("orbits"):
+        return residents
+    return 0
 
 
-def in_bulk(community: Community, mutants: Pack, columns: Array) -> dict[int, Plain]:
-    """Those that are plain among the mutants at these positions, as residents. `community` is of any of them."""
+def follow_in_bulk(community: Community, strategies: Pack, residents: Array) -> dict[int, PlainAttractor]:
+    """Follow the strategies at the positions `residents`, and return the attractors that are accepted, by position.
+
+    `community` may have any of the strategies as its resident.
+    """
     with np.errstate(all="ignore"):
-        found = _Bulk(community, mutants).follow(columns)
+        accepted = _BulkRun(community, strategies).follow(residents)
     raise_pending()
-    if found and community.study.schedule.due("attractor"):
-        column = list(found)[len(found) // 2]
-        _audit(Community.of(community.study, [mutants.things[column]]), mutants, found[column].densities)
-    return found
+    if accepted and community.study.schedule.due("attractor"):
+        middle = list(accepted)[len(accepted) // 2]
+        _audit(Community.of(community.study, [strategies.things[middle]]), strategies, accepted[middle].densities)
+    return accepted
 
 
 def _audit(community: Community, mutants: Pack, densities: Array) -> None:
-    rows = community.rows(np.log(sorted({densities.min(), densities[-1], densities.max()}))[:, None])
+    """Compare compiled code with Python at the least, the last and the greatest of one resident's `densities`."""
+    audited_densities = sorted({densities.min(), densities[-1], densities.max()})
+    rows = community.rows(np.log(audited_densities)[:, None])
     stability.outcomes(community, rows)
     for row in rows:
         community.residents.audit(row)
     audit_mutants(community, rows, community.study.species, mutants)
 
 
-class _Bulk:
-    def __init__(self, community: Community, mutants: Pack) -> None:
+class _BulkRun:
+    """The work of one task, which follows several residents together and collects the attractors that it accepts."""
+
+    def __init__(self, community: Community, strategies: Pack) -> None:
         self.community = community
         self.settings = community.study.settings
-        self.count = len(mutants.things)
-        rare = community.rare(community.study.species, mutants, blocks=True)
-        self.code = (community.study.program.kernel("orbits"), rare.grower, rare.actions)
-        self.lanes = np.empty(3 * scalar_maps.LANES, np.int64)
-        self.results: dict[int, Plain] = {}
+        self.mutant_count = len(strategies.things)
+        mutants = community.rare(community.study.species, strategies, blocks=True)
+        self._kernels = (community.study.program.kernel("orbits"), mutants.grower, mutants.actions)
+        """The arguments with which both loops of `solvers.growth.scalar_maps` begin."""
+        self._lane_scratch = np.empty(3 * scalar_maps.LANES, np.int64)
+        self._accepted: dict[int, PlainAttractor] = {}
 
-    def follow(self, columns: Array) -> dict[int, Plain]:
-        """The transient, in the same rounds as `settle` takes; and then the run."""
-        densities = np.full(len(columns), math.exp(initial_state(self.community).z[0]))
-        level = taken = 0
-        while len(columns) and (not level or taken < self.settings.transient):
-            series = self._advance(columns, densities, map_round(self.community, level, taken))
-            level = level + 1
-            taken = taken + series.shape[1] - 1
-            going = _ordinary(series.min(axis=1), series.max(axis=1))
-            if self.settings.shortcuts or taken >= self.settings.transient:
-                going &= ~self._cycles(columns, series, going)
-            columns = columns[going]
-            series = series[going]
-            densities = np.array([math.exp(math.log(last)) for last in series[:, -1].tolist()])  # As between rounds.
-        if len(columns):
-            series = self._chaos(columns, densities)
-            left = np.array([column not in self.results for column in columns.tolist()])
-            if left.any():  # Some cycles are reached only slowly.
-                columns = columns[left]
-                series = series[left]
-                self._cycles(columns, series, _ordinary(series.min(axis=1), series.max(axis=1)))
-        return self.results
+    def follow(self, residents: Array) -> dict[int, PlainAttractor]:
+        """Follow the residents from the scenario's start, and return the attractors that are accepted, by position."""
+        residents, densities = self._pass_transient(residents)
+        if len(residents):
+            series = self._accept_chaos(residents, densities)
+            undecided = np.array([resident not in self._accepted for resident in residents.tolist()])
+            if undecided.any():  # Some cycles are reached only slowly.
+                series = series[undecided]
+                self._accept_cycles(residents[undecided], series, _in_safe_range(series))
+        return self._accepted
 
-    def _advance(self, columns: Array, densities: Array, steps: int) -> Array:
-        series = np.empty((len(columns), steps + 1))
-        series[:, 0] = densities
-        scalar_maps.advance(*self.code, columns, self._rows(1), self.lanes, series)
-        return series
+    def _pass_transient(self, residents: Array) -> tuple[Array, Array]:
+        """Run the transient, in the same rounds as `settle` would, and accept the cycles that are reached in it.
 
-    def _rows(self, count: int) -> Array:
-        return np.zeros((scalar_maps.LANES, count, self.community.layout.width))
-
-    def _with_mutants(self, columns: Array, densities: Array, edges: Array, lengths: Array) -> tuple[Array, Array]:
-        """The series, and the mutants' excess growth by resident and batch."""
-        series = np.empty((len(columns), edges[-1] + 1))
-        excess = np.zeros((len(columns), len(edges) - 1, self.count))
-        series[:, 0] = densities
-        faults = np.empty(self.count, np.int64)
-        rows = self._rows(edges[1] + 1)
-        room = (np.empty((3, self.count)), np.empty(self.count, np.int64))
-        scalar_maps.advance_with_mutants(
-            *self.code, columns, edges, lengths, rows, self.lanes, *room, faults, excess, series
-        )
-        return series, excess
-
-    def _stretches(self, columns: Array, series: Array) -> Array:
-        """The log of each step's slope, in log density."""
-        before = series[:, :-1]
-        beside = self._advance(np.repeat(columns, before.shape[1]), before.ravel() * math.exp(GAP), 1)[:, 1]
-        return np.log(np.maximum(abs(np.log(beside.reshape(before.shape) / series[:, 1:])) / GAP, LEAST_STRETCH))
-
-    def _periods(self, columns: Array, series: Array) -> Array:
-        """The period of each stable cycle that a series has reached; 0 for the others."""
-        gaps = abs(series[:, -2 : -2 - _LONGEST_PERIOD : -1] / series[:, -1:] - 1)
-        first = np.argmax(gaps < _NEARLY, axis=1)
-        periods: Array = (first + 1) * (gaps[np.arange(len(gaps)), first] < _EXACT)
-        longest = max(periods.max(), 1)
-        totals = np.cumsum(self._stretches(columns, series[:, -1 - longest :])[:, ::-1], axis=1)
-        return np.where(totals[np.arange(len(gaps)), periods - 1] < _STABLE * periods, periods, 0)
-
-    def _cycles(self, columns: Array, series: Array, sound: Array) -> Array:
-        """Accept the cycles that some of the `sound` series have reached, and say which.
-
-        With shortcuts one period is averaged over, and otherwise as many as fit in `steps`.
+        Return the residents that are still to be decided, and their densities.
         """
-        periods = self._periods(columns, series)
-        steps = self.settings.steps
-        cycling: Array = sound & (periods > 0)
+        densities = np.full(len(residents), math.exp(initial_state(self.community).z[0]))
+        round_number = 0
+        steps_taken = 0
+        while len(residents):
+            steps = map_round(self.community, round_number, steps_taken)
+            series = self._advance(residents, densities, steps)
+            round_number += 1
+            steps_taken += steps
+            transient_is_over = steps_taken >= self.settings.transient
+            continuing = _in_safe_range(series)
+            if self.settings.shortcuts or transient_is_over:
+                continuing &= ~self._accept_cycles(residents, series, continuing)
+            residents = residents[continuing]
+            # `settle` keeps a logarithm between rounds. In chaos, the same orbit needs the same rounding.
+            densities = np.array([math.exp(math.log(density)) for density in series[continuing, -1].tolist()])
+            if transient_is_over:
+                break
+        return residents, densities
+
+    def _accept_cycles(self, residents: Array, series: Array, eligible: Array) -> Array:
+        """Accept the stable cycles that any `eligible` series have reached. Return a mask of those series.
+
+        With `shortcuts` set, the exponents are means over one period, and otherwise over all that fit in `steps`.
+        """
+        periods = self._stable_periods(residents, series)
+        cycling: Array = eligible & (periods > 0)
         if not cycling.any():
             return cycling
-        columns = columns[cycling]
+        residents = residents[cycling]
         periods = periods[cycling]
-        lengths = periods
-        edges = np.array([0, periods.max()])
-        if not self.settings.shortcuts:
-            lengths = steps - steps % periods
-            edges = batch_edges(steps, BATCHES)
-        series, excess = self._with_mutants(columns, series[cycling, -1], edges, lengths)
-        found = self._exponents((excess.sum(axis=1) / lengths[:, None])[:, None], np.ones(1))
-        for column, period, own, exponents in zip(columns.tolist(), periods.tolist(), series, found, strict=True):
-            cycle = own[:period].copy()
+        if self.settings.shortcuts:
+            lengths = periods
+            edges = np.array([0, periods.max()])
+        else:
+            lengths = self.settings.steps - self.settings.steps % periods
+            edges = batch_edges(self.settings.steps, BATCHES)
+        runs, excess = self._advance_with_mutants(residents, series[cycling, -1], edges, lengths)
+        mean_excess = excess.sum(axis=1) / lengths[:, None]
+        results = self._pool_batches(mean_excess[:, None], masses=np.ones(1))
+        for resident, period, run, result in zip(residents.tolist(), periods.tolist(), runs, results, strict=True):
+            cycle = run[:period].copy()
             name = attractor_name("equilibrium" if period == 1 else "cycle", period)
-            self._accept(column, Plain(name, cycle, np.sort(cycle)[[0, -1]], exponents))
+            self._accept(resident, PlainAttractor(name, cycle, np.sort(cycle)[[0, -1]], result))
         return cycling
 
-    def _chaos(self, columns: Array, densities: Array) -> Array:
-        """Run for `steps`, accept what is plainly chaos, and return the series."""
+    def _stable_periods(self, residents: Array, series: Array) -> Array:
+        """Return the period of the stable cycle on which each series ends, or 0 where it ends on none."""
+        each_series = np.arange(len(series))
+        earlier = series[:, -2 : -2 - _MAX_PERIOD : -1]  # Column j is j + 1 steps before the end.
+        mismatch = abs(earlier / series[:, -1:] - 1)
+        first_return = np.argmax(mismatch < _NEAR_RETURN, axis=1)
+        periods = np.where(mismatch[each_series, first_return] < _EXACT_RETURN, first_return + 1, 0)
+
+        longest = max(periods.max(), 1)
+        log_slopes = self._log_slopes(residents, series[:, -1 - longest :])
+        log_multipliers = np.cumsum(log_slopes[:, ::-1], axis=1)[each_series, periods - 1]
+        return np.where(log_multipliers < _MAX_CYCLE_LYAPUNOV * periods, periods, 0)
+
+    def _accept_chaos(self, residents: Array, densities: Array) -> Array:
+        """Run for `steps` from these densities, accept each resident that is clearly chaotic, and return the series."""
         steps = self.settings.steps
         edges = batch_edges(steps, BATCHES)
         masses = np.diff(edges).astype(float)
-        series, excess = self._with_mutants(columns, densities, edges, np.full(len(columns), steps))
-        stretches = self._stretches(columns, series[:, -1 - GLIMPSE :]).reshape(-1, BLOCKS, GLIMPSE // BLOCKS).sum(2)
-        found = self._exponents(excess / masses[:, None], masses)
-        for column, own, stretch, exponents in zip(columns.tolist(), series, stretches, found, strict=True):
-            run = own[:-1]
-            last = own[-1]
+        series, excess = self._advance_with_mutants(residents, densities, edges, np.full(len(residents), steps))
+        log_slopes = self._log_slopes(residents, series[:, -1 - GLIMPSE :])
+        divergence_by_block = log_slopes.reshape(-1, BLOCKS, GLIMPSE // BLOCKS).sum(axis=2)
+        results = self._pool_batches(excess / masses[:, None], masses)
+        for i, resident in enumerate(residents.tolist()):
+            run = series[i, :-1]
+            final_density = series[i, -1]
             extremes = np.array([run.min(), run.max()])
-            quarters = np.log(run[: steps - steps % 4]).reshape(4, -1)
-            means = quarters.sum(axis=1) / quarters.shape[1]
-            stationary = steady(means, np.vecdot(quarters, quarters) / quarters.shape[1] - means**2)
-            repeats = abs(run - last).min() < _EXACT * last
-            if _ordinary(*extremes) and stationary and is_chaotic(stretch, PLAINLY) and not repeats:
-                self._accept(column, Plain("chaotic", run, extremes, exponents))
+            repeats = abs(run - final_density).min() < _EXACT_RETURN * final_density
+            if repeats or not _in_safe_range(extremes):
+                continue
+            if _is_stationary(run) and is_chaotic(divergence_by_block[i], PLAINLY):
+                self._accept(resident, PlainAttractor("chaotic", run, extremes, results[i]))
         return series
 
-    def _exponents(self, batches: Array, masses: Array) -> list[Exponents]:
-        """From the mean excess by resident, batch and mutant."""
-        side_by_side = batches.transpose(1, 0, 2).reshape(len(masses), -1)
-        pooled = Estimates(side_by_side, masses, np.full(side_by_side.shape[1], ZERO))
-        parts = [part.reshape(-1, self.count) for part in (pooled.mean, pooled.stderr, pooled.verdict)]
-        drop_rounding(*parts[:2])
-        return [Exponents(mean, stderr, codes, {}) for mean, stderr, codes in zip(*parts, strict=True)]
+    def _accept(self, resident: int, attractor: PlainAttractor) -> None:
+        """Keep a resident's attractor, unless some mutant has no exponent: only the general path can say why."""
+        if not math.isnan(attractor.exponents.exponent.max()):
+            self._accepted[resident] = attractor
 
-    def _accept(self, column: int, plain: Plain) -> None:
-        if not math.isnan(plain.exponents.exponent.max()):  # A failure needs explaining.
-            self.results[column] = plain
+    def _advance(self, residents: Array, densities: Array, steps: int) -> Array:
+        """Return the series that the residents go through in `steps` from these densities."""
+        series = np.empty((len(residents), steps + 1))
+        series[:, 0] = densities
+        scalar_maps.advance(*self._kernels, residents, self._scratch_rows(1), self._lane_scratch, series)
+        return series
+
+    def _advance_with_mutants(
+        self, residents: Array, densities: Array, edges: Array, lengths: Array
+    ) -> tuple[Array, Array]:
+        """Advance the residents through the batches of steps between `edges`, and grow all the mutants beside them.
+
+        Return the series; and the sum of each mutant's log growth less the resident's, of shape (residents, batches,
+        mutants). Those sums cover only as many steps as each resident's entry in `lengths`.
+        """
+        series = np.empty((len(residents), edges[-1] + 1))
+        series[:, 0] = densities
+        excess = np.zeros((len(residents), len(edges) - 1, self.mutant_count))
+        product_scratch = np.empty((3, self.mutant_count))
+        powers_of_two = np.empty(self.mutant_count, np.int64)
+        faults = np.empty(self.mutant_count, np.int64)  # These aren't read: a failure also shows as NaN in `excess`.
+        scalar_maps.advance_with_mutants(
+            *self._kernels,
+            residents,
+            edges,
+            lengths,
+            self._scratch_rows(edges[1] + 1),
+            self._lane_scratch,
+            product_scratch,
+            powers_of_two,
+            faults,
+            excess,
+            series,
+        )
+        return series, excess
+
+    def _scratch_rows(self, count: int) -> Array:
+        """Return `count` blank rows for each of the residents that a compiled loop advances at once."""
+        return np.zeros((scalar_maps.LANES, count, self.community.layout.width))
+
+    def _log_slopes(self, residents: Array, series: Array) -> Array:
+        """Return the log of the map's absolute slope, in log density, at each step. The shape is (residents, steps)."""
+        before = series[:, :-1]
+        after = series[:, 1:]
+        displaced = before.ravel() * math.exp(GAP)
+        displaced_after = self._advance(np.repeat(residents, before.shape[1]), displaced, steps=1)[:, 1]
+        slopes = abs(np.log(displaced_after.reshape(before.shape) / after)) / GAP
+        return np.log(np.maximum(slopes, LEAST_STRETCH))
+
+    def _pool_batches(self, batches: Array, masses: Array) -> list[Exponents]:
+        """Return the exponents against each resident, from the batch means of shape (residents, batches, mutants)."""
+        all_pairs = batches.transpose(1, 0, 2).reshape(len(masses), -1)
+        estimates = Estimates(all_pairs, masses, floor=np.full(all_pairs.shape[1], ZERO))
+        codes = estimates.verdict.reshape(-1, self.mutant_count)
+        means = estimates.mean.reshape(-1, self.mutant_count)
+        stderrs = estimates.stderr.reshape(-1, self.mutant_count)
+        drop_rounding(means, stderrs)
+        return [Exponents(means[i], stderrs[i], codes[i], {}) for i in range(len(batches))]
 
 
-def _ordinary(least: Array, most: Array) -> Array:
-    """Whether a series needs no logarithms."""
-    return np.asarray((least > CHAINABLE) & (most < CEILING))
+def _in_safe_range(densities: Array) -> Array:
+    """Return whether all the densities along the last axis can be followed as they are, without logarithms."""
+    return np.asarray((densities.min(axis=-1) > CHAINABLE) & (densities.max(axis=-1) < CEILING))
+
+
+def _is_stationary(densities: Array) -> bool:
+    """True if the log density has a steady mean and variance over the four quarters of a run."""
+    quarters = np.log(densities[: len(densities) - len(densities) % 4]).reshape(4, -1)
+    means = quarters.sum(axis=1) / quarters.shape[1]
+    variances = np.vecdot(quarters, quarters) / quarters.shape[1] - means**2
+    return bool(steady(means, variances))
