@@ -18,8 +18,8 @@ from adaptive.invasion.rules.bound import bound_on
 from tests.models import Maturing
 
 
-def own_bound(model, **options):
-    """The bound as it is found. `ess` never reports one below its invader, so its own can't be tested against that."""
+def raw_bound(model, **options):
+    """Return the bound as it is computed. `ess` raises its bound to its invader's exponent, which would hide errors."""
     return bound_on(settle(Community(Study.of(model, options))))
 
 
@@ -30,7 +30,8 @@ def test_stages_in_fluctuation(f, m, bound, within):
     test = adaptive.ess(Maturing(f), resident={"m": m}, starts=1)
     assert test.bound == pytest.approx(bound, abs=within)
     assert test.verdict == ("invadable" if bound else "uninvadable")
-    assert not bound or test.invader.exponent > 0.9 * bound
+    if bound:
+        assert test.invader.exponent > 0.9 * bound
 
 
 @pytest.mark.parametrize(("name", "bound"), [("monocarp", 0.00601574), ("allocation", 0.07847417)])
@@ -89,7 +90,7 @@ class Spells(Map):
 def test_autocorrelated_noise_does_not_lower_the_bound():
     test = adaptive.ess(Spells(), resident={"g": 0.3}, starts=1)
     (gain,) = adaptive.invade(Spells(), lambda N: 1.0 if N > 0.5 else 0.0, resident={"g": 0.3}, starts=1)
-    assert own_bound(Spells(), resident={"g": 0.3}).value > max(gain.exponent, test.invader.exponent) > 0
+    assert raw_bound(Spells(), resident={"g": 0.3}).value > max(gain.exponent, test.invader.exponent) > 0
     assert "correlated from step to step" in test.tests[0].basis
 
 
@@ -106,7 +107,7 @@ class Larvae(Flow):
 
 def test_a_flow_with_stages():
     test = adaptive.ess(Larvae(), resident={"m": 0.5}, starts=1)
-    bound = own_bound(Larvae(), resident={"m": 0.5})
+    bound = raw_bound(Larvae(), resident={"m": 0.5})
     assert 0.9 * bound.value < test.invader.exponent <= bound.value + 2 * bound.stderr
 
 
@@ -147,13 +148,15 @@ class NoisyRandom(Random):
 @pytest.mark.long
 @settings(max_examples=8)
 @given(st.integers(0, 10_000), st.sampled_from([Random, Random, NoisyRandom]))
-def test_no_random_rule_beats_the_bound(seed, kind):
+def test_no_random_rule_beats_the_bound(seed, model_class):
     rng = np.random.default_rng(seed)
-    model = kind(tuple(rng.uniform(-1, 1, 27).tolist()), rng.uniform(0.5, 2))
+    model = model_class(tuple(rng.uniform(-1, 1, 27).tolist()), rng.uniform(0.5, 2))
     options = {"resident": {"a": rng.random()}, "starts": 1, "steps": 2000, "transient": 500, "jobs": 1}
     test = adaptive.ess(model, **options)
-    bound = own_bound(model, **options)
+    bound = raw_bound(model, **options)
     grid = {"P": np.repeat(np.linspace(0, 4, 5), 3), "stage": np.tile([0, 1, 2], 5)}
     rules = [adaptive.Table(grid | {"a": np.clip(rng.uniform(-1, 2, 15), 0, 1)}) for _ in range(20)]
-    for one in adaptive.invade(model, [*rules, test.invader.strategy] if test.invader else rules, **options):
-        assert one.exponent <= bound.value + 4 * math.hypot(one.stderr, bound.stderr) + 1e-9
+    if test.invader:
+        rules.append(test.invader.strategy)
+    for invasion in adaptive.invade(model, rules, **options):
+        assert invasion.exponent <= bound.value + 4 * math.hypot(invasion.stderr, bound.stderr) + 1e-9

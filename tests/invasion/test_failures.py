@@ -1,4 +1,4 @@
-"""A failure is never evidence that nothing invades."""
+"""In every analysis, a mutant whose growth can't be computed is never taken as evidence that nothing invades."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ AT_BEST = {"resident": {"r": 1}, "starts": 1}
 
 
 def fecundity(fault, r, crowding):
-    """It is greatest at r = 1, as far as can be told if it has a fault above 1.2."""
+    """Return a fecundity that is greatest at r = 1. Above r = 1.2 it has the given fault."""
     if r > 1.2 and fault == RAISES:
         raise ValueError("no data")
     if r > 1.2 and fault != SOUND:
@@ -45,7 +45,10 @@ def fault(request):
 
 
 def names_cause(text, fault):
-    return "no data" in text if fault == RAISES else "nan" in text.lower() or "not a number" in text
+    """True if a message says what went wrong in `fecundity`."""
+    if fault == RAISES:
+        return "no data" in text
+    return "nan" in text.lower() or "not a number" in text
 
 
 @pytest.mark.parametrize(("model", "within"), [(Faulty, None), (Faulty, "fixed"), (FaultyStages, None)])
@@ -106,6 +109,6 @@ def test_pip_and_coexistence(fault):
 
 def test_sweep():
     result = adaptive.sweep(Faulty(), {"fault": [SOUND, RAISES]}, "r", starts=1, jobs=1)
-    assert [found[0].globally_invadable for found in result.singular] == [False, None]
+    assert [points[0].globally_invadable for points in result.singular] == [False, None]
     assert "css at 0; css + unknown at 1" in " ".join(result.summary())
     assert names_cause(result.notes[0], RAISES)

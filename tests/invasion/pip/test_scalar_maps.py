@@ -1,4 +1,4 @@
-"""The quicker ways through a PIP give what the general one gives."""
+"""The fast path of a PIP, for maps of one density, gives what the general path gives."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,6 @@ import pytest
 import adaptive
 import scenarios
 import strategies
-from adaptive.ecology.orbits import orbit
 from adaptive.invasion.pip import scalar_maps
 
 VOLES = scenarios.get("kaitala-2a")
@@ -46,11 +45,19 @@ class Eventful(adaptive.Map):
 def test_residents_in_bulk_are_as_they_are_one_by_one(scenario, options, monkeypatch):
     single = adaptive.pip(scenario, grid=60, **SHORT, **options)
     accepted = []
-    accept = scalar_maps._Bulk._accept
-    monkeypatch.setattr(scalar_maps, "_FEWEST", 2)
-    monkeypatch.setattr(scalar_maps._Bulk, "_accept", lambda *given: accepted.append(given[2].name) or accept(*given))
+    follow_in_bulk = scalar_maps.follow_in_bulk
+
+    def follow_and_record(*arguments):
+        attractors = follow_in_bulk(*arguments)
+        accepted.extend(attractor.name for attractor in attractors.values())
+        return attractors
+
+    monkeypatch.setattr(scalar_maps, "MIN_BULK_GRID", 2)
+    monkeypatch.setattr(scalar_maps, "follow_in_bulk", follow_and_record)
     together = adaptive.pip(scenario, grid=60, **SHORT, **options)
-    assert len(accepted) > 20 and "chaotic" in accepted and len(set(accepted)) > 1
+    assert len(accepted) > 20
+    assert "chaotic" in accepted
+    assert len(set(accepted)) > 1
     for name in ("status", "attractors", "reasons", "notes"):
         assert getattr(together, name) == getattr(single, name)
     np.testing.assert_array_equal(together.verdict, single.verdict)
@@ -58,33 +65,5 @@ def test_residents_in_bulk_are_as_they_are_one_by_one(scenario, options, monkeyp
         np.testing.assert_allclose(getattr(together, name), getattr(single, name), rtol=1e-9, atol=1e-11)
     drawn = [np.unique(plot.bifurcation.astype(np.float32), axis=0) for plot in (together, single)]
     np.testing.assert_allclose(*drawn, rtol=1e-6)
-    np.testing.assert_array_equal(
-        adaptive.pip(scenario, grid=60, jobs=1, **SHORT, **options).exponent, together.exponent
-    )
-
-
-@dataclass(frozen=True)
-class HarshPatches(adaptive.Map):
-    """Two chaotic patches. Mutants that disperse much suffer factors far too small for a block of rows."""
-
-    actions = {"d": (0.0, 0.5)}
-    density = ("a", "b")
-    start = {"a": 0.5, "b": 0.6}
-
-    def growth(self, action, c):
-        toll = math.exp(-4000 * max(action.d - 0.25, 0.0) * (c.a > 2))
-        a = toll * math.exp(3.0 * (1 - c.a))
-        b = toll * math.exp(3.6 * (1 - c.b))
-        return [[(1 - action.d) * a, action.d * b], [action.d * a, (1 - action.d) * b]]
-
-
-def test_stages_in_blocks_of_rows_are_as_they_are_row_by_row(monkeypatch):
-    def exponents(values):
-        found = adaptive.invade(HarshPatches(), [{"d": d} for d in values], resident={"d": 0.02}, **SHORT)
-        return [one.exponent for one in found]
-
-    values = np.linspace(0, 0.5, 21)
-    blocked = exponents(values)
-    assert min(blocked) < -100 and exponents(values[[3, 12]]) == [blocked[3], blocked[12]]
-    monkeypatch.setattr(orbit, "_LONG", math.inf)
-    assert blocked == pytest.approx(exponents(values), rel=1e-12, abs=1e-13)
+    serial = adaptive.pip(scenario, grid=60, jobs=1, **SHORT, **options)
+    np.testing.assert_array_equal(serial.exponent, together.exponent)

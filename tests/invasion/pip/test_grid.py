@@ -1,6 +1,9 @@
+"""The cells, zero lines and failures of a pairwise invasibility plot."""
+
 import math
 
 import numpy as np
+import pytest
 from pytest import approx
 
 import adaptive
@@ -10,13 +13,15 @@ VOLES = scenarios.get("kaitala-2a")
 
 
 def test_jobs_and_shortcuts_change_nothing():
-    one, two = (adaptive.pip(VOLES, grid=31, jobs=jobs) for jobs in (1, 2))
-    assert one.to_json() == two.to_json()
-    assert (one.exponent.diagonal() == 0).all()
+    serial = adaptive.pip(VOLES, grid=31, jobs=1)
+    parallel = adaptive.pip(VOLES, grid=31, jobs=2)
+    assert serial.to_json() == parallel.to_json()
+    assert (serial.exponent.diagonal() == 0).all()
     slow = adaptive.pip(VOLES, grid=31, starts=1, shortcuts=False)
-    assert slow.exponent == approx(one.exponent, abs=1e-9)
+    assert slow.exponent == approx(serial.exponent, abs=1e-9)
 
 
+@pytest.mark.quick
 def test_a_cell_is_the_same_invasion():
     plot = adaptive.pip(VOLES, grid=11)
     single = adaptive.invade(VOLES, {"f0": 0.0, "f1": 0}, resident={"f0": 1.0, "f1": 0})[0]

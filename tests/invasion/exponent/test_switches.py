@@ -1,4 +1,4 @@
-"""On a flow's cycle, mutants whose growth jumps at times of their own."""
+"""The exponents, on a flow's cycle, of mutants whose growth jumps at times of their own."""
 
 from dataclasses import dataclass
 
@@ -28,7 +28,7 @@ class Harvested(Active):
 
 
 class Onset(Flow):
-    """The same, with the time of the switch as a fixed action."""
+    """`Active`, with the time of the switch as a fixed action."""
 
     season = 2.0
     actions = {"end": (0.2, 1.6)}
@@ -42,6 +42,7 @@ def spell(time, begin=0.0, end=0.5):
 
 
 def earned(end):
+    """Return the exponent of a mutant that is active from time 0 until `end`, against one that never is."""
     return (0.737 * end - end**2 / 2) / 2
 
 
@@ -51,7 +52,8 @@ def test_spells_at_random_times(model):
     spells = [(begin, begin + rng.uniform(0.01, 0.5)) for begin in rng.uniform(0, 1.4, 40)] + [(0.0, 0.001)]
     mutants = [Function(spell).with_traits(begin=begin, end=end) for begin, end in spells]
     result = adaptive.invade(model, mutants, resident={"x": 0}, starts=1)
-    assert [one.exponent for one in result] == pytest.approx([earned(b) - earned(a) for a, b in spells], abs=1e-9)
+    expected = [earned(end) - earned(begin) for begin, end in spells]
+    assert [invasion.exponent for invasion in result] == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize(("model", "resident"), [(Active(), spell), (Onset(), None)], ids=["rule", "action"])

@@ -1,4 +1,4 @@
-"""Strategies that see the individual's own stage, against plain NumPy."""
+"""The exponents of strategies that see the individual's own stage, against plain NumPy."""
 
 import math
 from dataclasses import dataclass
@@ -27,6 +27,8 @@ class Foragers(Map):
 
 
 class Interpreted(Foragers):
+    """`Foragers`, in code that can't be compiled."""
+
     def environment(self, community):
         return float(str(super().environment(community)))
 
@@ -36,6 +38,7 @@ def matrix(young, old, crowding):
 
 
 def plain_exponent(resident, mutant):
+    """Return the exponent in `Foragers` by plain iteration. Each strategy is the efforts of the young and the old."""
     n = np.ones(2)
     rare = np.ones(2)
     total = 0.0
@@ -66,9 +69,9 @@ def test_every_written_form_may_use_the_stage(model):
         adaptive.Table({"stage": [0, 1], "e": [0.9, 0.4]}),
     ]
     resident = adaptive.Table({"stage": [0, 1], "e": [0.5, 0.7]})
-    found = adaptive.invade(model, [*forms, {"e": 0.6}], resident=resident, starts=1)
+    invasions = adaptive.invade(model, [*forms, {"e": 0.6}], resident=resident, starts=1)
     expected = [plain_exponent((0.5, 0.7), mutant) for mutant in [(0.9, 0.4)] * 4 + [(0.6, 0.6)]]
-    assert [one.exponent for one in found] == pytest.approx(expected, abs=1e-8)
+    assert [invasion.exponent for invasion in invasions] == pytest.approx(expected, abs=1e-8)
 
 
 @dataclass(frozen=True)
@@ -94,8 +97,8 @@ def test_the_mesh_value_is_a_cue():
     for _ in range(3000):
         n = sized_matrix(sizes / 3, np.dot(sizes / 3, n)) @ n
     expected = math.log(max(abs(np.linalg.eigvals(sized_matrix(sizes**2 / 9, np.dot(sizes / 3, n))))))
-    (found,) = adaptive.invade(Sized(), lambda size: size**2 / 9, resident=lambda size: size / 3, starts=1)
-    assert found.exponent == pytest.approx(expected, abs=1e-8)
+    (invasion,) = adaptive.invade(Sized(), lambda size: size**2 / 9, resident=lambda size: size / 3, starts=1)
+    assert invasion.exponent == pytest.approx(expected, abs=1e-8)
 
 
 def test_a_name_that_the_model_uses_keeps_its_meaning():
@@ -103,8 +106,8 @@ def test_a_name_that_the_model_uses_keeps_its_meaning():
         def cues(self, community):
             return {"stage": 1.0}
 
-    (found,) = adaptive.invade(Own(), by_function, resident={"e": 0.6}, starts=1)
-    assert found.exponent == pytest.approx(plain_exponent((0.6, 0.6), (0.4, 0.4)), abs=1e-8)
+    (invasion,) = adaptive.invade(Own(), by_function, resident={"e": 0.6}, starts=1)
+    assert invasion.exponent == pytest.approx(plain_exponent((0.6, 0.6), (0.4, 0.4)), abs=1e-8)
 
 
 def test_a_model_that_reads_one_type_is_refused_such_a_resident():

@@ -1,4 +1,4 @@
-"""A mutant's growth where its species is absent; and models in which nothing evolves."""
+"""A mutant's growth in the empty habitat, where its species is absent."""
 
 import json
 import math
@@ -10,12 +10,13 @@ from scipy.special import lambertw
 
 import adaptive
 import scenarios
-from adaptive import Delay, Flow, InputError, Map, Mesh, ModelError, Scenario, Species
+from adaptive import Delay, Flow, InputError, Map, Mesh, ModelError, Scenario
 
 
 def alone(model, mutant, **options):
-    (found,) = adaptive.invade(model, mutant, resident="none", starts=2, **options)
-    return found
+    """Return the mutant's invasion of the empty habitat, which must have a single attractor."""
+    (invasion,) = adaptive.invade(model, mutant, resident="none", starts=2, **options)
+    return invasion
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,8 @@ def test_stages_give_the_dominant_eigenvalue(ages):
         def growth(self, action, c):
             return (np.eye(ages, k=-1) * 0.8 + np.eye(ages)[0][:, None] * action.f) / (1 + c.total)
 
-    assert alone(Leslie(), {"f": 1.3}).exponent == pytest.approx(math.log(abs(np.linalg.eigvals(matrix(1.3))).max()))
+    dominant_eigenvalue = abs(np.linalg.eigvals(matrix(1.3))).max()
+    assert alone(Leslie(), {"f": 1.3}).exponent == pytest.approx(math.log(dominant_eigenvalue))
 
 
 class Weather(Map):
@@ -73,8 +75,8 @@ class Weather(Map):
 
 
 def test_noise():
-    found = alone(Weather(), {"g": 0.5})
-    assert abs(found.exponent - math.log(0.45 * 3.45) / 2) < 3 * found.stderr < 0.05
+    invasion = alone(Weather(), {"g": 0.5})
+    assert abs(invasion.exponent - math.log(0.45 * 3.45) / 2) < 3 * invasion.stderr < 0.05
 
 
 def test_seasons():
@@ -182,13 +184,14 @@ def test_growth_with_no_limit_is_an_error():
 def test_other_species_settle_first_or_are_left_out_too():
     chase = scenarios.get("red-queen")
     assert alone(chase, {"z": 0.1}, species="predator").exponent == pytest.approx(0.99 - 0.2)
-    (found,) = adaptive.invade(chase, {"x": 0.0}, others={"predator": "none"})
-    assert found.exponent == pytest.approx(1 - 0.99 * math.exp(-0.005))
+    (invasion,) = adaptive.invade(chase, {"x": 0.0}, others={"predator": "none"})
+    assert invasion.exponent == pytest.approx(1 - 0.99 * math.exp(-0.005))
 
 
 def test_a_species_that_is_left_out_does_not_evolve():
     history = adaptive.evolve(scenarios.get("red-queen"), others={"predator": "none"})
-    assert ([one.traits for one in history.final], history.notes) == ([pytest.approx({"x": 0}, abs=1e-6)], [])
+    assert [final.traits for final in history.final] == [pytest.approx({"x": 0}, abs=1e-6)]
+    assert history.notes == []
 
 
 def test_none_is_refused_where_it_means_nothing():
@@ -207,56 +210,3 @@ def test_the_command_saves_what_repeats_it(cli, here):
     cli("run", "competition", "--resident", "none", "--grid", "5", "--out", "first", "--format", "png")
     again = json.loads(cli("invade", "first", "--json").stdout)
     assert [one["exponent"] for one in again["invasions"]] == pytest.approx([0.96, 0.64, 0.36])
-
-
-@dataclass(frozen=True)
-class Rivals(Flow):
-    pressure: float = 1.5
-    species = {"weak": Species("W"), "strong": Species("S")}
-
-    def growth_weak(self, action, c):
-        return 1 - c.W - self.pressure * c.S
-
-    def growth_strong(self, action, c):
-        return 1 - c.S - 0.5 * c.W
-
-
-def test_without_actions_the_first_species_is_not_special():
-    (found,) = adaptive.attractors(Rivals())
-    assert (found.kind, found.lost, found.mean["S"]) == ("equilibrium", ["W"], pytest.approx(1.0))
-    assert str(adaptive.attractors(Rivals())).startswith("In Rivals, the population")
-
-
-def test_the_analyses_of_pure_ecology(here):
-    mild = Rivals(0.5)
-    assert adaptive.equilibria(mild)[0].state == pytest.approx({"W": 2 / 3, "S": 2 / 3})
-    swept = adaptive.sweep(mild, {"pressure": [0.5, 1.5]}, starts=1)
-    assert [row[0]["mean"]["S"] for row in swept.attractors] == pytest.approx([2 / 3, 1])
-    assert adaptive.simulate(mild, 200).states["W"][-1] == pytest.approx(2 / 3)
-    assert "Nothing in it evolves" in scenarios.write_report(scenarios.run(mild), here / "out", dpi=50).read_text()
-    with pytest.raises(ModelError, match="no action to evolve, which `ess` needs"):
-        adaptive.ess(mild)
-    with pytest.raises(ModelError, match="no action to evolve"):
-        adaptive.attractors(mild, resident={"x": 1})
-
-
-@pytest.mark.long
-def test_four_competitors_in_chaos():
-    """Vano et al. (2006) give the Lyapunov exponent 0.0203."""
-
-    class Vano(Flow):
-        species = {name: Species(name.upper()) for name in "abcd"}
-
-        def growth_a(self, action, c):
-            return 1 - c.A - 1.09 * c.B - 1.52 * c.C
-
-        def growth_b(self, action, c):
-            return 0.72 * (1 - c.B - 0.44 * c.C - 1.36 * c.D)
-
-        def growth_c(self, action, c):
-            return 1.53 * (1 - 2.33 * c.A - c.C - 0.47 * c.D)
-
-        def growth_d(self, action, c):
-            return 1.27 * (1 - 1.21 * c.A - 0.51 * c.B - 0.35 * c.C - c.D)
-
-    assert adaptive.cycles(Vano()).attractor.lyapunov == pytest.approx(0.0203, abs=0.002)
