@@ -43,7 +43,7 @@ The same share of the chance is added to its error, as a bound on the bias from 
 """
 
 _SPARE_E_FOLDS = 10.0
-"""An invader has established if it lasts until its exponent would have made it e to this power times the population."""
+"""An invader must last until its exponent would have grown it to the population's size, and this many e-folds more."""
 
 _MAX_GENERATIONS_PER_INDIVIDUAL = 50
 """A trial is left open after this many generations times the population's size. A neutral mutant fixes in about 2."""

@@ -91,6 +91,7 @@ def compile_ahead(spec: ModelSpec) -> None:
 
 
 def _end(process: subprocess.Popen[bytes]) -> None:
+    """Stop the second process, whether or not it has finished."""
     process.kill()
     process.wait()
 

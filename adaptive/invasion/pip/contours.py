@@ -24,7 +24,7 @@ _JUMP_RATIO = 4
 """An attractor jumps in a strip if it changes more than this many times as much as in the calmer neighbouring strip."""
 
 _JUMP_ALLOWANCE = 0.2
-"""The further change, in log density, that a jump must exceed. Without it, a small change beside none would be one."""
+"""The further change, in log density, that a jump must exceed. It keeps tiny changes from counting as jumps."""
 
 _END_OF_LINE = np.full((1, 2), np.nan)
 

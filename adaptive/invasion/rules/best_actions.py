@@ -25,7 +25,7 @@ _GRID_SIZE = 1024
 """The `size` of the `action_grid` from which the best actions are sought. A peak between its points can be missed."""
 
 _ONE_ACTION_THINNING = 4
-"""A grid over a single action has this many times fewer points than were asked for, and is still much the finest."""
+"""A grid over a single action has `size` divided by this many intervals, as no other action shares its points."""
 
 _WIDE_RATIO = 100
 """A positive range whose ends differ by more than this factor gets log-spaced points as well as evenly spaced ones."""

@@ -22,7 +22,7 @@ _MAX_SCATTERED_STATES = 4000
 """The most disturbed states that are added to those of an attractor, for a species without stages."""
 
 _MAX_ATTRACTOR_WEIGHT = 3.0
-"""The attractor's own states weigh as much each as the disturbed ones, but together at most this many times as much."""
+"""The most that an attractor's own states weigh together, as a multiple of what all the displaced states weigh."""
 
 _STEPS_BETWEEN_KICKS = 8
 """The steps of a map between two disturbances, for a species with stages. They are rounded up to whole seasons."""
@@ -51,7 +51,7 @@ def scatter_states(
 
 
 def kick_orbit(attractor: Settled, community: Community, steps: int, disturbance: float) -> ReproductiveValues | None:
-    """Return action values along a run of about `steps` that is randomly displaced every few; or None if it halts.
+    """Return action values along a run of about `steps` with regular random kicks; or None if the run halts.
 
     This is for a map with stages, whose reproductive values need consecutive states. The run starts on the attractor,
     and has the residents of `community`, which may be others than the attractor's.

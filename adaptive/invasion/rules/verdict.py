@@ -36,7 +36,7 @@ _ATTAINED = 0.99
 """An invader attains the bound, which ends the search, if its exponent plus its error reaches this share of it."""
 
 _NEAR = 0.9
-"""The error may make up no more of the bound than this share leaves, so that a large error doesn't end the search."""
+"""An invader's error counts for at most 1 minus this share of the bound, so that a large error ends no search."""
 
 _STANDARD_ERRORS = 2
 """The number of standard errors that an exponent is allowed when it is compared with the bound or the threshold."""
@@ -45,7 +45,7 @@ _CLEARLY_BETTER = 1.001
 """A later invader replaces an earlier one only if its exponent is more than this many times as large."""
 
 _MIN_KNOT_GAIN_PARTS = 1000
-"""A fitted table gets a knot only if that gains one part in this many of the bound per visit, and the threshold too."""
+"""A fitted table gets a knot only if its gain per visit exceeds both the threshold and the bound over this."""
 
 _TRAINING_STEPS = 10_000
 """The length of the separate run on which candidates are built, on an irregular attractor."""

@@ -27,7 +27,7 @@ class ManyAges(adaptive.Map):
     density = adaptive.Mesh("n", 20)
 
     def growth(self, action, c):
-        matrix = np.eye(20, k=-1) * 0.2 * (1 - action.effort)
+        matrix = np.eye(20, k=-1) * 0.02 * (1 - action.effort)
         matrix[0] = self.fecundity * action.effort * math.exp(-c.total) * 0.5 ** np.arange(20)
         return matrix
 
@@ -80,7 +80,7 @@ CASES = {
     "carried state": (Stores(), "x", 1.0, (0.7, 2.0), "equilibrium", Method.REPEATED_PERIODS),
     "many stages at rest": (ManyAges(5), "effort", 0.5, (0.3, 0.7), "equilibrium", Method.PERRON_ROOT),
     "many stages, cycle": (ManyAges(22), "effort", 0.5, (0.3, 0.7), "cycle", Method.PERRON_ROOT),
-    "many stages, chaos": (ManyAges(60), "effort", 0.5, (0.3, 0.7), "chaotic", Method.LONG_RUN_FROM_RESIDENT),
+    "many stages, chaos": (ManyAges(40), "effort", 0.5, (0.3, 0.7), "chaotic", Method.LONG_RUN_FROM_RESIDENT),
 }
 
 
