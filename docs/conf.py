@@ -12,9 +12,8 @@ release = adaptive.__version__
 extensions = ["myst_parser", "sphinx_copybutton", "sphinx_gallery.gen_gallery", "manual_pages"]
 exclude_patterns = ["examples"]
 smartquotes = False  # They would make a dash of the hyphens in --flag.
-toc_object_entries_show_parents = "hide"
 
-myst_enable_extensions = ["colon_fence", "deflist", "html_image"]
+myst_enable_extensions = ["colon_fence", "html_image"]
 myst_heading_anchors = 3
 
 html_theme = "furo"

@@ -97,9 +97,14 @@ def test_the_limits_are_stated():
 
 
 def reference(page):
-    """A page as the site has it."""
-    filled = runpy.run_path(str(DOCS / "extension" / "manual_reference.py"))["filled"]
-    return filled((DOCS / "reference" / page).read_text("utf-8"))
+    return (DOCS / "reference" / page).read_text("utf-8")
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize("page", ["api.md", "command.md"])
+def test_the_reference_is_current(page):
+    up_to_date = runpy.run_path(str(DOCS / "reference" / "generate.py"))["up_to_date"]
+    assert reference(page) == up_to_date(reference(page)), "Run: python docs/reference/generate.py"
 
 
 def public():
@@ -108,8 +113,8 @@ def public():
 
 def test_the_reference_has_every_name_argument_and_field():
     page = reference("api.md")
-    entry = r"^(:+)\{py:(?:class|function|exception|data)\} (\w+)(.*?\n(?::module: (\w+))?.*?)^\1$"
-    entries = {(module, name): text for _, name, text, module in re.findall(entry, page, re.DOTALL | re.MULTILINE)}
+    entry = r"^### (?:Result )?`(?:(\w+)\.)?(\w+)`\n(.*?)(?=^###? |\Z)"
+    entries = {(module, name): text for module, name, text in re.findall(entry, page, re.DOTALL | re.MULTILINE)}
     assert [name for package, name in public() if (package.__name__, name) not in entries] == []
 
     options = page[page.index("## Options") : page.index("| option |")]
@@ -135,7 +140,7 @@ def test_the_reference_has_every_command_and_flag():
         for option in command.params:
             word = option.opts[0] if option.opts[0].startswith("-") else option.metavar
             assert re.search(rf"`{re.escape(word)}[ `]", sections[name]), (name, word)
-            assert re.search(rf"^`{re.escape(word)}( .*)?`\n: \S", sections[name] + shared, re.MULTILINE), (name, word)
+            assert re.search(rf"^- `{re.escape(word)}( .*)?`: \S", sections[name] + shared, re.MULTILINE), (name, word)
 
 
 EXAMPLE = '''"""
@@ -176,8 +181,8 @@ def test_the_site_builds_offline_and_again_after_an_edit(here):
     assert "The answer is 42" in read("gallery/98_first.html")
     assert {path.suffix for path in here.glob("out/_downloads/*/98_first.*")} >= {".py", ".ipynb"}
     assert list(here.rglob("results")) == []
-    api = read("reference/api.html")
-    assert [name for package, name in public() if f'id="{package.__name__}.{name}"' not in api] == []
+    api = re.sub("<[^>]*>", "", read("reference/api.html"))
+    assert [name for package, name in public() if f"{package.__name__}.{name}" not in api] == []
     assert "Speed and limits" in read("index.html")
     for page in here.glob("out/**/*.html"):
         assert not re.search(r'(src|<link[^>]* href)="(https?:)?//|<!-- (insert|site):', read(page)), page

@@ -2,8 +2,8 @@
 
 What only the site needs is in HTML comments, which the repository doesn't show:
 
-    <!-- insert: NAME -->    the README, or a part of the reference that `manual_reference` writes from the code
-    <!-- site: ... -->       any MyST, such as a table of contents
+    <!-- insert: README -->    the README
+    <!-- site: ... -->         any MyST, such as a table of contents
 """
 
 import os
@@ -12,7 +12,6 @@ import shutil
 import tempfile
 from pathlib import Path
 
-import manual_reference
 from pygments.lexers.special import TextLexer
 from sphinx_gallery.scrapers import matplotlib_scraper
 
@@ -48,11 +47,10 @@ def _write_page(app, name, source):
         return
     text = _relinked(source[0], page.parent, page.parent)
     if "<!-- insert:" in text:
-        app.env.note_reread()  # Sphinx can't tell when the code has changed.
+        app.env.note_reread()  # Sphinx can't tell when the README has changed.
     _, _, readme = README.read_text("utf-8").partition("\n")
     text = text.replace("<!-- insert: README -->", _relinked(readme, README.parent, page.parent))
-    text = re.sub(r"<!-- site:(.*?)-->", r"\1", text, flags=re.DOTALL)
-    source[0] = manual_reference.filled(text)
+    source[0] = re.sub(r"<!-- site:(.*?)-->", r"\1", text, flags=re.DOTALL)
 
 
 def _prepare_gallery(app, config):
