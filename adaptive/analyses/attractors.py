@@ -6,7 +6,7 @@ from adaptive.analyses.decorator import analysis
 from adaptive.core.scenario import ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.attractors.describe import describe, resident_notes
-from adaptive.ecology.attractors.search import find_attractors, require_sound
+from adaptive.ecology.attractors.search import find_attractors, raise_if_start_failed
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
 from adaptive.results.attractors import Attractors
@@ -21,7 +21,7 @@ def attractors(scenario: ScenarioLike, **options: Unpack[Options]) -> Attractors
     The cost is `transient` + `steps` for each irregular attractor, and far less for other starts.
     """
     study = Study.of(scenario, options, communal=True)
-    outcomes = require_sound(find_attractors(Community(study), precise=True))
+    outcomes = raise_if_start_failed(find_attractors(Community(study), precise=True))
     notes = resident_notes(outcomes)
     descriptions = [describe(outcome) for outcome in outcomes]
     return Attractors(descriptions, inputs=study.inputs(analysis="attractors"), notes=notes)

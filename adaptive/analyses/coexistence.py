@@ -18,7 +18,7 @@ from adaptive.ecology.setup.study import Study
 from adaptive.ecology.setup.tasks import map_in_order
 from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.invasion.exponent.estimates import Estimates
-from adaptive.invasion.pip.grid import GRID, compute_pip
+from adaptive.invasion.pip.grid import DEFAULT_PIP_GRID, compute_pip
 from adaptive.invasion.traits import Range, Trait, choose_traits, on_log_scale
 from adaptive.results.landscapes import Coexistence
 from adaptive.results.verdicts import INVADES
@@ -40,7 +40,7 @@ def coexistence(
     trait: str | None = None,
     *,
     range: Range | str | None = None,
-    grid: int = GRID,
+    grid: int = DEFAULT_PIP_GRID,
     log: bool = False,
     **options: Unpack[Options],
 ) -> Coexistence:

@@ -12,8 +12,8 @@ from adaptive.core.errors import InputError, ModelError, positive, within
 from adaptive.core.limits import counted
 from adaptive.core.scenario import ScenarioLike
 from adaptive.core.settings import Options
-from adaptive.ecology.attractors.describe import beyond_tables, describe
-from adaptive.ecology.attractors.regroup import introduce, losses
+from adaptive.ecology.attractors.describe import describe, table_range_notes
+from adaptive.ecology.attractors.regroup import exclusion_notes, introduce
 from adaptive.ecology.attractors.search import chosen_attractor
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.attractors.time_series import SAMPLES, log_densities, run_for
@@ -88,7 +88,7 @@ def compete(
     within("frequency", frequency, _MIN_FREQUENCY, _MAX_TOTAL_FREQUENCY / len(strategies))
     before = chosen_attractor(Community(study), attractor)
     if not before.inhabited:
-        raise InputError(f"There is no resident to compete with. {before.obstacle}")
+        raise InputError(f"There is no resident to compete with. {before.why_uninhabited}")
     invasions = invasions_of([before], strategies)
     if duration is None:
         duration = _default_duration(study, before, invasions, frequency)
@@ -114,7 +114,8 @@ def compete(
         inputs=study.inputs(
             analysis="compete", mutants=labels, frequency=frequency, duration=duration, attractor=attractor
         ),
-        notes=losses([before]) + beyond_tables([before, after], [member.strategy for member in community.members]),
+        notes=exclusion_notes([before])
+        + table_range_notes([before, after], [member.strategy for member in community.members]),
     )
 
 
@@ -152,7 +153,7 @@ def _fates(
     shares = _shares(logs)
     peak_shares = shares.max(axis=0)
     final_shares = np.full(len(invasions) + 1, math.nan)
-    if after.alive:
+    if after.is_attractor:
         orbit = after.sample
         on_attractor = _shares(_pool_residents(log_densities(after.community, orbit.rows), resident_count))
         final_shares = np.average(on_attractor, axis=0, weights=orbit.weights)
@@ -186,7 +187,7 @@ def _outcome(
         return "extinct" if has_spread else "fails"
     if not community.present(after.end.z, mutant):
         return "expelled" if has_spread and peak > _EXPELLED_FACTOR * frequency else "fails"
-    if not after.alive:
+    if not after.is_attractor:
         return "unresolved"
     if not any(community.present(after.end.z, resident) for resident in residents):
         return "replaces"

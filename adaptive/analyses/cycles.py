@@ -185,7 +185,7 @@ def _lyapunov_spectrum(attractor: Settled) -> list[float]:
     community = attractor.community
     present = attractor.box[1] > ABSENT
     if community.spec.continuous or community.large or present.sum() < 2:
-        return [stability.own_lyapunov(community, attractor.kind, attractor.end.z, attractor.lyapunov)]
+        return [stability.reported_lyapunov(community, attractor.kind, attractor.end.z, attractor.lyapunov)]
     orbit = attractor.sample
     jacobians = stability.jacobians(community, orbit.rows, present)[:, 0]
     steps = len(orbit.rows)

@@ -8,18 +8,18 @@ from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar, overload
 
 from adaptive.analyses.unused_options import Arguments, OptionRules, idle_option_notes
-from adaptive.compiler.model.audit import Mismatch
-from adaptive.compiler.model.interpreter import raise_pending
-from adaptive.compiler.model.program import distrusted, warn_interpreted
-from adaptive.compiler.model.randomness import Randomness
+from adaptive.compiler.model.audit import AuditMismatch
+from adaptive.compiler.model.callbacks import raise_pending
+from adaptive.compiler.model.program import interpret_only, warn_interpreted
+from adaptive.compiler.model.randomness import UnseededRandomness
 from adaptive.core.analysis_table import ANALYSES, analyses_without_resident
 from adaptive.core.errors import InputError, ModelError
 from adaptive.core.identifiers import with_identifiers
 from adaptive.core.scenario import Scenario, as_scenario
 from adaptive.ecology.setup.notes import collect_notes, sorted_notes
 from adaptive.results.base import Result
-from adaptive.runtime.blas_threads import algebra_threads
-from adaptive.runtime.progress import watched
+from adaptive.runtime.blas_threads import limit_blas_threads
+from adaptive.runtime.progress import show_progress
 from adaptive.solvers.precompile import compile_ahead
 
 P = ParamSpec("P")
@@ -105,7 +105,7 @@ def _compute(function: Callable[..., Result], scenario: Scenario, arguments: Arg
     """Call an analysis's own function under the audit and a display of progress. Return its result and added notes."""
     progress = arguments.get("progress", scenario.settings.get("progress"))
     jobs = arguments.get("jobs", scenario.settings.get("jobs"))
-    with watched(f"{function.__name__}: {scenario.name}", progress), algebra_threads(scenario._spec):
+    with show_progress(f"{function.__name__}: {scenario.name}", progress), limit_blas_threads(scenario._spec):
         if jobs != 1:
             compile_ahead(scenario._spec)
         return audited(lambda: function(scenario, **arguments))
@@ -118,13 +118,13 @@ def audited(work: Callable[[], R]) -> tuple[R, list[str]]:
     """
     try:
         return _with_notes(work)
-    except Mismatch as mismatch:
+    except AuditMismatch as mismatch:
         warn_interpreted(str(mismatch))
-    token = distrusted.set(True)
+    token = interpret_only.set(True)
     try:
         return _with_notes(work)
     finally:
-        distrusted.reset(token)
+        interpret_only.reset(token)
 
 
 def _with_notes(work: Callable[[], R]) -> tuple[R, list[str]]:
@@ -132,8 +132,8 @@ def _with_notes(work: Callable[[], R]) -> tuple[R, list[str]]:
     with collect_notes() as notes:
         try:
             return work(), sorted_notes(notes)
-        except Randomness:
-            raise ModelError(Randomness.message) from None
+        except UnseededRandomness:
+            raise ModelError(UnseededRandomness.message) from None
         except InputError as error:
             error.args = (" Note: ".join([str(error), *sorted_notes(notes)]),)  # A note may explain the error.
             raise

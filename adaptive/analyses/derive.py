@@ -20,7 +20,7 @@ from adaptive.core.settings import Options
 from adaptive.core.strategy import Fixed, Strategy
 from adaptive.core.table import Table
 from adaptive.ecology.attractors.search import chosen_attractor
-from adaptive.ecology.attractors.settle import continued, settle
+from adaptive.ecology.attractors.settle import fresh_attractor_sample, settle
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
@@ -28,8 +28,8 @@ from adaptive.ecology.setup.study import Study
 from adaptive.invasion.exponent.compute import exponents
 from adaptive.invasion.rules import table_fitting
 from adaptive.invasion.rules.action_values import ActionValues
-from adaptive.invasion.rules.best_reply_iteration import Iteration, Round
-from adaptive.invasion.rules.bound import bound_on, prospects_on, unbounded_reason
+from adaptive.invasion.rules.best_reply_iteration import BestReplyIteration, RoundResult
+from adaptive.invasion.rules.bound import action_values_on, bound_on, unbounded_reason
 from adaptive.invasion.rules.knots import Knots, Placing
 from adaptive.invasion.rules.verdict import ess_test
 from adaptive.results.derivation import Candidate, Derivation, RuleMap
@@ -110,22 +110,22 @@ def derive(
     chosen_cues = _checked_cues(study, cues)
     first_attractor = chosen_attractor(Community(study), 0)
     if not first_attractor.inhabited:
-        raise InputError(f"The search starts from a resident that persists. {first_attractor.obstacle}")
+        raise InputError(f"The search starts from a resident that persists. {first_attractor.why_uninhabited}")
     if unbounded_reason(first_attractor):
         raise InputError("No rule can be derived where lineages carry states, or their own past matters. Try `evolve`.")
 
-    iteration = Iteration(first_attractor, chosen_cues, threshold)
+    iteration = BestReplyIteration(first_attractor, chosen_cues, threshold)
     best = iteration.run()
     rule = _simplest_table(study, best).named("derived rule")
     test_options: Any = {**options, "resident": rule, "seed": study.settings.seed + 1}
     test = ess_test(Study.of(scenario, test_options), None, threshold)
-    action_values = iteration.prospects(best.attractor, 0.0)
+    action_values = iteration.action_values_near(best.attractor, 0.0)
     gain = _gain_with_same_cues(iteration, rule, test)
 
     # A note that names the rule is on states beyond its table, which the test's bound covers.
     notes = [note for note in test.notes if rule.label not in note]
-    if iteration.left_out:
-        notes.append(f"The rule doesn't see {', '.join(iteration.left_out)}: a table has at most three cues.")
+    if iteration.left_out_cues:
+        notes.append(f"The rule doesn't see {', '.join(iteration.left_out_cues)}: a table has at most three cues.")
     resident_was_given = options.get("resident") is not None
     return Derivation(
         outcome=_outcome(iteration, test, gain),
@@ -155,20 +155,20 @@ def _checked_cues(study: Study, cues: str | Sequence[str] | None) -> list[str]:
             raise InputError(f"No individual can see {name}. To make it a cue, return it from a method `cues`.")
         raise unknown("cue", name, known)
     distinct = set(names)
-    if len(distinct) > table_fitting.MOST_CUES:
+    if len(distinct) > table_fitting.MAX_TABLE_CUES:
         raise InputError(
-            f"A derived rule has at most {table_fitting.MOST_CUES} cues, and {len(distinct)} are past that."
+            f"A derived rule has at most {table_fitting.MAX_TABLE_CUES} cues, and {len(distinct)} are past that."
         )
     if len(distinct - set(spec.cues)) > 1:
         raise InputError("Give only one of the individual's own cues: `stage` says all that the others do.")
     return [name for name in known if name in distinct]
 
 
-def _simplest_table(study: Study, best: Round) -> Table:
+def _simplest_table(study: Study, best: RoundResult) -> Table:
     """Return the table of the iteration's best round, without the knots at which no action bends."""
     action_ranges = np.ptp(study.species_spec.bounds, axis=1)
-    knots = best.knots.bends(best.table, _STRAIGHT * action_ranges)
-    return knots.table(study.species_spec.actions, best.knots.carried(best.table, knots))
+    knots = best.knots.simplified(best.table, _STRAIGHT * action_ranges)
+    return knots.as_strategy(study.species_spec.actions, best.knots.interpolate_onto(best.table, knots))
 
 
 def _passes(test: Ess, threshold: float) -> bool:
@@ -176,7 +176,7 @@ def _passes(test: Ess, threshold: float) -> bool:
     return test.verdict == "uninvadable" and test.bound <= threshold
 
 
-def _gain_with_same_cues(iteration: Iteration, rule: Table, test: Ess) -> float:
+def _gain_with_same_cues(iteration: BestReplyIteration, rule: Table, test: Ess) -> float:
     """Return the most that another rule of the same cues is shown to gain, or the test's bound if `rule` passes."""
     gain = test.bound if _passes(test, iteration.threshold) else _gain_of_rival_tables(iteration, rule)
     invader = test.invader
@@ -191,7 +191,7 @@ def _uses_only(strategy: Strategy | None, names: Sequence[str]) -> bool:
     return isinstance(strategy, Fixed) or (isinstance(strategy, Table) and set(strategy.columns) <= set(names))
 
 
-def _gain_of_rival_tables(iteration: Iteration, rule: Table) -> float:
+def _gain_of_rival_tables(iteration: BestReplyIteration, rule: Table) -> float:
     """Fit tables of the same cues to invade `rule`, and return the most that one gains on a run it wasn't fitted to.
 
     One rival starts from the rule's own actions, and one from the best of a coarse grid of actions at each knot. The
@@ -203,17 +203,17 @@ def _gain_of_rival_tables(iteration: Iteration, rule: Table) -> float:
         return float("nan")
     judging_run = fitting_run
     if not fitting_run.sample.repeats:
-        judging_run = continued(fitting_run, study.settings.steps, _FRESH_STREAM + 1) or fitting_run
+        judging_run = fresh_attractor_sample(fitting_run, study.settings.steps, _FRESH_STREAM + 1) or fitting_run
 
     states = iteration.states
-    if iteration.redrawing.outcomes:
+    if iteration.hidden_noise.outcomes:
         states //= _REDRAWN_THINNING
-    action_values = prospects_on(fitting_run, iteration.redrawing, states)
-    resident_actions = action_values.own
+    action_values = action_values_on(fitting_run, iteration.hidden_noise, states)
+    resident_actions = action_values.resident_actions
     action_values.adopt(resident_actions)
     placing = _place_on_coarse_grid(action_values, iteration.cues)
-    best_at_knots, _ = table_fitting.far_gains(action_values, placing, resident_actions, _FAR_ACTIONS)
-    far_actions = placing.spread(best_at_knots).reshape(resident_actions.shape)
+    best_at_knots, _ = table_fitting.distant_gains(action_values, placing, resident_actions, _FAR_ACTIONS)
+    far_actions = placing.interpolate_table(best_at_knots).reshape(resident_actions.shape)
     rivals = [
         table_fitting.best_table(action_values, iteration.cues, start, iteration.threshold)
         for start in (resident_actions, far_actions)
@@ -225,11 +225,11 @@ def _gain_of_rival_tables(iteration: Iteration, rule: Table) -> float:
 def _place_on_coarse_grid(action_values: ActionValues, cues: Sequence[str]) -> Placing:
     """Return where each state and stage of `action_values` lies among a few knots that span these cues."""
     values = {name: action_values.cues[name] for name in cues}
-    knots = Knots.over(values, table_fitting.listed_cues(action_values))
+    knots = Knots.over(values, table_fitting.discrete_cues(action_values))
     return knots.place(action_values.cues)
 
 
-def _outcome(iteration: Iteration, test: Ess, gain: float) -> str:
+def _outcome(iteration: BestReplyIteration, test: Ess, gain: float) -> str:
     """Return the word for how the search ended, as `Derivation` lists them. `gain` is that of a rule of its cues."""
     if not test.tests[0].searched:
         return "extinct" if test.attractors[0].kind == "extinct" else "unresolved"
@@ -248,7 +248,7 @@ def _outcome(iteration: Iteration, test: Ess, gain: float) -> str:
     return "cycles" if wanders else "approximate"
 
 
-def _rule_map(best: Round, action_values: ActionValues, threshold: float) -> RuleMap:
+def _rule_map(best: RoundResult, action_values: ActionValues, threshold: float) -> RuleMap:
     """Return the data for the figure of the rule: its table, how often each knot is visited, and where actions tie."""
     species_spec = action_values.species_spec
     placing = best.knots.place(action_values.cues)
@@ -269,12 +269,12 @@ def _rule_map(best: Round, action_values: ActionValues, threshold: float) -> Rul
 
 def _sum_at_knots(action_values: ActionValues, placing: Placing, weights: Array) -> Array:
     """Share out weights, which broadcast to (states, stages), among the knots. Return an array of shape (knots, 1)."""
-    return placing.gather(np.broadcast_to(weights, action_values.own.shape[:2]).reshape(-1, 1))
+    return placing.sum_by_knot(np.broadcast_to(weights, action_values.resident_actions.shape[:2]).reshape(-1, 1))
 
 
 def _ties(action_values: ActionValues, placing: Placing, threshold: float) -> dict[str, Array]:
     """Return, for each action, whether at each knot no value of it makes a clear difference to a rare mutant."""
-    resident_actions = action_values.own
+    resident_actions = action_values.resident_actions
     negligible = _CLEAR_GAIN * threshold * _sum_at_knots(action_values, placing, action_values.importance)
     resident_values = action_values.values(resident_actions)
     ties: dict[str, Any] = {}
@@ -285,17 +285,17 @@ def _ties(action_values: ActionValues, placing: Placing, threshold: float) -> di
         for value in np.linspace(low, high, _TIE_TRIALS):
             trial = np.where(is_this_action, value, resident_actions)
             gains.append((action_values.importance * (action_values.values(trial) - resident_values)).ravel())
-        gains_at_knots = placing.gather(np.stack(gains, axis=1))
+        gains_at_knots = placing.sum_by_knot(np.stack(gains, axis=1))
         ties[name] = (abs(gains_at_knots) <= negligible).all(axis=1)
     return ties
 
 
-def _candidate(attractor: Settled, iteration: Iteration, best: Round) -> Candidate:
+def _candidate(attractor: Settled, iteration: BestReplyIteration, best: RoundResult) -> Candidate:
     """Return the given resident's actions at the derived rule's states, and what it loses on its own `attractor`."""
-    around_rule = iteration.prospects(best.attractor, _CANDIDATE_DISTURBANCE)
+    around_rule = iteration.action_values_near(best.attractor, _CANDIDATE_DISTURBANCE)
     study = attractor.community.study
     community = Community.of(study, [study.resident])
-    rows = community.refilled(around_rule.rows)
+    rows = community.blank_rows_like(around_rule.rows)
     model_works = ~np.isnan(stability.outcomes(community, rows)).any(axis=1)  # This also fills in the rows' actions.
     actions = community.stage_actions(rows, community.focal)
     _, stage_count, action_count = actions.shape
@@ -309,7 +309,9 @@ def _candidate(attractor: Settled, iteration: Iteration, best: Round) -> Candida
         actions=dict(zip(study.species_spec.actions, kept_actions.T.copy(), strict=True)),
         bound=bound.value,
         stderr=bound.stderr,
-        losses=_losses(bound.prospects, iteration.cues, bound.actions, bound.gains) if bound.prospects else Sheet({}),
+        losses=_losses(bound.action_values, iteration.cues, bound.actions, bound.gains)
+        if bound.action_values
+        else Sheet({}),
     )
 
 
@@ -331,7 +333,7 @@ def _losses(action_values: ActionValues, cues: Sequence[str], best_actions: Arra
             worst = np.unravel_index(members[losses[members].argmax()], gains.shape)
             row = {name: float(action_values.cues[name][worst]) for name in cues}
             for i, name in enumerate(action_values.species_spec.actions):
-                row[f"its {name}"] = float(action_values.own[worst][i])
+                row[f"its {name}"] = float(action_values.resident_actions[worst][i])
                 row[f"best {name}"] = float(best_actions[worst][i])
             row["share of visits"] = visits[members].sum()
             row["share of loss"] = cell_losses[cell] / cell_losses.sum()

@@ -17,9 +17,9 @@ from adaptive.core.errors import InputError, interval
 from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.attractors.describe import describe
-from adaptive.ecology.attractors.search import require_sound
+from adaptive.ecology.attractors.search import raise_if_start_failed
 from adaptive.ecology.attractors.settle import settle
-from adaptive.ecology.attractors.starts import initial_state, scattered
+from adaptive.ecology.attractors.starts import further_starts, initial_state
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
@@ -71,7 +71,7 @@ def equilibria(scenario: ScenarioLike, *, window: Window | None = None, **option
     if study.spec.season or study.spec.noise:
         raise InputError(f"{study.spec.label} has seasons or noise, and so no equilibria. Try `attractors`.")
     community = Community(study)
-    (attractor,) = require_sound([settle(community, precise=True)])
+    (attractor,) = raise_if_start_failed([settle(community, precise=True)])
     start = initial_state(community).z
     states = _find_equilibria(community, _guesses(attractor, start, study.settings.starts))
     described = [_describe_equilibrium(community, z) for z in sorted(states, key=tuple)]
@@ -80,7 +80,7 @@ def equilibria(scenario: ScenarioLike, *, window: Window | None = None, **option
     axes: dict[str, Array] = {}
     change: dict[str, Array] = {}
     if (start > ABSENT).sum() == 2 and not study.spec.meshes:
-        extremes = attractor.box if attractor.alive else [start]
+        extremes = attractor.box if attractor.is_attractor else [start]
         shown = np.array([*states, *extremes])
         low, high = _plane_corners(community, np.where(shown > ABSENT, shown, start), window)
         axes, change = _change_over_plane(community, start, low, high)
@@ -94,8 +94,8 @@ def _guesses(attractor: Settled, start: Array, starts: int) -> list[Array]:
 
     The attractor's mean goes first, unless something that was present at the start has died out on it.
     """
-    guesses = [start, *scattered(attractor, starts - 1)]
-    if attractor.alive and (attractor.end.z > ABSENT).sum() == (start > ABSENT).sum():
+    guesses = [start, *further_starts(attractor, starts - 1)]
+    if attractor.is_attractor and (attractor.end.z > ABSENT).sum() == (start > ABSENT).sum():
         guesses.insert(0, attractor.points.mean(axis=0))
     return guesses
 
@@ -116,7 +116,7 @@ def _describe_equilibrium(community: Community, z: Array) -> Equilibrium:
     observed = community.observe(community.rows(z), each_stage=True)
     state = {name: float(values[0]) for name, values in observed.items()}
     stable = stability.growth_rate(community, eigenvalues) < 0
-    eigenvalues = stability.without_totals(community, z, eigenvalues)
+    eigenvalues = stability.without_restoring_rates(community, z, eigenvalues)
     growth = stability.growth_rate(community, eigenvalues) if len(eigenvalues) else math.nan
     return Equilibrium(state, eigenvalues, growth, stable)
 

@@ -28,7 +28,7 @@ from adaptive.evolution.dynamics.process import EvolutionProcess, Snapshot, run_
 from adaptive.evolution.dynamics.start import start_in_range
 from adaptive.evolution.dynamics.substitution import Substitution
 from adaptive.evolution.gradients.best_invader import held_species_notes
-from adaptive.evolution.gradients.mutation import USUAL_SHARE, Mutation, as_input, is_share
+from adaptive.evolution.gradients.mutation import DEFAULT_MUTATION_SHARE, Mutation, is_share_of_range, mutation_as_data
 from adaptive.invasion.traits import Ranges
 from adaptive.results.evolution import Evolution, Type
 from adaptive.results.sheets import Sheet
@@ -106,9 +106,9 @@ def evolve(
     if method not in _DEFAULT_MAX_MOVES:
         raise unknown("method", method, _DEFAULT_MAX_MOVES)
     if mutation is None:
-        mutation = USUAL_SHARE
+        mutation = DEFAULT_MUTATION_SHARE
     # One number is the size of random mutants. The canonical equation has none, and so keeps unit variances.
-    covariances = None if method == "canonical" and is_share(mutation) else mutation
+    covariances = None if method == "canonical" and is_share_of_range(mutation) else mutation
     study, evolving, notes = set_up_traits(study, traits, range, options, log=log, mutation=covariances)
     if max_moves is None:
         max_moves = _DEFAULT_MAX_MOVES[method]
@@ -122,7 +122,7 @@ def evolve(
         "max_moves": max_moves,
         "max_types": max_types,
         "by_density": by_density,
-        "mutation": as_input(mutation),
+        "mutation": mutation_as_data(mutation),
         "log": bool(log),
         "assemble": bool(assemble),
     }

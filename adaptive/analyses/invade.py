@@ -14,7 +14,7 @@ from adaptive.core.errors import InputError
 from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.attractors.describe import describe, resident_notes
-from adaptive.ecology.attractors.search import find_attractors, require_sound
+from adaptive.ecology.attractors.search import find_attractors, raise_if_start_failed
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
 from adaptive.invasion.mutants import MutantsLike, fit_mutants, invasions_of
@@ -64,15 +64,15 @@ def invade(
     strategies = fit_mutants(study, mutants)
     if size is not None:
         # These load only for trials with individuals. Their options are checked before any work is done.
-        from adaptive.ecology.individuals import assumptions, checked
-        from adaptive.invasion.establishment import trials_of, with_chances
+        from adaptive.ecology.individuals import check_size_and_turnover, describe_demography
+        from adaptive.invasion.establishment import add_establishment_chances, trial_count
 
         if study.empty:
             raise InputError("`size` counts the residents, and so needs some. With `none`, leave it out.")
-        size, turnover_rate = checked(study, size, turnover)
-        trials = trials_of(replicates)
+        size, turnover_rate = check_size_and_turnover(study, size, turnover)
+        trials = trial_count(replicates)
 
-    attractors = require_sound(find_attractors(Community(study), precise=True))
+    attractors = raise_if_start_failed(find_attractors(Community(study), precise=True))
     invasions = invasions_of(attractors, strategies)
     notes = resident_notes(attractors, strategies)
     if any(attractor.kind == "extinct" for attractor in attractors) and not study.spec.game:
@@ -81,9 +81,11 @@ def invade(
 
     assumed = ""
     if size is not None:
-        invasions, trial_notes = with_chances(study, attractors, strategies, invasions, size, turnover_rate, trials)
+        invasions, trial_notes = add_establishment_chances(
+            study, attractors, strategies, invasions, size, turnover_rate, trials
+        )
         notes = notes + trial_notes
-        assumed = assumptions(study, size, turnover_rate, turnover is not None)
+        assumed = describe_demography(study, size, turnover_rate, turnover is not None)
         inputs |= {"size": size, "replicates": trials}
         if study.spec.continuous:
             inputs["turnover"] = turnover_rate

@@ -13,13 +13,13 @@ from adaptive.core.limits import counted
 from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.core.strategy import Strategy
-from adaptive.ecology.attractors.regroup import losses
-from adaptive.ecology.attractors.search import find_attractors, require_sound
+from adaptive.ecology.attractors.regroup import exclusion_notes
+from adaptive.ecology.attractors.search import find_attractors, raise_if_start_failed
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
 from adaptive.invasion.exponent.compute import exponents
-from adaptive.invasion.exponent.estimates import failure_among, lost_start, lost_start_notes
+from adaptive.invasion.exponent.estimates import failure_among, unresolved_start_notes, unresolved_start_reason
 from adaptive.invasion.traits import Range, Trait, choose_traits, on_log_scale
 from adaptive.results.landscapes import Landscape
 
@@ -52,10 +52,12 @@ def landscape(
     (chosen,), _ = on_log_scale(traits, log)
     residents, notes = _residents(study, chosen, at)
     values = [resident.traits[chosen.name] for resident in residents]
-    outcomes = require_sound(find_attractors(Community.of(study, residents)))
+    outcomes = raise_if_start_failed(find_attractors(Community.of(study, residents)))
     attractors = [outcome for outcome in outcomes if outcome.inhabited]
     if not attractors:
-        raise InputError(f"There is no landscape, as the resident is {outcomes[0].status}. {outcomes[0].obstacle}")
+        raise InputError(
+            f"There is no landscape, as the resident is {outcomes[0].status}. {outcomes[0].why_uninhabited}"
+        )
 
     mutant_values = chosen.values(counted("grid", grid, 2))
     mutants = Pack([study.resident.with_traits(**{chosen.name: value}) for value in mutant_values])
@@ -65,8 +67,8 @@ def landscape(
         if failure:
             notes.append(f"Some mutants have no exponent. {failure}")
             break
-    notes += losses(attractors) if at is None else _exclusion_notes(attractors, chosen, values)
-    notes += lost_start_notes([lost_start(outcomes)])
+    notes += exclusion_notes(attractors) if at is None else _exclusion_notes(attractors, chosen, values)
+    notes += unresolved_start_notes([unresolved_start_reason(outcomes)])
     return Landscape(
         trait=chosen.label,
         residents=[_persisting_and_lost(attractor, values)[0] for attractor in attractors],

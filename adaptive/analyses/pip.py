@@ -15,7 +15,7 @@ from adaptive.core.model.base import parameters
 from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.setup.study import Study
-from adaptive.invasion.pip.grid import GRID, compute_pip, total_failure
+from adaptive.invasion.pip.grid import DEFAULT_PIP_GRID, compute_pip, total_failure
 from adaptive.invasion.traits import Range, Trait, choose_traits, on_log_scale
 from adaptive.results.pip import Pip
 from adaptive.results.pip_panels import Pips, combinations, once_each
@@ -41,7 +41,7 @@ def pip(
     trait: str | None = None,
     *,
     range: Range | str | None = None,
-    grid: int = GRID,
+    grid: int = DEFAULT_PIP_GRID,
     refine: int = 0,
     log: bool = False,
     vary: None = None,
@@ -56,7 +56,7 @@ def pip(
     trait: str | None = None,
     *,
     range: Range | str | None = None,
-    grid: int = GRID,
+    grid: int = DEFAULT_PIP_GRID,
     refine: int = 0,
     log: bool = False,
     vary: Vary,
@@ -71,7 +71,7 @@ def pip(
     trait: str | None = None,
     *,
     range: Range | str | None = None,
-    grid: int = GRID,
+    grid: int = DEFAULT_PIP_GRID,
     refine: int = 0,
     log: bool = False,
     vary: Vary | None = None,
@@ -161,7 +161,7 @@ def _with_singular_points(plot: Pip, study: Study, trait: Trait) -> Pip:
     from adaptive.evolution.singular_points import search  # An unmarked PIP doesn't wait for this to load.
 
     try:
-        survey = search.find_singular(study, [trait], search.GRID)
+        survey = search.find_singular(study, [trait], search.SINGULAR_GRID)
     except ModelError as error:
         return dataclasses.replace(plot, notes=[*plot.notes, f"No singular points could be found. {error}"])
     return dataclasses.replace(plot.marked(survey), notes=[*plot.notes, *survey.warnings])

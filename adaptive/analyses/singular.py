@@ -21,7 +21,7 @@ from adaptive.core.settings import Options
 from adaptive.ecology.setup.study import Study
 from adaptive.evolution.gradients.mutation import Mutation, covariance
 from adaptive.evolution.gradients.plane import gradient_field
-from adaptive.evolution.singular_points.search import GRID, find_singular
+from adaptive.evolution.singular_points.search import SINGULAR_GRID, find_singular
 from adaptive.invasion.traits import Ranges
 from adaptive.results.singular import Singular
 
@@ -44,7 +44,7 @@ def singular(
     traits: str | Sequence[str] | None = None,
     *,
     range: Ranges = None,
-    grid: int = GRID,
+    grid: int = SINGULAR_GRID,
     log: bool = False,
     mutation: Mutation = None,
     **options: Unpack[Options],
@@ -92,5 +92,5 @@ def singular(
         scan=survey.scan,
         plane=gradient_field(study, evolving, survey.points, grid) if len(evolving) > 1 else None,
         inputs=inputs,
-        notes=notes + survey.remarks + survey.warnings,
+        notes=notes + survey.notes + survey.warnings,
     )

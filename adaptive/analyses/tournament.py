@@ -11,13 +11,18 @@ from adaptive.core.limits import counted
 from adaptive.core.scenario import ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.core.strategy import Strategy
-from adaptive.ecology.attractors.describe import beyond_tables
+from adaptive.ecology.attractors.describe import table_range_notes
 from adaptive.ecology.attractors.search import find_attractors
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
 from adaptive.ecology.setup.tasks import map_in_order
 from adaptive.invasion.exponent.compute import exponents
-from adaptive.invasion.exponent.estimates import disagree, failure_among, lost_start, lost_start_notes
+from adaptive.invasion.exponent.estimates import (
+    failure_among,
+    unresolved_start_notes,
+    unresolved_start_reason,
+    verdicts_differ,
+)
 from adaptive.invasion.mutants import MutantsLike, fit_mutants
 from adaptive.results.tournament import Tournament
 from adaptive.results.verdicts import FAILS, NEUTRAL
@@ -60,7 +65,7 @@ def tournament(scenario: ScenarioLike, strategies: MutantsLike = None, **options
         reasons=[row["reason"] for row in rows],
         uninvadable=[name for name, row in zip(names, rows, strict=True) if row["uninvadable"]],
         inputs=study.inputs(analysis="tournament", strategies=labels),
-        notes=notes[:_MAX_NOTES] + lost_start_notes([row["lost_start"] for row in rows]),
+        notes=notes[:_MAX_NOTES] + unresolved_start_notes([row["unresolved_start"] for row in rows]),
     )
 
 
@@ -68,7 +73,7 @@ def _compile_each_form(study: Study, field: list[Strategy]) -> None:
     """Compile the strategies before the workers start. Those of one form differ only in numbers, and share code."""
     one_of_each_form = {form_of(strategy): strategy for strategy in field}
     for strategy in one_of_each_form.values():
-        Community.of(study, [strategy]).rare(study.species, Pack([strategy]))
+        Community.of(study, [strategy]).bind_mutants(study.species, Pack([strategy]))
 
 
 def _against_resident(study: Study, field: list[Strategy], index: int) -> dict[str, Any]:
@@ -91,12 +96,12 @@ def _against_resident(study: Study, field: list[Strategy], index: int) -> dict[s
         "exponent": results[0].exponent,
         "stderr": results[0].stderr,
         "verdict": results[0].verdict,
-        "depends": disagree(verdicts),
+        "depends": verdicts_differ(verdicts),
         "uninvadable": bool(np.isin(verdicts, (FAILS, NEUTRAL)).all()),
         "status": first.status,
-        "reason": first.obstacle,
-        "notes": failures[:1] + beyond_tables(outcomes, [resident]),
-        "lost_start": lost_start(outcomes),
+        "reason": first.why_uninhabited,
+        "notes": failures[:1] + table_range_notes(outcomes, [resident]),
+        "unresolved_start": unresolved_start_reason(outcomes),
     }
 
 

@@ -10,7 +10,7 @@ from adaptive.core.errors import InputError, is_span, number, span
 from adaptive.core.limits import counted
 from adaptive.core.scenario import ScenarioLike
 from adaptive.core.settings import Options
-from adaptive.ecology.attractors.regroup import losses
+from adaptive.ecology.attractors.regroup import exclusion_notes
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.notes import first_of_each
@@ -19,7 +19,7 @@ from adaptive.evolution.continuation.lines import track_line, track_lines
 from adaptive.evolution.continuation.path import ContinuationPlan, ParameterAxis
 from adaptive.evolution.dynamics.community_types import type_records
 from adaptive.evolution.dynamics.start import require_in_range, start_in_range
-from adaptive.evolution.gradients.mutation import Mutation, as_input
+from adaptive.evolution.gradients.mutation import Mutation, mutation_as_data
 from adaptive.invasion.traits import Ranges
 from adaptive.results.track import Track
 
@@ -81,7 +81,7 @@ def track(
     require_in_range(at_start, evolving)
     founders = Community(at_start)
     if study.polymorphic:
-        notes += losses([settle(founders)])
+        notes += exclusion_notes([settle(founders)])
     values_per_line = grid if has_one_line else _DEFAULT_GRID
     plan = ContinuationPlan(
         traits=evolving,
@@ -104,7 +104,7 @@ def track(
             **trait_inputs(study, evolving),
             grid=grid,
             log=bool(log),
-            mutation=as_input(mutation),
+            mutation=mutation_as_data(mutation),
             max_types=max_types,
             max_moves=max_moves,
         ),

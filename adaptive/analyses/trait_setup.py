@@ -9,7 +9,7 @@ from adaptive.core.settings import Options
 from adaptive.ecology.setup.study import Study
 from adaptive.evolution.gradients.mutation import Mutation, with_mutation
 from adaptive.evolution.gradients.trait_point import in_species_order
-from adaptive.invasion.traits import Ranges, Trait, choose_traits, held_fixed, on_log_scale, owners
+from adaptive.invasion.traits import Ranges, Trait, choose_traits, held_fixed, on_log_scale, species_of_traits
 
 
 class TraitSetup(NamedTuple):
@@ -55,7 +55,7 @@ def trait_inputs(study: Study, traits: Sequence[Trait], with_held: bool = True) 
     """Return the entries of a result's `inputs` that describe the evolving traits, and the residents' other traits."""
     inputs: dict[str, Any] = {
         "ranges": {trait.label: (trait.low, trait.high) for trait in traits},
-        "owners": owners(study, traits),
+        "owners": species_of_traits(study, traits),
     }
     if with_held:
         inputs["held"] = held_fixed(study, traits)

@@ -13,11 +13,11 @@ import math
 from adaptive.compiler.backend.addresses import FAULT, OK, OVERFLOW, WORD, address, invoke, table_row
 from adaptive.compiler.engine.mutant_growth import MutantKernelArgs
 from adaptive.compiler.engine.resident_step import ResidentKernelArgs
-from adaptive.compiler.model.block_kernels import BLOCK
+from adaptive.compiler.model.block_kernels import BLOCK_ROWS
 from adaptive.core.arrays import Array
 from adaptive.core.constants import HUGE, TINY
 
-__all__ = ["BLOCK", "FAULT", "OK", "OVERFLOW"]
+__all__ = ["BLOCK_ROWS", "FAULT", "OK", "OVERFLOW"]
 
 
 def fill(stepper: int, row: Array) -> int:
@@ -32,7 +32,7 @@ def step(stepper: int, row: Array, out: Array) -> int:
     return invoke(advance, (stepper, address(row), address(out), 0))
 
 
-def step_on(stepper: int, row: Array, out: Array, densities: Array) -> int:
+def step_chained(stepper: int, row: Array, out: Array, densities: Array) -> int:
     """Fill in a row of a map's orbit, and write the next state to `out`. Return OK or FAULT.
 
     This is quicker than `step`, since `densities` passes the state on in natural units where it can. That array has
@@ -42,14 +42,14 @@ def step_on(stepper: int, row: Array, out: Array, densities: Array) -> int:
     return invoke(advance, (stepper, address(row), address(out), address(densities)))
 
 
-def run_on(stepper: int, rows: Array, first: int, time: int, z: Array, densities: Array) -> int:
+def run_fast_path(stepper: int, rows: Array, first: int, time: int, z: Array, densities: Array) -> int:
     """Continue a map's orbit in `rows[first:]` by the fast path for one type, and return how many rows that filled.
 
-    That is 0 if the model has no fast path. If rows remain, the caller must take the next step by `step_on`.
+    That is 0 if the model has no fast path. If rows remain, the caller must take the next step by `step_chained`.
 
     time, z: the time and the state at row `first`. `z` is updated to the state after the last row that was filled.
         Every state that is reached lies within the layout's domain.
-    densities: as for `step_on`.
+    densities: as for `step_chained`.
     """
     kernel = table_row(ResidentKernelArgs, stepper, 0).run_alone
     if kernel == 0:
@@ -58,7 +58,7 @@ def run_on(stepper: int, rows: Array, first: int, time: int, z: Array, densities
     return invoke(kernel, (stepper, address(rows[first]), rows.shape[1], count, time, address(z), address(densities)))
 
 
-def run_abreast(
+def run_interleaved(
     kernel: int, grower: int, actions: Array, columns: Array, rows: Array, series: Array, first: int, steps: int,
     lanes: Array,
 ) -> bool:  # fmt: skip
@@ -90,7 +90,7 @@ def choose(grower: int, row: Array, actions: Array) -> None:
         invoke(args.choose, (grower, address(row), address(actions), count, 0, count))
 
 
-def choose_one(grower: int, row: Array, actions: Array, j: int) -> None:
+def choose_for_mutant(grower: int, row: Array, actions: Array, j: int) -> None:
     """Write mutant `j`'s actions in a row to `actions[:, j]`. Fixed actions are left alone."""
     args = table_row(MutantKernelArgs, grower, 0)
     if args.actions_vary:
@@ -139,7 +139,7 @@ def grow_block(grower: int, rows: Array, first: int, actions: Array, state: Arra
     if args.block_kernel == 0:
         return False
     if args.actions_vary:
-        for k in range(BLOCK):
+        for k in range(BLOCK_ROWS):
             choose(grower, rows[first + k], actions[k])
     view_at = address(rows[first]) + WORD * args.view_start
     row_stride = WORD * rows.shape[1]

@@ -14,7 +14,7 @@ from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.compiler.layout.row import Layout
 from adaptive.compiler.layout.row_tables import POSITIVE_ROLE, SIGNED_ROLE
 from adaptive.compiler.model.audit import Comparison, audit_rule, growth_comparison, plainly_matches, require_match
-from adaptive.compiler.model.block_kernels import BLOCK, MAX_UNROLLED_STAGES
+from adaptive.compiler.model.block_kernels import BLOCK_ROWS, MAX_UNROLLED_STAGES
 from adaptive.compiler.model.by_stage_buffers import NO_KERNEL, StageBuffers
 from adaptive.compiler.model.by_stage_interpreter import StageInterpreter
 from adaptive.compiler.model.callbacks import USER_CODE_LOCK, callback, handle_of, raise_pending
@@ -58,26 +58,26 @@ class BoundMutants:
         self.species = species
         self.species_spec = species_spec = program.spec.species[species]
         self.pack = pack
-        self.count = len(pack.things)
-        self.by_stage = program.interpreter.by_stage(species, pack.things[0])
+        self.count = len(pack.instances)
+        self.by_stage = program.interpreter.by_stage(species, pack.instances[0])
         """Whether the strategies see the individual's own stage."""
-        self._actions_vary = not isinstance(pack.things[0], Fixed)
+        self._actions_vary = not isinstance(pack.instances[0], Fixed)
         self.actions = self._initial_actions()
         """The mutants' actions; shape (1, actions, mutants) if they are fixed, and else (BLOCK, actions, mutants).
 
         If the strategies act by stage, the second axis has the actions of each stage in turn.
         """
 
-        has_stages = species_spec.structured or layout.choices
+        has_stages = species_spec.structured or layout.stage_action_offsets
         self._stage_interpreter = StageInterpreter(program.interpreter, layout) if has_stages else None
         self._interpreter = program.interpreter
-        if self._stage_interpreter and (self.by_stage or layout.choices):
+        if self._stage_interpreter and (self.by_stage or layout.stage_action_offsets):
             self._interpreter = self._stage_interpreter
 
         self._capacity = max(capacity, self.count)
-        self._view_width = layout.width - layout.inputs
+        self._view_width = layout.width - layout.view_start
         self._share_count = species_spec.size if species_spec.structured else 0
-        self._own_size = len(species_spec.carries) + layout.view.ratios(species_spec)
+        self._own_size = len(species_spec.carries) + layout.view.ratio_count(species_spec)
         # The scratch holds a spare view, the table of `own`, and one more float for each mutant.
         self._scratch = np.ones(self._view_width + (self._own_size + 1) * self._capacity)
         self.pulse = BoundMutants(program.pulse, layout, species, pack, capacity) if program.pulse else None
@@ -88,7 +88,7 @@ class BoundMutants:
         species_spec = self.species_spec
         if self._actions_vary:
             action_sets = species_spec.size if self.by_stage else 1
-            return np.zeros((BLOCK, action_sets * len(species_spec.actions), self.count))
+            return np.zeros((BLOCK_ROWS, action_sets * len(species_spec.actions), self.count))
         packed_names = [name for name, _ in self.pack.form.fields]
         order = [packed_names.index(name) for name in species_spec.actions]
         return self.pack.numbers[None, order].copy()
@@ -106,8 +106,8 @@ class BoundMutants:
         self._stage_buffers = StageBuffers(program, program.tables_of(self.layout))
         model_call = self._stage_buffers.mutants(self.species, self.by_stage, self._capacity)
         rule_call = self._stage_buffers.rule(self.species, self.pack) if self._actions_vary else NO_KERNEL
-        uses_outlook = self._actions_vary and self._interpreter.uses_outlook(self.species, self.pack.things[0])
-        if uses_outlook and self.layout.choices:
+        uses_outlook = self._actions_vary and self._interpreter.uses_outlook(self.species, self.pack.instances[0])
+        if uses_outlook and self.layout.stage_action_offsets:
             raise InputError(NO_BEST_REPLY_BY_STAGE)
         if self.pulse:
             self.pulse.bind()
@@ -118,7 +118,7 @@ class BoundMutants:
             choose=mutant_growth.choose.address if self._actions_vary else 0,
             grow=mutant_growth.grow.address,
             regrow=0 if program.spec.continuous else mutant_growth.regrow.address,
-            view_start=self.layout.inputs,
+            view_start=self.layout.view_start,
             view_width=self._view_width,
             continuous=program.spec.continuous,
             actions_vary=self._actions_vary,
@@ -151,7 +151,12 @@ class BoundMutants:
         species_spec = self.species_spec
         if self.program.pack.form.has_arrays:  # A block holds several environments, which one work array could not.
             return 0
-        if species_spec.size > MAX_UNROLLED_STAGES or species_spec.carries or self.by_stage or self.layout.choices:
+        if (
+            species_spec.size > MAX_UNROLLED_STAGES
+            or species_spec.carries
+            or self.by_stage
+            or self.layout.stage_action_offsets
+        ):
             return 0
         name = "projections" if species_spec.structured else "products"
         return self.program.kernel(name, self.species, self._actions_vary)
@@ -196,7 +201,7 @@ class BoundMutants:
         """Return mutant `j`'s actions in a view. If it acts by stage, those of each stage follow one another."""
         if not self._actions_vary:
             return self.actions[0, :, j]
-        return with_ieee_fallback(lambda mode: self._interpreter.act(self.species, self.pack.things[j], view, mode))
+        return with_ieee_fallback(lambda mode: self._interpreter.act(self.species, self.pack.instances[j], view, mode))
 
     def _model_output(self, view: Array, actions: Array, own: Array, weights: Array) -> Any:
         """Return what `Interpreter.mutants` does, using IEEE arithmetic if Python's own raises an error."""
@@ -218,23 +223,23 @@ class BoundMutants:
 
     # Questions that are answered in Python.
 
-    def learn(self, row: Array) -> None:
+    def try_by_stage(self, row: Array) -> None:
         """Find out whether the model's growth can be given all stages' actions at once, as arrays."""
         if pulse := self._at_pulse(row):
-            pulse.learn(row)
+            pulse.try_by_stage(row)
         elif self._stage_interpreter:
             with USER_CODE_LOCK:
-                self._stage_interpreter.try_growth_with_arrays(self.species, row[self.layout.inputs :])
+                self._stage_interpreter.try_growth_with_arrays(self.species, row[self.layout.view_start :])
 
-    def examine(self, j: int, row: Array, repeat: bool = False) -> Failure | None:
+    def find_failure(self, j: int, row: Array, repeat: bool = False) -> Failure | None:
         """Return why Python can't grow a new lineage of mutant `j` in `row`, or None if it can.
 
         With `repeat`, it is grown twice, and Randomness is raised if the results differ.
         """
         if pulse := self._at_pulse(row):
-            return pulse.examine(j, row, repeat)
+            return pulse.find_failure(j, row, repeat)
         raise_pending()
-        view = row[self.layout.inputs :]
+        view = row[self.layout.view_start :]
 
         def grow() -> Any:
             newcomer = self._newcomer(j, view)
@@ -247,34 +252,34 @@ class BoundMutants:
         with USER_CODE_LOCK:
             return find_failure(lambda: require_repeatable(grow, []) if repeat else grow())
 
-    def response(self, row: Array) -> Array:
+    def model_output_at(self, row: Array) -> Array:
         """Return the model's output for a new lineage of the first mutant, or NaN if it fails.
 
         The shape is (stages + carried states,). The stages are given unequal weights, since movement between them
         might cancel out in an even spread.
         """
         if pulse := self._at_pulse(row):
-            return pulse.response(row)
-        view = row[self.layout.inputs :]
+            return pulse.model_output_at(row)
+        view = row[self.layout.view_start :]
         with USER_CODE_LOCK, np.errstate(all="ignore"), contextlib.suppress(Exception):
             actions, own, even_weights = self._newcomer(0, view)
             weights = even_weights * np.arange(1, 1 + self._share_count)
             return np.asarray(self._model_output(view, actions, own, weights)[0])
         return np.full(self.species_spec.width, math.nan)
 
-    def matrix_finder(self, row: Array, shared: bool = False) -> Callable[[int], Any]:
+    def matrix_by_mutant(self, row: Array, shared: bool = False) -> Callable[[int], Any]:
         """Return a function from a mutant's position to its matrix in `row`, or to None if its strategy or model fails.
 
         See `matrix_maker` for `shared`, and for how long a matrix is valid.
         """
-        matrix_of = self.matrix_maker(row, shared)
+        matrix_of = self.matrix_by_actions(row, shared)
         if self._actions_vary:
             arguments = (self.grower, address(row), address(self.actions), self.count, 0, self.count)
             invoke(mutant_growth.choose.address, arguments)
         actions = self.actions[0].copy()
         return lambda j: None if math.isnan(actions[0, j]) else matrix_of(actions[:, j].copy())
 
-    def matrix_maker(self, row: Array, shared: bool = False) -> Callable[[Array], Any]:
+    def matrix_by_actions(self, row: Array, shared: bool = False) -> Callable[[Array], Any]:
         """Return a function from actions (one set, or one for each stage in turn) to the growth matrix in `row`.
 
         The matrix is dense or sparse, or is None if the model fails. A model may reuse its work arrays, so use each
@@ -282,9 +287,9 @@ class BoundMutants:
         reason, that is safe only if the model is not run in any other row meanwhile.
         """
         if pulse := self._at_pulse(row):
-            return pulse.matrix_maker(row, shared)
+            return pulse.matrix_by_actions(row, shared)
         assert self._stage_interpreter
-        view = row[self.layout.inputs :]
+        view = row[self.layout.view_start :]
         matrix_function_in: Any = functools.partial(self._stage_interpreter.matrix_function, self.species, view)
         if shared:
             matrix_function_in = functools.cache(matrix_function_in)
@@ -309,7 +314,7 @@ class BoundMutants:
             return
         if not (self.program.compiles or self.by_stage):
             return
-        view = row[self.layout.inputs :]
+        view = row[self.layout.view_start :]
         newcomers = []
         with USER_CODE_LOCK, np.errstate(all="ignore"):
             for j in which:

@@ -59,7 +59,7 @@ class BoundResidents:
         by_stage = tuple(k for k, member in enumerate(members) if program.interpreter.by_stage(*member))
         self._tables = program.tables(counts, by_stage)
         self.layout = layout = self._tables.layout
-        self._view_width = layout.width - layout.inputs
+        self._view_width = layout.width - layout.view_start
         self._interpreter = StageInterpreter(program.interpreter, layout) if by_stage else program.interpreter
         self._stage_buffers = StageBuffers(program, self._tables)
         self._constants = _step_constants(program.spec, members)
@@ -99,7 +99,7 @@ class BoundResidents:
         model_call = self._stage_buffers.residents() if compiled else NO_KERNEL
         self.interpreted = not (model_call.kernel and all(rule.kernel for rule in rules))
         """Whether the model's growth, or any strategy, runs in Python."""
-        self.runs_alone = self._tables.alone and not (self.interpreted or self._has_cues or replying_species)
+        self.has_fast_path = self._tables.can_run_alone and not (self.interpreted or self._has_cues or replying_species)
         """Whether the fast path for a map of one type applies."""
         if self._pulse:
             self._pulse.bind(compiled)
@@ -110,7 +110,7 @@ class BoundResidents:
         spare_view_at = weights_at + WORD * self.layout.size
         args = resident_step.ResidentKernelArgs(
             advance=resident_step.advance.address,
-            run_alone=resident_step.run_alone.address if self.runs_alone else 0,
+            run_alone=resident_step.run_alone.address if self.has_fast_path else 0,
             shape_at=self._tables.address,
             model_at=program.pack.address,
             constants_at=address(self._constants),
@@ -151,7 +151,7 @@ class BoundResidents:
             bounds_at=self.program.bounds_at[species],
             uses_outlook=self._uses_outlook(k),
             # Only asking writes a type's actions by stage into the view.
-            ask_if_absent=k in self.layout.choices or species in self._absent,
+            ask_if_absent=k in self.layout.stage_action_offsets or species in self._absent,
         )
 
     def fill(self, row: Array) -> bool:
@@ -182,7 +182,7 @@ class BoundResidents:
     def _act(self, k: int, view: Array) -> Any:
         """Return type `k`'s actions. If it acts by stage, write each stage's into `view`, and return their mean."""
         actions = with_ieee_fallback(lambda mode: self._interpreter.act(*self.members[k], view, mode))
-        if k not in self.layout.choices:
+        if k not in self.layout.stage_action_offsets:
             return actions
         assert isinstance(self._interpreter, StageInterpreter)
         stages = self.layout.places[k].stages
@@ -196,26 +196,26 @@ class BoundResidents:
 
     # Questions that are answered in Python.
 
-    def learn(self, row: Array) -> None:
+    def try_by_stage(self, row: Array) -> None:
         """If any type acts by stage, try the model with that type's parts, as `StageInterpreter.try_residents` does."""
         if pulse := self._at_pulse(row):
-            pulse.learn(row)
+            pulse.try_by_stage(row)
             return
         row = row.copy()
         if isinstance(self._interpreter, StageInterpreter) and self.fill(row):
             with USER_CODE_LOCK:
-                self._interpreter.try_residents(row[self.layout.inputs :], self._log_scales, self._weights)
+                self._interpreter.try_residents(row[self.layout.view_start :], self._log_scales, self._weights)
 
-    def examine(self, row: Array, repeat: bool = False) -> Failure | None:
+    def find_failure(self, row: Array, repeat: bool = False) -> Failure | None:
         """Return why Python can't take a step from `row`, or None if it can.
 
         With `repeat`, the step is taken twice, and Randomness is raised if the results differ.
         """
         if pulse := self._at_pulse(row):
-            return pulse.examine(row, repeat)
+            return pulse.find_failure(row, repeat)
         raise_pending()
         row = row.copy()
-        view = row[self.layout.inputs :]
+        view = row[self.layout.view_start :]
         filled = self.fill(row)
 
         def step() -> Array:
@@ -236,14 +236,14 @@ class BoundResidents:
         with USER_CODE_LOCK:
             return find_failure(lambda: require_repeatable(step, []) if repeat else step())
 
-    def response(self, row: Array, time: float | None = None) -> Array:
+    def model_output_at(self, row: Array, time: float | None = None) -> Array:
         """Return the model's output for each coordinate at the state in `row`, or NaN if it fails; shape (size,).
 
         `engine/resident_output.py` describes that output. If a `time` is given, the model's growth is shown it as the
         time within the season, even if it lies beyond the season's end.
         """
         row = row.copy()
-        view = row[self.layout.inputs :]
+        view = row[self.layout.view_start :]
         if self.fill(row):
             if time is not None:
                 view[self.layout.view.present + self.layout.view.time] = time
@@ -254,10 +254,10 @@ class BoundResidents:
     def matrix(self, k: int, row: Array) -> Any:
         """Return type `k`'s matrix, dense or sparse, in a row that is filled in; shape (stages, stages)."""
         place = self.layout.places[k]
-        view = row[self.layout.inputs :]
+        view = row[self.layout.view_start :]
         actions = row[place.actions]
-        if k in self.layout.choices:
-            actions = view[self.layout.choices[k] :][: len(place.stages) * len(actions)]
+        if k in self.layout.stage_action_offsets:
+            actions = view[self.layout.stage_action_offsets[k] :][: len(place.stages) * len(actions)]
         carried_count = len(place.coordinates) - len(place.stages)
         own = row[place.actions.stop :][:carried_count]
 
@@ -274,10 +274,10 @@ class BoundResidents:
         if pulse := self._at_pulse(row):
             pulse.audit(row)
             return
-        if not (self.program.compiles or self.layout.choices):
+        if not (self.program.compiles or self.layout.stage_action_offsets):
             return
         row = row.copy()
-        view = row[self.layout.inputs :]
+        view = row[self.layout.view_start :]
         filled = self.fill(row)
         if self._has_cues:
             require_match(self.program, self._cues_comparison(view))

@@ -11,7 +11,7 @@ import numpy as np
 
 from adaptive.compiler.calls import FAULT
 from adaptive.compiler.layout.parameter_pack import Pack
-from adaptive.compiler.model.interpreter import raise_pending
+from adaptive.compiler.model.callbacks import raise_pending
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, ModelError, number, within
 from adaptive.core.limits import counted
@@ -21,7 +21,7 @@ from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.noise import NOISE_BLOCK
 from adaptive.ecology.setup.resident_types import middle
 from adaptive.ecology.setup.study import Study
-from adaptive.solvers.individuals.birth_death import NOVEL, PAUSED, TIME, Habitat, Heredity, live
+from adaptive.solvers.individuals.birth_death import NOVEL, PAUSED, TIME, Habitat, Heredity, run_births_and_deaths
 
 _DEFAULT_TURNOVER = 1.0
 """The rate at which an individual of a flow both gives birth and dies, per unit time, unless the user gives one."""
@@ -67,7 +67,7 @@ class Demography(NamedTuple):
     breaks: list[float]
 
 
-def checked(study: Study, size: object, turnover: object) -> tuple[int, float]:
+def check_size_and_turnover(study: Study, size: object, turnover: object) -> tuple[int, float]:
     """Return the options `size` and `turnover` as checked numbers. Refuse a model that can't have individuals."""
     if study.spec.delays:
         raise InputError("Individuals can be simulated in maps and ODEs, but not in a model with delays.")
@@ -97,7 +97,7 @@ def demography(attractor: Settled, size: int, turnover: float) -> Demography:
     return Demography(scale=size / mean_density, turnover=turnover, generation=generation, sizes=sizes, breaks=breaks)
 
 
-def assumptions(study: Study, size: int, turnover: float, given: bool) -> str:
+def describe_demography(study: Study, size: int, turnover: float, given: bool) -> str:
     """Return sentences on what is assumed to give the model individuals. `given` says if the user set `turnover`."""
     spec = study.spec
     has_stages = any(species_spec.structured for species_spec in spec.species)
@@ -146,7 +146,7 @@ class FinitePopulation:
         ]
         max_types = max((layout.counts[s] for s in staged_species), default=1)
         self._matrix_kernels = {
-            s: community.rare(s, Pack([middle(spec.species[s])]), room=max_types) for s in staged_species
+            s: community.bind_mutants(s, Pack([middle(spec.species[s])]), capacity=max_types) for s in staged_species
         }
         """For each species of a flow that has stages, the mutants' kernel, by which the loop reads a type's matrix."""
         growers = [0] * len(spec.species)
@@ -154,7 +154,7 @@ class FinitePopulation:
             growers[species] = kernel.grower
         units = np.ones(layout.size)
         for name, size in rules.sizes.items():
-            units[layout.where[name]] = size
+            units[layout.coordinates_of[name]] = size
         season = float(spec.season or 0.0)
         action_counts = [len(species_spec.actions) for species_spec in spec.species]
         lineage_width = 1 + max(species_spec.width for species_spec in spec.species)
@@ -169,17 +169,17 @@ class FinitePopulation:
             noise_column=layout.noise.start,
             breaks=np.array([*rules.breaks, season]),
             pulse_column=layout.pulse,
-            marks=layout.marks(np.array(spec.pulses)),
+            marks=layout.pulse_marks(np.array(spec.pulses)),
             density=layout.density,
             units=units,
-            firsts=_ints([*(place.coordinates.start for place in layout.places), layout.variables]),
+            firsts=_ints([*(place.coordinates.start for place in layout.places), layout.first_variable]),
             stages=_ints([len(place.stages) for place in layout.places]),
             species=_ints([place.species for place in layout.places]),
             action_columns=_ints([place.actions.start for place in layout.places]),
             growers=_ints(growers),
             action_counts=_ints(action_counts),
             row=np.zeros(layout.width),
-            room=np.zeros((6, layout.size)),
+            scratch=np.zeros((6, layout.size)),
             actions=np.zeros((max(action_counts), max_types)),
             lineages=np.zeros((2, max_types * lineage_width)),
         )
@@ -202,7 +202,7 @@ class FinitePopulation:
     def run(
         self, state: Array, clock: Array, rng: Array, until: float, watched: Array, heredity: Heredity = CLONAL
     ) -> int:
-        """Advance `state`, `clock` and `rng` in place to the time `until`, and return a status of `birth_death.live`.
+        """Advance `state`, `clock` and `rng` in place to the time `until`, and return a status of `birth_death`.
 
         The run stops early if new genotypes arise, or if a watched group dies out. `watched` has the `span` of each
         such group, one after another.
@@ -210,7 +210,9 @@ class FinitePopulation:
         status = PAUSED
         while status == PAUSED and not clock[NOVEL]:
             first_draw, noise = self._noise_window(clock[TIME])
-            status = live(self.habitat, heredity, noise, first_draw, watched, float(until), clock, rng, state)
+            status = run_births_and_deaths(
+                self.habitat, heredity, noise, first_draw, watched, float(until), clock, rng, state
+            )
             raise_pending()
         if status == FAULT:
             reason = self.community.halt(self.habitat.row).reason

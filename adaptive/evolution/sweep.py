@@ -122,7 +122,7 @@ def _survey_point(study: Study, traits: Sequence[Trait], with_marks: bool, point
 
 
 def _marks(attractor: Settled) -> Array:
-    return diagram_values(attractor, shown_state(attractor.community.study)) if attractor.alive else np.zeros(0)
+    return diagram_values(attractor, shown_state(attractor.community.study)) if attractor.is_attractor else np.zeros(0)
 
 
 def follow_both_ways(
@@ -161,7 +161,7 @@ def _follow_block(study: Study, task: tuple[list[dict[str, float]], _SavedState 
             if (lost & (scenario_start.z > ABSENT)).any():
                 start = reseeded(start, scenario_start, lost, rare=lost)
         attractor = settle(community, start, precise=True)
-        end = (attractor.end.z, attractor.end.past) if attractor.alive else None
+        end = (attractor.end.z, attractor.end.past) if attractor.is_attractor else None
         followed.append(FollowedAttractor(summary=describe(attractor)._json(), marks=_marks(attractor)))
     return _Block(attractors=followed, end=end)
 
@@ -214,7 +214,7 @@ def _marks_at(study: Study, point: dict[str, float]) -> Array:
         attractor = settle(Community(study.varied(point)))
     except InputError:  # The model may take only some values, such as whole numbers.
         return np.zeros(0)
-    return diagram_values(attractor, shown_state(study)) if attractor.alive else np.zeros(0)
+    return diagram_values(attractor, shown_state(study)) if attractor.is_attractor else np.zeros(0)
 
 
 def _column_rows(value: float, number: int, marks: Array) -> Array:

@@ -25,7 +25,7 @@ from adaptive.ecology.setup.study import Study
 from adaptive.ecology.setup.tasks import map_in_order
 from adaptive.results.invasions import Invasion
 from adaptive.solvers.individuals.birth_death import EMPTY, TIME
-from adaptive.solvers.individuals.random import seeded
+from adaptive.solvers.individuals.random import seeded_generator
 
 _DEFAULT_TRIALS = 20_000
 """The default number of trials of one mutant on one attractor. The binomial error is then at most 0.0036."""
@@ -97,12 +97,12 @@ class _Batch(NamedTuple):
     trials: int
 
 
-def trials_of(replicates: object) -> int:
+def trial_count(replicates: object) -> int:
     """Return the number of trials that the user's option `replicates` asks for, which may be None."""
     return counted("replicates", _DEFAULT_TRIALS if replicates is None else replicates, _MIN_BATCHES)
 
 
-def with_chances(
+def add_establishment_chances(
     study: Study,
     attractors: Sequence[Settled],
     mutants: Sequence[Strategy],
@@ -214,7 +214,7 @@ class _Trials:
         self.experiment = experiment
         self.community = Community(study, experiment.members)
         self.generator = np.random.default_rng((*seed, 1))
-        self._event_stream = seeded(*seed, 2)
+        self._event_stream = seeded_generator(*seed, 2)
         self.population = FinitePopulation(self.community, experiment.demography, _FINENESS)
         self._stage_count = study.species_spec.size
 

@@ -65,5 +65,5 @@ def _reason_for_no_sign(attractor: Settled, code: int) -> str:
             return "Too close to 0 to call."
         return "Too close to 0 to call. More `steps` may decide it."
     if not attractor.inhabited:
-        return f"The resident is {attractor.status}. {attractor.obstacle}"
+        return f"The resident is {attractor.status}. {attractor.why_uninhabited}"
     return ""

@@ -73,11 +73,11 @@ class Trait(NamedTuple):
             return value * min(math.log(self.high / self.low), _MAX_LOG_WIDTH)
         return self.span
 
-    def gap(self, value: float) -> float:
+    def distance_to_end(self, value: float) -> float:
         """Return the distance from `value` to the nearer end of the range."""
         return min(value - self.low, self.high - value)
 
-    def finest(self, value: float) -> float:
+    def resolution_at(self, value: float) -> float:
         """Return the resolution near `value`: the least distance from an end of the range that is told from 0."""
         distance = _END_RESOLUTION * self.span_at(value)
         if self.low > 0:  # A range over many orders of magnitude has detail at the size of its low end.
@@ -89,7 +89,9 @@ class Trait(NamedTuple):
 
         That is the whole range, except near its ends, where a small change of a small rate can matter greatly.
         """
-        scale_near_end = max(_SCALE_PER_GAP * self.gap(value), _MIN_SCALE_IN_RESOLUTIONS * self.finest(value))
+        scale_near_end = max(
+            _SCALE_PER_GAP * self.distance_to_end(value), _MIN_SCALE_IN_RESOLUTIONS * self.resolution_at(value)
+        )
         return min(self.span_at(value), scale_near_end)
 
     def values(self, count: int) -> Array:
@@ -306,6 +308,6 @@ def held_fixed(study: Study, traits: Sequence[Trait]) -> dict[str, float]:
     return held
 
 
-def owners(study: Study, traits: Sequence[Trait]) -> dict[str, str]:
+def species_of_traits(study: Study, traits: Sequence[Trait]) -> dict[str, str]:
     """Return the name of each trait's species, by the trait's label."""
     return {trait.label: study.spec.species[trait.species].name for trait in traits}

@@ -7,7 +7,7 @@ from typing import Any
 from adaptive.core.model.spec import ModelSpec
 
 
-def algebra_threads(spec: ModelSpec) -> contextlib.AbstractContextManager[Any]:
+def limit_blas_threads(spec: ModelSpec) -> contextlib.AbstractContextManager[Any]:
     """Return a context in which BLAS has one thread, if the model is written with arrays. Otherwise it does nothing.
 
     With more threads, results would be rounded differently in a worker, and BLAS would take the other workers' cores.

@@ -23,8 +23,7 @@ import numpy as np
 from adaptive.core.model.base import Model
 from adaptive.core.scenario import Scenario
 from adaptive.core.strategy import Strategy
-from adaptive.core.user_code import is_library
-from adaptive.core.user_code import names_in as names_in
+from adaptive.core.user_code import is_library, names_in
 from adaptive.runtime.user_imports import imported_by
 
 _FOREIGN_PACKAGES = frozenset({"numpy", "scipy", "numba", "mpmath", "llvmlite", *sys.stdlib_module_names})

@@ -1,7 +1,7 @@
 """Showing what a long job is doing, on standard error.
 
-`watched` opens the display for a whole job. Any code within the job may declare an `activity`, which is one line of
-that display. An activity outside a watched job shows nothing.
+`show_progress` opens the display for a whole job. Any code within the job may declare an `activity`, which is one line
+of that display. An activity outside a watched job shows nothing.
 """
 
 import contextlib
@@ -121,7 +121,7 @@ _display_lock = threading.Lock()
 
 
 @contextlib.contextmanager
-def watched(title: str, show: bool | None = None) -> Iterator[None]:
+def show_progress(title: str, show: bool | None = None) -> Iterator[None]:
     """Show a job's title, and the activities within it, while the context lasts.
 
     With `show` None, they are shown only on a terminal or in a notebook.
@@ -144,7 +144,7 @@ def watched(title: str, show: bool | None = None) -> Iterator[None]:
 
 @contextlib.contextmanager
 def activity(title: str, total: int | None = None, show: bool | None = None) -> Iterator[Callable[[int], None]]:
-    """Show a part of a job while the context lasts, if a `watched` job has opened the display and `show` isn't False.
+    """Show a part of a job while the context lasts, if `show_progress` has opened the display and `show` isn't False.
 
     With a `total` number of steps, the part has a bar. The context gives a function `advance(steps)` that moves it.
     """

@@ -22,27 +22,27 @@ from adaptive.solvers.orbits import iterate, statistics
 
 _CONVERGENCE_LOOPS = [
     statistics.recurrence,
-    statistics.watch,
+    statistics.update_peaks_and_depths,
     statistics.extremes,
     iterate.evaluate,
     newton.linearise,
-    statistics.strays,
+    statistics.count_strays,
 ]
 """The loops that test whether an orbit has settled, in a map or a flow."""
 
-_EXPONENT_LOOPS = [products.pointwise, batch_means.pool, batch_means.judge]
+_EXPONENT_LOOPS = [products.growth_by_row, batch_means.pool_batches, batch_means.write_verdicts]
 """The loops that both maps and flows use for exponents and their verdicts."""
 
 _NEEDED: dict[str, list[Any]] = {
     "map": [
         iterate.iterate,
         *_CONVERGENCE_LOOPS,
-        iterate.diverge,
-        statistics.summarise,
+        iterate.measure_divergence,
+        statistics.summarise_quarters,
         mutant_growth.grow,
         mutant_growth.regrow,
         *_EXPONENT_LOOPS,
-        products.multiply,
+        products.sum_log_growth,
         compiled_compass_search.maximise,
     ],
     "flow": [
@@ -50,17 +50,17 @@ _NEEDED: dict[str, list[Any]] = {
         dense_output.crossings,
         dense_output.interpolate,
         *_CONVERGENCE_LOOPS,
-        statistics.summarise,
+        statistics.summarise_quarters,
         mutant_growth.grow,
         *_EXPONENT_LOOPS,
-        products.accumulate,
+        products.sum_excess_growth,
     ],
 }
 """For each kind of model, the loops that a typical analysis needs, in the order in which it needs them."""
 
 _SOMETIMES_NEEDED: dict[str, list[Any]] = {
-    "map": [mutant_growth.choose, newton.close_cycle, iterate.join],
-    "flow": [quadrature.over_cycle, mutant_growth.choose, compiled_compass_search.maximise],
+    "map": [mutant_growth.choose, newton.close_cycle, iterate.mark_starts_reaching_cycle],
+    "flow": [quadrature.integrate_over_cycle, mutant_growth.choose, compiled_compass_search.maximise],
 }
 """For each kind of model, the loops that are needed late or not at all. The second process compiles them last."""
 

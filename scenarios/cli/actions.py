@@ -11,7 +11,7 @@ from typing import Any
 
 from adaptive import Scenario
 from adaptive.results.sheets import Sheet
-from adaptive.runtime.progress import watched
+from adaptive.runtime.progress import show_progress
 from scenarios import catalogue, loader, plans, toml_files
 from scenarios.cli import cluster, templates
 from scenarios.cli.flags import named_values
@@ -89,6 +89,6 @@ def reproduce(command: str, notes: list[str], paper: str, scheduler: str | None 
     """Recompute a paper's results, and print and save them with a report."""
     output = Output(options, notes)
     output.save_by_default(paper, command)
-    with stdout_to_stderr(), cluster.connect(scheduler), watched(f"reproduce: {paper}"):
+    with stdout_to_stderr(), cluster.connect(scheduler), show_progress(f"reproduce: {paper}"):
         result = catalogue.reproduce(paper, **options, progress=False)
     output.deliver(result, {}, report=True)

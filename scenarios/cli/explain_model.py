@@ -206,12 +206,12 @@ def _describe_start(community: Community, row: Array, outcome: Array) -> str:
     layout = community.layout
     opening = "At the start"
     drivers = dict(zip(spec.noise, row[layout.noise], strict=True))
-    drivers |= zip(spec.recorded, row[layout.inputs + layout.view.recorded :], strict=False)
+    drivers |= zip(spec.recorded, row[layout.view_start + layout.view.recorded :], strict=False)
     if drivers:
         values = [f"{name} = {value:.6g}" for name, value in drivers.items()]
         opening += f", with {_short_list(values)}"
     if spec.game:
-        response = community.residents.response(row)
+        response = community.residents.model_output_at(row)
         payoffs = [f"{response[place.stages.start]:.6g}" for place in layout.places]
         return f"{opening}, the residents' payoff is {listed(payoffs)}."
     if spec.continuous:
@@ -235,7 +235,7 @@ def _describe_rates(community: Community, row: Array, rates: Array) -> str:
     natural_rates = np.where(layout.logged, exponentials, 1.0) * rates
     clauses = []
     for name, parts in community.spec.summaries(each_stage=False).items():
-        where = np.concatenate([layout.where[part] for part in parts], axis=1)
+        where = np.concatenate([layout.coordinates_of[part] for part in parts], axis=1)
         rate = natural_rates[where].sum()
         if not layout.density[where].all():  # A carried state is a mean over the types, which start equally common.
             rate /= len(where)
@@ -298,7 +298,7 @@ def _mutant_responses(community: Community, species: int, mutant: Fixed, rows: A
     responses = []
     for row in rows.copy():
         if community.residents.fill(row):
-            responses.append(bound.response(row))
+            responses.append(bound.model_output_at(row))
         else:
             responses.append(np.full(bound.species_spec.width, np.nan))
     return np.array(responses)

@@ -14,7 +14,7 @@ from adaptive import Result
 from adaptive.results.base import paragraphs
 from adaptive.results.plot_options import FORMATS, check_formats, checked_options
 from adaptive.results.storage.folders import check_folder
-from adaptive.runtime.progress import watched
+from adaptive.runtime.progress import show_progress
 from scenarios.cli.terminal import print_json
 
 _RESULTS = Path("results")
@@ -95,7 +95,7 @@ class Output:
     def _save(self, result: Result, files: dict[str, bytes], report: bool) -> Path:
         """Save the result with its figures, and return its folder."""
         destination = contextlib.nullcontext(self._folder) if self._folder else _new_folder(self._new_folder_name)
-        with watched("Drawing and saving"), destination as folder:
+        with show_progress("Drawing and saving"), destination as folder:
             from scenarios.report.page import save_result
 
             command = command_line() if report else None

@@ -10,7 +10,7 @@ from scipy.interpolate import interpn
 
 import adaptive
 import scenarios
-from tests.invasion.test_bounds import Forecast, ForecastWithOutcome, forecast_rule
+from tests.invasion.rules.test_bound import Forecast, ForecastWithOutcome, forecast_rule
 from tests.marks import long_if
 from tests.models import Maturing
 

@@ -35,7 +35,7 @@ def test_activities_appear_within_a_watched_job(monkeypatch):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0.0)
     with (
         contextlib.redirect_stderr(io.StringIO()) as stream,
-        progress.watched("job [b]", True),
+        progress.show_progress("job [b]", True),
         progress.activity("hidden", show=False),
         progress.activity("part", 4) as advance,
     ):
@@ -73,7 +73,7 @@ def test_a_notebook_gets_one_line_with_no_cursor_codes(monkeypatch):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0.0)
     with (
         contextlib.redirect_stderr(NotebookStream()) as stream,
-        progress.watched("job"),
+        progress.show_progress("job"),
         progress.activity("part", 4) as advance,
     ):
         advance(3)

@@ -16,7 +16,7 @@ def community_of(model, **actions):
 
 def mutants_of(community, action, values, blocks=False):
     """Return fixed mutants that have these `values` of the model's one action."""
-    return community.rare(0, Pack([Fixed(**{action: value}) for value in values]), blocks=blocks)
+    return community.bind_mutants(0, Pack([Fixed(**{action: value}) for value in values]), blocks=blocks)
 
 
 def rows_at(community, densities):

@@ -163,13 +163,13 @@ def _bit_cast(from_type: Any, to_type: Any) -> Callable[..., Any]:
 
 
 @compiled_as(_bit_cast(types.float64, types.int64))
-def as_whole(value: float) -> int:
+def float_to_bits(value: float) -> int:
     """Return the 64 bits of a float as an integer."""
     return int(np.float64(value).view(np.int64))
 
 
 @compiled_as(_bit_cast(types.int64, types.float64))
-def as_float(bits: int) -> float:
+def bits_to_float(bits: int) -> float:
     """Return the float that has the 64 bits of this integer."""
     return float(np.int64(bits).view(np.float64))
 
@@ -190,7 +190,7 @@ def _extreme(comparison: str) -> Any:
     return intrinsic(typer)
 
 
-EXTREMES = {"min": _extreme("<"), "max": _extreme(">")}
+MIN_AND_MAX = {"min": _extreme("<"), "max": _extreme(">")}
 """The engine's `min` and `max`, of exactly two numbers. numba's own would compile a function for each use."""
 
 

@@ -66,14 +66,14 @@ def is_on_disk(digest: str, signature: tuple[Any, ...]) -> bool:
     return _path(_key(digest, signature)).exists()
 
 
-def keep_text(digest: str, text: str) -> None:
+def save_cached_text(digest: str, text: str) -> None:
     """Save a text in the cache under this digest, if the cache can be written."""
     with contextlib.suppress(OSError, ValueError), atomic(_path(_key(digest, ()))) as temporary:
         temporary.write_text(text, "utf-8")
 
 
-def kept_text(digest: str) -> str:
-    """Return the text that `keep_text` saved under this digest, or "" if there is none."""
+def load_cached_text(digest: str) -> str:
+    """Return the text that `save_cached_text` saved under this digest, or "" if there is none."""
     try:
         return _path(_key(digest, ())).read_text("utf-8")
     except (OSError, ValueError):

@@ -7,7 +7,7 @@ from typing import Any
 from numba import types
 from numba.extending import models, overload, register_model
 
-from adaptive.compiler.backend.struct_types import INLINE, generated, known_text
+from adaptive.compiler.backend.struct_types import INLINE, function_from_source, known_text
 
 
 class TextType(types.Opaque):  # type: ignore[misc]
@@ -32,10 +32,10 @@ def _overload_equality(a: Any, b: Any, symbol: str) -> Any:
     if not (isinstance(a, TextType) or isinstance(b, TextType)):
         return None
     if known_text(a) is None or known_text(b) is None:
-        return generated(f"def f(a, b): return {_operand('a', a)} {symbol} {_operand('b', b)}")
+        return function_from_source(f"def f(a, b): return {_operand('a', a)} {symbol} {_operand('b', b)}")
     are_equal = known_text(a) == known_text(b)
     answer = are_equal if symbol == "==" else not are_equal
-    return generated(f"def f(a, b): return {answer}")
+    return function_from_source(f"def f(a, b): return {answer}")
 
 
 def _overload_contains(a: Any, b: Any) -> Any:
@@ -44,7 +44,7 @@ def _overload_contains(a: Any, b: Any) -> Any:
         return None
     if not isinstance(a, TextType | types.UnicodeType | types.UniTuple | types.Tuple):
         return None
-    return generated(f"def f(a, b): return {_operand('b', b)} in {_operand('a', a)}")
+    return function_from_source(f"def f(a, b): return {_operand('b', b)} in {_operand('a', a)}")
 
 
 # numba requires an overload's parameters to match those of the function that it returns, annotations included.

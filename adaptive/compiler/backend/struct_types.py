@@ -25,7 +25,7 @@ INLINE = {"forceinline": True, "error_model": "numpy", "pipeline_class": PartCom
 """numba's options for the small functions that overloads return."""
 
 
-def generated(source: str, **names: Any) -> Any:
+def function_from_source(source: str, **names: Any) -> Any:
     """Return the function `f` that the Python code `source` defines, with `names` as its globals.
 
     The function gets a unique name, since machine code from different processes is linked by name.
@@ -158,7 +158,7 @@ _values_of = intrinsic(_values)
 
 
 def _dotted(_: Any, value_type: Any) -> Any:
-    """Define the compiled form of `dotted`."""
+    """Define the compiled form of `dict_to_struct`."""
     becomes_struct = isinstance(value_type, DictType) and all(map(is_plain, value_type.keys))
     if becomes_struct:
         result_type = types.BaseTuple.from_types(list(value_type.values), struct("environment", value_type.keys))
@@ -175,7 +175,7 @@ def _dotted(_: Any, value_type: Any) -> Any:
 
 
 @compiled_as(_dotted)
-def dotted(value: Any) -> Any:
+def dict_to_struct(value: Any) -> Any:
     """Return a dict whose keys are identifiers as a struct, so that `environment.q` works. Leave all else as it is."""
     if isinstance(value, dict):
         cls = _environment_class(tuple(value))
@@ -211,8 +211,8 @@ def _overload_getitem(value: Any, key: Any) -> Any:
         return None
     text = known_text(key)
     if _is_struct(value):
-        return generated(f"def f(value, key): return value.{text}")
-    return generated(f"def f(value, key): return values(value)[{value.keys.index(text)}]", values=_values_of)
+        return function_from_source(f"def f(value, key): return value.{text}")
+    return function_from_source(f"def f(value, key): return values(value)[{value.keys.index(text)}]", values=_values_of)
 
 
 def _overload_get(value: Any, key: Any) -> Any:
@@ -221,7 +221,7 @@ def _overload_get(value: Any, key: Any) -> Any:
     if is_key is None:
         return None
     result = f"value[{known_text(key)!r}]" if is_key else "default"
-    return generated(f"def f(value, key, default=None): return {result}")
+    return function_from_source(f"def f(value, key, default=None): return {result}")
 
 
 def _overload_contains(value: Any, key: Any) -> Any:
@@ -229,12 +229,12 @@ def _overload_contains(value: Any, key: Any) -> Any:
     if not isinstance(value, DictType):
         return None
     is_key = has_key(value, key)
-    return None if is_key is None else generated(f"def f(value, key): return {is_key}")
+    return None if is_key is None else function_from_source(f"def f(value, key): return {is_key}")
 
 
 def _overload_len(value: Any) -> Any:
     """Overload `len(value)` for a dict."""
-    return generated(f"def f(value): return {len(value.keys)}") if isinstance(value, DictType) else None
+    return function_from_source(f"def f(value): return {len(value.keys)}") if isinstance(value, DictType) else None
 
 
 # numba requires an overload's parameters to match those of the function that it returns, annotations included.

@@ -44,7 +44,7 @@ def fill_simple_view(shape: Shape, row_at: int, log_scales: Any, weights: Any, d
     last step, or 0 where that is unknown. Using it saves a logarithm and an exponential that each step would wait for.
     """
     row = floats(row_at)
-    view = floats(row_at + WORD * shape.inputs)
+    view = floats(row_at + WORD * shape.view_start)
     for delay in range(shape.delays + 1):  # 0 is the present.
         state_start = 1 + delay * shape.size
         block_start = shape.present + delay * shape.block
@@ -79,19 +79,19 @@ def fill_view(shape: Shape, row_at: int, log_scales: Any, weights: Any, shares: 
     This also writes the present state's `log_scales` and `weights`, and in `shares` each type's share of its species.
     """
     row = floats(row_at)
-    view = floats(row_at + WORD * shape.inputs)
+    view = floats(row_at + WORD * shape.view_start)
     # Each pass overwrites the types' entries, `log_scales` and `weights`. So the present, which is delay 0, comes last.
     for delay in range(shape.delays, -1, -1):
         z = floats(row_at + WORD * (1 + delay * shape.size))
         _find_weights(shape, z, log_scales, weights, shares)
-        block = floats(row_at + WORD * (shape.inputs + shape.present + delay * shape.block))
+        block = floats(row_at + WORD * (shape.view_start + shape.present + delay * shape.block))
         for i in range(shape.block):
             block[i] = 0.0
         for k in range(shape.types):
             entry = table_row(TypeEntry, shape.types_at, k)
             view[entry.offset + DENSITY] = 0.0
             view[entry.offset + SHARE] = shares[k]
-            view[shape.counts + entry.species] = entry.kin
+            view[shape.counts + entry.species] = entry.conspecific_count
             if delay > 0 and entry.ratios != NO_ENTRY:  # The ratio of past to present density.
                 view[entry.ratios + delay - 1] = math.exp(z[entry.first] - row[1 + entry.first])
         _add_up_states(shape, z, view, block, weights, shares)
@@ -119,10 +119,10 @@ def _find_weights(shape: Shape, z: Any, log_scales: Any, weights: Any, shares: A
             total_weight += weights[i]
         log_scales[k] = log_scale
         shares[k] = total_weight
-        if entry.kin == 1:
+        if entry.conspecific_count == 1:
             shares[k] = 1.0
-        elif k + 1 == entry.first_kin + entry.kin:  # This is the last type of its species.
-            _normalise_shares(log_scales, shares, entry.first_kin, k + 1)
+        elif k + 1 == entry.first_conspecific + entry.conspecific_count:  # This is the last type of its species.
+            _normalise_shares(log_scales, shares, entry.first_conspecific, k + 1)
 
 
 def _normalise_shares(log_scales: Any, shares: Any, first: int, stop: int) -> None:

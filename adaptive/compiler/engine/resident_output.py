@@ -23,7 +23,7 @@ def payoffs_to_rates(shape: Shape, log_scales: Any, out: Any) -> None:
     """
     first = 0
     while first < shape.types:  # The types from `first` to `stop` are one species.
-        stop = first + table_row(TypeEntry, shape.types_at, first).kin
+        stop = first + table_row(TypeEntry, shape.types_at, first).conspecific_count
         largest = ABSENT
         for k in range(first, stop):
             largest = max(largest, log_scales[k])

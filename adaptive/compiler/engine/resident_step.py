@@ -22,7 +22,7 @@ MAX_REPLY_ROUNDS = 50
 _REPLY_TOLERANCE = 1e-9
 """Best replies have settled when a round changes no action by this share of its range."""
 
-CHAINABLE = 1e-150
+MIN_CHAINED_DENSITY = 1e-150
 """The least density that a map passes from one step to the next as it is, without going through its logarithm.
 
 The product of two such numbers is still a normal float.
@@ -108,7 +108,7 @@ def advance(args_at: int, row_at: int, out_at: int, densities_at: int) -> int:
         args_at = args.pulse_args_at
         args = table_row(ResidentKernelArgs, args_at, 0)
     shape = table_row(Shape, args.shape_at, 0)
-    view_at = row_at + WORD * shape.inputs
+    view_at = row_at + WORD * shape.view_start
     _prepare_view(args, shape, row_at, densities_at, pulse_mark)
     if (args.has_cues or args.rule_count) and not _find_cues_and_actions(args_at, view_at):
         return FAULT
@@ -145,7 +145,7 @@ def advance(args_at: int, row_at: int, out_at: int, densities_at: int) -> int:
 def _prepare_view(args: ResidentKernelArgs, shape: Shape, row_at: int, densities_at: int, pulse_mark: float) -> None:
     """Fill in all of a row's view that needs none of the user's code: states, time, record and default actions.
 
-    `pulse_mark` is 0 unless the row is a pulse's: see `Layout.marks`. `densities_at` is as for `advance`.
+    `pulse_mark` is 0 unless the row is a pulse's: see `Layout.pulse_marks`. `densities_at` is as for `advance`.
     """
     log_scales = floats(args.log_scales_at)
     weights = floats(args.weights_at)
@@ -154,7 +154,7 @@ def _prepare_view(args: ResidentKernelArgs, shape: Shape, row_at: int, densities
     else:
         fill_view(shape, row_at, log_scales, weights, floats(args.shares_at))
 
-    view = floats(row_at + WORD * shape.inputs)
+    view = floats(row_at + WORD * shape.view_start)
     constants = floats(args.constants_at)
     season = constants[0]
     time_in_season = floats(row_at)[0] % season if season > 0 else 0.0
@@ -163,8 +163,8 @@ def _prepare_view(args: ResidentKernelArgs, shape: Shape, row_at: int, densities
     view[shape.present + shape.time] = time_in_season
     if args.record_at != 0:
         replay(args.record_at, view, time_in_season, season)
-    if shape.kept != NO_ENTRY:
-        view[shape.kept] = 0.0  # Any environment that is cached in the view is out of date.
+    if shape.environment_cache != NO_ENTRY:
+        view[shape.environment_cache] = 0.0  # Any environment that is cached in the view is out of date.
 
     first_action = 1
     for k in range(shape.types):
@@ -233,7 +233,11 @@ def _chain_densities(shape: Shape, weights: Any, out: Any, densities: Any) -> bo
     if in_range:
         for k in range(shape.types):
             density = weights[k] * out[k]
-            in_range &= (weights[k] > CHAINABLE) & (density > CHAINABLE) & (density < 1 / CHAINABLE)
+            in_range &= (
+                (weights[k] > MIN_CHAINED_DENSITY)
+                & (density > MIN_CHAINED_DENSITY)
+                & (density < 1 / MIN_CHAINED_DENSITY)
+            )
     for k in range(shape.types):
         if in_range:
             densities[k] = weights[k] * out[k]
@@ -267,7 +271,7 @@ def run_alone(args_at: int, rows_at: int, width: int, count: int, time: int, z_a
     for i in range(shape.size):
         if not densities_known:
             densities[i] = math.exp(z[i])
-        in_range &= CHAINABLE < densities[i] < CEILING
+        in_range &= MIN_CHAINED_DENSITY < densities[i] < CEILING
 
     floats(args.log_scales_at)[0] = 0.0
     out_at = args.weights_at  # This buffer is free, since the densities are the weights.
@@ -278,7 +282,7 @@ def run_alone(args_at: int, rows_at: int, width: int, count: int, time: int, z_a
     while filled < count and in_range:
         row_at = rows_at + WORD * width * filled
         total = _fill_lone_row(shape, entry, first_stage_slot, row_at, time + filled, constants[0], z, densities)
-        view_at = row_at + WORD * shape.inputs
+        view_at = row_at + WORD * shape.view_start
         actions_at = view_at + WORD * (entry.offset + ACTIONS)
         if args.rule_count:
             rule = table_row(RuleEntry, args.rules_at, 0)
@@ -292,7 +296,7 @@ def run_alone(args_at: int, rows_at: int, width: int, count: int, time: int, z_a
             break
         scale = 1.0 if entry.structured else total  # With stages `out` has the next densities, and without, a factor.
         for i in range(shape.size):
-            in_range &= CHAINABLE < scale * out[i] < CEILING
+            in_range &= MIN_CHAINED_DENSITY < scale * out[i] < CEILING
         if in_range:
             for i in range(shape.size):
                 densities[i] = scale * out[i]
@@ -310,7 +314,7 @@ def _fill_lone_row(
     `z` has the logs of the densities. `first_stage_slot` is where the view has the type's stages, if it has several.
     """
     row = floats(row_at)
-    view = floats(row_at + WORD * shape.inputs)
+    view = floats(row_at + WORD * shape.view_start)
     total = densities[0]
     for i in range(shape.size):
         row[1 + i] = z[i]
@@ -325,6 +329,6 @@ def _fill_lone_row(
     view[shape.counts] = 1.0
     view[entry.offset + SHARE] = 1.0
     view[shape.present + shape.time] = time % season if season > 0 else 0.0
-    if shape.kept != NO_ENTRY:
-        view[shape.kept] = 0.0  # Any environment that is cached in the view is out of date.
+    if shape.environment_cache != NO_ENTRY:
+        view[shape.environment_cache] = 0.0  # Any environment that is cached in the view is out of date.
     return total  # type: ignore[no-any-return]

@@ -50,7 +50,7 @@ def _slot(builder: Any, slots_at: Any, slot: int) -> Any:
 
 
 def _keep(_: Any, environment_type: Any, address_type: Any) -> Any:
-    """Define the intrinsic `keep`."""
+    """Define the intrinsic `cache_environment`."""
     paths = _cached_paths(environment_type)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -65,8 +65,8 @@ def _keep(_: Any, environment_type: Any, address_type: Any) -> Any:
     return types.none(environment_type, types.int64), generate
 
 
-keep = intrinsic(_keep)
-"""`keep(environment, slots_at)` caches an environment in the slots at an address, if it fits there."""
+cache_environment = intrinsic(_keep)
+"""`cache_environment(environment, slots_at)` caches an environment in the slots at an address, if it fits there."""
 
 
 def _load_environment(context: Any, builder: Any, environment_type: Any, slots_at: Any) -> Any:
@@ -79,7 +79,7 @@ def _load_environment(context: Any, builder: Any, environment_type: Any, slots_a
 
 
 def _recall(typing_context: Any, compute_type: Any, model_type: Any, view_at_type: Any, slots_at_type: Any) -> Any:
-    """Define the intrinsic `recall`."""
+    """Define the intrinsic `cached_environment`."""
     compute_signature = compute_type.get_call_type(typing_context, (model_type, types.int64), {})
     environment_type = compute_signature.return_type
 
@@ -100,5 +100,5 @@ def _recall(typing_context: Any, compute_type: Any, model_type: Any, view_at_typ
     return environment_type(compute_type, model_type, types.int64, types.int64), generate
 
 
-recall = intrinsic(_recall)
-"""`recall(compute, model, view_at, slots_at)` returns the cached environment, or else `compute(model, view_at)`."""
+cached_environment = intrinsic(_recall)
+"""Called with (compute, model, view_at, slots_at), this returns the cached value or else `compute(model, view_at)`."""

@@ -86,7 +86,7 @@ Reader: TypeAlias = Callable[[list[float], Array], Any]
 """A function that builds a field's value from a buffer, given as a list (for numbers) and as an array (for vectors)."""
 
 
-def numbers(what: str, names: tuple[str, ...], first: int) -> Struct:
+def struct_of_floats(what: str, names: tuple[str, ...], first: int) -> Struct:
     """Return a `Struct` of consecutive floats with these names, from the offset `first` on."""
     return Struct(what, tuple((name, Number(first + i)) for i, name in enumerate(names)))
 

@@ -20,7 +20,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from numba.np.arrayobj import populate_array
 
 from adaptive.compiler.backend.string_types import TextType
-from adaptive.compiler.backend.struct_types import INLINE, generated, struct
+from adaptive.compiler.backend.struct_types import INLINE, function_from_source, struct
 from adaptive.compiler.layout.fields import Constant, ExternalArray, Field, Group, Number, Struct, Types, Vector
 
 _MAX_TUPLE_FIELDS = 32
@@ -107,7 +107,7 @@ def _numba_type(field: Field) -> Any:
 
 
 @functools.cache
-def reader(field: Field) -> Any:
+def compiled_reader(field: Field) -> Any:
     """Return an intrinsic `read(table_at, column, stride)`, which reads a field from one column of a table of floats.
 
     The table has `stride` columns, so the float at an offset is number `offset * stride + column`. For a plain buffer,
@@ -215,19 +215,19 @@ lower_getattr_generic(LargeStructType)(_lower_attribute)
 def _overload_struct_item(value: LargeStructType, key: Any) -> Any:
     """Overload `value[key]` for a large struct: by a literal name, or by position if it is all consecutive numbers."""
     if getattr(key, "literal_value", None) in value.parts:
-        return generated(f"def f(value, key): return value.{key.literal_value}")
+        return function_from_source(f"def f(value, key): return value.{key.literal_value}")
     offsets = [part.offset for part in value.parts.values() if isinstance(part, Number)]
     are_consecutive_numbers = len(offsets) == len(value.parts) and (np.diff(offsets) == 1).all()
     if not (isinstance(key, types.Integer) and are_consecutive_numbers):
         return None
-    return generated(
+    return function_from_source(
         "def f(value, key):\n"
         "    if not 0 <= key < length:\n"
         "        raise IndexError\n"
         "    return read(address_of(value), key, 1)",
         length=len(offsets),
         address_of=_address_of,
-        read=reader(Number(offsets[0])),
+        read=compiled_reader(Number(offsets[0])),
     )
 
 
@@ -274,7 +274,7 @@ _count_of = intrinsic(_count)
 
 def _overload_residents_item(value: ResidentsType) -> Any:
     """Overload `value[key]` for a species' types and an integer, which counts from the end if it is negative."""
-    return generated(
+    return function_from_source(
         "def f(value, key):\n"
         "    count = count_of(value)\n"
         "    if not -count <= key < count:\n"
@@ -283,7 +283,7 @@ def _overload_residents_item(value: ResidentsType) -> Any:
         "    return read(address_of(value), width * index, 1)",
         count_of=_count_of,
         address_of=_address_of,
-        read=reader(value.field.item),
+        read=compiled_reader(value.field.item),
         width=value.field.widths[-1],
     )
 
@@ -300,7 +300,7 @@ def _overload_getitem(value: Any, key: Any) -> Any:
 def _overload_len(value: Any) -> Any:
     """Overload `len(value)` for a species' types."""
     if isinstance(value, ResidentsType):
-        return generated("def f(value): return count_of(value)", count_of=_count_of)
+        return function_from_source("def f(value): return count_of(value)", count_of=_count_of)
     return None
 
 

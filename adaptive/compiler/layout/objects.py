@@ -13,16 +13,16 @@ from typing import Any, NamedTuple
 from numba import types
 from numba.extending import intrinsic, models, overload_method, register_model
 
-from adaptive.compiler.backend.struct_types import INLINE, generated
+from adaptive.compiler.backend.struct_types import INLINE, function_from_source
 from adaptive.compiler.layout.fields import Constant, Group
-from adaptive.compiler.layout.fields_compiled import reader
+from adaptive.compiler.layout.fields_compiled import compiled_reader
 from adaptive.compiler.layout.parameter_pack import Form
 from adaptive.compiler.translate.ieee_math import Real
 from adaptive.compiler.translate.linker import Mode, jit, link
 from adaptive.runtime.fingerprint import Fingerprint, attributes, members
 
 _loaders: dict[tuple[str, Mode], Any] = {}
-"""What `loader` has returned, by the form's digest and the mode."""
+"""What `object_loader` has returned, by the form's digest and the mode."""
 
 
 class Method(NamedTuple):
@@ -52,7 +52,7 @@ def methods_of(cls: type) -> dict[str, tuple[Any, bool]]:
 # In compiled code
 
 
-def loader(form: Form, mode: Mode) -> Any:
+def object_loader(form: Form, mode: Mode) -> Any:
     """Return a compiled function `load(pack_at, column, count)`, which reads one of the `count` objects of a `Pack`.
 
     The objects must be of this form. Their methods run in `mode`.
@@ -64,7 +64,7 @@ def loader(form: Form, mode: Mode) -> Any:
 
 
 def _make_loader(form: Form, mode: Mode) -> Any:
-    """Return a new function for `loader`, whose objects have a new numba type."""
+    """Return a new function for `object_loader`, whose objects have a new numba type."""
     functions = methods_of(form.code) if isinstance(form.code, type) else {}
     functions |= {name: (function, False) for name, function in form.functions}
     methods = {
@@ -73,7 +73,7 @@ def _make_loader(form: Form, mode: Mode) -> Any:
     }
     fields = (("_", Constant(None)), *form.fields)  # The first is a filler, since a tuple type can't be empty.
     make = object_maker(tuple(name for name, _ in fields), methods)
-    read = reader(Group(tuple(field for _, field in fields)))
+    read = compiled_reader(Group(tuple(field for _, field in fields)))
 
     def load(pack_at: int, column: int, count: int) -> Any:
         return make(read(pack_at, column, count))
@@ -127,16 +127,18 @@ def _add_method(type_class: type, name: str, method: Method) -> None:
     header = f"def f({', '.join(declared)})"
 
     def implement() -> Any:
-        return generated(f"{header}: return _target({', '.join(passed)})", _target=method.compiled(), **defaults)
+        return function_from_source(
+            f"{header}: return _target({', '.join(passed)})", _target=method.compiled(), **defaults
+        )
 
-    overload_function = generated(f"{header}: return _implement()", _implement=implement, **defaults)
+    overload_function = function_from_source(f"{header}: return _implement()", _implement=implement, **defaults)
     overload_method(type_class, name, jit_options=INLINE)(overload_function)
 
 
 # In Python
 
 
-def twin_class(cls: type, mode: Mode) -> type:
+def linked_class(cls: type, mode: Mode) -> type:
     """Return a subclass of a model's or strategy's class, whose methods are linked to run in `mode`."""
     methods = {}
     for name, (function, takes_self) in methods_of(cls).items():
@@ -145,8 +147,8 @@ def twin_class(cls: type, mode: Mode) -> type:
     return type(cls.__name__, (cls,), methods)
 
 
-def twin(original: Any, cls: type, mode: Mode) -> Any:
-    """Return a copy of a model or strategy that runs in `mode`. `cls` is what `twin_class` gave for its class.
+def linked_copy(original: Any, cls: type, mode: Mode) -> Any:
+    """Return a copy of a model or strategy that runs in `mode`. `cls` is what `linked_class` gave for its class.
 
     The copy's floats are of the class `Real`, and the functions among its attributes are linked too.
     """

@@ -134,12 +134,12 @@ class _PackedObject:
 class Pack:
     """Models or strategies of one `Form`, as a table of numbers that compiled code reads.
 
-    things: the objects themselves.
+    instances: the objects themselves.
     numbers: shape (numbers of one object, objects). With a column for each object, a loop over them reads in order.
     """
 
     def __init__(self, things: Sequence[Any]) -> None:
-        self.things = list(things)
+        self.instances = list(things)
         first = _PackedObject(things[0])
         self.form = first.form
         self._arrays: list[tuple[int, int, Array]] = []
@@ -178,14 +178,14 @@ class Pack:
         self._per_thread.numbers = table
 
     @property
-    def bound(self) -> dict[Any, Any]:
+    def bound_mutants_cache(self) -> dict[Any, Any]:
         """This thread's cache of the `BoundMutants` made from the pack. A PIP uses one pack with every resident."""
         cache: dict[Any, Any] = vars(self._per_thread).setdefault("bound", {})
         return cache
 
     @lazy
     def _columns_by_id(self) -> dict[int, int]:
-        return {id(instance): column for column, instance in enumerate(self.things)}
+        return {id(instance): column for column, instance in enumerate(self.instances)}
 
     def position(self, instance: Any) -> int:
         """Return the column of this very object, and not of one that equals it; or -1 if it isn't in the pack."""
@@ -194,7 +194,7 @@ class Pack:
     def equal_to(self, other: "Pack") -> Array:
         """Return a mask of shape (objects,): which have the form, numbers and arrays of the first object of `other`."""
         if self.form != other.form:
-            return np.zeros(len(self.things), bool)
+            return np.zeros(len(self.instances), bool)
         equal: Array = (self.numbers == other.numbers[:, :1]).all(axis=0)
         other_arrays = {offset: array for offset, column, array in other._arrays if column == 0}
         for offset, column, array in self._arrays:
@@ -204,7 +204,7 @@ class Pack:
     @property
     def __wrapped__(self) -> list[Any]:
         """The objects, which a `Fingerprint` digests in place of the pack and its addresses."""
-        return self.things
+        return self.instances
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Pack, (self.things,)
+        return Pack, (self.instances,)

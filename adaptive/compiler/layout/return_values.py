@@ -16,8 +16,8 @@ from numba import types
 from numba.core.errors import TypingError
 from numba.extending import intrinsic, overload
 
-from adaptive.compiler.backend.addresses import EXTREMES, floats, intrinsic_of
-from adaptive.compiler.backend.struct_types import INLINE, DictType, generated
+from adaptive.compiler.backend.addresses import MIN_AND_MAX, floats, intrinsic_of
+from adaptive.compiler.backend.struct_types import INLINE, DictType, function_from_source
 from adaptive.compiler.translate.ieee_math import is_wide
 from adaptive.compiler.translate.linker import jit
 from adaptive.core.errors import identifier, unknown
@@ -38,7 +38,7 @@ class MisshapenError(Exception):
     """The user's code returned the wrong kind of thing. The message completes the sentence "... must return"."""
 
 
-def scalars(names: tuple[str, ...]) -> Slots:
+def scalar_slots(names: tuple[str, ...]) -> Slots:
     """Return the `Slots` that ask for one number for each name."""
     return tuple((name, None) for name in names)
 
@@ -155,7 +155,7 @@ def storer(slots: Slots) -> Any:
         raise TypeError("This has only a compiled form.")
 
     def implement(value: Any, table_at: Any, column: Any, stride: Any) -> Any:
-        return generated(_store_source(value, slots), floats=_floats)
+        return function_from_source(_store_source(value, slots), floats=_floats)
 
     overload(store, jit_options=INLINE, strict=False)(implement)
     return store
@@ -240,7 +240,7 @@ def _entry(matrix: Any, i: int, j: int) -> float:
 
 def _overload_entry(matrix_type: Any) -> Any:
     index = "[i, j]" if isinstance(matrix_type, types.Array) else "[i][j]"
-    return generated(f"def f(matrix, i, j): return matrix{index}")
+    return function_from_source(f"def f(matrix, i, j): return matrix{index}")
 
 
 overload(_entry, jit_options=INLINE)(lambda matrix, i, j: _overload_entry(matrix))
@@ -301,7 +301,7 @@ def projector(size: int) -> Any:
         entries += row
         products.append(f"product_{i}")
     lines.append(f"return ({', '.join(products)},), {' + '.join(products)}, {_minimum_source(entries)}")
-    project = generated("\n    ".join(lines), uniform=intrinsic(_uniform), entry=_entry, **EXTREMES)
+    project = function_from_source("\n    ".join(lines), uniform=intrinsic(_uniform), entry=_entry, **MIN_AND_MAX)
     return jit(project, inline=True)
 
 

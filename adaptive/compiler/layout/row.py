@@ -18,7 +18,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adaptive.compiler.layout.fields import Field, Number, Struct, Types, Vector, numbers
+from adaptive.compiler.layout.fields import Field, Number, Struct, Types, Vector, struct_of_floats
 from adaptive.core.arrays import Array
 from adaptive.core.constants import CEILING
 from adaptive.core.model.declarations import SpeciesSpec
@@ -51,7 +51,8 @@ class View:
     counts: the number of types of each species.
     first_cue: the cues that the model's method `cues` returns. Without that method there is no such part, and
         `first_cue` equals `present`, since the cues are then the states and the time.
-    kept: a flag and slots for caching the environment (see `environment_slots.py`). It is None if there are none.
+    environment_cache: a flag and slots for caching the environment (see `environment_slots.py`). It is None if there
+        are none.
     types: an entry for each type, species by species. An entry holds the type's density, share, actions, carried
         states, ratios of past to present density, and stages. `widths` has the floats in an entry, for each species.
 
@@ -65,7 +66,7 @@ class View:
 
     cues: the community's cues.
     before_actions: the community without its types, as the method `cues` sees it.
-    groups: for each species, its types.
+    types_by_species: for each species, its types.
     community: the whole community.
     """
 
@@ -77,12 +78,12 @@ class View:
         self.variables = tuple((name, spec.length(name) if name in spec.meshes else None) for name in spec.variables)
         """What the model's `update` returns: each variable's name, with its length if it is an array."""
 
-        self.cues = numbers("cues", spec.cues, self.first_cue)
+        self.cues = struct_of_floats("cues", spec.cues, self.first_cue)
         shared_fields = self._shared_fields()
         self.before_actions = Struct("community", shared_fields)
-        self.groups = [self._types_field(species) for species in range(len(spec.species))]
+        self.types_by_species = [self._types_field(species) for species in range(len(spec.species))]
         group_names = [species_spec.name for species_spec in spec.species] if len(spec.species) > 1 else ["types"]
-        self.community = Struct("community", (*shared_fields, *zip(group_names, self.groups, strict=True)))
+        self.community = Struct("community", (*shared_fields, *zip(group_names, self.types_by_species, strict=True)))
 
     def _lay_out_block(self) -> None:
         """Set the offsets within a block, and its width."""
@@ -108,9 +109,9 @@ class View:
         if spec.defines("cues"):
             self.first_cue = end
             end += len(spec.cues)
-        self.kept: int | None = None
+        self.environment_cache: int | None = None
         if spec.defines("environment") and not spec.array_like:
-            self.kept = end
+            self.environment_cache = end
             end += 1 + ENVIRONMENT_SLOTS
         self.types = end
 
@@ -120,13 +121,13 @@ class View:
         """Return the offset, within a type's entry, of its first carried state."""
         return ACTIONS + len(species_spec.actions)
 
-    def ratios(self, species_spec: SpeciesSpec) -> int:
+    def ratio_count(self, species_spec: SpeciesSpec) -> int:
         """Return how many ratios of past to present density a type has: one for each delay, or none with stages."""
         return 0 if species_spec.structured else len(self.spec.delays)
 
     def first_stage(self, species_spec: SpeciesSpec) -> int:
         """Return the offset, within a type's entry, of its first stage. Only a structured species' entry has stages."""
-        return self.first_carried(species_spec) + len(species_spec.carries) + self.ratios(species_spec)
+        return self.first_carried(species_spec) + len(species_spec.carries) + self.ratio_count(species_spec)
 
     def _entry_width(self, species_spec: SpeciesSpec) -> int:
         stages = species_spec.size if species_spec.structured else 0
@@ -136,15 +137,15 @@ class View:
 
     def own(self, species_spec: SpeciesSpec, first: int) -> Struct:
         """Describe the argument `own` of `growth`: a lineage's carried states and past, from the offset `first` on."""
-        fields = numbers("lineage", species_spec.carries, first).fields
-        if self.ratios(species_spec):
-            past = numbers("delays", tuple(self.spec.delays), first + len(species_spec.carries))
+        fields = struct_of_floats("lineage", species_spec.carries, first).fields
+        if self.ratio_count(species_spec):
+            past = struct_of_floats("delays", tuple(self.spec.delays), first + len(species_spec.carries))
             fields += (("past", past),)
         return Struct("lineage", fields)
 
     def stage_cues(self, species_spec: SpeciesSpec) -> Struct:
         """Describe the cues of a strategy that sees the individual's own stage. They lie in a buffer of their own."""
-        return numbers("cues", self.spec.cues_of(species_spec), 0)
+        return struct_of_floats("cues", self.spec.cues_of(species_spec), 0)
 
     def _state_field(self, name: str, offset: int) -> Field:
         """Describe the state `name` at an offset: an array if it is a mesh, and otherwise a number."""
@@ -162,8 +163,8 @@ class View:
         """Describe all of the community but its types: states, noise, recorded values, the time and the past."""
         spec = self.spec
         fields = self._block_fields(self.present)
-        fields += numbers("", spec.noise, 0).fields
-        fields += numbers("", spec.recorded, self.recorded).fields
+        fields += struct_of_floats("", spec.noise, 0).fields
+        fields += struct_of_floats("", spec.recorded, self.recorded).fields
         if spec.season is not None:
             fields += (("time", Number(self.present + self.time)),)
         if spec.delays:
@@ -180,7 +181,7 @@ class View:
         fields: list[tuple[str, Field]] = [
             ("density", Number(DENSITY)),
             ("share", Number(SHARE)),
-            ("action", numbers("action", species_spec.actions, ACTIONS)),
+            ("action", struct_of_floats("action", species_spec.actions, ACTIONS)),
             ("own", self.own(species_spec, self.first_carried(species_spec))),
         ]
         offset = self.first_stage(species_spec) if species_spec.structured else DENSITY  # A lone stage is the density.
@@ -218,32 +219,32 @@ class Layout:
 
     Columns of a row:
 
-    inputs: the end of the time, the state and the delayed states, and so the start of the view.
+    view_start: the end of the time, the state and the delayed states, and so the start of the view.
     noise: the slice of the noise.
-    pulse: the column that marks a pulse's row (see `marks`); 0 if the model has no pulses.
-    given: the end of the columns that a step is given. It fills in the rest.
+    pulse: the column that marks a pulse's row (see `pulse_marks`); 0 if the model has no pulses.
+    given_end: the end of the columns that a step is given. It fills in the rest.
     cues: the first cue.
     width: the number of columns.
 
     Types:
 
     places: a `Place` for each type, species by species.
-    choices: for each type in `by_stage`, the offset within the view of a part after all the types' entries. That holds
-        each stage's actions, and then each stage's share of the type.
+    stage_action_offsets: for each type in `by_stage`, the offset within the view of a part after all the types'
+        entries. That holds each stage's actions, and then each stage's share of the type.
 
     Coordinates of the state:
 
     size: their number.
-    variables: the first that belongs to no type.
+    first_variable: the first that belongs to no type.
     names: for each coordinate, the name of its state.
-    where: state's name -> its coordinates, with shape (types, classes). A variable has one row, and a state that is no
-        mesh one column.
+    coordinates_of: state's name -> its coordinates, with shape (types, classes). A variable has one row, and a state
+        that is no mesh one column.
     logged, density: masks of shape (size,), of the coordinates that are logarithms, and of those that are densities.
     groups: ranges of coordinates that rise and fall together. The stages of a type with many stages are one group, as
         are the classes of a variable that is a mesh. Any other coordinate is a group of its own.
     arrays: the groups that have more than one coordinate, as slices.
-    kin: shape (size,). A label that is shared by the same stage or carried state of all types of a species, and by all
-        the coordinates of a group. It is -1 for a coordinate that is no logarithm.
+    state_labels: shape (size,). A label that is shared by the same stage or carried state of all types of a species,
+        and by all the coordinates of a group. It is -1 for a coordinate that is no logarithm.
     domain: shape (2, size). The least and the greatest value of each coordinate, past which the state is unbounded.
     """
 
@@ -251,16 +252,16 @@ class Layout:
         spec = view.spec
         self.view = view
         self.counts = counts
-        self.variables = sum(
+        self.first_variable = sum(
             count * species_spec.width for count, species_spec in zip(counts, spec.species, strict=True)
         )
-        self.size = self.variables + sum(map(spec.length, spec.variables))
+        self.size = self.first_variable + sum(map(spec.length, spec.variables))
 
-        self.inputs = 1 + self.size * (1 + len(spec.delays))
-        self.noise = slice(self.inputs, self.inputs + len(spec.noise))
+        self.view_start = 1 + self.size * (1 + len(spec.delays))
+        self.noise = slice(self.view_start, self.view_start + len(spec.noise))
         self.pulse = self.noise.stop if spec.pulses else 0
-        self.given = self.inputs + view.recorded
-        self.cues = self.inputs + view.first_cue
+        self.given_end = self.view_start + view.recorded
+        self.cues = self.view_start + view.first_cue
         self._place_types(by_stage)
 
         self._locate_states()
@@ -268,7 +269,7 @@ class Layout:
         self.density = self._mask(spec.densities)
         self.groups = self._find_groups()
         self.arrays = [slice(group.start, group.stop) for group in self.groups if len(group) > 1]
-        self.kin = self._label_kin()
+        self.state_labels = self._label_kin()
         lowest = np.where(self.logged, -np.inf, -CEILING)
         highest = np.where(self.logged, math.log(CEILING), CEILING)
         self.domain = np.array([lowest, highest])
@@ -278,7 +279,7 @@ class Layout:
         view = self.view
         self.places: list[Place] = []
         coordinate = 0
-        column = self.inputs + view.types
+        column = self.view_start + view.types
         for species, species_spec in enumerate(view.spec.species):
             for _ in range(self.counts[species]):
                 place = Place(
@@ -290,17 +291,17 @@ class Layout:
                 self.places.append(place)
                 coordinate += species_spec.width
                 column += view.widths[species]
-        self.choices: dict[int, int] = {}
+        self.stage_action_offsets: dict[int, int] = {}
         for k in by_stage:
             species_spec = view.spec.species[self.places[k].species]
-            self.choices[k] = column - self.inputs
+            self.stage_action_offsets[k] = column - self.view_start
             column += species_spec.size * (len(species_spec.actions) + 1)
         self.width = column
 
     def _locate_states(self) -> None:
         """Set `where` and `names`."""
         spec = self.view.spec
-        self.where: dict[str, Array] = {}
+        self.coordinates_of: dict[str, Array] = {}
         self.names = [""] * self.size
         first = 0
         for species_spec, count in zip(spec.species, self.counts, strict=True):
@@ -313,7 +314,7 @@ class Layout:
         """Enter in `where` and `names` some states that follow each other, from each of the coordinates `starts` on."""
         for name in names:
             length = self.view.spec.length(name)
-            self.where[name] = starts[:, None] + np.arange(length)
+            self.coordinates_of[name] = starts[:, None] + np.arange(length)
             for start in starts.tolist():
                 self.names[start : start + length] = [name] * length
             starts = starts + length
@@ -322,7 +323,7 @@ class Layout:
         """Return a mask of shape (size,) of the coordinates of these states."""
         mask = np.zeros(self.size, bool)
         for name in names:
-            mask[self.where[name]] = True
+            mask[self.coordinates_of[name]] = True
         return mask
 
     def _find_groups(self) -> list[range]:
@@ -336,14 +337,14 @@ class Layout:
                 singles = range(place.stages.stop, place.coordinates.stop)
             groups += [range(i, i + 1) for i in singles]
         for name in spec.variables:
-            first = int(self.where[name][0, 0])
+            first = int(self.coordinates_of[name][0, 0])
             groups.append(range(first, first + spec.length(name)))
         return groups
 
     def _label_kin(self) -> Array:
         """Return `kin`. Each label is the first coordinate that bears it."""
         kin = np.full(self.size, -1)
-        for coordinates in self.where.values():
+        for coordinates in self.coordinates_of.values():
             kin[coordinates] = coordinates[0]
         for array in self.arrays:
             kin[array] = kin[array.start]
@@ -364,15 +365,15 @@ class Layout:
 
         Its last two axes have the shape (1 + number of delays, `size`).
         """
-        states = (self.inputs - 1) // self.size
-        return rows[..., 1 : self.inputs].reshape(*rows.shape[:-1], states, self.size)
+        states = (self.view_start - 1) // self.size
+        return rows[..., 1 : self.view_start].reshape(*rows.shape[:-1], states, self.size)
 
     def shift_history(self, rows: Array, change: Array) -> None:
         """Add `change`, which has the shape of `state(rows)` or of one state, to the present and all delayed states."""
         self.history(rows)[...] += change[..., None, :]
 
     @staticmethod
-    def marks(declared: Array) -> Array:
+    def pulse_marks(declared: Array) -> Array:
         """Return what the column `pulse` holds for pulses at the `declared` times within the season.
 
         A pulse's mark is its time. But 0 means a row that is no pulse's, so a pulse at time 0 is marked -1.

@@ -33,9 +33,10 @@ class Shape(NamedTuple):
     continuous, game: 1 if the model is a flow, and if it is a game.
     simple: 1 if each species is one type with one stage, and there are no meshes or carried states. Then coordinate i
         is state i, and most of the tables aren't needed.
-    inputs: the column of a row at which its view begins.
+    view_start: the column of a row at which its view begins.
     view_width: the number of floats in the view.
-    present, block, time, total, counts, kept: as in `View`. `kept` is NO_ENTRY where that has None.
+    present, block, time, total, counts, environment_cache: as in `View`. `environment_cache` is NO_ENTRY where that has
+        None.
     coordinates_at: the address of a table with a `Coordinate` for each coordinate.
     types_at: the address of a table with a `TypeEntry` for each type.
     """
@@ -47,14 +48,14 @@ class Shape(NamedTuple):
     continuous: int
     game: int
     simple: int
-    inputs: int
+    view_start: int
     view_width: int
     present: int
     block: int
     time: int
     total: int
     counts: int
-    kept: int
+    environment_cache: int
     coordinates_at: int
     types_at: int
 
@@ -81,7 +82,7 @@ class TypeEntry(NamedTuple):
     """Where one type's numbers are, in the state and in the view.
 
     species: the index of its species.
-    first_kin, kin: the index of that species' first type, and its number of types.
+    first_conspecific, conspecific_count: the index of that species' first type, and its number of types.
     first: its first coordinate.
     stages: its number of stages, counting each class of a mesh.
     coordinates: its number of coordinates: its stages, and then its carried states.
@@ -92,8 +93,8 @@ class TypeEntry(NamedTuple):
     """
 
     species: int
-    first_kin: int
-    kin: int
+    first_conspecific: int
+    conspecific_count: int
     first: int
     stages: int
     coordinates: int
@@ -109,8 +110,8 @@ class Tables:
     """The tables of one layout. Their addresses are valid while this object is alive.
 
     address: the address of the `Shape`.
-    alone: whether the layout suits the fast path `run_alone`: a map whose whole state is the named stages of one type,
-        with no record and no strategy that acts by stage.
+    can_run_alone: whether the layout suits the fast path `run_alone`: a map whose whole state is the named stages of
+        one type, with no record and no strategy that acts by stage.
     """
 
     def __init__(self, layout: Layout) -> None:
@@ -123,14 +124,16 @@ class Tables:
 
         spec = layout.view.spec
         is_one_type_only = len(layout.places) == 1 and layout.size == spec.species[0].size
-        self.alone = is_one_type_only and not (spec.continuous or spec.array_like or spec.forcing or layout.choices)
+        self.can_run_alone = is_one_type_only and not (
+            spec.continuous or spec.array_like or spec.forcing or layout.stage_action_offsets
+        )
 
 
 def _shape(layout: Layout, coordinates_at: int, types_at: int) -> Shape:
     """Return a layout's `Shape`, given the addresses of its two other tables."""
     view = layout.view
     spec = view.spec
-    one_coordinate_per_type = layout.variables == len(layout.places)
+    one_coordinate_per_type = layout.first_variable == len(layout.places)
     return Shape(
         size=layout.size,
         types=len(layout.places),
@@ -139,14 +142,14 @@ def _shape(layout: Layout, coordinates_at: int, types_at: int) -> Shape:
         continuous=spec.continuous,
         game=spec.game,
         simple=max(layout.counts) == 1 and one_coordinate_per_type and not spec.meshes,
-        inputs=layout.inputs,
-        view_width=layout.width - layout.inputs,
+        view_start=layout.view_start,
+        view_width=layout.width - layout.view_start,
         present=view.present,
         block=view.block,
         time=view.time,
         total=view.total,
         counts=view.counts,
-        kept=NO_ENTRY if view.kept is None else view.kept,
+        environment_cache=NO_ENTRY if view.environment_cache is None else view.environment_cache,
         coordinates_at=coordinates_at,
         types_at=types_at,
     )
@@ -154,7 +157,7 @@ def _shape(layout: Layout, coordinates_at: int, types_at: int) -> Shape:
 
 def _entry_offset(layout: Layout, place: Place) -> int:
     """Return the offset, within the view, at which a type's entry begins."""
-    return int(place.actions.start) - ACTIONS - layout.inputs
+    return int(place.actions.start) - ACTIONS - layout.view_start
 
 
 def _type_entry(layout: Layout, place: Place) -> TypeEntry:
@@ -166,8 +169,8 @@ def _type_entry(layout: Layout, place: Place) -> TypeEntry:
     first_ratio = offset + view.first_carried(species_spec) + len(species_spec.carries)
     return TypeEntry(
         species=place.species,
-        first_kin=conspecifics.start,
-        kin=len(conspecifics),
+        first_conspecific=conspecifics.start,
+        conspecific_count=len(conspecifics),
         first=place.stages.start,
         stages=species_spec.size,
         coordinates=species_spec.width,
@@ -176,7 +179,7 @@ def _type_entry(layout: Layout, place: Place) -> TypeEntry:
         offset=offset,
         width=view.widths[place.species],
         actions=len(species_spec.actions),
-        ratios=first_ratio if view.ratios(species_spec) else NO_ENTRY,
+        ratios=first_ratio if view.ratio_count(species_spec) else NO_ENTRY,
     )
 
 
@@ -187,7 +190,7 @@ def _coordinate_table(layout: Layout) -> Array:
 
     sums = np.full(layout.size, NO_ENTRY)
     cells = np.full(layout.size, NO_ENTRY)
-    for name, coordinates in layout.where.items():
+    for name, coordinates in layout.coordinates_of.items():
         sums[coordinates] = view.sums[name]
         if name in view.classes:
             cells[coordinates] = view.classes[name] + np.arange(coordinates.shape[1])

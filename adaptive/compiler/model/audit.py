@@ -50,14 +50,14 @@ _AUDITED_STAGES = 3
 """Evenly spaced stages at which a strategy that acts by stage is audited. Each costs one run in Python."""
 
 
-class Mismatch(BaseException):
+class AuditMismatch(BaseException):
     """Compiled code doesn't do what Python does, so the whole analysis must be repeated in Python.
 
     Like Ctrl-C, this is no Exception, and so passes all handlers of the model's errors.
     """
 
 
-class Schedule:
+class AuditSchedule:
     """Decides when to audit. That depends only on the order of the work within a task, and so not on the workers."""
 
     def __init__(self) -> None:
@@ -65,7 +65,7 @@ class Schedule:
         """Its attribute `counts` has this thread's number of occasions of each kind; None in an unaudited task."""
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
-        return Schedule, ()
+        return AuditSchedule, ()
 
     def run(self, task: Callable[[], T], audited: bool) -> T:
         """Return `task()`. While it runs, occasions are counted from 0 if it is `audited`, and else none is due."""
@@ -129,7 +129,7 @@ def audit_rule(program: Program, species: int, pack: Pack, j: int, view: Array) 
     """Raise Mismatch if strategy `j` of a pack is compiled, and takes other actions in `view` than in Python."""
     if not program.rule(species, pack):
         return
-    if not program.interpreter.by_stage(species, pack.things[0]):
+    if not program.interpreter.by_stage(species, pack.instances[0]):
         require_match(program, _rule_comparison(program, species, pack, j, view))
         return
     stage_cues = program.interpreter.stage_cues(species, view)
@@ -139,7 +139,7 @@ def audit_rule(program: Program, species: int, pack: Pack, j: int, view: Array) 
 
 def _rule_comparison(program: Program, species: int, pack: Pack, j: int, view: Array) -> Comparison:
     """Return the comparison of the actions of strategy `j` of a pack. `view` is as for `Interpreter.act_once`."""
-    count = len(pack.things)
+    count = len(pack.instances)
     low, high = program.bounds[species]
 
     def compiled(call: Callable[..., object]) -> Array:
@@ -150,7 +150,7 @@ def _rule_comparison(program: Program, species: int, pack: Pack, j: int, view: A
         return np.full(len(low), math.nan) if math.isnan(actions[0, j]) else actions[:, j]
 
     def python(mode: Mode, perturb: Callable[[Array], Array]) -> Array:
-        return np.array(program.interpreter.act_once(species, pack.things[j], perturb(view), mode), float)
+        return np.array(program.interpreter.act_once(species, pack.instances[j], perturb(view), mode), float)
 
     return Comparison(program.rule_key(species, pack), compiled, python, _ACTION_TOLERANCE * (high - low))
 
@@ -175,10 +175,10 @@ def require_match(program: Program, comparison: Comparison) -> None:
             return
         if compiled_error:
             where = _locate_difference(program, comparison, compiled_error)
-            raise Mismatch(f"Compiled, this code would fail where Python doesn't ({where})")
+            raise AuditMismatch(f"Compiled, this code would fail where Python doesn't ({where})")
         if not _agree_within_rounding(compiled, python, comparison):
             where = _locate_difference(program, comparison)
-            raise Mismatch(f"Compiled, this code would give another answer than Python ({where})")
+            raise AuditMismatch(f"Compiled, this code would give another answer than Python ({where})")
 
 
 def plainly_matches(program: Program, comparison: Comparison) -> bool:
@@ -205,7 +205,7 @@ def _caller(kernel: int) -> Callable[..., int]:
 def _require_success_under_ieee(comparison: Comparison) -> None:
     """Raise Mismatch if Python fails even with IEEE arithmetic, the only reason why compiled code may hide an error."""
     if failure := find_failure(lambda: comparison.python(Mode.IEEE, np.asarray)):
-        raise Mismatch(f"Compiled, this code would hide a {type(failure.error).__name__}{failure.where}")
+        raise AuditMismatch(f"Compiled, this code would hide a {type(failure.error).__name__}{failure.where}")
 
 
 def _agree_within_rounding(compiled: Array, python: Array, comparison: Comparison) -> bool:

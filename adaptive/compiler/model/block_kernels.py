@@ -8,12 +8,12 @@ kernels are built.
 import math
 from typing import Any, NamedTuple
 
-from adaptive.compiler.backend.addresses import EXTREMES, OK, floats, intrinsic_of, invoke, table_row
-from adaptive.compiler.backend.struct_types import generated
+from adaptive.compiler.backend.addresses import MIN_AND_MAX, OK, floats, intrinsic_of, invoke, table_row
+from adaptive.compiler.backend.struct_types import function_from_source
 from adaptive.compiler.engine.mutant_growth import MutantKernelArgs
 from adaptive.compiler.layout.fields import Group, Number
-from adaptive.compiler.layout.fields_compiled import reader
-from adaptive.compiler.layout.return_values import projector, scalars, storer
+from adaptive.compiler.layout.fields_compiled import compiled_reader
+from adaptive.compiler.layout.return_values import projector, scalar_slots, storer
 from adaptive.compiler.layout.row import ACTIONS, DENSITY, SHARE
 from adaptive.compiler.model.kernel_parts import (
     KernelParts,
@@ -24,7 +24,7 @@ from adaptive.compiler.model.kernel_parts import (
     tuple_source,
 )
 
-BLOCK = 8
+BLOCK_ROWS = 8
 """Rows over which a mutant grows in one call. The kernels are written out as two halves of four, so this is fixed."""
 
 MAX_UNROLLED_STAGES = 6
@@ -36,7 +36,7 @@ _MIN_SAFE_FACTOR = 1e-37
 _floats = intrinsic_of(floats)
 _invoke = intrinsic_of(invoke)
 _table_row = intrinsic_of(table_row)
-_min = EXTREMES["min"]
+_min = MIN_AND_MAX["min"]
 
 
 def products_kernel(parts: KernelParts, species: int, actions_vary: bool) -> Any:
@@ -98,10 +98,10 @@ def projections_kernel(parts: KernelParts, species: int, actions_vary: bool) -> 
     project_four = _four_projections(parts, species, actions_vary)
     actions_per_row = len(species_spec.actions) if actions_vary else 0
     stages = range(species_spec.size)
-    read_shares = reader(Group(tuple(Number(1 + i) for i in stages)))  # They follow the lineage's log size.
-    store_shares = storer(scalars(tuple(f"share{i}" for i in stages)))
+    read_shares = compiled_reader(Group(tuple(Number(1 + i) for i in stages)))  # They follow the lineage's log size.
+    store_shares = storer(scalar_slots(tuple(f"share{i}" for i in stages)))
     scaled_entries = tuple_source([f"vector[{i}] * factor" for i in stages])
-    scale = inlined(generated(f"def f(vector, factor): return {scaled_entries}"))
+    scale = inlined(function_from_source(f"def f(vector, factor): return {scaled_entries}"))
 
     def projections(
         view_at: int, row_stride: int, model_at: int, actions_at: int, state_at: int, out_at: int, count: int
@@ -182,7 +182,7 @@ def orbits_kernel(parts: KernelParts) -> Any:
 
     A step has to wait for the one before it, and the other residents' steps keep the processor busy meanwhile. Each
     resident is a `Lane`, and has the strategy of one of the mutants that the `MutantKernelArgs` describe.
-    `calls.run_abreast` explains the arguments.
+    `calls.run_interleaved` explains the arguments.
     """
     view = parts.view
     (species_spec,) = parts.spec.species

@@ -42,7 +42,7 @@ class StageBuffers:
         """
         program = self._program
         kernel = program.rule(species, pack)
-        if not (kernel and program.interpreter.by_stage(species, pack.things[0])):
+        if not (kernel and program.interpreter.by_stage(species, pack.instances[0])):
             return KernelCall(kernel, pack.address)
         species_spec = program.spec.species[species]
         own_cues = program.interpreter.own_cues[species]
@@ -57,7 +57,7 @@ class StageBuffers:
             own_cues_at=address(own_cues),
             own_cue_count=own_cues.shape[1],
             cues_at=self._hold(np.empty(shared_cue_count + own_cues.shape[1])),
-            choices_slot=NO_ENTRY if k is None else self._layout.choices[k],
+            choices_slot=NO_ENTRY if k is None else self._layout.stage_action_offsets[k],
             weights_at=weights_at,
         )
         return KernelCall(by_stage.rule_by_stage.address, self._hold(np.array(args, np.int64)))
@@ -65,7 +65,7 @@ class StageBuffers:
     def residents(self) -> KernelCall:
         """Return the kernel that writes the model's output for the residents."""
         program = self._program
-        if not self._layout.choices:
+        if not self._layout.stage_action_offsets:
             return KernelCall(program.kernel("residents"), program.pack.address)
         args_at = self._model_args(("residents",))
         return KernelCall(by_stage.residents_by_stage.address, args_at) if args_at else NO_KERNEL
@@ -73,7 +73,7 @@ class StageBuffers:
     def mutants(self, species: int, act_by_stage: bool, capacity: int) -> KernelCall:
         """Return the kernel that writes the model's output for up to `capacity` mutants, which may `act_by_stage`."""
         program = self._program
-        if not (self._layout.choices or act_by_stage):
+        if not (self._layout.stage_action_offsets or act_by_stage):
             return KernelCall(program.kernel("mutants", species), program.pack.address)
         mutant_spec = program.spec.species[species] if act_by_stage else None
         args_at = self._model_args(("mutants", species), mutant_spec, capacity)
@@ -86,7 +86,7 @@ class StageBuffers:
         """
         program = self._program
         layout = self._layout
-        split_specs = [program.spec.species[layout.places[k].species] for k in layout.choices]
+        split_specs = [program.spec.species[layout.places[k].species] for k in layout.stage_action_offsets]
         by_stage_specs = [*split_specs, mutant_spec] if mutant_spec else split_specs
         if any(species_spec.many_stages for species_spec in by_stage_specs):
             # The wrappers call the model once for each stage, where NumPy can do all stages in one call.
@@ -102,7 +102,7 @@ class StageBuffers:
         buffer_length = max(most_parts * layout.size, capacity * mutant_stages)
         split_view_at = self._hold(np.zeros(view_length + 3 * buffer_length))
         buffers_at = split_view_at + WORD * view_length
-        choices_slots = np.array([layout.choices.get(k, NO_ENTRY) for k in range(len(layout.places))])
+        choices_slots = np.array([layout.stage_action_offsets.get(k, NO_ENTRY) for k in range(len(layout.places))])
         args = by_stage.StageModelArgs(
             model_kernel=kernel,
             model_at=program.pack.address,

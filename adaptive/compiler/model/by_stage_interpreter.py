@@ -80,9 +80,9 @@ class StageInterpreter(Interpreter):
             return self.residents(view, log_scales, weights, Mode.UNTOUCHED)
 
         # If all stages take the type's mean action, its parts must have the same effect as the whole type.
-        for k in layout.choices:
+        for k in layout.stage_action_offsets:
             actions, _ = self._actions_and_shares(view, k)
-            mean_slot = layout.places[k].actions.start - layout.inputs
+            mean_slot = layout.places[k].actions.start - layout.view_start
             actions[:] = view[mean_slot : mean_slot + actions.shape[1]]
         is_sound = True
         self._separate_all_stages = True
@@ -91,7 +91,7 @@ class StageInterpreter(Interpreter):
         self._separate_all_stages = False
 
         # If the stages act differently, the order of the parts must not matter.
-        for k in layout.choices:
+        for k in layout.stage_action_offsets:
             actions, _ = self._actions_and_shares(view, k)
             actions[:] = _trial_actions(self._species_spec_of(k))
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
@@ -106,9 +106,9 @@ class StageInterpreter(Interpreter):
                 f"stage, but that changes what {self.spec.label} gives. Sum over all the types, each weighted by "
                 "its density or share."
             )
-        for k in layout.choices:
+        for k in layout.stage_action_offsets:
             self.try_growth_with_arrays(layout.places[k].species, view)
-        if all(self._species_spec_of(k).many_stages for k in layout.choices):
+        if all(self._species_spec_of(k).many_stages for k in layout.stage_action_offsets):
             self._try_with_arrays(layout, output)
 
     def _try_with_arrays(self, key: Any, compute: Callable[[], Any]) -> None:
@@ -145,7 +145,7 @@ class StageInterpreter(Interpreter):
         """
         species_spec = self._species_spec_of(k)
         stages = species_spec.size
-        first_action = self._layout.choices[k]
+        first_action = self._layout.stage_action_offsets[k]
         first_share = first_action + stages * len(species_spec.actions)
         return view[first_action:first_share].reshape(stages, -1), view[first_share : first_share + stages]
 
@@ -174,7 +174,7 @@ class StageInterpreter(Interpreter):
         return _StageActions(actions.reshape(species_spec.size, -1), mode)
 
     def _resident_action(self, k: int, resident: Any, view: Array, mode: Mode) -> Any:
-        if k not in self._layout.choices:
+        if k not in self._layout.stage_action_offsets:
             return resident.action
         actions, _ = self._actions_and_shares(view, k)
         return _StageActions(actions, mode)
@@ -182,10 +182,10 @@ class StageInterpreter(Interpreter):
     def _community_as_shown(self, community: Any, view: Array, mode: Mode) -> Any:
         """Return the community with each type that acts by stage replaced by its parts."""
         layout = self._layout
-        if not layout.choices:
+        if not layout.stage_action_offsets:
             return community
         changes = {}
-        for species in {layout.places[k].species for k in layout.choices}:
+        for species in {layout.places[k].species for k in layout.stage_action_offsets}:
             field = self.readers.type_fields[species]
             shown: list[Any] = []
             for k, resident in zip(layout.types(species), getattr(community, field), strict=True):
@@ -200,7 +200,7 @@ class StageInterpreter(Interpreter):
         There is one for each distinct action, with only those stages that take it. If the environment takes arrays,
         there is one entry, whose actions are arrays.
         """
-        if k not in self._layout.choices:
+        if k not in self._layout.stage_action_offsets:
             return [resident]
         species_spec = self._species_spec_of(k)
         actions, shares = self._actions_and_shares(view, k)

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from adaptive.compiler.layout.return_values import MisshapenError
-from adaptive.core.errors import blame, is_library, place
+from adaptive.core.errors import blame, place
+from adaptive.core.user_code import is_library
 
 
 class Fault(Exception):
@@ -30,7 +31,7 @@ class Fault(Exception):
         self.rule = rule
 
     @property
-    def escapes(self) -> bool:
+    def is_escape(self) -> bool:
         """True if this means that the orbit has left the states that the model is meant for, and not a coding error."""
         return self.problem == "negative" or (self.problem == "number" and math.isinf(self.value))
 
@@ -48,7 +49,7 @@ class Failure:
     where: str
 
     @property
-    def structural(self) -> bool:
+    def fails_everywhere(self) -> bool:
         """True if an error of this class means that the code is wrong at every state, as a misspelt name is."""
         if isinstance(self.error, UnboundLocalError):  # This is a NameError, but depends on which branch was taken.
             return False

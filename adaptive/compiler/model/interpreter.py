@@ -10,11 +10,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from adaptive.compiler.backend.struct_types import dotted
-from adaptive.compiler.layout.objects import twin, twin_class
-from adaptive.compiler.layout.return_values import STARVED, scalars, unpack
+from adaptive.compiler.backend.struct_types import dict_to_struct
+from adaptive.compiler.layout.objects import linked_class, linked_copy
+from adaptive.compiler.layout.return_values import STARVED, scalar_slots, unpack
 from adaptive.compiler.layout.row import ACTIONS
-from adaptive.compiler.model.callbacks import raise_pending as raise_pending
 from adaptive.compiler.model.faults import Fault, call_user
 from adaptive.compiler.model.output_checks import checked_matrix, checked_wide_values
 from adaptive.compiler.model.randomness import require_repeatable
@@ -127,7 +126,7 @@ class Interpreter:
         species_spec = self.spec.species[species]
         keywords = self._strategy_arguments(species, strategy, view, mode)
         rule = self._rule_in_mode(strategy, mode)
-        slots = scalars(species_spec.actions)
+        slots = scalar_slots(species_spec.actions)
         actions = self._run_repeatably(lambda: unpack(call_user(rule, **keywords), slots), strategy)
         for name, value, (low, high) in zip(species_spec.actions, actions, species_spec.bounds, strict=True):
             slack = BOUND_TOLERANCE * (high - low)
@@ -169,8 +168,8 @@ class Interpreter:
             return strategy.act
         cls = type(strategy)
         if (cls, mode) not in linked:
-            linked[cls, mode] = twin_class(cls, mode)
-        return twin(strategy, linked[cls, mode], mode).act
+            linked[cls, mode] = linked_class(cls, mode)
+        return linked_copy(strategy, linked[cls, mode], mode).act
 
     # The model.
 
@@ -180,7 +179,7 @@ class Interpreter:
         def run() -> list[Any]:
             method = self.model_in_mode(mode).cues
             community = self.readers.community_before_actions(*snapshot(view, mode))
-            return unpack(call_user(method, community), scalars(self.spec.cues))
+            return unpack(call_user(method, community), scalar_slots(self.spec.cues))
 
         return self._run_repeatably(run)
 
@@ -260,12 +259,12 @@ class Interpreter:
         """Return the model, or a copy of it whose methods and parameters have the arithmetic of `mode`."""
         if mode not in self._models:
             model = self.spec.model
-            self._models[mode] = twin(model, twin_class(type(model), mode), mode)
+            self._models[mode] = linked_copy(model, linked_class(type(model), mode), mode)
         return self._models[mode]
 
     def environment(self, model: Any, community: Any) -> Any:
         """Return what the model's method `environment` gives; or `community`, if there is no such method."""
-        return dotted(call_user(model.environment, community)) if self._has_environment else community
+        return dict_to_struct(call_user(model.environment, community)) if self._has_environment else community
 
     def growth(self, species_spec: SpeciesSpec, model: Any, environment: Any, action: Any, own: Any) -> Any:
         """Return what the model gives as one lineage's growth or matrix, unchecked."""
@@ -298,7 +297,7 @@ class Interpreter:
             return
         if species_spec.carry:
             carried = call_user(getattr(model, species_spec.carry), action, environment, own)
-            values = unpack(carried, scalars(species_spec.carries))
+            values = unpack(carried, scalar_slots(species_spec.carries))
         else:  # A pulse leaves them as they are.
             values = [getattr(own, name) for name in species_spec.carries]
         if mode is Mode.WIDE:
@@ -374,7 +373,7 @@ class Outlook:
         self.low, self.high = zip(*self._species_spec.bounds, strict=True)
 
         self._view = view.copy()
-        types = interpreter.view.groups[species]
+        types = interpreter.view.types_by_species[species]
         *earlier_counts, count = [int(view[slot]) for slot in types.counts]
         start = types.start + sum(n * width for n, width in zip(earlier_counts, types.widths, strict=False))
         entries = self._view[start : start + count * types.widths[-1]].reshape(count, -1)

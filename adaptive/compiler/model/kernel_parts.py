@@ -4,8 +4,8 @@ Each builder here and in the three modules of kernels is plain Python that retur
 variables become constants of that function, so a model's structure costs nothing at run time. numba compiles the
 function only when it is given the types of its arguments.
 
-A `reader` is called as `read(address, column, columns)`, and a `storer` as `store(value, address, column, columns)`.
-Both work on one column of a table of floats. For a plain buffer, such as a view, that is column 0 of 1.
+A `compiled_reader` is called as `read(address, column, columns)`, and a `storer` as `store(value, address, column,
+columns)`. Both work on one column of a table of floats. For a plain buffer, such as a view, that is column 0 of 1.
 """
 
 from collections.abc import Callable
@@ -14,18 +14,18 @@ from typing import Any
 import numpy as np
 
 from adaptive.compiler.backend.addresses import WORD, intrinsic_of
-from adaptive.compiler.backend.struct_types import dotted, generated
-from adaptive.compiler.layout.environment_slots import keep, recall
-from adaptive.compiler.layout.fields import numbers
-from adaptive.compiler.layout.fields_compiled import reader
-from adaptive.compiler.layout.objects import loader
+from adaptive.compiler.backend.struct_types import dict_to_struct, function_from_source
+from adaptive.compiler.layout.environment_slots import cache_environment, cached_environment
+from adaptive.compiler.layout.fields import struct_of_floats
+from adaptive.compiler.layout.fields_compiled import compiled_reader
+from adaptive.compiler.layout.objects import object_loader
 from adaptive.compiler.layout.parameter_pack import Form
-from adaptive.compiler.layout.return_values import multiplier, scalars, storer
+from adaptive.compiler.layout.return_values import multiplier, scalar_slots, storer
 from adaptive.compiler.layout.row import View
 from adaptive.compiler.translate.linker import Mode, jit
 from adaptive.core.model.declarations import SpeciesSpec
 
-_dotted = intrinsic_of(dotted)
+_dotted = intrinsic_of(dict_to_struct)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -46,12 +46,12 @@ def tuple_source(items: list[str]) -> str:
 def method_caller(name: str, argument_count: int) -> Any:
     """Return a compiled function `(model, *arguments)` that calls the model's method of this name."""
     arguments = ", ".join(f"argument{i}" for i in range(argument_count))
-    return inlined(generated(f"def f(model, {arguments}): return model.{name}({arguments})"))
+    return inlined(function_from_source(f"def f(model, {arguments}): return model.{name}({arguments})"))
 
 
 def action_reader(species_spec: SpeciesSpec) -> Any:
     """Return a reader of the `action` that the model's methods are given."""
-    return reader(numbers("action", species_spec.actions, 0))
+    return compiled_reader(struct_of_floats("action", species_spec.actions, 0))
 
 
 def growth_caller(species_spec: SpeciesSpec) -> Any:
@@ -61,7 +61,7 @@ def growth_caller(species_spec: SpeciesSpec) -> Any:
         return inlined(lambda model, action, environment, own: identity)
     arguments = "action, environment, own" if species_spec.takes_own else "action, environment"
     source = f"def f(model, action, environment, own): return model.{species_spec.growth}({arguments})"
-    return inlined(generated(source))
+    return inlined(function_from_source(source))
 
 
 class KernelParts:
@@ -74,20 +74,20 @@ class KernelParts:
         self.view = view
         self.spec = view.spec
         self.mode = mode
-        self.load_model = loader(form, mode)
+        self.load_model = object_loader(form, mode)
         # A model with arrays may hold part of its environment in them, where a cache would not see it.
-        self._cache_slot = None if form.has_arrays else view.kept
+        self._cache_slot = None if form.has_arrays else view.environment_cache
 
     def own_reader(self, species_spec: SpeciesSpec) -> Any:
         """Return a reader of a lineage's `own`: the states that it carries, and its past."""
-        return reader(self.view.own(species_spec, 0))
+        return compiled_reader(self.view.own(species_spec, 0))
 
     def fresh_environment(self, inline: bool = True) -> Any:
         """Return a compiled function `(model, view_at)` that computes the environment in a view.
 
         That is the result of the model's method `environment`, or the community itself if there is no such method.
         """
-        read_community = reader(self.view.community)
+        read_community = compiled_reader(self.view.community)
         if not self.spec.defines("environment"):
             return inlined(lambda model, view_at: read_community(view_at, 0, 1))
         return jit(lambda model, view_at: _dotted(model.environment(read_community(view_at, 0, 1))), inline)
@@ -101,7 +101,7 @@ class KernelParts:
 
         def compute_and_cache(model: Any, view_at: int) -> Any:
             environment = compute(model, view_at)
-            keep(environment, view_at + offset)
+            cache_environment(environment, view_at + offset)
             return environment
 
         return inlined(compute_and_cache)
@@ -112,7 +112,7 @@ class KernelParts:
         if self._cache_slot is None:
             return compute
         offset = WORD * self._cache_slot
-        return inlined(lambda model, view_at: recall(compute, model, view_at, view_at + offset))
+        return inlined(lambda model, view_at: cached_environment(compute, model, view_at, view_at + offset))
 
     def lineage_writer(self, species_spec: SpeciesSpec) -> Any:
         """Return a compiled function that writes the model's output for one lineage of a species.
@@ -122,7 +122,7 @@ class KernelParts:
         weights; and then the next value or rate of change of each carried state.
         """
         growth = growth_caller(species_spec)
-        store_growth = storer(scalars((species_spec.growth,)))
+        store_growth = storer(scalar_slots((species_spec.growth,)))
         stages = species_spec.size
         store_product = multiplier(stages, self.spec.continuous)
 
@@ -140,7 +140,7 @@ class KernelParts:
         if not species_spec.carries:
             return write_growth
         carry = _carry_caller(species_spec)
-        store_carried = storer(scalars(species_spec.carries))
+        store_carried = storer(scalar_slots(species_spec.carries))
 
         def write_with_carried(
             model: Any, environment: Any, action: Any, own: Any, weights_at: int, out_at: int, j: int, count: int
@@ -156,4 +156,4 @@ def _carry_caller(species_spec: SpeciesSpec) -> Any:
     if species_spec.carry:
         return method_caller(species_spec.carry, 3)
     present_values = tuple_source([f"own.{name}" for name in species_spec.carries])  # A pulse leaves them as they are.
-    return inlined(generated(f"def f(model, action, environment, own): return {present_values}"))
+    return inlined(function_from_source(f"def f(model, action, environment, own): return {present_values}"))

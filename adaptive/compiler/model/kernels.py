@@ -7,8 +7,8 @@ with the same output for each. See `kernel_parts.py` for how kernels are built.
 from typing import Any
 
 from adaptive.compiler.backend.addresses import OK, WORD, floats, intrinsic_of
-from adaptive.compiler.layout.fields_compiled import reader
-from adaptive.compiler.layout.return_values import scalars, storer
+from adaptive.compiler.layout.fields_compiled import compiled_reader
+from adaptive.compiler.layout.return_values import scalar_slots, storer
 from adaptive.compiler.model.kernel_parts import KernelParts, action_reader, inlined, method_caller, standalone
 from adaptive.core.constants import ABSENT
 
@@ -18,9 +18,9 @@ _floats = intrinsic_of(floats)
 def cues_kernel(parts: KernelParts) -> Any:
     """Return the kernel that calls the model's method `cues`, and writes the result into the view."""
     load_model = parts.load_model
-    read_community = reader(parts.view.before_actions)
+    read_community = compiled_reader(parts.view.before_actions)
     call_cues = method_caller("cues", 1)
-    store_cues = storer(scalars(parts.spec.cues))
+    store_cues = storer(scalar_slots(parts.spec.cues))
     first_cue = parts.view.first_cue
 
     def cues(view_at: int, model_at: int) -> int:
@@ -58,7 +58,7 @@ def _species_writer(parts: KernelParts, species: int, write_rest: Any) -> Any:
     The two have the same arguments. Their last three point at the first entries that are still to be done.
     """
     species_spec = parts.spec.species[species]
-    read_types = reader(parts.view.groups[species])
+    read_types = compiled_reader(parts.view.types_by_species[species])
     write_lineage = parts.lineage_writer(species_spec)
     type_stride = WORD * species_spec.width
 

@@ -14,7 +14,7 @@ import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 
 from adaptive.compiler.backend.addresses import JIT, address
-from adaptive.compiler.backend.cache import keep_text, kept_text, kernel_address
+from adaptive.compiler.backend.cache import kernel_address, load_cached_text, save_cached_text
 from adaptive.compiler.engine.replay import RecordTable
 from adaptive.compiler.layout.objects import methods_of
 from adaptive.compiler.layout.parameter_pack import Pack
@@ -32,9 +32,10 @@ from adaptive.compiler.translate.linker import Mode
 from adaptive.core.errors import InterpretedWarning
 from adaptive.core.model.spec import ModelSpec
 from adaptive.core.strategy import Function
-from adaptive.runtime.fingerprint import Fingerprint, names_in
+from adaptive.core.user_code import names_in
+from adaptive.runtime.fingerprint import Fingerprint
 
-distrusted = contextvars.ContextVar("distrusted", default=False)
+interpret_only = contextvars.ContextVar("distrusted", default=False)
 """True while an analysis is repeated with the user's code in Python, after the audit has found a mismatch."""
 
 _MAX_COMPILED_LENGTH = 64
@@ -74,13 +75,13 @@ class Compiler:
 
     Each analysis has a new one, and so notices any edit of the user's code.
 
-    trusted: whether the user's code may be compiled. By default it may, unless numba is off or `distrusted` is set.
+    trusted: whether the user's code may be compiled. By default it may, unless numba is off or `interpret_only` is set.
     quiet: whether to leave out the warning that is otherwise given, once, if some code can't be compiled.
     """
 
     def __init__(self, trusted: bool | None = None, quiet: bool = False) -> None:
         if trusted is None:
-            trusted = JIT and not distrusted.get()
+            trusted = JIT and not interpret_only.get()
         self.trusted = trusted
         self.interpreted = not trusted
         """Whether any kernel that has been asked for so far runs in Python."""
@@ -132,19 +133,19 @@ class Compiler:
         """
 
         def build_unless_known_to_fail() -> Any:
-            if known_reason := kept_text(compile_errors.filed_under(fingerprint)):
-                raise compile_errors.KnownError(known_reason)
+            if known_reason := load_cached_text(compile_errors.failure_digest(fingerprint)):
+                raise compile_errors.CachedCompileError(known_reason)
             return build()
 
         try:
             with warnings.catch_warnings(action="ignore"):
                 return kernel_address(fingerprint.digest, argument_count, build_unless_known_to_fail)
-        except compile_errors.KnownError as error:
+        except compile_errors.CachedCompileError as error:
             reason = str(error)
         except Exception as error:
             reason = compile_errors.describe(error)
             if not isinstance(error, MemoryError | OSError):  # These say nothing about the code.
-                keep_text(compile_errors.filed_under(fingerprint), reason)
+                save_cached_text(compile_errors.failure_digest(fingerprint), reason)
         if not (silent or self._quiet):
             self._quiet = True
             warn_interpreted(f"This code can't be compiled ({reason})")
@@ -191,7 +192,7 @@ class Program:
 
     def tables_of(self, layout: Layout) -> Tables:
         """Return the tables that describe `layout` to the engine's kernels."""
-        return self.tables(layout.counts, tuple(layout.choices))
+        return self.tables(layout.counts, tuple(layout.stage_action_offsets))
 
     def kernel(self, name: str, *arguments: Any, may_draw: bool = False) -> int:
         """Return the address of the kernel whose key is `(name, *arguments)`; or 0 if Python must do its work.
@@ -218,13 +219,13 @@ class Program:
 
     def rule_key(self, species: int, pack: Pack) -> tuple[Any, ...]:
         """Return the key of the kernel that asks the strategies of `pack` for their actions."""
-        strategy = pack.things[0]
+        strategy = pack.instances[0]
         roles = self.interpreter.roles(species, strategy)
         return "rule", species, pack.form, tuple(roles.items()), self.interpreter.by_stage(species, strategy)
 
     def rule(self, species: int, pack: Pack) -> int:
         """Return the address of the kernel that asks the strategies of `pack` for their actions, or 0."""
-        return self.kernel(*self.rule_key(species, pack), may_draw=self.interpreter.may_draw(pack.things[0]))
+        return self.kernel(*self.rule_key(species, pack), may_draw=self.interpreter.may_draw(pack.instances[0]))
 
     def traced_kernel(self, name: str, *arguments: Any) -> int:
         """Compile a form of the kernel `(name, *arguments)` that records each line's values, and return its address.

@@ -11,7 +11,8 @@ import numpy as np
 from adaptive.compiler.layout.objects import methods_of
 from adaptive.core.model.base import Model
 from adaptive.core.strategy import Function
-from adaptive.runtime.fingerprint import attributes, cell_value, globals_of, is_foreign, members, names_in
+from adaptive.core.user_code import names_in
+from adaptive.runtime.fingerprint import attributes, cell_value, globals_of, is_foreign, members
 
 _RANDOM_NAMES = frozenset({"random", "rvs", "default_rng", "RandomState", "urandom", "secrets"})
 """Names whose use in a function suggests that it draws random numbers."""
@@ -22,7 +23,7 @@ _STEP_METHOD_PREFIXES = ("environment", "growth", "carry", "update", "cues", "ac
 """How the names of the methods that run at every step begin."""
 
 
-class Randomness(BaseException):
+class UnseededRandomness(BaseException):
     """The user's code drew random numbers at a step.
 
     That ends the whole analysis. So, like Ctrl-C, this is no Exception, and passes all handlers of the model's errors.
@@ -106,5 +107,5 @@ def require_repeatable(run: Callable[[], Any], generators: list[Any]) -> Any:
     states = list(map(_generator_state, generators))
     result = run()
     if not np.array_equal(first_result, result, equal_nan=True) or states != list(map(_generator_state, generators)):
-        raise Randomness
+        raise UnseededRandomness
     return result

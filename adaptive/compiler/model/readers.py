@@ -1,6 +1,6 @@
 """Turn a view's numbers into the Python objects that the user's code is given, such as `community` and `action`."""
 
-from adaptive.compiler.layout.fields import numbers, python_reader
+from adaptive.compiler.layout.fields import python_reader, struct_of_floats
 from adaptive.compiler.layout.row import View
 from adaptive.compiler.translate.ieee_math import Real
 from adaptive.compiler.translate.linker import Mode
@@ -22,7 +22,9 @@ class Readers:
         self.cues = python_reader(view.cues)
         self.community = python_reader(view.community)
         self.community_before_actions = python_reader(view.before_actions)
-        self.action = [python_reader(numbers("action", species_spec.actions, 0)) for species_spec in species_specs]
+        self.action = [
+            python_reader(struct_of_floats("action", species_spec.actions, 0)) for species_spec in species_specs
+        ]
         self.own = [python_reader(view.own(species_spec, 0)) for species_spec in species_specs]
         self.stage_cues = [python_reader(view.stage_cues(species_spec)) for species_spec in species_specs]
         self.type_fields = view.community.names[-len(species_specs) :]

@@ -7,12 +7,12 @@ import math
 from typing import Any
 
 from adaptive.compiler.backend.addresses import OK, address, floats, intrinsic_of
-from adaptive.compiler.backend.struct_types import generated
-from adaptive.compiler.layout.fields import numbers
-from adaptive.compiler.layout.fields_compiled import reader
-from adaptive.compiler.layout.objects import Method, loader, object_maker
+from adaptive.compiler.backend.struct_types import function_from_source
+from adaptive.compiler.layout.fields import struct_of_floats
+from adaptive.compiler.layout.fields_compiled import compiled_reader
+from adaptive.compiler.layout.objects import Method, object_loader, object_maker
 from adaptive.compiler.layout.parameter_pack import Form
-from adaptive.compiler.layout.return_values import scalars, storer
+from adaptive.compiler.layout.return_values import scalar_slots, storer
 from adaptive.compiler.layout.row import ACTIONS
 from adaptive.compiler.model.kernel_parts import (
     KernelParts,
@@ -55,10 +55,10 @@ def rule_kernel(
     species_spec = parts.spec.species[species]
     action_count = len(species_spec.actions)
     load_model = parts.load_model
-    load_strategy = loader(form, parts.mode)
-    read_cues = reader(parts.view.stage_cues(species_spec) if by_stage else parts.view.cues)
-    read_bounds = reader(numbers("bounds", tuple(f"bound{i}" for i in range(2 * action_count)), 0))
-    store_actions = storer(scalars(species_spec.actions))
+    load_strategy = object_loader(form, parts.mode)
+    read_cues = compiled_reader(parts.view.stage_cues(species_spec) if by_stage else parts.view.cues)
+    read_bounds = compiled_reader(struct_of_floats("bounds", tuple(f"bound{i}" for i in range(2 * action_count)), 0))
+    store_actions = storer(scalar_slots(species_spec.actions))
     call_strategy = _strategy_caller(parts, species, form, dict(roles))
 
     def rule(
@@ -99,7 +99,7 @@ def _strategy_caller(parts: KernelParts, species: int, form: Form, roles: dict[s
         scope["function"] = link(form.code, parts.mode)
     arguments = ", ".join(f"{name}={_ARGUMENT_SOURCES[role].format(name=name)}" for name, role in roles.items())
     source = f"def f(strategy, cues, model, view_at, bounds): return {callee}({arguments})"
-    return inlined(generated(source, **scope))
+    return inlined(function_from_source(source, **scope))
 
 
 def _outlook_maker(parts: KernelParts, species: int) -> Any:
@@ -110,7 +110,7 @@ def _outlook_maker(parts: KernelParts, species: int) -> Any:
     growth = growth_caller(species_spec)
     read_action = action_reader(species_spec)
     read_own = parts.own_reader(species_spec)
-    types = parts.view.groups[species]
+    types = parts.view.types_by_species[species]
     first_action_slot = types.start + ACTIONS
     type_count_slots = types.counts
     type_widths = types.widths
@@ -140,4 +140,4 @@ def _outlook_maker(parts: KernelParts, species: int) -> Any:
     low = tuple_source([f"bounds[{i}]" for i in range(action_count)])
     high = tuple_source([f"bounds[{action_count + i}]" for i in range(action_count)])
     source = f"def f(view_at, model, bounds): return make((view_at, model, {low}, {high}))"
-    return inlined(generated(source, make=make))
+    return inlined(function_from_source(source, make=make))

@@ -36,11 +36,11 @@ The 32 hexadecimal digits are the suffix that makes the name of a copied module 
 _COLOUR_CODE = r"\x1b\[[0-9;]*m"
 
 
-class KnownError(Exception):
+class CachedCompileError(Exception):
     """An earlier attempt to compile this code failed. The message is the reason, as it was saved in the cache."""
 
 
-def filed_under(code: Fingerprint) -> str:
+def failure_digest(code: Fingerprint) -> str:
     """Return the digest under which the cache keeps the reason why some code didn't compile.
 
     The reason quotes a file and a line, which the code's own digest ignores. So this one covers the files' text too.

@@ -18,7 +18,7 @@ from adaptive.compiler.backend import gil
 from adaptive.compiler.backend.addresses import JIT, F, python_kernel
 from adaptive.compiler.backend.cache import is_on_disk, kernel_address, machine_code
 from adaptive.compiler.backend.pipeline import EngineCompiler, VectorCompiler
-from adaptive.compiler.backend.struct_types import generated
+from adaptive.compiler.backend.struct_types import function_from_source
 from adaptive.compiler.translate.linker import Mode, link
 from adaptive.core.lazy import lazy
 from adaptive.runtime.fingerprint import Fingerprint
@@ -110,7 +110,7 @@ class loop(Generic[P, R]):
     def _load_or_compile(self) -> Any:
         """Return the compiled loop, within an entry function that releases the GIL if it is given a flag's address."""
         names = ", ".join(self._parameters)
-        entry = generated(
+        entry = function_from_source(
             f"def f(_flag_at, {names}):\n"
             "    _thread_state = _release_gil(_flag_at) if _flag_at else 0\n"
             f"    _result = _body({names})\n"

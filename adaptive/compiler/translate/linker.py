@@ -14,7 +14,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from adaptive.compiler.backend.addresses import EXTREMES
+from adaptive.compiler.backend.addresses import MIN_AND_MAX
 from adaptive.compiler.backend.checked_lowering import CheckedCompiler
 from adaptive.compiler.backend.pipeline import EnginePartCompiler, PartCompiler
 from adaptive.compiler.backend.struct_types import ConstantDict, struct
@@ -144,7 +144,7 @@ class _Linker:
         if self._mode in (Mode.COMPILED, Mode.COMPILED_TRACED):
             return rewrite_for_numba(function, traced=self._mode is Mode.COMPILED_TRACED)
         if self._mode is Mode.ENGINE:
-            return code, EXTREMES
+            return code, MIN_AND_MAX
         if self._mode is Mode.TRACED:
             tree = syntax_trees.tree_of(code)
             if tree is not None:

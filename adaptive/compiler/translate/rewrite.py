@@ -15,7 +15,7 @@ import numba
 from numba.extending import intrinsic
 
 from adaptive.compiler.backend.checked_lowering import Uncompilable, Unfaithful
-from adaptive.compiler.backend.struct_types import dict_maker, generated
+from adaptive.compiler.backend.struct_types import dict_maker, function_from_source
 from adaptive.compiler.translate import syntax_trees, tracing
 from adaptive.compiler.translate.unbound_locals import Guard, maybe_unset, require_set
 from adaptive.core.errors import place
@@ -117,7 +117,7 @@ def _power_base(location: str) -> Any:
 
 def _checked_float_base(location: str) -> Any:
     """Return a function of two integers that gives the base as a float, or raises if floats would change the power."""
-    return generated(
+    return function_from_source(
         "def f(base, exponent):\n"
         "    if (base == 0 and exponent < 0) or (abs(base) > 1 and exponent * log2(abs(base)) >= EXACT_BITS):\n"
         "        raise Unfaithful(MESSAGE)\n"

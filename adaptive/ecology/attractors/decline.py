@@ -1,7 +1,7 @@
 """Tests that tell a density which is dying out from one that is only in a deep trough.
 
 A coordinate's depth is how far its log density lies below the most that its kin have reached since the start. Its kin
-are the same state in all types of its species (`Layout.kin`). An array is a mesh, or a type's many stages.
+are the same state in all types of its species (`Layout.state_labels`). An array is a mesh, or a type's many stages.
 Each test returns a mask of the coordinates that are lost, with the shape (size,), or None if none is.
 """
 
@@ -12,8 +12,8 @@ from adaptive.core.constants import ABSENT
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.orbits.trends import Quarters
-from adaptive.ecology.setup.community import LARGE, Community
-from adaptive.solvers.orbits.statistics import watch
+from adaptive.ecology.setup.community import MAX_DENSE_COORDINATES, Community
+from adaptive.solvers.orbits.statistics import update_peaks_and_depths
 
 _NOTABLE_FALL = 1.0
 """The fall of a log density that shows it to be still on the move, over a run or over the run's last quarter."""
@@ -31,8 +31,8 @@ _NO_EFFECT = 1e-9
 class Decline:
     """The record of how far each density has fallen along one orbit, which starts at the coordinates `z`.
 
-    peaks: at the position that `Layout.kin` gives for a group of kin, their greatest value so far. Other positions keep
-        their values in `z`.
+    peaks: at the position that `Layout.state_labels` gives for a group of kin, their greatest value so far. Other
+        positions keep their values in `z`.
     depths: each coordinate's depth at the end of the latest run; 0 for what is absent or signed.
     """
 
@@ -45,7 +45,7 @@ class Decline:
     def update(self, rows: Array) -> float:
         """Update `peaks` and `depths` with a run, and return the greatest depth."""
         layout = self._layout
-        deepest = watch(rows, layout.kin, self.peaks, self.depths)
+        deepest = update_peaks_and_depths(rows, layout.state_labels, self.peaks, self.depths)
         if not layout.arrays:
             return deepest
         end = layout.state(rows[-1])
@@ -107,9 +107,9 @@ class Decline:
             return None
         z = attractor.end.z
         present = z > ABSENT
-        if present.sum() > LARGE:
+        if present.sum() > MAX_DENSE_COORDINATES:
             return None
-        effects = abs(stability.slopes(self._community, z, present))
+        effects = abs(stability.jacobian_of_change(self._community, z, present))
         lost = self.depths > _NEGLIGIBLE_DEPTH
         lost[present] &= effects.max(axis=0) < _NO_EFFECT * max(1.0, effects.max())
         return self.by_whole_arrays(lost, z)

@@ -10,7 +10,7 @@ from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.core.strategy import Strategy
 from adaptive.core.table import Lookup
-from adaptive.ecology.attractors.regroup import losses
+from adaptive.ecology.attractors.regroup import exclusion_notes
 from adaptive.ecology.flows import solutions
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Orbit, Settled
@@ -20,7 +20,7 @@ from adaptive.ecology.setup.totals import distributions
 from adaptive.results.attractors import Attractor
 from adaptive.results.distributions import Distribution
 
-MOST = 128
+MAX_DIAGRAM_VALUES = 128
 """The most values that one attractor adds to a bifurcation diagram."""
 
 _ROWS_PER_DIAGRAM_VALUE = 40
@@ -50,7 +50,7 @@ def describe(outcome: Settled) -> Attractor:
     return Attractor(
         kind=outcome.kind,
         period=outcome.period,
-        lyapunov=stability.own_lyapunov(community, outcome.kind, outcome.end.z, outcome.lyapunov),
+        lyapunov=stability.reported_lyapunov(community, outcome.kind, outcome.end.z, outcome.lyapunov),
         share=outcome.share,
         min={name: float(values.min()) for name, values in states.items()},
         max={name: float(values.max()) for name, values in states.items()},
@@ -123,10 +123,10 @@ def _drift(outcome: Settled) -> float:
 def resident_notes(outcomes: list[Settled], mutants: Sequence[Strategy] = ()) -> list[str]:
     """Return notes on resident types that are lost, and on residents' or mutants' tables that the orbits go beyond."""
     residents = [member.strategy for member in outcomes[0].community.members]
-    return losses(outcomes) + beyond_tables(outcomes, [*residents, *mutants])
+    return exclusion_notes(outcomes) + table_range_notes(outcomes, [*residents, *mutants])
 
 
-def beyond_tables(outcomes: list[Settled], strategies: list[Strategy]) -> list[str]:
+def table_range_notes(outcomes: list[Settled], strategies: list[Strategy]) -> list[str]:
     """Return a note for each table among `strategies`, and each of its cues, whose ends the attractors pass."""
     notes = []
     for strategy in strategies:
@@ -143,7 +143,7 @@ def _notes_on_table(table: Lookup, outcomes: list[Settled]) -> list[str]:
         if cue_index >= len(cues):  # It is a cue of the individual's own, which the rows don't hold.
             continue
         name = cues[int(cue_index)]
-        samples = [outcome.community.cues(outcome.sample.rows)[name] for outcome in outcomes if outcome.alive]
+        samples = [outcome.community.cues(outcome.sample.rows)[name] for outcome in outcomes if outcome.is_attractor]
         least = min((values.min() for values in samples), default=low)
         greatest = max((values.max() for values in samples), default=high)
         slack = _TABLE_SLACK_PER_RANGE * (high - low) + _TABLE_SLACK_PER_SIZE * max(abs(low), abs(high))
@@ -171,12 +171,12 @@ def diagram_values(attractor: Settled, name: str) -> Array:
     community = attractor.community
     orbit = attractor.sample
     if orbit.spline is None or attractor.kind == "equilibrium":
-        return community.observe(orbit.rows[-MOST:])[name]
-    rows = orbit.chronological()[-_ROWS_PER_DIAGRAM_VALUE * MOST :]
+        return community.observe(orbit.rows[-MAX_DIAGRAM_VALUES:])[name]
+    rows = orbit.chronological()[-_ROWS_PER_DIAGRAM_VALUE * MAX_DIAGRAM_VALUES :]
     values = community.observe(rows)[name]
     has_changed = np.append(True, abs(np.diff(values)) > _FLAT * np.ptp(values))
     values = values[has_changed]
     directions = np.sign(np.diff(values))
     turning_values = values[np.flatnonzero(np.diff(directions)) + 1]
     extremes = [values.min(), values.max()]
-    return np.concatenate([turning_values[-(MOST - len(extremes)) :], extremes])
+    return np.concatenate([turning_values[-(MAX_DIAGRAM_VALUES - len(extremes)) :], extremes])

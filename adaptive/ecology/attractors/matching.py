@@ -9,7 +9,7 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.ecology.orbits.orbit import Settled
-from adaptive.solvers.orbits.statistics import strays
+from adaptive.solvers.orbits.statistics import count_strays
 
 _IRREGULAR_PROBES = 40
 """The probes with which irregular runs are compared. Each costs up to one pass through the other sample."""
@@ -56,21 +56,21 @@ def resembles(rows: Array, known: Settled) -> bool:
     known_rows = known.sample.rows
     share = _RADIUS_IN_PLANE if known.community.layout.size <= 2 else _RADIUS_IN_SPACE
     close_radii = share * known.extent + _MIN_IRREGULAR_RADIUS
-    if strays(rows[len(rows) // 2 :], known_rows, close_radii, _IRREGULAR_PROBES) > _MAX_OFF_ATTRACTOR:
+    if count_strays(rows[len(rows) // 2 :], known_rows, close_radii, _IRREGULAR_PROBES) > _MAX_OFF_ATTRACTOR:
         return False
     coverage_radii = _COVERAGE_RADIUS * known.extent + _MIN_IRREGULAR_RADIUS
-    return strays(known_rows, rows, coverage_radii, _IRREGULAR_PROBES) <= _MAX_UNVISITED
+    return count_strays(known_rows, rows, coverage_radii, _IRREGULAR_PROBES) <= _MAX_UNVISITED
 
 
 def lies_within(cycle: Settled, chaos: Settled) -> bool:
     """True if a chaotic sample passes close to every probe of an equilibrium or cycle."""
     radii = _MIDST_RADIUS * chaos.extent + _MIN_IRREGULAR_RADIUS
-    return strays(cycle.sample.rows, chaos.sample.rows, radii, _PERIODIC_PROBES) == 0
+    return count_strays(cycle.sample.rows, chaos.sample.rows, radii, _PERIODIC_PROBES) == 0
 
 
 def same_outcome(new: Settled, old: Settled) -> bool:
     """True if two starts reached one attractor, or failed to reach any in the same way."""
-    if not (new.alive and old.alive):
+    if not (new.is_attractor and old.is_attractor):
         return _same_failure(new, old)
     if new.sample.repeats != old.sample.repeats:
         return False
@@ -98,4 +98,4 @@ def _same_periodic(new: Settled, old: Settled) -> bool:
         radii = _SAME_STATE + _FLOW_RADIUS * new.extent
     if not (abs(new.box - old.box) <= extremes_tolerance).all():
         return False
-    return strays(new.sample.rows, old.sample.rows, radii, _PERIODIC_PROBES) == 0
+    return count_strays(new.sample.rows, old.sample.rows, radii, _PERIODIC_PROBES) == 0

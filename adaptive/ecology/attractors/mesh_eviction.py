@@ -70,7 +70,7 @@ def _evicted_share(community: Community, mesh: Mesh, rows: Array) -> float | Non
         wider = Community(community.study.with_model(wider_model), community.members)
     except InputError:
         return None
-    wider_classes = wider.layout.where[mesh.name]
+    wider_classes = wider.layout.coordinates_of[mesh.name]
     is_original = np.ones(wider.layout.size, bool)
     is_original[wider_classes[:, :extra]] = False
     is_original[wider_classes[:, -extra:]] = False
@@ -78,7 +78,7 @@ def _evicted_share(community: Community, mesh: Mesh, rows: Array) -> float | Non
     wider_rows[:, 0] = rows[:, 0]
     wider_rows[:, wider.layout.noise] = rows[:, community.layout.noise]
     wider.layout.state(wider_rows)[:, is_original] = community.layout.state(rows)
-    kept = np.exp(stability.outcomes(community, rows.copy())[:, community.layout.where[mesh.name]]).sum()
+    kept = np.exp(stability.outcomes(community, rows.copy())[:, community.layout.coordinates_of[mesh.name]]).sum()
     total = np.exp(stability.outcomes(wider, wider_rows)[:, wider_classes]).sum()
     return float(1 - kept / total) if total > 0 else None
 

@@ -35,7 +35,7 @@ def regroup(community: Community, state: State, descendants: Sequence[Descendant
         for i in layout.places[parent].coordinates:
             columns.append(i)
             shift.append(math.log(share) if layout.density[i] else 0.0)
-    variables = range(layout.variables, layout.size)
+    variables = range(layout.first_variable, layout.size)
     columns += variables
     shift += [0.0] * len(variables)
     return Community(community.study, members), state.rearranged(columns, np.array(shift))
@@ -82,14 +82,14 @@ def lost_types(outcome: Settled) -> list[int]:
 def without_lost(outcome: Settled) -> Settled:
     """Return an attractor as it is in a community without its `lost_types`. Any other outcome is returned as it is."""
     lost = lost_types(outcome)
-    if not (lost and outcome.alive):
+    if not (lost and outcome.is_attractor):
         return outcome
     survivors = [Descendant(k, member.strategy) for k, member in enumerate(outcome.community.members) if k not in lost]
     community, state = regroup(outcome.community, outcome.end, survivors)
     return settle(community, state)
 
 
-def losses(outcomes: Sequence[Settled]) -> list[str]:
+def exclusion_notes(outcomes: Sequence[Settled]) -> list[str]:
     """Return a note for each outcome in which some of a species' resident types exclude the others."""
     notes = []
     for index, outcome in enumerate(outcomes):

@@ -35,7 +35,7 @@ def reinvasion_shift(attractor: Settled, peaks: Array) -> Array | None:
     lost = unstructured[was_present & (z[unstructured] <= ABSENT)]
     if not lost.size:
         return None
-    species_peaks = peaks[layout.kin[lost]]
+    species_peaks = peaks[layout.state_labels[lost]]
     invades = _growth_rates(attractor, lost, species_peaks - _TRIAL_DEPTH) > _MIN_GROWTH
     if not invades.any():
         return None
@@ -48,7 +48,7 @@ def _growth_rates(attractor: Settled, coordinates: Array, log_densities: Array) 
     """Return the mean growth rate over `attractor` of the types at `coordinates`, all held at `log_densities`."""
     community = attractor.community
     orbit = attractor.sample
-    rows = community.refilled(orbit.rows)
+    rows = community.blank_rows_like(orbit.rows)
     community.layout.history(rows)[:, :, coordinates] = log_densities
     growth = stability.outcomes(community, rows)[:, coordinates]
     # A map's step or a pulse gives the next log density, where a flow gives its rate of change.
@@ -56,4 +56,4 @@ def _growth_rates(attractor: Settled, coordinates: Array, log_densities: Array) 
         growth[community.layout.are_pulses(rows)] -= log_densities
     else:
         growth -= log_densities
-    return np.asarray(orbit.growth_weights @ growth / orbit.masses.sum())
+    return np.asarray(orbit.growth_weights @ growth / orbit.batch_weights.sum())

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from adaptive.compiler.model.interpreter import raise_pending
+from adaptive.compiler.model.callbacks import raise_pending
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.core.errors import InputError, ModelError
 from adaptive.ecology.attractors.matching import lies_within, same_outcome
 from adaptive.ecology.attractors.settle import settle
-from adaptive.ecology.attractors.starts import scattered
+from adaptive.ecology.attractors.starts import further_starts
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import REGULAR, Settled
 from adaptive.ecology.orbits.trajectory import NEUTRAL
 from adaptive.ecology.setup.community import Community, State
-from adaptive.solvers.orbits.iterate import join
+from adaptive.solvers.orbits.iterate import mark_starts_reaching_cycle
 
 _QUICK_STEPS = 1000
 """The steps that a map's start is given to reach the first attractor, before it is followed with all the tests."""
@@ -41,7 +41,7 @@ def find_attractors(community: Community, precise: bool = False, among: slice = 
     first = settle(community, precise=precise)
     if community.study.settings.starts == 1:
         return [first]
-    all_starts = scattered(first, community.study.settings.starts - 1)
+    all_starts = further_starts(first, community.study.settings.starts - 1)
     starts = all_starts[among]
     joins_first = _soon_joins(first, starts)
     hidden_equilibrium = _stable_equilibrium_within(first, all_starts)
@@ -58,7 +58,7 @@ def find_attractors(community: Community, precise: bool = False, among: slice = 
     for outcome, count in counts.items():
         outcome.share = count / (1 + len(starts))
     first, *others = counts
-    return [first, *sorted(others, key=lambda outcome: (not outcome.alive, -outcome.share))]
+    return [first, *sorted(others, key=lambda outcome: (not outcome.is_attractor, -outcome.share))]
 
 
 def _distinct_outcome(community: Community, z: Array, known: list[Settled], precise: bool) -> Settled:
@@ -83,7 +83,9 @@ def _soon_joins(attractor: Settled, starts: Array) -> Array:
     if community.study.settings.shortcuts and is_cheap_map and is_stable_cycle:
         scratch = np.empty((2, community.layout.size))
         season = int(community.spec.season or 1)
-        join(community.stepper, community.rows(starts), attractor.sample.rows, season, _QUICK_STEPS, scratch, joins)
+        mark_starts_reaching_cycle(
+            community.stepper, community.rows(starts), attractor.sample.rows, season, _QUICK_STEPS, scratch, joins
+        )
         raise_pending()
     return joins
 
@@ -95,7 +97,12 @@ def _stable_equilibrium_within(oscillation: Settled, starts: Array) -> Array | N
     `oscillation` is no cycle, torus or chaos of a model without seasons and noise.
     """
     community = oscillation.community
-    if not oscillation.alive or oscillation.kind == "equilibrium" or community.spec.season or community.spec.noise:
+    if (
+        not oscillation.is_attractor
+        or oscillation.kind == "equilibrium"
+        or community.spec.season
+        or community.spec.noise
+    ):
         return None
     present = oscillation.end.z > ABSENT
     for guess in (oscillation.points.mean(axis=0), *starts[:_NEWTON_STARTS]):
@@ -132,7 +139,7 @@ def _end_of_chaos(chaos: Settled, outcomes: list[Settled]) -> Settled:
     return chaos
 
 
-def require_sound(outcomes: list[Settled]) -> list[Settled]:
+def raise_if_start_failed(outcomes: list[Settled]) -> list[Settled]:
     """Return `outcomes`, but raise a `ModelError` if the user's code failed in the first, from the scenario's start."""
     if outcomes[0].failed:
         raise ModelError(outcomes[0].reason)
@@ -143,10 +150,10 @@ def chosen_attractor(community: Community, index: int) -> Settled:
     """Return the outcome with this `index` in `find_attractors`. Raise an `InputError` unless it is an attractor."""
     # Outcome 0 is that of the scenario's own start, so it needs no search.
     outcomes = find_attractors(community, precise=True) if index else [settle(community, precise=True)]
-    require_sound(outcomes)
+    raise_if_start_failed(outcomes)
     if not isinstance(index, int) or not 0 <= index < len(outcomes):
         raise InputError(f"There is no attractor {index!r}: they are numbered from 0 to {len(outcomes) - 1}.")
     chosen = outcomes[index]
-    if not chosen.alive:
+    if not chosen.is_attractor:
         raise InputError(f"This needs a resident on an attractor, but it is {chosen.kind}. {chosen.reason}")
     return chosen

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adaptive.compiler.model.interpreter import raise_pending
+from adaptive.compiler.model.callbacks import raise_pending
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.ecology.attractors.decline import Decline, lost_year_classes
@@ -35,7 +35,7 @@ from adaptive.ecology.maps.trajectory import MapTrajectory
 from adaptive.ecology.orbits.orbit import IRREGULAR, Orbit, Settled, audited_rows, bump
 from adaptive.ecology.orbits.trajectory import Trajectory
 from adaptive.ecology.orbits.trends import Quarters, has_stationary_shares, is_chaotic, is_torus
-from adaptive.ecology.setup.community import LARGE, Community, Halt, State
+from adaptive.ecology.setup.community import MAX_DENSE_COORDINATES, Community, Halt, State
 from adaptive.solvers.orbits.pseudo_transient import Landing
 
 # The limits on work.
@@ -142,11 +142,11 @@ def _audit(outcome: Settled) -> None:
     rows = outcome.orbit.rows if outcome.orbit else community.rows(outcome.end.z)
     for row in audited_rows(rows, community.layout):
         community.residents.audit(row)
-    if outcome.alive:
+    if outcome.is_attractor:
         check_meshes(community, rows)
 
 
-def continued(attractor: Settled, steps: int, stream: int) -> Settled | None:
+def fresh_attractor_sample(attractor: Settled, steps: int, stream: int) -> Settled | None:
     """Return a fresh sample of an irregular attractor, `steps` long and with the noise of another `stream`.
 
     The result is None if the orbit halts or, in a model without noise, leaves the attractor.
@@ -209,7 +209,7 @@ class _Settler:
         self.decline = Decline(community, start.z)
         self.essential_types = _essential_types(community, start)
 
-        self.effort_share = min(LARGE / community.layout.size, 1.0)
+        self.effort_share = min(MAX_DENSE_COORDINATES / community.layout.size, 1.0)
         """The share of the usual limits on effort that a community of this size gets."""
         asked = self.settings.transient + self.settings.steps
         effort_per_step = _FLOW_EFFORT_PER_STEP_ASKED if community.spec.continuous else _MAP_EFFORT_PER_STEP_ASKED

@@ -8,7 +8,7 @@ from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community, State
-from adaptive.solvers.ode.dense_output import NODES, piece
+from adaptive.solvers.ode.dense_output import NODES, piece_through
 
 _HISTORY_PIECES = 128
 """The equal quartic pieces with which a model's `history` is approximated over the longest delay."""
@@ -56,11 +56,11 @@ def _compute_initial_state(community: Community) -> State:
     pieces = []
     for time in length * np.arange(-_HISTORY_PIECES, 0):
         values = [community.encode(history(time + length * node) | absent) for node in NODES]
-        pieces.append(piece(time, length, np.array(values)))
+        pieces.append(piece_through(time, length, np.array(values)))
     return State(community.encode(history(0.0) | community.study.start), np.array(pieces))
 
 
-def spread(count: int, size: int, seed: int) -> Array:
+def quasirandom_points(count: int, size: int, seed: int) -> Array:
     """Return points, of shape (count, size), that fill the unit cube evenly: Roberts's sequence, shifted at random."""
     ratio = 2.0
     for _ in range(40):  # This converges to the generalised golden ratio, the root of x^(size + 1) = x + 1.
@@ -70,7 +70,7 @@ def spread(count: int, size: int, seed: int) -> Array:
     return np.asarray((shift + np.arange(count)[:, None] * increments) % 1)
 
 
-def scattered(first: Settled, count: int) -> Array:
+def further_starts(first: Settled, count: int) -> Array:
     """Return the coordinates of further starts, of shape (count, size), around the scenario's start and its outcome.
 
     `first` is that outcome. The starts alternate between an even spread in density and one in log density. Whatever is
@@ -82,7 +82,7 @@ def scattered(first: Settled, count: int) -> Array:
     low = start
     high = start
     on_attractor = np.zeros(layout.size, bool)
-    if first.alive:
+    if first.is_attractor:
         least, greatest = first.box
         on_attractor = greatest > ABSENT
         low = np.where(on_attractor, np.minimum(least, start), start)
@@ -110,7 +110,7 @@ def _unit_points(community: Community, count: int) -> Array:
     If the classes of a mesh, or a type's many stages, were drawn one by one, all starts would have much the same total.
     """
     layout = community.layout
-    points = spread(count, len(layout.groups) + len(layout.arrays), community.study.settings.seed)
+    points = quasirandom_points(count, len(layout.groups) + len(layout.arrays), community.study.settings.seed)
     if not layout.arrays:
         return points
     columns = iter(points.T)

@@ -56,7 +56,7 @@ def run_for(
     require_memory(8.0 * samples * community.layout.width * 3, "This series", "Ask for fewer samples.")
     solution = Solution.starting_at(community, start)
     if precise:
-        solution.hold_to(tolerance=_PRECISE_TOLERANCE)
+        solution.set_step_control(tolerance=_PRECISE_TOLERANCE)
     return _run_flow(solution, duration, samples, states_only)
 
 
@@ -94,7 +94,7 @@ def _run_flow(solution: Solution, duration: float, samples: int, states_only: bo
         solution.forget()
         fewest_steps = (part_end - solution.time) / solution.control.longest
         try:
-            solution.go(part_end, turns=_TURNS_PER_PART + fewest_steps)
+            solution.solve_until(part_end, turns=_TURNS_PER_PART + fewest_steps)
         except Halt as error:
             halt = error
             times = times[times < solution.time]

@@ -44,7 +44,7 @@ class ReturnMap:
         """Return the image of the coordinates `z`, with the shape (size,)."""
         solution = Solution(self.community, State(z), self.phases)
         try:
-            solution.go(self.period + self.slack, turns=1)
+            solution.solve_until(self.period + self.slack, turns=1)
         except Halt:
             return np.full(len(z), math.nan)
         if self.section is None:

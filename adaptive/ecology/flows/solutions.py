@@ -15,14 +15,14 @@ from adaptive.core.arrays import Array
 from adaptive.ecology.flows import discontinuities
 from adaptive.ecology.orbits import pulses
 from adaptive.ecology.orbits.orbit import Orbit
-from adaptive.ecology.orbits.preconditioner import Stiffness
+from adaptive.ecology.orbits.preconditioner import ApproximateJacobian
 from adaptive.ecology.orbits.trajectory import unbounded
 from adaptive.ecology.setup.community import Community, Halt, State
-from adaptive.solvers.growth.products import change
+from adaptive.solvers.growth.products import lineage_outcome
 from adaptive.solvers.ode import right_hand_sides
 from adaptive.solvers.ode.dense_output import interpolate
-from adaptive.solvers.ode.dopri5 import STALLED, Control
 from adaptive.solvers.ode.integrator import Integrator
+from adaptive.solvers.ode.step_control import STALLED, StepControl
 from adaptive.solvers.orbits.iterate import evaluate
 
 TOLERANCE = 1e-9
@@ -70,7 +70,7 @@ class Solution(Integrator):
         season = community.spec.season or 0.0
         seasonal_limit = season / _MIN_STEPS_PER_SEASON if season else _NO_STEP_LIMIT
         stiff_after = _EXPENSIVE_STIFF_AFTER if community.expensive_step else _STIFF_AFTER
-        control = Control(
+        control = StepControl(
             longest=float(min([*delays[delays > 0], seasonal_limit])),
             season=season,
             tolerance=TOLERANCE,
@@ -96,11 +96,11 @@ class Solution(Integrator):
         """Return a copy of the present state, with its time set back to 0."""
         return State(self.y.copy(), self.past())
 
-    def hold_to(self, **changes: float) -> None:
+    def set_step_control(self, **changes: float) -> None:
         """Change the `tolerance` or the `longest` step."""
         self.control = self.control._replace(**changes)  # type: ignore[arg-type]
 
-    def go(self, until: float, turns: float) -> int:
+    def solve_until(self, until: float, turns: float) -> int:
         """Advance to the time `until`, which is about `turns` turns ahead, and return the steps taken.
 
         The pace is checked whenever a budget of steps is spent, and `Halt` is raised if it is too slow to arrive within
@@ -187,7 +187,7 @@ class Solution(Integrator):
         layout = self.community.layout
         row = self.row.copy()
         layout.state(row)[:] = y[: layout.size]
-        return Stiffness(self.community).jacobian(row)
+        return ApproximateJacobian(self.community).jacobian(row)
 
     def failure(self, status: int) -> Exception:
         """Return the `Halt` that explains why the integrator stopped with this `status`."""
@@ -197,7 +197,7 @@ class Solution(Integrator):
             return unbounded(layout, self.y[: layout.size])
         if status != STALLED:
             return community.halt(self.row)
-        rates = self.room.stages[0, : layout.size]
+        rates = self.step_scratch.stages[0, : layout.size]
         fastest = int(np.argmax(abs(rates)))
         name = layout.names[fastest]
         at = community.describe(self.row)
@@ -222,7 +222,8 @@ class Solution(Integrator):
 class LineageSolution(Solution):
     """The solution for one rare mutant lineage, along the residents' `orbit` from the start of its span.
 
-    own: the lineage's first state, in the form of `Community.newcomer`. Its entry 0 is the log of the lineage's size.
+    own: the lineage's first state, in the form of `Community.new_lineage_state`. Its entry 0 is the log of the
+        lineage's size.
     killed: whether a pulse has multiplied the lineage by 0.
     """
 
@@ -249,7 +250,7 @@ class LineageSolution(Solution):
     def system(self, until: float) -> Any:
         """Return what the compiled right-hand side needs: the residents' system and orbit, and the mutant's kernel."""
         start, stop = self._orbit.span
-        return right_hand_sides.Lineage(
+        return right_hand_sides.LineageSystem(
             residents=super().system(until),
             grower=self._mutant.grower,
             actions=self._mutant.actions[0],
@@ -269,7 +270,7 @@ class LineageSolution(Solution):
             clipped = np.maximum(shares, 0.0)
             shares[:] = clipped / clipped.sum()
         after = self.y.copy()
-        change(mutant.grower, mutant.actions[0], self.row, history.ravel(), after)
+        lineage_outcome(mutant.grower, mutant.actions[0], self.row, history.ravel(), after)
         log_factor = after[0]
         if math.isnan(log_factor):
             raise self.failure(FAULT)
@@ -295,10 +296,10 @@ class LineageSolution(Solution):
         """Return a cheap Jacobian: for the stages' shares, the mutant's matrix less its growth rate on the diagonal."""
         from scipy import sparse
 
-        matrix = self._mutant.matrix_finder(self.row)(0)
+        matrix = self._mutant.matrix_by_mutant(self.row)(0)
         if matrix is None:
             return sparse.csc_matrix((len(y), len(y)))
-        growth_rate = self.room.stages[0, 0]
+        growth_rate = self.step_scratch.stages[0, 0]
         among_shares = sparse.csc_matrix(matrix) - growth_rate * sparse.identity(len(y) - 1)
         return sparse.block_diag([np.zeros((1, 1)), among_shares], format="csc")
 

@@ -46,7 +46,9 @@ class TangentSolution(Solution):
     _equations = right_hand_sides.TANGENT
 
     def system(self, until: float) -> Any:
-        return right_hand_sides.Tangent(super().system(until), np.empty(self.control.size), np.empty(len(self.row)))
+        return right_hand_sides.TangentSystem(
+            super().system(until), np.empty(self.control.size), np.empty(len(self.row))
+        )
 
     def _apply_pulse(self, time: Array, declared: Array) -> None:
         """Apply a pulse to the residents, and its derivative to the vector, by a finite difference."""
@@ -94,7 +96,7 @@ def follow_tangent(
             turns = min(_TURNS_PER_RESCALING, turns_per_block - first_turn)
             turns_done += turns
             old_pieces = len(joint.spline)
-            steps += joint.go(residents.time + turns_done * turn, turns)
+            steps += joint.solve_until(residents.time + turns_done * turn, turns)
             parts.append(joint.spline[old_pieces:, resident_columns])
             joint.forget()
             length = _tangent_length(joint)

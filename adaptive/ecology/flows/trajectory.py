@@ -190,7 +190,7 @@ class FlowTrajectory(Trajectory):
         solution = self._solution
         solution.forget(rebase=not self._season)
         rough_levels = _ROUGH_LARGE_LEVELS if self.community.large else _ROUGH_LEVELS
-        solution.hold_to(tolerance=_ROUGH_TOLERANCE if self._rough and level < rough_levels else TOLERANCE)
+        solution.set_step_control(tolerance=_ROUGH_TOLERANCE if self._rough and level < rough_levels else TOLERANCE)
         start = solution.time
         steps = round_length(self._first_round_steps, level, floats_per_step=5 * self.size)
         if self._season:
@@ -205,7 +205,7 @@ class FlowTrajectory(Trajectory):
         solution = self._solution
         if self.community.spec.memory:
             duration = _DELAYS_PER_ROUND * self.community.spec.memory
-            self.effort += solution.go(solution.time + duration, turns=duration / solution.control.longest)
+            self.effort += solution.solve_until(solution.time + duration, turns=duration / solution.control.longest)
         if solution.stiff and self.community.large:
             solution.advance(steps=max(steps // _IMPLICIT_STEP_COST, self._first_round_steps))
         else:
@@ -220,7 +220,7 @@ class FlowTrajectory(Trajectory):
         solution = self._solution
         season = self._season
         first = round(solution.time / season)
-        taken = solution.go((first + 1) * season, turns=1)
+        taken = solution.solve_until((first + 1) * season, turns=1)
         if self._joined_cycle():
             return
         if taken > _LONG_SEASON:
@@ -230,10 +230,10 @@ class FlowTrajectory(Trajectory):
         if self._known_cycles:
             while done < min(count - 1, _WATCHED_SEASONS):
                 done += 1
-                taken += solution.go((first + done) * season, turns=1)
+                taken += solution.solve_until((first + done) * season, turns=1)
                 if self._joined_cycle():
                     return
-        taken += solution.go((first + count) * season, turns=count - done)
+        taken += solution.solve_until((first + count) * season, turns=count - done)
         self.effort += min(taken, count * _LONG_SEASON)
 
     def _joined_cycle(self) -> Settled | None:
@@ -358,7 +358,7 @@ class FlowTrajectory(Trajectory):
             return 0
         rows = self._rows_at_turns(self._turn_times[1:])
         # The log of each turn's length goes in the free column after the states, so that `recurrence` compares it too.
-        length_column = self.layout.inputs
+        length_column = self.layout.view_start
         rows[:, length_column] = np.log(np.diff(self._turn_times))
         turns = recurrence(rows, length_column, tolerance, 1)
         if not turns:

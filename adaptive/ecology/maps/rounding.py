@@ -53,7 +53,7 @@ def check_capture(community: Community, cycle: Array) -> None:
     on_cycle = layout.state(cycle[0])
     factors = []
     for start in layout.state(_perturbed(community, cycle[0])):
-        end = stability.image(community, start, len(cycle))
+        end = stability.state_after(community, start, len(cycle))
         if not np.isnan(end[0]):
             factors.append(float(np.linalg.norm(end - on_cycle)) / _PERTURBATION)
     if factors and _MIN_REPULSION < min(factors) < _MAX_REPULSION:

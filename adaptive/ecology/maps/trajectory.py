@@ -31,9 +31,9 @@ from adaptive.ecology.orbits.trajectory import (
 )
 from adaptive.ecology.orbits.trends import is_chaotic
 from adaptive.ecology.setup.community import Community, State
-from adaptive.solvers.orbits.iterate import Neighbour, diverge, iterate
+from adaptive.solvers.orbits.iterate import Neighbour, iterate, measure_divergence
 from adaptive.solvers.orbits.pseudo_transient import Lap
-from adaptive.solvers.orbits.statistics import extremes, recurrence, strays
+from adaptive.solvers.orbits.statistics import count_strays, extremes, recurrence
 
 # The lengths of rounds.
 
@@ -100,17 +100,17 @@ _LAP_NOISE = 1e-15
 
 # The Lyapunov exponent.
 
-GLIMPSE = 512
+ROUGH_LYAPUNOV_STEPS = 512
 """The steps over which a neighbouring orbit's divergence is measured, where a rough Lyapunov exponent will do."""
 
-PLAINLY = 5.0
-"""The standard errors by which a divergence over only `GLIMPSE` steps must be positive to show chaos."""
+ROUGH_CHAOS_MARGIN = 5.0
+"""The standard errors by which a divergence over only `ROUGH_LYAPUNOV_STEPS` steps must be positive to show chaos."""
 
-_MIN_GLIMPSED_RUN = 8 * GLIMPSE
+_MIN_GLIMPSED_RUN = 8 * ROUGH_LYAPUNOV_STEPS
 """A run with fewer steps than this is always measured whole, since little would be saved."""
 
 
-def map_round(community: Community, level: int, taken: int) -> int:
+def map_round_length(community: Community, level: int, taken: int) -> int:
     """Return the steps in a map's round at `level`, after `taken` steps. One round ends near `transient`."""
     steps = round_length(_FIRST_ROUND, level, community.layout.width)
     transient_left = community.study.settings.transient - taken
@@ -185,7 +185,7 @@ class MapTrajectory(Trajectory):
         if self.in_opening:
             self.run(self._opening_rounds.pop(0))
             return
-        steps = max(map_round(self.community, level, self.effort), _MIN_SEASONS_PER_ROUND * self._season)
+        steps = max(map_round_length(self.community, level, self.effort), _MIN_SEASONS_PER_ROUND * self._season)
         self.run(self._whole_seasons(steps))
 
     def _period(self, rows: Array, tolerance: float) -> int:
@@ -205,7 +205,7 @@ class MapTrajectory(Trajectory):
             period = self._period(latest, _LEAP_RECURRENCE)
         if not period or not self.repays_leaps(self.effort / period):
             return None
-        after_one_period = functools.partial(stability.image, self.community, period=period)
+        after_one_period = functools.partial(stability.state_after, self.community, period=period)
         return Lap(after_one_period, _LAP_NOISE), self._z.copy()
 
     def measure(self, steps: int, precise: bool) -> Measurement:
@@ -215,16 +215,16 @@ class MapTrajectory(Trajectory):
         # Under noise the exponent decides nothing, and for arrays it would cost as much again as the run.
         rough_will_do = not precise or (spec.noise and spec.array_like)
         if rough_will_do and len(rows) >= _MIN_GLIMPSED_RUN:
-            divergence = self._divergence(rows[-GLIMPSE:])
-            if spec.noise or is_chaotic(divergence, PLAINLY) or self._period(rows, _EXACT_RECURRENCE):
-                return Measurement(divergence, GLIMPSE)
+            divergence = self._divergence(rows[-ROUGH_LYAPUNOV_STEPS:])
+            if spec.noise or is_chaotic(divergence, ROUGH_CHAOS_MARGIN) or self._period(rows, _EXACT_RECURRENCE):
+                return Measurement(divergence, ROUGH_LYAPUNOV_STEPS)
         return Measurement(self._divergence(rows), len(rows))
 
     def _divergence(self, rows: Array) -> Array:
         """Return a neighbouring orbit's log divergence in `BLOCKS` blocks of `rows`, which end at the present."""
         divergence = np.zeros(BLOCKS)
         neighbour = Neighbour(generic_direction(self.size).copy(), np.empty(rows.shape[1]), np.empty(self.size))
-        diverge(self.community.stepper, rows, self._z, neighbour, divergence)
+        measure_divergence(self.community.stepper, rows, self._z, neighbour, divergence)
         return divergence
 
     def find_periodic(self, known: Sequence[Settled], last_chance: bool) -> Settled | None:
@@ -259,9 +259,9 @@ class MapTrajectory(Trajectory):
         if self._season != 1:
             return None
         for attractor in known:
-            if attractor.alive and attractor.sample.repeats:
+            if attractor.is_attractor and attractor.sample.repeats:
                 radii = np.full(self.size, _ON_KNOWN_CYCLE)
-                if not strays(self.rows[-1:], attractor.sample.rows, radii, 1):
+                if not count_strays(self.rows[-1:], attractor.sample.rows, radii, 1):
                     return attractor
         return None
 

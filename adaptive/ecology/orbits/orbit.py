@@ -30,7 +30,7 @@ _TORUS_BATCHES = 8
 _AUDITED = 3
 """How many evenly spaced rows, coordinates and pulses are chosen for an audit. Each row costs a call in Python."""
 
-_LONG = 256
+MIN_BLOCK_ROWS = 256
 """The rows from which a map's sample repays compiling the kernel that grows mutants over blocks of rows."""
 
 _ROWS_PER_OSCILLATION = 32
@@ -132,7 +132,7 @@ class Orbit:
         )
 
     @property
-    def flowing(self) -> "Orbit":
+    def between_pulses(self) -> "Orbit":
         """This orbit without the rows of any pulses."""
         return self.without_pulses or self
 
@@ -143,7 +143,7 @@ class Orbit:
         return weights if self.impulses is None else weights + self.impulses
 
     @lazy
-    def masses(self) -> Array:
+    def batch_weights(self) -> Array:
         """The sum of `weights` in each batch."""
         if self.weights is None:
             return np.array([stop - start for start, stop in itertools.pairwise(self.edges.tolist())], float)
@@ -188,7 +188,7 @@ class Settled:
     share: float = 1.0
 
     @property
-    def alive(self) -> bool:
+    def is_attractor(self) -> bool:
         """True if this outcome is an attractor, with a sample to average over."""
         return self.kind in REGULAR or self.kind in IRREGULAR
 
@@ -196,19 +196,19 @@ class Settled:
     def inhabited(self) -> bool:
         """True if mutants can be tried here: on an attractor that has the studied species, or omits it on purpose."""
         community = self.community
-        if not self.alive:
+        if not self.is_attractor:
             return False
         return community.study.empty or any(community.present(self.end.z, k) for k in community.studied)
 
     @property
     def status(self) -> str:
         """The word for this outcome in tables: ok, extinct, unbounded, unresolved, or error if user code failed."""
-        if self.alive:
+        if self.is_attractor:
             return "ok" if self.inhabited else "extinct"
         return "error" if self.failed else self.kind
 
     @property
-    def obstacle(self) -> str:
+    def why_uninhabited(self) -> str:
         """The reason why mutants can't be tried here; empty if they can."""
         if self.reason or self.inhabited:
             return self.reason
@@ -216,9 +216,9 @@ class Settled:
         return f"{' and '.join(densities)} is absent from the start."
 
     @property
-    def long(self) -> bool:
+    def repays_block_kernel(self) -> bool:
         """True if this is a map's run that repays compiling the kernel that grows mutants over blocks of rows."""
-        return len(self.sample.rows) >= _LONG and not self.community.spec.continuous
+        return len(self.sample.rows) >= MIN_BLOCK_ROWS and not self.community.spec.continuous
 
     @property
     def sample(self) -> Orbit:
@@ -259,7 +259,7 @@ class Settled:
         return np.asarray(high - low)
 
     @property
-    def outline(self) -> Array:
+    def array_peak_box(self) -> Array:
         """The `box`, in which all classes of an array (a mesh, or many stages) take the values of its fullest class.
 
         This suits comparing attractors, since the log densities in an array's far tails swing widely for little cause.

@@ -39,7 +39,7 @@ _MAX_LOG_RATIO = 600.0
 """The limit on the log ratio of two stages' densities, so that the ratio doesn't overflow."""
 
 _SHIFT_PER_ROW_SUM = 0.01
-"""The shift of `Stiffness.inverse`, as a share of the mean row sum, which measures the rates of slow changes."""
+"""The shift of `ApproximateJacobian.inverse`, as a share of the mean row sum, which measures the slow rates."""
 
 _MIN_SHIFT = 1e-12
 """This rate, and this share of the largest diagonal entry, are added to the shift so that it is never 0."""
@@ -65,7 +65,7 @@ class _Sparsity(NamedTuple):
     colours: Array
 
 
-class Stiffness:
+class ApproximateJacobian:
     """An approximate Jacobian of a community's flow, in its coordinates.
 
     For a model of arrays it is sparse. It has each type's stage matrix, the movement within each array variable, and
@@ -131,7 +131,7 @@ class Stiffness:
         relative_densities = np.exp(np.minimum(z - z[is_density].max(), 0.0))
         weights = np.where(is_density, relative_densities, 1.0) * (z > ABSENT)
         influential = weights > _NEGLIGIBLE_DENSITY
-        jacobian_times = krylov.along(lambda state: self._rates(row, state - z), z, rates)
+        jacobian_times = krylov.jacobian_product(lambda state: self._rates(row, state - z), z, rates)
         matrix = krylov.low_rank(lambda vector: jacobian_times(vector * influential), weights, _MAX_RANK)
         return np.nan_to_num(matrix)
 
@@ -156,7 +156,7 @@ class Stiffness:
         for name in spec.variables:
             if name not in spec.meshes:
                 continue
-            classes = self.layout.where[name][0]
+            classes = self.layout.coordinates_of[name][0]
             if name not in cache:
                 cache[name] = self._sparsity(classes)
             targets, sources, colours = cache[name]

@@ -65,7 +65,7 @@ def marked_rows(community: Community, times: Array, declared: Array) -> Array:
     layout = community.layout
     rows = np.zeros((len(times), layout.width))
     rows[:, 0] = times
-    rows[:, layout.pulse] = layout.marks(declared)
+    rows[:, layout.pulse] = layout.pulse_marks(declared)
     if community.spec.noise and len(times):
         seasons = np.rint((times - declared) / (community.spec.season or 1)).astype(int)
         first = int(seasons[0])
@@ -81,7 +81,7 @@ def history_before(spec: ModelSpec, spline: Array, times: Array) -> Array:
     """
     just_before = times - slack(spec, float(times.max(initial=0.0)))
     pieces = spline[np.maximum(np.searchsorted(spline[:, 0], just_before) - 1, 0)]
-    present = dense_output.ends(pieces)
+    present = dense_output.piece_end_states(pieces)
     states = [present]
     for delay in spec.delays.values():
         states.append(dense_output.values_at(spline, just_before - delay) if delay else present)

@@ -13,8 +13,8 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.core.model.game import RESTORING
-from adaptive.ecology.orbits.preconditioner import Stiffness
-from adaptive.ecology.setup.community import LARGE, Community
+from adaptive.ecology.orbits.preconditioner import ApproximateJacobian
+from adaptive.ecology.setup.community import MAX_DENSE_COORDINATES, Community
 from adaptive.solvers.linear import krylov
 from adaptive.solvers.linear.delay_roots import characteristic_roots
 from adaptive.solvers.linear.newton import SUPERSTABLE, NewtonStep, close_cycle, damped_newton, linearise
@@ -67,7 +67,7 @@ def outcomes(community: Community, rows: Array) -> Array:
     return out
 
 
-def image(community: Community, z: Array, period: int, rows: Array | None = None) -> Array:
+def state_after(community: Community, z: Array, period: int, rows: Array | None = None) -> Array:
     """Return a map's state `period` steps after the state `z` at time 0; NaN if the orbit fails or is unbounded.
 
     If `rows` is given, of shape (period, width), the orbit is written to it.
@@ -93,7 +93,7 @@ def jacobians(community: Community, rows: Array, live: Array) -> Array:
     return derivatives.reshape(len(rows), len(outputs), -1, len(outputs)).swapaxes(1, 2)
 
 
-def slopes(community: Community, z: Array, live: Array) -> Array:
+def jacobian_of_change(community: Community, z: Array, live: Array) -> Array:
     """Return the Jacobian of a flow's rate, or of a map's change in one step, among the n `live` coordinates.
 
     The shape is (n, n). The delayed states equal `z`, and move with it.
@@ -119,12 +119,12 @@ def equilibrium(community: Community, guess: Array, tries: int = 12) -> Array | 
 
     def preconditioner_at(live_z: Array) -> krylov.VectorMap:
         z[live] = live_z
-        _, inverse = Stiffness(community).inverse(z)
+        _, inverse = ApproximateJacobian(community).inverse(z)
         return inverse
 
     def dense_solver(live_z: Array, value: Array) -> NewtonStep | None:
         z[live] = live_z
-        return _least_squares_step(slopes(community, z, live), value)
+        return _least_squares_step(jacobian_of_change(community, z, live), value)
 
     if _is_matrix_free(community, live):
         root = krylov.root(residual, z[live], tries, preconditioner_at if continuous else None)
@@ -158,7 +158,7 @@ def _live_outcome(community: Community, z: Array, live: Array) -> krylov.VectorM
 
 def _is_matrix_free(community: Community, live: Array) -> bool:
     """True if Krylov methods are used in place of the Jacobian: for a large map, or a large flow of arrays."""
-    return bool(live.sum() > LARGE and (community.spec.array_like or not community.spec.continuous))
+    return bool(live.sum() > MAX_DENSE_COORDINATES and (community.spec.array_like or not community.spec.continuous))
 
 
 def eigenvalues(community: Community, z: Array, several: bool = False) -> Array:
@@ -176,7 +176,7 @@ def eigenvalues(community: Community, z: Array, several: bool = False) -> Array:
     if matrix_free and not spec.continuous:
         roots = krylov.largest_multipliers(_live_outcome(community, z, live), z[live], _LEADING if several else 1)
     elif matrix_free and live.sum() > _MAX_DENSE_FLOW and not delays.any():
-        shift, inverse = Stiffness(community).inverse(z)
+        shift, inverse = ApproximateJacobian(community).inverse(z)
         roots = krylov.slowest_rates(_live_outcome(community, z, live), z[live], _LEADING, shift, inverse)
     else:
         blocks = jacobians(community, community.rows(z), live)[0]
@@ -201,7 +201,7 @@ def _is_restoring(rate: Any) -> Any:
     return abs(rate + RESTORING) < _RESTORING_ERROR
 
 
-def without_totals(community: Community, z: Array, roots: Array) -> Array:
+def without_restoring_rates(community: Community, z: Array, roots: Array) -> Array:
     """Return the eigenvalues `roots` of the equilibrium `z`, less those that only hold a game's totals at 1.
 
     There is one such eigenvalue for each species that is present. A model that is not a game has none.
@@ -213,7 +213,7 @@ def without_totals(community: Community, z: Array, roots: Array) -> Array:
     return np.delete(roots, nearest[_is_restoring(roots[nearest])])
 
 
-def own_lyapunov(community: Community, kind: str, z: Array, lyapunov: float) -> float:
+def reported_lyapunov(community: Community, kind: str, z: Array, lyapunov: float) -> float:
     """Return the Lyapunov exponent to report for an attractor of this `kind` through the state `z`.
 
     That is the measured `lyapunov`, unless in a game it is the rate that holds the totals at 1. An equilibrium then
@@ -223,7 +223,7 @@ def own_lyapunov(community: Community, kind: str, z: Array, lyapunov: float) -> 
         return lyapunov
     if kind != "equilibrium":
         return math.nan
-    roots = without_totals(community, z, eigenvalues(community, z))
+    roots = without_restoring_rates(community, z, eigenvalues(community, z))
     return growth_rate(community, roots) if len(roots) else math.nan
 
 
@@ -265,7 +265,7 @@ def _close_large_cycle(community: Community, z: Array, rows: Array) -> tuple[flo
     def period_map(live_z: Array, orbit_rows: Array | None = None) -> Array:
         state = z.copy()
         state[live] = live_z
-        return np.asarray(image(community, state, len(rows), orbit_rows)[live])
+        return np.asarray(state_after(community, state, len(rows), orbit_rows)[live])
 
     root = krylov.root(lambda live_z: period_map(live_z) - live_z, z[live], _LARGE_CYCLE_TRIES, inverse_at=None)
     if root is not None:
@@ -273,10 +273,10 @@ def _close_large_cycle(community: Community, z: Array, rows: Array) -> tuple[flo
     end = period_map(z[live], rows)
     error = float(abs(end - z[live]).max())
 
-    if live.sum() > LARGE:
+    if live.sum() > MAX_DENSE_COORDINATES:
         multipliers = krylov.largest_multipliers(period_map, z[live], count=1, image=end)
     else:
-        product = krylov.along(period_map, z[live])
+        product = krylov.jacobian_product(period_map, z[live])
         transposed_jacobian = np.nan_to_num([product(unit) for unit in np.eye(live.sum())])
         multipliers = np.linalg.eigvals(transposed_jacobian)
     log_multiplier = growth_rate(community, np.array([abs(multipliers).max()]))

@@ -12,7 +12,7 @@ from adaptive.core.arrays import Array
 from adaptive.core.limits import require_memory
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community, Halt, State
-from adaptive.solvers.linear.krylov import generic
+from adaptive.solvers.linear.krylov import asymmetric_unit_vector
 from adaptive.solvers.orbits.pseudo_transient import Lap
 
 BLOCKS = 32
@@ -57,7 +57,7 @@ _NARROW = 2e-3
 _NARROW_AT_LAST = 0.1
 """What replaces `_NARROW` when no more steps are allowed, and the orbit would otherwise be unresolved."""
 
-generic_direction = functools.cache(generic)
+generic_direction = functools.cache(asymmetric_unit_vector)
 """Return a unit vector of a given size that no symmetry of a model is likely to share. Don't modify it."""
 
 

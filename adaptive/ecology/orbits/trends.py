@@ -12,7 +12,7 @@ from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.ecology.orbits.orbit import bump
 from adaptive.ecology.setup.community import Community
-from adaptive.solvers.orbits.statistics import summarise
+from adaptive.solvers.orbits.statistics import summarise_quarters
 
 _MIN_RISE = 1e-3
 """A coordinate is rising only if its least value gains more than this from the first quarter to the last."""
@@ -64,7 +64,7 @@ class Quarters:
 
     def __init__(self, rows: Array, size: int) -> None:
         statistics = np.empty((6, 4, size))
-        summarise(rows, statistics)
+        summarise_quarters(rows, statistics)
         self.low, self.high, self.mean, self.variance, first, last = statistics
         self.last = last[3]
         self.late_change = last[3] - first[3]
@@ -90,10 +90,10 @@ class Quarters:
 
     def stationary(self) -> bool:
         """True if the quarters' means differ little in every coordinate, beside the fluctuation within a quarter."""
-        return bool(steady(self.mean, self.variance).all())
+        return bool(stationary_mask(self.mean, self.variance).all())
 
 
-def steady(means: Array, variances: Array) -> Array:
+def stationary_mask(means: Array, variances: Array) -> Array:
     """Return a mask of the series that are stationary: their quarters differ little beside the variance within them.
 
     `means` and `variances` are those of each quarter, with the shape (4, series).

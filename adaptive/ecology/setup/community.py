@@ -25,7 +25,7 @@ from adaptive.ecology.setup.study import MISTAKES, Study
 
 __all__ = ["Community", "Halt", "Member", "State"]
 
-LARGE = 64
+MAX_DENSE_COORDINATES = 64
 """With more coordinates than this, a Jacobian costs more than the methods that do without one."""
 
 _TRIED_PULSES = 4
@@ -119,7 +119,7 @@ class Community:
     def _bind_residents(self) -> None:
         """Bind the residents to compiled code, after a trial in Python if their forms of strategy are new."""
         forms = frozenset((self.members[k].species, pack.form) for k, pack in self.residents.packs.items())
-        by_stage_layout = self.layout if self.layout.choices else None
+        by_stage_layout = self.layout if self.layout.stage_action_offsets else None
         key = (forms, by_stage_layout)
         tried = self.study.program.tried
         if key in tried:
@@ -133,8 +133,8 @@ class Community:
         rows = self.start_rows(_TRIED_PULSES)
         self.residents.bind(compiled=False)
         for row in rows:
-            self._raise_if_structural(self.residents.examine(row, repeat=True), row)
-            self.residents.learn(row)
+            self._raise_if_structural(self.residents.find_failure(row, repeat=True), row)
+            self.residents.try_by_stage(row)
         if MISTAKES not in self.study.checks_done:
             self.study.checks_done.add(MISTAKES)
             model_checks.check_growth(self.residents, rows[0], any_absent=bool(self.study.absent))
@@ -145,7 +145,7 @@ class Community:
 
     def _raise_if_structural(self, failure: Failure | None, row: Array) -> None:
         """Raise a `ModelError` if a failure in `row` would occur in every state, as that of a misspelt name does."""
-        if failure and failure.structural:
+        if failure and failure.fails_everywhere:
             raise ModelError(failure_message(failure, self.describe(row), self.spec)) from failure.error
 
     @property
@@ -159,11 +159,11 @@ class Community:
         return self.studied[0]
 
     @property
-    def leader(self) -> Strategy:
+    def focal_strategy(self) -> Strategy:
         """The strategy of the studied species' first type."""
         return self.members[self.focal].strategy
 
-    def led_by(self, strategy: Strategy) -> "Community":
+    def with_focal_strategy(self, strategy: Strategy) -> "Community":
         """Return this community with another strategy in the studied species' first type."""
         members = list(self.members)
         members[self.focal] = Member(self.study.species, strategy)
@@ -172,7 +172,7 @@ class Community:
     @property
     def large(self) -> bool:
         """True if there are so many coordinates that the solvers should avoid forming a Jacobian."""
-        return self.layout.size > LARGE
+        return self.layout.size > MAX_DENSE_COORDINATES
 
     @property
     def expensive_step(self) -> bool:
@@ -209,16 +209,16 @@ class Community:
         start = self.rows(self.encode(self.start_values()))
         rows = np.repeat(start, 1 + len(times), axis=0)
         rows[1:, 0] = times
-        rows[1:, self.layout.pulse] = self.layout.marks(times)
+        rows[1:, self.layout.pulse] = self.layout.pulse_marks(times)
         return rows
 
-    def refilled(self, rows: Array) -> Array:
+    def blank_rows_like(self, rows: Array) -> Array:
         """Return new rows with the times, states, noise and marks of `rows`. A step has yet to fill in the rest.
 
         `rows` may come from a community that has the same states and other strategies.
         """
         blank = np.zeros((len(rows), self.layout.width))
-        blank[:, : self.layout.given] = rows[:, : self.layout.given]
+        blank[:, : self.layout.given_end] = rows[:, : self.layout.given_end]
         return blank
 
     def log_density(self, rows: Array, k: int) -> Array:
@@ -247,10 +247,10 @@ class Community:
         layout = self.layout
         stage_count = len(layout.places[k].stages)
         actions = self.actions(rows, k)
-        if k not in layout.choices:  # The strategy doesn't see its stage.
+        if k not in layout.stage_action_offsets:  # The strategy doesn't see its stage.
             return np.repeat(actions[:, None], stage_count, axis=1)
         action_count = actions.shape[1]
-        first = layout.inputs + layout.choices[k]
+        first = layout.view_start + layout.stage_action_offsets[k]
         return rows[:, first : first + stage_count * action_count].reshape(len(rows), stage_count, action_count)
 
     def describe(self, row: Array) -> str:
@@ -261,28 +261,28 @@ class Community:
 
     def halt(self, row: Array) -> Halt:
         """Return the `Halt` that explains why the residents could not be advanced from `row`."""
-        failure = self.residents.examine(row)
+        failure = self.residents.find_failure(row)
         if failure is None:
             return Halt(f"A state changes too fast to be followed {self.describe(row)}.", escaped=True)
-        escaped = isinstance(failure.error, Fault) and failure.error.escapes
+        escaped = isinstance(failure.error, Fault) and failure.error.is_escape
         return Halt(failure_message(failure, self.describe(row), self.spec), escaped=escaped, failed=not escaped)
 
-    def rare(self, species: int, pack: Pack, blocks: bool = False, room: int = 0) -> BoundMutants:
+    def bind_mutants(self, species: int, pack: Pack, blocks: bool = False, capacity: int = 0) -> BoundMutants:
         """Return the mutants in `pack`, bound to the kernels that give their growth in this community's rows.
 
         blocks: whether to compile the kernel that grows mutants over blocks of rows, which pays on long runs.
-        room: for fixed mutants, how many sets of other actions they must be able to take at once.
+        capacity: for fixed mutants, how many sets of other actions they must be able to take at once.
         """
         program = self.study.program
-        key = (program, self.layout, species, blocks, room)
-        if key not in pack.bound:
-            mutants = BoundMutants(program, self.layout, species, pack, room)
+        key = (program, self.layout, species, blocks, capacity)
+        if key not in pack.bound_mutants_cache:
+            mutants = BoundMutants(program, self.layout, species, pack, capacity)
             if (species, pack.form) not in program.tried:
                 self._try_mutant(mutants)
                 program.tried.add((species, pack.form))
             mutants.bind(blocks)
-            pack.bound[key] = mutants
-        bound: BoundMutants = pack.bound[key]
+            pack.bound_mutants_cache[key] = mutants
+        bound: BoundMutants = pack.bound_mutants_cache[key]
         return bound
 
     def _try_mutant(self, mutants: BoundMutants) -> None:
@@ -291,10 +291,10 @@ class Community:
             if not self.residents.fill(row):
                 continue
             if mutants.by_stage:
-                mutants.learn(row)
-            self._raise_if_structural(mutants.examine(0, row, repeat=True), row)
+                mutants.try_by_stage(row)
+            self._raise_if_structural(mutants.find_failure(0, row, repeat=True), row)
 
-    def newcomer(self, species: int, row: Array) -> Array:
+    def new_lineage_state(self, species: int, row: Array) -> Array:
         """Return the state of a mutant lineage that arises in `row`.
 
         Its entries are the log size, which is 0; an equal share for each stage, if the species has stages; and the
@@ -309,9 +309,9 @@ class Community:
             state.append(means[name][0])
         return np.maximum(state, ABSENT)
 
-    def blame_mutant(self, species: int, mutant: Strategy, row: Array) -> str:
+    def mutant_failure_message(self, species: int, mutant: Strategy, row: Array) -> str:
         """Return a message that says why a mutant's growth could not be computed in `row`."""
-        failure = BoundMutants(self.study.program, self.layout, species, Pack([mutant])).examine(0, row)
+        failure = BoundMutants(self.study.program, self.layout, species, Pack([mutant])).find_failure(0, row)
         if failure is None:
             return f"The growth or own state of `{mutant.label}` is not a number {self.describe(row)}."
         return failure_message(failure, self.describe(row), self.spec)

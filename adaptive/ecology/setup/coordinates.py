@@ -26,7 +26,7 @@ The logarithm of a density that is exactly 0 could never rise.
 def encode(study: Study, layout: Layout, values: Mapping[str, Any]) -> Array:
     """Return the coordinates, of shape (size,), for named states. A species' types share its density equally."""
     z = np.empty(layout.size)
-    for name, where in layout.where.items():
+    for name, where in layout.coordinates_of.items():
         if layout.density[where[0, 0]]:
             z[where] = np.divide(values[name], len(where))
         else:

@@ -101,7 +101,7 @@ def _ignores_density(residents: BoundResidents, row: Array) -> bool:
     for change in _LOG_DENSITY_CHANGES:
         changed = row[: layout.width].copy()
         layout.history(changed)[...] += change
-        growths.append(residents.response(changed))
+        growths.append(residents.model_output_at(changed))
     return bool(np.allclose(growths, growths[0], rtol=_ROUNDING, atol=0))
 
 
@@ -112,7 +112,7 @@ def _is_proportional_to_density(residents: BoundResidents, row: Array, stages: A
     for share in _RARE_DENSITIES:
         rare = row[: layout.width].copy()
         layout.history(rare)[:, stages] += math.log(share)
-        growth = abs(residents.response(rare)[stages]).sum()
+        growth = abs(residents.model_output_at(rare)[stages]).sum()
         ratios.append(growth / share)
     return bool(ratios[0] > 0 and math.isclose(ratios[0], ratios[1], rel_tol=_PROPORTIONAL))
 
@@ -148,8 +148,8 @@ def _first_types_response(study: Study, start: Mapping[str, Any], counts: tuple[
     for species in range(len(counts)):
         first_type = layout.types(species)[0]
         compared += layout.places[first_type].coordinates
-    compared += range(layout.variables, layout.size)
-    return np.asarray(residents.response(row)[compared])
+    compared += range(layout.first_variable, layout.size)
+    return np.asarray(residents.model_output_at(row)[compared])
 
 
 @np.errstate(invalid="ignore")
@@ -166,7 +166,7 @@ def check_season(residents: BoundResidents, row: Array) -> None:
     def responses_at(times: Array) -> Array:
         if not spec.continuous:
             times = np.floor(times)
-        return np.array([residents.response(row, time) for time in times])
+        return np.array([residents.model_output_at(row, time) for time in times])
 
     times = season * (np.arange(_TIMES_PER_SCAN) + 0.5) / _TIMES_PER_SCAN
     first_season = responses_at(times)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from adaptive.compiler.model.audit import Schedule
+from adaptive.compiler.model.audit import AuditSchedule
 from adaptive.compiler.model.program import Compiler, Program
 from adaptive.core.errors import InputError, unknown
 from adaptive.core.labels import about, checked_labels
@@ -60,7 +60,7 @@ class Study:
     companions: tuple[tuple[Strategy, ...], ...]
     absent: frozenset[int]
     compiler: Compiler = field(default_factory=Compiler)
-    schedule: Schedule = field(default_factory=Schedule)
+    schedule: AuditSchedule = field(default_factory=AuditSchedule)
     stream: int = 0
     checks_done: set[str] = field(default_factory=set)
 
@@ -166,7 +166,7 @@ class Study:
                 raise unknown("parameter", name, [*known, *self.resident.traits])
         scenario = self.scenario.set(**{name: value for name, value in changes.items() if name in known})
         types = resident_types(scenario, self.chosen, self.communal)
-        study = replace(self, scenario=scenario, schedule=Schedule(), checks_done=set(), **types._asdict())
+        study = replace(self, scenario=scenario, schedule=AuditSchedule(), checks_done=set(), **types._asdict())
         if not self.spec.evolves:
             return study
         traits = {name: value for name, value in changes.items() if name not in known}

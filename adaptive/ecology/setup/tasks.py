@@ -5,11 +5,11 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from adaptive.compiler.model.interpreter import raise_pending
+from adaptive.compiler.model.callbacks import raise_pending
 from adaptive.core.arrays import thinned
 from adaptive.ecology.setup.notes import add_notes, collect_notes
 from adaptive.ecology.setup.study import Study
-from adaptive.runtime.blas_threads import algebra_threads
+from adaptive.runtime.blas_threads import limit_blas_threads
 from adaptive.runtime.checkpoints import Checkpoint
 from adaptive.runtime.parallel import run_tasks
 
@@ -58,7 +58,7 @@ def _run_task(
 ) -> list[Any]:
     """Do one task in a worker. Return its result and the notes that it added, as a list that a checkpoint can save."""
     audited, task = flagged_task
-    with collect_notes() as notes, algebra_threads(study.spec):
+    with collect_notes() as notes, limit_blas_threads(study.spec):
         result = study.schedule.run(lambda: work(study, *shared, task), audited)
     raise_pending()
     return [result, notes]

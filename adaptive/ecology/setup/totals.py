@@ -27,14 +27,14 @@ def observe(layout: Layout, rows: Array, logarithm: bool, each_stage: bool) -> d
     observed = {}
     with np.errstate(all="ignore"):
         for name, parts in spec.summaries(each_stage).items():
-            where = layout.where[name] if parts == (name,) else _coordinates_of(layout, parts)
+            where = layout.coordinates_of[name] if parts == (name,) else _coordinates_of(layout, parts)
             observed[name] = _total_or_mean(layout, z, name, where, logarithm)
     return observed
 
 
 def _coordinates_of(layout: Layout, names: tuple[str, ...]) -> Array:
     """Return the positions in the state of several stages of one species, with the shape (types, classes)."""
-    return np.hstack([layout.where[name] for name in names])
+    return np.hstack([layout.coordinates_of[name] for name in names])
 
 
 def _total_or_mean(layout: Layout, z: Array, name: str, where: Array, logarithm: bool) -> Array:
@@ -80,7 +80,7 @@ def distributions(layout: Layout, rows: Array) -> Iterator[tuple[str, Classes, A
             return np.asarray(values.sum(axis=1))
 
     for name, mesh in spec.meshes.items():
-        yield name, Classes(mesh.axis, mesh.points.copy()), sum_over_types(layout.where[name])
+        yield name, Classes(mesh.axis, mesh.points.copy()), sum_over_types(layout.coordinates_of[name])
     for species_spec in spec.species:
         stages = spec.hidden_stages(species_spec)
         if stages:

@@ -263,8 +263,8 @@ class Branch:
 
     def _has_same_attractor(self, last: Node) -> bool:
         """True if the attractor at `last` is a slight change of the present one, and no lost species can return."""
-        before = np.exp(self.node.point.outline)
-        after = np.exp(last.point.outline)
+        before = np.exp(self.node.point.log_extremes)
+        after = np.exp(last.point.log_extremes)
         sizes = np.maximum(self.state.state_sizes, after[:, 1])
         if (abs(after - before).max(axis=1) > _MAX_ATTRACTOR_CHANGE * sizes).any():
             return False
@@ -285,8 +285,8 @@ class Branch:
         """Act on a type that is about to merge with another, or to die out. Return True if there is one."""
         point = self.node.point
         if meeting := _next_meeting(self.node, tangent):
-            gap = point.x[point.own(meeting.j)] - point.x[point.own(meeting.k)]
-            if (abs(gap) < MEETING_GAP * point.breadth[point.own(meeting.j)]).all():
+            gap = point.x[point.slots_of(meeting.j)] - point.x[point.slots_of(meeting.k)]
+            if (abs(gap) < MEETING_GAP * point.breadth[point.slots_of(meeting.j)]).all():
                 self._on_merge(meeting.j, meeting.k)
                 return True
         if extinction := self._next_extinction():
@@ -416,7 +416,7 @@ def _greatest_values(node: Node) -> Array:
 
     A state that may be negative is given as exp(arcsinh(value)), which is positive.
     """
-    return np.asarray(np.exp(node.point.outline[:, 1]))
+    return np.asarray(np.exp(node.point.log_extremes[:, 1]))
 
 
 def _nearest_bound(node: Node, tangent: Array) -> tuple[int, float]:
@@ -440,8 +440,8 @@ def _next_meeting(node: Node, tangent: Array) -> _Meeting | None:
     meetings = []
     for j, k in itertools.combinations(point.types, 2):
         if ancestry[j] == ancestry[k]:
-            slots_j = point.own(j)
-            slots_k = point.own(k)
+            slots_j = point.slots_of(j)
+            slots_k = point.slots_of(k)
             gap = (point.x[slots_j] - point.x[slots_k]) / point.span[slots_j]
             closing = (velocity[slots_k] - velocity[slots_j]) / point.span[slots_j]
             if gap @ closing > 0:

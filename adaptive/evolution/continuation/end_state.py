@@ -216,7 +216,7 @@ class EndState(Branch):
         last_rows = list(new_rows)
         if merges_into is None:
             kind = "extinction"
-            values = event.invader.traits if event.invader else old.point.x[old.point.own(k)]
+            values = event.invader.traits if event.invader else old.point.x[old.point.slots_of(k)]
             detail = f"{describe_type(old.point, k, values, _DIGITS)} dies out"
             old_row = node_type_rows(old)[index]
             lost_row = old_row | {"traits": dict(zip(old_row["traits"], values.tolist(), strict=True)), "density": 0.0}

@@ -8,7 +8,7 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.evolution.continuation.arclength import EventTest, locate
 from adaptive.evolution.continuation.node import Node
-from adaptive.evolution.gradients.best_invader import NEGLIGIBLE, BestMutant, peak_near
+from adaptive.evolution.gradients.best_invader import NEGLIGIBLE_EXPONENT, BestMutant, peak_near
 from adaptive.evolution.gradients.jacobian import jacobian
 
 _MAX_RELOCATIONS = 10
@@ -53,7 +53,7 @@ def invasion_test(invader: BestMutant) -> EventTest:
     """Return the test whose value is the invasion exponent of one mutant."""
 
     def test(node: Node) -> tuple[float, float]:
-        exponent = node.point.mutants(invader.type, invader.traits[None])
+        exponent = node.point.mutant_exponents(invader.type, invader.traits[None])
         return float(exponent.mean[0]), float(exponent.margin[0])
 
     return test
@@ -130,7 +130,7 @@ def _locate_crossing(first: Node, last: Node, crossing: Crossing) -> LocatedEven
     """Locate an event between two nodes. Add to its error whatever its test's own margin leaves out."""
     node, error = locate(first, last, crossing.test)
     if crossing.kind == "invasion":  # An invader whose exponent is negligible is not found.
-        error += _error_in_u(first, last, crossing.test, NEGLIGIBLE)
+        error += _error_in_u(first, last, crossing.test, NEGLIGIBLE_EXPONENT)
     elif crossing.kind == "stability":
         error += _error_in_u(first, last, crossing.test, _eigenvalue_truncation(node))
     return LocatedEvent(crossing.kind, node, error, crossing.slot, crossing.invader)

@@ -15,8 +15,8 @@ from adaptive.core.lazy import lazy
 from adaptive.ecology.orbits.orbit import IRREGULAR
 from adaptive.evolution.continuation.path import Path
 from adaptive.evolution.dynamics.community_types import SAME_TYPE, TypeRecord, present_types, type_records
-from adaptive.evolution.gradients.best_invader import Search, best_invader
-from adaptive.evolution.gradients.jacobian import Jacobian, among, jacobian
+from adaptive.evolution.gradients.best_invader import InvaderSearch, best_invader
+from adaptive.evolution.gradients.jacobian import Jacobian, free_covariances, jacobian
 from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.invasion.traits import Trait
 
@@ -77,7 +77,7 @@ class Node:
         attractor = self.path.attractor_at(float(y[-1]), self._records_at(y), self.point.attractor.end)
         if attractor.kind in IRREGULAR:
             raise IrregularDynamics
-        if not attractor.alive or present_types(attractor) != present_types(self.point.attractor):
+        if not attractor.is_attractor or present_types(attractor) != present_types(self.point.attractor):
             raise BranchLost
         point = TraitPoint(attractor, self.point.traits)
         try:
@@ -109,8 +109,8 @@ class Node:
         x[self.free] += (y - self.y)[:-1] * self.trait_units[self.free]
         for j, k in itertools.combinations(point.types, 2):
             if self.records[j]["species"] == self.records[k]["species"]:
-                slots_j = point.own(j)
-                slots_k = point.own(k)
+                slots_j = point.slots_of(j)
+                slots_k = point.slots_of(k)
                 gap_before = (point.x[slots_j] - point.x[slots_k]) / point.span[slots_j]
                 gap_after = (x[slots_j] - x[slots_k]) / point.span[slots_j]
                 if gap_after @ gap_before < _MIN_GAP_KEPT * gap_before @ gap_before:
@@ -127,7 +127,7 @@ class Node:
     @lazy
     def mutation_speeds(self) -> Array:
         """The matrix that turns the gradient in the free slots into their velocities."""
-        return among(self.point.speeds, self.free)
+        return free_covariances(self.point.speeds, self.free)
 
     @lazy
     def trait_jacobian(self) -> Jacobian:
@@ -135,7 +135,7 @@ class Node:
         slopes = jacobian(self.point, self.free, checked=False)
         if not slopes.known:
             raise BranchLost
-        return slopes.weighted(self.mutation_speeds)
+        return slopes.with_speeds(self.mutation_speeds)
 
     @lazy
     def full_jacobian(self) -> Array:
@@ -189,7 +189,7 @@ class Node:
         return [k for k, (curvature, margin, _) in self.curvatures.items() if curvature > margin]
 
     @lazy
-    def invader_search(self) -> Search:
+    def invader_search(self) -> InvaderSearch:
         """The outcome of a search of the whole range for a mutant that invades."""
         return best_invader(self.point, SAME_TYPE * np.minimum(self.point.scale, self.point.breadth), at_root=True)
 

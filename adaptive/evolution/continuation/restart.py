@@ -19,7 +19,7 @@ from adaptive.evolution.dynamics.community_types import TypeRecord
 from adaptive.evolution.gradients.jacobian import jacobian
 from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.evolution.singular_points.classify import root_errors
-from adaptive.evolution.singular_points.newton import converge
+from adaptive.evolution.singular_points.newton import newton_root
 
 AT_REST = ("uninvadable", "invadable", "undecided", "crowded", "neutral")
 """The outcomes of evolution in which the traits have stopped changing."""
@@ -55,7 +55,7 @@ def node_near(path: Path, u: float, point: TraitPoint) -> Node | None:
     """Return the singular point that Newton's method finds from `point`, if it is isolated and can be followed."""
     if not is_followable(point):
         return None
-    root = converge(point, _NEWTON_TRIES, _NEWTON_REACH)
+    root = newton_root(point, _NEWTON_TRIES, _NEWTON_REACH)
     if root is None or not is_followable(root):
         return None
     node = Node(path, u, root, root.pinned())
@@ -71,7 +71,7 @@ def rerun(path: Path, u: float, types: Sequence[TypeRecord], start: State | None
     A species that had died out is first given a chance to return. If one evolves to its extinction, the others go on.
     """
     attractor = without_lost(path.attractor_at(u, types, start))
-    if attractor.alive and (seeded := with_lost_species(attractor)):
+    if attractor.is_attractor and (seeded := with_lost_species(attractor)):
         attractor = without_lost(settle(attractor.community, seeded))
     run = Rerun(path.trait_point(attractor))
     cycle_centre = None
@@ -80,7 +80,7 @@ def rerun(path: Path, u: float, types: Sequence[TypeRecord], start: State | None
             raise ModelError(attractor.reason)
         run.point = path.trait_point(attractor)
         if not run.point.alive:
-            run.outcome = "extinct" if attractor.alive else attractor.kind
+            run.outcome = "extinct" if attractor.is_attractor else attractor.kind
             return run
         process = Assembling(attractor.community.study, run.point.traits, path.plan.max_types, start=attractor)
         cycle_centre = _run_to_end(process, path.plan.max_moves, run)

@@ -46,8 +46,8 @@ def node_after_branching(node: Node, k: int) -> Node:
     start = _node_of(with_split_type(point, k, sides), node, node.u)
     # The corrector keeps the pair's separation fixed, and is free to change `u`.
     separation = np.zeros(len(start.held))
-    separation[start.point.own(k + 1)] = direction[point.own(k)]
-    separation[start.point.own(k)] = -direction[point.own(k)]
+    separation[start.point.slots_of(k + 1)] = direction[point.slots_of(k)]
+    separation[start.point.slots_of(k)] = -direction[point.slots_of(k)]
     normal = np.append(separation[start.free], 0.0)
     return correct(start, start.y, normal / (np.linalg.norm(normal) or 1.0), MAX_TRAIT_CHANGE)
 
@@ -63,7 +63,7 @@ def locate_loss(node: Node, k: int, merges_into: int | None) -> LocatedEvent:
     if merges_into is not None:
         pair = (merges_into, k)
         densities = [point.density(j) for j in pair]
-        mean_traits = np.average([point.x[point.own(j)] for j in pair], axis=0, weights=densities)
+        mean_traits = np.average([point.x[point.slots_of(j)] for j in pair], axis=0, weights=densities)
         merged = point.strategy(merges_into, mean_traits)
         descendants[merges_into] = Descendant(merges_into, merged, sum(densities) / densities[0])
     del descendants[k]

@@ -110,7 +110,7 @@ class Assembling(Canonical):
             self._end_invadable(invader)
             return
         survivors = [j for j in conspecifics(after, k) if j not in lost]
-        if attractor.alive and len(survivors) > self.max_types:
+        if attractor.is_attractor and len(survivors) > self.max_types:
             self._end_invadable(invader)
             self._end("crowded")
             return
@@ -164,7 +164,7 @@ def with_invader(point: TraitPoint, invader: BestMutant) -> tuple[int, list[Desc
     """Return the position of the resident most like `invader`, and the descendants with the invader just after it."""
 
     def difference(k: int) -> float:
-        slots = point.own(k)
+        slots = point.slots_of(k)
         return float(abs((point.x[slots] - invader.traits) / point.span[slots]).max())
 
     nearest = min(conspecifics(point, invader.type), key=difference)
@@ -177,9 +177,9 @@ def _sorted_slots(point: TraitPoint) -> list[int]:
     """Return all slots, with the types sorted by species and then by traits, so that communities can be compared."""
 
     def species_and_traits(k: int) -> tuple[float, ...]:
-        return (conspecifics(point, k).start, *point.x[point.own(k)].tolist())
+        return (conspecifics(point, k).start, *point.x[point.slots_of(k)].tolist())
 
-    return [i for k in sorted(point.types, key=species_and_traits) for i in point.own(k)]
+    return [i for k in sorted(point.types, key=species_and_traits) for i in point.slots_of(k)]
 
 
 def _where_selection_vanishes(before: TraitPoint, after: TraitPoint, direction: Array) -> TraitPoint:
@@ -197,5 +197,5 @@ def _where_selection_vanishes(before: TraitPoint, after: TraitPoint, direction: 
 
 def _both_sides_invade(point: TraitPoint, k: int, direction: Array) -> bool:
     """True if mutants of type `k` invade both along and against `direction`, as at a minimum of fitness."""
-    mutants = np.array(either_side(point, direction))[:, point.own(k)]
-    return bool((point.mutants(k, mutants).verdict == INVADES).all())
+    mutants = np.array(either_side(point, direction))[:, point.slots_of(k)]
+    return bool((point.mutant_exponents(k, mutants).verdict == INVADES).all())

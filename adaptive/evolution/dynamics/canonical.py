@@ -31,9 +31,9 @@ from adaptive.evolution.dynamics.equation import (
 from adaptive.evolution.dynamics.process import EvolutionProcess, ProcessState
 from adaptive.evolution.dynamics.recurrence import Peak, Visit, update_peaks, update_switches
 from adaptive.evolution.dynamics.rosenbrock import implicit_step, is_stiff
-from adaptive.evolution.gradients.jacobian import among
+from adaptive.evolution.gradients.jacobian import free_covariances
 from adaptive.evolution.gradients.trait_point import TraitPoint
-from adaptive.evolution.singular_points.newton import converge, newton_step, stationary
+from adaptive.evolution.singular_points.newton import is_stationary, newton_root, newton_step
 from adaptive.invasion.traits import Trait
 from adaptive.results.verdicts import FAILS
 
@@ -153,7 +153,7 @@ class Canonical(EvolutionProcess):
         self._note_corners()
         if state.time >= self.duration * (1 - 1e-12):
             self.outcome = "unfinished"
-        elif state.has_arrived or stationary(self.point):
+        elif state.has_arrived or is_stationary(self.point):
             state.has_arrived = False
             self._at_singular_point()
         else:
@@ -221,7 +221,7 @@ class Canonical(EvolutionProcess):
         if newton is None:
             return False
         newton_move, gradient_jacobian = newton
-        rates = among(self.equation.weights(point), ~point.pinned()) @ gradient_jacobian
+        rates = free_covariances(self.equation.weights(point), ~point.pinned()) @ gradient_jacobian
         time_left = self.duration - self.state.time
         slowest_decay = -np.linalg.eigvals(rates).real.max()
         if move_size(point, newton_move) <= _NEWTON_REACH and slowest_decay > 0:
@@ -242,7 +242,7 @@ class Canonical(EvolutionProcess):
     def _try_to_arrive(self, dt: float) -> bool:
         """Move to a singular point close by, and count `dt` as the time that this takes. Return False if none is."""
         point = self.point
-        root = converge(point, _NEWTON_TRIES, _NEWTON_REACH)
+        root = newton_root(point, _NEWTON_TRIES, _NEWTON_REACH)
         if root is None or point.jumps_to(root) or move_size(point, root.x - point.x) > _MAX_NEWTON_MOVE:
             return False
         self._move_to(point.moved(root.x), point.attractor.end)
@@ -342,8 +342,8 @@ class Canonical(EvolutionProcess):
         sides = np.clip([point.x - reach, point.x + reach], point.low, point.high)
         verdicts = set()
         for k in point.types:
-            if reach[point.own(k)].any():
-                verdicts.update(point.mutants(k, sides[:, point.own(k)]).verdict.tolist())
+            if reach[point.slots_of(k)].any():
+                verdicts.update(point.mutant_exponents(k, sides[:, point.slots_of(k)]).verdict.tolist())
         if before.jumps_to(point) or verdicts != {FAILS}:
             self._end("jump")
             return
@@ -440,14 +440,14 @@ def _shortest_move(point: TraitPoint) -> float:
     Very near a bound, it is no less than a hundredth of the least distance that is told from the bound itself.
     """
     shortest = SHORTEST_MOVE / _EXACT_REFINEMENT if point.attractor.sample.repeats else SHORTEST_MOVE
-    resolution = np.array([trait.finest(value) for (_, trait), value in zip(point.slots, point.x, strict=True)])
+    resolution = np.array([trait.resolution_at(value) for (_, trait), value in zip(point.slots, point.x, strict=True)])
     return max(shortest, move_size(point, resolution) / 100)
 
 
 def _should_merge(point: TraitPoint, velocity: Array, j: int, k: int) -> bool:
     """True if types `j` and `k`, of one species, are nearly the same in every trait and are not moving apart."""
-    slots_j = point.own(j)
-    slots_k = point.own(k)
+    slots_j = point.slots_of(j)
+    slots_k = point.slots_of(k)
     gap = (point.x[slots_j] - point.x[slots_k]) / point.breadth[slots_j]
     gap_velocity = (velocity[slots_j] - velocity[slots_k]) / point.breadth[slots_j]
     are_parting = gap @ gap_velocity > 0

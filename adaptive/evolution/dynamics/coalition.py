@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, ModelError
-from adaptive.ecology.attractors.regroup import losses, without_lost
+from adaptive.ecology.attractors.regroup import exclusion_notes, without_lost
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
@@ -17,7 +17,7 @@ from adaptive.evolution.dynamics.community_types import SAME_TYPE, conspecifics
 from adaptive.evolution.dynamics.start import require_in_range
 from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.evolution.singular_points.classify import classify
-from adaptive.evolution.singular_points.newton import converge
+from adaptive.evolution.singular_points.newton import newton_root
 from adaptive.invasion.traits import Trait
 from adaptive.results.singular import SingularPoint
 
@@ -55,7 +55,7 @@ def find_coalition(study: Study, traits: Sequence[Trait]) -> CoalitionSearch:
     attractor = settle(Community(study))
     if attractor.failed:
         raise ModelError(attractor.reason)
-    notes = losses([attractor])
+    notes = exclusion_notes([attractor])
     residents = TraitPoint(without_lost(attractor), traits)
     if not residents.alive:
         why = attractor.reason or "One of the evolving species dies out."
@@ -77,15 +77,15 @@ def fitness_profile(point: TraitPoint) -> Array:
     The array has a row for each mutant, with the trait's value, the exponent and its standard error.
     """
     k, trait = point.slots[0]
-    mutants = np.tile(point.x[point.own(k)], (_PROFILE_MUTANTS, 1))
+    mutants = np.tile(point.x[point.slots_of(k)], (_PROFILE_MUTANTS, 1))
     mutants[:, 0] = trait.values(_PROFILE_MUTANTS)
-    exponents = point.mutants(k, mutants)
+    exponents = point.mutant_exponents(k, mutants)
     return np.column_stack([mutants[:, 0], exponents.mean, exponents.stderr])
 
 
 def _coalition_near(point: TraitPoint) -> TraitPoint | None:
     """Return the singular coalition that Newton's method finds from `point`, if its types are all distinct."""
-    root = converge(point, _NEWTON_TRIES, _NEWTON_REACH)
+    root = newton_root(point, _NEWTON_TRIES, _NEWTON_REACH)
     return root if root and _are_types_distinct(root) else None
 
 
@@ -93,8 +93,8 @@ def _are_types_distinct(point: TraitPoint) -> bool:
     """True if no two types of one species are nearly the same in every trait."""
     for j, k in itertools.combinations(point.types, 2):
         if k in conspecifics(point, j):
-            gap = point.x[point.own(j)] - point.x[point.own(k)]
-            if (abs(gap) < SAME_TYPE * point.scale[point.own(j)]).all():
+            gap = point.x[point.slots_of(j)] - point.x[point.slots_of(k)]
+            if (abs(gap) < SAME_TYPE * point.scale[point.slots_of(j)]).all():
                 return False
     return True
 

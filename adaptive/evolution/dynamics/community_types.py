@@ -95,7 +95,7 @@ def species_name(point: TraitPoint, k: int) -> str:
 
 def by_trait_name(point: TraitPoint, k: int, values: Array) -> dict[str, float]:
     """Return type `k`'s entries of `values`, which has one for each slot of `point`, keyed by their traits' names."""
-    return {point.slots[i].trait.name: float(values[i]) for i in point.own(k)}
+    return {point.slots[i].trait.name: float(values[i]) for i in point.slots_of(k)}
 
 
 def describe_type(point: TraitPoint, k: int, values: Array | None = None, digits: int = 6) -> str:
@@ -103,7 +103,7 @@ def describe_type(point: TraitPoint, k: int, values: Array | None = None, digits
 
     `values` has one entry for each of those traits, to describe a mutant of the type in its place.
     """
-    slots = point.own(k)
+    slots = point.slots_of(k)
     if values is None:
         values = point.x[slots]
     traits = [point.slots[i].trait for i in slots]
@@ -124,7 +124,7 @@ def with_split_type(point: TraitPoint, k: int, sides: Sequence[Array]) -> list[D
     `sides` is two arrays like `point.x`, from which the daughters take their traits.
     """
     descendants = unchanged_types(point)
-    descendants[k : k + 1] = [Descendant(k, point.strategy(k, x[point.own(k)]), 0.5) for x in sides]
+    descendants[k : k + 1] = [Descendant(k, point.strategy(k, x[point.slots_of(k)]), 0.5) for x in sides]
     return descendants
 
 
@@ -137,7 +137,7 @@ def saved_survivors(attractor: Settled) -> dict[str, list[dict[str, Any]]]:
     lost = lost_types(attractor)
 
     def survives(k: int) -> bool:
-        return community.present(attractor.end.z, k) or (attractor.alive and k not in lost)
+        return community.present(attractor.end.z, k) or (attractor.is_attractor and k not in lost)
 
     survivors: dict[str, list[dict[str, Any]]] = {}
     for species, species_spec in enumerate(community.spec.species):

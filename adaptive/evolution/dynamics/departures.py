@@ -6,7 +6,7 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.evolution.dynamics.equation import move_size
-from adaptive.evolution.gradients.jacobian import among, jacobian
+from adaptive.evolution.gradients.jacobian import free_covariances, jacobian
 from adaptive.evolution.gradients.trait_point import TraitPoint
 
 _DEPARTURE = 0.01
@@ -42,11 +42,11 @@ def escapes(point: TraitPoint, weights: Array) -> list[Array]:
     matrix that turns selection gradients into velocities.
     """
     free = ~point.pinned()
-    slopes = jacobian(point, free).weighted(among(weights, free))
+    slopes = jacobian(point, free).with_speeds(free_covariances(weights, free))
     if slopes.attracts is not False:
         return []
     direction = np.zeros(len(point.x))
-    direction[free] = slopes.escape / point.breadth[free]
+    direction[free] = slopes.escape_direction / point.breadth[free]
     largest_entry = direction[np.argmax(abs(direction))]
 
     def meets_bound(x: Array) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.evolution.gradients.jacobian import among
+from adaptive.evolution.gradients.jacobian import free_covariances
 from adaptive.evolution.gradients.trait_point import TraitPoint
 
 SHORTEST_MOVE = 2e-5
@@ -54,7 +54,7 @@ class CanonicalEquation:
         while (leaving := outward * velocity > 0).any():
             free = free & ~leaving
             velocity = np.zeros(len(point.x))
-            velocity[free] = among(weights, free) @ point.gradient.mean[free]
+            velocity[free] = free_covariances(weights, free) @ point.gradient.mean[free]
         return np.asarray(velocity)
 
     def is_smooth_between(self, before: TraitPoint, after: TraitPoint) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NotRequired, TypedDict
 
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, ModelError
-from adaptive.ecology.attractors.regroup import Descendant, losses, regroup
+from adaptive.ecology.attractors.regroup import Descendant, exclusion_notes, regroup
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.attractors.starts import initial_state
 from adaptive.ecology.orbits.orbit import Settled
@@ -129,7 +129,7 @@ class EvolutionProcess(ABC):
         attractor = self.point.attractor
         if attractor.failed:
             raise ModelError(attractor.reason)
-        if attractor.alive and (notes := losses([attractor])):
+        if attractor.is_attractor and (notes := exclusion_notes([attractor])):
             self._add_note("start", notes[0])
             self._remove_extinct()
         if not self.point.alive:
@@ -154,7 +154,7 @@ class EvolutionProcess(ABC):
                 lineage=self.lineages[k],
                 species=species_name(point, k),
                 traits=by_trait_name(point, k, point.x),
-                density=point.density(k) if point.attractor.alive else 0.0,
+                density=point.density(k) if point.attractor.is_attractor else 0.0,
             )
             for k in point.types
         ]
@@ -234,7 +234,7 @@ class EvolutionProcess(ABC):
             self._add_event("extinction", k, f"{describe_type(point, k)} dies out")
         if any(set(conspecifics(point, k)) <= set(lost) for k in lost):
             self.outcome = "suicide"
-        elif not attractor.alive:
+        elif not attractor.is_attractor:
             self.outcome = attractor.kind
         elif lost:
             descendants = unchanged_types(point)

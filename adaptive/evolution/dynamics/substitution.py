@@ -12,7 +12,7 @@ from adaptive.ecology.setup.community import State
 from adaptive.ecology.setup.study import Study
 from adaptive.evolution.dynamics.community_types import SAME_TYPE, conspecifics, describe_type, unchanged_types
 from adaptive.evolution.dynamics.process import EvolutionProcess, ProcessState
-from adaptive.evolution.gradients.best_invader import NEGLIGIBLE
+from adaptive.evolution.gradients.best_invader import NEGLIGIBLE_EXPONENT
 from adaptive.evolution.gradients.mutation import covariance
 from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.invasion.exponent.estimates import failure_among
@@ -91,11 +91,11 @@ class Substitution(EvolutionProcess):
 
     def _establishment_rates(self, k: int, mutant_traits: Array) -> Array:
         """Return the rate at which each mutant of type `k` arises and establishes. Each is a row of `mutant_traits`."""
-        exponents = self.point.mutants(k, mutant_traits)
+        exponents = self.point.mutant_exponents(k, mutant_traits)
         if failure := failure_among(exponents.mean, exponents.reasons):
             self.state.failure = failure
             self._add_note("failure", f"Some mutants have no exponent, and so had no chance to invade. {failure}")
-        invades = (exponents.verdict == INVADES) & (exponents.mean > NEGLIGIBLE)
+        invades = (exponents.verdict == INVADES) & (exponents.mean > NEGLIGIBLE_EXPONENT)
         return np.where(invades, exponents.mean, 0.0) * self.point.density(k) / _MUTANTS_PER_STEP
 
     def _try_to_establish(self, k: int, mutant_traits: Array) -> bool:
@@ -106,8 +106,8 @@ class Substitution(EvolutionProcess):
         before = self.point
         mutant = before.strategy(k, mutant_traits)
         after, origin = self._settle_in_place_of(k, [Descendant(k, mutant)])
-        parent_traits = before.x[before.own(k)]
-        if not after.alive or after.mutants(k, parent_traits[None]).verdict[0] in (INVADES, UNDEFINED):
+        parent_traits = before.x[before.slots_of(k)]
+        if not after.alive or after.mutant_exponents(k, parent_traits[None]).verdict[0] in (INVADES, UNDEFINED):
             # Even if only one type is allowed, the pair is tried, since one of the two may exclude the other.
             if len(conspecifics(before, k)) >= max(self.max_types, 2):
                 return False
@@ -137,7 +137,7 @@ class Substitution(EvolutionProcess):
 
 def _draw_mutants(point: TraitPoint, k: int, rng: np.random.Generator) -> Array:
     """Return normal mutants of type `k`, stopped at the bounds, in an array of shape (mutants, the type's traits)."""
-    slots = point.own(k)
+    slots = point.slots_of(k)
     traits = [point.slots[i].trait for i in slots]
     mutations = rng.normal(size=(_MUTANTS_PER_STEP, len(traits))) @ np.linalg.cholesky(covariance(traits)).T
     fractions_of_range = mutations / [trait.width for trait in traits]

@@ -20,7 +20,7 @@ from adaptive.invasion.rules.best_actions import action_grid
 from adaptive.invasion.traits import default_range
 from adaptive.results.verdicts import INVADES
 
-NEGLIGIBLE = 1e-8
+NEGLIGIBLE_EXPONENT = 1e-8
 """An invasion exponent up to this doesn't count, since residents that are located numerically are never exact."""
 
 _RANGE_GRID = 1024
@@ -47,7 +47,7 @@ class BestMutant(NamedTuple):
     exponent: float
 
 
-class Search(NamedTuple):
+class InvaderSearch(NamedTuple):
     """The outcome of a search for invaders.
 
     best: the invader with the greatest exponent, or None if none was found.
@@ -59,7 +59,7 @@ class Search(NamedTuple):
 
 
 class _GridBest(NamedTuple):
-    """The best mutant of one grid, and whether it counts as an invader. `failure` is as in `Search`."""
+    """The best mutant of one grid, and whether it counts as an invader. `failure` is as in `InvaderSearch`."""
 
     traits: Array
     exponent: float
@@ -91,7 +91,7 @@ _AROUND_KNOWN_PEAK = _Refinement(rounds=16, grid_size=36, keeps_centre=True, shr
 """The refinement that follows a peak that may have moved. Each box is half as wide as the last."""
 
 
-def best_invader(point: TraitPoint, radius: Array, at_root: bool) -> Search:
+def best_invader(point: TraitPoint, radius: Array, at_root: bool) -> InvaderSearch:
     """Search the whole range of each evolving species for the mutant with the greatest invasion exponent.
 
     radius: shape (slots,). A mutant this close to a resident in every trait counts as that resident, and is ignored.
@@ -105,7 +105,7 @@ def best_invader(point: TraitPoint, radius: Array, at_root: bool) -> Search:
     searches = []
     for species in dict.fromkeys(slot.trait.species for slot in point.slots):
         types = [k for k in point.types if point.attractor.community.members[k].species == species]
-        slots = [point.own(k) for k in types]  # Shape (types, traits).
+        slots = [point.slots_of(k) for k in types]  # Shape (types, traits).
         explained_gains = (residual_gradient * point.breadth)[slots].sum(axis=1)
         search = _search_range(
             point,
@@ -114,13 +114,13 @@ def best_invader(point: TraitPoint, radius: Array, at_root: bool) -> Search:
             bounds=_bounds(point, types[-1]),
             residents=point.x[slots],
             radii=radius[slots],
-            threshold=NEGLIGIBLE + 2 * float(explained_gains.max()),
+            threshold=NEGLIGIBLE_EXPONENT + 2 * float(explained_gains.max()),
         )
         searches.append(search)
     invaders = [search.best for search in searches if search.best]
     best = max(invaders, key=lambda invader: invader.exponent, default=None)
     failure = next((search.failure for search in searches if search.failure), "")
-    return Search(best, failure)
+    return InvaderSearch(best, failure)
 
 
 def peak_near(point: TraitPoint, earlier: BestMutant) -> BestMutant | None:
@@ -130,12 +130,12 @@ def peak_near(point: TraitPoint, earlier: BestMutant) -> BestMutant | None:
     """
 
     def best_of(mutant_traits: Array) -> _GridBest:
-        exponents = point.mutants(earlier.type, mutant_traits)
+        exponents = point.mutant_exponents(earlier.type, mutant_traits)
         j = int(np.argmax(np.nan_to_num(exponents.mean, nan=-np.inf)))
-        invades = exponents.verdict[j] == INVADES and exponents.mean[j] > NEGLIGIBLE
+        invades = exponents.verdict[j] == INVADES and exponents.mean[j] > NEGLIGIBLE_EXPONENT
         return _GridBest(mutant_traits[j], float(exponents.mean[j]), invades)
 
-    half_widths = point.breadth[point.own(earlier.type)] / _FIRST_BOX_KNOWN_PEAK
+    half_widths = point.breadth[point.slots_of(earlier.type)] / _FIRST_BOX_KNOWN_PEAK
     *_, peak = _refine(best_of, earlier.traits, half_widths, _bounds(point, earlier.type), _AROUND_KNOWN_PEAK)
     return BestMutant(earlier.type, peak.traits, peak.exponent) if peak.invades else None
 
@@ -174,7 +174,9 @@ def _describe_held_invaders(point: TraitPoint, k: int) -> str:
         return strategy.with_traits(**named) if strategy.traits else Fixed(**named)
 
     no_rows = np.empty((0, len(names)))
-    best, failure = _search_range(point, k, make_mutant, bounds, residents=no_rows, radii=no_rows, threshold=NEGLIGIBLE)
+    best, failure = _search_range(
+        point, k, make_mutant, bounds, residents=no_rows, radii=no_rows, threshold=NEGLIGIBLE_EXPONENT
+    )
     if best:
         mutant = assignments(dict(zip(names, best.traits, strict=True)), 6)
         return (
@@ -188,7 +190,7 @@ def _describe_held_invaders(point: TraitPoint, k: int) -> str:
 
 def _bounds(point: TraitPoint, k: int) -> Array:
     """Return the range of each trait of the type at position `k`, shape (traits, 2)."""
-    return np.column_stack([point.low, point.high])[point.own(k)]
+    return np.column_stack([point.low, point.high])[point.slots_of(k)]
 
 
 def _search_range(
@@ -200,7 +202,7 @@ def _search_range(
     residents: Array,
     radii: Array,
     threshold: float,
-) -> Search:
+) -> InvaderSearch:
     """Search `bounds`, shape (traits, 2), for the best invader among the mutants of the type at position `k`.
 
     The first grid covers the range, and is denser beside the bounds and the residents. It is refined only if one of
@@ -224,7 +226,7 @@ def _search_range(
     best = best_of(np.vstack([action_grid(bounds, _RANGE_GRID), *_flanking_mutants(bounds, residents)]))
     failure = best.failure
     if not best.invades:
-        return Search(None, failure)
+        return InvaderSearch(None, failure)
     half_widths = _first_half_widths(best.traits, bounds, residents)
     for refined in _refine(best_of, best.traits, half_widths, bounds, _AFTER_RANGE_GRID):
         failure = failure or refined.failure
@@ -232,7 +234,7 @@ def _search_range(
             break
         if refined.exponent > best.exponent:
             best = refined
-    return Search(BestMutant(k, best.traits, best.exponent), failure)
+    return InvaderSearch(BestMutant(k, best.traits, best.exponent), failure)
 
 
 def _flanking_mutants(bounds: Array, residents: Array) -> list[Array]:

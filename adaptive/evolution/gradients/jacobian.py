@@ -84,7 +84,7 @@ class Jacobian(NamedTuple):
         spectral_radius = abs(np.linalg.eigvals(abs(inverse) @ self.scaled(self.errors))).max(initial=0.0)
         return bool(spectral_radius < 1)
 
-    def weighted(self, speeds: Array) -> "Jacobian":
+    def with_speeds(self, speeds: Array) -> "Jacobian":
         """Return this Jacobian with other mutational covariances, shape (free, free)."""
         return self._replace(speeds=speeds)
 
@@ -105,7 +105,7 @@ class Jacobian(NamedTuple):
         return np.asarray(speeds * np.outer(factors, factors))
 
     @property
-    def escape(self) -> Array:
+    def escape_direction(self) -> Array:
         """The direction in which evolution leaves a root fastest, in the traits' own units, shape (free,)."""
         eigenvalues, eigenvectors = np.linalg.eig(self._scaled_speeds @ self.scaled(self.matrix))
         return np.asarray(eigenvectors[:, np.argmax(eigenvalues.real)].real * self.units)
@@ -140,7 +140,7 @@ class _Column(NamedTuple):
     errors: Array
 
 
-def among(speeds: Array, free: Array) -> Array:
+def free_covariances(speeds: Array, free: Array) -> Array:
     """Return the mutational covariances of the `free` slots (a mask), given that bounds hold the other slots still.
 
     This is the Schur complement of the held slots in `speeds`, shape (slots, slots). With it, selection on a held

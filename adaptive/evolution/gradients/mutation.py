@@ -15,7 +15,7 @@ from adaptive.invasion.traits import Trait
 Mutation: TypeAlias = float | Mapping[str, float] | Sequence[Sequence[float]] | Array | None
 """A standard deviation as a share of every range; trait -> standard deviation; a covariance matrix; or the default."""
 
-USUAL_SHARE = 0.02
+DEFAULT_MUTATION_SHARE = 0.02
 """The default standard deviation of a random mutation, as a share of the range. Less is smoother, but slower."""
 
 _LEAST_SHARE = 1e-6
@@ -28,7 +28,7 @@ _LEAST_EIGENVALUE = 1e-12
 """A correlation matrix with an eigenvalue up to this is singular but for rounding, and so not positive definite."""
 
 
-def is_share(mutation: object) -> bool:
+def is_share_of_range(mutation: object) -> bool:
     """True if `mutation` is one number, which gives the standard deviation as a share of each trait's range."""
     return isinstance(mutation, numbers.Real)
 
@@ -40,7 +40,7 @@ def with_mutation(study: Study, traits: Sequence[Trait], mutation: Mutation) -> 
     """
     if mutation is None:
         return list(traits)
-    if is_share(mutation):
+    if is_share_of_range(mutation):
         share = within("mutation", mutation, _LEAST_SHARE, 1)
         matrix = np.diag([(share * trait.width) ** 2 for trait in traits])
     elif isinstance(mutation, Mapping):
@@ -117,7 +117,7 @@ def covariance(traits: Sequence[Trait]) -> Array:
     return np.array([[row[trait.label] for trait in traits] for row in rows])
 
 
-def as_input(mutation: Mutation) -> Any:
+def mutation_as_data(mutation: Mutation) -> Any:
     """Return `mutation` as plain data, for the `inputs` of a result."""
     if mutation is None:
         return None

@@ -19,7 +19,7 @@ from adaptive.evolution.gradients.differences import Derivatives, differentiate,
 from adaptive.evolution.gradients.fitness_slice import FitnessSlice, Steps
 from adaptive.evolution.gradients.mutation import covariance
 from adaptive.invasion.exponent.compute import estimate
-from adaptive.invasion.exponent.estimates import ZERO, Estimates
+from adaptive.invasion.exponent.estimates import EXPONENT_FLOOR, Estimates
 from adaptive.invasion.traits import Trait
 
 _SCALAR_ROUNDING = 2e-14
@@ -120,11 +120,11 @@ class TraitPoint:
         """
         community = self.attractor.community
         members = [
-            Member(member.species, self.strategy(k, x[self.own(k)])) for k, member in enumerate(community.members)
+            Member(member.species, self.strategy(k, x[self.slots_of(k)])) for k, member in enumerate(community.members)
         ]
         return TraitPoint(settle(Community(community.study, members), start or self.attractor.end), self.traits)
 
-    def own(self, k: int) -> list[int]:
+    def slots_of(self, k: int) -> list[int]:
         """Return the indices of the slots of type `k`."""
         return [i for i, slot in enumerate(self.slots) if slot.type == k]
 
@@ -159,14 +159,14 @@ class TraitPoint:
 
     def strategy(self, k: int, values: Array) -> Strategy:
         """Return the strategy of type `k` with other `values`, one for each of that type's slots."""
-        names = (self.slots[i].trait.name for i in self.own(k))
+        names = (self.slots[i].trait.name for i in self.slots_of(k))
         return self.attractor.community.members[k].strategy.with_traits(**dict(zip(names, values, strict=True)))
 
     @property
     def alive(self) -> bool:
         """Whether the ecology reached an attractor on which every evolving type persists."""
         attractor = self.attractor
-        return attractor.alive and all(attractor.community.present(attractor.end.z, k) for k in self.types)
+        return attractor.is_attractor and all(attractor.community.present(attractor.end.z, k) for k in self.types)
 
     @property
     def noisy(self) -> bool:
@@ -178,22 +178,24 @@ class TraitPoint:
         orbit = self.attractor.sample
         return orbit.mean(np.exp(self.attractor.community.log_density(orbit.rows, k)))
 
-    def mutants(self, k: int, mutant_traits: Array) -> Estimates:
+    def mutant_exponents(self, k: int, mutant_traits: Array) -> Estimates:
         """Return the invasion exponents of mutants of type `k`. `mutant_traits` has shape (mutants, slots of `k`)."""
         return estimate(self.attractor, Pack([self.strategy(k, values) for values in mutant_traits]), k)
 
     def exponents_for_differences(self, k: int, mutant_traits: Array) -> Estimates:
         """Return the exponents that `mutants` gives, with a `floor` that covers only rounding and the solver.
 
-        The usual floor includes `ZERO`, the exponent that counts as neutral, which would swamp a finite difference.
-        `mutant_traits` are clipped to their ranges.
+        The usual floor includes `EXPONENT_FLOOR`, the exponent that counts as neutral, which would swamp a finite
+        difference. `mutant_traits` are clipped to their ranges.
         """
         community = self.attractor.community
-        slots = self.own(k)
-        exponents = self.mutants(k, np.clip(mutant_traits, self.low[slots], self.high[slots]))
+        slots = self.slots_of(k)
+        exponents = self.mutant_exponents(k, np.clip(mutant_traits, self.low[slots], self.high[slots]))
         structured = community.spec.has_own_state(community.members[k].species)
         rounding = _STRUCTURED_ROUNDING if structured else _SCALAR_ROUNDING
-        return Estimates(exponents.batches, exponents.masses, exponents.floor - ZERO + rounding, exponents.reasons)
+        return Estimates(
+            exponents.batches, exponents.masses, exponents.floor - EXPONENT_FLOOR + rounding, exponents.reasons
+        )
 
     def _steps(self, i: int) -> Steps:
         """Return the steps for finite differences in slot `i`."""
@@ -210,7 +212,7 @@ class TraitPoint:
     def _fitness_slice(self, i: int) -> FitnessSlice:
         """Return invasion fitness as a function of the mutant's value in slot `i` alone."""
         k, trait = self.slots[i]
-        slots = self.own(k)
+        slots = self.slots_of(k)
         axis = np.equal(slots, i)
         return FitnessSlice(
             lambda offsets: self.exponents_for_differences(k, self.x[slots] + offsets[:, None] * axis),
@@ -237,7 +239,7 @@ class TraitPoint:
         """
         entries = {(i, i): derivatives.curvature for i, derivatives in enumerate(self._derivatives)}
         for k in self.types:
-            for i, j in itertools.combinations(self.own(k), 2):
+            for i, j in itertools.combinations(self.slots_of(k), 2):
                 entries[i, j] = entries[j, i] = self._mixed_derivative(k, i, j)
         zero = Estimates(np.zeros((1, 1)), np.ones(1), np.zeros(1))
         size = len(self.x)
@@ -245,7 +247,7 @@ class TraitPoint:
 
     def _mixed_derivative(self, k: int, i: int, j: int) -> Estimates:
         """Return the Hessian's entry for two different slots `i` and `j` of type `k`, as one column."""
-        slots = self.own(k)
+        slots = self.slots_of(k)
         return mixed_derivative(
             lambda offsets: self.exponents_for_differences(k, self.x[slots] + offsets),
             first=self._derivatives[i],
@@ -303,7 +305,7 @@ class TraitPoint:
         size = len(self.x)
         direction = np.zeros(size)
         smooth_slots = []
-        for i in self.own(k):
+        for i in self.slots_of(k):
             if not free[i]:
                 continue
             corner = self.corners[i]
@@ -330,7 +332,7 @@ class TraitPoint:
         return float(eigenvalues[-1]), margin + self.spurious_curvature, direction
 
     @lazy
-    def outline(self) -> Array:
+    def log_extremes(self) -> Array:
         """The least and greatest logarithm of each state on the attractor, shape (states, 2).
 
         A state that may be negative has its arcsinh in place of its logarithm.
@@ -347,8 +349,8 @@ class TraitPoint:
 
     def jumps_to(self, other: "TraitPoint") -> bool:
         """True if the attractor of a nearby point differs too much in its `outline` to continue this one."""
-        extent = np.maximum(np.ptp(self.outline, axis=1), np.ptp(other.outline, axis=1))
-        shift = abs(self.outline - other.outline).max(axis=1)
+        extent = np.maximum(np.ptp(self.log_extremes, axis=1), np.ptp(other.log_extremes, axis=1))
+        shift = abs(self.log_extremes - other.log_extremes).max(axis=1)
         allowed_share = _NOISY_JUMP if self.noisy or other.noisy else _REGULAR_JUMP
         return bool((shift > allowed_share * (1 + extent)).any())
 

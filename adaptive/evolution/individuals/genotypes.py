@@ -20,7 +20,7 @@ from adaptive.ecology.setup.study import Study
 from adaptive.evolution.individuals.lattice import Genotype, Lattice
 from adaptive.invasion.traits import Trait
 from adaptive.solvers.individuals.birth_death import CROWDED, EMPTY, NOVEL, PAUSED, TIME, Heredity
-from adaptive.solvers.individuals.random import seeded
+from adaptive.solvers.individuals.random import seeded_generator
 
 _FINENESS = 0.1
 """A flow's longest step, as a fraction of the time to change stage. A shorter one is more exact, and slower."""
@@ -104,7 +104,7 @@ class Replicate:
             rounding_rng = np.random.default_rng((study.settings.seed, number, 1))
             self.state = counts_at(self.population.community, design.start, design.demography.scale, rounding_rng)
             self.clock = self.population.clock(0.0)
-            self.rng = seeded(study.settings.seed, number, 2)
+            self.rng = seeded_generator(study.settings.seed, number, 2)
 
     def advance(self, until: float) -> str:
         """Run on to the time `until`. Return "extinct" or "unbounded" if the run ends so before then, or else ""."""

@@ -10,7 +10,7 @@ from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, ModelError, positive, within
 from adaptive.core.limits import counted, require_memory
 from adaptive.ecology import individuals
-from adaptive.ecology.attractors.regroup import losses
+from adaptive.ecology.attractors.regroup import exclusion_notes
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
@@ -73,7 +73,9 @@ def simulate_individuals(
 
     `inputs` are for the result, and the values that are used for the options are added to them.
     """
-    size, turnover = individuals.checked(study, _or_default(options.size, _DEFAULT_SIZE), options.turnover)
+    size, turnover = individuals.check_size_and_turnover(
+        study, _or_default(options.size, _DEFAULT_SIZE), options.turnover
+    )
     count = counted("replicates", _or_default(options.replicates, _DEFAULT_REPLICATES))
     mutation_rate = within("mutation_rate", _or_default(options.mutation_rate, _DEFAULT_MUTATION_RATE), 0, 1)
     memory = _BYTES_PER_BIN * count * _CENSUS_INTERVALS * MAX_BINS * len(traits)
@@ -89,7 +91,7 @@ def simulate_individuals(
     design = Design(attractor.community.members, traits, _typical_state(attractor), demography, mutation_rate)
     runs = _run_replicates(study, design, count, times)
 
-    notes = losses([attractor])
+    notes = exclusion_notes([attractor])
     try:
         predicted_points, prediction = _predict(study, traits, options.max_types, options.max_moves)
     except InputError as error:
@@ -115,7 +117,7 @@ def simulate_individuals(
         prediction=prediction,
         traits=[(study.spec.species[trait.species].name, trait.label) for trait in traits],
         residents=_saved_clusters(study, lattice, final_clusters[0]),
-        assumed=individuals.assumptions(study, size, turnover, options.turnover is not None),
+        assumed=individuals.describe_demography(study, size, turnover, options.turnover is not None),
         inputs=study.inputs(**inputs),
         notes=notes,
     )
@@ -132,7 +134,7 @@ def _resident_attractor(study: Study, traits: Sequence[Trait]) -> Settled:
     if attractor.failed:
         raise ModelError(attractor.reason)
     if not attractor.inhabited:
-        raise InputError(f"Evolution needs residents that persist at the start. {attractor.obstacle}")
+        raise InputError(f"Evolution needs residents that persist at the start. {attractor.why_uninhabited}")
     return attractor
 
 

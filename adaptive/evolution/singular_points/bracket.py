@@ -32,7 +32,7 @@ _EDGE_WIDTH = 1e-4
 """A bracket's final width, as a share of scale, at the edge of viability, where residents are slowest to settle."""
 
 _WIDTHS_PER_FINEST = 1000
-"""A root is located to at best one part in this many of `Trait.finest`, the closest that the scan comes to a bound."""
+"""A root is located to at best one part in this many of `Trait.resolution_at`, the scan's least distance to a bound."""
 
 _LEAST_WIDTH_ULPS = 8
 """A bracket is narrowed to at best this many last places of the trait, so that its middle differs from its ends."""
@@ -148,7 +148,7 @@ def _first_bracket(interval: SearchInterval) -> _Bracket | None:
 def _final_width(trait: Trait, bracket: _Bracket) -> float:
     """Return the width, in the trait's units, at which `bracket` is narrow enough."""
     near, far, _ = bracket
-    finest = trait.finest(near.x[0])
+    finest = trait.resolution_at(near.x[0])
     if far.attractor.kind == "unresolved":  # Looking closer would be slow, and show no more.
         return float(_EDGE_WIDTH * near.span[0])
     if not far.alive:
@@ -189,7 +189,9 @@ def _edge_point(interval: SearchInterval, bracket: _Bracket) -> SingularPoint | 
     opposite sign beyond the residents that don't persist. ModelError is raised if an unresolved ecology leaves it open.
     """
     near, far, attracts = bracket
-    fate = "extinct" if far.attractor.alive else far.attractor.kind  # Other species may persist without the resident.
+    fate = (
+        "extinct" if far.attractor.is_attractor else far.attractor.kind
+    )  # Other species may persist without the resident.
     if fate != "unresolved" and attracts:
         reason = f"Selection drives the resident to where it is {fate}."
         return non_root_point(near, "boundary", error=bracket.width, attracts=True, reason=reason)
@@ -221,7 +223,7 @@ def _jump_point(bracket: _Bracket) -> SingularPoint:
     distance = max(_KINK_TEST_WIDTHS * bracket.width, _KINK_TEST_SHARE * near.scale[0])
     mutant_traits = np.clip(near.x + np.array([[-distance], [distance]]), near.low, near.high)
     verdict_at_kink = FAILS if attracts else INVADES
-    if (near.mutants(near.types[0], mutant_traits).verdict != verdict_at_kink).any():
+    if (near.mutant_exponents(near.types[0], mutant_traits).verdict != verdict_at_kink).any():
         return singular
     reason += f" Fitness has a kink here, and so no curvature. {nearby_mutants_sentence(invadable=not attracts)}"
     singular = dataclasses.replace(singular, locally_invadable=not attracts, reason=reason)
@@ -258,7 +260,7 @@ def _polish_root(interval: SearchInterval, bracket: _Bracket, point: TraitPoint)
     """
     nearest_end = min(bracket.living_ends, key=lambda end: abs(end.x[0] - point.x[0]))
     guess = _secant_root(nearest_end, point)
-    worth_a_step = abs(guess - point.x[0]) > interval.trait.finest(guess) / _WIDTHS_PER_FINEST
+    worth_a_step = abs(guess - point.x[0]) > interval.trait.resolution_at(guess) / _WIDTHS_PER_FINEST
     within_bracket = (guess - bracket.near.x[0]) * (guess - bracket.far.x[0]) < 0
     if worth_a_step and within_bracket:
         closer = interval.point_at(guess, point)
@@ -270,7 +272,7 @@ def _polish_root(interval: SearchInterval, bracket: _Bracket, point: TraitPoint)
 def _distance_to_clear_sign(interval: SearchInterval, root: TraitPoint, end: TraitPoint) -> float:
     """Return how close to `root` the gradient still has the sign that it has at `end`, to within a factor of 4."""
     offset = float(end.x[0] - root.x[0])
-    while end.alive and abs(offset) > interval.trait.finest(root.x[0]):
+    while end.alive and abs(offset) > interval.trait.resolution_at(root.x[0]):
         closer = interval.point_at(root.x[0] + offset / 4, root)
         if not closer.alive or clear_sign(closer.gradient) != clear_sign(end.gradient):
             break

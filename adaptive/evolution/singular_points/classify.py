@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.evolution.gradients.jacobian import Jacobian, among, jacobian
+from adaptive.evolution.gradients.jacobian import Jacobian, free_covariances, jacobian
 from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.evolution.singular_points.invadability import (
     LocalInvadability,
@@ -50,7 +50,7 @@ def classify(point: TraitPoint, fit: RootFit | None = None) -> SingularPoint:
     free = ~point.pinned()
     speeds = point.speeds if point.traits[0].covariances else np.eye(size)
     slopes = Jacobian(np.array([[fit.slope]]), np.zeros((1, 1)), point.span) if fit else jacobian(point, free)
-    slopes = slopes.weighted(among(speeds, free))
+    slopes = slopes.with_speeds(free_covariances(speeds, free))
     full_jacobian = np.full((size, size), math.nan)
     full_jacobian[np.ix_(free, free)] = slopes.matrix
     errors = np.zeros(size)

@@ -52,7 +52,7 @@ def _invadability_of_type(point: TraitPoint, k: int, free: Array) -> LocalInvada
     The greatest curvature decides if it has a clear sign, and finite mutants on neither side contradict it. Otherwise
     the finite mutants decide. Where fitness has a corner, its one-sided slopes decide.
     """
-    corners = [corner for i in point.own(k) if free[i] and (corner := point.corners[i])]
+    corners = [corner for i in point.slots_of(k) if free[i] and (corner := point.corners[i])]
     if corners:
         return LocalInvadability(any(any(corner.invaded) for corner in corners), by_curvature=False)
     curvature, margin, direction = point.disruption(k, free)
@@ -78,7 +78,7 @@ def _finite_mutant_sign(point: TraitPoint, k: int, side: int, direction: Array) 
     -1. The nearest one whose exponent is clear of all errors decides. The part of the exponent that is due to the
     residual gradient is taken off first, since it would vanish at the exact root.
     """
-    slots = point.own(k)
+    slots = point.slots_of(k)
     mutant_traits = point.x[slots] + side * _TEST_DISTANCES[:, None] * (direction * point.breadth)[slots]
     in_range = ((mutant_traits >= point.low[slots]) & (mutant_traits <= point.high[slots])).all(axis=1)
     if not in_range.any():
@@ -117,7 +117,7 @@ def with_global_invadability(singular: SingularPoint, point: TraitPoint, radius:
     """
     best, failure = best_invader(point, radius, at_root=singular.classification != "jump")
     if best:
-        labels = [point.slots[i].trait.label for i in point.own(best.type)]
+        labels = [point.slots[i].trait.label for i in point.slots_of(best.type)]
         invader = dict(zip(labels, best.traits.tolist(), strict=True)) | {"exponent": best.exponent}
         singular = dataclasses.replace(singular, invader=invader)
     invadable: bool | None

@@ -16,7 +16,7 @@ from adaptive.evolution.gradients.jacobian import jacobian
 from adaptive.evolution.gradients.trait_point import TraitPoint, monomorphic
 from adaptive.evolution.singular_points.classify import classify
 from adaptive.evolution.singular_points.finding import Finding, left_out_note
-from adaptive.invasion.exponent.estimates import lost_start, lost_start_notes
+from adaptive.invasion.exponent.estimates import unresolved_start_notes, unresolved_start_reason
 from adaptive.invasion.traits import Trait
 
 _MAX_MOVES = 30
@@ -72,24 +72,24 @@ def search_from(study: Study, traits: Sequence[Trait], start: NewtonStart) -> tu
         try:
             if start.follows_selection:
                 point = _follow_selection(point)
-            root = converge(point, _MAX_MOVES, _LONGEST_MOVE)
+            root = newton_root(point, _MAX_MOVES, _LONGEST_MOVE)
             if root is not None:
                 singular_points.append(classify(root))
         except ModelError as error:
             failure = str(error)
     notes = [left_out_note(failure)] if failure else []
-    notes += lost_start_notes([lost_start(outcomes)])
+    notes += unresolved_start_notes([unresolved_start_reason(outcomes)])
     return Finding(singular_points, notes), failure
 
 
-def converge(point: TraitPoint, tries: int, reach: float) -> TraitPoint | None:
+def newton_root(point: TraitPoint, tries: int, reach: float) -> TraitPoint | None:
     """Return the root of the gradient that Newton's method finds from `point`, or None if it finds none.
 
     tries: the most moves to make.
     reach: the longest move, as a share of each trait's range.
     """
     for _ in range(tries):
-        if stationary(point):
+        if is_stationary(point):
             return point
         step = newton_step(point)
         if step is None:
@@ -108,7 +108,7 @@ def converge(point: TraitPoint, tries: int, reach: float) -> TraitPoint | None:
     return None
 
 
-def stationary(point: TraitPoint) -> bool:
+def is_stationary(point: TraitPoint) -> bool:
     """True if the gradient in every free slot is 0, to within its numerical error and one standard error."""
     gradient = point.gradient
     vanishes = abs(gradient.mean) <= gradient.floor + gradient.stderr
@@ -158,7 +158,7 @@ def _move_towards(point: TraitPoint, target: Array) -> TraitPoint | None:
     reaches_bound = ((target <= point.low) | (target >= point.high)) & (target != point.x)
     if not trial.alive:
         stops_short = reaches_bound
-    elif stationary(trial):
+    elif is_stationary(trial):
         return trial
     else:
         stops_short = reaches_bound & ~trial.pinned()

@@ -108,8 +108,8 @@ def _choose_axis(point: TraitPoint, interval: tuple[float, float]) -> _FitAxis:
     """
     trait = point.traits[0]
     value = float(point.x[0])
-    excludes_bounds = min(trait.gap(end) for end in interval) > 0
-    if excludes_bounds and trait.gap(value) < 2 * _FIT_SHARE * point.span[0]:
+    excludes_bounds = min(trait.distance_to_end(end) for end in interval) > 0
+    if excludes_bounds and trait.distance_to_end(value) < 2 * _FIT_SHARE * point.span[0]:
         nearer_to_low = value - trait.low < trait.high - value
         return _FitAxis(trait.low, side=1) if nearer_to_low else _FitAxis(trait.high, side=-1)
     return _FitAxis(0.0, side=1 if trait.log else 0)

@@ -11,7 +11,7 @@ from adaptive.ecology.setup.tasks import map_in_order
 from adaptive.evolution.gradients.corners import Corner
 from adaptive.evolution.gradients.fitness_slice import clear_sign
 from adaptive.evolution.gradients.trait_point import TraitPoint, monomorphic
-from adaptive.invasion.exponent.estimates import lost_start
+from adaptive.invasion.exponent.estimates import unresolved_start_reason
 from adaptive.invasion.traits import Trait
 
 _VALUES_SHARING_STARTS = 6
@@ -67,7 +67,7 @@ class ScanRow(NamedTuple):
     readings: one for each attractor on which the resident persists and has a gradient.
     kind, lyapunov: the class and the Lyapunov exponent of the outcome from the scenario's start.
     failure: why the user's code failed from the scenario's start, or in a gradient; "" if it didn't.
-    lost_start: why one of the other starts stayed unresolved; "" if none did.
+    unresolved_start: why one of the other starts stayed unresolved; "" if none did.
     """
 
     value: float
@@ -75,7 +75,7 @@ class ScanRow(NamedTuple):
     kind: str
     lyapunov: float
     failure: str
-    lost_start: str
+    unresolved_start: str
 
 
 def scan_grid(study: Study, trait: Trait, values: list[float]) -> tuple[list[ScanRow], list[str]]:
@@ -126,7 +126,7 @@ def _scan_value(study: Study, trait: Trait, value: float, starts: slice = slice(
                 readings.append(_read_gradient(point, value, index))
         except ModelError as error:
             failure = str(error)
-    return ScanRow(value, readings, first.kind, first.lyapunov, failure, lost_start(outcomes))
+    return ScanRow(value, readings, first.kind, first.lyapunov, failure, unresolved_start_reason(outcomes))
 
 
 def _read_gradient(point: TraitPoint, value: float, attractor: int) -> Reading:
@@ -160,7 +160,7 @@ def scan_towards_bound(study: Study, trait: Trait, cell: tuple[ScanRow, ScanRow]
     offset = previous.value - bound.value  # Negative at the upper bound.
     factor = _SLOW_APPROACH
     alike_in_a_row = 0
-    while abs(offset / factor) >= trait.finest(bound.value):
+    while abs(offset / factor) >= trait.resolution_at(bound.value):
         row = _scan_value(study, trait, bound.value + offset / factor)
         alike_in_a_row = alike_in_a_row + 1 if _have_alike_gradients(row, previous) else 0
         if factor == _FAST_APPROACH and not alike_in_a_row and row.kind != "unresolved":

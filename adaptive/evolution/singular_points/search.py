@@ -9,7 +9,7 @@ from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.core.arrays import Array
 from adaptive.core.errors import ModelError
 from adaptive.core.strategy import assignments
-from adaptive.ecology.attractors.starts import spread
+from adaptive.ecology.attractors.starts import quasirandom_points
 from adaptive.ecology.setup.notes import first_of_each
 from adaptive.ecology.setup.study import Study
 from adaptive.ecology.setup.tasks import map_in_order
@@ -18,11 +18,11 @@ from adaptive.evolution.singular_points.candidates import choose_candidates, exa
 from adaptive.evolution.singular_points.finding import left_out_note
 from adaptive.evolution.singular_points.newton import NewtonStart, search_from
 from adaptive.evolution.singular_points.scan import ScanRow, scan_grid, scan_towards_bound
-from adaptive.invasion.exponent.estimates import lost_start_notes
+from adaptive.invasion.exponent.estimates import unresolved_start_notes
 from adaptive.invasion.traits import Trait
 from adaptive.results.singular import SingularPoint
 
-GRID = 41
+SINGULAR_GRID = 41
 """The default number of values in a scan, and of even starts for Newton's method. More can part closer points."""
 
 _UNDECIDED_ONE_IN = 8
@@ -48,14 +48,14 @@ class Survey(NamedTuple):
 
     scan: shape (readings, 4): the resident's value, the index of its attractor, the gradient and its standard error.
         It is empty if there are several traits.
-    remarks: notes on how the search went.
+    notes: notes on how the search went.
     warnings: notes on failures and on fitness that isn't smooth. Other analyses that mark the points repeat these.
     incomplete: whether some residents were left out, so that points may be missing.
     """
 
     points: list[SingularPoint]
     scan: Array
-    remarks: list[str]
+    notes: list[str]
     warnings: list[str]
     incomplete: bool
 
@@ -87,7 +87,7 @@ def _compile_mutants(study: Study, traits: Sequence[Trait]) -> None:
     """Compile the mutants' code, and raise any error that every task would meet, before the work is shared out."""
     community = monomorphic(study, traits, [(trait.low + trait.high) / 2 for trait in traits])
     for trait in traits:
-        community.rare(trait.species, Pack([community.members[trait.species].strategy]))
+        community.bind_mutants(trait.species, Pack([community.members[trait.species].strategy]))
 
 
 def _survey_by_scan(study: Study, trait: Trait, grid: int) -> Survey:
@@ -100,14 +100,14 @@ def _survey_by_scan(study: Study, trait: Trait, grid: int) -> Survey:
         raise ModelError(rows[0].failure)
     findings = map_in_order(study, examine_candidate, (trait,), choose_candidates(rows), "Singular points")
 
-    notes += lost_start_notes([row.lost_start for row in rows])
+    notes += unresolved_start_notes([row.unresolved_start for row in rows])
     notes += _missing_sign_notes(grid_rows)
     failures = [left_out_note(row.failure) for row in rows if row.failure]
     failures += [note for finding in findings for note in finding.notes]
     return Survey(
         points=[singular for finding in findings for singular in finding.points],
         scan=_scan_table(grid_rows),
-        remarks=notes,
+        notes=notes,
         warnings=failures + _corner_warnings(trait, grid_rows),
         incomplete=bool(failures),
     )
@@ -161,7 +161,7 @@ def _survey_by_newton(study: Study, traits: Sequence[Trait], grid: int) -> Surve
     return Survey(
         points=points,
         scan=np.empty((0, 4)),
-        remarks=notes,
+        notes=notes,
         warnings=[note for finding, _ in outcomes for note in finding.notes],
         incomplete=any(failures),
     )
@@ -172,7 +172,9 @@ def _newton_starts(traits: Sequence[Trait], grid: int, seed: int) -> list[Newton
 
     Every second even start follows selection first. The extra ones are even in the log of their distance to a bound.
     """
-    shares = spread(grid + grid // _EVEN_STARTS_PER_EXTRA, len(traits), seed)  # Shape (starts, traits), in [0, 1).
+    shares = quasirandom_points(
+        grid + grid // _EVEN_STARTS_PER_EXTRA, len(traits), seed
+    )  # Shape (starts, traits), in [0, 1).
     signed_closeness = 2 * shares[grid:] - 1  # The sign picks the bound.
     gaps = 0.5 * _NEAREST_START ** abs(signed_closeness)
     shares[grid:] = np.where(signed_closeness < 0, gaps, 1 - gaps)

@@ -22,14 +22,14 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack, form_of
-from adaptive.compiler.model.interpreter import raise_pending
+from adaptive.compiler.model.callbacks import raise_pending
 from adaptive.core.arrays import Array, thinned
 from adaptive.core.strategy import Strategy
-from adaptive.ecology.attractors.settle import continued
+from adaptive.ecology.attractors.settle import fresh_attractor_sample
 from adaptive.ecology.orbits.orbit import Settled, audited_rows
 from adaptive.ecology.setup.community import Community
 from adaptive.invasion.exponent import empty_habitat, many_stages, scalar, structured
-from adaptive.invasion.exponent.estimates import ZERO, BatchGrowth, Estimates, verdicts
+from adaptive.invasion.exponent.estimates import EXPONENT_FLOOR, BatchGrowth, Estimates, verdicts
 from adaptive.results.verdicts import UNDECIDED, UNDEFINED
 
 _MAX_PRODUCT_WORK = 1e10
@@ -171,7 +171,7 @@ def exponents(attractor: Settled, mutants: Pack | Sequence[Strategy]) -> Exponen
 def _exponents_of_pack(attractor: Settled, mutants: Pack) -> Exponents:
     """Return the invasion exponents of mutants of one form, as precisely as the `tolerance` asks."""
     if not attractor.inhabited:
-        return Exponents.undefined(len(mutants.things))
+        return Exponents.undefined(len(mutants.instances))
     estimates = estimate(attractor, mutants)
     result = Exponents(estimates.mean, estimates.stderr, estimates.verdict, estimates.reasons)
     if not attractor.sample.repeats:
@@ -199,10 +199,10 @@ def _extend_undecided(attractor: Settled, mutants: Pack, floor: Array, result: E
         if not undecided.size or extra_steps < _MIN_EXTRA_STEPS:
             return
         noise_stream += 1
-        next_run = continued(latest_run, extra_steps, noise_stream)
+        next_run = fresh_attractor_sample(latest_run, extra_steps, noise_stream)
         if next_run is None:
             return
-        extra = estimate(next_run, Pack([mutants.things[j] for j in undecided]))
+        extra = estimate(next_run, Pack([mutants.instances[j] for j in undecided]))
         weight = extra_steps / (steps + extra_steps)
         mean[undecided] = (1 - weight) * mean[undecided] + weight * extra.mean
         stderr[undecided] = np.hypot((1 - weight) * stderr[undecided], weight * extra.stderr)
@@ -267,8 +267,8 @@ def estimate_by(method: Method, attractor: Settled, species: int, resident: int 
         failed = np.flatnonzero(faults >= 0)
         growth.batches[:, failed] = np.nan
         for j in failed[:_MAX_EXPLAINED_FAILURES].tolist():
-            reasons[j] = community.blame_mutant(species, mutants.things[j], rows[faults[j]])
-    floor = np.full(len(mutants.things), ZERO + growth.solver_error)
+            reasons[j] = community.mutant_failure_message(species, mutants.instances[j], rows[faults[j]])
+    floor = np.full(len(mutants.instances), EXPONENT_FLOOR + growth.solver_error)
     return Estimates(growth.batches, growth.masses, floor, reasons)
 
 
@@ -278,9 +278,9 @@ def audit_mutants(community: Community, rows: Array, species: int, mutants: Pack
     The chosen mutants are dealt out among the chosen rows, so that each row and each mutant is tried at least once.
     """
     program = community.study.program
-    if not (program.compiles or program.interpreter.by_stage(species, mutants.things[0])):
+    if not (program.compiles or program.interpreter.by_stage(species, mutants.instances[0])):
         return
-    bound_mutants = community.rare(species, mutants)
+    bound_mutants = community.bind_mutants(species, mutants)
     chosen_rows = audited_rows(rows, community.layout)
     chosen_mutants = thinned(bound_mutants.count, _AUDITED_MUTANTS).tolist()
     for i, row in enumerate(chosen_rows):

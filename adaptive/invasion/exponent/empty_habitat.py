@@ -56,7 +56,7 @@ GrowthEstimator = Callable[[Settled, Pack], Estimates]
 
 def growth_alone(attractor: Settled, mutants: Pack, estimate: GrowthEstimator) -> Estimates:
     """Return estimates of each mutant's growth rate on an attractor from which its species is absent."""
-    columns = [_growth_of_one(attractor, mutant, estimate) for mutant in mutants.things]
+    columns = [_growth_of_one(attractor, mutant, estimate) for mutant in mutants.instances]
     return Estimates(
         batches=np.hstack([column.batches for column in columns]),
         masses=columns[0].masses,
@@ -114,7 +114,7 @@ def _with_mutant_in_place(attractor: Settled, mutant: Strategy, density: float, 
     That density is spread evenly over the stages, and is assumed to leave all other states as they were.
     `carried_shift` is added to the coordinates of the states that the mutant carries.
     """
-    community = attractor.community.led_by(mutant)
+    community = attractor.community.with_focal_strategy(mutant)
     layout = community.layout
     place = layout.places[community.focal]
     log_density = math.log(density / len(place.stages)) if density else ABSENT
@@ -124,7 +124,7 @@ def _with_mutant_in_place(attractor: Settled, mutant: Strategy, density: float, 
         states[..., place.stages.stop : place.coordinates.stop] += carried_shift
 
     orbit = attractor.sample
-    rows = community.refilled(orbit.rows)
+    rows = community.blank_rows_like(orbit.rows)
     put_mutant_in(layout.history(rows))
     stability.outcomes(community, rows)  # This fills in the rest of each row.
     spline = None

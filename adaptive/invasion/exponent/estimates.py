@@ -11,9 +11,9 @@ from adaptive.core.arrays import Array
 from adaptive.core.lazy import lazy
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.results.verdicts import FAILS, INVADES, NEUTRAL
-from adaptive.solvers.growth.batch_means import SIGMAS, judge, pool
+from adaptive.solvers.growth.batch_means import SIGMAS, pool_batches, write_verdicts
 
-ZERO = 1e-11
+EXPONENT_FLOOR = 1e-11
 """The error that every exponent is allowed for rounding, per step or unit of time.
 
 A mutant is neutral if its exponent and its standard error are both this small.
@@ -56,7 +56,7 @@ class Estimates:
     @lazy
     def _mean_and_stderr(self) -> Array:
         pooled = np.empty((2, self.batches.shape[1]))
-        pool(np.ascontiguousarray(self.batches), self.masses, pooled)
+        pool_batches(np.ascontiguousarray(self.batches), self.masses, pooled)
         return pooled
 
     @property
@@ -83,11 +83,11 @@ class Estimates:
 def verdicts(mean: Array, stderr: Array, floor: Array) -> Array:
     """Return the verdict code of each exponent. The arguments are as in `Estimates`, each of shape (mutants,)."""
     codes = np.empty(len(mean), np.int8)
-    judge(mean, stderr, floor, codes)
+    write_verdicts(mean, stderr, floor, codes)
     return codes
 
 
-def disagree(codes: Array) -> Array:
+def verdicts_differ(codes: Array) -> Array:
     """Return, for each mutant, whether it has different decided verdicts on different attractors.
 
     `codes` has shape (attractors, mutants).
@@ -109,7 +109,7 @@ def failure_among(exponents: Array, reasons: Mapping[int, str]) -> str:
     return ""
 
 
-def lost_start(attractors: Sequence[Settled]) -> str:
+def unresolved_start_reason(attractors: Sequence[Settled]) -> str:
     """Return why a further start of a search was left unresolved, so that an attractor may be missing; or "".
 
     `attractors` are the outcomes of the search. The first is that of the scenario's own start, and is not looked at.
@@ -117,8 +117,8 @@ def lost_start(attractors: Sequence[Settled]) -> str:
     return next((outcome.reason for outcome in attractors[1:] if outcome.kind == "unresolved"), "")
 
 
-def lost_start_notes(reasons: Sequence[str]) -> list[str]:
-    """Return at most one note, which says that an attractor may be missing. `reasons` are values of `lost_start`."""
+def unresolved_start_notes(reasons: Sequence[str]) -> list[str]:
+    """Return at most one note that an attractor may be missing. `reasons` come from `unresolved_start_reason`."""
     for reason in reasons:
         if reason:
             return [f"Some starts led to no attractor, so there may be one on which no mutant was tried. {reason}"]

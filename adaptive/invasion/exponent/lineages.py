@@ -17,7 +17,7 @@ from adaptive.ecology.flows.solutions import LineageSolution
 from adaptive.ecology.orbits.orbit import Orbit, Settled
 from adaptive.ecology.setup.community import Halt
 from adaptive.invasion.exponent.estimates import NO_FAULT
-from adaptive.solvers.growth.products import carry, change
+from adaptive.solvers.growth.products import lineage_outcome, sum_lineage_growth
 from adaptive.solvers.ode import dense_output
 
 LINEAGE_BATCHES = 8
@@ -50,7 +50,7 @@ def split_burn_in(orbit: Orbit) -> tuple[int, Orbit]:
 
     Both leave out the rows of pulses.
     """
-    orbit = orbit.flowing
+    orbit = orbit.between_pulses
     burn_in = len(orbit.rows) // _BURN_IN_PARTS
     is_weighted = orbit.weights is not None
     return burn_in, Orbit.batched(orbit.rows[burn_in:], is_weighted)
@@ -77,9 +77,9 @@ class Lineages(ABC):
         self.community = attractor.community
         self.orbit = attractor.sample
         self.species = species
-        self.count = len(mutants.things)
-        self.mutants = self.community.rare(species, mutants, blocks=attractor.long)
-        self.initial_state = self.community.newcomer(species, self.orbit.rows[0])
+        self.count = len(mutants.instances)
+        self.mutants = self.community.bind_mutants(species, mutants, blocks=attractor.repays_block_kernel)
+        self.initial_state = self.community.new_lineage_state(species, self.orbit.rows[0])
         self.faults = np.full(self.count, NO_FAULT)
 
     @abstractmethod
@@ -161,7 +161,9 @@ class MapLineages(Lineages):
         products = np.empty(self.count)
         grower = self.mutants.grower
         actions = self.mutants.actions
-        carry(grower, actions, self.orbit.rows, edges, weights, states, scratch, products, self.faults, sums)
+        sum_lineage_growth(
+            grower, actions, self.orbit.rows, edges, weights, states, scratch, products, self.faults, sums
+        )
         return sums
 
 
@@ -179,8 +181,10 @@ class FlowLineages(Lineages):
         """The solutions that `repeat_periods` has begun, by the mutant's position."""
 
     def follow_run(self, burn_in: int, measured: Orbit) -> Array:
-        sums = np.zeros((len(measured.masses), self.count))
-        times = self.orbit.flowing.rows[burn_in - 1 :, 0].copy()  # A row stands for the interval that ends at it.
+        sums = np.zeros((len(measured.batch_weights), self.count))
+        times = self.orbit.between_pulses.rows[
+            burn_in - 1 :, 0
+        ].copy()  # A row stands for the interval that ends at it.
         for mutant in range(self.count):
             solution = self._new_solution(mutant, self.initial_state)
             if self._integrate(mutant, solution, until=times[-1]):
@@ -221,7 +225,9 @@ class FlowLineages(Lineages):
         derivatives = np.zeros((*starts.shape, self.count))
         for start, derivative in zip(starts, derivatives, strict=True):
             states = np.repeat(start, self.count)
-            change(self.mutants.grower, self.mutants.actions[0], self.orbit.rows[0], states, derivative.reshape(-1))
+            lineage_outcome(
+                self.mutants.grower, self.mutants.actions[0], self.orbit.rows[0], states, derivative.reshape(-1)
+            )
         failed = ~np.isfinite(derivatives).all(axis=(0, 1))
         self.faults[failed] = 0
         derivatives[:, :, failed] = 0.0
@@ -233,12 +239,12 @@ class FlowLineages(Lineages):
 
     def _new_solution(self, mutant: int, state: Array) -> LineageSolution:
         """Return the solution, not yet advanced, for a lineage of the mutant at one position that starts in `state`."""
-        bound_mutant = self.community.rare(self.species, Pack([self.mutants.pack.things[mutant]]))
+        bound_mutant = self.community.bind_mutants(self.species, Pack([self.mutants.pack.instances[mutant]]))
         solution = LineageSolution(self.community, self.orbit, bound_mutant, state, self._forcing_jumps)
-        solution.hold_to(tolerance=_REPEATING_TOLERANCE if self.orbit.repeats else _IRREGULAR_TOLERANCE)
+        solution.set_step_control(tolerance=_REPEATING_TOLERANCE if self.orbit.repeats else _IRREGULAR_TOLERANCE)
         if self.attractor.kind != "equilibrium":
             longest_step = self.attractor.time_scale / _MIN_STEPS_PER_OSCILLATION
-            solution.hold_to(longest=float(min(solution.control.longest, longest_step)))
+            solution.set_step_control(longest=float(min(solution.control.longest, longest_step)))
         return solution
 
     def _integrate(self, mutant: int, solution: LineageSolution, until: float) -> bool:
@@ -247,7 +253,7 @@ class FlowLineages(Lineages):
             return False
         try:
             solution.forget()
-            solution.go(until, _SPARE_OSCILLATIONS + (until - solution.time) / self.attractor.time_scale)
+            solution.solve_until(until, _SPARE_OSCILLATIONS + (until - solution.time) / self.attractor.time_scale)
         except Halt:
             self.faults[mutant] = self._nearest_row(solution.row)
             return False

@@ -47,18 +47,18 @@ def perron_root(attractor: Settled, species: int, resident: int | None, mutants:
     rows = attractor.sample.rows[: int(attractor.period or 1)]
 
     def matrix_finders(pack: Pack) -> list[MatrixFinder]:
-        bound_mutants = community.rare(species, pack)
-        return [bound_mutants.matrix_finder(row, shared=len(rows) == 1) for row in rows]
+        bound_mutants = community.bind_mutants(species, pack)
+        return [bound_mutants.matrix_by_mutant(row, shared=len(rows) == 1) for row in rows]
 
     baseline = _PerronGrowth(rate=0.0, error=0.0, vector=None)
-    equals_resident = np.zeros(len(mutants.things), bool)
+    equals_resident = np.zeros(len(mutants.instances), bool)
     if resident is not None:
         resident_pack = Pack([community.members[resident].strategy])
         baseline = _perron_growth(matrix_finders(resident_pack), 0, continuous, guess=None)
         equals_resident = mutants.equal_to(resident_pack)
 
     finders = matrix_finders(mutants)
-    growths = [_perron_growth(finders, j, continuous, guess=baseline.vector) for j in range(len(mutants.things))]
+    growths = [_perron_growth(finders, j, continuous, guess=baseline.vector) for j in range(len(mutants.instances))]
     excess = np.array([growth.rate for growth in growths]) - baseline.rate
     excess[equals_resident] = 0.0
     errors = np.array([growth.error for growth in growths]) + baseline.error
@@ -117,6 +117,6 @@ def long_run_from_resident(attractor: Settled, species: int, resident: int | Non
     lineages = MapLineages(attractor, species, mutants)
     shares = np.exp(log_densities[0] - log_totals[0])
     lineages.start_from(np.where(shares > 0, shares, _TRACE))
-    batches = (lineages.follow_run(burn_in, measured) - resident_sums[:, None]) / measured.masses[:, None]
+    batches = (lineages.follow_run(burn_in, measured) - resident_sums[:, None]) / measured.batch_weights[:, None]
     batches[:, mutants.equal_to(Pack([community.members[resident].strategy]))] = 0.0
-    return BatchGrowth(batches, measured.masses, lineages.faults)
+    return BatchGrowth(batches, measured.batch_weights, lineages.faults)

@@ -15,7 +15,7 @@ from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.resident_types import middle
 from adaptive.invasion.exponent.estimates import NO_FAULT, BatchGrowth
 from adaptive.solvers.growth import quadrature
-from adaptive.solvers.growth.products import accumulate, multiply, pointwise
+from adaptive.solvers.growth.products import growth_by_row, sum_excess_growth, sum_log_growth
 
 
 def product_of_factors(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
@@ -26,14 +26,14 @@ def product_of_factors(attractor: Settled, species: int, resident: int | None, m
     """
     assert resident is not None
     orbit = attractor.sample
-    count = len(mutants.things)
+    count = len(mutants.instances)
     resident_strategy = attractor.community.members[resident].strategy
     resident_column = mutants.position(resident_strategy)
     in_pack = resident_column >= 0
     same_form = in_pack or form_of(resident_strategy) == mutants.form
     if same_form and not in_pack and len(orbit.rows) > count:
         # Packing the mutants again costs less than a second pass over the rows.
-        mutants = Pack([*mutants.things, resident_strategy])
+        mutants = Pack([*mutants.instances, resident_strategy])
         resident_column = count
         in_pack = True
 
@@ -45,20 +45,22 @@ def product_of_factors(attractor: Settled, species: int, resident: int | None, m
         resident_sums = sums_alone[:, 0]
     else:
         resident_sums = np.add.reduceat(resident_growth(attractor.community, orbit.rows, resident), orbit.edges[:-1])
-    batches = (sums[:, :count] - resident_sums[:, None]) / orbit.masses[:, None]
-    return BatchGrowth(batches, orbit.masses, faults[:count])
+    batches = (sums[:, :count] - resident_sums[:, None]) / orbit.batch_weights[:, None]
+    return BatchGrowth(batches, orbit.batch_weights, faults[:count])
 
 
 def _log_products(attractor: Settled, species: int, mutants: Pack) -> tuple[Array, Array]:
     """Return the log of the product of growth factors, of shape (batches, mutants); and `BatchGrowth.faults`."""
     orbit = attractor.sample
-    count = len(mutants.things)
-    bound_mutants = attractor.community.rare(species, mutants, blocks=attractor.long)
+    count = len(mutants.instances)
+    bound_mutants = attractor.community.bind_mutants(species, mutants, blocks=attractor.repays_block_kernel)
     sums = np.zeros((len(orbit.edges) - 1, count))
     faults = np.full(count, NO_FAULT)
     scratch = np.empty((3, count))
     powers_of_two = np.empty(count, np.int64)
-    multiply(bound_mutants.grower, bound_mutants.actions, orbit.rows, orbit.edges, scratch, powers_of_two, faults, sums)
+    sum_log_growth(
+        bound_mutants.grower, bound_mutants.actions, orbit.rows, orbit.edges, scratch, powers_of_two, faults, sums
+    )
     return sums, faults
 
 
@@ -67,7 +69,7 @@ def weighted_mean(attractor: Settled, species: int, resident: int | None, mutant
     community = attractor.community
     orbit = attractor.sample
     baseline = _baseline(attractor, resident)
-    totals = _Totals(community.rare(species, mutants), baseline, batches=len(orbit.masses))
+    totals = _Totals(community.bind_mutants(species, mutants), baseline, batches=len(orbit.batch_weights))
     totals.add_rows(orbit, orbit.edges, first_batch=0, are_factors=not community.spec.continuous)
     return totals.means(attractor)
 
@@ -82,7 +84,7 @@ def quadrature_over_cycle(attractor: Settled, species: int, resident: int | None
     orbit = attractor.sample
     assert orbit.pieces and orbit.spline is not None
     baseline = _baseline(attractor, resident)
-    bound_mutants = community.rare(species, mutants)
+    bound_mutants = community.bind_mutants(species, mutants)
     is_pulse = community.layout.are_pulses(orbit.rows)
     node_rows = orbit.rows[~is_pulse] if is_pulse.any() else orbit.rows
     delays = np.array(list(community.spec.delays.values()), float)
@@ -130,7 +132,7 @@ class _Totals:
         `are_factors` says that the model returns growth factors, whose logarithms are still to be taken.
         """
         scratch = np.empty(self.mutants.count)
-        accumulate(
+        sum_excess_growth(
             self.mutants.grower,
             self.mutants.actions[0],
             orbit.rows,
@@ -149,16 +151,18 @@ class _Totals:
         grower = self.mutants.grower
         actions = self.mutants.actions[0]
         scratch = np.zeros((4, self.mutants.count))
-        quadrature.over_cycle(grower, actions, cycle, scratch, self.faults, self.sums, self.magnitudes, node_rows)
+        quadrature.integrate_over_cycle(
+            grower, actions, cycle, scratch, self.faults, self.sums, self.magnitudes, node_rows
+        )
         worst_disagreement = scratch[3]
-        rough_mutants = quadrature.rough(worst_disagreement, self.magnitudes)
+        rough_mutants = quadrature.mutants_to_refine(worst_disagreement, self.magnitudes)
         if rough_mutants.size:
             halving_scratch = quadrature.QuadratureScratch.of(cycle, len(self.mutants.species_spec.actions))
             quadrature.refine(grower, actions, cycle, halving_scratch, self.magnitudes, self.sums, rough_mutants)
 
     def means(self, attractor: Settled) -> BatchGrowth:
         """Return the mean in each batch. On a cycle its error allows for an orbit that closes only approximately."""
-        masses = attractor.sample.masses
+        masses = attractor.sample.batch_weights
         batches = self.sums / masses[:, None]
         if attractor.kind != "cycle":
             return BatchGrowth(batches, masses, self.faults)
@@ -168,7 +172,7 @@ class _Totals:
 
 def bind_fixed_mutant(community: Community, species: int, capacity: int = 1) -> BoundMutants:
     """Return an arbitrary fixed mutant, for a loop that supplies its own actions: up to `capacity` sets at once."""
-    return community.rare(species, Pack([middle(community.spec.species[species])]), room=capacity)
+    return community.bind_mutants(species, Pack([middle(community.spec.species[species])]), capacity=capacity)
 
 
 def growth_of(community: Community, species: int, rows: Array, actions: Array, logarithm: bool = True) -> Array:
@@ -179,7 +183,7 @@ def growth_of(community: Community, species: int, rows: Array, actions: Array, l
     growth = np.empty(len(rows))
     mutant = bind_fixed_mutant(community, species)
     take_logarithm = logarithm and not community.spec.continuous
-    pointwise(mutant.grower, rows, actions[:, :, None].copy(), take_logarithm, growth)
+    growth_by_row(mutant.grower, rows, actions[:, :, None].copy(), take_logarithm, growth)
     return growth
 
 

@@ -86,5 +86,5 @@ def _converged_growth(lineages: Lineages) -> BatchGrowth:
 def _long_run_growth(lineages: Lineages) -> BatchGrowth:
     """Return each lineage's growth in the batches of an irregular orbit that follow the burn-in."""
     burn_in, measured = split_burn_in(lineages.orbit)
-    batches = lineages.follow_run(burn_in, measured) / measured.masses[:, None]
-    return BatchGrowth(batches, measured.masses, lineages.faults, lineages.solver_error)
+    batches = lineages.follow_run(burn_in, measured) / measured.batch_weights[:, None]
+    return BatchGrowth(batches, measured.batch_weights, lineages.faults, lineages.solver_error)

@@ -14,20 +14,25 @@ from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.core.arrays import Array
 from adaptive.core.errors import ModelError
 from adaptive.core.limits import counted, require_memory
-from adaptive.ecology.attractors.describe import MOST, diagram_values, shown_state
+from adaptive.ecology.attractors.describe import MAX_DIAGRAM_VALUES, diagram_values, shown_state
 from adaptive.ecology.attractors.search import find_attractors
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
 from adaptive.ecology.setup.tasks import map_in_order, map_unordered
 from adaptive.invasion.exponent.compute import Exponents, exponents
-from adaptive.invasion.exponent.estimates import disagree, failure_among, lost_start, lost_start_notes
+from adaptive.invasion.exponent.estimates import (
+    failure_among,
+    unresolved_start_notes,
+    unresolved_start_reason,
+    verdicts_differ,
+)
 from adaptive.invasion.pip import contours, scalar_maps
 from adaptive.invasion.traits import Trait, held_fixed
 from adaptive.results.pip import Pip, quotient
 from adaptive.results.scales import from_scale, to_scale
 from adaptive.results.verdicts import UNDEFINED
 
-GRID = 101
+DEFAULT_PIP_GRID = 101
 """The default number of trait values along each axis, which gives steps of 1% of the range."""
 
 _BYTES_PER_CELL = 90.0
@@ -40,7 +45,7 @@ class _ResidentSummary(TypedDict):
     status: the `Settled.status` of the outcome from the scenario's own start.
     reason: why mutants could not be tried there, or why one of them has no exponent; or "".
     other_failure: why a mutant has no exponent on some attractor, if there are others besides that outcome; or "".
-    lost_start: why one of the other starts was left unresolved; or "".
+    unresolved_start: why one of the other starts was left unresolved; or "".
     attractors: the name of each attractor on which the resident lives.
     extremes: the least value of each coordinate from the scenario's start, and then the greatest; or NaN.
     diagram: the values that the bifurcation diagram shows, by the attractor's index as text.
@@ -49,7 +54,7 @@ class _ResidentSummary(TypedDict):
     status: str
     reason: str
     other_failure: str
-    lost_start: str
+    unresolved_start: str
     attractors: list[str]
     extremes: Array
     diagram: dict[str, Array]
@@ -89,7 +94,7 @@ def compute_pip(study: Study, trait: Trait, grid: int, refine: int = 0, partial:
     values = trait.values(grid)
     strategies = Pack([study.resident.with_traits(**{trait.name: value}) for value in values])
     # Compile, and meet any error that every cell would, before the work is shared out.
-    _any_community(study, strategies).rare(study.species, strategies)
+    _any_community(study, strategies).bind_mutants(study.species, strategies)
 
     cells, summaries = _compute_cells(study, strategies)
     smooth = contours.smooth_strips(np.array([summary["extremes"] for summary in summaries]))
@@ -138,12 +143,12 @@ def total_failure(plot: Pip) -> str:
 
 def _any_community(study: Study, strategies: Pack) -> Community:
     """Return a community with one of the strategies as its resident, for uses in which any of them would do."""
-    return Community.of(study, strategies.things[:1])
+    return Community.of(study, strategies.instances[:1])
 
 
 def _compute_cells(study: Study, strategies: Pack) -> tuple[dict[str, Array], list[_ResidentSummary]]:
     """Return the arrays of `Pip` that have shape (residents, mutants), by name; and a summary for each resident."""
-    count = len(strategies.things)
+    count = len(strategies.instances)
     cells = {name: np.empty((count, count)) for name in ("exponent", "stderr", "lowest", "highest")}
     cells["verdict"] = np.empty((count, count), np.int8)
     cells["depends"] = np.zeros((count, count), bool)
@@ -162,7 +167,7 @@ def _results_as_finished(study: Study, strategies: Pack) -> Iterator[tuple[int, 
 
     The fast path of `scalar_maps` takes what it can, and the remaining residents get a task each.
     """
-    count = len(strategies.things)
+    count = len(strategies.instances)
     remaining = list(range(count))
     residents_per_task = scalar_maps.residents_per_task(_any_community(study, strategies), strategies)
     if residents_per_task:
@@ -181,7 +186,7 @@ def _results_as_finished(study: Study, strategies: Pack) -> Iterator[tuple[int, 
 
 def _compute_resident(study: Study, strategies: Pack, resident: int) -> _ResidentResult:
     """Find the attractors of the strategy at position `resident`, and the exponents of all the strategies on them."""
-    outcomes = find_attractors(Community.of(study, [strategies.things[resident]]))
+    outcomes = find_attractors(Community.of(study, [strategies.instances[resident]]))
     main_outcome = outcomes[0]  # This is where the scenario's own start leads.
     main_exponents = exponents(main_outcome, strategies)
     cells = _cells_of(main_exponents)
@@ -195,18 +200,20 @@ def _compute_resident(study: Study, strategies: Pack, resident: int) -> _Residen
         by_attractor = np.array([result.exponent for result in results])
         cells["lowest"] = by_attractor.min(axis=0)
         cells["highest"] = by_attractor.max(axis=0)
-        cells["depends"] = disagree(np.array([result.verdict for result in results]))
+        cells["depends"] = verdicts_differ(np.array([result.verdict for result in results]))
         failures = (failure_among(result.exponent, result.reasons) for result in results)
         other_failure = next(filter(None, failures), "")
 
     state = shown_state(study)
     summary = _ResidentSummary(
         status=main_outcome.status,
-        reason=main_outcome.obstacle or failure_among(main_exponents.exponent, main_exponents.reasons),
+        reason=main_outcome.why_uninhabited or failure_among(main_exponents.exponent, main_exponents.reasons),
         other_failure=other_failure,
-        lost_start=lost_start(outcomes),
+        unresolved_start=unresolved_start_reason(outcomes),
         attractors=[attractor.name for attractor in inhabited],
-        extremes=main_outcome.outline.ravel() if main_outcome.alive else np.full(2 * len(main_outcome.end.z), math.nan),
+        extremes=main_outcome.array_peak_box.ravel()
+        if main_outcome.is_attractor
+        else np.full(2 * len(main_outcome.end.z), math.nan),
         diagram={str(i): diagram_values(outcome, state) for i, outcome in enumerate(outcomes) if outcome.inhabited},
     )
     return _ResidentResult(cells=cells, summary=summary)
@@ -221,10 +228,10 @@ def _compute_in_bulk(study: Study, strategies: Pack, residents: list[int]) -> li
             status="ok",
             reason="",
             other_failure="",
-            lost_start="",
+            unresolved_start="",
             attractors=[attractor.name],
             extremes=np.log(attractor.extremes),
-            diagram={"0": attractor.densities[-MOST:].copy()},
+            diagram={"0": attractor.densities[-MAX_DIAGRAM_VALUES:].copy()},
         )
         results.append([resident, _ResidentResult(cells=_cells_of(attractor.exponents), summary=summary)])
     return results
@@ -271,4 +278,4 @@ def _notes(summaries: Sequence[_ResidentSummary]) -> list[str]:
     notes = []
     if first_failure := next(filter(None, failures), ""):
         notes.append(f"Some mutants have no exponent, and may be able to invade. {first_failure}")
-    return notes + lost_start_notes([summary["lost_start"] for summary in summaries])
+    return notes + unresolved_start_notes([summary["unresolved_start"] for summary in summaries])

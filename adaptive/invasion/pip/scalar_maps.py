@@ -13,24 +13,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.compiler.engine.resident_step import CHAINABLE
+from adaptive.compiler.engine.resident_step import MIN_CHAINED_DENSITY
 from adaptive.compiler.layout.parameter_pack import Pack
-from adaptive.compiler.model.interpreter import raise_pending
+from adaptive.compiler.model.callbacks import raise_pending
 from adaptive.core.arrays import Array
 from adaptive.core.constants import CEILING
 from adaptive.ecology.attractors.starts import initial_state
-from adaptive.ecology.maps.trajectory import GLIMPSE, PLAINLY, map_round
+from adaptive.ecology.maps.trajectory import ROUGH_CHAOS_MARGIN, ROUGH_LYAPUNOV_STEPS, map_round_length
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import batch_edges
 from adaptive.ecology.orbits.trajectory import BLOCKS
-from adaptive.ecology.orbits.trends import is_chaotic, steady
+from adaptive.ecology.orbits.trends import is_chaotic, stationary_mask
 from adaptive.ecology.setup.community import Community
 from adaptive.invasion.exponent.compute import Exponents, audit_mutants, drop_rounding
-from adaptive.invasion.exponent.estimates import ZERO, Estimates
+from adaptive.invasion.exponent.estimates import EXPONENT_FLOOR, Estimates
 from adaptive.results.attractors import attractor_name
 from adaptive.solvers.growth import scalar_maps
 from adaptive.solvers.growth.batch_means import BATCHES
-from adaptive.solvers.orbits.iterate import GAP, LEAST_STRETCH
+from adaptive.solvers.orbits.iterate import LEAST_STRETCH, NEIGHBOUR_DISTANCE
 
 MIN_BULK_GRID = 100
 """The smallest grid for which the fast path is used. A smaller one doesn't repay compiling one more kernel."""
@@ -76,9 +76,11 @@ def residents_per_task(community: Community, strategies: Pack) -> int:
     spec = community.spec
     settings = community.study.settings
     program = community.study.program
-    count = len(strategies.things)
-    settings_allow = settings.starts == 1 and settings.tolerance is None and settings.steps >= GLIMPSE
-    is_scalar_map = community.layout.size == 1 and community.residents.runs_alone and not program.pack.form.has_arrays
+    count = len(strategies.instances)
+    settings_allow = settings.starts == 1 and settings.tolerance is None and settings.steps >= ROUGH_LYAPUNOV_STEPS
+    is_scalar_map = (
+        community.layout.size == 1 and community.residents.has_fast_path and not program.pack.form.has_arrays
+    )
     if count < MIN_BULK_GRID or not settings_allow or not is_scalar_map:
         return 0
     if spec.noise or spec.season or spec.defines("start"):
@@ -100,7 +102,7 @@ def follow_in_bulk(community: Community, strategies: Pack, residents: Array) -> 
     raise_pending()
     if accepted and community.study.schedule.due("attractor"):
         middle = list(accepted)[len(accepted) // 2]
-        _audit(Community.of(community.study, [strategies.things[middle]]), strategies, accepted[middle].densities)
+        _audit(Community.of(community.study, [strategies.instances[middle]]), strategies, accepted[middle].densities)
     return accepted
 
 
@@ -120,8 +122,8 @@ class _BulkRun:
     def __init__(self, community: Community, strategies: Pack) -> None:
         self.community = community
         self.settings = community.study.settings
-        self.mutant_count = len(strategies.things)
-        mutants = community.rare(community.study.species, strategies, blocks=True)
+        self.mutant_count = len(strategies.instances)
+        mutants = community.bind_mutants(community.study.species, strategies, blocks=True)
         self._kernels = (community.study.program.kernel("orbits"), mutants.grower, mutants.actions)
         """The arguments with which both loops of `solvers.growth.scalar_maps` begin."""
         self._lane_scratch = np.empty(3 * scalar_maps.LANES, np.int64)
@@ -147,7 +149,7 @@ class _BulkRun:
         round_number = 0
         steps_taken = 0
         while len(residents):
-            steps = map_round(self.community, round_number, steps_taken)
+            steps = map_round_length(self.community, round_number, steps_taken)
             series = self._advance(residents, densities, steps)
             round_number += 1
             steps_taken += steps
@@ -207,8 +209,8 @@ class _BulkRun:
         edges = batch_edges(steps, BATCHES)
         masses = np.diff(edges).astype(float)
         series, excess = self._advance_with_mutants(residents, densities, edges, np.full(len(residents), steps))
-        log_slopes = self._log_slopes(residents, series[:, -1 - GLIMPSE :])
-        divergence_by_block = log_slopes.reshape(-1, BLOCKS, GLIMPSE // BLOCKS).sum(axis=2)
+        log_slopes = self._log_slopes(residents, series[:, -1 - ROUGH_LYAPUNOV_STEPS :])
+        divergence_by_block = log_slopes.reshape(-1, BLOCKS, ROUGH_LYAPUNOV_STEPS // BLOCKS).sum(axis=2)
         results = self._pool_batches(excess / masses[:, None], masses)
         for i, resident in enumerate(residents.tolist()):
             run = series[i, :-1]
@@ -217,7 +219,7 @@ class _BulkRun:
             repeats = abs(run - final_density).min() < _EXACT_RETURN * final_density
             if repeats or not _in_safe_range(extremes):
                 continue
-            if _is_stationary(run) and is_chaotic(divergence_by_block[i], PLAINLY):
+            if _is_stationary(run) and is_chaotic(divergence_by_block[i], ROUGH_CHAOS_MARGIN):
                 self._accept(resident, PlainAttractor("chaotic", run, extremes, results[i]))
         return series
 
@@ -270,15 +272,15 @@ class _BulkRun:
         """Return the log of the map's absolute slope, in log density, at each step. The shape is (residents, steps)."""
         before = series[:, :-1]
         after = series[:, 1:]
-        displaced = before.ravel() * math.exp(GAP)
+        displaced = before.ravel() * math.exp(NEIGHBOUR_DISTANCE)
         displaced_after = self._advance(np.repeat(residents, before.shape[1]), displaced, steps=1)[:, 1]
-        slopes = abs(np.log(displaced_after.reshape(before.shape) / after)) / GAP
+        slopes = abs(np.log(displaced_after.reshape(before.shape) / after)) / NEIGHBOUR_DISTANCE
         return np.log(np.maximum(slopes, LEAST_STRETCH))
 
     def _pool_batches(self, batches: Array, masses: Array) -> list[Exponents]:
         """Return the exponents against each resident, from the batch means of shape (residents, batches, mutants)."""
         all_pairs = batches.transpose(1, 0, 2).reshape(len(masses), -1)
-        estimates = Estimates(all_pairs, masses, floor=np.full(all_pairs.shape[1], ZERO))
+        estimates = Estimates(all_pairs, masses, floor=np.full(all_pairs.shape[1], EXPONENT_FLOOR))
         codes = estimates.verdict.reshape(-1, self.mutant_count)
         means = estimates.mean.reshape(-1, self.mutant_count)
         stderrs = estimates.stderr.reshape(-1, self.mutant_count)
@@ -288,7 +290,7 @@ class _BulkRun:
 
 def _in_safe_range(densities: Array) -> Array:
     """Return whether all the densities along the last axis can be followed as they are, without logarithms."""
-    return np.asarray((densities.min(axis=-1) > CHAINABLE) & (densities.max(axis=-1) < CEILING))
+    return np.asarray((densities.min(axis=-1) > MIN_CHAINED_DENSITY) & (densities.max(axis=-1) < CEILING))
 
 
 def _is_stationary(densities: Array) -> bool:
@@ -296,4 +298,4 @@ def _is_stationary(densities: Array) -> bool:
     quarters = np.log(densities[: len(densities) - len(densities) % 4]).reshape(4, -1)
     means = quarters.sum(axis=1) / quarters.shape[1]
     variances = np.vecdot(quarters, quarters) / quarters.shape[1] - means**2
-    return bool(steady(means, variances))
+    return bool(stationary_mask(means, variances))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.compiler.model.interpreter import raise_pending
+from adaptive.compiler.model.callbacks import raise_pending
 from adaptive.core.arrays import Array, thinned
 from adaptive.core.constants import TINY
 from adaptive.ecology.orbits import stability
@@ -48,7 +48,7 @@ class ActionValues(ABC):
     rows: the states, as rows of the `community`.
     weights: each state's share of the time, of shape (states,).
     resident: the position, among the community's members, of the type whose species the mutant has.
-    own: that resident's actions.
+    resident_actions: that resident's actions.
     bounds: the least and the greatest value of each action, of shape (actions, 2).
     is_pulse: which rows are those of pulses.
 
@@ -63,7 +63,7 @@ class ActionValues(ABC):
         self.species = community.members[resident].species
         self.species_spec = community.spec.species[self.species]
         self.bounds = np.array(self.species_spec.bounds)
-        self.own = community.stage_actions(rows, resident).copy()
+        self.resident_actions = community.stage_actions(rows, resident).copy()
         self.is_pulse = community.layout.are_pulses(rows)
         self._per_unit_time = 1 / self.weights[~self.is_pulse].sum() if self.is_pulse.any() else 1.0
         """Pulses have weight but take no time. Growth is multiplied by this, so that its mean is per unit of time."""
@@ -73,7 +73,7 @@ class ActionValues(ABC):
         """Each cue of the community and of the individual's own stage, with values of shape (states, stages)."""
         cues = {name: values[:, None] for name, values in self.community.cues(self.rows).items()}
         cues |= {name: values[None] for name, values in self.community.spec.own_cues(self.species_spec).items()}
-        return {name: np.broadcast_to(values, self.own.shape[:2]) for name, values in cues.items()}
+        return {name: np.broadcast_to(values, self.resident_actions.shape[:2]) for name, values in cues.items()}
 
     @property
     def is_slow(self) -> bool:
@@ -126,7 +126,7 @@ class ImmediateValues(ActionValues):
         self._draws = draws or NoiseDraws(rows, np.ones((len(rows), 1)))
         self._draws_per_state = self._draws.chances.shape[1]
         self._ignores_underflow = not community.spec.continuous
-        if (self.values(self.own) < _DEEP_LOG_FACTOR).any():
+        if (self.values(self.resident_actions) < _DEEP_LOG_FACTOR).any():
             self._ignores_underflow = False
 
     def in_community(self, community: Community) -> "ImmediateValues":
@@ -134,7 +134,7 @@ class ImmediateValues(ActionValues):
 
         A state at which the model then fails gets the weight 0.
         """
-        draw_rows = community.refilled(self._draws.rows)
+        draw_rows = community.blank_rows_like(self._draws.rows)
         next_states = stability.outcomes(community, draw_rows)
         raise_pending()
         is_valid = ~np.isnan(next_states).reshape(len(self.rows), -1).any(axis=1)

@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack
-from adaptive.compiler.model.interpreter import raise_pending
+from adaptive.compiler.model.callbacks import raise_pending
 from adaptive.core.arrays import Array, thinned
 from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.strategy import Fixed, Strategy
 from adaptive.core.table import Table
-from adaptive.ecology.attractors.starts import spread
+from adaptive.ecology.attractors.starts import quasirandom_points
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
 from adaptive.invasion.exponent.compute import audit_mutants
-from adaptive.invasion.exponent.estimates import ZERO, Estimates
+from adaptive.invasion.exponent.estimates import EXPONENT_FLOOR, Estimates
 from adaptive.invasion.exponent.scalar import bind_fixed_mutant, growth_of, resident_growth
 from adaptive.solvers.growth.compiled_compass_search import maximise
 
@@ -85,7 +85,7 @@ def action_grid(bounds: Array, size: int) -> Array:
     action_count = len(bounds)
     if action_count > 2:
         corners = list(itertools.islice(itertools.product((0.0, 1.0), repeat=action_count), size))
-        in_unit_box = np.concatenate([corners, spread(size, action_count, 0)])
+        in_unit_box = np.concatenate([corners, quasirandom_points(size, action_count, 0)])
         return np.asarray(bounds[:, 0] + in_unit_box * (bounds[:, 1] - bounds[:, 0]))
     intervals = round(size ** (1 / action_count))
     if action_count == 1:
@@ -110,8 +110,8 @@ def best_replies(attractor: Settled) -> Replies:
     best_actions, failure = _search_each_row(community, orbit.rows, resident_log_growth)
     best_log_growth = growth_of(community, community.study.species, orbit.rows, best_actions)
     gains = np.maximum(best_log_growth - resident_log_growth, 0.0)
-    batch_means = np.add.reduceat(gains * orbit.growth_weights, orbit.edges[:-1]) / orbit.masses
-    mean_gain = Estimates(batch_means[:, None], orbit.masses, floor=np.array([ZERO]))
+    batch_means = np.add.reduceat(gains * orbit.growth_weights, orbit.edges[:-1]) / orbit.batch_weights
+    mean_gain = Estimates(batch_means[:, None], orbit.batch_weights, floor=np.array([EXPONENT_FLOOR]))
     return Replies(best_actions, gains, float(mean_gain.mean[0]), float(mean_gain.stderr[0]), failure)
 
 
@@ -143,13 +143,13 @@ def _search_each_row(community: Community, rows: Array, resident_log_growth: Arr
         return best_actions, ""
     first = has_failure.argmax()
     failed_mutant = fixed_strategy(species_spec, failed_actions[first])
-    return best_actions, community.blame_mutant(species, failed_mutant, rows[first])
+    return best_actions, community.mutant_failure_message(species, failed_mutant, rows[first])
 
 
 def actions_of(attractor: Settled, strategy: Strategy, rows: Array) -> Array:
     """Return the actions that a strategy would take in these rows of an attractor, of shape (rows, actions)."""
-    community = attractor.community.led_by(strategy)
-    rows = community.refilled(rows)
+    community = attractor.community.with_focal_strategy(strategy)
+    rows = community.blank_rows_like(rows)
     stability.outcomes(community, rows)
     return community.actions(rows, community.focal)
 

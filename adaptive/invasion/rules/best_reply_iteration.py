@@ -18,7 +18,7 @@ from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
 from adaptive.invasion.rules import table_fitting, table_selection
 from adaptive.invasion.rules.action_values import ActionValues, HiddenNoise, ImmediateValues
-from adaptive.invasion.rules.bound import prospects_on
+from adaptive.invasion.rules.bound import action_values_on
 from adaptive.invasion.rules.disturbed_states import kick_orbit, scatter_states
 from adaptive.invasion.rules.knots import Knots, Placing
 from adaptive.invasion.rules.table_selection import TableSelection
@@ -126,7 +126,7 @@ _CLEAR_THRESHOLDS = 10
 """A distant action's gain, or an upward curvature over the range, counts if it is this many thresholds per visit."""
 
 
-class Round(NamedTuple):
+class RoundResult(NamedTuple):
     """The result of one round: a table, and the attractor that it leads to as the resident.
 
     loss: about how much a mutant table with the same knots could gain there; 0 if the model has noise.
@@ -138,15 +138,15 @@ class Round(NamedTuple):
     loss: float
 
 
-class Iteration:
+class BestReplyIteration:
     """The search for an uninvadable table, from the residents of the attractor `start`. Call `run` once.
 
     threshold: the largest gain that counts as none.
     cues: the table's cues. If none are given, they are `table_fitting.default_cues`.
-    left_out: the cues that vary, but that were too many to be among those defaults.
+    left_out_cues: the cues that vary, but that were too many to be among those defaults.
     study: the user's study, with the settings that the search uses.
     states: the most states of an attractor that are used at present.
-    redrawing: the model's hidden noise.
+    hidden_noise: the model's hidden noise.
     knots, table, attractor: the residents' present table, and the latest attractor that they have settled on.
     history: for each move, the possible gain and then the mean of each action.
     died: whether the search gave up because the residents kept dying out.
@@ -164,8 +164,8 @@ class Iteration:
         self._expensive_step = community.expensive_step
         self._rounds = _NOISY_ROUNDS if spec.noise else _ROUNDS
 
-        self.redrawing = HiddenNoise(start)
-        self._max_states = _max_states(community, self.redrawing)
+        self.hidden_noise = HiddenNoise(start)
+        self._max_states = _max_states(community, self.hidden_noise)
         self.states = self._max_states
         self.study = community.study.with_settings(
             steps=max(self.states, _MIN_RUN_STEPS), max_steps=None, transient=_TRANSIENT_STEPS, shortcuts=True
@@ -175,26 +175,26 @@ class Iteration:
         # With stages the states are disturbed by kicking a run, which is done only for maps with cheap steps.
         can_disturb = not self._has_stages or not (spec.continuous or self._expensive_step)
         self._disturbs = can_disturb and not spec.noise
-        action_values = self.prospects(self.attractor, self._rounds[0].disturbance)
-        self.left_out: list[str] = []
+        action_values = self.action_values_near(self.attractor, self._rounds[0].disturbance)
+        self.left_out_cues: list[str] = []
         if cues:
             self.cues = list(cues)
         else:
-            self.cues, self.left_out = table_fitting.default_cues(action_values)
+            self.cues, self.left_out_cues = table_fitting.default_cues(action_values)
             if not self.cues:  # Nothing varies, but a table needs a cue.
                 self.cues = list(action_values.cues)[:1]
-        if set(self.cues) <= set(table_fitting.listed_cues(action_values)):  # No disturbance changes such cues.
+        if set(self.cues) <= set(table_fitting.discrete_cues(action_values)):  # No disturbance changes such cues.
             self._disturbs = False
 
         self.knots = table_fitting.initial_knots(action_values, self.cues)
-        self.table = table_fitting.average_onto(action_values, self.knots, action_values.own)
+        self.table = table_fitting.average_onto(action_values, self.knots, action_values.resident_actions)
         sees_all_cues = set(table_fitting.cues_by_variation(action_values)) <= set(self.cues)
         more_than_cues_matters = spec.defines("cues") or self._has_stages or spec.noise or spec.delays
         self._cues_are_complete = sees_all_cues and not more_than_cues_matters
 
-    def run(self) -> Round:
+    def run(self) -> RoundResult:
         """Go through the rounds, and return the best of the last undisturbed ones; or, with noise, the last."""
-        results: list[Round] = []
+        results: list[RoundResult] = []
         has_noise = bool(self.study.spec.noise)
         with activity("Deriving the rule", len(self._rounds), self.study.settings.progress) as advance:
             for number, settings in enumerate(self._rounds):
@@ -202,7 +202,7 @@ class Iteration:
                 advance(1)
                 if settings.disturbance and self._disturbs and not self.died:
                     continue
-                results.append(Round(self.knots, self.table, self.attractor, 0.0 if has_noise else self._loss()))
+                results.append(RoundResult(self.knots, self.table, self.attractor, 0.0 if has_noise else self._loss()))
                 if self.died or not table_changed:
                     break
         self.states = self._max_states
@@ -210,7 +210,7 @@ class Iteration:
             return results[-1]
         return min(results[-_COMPARED_ROUNDS:], key=lambda result: result.loss)
 
-    def prospects(self, attractor: Settled, disturbance: float) -> ActionValues:
+    def action_values_near(self, attractor: Settled, disturbance: float) -> ActionValues:
         """Return the action values on an attractor, with the resident's actions adopted.
 
         Where the model allows, they include states that are displaced by `disturbance`, as in `RoundSettings`.
@@ -220,18 +220,18 @@ class Iteration:
             if self._has_stages:
                 action_values = kick_orbit(attractor, attractor.community, self.states, disturbance)
             else:
-                on_attractor = prospects_on(attractor, self.redrawing, self.states)
+                on_attractor = action_values_on(attractor, self.hidden_noise, self.states)
                 action_values = scatter_states(attractor, on_attractor, self.states, disturbance)
         if action_values is None:
-            action_values = prospects_on(attractor, self.redrawing, self.states)
-        action_values.adopt(action_values.own)
+            action_values = action_values_on(attractor, self.hidden_noise, self.states)
+        action_values.adopt(action_values.resident_actions)
         return action_values
 
     def _run_round(self, number: int, settings: RoundSettings) -> bool:
         """Adjust the knots, move the entries, and let the residents settle. Return False if the table is as it was."""
         if not self._expensive_step:
             self.states = round(settings.sample * self._max_states)
-        action_values = self.prospects(self.attractor, settings.disturbance)
+        action_values = self.action_values_near(self.attractor, settings.disturbance)
         knots_changed = number == 0 or self._adjust_knots(action_values, number)
         moves = self._move_entries(action_values, settings)
         community = self._community_with(self.table)
@@ -248,13 +248,13 @@ class Iteration:
         if is_early:
             self.knots = table_fitting.initial_knots(action_values, self.cues)
         else:
-            at_decisions = table_selection.derivatives(action_values, action_values.own)
+            at_decisions = table_selection.derivatives(action_values, action_values.resident_actions)
             min_gain = self.threshold / _KNOT_GAIN_PARTS
             finer = table_fitting.refine_knots(
                 action_values, old_knots, self.table, at_decisions, min_gain, self._cues_are_complete
             )
             self.knots = finer.extended_to(action_values.cues)
-        self.table = old_knots.carried(self.table, self.knots)
+        self.table = old_knots.interpolate_onto(self.table, self.knots)
         leapt = not is_early and self._leap_to_higher_peaks(action_values)
         return leapt or self.knots.shape != old_knots.shape
 
@@ -265,7 +265,9 @@ class Iteration:
         """
         placing = self.knots.place(action_values.cues)
         selection = _selection(action_values, placing, self.table)
-        distant_actions, gains = table_fitting.far_gains(action_values, placing, action_values.own, _LEAP_GRID)
+        distant_actions, gains = table_fitting.distant_gains(
+            action_values, placing, action_values.resident_actions, _LEAP_GRID
+        )
         clear_gain = _CLEAR_THRESHOLDS * self.threshold * selection.weight
         has_higher_peak = gains > _LEAP_OVER_LOCAL_GAIN * selection.gain.sum(axis=1) + clear_gain[:, 0]
 
@@ -350,20 +352,20 @@ class Iteration:
             new_values = kick_orbit(self.attractor, community, self.states, disturbance)
         elif attractor := _settle_alive(community, near=self.attractor):
             self.attractor = attractor
-            new_values = prospects_on(attractor, self.redrawing, self.states)
+            new_values = action_values_on(attractor, self.hidden_noise, self.states)
         if new_values is None:
             return None
-        log_growth = new_values.adopt(new_values.own)
+        log_growth = new_values.adopt(new_values.resident_actions)
         return new_values if np.isfinite(log_growth).all() else None
 
     def _community_with(self, table: Array) -> Community:
         """Return the community whose resident uses this table on the present knots."""
-        rule = self.knots.table(self.study.species_spec.actions, table)
+        rule = self.knots.as_strategy(self.study.species_spec.actions, table)
         return Community.of(self.study, [self.study.fit(rule)])
 
     def _loss(self) -> float:
         """Return about how much a mutant table with the present knots could gain on the present attractor."""
-        action_values = self.prospects(self.attractor, disturbance=0.0)
+        action_values = self.action_values_near(self.attractor, disturbance=0.0)
         return float(_selection(action_values, self.knots.place(action_values.cues), self.table).gain.sum())
 
 
@@ -390,5 +392,5 @@ def _settle_alive(community: Community, near: Settled | None = None) -> Settled 
 
 def _selection(action_values: ActionValues, placing: Placing, table: Array) -> TableSelection:
     """Return the selection on a table at the resident's own actions. `placing` places the states among its knots."""
-    at_decisions = table_selection.derivatives(action_values, action_values.own)
+    at_decisions = table_selection.derivatives(action_values, action_values.resident_actions)
     return table_selection.selection_on(action_values, placing, table, at_decisions)

@@ -13,7 +13,7 @@ from adaptive.core.arrays import Array, thinned
 from adaptive.core.errors import InputError
 from adaptive.ecology.orbits.orbit import Settled, batch_edges
 from adaptive.invasion.exponent.compute import resident_position
-from adaptive.invasion.exponent.estimates import ZERO, Estimates
+from adaptive.invasion.exponent.estimates import EXPONENT_FLOOR, Estimates
 from adaptive.invasion.rules.action_values import ActionValues, HiddenNoise, ImmediateValues
 from adaptive.invasion.rules.best_actions import action_grid, best_replies, fixed_strategy
 from adaptive.invasion.rules.reproductive_values import ReproductiveValues
@@ -81,7 +81,7 @@ class Bound(NamedTuple):
     """The greatest exponent that any rule can have on an attractor.
 
     value, stderr: the bound and its error; NaN if there is none.
-    prospects: the action values from which it was found.
+    action_values: the action values from which it was found.
     actions: the best actions at their states, of shape (states, stages, actions).
     gains: the most that one decision can add to the value of the resident's, of shape (states, stages).
     basis: a sentence on what the bound allows a mutant to know, or on why there is none; or "".
@@ -91,7 +91,7 @@ class Bound(NamedTuple):
 
     value: float = math.nan
     stderr: float = math.nan
-    prospects: ActionValues | None = None
+    action_values: ActionValues | None = None
     actions: Array = np.zeros(0)
     gains: Array = np.zeros(0)
     basis: str = ""
@@ -109,7 +109,7 @@ def unbounded_reason(attractor: Settled) -> str:
     return ""
 
 
-def prospects_on(attractor: Settled, hidden_noise: HiddenNoise, max_states: int) -> ActionValues:
+def action_values_on(attractor: Settled, hidden_noise: HiddenNoise, max_states: int) -> ActionValues:
     """Return the action values to which a table is fitted, at about `max_states` states of an attractor or fewer."""
     community = attractor.community
     if community.study.species_spec.structured:
@@ -197,10 +197,10 @@ def _best_expected_gain(action_values: ImmediateValues, pool_size: int) -> Bound
 
     The distribution of the noise is known only from `pool_size` draws, which adds to the error.
     """
-    peaks = _best_actions(action_values, start=action_values.own)
+    peaks = _best_actions(action_values, start=action_values.resident_actions)
     if failure := _explain_failure(action_values, peaks):
         return Bound(failure=failure)
-    gains = peaks.values - action_values.values(action_values.own)
+    gains = peaks.values - action_values.values(action_values.resident_actions)
     mean_gain, stderr = _mean_and_stderr(gains[:, 0])
     stderr = math.hypot(stderr, math.sqrt(2 * mean_gain / pool_size))  # A bet that gains g has a variance of about 2 g.
     basis = "The bound is for a mutant that sees all but the hidden noise, which is independent from step to step."
@@ -236,7 +236,7 @@ def _policy_iteration(action_values: ReproductiveValues) -> Bound:
     gain, added to the exponent of the current actions, is therefore a bound even before the iteration has converged.
     """
     counted = action_values.weights > 0
-    actions = action_values.own
+    actions = action_values.resident_actions
     resident_growth = action_values.adopt(actions)
     growth = resident_growth
     gains_over_resident = np.zeros(0)
@@ -259,7 +259,7 @@ def _policy_iteration(action_values: ReproductiveValues) -> Bound:
             break
         actions = peaks.actions
         growth = action_values.adopt(actions)
-    action_values.adopt(action_values.own)
+    action_values.adopt(action_values.resident_actions)
     if math.isnan(bound):
         return Bound(basis="There is no bound on all rules, as reproductive values are out of range here.")
     if bound <= _ROUNDING:
@@ -286,7 +286,7 @@ def _explain_failure(action_values: ActionValues, peaks: Peaks) -> str:
         return ""
     state, actions = peaks.failure
     mutant = fixed_strategy(action_values.species_spec, actions)
-    return action_values.community.blame_mutant(action_values.species, mutant, action_values.rows[state])
+    return action_values.community.mutant_failure_message(action_values.species, mutant, action_values.rows[state])
 
 
 def _mean_and_stderr(series: Array, is_exact: bool = False) -> tuple[float, float]:
@@ -299,5 +299,5 @@ def _mean_and_stderr(series: Array, is_exact: bool = False) -> tuple[float, floa
     edges = batch_edges(len(series), BATCHES)
     masses = np.diff(edges).astype(float)
     batch_means = np.add.reduceat(series, edges[:-1]) / masses
-    estimates = Estimates(batch_means[:, None], masses, floor=np.array([ZERO]))
+    estimates = Estimates(batch_means[:, None], masses, floor=np.array([EXPONENT_FLOOR]))
     return float(estimates.mean[0]), float(estimates.stderr[0])

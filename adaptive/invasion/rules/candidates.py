@@ -9,7 +9,7 @@ from adaptive.ecology.orbits.orbit import Settled
 from adaptive.invasion.rules import table_fitting
 from adaptive.invasion.rules.action_values import ActionValues, HiddenNoise
 from adaptive.invasion.rules.best_actions import rule_through
-from adaptive.invasion.rules.bound import Bound, bound_on, prospects_on
+from adaptive.invasion.rules.bound import Bound, action_values_on, bound_on
 
 _STATES = 10_000
 """The most states to which a table is fitted, if it can't use those of the bound. More fit better, and take longer."""
@@ -39,13 +39,13 @@ def candidate_rules(
     """
     if bound.attainable and not training.sample.repeats:
         bound = bound_on(training, hidden_noise)
-    if bound.attainable and bound.prospects:
-        action_values = bound.prospects
+    if bound.attainable and bound.action_values:
+        action_values = bound.action_values
         start = bound.actions
         yield CandidateRule(_rule_of_best_actions(action_values, bound.actions))
     else:
-        action_values = prospects_on(training, hidden_noise, _max_states(training, hidden_noise))
-        start = action_values.own
+        action_values = action_values_on(training, hidden_noise, _max_states(training, hidden_noise))
+        start = action_values.resident_actions
         action_values.adopt(start)
     cues, _ = table_fitting.default_cues(action_values)
     if cues:

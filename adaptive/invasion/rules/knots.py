@@ -43,12 +43,12 @@ class Placing(NamedTuple):
     shares: Array
     size: int
 
-    def spread(self, table: Array) -> Array:
+    def interpolate_table(self, table: Array) -> Array:
         """Return the table's actions interpolated at the points, of shape (points, actions)."""
         actions = np.einsum("pc,pca->pa", self.shares, table[self.knots])
         return np.asarray(np.clip(actions, table.min(axis=0), table.max(axis=0)))  # Rounding must not pass a bound.
 
-    def gather(self, values: Array, power: int = 1) -> Array:
+    def sum_by_knot(self, values: Array, power: int = 1) -> Array:
         """Return, for each knot, the sum over the points of its share times their values, each term raised to `power`.
 
         `values` has shape (points, columns), and the result (knots, columns). This is the transpose of interpolation.
@@ -152,9 +152,9 @@ class Knots:
             extra[name] = np.array(new_ends, least.dtype)
         return self.with_values(extra)
 
-    def carried(self, table: Array, to: "Knots") -> Array:
+    def interpolate_onto(self, table: Array, to: "Knots") -> Array:
         """Return a table on this grid interpolated onto the grid `to`."""
-        return self.place(to.points).spread(table)
+        return self.place(to.points).interpolate_table(table)
 
     def fill_from_nearest(self, table: Array, known: Array) -> Array:
         """Return a table in which each knot that isn't `known` has the actions of the nearest knot that is."""
@@ -164,7 +164,7 @@ class Knots:
         nearest_known = ndimage.distance_transform_edt(unknown, return_distances=False, return_indices=True)
         return np.asarray(table[np.ravel_multi_index(nearest_known, self.shape).ravel()])
 
-    def bends(self, table: Array, tolerance: Array) -> Self:
+    def simplified(self, table: Array, tolerance: Array) -> Self:
         """Return the grid of only those values at which the table bends. `tolerance` has an entry for each action.
 
         Interpolation across the values that are left out of an axis changes no action by more than its tolerance.
@@ -176,7 +176,7 @@ class Knots:
             axes[name] = axis[_douglas_peucker(axis, curves)]
         return type(self)(axes, frozenset())
 
-    def table(self, action_names: Sequence[str], table: Array) -> Table:
+    def as_strategy(self, action_names: Sequence[str], table: Array) -> Table:
         """Return the strategy that takes the actions of `table` at these knots."""
         return Table(self.points | dict(zip(action_names, table.T, strict=True)))
 

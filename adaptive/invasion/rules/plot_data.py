@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack
-from adaptive.compiler.model.interpreter import raise_pending
+from adaptive.compiler.model.callbacks import raise_pending
 from adaptive.core.arrays import Array, thinned
 from adaptive.core.constants import ABSENT, TINY
 from adaptive.core.strategy import Strategy
@@ -115,7 +115,7 @@ def _response_to_each_cue(attractor: Settled, invader: Strategy | None) -> list[
     varying = varying_cues(attractor)
     best: dict[str, tuple[_Rank, Response]] = {}
     for varied, rows in _one_at_a_time(attractor):
-        actions = {"resident": _actions_filling_cues(attractor, community.leader, rows)}
+        actions = {"resident": _actions_filling_cues(attractor, community.focal_strategy, rows)}
         if invader:
             actions["invader"] = _actions_filling_cues(attractor, invader, rows.copy())
         effect = sum(_greatest_range(rule_actions / spans) for rule_actions in actions.values())
@@ -141,15 +141,15 @@ def _response_to_each_cue(attractor: Settled, invader: Strategy | None) -> list[
 def _response_to_stage(attractor: Settled, invader: Strategy | None) -> list[Response]:
     """Return, in a list, the rules' actions against the individual's own stage at a typical instant, if any sees it."""
     study = attractor.community.study
-    rules = {"resident": attractor.community.leader}
+    rules = {"resident": attractor.community.focal_strategy}
     if invader:
         rules["invader"] = invader
     if not any(study.program.interpreter.by_stage(study.species, rule) for rule in rules.values()):
         return []
     curves = {}
     for who, rule in rules.items():
-        community = attractor.community.led_by(rule)
-        rows = community.refilled(attractor.sample.rows[[_typical_row(attractor)]])
+        community = attractor.community.with_focal_strategy(rule)
+        rows = community.blank_rows_like(attractor.sample.rows[[_typical_row(attractor)]])
         stability.outcomes(community, rows)
         curves[who] = _by_action_name(community, community.stage_actions(rows, community.focal)[0])
     own_cues = study.spec.own_cues(study.species_spec)
@@ -176,12 +176,12 @@ def _greatest_range(actions: Array) -> float:
 
 def _actions_filling_cues(attractor: Settled, strategy: Strategy, rows: Array) -> Array:
     """Return a strategy's actions in `rows`, or NaN where it or the model fails; and write the cues into those rows."""
-    community = attractor.community.led_by(strategy)
-    filled_rows = community.refilled(rows)
+    community = attractor.community.with_focal_strategy(strategy)
+    filled_rows = community.blank_rows_like(rows)
     failed = np.isnan(stability.outcomes(community, filled_rows)).any(axis=1, keepdims=True)
     raise_pending()
     # The layouts of two communities may differ, but not before the types' own entries. The cues come before those.
-    first_type_column = community.layout.inputs + community.layout.view.types
+    first_type_column = community.layout.view_start + community.layout.view.types
     rows[:, :first_type_column] = filled_rows[:, :first_type_column]
     return np.where(failed, np.nan, community.actions(filled_rows, community.focal))
 
@@ -225,7 +225,7 @@ def _vary_each_state(attractor: Settled, typical: int, typical_rows: Array) -> I
     preferred = (spec.total_name(community.study.species_spec), *spec.cues)
     preferred_first = sorted(parts_of, key=lambda name: name not in preferred)
     for name in preferred_first[:_MAX_STATES]:
-        coordinates = np.concatenate([layout.where[part].ravel() for part in parts_of[name]])
+        coordinates = np.concatenate([layout.coordinates_of[part].ravel() for part in parts_of[name]])
         is_logged = bool(layout.logged[coordinates[0]])
         typical_value = observed[name][typical]
         if is_logged and not 0 < typical_value < np.inf:

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from adaptive.compiler.model.interpreter import raise_pending
+from adaptive.compiler.model.callbacks import raise_pending
 from adaptive.core.arrays import Array
 from adaptive.ecology.flows import solutions
 from adaptive.ecology.orbits import pulses
@@ -18,7 +18,7 @@ from adaptive.ecology.setup.community import Community
 from adaptive.invasion.exponent.compute import resident_position
 from adaptive.invasion.exponent.scalar import bind_fixed_mutant
 from adaptive.invasion.rules.action_values import ActionValues
-from adaptive.solvers.linear.perron import columns, perron_vector, product, propagate
+from adaptive.solvers.linear.perron import perron_vector, propagate, scaled_matrix_product, write_projection_matrices
 
 _MAX_MATRIX_ENTRIES = 2e7
 """The most entries (160 MB) in the stage matrices of all the states together."""
@@ -61,9 +61,9 @@ class ReproductiveValues(ActionValues):
         self._mutant = bind_fixed_mutant(community, self.species, capacity=self.species_spec.size)
         self._in_python = self.species_spec.many_stages or community.expensive_step
         if self._in_python:
-            self._mutant.learn(rows[0])
+            self._mutant.try_by_stage(rows[0])
             if self.is_pulse.any():
-                self._mutant.learn(rows[self.is_pulse.argmax()])
+                self._mutant.try_by_stage(rows[self.is_pulse.argmax()])
 
         # `adopt` sets these three, each of shape (states, stages).
         self._shares: Array
@@ -181,7 +181,7 @@ class ReproductiveValues(ActionValues):
         shares = np.full((len(matrices) + 1, size), 1 / size)
         values = shares.copy()
         if self.repeats:
-            monodromy = product(matrices)
+            monodromy = scaled_matrix_product(matrices)
             _, shares[0] = perron_vector(monodromy, False)
             _, values[-1] = perron_vector(monodromy.T, False)
         log_growth = np.empty(len(matrices))
@@ -206,11 +206,13 @@ class ReproductiveValues(ActionValues):
         matrices = np.empty((len(self.rows), size, size))
         scratch = np.empty((2, (1 + size) * size))
         by_action = actions.transpose(0, 2, 1).copy()
-        columns(self._mutant.grower, self.rows, by_action, self._continuous, scratch, matrices)
+        write_projection_matrices(self._mutant.grower, self.rows, by_action, self._continuous, scratch, matrices)
         if self._mutant.pulse and self.is_pulse.any():
             at_pulses = matrices[self.is_pulse]
             pulse_rows = self.rows[self.is_pulse]
-            columns(self._mutant.pulse.grower, pulse_rows, by_action[self.is_pulse], False, scratch, at_pulses)
+            write_projection_matrices(
+                self._mutant.pulse.grower, pulse_rows, by_action[self.is_pulse], False, scratch, at_pulses
+            )
             matrices[self.is_pulse] = at_pulses
         raise_pending()
         return matrices
@@ -221,7 +223,9 @@ class ReproductiveValues(ActionValues):
         matrices = []
         for row, stage_actions in zip(self.rows, actions, strict=True):
             same_in_all_stages = (stage_actions == stage_actions[0]).all()
-            matrix = self._mutant.matrix_maker(row)(stage_actions[0] if same_in_all_stages else stage_actions.ravel())
+            matrix = self._mutant.matrix_by_actions(row)(
+                stage_actions[0] if same_in_all_stages else stage_actions.ravel()
+            )
             if matrix is None:
                 matrices.append(np.full((size, size), math.nan))
             elif isinstance(matrix, np.ndarray) or len(self.rows) == 1:

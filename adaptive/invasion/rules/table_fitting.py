@@ -24,7 +24,7 @@ from adaptive.invasion.rules.table_selection import (
     selection_on,
 )
 
-MOST_CUES = 3
+MAX_TABLE_CUES = 3
 """The most cues that a fitted table may have. Each multiplies the number of its knots."""
 
 _MIN_CUE_VARIATION = 1e-7
@@ -69,7 +69,9 @@ def cues_by_variation(action_values: ActionValues) -> list[str]:
 def acting_stages(action_values: ActionValues) -> Array:
     """Return, for each stage, whether its value depends on the actions at any state."""
     low, high = action_values.bounds.T
-    probes = [np.broadcast_to(low + share * (high - low), action_values.own.shape) for share in _PROBED_ACTIONS]
+    probes = [
+        np.broadcast_to(low + share * (high - low), action_values.resident_actions.shape) for share in _PROBED_ACTIONS
+    ]
     values = [action_values.values(probe) for probe in probes]
     return np.asarray((np.ptp(values, axis=0) > NEGLIGIBLE_VALUE * abs(values[0])).any(axis=0))
 
@@ -93,12 +95,12 @@ def default_cues(action_values: ActionValues) -> tuple[list[str], list[str]]:
     """
     varying = cues_by_variation(action_values)
     of_stage = stage_cue(action_values)
-    capacity = MOST_CUES - len(of_stage)
+    capacity = MAX_TABLE_CUES - len(of_stage)
     chosen = {*varying[:capacity], *of_stage}
     return [name for name in action_values.cues if name in chosen], varying[capacity:]
 
 
-def listed_cues(action_values: ActionValues) -> list[str]:
+def discrete_cues(action_values: ActionValues) -> list[str]:
     """Return the discrete cues, which get a knot at each of their values: the individual's own, and a map's time."""
     spec = action_values.community.spec
     discrete = list(spec.own_cues(action_values.species_spec))
@@ -109,16 +111,16 @@ def listed_cues(action_values: ActionValues) -> list[str]:
 
 def initial_knots(action_values: ActionValues, cues: Sequence[str]) -> Knots:
     """Return a coarse grid over the values that these cues take at the states."""
-    return Knots.over({name: action_values.cues[name] for name in cues}, listed_cues(action_values))
+    return Knots.over({name: action_values.cues[name] for name in cues}, discrete_cues(action_values))
 
 
 def average_onto(action_values: ActionValues, knots: Knots, actions: Array) -> Array:
     """Return the table in which each knot has the mean of the `actions` around it, weighted by their importance."""
     placing = knots.place(action_values.cues)
     weights = np.maximum(importance_by_decision(action_values), _MIN_IMPORTANCE)
-    total_weights = placing.gather(weights)
+    total_weights = placing.sum_by_knot(weights)
     with np.errstate(invalid="ignore"):
-        table = placing.gather(weights * actions.reshape(len(weights), -1)) / total_weights
+        table = placing.sum_by_knot(weights * actions.reshape(len(weights), -1)) / total_weights
     table = knots.fill_from_nearest(table, known=total_weights[:, 0] > 0)
     return np.clip(table, action_values.bounds[:, 0], action_values.bounds[:, 1])
 
@@ -141,7 +143,7 @@ def refine_knots(
     The grid is returned unchanged if it would grow too large.
     """
     cues = action_values.cues
-    actions = knots.place(cues).spread(table)
+    actions = knots.place(cues).interpolate_table(table)
     losses = parabolic_gains(at_decisions.slope, at_decisions.curvature, actions, action_values.bounds)
     new_values = {}
     for dimension, (name, axis) in enumerate(knots.axes.items()):
@@ -149,11 +151,11 @@ def refine_knots(
             continue
         halved = knots.with_midpoints(name)
         placing = halved.place(cues)
-        selection = selection_on(action_values, placing, knots.carried(table, halved), at_decisions)
+        selection = selection_on(action_values, placing, knots.interpolate_onto(table, halved), at_decisions)
         wanted = (abs(selection.slope) > _SIGNIFICANT * selection.stderr) & (selection.gain_per_visit > min_gain)
         if cues_are_complete:
-            well_sampled = placing.gather(np.ones((len(losses), 1))) >= _MIN_DECISIONS_PER_KNOT
-            wanted |= well_sampled & (placing.gather(losses) > min_gain * (selection.weight + 1 / knots.size))
+            well_sampled = placing.sum_by_knot(np.ones((len(losses), 1))) >= _MIN_DECISIONS_PER_KNOT
+            wanted |= well_sampled & (placing.sum_by_knot(losses) > min_gain * (selection.weight + 1 / knots.size))
         wanted_by_value = np.moveaxis(wanted.reshape(*halved.shape, -1), dimension, 0)
         new_values[name] = halved.axes[name][wanted_by_value.reshape(len(wanted_by_value), -1).any(axis=1)]
     finer = knots.with_values(new_values)
@@ -161,7 +163,7 @@ def refine_knots(
 
 
 @np.errstate(all="ignore")
-def far_gains(action_values: ActionValues, placing: Placing, actions: Array, grid_size: int) -> tuple[Array, Array]:
+def distant_gains(action_values: ActionValues, placing: Placing, actions: Array, grid_size: int) -> tuple[Array, Array]:
     """Search the whole range of the actions at each knot, on an `action_grid` of `grid_size`.
 
     Return the best point of that grid for each knot, of shape (knots, actions); and what the decisions around the knot
@@ -173,7 +175,7 @@ def far_gains(action_values: ActionValues, placing: Placing, actions: Array, gri
     for point in grid:
         values = action_values.values(np.broadcast_to(point, actions.shape))
         gains.append((action_values.importance * (values - current_values)).ravel())
-    gains_by_knot = placing.gather(np.nan_to_num(np.transpose(gains), nan=-HUGE_VALUE, neginf=-HUGE_VALUE))
+    gains_by_knot = placing.sum_by_knot(np.nan_to_num(np.transpose(gains), nan=-HUGE_VALUE, neginf=-HUGE_VALUE))
     return grid[gains_by_knot.argmax(axis=1)], gains_by_knot.max(axis=1)
 
 
@@ -183,7 +185,7 @@ def best_table(action_values: ActionValues, cues: Sequence[str], start: Array, m
     Knots are added wherever one would gain `min_gain` per visit.
     """
     knots = initial_knots(action_values, cues)
-    action_values.adopt(action_values.own)
+    action_values.adopt(action_values.resident_actions)
     table = average_onto(action_values, knots, start)
     for round_number in range(_FITTING_ROUNDS):
         table, at_decisions = _climb(action_values, knots, table, first_step=_FIRST_STEP / 2**round_number)
@@ -192,10 +194,10 @@ def best_table(action_values: ActionValues, cues: Sequence[str], start: Array, m
         finer = refine_knots(action_values, knots, table, at_decisions, min_gain)
         if round_number > 0 and finer.size == knots.size:
             break
-        table = knots.carried(table, finer)
+        table = knots.interpolate_onto(table, finer)
         knots = finer
-    action_values.adopt(action_values.own)
-    return knots.table(action_values.species_spec.actions, np.clip(table, *action_values.bounds.T))
+    action_values.adopt(action_values.resident_actions)
+    return knots.as_strategy(action_values.species_spec.actions, np.clip(table, *action_values.bounds.T))
 
 
 def _climb(action_values: ActionValues, knots: Knots, table: Array, first_step: float) -> tuple[Array, Derivatives]:
@@ -204,7 +206,7 @@ def _climb(action_values: ActionValues, knots: Knots, table: Array, first_step: 
     placing = knots.place(action_values.cues)
     climber = Climber(table, action_values.bounds, first_step)
     for move in range(moves + 1):  # The last pass only checks the last move.
-        actions = placing.spread(climber.table).reshape(action_values.own.shape)
+        actions = placing.interpolate_table(climber.table).reshape(action_values.resident_actions.shape)
         log_growth = action_values.adopt(actions)
         if move > 0 and not np.isfinite(log_growth).all():
             climber.step_back()

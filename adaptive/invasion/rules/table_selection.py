@@ -104,7 +104,7 @@ def derivatives(action_values: ActionValues, actions: Array) -> Derivatives:
 
 def importance_by_decision(action_values: ActionValues) -> Array:
     """Return the `importance` of each decision, of shape (decisions, 1)."""
-    return np.broadcast_to(action_values.importance, action_values.own.shape[:2]).reshape(-1, 1)
+    return np.broadcast_to(action_values.importance, action_values.resident_actions.shape[:2]).reshape(-1, 1)
 
 
 @np.errstate(all="ignore")
@@ -116,13 +116,13 @@ def selection_on(
     `placing` places the decisions among the table's knots.
     """
     low, high = action_values.bounds.T
-    weight = placing.gather(importance_by_decision(action_values))
-    slope = placing.gather(at_decisions.slope)
+    weight = placing.sum_by_knot(importance_by_decision(action_values))
+    slope = placing.sum_by_knot(at_decisions.slope)
     slope[abs(slope) * (high - low) <= NEGLIGIBLE_VALUE * weight] = 0.0
-    curvature = placing.gather(at_decisions.curvature)
+    curvature = placing.sum_by_knot(at_decisions.curvature)
     return TableSelection(
         slope=slope,
-        stderr=np.sqrt(placing.gather(at_decisions.slope, power=2)),
+        stderr=np.sqrt(placing.sum_by_knot(at_decisions.slope, power=2)),
         curvature=curvature,
         weight=weight,
         gain=parabolic_gains(slope, curvature, table, action_values.bounds),

@@ -15,13 +15,13 @@ from adaptive.core.strategy import Fixed, Strategy
 from adaptive.core.table import Table
 from adaptive.ecology.attractors.describe import describe, resident_notes
 from adaptive.ecology.attractors.regroup import without_lost
-from adaptive.ecology.attractors.search import find_attractors, require_sound
-from adaptive.ecology.attractors.settle import continued
+from adaptive.ecology.attractors.search import find_attractors, raise_if_start_failed
+from adaptive.ecology.attractors.settle import fresh_attractor_sample
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
 from adaptive.invasion.exponent.compute import exponents
-from adaptive.invasion.exponent.estimates import failure_among, lost_start, lost_start_notes
+from adaptive.invasion.exponent.estimates import failure_among, unresolved_start_notes, unresolved_start_reason
 from adaptive.invasion.rules import family_search, plot_data
 from adaptive.invasion.rules.action_values import HiddenNoise
 from adaptive.invasion.rules.best_actions import varying_cues
@@ -64,7 +64,7 @@ def ess_test(study: Study, within: Family | str | None, threshold: float) -> Ess
         fixed strategies.
     threshold: the largest exponent that counts as no gain.
     """
-    outcomes = require_sound(find_attractors(Community(study), precise=True))
+    outcomes = raise_if_start_failed(find_attractors(Community(study), precise=True))
     attractors = [without_lost(outcome) for outcome in outcomes]
     tests = []
     invading_rules = {}
@@ -74,7 +74,7 @@ def ess_test(study: Study, within: Family | str | None, threshold: float) -> Ess
             tests.append(search.run())
             invading_rules[index] = search.invading_rule
         elif index == 0:  # The outcome of the scenario's own start is reported even if the resident is gone.
-            reason = f"The resident is {attractor.status}: there is nothing to invade. {attractor.obstacle}"
+            reason = f"The resident is {attractor.status}: there is nothing to invade. {attractor.why_uninhabited}"
             tests.append(EssTest(index, "undecided", reason=reason))
     if len(tests) > 1 and outcomes[0].kind in ("extinct", "unbounded"):
         tests = tests[1:]
@@ -90,7 +90,9 @@ def ess_test(study: Study, within: Family | str | None, threshold: float) -> Ess
         plot_data.responses(shown_attractor, shown_invader),
         plot_data.profiles(shown_attractor, shown_invader),
         inputs=study.inputs(analysis="ess", within=family_name, threshold=threshold),
-        notes=resident_notes(outcomes) + lost_start_notes([lost_start(outcomes)]) + _plasticity_notes(study, deciding),
+        notes=resident_notes(outcomes)
+        + unresolved_start_notes([unresolved_start_reason(outcomes)])
+        + _plasticity_notes(study, deciding),
     )
 
 
@@ -128,7 +130,7 @@ class _InvaderSearch:
         # Candidates are built on one run and judged on another, so that none can profit from fitting noise.
         training: Settled | None = self.attractor
         if not self.attractor.sample.repeats:
-            training = continued(self.attractor, _TRAINING_STEPS, _TRAINING_STREAM)
+            training = fresh_attractor_sample(self.attractor, _TRAINING_STEPS, _TRAINING_STREAM)
         if training is None:
             reason = "The resident's orbit changed when it was run for longer. A longer `transient` may help."
             return self._result("undecided", reason=reason)
@@ -165,7 +167,7 @@ class _InvaderSearch:
         families = [family_search.fixed_family(run)]
         if self.within is not None:
             return families
-        resident = run.community.leader
+        resident = run.community.focal_strategy
         if resident.traits and not isinstance(resident, Fixed) and len(run.sample.rows) > 1:
             families.append(family_search.trait_family(self.study, resident, {}))
         if not self.aims_at_bound:  # Without action values, this is the only way to search among rules.

@@ -17,7 +17,7 @@ _MAX_CORRELATION = 0.9
 
 
 @loop
-def pool(rows: Matrix, masses: Vector, out: Matrix) -> None:
+def pool_batches(rows: Matrix, masses: Vector, out: Matrix) -> None:
     """Write the weighted mean of each column of `rows` to `out[0]`, and its standard error to `out[1]`.
 
     `rows` has the batches' means, shape (batches, columns), and `masses` has their weights. With at least `BATCHES`
@@ -53,7 +53,7 @@ def pool(rows: Matrix, masses: Vector, out: Matrix) -> None:
 
 
 @loop
-def judge(mean: Vector, stderr: Vector, floor: Vector, codes: Codes) -> None:
+def write_verdicts(mean: Vector, stderr: Vector, floor: Vector, codes: Codes) -> None:
     """Write each exponent's verdict, one of `results.verdicts`, to `codes`. All the arrays have the shape (exponents,).
 
     `floor` is what rounding and the solver leave uncertain. An exponent is neutral only if both its mean and its

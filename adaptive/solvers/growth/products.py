@@ -4,7 +4,7 @@ These arguments mean the same in every function:
 
 grower: the mutants' compiled growth; see `compiler.calls`.
 actions: the mutants' actions, shape (actions, mutants). As a `Stack`, it has such a matrix for each row of a **block**:
-    `BLOCK` successive rows whose factors one kernel multiplies in a single call.
+    `BLOCK_ROWS` successive rows whose factors one kernel multiplies in a single call.
 rows: the residents' rows, filled in, shape (rows, width).
 edges: batch b is the rows from `edges[b]` up to `edges[b + 1]`, shape (batches + 1,).
 sums: each mutant's growth in each batch is added to this, shape (batches, mutants). `total` is one of its rows.
@@ -17,8 +17,8 @@ read better, because a branch would keep them from being vectorised.
 
 import math
 
-from adaptive.compiler.backend.addresses import as_float, as_whole
-from adaptive.compiler.calls import BLOCK, choose, grow, grow_block, grow_lineages, log_factor
+from adaptive.compiler.backend.addresses import bits_to_float, float_to_bits
+from adaptive.compiler.calls import BLOCK_ROWS, choose, grow, grow_block, grow_lineages, log_factor
 from adaptive.compiler.translate.decorators import inline, loop, vectorised
 from adaptive.core.arrays import Array, Matrix, Stack, Vector, Wholes
 from adaptive.core.constants import HUGE, TINY
@@ -38,7 +38,7 @@ _MIN_PRODUCT = 1e-150
 
 @loop
 @vectorised
-def multiply(
+def sum_log_growth(
     grower: int, actions: Stack, rows: Matrix, edges: Wholes,
     scratch: Matrix, exponents: Wholes, faults: Wholes, sums: Matrix,
 ) -> None:  # fmt: skip
@@ -63,7 +63,7 @@ def multiply_rows(
     grower: int, actions: Array, rows: Array, first: int, stop: int,
     scratch: Array, exponents: Array, faults: Array, total: Array,
 ) -> None:  # fmt: skip
-    """Add each mutant's log growth over `rows[first:stop]` to `total`. The other arguments are those of `multiply`.
+    """Add each mutant's log growth over `rows[first:stop]` to `total`. Other arguments are as in `sum_log_growth`.
 
     A mutant's product is held as a mantissa in [1, 2) and a whole binary exponent, so it can't under- or overflow.
     A factor that may itself have done so is left out of the product, and its logarithm is found row by row.
@@ -76,8 +76,8 @@ def multiply_rows(
         mantissas[j] = 1.0
         exponents[j] = 0
     while first < stop:
-        if first + BLOCK <= stop and grow_block(grower, rows, first, actions, factors, factors):
-            length = BLOCK
+        if first + BLOCK_ROWS <= stop and grow_block(grower, rows, first, actions, factors, factors):
+            length = BLOCK_ROWS
         else:
             length = 1
             choose(grower, rows[first], actions[0])
@@ -87,9 +87,9 @@ def multiply_rows(
         for j in range(count):
             in_range = (factors[j] > TINY) & (factors[j] < HUGE)
             extreme_count += (not in_range) & (total[j] > -math.inf)
-            bits = as_whole(mantissas[j] * (factors[j] if in_range else 1.0))
+            bits = float_to_bits(mantissas[j] * (factors[j] if in_range else 1.0))
             exponents[j] += (bits >> _MANTISSA_BITS) - _EXPONENT_BIAS
-            mantissas[j] = as_float((bits & _MANTISSA_MASK) | _BITS_OF_ONE)
+            mantissas[j] = bits_to_float((bits & _MANTISSA_MASK) | _BITS_OF_ONE)
 
         if extreme_count:
             for t in range(first, first + length):
@@ -107,7 +107,7 @@ def multiply_rows(
 
 @loop
 @vectorised
-def accumulate(
+def sum_excess_growth(
     grower: int, actions: Matrix, rows: Matrix, edges: Wholes, weights: Vector, baseline: Vector,
     take_logs: bool, growth: Vector, faults: Wholes, sums: Matrix, magnitudes: Vector,
 ) -> None:  # fmt: skip
@@ -151,7 +151,7 @@ def add_excess(
 
 
 @loop
-def pointwise(grower: int, rows: Matrix, actions: Stack, take_logs: bool, growth: Vector) -> None:
+def growth_by_row(grower: int, rows: Matrix, actions: Stack, take_logs: bool, growth: Vector) -> None:
     """Write to `growth[t]` the growth in `rows[t]` of a fixed mutant with the actions `actions[t]`.
 
     Here `actions` has the shape (rows, actions, 1). With `take_logs`, a map's factor is replaced by its logarithm.
@@ -163,7 +163,7 @@ def pointwise(grower: int, rows: Matrix, actions: Stack, take_logs: bool, growth
 
 
 @loop
-def change(grower: int, actions: Matrix, row: Vector, state: Vector, out: Vector) -> None:
+def lineage_outcome(grower: int, actions: Matrix, row: Vector, state: Vector, out: Vector) -> None:
     """Write the growth in one `row` of mutants that have stages or carried states, and the change of those.
 
     `state` and `out` are flattened arrays with a column for each mutant, as `engine.mutant_growth` describes.
@@ -174,7 +174,7 @@ def change(grower: int, actions: Matrix, row: Vector, state: Vector, out: Vector
 
 @loop
 @vectorised
-def carry(
+def sum_lineage_growth(
     grower: int, actions: Stack, rows: Matrix, edges: Wholes, weights: Vector,
     state: Vector, scratch: Matrix, products: Vector, faults: Wholes, sums: Matrix,
 ) -> None:  # fmt: skip
@@ -197,9 +197,9 @@ def carry(
             products[j] = 1.0
         first = edges[batch]
         while first < edges[batch + 1]:
-            block_fits = not weighted and first + BLOCK <= min(edges[batch + 1], len(rows))
+            block_fits = not weighted and first + BLOCK_ROWS <= min(edges[batch + 1], len(rows))
             by_block = block_fits and grow_block(grower, rows, first, actions, state, block_out)
-            length = BLOCK if by_block else 1
+            length = BLOCK_ROWS if by_block else 1
             unserved = _zero_extreme_factors(block_out, total) if by_block else count
             if unserved:
                 for step in range(first, first + length):

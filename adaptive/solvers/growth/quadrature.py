@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.compiler.calls import OK, choose, choose_one, fill, grow
+from adaptive.compiler.calls import OK, choose, choose_for_mutant, fill, grow
 from adaptive.compiler.translate.decorators import inline, loop, vectorised
 from adaptive.core.arrays import Array, Matrix, Vector, Wholes
 from adaptive.solvers.growth.products import add_excess
@@ -105,7 +105,7 @@ class CycleQuadrature(NamedTuple):
 
 @loop
 @vectorised
-def over_cycle(
+def integrate_over_cycle(
     grower: int, actions: Matrix, cycle: CycleQuadrature, scratch: Matrix,
     faults: Wholes, sums: Matrix, magnitudes: Vector, rows: Matrix,
 ) -> None:  # fmt: skip
@@ -139,10 +139,11 @@ def over_cycle(
             worst[j] = max(worst[j], abs(scratch[0, j] - scratch[1, j]) - _ROUNDING * length)
 
 
-def rough(worst: Array, sizes: Array) -> Array:
+def mutants_to_refine(worst: Array, sizes: Array) -> Array:
     """Return the indices of the mutants that `refine` is needed for.
 
-    `worst` is each mutant's greatest difference between the rules, and `sizes` its magnitude, both from `over_cycle`.
+    `worst` is each mutant's greatest difference between the rules, and `sizes` its magnitude, both from
+    `integrate_over_cycle`.
     """
     with np.errstate(invalid="ignore"):
         return np.flatnonzero(worst > _ROUGH * sizes)
@@ -180,7 +181,7 @@ def refine(
     grower: int, actions: Matrix, cycle: CycleQuadrature, scratch: QuadratureScratch,
     magnitudes: Vector, sums: Matrix, mutants: Wholes,
 ) -> None:  # fmt: skip
-    """Correct the `sums` from `over_cycle` for the `mutants` at these indices, by halving where the rules disagree."""
+    """Correct the `sums` of `integrate_over_cycle` for these `mutants`, by halving pieces where the rules disagree."""
     edges = cycle.pieces.edges
     for j in mutants:
         halvings = 0
@@ -281,7 +282,7 @@ def _integrate_excess(
 
 def _mutant_growth(grower: int, actions: Array, j: int, row: Array, scratch: QuadratureScratch) -> float:
     """Return the growth of mutant `j` alone in a row that has been filled in."""
-    choose_one(grower, row, actions, j)
+    choose_for_mutant(grower, row, actions, j)
     for i in range(len(actions)):
         scratch.action[i, 0] = actions[i, j]
     grow(grower, row, scratch.action, scratch.growth)

@@ -7,14 +7,14 @@ kernel: the address of the model's `orbits` kernel.
 grower, actions: the mutants' compiled growth and their actions, as in `products`.
 columns: each resident's index among the mutants, shape (residents,).
 lane_rows: rows for each lane to fill in, shape (LANES, rows, width).
-lane_table: scratch for `run_abreast`, shape (3 × LANES,).
+lane_table: scratch for `run_interleaved`, shape (3 × LANES,).
 series: each resident's densities, shape (residents, steps + 1). The first column is given, and the rest are written.
     A resident whose code fails gets NaN.
 """
 
 import math
 
-from adaptive.compiler.calls import run_abreast
+from adaptive.compiler.calls import run_interleaved
 from adaptive.compiler.translate.decorators import loop, vectorised
 from adaptive.core.arrays import Array, Matrix, Stack, Vector, Wholes
 from adaptive.solvers.growth.products import copy_ended_sums, multiply_rows
@@ -70,11 +70,11 @@ def _advance_lanes(
 
     After an error each resident is run again alone, so that one's failure doesn't affect the others.
     """
-    if run_abreast(kernel, grower, actions, columns, lane_rows, series, first, steps, lane_table):
+    if run_interleaved(kernel, grower, actions, columns, lane_rows, series, first, steps, lane_table):
         return
     for k in range(len(columns)):
         alone = columns[k : k + 1]
-        if not run_abreast(kernel, grower, actions, alone, lane_rows[k:], series[k:], first, steps, lane_table):
+        if not run_interleaved(kernel, grower, actions, alone, lane_rows[k:], series[k:], first, steps, lane_table):
             for t in range(first + 1, first + steps + 1):
                 series[k, t] = math.nan
 

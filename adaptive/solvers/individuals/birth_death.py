@@ -26,14 +26,14 @@ from adaptive.solvers.individuals.population import (
 )
 from adaptive.solvers.individuals.random import binomial, poisson
 
-__all__ = ["CROWDED", "EMPTY", "NOVEL", "PAUSED", "TIME", "Habitat", "Heredity", "live"]
+__all__ = ["CROWDED", "EMPTY", "NOVEL", "PAUSED", "TIME", "Habitat", "Heredity", "run_births_and_deaths"]
 
 _MAX_STEPS = 20_000
 """The most steps in one call. It then returns PAUSED, since Python can't be interrupted while compiled code runs."""
 
 
 @loop
-def live(
+def run_births_and_deaths(
     habitat: Habitat, heredity: Heredity, noise: Matrix, first_draw: int, watched: Wholes, until: float,
     clock: Vector, rng: Wholes, state: Vector,
 ) -> int:  # fmt: skip
@@ -43,7 +43,7 @@ def live(
     watched: pairs of a first coordinate and a stop, flattened. The run ends when such a range has no individual left.
     rng: the state of the generator in `random`.
     """
-    mutants = habitat.room[5]
+    mutants = habitat.scratch[5]
     for _ in range(_MAX_STEPS):
         for k in range(0, len(watched), 2):
             if count_individuals(habitat, state, watched[k], watched[k + 1]) == 0:
@@ -86,7 +86,7 @@ def _map_step(habitat: Habitat, mutation_rate: float, clock: Array, rng: Array, 
 
     `mutants` receives how many of each class's individuals are new mutants.
     """
-    expected = habitat.room[0]
+    expected = habitat.scratch[0]
     status = evaluate_model(habitat, state, clock[TIME], expected)
     if status != OK:
         return status
@@ -122,7 +122,7 @@ def _pulse(habitat: Habitat, mutation_rate: float, clock: Array, rng: Array, sta
     A class that the pulse makes smaller is thinned at random. One that it makes larger gains a Poisson number of
     newborns, and `mutants` receives how many of those are mutants.
     """
-    expected = habitat.room[0]
+    expected = habitat.scratch[0]
     habitat.row[habitat.pulse_column] = clock[DUE_PULSE]
     status = evaluate_model(habitat, state, clock[TIME], expected)
     if status != OK:

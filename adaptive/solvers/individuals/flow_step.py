@@ -50,8 +50,8 @@ def flow_step(
     """
     time = clock[TIME]
     latest = _latest_end(habitat, time, until)
-    growth = habitat.room[2]
-    inflow = habitat.room[3]
+    growth = habitat.scratch[2]
+    inflow = habitat.scratch[3]
     status, dt = _choose_step(habitat, state, clock, latest, growth, inflow)
     if status != OK:
         return status
@@ -96,9 +96,9 @@ def _choose_step(
     number is drawn, so the choice biases nothing. `clock[NEXT_STEP]` is updated.
     """
     time = clock[TIME]
-    start_growth = habitat.room[0]
-    start_inflow = habitat.room[1]
-    middle = habitat.room[4]
+    start_growth = habitat.scratch[0]
+    start_inflow = habitat.scratch[1]
+    middle = habitat.scratch[4]
     just_after = time + SEASON_SLACK * habitat.season  # On the right side of any jump of the forcing.
     status, fastest_stage_rate = _write_rates(habitat, state, just_after, start_growth, start_inflow)
     if status != OK:

@@ -22,7 +22,7 @@ class Heredity(NamedTuple):
     lowest, highest: the bounds on each founder's descendants, in steps, shape (founders, traits).
     novel: receives the mutants whose genotypes the community lacks, shape (capacity, 1 + traits + 3). A row has a gene,
         the parent's type, the stage, and the number of individuals.
-    room: scratch, shape (2, 1 + traits + 2).
+    scratch: working memory, shape (2, 1 + traits + 2).
     """
 
     rate: float
@@ -31,7 +31,7 @@ class Heredity(NamedTuple):
     lowest: Matrix
     highest: Matrix
     novel: Matrix
-    room: Matrix
+    scratch: Matrix
 
 
 def mutate(habitat: Habitat, heredity: Heredity, clock: Array, rng: Array, state: Array, mutants: Array) -> int:
@@ -42,7 +42,7 @@ def mutate(habitat: Habitat, heredity: Heredity, clock: Array, rng: Array, state
     """
     genes = heredity.genes
     gene_length = genes.shape[1]
-    mutant = heredity.room[0]  # A gene, the parent's type and the stage, as at the start of a row of `novel`.
+    mutant = heredity.scratch[0]  # A gene, the parent's type and the stage, as at the start of a row of `novel`.
     for parent in range(len(genes)):
         start = habitat.firsts[parent]
         for stage in range(habitat.stages[parent]):
@@ -65,7 +65,7 @@ def _draw_gene(heredity: Heredity, parent: int, species: int, rng: Array, gene: 
     parent_gene = heredity.genes[parent]
     founder = int(parent_gene[0])
     factor = heredity.factors[species]
-    normals = heredity.room[1]
+    normals = heredity.scratch[1]
     gene[0] = founder
     for trait in range(len(parent_gene) - 1):
         normals[trait] = normal(rng)

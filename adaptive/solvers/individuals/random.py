@@ -1,7 +1,8 @@
 """Random numbers for compiled loops, which can't call NumPy's generators.
 
 The generator is L'Ecuyer's (1999) MRG32k3a. Its arithmetic fits in 64 bits, so it gives the same numbers when run in
-Python. In every function `rng` is its state, from `seeded`, and is advanced in place. Counts are whole floats.
+Python. In every function `rng` is its state, from `seeded_generator`, and is advanced in place. Counts are whole
+floats.
 """
 
 import math
@@ -23,7 +24,7 @@ _NEGLIGIBLE_CHANCE = 1e-18
 """The search through a distribution ends once the counts in both its tails are less likely than this."""
 
 
-def seeded(*seed: int) -> Array:
+def seeded_generator(*seed: int) -> Array:
     """Return a generator's state, shape (6,), which depends only on the numbers in `seed`."""
     return np.random.default_rng(seed).integers(1, _MODULUS_2, 6, dtype=np.int64)
 

@@ -78,7 +78,7 @@ _NEW_DIRECTION = 1e-5
 """A vector is a new direction if this share of it is orthogonal to the others. Less may be the products' error."""
 
 
-def along(function: VectorMap, z: Array, value: Array | None = None) -> VectorMap:
+def jacobian_product(function: VectorMap, z: Array, value: Array | None = None) -> VectorMap:
     """Return the function that multiplies a vector by the Jacobian of `function` at `z`, by a finite difference.
 
     If `value`, which is `function(z)`, is given, the difference is forward and costs one call. If not, it is central.
@@ -132,9 +132,9 @@ def root(
             return NewtonStep(np.zeros(len(z)), solves=True)
         try:
             if inverse_at is None:
-                move, solved = solve(along(function, z, value), -value, None, _NEWTON_SOLVE_TOLERANCE)
+                move, solved = solve(jacobian_product(function, z, value), -value, None, _NEWTON_SOLVE_TOLERANCE)
             else:
-                move, solved = solve(along(function, z), -value, inverse_at(z), _NEWTON_SOLVE_TOLERANCE)
+                move, solved = solve(jacobian_product(function, z), -value, inverse_at(z), _NEWTON_SOLVE_TOLERANCE)
         except (ValueError, RuntimeError):  # The model failed nearby, or the approximate Jacobian is singular.
             return None
         return NewtonStep(move, solves=solved or residual < _NEGLIGIBLE_RESIDUAL)
@@ -150,9 +150,9 @@ def largest_multipliers(function: VectorMap, z: Array, count: int, image: Array 
     """
     if image is None:
         image = function(z)
-    multipliers = _largest_eigenvalues(along(function, z, image), len(z), count, _ROUGH_TOLERANCE)
+    multipliers = _largest_eigenvalues(jacobian_product(function, z, image), len(z), count, _ROUGH_TOLERANCE)
     if count > 1 or abs(math.log(abs(multipliers).max() + TINY)) < _NEAR_NEUTRAL:
-        multipliers = _largest_eigenvalues(along(function, z), len(z), count, _FINE_TOLERANCE)
+        multipliers = _largest_eigenvalues(jacobian_product(function, z), len(z), count, _FINE_TOLERANCE)
     return multipliers
 
 
@@ -161,7 +161,7 @@ def slowest_rates(function: VectorMap, z: Array, count: int, shift: float, inver
 
     `inverse` is a rough inverse of Jacobian - shift × I. The method is shift-and-invert iteration.
     """
-    product = along(function, z)
+    product = jacobian_product(function, z)
 
     def shifted_product(vector: Array) -> Array:
         return product(vector) - shift * vector
@@ -213,7 +213,7 @@ def low_rank(product: VectorMap, weights: Array, rank: int) -> Array:
     return np.asarray(images.T @ (basis * weights))
 
 
-def generic(size: int) -> Array:
+def asymmetric_unit_vector(size: int) -> Array:
     """Return a fixed unit vector, shape (size,), that is unlikely to share any symmetry of a model."""
     vector: Array = np.sin(2.4 * np.arange(size) + 1.0) + 0.2
     return np.asarray(vector / np.sqrt(vector @ vector))
@@ -243,7 +243,7 @@ def _largest_eigenvalues(product: VectorMap, size: int, count: int, tolerance: f
     operator = _finite_operator(product, size)
 
     def by_arpack(vectors: int, restarts: int, tol: float) -> Array:
-        start = generic(size)
+        start = asymmetric_unit_vector(size)
         return np.asarray(
             eigs(operator, count, v0=start, ncv=vectors, maxiter=restarts, tol=tol, return_eigenvectors=False)
         )

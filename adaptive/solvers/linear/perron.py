@@ -176,7 +176,9 @@ def _solve_shifted(matrix: Any, shift: float) -> Array:
 
 
 @loop
-def columns(grower: int, rows: Matrix, actions: Stack, continuous: bool, scratch: Matrix, matrices: Stack) -> None:
+def write_projection_matrices(
+    grower: int, rows: Matrix, actions: Stack, continuous: bool, scratch: Matrix, matrices: Stack
+) -> None:
     """Write a mutant's projection matrix in each of the residents' rows to `matrices`, of shape (rows, n, n).
 
     Column j is found by growing a lineage that is wholly in stage j. In row t it takes the actions `actions[t, :, j]`.
@@ -233,7 +235,7 @@ def propagate(matrices: Stack, backwards: bool, logs: Vector, vectors: Matrix) -
         logs[t] = math.log(total)
 
 
-def product(matrices: Array) -> Array:
+def scaled_matrix_product(matrices: Array) -> Array:
     """Return `matrices[-1] @ ... @ matrices[0]`, up to a positive factor that keeps it within the range of floats."""
     while len(matrices) > 1:
         paired = len(matrices) // 2 * 2

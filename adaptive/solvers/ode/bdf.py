@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.solvers.ode.dense_output import NODES, piece
+from adaptive.solvers.ode.dense_output import NODES, piece_through
 from adaptive.solvers.ode.step_control import RELATIVE_SHARE
 
 _MIN_RELATIVE_TOLERANCE = 1e-13
@@ -61,5 +61,5 @@ def bdf_steps(problem: StiffProblem, y: Array, start: float, stop: float, max_st
                 break
             length = solver.t - solver.t_old
             states = solver.dense_output()(solver.t_old + length * NODES).T
-            steps.append((piece(solver.t_old, length, states), solver.y.copy()))
+            steps.append((piece_through(solver.t_old, length, states), solver.y.copy()))
     return steps

@@ -106,7 +106,7 @@ def crossings(spline: Matrix, i: int, level: float, times: Vector) -> int:
     return count
 
 
-def piece(time: float, length: float, values: Array) -> Array:
+def piece_through(time: float, length: float, values: Array) -> Array:
     """Return the piece that starts at `time` and has the states `values`, of shape (5, coordinates), at the `NODES`."""
     coefficients = _FROM_NODES @ (values - values[0])
     coefficients[0] = values[0]
@@ -118,7 +118,7 @@ def constant(z: Array, start: float, length: float) -> Array:
     return np.concatenate([[start], z, np.zeros(4 * len(z)), [length]])[None]
 
 
-def ends(pieces: Array) -> Array:
+def piece_end_states(pieces: Array) -> Array:
     """Return the state at the end of each piece, shape (pieces, coordinates)."""
     size = state_size(pieces)
     starts = pieces[:, 1 : 1 + size]

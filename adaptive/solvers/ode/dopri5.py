@@ -17,7 +17,7 @@ from adaptive.solvers.ode.step_control import (
     FULL,
     STALLED,
     STIFF,
-    Control,
+    StepControl,
     has_stalled,
     is_outside,
     jump_margin,
@@ -27,8 +27,6 @@ from adaptive.solvers.ode.step_control import (
     time_rounding,
     write_allowed_errors,
 )
-
-__all__ = ["STALLED", "Control", "StepScratch", "explicit_integrator"]
 
 _STAGES = 7
 """The evaluations in a step. The last is at the step's end, so it serves as the first of the next step."""
@@ -112,7 +110,7 @@ def explicit_integrator(right_side: Callable[[Any, float, Array, Array], int]) -
     """Return the function, ready to compile, that integrates one of the equations of `right_hand_sides`."""
 
     def integrate(
-        system: Any, control: Control, scratch: StepScratch, y: Vector, spline: Matrix,
+        system: Any, control: StepControl, scratch: StepScratch, y: Vector, spline: Matrix,
         used: int, time: float, step: float, until: float, stiffness: int,
     ) -> tuple[int, float, float, int, int]:  # fmt: skip
         """Advance the state `y` from `time` to `until`, and write each step to `spline` after its `used` pieces.
@@ -169,7 +167,7 @@ def explicit_integrator(right_side: Callable[[Any, float, Array, Array], int]) -
 
 @inline
 def _prepare_stage(
-    stage: int, h: float, when: float, control: Control, scratch: StepScratch, y: Array, spline: Array, used: int
+    stage: int, h: float, when: float, control: StepControl, scratch: StepScratch, y: Array, spline: Array, used: int
 ) -> None:
     """Write to `scratch` the state and the delayed states at one stage, at the time `when`, of a step from `y`."""
     size = len(y)
@@ -190,7 +188,7 @@ def _prepare_stage(
 
 
 @inline
-def _scaled_error(h: float, control: Control, scratch: StepScratch, y: Array) -> float:
+def _scaled_error(h: float, control: StepControl, scratch: StepScratch, y: Array) -> float:
     """Return the greatest ratio of a coordinate's error to the error allowed, in the step just tried from `y`."""
     write_allowed_errors(h, control, y, scratch.trial, scratch.allowed)
     error = 0.0

@@ -21,7 +21,7 @@ from adaptive.solvers.ode.step_control import (
     STALLED,
     STIFF,
     TANGENT_TOLERANCE,
-    Control,
+    StepControl,
     jump_margin,
     next_stop,
     time_rounding,
@@ -67,13 +67,14 @@ class Integrator(ABC):
     y, time: the present state, shape (coordinates,), and the present time.
     stiff: whether the next step is implicit.
     memory: the longest delay, or 0.
-    room: the explicit method's arrays. With any method, `room.stages[0]` is the rate of change at a recent state.
+    step_scratch: the explicit method's arrays. With any method, `step_scratch.stages[0]` is the rate of change at a
+        recent state.
     """
 
     jacobian: Callable[[float, Array], Any] | None = None
     """An approximate Jacobian of a large system, given the time and the state. If it is set, stiff steps are BDF's."""
 
-    def __init__(self, equations: Equations, control: Control, y: Array, past: Array | None, time: float) -> None:
+    def __init__(self, equations: Equations, control: StepControl, y: Array, past: Array | None, time: float) -> None:
         """Start from the state `y` at `time`.
 
         With delays, `past` is the history, as a spline that ends at time 0. If it is None, `y` has always held.
@@ -84,7 +85,7 @@ class Integrator(ABC):
         self.time = time
         self.stiff = False
         self.memory = float(control.delays.max(initial=0.0))
-        self.room = StepScratch.of(len(y), len(control.delays))
+        self.step_scratch = StepScratch.of(len(y), len(control.delays))
         if past is None:
             past = dense_output.constant(self.y, -self.memory, self.memory)
         self._buffer = past.copy() if self.memory else past[:0].copy()
@@ -119,7 +120,7 @@ class Integrator(ABC):
         kept = dense_output.since(self.spline, self.time - self.memory) if self.memory else self.spline[:0]
         self._buffer = kept.copy()
         self._used = len(kept)
-        self.room.cursors[:] = 0
+        self.step_scratch.cursors[:] = 0
         if rebase:
             self._buffer[:, 0] -= self.time
             self.control = self.control._replace(corners=self.control.corners - self.time)
@@ -173,7 +174,7 @@ class Integrator(ABC):
     def _advance_by_dopri5(self, system: Any, until: float) -> int:
         """Take explicit steps towards `until` while the buffer has free rows, and return a status."""
         status, self.time, self._step, self._used, self._stiffness = self.equations.integrate(
-            system, self.control, self.room, self.y, self._buffer,
+            system, self.control, self.step_scratch, self.y, self._buffer,
             self._used, self.time, self._step, until, self._stiffness,
         )  # fmt: skip
         return status
@@ -185,7 +186,7 @@ class Integrator(ABC):
         if self.jacobian or len(self.y) > _MAX_RADAU_SIZE:
             return self._advance_by_bdf(system, until)
         status, self.time, self._step, self._used = self.equations.integrate_stiff(
-            system, self.control, RadauScratch.of(len(self.y)), self.room.stages[0], self.y, self._buffer,
+            system, self.control, RadauScratch.of(len(self.y)), self.step_scratch.stages[0], self.y, self._buffer,
             self._used, self.time, self._step, until,
         )  # fmt: skip
         return status
@@ -213,14 +214,14 @@ class Integrator(ABC):
         if (self.y[: len(highest)] > highest).any():
             return OVERFLOW
         if end == start:
-            status = self.equations.rate(system, start + margin, self.y, self.room.stages[0])
+            status = self.equations.rate(system, start + margin, self.y, self.step_scratch.stages[0])
             return STALLED if status == OK else status
         return OK if self.time >= until else FULL
 
     def _stiff_problem(self, system: Any, earliest: float, latest: float) -> StiffProblem:
         """Return the equations as scipy needs them. They are evaluated only at times from `earliest` to `latest`."""
         control = self.control
-        last_rate = self.room.stages[0]
+        last_rate = self.step_scratch.stages[0]
 
         def rate(time: float, y: Array) -> Array:
             when = min(max(time, earliest), latest)

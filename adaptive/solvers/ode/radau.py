@@ -23,7 +23,7 @@ from adaptive.solvers.ode.step_control import (
     NOT_STIFF,
     RELATIVE_SHARE,
     STALLED,
-    Control,
+    StepControl,
     has_stalled,
     is_outside,
     jump_margin,
@@ -218,7 +218,7 @@ def stiff_integrator(right_side: Callable[[Any, float, Array, Array], int]) -> C
         return error, iterations
 
     def integrate_stiff(
-        system: Any, control: Control, scratch: RadauScratch, rate: Vector, y: Vector, spline: Matrix,
+        system: Any, control: StepControl, scratch: RadauScratch, rate: Vector, y: Vector, spline: Matrix,
         used: int, time: float, step: float, until: float,
     ) -> tuple[int, float, float, int]:  # fmt: skip
         """Advance the state `y` from `time` to `until`, and write each step to `spline` after its `used` pieces.

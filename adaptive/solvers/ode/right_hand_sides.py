@@ -38,7 +38,7 @@ class ResidentSystem(NamedTuple):
     row: Vector
 
 
-class Tangent(NamedTuple):
+class TangentSystem(NamedTuple):
     """The data of the equations whose state is the residents' state followed by a tangent vector of the same size.
 
     rate: scratch for the residents' rate of change, shape (size,).
@@ -50,7 +50,7 @@ class Tangent(NamedTuple):
     beside: Vector
 
 
-class Lineage(NamedTuple):
+class LineageSystem(NamedTuple):
     """The data of the equations of one rare mutant's lineage: its log size, stage shares and carried states.
 
     grower, actions: the mutant's compiled growth (see `compiler.calls`), and its actions, shape (actions, 1).
@@ -90,7 +90,7 @@ def _residents_rate(system: ResidentSystem, time: float, lagged: Array, rate: Ar
 
 
 @inline
-def _tangent_rate(system: Tangent, time: float, lagged: Array, rate: Array) -> int:
+def _tangent_rate(system: TangentSystem, time: float, lagged: Array, rate: Array) -> int:
     """Write the residents' rate of change and then the tangent vector's, and return the model's status.
 
     The vector's rate is a forward difference along it. That is taken as 0 if the model fails at the moved state.
@@ -121,7 +121,7 @@ def _tangent_rate(system: Tangent, time: float, lagged: Array, rate: Array) -> i
 
 
 @inline
-def _lineage_rate(system: Lineage, time: float, lagged: Array, rate: Array) -> int:
+def _lineage_rate(system: LineageSystem, time: float, lagged: Array, rate: Array) -> int:
     """Write the rate of change of a rare lineage's state among the residents at `time`, and return a status."""
     residents = system.residents
     if system.period > 0:
@@ -157,5 +157,5 @@ class Equations(NamedTuple):
 
 
 RESIDENTS = Equations.of(ResidentSystem, _residents_rate)
-TANGENT = Equations.of(Tangent, _tangent_rate)
-LINEAGE = Equations.of(Lineage, _lineage_rate)
+TANGENT = Equations.of(TangentSystem, _tangent_rate)
+LINEAGE = Equations.of(LineageSystem, _lineage_rate)

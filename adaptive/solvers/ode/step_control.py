@@ -68,7 +68,7 @@ _STALL_FLOOR = 1e-200
 """The shortest step near time 0, where `_STALL_SHARE` sets no limit."""
 
 
-class Control(NamedTuple):
+class StepControl(NamedTuple):
     """The settings of an integration.
 
     longest: the longest step allowed.
@@ -99,7 +99,7 @@ def time_rounding(time: float) -> float:
     return _TIME_ROUNDING * abs(time)
 
 
-def next_stop(control: Control, time: float, until: float) -> float:
+def next_stop(control: StepControl, time: float, until: float) -> float:
     """Return the first break after `time`, or `until` if that is sooner."""
     season = control.season
     phases = control.phases
@@ -143,7 +143,7 @@ def jump_margin(season: float, time: float) -> float:
 
 
 @inline
-def write_allowed_errors(h: float, control: Control, before: Array, after: Array, allowed: Array) -> None:
+def write_allowed_errors(h: float, control: StepControl, before: Array, after: Array, allowed: Array) -> None:
     """Write the error allowed to each coordinate in a step of length `h`, between the states `before` and `after`."""
     tangent_size = TANGENT_FLOOR
     for i in range(control.size, len(before)):

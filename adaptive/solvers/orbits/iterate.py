@@ -7,12 +7,12 @@ and the step fills in the rest; see `Layout`.
 import math
 from typing import NamedTuple
 
-from adaptive.compiler.calls import OK, OVERFLOW, run_on, step, step_on
+from adaptive.compiler.calls import OK, OVERFLOW, run_fast_path, step, step_chained
 from adaptive.compiler.translate.decorators import loop
 from adaptive.core.arrays import Flags, Matrix, Vector
 from adaptive.core.constants import ABSENT
 
-GAP = 1e-7
+NEIGHBOUR_DISTANCE = 1e-7
 """The distance, in log density, at which a neighbouring orbit is kept: far above rounding, but still linear."""
 
 LEAST_STRETCH = 1e-9
@@ -52,7 +52,9 @@ def iterate(stepper: int, rows: Matrix, z: Vector, time: int, domain: Matrix, sc
         scratch[i] = 0.0
     t = 0
     while t < len(rows):
-        t += run_on(stepper, rows, t, time + t, z, scratch)  # Some maps have a kernel that takes many steps at once.
+        t += run_fast_path(
+            stepper, rows, t, time + t, z, scratch
+        )  # Some maps have a kernel that takes many steps at once.
         if t == len(rows):
             break
         rows[t, 0] = time + t
@@ -62,7 +64,7 @@ def iterate(stepper: int, rows: Matrix, z: Vector, time: int, domain: Matrix, sc
             inside &= (z[i] >= domain[0, i]) & (z[i] <= domain[1, i])
         if not inside:
             return OVERFLOW, t
-        status = step_on(stepper, rows[t], z, scratch)
+        status = step_chained(stepper, rows[t], z, scratch)
         if status != OK:
             return status, t
         t += 1
@@ -70,7 +72,7 @@ def iterate(stepper: int, rows: Matrix, z: Vector, time: int, domain: Matrix, sc
 
 
 @loop
-def join(
+def mark_starts_reaching_cycle(
     stepper: int, rows: Matrix, cycle: Matrix, season: int, max_steps: int, scratch: Matrix, joined: Flags
 ) -> None:
     """Set `joined[k]` if a map's orbit from `rows[k]` reaches the first row of a stable `cycle` within `max_steps`.
@@ -85,7 +87,7 @@ def join(
         for i in range(len(z)):
             between_steps[i] = 0.0
         for t in range(1, max_steps + 1):
-            if step_on(stepper, row, z, between_steps) != OK:
+            if step_chained(stepper, row, z, between_steps) != OK:
                 break
             row[0] = t
             distance = 0.0
@@ -110,12 +112,12 @@ class Neighbour(NamedTuple):
 
 
 @loop
-def diverge(stepper: int, rows: Matrix, end: Vector, neighbour: Neighbour, log_stretch: Vector) -> None:
+def measure_divergence(stepper: int, rows: Matrix, end: Vector, neighbour: Neighbour, log_stretch: Vector) -> None:
     """Measure how fast a neighbour diverges from a map's orbit, which gives the largest Lyapunov exponent.
 
     `rows` is the orbit, and `end` is the state after its last row. The rows are divided equally among the entries of
     `log_stretch`, and each adds the log of the factor by which its step multiplies the distance. The neighbour is then
-    put back at the distance `GAP`. A step in which the model fails for the neighbour adds nothing.
+    put back at the distance `NEIGHBOUR_DISTANCE`. A step in which the model fails for the neighbour adds nothing.
     """
     direction, row, after = neighbour
     size = len(end)
@@ -123,7 +125,7 @@ def diverge(stepper: int, rows: Matrix, end: Vector, neighbour: Neighbour, log_s
         for i in range(len(row)):
             row[i] = rows[t, i]
         for i in range(size):
-            row[1 + i] += GAP * direction[i]
+            row[1 + i] += NEIGHBOUR_DISTANCE * direction[i]
         if step(stepper, row, after) != OK:
             continue
 
@@ -135,7 +137,7 @@ def diverge(stepper: int, rows: Matrix, end: Vector, neighbour: Neighbour, log_s
             square_sum += offset[i] ** 2
         distance = math.sqrt(square_sum)
         block = t * len(log_stretch) // len(rows)
-        log_stretch[block] += math.log(max(distance / GAP, LEAST_STRETCH))
+        log_stretch[block] += math.log(max(distance / NEIGHBOUR_DISTANCE, LEAST_STRETCH))
         if distance > 0 and size > 1:  # One coordinate has only one direction.
             for i in range(size):
                 direction[i] = offset[i] / distance

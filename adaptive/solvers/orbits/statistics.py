@@ -12,7 +12,7 @@ _MAX_EMPTY_STEPS = 64
 
 
 @loop
-def watch(rows: Matrix, kin: Wholes, peaks: Vector, depths: Vector) -> float:
+def update_peaks_and_depths(rows: Matrix, kin: Wholes, peaks: Vector, depths: Vector) -> float:
     """Update the `peaks` that log densities have reached, and write how far below its peak each ends to `depths`.
 
     The three vectors have the shape (coordinates,). Coordinate i shares the peak `peaks[kin[i]]` with the others of
@@ -57,7 +57,7 @@ def recurrence(rows: Matrix, size: int, tolerance: float, stride: int) -> int:
 
 
 @loop
-def summarise(rows: Matrix, out: Stack) -> None:
+def summarise_quarters(rows: Matrix, out: Stack) -> None:
     """Write six statistics of each coordinate in each quarter of the run to `out`, of shape (6, 4, coordinates).
 
     They are its least value, greatest value, mean, variance, first value and last value. Rows in which a coordinate
@@ -105,7 +105,7 @@ def extremes(rows: Matrix, box: Matrix) -> None:
 
 
 @loop
-def strays(probes: Matrix, cloud: Matrix, radii: Vector, count: int) -> int:
+def count_strays(probes: Matrix, cloud: Matrix, radii: Vector, count: int) -> int:
     """Return how many of `count` evenly spaced rows of `probes` have no row of `cloud` near them.
 
     Two rows are near if each coordinate i differs by at most `radii[i]`.

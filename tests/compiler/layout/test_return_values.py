@@ -5,7 +5,7 @@ import collections
 import numpy as np
 import pytest
 
-from adaptive.compiler.layout.return_values import MisshapenError, projector, scalars, unpack
+from adaptive.compiler.layout.return_values import MisshapenError, projector, scalar_slots, unpack
 from adaptive.compiler.translate.linker import jit
 
 Pair = collections.namedtuple("Pair", ["y", "x"])
@@ -14,7 +14,7 @@ Pair = collections.namedtuple("Pair", ["y", "x"])
 @pytest.mark.quick
 @pytest.mark.parametrize("value", [{"y": 2, "x": 1}, Pair(y=2, x=1), (1, 2), [1.0, 2.0], np.array([1, 2])])
 def test_numbers_are_unpacked_in_the_order_of_their_names(value):
-    assert unpack(value, scalars(("x", "y"))) == [1.0, 2.0]
+    assert unpack(value, scalar_slots(("x", "y"))) == [1.0, 2.0]
 
 
 @pytest.mark.quick
@@ -24,7 +24,7 @@ def test_numbers_are_unpacked_in_the_order_of_their_names(value):
 )
 def test_a_wrong_form_is_explained(value, complaint):
     with pytest.raises(MisshapenError, match=f"a number for each of x, y, {complaint}"):
-        unpack(value, scalars(("x", "y")))
+        unpack(value, scalar_slots(("x", "y")))
 
 
 def test_a_projection_keeps_apart_entries_whose_indices_have_the_same_digits():

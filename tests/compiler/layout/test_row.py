@@ -40,10 +40,10 @@ def layout():
 
 def test_the_state_holds_each_type_and_then_the_variables(layout):
     assert layout.names == ["young", "adult", "reserve"] * 2 + ["temperature"]
-    assert layout.where["adult"].tolist() == [[1], [4]]
+    assert layout.coordinates_of["adult"].tolist() == [[1], [4]]
     assert layout.density.tolist() == [True, True, False] * 2 + [False]
     assert layout.logged.tolist() == [True] * 6 + [False]
-    assert layout.kin.tolist() == [0, 1, 2, 0, 1, 2, -1]
+    assert layout.state_labels.tolist() == [0, 1, 2, 0, 1, 2, -1]
 
 
 def test_shifting_the_history_changes_the_present_and_delayed_states_and_nothing_else(layout):

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 import adaptive
-from adaptive.compiler.model.program import distrusted
+from adaptive.compiler.model.program import interpret_only
 from tests import slow_models
 
 
 @pytest.fixture
 def in_python():
-    token = distrusted.set(True)
+    token = interpret_only.set(True)
     yield
-    distrusted.reset(token)
+    interpret_only.reset(token)
 
 
 def test_a_stiff_seasonal_chemostat():

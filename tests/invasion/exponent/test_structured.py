@@ -112,5 +112,5 @@ def test_stages_in_blocks_of_rows_are_as_they_are_row_by_row(monkeypatch):
     blocked = exponents_at(values)
     assert min(blocked) < -100
     assert exponents_at(values[[3, 12]]) == [blocked[3], blocked[12]]
-    monkeypatch.setattr(Settled, "long", False)
+    monkeypatch.setattr(Settled, "repays_block_kernel", False)
     assert blocked == approx(exponents_at(values), rel=1e-12, abs=1e-13)

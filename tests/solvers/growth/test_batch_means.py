@@ -8,14 +8,14 @@ from pytest import approx
 from scipy import signal, stats
 
 from adaptive.results.verdicts import FAILS, INVADES, NEUTRAL, UNDECIDED, UNDEFINED
-from adaptive.solvers.growth.batch_means import judge, pool
+from adaptive.solvers.growth.batch_means import pool_batches, write_verdicts
 
 pytestmark = pytest.mark.quick
 
 
 def pooled(batches, masses=None):
     out = np.empty((2, batches.shape[1]))
-    pool(np.ascontiguousarray(batches), np.ones(len(batches)) if masses is None else masses, out)
+    pool_batches(np.ascontiguousarray(batches), np.ones(len(batches)) if masses is None else masses, out)
     return out
 
 
@@ -53,5 +53,5 @@ def test_one_batch_and_an_extinct_mutant_have_no_error_but_a_failure_does():
 )
 def test_a_sign_counts_beyond_four_errors_and_the_floor(mean, stderr, verdict):
     codes = np.empty(1, np.int8)
-    judge(np.array([mean]), np.array([stderr]), np.array([0.01]), codes)
+    write_verdicts(np.array([mean]), np.array([stderr]), np.array([0.01]), codes)
     assert codes[0] == verdict

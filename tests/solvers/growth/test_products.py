@@ -28,7 +28,9 @@ def multiplied(model, densities, blocks):
     rows = rows_at(community, densities)
     sums = np.zeros((2, 3))
     faults = np.full(3, -1)
-    products.multiply(mutants.grower, mutants.actions, rows, EDGES, np.empty((3, 3)), np.empty(3, int), faults, sums)
+    products.sum_log_growth(
+        mutants.grower, mutants.actions, rows, EDGES, np.empty((3, 3)), np.empty(3, int), faults, sums
+    )
     return sums, faults
 
 
@@ -57,7 +59,7 @@ def test_weighted_excess_and_its_magnitude():
     baseline = 2 * (1 - DENSITIES)
     sums = np.zeros((2, 3))
     magnitudes = np.zeros(3)
-    products.accumulate(
+    products.sum_excess_growth(
         mutants.grower, mutants.actions[0], rows, EDGES, weights, baseline,
         True, np.empty(3), np.full(3, -1), sums, magnitudes,
     )  # fmt: skip
@@ -71,7 +73,7 @@ def test_a_different_action_in_each_row(take_logs):
     community = community_of(models.Ricker(), r=2.0)
     mutant = mutants_of(community, "r", [2.0])
     growth = np.empty(3)
-    products.pointwise(mutant.grower, rows_at(community, DENSITIES[:3]), RATES.reshape(3, 1, 1), take_logs, growth)
+    products.growth_by_row(mutant.grower, rows_at(community, DENSITIES[:3]), RATES.reshape(3, 1, 1), take_logs, growth)
     exact = RATES * (1 - DENSITIES[:3])
     assert growth == approx(exact if take_logs else np.exp(exact))
 
@@ -96,7 +98,7 @@ def test_lineages_with_stages_follow_their_matrices_round_a_cycle(blocks, weight
     weights = np.linspace(1, 2, steps) if weighted else np.ones(steps)
     state = np.repeat([0.0, 0.5, 0.5], 2)
     sums = np.zeros((2, 2))
-    products.carry(
+    products.sum_lineage_growth(
         mutants.grower, mutants.actions, rows, np.array([0, 21, steps]), weights if weighted else np.zeros(0),
         state, np.zeros((2, 6)), np.empty(2), np.full(2, -1), sums,
     )  # fmt: skip
@@ -110,6 +112,8 @@ def test_one_step_of_a_lineage_with_stages():
     community = community_of(models.Maturing(), m=0.5)
     mutant = mutants_of(community, "m", [0.2])
     out = np.empty(3)
-    products.change(mutant.grower, mutant.actions[0], rows_at(community, [[1.0, 3.0]])[0], np.array([0, 0.3, 0.7]), out)
+    products.lineage_outcome(
+        mutant.grower, mutant.actions[0], rows_at(community, [[1.0, 3.0]])[0], np.array([0, 0.3, 0.7]), out
+    )
     image = maturing_matrix(0.2, adults=3.0) @ [0.3, 0.7]
     assert out == approx([image.sum(), *image / image.sum()])

@@ -43,7 +43,7 @@ def test_the_pieces_end_at_the_solvers_steps_and_cover_the_period():
 
 def test_a_jump_in_growth_is_found_and_resolved_for_that_mutant_alone():
     community = community_of(Spell(), end=0.5)
-    spline = dense_output.piece(0.0, 1.0, dense_output.NODES[:, None])[None]  # log N = t
+    spline = dense_output.piece_through(0.0, 1.0, dense_output.NODES[:, None])[None]  # log N = t
     pieces = quadrature.Pieces.over(np.zeros(0), 0.0, 1.0, points=3)
     times = pieces.nodes(pieces.edges[:-1], pieces.edges[1:])
     rows = community.rows(times[:, None], time=times)
@@ -57,11 +57,13 @@ def test_a_jump_in_growth_is_found_and_resolved_for_that_mutant_alone():
     scratch = np.zeros((4, 2))
     sums = np.zeros((2, 2))
     magnitudes = np.zeros(2)
-    quadrature.over_cycle(mutants.grower, mutants.actions[0], cycle, scratch, np.full(2, -1), sums, magnitudes, rows)
+    quadrature.integrate_over_cycle(
+        mutants.grower, mutants.actions[0], cycle, scratch, np.full(2, -1), sums, magnitudes, rows
+    )
     assert sums[:, 0] == approx(exact[:, 0], abs=1e-11)
     assert abs(sums - exact)[:, 1].max() > 1e-4
 
-    rough = quadrature.rough(scratch[3], magnitudes)
+    rough = quadrature.mutants_to_refine(scratch[3], magnitudes)
     assert rough.tolist() == [1]
     refine_scratch = quadrature.QuadratureScratch.of(cycle, actions=1)
     quadrature.refine(mutants.grower, mutants.actions[0], cycle, refine_scratch, magnitudes, sums, rough)

@@ -10,8 +10,16 @@ from scipy.linalg import expm
 from adaptive import Flow
 from adaptive.compiler.calls import OK
 from adaptive.ecology.individuals import CLONAL, Demography, FinitePopulation
-from adaptive.solvers.individuals.birth_death import CROWDED, EMPTY, NOVEL, PAUSED, TIME, Heredity, live
-from adaptive.solvers.individuals.random import seeded
+from adaptive.solvers.individuals.birth_death import (
+    CROWDED,
+    EMPTY,
+    NOVEL,
+    PAUSED,
+    TIME,
+    Heredity,
+    run_births_and_deaths,
+)
+from adaptive.solvers.individuals.random import seeded_generator
 from tests import models
 from tests.solvers.communities import community_of
 
@@ -42,14 +50,16 @@ class Population:
     def __init__(self, model, turnover=0.0, **actions):
         demography = Demography(UNCROWDED, turnover, 1.0, {}, list(getattr(model, "pulses", ())))
         self._population = FinitePopulation(community_of(model, **actions), demography, 0.01)
-        self._rng = seeded(0)
+        self._rng = seeded_generator(0)
 
     def run(self, start, until, heredity=CLONAL):
         """Return the status, the state and the clock at the end of one run, which stops at extinction."""
         state = np.array(start, float)
         clock = self._population.clock(0.0)
         watched = np.array([0, len(state)])
-        status = live(self._population.habitat, heredity, np.zeros((0, 0)), 0, watched, until, clock, self._rng, state)
+        status = run_births_and_deaths(
+            self._population.habitat, heredity, np.zeros((0, 0)), 0, watched, until, clock, self._rng, state
+        )
         return status, state, clock
 
     def sample(self, start, until):

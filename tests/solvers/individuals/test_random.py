@@ -20,8 +20,8 @@ def test_the_generator_is_mrg32k3a():
 
 
 def test_the_state_depends_on_every_part_of_the_seed():
-    assert np.array_equal(random.seeded(1, 2), random.seeded(1, 2))
-    assert not np.array_equal(random.seeded(1, 2), random.seeded(1, 3))
+    assert np.array_equal(random.seeded_generator(1, 2), random.seeded_generator(1, 2))
+    assert not np.array_equal(random.seeded_generator(1, 2), random.seeded_generator(1, 3))
 
 
 @pytest.mark.parametrize(
@@ -41,7 +41,7 @@ def test_the_state_depends_on_every_part_of_the_seed():
     ],
 )
 def test_the_mean_and_the_variance_are_within_four_standard_errors(draw, arguments, exact):
-    rng = random.seeded(0)
+    rng = random.seeded_generator(0)
     draws = np.array([draw(rng, *arguments) for _ in range(DRAWS)])
     mean, variance, excess_kurtosis = exact.stats("mvk")
     assert abs(draws.mean() - mean) < 4 * math.sqrt(variance / DRAWS)
@@ -49,7 +49,7 @@ def test_the_mean_and_the_variance_are_within_four_standard_errors(draw, argumen
 
 
 def test_certain_outcomes():
-    rng = random.seeded(0)
+    rng = random.seeded_generator(0)
     assert random.poisson(rng, 0.0) == random.binomial(rng, 7.0, 0.0) == random.negative_binomial(rng, 0.0, 0.5) == 0
     assert random.binomial(rng, 7.0, 1.0) == 7
 
@@ -67,7 +67,7 @@ def test_certain_outcomes():
     ],
 )
 def test_counts_have_their_distributions(name, arguments, exact):
-    rng = random.seeded(1)
+    rng = random.seeded_generator(1)
     draws = np.sort([getattr(random, name)(rng, *arguments) for _ in range(2000)])
     empirical_cdf = np.searchsorted(draws, draws, "right") / 2000
     assert abs(empirical_cdf - exact.cdf(draws)).max() < 1.63 / math.sqrt(2000)  # Kolmogorov's test, at the 1% level.

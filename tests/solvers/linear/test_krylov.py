@@ -26,9 +26,9 @@ def function_with(jacobian):
 
 def test_products_with_the_jacobian_have_their_stated_accuracy():
     exact = np.cos(POINT) * VECTOR
-    assert krylov.along(np.sin, POINT)(VECTOR) == approx(exact, abs=1e-9)
-    assert krylov.along(np.sin, POINT, np.sin(POINT))(VECTOR) == approx(exact, abs=1e-5)
-    assert not krylov.along(np.sin, POINT)(np.zeros(SIZE)).any()
+    assert krylov.jacobian_product(np.sin, POINT)(VECTOR) == approx(exact, abs=1e-9)
+    assert krylov.jacobian_product(np.sin, POINT, np.sin(POINT))(VECTOR) == approx(exact, abs=1e-5)
+    assert not krylov.jacobian_product(np.sin, POINT)(np.zeros(SIZE)).any()
 
 
 def test_gmres_solves_a_system():
@@ -88,6 +88,6 @@ def test_a_low_rank_matrix_is_recovered_even_with_a_repeated_eigenvalue():
 
 
 def test_the_generic_vector_has_unit_length_and_no_two_entries_alike():
-    vector = krylov.generic(SIZE)
+    vector = krylov.asymmetric_unit_vector(SIZE)
     assert np.linalg.norm(vector) == approx(1)
     assert len(np.unique(abs(vector).round(9))) == SIZE

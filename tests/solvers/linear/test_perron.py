@@ -6,7 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from adaptive.solvers.linear.perron import columns, dominant, perron_vector, product, propagate
+from adaptive.solvers.linear.perron import (
+    dominant,
+    perron_vector,
+    propagate,
+    scaled_matrix_product,
+    write_projection_matrices,
+)
 from tests import models
 from tests.solvers.communities import community_of, maturing_matrix, mutants_of, rows_at
 
@@ -63,7 +69,7 @@ PRODUCT = np.linalg.multi_dot(MATRICES[::-1])
 
 
 def test_a_product_has_the_last_matrix_on_the_left_and_does_not_overflow():
-    scaled = product(1e100 * MATRICES)
+    scaled = scaled_matrix_product(1e100 * MATRICES)
     assert scaled / scaled.max() == pytest.approx(PRODUCT / PRODUCT.max())
 
 
@@ -82,5 +88,7 @@ def test_each_column_of_a_models_matrix_has_its_own_action():
     mutants = mutants_of(community, "m", [0.5, 0.5])
     actions = np.array([[[0.2, 0.9]]])
     matrices = np.empty((1, 2, 2))
-    columns(mutants.grower, rows_at(community, [[1.0, 3.0]]), actions, False, np.empty((2, 6)), matrices)
+    write_projection_matrices(
+        mutants.grower, rows_at(community, [[1.0, 3.0]]), actions, False, np.empty((2, 6)), matrices
+    )
     assert matrices[0] == pytest.approx(maturing_matrix(0.2, adults=3.0))  # Only the juveniles' column depends on m.

@@ -9,7 +9,7 @@ from adaptive.compiler.calls import FAULT, OK
 from adaptive.core.arrays import Matrix
 from adaptive.solvers.ode.integrator import Integrator
 from adaptive.solvers.ode.right_hand_sides import Equations
-from adaptive.solvers.ode.step_control import Control
+from adaptive.solvers.ode.step_control import StepControl
 
 ROTATION = [[0.0, 1.0], [-1.0, 0.0]]
 """From (0, 1), the solution of y' = ROTATION y is (sin t, cos t)."""
@@ -50,7 +50,7 @@ class Failed(Exception):
 
 
 class Solution(Integrator):
-    """A solution from `y` at time 0. The keywords are fields of `System` or of `Control`."""
+    """A solution from `y` at time 0. The keywords are fields of `System` or of `StepControl`."""
 
     def __init__(self, matrix, y, *, stiff=False, **settings):
         system = dict(quadratic=0.0, delayed=0.0, cosine=0.0, switch_on=math.inf, fails_after=math.inf)
@@ -69,7 +69,7 @@ class Solution(Integrator):
 def control_with(**settings):
     """Return settings with no season, delay, break or bound, apart from those given."""
     none = np.zeros(0)
-    plain = Control(
+    plain = StepControl(
         longest=1e30,
         season=0.0,
         tolerance=1e-9,

@@ -19,7 +19,7 @@ def test_the_pieces_form_a_spline_of_the_solution():
     pieces, states = map(np.array, zip(*bdf_steps(PROBLEM, START, 0.0, 2.0, max_steps=1000), strict=True))
     times = np.linspace(0, 2, 201)
     assert dense_output.values_at(pieces, times)[:, 0] == approx(forced_decay(RATE, times), abs=1e-7)
-    assert dense_output.ends(pieces) == approx(states, abs=1e-13)
+    assert dense_output.piece_end_states(pieces) == approx(states, abs=1e-13)
     assert pieces[:, -1].max() <= PROBLEM.longest * (1 + 1e-12)
 
 

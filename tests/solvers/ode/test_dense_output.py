@@ -19,7 +19,7 @@ def exact(times):
 
 SPLINE = np.array(
     [
-        dense_output.piece(start, length, exact(start + length * dense_output.NODES))
+        dense_output.piece_through(start, length, exact(start + length * dense_output.NODES))
         for start, length in zip(EDGES, np.diff(EDGES), strict=False)
     ]
 )
@@ -47,7 +47,7 @@ def test_a_row_gets_the_state_and_each_delayed_state():
 
 
 def test_the_ends_and_the_tail_of_a_spline():
-    assert dense_output.ends(SPLINE) == approx(exact(np.array(EDGES[1:])))
+    assert dense_output.piece_end_states(SPLINE) == approx(exact(np.array(EDGES[1:])))
     assert dense_output.end_time(SPLINE) == 3.0
     assert dense_output.since(SPLINE, 1.0)[:, 0].tolist() == [0.7, 1.5, 2.5]
 

@@ -8,7 +8,14 @@ from pytest import approx
 
 from adaptive.compiler.calls import OK
 from adaptive.solvers.ode import dense_output
-from adaptive.solvers.ode.right_hand_sides import LINEAGE, RESIDENTS, TANGENT, Lineage, ResidentSystem, Tangent
+from adaptive.solvers.ode.right_hand_sides import (
+    LINEAGE,
+    RESIDENTS,
+    TANGENT,
+    LineageSystem,
+    ResidentSystem,
+    TangentSystem,
+)
 from tests import models
 from tests.solvers.communities import community_of, mutants_of
 
@@ -35,7 +42,7 @@ def test_the_residents_rate_reads_the_delayed_state(residents):
 
 @pytest.mark.parametrize("length", [1e-100, 1.0, 1e100])
 def test_a_tangent_vector_of_any_length_follows_the_jacobian(residents, length):
-    system = Tangent(residents, np.empty(1), np.empty(len(residents.row)))
+    system = TangentSystem(residents, np.empty(1), np.empty(len(residents.row)))
     lagged = np.array([math.log(3.0), 5 * length, math.log(0.25), 2 * length])
     rate = np.empty(2)
     assert TANGENT.rate(system, 0.0, lagged, rate) == OK
@@ -45,9 +52,9 @@ def test_a_tangent_vector_of_any_length_follows_the_jacobian(residents, length):
 @pytest.mark.parametrize(("period", "phase"), [(0.0, 2.5), (2.0, 0.5)])
 def test_a_lineage_meets_the_residents_of_its_time_within_their_period(community, residents, period, phase):
     times = -1 + 4 * dense_output.NODES
-    host = dense_output.piece(-1.0, 4.0, 0.1 * times[:, None])[None]  # log N = t / 10
+    host = dense_output.piece_through(-1.0, 4.0, 0.1 * times[:, None])[None]  # log N = t / 10
     mutant = mutants_of(community, "r", [0.7])
-    system = Lineage(residents, mutant.grower, mutant.actions[0], host, np.zeros(2, int), 0.0, period)
+    system = LineageSystem(residents, mutant.grower, mutant.actions[0], host, np.zeros(2, int), 0.0, period)
     rate = np.empty(1)
     assert LINEAGE.rate(system, 2.5, np.zeros(2), rate) == OK
     assert rate == approx([0.7 * (1 - math.exp(0.1 * (phase - 1)))])

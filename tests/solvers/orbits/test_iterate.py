@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from adaptive.compiler.calls import FAULT, OK, OVERFLOW
-from adaptive.solvers.orbits.iterate import Neighbour, diverge, evaluate, iterate, join
+from adaptive.solvers.orbits.iterate import Neighbour, evaluate, iterate, mark_starts_reaching_cycle, measure_divergence
 from tests import models
 from tests.solvers.communities import community_of, maturing_matrix
 
@@ -56,7 +56,9 @@ def test_a_start_joins_a_cycle_only_in_phase_with_the_season(season, expected):
     points = (r + 1 + np.array([[1], [-1]]) * math.sqrt((r - 3) * (r + 1))) / (2 * r)
     cycle = community.rows(np.log(points))
     joined = np.zeros(2, bool)
-    join(community.stepper, community.rows(np.log(points + 0.01)), cycle, season, 100, np.empty((2, 1)), joined)
+    mark_starts_reaching_cycle(
+        community.stepper, community.rows(np.log(points + 0.01)), cycle, season, 100, np.empty((2, 1)), joined
+    )
     assert joined.tolist() == expected
 
 
@@ -64,6 +66,8 @@ def test_a_neighbour_diverges_by_the_slope_of_the_map():
     community = community_of(models.Ricker(), r=3.0)
     _, rows, end = orbit(community, [0.3], 200)
     log_stretch = np.zeros(4)
-    diverge(community.stepper, rows, end, Neighbour(np.ones(1), np.empty(rows.shape[1]), np.empty(1)), log_stretch)
+    measure_divergence(
+        community.stepper, rows, end, Neighbour(np.ones(1), np.empty(rows.shape[1]), np.empty(1)), log_stretch
+    )
     log_slopes = np.log(abs(1 - 3 * np.exp(rows[:, 1])))
     assert log_stretch == approx(log_slopes.reshape(4, -1).sum(axis=1), abs=1e-3)

@@ -5,7 +5,13 @@ import pytest
 from pytest import approx
 
 from adaptive.core.constants import ABSENT
-from adaptive.solvers.orbits.statistics import extremes, recurrence, strays, summarise, watch
+from adaptive.solvers.orbits.statistics import (
+    count_strays,
+    extremes,
+    recurrence,
+    summarise_quarters,
+    update_peaks_and_depths,
+)
 
 pytestmark = pytest.mark.quick
 
@@ -35,7 +41,7 @@ def test_quarters_are_summarised_without_absent_rows_or_loss_of_precision():
     states = 1e6 + 1e-3 * STATES
     states[::3, 1] = ABSENT
     out = np.empty((6, 4, 3))
-    summarise(as_rows(states), out)
+    summarise_quarters(as_rows(states), out)
     for quarter, i in np.ndindex(4, 3):
         values = states[10 * quarter : 10 * quarter + 10, i]
         values = values[values > ABSENT]
@@ -55,7 +61,7 @@ def test_depths_are_below_a_groups_peak_and_skip_an_empty_year_class():
     states = [[5, 1, 9, ABSENT], [2, -3, 0, ABSENT], [4, ABSENT, -9, ABSENT]]
     peaks = np.zeros(4)
     depths = np.empty(4)
-    assert watch(as_rows(states), np.array([0, 0, -1, 3]), peaks, depths) == 8
+    assert update_peaks_and_depths(as_rows(states), np.array([0, 0, -1, 3]), peaks, depths) == 8
     assert depths.tolist() == [1, 8, 0, 0]
     assert peaks[0] == 5
 
@@ -65,5 +71,5 @@ def test_probes_that_have_no_neighbour_in_a_cloud_are_counted():
     cloud = STATES[20:]
     radii = np.array([0.5, 1.0, 0.8])
     has_neighbour = (abs(probes[:, None] - cloud) <= radii).all(axis=2).any(axis=1)
-    assert strays(as_rows(probes), as_rows(cloud), radii, 20) == (~has_neighbour).sum() > 0
-    assert strays(as_rows(probes), as_rows(cloud), radii, 5) == (~has_neighbour[::4]).sum()
+    assert count_strays(as_rows(probes), as_rows(cloud), radii, 20) == (~has_neighbour).sum() > 0
+    assert count_strays(as_rows(probes), as_rows(cloud), radii, 5) == (~has_neighbour[::4]).sum()
