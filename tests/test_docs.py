@@ -91,6 +91,13 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
 
 
+@pytest.mark.quick
+def test_the_tour_names_files_that_exist():
+    paths = re.findall(r"`((?:\w+/)+(?:[a-z_]+\.py|[\w-]+/))`", (DOCS / "architecture.md").read_text("utf-8"))
+    assert len(paths) > 50
+    assert [path for path in paths if not ((ROOT / path).exists() or (ROOT / "adaptive" / path).exists())] == []
+
+
 def test_the_limits_are_stated():
     scale = (DOCS / "how-to" / "run-at-scale.md").read_text("utf-8")
     assert [name for name, most in LIMITS.items() if f"| {name} | {most:,} |" not in scale] == []

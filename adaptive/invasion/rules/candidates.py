@@ -1,4 +1,4 @@
-"""CandidateRule invaders that are built from the action values, to come as near to the bound as the cues allow."""
+"""Candidate invaders that are built from the action values, to come as near to the bound as the cues allow."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -60,7 +60,7 @@ class Habitat(NamedTuple):
     growers: each species' compiled growth of fixed mutants, or 0 unless it has stages in a flow, shape (species,).
     action_counts: each species' number of actions, shape (species,).
     row: the row that was last evaluated.
-    scratch: working memory, shape (6, coordinates). A step may use the first five rows, and the last counts its mutants.
+    scratch: working memory, shape (6, coordinates). A step may use five rows, and the last counts its mutants.
     actions, lineages: scratch for the `growers`: their actions, and their flattened state and outcome as two rows. Each
         has a column for every type of the species with the most types.
     """
