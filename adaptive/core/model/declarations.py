@@ -1,4 +1,7 @@
-"""The parts that a model declares, each read and checked on its own."""
+"""Reading and checking what a model declares: its delays, record, season, species, variables and pulses.
+
+Each part is checked on its own here. `ModelSpec` adds the checks that concern several parts.
+"""
 
 import inspect
 import itertools
@@ -19,14 +22,30 @@ from adaptive.core.model.game import Game, check_game
 from adaptive.core.model.mesh import Mesh
 
 MAX_NAMED_STAGES = 16
-"""Up to this many, stages are shown one by one. More are shown as a distribution, and treated as an array."""
+"""Up to this many stages are shown one by one. More are shown as a distribution, and treated as an array."""
+
+PULSE = "pulse_"
+"""The prefix of the methods that act at a pulse, as in `pulse_growth`."""
+
+_LIKE_A_PULSE_METHOD = re.compile(r"pulse(_(growth|update|carry)(_\w+)?)?")
+"""The names of methods that were probably meant to act at a pulse, whether or not they are valid for the model."""
+
+_MIN_PULSE_GAP = 1e-9
+"""Two pulses that are closer than this share of a season count as simultaneous, and are refused."""
 
 
 @dataclass(frozen=True)
 class SpeciesSpec:
-    """One species, as the engine sees it. `stages` names its densities, which hold `size` numbers in all.
+    """One species of a model, checked.
 
-    growth, carry: the names of its methods. At a pulse they are empty for what stays as it is.
+    stages: the names of its densities. Each is one number, or a `Mesh` of many.
+    bounds: (low, high) for each of `actions`.
+    carries: the names of the states, besides densities, that each of its lineages carries.
+    growth, carry: the names of the model's methods for this species. In `ModelSpec.at_pulse`, a name is empty if
+        the model has no such method for a pulse.
+    takes_own: whether the growth method has a third argument, `own`, for the lineage's own states.
+    size: how many numbers its densities hold in all.
+    structured: whether it has several densities or a mesh, so that its growth is a matrix.
     """
 
     name: str
@@ -42,16 +61,28 @@ class SpeciesSpec:
 
     @property
     def width(self) -> int:
-        """How many numbers describe one type."""
+        """How many numbers describe the state of one type: its densities and its carried states."""
         return self.size + len(self.carries)
 
     @property
     def many_stages(self) -> bool:
+        """True if the stages are too many to be shown one by one."""
         return self.size > MAX_NAMED_STAGES
 
 
 class Declarations:
-    """A model's delays, record, season, species and variables, and the meshes among them."""
+    """The class attributes of a model, read and checked one by one.
+
+    label: the name of the model's class, for messages.
+    continuous: whether time is continuous, as it is in all but a `Map`.
+    meshes: state name -> `Mesh`, for the densities and variables that are arrays.
+    delays: parameter name -> the length of that delay.
+    forcing: the model's record of observations, or None.
+    recorded: the names of the record's columns.
+    resampled: whether each season draws one of the record's years at random. Otherwise a record repeats.
+    season: the period of the forcing, or None.
+    variables: the names of the states that belong to no species.
+    """
 
     def __init__(self, model: Model) -> None:
         if not isinstance(model, Map | Flow):
@@ -62,38 +93,47 @@ class Declarations:
         self.continuous = isinstance(model, Flow)
         self.game = isinstance(model, Game)
         self.meshes: dict[str, Mesh] = {}
-        self.delays = self._delays()
+        self.delays = self._read_delays()
         self.forcing = Forcing.of(model, self.continuous)
         self.recorded = self.forcing.names if self.forcing else ()
         self.resampled = bool(self.forcing and self.forcing.years)
-        self.season = self._season()
-        self.species = self._species()
-        self.variables = self._states("variables")
+        self.season = self._read_season()
+        self.species = self._read_all_species()
+        self.variables = self._read_states("variables")
 
     def defines(self, method: str) -> bool:
+        """True if the model has a method of this name."""
         return callable(getattr(self.model, method, None))
 
     def length(self, state: str) -> int:
-        """How many numbers a state holds."""
+        """Return how many numbers a state holds: the size of its mesh, or else 1."""
         return self.meshes[state].size if state in self.meshes else 1
 
-    def _names(self, attribute: str, holder: object = None, default: Any = ()) -> tuple[str, ...]:
-        value = getattr(holder or self.model, attribute, default)
+    def _names(self, attribute: str, holder: object = None) -> tuple[str, ...]:
+        """Return the names that an attribute declares, as one name or a tuple. A missing attribute declares none.
+
+        holder: the `Species` that has the attribute. By default, the model has it.
+        """
+        value = getattr(holder or self.model, attribute, ())
         names = (value,) if isinstance(value, str) else value
         if not isinstance(names, tuple | list) or not all(isinstance(name, str) for name in names):
             raise ModelError(f"{self.label}.{attribute} must be a name or a tuple of names, not {value!r}.")
         return tuple(map(identifier, names))
 
-    def _states(self, attribute: str, holder: object = None, default: Any = ()) -> tuple[str, ...]:
-        """Names that may be given as meshes, which are noted."""
-        value = getattr(holder or self.model, attribute, default)
-        parts = value if isinstance(value, tuple | list) else (value,)
-        if not all(isinstance(part, str | Mesh) for part in parts):
-            raise ModelError(f"{self.label}.{attribute} must be a name, a Mesh or a tuple of them, not {value!r}.")
-        self.meshes |= {part.name: part for part in parts if isinstance(part, Mesh)}
-        return tuple(part.name if isinstance(part, Mesh) else identifier(part) for part in parts)
+    def _read_states(self, attribute: str, holder: object = None, default: Any = ()) -> tuple[str, ...]:
+        """Return the names of the states that an attribute declares, and add any that is a `Mesh` to `meshes`.
 
-    def _delays(self) -> dict[str, float]:
+        holder: the `Species` that has the attribute. By default, the model has it.
+        """
+        value = getattr(holder or self.model, attribute, default)
+        states = value if isinstance(value, tuple | list) else (value,)
+        if not all(isinstance(state, str | Mesh) for state in states):
+            raise ModelError(f"{self.label}.{attribute} must be a name, a Mesh or a tuple of them, not {value!r}.")
+        self.meshes |= {state.name: state for state in states if isinstance(state, Mesh)}
+        return tuple(state.name if isinstance(state, Mesh) else identifier(state) for state in states)
+
+    def _read_delays(self) -> dict[str, float]:
+        """Return parameter name -> length, for each parameter that the model names in `delays`."""
         names = self._names("delays")
         if bool(names) != isinstance(self.model, Delay):
             raise ModelError(
@@ -103,67 +143,96 @@ class Declarations:
         for name in names:
             if not hasattr(self.model, name):
                 raise unknown("parameter in `delays`:", name, parameters(self.model))
-        return {n: within(n, number(n, getattr(self.model, n)), 0, math.inf) for n in names}
+        return {name: _duration(name, getattr(self.model, name)) for name in names}
 
-    def _season(self) -> float | None:
-        value = getattr(self.model, "season", None)
+    def _read_season(self) -> float | None:
+        """Return the length of the season that the model declares or that its record implies, or None."""
+        declared = getattr(self.model, "season", None)
         if self.forcing:
-            if value is not None and not math.isclose(number("season", value), self.forcing.season):
-                own = self.forcing.season
-                raise ModelError(f"{self.label}'s record makes its season {own:g}, not {value:g}. Leave `season` out.")
-            return self.forcing.season
-        if value is None:
+            implied = self.forcing.season
+            if declared is not None and not math.isclose(number("season", declared), implied):
+                raise ModelError(
+                    f"{self.label}'s record makes its season {implied:g}, not {declared:g}. Leave `season` out."
+                )
+            return implied
+        if declared is None:
             return None
-        season = within("season", number("season", value), 0, math.inf)
+        season = _duration("season", declared)
         if not self.continuous and not season.is_integer():
             raise ModelError(f"A map's season is a whole number of steps, but {self.label}'s is {season:g}.")
         return season
 
-    def _species(self) -> tuple[SpeciesSpec, ...]:
+    def _read_all_species(self) -> tuple[SpeciesSpec, ...]:
+        """Return the model's species. A model with no attribute `species` has one, called "population"."""
         declared = getattr(self.model, "species", None)
         if declared is None:
             if isinstance(self.model, Game):
                 check_game(self.model)
-            density = self._states("density", default="N")
+            density = self._read_states("density", default="N")
             actions = getattr(self.model, "actions", {})
             declared = {"population": Species(density, actions, self._names("carries"))}
-        if not (isinstance(declared, Mapping) and declared) or not all(
-            isinstance(s, Species) for s in declared.values()
-        ):
+        is_valid = isinstance(declared, Mapping) and all(isinstance(value, Species) for value in declared.values())
+        if not is_valid or not declared:
             raise ModelError(f"{self.label}.species must be a dict of name -> Species.")
-        return tuple(self._kind(name, s, len(declared) > 1) for name, s in keyed(declared).items())
+        is_alone = len(declared) == 1
+        return tuple(self._read_species(name, species, is_alone) for name, species in keyed(declared).items())
 
-    def _kind(self, name: str, species: Species, several: bool) -> SpeciesSpec:
+    def _read_species(self, name: str, species: Species, is_alone: bool) -> SpeciesSpec:
+        """Check one species and the model's methods for it. Unless it `is_alone`, their names end in `_NAME`."""
         if not isinstance(species.actions, Mapping):
             raise ModelError(f"{self.label}'s actions must be a dict of name -> (low, high).")
         actions = keyed(species.actions)
-        check_names(self.label, actions, ())
-        bounds = tuple(interval(f"The bounds of {a}", ends) for a, ends in actions.items())
-        growth, carry = (f"{m}_{name}" if several else m for m in ("growth", "carry"))
-        stages = self._states("density", species)
+        check_names(self.label, actions, reserved=())
+        bounds = tuple(interval(f"The bounds of {action}", ends) for action, ends in actions.items())
+        stages = self._read_states("density", species)
         carries = self._names("carries", species)
+
+        growth = "growth" if is_alone else f"growth_{name}"
         takes_own = self.defines(growth) and arity(getattr(self.model, growth)) == 3
         self._method(growth, 3 if takes_own else 2, "action, environment")
+        carry = "carry" if is_alone else f"carry_{name}"
         if carries:
             self._method(carry, 3, "action, environment, own")
+
         if not stages:
             raise ModelError(f"{self.label}.density needs at least one name.")
-        size = sum(map(self.length, stages))
         structured = len(stages) > 1 or stages[0] in self.meshes
         if structured and self.game:
             raise ModelError(f"{self.label} is a game, which has no stages. With stages, derive it from Flow.")
-        return SpeciesSpec(name, stages, tuple(actions), bounds, carries, growth, carry, takes_own, size, structured)
+        return SpeciesSpec(
+            name=name,
+            stages=stages,
+            actions=tuple(actions),
+            bounds=bounds,
+            carries=carries,
+            growth=growth,
+            carry=carry,
+            takes_own=takes_own,
+            size=sum(map(self.length, stages)),
+            structured=structured,
+        )
 
     def _method(self, name: str, count: int, takes: str) -> None:
+        """Refuse a model that lacks the method `name` with `count` required arguments.
+
+        takes: those arguments, as the message should write them.
+        """
         if not self.defines(name) or arity(getattr(self.model, name)) != count:
             raise ModelError(f"{self.label} needs a method `def {name}(self, {takes})`.")
 
 
+def _duration(name: str, value: object) -> float:
+    """Return `value` as a float, and refuse it unless it is finite and at least 0."""
+    return within(name, number(name, value), 0, math.inf)
+
+
 def arity(method: Callable[..., Any]) -> int:
-    return sum(p.default is p.empty for p in inspect.signature(method).parameters.values())
+    """Return how many of a bound method's arguments have no default."""
+    return sum(parameter.default is parameter.empty for parameter in inspect.signature(method).parameters.values())
 
 
 def check_names(label: str, names: Iterable[object], reserved: tuple[str, ...]) -> None:
+    """Refuse any name that is no plain identifier, is `reserved`, or comes twice. `label` names the model."""
     seen: set[object] = set()
     for name in names:
         if not is_plain(name):
@@ -175,62 +244,72 @@ def check_names(label: str, names: Iterable[object], reserved: tuple[str, ...]) 
         seen.add(name)
 
 
-PULSE = "pulse_"
-"""What the names of a pulse's methods begin with."""
-
-
-_LIKE_A_PULSE = re.compile(r"pulse(_(growth|update|carry)(_\w+)?)?")
-
-_SAME_INSTANT = 1e-9
-"""Two pulses that are closer than this share of a season can't be told apart."""
-
-
 class Pulses(NamedTuple):
-    """The times of a model's pulses, in order; and notes on what looks meant for pulses, but makes none."""
+    """The instants within a season at which a flow jumps.
+
+    times: in increasing order. There are none if the model has no pulses.
+    notes: sentences on any declaration that looks meant for pulses, but has no effect.
+    """
 
     times: tuple[float, ...] = ()
     notes: tuple[str, ...] = ()
 
 
 def declared_pulses(model: Model, valid: Sequence[str], continuous: bool, season: float | None) -> Pulses:
-    """`valid` are the methods that the model's states allow a pulse.
+    """Return a model's pulses.
 
-    It has pulses only with both `pulses` and such a method, since it may use either name for ends of its own.
+    A model has pulses only if it has both the attribute `pulses` and a valid method for them, since it may use either
+    name for a purpose of its own. One without the other earns a note, unless the model's own code uses it.
+
+    valid: the names of the methods that a pulse of this model could call, such as `pulse_growth`.
     """
-    label = type(model).__name__
-    given = getattr(model, "pulses", None)
-    named = [name for name in dir(type(model)) if _LIKE_A_PULSE.fullmatch(name) and callable(getattr(model, name))]
-    if not named and given is None:
+    declared_times = getattr(model, "pulses", None)
+    methods = [
+        name for name in dir(type(model)) if _LIKE_A_PULSE_METHOD.fullmatch(name) and callable(getattr(model, name))
+    ]
+    if not methods and declared_times is None:
         return Pulses()
-    read = names_read(model)
-    methods = ", ".join(valid)
-    if given is not None and set(named) & set(valid):
+
+    label = type(model).__name__
+    used_by_model = names_read(model)
+    uncalled = [name for name in methods if name not in used_by_model]
+    choices = ", ".join(valid)
+    if declared_times is not None and set(methods) & set(valid):
         if not continuous:
             raise ModelError(f"{label} is a map, which has no pulses. Give it a `season`, and test `community.time`.")
-        for name in (name for name in named if name not in (*valid, *read)):
-            raise ModelError(f"{label}.{name} would never be called. Its pulses can have {methods}.")
-        return Pulses(_checked(label, given, season))
-    idle = [name for name in named if name not in read]
-    if set(idle) & set(valid):
-        return Pulses((), (f"{idle[0]} is never called: it needs a flow with times, as in `pulses = (0.5,)`.",))
-    if given is not None and continuous and (idle or "pulses" not in (*read, *parameters(model))):
-        return Pulses((), (f"Nothing happens at the `pulses` of {label}. For a jump, define any of {methods}.",))
+        for name in uncalled:
+            if name not in valid:
+                raise ModelError(f"{label}.{name} would never be called. Its pulses can have {choices}.")
+        return Pulses(times=_pulse_times(label, declared_times, season))
+
+    if set(uncalled) & set(valid):
+        return Pulses(notes=(f"{uncalled[0]} is never called: it needs a flow with times, as in `pulses = (0.5,)`.",))
+    if declared_times is not None and continuous:
+        has_other_purpose = "pulses" in used_by_model or "pulses" in parameters(model)
+        if uncalled or not has_other_purpose:
+            return Pulses(notes=(f"Nothing happens at the `pulses` of {label}. For a jump, define any of {choices}.",))
     return Pulses()
 
 
-def _checked(label: str, given: object, season: float | None) -> tuple[float, ...]:
-    listed = [given] if isinstance(given, numbers.Real) else given
+def _pulse_times(label: str, declared: object, season: float | None) -> tuple[float, ...]:
+    """Return the `declared` times of pulses in order, and refuse any that coincide or lie outside the season."""
+    listed = [declared] if isinstance(declared, numbers.Real) else declared
     if not isinstance(listed, tuple | list | range | np.ndarray):
-        raise ModelError(f"{label}.pulses must be a time or a tuple of times within the season, not {given!r}.")
+        raise ModelError(f"{label}.pulses must be a time or a tuple of times within the season, not {declared!r}.")
     times = sorted(number("The time of a pulse", time) for time in listed)
     if not times:
         return ()
     if not season:
         raise ModelError(f"{label} has pulses, and so needs a `season`: the time after which they come again.")
-    for time in (time for time in times if not 0 <= time <= season):
-        raise ModelError(f"A pulse's time must be within the season, from 0 to {season:g}, but is {time:g}.")
-    ends_then_begins = times[0] == 0 and times[-1] == season
-    for first, second in itertools.pairwise(times if ends_then_begins else [*times, times[0] + season]):
-        if second - first < _SAME_INSTANT * season:
-            raise ModelError(f"Two of {label}'s pulses are at the same instant, {first:g}. Make them one.")
+    for time in times:
+        if not 0 <= time <= season:
+            raise ModelError(f"A pulse's time must be within the season, from 0 to {season:g}, but is {time:g}.")
+
+    gaps = list(itertools.pairwise(times))
+    # A pulse that ends one season and a pulse that begins the next may share an instant, since their order is clear.
+    if not (times[0] == 0 and times[-1] == season):
+        gaps.append((times[-1], times[0] + season))
+    for earlier, later in gaps:
+        if later - earlier < _MIN_PULSE_GAP * season:
+            raise ModelError(f"Two of {label}'s pulses are at the same instant, {earlier:g}. Make them one.")
     return tuple(times)

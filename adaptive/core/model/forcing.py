@@ -1,4 +1,4 @@
-"""A model's record, on the model's own time scale."""
+"""A model's `Record` of dated observations, put on the model's own time scale."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -11,15 +11,28 @@ from adaptive.core.model.base import Model
 from adaptive.core.records.record import Record
 
 YEAR = "record_year"
-"""The noise that says which of a record's years was drawn, counted from 0."""
+"""The name of the noise that says which of a record's years was drawn, counted from 0."""
 
-_WHOLE_YEARS = 4 / 365
-"""A record this close to whole years repeats smoothly. Leap days and whole weeks make up less."""
+_WHOLE_YEARS_TOLERANCE = 4 / 365
+"""A record whose length is this close to whole years, in years, repeats without a jump in the time of year.
+
+Leap days, and rounding to whole weeks, make a smaller difference than this.
+"""
+
+_MIN_BREAK_GAP = 1e-10
+"""Times that differ by less than this share of a season differ only by rounding, and make a single break."""
 
 
 @dataclass(frozen=True, eq=False)
 class Forcing:
-    """`times` are those of the record's rows, and `length` is its end. A `season` is all of it, or one year."""
+    """A record as one model uses it.
+
+    times: the model's time at which each row of the record begins, with shape (rows,).
+    length: the model's time at which the record ends.
+    season: the length of one year if years are drawn at random, and otherwise of the whole record, which repeats.
+    interpolate: whether values change linearly from row to row. Otherwise each row holds until the next.
+    notes: what every result should say about the record.
+    """
 
     record: Record
     times: Array
@@ -30,50 +43,71 @@ class Forcing:
 
     @classmethod
     def of(cls, model: Model, continuous: bool) -> Self | None:
-        """A flow takes the record's own times, and a map takes one row a step."""
+        """Return a model's forcing, or None if it has no record.
+
+        A flow (`continuous`) uses the record's own times. A map takes one row at each step.
+        """
         record = _record_of(model)
         if record is None:
             return None
-        label = type(model).__name__
         notes = record._notes
-        rows = len(record._times)
         years = record._length / record._year
-        if years > 1 and abs(years - round(years)) > _WHOLE_YEARS:
+        if years > 1 and abs(years - round(years)) > _WHOLE_YEARS_TOLERANCE:
             notes += (f"{record._label} covers {years:.2f} years, so the time of year jumps when it repeats.",)
         if continuous:
-            season = record._year if record._years else record._length
-            return cls(record, record._times, record._length, season, record._interpolate, notes)
+            return cls(
+                record,
+                times=record._times,
+                length=record._length,
+                season=record._year if record._years else record._length,
+                interpolate=record._interpolate,
+                notes=notes,
+            )
+
         if not record._regular:
+            label = type(model).__name__
             uneven = "has uneven dates, or years with unequal numbers of rows" if record._years else "has uneven dates"
             raise ModelError(f"{label} is a map, and takes one row a step. But {record._label} {uneven}.")
         if record._interpolate:
             notes += (f"`interpolate` only bridges gaps here: a map takes one row of {record._label} at each step.",)
-        return cls(record, np.arange(rows, dtype=float), float(rows), rows / (record._years or 1), False, notes)
+        rows = len(record._times)
+        return cls(
+            record,
+            times=np.arange(rows, dtype=float),
+            length=float(rows),
+            season=rows / (record._years or 1),
+            interpolate=False,
+            notes=notes,
+        )
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The names under which the model reads the record's columns."""
         return self.record._names
 
     @property
     def years(self) -> int:
-        """How many years there are to draw from; 0 if the record repeats."""
+        """How many years there are to draw from, or 0 if the record repeats in order."""
         return self.record._years
 
     @property
     def breaks(self) -> Array:
-        """The times within a season at which a row begins, in any year."""
+        """The sorted times strictly inside a season at which a row begins in any year. An integrator stops at each."""
         phases = np.sort(self.times % self.season) if self.years else self.times
-        apart = np.diff(phases, prepend=0.0) > 1e-10 * self.season
-        return np.asarray(phases[apart & (phases < self.season * (1 - 1e-10))])
+        is_distinct = np.diff(phases, prepend=0.0) > _MIN_BREAK_GAP * self.season
+        is_before_end = phases < self.season * (1 - _MIN_BREAK_GAP)
+        return np.asarray(phases[is_distinct & is_before_end])
 
     def table(self) -> dict[str, Array]:
-        """The record as it is used, to be saved with a result."""
-        date, time = (f"{name}_of_row" if name in self.names else name for name in ("date", "time"))
+        """Return column name -> values for the record as it is used, with each row's date and time, for saving."""
+        date_column = "date_of_row" if "date" in self.names else "date"
+        time_column = "time_of_row" if "time" in self.names else "time"
         columns = dict(zip(self.names, self.record._values.T, strict=True))
-        return {date: np.array(self.record._dates), time: self.times, **columns}
+        return {date_column: np.array(self.record._dates), time_column: self.times, **columns}
 
 
 def _record_of(model: Model) -> Record | None:
+    """Return the model's `record`, or None. Refuse a `Record` under any other name, which would be ignored."""
     for holder in (model, *type(model).__mro__):
         for name, value in getattr(holder, "__dict__", {}).items():
             if isinstance(value, Record) and name != "record":

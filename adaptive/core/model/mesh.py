@@ -1,4 +1,4 @@
-"""A state that is an array."""
+"""`Mesh`: a state with one value for each size class, age or cell."""
 
 import dataclasses
 import functools
@@ -40,13 +40,17 @@ class Mesh:
 
     @property
     def points(self) -> Array:
-        """The midpoint of each class, or its number."""
+        """The midpoint of each class, or its number if there is no `over`. A read-only array of length `size`."""
         return _points(self)
 
 
 @functools.lru_cache(maxsize=64)
 def _points(mesh: Mesh) -> Array:
-    """Kept apart from the mesh, whose fingerprint would otherwise change once they were read."""
+    """Return `Mesh.points`.
+
+    The cache is here and not on the mesh. An attribute would change the mesh's fingerprint, under which compiled code
+    and checkpoints are filed, as soon as the points were read.
+    """
     points = np.arange(mesh.size, dtype=float)
     if mesh.over is not None:
         points = mesh.over[0] + mesh.width * (points + 0.5)
