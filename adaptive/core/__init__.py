@@ -1,1 +1,1 @@
-"""Models, strategies, scenarios, results and errors: plain data, with no numerical machinery."""
+"""Models, strategies, scenarios, errors, and the readers of tables and records. Nothing here runs a model."""

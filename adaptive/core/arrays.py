@@ -1,4 +1,4 @@
-"""The array type used throughout, and ways of picking positions in one."""
+"""The array types used throughout, and two ways of choosing indices into an array."""
 
 from typing import Annotated, Any, TypeAlias
 
@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
-# Compiled loops declare their arrays' element type and dimensions with these. All are contiguous.
+# Compiled loops declare their arrays' element type and number of dimensions with these. All are contiguous.
 Vector: TypeAlias = Annotated[Array, "float64", 1]
 Matrix: TypeAlias = Annotated[Array, "float64", 2]
 Stack: TypeAlias = Annotated[Array, "float64", 3]
@@ -17,12 +17,17 @@ Codes: TypeAlias = Annotated[Array, "int8", 1]
 
 
 def runs(mask: Array) -> Array:
-    """A row for each stretch of true values: its first position, and the one after its last."""
-    return np.flatnonzero(np.diff(np.concatenate([[False], mask, [False]]))).reshape(-1, 2)
+    """Return the start and stop of each stretch of true values in a 1-D mask, with shape (stretches, 2).
+
+    As in a slice, the stop is the index after the stretch's last value.
+    """
+    padded = np.concatenate([[False], mask, [False]])
+    return np.flatnonzero(np.diff(padded)).reshape(-1, 2)
 
 
 def thinned(count: int, most: int) -> Array:
-    """At most `most` evenly spaced positions among `count`, with both ends."""
+    """Return at most `most` evenly spaced indices into `count` items. Two or more include the first and last."""
     if count <= most:
         return np.arange(count)
-    return np.asarray(np.rint(np.arange(most) * ((count - 1) / max(most - 1, 1))), int)
+    spacing = (count - 1) / max(most - 1, 1)
+    return np.asarray(np.rint(np.arange(most) * spacing), int)

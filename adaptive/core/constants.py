@@ -1,11 +1,13 @@
-"""The sizes at which floating-point numbers stop being trusted."""
+"""The magnitudes at which the engine stops trusting floating-point numbers."""
 
 ABSENT = -1e15
-"""The log density of what isn't there. It is finite, so that differences are too."""
+"""The log density of a type or stage that is absent. It is finite, so that differences of log densities are too."""
 
 TINY = 1e-300
+"""A growth factor below this may have underflowed. Floats begin to lose digits at about 2e-308."""
+
 HUGE = 1e300
-"""A growth factor outside these may have underflowed or overflowed."""
+"""A growth factor above this may have overflowed. The largest float is about 2e308."""
 
 CEILING = 1e100
-"""A state past this is unbounded."""
+"""A state whose magnitude passes this, in the model's own units, counts as growing without bound."""

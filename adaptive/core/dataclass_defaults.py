@@ -1,4 +1,13 @@
-"""A subclass's new default for a field, which `dataclass` loses without both its decorator and an annotation."""
+"""Make a subclass's new default for a dataclass field take effect, however it is written.
+
+`dataclass` sees a new default only if the subclass has both the decorator and an annotation. Otherwise the inherited
+`__init__` silently sets the old default, as it would here:
+
+    class Slow(Ricker):
+        rate = 2.0
+
+Such a default is called "lost" below. `__init__` is wrapped so that it receives lost defaults as keyword arguments.
+"""
 
 import dataclasses
 import functools
@@ -7,35 +16,44 @@ import types
 import warnings
 from typing import Any
 
-_MISSING = type(dataclasses.MISSING)  # A class that was sent to a worker has its own copy of the value.
+_MISSING_TYPE = type(dataclasses.MISSING)
+"""`MISSING` is recognised by its type, since a class that was sent to a worker has its own copy of the value."""
 
 
 def keep_new_defaults(cls: Any) -> None:
-    """Make a new class's instances take the defaults that it states. No decorator has been applied to it yet."""
+    """Make the instances of a new class take the defaults that it states. Call this from `__init_subclass__`.
+
+    At that moment no decorator has run, and one may yet write `__init__`. So the wrapping waits for the first instance.
+    """
     if _lost_defaults(cls) and cls.__new__ is object.__new__:
-        cls.__new__ = staticmethod(_new)
+        cls.__new__ = staticmethod(_new_instance)
 
 
-def _new(cls: Any, /, *arguments: Any, **keywords: Any) -> Any:
-    if "__defaults_kept__" not in vars(cls):  # By the first instance, any decorator has written `__init__`.
+def _new_instance(cls: Any, /, *arguments: Any, **keywords: Any) -> Any:
+    """Stand in for `__new__`, and wrap the class's `__init__` before its first instance is made."""
+    if "__defaults_kept__" not in vars(cls):
         if _lost_defaults(cls):
-            cls.__init__ = _with_defaults(cls.__init__)
+            cls.__init__ = _with_lost_defaults(cls.__init__)
         cls.__defaults_kept__ = True
     return object.__new__(cls)
 
 
 def _lost_defaults(cls: type) -> dict[str, Any]:
-    """For each field whose nearest definition is not the one that `dataclass` went by: that value or `Field`."""
+    """Return field name -> definition, for each field whose nearest definition is not the one that `dataclass` used.
+
+    A definition is a plain value or a `Field`. A property or a slot is not a default, and is left out.
+    """
     lost = {}
     for name, field in getattr(cls, "__dataclass_fields__", {}).items():
-        stated = _nearest(cls, name)
-        computed = isinstance(stated, property | functools.cached_property | types.MemberDescriptorType)
-        if field.init and stated is not field and not computed and field in dataclasses.fields(cls):
-            lost[name] = stated
+        definition = _nearest_definition(cls, name)
+        is_descriptor = isinstance(definition, property | functools.cached_property | types.MemberDescriptorType)
+        if field.init and definition is not field and not is_descriptor and field in dataclasses.fields(cls):
+            lost[name] = definition
     return lost
 
 
-def _nearest(cls: type, name: str) -> Any:
+def _nearest_definition(cls: type, name: str) -> Any:
+    """Return the first `Field` or class attribute called `name` in the method resolution order, or None."""
     for base in cls.__mro__:
         fields = vars(base).get("__dataclass_fields__", {})
         if name in fields and name in inspect.get_annotations(base):
@@ -45,27 +63,35 @@ def _nearest(cls: type, name: str) -> Any:
     return None
 
 
-def _value(stated: Any) -> Any:
-    if not isinstance(stated, dataclasses.Field):
-        return stated
-    return stated.default_factory() if callable(stated.default_factory) else stated.default
+def _default_value(definition: Any) -> Any:
+    """Return the default that a plain value or a `Field` gives, which is `MISSING` if the field has none."""
+    if not isinstance(definition, dataclasses.Field):
+        return definition
+    if callable(definition.default_factory):
+        return definition.default_factory()
+    return definition.default
 
 
-def _with_defaults(init: Any) -> Any:
+def _with_lost_defaults(init: Any) -> Any:
+    """Wrap an `__init__`, so that it receives each lost default that the caller doesn't override.
+
+    If the user wrote an `__init__` that has no such argument, the wrapper warns that the default is not used.
+    """
+
     @functools.wraps(init)
-    def with_defaults(self: Any, /, *arguments: Any, **keywords: Any) -> None:
+    def wrapper(self: Any, /, *arguments: Any, **keywords: Any) -> None:
         signature = inspect.signature(init)
-        given = {*signature.bind_partial(self, *arguments, **keywords).arguments, *keywords}
-        takes_any = any(one.kind is one.VAR_KEYWORD for one in signature.parameters.values())
-        for name, stated in _lost_defaults(type(self)).items():
-            value = _value(stated)
-            if name in given or isinstance(value, _MISSING):
+        passed = {*signature.bind_partial(self, *arguments, **keywords).arguments, *keywords}
+        takes_any_keyword = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+        for name, definition in _lost_defaults(type(self)).items():
+            value = _default_value(definition)
+            if name in passed or isinstance(value, _MISSING_TYPE):
                 continue
-            if takes_any or name in signature.parameters:
+            if takes_any_keyword or name in signature.parameters:
                 keywords[name] = value
             else:
                 label = type(self).__name__
                 warnings.warn(f"{label}.{name} = {value!r} is not used: its own __init__ sets {name}.", stacklevel=2)
         init(self, *arguments, **keywords)
 
-    return with_defaults
+    return wrapper

@@ -1,4 +1,7 @@
-"""Errors that name their cause."""
+"""The package's errors, and the checks of users' values that raise them.
+
+Each check takes a `name`, which is what its message calls the value.
+"""
 
 import difflib
 import math
@@ -12,6 +15,13 @@ from typing import Any
 from adaptive.core.user_code import is_library as is_library
 
 _LOOKALIKES = str.maketrans("01", "ol")
+"""Digits that are mistaken for letters, as in `fo` for `f0`."""
+
+_MIN_SIMILARITY = 0.5
+"""A valid name is suggested if difflib rates its likeness to the unknown name at least this, on a scale of 0 to 1.
+
+One wrong letter in a name of two scores 0.5.
+"""
 
 
 class InputError(ValueError):
@@ -27,23 +37,31 @@ class InterpretedWarning(UserWarning):
 
 
 def identifier(name: str) -> str:
-    """A name as Python reads it in code, where the micro sign is a Greek mu and ϕ is φ."""
+    """Return a name as Python reads it in source code, where the micro sign becomes a Greek mu and ϕ becomes φ."""
     return unicodedata.normalize("NFKC", name)
 
 
 def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
-    """The error for a name that isn't among `valid`, with the nearest one that is."""
+    """Return the error for a name that isn't among `valid`. It lists them, and suggests the nearest.
+
+    what: the sort of thing that was named, such as "parameter".
+    """
     names = list(dict.fromkeys(valid))
     if not names:
         return InputError(f"Unknown {what} {name!r}: there are none to choose from.")
-    folded = {option.casefold().translate(_LOOKALIKES): option for option in names}
-    near = difflib.get_close_matches(str(name).casefold().translate(_LOOKALIKES), folded, n=1, cutoff=0.5)
-    hint = f" Did you mean {folded[near[0]]!r}?" if near else ""
+    by_folded = {_fold(option): option for option in names}
+    nearest = difflib.get_close_matches(_fold(str(name)), by_folded, n=1, cutoff=_MIN_SIMILARITY)
+    hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
     return InputError(f"Unknown {what} {name!r}.{hint} Valid: {', '.join(names)}.")
 
 
+def _fold(name: str) -> str:
+    """Return a name without the differences that are easily mistyped: letter case, 0 for o, and 1 for l."""
+    return name.casefold().translate(_LOOKALIKES)
+
+
 def number(name: str, value: object, *, infinite: bool = False) -> float:
-    """`value` as a float. NaN is refused, and so is infinity unless `infinite`."""
+    """Return a real number as a float. Refuse anything else, NaN, bools, and infinity unless `infinite` allows it."""
     if isinstance(value, bool) or not isinstance(value, float | numbers.Real) or math.isnan(value):
         raise InputError(f"{name} must be a number, but is {value!r}.")
     if math.isinf(value) and not infinite:
@@ -51,8 +69,16 @@ def number(name: str, value: object, *, infinite: bool = False) -> float:
     return float(value)
 
 
+def positive(name: str, value: object) -> float:
+    """Return `value` as a float, and refuse it unless it is finite and above 0."""
+    result = number(name, value)
+    if result <= 0:
+        raise InputError(f"{name} must be above 0, but is {value!r}.")
+    return result
+
+
 def within(name: str, value: object, low: float, high: float) -> float:
-    """`value` as a float in the closed interval from `low` to `high`."""
+    """Return `value` as a float, and refuse it unless low <= value <= high."""
     result = number(name, value, infinite=True)
     if not low <= result <= high:
         raise InputError(f"{name} must be in [{low:g}, {high:g}], but is {result:.10g}.")
@@ -60,19 +86,21 @@ def within(name: str, value: object, low: float, high: float) -> float:
 
 
 def interval(name: str, ends: object) -> tuple[float, float]:
-    """A finite pair (low, high) with low < high, which may be written as "LOW:HIGH"."""
+    """Return (low, high) from a pair or the text "LOW:HIGH". Both must be finite, with low < high."""
     if isinstance(ends, str):
         ends = _read_ends(name, ends)
     pair = tuple(ends) if isinstance(ends, Iterable) else ()
     if len(pair) != 2:
         raise InputError(f"{name} must be a pair (low, high), but is {ends!r}.")
-    low, high = (number(name, end) for end in pair)
+    low = number(name, pair[0])
+    high = number(name, pair[1])
     if low >= high:
         raise InputError(f"{name} must run from low to high, but is ({low:g}, {high:g}).")
     return low, high
 
 
 def _read_ends(name: str, text: str) -> tuple[float, float]:
+    """Return the two numbers in the text "LOW:HIGH"."""
     try:
         low, high = map(float, text.split(":"))
     except ValueError:
@@ -81,30 +109,27 @@ def _read_ends(name: str, text: str) -> tuple[float, float]:
 
 
 def is_span(values: object) -> bool:
-    """Whether a parameter's values are given by their ends, as (low, high) or "LOW:HIGH", and not one by one."""
+    """True if a parameter's values are given by their ends, as the tuple (low, high) or "LOW:HIGH", and not listed."""
     if isinstance(values, tuple):
         return len(values) == 2 and not any(isinstance(end, str | bool) for end in values)
     return isinstance(values, str)
 
 
 def span(name: str, ends: Any) -> tuple[float, float]:
-    """The ends of a parameter's values, which may be given in either order."""
-    pair = _read_ends(f"The range of {name}", ends) if isinstance(ends, str) else ends
-    return interval(f"The range of {name}", sorted(number(name, end) for end in pair))
+    """Return (low, high) for the range of the parameter `name`. Unlike `interval`, this takes the ends in any order."""
+    subject = f"The range of {name}"
+    pair = _read_ends(subject, ends) if isinstance(ends, str) else ends
+    return interval(subject, sorted(number(name, end) for end in pair))
 
 
 def place(filename: str, line: int | None) -> str:
-    """A place in the user's code, as `mine.py:7`."""
+    """Return a file and line as messages show them: `mine.py:7`."""
     return f"{Path(filename).name}:{line}"
 
 
 def blame(error: BaseException) -> str:
-    """The last line of the user's own code that `error` passed through, in brackets; or nothing."""
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if not is_library(f.filename)]
-    return f" ({place(frames[-1].filename, frames[-1].lineno)})" if frames else ""
-
-
-def positive(name: str, value: object) -> float:
-    if number(name, value) <= 0:
-        raise InputError(f"{name} must be above 0, but is {value!r}.")
-    return number(name, value)
+    """Return the innermost line of the user's code in a traceback, as " (mine.py:7)", or "" if there is none."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not is_library(frame.filename)]
+    if not frames:
+        return ""
+    return f" ({place(frames[-1].filename, frames[-1].lineno)})"

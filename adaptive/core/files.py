@@ -1,4 +1,4 @@
-"""Writing files so that neither a crash nor another writer leaves half of one."""
+"""Writing files so that neither a crash nor another writer leaves half of one; and the cache's location."""
 
 import contextlib
 import os
@@ -10,8 +10,10 @@ from pathlib import Path
 import platformdirs
 
 ABANDONED_SECONDS = 30.0
-"""A lock is held only while files are renamed. One that lasts this long was left by a process that was killed."""
+"""A lock that lasts this long was left by a killed process, since a lock is held only while files are renamed."""
+
 _RETRY_SECONDS = 0.01
+"""The wait between attempts to take a lock."""
 
 
 @contextlib.contextmanager
@@ -31,22 +33,12 @@ def atomic(path: Path) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Wait to be the only one changing `folder`. The lock is a subfolder, which works on network drives too."""
+    """Hold the lock on `folder`, after waiting for any other writer to release it.
+
+    The lock is a subfolder, since making one is atomic on network drives too.
+    """
     lock = folder / ".saving"
-    holder = None
-    since = time.monotonic()
-    while True:
-        with contextlib.suppress(FileExistsError):
-            lock.mkdir()
-            break
-        with contextlib.suppress(FileNotFoundError):
-            made = lock.stat().st_mtime_ns
-            if made != holder:
-                holder = made
-                since = time.monotonic()
-            elif time.monotonic() - since > ABANDONED_SECONDS:
-                lock.rmdir()
-        time.sleep(_RETRY_SECONDS)
+    _acquire(lock)
     try:
         yield
     finally:
@@ -54,6 +46,24 @@ def locked(folder: Path) -> Iterator[None]:
             lock.rmdir()
 
 
+def _acquire(lock: Path) -> None:
+    """Make the folder `lock`, waiting while it exists. Remove it if one holder keeps it for `ABANDONED_SECONDS`."""
+    last_stamp = None  # The lock's modification time tells one holder from the next.
+    first_seen = time.monotonic()
+    while True:
+        with contextlib.suppress(FileExistsError):
+            lock.mkdir()
+            return
+        with contextlib.suppress(FileNotFoundError):
+            stamp = lock.stat().st_mtime_ns
+            if stamp != last_stamp:
+                last_stamp = stamp
+                first_seen = time.monotonic()
+            elif time.monotonic() - first_seen > ABANDONED_SECONDS:
+                lock.rmdir()
+        time.sleep(_RETRY_SECONDS)
+
+
 def cache_folder() -> Path:
-    """Where compiled code and the command's checkpoints are kept."""
+    """Return the folder that holds compiled code and the command's checkpoints."""
     return Path(os.environ.get("ADAPTIVE_CACHE_DIR") or platformdirs.user_cache_dir("adaptive-invasion"))

@@ -1,4 +1,8 @@
-"""Names as Python reads them. In code it turns µ into μ and ϕ into φ, so names given as text must follow."""
+"""Normalising names that users give as text.
+
+Python normalises the names in source code, so that µ becomes μ and ϕ becomes φ. A name in a string must be normalised
+likewise, by `errors.identifier`, or it would not match the attribute that the user's code reads.
+"""
 
 import keyword
 from collections.abc import Mapping
@@ -6,40 +10,46 @@ from typing import Any
 
 from adaptive.core.errors import InputError, identifier
 
-_NAMES = ("species", "trait", "traits")
-_KEYED_BY_NAME = ("others", "start", "range", "ranges", "window", "parameters")
+_ARGUMENTS_THAT_ARE_NAMES = ("species", "trait", "traits")
+_ARGUMENTS_KEYED_BY_NAME = ("others", "start", "range", "ranges", "window", "parameters")
 
 
 def is_plain(name: object) -> bool:
-    """Whether it can be the name of a struct's field, and be read as `value.name`."""
+    """True if `name` can be a field of a named tuple: an identifier that is no keyword and has no leading `_`."""
     return isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name) and name[0] != "_"
 
 
-def keyed(values: Any) -> Any:
-    """A mapping with its keys as identifiers. Anything else is left as it is, for its own check to refuse."""
-    if not isinstance(values, Mapping):
-        return values
-    found = {}
-    for key, value in values.items():
-        name = spelled(key)
-        if name in found:
-            raise InputError(f"{name} is given twice, in spellings that Python takes for the same name.")
-        found[name] = value
-    return found
-
-
 def spelled(names: Any) -> Any:
-    """A name, or a list or tuple of names, as identifiers. Anything else is left as it is."""
+    """Return a name, or a list or tuple of names, normalised. Anything else is returned unchanged."""
+    if isinstance(names, str):
+        return identifier(names)
     if isinstance(names, list):
         return [spelled(name) for name in names]
     if isinstance(names, tuple):
         return tuple(spelled(name) for name in names)
-    return identifier(names) if isinstance(names, str) else names
+    return names
+
+
+def keyed(values: Any) -> Any:
+    """Return a mapping as a dict with normalised keys. Anything else is returned unchanged, for the caller to check."""
+    if not isinstance(values, Mapping):
+        return values
+    normalised = {}
+    for key, value in values.items():
+        name = spelled(key)
+        if name in normalised:
+            raise InputError(f"{name} is given twice, in spellings that Python takes for the same name.")
+        normalised[name] = value
+    return normalised
 
 
 def with_identifiers(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The keyword arguments of an analysis, or the keys of a scenario file, with each name in them an identifier."""
-    found = dict(arguments)
-    found |= {key: spelled(found[key]) for key in _NAMES if key in found}
-    found |= {key: keyed(found[key]) for key in _KEYED_BY_NAME if key in found}
-    return found
+    """Return the keyword arguments of an analysis, or the entries of a scenario file, with their names normalised."""
+    normalised = dict(arguments)
+    for key in _ARGUMENTS_THAT_ARE_NAMES:
+        if key in normalised:
+            normalised[key] = spelled(normalised[key])
+    for key in _ARGUMENTS_KEYED_BY_NAME:
+        if key in normalised:
+            normalised[key] = keyed(normalised[key])
+    return normalised

@@ -1,4 +1,4 @@
-"""A value that is computed when it is first read."""
+"""A property that is computed when it is first read, and then kept."""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
@@ -7,7 +7,10 @@ T = TypeVar("T")
 
 
 class lazy(Generic[T]):
-    """Like `functools.cached_property`, which in Python 3.11 makes all threads queue for one lock."""
+    """A cached property that takes no lock. In Python 3.11, `functools.cached_property` makes all threads share one.
+
+    Two threads may both compute the value, but both then get the copy that was stored first.
+    """
 
     def __init__(self, compute: Callable[[Any], T]) -> None:
         self._compute = compute

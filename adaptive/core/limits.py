@@ -1,4 +1,4 @@
-"""Stated limits on the size of a job. Past one, the refusal is immediate."""
+"""Limits on the size of a job. A job that exceeds one is refused before any work is done."""
 
 import numbers
 from pathlib import Path
@@ -24,10 +24,18 @@ LIMITS = {
     "formula length": 10_000,
     "formula nesting": 100,
 }
+"""The largest value allowed for each count. The keys appear in messages."""
+
+_MIN_CHECKED_BYTES = 1e8
+"""A job smaller than this is assumed to fit in memory, which saves importing psutil and asking the system."""
 
 
 def counted(name: str, value: object, least: int = 1, limit: str | None = None) -> int:
-    """`value` as a whole number from `least` up to the stated limit on `limit` (by default, on `name`)."""
+    """Return `value` as an int, and refuse it unless it is a whole number from `least` up to its limit.
+
+    name: what messages call the value.
+    limit: the key of `LIMITS` that applies. By default, `name`.
+    """
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
@@ -42,28 +50,36 @@ def counted(name: str, value: object, least: int = 1, limit: str | None = None) 
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
-    """Refuse a job of `size` bytes that would not fit in the memory available now."""
-    if size < 1e8:
+    """Refuse a job of `size` bytes that would not fit in the memory available now.
+
+    what: the job, as the subject of the error's first sentence.
+    remedy: a sentence on how to make the job smaller.
+    """
+    if size < _MIN_CHECKED_BYTES:
         return
-    free = _available()
-    if size > free:
+    available = available_memory()
+    if size > available:
         raise InputError(
-            f"{what} needs about {size / 1e9:,.1f} GB, past the limit of {free / 1e9:,.1f} GB of memory "
+            f"{what} needs about {size / 1e9:,.1f} GB, past the limit of {available / 1e9:,.1f} GB of memory "
             f"available. {remedy}"
         )
 
 
-def _available() -> float:
+def available_memory() -> float:
+    """Return the bytes of memory that the machine has available, or the limit of a container or batch job if less."""
     import psutil
 
-    free = float(psutil.virtual_memory().available)
-    try:  # A container or a batch job may be allowed less than the machine has.
-        group = Path("/proc/self/cgroup").read_text().rpartition("::")[2].strip().lstrip("/")
+    available = float(psutil.virtual_memory().available)
+    try:
+        membership = Path("/proc/self/cgroup").read_text()
     except OSError:
-        return free
-    for folder in (Path(group), *Path(group).parents):
+        return available
+    # Linux states such limits for the process's control group, and for each group that contains it.
+    own_group = Path(membership.rpartition("::")[2].strip().lstrip("/"))
+    for group in (own_group, *own_group.parents):
         try:
-            free = min(free, float(("/sys/fs/cgroup" / folder / "memory.max").read_text()))
-        except (OSError, ValueError):
+            limit = float(("/sys/fs/cgroup" / group / "memory.max").read_text())
+        except (OSError, ValueError):  # A group with no limit has no such file, or the word "max" in it.
             continue
-    return free
+        available = min(available, limit)
+    return available

@@ -7,7 +7,10 @@ from adaptive.core.errors import InputError
 
 
 def optional(library: str, purpose: str) -> Any:
-    """An optional library, or an error that says how to get it."""
+    """Import an optional library, or raise an error that says how to install it.
+
+    purpose: the feature that needs the library. It begins the error's sentence.
+    """
     try:
         return importlib.import_module(library)
     except ImportError:

@@ -1,13 +1,13 @@
-"""A model, with everything else that is needed to study it."""
+"""`Scenario`: a model, with the strategies, start and defaults that are needed to study it."""
 
 import dataclasses
-import inspect
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 from adaptive.core.errors import InputError, identifier, unknown
 from adaptive.core.identifiers import keyed, spelled
+from adaptive.core.labels import written_docstring
 from adaptive.core.lazy import lazy
 from adaptive.core.model.base import Model, with_parameters
 from adaptive.core.model.declarations import SpeciesSpec
@@ -18,9 +18,10 @@ from adaptive.core.table_columns import frame_columns
 from adaptive.core.tabular.header import is_frame
 
 NONE = "none"
-"""As a resident, this leaves its species out."""
+"""The word that, given as a resident, leaves its species out of the community."""
 
-_CALL = re.compile(r"\s*([\w-]+)\s*(?:\((.*)\))?\s*", re.DOTALL)
+_NAME_WITH_TRAITS = re.compile(r"\s*(?P<name>[\w-]+)\s*(?:\((?P<traits>.*)\))?\s*", re.DOTALL)
+"""A strategy's name, with optional traits: `rule` or `rule(r=0.4)`."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Scenario:
     strategies: name -> strategy.
     resident: the first evolving species' default strategy, or a list of types that live together. By default,
         every action in mid-range.
-    others: species name -> the same, for the other evolving species.
+    others: species name -> default strategy or list of types, for the other evolving species.
     mutants: the strategies that `invade`, `tournament` and `compete` try by default.
     traits: the traits that evolve by default; a PIP is over the first. Write `SPECIES:TRAIT` if need be.
     ranges: trait name -> (low, high), the default range to plot and search.
@@ -60,13 +61,12 @@ class Scenario:
             object.__setattr__(self, field, keyed(getattr(self, field)))
         if is_frame(self.mutants):
             object.__setattr__(self, "mutants", (self.mutants,))
-        self._spec.state_values(self.start, "start")
+        self._spec.state_values(self.start, "start")  # This checks both the model and the start.
         if not self.name:
             object.__setattr__(self, "name", type(self.model).__name__)
         if not self.description:
-            summary = inspect.cleandoc(type(self.model).__doc__ or "").partition("\n")[0]
-            generated = summary.startswith(f"{type(self.model).__name__}(")
-            object.__setattr__(self, "description", "" if generated else summary)
+            first_line = written_docstring(self.model).partition("\n")[0]
+            object.__setattr__(self, "description", first_line)
         traits = (self.traits,) if isinstance(self.traits, str) else self.traits
         object.__setattr__(self, "traits", spelled(traits))
 
@@ -75,98 +75,113 @@ class Scenario:
         return ModelSpec(self.model)
 
     def set(self, /, **parameters: Any) -> "Scenario":
-        """A copy with other parameter values."""
+        """Return a copy whose model has other parameter values."""
         return dataclasses.replace(self, model=with_parameters(self.model, parameters))
 
     def strategy(self, given: StrategyLike, species: str | None = None) -> Strategy:
-        """A strategy for one species, checked against the model.
+        """Return a strategy for one species, checked against the model.
 
         `given` is a strategy, a function of the cues, a dict of fixed actions, a DataFrame, or one of the
         scenario's names with optional traits, as in "rule(r=0.4)". `strategies.parse` reads every other written form.
         """
         spec = self._spec
         spec.require_actions("a strategy")
-        kind = spec.species[spec.index(spelled(species))]
-        if not isinstance(given, str):
-            return _coerce(given, spec, kind)._fit(spec, kind)
-        match = _CALL.fullmatch(given)
+        species_spec = spec.species[spec.index(spelled(species))]
+        if isinstance(given, str):
+            return self._named_strategy(given, species_spec)
+        return _as_strategy(given, spec, species_spec)._fit(spec, species_spec)
+
+    def _named_strategy(self, text: str, species_spec: SpeciesSpec) -> Strategy:
+        """Return the entry of `strategies` that text such as "rule(r=0.4)" names, with those traits."""
+        match = _NAME_WITH_TRAITS.fullmatch(text)
         if not match:
-            raise InputError(f"{given!r} is not a strategy's name. Read it with strategies.parse.")
-        name = self._own_spelling(match[1])
-        traits = match[2]
-        if self._is_none(given):
+            raise InputError(f"{text!r} is not a strategy's name. Read it with strategies.parse.")
+        if self._is_none(text):
             raise InputError(f"`{NONE}` is no strategy. As the only resident of a species, it leaves that species out.")
+        name = self._own_spelling(match["name"])
         if name not in self.strategies:
             raise unknown("strategy", name, self.strategies)
-        found = _coerce(self.strategies[name], spec, kind)._fit(spec, kind).named(name)
-        return found.with_traits(**read_traits(traits or ""))._fit(spec, kind)
+        spec = self._spec
+        strategy = _as_strategy(self.strategies[name], spec, species_spec)._fit(spec, species_spec).named(name)
+        traits = read_traits(match["traits"] or "")
+        return strategy.with_traits(**traits)._fit(spec, species_spec)  # The new values need checking too.
 
     def _defaults(self, species: str | None) -> list[StrategyLike]:
-        """A species' default residents, if the scenario has any."""
+        """Return the scenario's default residents for a species, or []. None means the first evolving species."""
         spec = self._spec
         index = spec.index(species)
         if index == spec.index(None) and self.resident is not None:
             return several(self.resident)
         return several(self.others.get(spec.species[index].name))
 
-    def _is_none(self, given: object) -> bool:
-        """Whether a resident stands for the empty habitat. A strategy of that name comes first."""
-        only = given[0] if isinstance(given, list | tuple) and len(given) == 1 else given
-        return isinstance(only, str) and only.strip().lower() == NONE and only.strip() not in self.strategies
+    def _is_none(self, resident: object) -> bool:
+        """True if `resident` is "none" or ["none"], for the empty habitat, and the scenario has no such strategy."""
+        if isinstance(resident, list | tuple) and len(resident) == 1:
+            resident = resident[0]
+        if not isinstance(resident, str):
+            return False
+        name = resident.strip()
+        return name.lower() == NONE and name not in self.strategies
 
     def _own_spelling(self, name: str) -> str:
-        """A strategy's name as this scenario has it."""
+        """Return the key of `strategies` that Python would read as the same identifier as `name`, or else `name`."""
         if name in self.strategies:
             return name
-        return next((own for own in self.strategies if identifier(own) == identifier(name)), name)
+        for key in self.strategies:
+            if identifier(key) == identifier(name):
+                return key
+        return name
 
 
 ScenarioLike: TypeAlias = Scenario | Model
 
 
-def as_scenario(given: ScenarioLike) -> Scenario:
-    """A scenario as it is, or a model with the default of everything."""
-    if isinstance(given, str):
-        raise InputError(f"{given!r} is text, not a model or a scenario. Use scenarios.get({given!r}).")
-    return given if isinstance(given, Scenario) else Scenario(given)
+def as_scenario(scenario: ScenarioLike) -> Scenario:
+    """Return a scenario unchanged, or a bare model as a scenario in which everything has its default."""
+    if isinstance(scenario, str):
+        raise InputError(f"{scenario!r} is text, not a model or a scenario. Use scenarios.get({scenario!r}).")
+    return scenario if isinstance(scenario, Scenario) else Scenario(scenario)
 
 
-def several(given: Any) -> list[Any]:
-    """No resident, one, or a list of them, as a list."""
-    if given is None:
+def several(value: Any) -> list[Any]:
+    """Return None as [], a list or tuple as a list, and anything else as a list of one."""
+    if value is None:
         return []
-    return list(given) if isinstance(given, list | tuple) else [given]
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def read_traits(text: str) -> dict[str, float]:
-    """The values in text such as `r=0.4, k=2`."""
-    values: dict[str, float] = {}
-    for part in filter(str.strip, text.split(",")):
-        name, _, value = (piece.strip() for piece in part.partition("="))
-        name = identifier(name)
-        if name in values:
+    """Return trait name -> value from text such as `r=0.4, k=2`."""
+    traits: dict[str, float] = {}
+    for assignment in text.split(","):
+        if not assignment.strip():
+            continue
+        written_name, _, written_value = assignment.partition("=")
+        name = identifier(written_name.strip())
+        if name in traits:
             raise InputError(f"{name} is given twice in {text!r}.")
         try:
-            values[name] = float(value)
+            traits[name] = float(written_value.strip())
         except ValueError:
-            raise InputError(f"Write each trait as NAME=NUMBER, not as {part.strip()!r}.") from None
-    return values
+            raise InputError(f"Write each trait as NAME=NUMBER, not as {assignment.strip()!r}.") from None
+    return traits
 
 
-def _coerce(given: object, spec: ModelSpec, kind: SpeciesSpec) -> Strategy:
-    if is_frame(given):
-        return Table(frame_columns(given, spec, kind))
-    if isinstance(given, type) and issubclass(given, Strategy):
+def _as_strategy(rule: object, spec: ModelSpec, species_spec: SpeciesSpec) -> Strategy:
+    """Return a DataFrame, a strategy or its class, a dict of actions or a function as a `Strategy`, not yet fitted."""
+    if is_frame(rule):
+        return Table(frame_columns(rule, spec, species_spec))
+    if isinstance(rule, type) and issubclass(rule, Strategy):
         try:
-            given = given()
+            return rule()
         except TypeError as error:
             raise InputError(f"Give an instance of the strategy, with its traits: {error}.") from error
-    if isinstance(given, Strategy):
-        return given
-    if isinstance(given, Mapping):
-        return Fixed(**given)
-    if callable(given):
-        return Function(given)
+    if isinstance(rule, Strategy):
+        return rule
+    if isinstance(rule, Mapping):
+        return Fixed(**rule)
+    if callable(rule):
+        return Function(rule)
     raise InputError(
-        f"A strategy is a Strategy, a function of the cues, a dict of actions or a DataFrame, not {given!r}."
+        f"A strategy is a Strategy, a function of the cues, a dict of actions or a DataFrame, not {rule!r}."
     )

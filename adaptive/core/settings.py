@@ -1,4 +1,4 @@
-"""How hard to work, and where."""
+"""The options that every analysis takes, and the checked form of the numerical ones."""
 
 import dataclasses
 import math
@@ -11,11 +11,21 @@ from adaptive.core.errors import InputError, number, within
 from adaptive.core.limits import LIMITS, counted
 from adaptive.core.strategy import StrategyLike
 
+_MIN_STEPS = 100
+"""The shortest average, in steps, that a user may ask for."""
+
+_DEFAULT_LENGTHENING = 64
+"""Without `max_steps`, an average may grow to this many times `steps`. That cuts its sampling error eightfold."""
+
+_INCIDENTAL = ("jobs", "progress", "checkpoint")
+"""The settings that change how an analysis runs, but never its result."""
+
 
 class Ended(Protocol):
-    """A result that ends in a community."""
+    """A result of evolution, whose final community can be given as the `resident` of another analysis."""
 
-    def _survivors(self) -> Mapping[str, Any]: ...
+    def _survivors(self) -> Mapping[str, Any]:
+        """Return species name -> the types that are alive at the end."""
 
 
 class Options(TypedDict, total=False):
@@ -25,20 +35,21 @@ class Options(TypedDict, total=False):
         folder, for the community at its end; or "none", for the empty habitat. By default, the scenario's.
         A strategy may also be a function of the cues, a dict of actions, a DataFrame, or a scenario's name for one.
     species: the species studied. By default, the first that has actions.
-    others: species name -> any of these but a result, for the other species.
+    others: species name -> resident, for the other species. Each takes any form that `resident` does, but a result.
     start: state name -> value, in place of the scenario's start. A mesh takes a number or a list.
     steps: the length of an average on an irregular attractor: steps of a map, or sixteenths of a
         season or oscillation of a flow. 10,000 by default.
-    transient: the least that is discarded first, in the same unit, unless the orbit repeats sooner. 10,000 by default.
+    transient: the fewest steps that are discarded before an average begins, unless the orbit repeats sooner. They are
+        counted as `steps` are. 10,000 by default.
     starts: how many starts to search for attractors from; 1 is only the scenario's start. By default 24, or 8 for
         flows, meshes and over 16 stages.
     seed: the seed of all randomness. 0 by default.
     tolerance: lengthen the average of undecided exponents until their standard error is below this.
-    max_steps: the cap on that lengthening. By default, 64 times `steps`.
+    max_steps: the longest that `tolerance` may make an average. By default, 64 times `steps`.
     shortcuts: False averages over all `steps` of a map even when the resident is periodic.
     jobs: how many workers to use. By default, one for each core.
     progress: whether to show what a long job is doing. By default, on a terminal and in a notebook.
-    checkpoint: a folder in which a long analysis keeps its finished parts, and finds them again.
+    checkpoint: a folder in which a long analysis keeps its finished parts, so that a second run can resume.
     """
 
     resident: StrategyLike | Sequence[StrategyLike] | os.PathLike[str] | Ended | None
@@ -74,8 +85,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
-            "steps": counted("steps", self.steps, 100),
-            "transient": counted("transient", self.transient, 0, "steps"),
+            "steps": counted("steps", self.steps, least=_MIN_STEPS),
+            "transient": counted("transient", self.transient, least=0, limit="steps"),
             "starts": counted("starts", self.starts),
             "jobs": None if self.jobs in (None, -1) else counted("jobs", self.jobs),
         }
@@ -84,16 +95,16 @@ class Settings:
         if self.tolerance is not None:
             within("tolerance", number("tolerance", self.tolerance), 0, math.inf)
         if self.max_steps is not None:
-            checked["max_steps"] = counted("max_steps", self.max_steps, checked["steps"], "steps")
+            checked["max_steps"] = counted("max_steps", self.max_steps, least=checked["steps"], limit="steps")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
     @property
     def cap(self) -> int:
         """The most steps that any one average may take."""
-        return self.max_steps or min(64 * self.steps, LIMITS["steps"])
+        return self.max_steps or min(_DEFAULT_LENGTHENING * self.steps, LIMITS["steps"])
 
     def decisive(self) -> dict[str, Any]:
-        """The settings that a result depends on."""
-        incidental = ("jobs", "progress", "checkpoint")
-        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name not in incidental}
+        """Return name -> value for the settings that a result depends on."""
+        names = [field.name for field in dataclasses.fields(self)]
+        return {name: getattr(self, name) for name in names if name not in _INCIDENTAL}

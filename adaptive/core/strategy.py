@@ -1,4 +1,4 @@
-"""Strategies: rules from cues to actions."""
+"""Strategies: rules from cues, which an individual can see, to actions, on which its growth depends."""
 
 import copy
 import dataclasses
@@ -16,6 +16,9 @@ from adaptive.core.identifiers import keyed
 from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.model.spec import ModelSpec
 from adaptive.core.user_code import count_as_users
+
+_SPECIAL_ARGUMENTS = {"cues": "cues", "model": "model", "_outlook": "outlook"}
+"""The name of an argument of a strategy's rule -> its role, as `arguments` reports it."""
 
 
 class Strategy:
@@ -38,8 +41,10 @@ class Strategy:
     @property
     def traits(self) -> dict[str, float]:
         """The numbers that can evolve, by name."""
-        fields: Any = getattr(self, "__dataclass_fields__", None) and dataclasses.fields(self)  # type: ignore[arg-type]
-        values = {field.name: getattr(self, field.name) for field in fields or () if field.init}
+        if not getattr(self, "__dataclass_fields__", None):
+            return {}
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        values = {field.name: getattr(self, field.name) for field in fields if field.init}
         return {name: float(value) for name, value in values.items() if _is_trait(value)}
 
     @property
@@ -49,30 +54,37 @@ class Strategy:
         return f"{name}({assignments(self.traits)})" if self.traits else name
 
     def with_traits(self, /, **traits: float) -> Self:
-        """A copy with other trait values."""
-        own = self.traits
+        """Return a copy with other trait values."""
+        current = self.traits
         traits = keyed(traits)
         for name in traits:
-            if name not in own:
-                raise unknown(f"trait of {self.label}:", name, own)
+            if name not in current:
+                raise unknown(f"trait of {self.label}:", name, current)
         return self._replace({name: number(name, value) for name, value in traits.items()})
 
     def named(self, name: str) -> Self:
-        """A copy that goes by `name`."""
-        twin = copy.copy(self)
-        object.__setattr__(twin, "_name", name)
-        return twin
+        """Return a copy that tables and figures call `name`."""
+        renamed = copy.copy(self)
+        object.__setattr__(renamed, "_name", name)
+        return renamed
 
     def _replace(self, traits: dict[str, float]) -> Self:
+        """Return this strategy with new values for some traits, which `with_traits` has checked.
+
+        A subclass that is no dataclass overrides this.
+        """
         if not traits:
             return self
-        twin: Self = dataclasses.replace(self, **traits)  # type: ignore[type-var]
-        object.__setattr__(twin, "_name", self._name)
-        return twin
+        changed: Self = dataclasses.replace(self, **traits)  # type: ignore[type-var]
+        object.__setattr__(changed, "_name", self._name)
+        return changed
 
-    def _fit(self, spec: ModelSpec, kind: SpeciesSpec) -> "Strategy":
-        """This strategy, checked against one species of a model and made ready to run there."""
-        arguments(self, spec, kind)
+    def _fit(self, spec: ModelSpec, species_spec: SpeciesSpec) -> "Strategy":
+        """Check this strategy against one species of a model, and return the strategy that the engine should run.
+
+        This is called "fitting". A subclass may return a strategy of another class, as `Table` does.
+        """
+        arguments(self, spec, species_spec)  # This refuses an argument that the model can't supply.
         traits = self.traits
         for name, (low, high) in keyed(getattr(self, "limits", {})).items():
             if name not in traits:
@@ -85,7 +97,10 @@ class Strategy:
 
 
 class Fixed(Strategy):
-    """The same actions whatever the cues, as in `Fixed(f0=0.3, f1=0)`. Its traits are its actions."""
+    """A strategy that takes the same actions whatever the cues, as in `Fixed(f0=0.3, f1=0)`.
+
+    Its traits are its actions.
+    """
 
     def __init__(self, /, **actions: float) -> None:
         self._actions = {name: number(name, value) for name, value in keyed(actions).items()}
@@ -99,19 +114,22 @@ class Fixed(Strategy):
         return self._name or assignments(self._actions)
 
     def _replace(self, traits: dict[str, float]) -> Self:
+        """Return a copy with other actions. It drops any name, so that its label shows the new values."""
         if not traits:
             return self
-        twin = object.__new__(type(self))  # `with_traits` has checked the values.
-        twin._actions = self._actions | traits
-        return twin
+        changed = object.__new__(type(self))  # `__init__` would check the values a second time.
+        changed._actions = self._actions | traits
+        return changed
 
-    def _fit(self, spec: ModelSpec, kind: SpeciesSpec) -> "Strategy":
-        require_actions(self.label, self._actions, kind)
-        twin = copy.copy(self)
-        twin._actions = {
-            name: within(name, self._actions[name], *ends) for name, ends in zip(kind.actions, kind.bounds, strict=True)
+    def _fit(self, spec: ModelSpec, species_spec: SpeciesSpec) -> "Strategy":
+        """Return a copy whose actions are in the model's order, and refuse any that is missing or out of bounds."""
+        require_actions(self.label, self._actions, species_spec)
+        fitted = copy.copy(self)
+        fitted._actions = {
+            name: within(name, self._actions[name], low, high)
+            for name, (low, high) in zip(species_spec.actions, species_spec.bounds, strict=True)
         }
-        return twin
+        return fitted
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Fixed) and self._actions == other._actions
@@ -121,16 +139,17 @@ class Fixed(Strategy):
 
 
 class Function(Strategy):
-    """A function of the cues, with the arguments of `Strategy.act`. Numeric defaults are its traits.
+    """A strategy given as a function of the cues, with the arguments of `Strategy.act`.
 
-    A plain function is accepted wherever a strategy is; wrap it to change its traits or its name.
+    Arguments with numeric defaults are its traits. A plain function is accepted wherever a strategy is; wrap it to
+    change its traits or its name.
     """
 
     def __init__(self, function: Callable[..., Any], /, **traits: float) -> None:
-        self._function = getattr(function, "py_func", function)
+        self._function = getattr(function, "py_func", function)  # A numba function keeps its Python original there.
         self._name = getattr(function, "__name__", type(function).__name__)
-        defaults = {name: p.default for name, p in inspect.signature(self._function).parameters.items()}
-        self._traits = {name: value for name, value in defaults.items() if _is_trait(value)}
+        parameters = inspect.signature(self._function).parameters
+        self._traits = {name: p.default for name, p in parameters.items() if _is_trait(p.default)}
         self._traits = self.with_traits(**traits)._traits
 
     @property
@@ -138,42 +157,48 @@ class Function(Strategy):
         return {name: float(value) for name, value in self._traits.items()}
 
     def _replace(self, traits: dict[str, float]) -> Self:
-        twin = copy.copy(self)
-        twin._traits = self._traits | traits
-        return twin
+        changed = copy.copy(self)
+        changed._traits = self._traits | traits
+        return changed
 
-    def _fit(self, spec: ModelSpec, kind: SpeciesSpec) -> "Strategy":
-        twin = copy.copy(self)  # An argument named after a cue is that cue, even if it has a default.
-        twin._traits = {name: value for name, value in self._traits.items() if name not in spec.cues}
-        return Strategy._fit(twin, spec, kind)
+    def _fit(self, spec: ModelSpec, species_spec: SpeciesSpec) -> "Strategy":
+        """Return a checked copy. An argument named after a cue is that cue and no trait, even if it has a default."""
+        fitted = copy.copy(self)
+        fitted._traits = {name: value for name, value in self._traits.items() if name not in spec.cues}
+        return Strategy._fit(fitted, spec, species_spec)
 
 
 StrategyLike: TypeAlias = Strategy | Callable[..., Any] | Mapping[str, float] | str
 
 
-def rule_of(strategy: Strategy) -> Callable[..., Any]:
-    """The function or method that chooses a strategy's actions."""
+def _rule_of(strategy: Strategy) -> Callable[..., Any]:
+    """Return the function or method that chooses a strategy's actions."""
     rule = strategy._function if isinstance(strategy, Function) else getattr(strategy, "act", None)
     if not callable(rule):
         raise ModelError(f"{type(strategy).__name__} needs a method `def act(self, cues)`.")
     return rule
 
 
-def arguments(strategy: Strategy, spec: ModelSpec, kind: SpeciesSpec) -> dict[str, str]:
-    """What each argument of a strategy's rule receives: "cue", "cues", "trait", "model" or "outlook"."""
-    declared = inspect.signature(rule_of(strategy)).parameters
+def arguments(strategy: Strategy, spec: ModelSpec, species_spec: SpeciesSpec) -> dict[str, str]:
+    """Return argument name -> role, for the function or method that chooses a strategy's actions.
+
+    The role says what the argument receives: one "cue", all the "cues", a "trait", the "model", or the "outlook",
+    through which `BestReply` tries out actions. Any other argument keeps its default, and is refused if it has none.
+    """
+    parameters = inspect.signature(_rule_of(strategy)).parameters
     traits = strategy.traits if isinstance(strategy, Function) else {}
+    own_cues = spec.own_cues(species_spec)
     roles: dict[str, str] = {}
-    own = spec.own_cues(kind)
-    for name, parameter in declared.items():
-        if name in spec.cues or (name in own and parameter.default is parameter.empty):
+    for name, parameter in parameters.items():
+        is_required = parameter.default is parameter.empty
+        if name in spec.cues or (name in own_cues and is_required):
             roles[name] = "cue"
-        elif name in ("cues", "model", "_outlook"):
-            roles[name] = name.lstrip("_")
+        elif name in _SPECIAL_ARGUMENTS:
+            roles[name] = _SPECIAL_ARGUMENTS[name]
         elif name in traits:
             roles[name] = "trait"
-        elif parameter.default is parameter.empty:
-            error = unknown("cue", name, spec.cues_of(kind))
+        elif is_required:
+            error = unknown("cue", name, spec.cues_of(species_spec))
             raise ModelError(
                 f"`{strategy.label}` has an argument that is not a cue. {error} "
                 "An argument called `cues` receives them all."
@@ -181,41 +206,49 @@ def arguments(strategy: Strategy, spec: ModelSpec, kind: SpeciesSpec) -> dict[st
     return roles
 
 
-def sees_stage(strategy: Strategy, spec: ModelSpec, kind: SpeciesSpec) -> bool:
-    """Whether a strategy's rule names one of the individual's own cues: as an argument, or as a part of `cues`."""
-    own = spec.own_cues(kind)
-    roles = arguments(strategy, spec, kind)
-    rule = rule_of(strategy)
-    named = {name for name, role in roles.items() if role == "cue"}
-    if own and "cues" in roles and hasattr(rule, "__code__"):
-        named.update(_read_from_cues(rule.__code__))
-    return bool(named & own.keys())
+def sees_stage(strategy: Strategy, spec: ModelSpec, species_spec: SpeciesSpec) -> bool:
+    """True if a strategy's own code names the individual's stage or place on a mesh, as an argument or in `cues`.
+
+    This doesn't look into other functions to which the strategy passes `cues`.
+    """
+    own_cues = spec.own_cues(species_spec)
+    roles = arguments(strategy, spec, species_spec)
+    cues_used = {name for name, role in roles.items() if role == "cue"}
+    rule = _rule_of(strategy)
+    if own_cues and "cues" in roles and hasattr(rule, "__code__"):
+        cues_used.update(_names_read_from_cues(rule.__code__))
+    return bool(cues_used & own_cues.keys())
 
 
-def _read_from_cues(code: types.CodeType) -> Iterator[str]:
-    for first, second in itertools.pairwise(i for i in dis.get_instructions(code) if i.opname != "EXTENDED_ARG"):
-        loaded = first.argval[-1:] if isinstance(first.argval, tuple) else (first.argval,)
-        if loaded == ("cues",) and second.opname in ("LOAD_ATTR", "LOAD_CONST") and isinstance(second.argval, str):
-            yield second.argval
-    for inner in code.co_consts:
-        if isinstance(inner, types.CodeType):
-            yield from _read_from_cues(inner)
+def _names_read_from_cues(code: types.CodeType) -> Iterator[str]:
+    """Yield each NAME that bytecode reads as `cues.NAME` or `cues["NAME"]`, in nested functions too."""
+    instructions = [instruction for instruction in dis.get_instructions(code) if instruction.opname != "EXTENDED_ARG"]
+    for load, access in itertools.pairwise(instructions):
+        # From Python 3.13, one instruction may load two variables. The access then applies to the last.
+        variables = load.argval if isinstance(load.argval, tuple) else (load.argval,)
+        loads_cues = variables[-1:] == ("cues",)
+        if loads_cues and access.opname in ("LOAD_ATTR", "LOAD_CONST") and isinstance(access.argval, str):
+            yield access.argval
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _names_read_from_cues(constant)
 
 
-def require_actions(label: str, given: Mapping[str, object] | tuple[str, ...], kind: SpeciesSpec) -> None:
-    """Refuse a strategy that doesn't set exactly the actions of a species."""
-    for name in given:
-        if name not in kind.actions:
-            raise unknown("action", name, kind.actions)
-    missing = [name for name in kind.actions if name not in given]
+def require_actions(label: str, names: Mapping[str, object] | tuple[str, ...], species_spec: SpeciesSpec) -> None:
+    """Refuse the strategy called `label` unless the `names` that it sets are exactly the actions of a species."""
+    for name in names:
+        if name not in species_spec.actions:
+            raise unknown("action", name, species_spec.actions)
+    missing = [name for name in species_spec.actions if name not in names]
     if missing:
         raise InputError(f"`{label}` is missing the action {', '.join(missing)}. Give every action a value.")
 
 
 def assignments(values: Mapping[str, float], digits: int = 10) -> str:
-    """Values written as `f0=0.3,f1=0`."""
+    """Return named values as text such as `f0=0.3,f1=0`, to `digits` significant digits."""
     return ",".join(f"{name}={value:.{digits}g}" for name, value in values.items())
 
 
 def _is_trait(value: object) -> bool:
+    """True if a value can evolve: a real number that is not a bool."""
     return isinstance(value, numbers.Real) and not isinstance(value, bool)

@@ -1,4 +1,4 @@
-"""The usual mistakes in a model each get one message that names the cause."""
+"""The usual mistakes in a model, a strategy or an argument each get one message that names the cause."""
 
 import math
 from dataclasses import dataclass
@@ -15,8 +15,10 @@ VOLES = scenarios.get("kaitala-2a")
 
 
 def model(base=Map, **members):
+    """Return a simple valid model, changed to have these attributes and methods. A value of None removes one."""
     defaults = {"actions": {"r": (0.1, 2.0)}, "growth": lambda self, action, c: 1 / (0.5 + c.N)}
-    return type("Mine", (base,), {name: value for name, value in (defaults | members).items() if value is not None})()
+    namespace = {name: value for name, value in (defaults | members).items() if value is not None}
+    return type("Mine", (base,), namespace)()
 
 
 @pytest.mark.parametrize(
@@ -77,6 +79,7 @@ def test_bad_arguments(call, message):
         call()
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -93,7 +96,7 @@ def test_limits(call, message):
 
 @pytest.mark.parametrize("call", [lambda: adaptive.pip(VOLES, grid=9000), lambda: adaptive.invade(VOLES, steps=10**8)])
 def test_a_job_too_large_for_memory_is_refused_before_any_work(call, monkeypatch):
-    monkeypatch.setattr("adaptive.core.limits._available", lambda: 1e9)
+    monkeypatch.setattr("adaptive.core.limits.available_memory", lambda: 1e9)
     monkeypatch.setattr("adaptive.ecology.setup.community.Community.__init__", lambda *_: pytest.fail("work began"))
     with pytest.raises(InputError, match="memory available"):
         call()
@@ -127,9 +130,9 @@ def test_a_strategy_that_fails_at_some_states(rule, message, role):
         adaptive.invade(VOLES, **{role: rule}, start={"X": 400})
 
 
-def test_parameters_keep_their_kind():
+def test_parameters_keep_their_type():
     @dataclass(frozen=True)
-    class Kinds(Map):
+    class Typed(Map):
         count: int = 2
         flag: bool = False
         optima: tuple = (1.0, 2.0)
@@ -139,7 +142,7 @@ def test_parameters_keep_their_kind():
             level = sum(self.optima[i] for i in range(self.count))
             return (2 * level if self.flag else level) / c.N
 
-    scenario = adaptive.Scenario(Kinds()).set(count="3", flag="true", optima="1, 2, 4")
+    scenario = adaptive.Scenario(Typed()).set(count="3", flag="true", optima="1, 2, 4")
     assert adaptive.attractors(scenario)[0].mean["N"] == pytest.approx(14)
     with pytest.raises(InputError, match="whole number"):
         scenario.set(count=2.5)
