@@ -1,4 +1,4 @@
-"""Ready-made strategies, and the written forms of strategies."""
+"""Ready-made strategies, and the reading of strategies from text, tables and Python files."""
 
 from adaptive import Fixed, Function, Table
 from strategies.best_reply import BestReply

@@ -1,8 +1,17 @@
-"""A strategy derived from the model alone."""
+"""`BestReply`: at each state, the action that is a best reply to itself, found from the model alone.
+
+The functions below are compiled, as a user's strategy is. They share these arguments:
+
+outlook: the model at the present state, as `compiler.model.interpreter.Outlook` defines it. It has the bounds `low`
+    and `high` of each action, the `environment(action)` that results if the whole species takes an action, and the
+    `growth(action, environment)` of a mutant.
+action: the residents' actions, with shape (actions,). The solvers change it in place.
+mutant: scratch space for a mutant's actions, with shape (actions,).
+"""
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,45 +20,93 @@ from adaptive.core.arrays import Array
 from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.model.spec import ModelSpec
 
-MOST_ACTIONS = 4
-_STEP = 2e-4
+_MAX_ACTIONS = 4
+"""Each action multiplies the work at every state by about 10, so a species with more than this many is refused."""
+
+_DIFFERENCE_STEP = 2e-4
+"""The spacing of finite differences, as a share of an action's range. It trades truncation error against rounding."""
+
+_ROUNDING = 2e-16
+"""A gradient below this share of the summed magnitudes of its terms is rounding error, and counts as 0."""
+
+_PIECES = (1, 24)
+"""Into how many equal pieces an action's range is cut to bracket roots: first one, and more only if that fails."""
+
+_INSET = 1e-7
+"""The gradient at a bound is read this share of the range inside it, since on the bound the earlier actions may stop
+mattering to growth."""
+
+_ROOT_TOLERANCE = 1e-13
+"""A root is accepted when its bracket is narrower than this share of the action's range."""
+
+_MAX_ROOT_STEPS = 200
+"""The cap on the steps that narrow one bracket. They reach `_ROOT_TOLERANCE` even if only the bisections help."""
+
+_STEPS_PER_BISECTION = 4
+"""One step in this many is a bisection, if the bracket has not shrunk to a quarter since the last such step."""
+
+_JUST_NEGATIVE = -1e-300
+"""This stands for a gradient of exactly 0 at the upper end of a bracket, which must be negative."""
+
+_LINE_POINTS = 33
+"""Evenly spaced mutants along each action, in the final check of a solution. More can see narrower peaks."""
+
+_INNER_LINE_POINTS = 9
+"""Evenly spaced mutants in the check of a nested action, which is repeated for each trial value of later actions."""
+
+_SCATTERED_POINTS = 32
+"""Mutants scattered inside the box of actions in the final check, for each action beyond the first."""
+
 _ROOT_PRIMES = np.sqrt([2.0, 3.0, 5.0, 7.0])
+"""One irrational number for each action. The fractional parts of their multiples fill the box evenly."""
+
+_RELATIVE_MARGIN = 1e-7
+"""To beat the resident, a mutant must grow faster by this share of the resident's growth, plus `_ABSOLUTE_MARGIN`."""
+
+_ABSOLUTE_MARGIN = 1e-12
+"""The margin, in units of growth, that remains where the resident's growth is 0, as at a flow's equilibrium."""
+
+_Solver: TypeAlias = Callable[[Any, Array, Array], bool]
+"""solve(outlook, action, mutant) writes a solution into the first few actions, and returns whether it found one."""
 
 
 class BestReply(Strategy):
     """At each state, the action that grows fastest in the environment that it creates if everybody takes it.
 
-    Actions may be mixed: where growth is linear in an action, the solution makes it indifferent. Each action
-    in turn is solved for with the later ones nested inside, by a root of the selection gradient, and the
-    result is checked against actions across the whole box. If several qualify, the lowest is preferred.
-    It sees the whole state, and costs about 10ⁿ evaluations of the environment for n actions.
+    Actions may be mixed: where growth is linear in an action, the solution is the value at which a mutant is
+    indifferent. Each action in turn is solved for as a root of the selection gradient, with the others nested inside,
+    and the result is checked against actions across the whole box of their bounds. If several qualify, the lowest is
+    preferred. The rule sees the whole state, and costs about 10ⁿ evaluations of the environment for n actions.
     """
 
     _name: str | None = "best-reply"
 
-    def _fit(self, spec: ModelSpec, kind: SpeciesSpec) -> Strategy:
-        if spec.has_own_state(spec.species.index(kind)):
+    def _fit(self, spec: ModelSpec, species_spec: SpeciesSpec) -> Strategy:
+        """Return the rule as a `Function`, and refuse a model in which growth at one state doesn't decide the best."""
+        if spec.has_own_state(spec.species.index(species_spec)):
             raise InputError(
                 "best-reply needs growth to be one number at each state, but here a mutant has stages or "
                 "states of its own. `derive` finds the rule with stages, and `ess` searches for better ones."
             )
-        if hidden := [name for name in spec.noise if name not in spec.cues]:
+        hidden_noise = [name for name in spec.noise if name not in spec.cues]
+        if hidden_noise:
             raise InputError(
-                f"best-reply would have to know {', '.join(hidden)}, which is noise that no individual can see. "
+                f"best-reply would have to know {', '.join(hidden_noise)}, which is noise that no individual can see. "
                 "Use `derive` or `ess`, whose rules use only the cues."
             )
-        if len(kind.actions) > MOST_ACTIONS:
-            raise InputError(f"The limit on best-reply is {MOST_ACTIONS} actions, and this species has more.")
-        return Function(_rule(len(kind.actions))).named(self.label)
+        if len(species_spec.actions) > _MAX_ACTIONS:
+            raise InputError(f"The limit on best-reply is {_MAX_ACTIONS} actions, and this species has more.")
+        return Function(_make_rule(len(species_spec.actions))).named(self.label)
 
 
 @functools.cache
-def _rule(count: int) -> Callable[[Any], Array]:
-    solve: Callable[[Any, Array, Array], bool] = _solved
+def _make_rule(count: int) -> Callable[[Any], Array]:
+    """Return the function that finds the best reply for a species with `count` actions."""
+    solve: _Solver = _solve_nothing
     for i in range(count):
-        solve = _level(i, solve, i == count - 1)
+        solve = _make_solver(i, solve_earlier=solve, is_last=i == count - 1)
 
-    def best_reply(_outlook: Any) -> Array:
+    def best_reply(_outlook: Any) -> Array:  # The engine supplies the outlook to an argument of this name.
         action = np.zeros(count)
         if not solve(_outlook, action, np.zeros(count)):
             raise ValueError(
@@ -61,116 +118,154 @@ def _rule(count: int) -> Callable[[Any], Array]:
     return best_reply
 
 
-def _solved(outlook: Any, action: Array, mutant: Array) -> bool:
+def _solve_nothing(outlook: Any, action: Array, mutant: Array) -> bool:
+    """Succeed at once. This is the solver nested inside that of the first action."""
     return True
 
 
-def _slope(outlook: Any, action: Array, mutant: Array, i: int) -> float:
-    """The gradient of a mutant's growth in one action, from the quartic through five values within bounds."""
-    environment = outlook.environment(action)
-    h = _STEP * (outlook.high[i] - outlook.low[i])
-    centre = min(max(action[i], outlook.low[i] + 2 * h), outlook.high[i] - 2 * h)
-    for j in range(len(action)):
-        mutant[j] = action[j]
-    s = (action[i] - centre) / h
-    slope = 0.0
-    size = 0.0
-    third = (3 * s * s - 1) / 12
-    fourth = (2 * s**3 - s) / 12
-    weights = (
-        fourth - third,
-        s - 0.5 + 2 * third - 4 * fourth,
-        6 * fourth - 2 * s,
-        s + 0.5 - 2 * third - 4 * fourth,
-        fourth + third,
-    )
-    for k in range(5):
-        mutant[i] = centre + (k - 2) * h
-        term = weights[k] * outlook.growth(mutant, environment)
-        slope = slope + term
-        size = size + abs(term)
-    return slope if abs(slope) > 2e-16 * size else 0.0
+def _make_solver(i: int, solve_earlier: _Solver, is_last: bool) -> _Solver:
+    """Return the solver for actions 0 to `i`. At each value that it tries for action `i`, it calls `solve_earlier`.
 
+    is_last: whether `i` is the last action, so that a solution is complete and is checked across the whole box.
+    """
 
-def _unbeaten(outlook: Any, action: Array, mutant: Array, i: int, everywhere: bool) -> bool:
-    """Whether no mutant does better: along one action, or else along each and at points across the box."""
-    environment = outlook.environment(action)
-    count = len(action)
-    own = outlook.growth(action, environment)
-    lines, scattered = (33 * count, (1 << count) + 32 * (count - 1)) if everywhere else (9, 0)
-    for k in range(lines + scattered):
-        for j in range(count):
-            if k >= lines:
-                corner = k - lines < 1 << count
-                share = float((k - lines) >> j & 1) if corner else k * _ROOT_PRIMES[j] % 1
-            elif j == (k // 33 if everywhere else i):
-                share = k % 33 / (32 if everywhere else 8)
-            else:
-                mutant[j] = action[j]
-                continue
-            mutant[j] = outlook.low[j] + share * (outlook.high[j] - outlook.low[j])
-        other = outlook.growth(mutant, environment)
-        if other > own + 1e-7 * abs(own) + 1e-12:
-            return False
-    return True
-
-
-def _level(i: int, inner: Callable[[Any, Array, Array], bool], outermost: bool) -> Callable[[Any, Array, Array], bool]:
-    """The solver for action `i`, which solves for the earlier actions at each value that it tries."""
-
-    def pull(outlook: Any, action: Array, mutant: Array, value: float) -> float:
+    def gradient_at(outlook: Any, action: Array, mutant: Array, value: float) -> float:
+        """Set action `i` to `value`, solve for the earlier actions, and return the selection gradient in action `i`."""
         action[i] = value
-        inner(outlook, action, mutant)
-        return _slope(outlook, action, mutant, i)
+        solve_earlier(outlook, action, mutant)
+        return _selection_gradient(outlook, action, mutant, i)
 
-    def root(outlook: Any, action: Array, mutant: Array, a: float, fa: float, b: float, fb: float) -> float:
-        """The Illinois method, with a bisection whenever it has been slow."""
-        width = b - a
-        side = 0
-        for turn in range(200):
+    def find_root(outlook: Any, action: Array, mutant: Array, a: float, fa: float, b: float, fb: float) -> float:
+        """Return a root of the gradient between a < b, where it has the values fa > 0 > fb.
+
+        This is the Illinois method: false position, which halves the value at an end that is kept twice running.
+        """
+        earlier_width = b - a
+        last_sign = 0
+        for step in range(_MAX_ROOT_STEPS):
             x = a + (b - a) * fa / (fa - fb)
-            if turn % 4 == 3:
-                x = (a + b) / 2 if b - a > width / 4 else x
-                width = b - a
-            f = pull(outlook, action, mutant, x if a < x < b else (a + b) / 2)
-            if f > 0:
+            if (step + 1) % _STEPS_PER_BISECTION == 0:
+                if b - a > earlier_width / 4:
+                    x = (a + b) / 2
+                earlier_width = b - a
+            if not a < x < b:
+                x = (a + b) / 2
+            fx = gradient_at(outlook, action, mutant, x)
+            if fx > 0:
                 a = action[i]
-                fa = f
-                fb = fb / 2 if side > 0 else fb
-                side = 1
+                fa = fx
+                if last_sign > 0:
+                    fb = fb / 2
+                last_sign = 1
             else:
                 b = action[i]
-                fb = f
-                fa = fa / 2 if side < 0 else fa
-                side = -1
-            if f == 0 or b - a < 1e-13 * (outlook.high[i] - outlook.low[i]):
+                fb = fx
+                if last_sign < 0:
+                    fa = fa / 2
+                last_sign = -1
+            if fx == 0 or b - a < _ROOT_TOLERANCE * (outlook.high[i] - outlook.low[i]):
                 break
         return float(action[i])
 
     def solve(outlook: Any, action: Array, mutant: Array) -> bool:
+        """Scan action `i` upwards, and stop at the first value that attracts selection and that no mutant beats."""
         low = outlook.low[i]
         high = outlook.high[i]
-        # At a bound the inner actions may stop mattering, so the gradient is read just inside it.
-        inset = 1e-7 * (high - low) * (i > 0)
-        for pieces in (1, 24):
+        inset = _INSET * (high - low) if i > 0 else 0.0
+        for pieces in _PIECES:
+            # A candidate lies wherever the gradient turns from fa > 0 at a, to fb <= 0 at b. Taking the gradient as +1
+            # below the range and -1 above it makes a bound a candidate if selection pushes against it.
             a = low
             fa = 1.0
             for k in range(pieces + 2):
+                is_past_range = k > pieces
                 b = low + inset + (high - low - 2 * inset) * k / pieces
-                fb = pull(outlook, action, mutant, b) if k <= pieces else -1.0
+                fb = -1.0 if is_past_range else gradient_at(outlook, action, mutant, b)
                 if fa > 0 >= fb:
-                    action[i] = (
-                        low
-                        if k == 0
-                        else high
-                        if k > pieces
-                        else root(outlook, action, mutant, a, fa, b, min(fb, -1e-300))
-                    )
-                    inner(outlook, action, mutant)
-                    if _unbeaten(outlook, action, mutant, i, outermost):
+                    if k == 0:
+                        action[i] = low
+                    elif is_past_range:
+                        action[i] = high
+                    else:
+                        action[i] = find_root(outlook, action, mutant, a, fa, b, min(fb, _JUST_NEGATIVE))
+                    solve_earlier(outlook, action, mutant)
+                    if _is_unbeaten(outlook, action, mutant, i, is_last):
                         return True
                 a = b
                 fa = fb
         return False
 
     return solve
+
+
+def _selection_gradient(outlook: Any, action: Array, mutant: Array, i: int) -> float:
+    """Return the derivative of a mutant's growth by its action `i`, at the residents' `action`, times a fixed step.
+
+    It is the slope of the quartic through five evenly spaced mutants. Near a bound, they shift to stay within it.
+    """
+    environment = outlook.environment(action)
+    step = _DIFFERENCE_STEP * (outlook.high[i] - outlook.low[i])
+    centre = min(max(action[i], outlook.low[i] + 2 * step), outlook.high[i] - 2 * step)
+
+    # The weights come from Stirling's interpolation formula, differentiated at `offset` steps from the centre.
+    offset = (action[i] - centre) / step
+    third_order = (3 * offset * offset - 1) / 12
+    fourth_order = (2 * offset**3 - offset) / 12
+    weights = (
+        fourth_order - third_order,
+        offset - 0.5 + 2 * third_order - 4 * fourth_order,
+        6 * fourth_order - 2 * offset,
+        offset + 0.5 - 2 * third_order - 4 * fourth_order,
+        fourth_order + third_order,
+    )
+
+    for j in range(len(action)):
+        mutant[j] = action[j]
+    slope = 0.0
+    magnitude = 0.0
+    for k in range(5):
+        mutant[i] = centre + (k - 2) * step
+        term = weights[k] * outlook.growth(mutant, environment)
+        slope = slope + term
+        magnitude = magnitude + abs(term)
+    return slope if abs(slope) > _ROUNDING * magnitude else 0.0
+
+
+def _is_unbeaten(outlook: Any, action: Array, mutant: Array, i: int, whole_box: bool) -> bool:
+    """True if none of a sample of mutants grows faster than residents who take `action`.
+
+    The mutants differ from the residents only in action `i`. With `whole_box`, they instead differ in each action in
+    turn, then lie at the corners of the box of bounds, and then are scattered inside it.
+    """
+    environment = outlook.environment(action)
+    resident_growth = outlook.growth(action, environment)
+    to_beat = resident_growth + _RELATIVE_MARGIN * abs(resident_growth) + _ABSOLUTE_MARGIN
+
+    count = len(action)
+    if whole_box:
+        per_line = _LINE_POINTS
+        on_lines = count * per_line
+        corners = 1 << count
+        scattered = _SCATTERED_POINTS * (count - 1)
+    else:
+        per_line = _INNER_LINE_POINTS
+        on_lines = per_line
+        corners = 0
+        scattered = 0
+
+    for trial in range(on_lines + corners + scattered):
+        varied = trial // per_line if whole_box else i  # On a line, this is the one action that differs.
+        for j in range(count):
+            if trial < on_lines and j != varied:
+                mutant[j] = action[j]
+                continue
+            if trial < on_lines:
+                share = (trial % per_line) / (per_line - 1)
+            elif trial < on_lines + corners:
+                share = float(((trial - on_lines) >> j) & 1)
+            else:
+                share = (trial * _ROOT_PRIMES[j]) % 1
+            mutant[j] = outlook.low[j] + share * (outlook.high[j] - outlook.low[j])
+        if outlook.growth(mutant, environment) > to_beat:
+            return False
+    return True

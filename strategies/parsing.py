@@ -1,8 +1,9 @@
-"""The written forms of a strategy."""
+"""Reading a strategy from text, as the command and scenario files give it."""
 
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 from adaptive import Fixed, InputError, Scenario, Strategy
 from adaptive.core.errors import unknown
@@ -14,70 +15,93 @@ from strategies.files import load_module, own_names
 from strategies.formula import Formula
 from strategies.tables import read_table
 
-_PYTHON = re.compile(r"(?P<file>.+\.py)(?::(?P<name>\w+)\s*(?:\((?P<traits>.*)\))?)?", re.IGNORECASE)
-_NAMED = re.compile(r"(?P<name>[\w-]+)\s*(\(.*\))?")
-_TABLES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
+_IN_PYTHON_FILE = re.compile(r"(?P<file>.+\.py)(?::(?P<name>\w+)\s*(?:\((?P<traits>.*)\))?)?", re.IGNORECASE)
+"""`mine.py`, `mine.py:cautious` or `mine.py:cautious(k=2)`."""
+
+_NAME_WITH_TRAITS = re.compile(r"(?P<name>[\w-]+)\s*(\(.*\))?")
+"""`rule` or `rule(r=0.4)`."""
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def parse(
     text: str, scenario: ScenarioLike, species: str | None = None, folder: str | os.PathLike[str] = ""
 ) -> Strategy | str:
-    """The strategy that `text` describes, for one species of a scenario. Paths are relative to `folder`.
+    """Return the strategy that `text` describes, for one species of a scenario. Paths are relative to `folder`.
 
     The forms are: a name with optional traits, `rule(r=0.4)` or `best-reply`; fixed actions, `f0=0.3,f1=0`;
     a formula, `f0=min(1,X/k),f1=0,k=200`; a table, `observed.csv` or `book.xlsx:Sheet1`; and Python,
     `mine.py:cautious`.
 
-    One of the scenario's own names is checked and returned as it is, to follow the scenario's parameters.
+    One of the scenario's own names is checked and returned as text, so that the strategy follows any later change of
+    the scenario's parameters.
     """
     scenario = as_scenario(scenario)
     text = text.strip()
     if scenario._is_none(text):
         return text
-    strategy = _read(text, scenario, spelled(species), Path(folder))
-    scenario.strategy(strategy, species)
+    strategy = _read_strategy(text, scenario, spelled(species), Path(folder))
+    scenario.strategy(strategy, species)  # This checks it against the model.
     return strategy
 
 
 def file_in(text: str) -> str | None:
-    """The file that a written strategy refers to, if any."""
+    """Return the path of the Python file or table that a written strategy refers to, or None."""
     text = text.strip()
-    if named := _PYTHON.fullmatch(text) or SHEET.fullmatch(text):
-        return named["file"]
-    return text if text.lower().endswith(_TABLES) else None
+    if match := _IN_PYTHON_FILE.fullmatch(text) or SHEET.fullmatch(text):
+        return match["file"]
+    return text if text.lower().endswith(_TABLE_SUFFIXES) else None
 
 
-def _read(text: str, scenario: Scenario, species: str | None, folder: Path) -> Strategy | str:
-    if python := _PYTHON.fullmatch(text):
-        found = _from_python(folder / Path(python["file"]).expanduser(), spelled(python["name"]))
-        rule = scenario.strategy(found[1], species).named(f"{Path(python['file']).name}:{found[0]}")  # type: ignore[arg-type]
-        return rule.with_traits(**read_traits(python["traits"] or ""))
-    if book := SHEET.fullmatch(text):
-        return read_table(folder / Path(book["file"]).expanduser(), scenario, species, sheet=book["sheet"])
+def _read_strategy(text: str, scenario: Scenario, species: str | None, folder: Path) -> Strategy | str:
+    """Decide which of the written forms `text` has, and read it. One of the scenario's names is returned unchanged."""
+    if match := _IN_PYTHON_FILE.fullmatch(text):
+        file = Path(match["file"])
+        name, rule = _find_in_python_file(folder / file.expanduser(), spelled(match["name"]))
+        strategy = scenario.strategy(rule, species).named(f"{file.name}:{name}")
+        return strategy.with_traits(**read_traits(match["traits"] or ""))
+    if match := SHEET.fullmatch(text):
+        return read_table(folder / Path(match["file"]).expanduser(), scenario, species, sheet=match["sheet"])
     if file_in(text):
         return read_table(folder / Path(text).expanduser(), scenario, species)
-    if named := _NAMED.fullmatch(text):
-        if scenario._own_spelling(named["name"]) in scenario.strategies:
+    if match := _NAME_WITH_TRAITS.fullmatch(text):
+        if scenario._own_spelling(match["name"]) in scenario.strategies:
             return text
         if text == "best-reply":
             return BestReply()
-        raise unknown("strategy", named["name"], [*scenario.strategies, "best-reply"])
+        raise unknown("strategy", match["name"], [*scenario.strategies, "best-reply"])
+    return _read_assignments(text, scenario, species)
+
+
+def _read_assignments(text: str, scenario: Scenario, species: str | None) -> Strategy:
+    """Return text of the form NAME=... as `Fixed` actions if it gives only numbers, and otherwise as a `Formula`.
+
+    Text with more numbers than the species has actions stays a formula, whose check names the one that is unused.
+    """
     formula = Formula(text)
+    if formula._steps:
+        return formula
     spec = scenario._spec
-    constant = not formula._steps and len(formula.traits) <= len(spec.species[spec.index(species)].actions)
-    return Fixed(**formula.traits) if constant else formula
+    actions = spec.species[spec.index(species)].actions
+    return Fixed(**formula.traits) if len(formula.traits) <= len(actions) else formula
 
 
-def _from_python(path: Path, name: str | None) -> tuple[str, object]:
+def _find_in_python_file(path: Path, name: str | None) -> tuple[str, Any]:
+    """Run a Python file, and return the name and value of a strategy in it. With no `name`, it must have just one."""
     module = load_module(path)
-    rules = {
-        key: value
-        for key, value in own_names(module).items()
-        if isinstance(value, Strategy) or (issubclass(value, Strategy) if isinstance(value, type) else callable(value))
-    }
-    if name is None and len(rules) != 1:
-        raise InputError(f"Name the strategy, as in {path.name}:NAME. The file has: {', '.join(rules) or 'none'}.")
-    name = name or next(iter(rules))
+    candidates = [key for key, value in own_names(module).items() if _could_be_strategy(value)]
+    if name is None:
+        if len(candidates) != 1:
+            listed = ", ".join(candidates) or "none"
+            raise InputError(f"Name the strategy, as in {path.name}:NAME. The file has: {listed}.")
+        name = candidates[0]
     if name not in vars(module):
-        raise unknown(f"strategy in {path.name}:", name, rules)
+        raise unknown(f"strategy in {path.name}:", name, candidates)
     return name, vars(module)[name]
+
+
+def _could_be_strategy(value: object) -> bool:
+    """True for a strategy, a class of strategies, or any function."""
+    if isinstance(value, type):
+        return issubclass(value, Strategy)
+    return isinstance(value, Strategy) or callable(value)

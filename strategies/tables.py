@@ -18,25 +18,35 @@ from adaptive.core.tabular.text import in_text
 def read_table(
     path: str | os.PathLike[str] | Any, scenario: ScenarioLike, species: str | None = None, *, sheet: str | None = None
 ) -> Table:
-    """The strategy in a text file, an .xlsx workbook or a DataFrame, with columns for the actions and some cues.
+    """Read a strategy from a text file, an .xlsx workbook or a DataFrame, with columns for the actions and some cues.
 
     The encoding, delimiter and decimal mark are detected. Title lines, blank rows, columns of notes, R's row names,
-    the order of rows, and case and spaces in the header don't matter. What is ambiguous is an error that names the
+    the order of rows, and case and spaces in the header don't matter. Anything ambiguous is an error that names the
     line. A % in a heading, or in a row of units under it, applies to every cell below. `sheet` is needed only if
     several of a workbook's sheets have such a table.
     """
     spec = as_scenario(scenario)._spec
-    kind = spec.species[spec.index(spelled(species))]
-    if not is_frame(path) and not isinstance(path, str | os.PathLike):
+    species_spec = spec.species[spec.index(spelled(species))]
+    if is_frame(path):
+        _refuse_sheet(sheet)
+        return Table(frame_columns(path, spec, species_spec))
+    if not isinstance(path, str | os.PathLike):
         raise InputError(f"A table is read from a file's path or a DataFrame, not from a {type(path).__name__}.")
-    if not is_frame(path) and (file := Path(path)).suffix.lower() in WORKBOOKS:
+
+    file = Path(path)
+    if file.suffix.lower() in WORKBOOKS:
+        make_reader = functools.partial(Columns, spec, species_spec)
+        reader, cells = in_workbook(file, sheet, make_reader, has_sheet_option=True)
         label = file.name if sheet is None else f"{file.name}:{sheet}"
-        reader, found = in_workbook(file, sheet, functools.partial(Columns, spec, kind), has_sheet_option=True)
-        return Table(reader.read(found)).named(label)
+    else:
+        _refuse_sheet(sheet)
+        reader = Columns(spec, species_spec, file.name)
+        cells = in_text(read_text(file), reader)
+        label = file.name
+    return Table(reader.read(cells)).named(label)
+
+
+def _refuse_sheet(sheet: str | None) -> None:
+    """Refuse the name of a sheet, for a table that is not in a workbook."""
     if sheet is not None:
         raise InputError(f"Only a workbook has sheets, so there is no sheet {sheet!r} here.")
-    if is_frame(path):
-        return Table(frame_columns(path, spec, kind))
-    file = Path(path)
-    reader = Columns(spec, kind, file.name)
-    return Table(reader.read(in_text(read_text(file), reader))).named(file.name)
