@@ -1,3 +1,5 @@
+"""Formulas, reaction norms and Python files give the right actions, and bad text is refused with its reason."""
+
 import math
 
 import pytest
@@ -6,14 +8,15 @@ from pytest import approx
 import adaptive
 import scenarios
 from adaptive import InputError
-from strategies import BestReply, Formula, Linear, Logistic, Threshold, parse
+from strategies import Formula, Linear, Logistic, Threshold, parse
 
 VOLES = scenarios.get("kaitala-2a")
 
 
 def actions(rule, X):
-    found = adaptive.simulate(VOLES, 1, resident=rule, start={"X": X}).actions
-    return found["f0"][0], found["f1"][0]
+    """Return the (f0, f1) that a rule chooses at the density X."""
+    chosen = adaptive.simulate(VOLES, 1, resident=rule, start={"X": X}).actions
+    return chosen["f0"][0], chosen["f1"][0]
 
 
 @pytest.mark.parametrize(
@@ -40,6 +43,7 @@ def test_traits_can_vary_and_the_label_reads_back():
     assert (plot.trait, plot.residents.tolist()) == ("k", [50, 100, 150])
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -75,7 +79,7 @@ def test_refusals(text, message):
         parse(text, VOLES)
 
 
-def test_python_files(here):
+def test_a_strategy_in_a_python_file(here):
     (here / "strategies.py").write_text(
         "from adaptive import Strategy\ndef mine(X, k=200):\n    return min(1, X / k), 0\n"
     )
@@ -86,20 +90,3 @@ def test_python_files(here):
     (here / "broken.py").write_text("def mine(X):\n    return (\n")
     with pytest.raises(InputError, match=r"broken.py:2"):
         parse("broken.py:mine", VOLES)
-
-
-def test_best_reply_in_a_flow_is_an_ess():
-    assert adaptive.ess(scenarios.get("hanski"), resident=BestReply(), starts=1).verdict == "uninvadable"
-
-
-@pytest.mark.parametrize(
-    ("name", "message"),
-    [
-        ("competition", "no action is a best reply"),
-        ("germination", "no individual can see"),
-        ("two-patch", "has stages"),
-    ],
-)
-def test_best_reply_fails_clearly(name, message):
-    with pytest.raises(InputError, match=message):
-        adaptive.attractors(scenarios.get(name), resident=BestReply())

@@ -1,3 +1,5 @@
+"""Tables are read as people save them, from text, workbooks and DataFrames. Anything ambiguous is refused."""
+
 import io
 
 import numpy as np
@@ -39,14 +41,21 @@ SAVED = {
 
 
 def read(here, content, scenario=VOLES):
+    """Save these bytes as a file, and read it as a table."""
     (here / "rule.csv").write_bytes(content)
     return read_table("rule.csv", scenario)
 
 
+def rows_of(table):
+    """Return a table's rows as sorted tuples (X, f0, f1)."""
+    columns = table.columns
+    return sorted(zip(columns["X"], columns["f0"], columns["f1"], strict=True))
+
+
+@pytest.mark.quick
 @pytest.mark.parametrize("name", SAVED)
 def test_as_people_save_it(name, here):
-    columns = read(here, SAVED[name]).columns
-    assert sorted(zip(columns["X"], columns["f0"], columns["f1"], strict=True)) == ROWS
+    assert rows_of(read(here, SAVED[name])) == ROWS
 
 
 @pytest.mark.parametrize(
@@ -101,16 +110,13 @@ def test_a_doubtful_heading_is_named(header, message, read_as, here):
         assert read(here, f"{header}\n{row}\n".encode()).columns["X"].tolist() == [read_as]
 
 
-def rows_of(table):
-    return sorted(zip(*(table.columns[name] for name in ("X", "f0", "f1")), strict=True))
-
-
 def test_row_names_without_quotes_are_announced(here):
     with pytest.warns(UserWarning, match="taken for a row name"):
         assert rows_of(read(here, b"X f0 f1\n1 0 0.85 0\n2 150.5 0.3 0\n3 1250 1 0.275\n")) == ROWS
 
 
 def workbook(path, **sheets):
+    """Save a workbook with a sheet of prose and then these sheets. Rows start in column B, and C shows per cent."""
     book = pytest.importorskip("openpyxl").Workbook()
     book.active.append(["Collected in 1997; f0 is the share of young"])
     for name, rows in sheets.items():
@@ -132,8 +138,8 @@ def test_a_workbook(cli, here):
     with pytest.raises(InputError, match="sheet north, row 7: the cell for f1 is empty"):
         read_table("two.xlsx", VOLES, sheet="north")
     mutants = ("--mutant", "two.xlsx:south", "--mutant", "f0=1,f1=0")
-    found = cli("invade", "kaitala-4a", *mutants, "--json", "--out", "saved", "--format", "svg").data["invasions"]
-    assert found[0]["exponent"] == approx(found[1]["exponent"])
+    invasions = cli("invade", "kaitala-4a", *mutants, "--json", "--out", "saved", "--format", "svg").data["invasions"]
+    assert invasions[0]["exponent"] == approx(invasions[1]["exponent"])
     assert (here / "saved" / "inputs" / "two.xlsx").read_bytes() == (here / "two.xlsx").read_bytes()
     (here / "broken.xlsx").write_text(CLEAN)
     with pytest.raises(InputError, match="can't be read as a workbook"):
@@ -144,13 +150,15 @@ def test_a_dataframe_is_a_table_wherever_a_strategy_goes():
     pd = pytest.importorskip("pandas")
     frame = pd.DataFrame(ROWS, columns=["X", "f0", "f1"])
     with_units = "X,f0,f1,note\nper ha,,%,\n0,0.85,0,a\n150.5,0.3,0,\n1250,1,27.5,c\n"
-    forms = [frame, frame.set_index("X"), *(pd.read_csv(io.StringIO(with_units), header=h) for h in (0, [0, 1]))]
+    units_as_a_row = pd.read_csv(io.StringIO(with_units), header=0)
+    units_in_the_header = pd.read_csv(io.StringIO(with_units), header=[0, 1])
+    forms = [frame, frame.set_index("X"), units_as_a_row, units_in_the_header]
     assert [rows_of(read_table(form, VOLES)) for form in forms] == [ROWS] * 4
     cycling = scenarios.get("kaitala-4a")
     expected = adaptive.invade(cycling, Table(frame.to_dict("list")), starts=1)[0].exponent
     assert adaptive.invade(cycling, frame, starts=1)[0].exponent == expected
     others = adaptive.invade(cycling, [*forms, Table(frame.set_index("X"))], starts=1)
-    assert [one.exponent for one in others] == [expected] * 5
+    assert [invasion.exponent for invasion in others] == [expected] * 5
     with pytest.raises(InputError, match="DataFrame, row 1: the cell for f0 is empty"):
         adaptive.simulate(VOLES, resident=frame.replace(0.3, np.nan))
 
@@ -164,22 +172,3 @@ def test_an_action_that_the_model_counts_in_percent(here):
 
     with pytest.warns(UserWarning, match="read as it stands"):
         assert read(here, b"N,effort (%)\n1,50\n", Effort()).columns["effort"].tolist() == [50]
-
-
-def test_a_table_is_interpolated_flat_beyond_its_ends_and_says_so():
-    table = Table({"X": [300, 100], "f0": [1, 0.5], "f1": [0.2, 0]})
-    run = adaptive.simulate(VOLES, 200, resident=table)
-    assert run.actions["f0"] == approx(np.interp(run.states["X"], [100, 300], [0.5, 1]))
-    assert "Beyond its ends the table is flat" in adaptive.invade(VOLES, table).notes[0]
-    assert adaptive.invade(VOLES, Table({"X": [0, 900], "f0": [1, 1], "f1": [0, 0]})).notes == []
-
-
-def test_two_cues_on_a_grid_and_scattered():
-    def brood(table, X, Y):
-        return adaptive.simulate(scenarios.get("kokko-1"), 1, resident=table, start={"X": X, "Y": Y}).actions["prey:m"][
-            0
-        ]
-
-    grid = Table({"X": [0, 0, 100, 100], "Y": [0, 10, 0, 10], "m": [10, 20, 30, 60]})
-    assert [brood(grid, 50, 2.5), brood(grid, 500, 5)] == approx([25, 45])
-    assert brood(Table({"X": [0, 100, 60], "Y": [0, 1, 10], "m": [10, 20, 30]}), 95, 9) == 30

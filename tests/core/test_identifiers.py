@@ -1,10 +1,14 @@
-"""Names declared as text, with the micro sign or ϕ, are those that the model's code uses."""
+"""A name given as text matches the name in the model's code, though Python normalises µ and ϕ only in code."""
 
 import pytest
 
 import adaptive
 import scenarios
 
+MICRO = "\N{MICRO SIGN}"
+PHI = "\N{GREEK PHI SYMBOL}"
+
+# An editor may normalise the letters in this text, so the last line puts back the forms that Python would change.
 MODEL = """
 import math
 from adaptive import Map, Species
@@ -34,9 +38,7 @@ class Greek(Map):
 
 def rule(sϕ):
     return {"µ": sϕ / 4}
-""".replace("\u03bc", "\N{MICRO SIGN}").replace("\u03c6", "\N{GREEK PHI SYMBOL}")
-MICRO = "\N{MICRO SIGN}"
-PHI = "\N{GREEK PHI SYMBOL}"
+""".replace("\N{GREEK SMALL LETTER MU}", MICRO).replace("\N{GREEK SMALL LETTER PHI}", PHI)
 
 
 def test_declarations_returned_keys_and_arguments(here):
@@ -44,6 +46,7 @@ def test_declarations_returned_keys_and_arguments(here):
     greek = scenarios.get("greek.py")
     options = {"species": "a" + MICRO, "start": {PHI: 2}, "starts": 1, "steps": 200, "transient": 100}
     mutants = [{MICRO: 0.5}, "rule", adaptive.Table({"s" + PHI: [0, 4], MICRO: [0.25, 0.75]})]
-    found = adaptive.invade(greek, mutants, resident={MICRO: 1}, **options)
-    assert [one.exponent for one in found] == pytest.approx([-0.125] * 3)
-    assert adaptive.pip(greek, MICRO, range=(0.5, 1), grid=2, **options).exponent[0, 1] == pytest.approx(0.125)
+    invasions = adaptive.invade(greek, mutants, resident={MICRO: 1}, **options)
+    assert [invasion.exponent for invasion in invasions] == pytest.approx([-0.125] * 3)
+    plot = adaptive.pip(greek, MICRO, range=(0.5, 1), grid=2, **options)
+    assert plot.exponent[0, 1] == pytest.approx(0.125)

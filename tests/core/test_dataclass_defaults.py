@@ -1,4 +1,4 @@
-"""A subclass's new default counts, however it is written."""
+"""A subclass's new default for a parameter or trait takes effect, with or without a decorator and an annotation."""
 
 import copy
 from dataclasses import dataclass, field, replace
@@ -8,6 +8,8 @@ import pytest
 
 import adaptive
 from adaptive.core.model.base import parameters
+
+pytestmark = pytest.mark.quick
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,10 @@ class ProperAgain(Faster):
 def test_a_new_default_is_used_and_can_be_overridden(cls):
     assert (Faster().rate, Base().rate) == (9, 5)
     assert parameters(cls()) == {"size": 1, "rate": 2}
-    assert [cls(3).rate, cls(3, 4).rate, cls(rate=5).rate, replace(cls(rate=7), size=2).rate] == [2, 4, 5, 7]
+    assert cls(3).rate == 2
+    assert cls(3, 4).rate == 4
+    assert cls(rate=5).rate == 5
+    assert replace(cls(rate=7), size=2).rate == 7
     assert copy.copy(cls(rate=4)) == cls(rate=4)
 
 
@@ -93,7 +98,8 @@ def test_a_strategys_default_also_reaches_workers():
         level = 0.5
 
     assert Lower().traits == {"level": 0.5}
-    assert type(cloudpickle.loads(cloudpickle.dumps(Lower())))().traits == {"level": 0.5}
+    class_on_worker = type(cloudpickle.loads(cloudpickle.dumps(Lower())))
+    assert class_on_worker().traits == {"level": 0.5}
 
 
 def test_a_default_that_cant_be_used_is_named():
