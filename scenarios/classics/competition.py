@@ -8,6 +8,7 @@ from adaptive import Fixed, Flow, Scenario, Species
 
 
 def overlap(difference: float, width: float) -> float:
+    """Return the strength of an interaction between two traits: a Gaussian in their difference, 1 at its peak."""
     return math.exp(-(difference**2) / (2 * width**2))
 
 
@@ -39,6 +40,7 @@ class RedQueen(Flow):
     limits = {"sigma": (1e-6, math.inf), "sc": (1e-6, math.inf), "m": (0.0, math.inf)}
 
     def growth_prey(self, action: Any, community: Any) -> float:
+        """Return the prey's growth rate, less competition (of width sigma) and predation (of width sc)."""
         rate: float = 1 - action.x**2
         for other in community.prey:
             rate -= overlap(action.x - other.action.x, self.sigma) * other.density
@@ -47,6 +49,7 @@ class RedQueen(Flow):
         return rate
 
     def growth_predator(self, action: Any, community: Any) -> float:
+        """Return the predator's catch per head, less its death rate m."""
         rate = -self.m
         for prey in community.prey:
             rate += overlap(prey.action.x - action.z, self.sc) * prey.density

@@ -19,6 +19,7 @@ class Snowdrift(Game):
     labels = {"x": "investment x"}
 
     def payoff(self, action: Any, opponent: Any) -> float:
+        """Return the quadratic benefit of the joint investment, less the quadratic cost of the player's own."""
         joint: float = action.x + opponent.x
         cost: float = self.c1 * action.x + self.c2 * action.x**2
         return self.b1 * joint + self.b2 * joint**2 - cost
@@ -35,11 +36,12 @@ class HawkDove(Game):
 
     @property
     def payoffs(self) -> dict[str, list[float]]:
+        """The payoff of each move against a hawk, and against a dove."""
         return {"hawk": [(self.V - self.C) / 2, self.V], "dove": [0.0, self.V / 2]}
 
 
 def mixed(model: HawkDove) -> float:
-    """Hawk with the chance V/C, which makes both moves earn the same."""
+    """Return the ESS chance of playing hawk: V/C, at which both moves earn the same, or 1 if V >= C."""
     return model.V / model.C if model.V < model.C else 1.0
 
 

@@ -24,13 +24,15 @@ class Forecast(Map):
     labels = {"g": "germination $g$", "X": "seeds $X$", "c": "chance of a good year $c$", "time": "year"}
 
     def noise(self, rng: np.random.Generator, n: int) -> dict[str, Any]:
+        """Draw n years' forecasts c, and the uniform numbers u that decide them: a year is good if u < c."""
         return {"c": rng.uniform(0.2, 1.0, n), "u": rng.random(n)}
 
     def cues(self, community: Any) -> dict[str, float]:
         return {"X": community.X, "c": community.c}
 
     def environment(self, community: Any) -> float:
-        seedlings = sum(one.action.g * one.density for one in community.types)
+        """Return the yield of each seedling, which falls with crowding and is 0 in a bad year."""
+        seedlings = sum(resident.action.g * resident.density for resident in community.types)
         return float(self.Y / (1 + seedlings)) if community.u < community.c else 0.0
 
     def growth(self, action: Any, yield_each: float) -> float:
@@ -38,6 +40,7 @@ class Forecast(Map):
 
 
 def _normal(x: Any, mean: Any, deviation: float) -> Any:
+    """Return the normal probability density at x."""
     return np.exp(-0.5 * ((x - mean) / deviation) ** 2) / (deviation * math.sqrt(2 * math.pi))
 
 
@@ -58,29 +61,33 @@ class Monocarp(Map):
 
     @cached_property
     def rosettes(self) -> Any:
-        """Survival and growth."""
+        """The kernel of survival and growth, of shape (sizes next year, sizes this year)."""
         z = self.density.points
-        return self.density.width * _normal(z[:, None], 0.96 + 0.59 * z, 0.67) / (1 + np.exp(0.65 - 0.75 * z))
+        next_size = self.density.width * _normal(z[:, None], 0.96 + 0.59 * z, 0.67)
+        return next_size / (1 + np.exp(0.65 - 0.75 * z))  # Survival is logistic in z.
 
     @cached_property
     def seeds(self) -> Any:
+        """The number of seeds that a flowering plant of each size sets."""
         return np.exp(1 + self.seed_slope * self.density.points)
 
     @cached_property
     def recruits(self) -> Any:
+        """The share of new plants that has each size."""
         return self.density.width * _normal(self.density.points, -0.08, 0.76)
 
     def environment(self, community: Any) -> float:
-        """The chance that a seed gets a site."""
-        seeds = sum(np.sum(one.action.p * self.seeds * one.n) for one in community.types)
+        """Return the chance that a seed gets a site."""
+        seeds = sum(np.sum(resident.action.p * self.seeds * resident.n) for resident in community.types)
         return float(self.sites / seeds) if seeds > 0 else 0.0
 
     def growth(self, action: Any, establishing: float) -> Any:
+        """Return the projection matrix: plants that don't flower may grow, and those that do leave recruits."""
         return self.rosettes * (1 - action.p) + establishing * np.outer(self.recruits, action.p * self.seeds)
 
 
 def rising(z: float, b0: float = -24.923541) -> float:
-    """Flowering that rises with size, as a logistic curve."""
+    """Return a chance of flowering that is logistic in log size z, with intercept b0 and slope 6.9."""
     return 0.5 + 0.5 * math.tanh((b0 + 6.9 * z) / 2)
 
 
@@ -99,10 +106,11 @@ class Allocation(Map):
 
     @property
     def season(self) -> int:
-        """The last step is the winter."""
+        """The number of steps in a year: one for each week of growth, and a last one for the winter."""
         return self.weeks + 1
 
     def growth(self, action: Any, community: Any) -> list[list[float]]:
+        """Return the matrix that acts on (V, R). In winter the leaves die, and the seeds compete to replace them."""
         if community.time < self.weeks:
             return [[1 + self.r * action.u, 0.0], [self.r * (1 - action.u), 1.0]]
         return [[0.0, 1 / (1 + community.R)], [0.0, 0.0]]

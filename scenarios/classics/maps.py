@@ -26,20 +26,21 @@ class SoftSelection(Map):
         return math.exp(-((x - optimum) ** 2) / (2 * self.sigma**2))
 
     def survivors(self, community: Any, optimum: float) -> float:
+        """Return the density of all residents that survive selection in a patch with this optimum."""
         total = 0.0
-        for one in community.types:
-            total += self.survival(one.action.x, optimum) * one.density
+        for resident in community.types:
+            total += self.survival(resident.action.x, optimum) * resident.density
         return total
 
     def environment(self, community: Any) -> tuple[float, float, float]:
         return (self.survivors(community, -self.d), self.survivors(community, 0.0), self.survivors(community, self.d))
 
     def growth(self, action: Any, survivors: tuple[float, float, float]) -> float:
+        """Return the type's survival relative to the residents', averaged over the three patches."""
         left, middle, right = survivors
         x = action.x
-        return (
-            self.survival(x, -self.d) / left + self.survival(x, 0.0) / middle + self.survival(x, self.d) / right
-        ) / 3
+        total = self.survival(x, -self.d) / left + self.survival(x, 0.0) / middle + self.survival(x, self.d) / right
+        return total / 3
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,10 @@ class Germination(Map):
         return {"Y": np.where(rng.random(n) < self.p_good, self.good, self.bad)}
 
     def environment(self, community: Any) -> float:
+        """Return the yield of each seedling: an equal share of the year's total Y."""
         seedlings = 0.0
-        for one in community.types:
-            seedlings += one.action.g * one.density
+        for resident in community.types:
+            seedlings += resident.action.g * resident.density
         return float(community.Y / seedlings) if seedlings > 0 else 0.0
 
     def growth(self, action: Any, yield_each: float) -> float:
@@ -78,11 +80,13 @@ class TwoPatch(Map):
     start = {"N1": 0.5, "N2": 0.6}
 
     def environment(self, community: Any) -> tuple[float, float]:
+        """Return the Ricker growth factor in each patch."""
         return math.exp(self.r * (1 - community.N1)), math.exp(self.r * (1 - community.N2))
 
     def growth(self, action: Any, local: tuple[float, float]) -> list[list[float]]:
-        first, second = local
-        return [[(1 - action.d) * first, action.d * second], [action.d * first, (1 - action.d) * second]]
+        R1, R2 = local
+        d = action.d
+        return [[(1 - d) * R1, d * R2], [d * R1, (1 - d) * R2]]
 
 
 SCENARIOS = (

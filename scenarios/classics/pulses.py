@@ -1,4 +1,10 @@
-"""An ODE within the season, and a jump between seasons."""
+"""A crop disease: an ODE within the season, and jumps (pulses) between seasons.
+
+S is the healthy share of the crop and I the infected share. A strain with transmission rate beta spreads through the
+season. The winter pulse, at time 1, turns I into inoculum, of which a faster strain leaves less; `shape` bends that
+trade-off. The sowing pulse, at time 0, infects a share 1 - exp(-I) of the new crop from the inoculum I.
+In the methods, `c` is the community.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,15 +19,14 @@ class Crop(Flow):
     actions = {"beta": (0.5, 8.0)}
     density = "I"
     variables = ("S",)
-    # The new crop is infected at time 0, and winter comes at time 1.
     season = 1.0
-    pulses = (0.0, 1.0)
+    pulses = (0.0, 1.0)  # The new crop is infected at time 0, and winter comes at time 1.
 
     def growth(self, action: Any, c: Any) -> Any:
         return action.beta * c.S - 1
 
     def update(self, c: Any) -> Any:
-        return -c.S * sum(t.action.beta * t.density for t in c.types)
+        return -c.S * sum(strain.action.beta * strain.density for strain in c.types)
 
     def pulse_growth(self, action: Any, c: Any) -> Any:
         inoculum = 2 * math.exp(-2 * (action.beta / 5) ** self.shape)

@@ -1,5 +1,10 @@
 """Voles, alternative prey and a generalist predator, with delays and seasons. Time is in years.
 
+The subscripts v, a and p are for voles V, alternative prey A and predators P. Each has an intrinsic growth rate r.
+The prey feel their own density after a delay T, and their capacity swings between K_lo and K_hi each year. A predator
+eats at most F_max prey a year, and half as many at a prey density Fr. Predators decline no faster than d_max, and
+their territories limit them to K_p.
+
 The predator's evolving h and bias are our addition; the paper's predator has h = 1 and bias = 0.
 """
 
@@ -11,6 +16,8 @@ from typing import Any
 from adaptive import Delay, Fixed, InputError, Scenario, Species
 
 _WAVES = ("sine", "square", "triangle")
+_TINY = 1e-300
+"""The least value of a divisor, so that the rates are defined where there are no voles or no prey at all."""
 
 
 @dataclass(frozen=True)
@@ -48,8 +55,8 @@ class Generalist(Delay):
 
     def __post_init__(self) -> None:
         if self.wave not in _WAVES:
-            near = difflib.get_close_matches(str(self.wave).lower(), _WAVES, n=1)
-            hint = f" Did you mean {near[0]!r}?" if near else ""
+            matches = difflib.get_close_matches(str(self.wave).lower(), _WAVES, n=1)
+            hint = f" Did you mean {matches[0]!r}?" if matches else ""
             raise InputError(f"Unknown wave {self.wave!r}.{hint} Valid: {', '.join(_WAVES)}.")
 
     @property
@@ -57,6 +64,7 @@ class Generalist(Delay):
         return 1.0 if self.K_lo != self.K_hi else 0.0
 
     def capacity(self, time: float) -> float:
+        """Return the carrying capacity K of either prey at this time of year."""
         if self.wave == "sine":
             height = math.sin(2 * math.pi * time)
         elif self.wave == "square":
@@ -66,19 +74,24 @@ class Generalist(Delay):
         return (self.K_hi + self.K_lo + (self.K_hi - self.K_lo) * height) / 2
 
     def vole_time(self, action: Any, log_ratio: float) -> float:
-        """The share of feeding time spent in vole habitat, given ln(A / V)."""
+        """Return the share of a predator's feeding time that it spends in vole habitat, given ln(A / V)."""
         if log_ratio == -math.inf:
             return 1.0
         return 1 / (1 + math.exp(action.h * log_ratio - action.bias))
 
     def environment(self, community: Any) -> dict[str, float]:
+        """Return the per-capita growth rate of each prey, and what decides a predator's growth.
+
+        `intake_v` and `intake_a` are a predator's rates of feeding while in each habitat. At an intake of `need`, it
+        would grow at the rate r_p.
+        """
         V = community.V
         A = community.A
         K = self.capacity(community.time)
-        log_ratio = math.log(A / max(V, 1e-300)) if A > 0 else -math.inf
+        log_ratio = math.log(A / max(V, _TINY)) if A > 0 else -math.inf
         among_voles = 0.0
-        for one in community.predator:
-            among_voles += self.vole_time(one.action, log_ratio) * one.density
+        for predator in community.predator:
+            among_voles += self.vole_time(predator.action, log_ratio) * predator.density
         risk_v = self.F_max / (self.Fr_v + V)
         risk_a = self.F_max / (self.Fr_a + A)
         return {
@@ -99,7 +112,8 @@ class Generalist(Delay):
     def growth_predator(self, action: Any, environment: Any) -> float:
         q = self.vole_time(action, environment.log_ratio)
         intake = q * environment.intake_v + (1 - q) * environment.intake_a
-        return float(max(-self.d_max, self.r_p * (2 - environment.need / max(intake, 1e-300))))  # Eqs. 3 and 4
+        rate = self.r_p * (2 - environment.need / max(intake, _TINY))
+        return float(max(-self.d_max, rate))  # Eqs. 3 and 4
 
 
 PANELS = {
@@ -108,11 +122,13 @@ PANELS = {
     "c": (Generalist(K_p=math.inf), {}, "both prey and a predator without territories; quasiperiodic"),
     "d": (Generalist(), {}, "both prey and a territorial predator; annual"),
 }
+"""Panel of the paper's Fig. 2 -> its model, the species that start at 0 and so are absent, and a description."""
 _SELECTION: dict[str, dict[str, Any]] = {
     "invade": {},
     "pip": {"grid": 41, "starts": 2},
     "singular": {"grid": 11, "starts": 1},
 }
+"""The analyses of the predator's traits. These matter only where it has both kinds of prey to choose from."""
 _QUESTION = (
     "The paper asks whether a territorial predator with alternative prey can stop voles from cycling. We add its "
     "readiness to switch habitat, h, and its bias towards voles"
@@ -121,14 +137,14 @@ SCENARIOS = tuple(
     Scenario(
         model,
         name=f"erlinge-{panel}",
-        description=f"Delays and seasons (Erlinge et al. 1984), panel {panel.upper()}: {remark}\n{_QUESTION}",
+        description=f"Delays and seasons (Erlinge et al. 1984), panel {panel.upper()}: {summary}\n{_QUESTION}",
         resident=Fixed(h=1, bias=0),
         mutants=(Fixed(h=0, bias=0), Fixed(h=2, bias=0), Fixed(h=1, bias=-0.5), Fixed(h=1, bias=0.5)),
         traits=("bias",),
         ranges={"bias": (-1.0, 3.0), "h": (0.0, 5.0)},
-        start=start,
+        start=absent,
         settings={"transient": 4800},
-        analyses={"ess": {}, "cycles": {}} | ({} if "A" in start else _SELECTION),
+        analyses={"ess": {}, "cycles": {}} | ({} if "A" in absent else _SELECTION),
     )
-    for panel, (model, start, remark) in PANELS.items()
+    for panel, (model, absent, summary) in PANELS.items()
 )

@@ -1,6 +1,11 @@
 """Red grouse whose aggressiveness follows their density. One step is a year.
 
-Lineages with their own set-point H and steepness r, and the parameters k, alpha and rho, are our addition.
+A cock survives with chance s, and rears b young cocks, whose recruitment falls with crowding at a steepness theta.
+Aggressiveness responds to a density psi, which weighs this year's by w and next year's by 1 - w. In the bounded forms
+the response lies between lo and up. With additive updating, gamma scales it.
+
+Lineages with their own set-point H and steepness r are our addition. So are k, the survival cost of aggressiveness;
+alpha, its advantage in contests; and rho, the weight of a lineage's own past aggressiveness against the mean.
 With one lineage and k = 0 the map is the paper's Eq. 11.
 """
 
@@ -16,6 +21,10 @@ _CHOICES = {
     "form": ("A", "B", "C", "D"),
     "updating": ("multiplicative", "additive"),
 }
+_MAX_AGGRESSIVENESS = 1e12
+"""The search for an equilibrium gives up at this aggressiveness, in case recruitment never falls far enough."""
+_BISECTIONS = 70
+"""Halvings of the bracket around an equilibrium. A float has 53 bits; the rest allow for a root near the low end."""
 
 
 @dataclass(frozen=True)
@@ -52,19 +61,19 @@ class Grouse(Map):
             value = getattr(self, name)
             if value not in choices:
                 spellings = {choice.lower(): choice for choice in choices}
-                near = difflib.get_close_matches(str(value).lower(), spellings, n=1)
-                hint = f" Did you mean {spellings[near[0]]!r}?" if near else ""
+                matches = difflib.get_close_matches(str(value).lower(), spellings, n=1)
+                hint = f" Did you mean {spellings[matches[0]]!r}?" if matches else ""
                 raise InputError(f"Unknown {name} {value!r}.{hint} Valid: {', '.join(choices)}.")
         if not 1 < self.up < math.inf:
             raise InputError(f"up must be above 1 and finite, but is {self.up:g}.")
 
     def q(self, x: float) -> float:
-        """The share of young cocks that is recruited, when crowding is x = a h."""
+        """Return the share of young cocks that is recruited, when crowding is x = a h."""
         power = math.pow(x, self.theta)
         return math.exp(-power) if self.recruitment == "ricker" else 1 / (1 + power)
 
     def F(self, z: float, r: float) -> float:
-        """The response to a density of z times the set-point (Fig. 1). F(1) = 1."""
+        """Return the response of aggressiveness to a density of z times the set-point (Fig. 1). F(1) = 1."""
         if self.form == "A":
             return z
         power = z if self.form == "C" else math.pow(z, r)
@@ -73,39 +82,48 @@ class Grouse(Map):
         return self.up - (self.up - self.lo) * (self.up - 1) / (self.up - 1 + (1 - self.lo) * power)
 
     def factor(self, a: float, h: float, mean: float) -> float:
-        """The growth of a lineage with aggressiveness `a`, at density `h` and this mean aggressiveness."""
-        return math.exp(-self.k * a) * (self.s + self.b * self.q(mean * h * math.pow(mean / a, self.alpha)))
+        """Return the growth factor of a lineage with aggressiveness a, at density h and this mean aggressiveness."""
+        crowding = mean * h * math.pow(mean / a, self.alpha)
+        return math.exp(-self.k * a) * (self.s + self.b * self.q(crowding))
 
     def environment(self, community: Any) -> dict[str, float]:
+        """Return the density h, the mean aggressiveness, and the density psi to which aggressiveness responds."""
         h = community.h
         mean = community.a
-        after = 0.0
-        for one in community.types:
-            after += self.factor(one.own.a, h, mean) * one.density
-        return {"h": h, "mean": mean, "psi": self.w * h + (1 - self.w) * after}  # Eq. 3
+        next_h = 0.0
+        for lineage in community.types:
+            next_h += self.factor(lineage.own.a, h, mean) * lineage.density
+        return {"h": h, "mean": mean, "psi": self.w * h + (1 - self.w) * next_h}  # Eq. 3
 
     def growth(self, action: Any, environment: Any, own: Any) -> float:
         return self.factor(own.a, environment.h, environment.mean)
 
     def carry(self, action: Any, environment: Any, own: Any) -> float:
+        """Return a lineage's aggressiveness next year (Eq. 4)."""
         base: float = environment.mean * math.pow(own.a / environment.mean, self.rho)
         response = self.F(environment.psi / action.H, action.r)
-        return base + self.gamma * (response - 1) if self.updating == "additive" else base * response  # Eq. 4
+        if self.updating == "additive":
+            return base + self.gamma * (response - 1)
+        return base * response
 
     def resting_aggressiveness(self, H: float) -> float:
-        """The aggressiveness at which density H is an equilibrium (Eq. 12); 1 / H if there is none."""
+        """Return the aggressiveness at which density H is an equilibrium (Eq. 12); 1 / H if there is none."""
         if self.s + self.b * self.q(0.0) <= 1:
             return 1 / H
         low = 0.0
         high = 1 / H
-        while self.factor(high, H, high) > 1 and high < 1e12:
+        while self.factor(high, H, high) > 1 and high < _MAX_AGGRESSIVENESS:
             high *= 2
-        for _ in range(70):
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            low, high = (middle, high) if self.factor(middle, H, middle) > 1 else (low, middle)
+            if self.factor(middle, H, middle) > 1:
+                low = middle
+            else:
+                high = middle
         return high
 
     def start(self, action: Any) -> dict[str, float]:
+        """Return a state near the equilibrium, with the density 5% above it."""
         return {"h": 1.05 * action.H, "a": self.resting_aggressiveness(action.H)}
 
 

@@ -1,4 +1,8 @@
-"""Voles with a specialist predator and generalists. The evolving effort u is our addition."""
+"""Voles X with a specialist predator Y and generalists. Time is in years.
+
+Voles grow at the rate r towards a capacity Z. Specialists grow at the rate s, and kill at most a voles each per year.
+G is the pressure from generalists, and F their half-saturation density. The evolving effort u is our addition.
+"""
 
 import math
 from dataclasses import dataclass
@@ -34,15 +38,20 @@ class Predators(Flow):
     }
 
     def generalists(self, X: float) -> float:
-        """The voles' per-capita loss to generalists."""
+        """Return the voles' per-capita loss to generalists."""
         return self.G * X / (X**2 + self.F**2) if self.F > 0 else self.G * X
 
     def environment(self, community: Any) -> dict[str, float]:
+        """Return the voles' per-capita death rates, and the specialists' crowding.
+
+        `loss` is to competition and generalists, and `risk` is that of an exposed vole from specialists. `crowding` is
+        the number of specialists per exposed vole.
+        """
         X = community.X
         Y = community.Y
         exposed = 0.0
-        for one in community.prey:
-            exposed += (1 - self.b * one.action.u) * one.density
+        for prey in community.prey:
+            exposed += (1 - self.b * prey.action.u) * prey.density
         return {
             "loss": self.r * X / self.Z + self.generalists(X),
             "risk": self.a * Y / (1 + exposed),
@@ -51,7 +60,8 @@ class Predators(Flow):
 
     def growth_prey(self, action: Any, environment: Any) -> float:
         u = action.u
-        return float(self.r * (1 - self.c * u**self.theta) - environment.loss - (1 - self.b * u) * environment.risk)
+        intrinsic = self.r * (1 - self.c * u**self.theta)
+        return float(intrinsic - environment.loss - (1 - self.b * u) * environment.risk)
 
     def growth_predator(self, action: Any, environment: Any) -> float:
         return float(self.s * (1 - environment.crowding))

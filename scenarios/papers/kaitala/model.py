@@ -1,4 +1,8 @@
-"""Voles that may delay breeding. One step is a year."""
+"""Voles that may delay breeding. One step is a year.
+
+The subscripts M and J are for the spring and summer breeding seasons. In each, a female survives to breed with chance
+s, and then has exp(rho - beta * breeders) young. She survives the winter with chance s_ow.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,8 +10,6 @@ from typing import Any
 
 from adaptive import Fixed, Map, Scenario
 from strategies import KaitalaNorm, ScaledNorm
-
-_SYMBOLS = {"rho": r"\rho", "beta": r"\beta", "s": "s"}
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,12 @@ class Voles(Map):
         "X": "density $X$",
         "perception": "perception of density (norm = 1)",
         "time": "year",
-        **{f"{name}_{season}": rf"${symbol}_{season}$" for name, symbol in _SYMBOLS.items() for season in "MJ"},
+        "rho_M": r"$\rho_M$",
+        "rho_J": r"$\rho_J$",
+        "beta_M": r"$\beta_M$",
+        "beta_J": r"$\beta_J$",
+        "s_M": "$s_M$",
+        "s_J": "$s_J$",
         "s_ow": "$s_{ow}$",
     }
     limits = {
@@ -41,14 +48,16 @@ class Voles(Map):
     }
 
     def environment(self, community: Any) -> dict[str, float]:
-        spring = summer = 0.0
-        for one in community.types:
-            spring += (1 - one.action.f1) * self.s_M * one.density
-        YM = math.exp(self.rho_M - self.beta_M * spring)  # Eq. 26
-        for one in community.types:
-            f0, f1 = one.action
-            summer += self.s_J * one.density * ((1 - f1) * self.s_M * (1 + (1 - f0) * YM) + f1)
-        return {"YM": YM, "q": self.s_J * math.exp(self.rho_J - self.beta_J * summer)}  # Eq. 27
+        """Return YM, the young per spring breeder, and q, the young expected of a female that tries in summer."""
+        spring_breeders = 0.0
+        for resident in community.types:
+            spring_breeders += (1 - resident.action.f1) * self.s_M * resident.density
+        YM = math.exp(self.rho_M - self.beta_M * spring_breeders)  # Eq. 26
+        summer_breeders = 0.0
+        for resident in community.types:
+            f0, f1 = resident.action
+            summer_breeders += self.s_J * resident.density * ((1 - f1) * self.s_M * (1 + (1 - f0) * YM) + f1)
+        return {"YM": YM, "q": self.s_J * math.exp(self.rho_J - self.beta_J * summer_breeders)}  # Eq. 27
 
     def growth(self, action: Any, environment: Any) -> float:
         f0, f1 = action
@@ -57,6 +66,7 @@ class Voles(Map):
 
 
 PURE_TYPES = (Fixed(f0=0, f1=0), Fixed(f0=1, f1=0), Fixed(f0=0, f1=1))
+"""The paper's three mutants: nobody delays, all young females delay, and all old females delay."""
 CASES = {
     "2a": (Voles(), "equal seasons; chaos"),
     "2b": (Voles(rho_M=2.5), "a poor spring; chaos"),
@@ -65,6 +75,7 @@ CASES = {
     "4b": (Voles(s_M=0.1), "heavy spring predation; a 2-cycle"),
     "steady": (Voles(rho_M=2.0, rho_J=1.7), "our parameters for an equilibrium"),
 }
+"""Case, named for its panel in the paper's figures -> its model and a description."""
 _QUESTION = (
     "The paper asks when a female should put off breeding, and answers with a rule of the density, the `norm`. "
     "In `scaled-norm` she follows it as if the density were `perception` times what it is, so 1 is the norm"
@@ -73,15 +84,17 @@ SCENARIOS = tuple(
     Scenario(
         model,
         name=f"kaitala-{case}",
-        description=f"Delayed breeding in voles (Kaitala et al. 1997): {remark}\n{_QUESTION}",
+        description=f"Delayed breeding in voles (Kaitala et al. 1997): {summary}\n{_QUESTION}",
         strategies={
             "norm": KaitalaNorm(),
-            **dict(zip(("no-delay", "young-delay", "old-delay"), PURE_TYPES, strict=True)),
+            "no-delay": PURE_TYPES[0],
+            "young-delay": PURE_TYPES[1],
+            "old-delay": PURE_TYPES[2],
             "scaled-norm": ScaledNorm(),
         },
         resident="norm",
         mutants=PURE_TYPES,
         traits=("f0",),
     )
-    for case, (model, remark) in CASES.items()
+    for case, (model, summary) in CASES.items()
 )

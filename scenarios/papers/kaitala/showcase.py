@@ -1,4 +1,7 @@
-"""The built-in scenarios: those of `model`, with the analyses that `run` shows. The model stays fit to copy."""
+"""The built-in Kaitala scenarios: those of `model.py`, with the analyses that `adaptive run` performs.
+
+These are apart from `model.py`, because users copy that file, and so it may import only the public API.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -6,12 +9,12 @@ from typing import Any
 from scenarios.papers.kaitala import model
 from scenarios.plans import Showcase
 
-_FAMILY = {"starts": 2, "steps": 4000, "transient": 2000}
-"""Averages this short leave only a few cells undecided, and keep the first run quick."""
+_SHORT_RUNS = {"starts": 2, "steps": 4000, "transient": 2000}
+"""Settings for the analyses of `perception`. Runs this short are quick, and leave only a few cells undecided."""
 _ANALYSES: dict[str, dict[str, Any]] = {
     "ess": {},
     "invade": {},
-    "pip": Showcase(_FAMILY, trait="perception", grid=51),
-    "singular": Showcase(_FAMILY, traits="perception", grid=11),
+    "pip": Showcase(_SHORT_RUNS, trait="perception", grid=51),
+    "singular": Showcase(_SHORT_RUNS, traits="perception", grid=11),
 }
 SCENARIOS = tuple(replace(scenario, analyses=_ANALYSES) for scenario in model.SCENARIOS)

@@ -1,4 +1,9 @@
-"""Prey and predators that choose their brood size."""
+"""Prey X and predators Y that choose their brood size m. One step is a year.
+
+Each species has four parameters for adults (`ad`) and four for juveniles (`juv`). s0 is the greatest survival, and
+alpha the rate at which survival falls with brood size. bX and bY measure how survival depends on X and on Y: it falls
+with both, except that more prey feed the predators.
+"""
 
 import difflib
 import math
@@ -10,11 +15,13 @@ from strategies import BroodRule
 from strategies.baseline import Baseline, baseline_brood
 
 _GENETICS = ("sexual", "clonal")
+_NEGLIGIBLE = 1e-17
+"""Below this, 1 - exp(-x) equals x to the precision of a float."""
 
 
 def fed(b: float, X: float) -> float:
-    """(1 - exp(-b X)) / X, which is b at X = 0."""
-    return b if b * X < 1e-17 else -math.expm1(-b * X) / X
+    """Return (1 - exp(-b X)) / X: the predator's chance of being fed, per prey. Its limit at X = 0 is b."""
+    return b if b * X < _NEGLIGIBLE else -math.expm1(-b * X) / X
 
 
 @dataclass(frozen=True)
@@ -48,8 +55,8 @@ class Broods(Map):
 
     def __post_init__(self) -> None:
         if self.genetics not in _GENETICS:
-            near = difflib.get_close_matches(str(self.genetics).lower(), _GENETICS, n=1)
-            hint = f" Did you mean {near[0]!r}?" if near else ""
+            matches = difflib.get_close_matches(str(self.genetics).lower(), _GENETICS, n=1)
+            hint = f" Did you mean {matches[0]!r}?" if matches else ""
             raise InputError(f"Unknown genetics {self.genetics!r}.{hint} Valid: {', '.join(_GENETICS)}.")
         for name in ("prey_alpha_juv", "predator_alpha_juv", "prey_s0_juv", "predator_s0_juv"):
             if not getattr(self, name) > 0:
@@ -57,28 +64,30 @@ class Broods(Map):
 
     @property
     def limits(self) -> dict[str, tuple[float, float]]:
-        return {f.name: (0.0, 1.0 if "_s0_" in f.name else 1e6) for f in fields(self) if "_" in f.name}
+        numeric = [field.name for field in fields(self) if "_" in field.name]
+        return {name: (0.0, 1.0 if "_s0_" in name else 1e6) for name in numeric}
 
     @property
     def species(self) -> dict[str, Species]:
-        """Broods have no natural limit; these bounds are far above any that could pay."""
+        """The two species. Broods have no natural limit, so their bounds are far above any brood that could pay."""
         return {
             "prey": Species("X", {"m": (0.0, max(200.0, 5 / self.prey_alpha_juv))}),
             "predator": Species("Y", {"m": (0.0, max(200.0, 5 / self.predator_alpha_juv))}),
         }
 
     def prey_survival_ratio(self, X: float, Y: float) -> float:
-        """Adult over juvenile survival at brood zero."""
+        """Return the prey's adult survival over its juvenile survival, at brood zero."""
         crowding = (self.prey_bX_juv - self.prey_bX_ad) * X + (self.prey_bY_juv - self.prey_bY_ad) * Y
         return self.prey_s0_ad / self.prey_s0_juv * math.exp(crowding)
 
     def predator_survival_ratio(self, X: float, Y: float) -> float:
+        """Return the predator's adult survival over its juvenile survival, at brood zero."""
         food = fed(self.predator_bX_ad, X) / fed(self.predator_bX_juv, X)
         crowding = (self.predator_bY_juv - self.predator_bY_ad) * Y
         return self.predator_s0_ad / self.predator_s0_juv * food * math.exp(crowding)
 
     def environment(self, community: Any) -> dict[str, Any]:
-        """For each species: adult and juvenile survival at brood zero, and the mean surviving brood."""
+        """Return for each species its adult and juvenile survival at brood zero, and its `mean_brood`."""
         X = community.X
         Y = community.Y
         return {
@@ -95,12 +104,14 @@ class Broods(Map):
         }
 
     def mean_brood(self, types: Any, alpha_juv: float) -> float:
+        """Return the mean over resident types of m exp(-alpha_juv m): the brood, less the young lost to its size."""
         mean = 0.0
-        for one in types:
-            mean += one.share * one.action.m * math.exp(-alpha_juv * one.action.m)
+        for resident in types:
+            mean += resident.share * resident.action.m * math.exp(-alpha_juv * resident.action.m)
         return mean
 
     def factor(self, m: float, conditions: tuple[float, float, float], alpha_ad: float, alpha_juv: float) -> float:
+        """Return the growth factor A + F of a type with brood m. `conditions` is its species' part of `environment`."""
         adult, juvenile, mean = conditions
         brood = m * math.exp(-alpha_juv * m)
         if self.genetics == "sexual":
@@ -114,11 +125,11 @@ class Broods(Map):
         return self.factor(action.m, environment.predator, self.predator_alpha_ad, self.predator_alpha_juv)
 
     def baseline(self, species: str) -> float:
-        """m0: the paper's rule in the best of conditions."""
+        """Return m0, the brood that the paper's rule picks in the best of conditions."""
         return baseline_brood(self, species)
 
 
-# Table 2. Example 1 has the defaults.
+# The paper's Table 2. Example 1 has the defaults.
 EXAMPLES = {
     1: Broods(),
     2: Broods(
@@ -152,7 +163,7 @@ EXAMPLES = {
         predator_bY_ad=0.0005, predator_bY_juv=0.0005,
     ),
 }  # fmt: skip
-_REMARKS = {
+_DYNAMICS = {
     1: "an equilibrium",
     2: "chaos with deep troughs",
     3: "an equilibrium",
@@ -162,12 +173,22 @@ _QUESTION = (
     "The paper asks whether animals that suppress breeding when it doesn't pay steady their dynamics or upset them. "
     "Its `rule` picks the brood that maximises the parent's survival plus r times its recruits"
 )
-_SHORTER: dict[str, dict[str, Any]] = {name: {"steps": 10_000} for name in ("ess", "pip", "singular")}
-SCENARIOS = tuple(
-    Scenario(
+
+
+def _scenario(number: int, model: Broods) -> Scenario:
+    """Return the scenario of one of the paper's examples."""
+    settings: dict[str, Any] = {}
+    analyses: dict[str, dict[str, Any]] = {"ess": {}, "invade": {}, "pip": {}, "singular": {}}
+    if number == 2:
+        # Chaos needs long averages, but the analyses that try many mutants would then be slow.
+        settings = {"steps": 100_000}
+        analyses |= {name: {"steps": 10_000} for name in ("ess", "pip", "singular")}
+    prey_m0 = model.baseline("prey")
+    predator_m0 = model.baseline("predator")
+    return Scenario(
         model,
         name=f"kokko-{number}",
-        description=f"Optimal broods of prey and predator (Kokko & Ruxton 2000), example {number}: {_REMARKS[number]}"
+        description=f"Optimal broods of prey and predator (Kokko & Ruxton 2000), example {number}: {_DYNAMICS[number]}"
         f"\n{_QUESTION}",
         strategies={"rule": BroodRule(), "baseline": Baseline()},
         resident="rule",
@@ -176,11 +197,12 @@ SCENARIOS = tuple(
         traits=("r",),
         ranges={
             "r": (0.2, 1.4),
-            "prey:m": (round(0.5 * model.baseline("prey"), 1), round(1.5 * model.baseline("prey"), 1)),
-            "predator:m": (0.0, round(1.5 * model.baseline("predator"), 1)),
+            "prey:m": (round(0.5 * prey_m0, 1), round(1.5 * prey_m0, 1)),
+            "predator:m": (0.0, round(1.5 * predator_m0, 1)),
         },
-        settings={"steps": 100_000} if number == 2 else {},
-        analyses={"ess": {}, "invade": {}, "pip": {}, "singular": {}} | (_SHORTER if number == 2 else {}),
+        settings=settings,
+        analyses=analyses,
     )
-    for number, model in EXAMPLES.items()
-)
+
+
+SCENARIOS = tuple(_scenario(number, model) for number, model in EXAMPLES.items())
