@@ -1,4 +1,4 @@
-"""Erlinge et al.'s results, recomputed. The paper gives no numbers, so its words are what is compared."""
+"""Erlinge et al.'s results, recomputed, and their figure redrawn."""
 
 import math
 from typing import Unpack
@@ -9,114 +9,80 @@ import adaptive
 from adaptive.core.arrays import Array
 from adaptive.core.settings import Options
 from adaptive.results.charts import Chart, Panel, layer
-from adaptive.results.cycles import Cycles
-from adaptive.results.reproduction import Claim, Reproduction
+from adaptive.results.reproduction import Reproduction
 from adaptive.results.sheets import Sheet
-from scenarios.papers.erlinge.model import SCENARIOS
+from adaptive.results.singular import Singular
+from scenarios.papers.erlinge.claims import PANEL_TITLES, PAPER_RATIO, damping_claim, panel_claims, variability
+from scenarios.papers.erlinge.model import SCENARIOS, Generalist
 
-# "Bn" is panel B with a non-territorial predator, which the paper describes but doesn't draw.
-PANELS = dict(zip("ABCD", SCENARIOS, strict=True)) | {"Bn": SCENARIOS[1].set(K_p=math.inf)}
-_TITLES = {
-    "A": "voles alone",
-    "B": "with a territorial predator",
-    "C": "both prey, no territories",
-    "D": "both prey, territories",
-}
-_CLAIMS = {panel: f"Panel {panel}: {title}" for panel, title in _TITLES.items()}
-_CLAIMS["Bn"] = "Panel B without territories (K_p = inf)"
-_NAMES = {"V": "voles", "P": "predator", "A": "alternative prey"}
+PANELS = dict(zip("ABCD", SCENARIOS, strict=True))
+"""Panel of Fig. 2 -> scenario. "Bn" is B without territories, which the paper describes but doesn't draw."""
+PANELS["Bn"] = PANELS["B"].set(K_p=math.inf)
+
 _HALF_SATURATIONS = (50, 75, 100, 125, 150, 200, 300, 400)
-# The paper's ratio Fr_a / Fr_v.
-_RATIO = 3
-_REGULAR = ("cycle", "quasiperiodic")
-
-
-def _variability(result: Cycles) -> float:
-    return result.statistics["V"].variability
-
-
-def _written(result: Cycles) -> str:
-    name = result.attractor.name
-    if result.attractor.kind in _REGULAR:
-        name += f", main period {result.statistics['V'].main_period:.3g}"
-    return f"{name}; S = {_variability(result):.3f}"
-
-
-def _cycle_years(result: Cycles) -> int:
-    """The voles' main period in whole years, or 0 if they have no regular cycle."""
-    period = result.statistics["V"].main_period
-    return round(period) if result.attractor.kind in _REGULAR and math.isfinite(period) else 0
-
-
-def _panel_claims(found: dict[str, Cycles]) -> list[Claim]:
-    def claim(panel: str, paper: str, agrees: bool, criterion: str) -> Claim:
-        name = _CLAIMS[panel]
-        ours = _written(found[panel])
-        if found[panel].attractor.kind == "unresolved":
-            return Claim(name, paper, ours, None, "our run did not settle")
-        return Claim(name, paper, ours, agrees, criterion)
-
-    cyclic = "periodic or quasiperiodic, with a main period that rounds to 2 years or more"
-    two_years = "periodic or quasiperiodic, with a main period that rounds to 2 years"
-    annual = found["D"].attractor.kind == "cycle" and math.isclose(found["D"].attractor.period or 0, 1)
-    return [
-        claim("A", "a 2-year cycle", _cycle_years(found["A"]) == 2, two_years),
-        claim("B", "cyclic", _cycle_years(found["B"]) >= 2, cyclic),
-        claim("Bn", "similar to B, so cyclic", _cycle_years(found["Bn"]) >= 2, cyclic),
-        claim("C", "still cyclic", _cycle_years(found["C"]) >= 2, cyclic),
-        claim("D", "only seasonal change", annual, "every year is the same: a cycle of period 1"),
-    ]
-
-
-def _damping_claim(ratios: Array, damping: Array) -> Claim:
-    S = damping[ratios <= _RATIO]
-    return Claim(
-        "A smaller Fr_a/Fr_v",
-        "damps less",
-        f"S = {', '.join(f'{value:.2f}' for value in S)} at ratios 1 to {_RATIO}",
-        bool((np.diff(S) < 0).all()),
-        f"S falls at each step of 0.5 up to the paper's ratio of {_RATIO}",
-    )
+"""The values of Fr_a at which the damping in panel D is measured: from 1 to 8 times Fr_v."""
+_YEARS_DISCARDED = 200
+"""The transient that Fig. 2 leaves out."""
+_YEARS_SHOWN = 20
+"""The length of each series in Fig. 2."""
+_SAMPLES_PER_YEAR = 25
+"""Enough points for the curves of Fig. 2 to show the seasons."""
+_SPECIES_LABELS = {"V": "voles", "P": "predator", "A": "alternative prey"}
 
 
 def _figure_2() -> Chart:
+    """Return the paper's Fig. 2: the densities of the species that are present in each system, over time."""
+    years = _YEARS_DISCARDED + _YEARS_SHOWN
     panels = []
-    for panel, title in _TITLES.items():
-        run = adaptive.simulate(PANELS[panel], 220, samples=220 * 25 + 1)
-        late = run.time >= 200
-        layers = [
-            layer("line", run.time[late] - 200, run.states[name][late], label, style)
-            for style, (name, label) in enumerate(_NAMES.items())
-            if run.states[name].any()
-        ]
-        panels.append(Panel(f"({panel}) {title}", "year", "density", layers, {"ylim": (0, 1050), "xlim": (0, 20)}))
-    return Chart("figure-2", "Fig. 2: twenty years of each system, after 200 have been discarded.", panels, 2)
+    for panel, title in PANEL_TITLES.items():
+        run = adaptive.simulate(PANELS[panel], years, samples=years * _SAMPLES_PER_YEAR + 1)
+        shown = run.time >= _YEARS_DISCARDED
+        time = run.time[shown] - _YEARS_DISCARDED
+        layers = []
+        for style, (state, label) in enumerate(_SPECIES_LABELS.items()):
+            if run.states[state].any():
+                layers.append(layer("line", time, run.states[state][shown], label, style=style))
+        limits = {"ylim": (0, 1050), "xlim": (0, _YEARS_SHOWN)}
+        panels.append(Panel(f"({panel}) {title}", "year", "density", layers, limits))
+    return Chart("figure-2", "Fig. 2: twenty years of each system, after 200 have been discarded.", panels, columns=2)
 
 
-def _preference(options: Options) -> tuple[Chart, str]:
-    found = adaptive.singular(PANELS["D"], "bias", grid=13, **(Options(starts=1) | options))
-    values = [point.traits["bias"] for point in found.points]
+def _damping_chart(ratios: Array, variabilities: Array) -> Chart:
+    panel = Panel("", "Fr_a / Fr_v", "between-year variability S", [layer("both", ratios, variabilities)])
+    return Chart("damping", "Panel D against the ratio of the half-saturation densities.", [panel])
+
+
+def _preference_chart(singular: Singular) -> Chart:
+    """Return the selection gradient on the predator's bias towards voles, with its singular points marked."""
+    biases, _, gradients, _ = singular.scan.T
+    singular_biases = [point.traits["bias"] for point in singular.points]
     layers = [
         layer("guide", [-1, 3], [0, 0]),
-        layer("both", found.scan[:, 0], found.scan[:, 2], "selection gradient"),
-        layer("points", values, np.zeros(len(values)), "singular point", 1),
+        layer("both", biases, gradients, "selection gradient"),
+        layer("points", singular_biases, np.zeros(len(singular_biases)), "singular point", style=1),
     ]
     caption = "Our extension, not in the paper: selection on the predator's preference for vole habitat in panel D."
-    where = "; ".join(f"{p.traits['bias']:.4f} ({p.classification}; {p.attractor})" for p in found.points)
-    finding = (
-        f"Our extension: the predator's habitat preference evolves from 0 to {where}, which undoes the annual state."
+    return Chart("habitat-preference", caption, [Panel("", "bias", "selection gradient", layers)])
+
+
+def _describe_preference(singular: Singular) -> str:
+    """Return a sentence that says where the predator's bias towards voles evolves to."""
+    ends = "; ".join(
+        f"{point.traits['bias']:.4f} ({point.classification}; {point.attractor})" for point in singular.points
     )
-    return Chart("habitat-preference", caption, [Panel("", "bias", "selection gradient", layers)]), finding
+    return f"Our extension: the predator's habitat preference evolves from 0 to {ends}, which undoes the annual state."
 
 
 def reproduce(**options: Unpack[Options]) -> Reproduction:
-    found = {panel: adaptive.cycles(scenario, **options) for panel, scenario in PANELS.items()}
-    damping = np.array(
-        [_variability(adaptive.cycles(PANELS["D"].set(Fr_a=value), **options)) for value in _HALF_SATURATIONS]
-    )
-    ratios = np.array(_HALF_SATURATIONS) / 50
-    ratio_panel = Panel("", "Fr_a / Fr_v", "between-year variability S", [layer("both", ratios, damping)])
-    preference, extension = _preference(options)
+    """Return the paper's claims against our results, with its figure and our extension."""
+    dynamics = {panel: adaptive.cycles(scenario, **options) for panel, scenario in PANELS.items()}
+
+    ratios = np.array(_HALF_SATURATIONS) / Generalist.Fr_v
+    damped = [adaptive.cycles(PANELS["D"].set(Fr_a=Fr_a), **options) for Fr_a in _HALF_SATURATIONS]
+    variabilities = np.array([variability(cycles) for cycles in damped])
+
+    preference = adaptive.singular(PANELS["D"], "bias", grid=13, **(Options(starts=1) | options))
+
     findings = [
         "Panel B does not reproduce as a regular cycle, with or without territories: its fluctuations are large and "
         "multi-annual, but chaotic.",
@@ -127,19 +93,15 @@ def reproduce(**options: Unpack[Options]) -> Reproduction:
         "The paper may have meant by 'cyclic' any large multi-annual fluctuation, which panel B does show.",
         "The paper leaves the seasons' shape and the predator's intake unstated. We take a sine, and add up two "
         "separate functional responses; other readings can give other verdicts.",
-        f"The paper says nothing of ratios Fr_a/Fr_v above {_RATIO}. At {ratios[-1]:g} the damping is lost again "
-        f"(S = {damping[-1]:.2f}).",
-        extension,
+        f"The paper says nothing of ratios Fr_a/Fr_v above {PAPER_RATIO}. At {ratios[-1]:g} the damping is lost again "
+        f"(S = {variabilities[-1]:.2f}).",
+        _describe_preference(preference),
     ]
     return Reproduction(
         "Erlinge et al. (1984)",
-        [*_panel_claims(found), _damping_claim(ratios, damping)],
-        findings,
-        [
-            _figure_2(),
-            Chart("damping", "Panel D against the ratio of the half-saturation densities.", [ratio_panel]),
-            preference,
-        ],
-        {"damping": Sheet({"Fr_a": np.array(_HALF_SATURATIONS), "S": damping})},
-        explanations,
+        claims=[*panel_claims(dynamics), damping_claim(ratios, variabilities)],
+        findings=findings,
+        charts=[_figure_2(), _damping_chart(ratios, variabilities), _preference_chart(preference)],
+        tables={"damping": Sheet({"Fr_a": np.array(_HALF_SATURATIONS), "S": variabilities})},
+        explanations=explanations,
     )

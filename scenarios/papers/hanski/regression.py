@@ -1,4 +1,4 @@
-"""Least squares, and the paper's field data."""
+"""Linear regression by least squares, and the field data of Hanski et al."""
 
 import csv
 from importlib import resources
@@ -10,7 +10,7 @@ from adaptive.core.arrays import Array
 
 
 class Fit(NamedTuple):
-    """Coefficients and their t-values, the intercept first."""
+    """A linear regression on n observations. `coefficients` and their t-values start with the intercept's."""
 
     coefficients: Array
     t: Array
@@ -20,21 +20,38 @@ class Fit(NamedTuple):
 
 
 def regress(predictors: Array, response: Array, weights: Array | None = None) -> Fit:
-    design = np.column_stack([np.ones(len(response)), predictors])
-    weights = np.ones(len(response)) if weights is None else weights
+    """Return the weighted least-squares fit of a response on predictors and an intercept.
+
+    `response` and `weights` have shape (n,), and `predictors` has shape (n,) or (n, predictors).
+    """
+    n = len(response)
+    if weights is None:
+        weights = np.ones(n)
+    design = np.column_stack([np.ones(n), predictors])
     inverse = np.linalg.inv(design.T * weights @ design)
     coefficients = inverse @ (design.T * weights @ response)
-    n = len(response)
-    freedom = len(response) - design.shape[1]
-    residual = weights @ (response - design @ coefficients) ** 2
-    unexplained = residual / (weights @ (response - np.average(response, weights=weights)) ** 2)
-    t = coefficients / np.sqrt(inverse.diagonal() * residual / freedom)
-    return Fit(coefficients, t, 1 - unexplained, 1 - unexplained * (n - 1) / freedom, n)
+
+    degrees_of_freedom = n - design.shape[1]
+    residual_squares = weights @ (response - design @ coefficients) ** 2
+    total_squares = weights @ (response - np.average(response, weights=weights)) ** 2
+    unexplained = residual_squares / total_squares
+    stderrs = np.sqrt(inverse.diagonal() * residual_squares / degrees_of_freedom)
+    return Fit(
+        coefficients,
+        t=coefficients / stderrs,
+        r2=1 - unexplained,
+        adjusted_r2=1 - unexplained * (n - 1) / degrees_of_freedom,
+        n=n,
+    )
 
 
 def field_data() -> dict[str, Array]:
-    """The 32 series that the paper's exclusions and merges leave: lat, years, CL, and MM as a plain ratio."""
+    """Return the 32 field series that the paper's exclusions and merges leave, as columns of shape (32,).
+
+    `lat` is the latitude, `years` the length of the series, `CL` the cycle length in years, and `MM` the ratio of
+    maximum to minimum density (not its logarithm).
+    """
     with (resources.files(__package__) / "appendix.csv").open(encoding="utf-8") as file:
         rows = [row for row in csv.DictReader(file) if row["use"] == "1"]
-    names = {"lat": "lat", "years": "years", "CL": "CL_used", "MM": "MM_used"}
-    return {name: np.array([float(row[column]) for row in rows]) for name, column in names.items()}
+    columns = {"lat": "lat", "years": "years", "CL": "CL_used", "MM": "MM_used"}
+    return {name: np.array([float(row[column]) for row in rows]) for name, column in columns.items()}

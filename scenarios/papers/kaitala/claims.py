@@ -1,4 +1,4 @@
-"""The paper's numbers, and how ours are judged against them.
+"""The numbers of Kaitala et al., and how ours are judged against them.
 
 The paper gives no errors and no lengths of runs, so its only stated precision is the digits that it prints.
 """
@@ -17,7 +17,12 @@ from scenarios.papers.kaitala.model import CASES, SCENARIOS
 
 
 class Published(NamedTuple):
-    """One case, with its numbers as they are printed. It has a Lyapunov exponent if chaotic, and otherwise a cycle."""
+    """The paper's numbers for one case. They are text, since the digits printed give their precision.
+
+    mutants: the invasion exponents of the three pure types, in the order of `MUTANT_NAMES`.
+    lyapunov: the Lyapunov exponent, if the paper calls the case chaotic.
+    cycle: the low and high densities of the 2-cycle otherwise.
+    """
 
     mutants: tuple[str, str, str]
     lyapunov: str = ""
@@ -31,79 +36,91 @@ PUBLISHED = {
     "4a": Published(mutants=("0.00", "-0.24", "0.00"), cycle=("216", "432")),
     "4b": Published(mutants=("0.00", "0.00", "-0.69"), cycle=("220", "439")),
 }
-TYPES = ("(0, 0)", "(1, 0)", "(any, 1)")
-BY_CASE = dict(zip(CASES, SCENARIOS, strict=True))
-# Long enough that our standard errors are at most a fifth of the paper's rounding.
+MUTANT_NAMES = ("(0, 0)", "(1, 0)", "(any, 1)")
+"""The pure types, as (f0, f1). With f1 = 1 no young are born in spring, so f0 doesn't matter."""
+SCENARIO_OF_CASE = dict(zip(CASES, SCENARIOS, strict=True))
+
 _STEPS = 1_000_000
-# A Lyapunov exponent comes without an error. Over n years of 2a or 2b, it scatters by at most this over the root of n.
+"""Years in each average: enough that our standard errors are at most a fifth of the paper's rounding."""
 _LYAPUNOV_SCATTER = 0.5
+"""A Lyapunov exponent comes without an error. Over n years of case 2a or 2b, it scatters by at most this / sqrt(n)."""
 
 
 def rounding(printed: str) -> float:
-    """Half a unit of the last digit that is printed."""
-    return 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
+    """Return half a unit of the last digit of a printed number."""
+    last_place = int(Decimal(printed).as_tuple().exponent)
+    return 0.5 * 10.0**last_place
 
 
 def rounds_to(printed: str, ours: float, stderr: float = 0.0) -> bool | None:
-    """Whether our value rounds to the printed one; None if two standard errors could change the answer."""
+    """True if our value rounds to the printed one. None if it isn't finite, or two standard errors leave that open."""
     excess = abs(ours - float(printed)) - rounding(printed)
     if not math.isfinite(excess + stderr) or abs(excess) < 2 * stderr:
         return None
     return excess <= 0
 
 
-def _number(claim: str, printed: str, value: float, stderr: float) -> Claim:
+def _number_claim(name: str, printed: str, value: float, stderr: float) -> Claim:
+    """Judge whether our value rounds to the paper's printed number."""
     ours = measured(value, stderr) if stderr else f"{value:.4f}"
     agrees = rounds_to(printed, value, stderr)
     criterion = f"rounds to {printed} (within {rounding(printed):g})"
     if agrees is None:
         criterion = f"two of our standard errors leave open whether it {criterion}; more steps may tell"
-    return Claim(claim, printed, ours, agrees, criterion)
+    return Claim(name, printed, ours, agrees, criterion)
 
 
-def _lyapunov(case: str, found: Attractor, steps: int) -> Claim:
-    """The paper infers chaos from this exponent, so the two are one claim."""
-    stderr = _LYAPUNOV_SCATTER / math.sqrt(steps) if found.kind == "chaotic" else 0.0
-    claim = _number(f"{case}: Lyapunov exponent", PUBLISHED[case].lyapunov, found.lyapunov, stderr)
-    return dataclasses.replace(claim, paper=f"{claim.paper} (chaotic)", ours=f"{claim.ours} ({found.name})")
+def _lyapunov_claim(case: str, attractor: Attractor, steps: int) -> Claim:
+    """Judge a case's Lyapunov exponent. The paper infers chaos from it, so chaos is not a separate claim."""
+    stderr = _LYAPUNOV_SCATTER / math.sqrt(steps) if attractor.kind == "chaotic" else 0.0
+    claim = _number_claim(f"{case}: Lyapunov exponent", PUBLISHED[case].lyapunov, attractor.lyapunov, stderr)
+    return dataclasses.replace(claim, paper=f"{claim.paper} (chaotic)", ours=f"{claim.ours} ({attractor.name})")
 
 
-def _cycle(case: str, found: Attractor) -> Claim:
-    (low, high) = PUBLISHED[case].cycle
-    least = found.min["X"]
-    most = found.max["X"]
+def _cycle_claim(case: str, attractor: Attractor) -> Claim:
+    """Judge whether a case's attractor is the 2-cycle that the paper prints."""
+    printed_low, printed_high = PUBLISHED[case].cycle
+    low = attractor.min["X"]
+    high = attractor.max["X"]
     return Claim(
         f"{case}: attractor",
-        f"cycle {low}, {high}",
-        f"{found.name}: {least:.2f}, {most:.2f}",
-        bool(found.period == 2 and rounds_to(low, least) and rounds_to(high, most)),
-        f"period 2, and both densities round to the paper's (within {rounding(low):g})",
+        paper=f"cycle {printed_low}, {printed_high}",
+        ours=f"{attractor.name}: {low:.2f}, {high:.2f}",
+        agrees=bool(attractor.period == 2 and rounds_to(printed_low, low) and rounds_to(printed_high, high)),
+        criterion=f"period 2, and both densities round to the paper's (within {rounding(printed_low):g})",
     )
 
 
-def _case(case: str, options: Options) -> list[Claim]:
-    longer = Options(steps=_STEPS, starts=1) | options
-    result = adaptive.invade(BY_CASE[case], **longer)
+def _case_claims(case: str, options: Options) -> list[Claim]:
+    """Return one claim about a case's attractor, and one about each pure type's invasion exponent on it."""
+    settings = Options(steps=_STEPS, starts=1) | options
+    result = adaptive.invade(SCENARIO_OF_CASE[case], **settings)
+    attractor = result.attractors[0]
     if PUBLISHED[case].cycle:
-        claims = [_cycle(case, result.attractors[0])]
+        claims = [_cycle_claim(case, attractor)]
     else:
-        claims = [_lyapunov(case, result.attractors[0], longer["steps"] or _STEPS)]
-    invasions = [one for one in result.invasions if one.attractor == 0]
-    for name, printed, one in zip(TYPES, PUBLISHED[case].mutants, invasions, strict=True):
-        claims.append(_number(f"{case}: mutant {name}", printed, one.exponent, one.stderr))
+        claims = [_lyapunov_claim(case, attractor, settings["steps"] or _STEPS)]
+    invasions = [invasion for invasion in result.invasions if invasion.attractor == 0]
+    for name, printed, invasion in zip(MUTANT_NAMES, PUBLISHED[case].mutants, invasions, strict=True):
+        claims.append(_number_claim(f"{case}: mutant {name}", printed, invasion.exponent, invasion.stderr))
     return claims
 
 
-def _stability(options: Options) -> Claim:
-    verdicts = [adaptive.ess(BY_CASE[case], **options).verdict for case in PUBLISHED]
+def _ess_claim(options: Options) -> Claim:
+    """Report in how many cases the paper's breeding rule, the norm, can't be invaded. This is not scored."""
+    verdicts = [adaptive.ess(SCENARIO_OF_CASE[case], **options).verdict for case in PUBLISHED]
     return Claim(
         "The norm is an ESS",
-        "proposed",
-        f"no rule invades in {verdicts.count('uninvadable')} of {len(verdicts)} cases",
-        None,
-        "the norm is built as each year's best reply, so no case could fail",
+        paper="proposed",
+        ours=f"no rule invades in {verdicts.count('uninvadable')} of {len(verdicts)} cases",
+        agrees=None,
+        criterion="the norm is built as each year's best reply, so no case could fail",
     )
 
 
-def claims(options: Options) -> list[Claim]:
-    return [*(claim for case in PUBLISHED for claim in _case(case, options)), _stability(options)]
+def all_claims(options: Options) -> list[Claim]:
+    """Recompute and judge every published number, and then the claim that the norm is an ESS."""
+    claims = []
+    for case in PUBLISHED:
+        claims += _case_claims(case, options)
+    return [*claims, _ess_claim(options)]

@@ -1,96 +1,41 @@
-"""Kaitala, Mappes & Ylönen's results, recomputed."""
+"""Kaitala, Mappes & Ylönen's results, recomputed, and their figures redrawn."""
 
-import math
-from types import SimpleNamespace
-from typing import NamedTuple, Unpack
+from typing import Unpack
 
 import numpy as np
 
 import adaptive
-from adaptive.core.arrays import Array
 from adaptive.core.settings import Options
 from adaptive.results.charts import Chart, Panel, layer
 from adaptive.results.reproduction import Reproduction
-from adaptive.results.sheets import Sheet
-from scenarios.papers.kaitala.claims import BY_CASE, PUBLISHED, TYPES, claims
-from scenarios.papers.kaitala.model import CASES, PURE_TYPES, Voles
+from scenarios.papers.kaitala.claims import SCENARIO_OF_CASE, all_claims
+from scenarios.papers.kaitala.model import CASES
+from scenarios.papers.kaitala.transient import simulate_runs, transient_averages, transient_chart
 from strategies import KaitalaNorm
 
-# Years left out at each end of a transient, where it still reflects the start or already the cycle.
-_MARGIN = 20
-# The step in ln X with which the map's slope is taken.
-_NUDGE = 1e-7
 
-
-class _Action(NamedTuple):
-    f0: float
-    f1: float
-
-
-def _log_growth(model: Voles, X: float) -> list[float]:
-    """The log growth of the norm and of the three pure types, at one density."""
-    action = _Action(*KaitalaNorm().act(X, model))
-    resident = SimpleNamespace(density=X, action=action)
-    environment = tuple(model.environment(SimpleNamespace(types=[resident])).values())
-    return [math.log(model.growth(a, environment)) for a in (action, *(t.traits.values() for t in PURE_TYPES))]
-
-
-def _transient(X: Array) -> int:
-    """How many years pass before a run of case 2c has locked onto its 10-cycle for good."""
-    return int(np.flatnonzero(abs(np.log(X[10:] / X[:-10])) > 0.05).max(initial=0)) + 1
-
-
-def _transient_averages(runs: list[Array]) -> Sheet:
-    """What case 2c gives if its chaotic transient is mistaken for the attractor."""
-    model = CASES["2c"][0]
-    published = PUBLISHED["2c"]
-    years = np.concatenate([X[_MARGIN : max(_transient(X) - _MARGIN, _MARGIN)] for X in runs])
-    growth = np.array([_log_growth(model, X) for X in years])
-    nudged = np.array([_log_growth(model, X * math.exp(_NUDGE))[0] for X in years])
-    slopes = 1 + (nudged - growth[:, 0]) / _NUDGE
-    yearly = np.column_stack([np.log(abs(slopes)), growth[:, 1:] - growth[:, :1]])
-    batches = np.array([part.mean(axis=0) for part in np.array_split(yearly, 32)])
-    return Sheet(
-        {
-            "quantity": ["Lyapunov exponent", *(f"mutant {name}" for name in TYPES)],
-            "paper": [float(printed) for printed in (published.lyapunov, *published.mutants)],
-            "transient": yearly.mean(axis=0),
-            "stderr": batches.std(axis=0, ddof=1) / math.sqrt(len(batches)),
-        }
-    )
-
-
-def _transient_chart(runs: list[Array]) -> Chart:
-    shown = sorted(runs, key=_transient)[len(runs) // 2]
-    end = _transient(shown)
-    layers = [
-        layer("points", range(end), shown[:end], "chaotic transient", 1),
-        layer("points", range(end, 2 * end), shown[end : 2 * end], "the 10-cycle", 0),
-    ]
-    panel = Panel(f"Case 2c from X = {shown[0]:.4g}", "year", "X", layers, {"yscale": "log"})
-    return Chart(
-        "transient-2c", "Case 2c looks chaotic for centuries, and then settles (a run of median length).", [panel]
-    )
-
-
-def _norms(name: str, cases: dict[str, str]) -> Chart:
-    X = np.linspace(0.5, 500, 399)
+def _norm_figure(number: int, titles: dict[str, str]) -> Chart:
+    """Return Fig. 2 or 4: the shares of females that delay, against density. `titles` has one for each case."""
+    densities = np.linspace(0.5, 500, 399)
     panels = []
-    for case, title in cases.items():
-        f0, f1 = np.array([KaitalaNorm().act(x, CASES[case][0]) for x in X]).T
+    for case, title in titles.items():
+        model, _ = CASES[case]
+        f0, f1 = np.array([KaitalaNorm().act(X, model) for X in densities]).T
         layers = [
-            layer("line", X, f0, "f0: spring-born females", 0),
-            layer("line", X, f1, "f1: overwintered females", 1),
+            layer("line", densities, f0, "f0: spring-born females", style=0),
+            layer("line", densities, f1, "f1: overwintered females", style=1),
         ]
-        panels.append(Panel(f"({case[1]}) {title}", "density X", "share that delays", layers, {"ylim": (-0.03, 1.03)}))
-    return Chart(f"figure-{name}", f"Fig. {name}: the breeding rule of Eqs. 23-25.", panels, len(panels))
+        letter = case[1]
+        panels.append(Panel(f"({letter}) {title}", "density X", "share that delays", layers, {"ylim": (-0.03, 1.03)}))
+    return Chart(f"figure-{number}", f"Fig. {number}: the breeding rule of Eqs. 23-25.", panels, columns=len(panels))
 
 
-def _fluctuations() -> Chart:
-    run = adaptive.simulate(BY_CASE["2a"], 100)
+def _figure_3() -> Chart:
+    """Return Fig. 3: a century of densities and breeding decisions in the chaotic case 2a."""
+    run = adaptive.simulate(SCENARIO_OF_CASE["2a"], 100)
     actions = [
-        layer("both", run.time, run.actions["f0"], "f0: spring-born females", 0),
-        layer("both", run.time, run.actions["f1"], "f1: overwintered females", 1),
+        layer("both", run.time, run.actions["f0"], "f0: spring-born females", style=0),
+        layer("both", run.time, run.actions["f1"], "f1: overwintered females", style=1),
     ]
     panels = [
         Panel("(a)", "year", "density X", [layer("both", run.time, run.states["X"], style=4)]),
@@ -100,13 +45,14 @@ def _fluctuations() -> Chart:
 
 
 def reproduce(**options: Unpack[Options]) -> Reproduction:
-    runs = [adaptive.simulate(BY_CASE["2c"], 8000, start={"X": X}).states["X"] for X in np.linspace(10, 400, 24)]
-    transient = _transient_averages(runs)
+    """Return the paper's claims against our results, with its figures and the transient of case 2c."""
+    runs = simulate_runs()
+    transient = transient_averages(runs)
     charts = [
-        _norms("2", {"2a": "equal seasons", "2b": "poor spring", "2c": "poor summer"}),
-        _fluctuations(),
-        _norms("4", {"4a": "heavy summer predation", "4b": "heavy spring predation"}),
-        _transient_chart(runs),
+        _norm_figure(2, {"2a": "equal seasons", "2b": "poor spring", "2c": "poor summer"}),
+        _figure_3(),
+        _norm_figure(4, {"4a": "heavy summer predation", "4b": "heavy spring predation"}),
+        transient_chart(runs),
     ]
     findings = [
         "The paper's conclusion holds: no mutant invades the norm. Many of its numbers differ from ours in the "
@@ -124,5 +70,10 @@ def reproduce(**options: Unpack[Options]) -> Reproduction:
         "The lower density of 4b misses by very little: 219.49 gives the paper's 220 if it is rounded twice.",
     ]
     return Reproduction(
-        "Kaitala, Mappes & Ylönen (1997)", claims(options), findings, charts, {"transient-2c": transient}, explanations
+        "Kaitala, Mappes & Ylönen (1997)",
+        claims=all_claims(options),
+        findings=findings,
+        charts=charts,
+        tables={"transient-2c": transient},
+        explanations=explanations,
     )

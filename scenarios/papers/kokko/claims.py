@@ -1,7 +1,7 @@
-"""What the captions of Figs 3 and 4 say, against the attractors that we find.
+"""What the captions of Kokko & Ruxton's Figs 3 and 4 say, against the attractors that we find.
 
-Each caption says that adjusting broods changes the dynamics. That contrast is the claim: a regime that is stable, in
-an example that is stable whoever adjusts, bears out nothing.
+A regime says which species adjust their broods; the others keep a fixed brood. Each caption says that adjusting changes
+the dynamics. That contrast between regimes is the claim, so it is not enough that one regime is as the caption says.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -13,15 +13,8 @@ from adaptive.results.attractors import Attractor
 from adaptive.results.reproduction import Claim
 
 REGIMES = {"none": "neither adjusts", "pred": "predator adjusts", "prey": "prey adjusts", "both": "both adjust"}
-Outcomes = Mapping[str, Sequence[Attractor]]
+AttractorsByRegime = Mapping[str, Sequence[Attractor]]
 
-_MEANINGS: dict[str, Callable[[Attractor], bool]] = {
-    "stable": lambda a: a.kind == "equilibrium",
-    "a 2-cycle": lambda a: a.kind == "cycle" and a.period == 2,
-    "periodic or quasiperiodic": lambda a: a.kind in ("cycle", "quasiperiodic"),
-    "quasiperiodic": lambda a: a.kind == "quasiperiodic",
-}
-# Example -> the caption's statement, and the dynamics that it requires of each regime.
 PUBLISHED = {
     1: ("the prey's adjustment damps a 2-cycle", {"none": "a 2-cycle", "prey": "stable"}),
     2: (
@@ -34,76 +27,98 @@ PUBLISHED = {
     ),
     4: ("the predator's adjustment alone makes cycles", {"none": "stable", "pred": "periodic or quasiperiodic"}),
 }
-# The caption of Fig. 4B gives no numbers. These are our readings of "often zero" and "much higher".
+"""Example -> the caption's statement, and the dynamics that it requires of each regime."""
+_IS_AS_DESCRIBED: dict[str, Callable[[Attractor], bool]] = {
+    "stable": lambda attractor: attractor.kind == "equilibrium",
+    "a 2-cycle": lambda attractor: attractor.kind == "cycle" and attractor.period == 2,
+    "periodic or quasiperiodic": lambda attractor: attractor.kind in ("cycle", "quasiperiodic"),
+    "quasiperiodic": lambda attractor: attractor.kind == "quasiperiodic",
+}
+"""A description of dynamics in `PUBLISHED` -> the test of whether an attractor fits it."""
 _OFTEN = 0.1
-_MUCH = 2
+"""The least share of years that we take to be "often zero" in the caption of Fig. 4B, which gives no numbers."""
+_MUCH_HIGHER = 2
+"""The least ratio of two broods that we take to be "much higher" in the caption of Fig. 4B."""
 
 
-def _names(found: Sequence[Attractor]) -> str:
-    return " or ".join(dict.fromkeys(attractor.name for attractor in found))
+def _join_names(attractors: Sequence[Attractor]) -> str:
+    """Return the attractors' distinct names, joined by "or"."""
+    return " or ".join(dict.fromkeys(attractor.name for attractor in attractors))
 
 
-def _by_regime(words: Mapping[str, str]) -> str:
-    """Regimes with the same words, said together."""
-    groups: dict[str, list[str]] = {}
-    for name, text in words.items():
-        groups.setdefault(text, []).append(REGIMES[name])
-    return "; ".join(f"{text} if {' or '.join(names)}" for text, names in groups.items())
+def _describe_regimes(dynamics: Mapping[str, str]) -> str:
+    """Word each regime's dynamics, grouping equal ones, as in "stable if neither adjusts or both adjust"."""
+    regimes_with: dict[str, list[str]] = {}
+    for regime, description in dynamics.items():
+        regimes_with.setdefault(description, []).append(REGIMES[regime])
+    return "; ".join(f"{description} if {' or '.join(regimes)}" for description, regimes in regimes_with.items())
 
 
-def contrast(example: int, outcomes: Outcomes) -> Claim:
-    """The caption's claim holds if every attractor of every regime that it mentions is as it says."""
-    paper, wanted = PUBLISHED[example]
-    claim = f"Example {example}"
-    ours = _by_regime({name: _names(outcomes[name]) for name in wanted})
-    found = [(attractor, _MEANINGS[words]) for name, words in wanted.items() for attractor in outcomes[name]]
-    agrees = all(fits(attractor) for attractor, fits in found if attractor.kind != "unresolved")
-    if agrees and any(attractor.kind == "unresolved" for attractor, _ in found):
-        return Claim(claim, paper, ours, None, "some of our runs did not settle")
-    return Claim(claim, paper, ours, agrees, _by_regime(wanted))
+def contrast_claim(example: int, attractors: AttractorsByRegime) -> Claim:
+    """Judge an example's caption, which holds if every attractor of every regime that it mentions is as it says.
+
+    If only unresolved runs stand in the way, the claim is not scored.
+    """
+    statement, required = PUBLISHED[example]
+    agrees = True
+    any_unresolved = False
+    for regime, description in required.items():
+        for attractor in attractors[regime]:
+            if attractor.kind == "unresolved":
+                any_unresolved = True
+            elif not _IS_AS_DESCRIBED[description](attractor):
+                agrees = False
+
+    name = f"Example {example}"
+    ours = _describe_regimes({regime: _join_names(attractors[regime]) for regime in required})
+    if agrees and any_unresolved:
+        return Claim(name, statement, ours, agrees=None, criterion="some of our runs did not settle")
+    return Claim(name, statement, ours, agrees, criterion=_describe_regimes(required))
 
 
-def centre(before: Mapping[str, float], after: Mapping[str, float]) -> Claim:
-    """The equilibria of example 4, without and with the predator's adjustment."""
+def centre_claim(before: Mapping[str, float], after: Mapping[str, float]) -> Claim:
+    """Judge how the equilibrium of example 4 moves, given its state before and after the predator adjusts."""
     return Claim(
         "Example 4: centre of the cycles",
-        "more prey, fewer predators",
-        f"X from {before['X']:.1f} to {after['X']:.1f}, Y from {before['Y']:.1f} to {after['Y']:.1f}",
-        after["X"] > before["X"] and after["Y"] < before["Y"],
-        "the predator's adjustment raises X and lowers Y at equilibrium",
+        paper="more prey, fewer predators",
+        ours=f"X from {before['X']:.1f} to {after['X']:.1f}, Y from {before['Y']:.1f} to {after['Y']:.1f}",
+        agrees=after["X"] > before["X"] and after["Y"] < before["Y"],
+        criterion="the predator's adjustment raises X and lowers Y at equilibrium",
     )
 
 
-def predator_brood(broods: Array, fixed: float) -> Claim:
-    zero = float(np.mean(broods == 0))
+def predator_brood_claim(broods: Array, fixed_brood: float) -> Claim:
+    """Judge the caption of Fig. 4B, given the adjusting predator's brood in each year on the attractor."""
+    share_zero = float(np.mean(broods == 0))
     return Claim(
         "Example 4: the predator's brood",
-        "often 0; the fixed brood is much higher",
-        f"0 in {zero:.0%} of years; at most {broods.max():.3g}, against {fixed:.3g}",
-        bool(zero >= _OFTEN and fixed >= _MUCH * broods.max()),
-        f"0 in at least {_OFTEN:.0%} of years; the fixed brood at least {_MUCH} times the greatest (our numbers)",
+        paper="often 0; the fixed brood is much higher",
+        ours=f"0 in {share_zero:.0%} of years; at most {broods.max():.3g}, against {fixed_brood:.3g}",
+        agrees=bool(share_zero >= _OFTEN and fixed_brood >= _MUCH_HIGHER * broods.max()),
+        criterion=f"0 in at least {_OFTEN:.0%} of years; "
+        f"the fixed brood at least {_MUCH_HIGHER} times the greatest (our numbers)",
     )
 
 
-def prey_adjustment(outcomes: Outcomes) -> list[Claim]:
-    """Two remarks on example 4, which compare the looks of curves."""
-    fixed = outcomes["none"][0]
-    adjusting = outcomes["prey"][0]
+def prey_adjustment_claims(attractors: AttractorsByRegime) -> list[Claim]:
+    """Return two unscored claims that the prey's adjustment matters little in example 4."""
+    fixed = attractors["none"][0]
+    adjusting = attractors["prey"][0]
     shifts = ", ".join(f"{state} {adjusting.mean[state] / fixed.mean[state] - 1:+.1%}" for state in "XY")
     reason = "it is judged by eye, on a figure that we lack"
     return [
         Claim(
             "Example 4: only the prey adjusts",
-            "indistinguishable from no adjustment",
-            f"{_names(outcomes['prey'])}; {shifts}",
-            None,
-            reason,
+            paper="indistinguishable from no adjustment",
+            ours=f"{_join_names(attractors['prey'])}; {shifts}",
+            agrees=None,
+            criterion=reason,
         ),
         Claim(
             "Example 4: both adjust",
-            "the prey's adjustment contributes little",
-            _by_regime({name: _names(outcomes[name]) for name in ("pred", "both")}),
-            None,
-            reason,
+            paper="the prey's adjustment contributes little",
+            ours=_describe_regimes({regime: _join_names(attractors[regime]) for regime in ("pred", "both")}),
+            agrees=None,
+            criterion=reason,
         ),
     ]
