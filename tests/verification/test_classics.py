@@ -1,4 +1,4 @@
-"""Textbook models, against closed forms."""
+"""The textbook scenarios and some standard maps and flows, against their closed forms and known values."""
 
 import math
 
@@ -29,16 +29,16 @@ def test_competition_threshold(sigma, classification):
 def test_competition_ends_at_a_pair():
     result = adaptive.evolve(COMPETITION)
     assert result.outcome == "uninvadable"
-    assert [one.traits["x"] for one in result.final] == approx([-0.3409841888, 0.3409841888], abs=1e-7)
-    assert [one.density for one in result.final] == approx([0.6337297830] * 2, abs=1e-7)
+    assert [final.traits["x"] for final in result.final] == approx([-0.3409841888, 0.3409841888], abs=1e-7)
+    assert [final.density for final in result.final] == approx([0.6337297830] * 2, abs=1e-7)
     assert [event["event"] for event in result.events] == ["branching"]
 
 
 def test_competition_at_its_bounds():
     for x in (-1, 1):
-        assert [a.kind for a in adaptive.attractors(COMPETITION, resident={"x": x})] == ["extinct"]
+        assert [attractor.kind for attractor in adaptive.attractors(COMPETITION, resident={"x": x})] == ["extinct"]
     cut = adaptive.evolve(COMPETITION, range=(0.2, 0.9))
-    assert ([one.traits["x"] for one in cut.final], cut.events[-1]["event"]) == ([0.2], "bound")
+    assert ([final.traits["x"] for final in cut.final], cut.events[-1]["event"]) == ([0.2], "bound")
     (point,) = adaptive.singular(COMPETITION, range=(0.2, 0.9))
     assert (point.traits["x"], point.classification) == (0.2, "boundary")
 
@@ -48,6 +48,7 @@ def test_competition_at_its_bounds():
     [(0.6, -1.4 + 1.685230j, "branching", "uninvadable"), (0.2, 0.2 + 1.249000j, "repeller", "cycle")],
 )
 def test_red_queen(m, eigenvalue, classification, outcome):
+    """At x = z = 0 the densities are (m, 1 - m). Evolution ends with a branching, or cycles about that point."""
     scenario = scenarios.get("red-queen").set(m=m)
     (point,) = adaptive.singular(scenario, grid=10, starts=1)
     assert (list(point.traits.values()), point.classification) == (approx([0, 0], abs=1e-7), classification)
@@ -55,15 +56,18 @@ def test_red_queen(m, eigenvalue, classification, outcome):
     state = adaptive.attractors(scenario, resident={"x": 0})[0].mean
     assert (state["n"], state["p"]) == approx((m, 1 - m))
     history = adaptive.evolve(scenario)
-    assert (history.outcome, len(history.final)) == (outcome, 2 if outcome == "cycle" else 3)
+    assert history.outcome == outcome
+    assert len(history.final) == (2 if outcome == "cycle" else 3)
 
 
 @pytest.mark.parametrize(("d", "classification"), [(1.22, "css"), (1.23, "branching")])
 def test_soft_selection(d, classification):
+    """The singular point at 0 branches if d / sigma > sqrt(3 / 2) = 1.2247."""
     scenario = scenarios.get("soft-selection").set(d=d)
     (point,) = adaptive.singular(scenario)
     assert (point.traits["x"], point.classification) == (approx(0, abs=1e-9), classification)
-    expected = math.log(np.mean([math.exp(((0.4 - m) ** 2 - (0.9 - m) ** 2) / 2) for m in (-d, 0, d)]))
+    relative_survival = [math.exp(((0.4 - optimum) ** 2 - (0.9 - optimum) ** 2) / 2) for optimum in (-d, 0, d)]
+    expected = math.log(np.mean(relative_survival))
     assert adaptive.invade(scenario, {"x": 0.9}, resident={"x": 0.4})[0].exponent == approx(expected, abs=1e-12)
 
 
@@ -74,6 +78,7 @@ def test_germination():
 
 
 def test_no_invader_of_germination_sees_the_future():
+    """The best rule uses the seed bank X and not the coming yield, so it does as well in other random years."""
     scenario = scenarios.get("germination")
     options = {"resident": {"g": 0.3275}, "steps": 100_000}
     assert adaptive.ess(scenario, within="fixed", **options).verdict == "uninvadable"
@@ -84,12 +89,16 @@ def test_no_invader_of_germination_sees_the_future():
     assert other_years.exponent == approx(result.invader.exponent, abs=5 * other_years.stderr)
 
 
+@pytest.mark.quick
 def test_two_patch():
+    """There are two 2-cycles. Dispersal is neutral on the one in which the patches are in phase."""
     result = adaptive.invade(scenarios.get("two-patch"))
     expected = [((0.497059, 1.502941), (0, 0, 0)), ((0.547894, 1.462308), (-0.01122274, 0.04964367, 0.42702505))]
-    for i, (a, (ends, exponents)) in enumerate(zip(result.attractors, expected, strict=True)):
-        assert (a.period, a.min["N1"], a.max["N2"]) == approx((2, *ends), abs=1e-6)
-        assert [one.exponent for one in result if one.attractor == i] == approx(exponents, abs=1e-8)
+    assert len(result.attractors) == len(expected)
+    for i, (ends, exponents) in enumerate(expected):
+        attractor = result.attractors[i]
+        assert (attractor.period, attractor.min["N1"], attractor.max["N2"]) == approx((2, *ends), abs=1e-6)
+        assert [invasion.exponent for invasion in result if invasion.attractor == i] == approx(exponents, abs=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -104,47 +113,57 @@ def test_two_patch():
     ],
 )
 def test_r_and_k_on_every_attractor(model, x, kind):
+    """In these models the invasion exponent has one closed form, whatever the resident's dynamics."""
     mutants = (-0.9, 0.3, 0.9)
     result = adaptive.invade(model, [{"x": y} for y in mutants], resident={"x": x}, steps=100_000, starts=1)
     assert result.attractors[0].kind == kind
-    for one, y in zip(result, mutants, strict=True):
-        assert one.exponent == approx(models.r_and_k_exponent(y, x), abs=4 * one.stderr + 1e-7)
-        assert one.stderr < 2e-3
+    for invasion, y in zip(result, mutants, strict=True):
+        assert invasion.exponent == approx(models.r_and_k_exponent(y, x), abs=4 * invasion.stderr + 1e-7)
+        assert invasion.stderr < 2e-3
 
 
 @pytest.mark.parametrize(("r", "period"), [(1.5, 1), (1.999, 1), (2.0, 1), (2.2, 2), (2.6, 4), (2.7, None), (8, None)])
 def test_ricker(r, period):
-    a = adaptive.attractors(models.Ricker(), resident={"r": r}, starts=1)[0]
-    assert (a.period, a.kind) == (period, {1: "equilibrium", None: "chaotic"}.get(period, "cycle"))
-    assert a.mean["N"] == approx(1, abs=0.02 if period is None else 1e-12)
+    """The mean density of the Ricker map is 1 on every attractor. A period of None means chaos."""
+    attractor = adaptive.attractors(models.Ricker(), resident={"r": r}, starts=1)[0]
+    assert (attractor.period, attractor.kind) == (period, {1: "equilibrium", None: "chaotic"}.get(period, "cycle"))
+    assert attractor.mean["N"] == approx(1, abs=0.02 if period is None else 1e-12)
     if period == 1:
-        assert a.lyapunov == approx(math.log(abs(1 - r)), abs=1e-9)
+        assert attractor.lyapunov == approx(math.log(abs(1 - r)), abs=1e-9)
 
 
 def test_logistic_map():
-    def first(r):
+    def attractor_at(r):
         return adaptive.attractors(models.Logistic(), resident={"r": r}, starts=1)[0]
 
-    assert first(4).lyapunov == approx(math.log(2), abs=0.005)
-    assert first(2).lyapunov == -math.inf
+    assert attractor_at(4).lyapunov == approx(math.log(2), abs=0.005)
+    assert attractor_at(2).lyapunov == -math.inf
     swept = adaptive.sweep(models.Logistic(), {"r": [0.5, 2.5, 4.1, 3.2]}, starts=1)
-    assert [found[0]["kind"] for found in swept.attractors] == ["extinct", "equilibrium", "cycle", "unbounded"]
+    assert [attractors[0]["kind"] for attractors in swept.attractors] == [
+        "extinct",
+        "equilibrium",
+        "cycle",
+        "unbounded",
+    ]
 
 
 def test_a_cycle_that_lingers_by_saddles():
-    (a,) = adaptive.attractors(models.Saddles())
-    assert (a.kind, a.min["N"]) == ("cycle", approx(3e-16, rel=0.1, abs=0))
+    (attractor,) = adaptive.attractors(models.Saddles())
+    assert (attractor.kind, attractor.min["N"]) == ("cycle", approx(3e-16, rel=0.1, abs=0))
 
 
 def test_stiff():
-    (a,) = adaptive.attractors(models.Stiff())
-    assert (a.kind, a.mean["R"], a.mean["N"]) == ("equilibrium", approx(0.5), approx(1))
+    (attractor,) = adaptive.attractors(models.Stiff())
+    assert (attractor.kind, attractor.mean["R"], attractor.mean["N"]) == ("equilibrium", approx(0.5), approx(1))
 
 
 def test_the_delayed_logistic_cycles_past_half_pi_in_any_order():
+    """Hutchinson's equation has a Hopf point at tau = pi / 2, whichever way a sweep lists the delays."""
     delays = [1.0, 1.55, 1.6, 2.0]
-    one, other = (adaptive.sweep(models.Hutchinson(), {"tau": order}, starts=1) for order in (delays, delays[::-1]))
-    assert [found[0]["kind"] for found in one.attractors] == ["equilibrium", "equilibrium", "cycle", "cycle"]
-    assert one.attractors == other.attractors
-    assert one.attractors[2][0]["period"] == adaptive.attractors(models.Hutchinson(1.6), starts=1)[0].period
+    rising = adaptive.sweep(models.Hutchinson(), {"tau": delays}, starts=1)
+    falling = adaptive.sweep(models.Hutchinson(), {"tau": delays[::-1]}, starts=1)
+    kinds = [attractors[0]["kind"] for attractors in rising.attractors]
+    assert kinds == ["equilibrium", "equilibrium", "cycle", "cycle"]
+    assert rising.attractors == falling.attractors
+    assert rising.attractors[2][0]["period"] == adaptive.attractors(models.Hutchinson(1.6), starts=1)[0].period
     assert adaptive.equilibria(models.Hutchinson(math.pi / 2), starts=1)[0].eigenvalues[0] == approx(1j, abs=1e-9)

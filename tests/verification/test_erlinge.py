@@ -11,8 +11,9 @@ from scenarios.papers.erlinge.model import Generalist
 from scenarios.papers.erlinge.reproduce import PANELS
 
 
-def variability(scenario, **options):
-    return adaptive.cycles(scenario, **options).statistics["V"].variability
+def variability(scenario):
+    """Return S, the standard deviation of log10 vole density between years."""
+    return adaptive.cycles(scenario).statistics["V"].variability
 
 
 @pytest.mark.parametrize(
@@ -26,11 +27,13 @@ def variability(scenario, **options):
     ],
 )
 def test_five_years(panel, expected):
-    assert [values[-1] for values in adaptive.simulate(PANELS[panel], 5).states.values()] == approx(expected, rel=1e-5)
+    """`expected` is (V, A, P) after five years."""
+    states = adaptive.simulate(PANELS[panel], 5).states
+    assert [values[-1] for values in states.values()] == approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize(
-    ("panel", "name", "S", "tolerance", "ranges", "relative"),
+    ("panel", "name", "S", "S_tolerance", "ranges", "range_tolerance"),
     [
         ("A", "cycle of period 4", 0.5962, 0.001, {"V": (8.9271, 1020.9)}, 1e-3),
         ("B", "chaotic", 0.515, 0.015, {}, 0),
@@ -46,13 +49,15 @@ def test_five_years(panel, expected):
         ),
     ],
 )
-def test_panels(panel, name, S, tolerance, ranges, relative):
+def test_panels(panel, name, S, S_tolerance, ranges, range_tolerance):
+    """Each system has its kind of attractor, between-year variability S, and (minimum, maximum) of each state."""
     result = adaptive.cycles(PANELS[panel], steps=32_000 if name == "chaotic" else None)
-    a = result.attractor
+    attractor = result.attractor
     voles = result.statistics["V"]
-    assert (a.name, voles.variability) == (name, approx(S, abs=tolerance))
-    assert {state: approx((a.min[state], a.max[state]), rel=relative) for state in ranges} == ranges
-    assert (a.lyapunov > 0.1) == (name == "chaotic")
+    assert (attractor.name, voles.variability) == (name, approx(S, abs=S_tolerance))
+    for state, ends in ranges.items():
+        assert ends == approx((attractor.min[state], attractor.max[state]), rel=range_tolerance)
+    assert (attractor.lyapunov > 0.1) == (name == "chaotic")
     if panel in "AC":
         assert voles.main_period == approx({"A": 2, "C": 4.75}[panel], abs=0.05)
 
@@ -63,8 +68,8 @@ def test_the_annual_state():
 
 
 def test_without_seasons():
-    a = adaptive.attractors(PANELS["A"].set(K_lo=400, K_hi=400), starts=1)[0]
-    assert (a.period, a.min["V"], a.max["V"]) == approx((1.61, 255.4, 569.8), rel=3e-3)
+    attractor = adaptive.attractors(PANELS["A"].set(K_lo=400, K_hi=400), starts=1)[0]
+    assert (attractor.period, attractor.min["V"], attractor.max["V"]) == approx((1.61, 255.4, 569.8), rel=3e-3)
 
 
 @pytest.mark.parametrize(
@@ -76,6 +81,8 @@ def test_damping(Fr_a, S):
 
 @dataclass(frozen=True)
 class DelayedCapacity(Generalist):
+    """The paper's model, with its seasons 0.4 years later."""
+
     def capacity(self, time):
         return 400 + 200 * math.sin(2 * math.pi * (time - 0.4))
 
@@ -94,6 +101,7 @@ class DelayedCapacity(Generalist):
     ],
 )
 def test_other_readings(panel, parameters, S):
+    """S under other readings of what the paper leaves unstated."""
     assert variability(PANELS[panel].set(**parameters)) == approx(S, abs=0.01)
 
 
@@ -111,9 +119,10 @@ def test_a_subclass_changes_the_seasons():
     ],
 )
 def test_exponents(panel, h, expected, tolerance):
-    mutants = [{"h": m, "bias": 0} for m in (0, 1, 2)] + [{"h": h, "bias": b} for b in (-0.5, 0.5)]
-    result = adaptive.invade(PANELS[panel], mutants, resident={"h": h, "bias": 0}, starts=1)
-    assert [one.exponent for one in result] == approx(expected, abs=tolerance)
+    switching = [{"h": mutant_h, "bias": 0} for mutant_h in (0, 1, 2)]
+    biased = [{"h": h, "bias": bias} for bias in (-0.5, 0.5)]
+    result = adaptive.invade(PANELS[panel], switching + biased, resident={"h": h, "bias": 0}, starts=1)
+    assert [invasion.exponent for invasion in result] == approx(expected, abs=tolerance)
 
 
 def test_switching_has_no_singular_point():
@@ -123,15 +132,13 @@ def test_switching_has_no_singular_point():
 
 
 def test_habitat_preference():
+    """The predator's bias towards voles evolves to a CSS, at which the voles fluctuate between years again."""
     result = adaptive.singular(PANELS["D"], "bias", grid=5, starts=1)
     (point,) = result
     assert result.scan[1, 2] == approx(0.19809, abs=1e-5)
-    assert (point.traits["bias"], point.classification, point.globally_invadable) == (
-        approx(1.5635, abs=0.002),
-        "css",
-        False,
-    )
+    assert point.traits["bias"] == approx(1.5635, abs=0.002)
+    assert (point.classification, point.globally_invadable) == ("css", False)
     assert (point.hessian[0][0], point.jacobian[0][0]) == (approx(-0.0066, abs=3e-4), approx(-0.13, abs=0.01))
-    there = adaptive.cycles(PANELS["D"], resident={"h": 1, **point.traits})
-    assert there.statistics["V"].variability == approx(0.388, abs=0.001)
-    assert (there.attractor.min["V"], there.attractor.max["V"]) == approx((25.2, 351), rel=3e-3)
+    evolved = adaptive.cycles(PANELS["D"], resident={"h": 1, **point.traits})
+    assert evolved.statistics["V"].variability == approx(0.388, abs=0.001)
+    assert (evolved.attractor.min["V"], evolved.attractor.max["V"]) == approx((25.2, 351), rel=3e-3)

@@ -1,6 +1,5 @@
 """Values from an independent implementation of Hanski, Hansson & Henttonen (1991), and of our extension."""
 
-import functools
 import math
 
 import numpy as np
@@ -10,11 +9,13 @@ from scipy.optimize import brentq
 
 import adaptive
 import scenarios
+from scenarios.papers.hanski.grids import fit_grid, simulate_grid
 from scenarios.papers.hanski.regression import field_data, regress
-from scenarios.papers.hanski.reproduce import fit, grid, trace
+from scenarios.papers.hanski.stability import trace
 
 BASE = scenarios.get("hanski")
-HOPPING = {"r": 2.9, "s": 0.5, "a": 14.2}
+HYSTERETIC = {"r": 2.9, "s": 0.5, "a": 14.2}
+"""Parameters at which the cycle persists beyond the generalist pressure that makes the equilibrium stable."""
 
 
 @pytest.mark.parametrize(
@@ -29,8 +30,9 @@ HOPPING = {"r": 2.9, "s": 0.5, "a": 14.2}
     ],
 )
 def test_cycles(parameters, expected):
-    a = adaptive.attractors(BASE.set(**parameters))[0]
-    assert (a.period, a.min["X"], a.max["X"], a.mean["X"]) == approx(expected, rel=1e-4)
+    """`expected` is the cycle's period, and the minimum, maximum and mean of the voles' density."""
+    attractor = adaptive.attractors(BASE.set(**parameters))[0]
+    assert (attractor.period, attractor.min["X"], attractor.max["X"], attractor.mean["X"]) == approx(expected, rel=1e-4)
 
 
 def test_the_bistable_case():
@@ -44,30 +46,33 @@ def test_the_bistable_case():
     [
         ({}, 0.87, 3.40254),
         ({"F": 10}, 89.1552, 3.40729),
-        (HOPPING, 0.191026, 5.81591),
-        (HOPPING | {"F": 10}, 19.1320, 5.81597),
+        (HYSTERETIC, 0.191026, 5.81591),
+        (HYSTERETIC | {"F": 10}, 19.1320, 5.81597),
     ],
 )
 def test_hopf_points(parameters, G, period):
-    def leading(value):
+    """The numerical eigenvalues and the closed-form trace agree on the pressure G at which cycles begin."""
+
+    def leading_eigenvalue(value):
         return adaptive.equilibria(BASE.set(G=value, **parameters), starts=1, start={"X": 1, "Y": 1})[0].eigenvalues[0]
 
-    low = leading(0.9 * G)
-    high = leading(1.1 * G)
+    def trace_at(value):
+        return trace(BASE.set(G=value, **parameters).model)
+
+    low = leading_eigenvalue(0.9 * G)
+    high = leading_eigenvalue(1.1 * G)
     assert low.real > 0 > high.real
-    assert brentq(lambda value: trace(BASE.set(G=value, **parameters).model), 0.9 * G, 1.1 * G) == approx(G, rel=1e-5)
-    assert leading(G) == approx(2j * math.pi / period, abs=1e-5)
+    assert brentq(trace_at, 0.9 * G, 1.1 * G) == approx(G, rel=1e-5)
+    assert leading_eigenvalue(G) == approx(2j * math.pi / period, abs=1e-5)
 
 
 @pytest.mark.parametrize(("F", "end", "tolerance"), [(0, 0.3989, 0.0005), (10, 40.65, 0.05)])
 def test_hysteresis(F, end, tolerance):
+    """As generalist pressure rises, the cycle outlasts the equilibrium's instability, and ends at G = `end`."""
     values = [0.25 * end, 0.75 * end, end - tolerance, end + tolerance]
-    swept = adaptive.sweep(BASE.set(F=F, **HOPPING), {"G": values}, starts=2)
-    assert [a["kind"] for a in swept.rising] == ["cycle", "cycle", "cycle", "equilibrium"]
+    swept = adaptive.sweep(BASE.set(F=F, **HYSTERETIC), {"G": values}, starts=2)
+    assert [attractor["kind"] for attractor in swept.rising] == ["cycle", "cycle", "cycle", "equilibrium"]
     assert swept.hysteresis == [False, True, True, False]
-
-
-cases = functools.cache(grid)
 
 
 @pytest.mark.parametrize(
@@ -94,15 +99,19 @@ cases = functools.cache(grid)
     ],
 )
 def test_regressions(table, rows):
-    assert {case["kind"] for case in cases(table)} == {"cycle", "equilibrium"}
+    """`rows` maps (measure, whether any cycle counts) to the number of cases, the slopes, their t-values and R²."""
+    cases = simulate_grid(table)
+    assert {case["kind"] for case in cases} == {"cycle", "equilibrium"}
     for (measure, any_cycle), (n, coefficients, t, r2) in rows.items():
-        ours = fit(table, cases(table), measure, any_cycle)
+        ours = fit_grid(table, cases, measure, any_cycle)
         assert (ours.n, ours.r2) == (n, approx(r2, abs=0.001))
         assert ours.coefficients[1:] == approx(coefficients, abs=0.002)
         assert ours.t[1:] == approx(t, abs=0.05)
 
 
+@pytest.mark.quick
 def test_field_data():
+    """Each regression on latitude has its intercept, slope, t-value of the slope, adjusted R² and R²."""
     data = field_data()
     for response, expected in (
         (np.log(data["MM"]), (-8.807, 0.1883, 4.64, 0.398, 0.418)),
@@ -114,7 +123,7 @@ def test_field_data():
 
 
 @pytest.mark.parametrize(
-    ("u", "m", "parameters", "exponent"),
+    ("resident_u", "mutant_u", "parameters", "exponent"),
     [
         (0, 0.3, {}, 0.169327),
         (0.2, 0.1, {}, -0.072303),
@@ -125,9 +134,10 @@ def test_field_data():
         (0.2, 0.3, {"G": 33.8, "F": 10}, 0.030383),
     ],
 )
-def test_exponents(u, m, parameters, exponent):
-    mutant, same = adaptive.invade(BASE.set(**parameters), [{"u": m}, {"u": u}], resident={"u": u})
-    assert (mutant.exponent, same.exponent) == (approx(exponent, abs=1e-5), 0)
+def test_exponents(resident_u, mutant_u, parameters, exponent):
+    resident = {"u": resident_u}
+    mutant, neutral = adaptive.invade(BASE.set(**parameters), [{"u": mutant_u}, resident], resident=resident)
+    assert (mutant.exponent, neutral.exponent) == (approx(exponent, abs=1e-5), 0)
 
 
 @pytest.mark.parametrize(
@@ -146,17 +156,21 @@ def test_exponents(u, m, parameters, exponent):
     ],
 )
 def test_singular_efforts(G, F, u, slope, period):
+    """`slope` is that of the selection gradient at the singular effort u. A period of None is an equilibrium."""
     scenario = BASE.set(G=G, F=F)
     (point,) = adaptive.singular(scenario, range=(0.01, 0.99), grid=12, starts=1)
     assert (point.traits["u"], point.classification) == (approx(u, abs=1e-6 if period is None else 1e-4), "css")
     assert (point.jacobian[0][0], point.hessian[0][0]) == approx((slope, -5.2), abs=0.01)
-    assert adaptive.attractors(scenario, resident=point.traits, starts=1)[0].period == (
-        period and approx(period, rel=1e-4)
-    )
+    attractor = adaptive.attractors(scenario, resident=point.traits, starts=1)[0]
+    if period is None:
+        assert attractor.period is None
+    else:
+        assert attractor.period == approx(period, rel=1e-4)
 
 
 def test_a_concave_trade_off_repels():
-    (point,) = [p for p in adaptive.singular(BASE.set(theta=0.8), grid=12, starts=1) if p.classification != "boundary"]
+    points = adaptive.singular(BASE.set(theta=0.8), grid=12, starts=1)
+    (point,) = [point for point in points if point.classification != "boundary"]
     assert (point.traits["u"], point.classification) == (approx(0.839057, abs=1e-4), "repeller")
     assert (point.hessian[0][0], point.jacobian[0][0]) == approx((0.5135, 2.638), abs=0.001)
 

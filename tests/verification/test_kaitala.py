@@ -27,8 +27,10 @@ NORMS = {
     "4a": [(0.506144, 0), (0, 0.218045), (0.485741, 0.669841)],
     "4b": [(0.806221, 0), (0.879497, 0), (0.832056, 0.046738)],
 }
+"""Case -> the norm's (f0, f1) at the densities 50, 190 and 450."""
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("name", NORMS)
 def test_norm_values(name):
     for X, expected in zip((50, 190, 450), NORMS[name], strict=True):
@@ -44,14 +46,16 @@ def test_norm_values(name):
     ],
 )
 def test_chaotic_cases(name, ends, lyapunov, exponents, deviations):
-    long = adaptive.invade(case(name), steps=1_000_000)
-    (attractor,) = long.attractors
+    """`deviations` are the true standard deviations of the three mutants' exponents over runs of 10,000 years."""
+    long_run = adaptive.invade(case(name), steps=1_000_000)
+    (attractor,) = long_run.attractors
     assert attractor.kind == "chaotic"
     assert (attractor.min["X"], attractor.max["X"]) == approx(ends, rel=2e-3)
     assert attractor.lyapunov == approx(lyapunov, abs=0.0025)
     assert abs(attractor.drift) < 1e-5
-    for one, short, exponent, deviation in zip(long, adaptive.invade(case(name)), exponents, deviations, strict=True):
-        assert one.exponent == approx(exponent, abs=0.5 * deviation)
+    default_run = adaptive.invade(case(name))
+    for long, short, exponent, deviation in zip(long_run, default_run, exponents, deviations, strict=True):
+        assert long.exponent == approx(exponent, abs=0.5 * deviation)
         assert short.verdict == "fails"
         assert 0.5 * deviation < short.stderr < 2 * deviation
 
@@ -70,12 +74,12 @@ def test_periodic_cases_with_default_settings(name, period, ends, lyapunov, expo
     assert (attractor.kind, attractor.period) == ("cycle", period)
     assert (attractor.min["X"], attractor.max["X"]) == approx(ends, rel=3e-7, abs=1e-6)
     assert attractor.lyapunov == approx(lyapunov, abs=1e-6)
-    assert [one.exponent for one in result] == approx(exponents, abs=1e-6)
-    assert [one.verdict for one in result] == ["fails" if value else "neutral" for value in exponents]
+    assert [invasion.exponent for invasion in result] == approx(exponents, abs=1e-6)
+    assert [invasion.verdict for invasion in result] == ["fails" if value else "neutral" for value in exponents]
 
 
 def test_no_start_mistakes_the_transient_of_2c_for_chaos():
-    assert [a.period for a in adaptive.attractors(case("2c"), starts=400)] == [10]
+    assert [attractor.period for attractor in adaptive.attractors(case("2c"), starts=400)] == [10]
 
 
 @pytest.mark.parametrize(
@@ -88,10 +92,12 @@ def test_no_start_mistakes_the_transient_of_2c_for_chaos():
     ],
 )
 def test_equation_22(rho_M, rho_J, actions, X, classification):
+    """At an equilibrium, the norm settles on the one fixed strategy that can't be invaded."""
     scenario = case("steady").set(rho_M=rho_M, rho_J=rho_J)
     run = adaptive.simulate(scenario, 500)
     assert (run.actions["f0"][-1], run.actions["f1"][-1], run.states["X"][-1]) == approx((*actions, X), abs=1e-6)
-    (point,) = [p for p in adaptive.singular(scenario, ["f0", "f1"], grid=8, starts=1) if not p.globally_invadable]
+    points = adaptive.singular(scenario, ["f0", "f1"], grid=8, starts=1)
+    (point,) = [point for point in points if not point.globally_invadable]
     assert tuple(point.traits.values()) == approx(actions, abs=1e-6)
     assert (point.classification, point.attracts) == (classification, True)
 
@@ -108,9 +114,8 @@ def test_the_second_zero_line_of_a_mixed_ess_is_vertical():
     [(0.2, 0.8, 0.13601483), (0.8, 0.2, 0.09180247), (0.9, 1, -0.02493874), (0, 1, 0.27923157), (1, 0, 0.29722790)],
 )
 def test_steady_exponents(resident, mutant, exponent):
-    assert adaptive.invade(case("steady"), fixed(mutant), resident=fixed(resident))[0].exponent == approx(
-        exponent, abs=1e-8
-    )
+    invasion = adaptive.invade(case("steady"), fixed(mutant), resident=fixed(resident))[0]
+    assert invasion.exponent == approx(exponent, abs=1e-8)
 
 
 FIXED_RESIDENTS = {
@@ -124,15 +129,18 @@ FIXED_RESIDENTS = {
         (2, 23.7426, 328.5632, (-2.693451, -0.511715, 0.125599, 0.178327)),
     ],
 }
+"""Resident's f0 -> each attractor's period, minimum and maximum, and the exponents of f0 = 0, 0.25, 0.9 and 1."""
 
 
 @pytest.mark.parametrize("f0", FIXED_RESIDENTS)
 def test_fixed_residents_of_2a(f0):
     result = adaptive.invade(case("2a"), [fixed(m) for m in (0, 0.25, 0.9, 1)], resident=fixed(f0))
-    assert sum(a.share for a in result.attractors) == approx(1)
-    for i, (a, (period, low, high, exponents)) in enumerate(zip(result.attractors, FIXED_RESIDENTS[f0], strict=True)):
-        assert (a.period, a.min["X"], a.max["X"]) == approx((period, low, high), rel=5e-6)
-        assert [one.exponent for one in result if one.attractor == i] == approx(exponents, abs=1e-6)
+    assert sum(attractor.share for attractor in result.attractors) == approx(1)
+    assert len(result.attractors) == len(FIXED_RESIDENTS[f0])
+    for i, (period, low, high, exponents) in enumerate(FIXED_RESIDENTS[f0]):
+        attractor = result.attractors[i]
+        assert (attractor.period, attractor.min["X"], attractor.max["X"]) == approx((period, low, high), rel=5e-6)
+        assert [invasion.exponent for invasion in result if invasion.attractor == i] == approx(exponents, abs=1e-6)
 
 
 @pytest.mark.parametrize("f0", [0.75, 0.8])
@@ -143,7 +151,7 @@ def test_three_attractors(f0):
 def test_deep_troughs_and_extinction():
     (deep,) = adaptive.attractors(case("2a"), resident=fixed(0))
     assert (deep.kind, deep.min["X"]) == ("chaotic", approx(9e-11, rel=0.05))
-    assert [a.kind for a in adaptive.attractors(case("2c"), resident=fixed(0, 1))] == ["extinct"]
+    assert [attractor.kind for attractor in adaptive.attractors(case("2c"), resident=fixed(0, 1))] == ["extinct"]
 
 
 @pytest.mark.parametrize("name", NORMS)
@@ -151,28 +159,46 @@ def test_the_norm_resists_every_rule(name):
     result = adaptive.ess(case(name))
     assert (result.verdict, result.invader) == ("uninvadable", None)
     assert 0 <= result.bound < 1e-8
-    assert {one.fate for one in result.tests[0].neutral} == {"declines"}
+    assert {mutant.fate for mutant in result.tests[0].neutral} == {"declines"}
 
 
 @pytest.mark.parametrize(
-    ("name", "f0", "norm", "bound", "tolerance"),
+    ("name", "f0", "norm_exponent", "bound", "tolerance"),
     [("2a", 0, 5.07, 5.22, 0.05), ("2a", 1, 2.04, 2.64, 0.05), ("4a", 1, 0.5043, math.log(2), 1e-4)],
 )
-def test_fixed_residents_are_invadable(name, f0, norm, bound, tolerance):
+def test_fixed_residents_are_invadable(name, f0, norm_exponent, bound, tolerance):
+    """The norm invades a fixed resident, and the invader that `ess` builds comes within 2% of the upper bound."""
     options = {"resident": fixed(f0), "steps": 100_000}
     result = adaptive.ess(case(name), **options)
     assert (result.verdict, result.bound) == ("invadable", approx(bound, abs=tolerance))
     assert 0.98 * result.bound < result.invader.exponent <= result.bound + 1e-12
-    again = adaptive.invade(case(name), ["norm", result.invader.strategy], **options)
-    assert again[0].exponent == approx(norm, abs=tolerance)
-    assert again[1].exponent == result.invader.exponent
+    by_norm, by_invader = adaptive.invade(case(name), ["norm", result.invader.strategy], **options)
+    assert by_norm.exponent == approx(norm_exponent, abs=tolerance)
+    assert by_invader.exponent == result.invader.exponent
 
 
 @pytest.mark.parametrize("name", NORMS)
 def test_best_reply_finds_the_norm(name):
     for X in np.geomspace(0.01, 520, 60):
-        found = adaptive.simulate(case(name), 1, resident=BestReply(), start={"X": X}).actions
-        assert (found["f0"][0], found["f1"][0]) == approx(KaitalaNorm().act(X, case(name).model), abs=1e-6)
+        actions = adaptive.simulate(case(name), 1, resident=BestReply(), start={"X": X}).actions
+        assert (actions["f0"][0], actions["f1"][0]) == approx(KaitalaNorm().act(X, case(name).model), abs=1e-6)
+
+
+def plain_gradient(f0, X):
+    """Return the selection gradient on f0 in case 2a, in plain Python, on the attractor reached from density X."""
+    resident = (f0, 0)
+    orbit = []
+    for _ in range(40_000):
+        X *= reference.kaitala_growth(X, resident, resident)
+        orbit.append(X)
+
+    def growth_above(X):
+        return reference.kaitala_growth(X, resident, (f0 + 1e-6, 0))
+
+    def growth_below(X):
+        return reference.kaitala_growth(X, resident, (f0 - 1e-6, 0))
+
+    return reference.exponent(orbit[-240:], growth_above, growth_below) / 2e-6
 
 
 def test_no_jump_in_2a_is_called_smooth():
@@ -182,15 +208,9 @@ def test_no_jump_in_2a_is_called_smooth():
     assert len(points) - len(smooth) >= 3
     assert smooth
 
-    def gradient(f0, X):
-        orbit = []
-        for _ in range(40_000):
-            orbit.append(X := X * reference.kaitala_growth(X, (f0, 0), (f0, 0)))
-        up, down = (lambda X, g=g: reference.kaitala_growth(X, (f0, 0), (g, 0)) for g in (f0 + 1e-6, f0 - 1e-6))
-        return reference.exponent(orbit[-240:], up, down) / 2e-6
-
     for point in smooth:
         f0 = point.traits["f0"]
-        starts = [a.max["X"] for a in adaptive.attractors(case("2a"), resident=fixed(f0)) if a.name == point.attractor]
-        sides = [(gradient(f0 - 1e-7, X), gradient(f0 + 1e-7, X)) for X in starts]
+        attractors = adaptive.attractors(case("2a"), resident=fixed(f0))
+        starts = [attractor.max["X"] for attractor in attractors if attractor.name == point.attractor]
+        sides = [(plain_gradient(f0 - 1e-7, X), plain_gradient(f0 + 1e-7, X)) for X in starts]
         assert any(0 < below < 1e-3 and -1e-3 < above < 0 for below, above in sides)

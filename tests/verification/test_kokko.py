@@ -12,7 +12,7 @@ from scipy.special import lambertw
 
 import adaptive
 import scenarios
-from scenarios.papers.kokko.reproduce import regime
+from scenarios.papers.kokko.reproduce import residents
 from strategies import BestReply
 from strategies.kokko import lambert, optimal_brood
 
@@ -33,14 +33,16 @@ def example(number, **parameters):
     ],
 )
 def test_baselines_and_one_step(number, broods, after):
+    """`broods` are the fixed broods m0 of prey and predator, and `after` is (X, Y) a year after (200, 20)."""
     scenario = example(number)
-    assert [scenario.strategy("baseline", s).traits["m"] for s in ("prey", "predator")] == approx(broods, abs=1e-6)
+    baselines = [scenario.strategy("baseline", species).traits["m"] for species in ("prey", "predator")]
+    assert baselines == approx(broods, abs=1e-6)
     run = adaptive.simulate(scenario, 1, start={"X": 200, "Y": 20})
     assert (run.states["X"][1], run.states["Y"][1]) == approx(after, rel=1e-8)
 
 
 @pytest.mark.parametrize(
-    ("number", "name", "X", "Y", "lyapunov"),
+    ("number", "regime", "X", "Y", "lyapunov"),
     [
         (1, "none", 101.720, 45.911, -0.167),
         (1, "pred", 103.337, 45.878, -0.166),
@@ -54,14 +56,15 @@ def test_baselines_and_one_step(number, broods, after):
         (4, "prey", 149.112, 53.456, -0.061),
     ],
 )
-def test_equilibria(number, name, X, Y, lyapunov):
-    (a,) = adaptive.attractors(example(number), **regime(name))
-    assert (a.kind, a.max["X"], a.max["Y"]) == ("equilibrium", approx(X, abs=0.002), approx(Y, abs=0.002))
-    assert a.lyapunov == approx(lyapunov, abs=0.005)
+def test_equilibria(number, regime, X, Y, lyapunov):
+    (attractor,) = adaptive.attractors(example(number), **residents(regime))
+    assert attractor.kind == "equilibrium"
+    assert (attractor.max["X"], attractor.max["Y"]) == approx((X, Y), abs=0.002)
+    assert attractor.lyapunov == approx(lyapunov, abs=0.005)
 
 
 @pytest.mark.parametrize(
-    ("name", "X", "Y", "trough", "lyapunov"),
+    ("regime", "X", "Y", "trough", "lyapunov"),
     [
         ("none", 534.8, 539.8, 3e-20, 0.053),
         ("pred", 534.8, 539.4, 3e-20, 0.053),
@@ -69,29 +72,31 @@ def test_equilibria(number, name, X, Y, lyapunov):
         ("both", 534.4, 538.7, 7e-16, 0.063),
     ],
 )
-def test_chaos_with_deep_troughs(name, X, Y, trough, lyapunov):
-    (a,) = adaptive.attractors(example(2), **regime(name))
-    assert (a.kind, a.lost) == ("chaotic", [])
-    assert (a.max["X"], a.max["Y"]) == approx((X, Y), rel=0.01)
-    assert a.min["Y"] == approx(trough, rel=0.3, abs=0)
-    assert a.lyapunov == approx(lyapunov, abs=0.005)
+def test_chaos_with_deep_troughs(regime, X, Y, trough, lyapunov):
+    """In example 2, X and Y peak near 535. The predator falls to `trough`, and yet is not counted as lost."""
+    (attractor,) = adaptive.attractors(example(2), **residents(regime))
+    assert (attractor.kind, attractor.lost) == ("chaotic", [])
+    assert (attractor.max["X"], attractor.max["Y"]) == approx((X, Y), rel=0.01)
+    assert attractor.min["Y"] == approx(trough, rel=0.3, abs=0)
+    assert attractor.lyapunov == approx(lyapunov, abs=0.005)
 
 
 @pytest.mark.parametrize(
-    ("name", "start", "period", "ranges", "lyapunov", "zeros", "centre"),
+    ("regime", "start", "period", "ranges", "lyapunov", "zeros", "centre"),
     [
         ("pred", 1, 21, (215.99, 230.91, 14.69, 27.33), -0.021, 6, (222.235, 21.266)),
         ("pred", 10, 11, (215.23, 232.29, 13.44, 27.92), -0.127, 4, (222.235, 21.266)),
         ("both", 10, 11, (217.01, 230.30, 12.25, 23.18), -0.083, 3, (222.184, 18.275)),
     ],
 )
-def test_cycles_of_example_4(name, start, period, ranges, lyapunov, zeros, centre):
-    options = regime(name) | {"start": {"X": start, "Y": start}}
-    found = adaptive.attractors(example(4), starts=144, **options)
-    a = found[0]
-    assert (a.period, len(found)) == (period, 2 if name == "pred" else 1)
-    assert (a.min["X"], a.max["X"], a.min["Y"], a.max["Y"]) == approx(ranges, abs=0.01)
-    assert a.lyapunov == approx(lyapunov, abs=0.005)
+def test_cycles_of_example_4(regime, start, period, ranges, lyapunov, zeros, centre):
+    """`zeros` counts the years of a cycle in which the predator doesn't breed. `centre` is the unstable equilibrium."""
+    options = residents(regime) | {"start": {"X": start, "Y": start}}
+    attractors = adaptive.attractors(example(4), starts=144, **options)
+    attractor = attractors[0]
+    assert (attractor.period, len(attractors)) == (period, 2 if regime == "pred" else 1)
+    assert (attractor.min["X"], attractor.max["X"], attractor.min["Y"], attractor.max["Y"]) == approx(ranges, abs=0.01)
+    assert attractor.lyapunov == approx(lyapunov, abs=0.005)
     broods = adaptive.simulate(example(4), 4000, **options).actions["predator:m"][-period:]
     assert (broods == 0).sum() == zeros
     assert broods.max() < 2.24
@@ -101,28 +106,32 @@ def test_cycles_of_example_4(name, start, period, ranges, lyapunov, zeros, centr
 
 @pytest.mark.parametrize("row", EXPONENTS, ids=lambda row: "-".join(row[:3]))
 def test_exponents(row):
-    genetics, number, species, brood, *expected = row
+    """Each row of kokko_exponents.txt has the right best fixed brood, and the right exponents of nine mutants."""
+    genetics, number, species, listed_brood, *listed_exponents = row
+    expected = [float(value) for value in listed_exponents]
+    best_fixed_exponent = expected[2]
     scenario = example(number, genetics=genetics)
-    m0 = scenario.model.baseline(species)
     chaotic = number == "2"
     options = {"species": species, "starts": 1, "steps": 1_000_000 if chaotic else None}
-    fixed = adaptive.ess(scenario, within="fixed", **options | {"steps": 20_000}).invader
-    if float(expected[2]) == 0:  # At an equilibrium the best fixed brood is the rule's own, in all its digits.
-        listed = float(brood)
-        brood = adaptive.simulate(scenario, 2000).actions[f"{species}:m"][-1]
-        assert brood == approx(listed, abs=0.002)
-    mutants = [{"m": m0 / 2}, {"m": m0}, {"m": float(brood)}, *(f"rule(r={r})" for r in (0.4, 0.5, 0.6, 1))]
-    unadjusted = {"others": dict.fromkeys(("prey", "predator"), "baseline")}
-    found = [
-        *adaptive.invade(scenario, mutants, **options),
-        *adaptive.invade(scenario, ["rule", "rule(r=1)"], **options, **unadjusted),
-    ]
-    for one, value in zip(found, map(float, expected), strict=True):
-        assert one.exponent == approx(value, rel=0.03 if chaotic else 1e-3, abs=1e-10), one.mutant
-    if float(expected[2]) > 0:
-        assert fixed.traits["m"] == approx(float(brood), abs=0.2 if chaotic else 0.002)
+
+    best_brood = float(listed_brood)
+    if best_fixed_exponent == 0:  # At an equilibrium the best fixed brood is the rule's own, in all its digits.
+        best_brood = float(adaptive.simulate(scenario, 2000).actions[f"{species}:m"][-1])
+        assert best_brood == approx(float(listed_brood), abs=0.002)
+
+    m0 = scenario.model.baseline(species)
+    mutants = [{"m": m0 / 2}, {"m": m0}, {"m": best_brood}, *(f"rule(r={r})" for r in (0.4, 0.5, 0.6, 1))]
+    among_adjusting = adaptive.invade(scenario, mutants, **options)
+    baselines = {"prey": "baseline", "predator": "baseline"}
+    among_fixed = adaptive.invade(scenario, ["rule", "rule(r=1)"], others=baselines, **options)
+    for invasion, exponent in zip([*among_adjusting, *among_fixed], expected, strict=True):
+        assert invasion.exponent == approx(exponent, rel=0.03 if chaotic else 1e-3, abs=1e-10), invasion.mutant
+
+    fixed_invader = adaptive.ess(scenario, within="fixed", **options | {"steps": 20_000}).invader
+    if best_fixed_exponent > 0:
+        assert fixed_invader.traits["m"] == approx(best_brood, abs=0.2 if chaotic else 0.002)
     else:
-        assert fixed is None
+        assert fixed_invader is None
 
 
 @pytest.mark.parametrize(
@@ -137,25 +146,31 @@ def test_singular_broods(number, genetics, brood, tolerance):
 @pytest.mark.parametrize(("genetics", "r"), [("sexual", 0.5), ("clonal", 1.0)])
 @pytest.mark.parametrize("number", [1, 4])
 def test_the_ess_of_the_rule(number, genetics, r):
+    """The uninvadable weight r of recruits is their relatedness to the parent: 1/2 if sexual, and 1 if clonal."""
     scenario = example(number, genetics=genetics)
     plot = adaptive.pip(scenario, "r", range=(0.25, 1.25), grid=21, starts=1)
-    assert plot.residents[(plot.verdict != 1).all(axis=1)] == approx([r])
+    uninvaded = (plot.verdict != 1).all(axis=1)
+    assert plot.residents[uninvaded] == approx([r])
     (point,) = adaptive.singular(scenario, "r", starts=1)
     assert (point.traits["r"], point.classification) == (approx(r, abs=1e-6), "css")
     assert adaptive.ess(scenario, resident=f"rule(r={r})").verdict == "uninvadable"
 
 
 def test_clonal_rules_remove_the_cycles():
-    (a,) = adaptive.attractors(example(4, genetics="clonal"), resident="rule(r=1)", others={"predator": "rule(r=1)"})
-    assert (a.kind, a.max["X"], a.max["Y"]) == ("equilibrium", approx(148.459, abs=0.002), approx(58.2, abs=0.002))
+    scenario = example(4, genetics="clonal")
+    (attractor,) = adaptive.attractors(scenario, resident="rule(r=1)", others={"predator": "rule(r=1)"})
+    assert attractor.kind == "equilibrium"
+    assert (attractor.max["X"], attractor.max["Y"]) == approx((148.459, 58.2), abs=0.002)
 
 
 @pytest.mark.parametrize("number", [1, 2, 3, 4])
 def test_best_reply_finds_the_rule(number):
-    both = {"resident": BestReply(), "others": {"predator": BestReply()}}
-    for X, Y in np.random.default_rng(0).uniform((1, 0.1), (500, 150), (25, 2)):
-        found, rule = (adaptive.simulate(example(number), 1, start={"X": X, "Y": Y}, **o).actions for o in (both, {}))
-        assert [m[0] for m in found.values()] == approx([m[0] for m in rule.values()], abs=1e-6)
+    best_replies = {"resident": BestReply(), "others": {"predator": BestReply()}}
+    for X, Y in np.random.default_rng(0).uniform(low=(1, 0.1), high=(500, 150), size=(25, 2)):
+        start = {"X": X, "Y": Y}
+        replies = adaptive.simulate(example(number), 1, start=start, **best_replies).actions
+        rules = adaptive.simulate(example(number), 1, start=start).actions
+        assert [m[0] for m in replies.values()] == approx([m[0] for m in rules.values()], abs=1e-6)
 
 
 @given(st.floats(-1 / math.e + 1e-9, 50))

@@ -1,4 +1,4 @@
-"""Users copy the papers' models, so these must stand on the public API."""
+"""The papers' model files use only the public API, so that users can copy them, and they check their parameters."""
 
 import ast
 import importlib
@@ -13,22 +13,25 @@ import scenarios
 from scenarios.catalogue import PAPERS
 from scenarios.papers.kokko.model import Baseline
 
+pytestmark = pytest.mark.quick
 
-def source(paper):
+
+def model_file(paper):
     return Path(importlib.import_module(f"scenarios.papers.{paper}.model").__file__)
 
 
 @pytest.mark.parametrize("paper", PAPERS)
 def test_a_model_imports_nothing_from_within_the_engine(paper):
-    nodes = ast.walk(ast.parse(source(paper).read_text("utf-8")))
+    nodes = ast.walk(ast.parse(model_file(paper).read_text("utf-8")))
     modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     assert "adaptive" in modules
     assert [module for module in modules if module.startswith(("adaptive.", "scenarios"))] == []
 
 
 def test_a_copy_has_the_baseline_broods(tmp_path):
-    copied = runpy.run_path(shutil.copy(source("kokko"), tmp_path / "mine.py"))["SCENARIOS"][3]
-    broods = [copied.strategy("baseline", species).traits["m"] for species in ("prey", "predator")]
+    copy = shutil.copy(model_file("kokko"), tmp_path / "mine.py")
+    example_4 = runpy.run_path(copy)["SCENARIOS"][3]
+    broods = [example_4.strategy("baseline", species).traits["m"] for species in ("prey", "predator")]
     assert broods == pytest.approx([4.672222, 8.246435], abs=1e-6)
 
 

@@ -15,7 +15,7 @@ from adaptive.results.reproduction import Claim, Reproduction
 from scenarios.papers.hanski import claims as hanski
 from scenarios.papers.hanski.model import Predators
 from scenarios.papers.hanski.regression import Fit
-from scenarios.papers.hanski.reproduce import hopf_period
+from scenarios.papers.hanski.stability import hopf_period
 from scenarios.papers.kaitala.claims import rounds_to
 from scenarios.papers.kokko import claims as kokko
 from tests.marks import long_if
@@ -102,6 +102,7 @@ CLOSE_CALLS = {"2a: mutant (1, 0)": True, "2b: mutant (1, 0)": False}
 
 
 def score_of(verdicts):
+    """Return the words in which a reproduction gives its score. Verdicts of None don't count."""
     return f"{verdicts.count(True)} of {verdicts.count(True) + verdicts.count(False)} claims reproduce"
 
 
@@ -123,9 +124,11 @@ def check_regions(result):
 
 @pytest.mark.parametrize("paper", long_if(VERDICTS, ("grouse", "hanski", "erlinge")))
 def test_reproduce(paper, cli, here):
+    """Each claim gets its expected verdict, and the manual, the saved result, the report and the CSV all agree."""
     data = cli("reproduce", paper, "--json", "--format", "png", "--out", "out").data
     expected = {name: verdict for verdict, names in VERDICTS[paper].items() for name in names}
-    assert score_of(list(expected.values())) in (ROOT / "docs" / "papers" / f"{paper}.md").read_text("utf-8")
+    manual_page = (ROOT / "docs" / "papers" / f"{paper}.md").read_text("utf-8")
+    assert score_of(list(expected.values())) in manual_page
     assert sorted(claim["claim"] for claim in data["claims"]) == sorted(expected)
     for claim in data["claims"]:
         if claim["claim"] in CLOSE_CALLS:
@@ -184,6 +187,7 @@ def test_a_result_without_criteria_says_so():
         ("0.5", float("nan"), 0, None),
     ],
 )
+@pytest.mark.quick
 def test_printed_digits(printed, ours, stderr, agrees):
     assert rounds_to(printed, ours, stderr) is agrees
 
@@ -193,12 +197,13 @@ def test_printed_digits(printed, ours, stderr, agrees):
     [(-0.011, -0.14, 0.018, None), (-0.011, -0.14, -0.011, None), (-1, -4, -1.24, True), (-1, -4, -1.26, False)],
 )
 def test_a_coefficient_needs_an_effect_to_match(paper, t, ours, agrees):
-    assert hanski.coefficient("", paper, t, ours, t).agrees is agrees
+    assert hanski.coefficient_claim("", paper, t, ours, t).agrees is agrees
 
 
 @pytest.mark.parametrize(("line", "agrees"), [((-5.6, 0.15), True), ((-5.6, 0.17), False), ((-8, 0.14), False)])
 def test_a_field_regression_needs_both_coefficients(line, agrees):
-    assert hanski.field("CL", Fit(np.array(line), np.array([-3.57, 5.81]), 0.53, 0.51, 32)).agrees is agrees
+    fit = Fit(np.array(line), t=np.array([-3.57, 5.81]), r2=0.53, adjusted_r2=0.51, n=32)
+    assert hanski.field_claim("CL", fit).agrees is agrees
 
 
 def test_the_period_at_the_hopf_point():
@@ -215,7 +220,11 @@ def test_the_period_at_the_hopf_point():
         (["equilibrium", "unresolved"], False),
     ],
 )
+@pytest.mark.quick
 def test_a_contrast_needs_every_regime(both, agrees):
-    kinds = {"none": ["equilibrium"], "pred": ["equilibrium"], "prey": ["equilibrium"], "both": both}
-    outcomes = {name: [SimpleNamespace(kind=kind, name=kind) for kind in found] for name, found in kinds.items()}
-    assert kokko.contrast(3, outcomes).agrees is agrees
+    """Example 3 should be quasiperiodic if both species adjust. `both` lists the kinds of attractor found then."""
+    attractors = {
+        regime: [SimpleNamespace(kind="equilibrium", name="equilibrium")] for regime in ("none", "pred", "prey")
+    }
+    attractors["both"] = [SimpleNamespace(kind=kind, name=kind) for kind in both]
+    assert kokko.contrast_claim(3, attractors).agrees is agrees
