@@ -1,3 +1,5 @@
+"""The sentences of results round each value to its error, and claim no more than was shown."""
+
 import dataclasses
 import math
 from pathlib import Path
@@ -6,6 +8,8 @@ import pytest
 
 import adaptive
 from adaptive.results.text.phrases import measured
+
+pytestmark = pytest.mark.quick
 
 SAMPLES = Path(__file__).parent / "format-1"
 
@@ -40,11 +44,14 @@ def test_a_value_is_rounded_to_its_error(value, error, written):
 def test_the_answer_claims_no_more_than_the_test_showed(fate, searched, phrase):
     result = adaptive.load(SAMPLES / "neutral")
     (test,) = result.tests
-    test = dataclasses.replace(test, searched=[searched], neutral=[dataclasses.replace(test.neutral[0], fate=fate)])
+    mutant = dataclasses.replace(test.neutral[0], fate=fate)
+    test = dataclasses.replace(test, searched=[searched], neutral=[mutant])
     assert phrase in dataclasses.replace(result, tests=[test]).summary()[0]
 
 
 def test_an_attractor_that_no_start_reached_is_explained():
     result = adaptive.load(SAMPLES / "analyses")["attractors"]
-    both = dataclasses.replace(result, attractors=[result[0], dataclasses.replace(result[0], share=0.0)])
-    assert "depends on the initial state" in both.summary()[0] and "none of them leads to it" in both.summary()[2]
+    unreached = dataclasses.replace(result[0], share=0.0)
+    summary = dataclasses.replace(result, attractors=[result[0], unreached]).summary()
+    assert "depends on the initial state" in summary[0]
+    assert "none of them leads to it" in summary[2]

@@ -1,4 +1,4 @@
-"""Two saves at the same moment both survive."""
+"""When two results are saved at the same moment, both are kept."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -18,15 +18,17 @@ def results():
 
 
 def durations(folder):
+    """Return the `duration` of each result that is saved in `folder` or below it, which tells the results apart."""
     return sorted(adaptive.load(path).inputs["duration"] for path in folder.rglob("result.json"))
 
 
 def test_two_saves_into_one_folder(results, tmp_path, monkeypatch):
+    # The race lasts only from clearing the folder to moving the files in, so the test has to pause there.
     make_room = folders._make_room
     both = threading.Barrier(2)
 
     def waits_for_the_other(*arguments):
-        """Without a lock, both would now have found the folder empty."""
+        """Clear the folder, and check that the other save can't get this far meanwhile."""
         make_room(*arguments)
         with pytest.raises(threading.BrokenBarrierError):
             both.wait(0.3)
