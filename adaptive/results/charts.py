@@ -1,4 +1,4 @@
-"""Figures described as data, so that they can be saved with a result and made without matplotlib."""
+"""Figures described as data, so that they can be saved with a result and built without matplotlib."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,10 +12,12 @@ from adaptive.results.storage.encoding import Stored
 
 @dataclass(frozen=True, eq=False)
 class Layer(Stored):
-    """One set of marks.
+    """One set of marks in a `Panel`, such as a curve.
 
-    `mark` is line, points, both, start (large points), guide (a faint line), band (from y to z) or zero
-    (the contour z = 0). Layers with the same `style` number share a colour, dash pattern and marker.
+    mark: line, points, both, start (large points), guide (a faint line), band (the area from y to z) or zero
+        (the contour z = 0).
+    label: the text in the key, if any.
+    style: a number. Layers with the same number share a colour, dash pattern and marker.
     """
 
     mark: str
@@ -27,12 +29,15 @@ class Layer(Stored):
 
 
 def layer(mark: str, x: ArrayLike, y: ArrayLike, label: str = "", style: int = 0, z: Any = None) -> Layer:
-    return Layer(mark, np.array(x, float), np.array(y, float), label, style, z if z is None else np.array(z, float))
+    """Return a `Layer` with the coordinates copied into arrays of floats."""
+    if z is not None:
+        z = np.array(z, float)
+    return Layer(mark, np.array(x, float), np.array(y, float), label, style, z)
 
 
 @dataclass(frozen=True, eq=False)
 class Panel(Stored):
-    """One pair of axes. `options` are passed to matplotlib's `Axes.set`, as in {"yscale": "log"}."""
+    """One pair of axes in a `Chart`. `options` are passed to matplotlib's `Axes.set`, as in {"yscale": "log"}."""
 
     title: str
     xlabel: str
@@ -43,7 +48,7 @@ class Panel(Stored):
 
 @dataclass(frozen=True, eq=False)
 class Chart(Stored):
-    """Panels, filled in row by row. `name` is the file's."""
+    """A figure whose panels fill a grid, `columns` wide, row by row. `name` is its file's name, without the ending."""
 
     name: str
     caption: str

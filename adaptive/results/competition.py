@@ -1,4 +1,4 @@
-"""The fates of mutants that were introduced."""
+"""The result of `compete`: the fates of mutants that were introduced among the residents."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +13,7 @@ from adaptive.results.storage.datasets import Grid
 from adaptive.results.storage.encoding import Stored
 from adaptive.results.text.phrases import listed, measured
 
-_PHRASES = {
+_OUTCOME_PHRASES = {
     "replaces": "replaces the resident",
     "coexists": "invades, and coexists with the resident",
     "fails": "fails to establish",
@@ -26,12 +26,13 @@ _PHRASES = {
 
 @dataclass(frozen=True)
 class Fate(Stored):
-    """What became of one mutant: replaces, coexists, fails, expelled, neutral, extinct or unresolved.
+    """What became of one mutant after it was introduced.
 
-    exponent, stderr: its invasion exponent.
-    early_growth: its measured gain on the resident while all mutants were rare.
-    peak_share: its greatest, in the recorded run or on the final attractor.
-    final_share: its mean on that attractor.
+    outcome: replaces, coexists, fails, expelled, neutral, extinct or unresolved.
+    exponent, stderr: the mutant's invasion exponent, and its standard error.
+    early_growth: the measured growth rate of the mutant's ratio to the resident, while all mutants were rare.
+    peak_share: the mutant's greatest share of its species, in the recorded run or on the final attractor.
+    final_share: the mutant's mean share on the final attractor.
     """
 
     mutant: str
@@ -45,7 +46,13 @@ class Fate(Stored):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Competition(Result):
-    """Each mutant's fate. `log_density` has a column for each of `types`, the residents first."""
+    """The course of a competition between residents and introduced mutants.
+
+    fates: what became of each mutant.
+    types: the labels of the competing strategies, with the residents first.
+    log_density: the natural log of the densities, with a row for each `time` and a column for each of `types`.
+    before, after: the attractor before the mutants were introduced, and the one that was reached afterwards.
+    """
 
     fates: list[Fate]
     types: list[str]
@@ -60,51 +67,41 @@ class Competition(Result):
         return self.fates[0].outcome
 
     def _answer(self) -> list[str]:
+        """Return one sentence with the fate of every mutant."""
         residents = self.types[: -len(self.fates)]
-        phrases = _PHRASES
+        phrases = dict(_OUTCOME_PHRASES)
         if len(residents) > 1:
-            pairs = zip(self.before.types, self._after(), strict=True)
-            gone = [old["strategy"] for old, new in pairs if new["lost"] and not old["lost"]]
-            kept = f"the residents, except {listed(gone)}" if gone else "the residents"
-            phrases = phrases | {"replaces": "replaces the residents", "coexists": f"invades, and coexists with {kept}"}
+            phrases["replaces"] = "replaces the residents"
+            phrases["coexists"] = "invades, and coexists with the residents"
+            excluded = self._excluded_residents()
+            if excluded:
+                phrases["coexists"] += f", except {listed(excluded)}"
         fates = "; ".join(f"{fate.mutant} {phrases[fate.outcome]}" for fate in self.fates)
         return [f"Introduced among residents with {' + '.join(residents)} in {self.inputs['scenario']}, {fates}."]
 
-    def _after(self) -> list[dict[str, Any]]:
-        """The residents' entries among the types at the end. The mutants follow those of their species."""
+    def _excluded_residents(self) -> list[str]:
+        """Return the labels of the residents that were present before the mutants came, and are lost afterwards."""
+        # Among the final types, the mutants are the last entries of the studied species.
         types = self.after.types
-        end = 1 + max(i for i, one in enumerate(types) if one["species"] == self.inputs["species"])
-        return types[: end - len(self.fates)] + types[end:]
+        mutants_end = 1 + max(i for i, entry in enumerate(types) if entry["species"] == self.inputs["species"])
+        mutants_start = mutants_end - len(self.fates)
+        residents_after = types[:mutants_start] + types[mutants_end:]
+        pairs = zip(self.before.types, residents_after, strict=True)
+        return [before["strategy"] for before, after in pairs if after["lost"] and not before["lost"]]
 
     def _sentences(self) -> list[str]:
         return [
             *self._answer(),
-            f"Before, {self.before._sentence(self.inputs)}",
-            f"After, {self.after._sentence(self.inputs)}",
+            f"Before, {self.before._description(self.inputs)}",
+            f"After, {self.after._description(self.inputs)}",
         ]
-
-    def _shown(self) -> list[Sheet]:
-        rows = (
-            {"mutant": one.mutant, "outcome": one.outcome, "exponent ± stderr": measured(one.exponent, one.stderr)}
-            | {"early growth": f"{one.early_growth:.3g}" if np.isfinite(one.early_growth) else ""}
-            | {"peak share": f"{one.peak_share:.3g}", "final share": f"{one.final_share:.3g}"}
-            for one in self.fates
-        )
-        return [Sheet.of(rows)]
-
-    def _grid(self) -> Grid:
-        both = ("time", "type")
-        variables: dict[str, Any] = {
-            "density": (both, np.exp(self.log_density)),
-            "log_density": (both, self.log_density),
-        }
-        return Grid({"time": self.time, "type": self.types}, variables)
 
     def _json(self) -> dict[str, Any]:
         fates = [vars(fate) for fate in self.fates]
         return {"outcome": self.outcome, "fates": fates, "before": self.before._json(), "after": self.after._json()}
 
     def _sheets(self) -> dict[str, Sheet]:
+        """Return the table of fates, and the time series with a row for each time and type."""
         series = {
             "time": np.repeat(self.time, len(self.types)),
             "type": np.tile(np.array(self.types, object), len(self.time)),
@@ -112,3 +109,26 @@ class Competition(Result):
             "log_density": self.log_density.ravel(),
         }
         return {"fates": Sheet.of(map(vars, self.fates)), "series": Sheet(series)}
+
+    def _shown(self) -> list[Sheet]:
+        """Return the table of fates, with its numbers rounded."""
+        rows = (
+            {
+                "mutant": fate.mutant,
+                "outcome": fate.outcome,
+                "exponent ± stderr": measured(fate.exponent, fate.stderr),
+                "early growth": f"{fate.early_growth:.3g}" if np.isfinite(fate.early_growth) else "",
+                "peak share": f"{fate.peak_share:.3g}",
+                "final share": f"{fate.final_share:.3g}",
+            }
+            for fate in self.fates
+        )
+        return [Sheet.of(rows)]
+
+    def _grid(self) -> Grid:
+        dimensions = ("time", "type")
+        variables: dict[str, Any] = {
+            "density": (dimensions, np.exp(self.log_density)),
+            "log_density": (dimensions, self.log_density),
+        }
+        return Grid({"time": self.time, "type": self.types}, variables)

@@ -1,4 +1,4 @@
-"""The statistics of fluctuations on one attractor."""
+"""The result of `cycles`: the statistics of fluctuations on one attractor."""
 
 import math
 from dataclasses import dataclass
@@ -15,13 +15,13 @@ from adaptive.results.text.naming import state_name
 
 @dataclass(frozen=True)
 class CycleStatistics(Stored):
-    """The fluctuations of one state. Positive states are taken on a log10 scale.
+    """The statistics of one state's fluctuations. Positive states are taken on a log10 scale.
 
     length: the mean time between rises through the mean.
     main_period: the period at the peak of the spectrum.
-    ratio: the greatest value over the least.
-    variability: the standard deviation between years (seasons, or steps) at a fixed time of year, as the
-        root of its mean square. It is 0 for a purely seasonal pattern, and NaN for a flow without seasons.
+    ratio: the greatest value divided by the least.
+    variability: the standard deviation between years (seasons, or steps) at a fixed time of year, as its root mean
+        square over the times of year. It is 0 for a purely seasonal pattern, and NaN for a flow without seasons.
     """
 
     length: float
@@ -32,9 +32,13 @@ class CycleStatistics(Stored):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cycles(Result):
-    """The fluctuations on one attractor; the dicts are by state name.
+    """The fluctuations of each state on one attractor.
 
-    lyapunov: for a map, all its Lyapunov exponents, the largest first; for a flow, the largest.
+    statistics: state name -> the length, period and size of its fluctuations.
+    lyapunov: for a map, all its Lyapunov exponents, the largest first; for a flow, only the largest.
+    states: state name -> its value at each `time`.
+    autocorrelation: state name -> its autocorrelation, with `time` as the lags.
+    spectrum: state name -> its power at each `frequency`.
     """
 
     attractor: Attractor
@@ -47,41 +51,49 @@ class Cycles(Result):
     spectrum: dict[str, Array]
 
     def _answer(self) -> list[str]:
+        """Return the description of the attractor, and the length of the cycles of the first state that has any."""
         lines = attractor_sentences(self.inputs, [self.attractor])
-        unit = "time units" if self.inputs["continuous"] else "steps"
-        for name, one in self.attractor._summary(self.statistics).items():
-            if math.isfinite(one.length):
-                ratio = ""
-                if math.isfinite(one.ratio):
-                    ratio = f", and its greatest value is {one.ratio:.3g} times its least"
-                rises = f"rises through its mean every {one.length:.3g} {unit}"
-                return [*lines, f"On average, {state_name(self.inputs, name)} {rises}{ratio}."]
+        for name, statistics in self.attractor._summary(self.statistics).items():
+            if math.isfinite(statistics.length):
+                return [*lines, self._length_sentence(name, statistics)]
         return lines
 
-    def _grid(self) -> Grid:
-        variables: dict[str, Any] = {}
-        for kind, axis in (("autocorrelation", "lag"), ("spectrum", "frequency")):
-            columns = self.attractor._summary(getattr(self, kind))
-            variables[kind] = (("state", axis), list(columns.values()))
-        variables["value"] = (("state", "time"), [self.states[name] for name in columns])
-        return Grid(
-            {"state": list(columns), "time": self.time, "lag": self.time, "frequency": self.frequency}, variables
-        )
+    def _length_sentence(self, state: str, statistics: CycleStatistics) -> str:
+        """Return a sentence on the length and the amplitude of one state's cycles."""
+        unit = "time units" if self.inputs["continuous"] else "steps"
+        label = state_name(self.inputs, state)
+        text = f"On average, {label} rises through its mean every {statistics.length:.3g} {unit}"
+        if math.isfinite(statistics.ratio):
+            text += f", and its greatest value is {statistics.ratio:.3g} times its least"
+        return f"{text}."
 
     def _sentences(self) -> list[str]:
-        exponents = ", ".join(f"{value:.4g}" for value in self.lyapunov)
-        more = [f"Lyapunov exponents: {exponents}."] if len(self.lyapunov) > 1 else []
-        return [*self._answer(), *more]
+        lines = self._answer()
+        if len(self.lyapunov) > 1:
+            exponents = ", ".join(f"{value:.4g}" for value in self.lyapunov)
+            lines.append(f"Lyapunov exponents: {exponents}.")
+        return lines
 
     def _json(self) -> dict[str, Any]:
-        statistics = {name: vars(one) for name, one in self.statistics.items()}
-        return {"attractor": self.attractor._json(), "statistics": statistics, "lyapunov": self.lyapunov}
+        by_state = {name: vars(statistics) for name, statistics in self.statistics.items()}
+        return {"attractor": self.attractor._json(), "statistics": by_state, "lyapunov": self.lyapunov}
 
     def _sheets(self) -> dict[str, Sheet]:
-        summary = self.attractor._summary
+        """Return the table of statistics, and the series, autocorrelations and spectra with a column for each state."""
+        without_stages = self.attractor._summary
+        rows = ({"state": name, **vars(statistics)} for name, statistics in without_stages(self.statistics).items())
         return {
-            "statistics": Sheet.of({"state": name, **vars(one)} for name, one in summary(self.statistics).items()),
-            "series": Sheet({"time": self.time, **summary(self.states)}),
-            "autocorrelation": Sheet({"lag": self.time, **summary(self.autocorrelation)}),
-            "spectrum": Sheet({"frequency": self.frequency, **summary(self.spectrum)}),
+            "statistics": Sheet.of(rows),
+            "series": Sheet({"time": self.time, **without_stages(self.states)}),
+            "autocorrelation": Sheet({"lag": self.time, **without_stages(self.autocorrelation)}),
+            "spectrum": Sheet({"frequency": self.frequency, **without_stages(self.spectrum)}),
         }
+
+    def _grid(self) -> Grid:
+        names = list(self.attractor._summary(self.spectrum))
+        variables: dict[str, Any] = {
+            "autocorrelation": (("state", "lag"), [self.autocorrelation[name] for name in names]),
+            "spectrum": (("state", "frequency"), [self.spectrum[name] for name in names]),
+            "value": (("state", "time"), [self.states[name] for name in names]),
+        }
+        return Grid({"state": names, "time": self.time, "lag": self.time, "frequency": self.frequency}, variables)

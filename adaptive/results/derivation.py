@@ -1,4 +1,4 @@
-"""A derived rule, with its own test."""
+"""The result of `derive`: a rule that was found by iterating best replies, with its ESS test."""
 
 import math
 from dataclasses import dataclass
@@ -15,9 +15,13 @@ from adaptive.results.sheets import Sheet
 from adaptive.results.storage.encoding import Stored
 from adaptive.results.text.phrases import measured, per_time
 
-_PRINTED_ROWS = 12
-_PRINTED_GRIDS = {2: (4, 3), 3: (3, 2, 2)}
-_NOT_FOUND = {
+_MAX_PRINTED_ROWS = 12
+"""The most rows of a rule's table that are printed. The saved table has them all."""
+_PRINTED_KNOTS_PER_CUE = {2: (4, 3), 3: (3, 2, 2)}
+"""For a rule of two or three cues, how many values of each cue are printed. Each product is `_MAX_PRINTED_ROWS`."""
+_PRINTED_QUANTILES = (0.1, 0.9)
+"""The printed values of a cue lie between these quantiles of the visits. Further out, a rule is known less well."""
+_NO_ESS_REASONS = {
     "disruptive": "selection is disruptive. It leads to a rule that others on both sides of it invade, so expect "
     "several rules to coexist",
     "cycles": "the iteration cycles. Each rule that it reaches is invaded by the next",
@@ -28,11 +32,16 @@ _NOT_FOUND = {
 
 @dataclass(frozen=True, eq=False)
 class RuleMap(Stored):
-    """The rule on all its knots, the last cue changing fastest, with the actions' `bounds`.
+    """A derived rule at all its knots, which are the points of a grid over its cues.
 
-    visits: the share of all decisions that are taken around each knot; 0 where it is never tried.
-    ties: action -> the knots at which it doesn't matter to a rare mutant.
-    states: the community's cues at some states of the attractor.
+    Arrays over the knots are flat, with the last cue changing fastest.
+
+    axes: cue -> its values on the grid.
+    actions: action -> its value at each knot.
+    bounds: action -> its least and greatest allowed value.
+    visits: the share of all decisions that are taken around each knot; 0 where the rule is never tried.
+    ties: action -> for each knot, whether the action doesn't matter to a rare mutant there.
+    states: cue of the community -> its values at some states of the attractor.
     """
 
     axes: dict[str, Array]
@@ -45,9 +54,11 @@ class RuleMap(Stored):
 
 @dataclass(frozen=True, eq=False)
 class Candidate(Stored):
-    """A resident that was given: its `actions` at some values of the `cues`, and the bound against it.
+    """The resident that was given to `derive`, for comparison with the derived rule.
 
-    `losses` lists the states of its own attractor at which it loses most.
+    cues, actions: name -> its values, at some states that this resident meets.
+    bound, stderr: the most that any rule could gain on this resident, and the standard error of that.
+    losses: a table of the states of this resident's own attractor at which it loses most.
     """
 
     label: str
@@ -60,13 +71,15 @@ class Candidate(Stored):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Derivation(Result):
-    """The table that the search ended on, which is an ESS only if `outcome` says so.
+    """The rule on which the search for an ESS ended. The rule is an ESS only if `outcome` says so.
 
     outcome: "ess"; "ess for its cues", if only rules that know more were shown to gain; "approximate"; or, with no
         ESS, "disruptive", "cycles", "extinct" or "unresolved".
-    gain: the most that another rule of the same cues was shown to gain; for "ess", the bound.
-    test: the test of `ess` with the rule as resident, on a fresh run.
-    history: for each move of the search, about what a mutant could gain, and the mean of each action.
+    rule: the rule, as a `Table` of actions against the `cues`.
+    gain: the most that another rule of the same cues was shown to gain; for "ess", the `bound`.
+    test: the result of `ess` with the rule as resident, on a fresh run.
+    history: a row for each move of the search: about what a mutant could gain, and the mean of each action.
+    candidate: the resident that was given, if any.
     """
 
     outcome: str
@@ -80,63 +93,94 @@ class Derivation(Result):
 
     @property
     def verdict(self) -> str:
+        """The verdict of the ESS test on the rule: invadable, uninvadable or undecided."""
         return self.test.verdict
 
     @property
     def bound(self) -> float:
-        """The most that a rule of any cues could gain on it."""
+        """The most that a rule of any cues could gain on the derived rule."""
         return self.test.bound
 
     @property
     def attractors(self) -> list[Attractor]:
+        """The attractors of a population that follows the rule."""
         return self.test.attractors
 
+    @property
+    def _row_count(self) -> int:
+        """The number of rows in the rule's table."""
+        return len(self.rule.columns[self.cues[0]])
+
     def _answer(self) -> list[str]:
-        where = f"In {self.inputs['scenario']}"
+        """Return whether an ESS was found, and how much another rule could gain on the derived one."""
+        setting = f"In {self.inputs['scenario']}"
         cues = " and ".join(self.cues)
-        if self.outcome in _NOT_FOUND:
-            return [f"{where}, no evolutionarily stable rule of {cues} was found: {_NOT_FOUND[self.outcome]}."]
+        if self.outcome in _NO_ESS_REASONS:
+            return [f"{setting}, no evolutionarily stable rule of {cues} was found: {_NO_ESS_REASONS[self.outcome]}."]
+
         test = deciding_test(self.test.tests)
         unit = per_time(self.inputs)
-        threshold = self.inputs["threshold"]
         bound = f"{measured(test.bound, test.bound_stderr, 2)} {unit}"
         if self.outcome == "ess":
             limit = f"more than {bound}" if test.bound else "anything"
-            return [f"{where}, a rule of {cues} is uninvadable: no rule of any form gains {limit} on it."]
-        limit = "" if math.isnan(test.bound) else f" No rule of any form gains more than {bound}."
+            return [f"{setting}, a rule of {cues} is uninvadable: no rule of any form gains {limit} on it."]
+
         if self.outcome == "approximate":
-            return [f"{where}, the rule of {cues} that was found is not an ESS to within {threshold:g}.{limit}"]
-        found = f"{where}, a rule of {cues} was found that no other table of {cues} was shown to invade."
-        if one := test.invader:
-            worth = f"{measured(one.exponent, one.stderr, 2)} {unit}"
-            return [f"{found} Knowing more is worth at least {worth}: a rule of the other cues gains that.{limit}"]
-        return [found + limit]
+            threshold = self.inputs["threshold"]
+            text = f"{setting}, the rule of {cues} that was found is not an ESS to within {threshold:g}."
+        else:
+            text = f"{setting}, a rule of {cues} was found that no other table of {cues} was shown to invade."
+            if test.invader:
+                gain = f"{measured(test.invader.exponent, test.invader.stderr, 2)} {unit}"
+                text += f" Knowing more is worth at least {gain}: a rule of the other cues gains that."
+        if not math.isnan(test.bound):
+            text += f" No rule of any form gains more than {bound}."
+        return [text]
 
     def _sentences(self) -> list[str]:
-        lines = self._answer()
-        test = deciding_test(self.test.tests)
-        if self.outcome in _NOT_FOUND:
-            gains = "" if math.isnan(self.gain) else f" Another of the same cues gains {self.gain:.2g} on it."
-            lines.append(f"The table is only where the search ended, and is not an ESS.{gains}")
+        """Return the answer, its caveats, the rule's attractors, and what could be gained on any `candidate`."""
+        lines = [*self._answer(), *self._caveats(), *attractor_sentences(self.test.inputs, self.attractors)]
+        if self._row_count > _MAX_PRINTED_ROWS:
+            lines.append(
+                f"The table has {self._row_count} rows. Those at states that are seldom visited are rough: "
+                "see knots.csv."
+            )
+        candidate = self.candidate
+        if candidate and not math.isnan(candidate.bound):
+            gain = f"{measured(candidate.bound, candidate.stderr, 3)} {per_time(self.inputs)}"
+            text = f"The best reply to {candidate.label} gains {gain}."
+            if len(candidate.losses):
+                text += " It loses most as listed."
+            lines.append(text)
+        return lines
+
+    def _caveats(self) -> list[str]:
+        """Return the sentences on how the rule falls short of an ESS, and on what its bound assumes."""
+        lines = []
+        if self.outcome in _NO_ESS_REASONS:
+            text = "The table is only where the search ended, and is not an ESS."
+            if not math.isnan(self.gain):
+                text += f" Another of the same cues gains {self.gain:.2g} on it."
+            lines.append(text)
         elif self.outcome == "approximate" and self.gain > 0:
             lines.append(f"Another table of the same cues gains {self.gain:.2g}.")
-        lines += [test.basis] if test.basis else []
-        if self.outcome == "ess" and any(one.fate == "spreads" for one in test.neutral):
+        test = deciding_test(self.test.tests)
+        if test.basis:
+            lines.append(test.basis)
+        if self.outcome == "ess" and any(mutant.fate == "spreads" for mutant in test.neutral):
             lines.append("Some mutants that tie with it spread once they are commoner, so it may not be an ESS.")
-        lines += attractor_sentences(self.test.inputs, self.attractors)
-        if (rows := len(self.rule.columns[self.cues[0]])) > _PRINTED_ROWS:
-            lines.append(
-                f"The table has {rows} rows. Those at states that are seldom visited are rough: see knots.csv."
-            )
-        if one := self.candidate:
-            loss = f"The best reply to {one.label} gains {measured(one.bound, one.stderr, 3)} {per_time(self.inputs)}."
-            lines += [] if math.isnan(one.bound) else [loss + (" It loses most as listed." if len(one.losses) else "")]
         return lines
 
     def _json(self) -> dict[str, Any]:
         test = self.test._json()
-        one = self.candidate
-        candidate = one and {"label": one.label, "bound": one.bound, "stderr": one.stderr, "losses": one.losses.columns}
+        candidate = None
+        if self.candidate:
+            candidate = {
+                "label": self.candidate.label,
+                "bound": self.candidate.bound,
+                "stderr": self.candidate.stderr,
+                "losses": self.candidate.losses.columns,
+            }
         return {
             "outcome": self.outcome,
             "rule": "rule.csv",
@@ -148,30 +192,44 @@ class Derivation(Result):
         }
 
     def _sheets(self) -> dict[str, Sheet]:
-        grids = np.meshgrid(*self.map.axes.values(), indexing="ij")
-        knots = {name: grid.ravel() for name, grid in zip(self.map.axes, grids, strict=True)} | self.map.actions
-        knots |= {"share of visits": self.map.visits, **{f"{name} ties": ties for name, ties in self.map.ties.items()}}
-        sheets = {"rule": Sheet(self.rule.columns), "knots": Sheet(knots), **attractor_sheets(self.attractors)}
+        """Return the tables of the rule, its knots, its attractors and any candidate's losses."""
+        sheets = {"rule": Sheet(self.rule.columns), "knots": Sheet(self._knot_columns())}
+        sheets |= attractor_sheets(self.attractors)
         if self.candidate and len(self.candidate.losses):
             sheets["losses"] = self.candidate.losses
         return sheets
 
-    def _printed_knots(self) -> Array:
-        """With several cues, a small grid over the middle of the visits. The outskirts are known less well."""
-        visits = self.map.visits.reshape([len(axis) for axis in self.map.axes.values()])
-        chosen = visits > 0
-        for i, count in enumerate(_PRINTED_GRIDS.get(visits.ndim, ())):
-            along = np.moveaxis(visits, i, 0).reshape(visits.shape[i], -1).sum(axis=1)
-            shares = np.linspace(0.1, 0.9, count)
-            skipped = np.setdiff1d(np.arange(len(along)), np.searchsorted(along.cumsum() / along.sum(), shares))
-            np.moveaxis(chosen, i, 0)[skipped] = False
-        tried = np.flatnonzero(chosen if chosen.any() else visits)
-        return np.asarray(tried[thinned(len(tried), _PRINTED_ROWS)])
+    def _knot_columns(self) -> dict[str, Array]:
+        """Return the cues, actions, visits and ties as columns with a row for each knot."""
+        cue_grids = np.meshgrid(*self.map.axes.values(), indexing="ij")
+        columns = {cue: grid.ravel() for cue, grid in zip(self.map.axes, cue_grids, strict=True)}
+        columns |= self.map.actions
+        columns["share of visits"] = self.map.visits
+        columns |= {f"{action} ties": ties for action, ties in self.map.ties.items()}
+        return columns
 
     def _shown(self) -> list[Sheet]:
+        """Return the rule, or a few of its knots if the table is long; and any candidate's losses."""
         columns = self.rule.columns
-        if len(columns[self.cues[0]]) > _PRINTED_ROWS:  # Then some of the knots that the population visits.
-            knots = self._sheets()["knots"].columns
+        if self._row_count > _MAX_PRINTED_ROWS:
+            knots = self._knot_columns()
             printed = self._printed_knots()
             columns = {name: np.asarray(knots[name])[printed] for name in columns}
-        return [rounded_sheet(columns), rounded_sheet(self.candidate.losses.columns if self.candidate else {})]
+        losses = self.candidate.losses.columns if self.candidate else {}
+        return [rounded_sheet(columns), rounded_sheet(losses)]
+
+    def _printed_knots(self) -> Array:
+        """Return the flat indices of the few visited knots that are printed in place of a long table.
+
+        With several cues they form a small grid over the middle of the visits.
+        """
+        visits = self.map.visits.reshape([len(axis) for axis in self.map.axes.values()])
+        chosen = visits > 0
+        for axis, count in enumerate(_PRINTED_KNOTS_PER_CUE.get(visits.ndim, ())):
+            marginal = np.moveaxis(visits, axis, 0).reshape(visits.shape[axis], -1).sum(axis=1)
+            quantiles = np.linspace(*_PRINTED_QUANTILES, count)
+            at_quantiles = np.searchsorted(marginal.cumsum() / marginal.sum(), quantiles)
+            skipped = np.setdiff1d(np.arange(len(marginal)), at_quantiles)
+            np.moveaxis(chosen, axis, 0)[skipped] = False
+        indices = np.flatnonzero(chosen if chosen.any() else visits)
+        return np.asarray(indices[thinned(len(indices), _MAX_PRINTED_ROWS)])

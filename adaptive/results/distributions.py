@@ -1,4 +1,4 @@
-"""States with many classes, which are shown as distributions."""
+"""States with many classes (a mesh, or a species with many stages), which results show as distributions."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -12,7 +12,12 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class Classes(Stored):
-    """What the classes are of, and the midpoint or number of each. `stages` has their names, if they have any."""
+    """The classes into which a mesh, or a species with many stages, is divided.
+
+    axis: the name of the quantity by which the classes differ.
+    points: the midpoint or the number of each class.
+    stages: the name of each class, if they have names.
+    """
 
     axis: str
     points: Array = field(repr=False)
@@ -21,7 +26,12 @@ class Classes(Stored):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Distribution(Classes):
-    """The least, mean and greatest value in each class, over an attractor."""
+    """The distribution of a state over its classes, on an attractor.
+
+    axis: the name of the quantity by which the classes differ.
+    points, stages: the midpoint or the number of each class; and their names, if they have any.
+    min, mean, max: the least, mean and greatest value in each class.
+    """
 
     min: Array = field(repr=False)
     mean: Array = field(repr=False)
@@ -30,21 +40,27 @@ class Distribution(Classes):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DistributionSeries(Classes):
-    """`values` has a row for each time, and a column for each class."""
+    """The distribution of a state over its classes, through time.
+
+    axis: the name of the quantity by which the classes differ.
+    points, stages: the midpoint or the number of each class; and their names, if they have any.
+    values: a row for each time, and a column for each class.
+    """
 
     values: Array = field(repr=False)
 
 
 def distribution_rows(attractors: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
-    """A table's row for each class of each attractor, which are given as they are in JSON."""
-    for i, attractor in enumerate(attractors):
-        for name, one in attractor.get("distributions", {}).items():
-            for j, label in enumerate(one["stages"] or list(map(float, one["points"]))):
-                values = {end: one[end][j] for end in ("min", "mean", "max")}
-                yield {"attractor": i, "state": name, "class": label, **values}
+    """Yield a table's row for each class of each attractor. The attractors are dicts from `Attractor._json`."""
+    for index, attractor in enumerate(attractors):
+        for state, distribution in attractor.get("distributions", {}).items():
+            labels = distribution["stages"] or [float(point) for point in distribution["points"]]
+            for j, label in enumerate(labels):
+                values = {statistic: distribution[statistic][j] for statistic in ("min", "mean", "max")}
+                yield {"attractor": index, "state": state, "class": label, **values}
 
 
 def summarised(states: Mapping[str, T], distributions: Mapping[str, Classes]) -> dict[str, T]:
-    """`states` without the named stages that a distribution shows."""
-    hidden = {name for classes in distributions.values() for name in classes.stages}
-    return {name: value for name, value in states.items() if name not in hidden}
+    """Return a mapping by state name without the stages that are shown in one of the `distributions`."""
+    stages = {name for classes in distributions.values() for name in classes.stages}
+    return {name: value for name, value in states.items() if name not in stages}

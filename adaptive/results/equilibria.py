@@ -1,4 +1,4 @@
-"""Equilibria, with their stability and isoclines."""
+"""The result of `equilibria`: the equilibria, with their stability and the data for their isoclines."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,20 +15,31 @@ from adaptive.results.storage.encoding import Stored
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium(Stored):
-    """`eigenvalues` come least stable first; `growth` is the rate at which a small disturbance grows."""
+    """One equilibrium, with its linear stability.
+
+    state: state name -> its value.
+    eigenvalues: complex numbers, with the least stable first.
+    growth: the rate at which a small disturbance grows.
+    """
 
     state: dict[str, float]
     eigenvalues: Array
     growth: float
     stable: bool
 
+    def _json(self) -> dict[str, Any]:
+        """Return the fields, with each eigenvalue as a pair of its real and imaginary parts."""
+        return vars(self) | {"eigenvalues": np.column_stack([self.eigenvalues.real, self.eigenvalues.imag])}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Equilibria(Result):
-    """The equilibria found, and the attractor that the scenario's start reaches.
+    """The equilibria that were found, stable or not. It can be indexed and looped over.
 
-    With two states, `axes` spans their plane, and `change` holds each one's rate of change or step there
-    (on a log scale, if it is positive), with a row for each value of the second.
+    attractor: the attractor that the scenario's initial state reaches.
+    axes: with two states, each one's name -> its values on a grid over their plane. Otherwise it is empty.
+    change: state name -> its rate of change, or its change in one step, on that grid. A positive state's change is
+        on a log scale. The arrays have a row for each value of the second state.
     """
 
     equilibria: list[Equilibrium]
@@ -46,35 +57,46 @@ class Equilibria(Result):
         return self._sentences()
 
     def _sentences(self) -> list[str]:
-        stable = sum(one.stable for one in self.equilibria)
-        found = f"{len(self)} equilibria were found, of which {stable or 'none'} {'are' if stable > 1 else 'is'} stable"
-        if len(self) == 1:
-            found = f"one equilibrium was found, and it is {'stable' if stable else 'unstable'}"
-        elif not self.equilibria:
-            found = "no equilibrium was found"
         return [
-            f"In {self.inputs['scenario']}, with every state that is present initially, {found}.",
-            f"From the scenario's initial state, {self.attractor._sentence(self.inputs)}",
+            f"In {self.inputs['scenario']}, with every state that is present initially, {self._count_phrase()}.",
+            f"From the scenario's initial state, {self.attractor._description(self.inputs)}",
         ]
 
-    def _grid(self) -> Grid:
-        if not self.axes:
-            return super()._grid()
-        changes: dict[str, Any] = {f"change_{name}": (tuple(self.axes), rate.T) for name, rate in self.change.items()}
-        return Grid(dict(self.axes), changes)
+    def _count_phrase(self) -> str:
+        """Return a clause on how many equilibria were found, and how many of them are stable."""
+        if not self.equilibria:
+            return "no equilibrium was found"
+        stable = sum(equilibrium.stable for equilibrium in self.equilibria)
+        if len(self) == 1:
+            return f"one equilibrium was found, and it is {'stable' if stable else 'unstable'}"
+        verb = "are" if stable > 1 else "is"
+        return f"{len(self)} equilibria were found, of which {stable or 'none'} {verb} stable"
 
     def _json(self) -> dict[str, Any]:
-        def parts(one: Equilibrium) -> dict[str, Any]:
-            return vars(one) | {"eigenvalues": np.column_stack([one.eigenvalues.real, one.eigenvalues.imag])}
-
-        return {"equilibria": [parts(one) for one in self.equilibria], "attractor": self.attractor._json()}
+        equilibria = [equilibrium._json() for equilibrium in self.equilibria]
+        return {"equilibria": equilibria, "attractor": self.attractor._json()}
 
     def _sheets(self) -> dict[str, Sheet]:
-        rows = (
-            self.attractor._summary(one.state)
-            | {"stable": one.stable, "growth of a disturbance": one.growth}
-            | {"eigenvalue real": float(root.real), "imaginary": float(root.imag)}
-            for one in self.equilibria
-            for root in one.eigenvalues[:1].tolist() or [complex(np.nan, np.nan)]  # A game of one type has none.
-        )
+        """Return a table with a row for each equilibrium, which gives only its leading eigenvalue."""
+        rows = []
+        for equilibrium in self.equilibria:
+            eigenvalues = equilibrium.eigenvalues  # A game of one type has none.
+            leading = complex(eigenvalues[0]) if len(eigenvalues) else complex(np.nan, np.nan)
+            rows.append(
+                {
+                    **self.attractor._summary(equilibrium.state),
+                    "stable": equilibrium.stable,
+                    "growth of a disturbance": equilibrium.growth,
+                    "eigenvalue real": leading.real,
+                    "imaginary": leading.imag,
+                }
+            )
         return {"equilibria": Sheet.of(rows)}
+
+    def _grid(self) -> Grid:
+        """Return each state's change over the plane of the two states."""
+        if not self.axes:
+            return super()._grid()
+        dimensions = tuple(self.axes)
+        variables: dict[str, Any] = {f"change_{name}": (dimensions, change.T) for name, change in self.change.items()}
+        return Grid(dict(self.axes), variables)

@@ -1,4 +1,4 @@
-"""The verdict of an ESS test."""
+"""The result of `ess`: whether any strategy can invade the resident, on each of the resident's attractors."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -17,19 +17,23 @@ from adaptive.results.storage.encoding import Stored
 from adaptive.results.text.naming import resident_name
 from adaptive.results.text.phrases import measured, per_time
 
-_PRINTED_ROWS = 9
-_NO_GAIN = 1e-11
-"""A bound below this is what rounding leaves of 0."""
-_ROUNDING = 1e-8
-"""A threshold up to this only allows for rounding, and goes without saying."""
+ALL_RULES = "all rules"
+"""The entry in `EssTest.searched` for a verdict that covers every possible rule."""
+
+_MAX_PRINTED_ROWS = 9
+"""The most values of a cue at which the resident's and the invader's rules are printed."""
+_ZERO_BOUND = 1e-11
+"""A bound below this, per step or unit time, is taken for rounding error, and the summary treats it as 0."""
+_MAX_UNSTATED_THRESHOLD = 1e-8
+"""A `threshold` up to this, per step or unit time, only allows for rounding, so the answer doesn't mention it."""
 
 
 @dataclass(frozen=True)
 class NeutralMutant(Stored):
-    """A mutant that ties with the resident when rare, and its `fate` from a frequency of 5%.
+    """A mutant that ties with the resident when rare, and what became of it in a trial from a frequency of 5%.
 
-    The fate is declines, spreads, drifts (no selection) or undecided. `change` is the change in the log of
-    its ratio to the resident over the trial.
+    fate: declines, spreads, drifts (no selection) or undecided.
+    change: the change over the trial in the log of the mutant's ratio to the resident.
     """
 
     mutant: str
@@ -37,15 +41,14 @@ class NeutralMutant(Stored):
     change: float
 
 
-ALL_RULES = "all rules"
-
-
 @dataclass(frozen=True)
 class Invader(Stored):
-    """A strategy that invades on the attractor with this number, with its exponent by the ordinary kernel.
+    """A strategy that was shown to invade the resident.
 
-    `label` can be passed back as a mutant, unless `strategy` is a table, which is saved as invader.csv.
-    `strategy` is None for a member of a family that was given: apply `traits` to that.
+    label: text that can be passed back as a mutant, unless `strategy` is a table, which is saved as invader.csv.
+    strategy: the invader; or None for a member of a family that was given. Apply `traits` to that family.
+    attractor: the number of the attractor on which the strategy invades.
+    exponent, stderr: its invasion exponent, computed as for any other mutant, and the standard error.
     """
 
     label: str
@@ -55,12 +58,22 @@ class Invader(Stored):
     exponent: float
     stderr: float
 
+    def _json(self) -> dict[str, Any]:
+        """Return the fields, with the strategy as text that can be passed back, and a table's columns."""
+        table = self.strategy.columns if isinstance(self.strategy, Table) else None
+        return vars(self) | {"strategy": "invader.csv" if table else self.label, "table": table}
+
 
 @dataclass(frozen=True)
 class EssTest(Stored):
-    """The test on one attractor. `searched` lists the classes of mutant that the verdict covers.
+    """The ESS test on one of the resident's attractors.
 
-    `basis` says what the bound allows a mutant to know of hidden noise, or why there is no bound.
+    attractor: the attractor's number.
+    verdict: invadable, uninvadable or undecided. `reason` may say more.
+    bound, bound_stderr: the most that any rule could gain, and the standard error; NaN where no bound applies.
+    searched: the classes of mutant that the verdict covers.
+    neutral: the mutants that were found to tie with the resident while rare.
+    basis: what the bound allows a mutant to know of hidden noise, or why there is no bound.
     """
 
     attractor: int
@@ -73,10 +86,26 @@ class EssTest(Stored):
     reason: str = ""
     basis: str = ""
 
+    def _json(self) -> dict[str, Any]:
+        invader = self.invader._json() if self.invader else None
+        return vars(self) | {"invader": invader, "neutral": [vars(mutant) for mutant in self.neutral]}
+
+    def _row(self) -> dict[str, Any]:
+        """Return this test's row in the main table."""
+        row: dict[str, Any] = {name: getattr(self, name) for name in ("attractor", "verdict", "bound", "bound_stderr")}
+        if self.invader:
+            row |= {"invader": self.invader.label, "exponent": self.invader.exponent, "stderr": self.invader.stderr}
+        row["searched"] = "; ".join(self.searched)
+        return row
+
 
 @dataclass(frozen=True, eq=False)
 class Response(Stored):
-    """Rules against one cue, with all else held. `actions` is "resident" or "invader" -> action -> values."""
+    """The actions of the resident, and of any invader, as one cue varies and all else is held.
+
+    values: the values of the `cue`.
+    actions: "resident" or "invader" -> action -> its value at each of `values`.
+    """
 
     cue: str
     values: Array
@@ -85,7 +114,12 @@ class Response(Stored):
 
 @dataclass(frozen=True, eq=False)
 class Profile(Stored):
-    """The exponents of fixed mutants against one action. Their others are the resident's mean, as `resident` is."""
+    """The invasion exponents of fixed mutants that differ in one action. Their other actions are the resident's means.
+
+    values: the mutants' values of the `action`.
+    exponent, stderr: each mutant's invasion exponent, and its standard error.
+    resident: the resident's mean value of the action.
+    """
 
     action: str
     values: Array
@@ -96,10 +130,15 @@ class Profile(Stored):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ess(Result):
-    """The tests on all the resident's attractors.
+    """The ESS tests on all the resident's attractors.
 
-    On the deciding one, `curves` holds cues and actions at the states visited, `responses` the rules over and
-    between them, and `profiles` a mutant's fitness.
+    The deciding attractor is the first on which the resident is invadable; or else the first on which the test is
+    undecided; or else the one with the greatest bound.
+
+    curves: "cues", "resident" or "invader" -> the name of a cue or an action -> its values at the states that are
+        visited on the deciding attractor.
+    responses: on that attractor, the rules over and between the states that are visited.
+    profiles: on that attractor, a fixed mutant's fitness against each action.
     """
 
     attractors: list[Attractor]
@@ -110,7 +149,7 @@ class Ess(Result):
 
     @property
     def verdict(self) -> str:
-        """Invadable if it is so on any attractor; uninvadable if it is so on all; otherwise undecided."""
+        """Invadable if the resident is so on any attractor; uninvadable if it is so on all; otherwise undecided."""
         return deciding_test(self.tests).verdict
 
     @property
@@ -120,101 +159,108 @@ class Ess(Result):
 
     @property
     def invader(self) -> Invader | None:
-        """The `Invader` on the deciding attractor, which is the first that is invadable; None if there is none."""
+        """The `Invader` on the deciding attractor; None if there is none."""
         return deciding_test(self.tests).invader
 
     def _answer(self) -> list[str]:
+        return [f"In {self.inputs['scenario']}, {resident_name(self.inputs)} {self._verdict_phrase()}"]
+
+    def _verdict_phrase(self) -> str:
+        """Return the overall verdict as text that follows the resident's name."""
         test = deciding_test(self.tests)
-        resident = f"In {self.inputs['scenario']}, {resident_name(self.inputs)}"
-        if one := test.invader:
+        invader = test.invader
+        if invader:
             where = f" on attractor {test.attractor}" if len(self.attractors) > 1 else ""
-            rule = f"{one.label[0].lower()}{one.label[1:]}" if isinstance(one.strategy, Table) else one.label
-            rate = f"{measured(one.exponent, one.stderr, 4)} {per_time(self.inputs)}"
-            return [f"{resident} is not an ESS: it is invadable{where} by {rule}, which grows at {rate} while rare."]
+            label = invader.label
+            if isinstance(invader.strategy, Table):  # Its label is a description that starts with a capital.
+                label = label[0].lower() + label[1:]
+            rate = f"{measured(invader.exponent, invader.stderr, 4)} {per_time(self.inputs)}"
+            return f"is not an ESS: it is invadable{where} by {label}, which grows at {rate} while rare."
         if self.attractors[test.attractor].reason:
-            return [f"{resident} can't be tested as an ESS, so the verdict is undecided. {test.reason}"]
+            return f"can't be tested as an ESS, so the verdict is undecided. {test.reason}"
         if test.verdict != "uninvadable":
-            return [f"{resident} may or may not be an ESS: the test is undecided. {test.reason}".strip()]
-        fates = {one.fate for own in self.tests for one in own.neutral}
-        limited = [name for own in self.tests for name in own.searched if name != ALL_RULES]
-        scope = "no rule of any form can invade it"
-        if limited:
-            scope = f"none of those searched can invade it ({'; '.join(dict.fromkeys(limited))})"
-        elif self.inputs["threshold"] > _ROUNDING:
+            return f"may or may not be an ESS: the test is undecided. {test.reason}".strip()
+        return self._uninvadable_phrase()
+
+    def _uninvadable_phrase(self) -> str:
+        """Return text that follows an uninvadable resident's name, and claims no more than the tests showed."""
+        limited_classes = [name for test in self.tests for name in test.searched if name != ALL_RULES]
+        if limited_classes:
+            scope = f"none of those searched can invade it ({'; '.join(dict.fromkeys(limited_classes))})"
+        elif self.inputs["threshold"] > _MAX_UNSTATED_THRESHOLD:
             scope = f"no rule of any form gains more than the threshold, {self.inputs['threshold']:g}"
-        if "spreads" in fates:
-            return [f"{resident} is uninvadable, but not an ESS: {scope}, yet some that tie spread once commoner."]
-        if fates - {"declines"}:
-            return [f"{resident} is uninvadable: {scope}. Some tie with it and may drift, so it may not be an ESS."]
-        if limited:
-            return [f"{resident} is uninvadable within some classes of strategy: {scope}."]
-        return [f"{resident} is evolutionarily stable (an ESS). It is uninvadable: {scope}."]
+        else:
+            scope = "no rule of any form can invade it"
+
+        neutral_fates = {mutant.fate for test in self.tests for mutant in test.neutral}
+        if "spreads" in neutral_fates:
+            return f"is uninvadable, but not an ESS: {scope}, yet some that tie spread once commoner."
+        if neutral_fates - {"declines"}:
+            return f"is uninvadable: {scope}. Some tie with it and may drift, so it may not be an ESS."
+        if limited_classes:
+            return f"is uninvadable within some classes of strategy: {scope}."
+        return f"is evolutionarily stable (an ESS). It is uninvadable: {scope}."
 
     def _sentences(self) -> list[str]:
+        """Return the answer, the evidence from the test on each attractor, and a description of the attractors."""
         lines = self._answer()
         for test in self.tests:
-            if len(self.tests) > 1:
-                invades = ""
-                if one := test.invader:
-                    invades = f"{one.label} invades, with exponent {measured(one.exponent, one.stderr, 4)}. "
-                lines.append(f"On attractor {test.attractor}: {test.verdict}. {invades}{_explain(test)}".strip())
-            elif explained := _explain(replace(test, reason="") if test.verdict == "undecided" else test):
-                lines.append(explained)
-            lines += [test.basis] if test.basis and test.basis not in lines and not test.bound < _NO_GAIN else []
-            lines += _second_condition(test)
+            details = self._test_details(test)
+            if details:
+                lines.append(details)
+            bound_is_zero = test.bound < _ZERO_BOUND  # False for NaN, where `basis` says why there is no bound.
+            if test.basis and test.basis not in lines and not bound_is_zero:
+                lines.append(test.basis)
+            if test.verdict == "uninvadable":
+                lines.append(_second_condition_sentence(test))
         return [*lines, *attractor_sentences(self.inputs, self.attractors)]
 
-    def _json(self) -> dict[str, Any]:
-        def invader(one: Invader | None) -> Any:
-            if one is None:
-                return None
-            table = one.strategy.columns if isinstance(one.strategy, Table) else None
-            return vars(one) | {"strategy": "invader.csv" if table else one.label, "table": table}
+    def _test_details(self, test: EssTest) -> str:
+        """Return what one test adds to the answer, which may be nothing."""
+        if len(self.tests) == 1:
+            if test.verdict == "undecided":  # The answer has already given the reason.
+                test = replace(test, reason="")
+            return _describe_search(test)
+        text = f"On attractor {test.attractor}: {test.verdict}. "
+        if test.invader:
+            exponent = measured(test.invader.exponent, test.invader.stderr, 4)
+            text += f"{test.invader.label} invades, with exponent {exponent}. "
+        return (text + _describe_search(test)).strip()
 
-        tests = [vars(t) | {"invader": invader(t.invader), "neutral": [vars(n) for n in t.neutral]} for t in self.tests]
-        deciding = tests[self.tests.index(deciding_test(self.tests))]
-        return deciding | {"attractors": [attractor._json() for attractor in self.attractors], "tests": tests}
+    def _json(self) -> dict[str, Any]:
+        return deciding_test(self.tests)._json() | {
+            "attractors": [attractor._json() for attractor in self.attractors],
+            "tests": [test._json() for test in self.tests],
+        }
 
     def _sheets(self) -> dict[str, Sheet]:
-        rows = (
-            {"attractor": t.attractor, "verdict": t.verdict, "bound": t.bound, "bound_stderr": t.bound_stderr}
-            | (
-                {"invader": t.invader.label, "exponent": t.invader.exponent, "stderr": t.invader.stderr}
-                if t.invader
-                else {}
-            )
-            | {"searched": "; ".join(t.searched)}
-            for t in self.tests
-        )
-        sheets = {"ess": Sheet.of(rows), **attractor_sheets(self.attractors)}
-        if neutral := [{"attractor": t.attractor, **vars(one)} for t in self.tests for one in t.neutral]:
-            sheets["neutral"] = Sheet.of(neutral)
+        """Return the tables of tests and attractors, and of any neutral mutants, invader, rules and profiles."""
+        sheets = {"ess": Sheet.of(test._row() for test in self.tests), **attractor_sheets(self.attractors)}
+        neutral_rows = [{"attractor": test.attractor, **vars(mutant)} for test in self.tests for mutant in test.neutral]
+        if neutral_rows:
+            sheets["neutral"] = Sheet.of(neutral_rows)
         if self.invader and isinstance(self.invader.strategy, Table):
             sheets["invader"] = Sheet(self.invader.strategy.columns)
         if self.responses:
-            sheets["rules"] = Sheet.of(
-                {"cue": one.cue, "cue value": x, "strategy": who, "action": name, "action value": y}
-                for one in self.responses
-                for who, actions in one.actions.items()
-                for name, values in actions.items()
-                for x, y in zip(one.values.tolist(), values.tolist(), strict=True)
-            )
+            sheets["rules"] = Sheet.of(row for response in self.responses for row in _response_rows(response))
         if self.profiles:
-            sheets["fitness"] = Sheet.of(
-                {"action": one.action, "value": x, "exponent": y, "stderr": error}
-                for one in self.profiles
-                for x, y, error in zip(one.values.tolist(), one.exponent.tolist(), one.stderr.tolist(), strict=True)
-            )
+            sheets["fitness"] = Sheet.of(row for profile in self.profiles for row in _profile_rows(profile))
         return sheets
 
     def _shown(self) -> list[Sheet]:
+        """Return the rules if only one cue is shown, and the neutral mutants with their fates."""
         neutral = Sheet.of(
-            {"attractor": test.attractor if len(self.tests) > 1 else None}
-            | {"mutant that ties while rare": one.mutant, "once commoner, it": one.fate.replace("un", "is un")}
+            {
+                "attractor": test.attractor if len(self.tests) > 1 else None,
+                "mutant that ties while rare": mutant.mutant,
+                "once commoner, it": "is undecided" if mutant.fate == "undecided" else mutant.fate,
+            }
             for test in self.tests
-            for one in test.neutral
+            for mutant in test.neutral
         )
-        return [*map(_rule_sheet, self.responses if len(self.responses) == 1 else ()), neutral]
+        if len(self.responses) == 1:
+            return [_printed_rule_sheet(self.responses[0]), neutral]
+        return [neutral]
 
     def _write_extras(self, stage: Path) -> None:
         if self.invader and not isinstance(self.invader.strategy, Table):
@@ -222,6 +268,10 @@ class Ess(Result):
 
 
 def deciding_test(tests: list[EssTest]) -> EssTest:
+    """Return the test that sets the overall verdict.
+
+    That is the first invadable test; or else the first undecided one; or else the one with the greatest bound.
+    """
     for verdict in ("invadable", "undecided"):
         for test in tests:
             if test.verdict == verdict:
@@ -229,51 +279,71 @@ def deciding_test(tests: list[EssTest]) -> EssTest:
     return max(tests, key=lambda test: test.bound)
 
 
-def _rule_sheet(response: Response) -> Sheet:
-    """A few rows of the rules that respond to the cue."""
-    rows = thinned(len(response.values), _PRINTED_ROWS)
-    columns = {
-        f"{who}'s {name}": values[rows]
-        for who, actions in response.actions.items()
-        if any(np.ptp(values) > 0 for values in actions.values())
-        for name, values in actions.items()
-    }
-    if not columns:
-        return Sheet({})
-    return rounded_sheet({response.cue: response.values[rows], **columns})
-
-
-def rounded_sheet(columns: dict[str, Any]) -> Sheet:
-    """Rows of a rule to read, at four digits. The saved tables keep them all."""
-    return Sheet({name: [float(f"{value:.4g}") for value in values] for name, values in columns.items()})
-
-
-def _explain(test: EssTest) -> str:
-    """What bounds the gain, and what was searched."""
+def _describe_search(test: EssTest) -> str:
+    """Return the sentences on a test's bound and on the classes of mutant that it searched, with its reason."""
     if not test.searched:
         return test.reason
     bound = "" if math.isnan(test.bound) else measured(test.bound, test.bound_stderr, 4)
     if test.searched == [ALL_RULES]:
-        if test.bound < _NO_GAIN:
+        if test.bound < _ZERO_BOUND:
             return "At every state that the population visits, the resident's action is already the best."
         limit = f"The best action at every state would gain {bound} on the resident, and no rule can gain more."
         return f"{limit} {test.reason}".strip()
     searched = f"Searched: {'; '.join(test.searched)}. {test.reason}".strip()
-    if bound and test.verdict == "uninvadable":
+    if not bound:
+        return searched
+    if test.verdict == "uninvadable":
         return f"{searched} A rule of another kind could gain at most {bound}."
-    return f"No rule can gain more than {bound}. {searched}" if bound else searched
+    return f"No rule can gain more than {bound}. {searched}"
 
 
-def _second_condition(test: EssTest) -> list[str]:
-    if test.verdict != "uninvadable":
-        return []
-    fates = {one.fate for one in test.neutral}
+def _second_condition_sentence(test: EssTest) -> str:
+    """Return a sentence on Maynard Smith's second condition: mutants that tie while rare must lose once commoner."""
+    fates = {mutant.fate for mutant in test.neutral}
     if not fates:
-        return ["No neutral mutant was found that acts differently on this attractor."]
+        return "No neutral mutant was found that acts differently on this attractor."
     if "spreads" in fates:
-        return ["Neutral mutants exist, and some spread once they are commoner: the second condition fails."]
+        return "Neutral mutants exist, and some spread once they are commoner: the second condition fails."
     if "undecided" in fates:
-        return ["Neutral mutants exist. None was seen to spread once commoner, but some trials were undecided."]
+        return "Neutral mutants exist. None was seen to spread once commoner, but some trials were undecided."
     if "drifts" in fates:
-        return ["Neutral mutants exist. None spreads once it is commoner, but some stay neutral and could drift."]
-    return ["Neutral mutants exist, but those tried decline once they are commoner: the second condition holds."]
+        return "Neutral mutants exist. None spreads once it is commoner, but some stay neutral and could drift."
+    return "Neutral mutants exist, but those tried decline once they are commoner: the second condition holds."
+
+
+def _response_rows(response: Response) -> list[dict[str, Any]]:
+    """Return a table's row for each strategy, action and value of the cue."""
+    rows = []
+    for role, actions in response.actions.items():
+        for action, values in actions.items():
+            for x, y in zip(response.values.tolist(), values.tolist(), strict=True):
+                rows.append(
+                    {"cue": response.cue, "cue value": x, "strategy": role, "action": action, "action value": y}
+                )
+    return rows
+
+
+def _profile_rows(profile: Profile) -> list[dict[str, Any]]:
+    """Return a table's row for each mutant in the profile."""
+    mutants = zip(profile.values.tolist(), profile.exponent.tolist(), profile.stderr.tolist(), strict=True)
+    return [
+        {"action": profile.action, "value": value, "exponent": exponent, "stderr": stderr}
+        for value, exponent, stderr in mutants
+    ]
+
+
+def _printed_rule_sheet(response: Response) -> Sheet:
+    """Return a few rows of the rules whose actions vary with the cue. The table is empty if no rule's do."""
+    printed = thinned(len(response.values), _MAX_PRINTED_ROWS)
+    columns: dict[str, Array] = {}
+    for role, actions in response.actions.items():
+        if any(np.ptp(values) > 0 for values in actions.values()):
+            columns |= {f"{role}'s {action}": values[printed] for action, values in actions.items()}
+    if not columns:
+        return Sheet({})
+    return rounded_sheet({response.cue: response.values[printed], **columns})
+
+
+def rounded_sheet(columns: dict[str, Any]) -> Sheet:
+    """Return columns of numbers as a table for printing, rounded to four significant figures."""
+    return Sheet({name: [float(f"{value:.4g}") for value in values] for name, values in columns.items()})

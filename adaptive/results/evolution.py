@@ -1,5 +1,6 @@
-"""An evolutionary history."""
+"""The result of `evolve` without individuals: trait values through evolutionary time."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,10 +9,10 @@ from adaptive.core.scenario import read_traits
 from adaptive.results.base import Result
 from adaptive.results.sheets import Sheet
 from adaptive.results.storage.encoding import Stored
-from adaptive.results.text.naming import abundance
+from adaptive.results.text.naming import abundance_noun
 from adaptive.results.text.phrases import held_phrase, trait_text
 
-_OUTCOMES = {
+_OUTCOME_PHRASES = {
     "uninvadable": "ends where no mutant{whose} in the range can invade",
     "undecided": "stops, but whether a mutant could still invade is undecided: some have no exponent",
     "invadable": "stops, but a mutant farther off could still invade",
@@ -23,14 +24,17 @@ _OUTCOMES = {
     "unresolved": "leads to where the dynamics don't settle. A longer `transient` may help",
     "unfinished": "was still under way at the limit of `duration` or `max_moves`",
 }
-
-_ENDS = 10
-"""How many events are printed from each end of a long history."""
+_PRINTED_EVENTS_PER_END = 10
+"""How many events are printed from the start of a long history, and how many from its end."""
 
 
 @dataclass(frozen=True)
 class Type(Stored):
-    """One lineage at one time, with its mean density on the attractor."""
+    """One lineage at one time.
+
+    lineage: the lineage's number.
+    density: its mean density on the attractor.
+    """
 
     lineage: int
     species: str
@@ -40,14 +44,16 @@ class Type(Stored):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evolution(Result):
-    """An evolutionary history.
+    """An evolutionary history: how the traits changed, where lineages branched or died out, and how it ended.
 
     outcome: uninvadable, invadable, undecided, cycle, suicide, jump, crowded, unbounded, unresolved or
-        unfinished. It speaks of the traits that evolve; the notes speak of species that were held fixed.
-    final: the types at the end, on the attractor called `attractor`.
-    period: the length of an evolutionary cycle.
+        unfinished. It concerns only the traits that evolve; the notes cover any species that were held fixed.
+    final: the types at the end.
+    attractor, time: the name of the attractor at the end, and the evolutionary time then.
+    period: the length of an evolutionary cycle; None if there is none.
     events: dicts of step, time, event, lineage and detail; some also name the `other` lineage, such as a new one.
-    history: a row for each type at each step.
+    history: a table with a row for each type at each step.
+    traits: the species and label of each trait that evolves.
     residents: species -> the label and traits of each type at the end, from which another analysis can start.
     """
 
@@ -62,70 +68,94 @@ class Evolution(Result):
     residents: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 
     def _survivors(self) -> dict[str, list[dict[str, Any]]]:
-        """`residents`; or, for a result that was saved without them, what its labels tell."""
+        """Return species -> its types at the end, each in the form of a `SavedStrategy`."""
         if self.residents:
             return self.residents
-        found = {}
-        for species, label in self.inputs["residents"].items():
-            try:
-                first = read_traits(label)
-                fixed = True
-            except InputError:
-                first = {}
-                fixed = False
-            own = [one.traits for one in self.final if one.species == species and one.density]
-            if not any(one.species == species for one in self.final):
-                own = [{}]
-            held = self.inputs.get("held", {}) if own != [{}] and not fixed else {}
-            found[species] = [{"label": label, "traits": first | held | traits, "fixed": fixed} for traits in own]
-        return found
+        labels = self.inputs["residents"]
+        return {species: self._infer_survivors(species, label) for species, label in labels.items()}
+
+    def _infer_survivors(self, species: str, label: str) -> list[dict[str, Any]]:
+        """Return one species' entry of `_survivors`, for a result that was saved without `residents`.
+
+        `label` is that of the species' first resident. A fixed strategy's label lists its traits.
+        """
+        try:
+            initial_traits = read_traits(label)
+            fixed = True
+        except InputError:
+            initial_traits = {}
+            fixed = False
+        final_types = [final_type for final_type in self.final if final_type.species == species]
+        evolved = [final_type.traits for final_type in final_types if final_type.density]
+        if not final_types:  # The species isn't among those that evolved, so it keeps its first resident.
+            evolved = [{}]
+        held = {} if fixed or evolved == [{}] else self.inputs.get("held", {})
+        return [{"label": label, "traits": initial_traits | held | traits, "fixed": fixed} for traits in evolved]
 
     def _answer(self) -> list[str]:
-        return self._sentences()[:2]
-
-    def _sentences(self) -> list[str]:
-        types = "; ".join(map(self._described, self.final))
-        period = f", with period {self.period:.4g}" if self.period else ""
+        """Return a sentence on the outcome, and one on the final types."""
         evolving = list(dict.fromkeys(species for species, _ in self.traits))
-        whose = f" of {' or '.join(evolving)}" if len(self.inputs["residents"]) > len(evolving) else ""
-        outcome = _OUTCOMES[self.outcome].format(whose=whose)
-        lines = [
-            f"Evolution in {self.inputs['scenario']}{held_phrase(self.inputs)} {outcome}{period}.",
+        some_held_fixed = len(self.inputs["residents"]) > len(evolving)
+        whose = f" of {' or '.join(evolving)}" if some_held_fixed else ""
+        outcome = _OUTCOME_PHRASES[self.outcome].format(whose=whose)
+        if self.period:
+            outcome += f", with period {self.period:.4g}"
+        types = "; ".join(map(self._describe_type, self.final))
+        return [
+            f"Evolution in {self.inputs['scenario']}{held_phrase(self.inputs)} {outcome}.",
             f"By time {self.time:.4g} it has led to {types} ({self.attractor}).",
         ]
-        if len(shown := self._main_events()) < len(self.events):
+
+    def _sentences(self) -> list[str]:
+        lines = self._answer()
+        printed = len(self._printed_events())
+        if printed < len(self.events):
             lines.append(
-                f"Of the {len(self.events)} events, {len(shown)} are shown: the first, the last, and each branching "
+                f"Of the {len(self.events)} events, {printed} are shown: the first, the last, and each branching "
                 "whose two lines last to the end. All are in `events`, and in events.csv."
             )
         return lines
 
-    def _described(self, one: Type) -> str:
-        ranges = [self.inputs["ranges"][label] for species, label in self.traits if species == one.species]
-        pairs = zip(one.traits.items(), ranges, strict=True)
-        traits = ",".join(f"{name}={trait_text(value, ends, 7)}" for (name, value), ends in pairs)
+    def _describe_type(self, final_type: Type) -> str:
+        """Return a phrase such as "x=0.3 at density 12", with the species first if there are several."""
+        text = describe_traits(self.inputs, self.traits, final_type.species, final_type.traits, digits=7)
         if len({other.species for other in self.final}) > 1:
-            traits = f"{one.species} {traits}"
-        return f"{traits} at {abundance(self.inputs)} {one.density:.6g}"
+            text = f"{final_type.species} {text}"
+        return f"{text} at {abundance_noun(self.inputs)} {final_type.density:.6g}"
 
-    def _main_events(self) -> list[dict[str, Any]]:
-        ancestors = {one.lineage for one in self.final}
-        kept = []
+    def _printed_events(self) -> list[dict[str, Any]]:
+        """Return the first and last events, and each branching or invasion whose two lineages both have descendants."""
+        ancestors = {final_type.lineage for final_type in self.final}  # It grows as the loop goes back in time.
+        printed = []
         for index, event in reversed(list(enumerate(self.events))):
-            lasting = False
+            both_survive = False
             if event["event"] in ("branching", "invasion") and event["other"] in ancestors:
-                lasting = event["lineage"] in ancestors
+                both_survive = event["lineage"] in ancestors
                 ancestors.add(event["lineage"])
-            if lasting or not _ENDS <= index < len(self.events) - _ENDS:
-                kept.append(event)
-        return kept[::-1]
+            in_middle = _PRINTED_EVENTS_PER_END <= index < len(self.events) - _PRINTED_EVENTS_PER_END
+            if both_survive or not in_middle:
+                printed.append(event)
+        return printed[::-1]
 
     def _json(self) -> dict[str, Any]:
         fields = {name: getattr(self, name) for name in ("outcome", "attractor", "time", "period", "events")}
-        return {"final": [vars(one) for one in self.final], **fields}
+        return {"final": [vars(final_type) for final_type in self.final], **fields}
 
     def _sheets(self) -> dict[str, Sheet]:
         return {"history": self.history, "events": Sheet.of(self.events)}
 
     def _shown(self) -> list[Sheet]:
-        return [Sheet.of({name: event[name] for name in ("time", "event", "detail")} for event in self._main_events())]
+        rows = ({name: event[name] for name in ("time", "event", "detail")} for event in self._printed_events())
+        return [Sheet.of(rows)]
+
+
+def describe_traits(
+    inputs: Mapping[str, Any], evolving: list[tuple[str, str]], species: str, traits: dict[str, float], digits: int
+) -> str:
+    """Return the `traits` of one type of `species` as text, such as "x=0.3,y=2".
+
+    `evolving` has the species and label of every trait that evolves, and `inputs` has each label's range.
+    """
+    ranges = [inputs["ranges"][label] for owner, label in evolving if owner == species]
+    pairs = zip(traits.items(), ranges, strict=True)
+    return ",".join(f"{name}={trait_text(value, ends, digits)}" for (name, value), ends in pairs)

@@ -1,4 +1,4 @@
-"""Mutants' invasion exponents."""
+"""The result of `invade`: each mutant's invasion exponent on each of the resident's attractors."""
 
 import math
 from dataclasses import dataclass
@@ -11,29 +11,39 @@ from adaptive.results.storage.encoding import Stored
 from adaptive.results.text.naming import resident_name
 from adaptive.results.text.phrases import listed, measured, per_time
 
-_HEADS = {"fails": "Can't invade", "invades": "Can invade", "depends": "Depends on the attractor"}
-_ONE = {
-    "invades": "can invade {}",
-    "fails": "can't invade {}",
-    "neutral": "is neutral against {}",
-    "undecided": "may or may not invade {}",
-    "depends": "fares differently on the attractors of {}",
+_GROUP_HEADINGS = {
+    "invades": "Can invade",
+    "fails": "Can't invade",
+    "neutral": "Neutral",
+    "undecided": "Undecided",
+    "depends": "Depends on the attractor",
 }
-_SEVERAL = {
+_SINGLE_MUTANT_PHRASES = {
+    "invades": "can invade {resident}",
+    "fails": "can't invade {resident}",
+    "neutral": "is neutral against {resident}",
+    "undecided": "may or may not invade {resident}",
+    "depends": "fares differently on the attractors of {resident}",
+}
+_TALLY_PHRASES = {
     "invades": ("can invade", "can invade"),
     "fails": ("can't invade", "can't invade"),
     "neutral": ("is neutral", "are neutral"),
     "undecided": ("is undecided", "are undecided"),
     "depends": ("fares differently on its attractors", "fare differently on its attractors"),
 }
+"""For each verdict, the singular and the plural phrase that follow a count of mutants."""
 
 
 @dataclass(frozen=True)
 class Invasion(Stored):
-    """One mutant on one attractor: its exponent per step or unit time, and the verdict.
+    """The invasion exponent of one mutant on one attractor.
 
-    The verdict is invades, fails, neutral or undecided; `reason` explains the last. With a `size`,
-    `establishment` is the chance that one mutant establishes.
+    attractor: the attractor's number.
+    exponent, stderr: the exponent per step or unit time, and its standard error.
+    verdict: invades, fails, neutral or undecided.
+    reason: why the verdict is undecided.
+    establishment, establishment_stderr: with a `size`, the chance that one mutant establishes, and its standard error.
     """
 
     mutant: str
@@ -46,15 +56,19 @@ class Invasion(Stored):
     establishment_stderr: float | None = None
 
     def _row(self) -> dict[str, Any]:
+        """Return the fields that are not None."""
         return {name: value for name, value in vars(self).items() if value is not None}
 
-    def _chance(self) -> str:
-        return "" if self.establishment is None else measured(self.establishment, self.establishment_stderr or 0.0)
+    def _establishment_text(self) -> str:
+        """Return the chance of establishing with its error, or nothing if it wasn't computed."""
+        if self.establishment is None:
+            return ""
+        return measured(self.establishment, self.establishment_stderr or 0.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Invasions(Result):
-    """The resident's attractors, and each mutant on each of them. It can be indexed and looped over.
+    """The resident's attractors, and an `Invasion` for each mutant on each of them. It can be indexed and looped over.
 
     assumed: with a `size`, what was added to the model to give it individuals.
     """
@@ -69,68 +83,89 @@ class Invasions(Result):
     def __len__(self) -> int:
         return len(self.invasions)
 
-    def _groups(self) -> dict[str, list[str]]:
-        """The mutants by their verdict, which is "depends" if it differs between attractors."""
-        outcomes: dict[str, dict[str, None]] = {}
-        for one in self.invasions:
-            if not self.attractors[one.attractor].reason:
-                outcomes.setdefault(one.mutant, {})[one.verdict] = None
+    def _tested_invasions(self) -> list[Invasion]:
+        """Return the invasions except those on outcomes that are extinct, unbounded or unresolved."""
+        return [invasion for invasion in self.invasions if not self.attractors[invasion.attractor].reason]
+
+    def _mutants_by_verdict(self) -> dict[str, list[str]]:
+        """Return verdict -> the labels of its mutants. The verdict is "depends" if it differs between attractors."""
+        verdicts_by_mutant: dict[str, set[str]] = {}
+        for invasion in self._tested_invasions():
+            verdicts_by_mutant.setdefault(invasion.mutant, set()).add(invasion.verdict)
         groups: dict[str, list[str]] = {}
-        for mutant, seen in outcomes.items():
-            groups.setdefault(next(iter(seen)) if len(seen) == 1 else "depends", []).append(mutant)
+        for mutant, verdicts in verdicts_by_mutant.items():
+            verdict = verdicts.pop() if len(verdicts) == 1 else "depends"
+            groups.setdefault(verdict, []).append(mutant)
         return groups
 
     def _answer(self) -> list[str]:
-        groups = self._groups()
-        resident = resident_name(self.inputs)
-        where = f"In {self.inputs['scenario']}"
+        """Return the verdict on a single mutant, or how many of several mutants have each verdict."""
+        groups = self._mutants_by_verdict()
         count = sum(map(len, groups.values()))
+        setting = f"In {self.inputs['scenario']}"
+        resident = resident_name(self.inputs)
         if not count:
-            return [f"{where}, no mutant could be tested, as {resident} has no attractor to invade."]
+            return [f"{setting}, no mutant could be tested, as {resident} has no attractor to invade."]
         if count == 1:
-            ((verdict, (mutant,)),) = groups.items()
-            living = [one for one in self.invasions if not self.attractors[one.attractor].reason]
-            values = listed([measured(one.exponent, one.stderr, 4) for one in living])
-            rate = f"its long-run growth rate while rare (the invasion exponent) is {values} {per_time(self.inputs)}"
-            lines = [f"{where}, the mutant {mutant} {_ONE[verdict].format(resident)}: {rate}."]
-            if self.assumed:
-                chances = listed([one._chance() for one in living])
-                lines.append(
-                    f"Among {self.inputs['size']:,} individuals, one mutant establishes with chance {chances}."
-                )
-            return lines
+            (verdict,) = groups
+            return self._single_mutant_answer(groups[verdict][0], verdict)
         if list(groups) == ["fails"]:
-            return [f"{where}, none of the {count} mutants tried can invade {resident}."]
-        tally = listed([f"{len(names)} {_SEVERAL[key][len(names) > 1]}" for key, names in groups.items()])
-        return [f"{where}, of {count} mutants tried against {resident}, {tally}."]
+            return [f"{setting}, none of the {count} mutants tried can invade {resident}."]
+        tallies = []
+        for verdict, mutants in groups.items():
+            singular, plural = _TALLY_PHRASES[verdict]
+            tallies.append(f"{len(mutants)} {plural if len(mutants) > 1 else singular}")
+        return [f"{setting}, of {count} mutants tried against {resident}, {listed(tallies)}."]
+
+    def _single_mutant_answer(self, mutant: str, verdict: str) -> list[str]:
+        """Return the answer when only one mutant was tested, with its exponent on each attractor."""
+        invasions = self._tested_invasions()
+        phrase = _SINGLE_MUTANT_PHRASES[verdict].format(resident=resident_name(self.inputs))
+        exponents = listed([measured(invasion.exponent, invasion.stderr, 4) for invasion in invasions])
+        rate = f"its long-run growth rate while rare (the invasion exponent) is {exponents} {per_time(self.inputs)}"
+        lines = [f"In {self.inputs['scenario']}, the mutant {mutant} {phrase}: {rate}."]
+        if self.assumed:
+            chances = listed([invasion._establishment_text() for invasion in invasions])
+            lines.append(f"Among {self.inputs['size']:,} individuals, one mutant establishes with chance {chances}.")
+        return lines
 
     def _sentences(self) -> list[str]:
-        groups = self._groups()
-        found = [f"{_HEADS.get(key, key.capitalize())}: {'; '.join(names)}." for key, names in groups.items()]
-        if sum(map(len, groups.values())) == 1:
-            found = []
-        assumed = [self.assumed] if self.assumed else []
-        return [*self._answer(), *found, *attractor_sentences(self.inputs, self.attractors), *assumed]
-
-    def _shown(self) -> list[Sheet]:
-        rows = (
-            {"mutant": one.mutant, "attractor": one.attractor if len(self.attractors) > 1 else None}
-            | {"verdict": one.verdict, "exponent ± stderr": _exponent(one)}
-            | {"chance of establishing": one._chance(), "reason": one.reason}
-            for one in self.invasions
-        )
-        return [Sheet.of(rows)]
+        """Return the answer, the mutants grouped by verdict, and a description of the attractors."""
+        lines = self._answer()
+        groups = self._mutants_by_verdict()
+        if sum(map(len, groups.values())) > 1:
+            lines += [f"{_GROUP_HEADINGS[verdict]}: {'; '.join(mutants)}." for verdict, mutants in groups.items()]
+        lines += attractor_sentences(self.inputs, self.attractors)
+        if self.assumed:
+            lines.append(self.assumed)
+        return lines
 
     def _json(self) -> dict[str, Any]:
-        return {
+        data: dict[str, Any] = {
             "attractors": [attractor._json() for attractor in self.attractors],
-            "invasions": [one._row() for one in self.invasions],
-            **({"assumed": self.assumed} if self.assumed else {}),
+            "invasions": [invasion._row() for invasion in self.invasions],
         }
+        if self.assumed:
+            data["assumed"] = self.assumed
+        return data
 
     def _sheets(self) -> dict[str, Sheet]:
-        return {"invasions": Sheet.of(one._row() for one in self.invasions), **attractor_sheets(self.attractors)}
+        rows = (invasion._row() for invasion in self.invasions)
+        return {"invasions": Sheet.of(rows), **attractor_sheets(self.attractors)}
 
-
-def _exponent(one: Invasion) -> str:
-    return "" if math.isnan(one.exponent) else measured(one.exponent, one.stderr)
+    def _shown(self) -> list[Sheet]:
+        """Return the table of invasions, with each exponent rounded to its error."""
+        rows = (
+            {
+                "mutant": invasion.mutant,
+                "attractor": invasion.attractor if len(self.attractors) > 1 else None,
+                "verdict": invasion.verdict,
+                "exponent ± stderr": ""
+                if math.isnan(invasion.exponent)
+                else measured(invasion.exponent, invasion.stderr),
+                "chance of establishing": invasion._establishment_text(),
+                "reason": invasion.reason,
+            }
+            for invasion in self.invasions
+        )
+        return [Sheet.of(rows)]

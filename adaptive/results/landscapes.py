@@ -1,4 +1,4 @@
-"""Fitness landscapes, and the pairs that can coexist."""
+"""The results of `landscape` and `coexistence`: fitness landscapes, and the pairs of types that can coexist."""
 
 import math
 from dataclasses import dataclass
@@ -17,8 +17,11 @@ from adaptive.results.text.naming import trait_name
 from adaptive.results.text.phrases import listed, measured
 from adaptive.results.verdicts import FAILS, INVADES, NEUTRAL, UNDECIDED, UNDEFINED, VERDICTS, verdict_words
 
-_MOST_ENDS = 4
-_ENDS = {
+_MAX_QUOTED_PAIRS = 4
+"""The summary has a sentence for at most this many of the pairs at which selection stops."""
+_SPACING_MARGIN = 1.01
+"""A grid's spacing is multiplied by this before its power of ten is taken, so that 0.0999999 counts as 0.1."""
+_PAIR_PHRASES = {
     "css": "where its evolution ends: the pair attracts, and nearby mutants can't invade",
     "boundary": "where its evolution ends against an end of the range",
     "branching": "where it branches again: the pair attracts, and selection there is disruptive",
@@ -28,9 +31,13 @@ _ENDS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Landscape(Result):
-    """The exponent of every mutant among given residents. The arrays have a row for each of `attractors`.
+    """The invasion exponent of every mutant on a grid, among given residents.
 
+    attractors: the name of each of the residents' attractors.
     residents: for each attractor, the trait values of the residents that persist on it.
+    mutants: the mutants' values of the `trait`.
+    exponent, stderr, verdict: arrays with a row for each attractor and a column for each mutant. The verdicts have
+        the codes of a `Pip`.
     """
 
     trait: str
@@ -44,35 +51,35 @@ class Landscape(Result):
     def _answer(self) -> list[str]:
         return self._sentences()
 
-    def _grid(self) -> Grid:
-        both = ("attractor", "mutant")
-        variables: dict[str, Any] = {name: (both, getattr(self, name)) for name in ("exponent", "stderr")}
-        variables |= {"verdict": (both, verdict_words(self.verdict)), "kind": (("attractor",), self.attractors)}
-        return Grid({"attractor": np.arange(len(self.attractors)), "mutant": self.mutants}, variables)
-
     def _sentences(self) -> list[str]:
+        """Return a sentence for each attractor, on whether any mutant invades there."""
         lines = []
-        for name, residents, row, errors, codes in zip(
-            self.attractors, self.residents, self.exponent, self.stderr, self.verdict, strict=True
-        ):
-            values = ", ".join(f"{value:.6g}" for value in residents)
-            who = f"{trait_name(self.inputs, self.trait)} = {values} ({name})"
-            where = f"in the empty habitat ({name})" if self.inputs.get("empty") else f"among residents with {who}"
-            lines.append(f"In {self.inputs['scenario']}, {where}, {self._finding(row, errors, codes)}.")
+        for index, name in enumerate(self.attractors):
+            if self.inputs.get("empty"):
+                where = "in the empty habitat"
+            else:
+                values = ", ".join(f"{value:.6g}" for value in self.residents[index])
+                where = f"among residents with {trait_name(self.inputs, self.trait)} = {values}"
+            lines.append(f"In {self.inputs['scenario']}, {where} ({name}), {self._finding(index)}.")
         return lines
 
-    def _finding(self, row: Array, errors: Array, codes: Array) -> str:
-        best = int(np.argmax(np.where(codes == INVADES, row, -np.inf)))
-        failed = self.mutants[codes == UNDEFINED]
-        undecided = np.count_nonzero(codes == UNDECIDED)
+    def _finding(self, attractor: int) -> str:
+        """Return a clause on whether any mutant invades on the attractor with this number, and which does best."""
+        exponents = self.exponent[attractor]
+        verdicts = self.verdict[attractor]
+        failed = self.mutants[verdicts == UNDEFINED]
         missing = ""
         if len(failed):
             missing = f"there is no exponent for {len(failed)} of the mutants, from {failed[0]:.6g} to {failed[-1]:.6g}"
-        if codes[best] == INVADES:
-            found = f"the best invader is {self.mutants[best]:.6g}, with exponent {measured(row[best], errors[best])}"
-            return f"{found}; but {missing}" if missing else found
+
+        best = int(np.argmax(np.where(verdicts == INVADES, exponents, -np.inf)))
+        if verdicts[best] == INVADES:
+            exponent = measured(exponents[best], self.stderr[attractor][best])
+            text = f"the best invader is {self.mutants[best]:.6g}, with exponent {exponent}"
+            return f"{text}; but {missing}" if missing else text
         if missing:
             return f"it is undecided whether a mutant invades: {missing}"
+        undecided = np.count_nonzero(verdicts == UNDECIDED)
         if undecided:
             return f"no mutant was shown to invade, but the exponent is too close to 0 to call for {undecided} of them"
         return "no mutant tried invades"
@@ -94,14 +101,25 @@ class Landscape(Result):
     def _shown(self) -> list[Sheet]:
         return []
 
+    def _grid(self) -> Grid:
+        dimensions = ("attractor", "mutant")
+        variables: dict[str, Any] = {
+            "exponent": (dimensions, self.exponent),
+            "stderr": (dimensions, self.stderr),
+            "verdict": (dimensions, verdict_words(self.verdict)),
+            "kind": (("attractor",), self.attractors),
+        }
+        return Grid({"attractor": np.arange(len(self.attractors)), "mutant": self.mutants}, variables)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Coexistence(Result):
-    """Mutual invasibility, and selection on the pairs that it protects.
+    """The pairs of trait values that can invade each other, and selection on such pairs while they coexist.
 
-    mutual: on the grid of `pip`, whether each of two values invades the other.
-    gradient: on the grid of `values`, the selection gradient of the row's type when it lives with the
-        column's; NaN where the two don't invade each other. `curvature` is its second derivative.
+    mutual: a square array on the grid of `pip`: whether each of two values invades the other.
+    gradient: a square array on the grid of `values`: the selection gradient of the row's type when it lives with the
+        column's; NaN where the two don't invade each other.
+    curvature: on the grid of `values` too, the second derivative of fitness for mutants of the row's type.
     """
 
     pip: Pip
@@ -110,69 +128,76 @@ class Coexistence(Result):
     gradient: Array
     curvature: Array
 
-    def _sentences(self) -> list[str]:
-        trait = trait_name(self.inputs, self.pip.trait)
-        where = f"{trait} from {self.pip.residents[0]:g} to {self.pip.residents[-1]:g}"
-        lines = [
-            f"In {self.inputs['scenario']}, {self.mutual.mean():.1%} of the pairs with {where} can invade each other."
-        ]
-        if self._unknown.any():
-            lines.append(
-                f"For another {self._unknown.mean():.1%} it is not known: an exponent is missing or undecided."
-            )
-        if (known := self.gradient[~np.isnan(self.gradient)]).size and not known.any():
-            lines.append("There is no selection on any of these pairs, as when their mix is that of a mixed ESS.")
-        for first, second, kind in self._ends()[:_MOST_ENDS]:
-            pair = listed([self._roughly(first), self._roughly(second)])
-            lines.append(f"Selection on a pair stops near {trait} = {pair}, {_ENDS[kind]}.")
-        return lines
-
-    def _answer(self) -> list[str]:
-        return self._sentences()
-
-    def _ends(self) -> list[tuple[float, float, str]]:
-        """The pairs at which selection stops, with their classes, as nearly as the grid shows them."""
-        log = self.pip._log
-        steps = np.arange(len(self.values))
-        places = to_scale(self.values, log)
-        ends = []
-        for one in coalitions(self.gradient, self.curvature):
-            first, second = from_scale(np.interp(one[:2], steps, places), log).tolist()
-            ends.append((first, second, one.classification))
-        return ends
-
-    def _roughly(self, value: float) -> str:
-        """A trait to the last digit that the grid's spacing supports."""
-        spacing = np.interp(value, self.values[:-1], np.diff(self.values))
-        return f"{round(value, -math.floor(math.log10(1.01 * spacing))) + 0.0:g}"
-
-    def _grid(self) -> Grid:
-        axes, variables = self.pip._grid()
-        variables["mutual"] = (("resident", "mutant"), self.mutual)
-        variables |= {name: (("first", "second"), getattr(self, name)) for name in ("gradient", "curvature")}
-        return Grid(axes | {"first": self.values, "second": self.values}, variables)
-
     @property
     def _unknown(self) -> Array:
-        """The pairs that may invade each other, for all that was found, but were not shown to."""
+        """A mask, shaped like `mutual`, of the pairs whose mutual invasibility was neither shown nor ruled out."""
         ruled_out = np.isin(self.pip.verdict, (FAILS, NEUTRAL))
         ruled_out[np.isin(self.pip.status, ("extinct", "unbounded"))] = True
         np.fill_diagonal(ruled_out, True)
         return np.asarray(~(ruled_out | ruled_out.T | self.mutual))
+
+    def _ends(self) -> list[tuple[float, float, str]]:
+        """Return the two trait values and the class of each pair at which selection stops, as the grid shows them."""
+        log = self.pip._log
+        indices = np.arange(len(self.values))
+        positions = to_scale(self.values, log)
+        pairs = []
+        for coalition in coalitions(self.gradient, self.curvature):
+            interpolated = np.interp([coalition.first, coalition.second], indices, positions)
+            first, second = from_scale(interpolated, log).tolist()
+            pairs.append((first, second, coalition.classification))
+        return pairs
+
+    def _answer(self) -> list[str]:
+        return self._sentences()
+
+    def _sentences(self) -> list[str]:
+        """Return the share of pairs that invade each other, and where selection on such a pair stops."""
+        trait = trait_name(self.inputs, self.pip.trait)
+        extent = f"{trait} from {self.pip.residents[0]:g} to {self.pip.residents[-1]:g}"
+        lines = [
+            f"In {self.inputs['scenario']}, {self.mutual.mean():.1%} of the pairs with {extent} can invade each other."
+        ]
+        unknown = self._unknown
+        if unknown.any():
+            lines.append(f"For another {unknown.mean():.1%} it is not known: an exponent is missing or undecided.")
+        known_gradients = self.gradient[~np.isnan(self.gradient)]
+        if known_gradients.size and not known_gradients.any():
+            lines.append("There is no selection on any of these pairs, as when their mix is that of a mixed ESS.")
+        for first, second, classification in self._ends()[:_MAX_QUOTED_PAIRS]:
+            pair = listed([self._round_to_grid(first), self._round_to_grid(second)])
+            lines.append(f"Selection on a pair stops near {trait} = {pair}, {_PAIR_PHRASES[classification]}.")
+        return lines
+
+    def _round_to_grid(self, value: float) -> str:
+        """Return a trait value as text, to the last decimal place that the grid's spacing supports."""
+        spacing = np.interp(value, self.values[:-1], np.diff(self.values))
+        decimals = -math.floor(math.log10(_SPACING_MARGIN * spacing))
+        return f"{round(value, decimals) + 0.0:g}"  # Adding 0.0 turns -0.0 into 0.0.
 
     def _json(self) -> dict[str, Any]:
         fields = {name: getattr(self, name) for name in ("mutual", "values", "gradient", "curvature")}
         return {"trait": self.pip.trait, "residents": self.pip.residents, **fields}
 
     def _sheets(self) -> dict[str, Sheet]:
-        def pairs(values: Array) -> dict[str, Array]:
-            return {"first": np.repeat(values, len(values)), "second": np.tile(values, len(values))}
-
         selection = {"gradient of first": self.gradient.ravel(), "curvature of first": self.curvature.ravel()}
         return {
-            "selection": Sheet(pairs(self.values) | selection),
-            "mutual": Sheet(pairs(self.pip.residents) | {"mutually_invasible": self.mutual.ravel()}),
+            "selection": Sheet(_pair_columns(self.values) | selection),
+            "mutual": Sheet(_pair_columns(self.pip.residents) | {"mutually_invasible": self.mutual.ravel()}),
         }
 
     def _shown(self) -> list[Sheet]:
         return []
+
+    def _grid(self) -> Grid:
+        """Return the PIP's grid, with mutual invasibility and the selection on pairs added."""
+        axes, variables = self.pip._grid()
+        variables["mutual"] = (("resident", "mutant"), self.mutual)
+        variables["gradient"] = (("first", "second"), self.gradient)
+        variables["curvature"] = (("first", "second"), self.curvature)
+        return Grid(axes | {"first": self.values, "second": self.values}, variables)
+
+
+def _pair_columns(values: Array) -> dict[str, Array]:
+    """Return two columns that list every ordered pair of `values`, in the order of a flattened square array."""
+    return {"first": np.repeat(values, len(values)), "second": np.tile(values, len(values))}

@@ -1,4 +1,4 @@
-"""Evolution in finite populations."""
+"""The result of `evolve` with individuals: evolution in finite populations."""
 
 import collections
 from dataclasses import dataclass
@@ -8,22 +8,28 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.results.base import Result
-from adaptive.results.evolution import Type
+from adaptive.results.evolution import Type, describe_traits
 from adaptive.results.sheets import Sheet
 from adaptive.results.storage.datasets import Grid
 from adaptive.results.storage.encoding import Stored
-from adaptive.results.text.phrases import held_phrase, listed, plural, trait_text
+from adaptive.results.text.phrases import held_phrase, listed, plural
 
-_PREDICTIONS = {
+_PREDICTION_PHRASES = {
     "cycle": "predicts that the traits cycle",
     "suicide": "predicts evolutionary suicide",
     "unbounded": "leads to where densities are unbounded",
 }
+"""What is said of the canonical equation when it has no end point, by its outcome."""
 
 
 @dataclass(frozen=True, eq=False)
 class Spread(Stored):
-    """One trait among the individuals. `counts` is by replicate, time and bin; the others by replicate and time."""
+    """The distribution of one trait among the individuals, through time.
+
+    edges: the trait values at the edges of the histogram's bins.
+    counts: the number of individuals, with the shape (replicates, times, bins).
+    mean, variance: the trait's mean and variance, with the shape (replicates, times).
+    """
 
     edges: Array
     counts: Array
@@ -33,14 +39,16 @@ class Spread(Stored):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Populations(Result):
-    """Replicates of an individual-based simulation.
+    """The replicates of an individual-based simulation of evolution.
 
     replicates: for each, its `outcome` (persists, extinct or unbounded), the `time` that it reached, and its `final`
         types, which are the clusters of individuals at the end.
     distributions: trait -> its distribution at each `time`.
-    individuals: species -> its number, by replicate and time.
-    predicted: the points of the canonical equation with assembly, each of `kind` branching or end; and `prediction`
-        is its outcome.
+    individuals: species -> its number of individuals, with the shape (replicates, times).
+    predicted: for comparison, the points that the canonical equation with assembly reaches, each of `kind` branching
+        or end.
+    prediction: the outcome of that canonical equation, as in an `Evolution`.
+    traits: the species and label of each trait that evolves.
     residents: the first replicate's clusters, from which another analysis can start.
     assumed: what was added to the model to give it individuals.
     """
@@ -57,55 +65,83 @@ class Populations(Result):
 
     @property
     def outcome(self) -> str:
-        """The first replicate's."""
+        """The first replicate's outcome: persists, extinct or unbounded."""
         return str(self.replicates[0]["outcome"])
 
     @property
     def final(self) -> list[Type]:
-        """The first replicate's."""
+        """The first replicate's clusters of individuals at the end."""
         return list(self.replicates[0]["final"])
 
     def _survivors(self) -> dict[str, list[dict[str, Any]]]:
+        """Return species -> its types at the end of the first replicate, each in the form of a `SavedStrategy`."""
         return self.residents
 
-    def _described(self, species: str, traits: dict[str, float], digits: int) -> str:
-        ranges = [self.inputs["ranges"][label] for own, label in self.traits if own == species]
-        pairs = zip(traits.items(), ranges, strict=True)
-        text = ",".join(f"{name}={trait_text(value, ends, digits)}" for (name, value), ends in pairs)
-        return f"{species} {text}" if len(dict(self.traits)) > 1 else text
+    def _answer(self) -> list[str]:
+        """Return how the replicates end, and replicate 0's end beside the canonical equation's prediction."""
+        inputs = self.inputs
+        setting = (
+            f"In {inputs['scenario']}{held_phrase(inputs)}, with a mean of {inputs['size']:,} individuals at first"
+        )
+        replicates = plural(len(self.replicates), "replicate")
+        subject = "It" if len(self.replicates) == 1 else "The first"
+        verb = "ends at" if self.final else "is"
+        first_end = self._describe_end(self.replicates[0])
+        return [
+            f"{setting}, evolution to time {self.time[-1]:g} ends {self._tally_of_ends()} of {replicates}.",
+            f"{subject} {verb} {first_end}, and the canonical equation {self._prediction_phrase()}.",
+        ]
 
-    def _end(self, replicate: dict[str, Any]) -> str:
+    def _tally_of_ends(self) -> str:
+        """Return how many replicates end in each way, as "with 2 clusters in 3 and as extinct in 1"."""
+        ends = collections.Counter(
+            plural(len(replicate["final"]), "cluster") if replicate["final"] else replicate["outcome"]
+            for replicate in self.replicates
+        )
+        phrases = []
+        for end, count in ends.items():
+            preposition = "as" if end in ("extinct", "unbounded") else "with"
+            phrases.append(f"{preposition} {end} in {count}")
+        return listed(phrases)
+
+    def _prediction_phrase(self) -> str:
+        """Return the words that follow "the canonical equation", such as "predicts x=0.5"."""
+        end_points = [point for point in self.predicted if point["kind"] == "end"]
+        if not end_points:
+            return _PREDICTION_PHRASES.get(self.prediction, "reached no end")
+        types = [self._describe_type(point["species"], point["traits"], digits=4) for point in end_points]
+        return f"predicts {listed(types)}"
+
+    def _describe_end(self, replicate: dict[str, Any]) -> str:
+        """Return the traits of a replicate's final clusters; or, if it stopped early, why and when."""
         if replicate["outcome"] != "persists":
             return f"{replicate['outcome']} at time {replicate['time']:.4g}"
-        return listed([self._described(one.species, one.traits, 2) for one in replicate["final"]])
+        return listed(
+            [self._describe_type(cluster.species, cluster.traits, digits=2) for cluster in replicate["final"]]
+        )
 
-    def _answer(self) -> list[str]:
-        return self._sentences()[:2]
+    def _describe_type(self, species: str, traits: dict[str, float], digits: int) -> str:
+        """Return a type's traits as text, after its species if several species evolve."""
+        text = describe_traits(self.inputs, self.traits, species, traits, digits)
+        evolving_species = {owner for owner, _ in self.traits}
+        return f"{species} {text}" if len(evolving_species) > 1 else text
 
     def _sentences(self) -> list[str]:
-        inputs = self.inputs
-        count = len(self.replicates)
-        head = f"In {inputs['scenario']}{held_phrase(inputs)}, with a mean of {inputs['size']:,} individuals at first,"
-        ends = collections.Counter(
-            f"{plural(len(one['final']), 'cluster')}" if one["final"] else one["outcome"] for one in self.replicates
-        )
-        tally = listed(
-            [f"{'as' if end in ('extinct', 'unbounded') else 'with'} {end} in {n}" for end, n in ends.items()]
-        )
-        first = f"{head} evolution to time {self.time[-1]:g} ends {tally} of {plural(count, 'replicate')}."
-        points = [self._described(one["species"], one["traits"], 4) for one in self.predicted if one["kind"] == "end"]
-        theory = f"predicts {listed(points)}" if points else _PREDICTIONS.get(self.prediction, "reached no end")
-        which = "It" if count == 1 else "The first"
-        verb = "ends at" if self.final else "is"
-        lines = [first, f"{which} {verb} {self._end(self.replicates[0])}, and the canonical equation {theory}."]
-        for species, numbers in self.individuals.items():
-            if species != inputs["species"] and (lost := int((numbers == 0).any(axis=1).sum())):
-                lines.append(f"The species {species} is lost in {lost} of them.")
-        return [*lines, f"{self.assumed} Each birth mutates with chance {inputs['mutation_rate']:g}."]
+        """Return the answer, any losses of other species, and what the simulation assumed."""
+        lines = self._answer()
+        for species, counts in self.individuals.items():
+            replicates_without = int((counts == 0).any(axis=1).sum())
+            if replicates_without and species != self.inputs["species"]:
+                lines.append(f"The species {species} is lost in {replicates_without} of them.")
+        lines.append(f"{self.assumed} Each birth mutates with chance {self.inputs['mutation_rate']:g}.")
+        return lines
 
     def _json(self) -> dict[str, Any]:
-        replicates = [one | {"final": [vars(cluster) for cluster in one["final"]]} for one in self.replicates]
-        moments = {name: {"mean": one.mean, "variance": one.variance} for name, one in self.distributions.items()}
+        """Return the replicates' ends and the traits' moments through time, without the histograms."""
+        replicates = [replicate | {"final": list(map(vars, replicate["final"]))} for replicate in self.replicates]
+        moments = {
+            trait: {"mean": spread.mean, "variance": spread.variance} for trait, spread in self.distributions.items()
+        }
         fields = {name: getattr(self, name) for name in ("time", "individuals", "predicted", "prediction", "assumed")}
         return {
             "outcome": self.outcome,
@@ -116,35 +152,53 @@ class Populations(Result):
         }
 
     def _sheets(self) -> dict[str, Sheet]:
-        numbers, times = np.meshgrid(np.arange(len(self.replicates)), self.time, indexing="ij")
-        history = {"replicate": numbers.ravel(), "time": times.ravel()}
-        history |= {f"individuals of {name}": table.ravel() for name, table in self.individuals.items()}
-        parts = []
-        for name, one in self.distributions.items():
-            history |= {f"mean {name}": one.mean.ravel(), f"variance of {name}": one.variance.ravel()}
-            r, i, j = np.nonzero(one.counts > 0)
-            parts.append(
-                (r, self.time[i], np.full(len(r), name, object), one.edges[j], one.edges[j + 1], one.counts[r, i, j])
-            )
-        names = ("replicate", "time", "trait", "from", "to", "individuals")
-        final = (
-            {"replicate": r, "species": one.species, **one.traits, "density": one.density}
-            for r, replicate in enumerate(self.replicates)
-            for one in replicate["final"]
+        final = Sheet.of(
+            {"replicate": number, "species": cluster.species, **cluster.traits, "density": cluster.density}
+            for number, replicate in enumerate(self.replicates)
+            for cluster in replicate["final"]
         )
-        bins = Sheet(dict(zip(names, map(np.concatenate, zip(*parts, strict=True)), strict=True)))
-        return {"history": Sheet(history), "final": Sheet.of(final), "trait-distributions": bins}
+        return {"history": self._history_sheet(), "final": final, "trait-distributions": self._histogram_sheet()}
+
+    def _history_sheet(self) -> Sheet:
+        """Return the numbers of individuals and the moments of the traits, with a row for each replicate and time."""
+        replicates, times = np.meshgrid(np.arange(len(self.replicates)), self.time, indexing="ij")
+        columns = {"replicate": replicates.ravel(), "time": times.ravel()}
+        for species, counts in self.individuals.items():
+            columns[f"individuals of {species}"] = counts.ravel()
+        for trait, spread in self.distributions.items():
+            columns[f"mean {trait}"] = spread.mean.ravel()
+            columns[f"variance of {trait}"] = spread.variance.ravel()
+        return Sheet(columns)
+
+    def _histogram_sheet(self) -> Sheet:
+        """Return a table with a row for each occupied bin of each trait, in each replicate and at each time."""
+        pieces = collections.defaultdict(list)
+        for trait, spread in self.distributions.items():
+            replicates, times, bins = np.nonzero(spread.counts > 0)
+            pieces["replicate"].append(replicates)
+            pieces["time"].append(self.time[times])
+            pieces["trait"].append(np.full(len(bins), trait, object))
+            pieces["from"].append(spread.edges[bins])
+            pieces["to"].append(spread.edges[bins + 1])
+            pieces["individuals"].append(spread.counts[replicates, times, bins])
+        return Sheet({name: np.concatenate(by_trait) for name, by_trait in pieces.items()})
 
     def _shown(self) -> list[Sheet]:
-        rows = ({"replicate": r, "end": self._end(one)} for r, one in enumerate(self.replicates))
-        return [Sheet.of(rows)] if len(self.replicates) > 1 else []
+        if len(self.replicates) <= 1:
+            return []
+        ends = map(self._describe_end, self.replicates)
+        return [Sheet.of({"replicate": number, "end": end} for number, end in enumerate(ends))]
 
     def _grid(self) -> Grid:
-        both = ("replicate", "time")
+        """Return the numbers of individuals, and each trait's moments and histogram, by replicate and time."""
+        dimensions = ("replicate", "time")
         axes: dict[str, Any] = {"replicate": np.arange(len(self.replicates)), "time": self.time}
-        variables: dict[str, Any] = {f"individuals_{name}": (both, table) for name, table in self.individuals.items()}
-        for name, one in self.distributions.items():
-            axes[f"{name}_bin"] = (one.edges[1:] + one.edges[:-1]) / 2
-            variables |= {f"{name}_mean": (both, one.mean), f"{name}_variance": (both, one.variance)}
-            variables[f"{name}_counts"] = ((*both, f"{name}_bin"), one.counts)
+        variables: dict[str, Any] = {}
+        for species, counts in self.individuals.items():
+            variables[f"individuals_{species}"] = (dimensions, counts)
+        for trait, spread in self.distributions.items():
+            axes[f"{trait}_bin"] = (spread.edges[1:] + spread.edges[:-1]) / 2
+            variables[f"{trait}_mean"] = (dimensions, spread.mean)
+            variables[f"{trait}_variance"] = (dimensions, spread.variance)
+            variables[f"{trait}_counts"] = ((*dimensions, f"{trait}_bin"), spread.counts)
         return Grid(axes, variables)

@@ -1,4 +1,4 @@
-"""Results that gather others: a scenario's default analyses, and the reproduction of a paper."""
+"""The result of `reproduce`: the claims of a paper, compared with this package's own computation."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,10 +11,13 @@ from adaptive.results.storage.encoding import Stored
 
 @dataclass(frozen=True)
 class Claim(Stored):
-    """Something that a paper states, beside what we compute.
+    """One statement of a paper, beside what this package computes.
 
-    `criterion` is what our value must do to agree. If `agrees` is None the claim is not scored, and `criterion`
-    says why. It is empty only in results that were saved by release 0.1.0.
+    claim: what is claimed, in words.
+    paper, ours: the paper's value and the recomputed one, as text.
+    agrees: whether the recomputed value meets the `criterion`; None if the claim is not scored.
+    criterion: what the recomputed value must do to agree; or, for a claim that is not scored, why it isn't. It is
+        empty only in results that were saved by release 0.1.0.
     """
 
     claim: str
@@ -30,16 +33,24 @@ class Claim(Stored):
         return data
 
     def _row(self, heading: str = "criterion") -> dict[str, str]:
+        """Return the claim's row in a table, in which the column of the `criterion` has this heading."""
         verdict = {True: "yes", False: "NO", None: ""}[self.agrees]
-        row = {"claim": self.claim, "paper": self.paper, "ours": self.ours}
-        return row | {"agrees?": verdict, heading: self.criterion}
+        return {
+            "claim": self.claim,
+            "paper": self.paper,
+            "ours": self.ours,
+            "agrees?": verdict,
+            heading: self.criterion,
+        }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reproduction(Result):
-    """A paper's claims against our recomputation, its figures redrawn, and the tables behind them.
+    """A paper's claims beside their recomputation, with the paper's figures redrawn.
 
-    `findings` sum up the comparison. `explanations` are our own readings, guesses and additions, and are not scored.
+    findings: sentences that sum up the comparison.
+    charts, tables: the redrawn figures, and the tables behind them by name.
+    explanations: this package's own readings of the paper, guesses and additions. They are not scored.
     """
 
     paper: str
@@ -53,6 +64,7 @@ class Reproduction(Result):
         return self._sentences()
 
     def _sentences(self) -> list[str]:
+        """Return how many of the scored claims reproduce, and then the findings."""
         scored = [claim.agrees for claim in self.claims if claim.agrees is not None]
         score = f"{self.paper}: {sum(scored)} of {len(scored)} claims reproduce."
         if not any(claim.criterion for claim in self.claims):
@@ -75,6 +87,7 @@ class Reproduction(Result):
         return sheets
 
     def _shown(self) -> list[Sheet]:
+        """Return tables of the scored claims, the claims that are not scored, and the explanations."""
         return [
             Sheet.of(claim._row() for claim in self.claims if claim.agrees is not None),
             Sheet.of(claim._row("not scored, because") for claim in self.claims if claim.agrees is None),

@@ -1,4 +1,7 @@
-"""The community at the end of an evolutionary run, in a form that can be the residents of another analysis."""
+"""Taking the residents of an analysis from the end of an `evolve` result, in memory or saved in a folder.
+
+In this module a `run` is such a result: an `Evolution` or a `Populations`.
+"""
 
 import contextlib
 import os
@@ -15,27 +18,45 @@ from adaptive.results.storage import folders
 
 
 class SavedStrategy(dict[str, Any]):
-    """A strategy as it is saved: its label, its traits, and whether it is fixed. In memory it keeps the strategy."""
+    """A strategy as a result holds it: a dict of its `label`, its `traits`, and whether it is `fixed`.
+
+    Only the dict is saved, as a saved result holds no code. Until then the attribute `strategy` has the strategy too.
+    """
 
     strategy: Strategy
 
     @classmethod
     def of(cls, strategy: Strategy) -> "SavedStrategy":
-        written = cls(label=strategy.label, traits=strategy.traits, fixed=isinstance(strategy, Fixed))
-        written.strategy = strategy
-        return written
+        saved = cls(label=strategy.label, traits=strategy.traits, fixed=isinstance(strategy, Fixed))
+        saved.strategy = strategy
+        return saved
 
 
-def is_folder(given: object, scenario: Scenario) -> bool:
-    """Whether a resident stands for a saved result. A name of one of the scenario's strategies never does."""
-    if isinstance(given, str):
-        return given not in scenario.strategies and os.path.isfile(Path(given).expanduser() / folders.INDEX)
-    return isinstance(given, os.PathLike)
+def unpacked(options: Mapping[str, Any], scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
+    """Return an analysis's options with a `resident` that is a result, or its folder, replaced by its final types.
+
+    Also return the notes on those residents. Options with any other `resident` are returned as they are.
+    """
+    resident = options.get("resident")
+    if not (isinstance(resident, Result) or is_folder(resident, scenario)):
+        return dict(options), []
+    run = ending(resident)
+    strategies = {}
+    for species, saved_types in survivors(run, scenario).items():
+        strategies[species] = [rebuilt(saved, _scenario_strategies(scenario, species)) for saved in saved_types]
+    return with_residents(options, strategies, scenario), caveats(run, scenario)
 
 
-def ending(given: Any) -> Any:
-    """The evolutionary run in a result, or in the folder of one."""
-    result = given if isinstance(given, Result) else folders.read(Path(given).expanduser())
+def is_folder(resident: object, scenario: Scenario) -> bool:
+    """True if a resident was given as the path of a saved result. The name of a scenario's strategy never counts."""
+    if isinstance(resident, str):
+        return resident not in scenario.strategies and os.path.isfile(Path(resident).expanduser() / folders.INDEX)
+    return isinstance(resident, os.PathLike)
+
+
+def ending(source: Any) -> Any:
+    """Return the result of `evolve` within `source`, which is a result or the folder of a saved one."""
+    result = source if isinstance(source, Result) else folders.read_result(Path(source).expanduser())
     for part in result._parts():
         if part.inputs.get("analysis") == "evolve":
             return part
@@ -43,77 +64,82 @@ def ending(given: Any) -> Any:
 
 
 def survivors(run: Any, scenario: Scenario) -> dict[str, list[Mapping[str, Any]]]:
-    """Species -> its types at the end of a run, as written."""
-    known = [kind.name for kind in scenario._spec.species if kind.actions]
-    found = run._survivors()
-    if len(known) == len(found) == 1:  # A lone species may be named after its model.
-        found = dict(zip(known, found.values(), strict=True))
-    if strangers := [name for name in found if name not in known]:
-        raise InputError(f"The `evolve` result is of the species {strangers[0]}, which {scenario.name} doesn't have.")
-    if gone := [name for name, types in found.items() if not types]:
-        raise InputError(f"The `evolve` result has no residents to take: {gone[0]} had died out by its end.")
-    return dict(found)
+    """Return species of `scenario` -> its types at the end of an `evolve` result, each in a `SavedStrategy`'s form."""
+    scenario_species = [species_spec.name for species_spec in scenario._spec.species if species_spec.actions]
+    types_by_species = run._survivors()
+    if len(scenario_species) == len(types_by_species) == 1:  # A lone species may be named after its model.
+        types_by_species = dict(zip(scenario_species, types_by_species.values(), strict=True))
+    for species in types_by_species:
+        if species not in scenario_species:
+            raise InputError(f"The `evolve` result is of the species {species}, which {scenario.name} doesn't have.")
+    for species, types in types_by_species.items():
+        if not types:
+            raise InputError(f"The `evolve` result has no residents to take: {species} had died out by its end.")
+    return dict(types_by_species)
 
 
 def caveats(run: Any, scenario: Scenario) -> list[str]:
-    """Notes on a run that hadn't come to rest, or was made with other parameters."""
+    """Return notes if an `evolve` result was made with other parameters than the scenario's, or hadn't come to rest."""
+    run_parameters = run.inputs["parameters"]
+    changed = []
+    for name, value in parameters(scenario.model).items():
+        if isinstance(value, int | float | str) and run_parameters.get(name, value) != value:
+            changed.append(f"{name} = {run_parameters[name]} (here {value})")
     notes = []
-    theirs = run.inputs["parameters"]
-    ours = {name: value for name, value in parameters(scenario.model).items() if isinstance(value, int | float | str)}
-    if changed := [f"{name} = {theirs[name]} (here {v})" for name, v in ours.items() if theirs.get(name, v) != v]:
+    if changed:
         notes.append(f"The residents evolved with other parameters: {', '.join(changed)}.")
     if run.outcome in ("cycle", "unfinished"):
         notes.append("The residents are from the last moment of an evolutionary run that had not come to rest.")
     return notes
 
 
-def like(written: Mapping[str, Any], family: Strategy) -> Strategy | None:
-    """The member of a family that was written so, if it has one."""
+def like(saved: Mapping[str, Any], family: Strategy) -> Strategy | None:
+    """Return `family` with the traits of a `SavedStrategy`; or None if it lacks those traits or the labels differ."""
     with contextlib.suppress(InputError):
-        member = family.with_traits(**written["traits"])
-        if written["label"] in (member.label, family.label):
+        member = family.with_traits(**saved["traits"])
+        if saved["label"] in (member.label, family.label):
             return member
     return None
 
 
-def rebuilt(written: Mapping[str, Any], families: Iterable[Strategy]) -> Strategy:
-    if isinstance(written, SavedStrategy):
-        return written.strategy
-    if written["fixed"]:
-        return Fixed(**written["traits"])
+def rebuilt(saved: Mapping[str, Any], families: Iterable[Strategy]) -> Strategy:
+    """Return the strategy that a `SavedStrategy`, or the plain dict that was loaded in its place, describes.
+
+    A loaded strategy that is not fixed needs code, so it must be one of `families` with other values of the traits.
+    """
+    if isinstance(saved, SavedStrategy):
+        return saved.strategy
+    if saved["fixed"]:
+        return Fixed(**saved["traits"])
     for family in families:
-        if member := like(written, family):
+        if member := like(saved, family):
             return member
     raise InputError(
-        f"The saved resident `{written['label']}` is none of the scenario's strategies, and a result holds no code. "
+        f"The saved resident `{saved['label']}` is none of the scenario's strategies, and a result holds no code. "
         "Add it to the scenario's `strategies`, or give the residents themselves."
     )
 
 
-def _families(scenario: Scenario, species: str) -> Iterable[Strategy]:
-    for given in (*scenario.strategies, *scenario._defaults(species)):
-        with contextlib.suppress(InputError):  # It may be meant for another species.
-            yield scenario.strategy(given, species)
+def _scenario_strategies(scenario: Scenario, species: str) -> Iterable[Strategy]:
+    """Yield each of the scenario's named and default strategies that suits this species."""
+    for candidate in (*scenario.strategies, *scenario._defaults(species)):
+        with contextlib.suppress(InputError):  # The strategy may be meant for another species.
+            yield scenario.strategy(candidate, species)
 
 
 def with_residents(options: Mapping[str, Any], types: dict[str, list[Any]], scenario: Scenario) -> dict[str, Any]:
-    """`options` with these types of each species as the residents, except where `others` names its own."""
+    """Return an analysis's options with `types` (species -> its strategies) as the residents.
+
+    The studied species' types become `resident`, and the rest `others`. A species that `others` names is left alone.
+    """
     spec = scenario._spec
     studied = spec.species[spec.index(options.get("species"))].name
-    plain = {name: own[0] if len(own) == 1 else own for name, own in types.items()}
-    resident = plain.pop(studied, None)
-    others = plain | dict(options.get("others") or {})
-    return {**options, "resident": resident} | ({"others": others} if others else {})
-
-
-def unpacked(options: Mapping[str, Any], scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
-    """`options`, with a `resident` that is a result or its folder replaced by the types at its end; and notes."""
-    given = options.get("resident")
-    if not (isinstance(given, Result) or is_folder(given, scenario)):
-        return dict(options), []
-    run = ending(given)
-    types = {
-        species: [rebuilt(one, _families(scenario, species)) for one in own]
-        for species, own in survivors(run, scenario).items()
-    }
-    return with_residents(options, types, scenario), caveats(run, scenario)
+    by_species = {}
+    for species, strategies in types.items():
+        by_species[species] = strategies[0] if len(strategies) == 1 else strategies
+    updated = dict(options)
+    updated["resident"] = by_species.pop(studied, None)
+    others = by_species | dict(options.get("others") or {})
+    if others:
+        updated["others"] = others
+    return updated

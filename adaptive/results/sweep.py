@@ -1,4 +1,4 @@
-"""Attractors and singular points along one or two parameters."""
+"""The result of `sweep`: attractors and singular points on a grid of one or two parameters."""
 
 import itertools
 from collections import Counter
@@ -11,23 +11,44 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.results.base import Result
 from adaptive.results.distributions import Distribution, distribution_rows, summarised
+from adaptive.results.pip_panels import combinations
 from adaptive.results.sheets import Sheet
 from adaptive.results.singular import SingularPoint
-from adaptive.results.storage.datasets import Grid, apart
+from adaptive.results.storage.datasets import Grid, distinct_name
 from adaptive.results.text.naming import trait_name
 from adaptive.results.text.phrases import listed, plural
+
+_MAX_NAMED_STRETCHES = 8
+"""A sentence gives the ends of at most this many stretches of a parameter. With more, it only counts the points."""
+
+# These decide when two attractors differ. Tighter values would take a sample's scatter for hysteresis, and looser
+# ones would miss attractors that lie close together.
+_PERIOD_TOLERANCE = 1e-3
+"""Two cycles differ if the ratio of their periods is further than this from 1."""
+_REGULAR_TOLERANCE = 1e-3
+"""Equilibria or cycles differ if an extreme of a state differs by more than this share of its range plus |maximum|."""
+_IRREGULAR_TOLERANCE = 0.25
+"""Irregular attractors differ if the mean of a state differs by more than this share of the state's range."""
+_ABSOLUTE_TOLERANCE = 1e-12
+"""A further allowance for each difference in a state, in the state's own units, so that values near 0 are equal."""
+
+_GridTables = dict[str, tuple[tuple[str, ...], Any]]
+"""Variable -> its dimensions after the first, and its values, whose first dimension runs over the sweep's points."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Result):
-    """One point for each combination of `values`, with the last parameter changing fastest.
+    """The attractors, and any singular points, at each combination of parameter values.
 
+    A combination is called a point. The lists have an entry for each point, with the last parameter changing fastest.
+
+    values: parameter -> its values.
     attractors: for each point, dicts with the fields of an `Attractor`; the scenario's start gives the first.
     singular: for each point, its singular points in `traits`; empty lists if no trait was named.
-    rising, falling: with one parameter, the attractor that is followed as it slowly rises, and falls.
+    rising, falling: with one parameter, the attractor that is followed as the parameter slowly rises, and falls.
     bifurcation: with one parameter, rows of its value, an attractor's number and a value of `state`.
         The numbers -1 and -2 stand for the rising and falling attractors, where they differ.
-    incomplete: the positions of the points at which a failure may hide singular points.
+    incomplete: the indices of the points at which a failure may hide singular points.
     """
 
     values: dict[str, Array]
@@ -47,145 +68,210 @@ class Sweep(Result):
 
     @property
     def hysteresis(self) -> list[bool]:
-        """For each point, whether the attractor depends on the direction from which it is approached."""
+        """For each point, whether the attractor depends on the direction from which the point is approached."""
         return [attractors_differ(up, down) for up, down in zip(self.rising, self.falling, strict=True)]
 
     def _answer(self) -> list[str]:
-        where = " and ".join(f"{name} runs from {v[0]:g} to {v[-1]:g}" for name, v in self.values.items())
-        kinds = self._stretches([found[0]["kind"] for found in self.attractors])
-        setting = f"In {self.inputs['scenario']}, as {where} ({plural(len(self.attractors), 'point')})"
+        """Return where each class of singular point occurs, if traits were named, and each kind of dynamics."""
+        ranges = " and ".join(
+            f"{name} runs from {values[0]:g} to {values[-1]:g}" for name, values in self.values.items()
+        )
+        setting = f"In {self.inputs['scenario']}, as {ranges} ({plural(len(self.attractors), 'point')})"
+        dynamics = self._describe_labels([attractors[0]["kind"] for attractors in self.attractors])
         if not self.traits:
-            return [f"{setting}, the dynamics from the scenario's initial state are: {kinds}."]
+            return [f"{setting}, the dynamics from the scenario's initial state are: {dynamics}."]
         traits = listed([trait_name(self.inputs, trait) for trait in self.traits])
+        classes = self._describe_labels(self._classes(arrange=list))
         return [
-            f"{setting}, the singular points in {traits} are: {self._stretches(self._classes(list))}.",
-            f"With the scenario's resident and initial state, the dynamics are: {kinds}.",
+            f"{setting}, the singular points in {traits} are: {classes}.",
+            f"With the scenario's resident and initial state, the dynamics are: {dynamics}.",
         ]
 
     def _sentences(self) -> list[str]:
+        """Return the answer, and sentences on any alternative attractors and hysteresis."""
         lines = self._answer()
-        if several := sum(sum(not a["reason"] for a in found) > 1 for found in self.attractors):
-            lines.append(f"There is more than one attractor at {plural(several, 'point')}.")
-        if any(self.hysteresis):
-            labels = ["hysteresis" if differ else "" for differ in self.hysteresis]
-            lines.append(f"The outcome depends on whether the parameter rises or falls: {self._stretches(labels)}.")
+        multistable = sum(_count_persistent(attractors) > 1 for attractors in self.attractors)
+        if multistable:
+            lines.append(f"There is more than one attractor at {plural(multistable, 'point')}.")
+        hysteresis = self.hysteresis
+        if any(hysteresis):
+            where = self._describe_labels(["hysteresis" if differ else "" for differ in hysteresis])
+            lines.append(f"The outcome depends on whether the parameter rises or falls: {where}.")
         return lines
 
     def _classes(self, arrange: Callable[[list[str]], list[str]]) -> list[str]:
-        """For each point, the classes of its singular points in one phrase."""
-        names = []
-        for found in self.singular:
-            own = [point.classification for point in found if point.classification != "jump"]
-            names.append(arrange(own) + (["abrupt reversal"] if len(own) < len(found) else []))
-        for i in self.incomplete:
-            names[i].append("unknown")
-        return [" + ".join(own) or "none" for own in names]
+        """Return for each point of the sweep the classes of its singular points, as "repeller + css" or "none".
 
-    def _stretches(self, labels: list[str]) -> str:
-        runs = [
-            (label, [i for i, _ in run]) for label, run in itertools.groupby(enumerate(labels), lambda p: p[1]) if label
-        ]
-        if len(self.values) > 1 or len(runs) > 8:
-            return ", ".join(
-                f"{label} at {plural(count, 'point')}" for label, count in Counter(labels).most_common() if label
-            )
+        `arrange` is given one point's classes other than jump, and may sort them or drop repeats.
+        """
+        labels = []
+        for index, singular_points in enumerate(self.singular):
+            classes = [point.classification for point in singular_points]
+            words = list(arrange([name for name in classes if name != "jump"]))
+            if "jump" in classes:
+                words.append("abrupt reversal")
+            if index in self.incomplete:
+                words.append("unknown")
+            labels.append(" + ".join(words) or "none")
+        return labels
+
+    def _describe_labels(self, labels: list[str]) -> str:
+        """Return where each label holds, as "cycle from 1 to 2; chaotic at 3", given a label or "" for each point.
+
+        With two parameters, or many stretches, only the number of points with each label is given.
+        """
+        stretches = []
+        for label, group in itertools.groupby(range(len(labels)), key=labels.__getitem__):
+            indices = list(group)
+            if label:
+                stretches.append((label, indices[0], indices[-1]))
+        if len(self.values) > 1 or len(stretches) > _MAX_NAMED_STRETCHES:
+            counts = Counter(labels).most_common()
+            return ", ".join(f"{label} at {plural(count, 'point')}" for label, count in counts if label)
         (values,) = self.values.values()
-        spans = (
-            f"at {values[r[0]]:.5g}" if len(r) == 1 else f"from {values[r[0]]:.5g} to {values[r[-1]]:.5g}"
-            for _, r in runs
-        )
-        return "; ".join(f"{label} {span}" for (label, _), span in zip(runs, spans, strict=True))
+        phrases = []
+        for label, first, last in stretches:
+            if first == last:
+                phrases.append(f"{label} at {values[first]:.5g}")
+            else:
+                phrases.append(f"{label} from {values[first]:.5g} to {values[last]:.5g}")
+        return "; ".join(phrases)
 
     def _json(self) -> dict[str, Any]:
-        points: list[dict[str, Any]] = [
-            {"parameters": point, "attractors": found, "singular": [one._json() for one in singular]}
-            for point, found, singular in zip(self.points, self.attractors, self.singular, strict=True)
-        ]
-        for point, up, down, differ in zip(points, self.rising, self.falling, self.hysteresis, strict=False):
-            point |= {"rising": up, "falling": down, "hysteresis": differ}
-        for i in self.incomplete:
-            points[i]["incomplete"] = True
-        return {"values": self.values, "points": points}
+        """Return the parameters' values, and an entry for each point of the sweep."""
+        entries: list[dict[str, Any]] = []
+        for parameters, attractors, singular_points in zip(self.points, self.attractors, self.singular, strict=True):
+            singular = [point._json() for point in singular_points]
+            entries.append({"parameters": parameters, "attractors": attractors, "singular": singular})
+        for index, differ in enumerate(self.hysteresis):
+            entries[index] |= {"rising": self.rising[index], "falling": self.falling[index], "hysteresis": differ}
+        for index in self.incomplete:
+            entries[index]["incomplete"] = True
+        return {"values": self.values, "points": entries}
 
     def _sheets(self) -> dict[str, Sheet]:
-        def row(point: dict[str, float], which: int | str, a: dict[str, Any]) -> dict[str, Any]:
-            ranges = {f"{end} {name}": a[end][name] for name in _shown_states(a) for end in ("min", "mean", "max")}
-            basics = {name: a[name] for name in ("kind", "period", "lyapunov", "share")}
-            return {**point, "attractor": which, **basics, **ranges, "reason": a["reason"]}
+        """Return the table of attractors, and any of distributions, singular points, hysteresis and bifurcations."""
+        attractor_rows = []
+        class_rows = []
+        singular_rows = []
+        for parameters, attractors, singular_points in zip(self.points, self.attractors, self.singular, strict=True):
+            attractor_rows += [_attractor_row(parameters, i, attractor) for i, attractor in enumerate(attractors)]
+            class_rows += [parameters | row for row in distribution_rows(attractors)]
+            singular_rows += [parameters | point._row() for point in singular_points]
 
-        pairs = list(zip(self.points, self.attractors, self.singular, strict=True))
-        sheets = {"sweep": Sheet.of(row(point, i, a) for point, found, _ in pairs for i, a in enumerate(found))}
-        classes = Sheet.of(point | one for point, found, _ in pairs for one in distribution_rows(found))
-        if len(classes):
-            sheets["distributions"] = classes
+        sheets = {"sweep": Sheet.of(attractor_rows)}
+        if class_rows:
+            sheets["distributions"] = Sheet.of(class_rows)
         if self.traits:
-            sheets["singular"] = Sheet.of(point | one._row() for point, _, found in pairs for one in found)
+            sheets["singular"] = Sheet.of(singular_rows)
         if self.rising:
-            passes = {"rising": self.rising, "falling": self.falling}
-            rows = (row(p, name, a) for name, found in passes.items() for p, a in zip(self.points, found, strict=True))
-            names = (*self.values, "attractor", apart(self.state, self.values, "state"))
-            sheets |= {
-                "hysteresis": Sheet.of(rows),
-                "bifurcation": Sheet(dict(zip(names, self.bifurcation.T, strict=True))),
-            }
+            sheets["hysteresis"] = Sheet.of(
+                _attractor_row(parameters, direction, attractor)
+                for direction, attractors in (("rising", self.rising), ("falling", self.falling))
+                for parameters, attractor in zip(self.points, attractors, strict=True)
+            )
+            state = distinct_name(self.state, self.values, "state")
+            sheets["bifurcation"] = Sheet.from_array((*self.values, "attractor", state), self.bifurcation)
         return sheets
-
-    def _grid(self) -> Grid:
-        shape = [len(values) for values in self.values.values()]
-        states = _shown_states(self.attractors[0][0])
-        padded = list(zip(*itertools.zip_longest(*self.attractors, fillvalue={}), strict=True))
-        tables: dict[str, tuple[tuple[str, ...], Any]] = {
-            "kind": (("attractor",), [[a.get("kind", "") for a in found] for found in padded])
-        }
-        for name in ("period", "lyapunov", "share"):
-            tables[name] = ("attractor",), np.array([[a.get(name) for a in found] for found in padded], float)
-        for end in ("min", "mean", "max"):
-            cells = [[[a.get(end, {}).get(state) for state in states] for a in found] for found in padded]
-            tables[end] = ("attractor", "state"), np.array(cells, float)
-        if self.rising:
-            tables["hysteresis"] = (), self.hysteresis
-        axes: dict[str, Any] = {"attractor": np.arange(len(padded[0])), "state": states}
-        if self.traits:
-            slots = range(max(map(len, self.singular)))
-            points = [[found[k] if k < len(found) else None for k in slots] for found in self.singular]
-            tables["class"] = ("point",), [[one.classification if one else "" for one in found] for found in points]
-            for trait in self.traits:
-                values = [[one.traits[trait] if one else np.nan for one in found] for found in points]
-                tables[f"singular_{trait}"] = ("point",), values
-            tables["incomplete"] = (), [i in self.incomplete for i in range(len(points))]
-        outer = {apart(name, {*axes, *tables, "point"}, "parameter"): values for name, values in self.values.items()}
-        variables: dict[str, Any] = {
-            name: ((*outer, *inner), np.reshape(table, (*shape, *np.shape(table)[1:])))
-            for name, (inner, table) in tables.items()
-        }
-        return Grid(outer | axes, variables)
 
     def _shown(self) -> list[Sheet]:
         return []
 
+    def _grid(self) -> Grid:
+        """Return the attractors and singular points as arrays, with a leading dimension for each parameter."""
+        states = _shown_states(self.attractors[0][0])
+        most_attractors = max(map(len, self.attractors))
+        tables = self._attractor_tables(states, most_attractors)
+        if self.rising:
+            tables["hysteresis"] = ((), self.hysteresis)
+        if self.traits:
+            tables |= self._singular_tables()
 
-def _shown_states(attractor: dict[str, Any]) -> list[str]:
-    classes = attractor.get("distributions", {}).items()
-    return list(summarised(attractor["min"], {name: Distribution(**one) for name, one in classes}))
+        axes: dict[str, Any] = {"attractor": np.arange(most_attractors), "state": states}
+        taken = {*axes, *tables, "point"}
+        parameter_axes = {distinct_name(name, taken, "parameter"): values for name, values in self.values.items()}
+        parameter_shape = [len(values) for values in self.values.values()]
+        variables: dict[str, Any] = {}
+        for name, (dimensions, table) in tables.items():
+            shape = (*parameter_shape, *np.shape(table)[1:])
+            variables[name] = ((*parameter_axes, *dimensions), np.reshape(table, shape))
+        return Grid(parameter_axes | axes, variables)
+
+    def _attractor_tables(self, states: list[str], most_attractors: int) -> _GridTables:
+        """Return the attractors' fields for `_grid`, padded with "" or NaN where a point has fewer attractors."""
+        padded = [attractors + [{}] * (most_attractors - len(attractors)) for attractors in self.attractors]
+
+        def tabulate(read: Callable[..., Any], *arguments: Any) -> list[list[Any]]:
+            return [[read(attractor, *arguments) for attractor in attractors] for attractors in padded]
+
+        def by_state(attractor: dict[str, Any], statistic: str) -> list[float | None]:
+            return [attractor.get(statistic, {}).get(state) for state in states]
+
+        tables: _GridTables = {"kind": (("attractor",), tabulate(dict.get, "kind", ""))}
+        for name in ("period", "lyapunov", "share"):
+            tables[name] = (("attractor",), np.array(tabulate(dict.get, name), float))
+        for statistic in ("min", "mean", "max"):
+            tables[statistic] = (("attractor", "state"), np.array(tabulate(by_state, statistic), float))
+        return tables
+
+    def _singular_tables(self) -> _GridTables:
+        """Return the singular points' classes and traits for `_grid`, padded with "" or NaN where there are fewer."""
+        most = max(map(len, self.singular))
+        padded = [[*points, *[None] * (most - len(points))] for points in self.singular]
+        classes = [[point.classification if point else "" for point in points] for points in padded]
+        tables: _GridTables = {"class": (("point",), classes)}
+        for trait in self.traits:
+            values = [[point.traits[trait] if point else np.nan for point in points] for points in padded]
+            tables[f"singular_{trait}"] = (("point",), values)
+        tables["incomplete"] = ((), [index in self.incomplete for index in range(len(padded))])
+        return tables
 
 
 def grid_points(values: Mapping[str, Array]) -> list[dict[str, float]]:
-    return [
-        dict(zip(values, point, strict=True)) for point in itertools.product(*(v.tolist() for v in values.values()))
-    ]
+    """Return a dict of floats for each combination of the parameters' values, the last parameter changing fastest."""
+    return combinations({name: array.tolist() for name, array in values.items()})
 
 
 def attractors_differ(a: dict[str, Any], b: dict[str, Any]) -> bool:
+    """True if two attractors, given as dicts from `Attractor._json`, are clearly not the same one.
+
+    An unresolved outcome differs from nothing, and two outcomes that are extinct or unbounded don't differ.
+    """
     if "unresolved" in (a["kind"], b["kind"]) or (a["reason"] and b["reason"]):
         return False
     if a["reason"] or b["reason"] or (a["period"] is None) != (b["period"] is None):
         return True
-    if a["kind"] == b["kind"] == "cycle" and abs(a["period"] / b["period"] - 1) > 1e-3:
+    if a["kind"] == b["kind"] == "cycle" and abs(a["period"] / b["period"] - 1) > _PERIOD_TOLERANCE:
         return True
-    exact = a["kind"] in ("equilibrium", "cycle")
-    return any(
-        abs(a[end][name] - b[end][name])
-        > (1e-3 if exact else 0.25) * (a["max"][name] - a["min"][name] + exact * abs(a["max"][name])) + 1e-12
-        for name in a["min"]
-        for end in (("min", "max") if exact else ("mean",))
-    )
+    for state in a["min"]:
+        extent = a["max"][state] - a["min"][state]
+        if a["kind"] in ("equilibrium", "cycle"):
+            compared = ["min", "max"]
+            tolerance = _REGULAR_TOLERANCE * (extent + abs(a["max"][state])) + _ABSOLUTE_TOLERANCE
+        else:
+            compared = ["mean"]
+            tolerance = _IRREGULAR_TOLERANCE * extent + _ABSOLUTE_TOLERANCE
+        if any(abs(a[statistic][state] - b[statistic][state]) > tolerance for statistic in compared):
+            return True
+    return False
+
+
+def _count_persistent(attractors: list[dict[str, Any]]) -> int:
+    """Return how many of these outcomes are neither extinct, unbounded nor unresolved."""
+    return sum(not attractor["reason"] for attractor in attractors)
+
+
+def _shown_states(attractor: dict[str, Any]) -> list[str]:
+    """Return the names of an attractor's states, without the stages that are shown in a distribution."""
+    distributions = {name: Distribution(**fields) for name, fields in attractor.get("distributions", {}).items()}
+    return list(summarised(attractor["min"], distributions))
+
+
+def _attractor_row(parameters: dict[str, float], label: int | str, attractor: dict[str, Any]) -> dict[str, Any]:
+    """Return a table's row for one attractor at one point. `label` is its number, or "rising" or "falling"."""
+    row: dict[str, Any] = {**parameters, "attractor": label}
+    row |= {name: attractor[name] for name in ("kind", "period", "lyapunov", "share")}
+    for state in _shown_states(attractor):
+        row |= {f"{statistic} {state}": attractor[statistic][state] for statistic in ("min", "mean", "max")}
+    row["reason"] = attractor["reason"]
+    return row

@@ -1,11 +1,15 @@
-"""The end state of evolution against one or two parameters."""
+"""The result of `track`: the end state of evolution against one or two parameters.
+
+A line is one pass along the first parameter. With two parameters, there is a line for each of several values of the
+second, and matching events on neighbouring lines are joined into the boundaries of regions.
+"""
 
 import collections
 import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,41 +17,55 @@ from adaptive.core.arrays import Array
 from adaptive.results.base import Result
 from adaptive.results.scales import from_scale, is_log, to_scale
 from adaptive.results.sheets import Sheet
-from adaptive.results.storage.datasets import Grid, apart
+from adaptive.results.storage.datasets import Grid, distinct_name
 from adaptive.results.text.phrases import held_phrase, listed, measured, plural
 
 TrackRow = dict[str, Any]
-_PIXELS = 201
-_MOST_QUOTED = 6
-_NAMES = {"hopf": "a Hopf point", "fold": "a fold", "jump": "a jump", "change": "a change", "crossing": "a crossing"}
-_NAMES |= {"boundary": "a trait's bound"}
+"""An entry of `Track.points`, `Track.events` or `Track.boundaries`."""
+
+_REGION_PIXELS = 201
+"""The number of values of each parameter in the map of outcomes over two parameters."""
+_MAX_QUOTED_EVENTS = 6
+"""The answer names at most this many events, and counts the rest."""
+_EVENT_NAMES = {
+    "hopf": "a Hopf point",
+    "fold": "a fold",
+    "jump": "a jump",
+    "change": "a change",
+    "crossing": "a crossing",
+    "boundary": "a trait's bound",
+}
+"""What a sentence calls an event of each kind. Any other kind is called by its own name."""
 
 
-def outcome_label(point: Mapping[str, Any]) -> str:
-    """What a region is called, as "2 types" or "1 prey + 1 predator, oscillating"."""
-    counts = collections.Counter(one["species"] for one in point["types"])
-    if not counts:
-        return str(point["stability"])
-    label = plural(counts.total(), "type") if len(counts) == 1 else " + ".join(f"{n} {s}" for s, n in counts.items())
-    if point["absent"]:
-        label += f", no {' or '.join(point['absent'])}"
-    return label if point["stability"] == "uninvadable" else f"{label}, {point['stability']}"
+class _EventKey(NamedTuple):
+    """What an event must share with one on a neighbouring line, for the two to lie on one boundary.
+
+    `occurrence` counts, from 1, the events along the line that agree in the other fields.
+    """
+
+    kind: str
+    end_state: bool
+    before: str
+    after: str
+    occurrence: int
 
 
-def _keyed(events: Sequence[TrackRow]) -> dict[tuple[Any, ...], TrackRow]:
-    """The events of one line, by what makes one the same as another on the next."""
-    seen = collections.Counter[tuple[Any, ...]]()
-    found = {}
-    for event in events:
-        key = (event["kind"], event["end_state"], event["before"], event["after"])
-        seen[key] += 1
-        found[*key, seen[key]] = event
-    return found
+class _Line(NamedTuple):
+    """The points and events along the first parameter, at one `value` of the second."""
 
+    value: float
+    points: list[TrackRow]
+    events: list[TrackRow]
 
-def signature(points: Sequence[TrackRow], events: Sequence[TrackRow]) -> list[Any]:
-    """What two lines share if no boundary begins or ends between them."""
-    return [outcome_label(points[0]), *sorted(_keyed(events))]
+    @property
+    def end_state_events(self) -> list[TrackRow]:
+        return [event for event in self.events if event["end_state"]]
+
+    @property
+    def outcomes(self) -> list[str]:
+        """The label of the end state at the start of the line, and after each of `end_state_events`."""
+        return [outcome_label(self.points[0]), *(event["after"] for event in self.end_state_events)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,11 +74,12 @@ class Track(Result):
 
     values: parameter -> (from, to).
     events: in order, dicts of `kind`, `parameters`, the `error` of the first parameter, `detail`, the `types` there,
-        the one `type` that it concerns if any, and the outcomes `before` and `after`. The kind is branching,
+        the one `type` that the event concerns if any, and the outcomes `before` and `after`. The kind is branching,
         invasion, extinction, fold, hopf, boundary, crossing, jump or change.
         `end_state` is False for a fold or a Hopf point of another branch.
     points: dicts of `parameters`, `branch`, `end_state`, `stability`, `attractor`, `gridded`, the species that
-        are `absent`, and `types`, each with its `species`, `traits`, `errors` and `density`.
+        are `absent`, and `types`, each with its `species`, `traits`, `errors` and `density`. `gridded` is True
+        where there was no point to follow, so that evolution was run at each value of a grid.
     traits: the species and label of each trait.
     """
 
@@ -69,165 +88,249 @@ class Track(Result):
     points: list[TrackRow]
     traits: list[tuple[str, str]]
 
-    def _lines(self) -> list[tuple[float, list[TrackRow], list[TrackRow]]]:
-        """For each value of the second parameter, in rising order, its points and events."""
-        name = list(self.values)[-1]
-        lines: dict[float, tuple[list[TrackRow], list[TrackRow]]] = collections.defaultdict(lambda: ([], []))
-        for which, rows in enumerate((self.points, self.events)):
-            for row in rows:
-                lines[row["parameters"][name]][which].append(row)
-        return [(value, *lines[value]) for value in sorted(lines)]
-
     @property
     def boundaries(self) -> list[TrackRow]:
-        """With two parameters, each curve of events: its `kind`, what it parts, its `parameters` and `errors`."""
-        curves: list[tuple[tuple[Any, ...], list[TrackRow]]] = []
-        growing: dict[tuple[Any, ...], list[TrackRow]] = {}
-        for _, _, events in self._lines() if len(self.values) > 1 else ():
-            keyed = _keyed(events)
-            curves += [(key, growing.setdefault(key, [])) for key in keyed if key not in growing]
-            growing = {key: growing[key] for key in keyed}
-            for key, event in keyed.items():
-                growing[key].append(event)
-        return [
-            dict(zip(("kind", "end_state", "before", "after"), key, strict=False))
-            | {"parameters": {name: [event["parameters"][name] for event in own] for name in self.values}}
-            | {"errors": [event["error"] for event in own]}
-            for key, own in curves
-        ]
+        """With two parameters, each curve of events, as a dict.
+
+        It has the events' `kind` and `end_state`, the outcomes `before` and `after`, and lists of the `parameters`
+        and the `errors` along the curve.
+        """
+        if len(self.values) < 2:
+            return []
+        curves: list[list[TrackRow]] = []
+        open_curves: dict[_EventKey, list[TrackRow]] = {}  # The curves that reach the previous line.
+        for line in self._lines():
+            events = _events_by_key(line.events)
+            open_curves = {key: curve for key, curve in open_curves.items() if key in events}
+            for key, event in events.items():
+                if key not in open_curves:
+                    open_curves[key] = []
+                    curves.append(open_curves[key])
+                open_curves[key].append(event)
+        return [self._boundary(curve) for curve in curves]
+
+    def _boundary(self, events: list[TrackRow]) -> TrackRow:
+        """Return the entry of `boundaries` for matching events on successive lines."""
+        boundary = {name: events[0][name] for name in ("kind", "end_state", "before", "after")}
+        boundary["parameters"] = {name: [event["parameters"][name] for event in events] for name in self.values}
+        boundary["errors"] = [event["error"] for event in events]
+        return boundary
+
+    def _lines(self) -> list[_Line]:
+        """Return the lines of a result with two parameters, in rising order of the second."""
+        second = list(self.values)[-1]
+        points = collections.defaultdict(list)
+        for point in self.points:
+            points[point["parameters"][second]].append(point)
+        events = collections.defaultdict(list)
+        for event in self.events:
+            events[event["parameters"][second]].append(event)
+        return [_Line(value, points[value], events[value]) for value in sorted({*points, *events})]
 
     def _regions(self) -> tuple[Array, Array, Array]:
-        """Even values of both parameters, and the outcome at each pair, with a row for each value of the first."""
-        (name, ends), (_, across) = self.values.items()
-        logs = [is_log(self.inputs, min(pair)) for pair in (ends, across)]
-        (left, right) = to_scale(np.sort(ends), logs[0])
-        (bottom, top) = to_scale(np.sort(across), logs[1])
-        x = np.linspace(left, right, _PIXELS)
-        y = np.linspace(bottom, top, _PIXELS)
-        places = []
-        edges = []
-        labels = []
-        for value, points, events in self._lines():
-            own = [event for event in events if event["end_state"]]
-            places.append(float(to_scale(np.array(value), logs[1])))
-            edges.append(to_scale(np.array([event["parameters"][name] for event in own]), logs[0]))
-            labels.append([outcome_label(points[0]), *(event["after"] for event in own)])
-        columns = []
-        sign = math.copysign(1, ends[1] - ends[0])
-        for place in y:
-            i = int(np.clip(np.searchsorted(places, place) - 1, 0, len(places) - 2))
-            share = (place - places[i]) / (places[i + 1] - places[i])
-            nearer = i + (share > 0.5)
-            cuts = edges[i] + share * (edges[i + 1] - edges[i]) if labels[i] == labels[i + 1] else edges[nearer]
-            columns.append(np.array(labels[nearer], object)[np.searchsorted(sign * cuts, sign * x)])
-        return from_scale(x, logs[0]), from_scale(y, logs[1]), np.column_stack(columns).astype(str)
+        """Return a fine grid of the first parameter (x), one of the second (y), and the outcomes, with shape (x, y).
 
-    def _at(self, event: TrackRow) -> str:
-        name = next(iter(self.values))
-        return measured(event["parameters"][name], event["error"], 7)
+        Between two lines that have the same outcomes, the boundaries are interpolated. Otherwise the nearer line holds.
+        """
+        (x_name, x_range), (_, y_range) = self.values.items()
+        x_log = is_log(self.inputs, min(x_range))
+        y_log = is_log(self.inputs, min(y_range))
+        left, right = to_scale(np.sort(x_range), x_log)
+        bottom, top = to_scale(np.sort(y_range), y_log)
+        x = np.linspace(left, right, _REGION_PIXELS)
+        y = np.linspace(bottom, top, _REGION_PIXELS)
+
+        lines = self._lines()
+        line_y = [float(to_scale(np.array(line.value), y_log)) for line in lines]
+        outcomes = [line.outcomes for line in lines]
+        event_x = []
+        for line in lines:
+            values = [event["parameters"][x_name] for event in line.end_state_events]
+            event_x.append(to_scale(np.array(values), x_log))
+
+        direction = math.copysign(1, x_range[1] - x_range[0])  # Events are in the order of travel, which may be down.
+        columns = []
+        for position in y:
+            below = int(np.clip(np.searchsorted(line_y, position) - 1, 0, len(lines) - 2))
+            above = below + 1
+            fraction = (position - line_y[below]) / (line_y[above] - line_y[below])
+            nearer = above if fraction > 0.5 else below
+            if outcomes[below] == outcomes[above]:
+                edges = event_x[below] + fraction * (event_x[above] - event_x[below])
+            else:
+                edges = event_x[nearer]
+            events_passed = np.searchsorted(direction * edges, direction * x)
+            columns.append(np.array(outcomes[nearer], object)[events_passed])
+        return from_scale(x, x_log), from_scale(y, y_log), np.column_stack(columns).astype(str)
+
+    def _end_state_points(self) -> list[TrackRow]:
+        return [point for point in self.points if point["end_state"]]
+
+    def _distinct_outcomes(self) -> list[str]:
+        """Return the label of each kind of end state, in the order in which they first occur."""
+        return list(dict.fromkeys(map(outcome_label, self._end_state_points())))
+
+    def _event_location(self, event: TrackRow) -> str:
+        """Return the first parameter's value at an event, rounded to its error."""
+        first = next(iter(self.values))
+        return measured(event["parameters"][first], event["error"], 7)
 
     def _answer(self) -> list[str]:
-        return self._sentences()[:2]
-
-    def _sentences(self) -> list[str]:
-        where = f"In {self.inputs['scenario']}{held_phrase(self.inputs)}"
-        ways = listed([f"{name} from {first:g} to {last:g}" for name, (first, last) in self.values.items()])
-        own = [point for point in self.points if point["end_state"]]
+        """Return a sentence on the end states, and one on the events or, with two parameters, the boundaries."""
+        setting = f"In {self.inputs['scenario']}{held_phrase(self.inputs)}"
+        ranges = listed([f"{name} from {first:g} to {last:g}" for name, (first, last) in self.values.items()])
         if len(self.values) > 1:
-            kinds = collections.Counter(curve["kind"] for curve in self.boundaries)
-            curves = listed([f"{count} of {kind}" for kind, count in kinds.items()]) or "none"
-            lines = [
-                f"{where}, over {ways}, evolution ends in: {'; '.join(dict.fromkeys(map(outcome_label, own)))}.",
+            counts = collections.Counter(curve["kind"] for curve in self.boundaries)
+            curves = listed([f"{count} of {kind}" for kind, count in counts.items()]) or "none"
+            return [
+                f"{setting}, over {ranges}, evolution ends in: {'; '.join(self._distinct_outcomes())}.",
                 f"The boundaries found along {len(self._lines())} values of {list(self.values)[1]} are: {curves}.",
             ]
-        else:
-            labels = [outcome_label(own[0]), *(event["after"] for event in self.events if event["end_state"])]
-            course = [label for label, _ in itertools.groupby(labels)]
-            outcomes = f"{course[0]} throughout" if len(course) == 1 else "; then ".join(course)
-            lines = [f"{where}, with {ways}, evolution ends in: {outcomes}.", self._course()]
-        if any(point["gridded"] and point["types"] for point in own):
+        labels = [outcome_label(self._end_state_points()[0])]
+        labels += [event["after"] for event in self.events if event["end_state"]]
+        sequence = [label for label, _ in itertools.groupby(labels)]
+        outcomes = f"{sequence[0]} throughout" if len(sequence) == 1 else "; then ".join(sequence)
+        return [f"{setting}, with {ranges}, evolution ends in: {outcomes}.", self._events_sentence()]
+
+    def _events_sentence(self) -> str:
+        """Return a sentence that lists the first few events of a result with one parameter."""
+        if not self.events:
+            return "No event was found."
+        (parameter,) = self.values
+        phrases = []
+        for event in self.events[:_MAX_QUOTED_EVENTS]:
+            name = _EVENT_NAMES.get(event["kind"], event["kind"])
+            phrase = f"{name} at {parameter} = {self._event_location(event)}"
+            phrases.append(phrase if event["end_state"] else f"{phrase} (not of the end state)")
+        if len(self.events) == 1:
+            return f"The only event is {phrases[0]}."
+        if len(self.events) > _MAX_QUOTED_EVENTS:
+            phrases.append(f"{len(self.events) - _MAX_QUOTED_EVENTS} more")
+        return f"The events are {listed(phrases)}."
+
+    def _sentences(self) -> list[str]:
+        """Return the answer, and a caveat for each way in which the end state could not be followed."""
+        lines = self._answer()
+        points = self._end_state_points()
+        if any(point["gridded"] and point["types"] for point in points):
             lines.append(
                 "Where there was no smooth and isolated point to follow, as on chaos and noise, evolution was run at "
                 "each value of a grid. Events there lie somewhere between two values."
             )
-        if any(point["stability"] == "oscillating" for point in own):
+        if any(point["stability"] == "oscillating" for point in points):
             lines.append("Where the traits oscillate, `evolve` shows the cycle, or where else they go.")
-        if any(point["stability"] in ("branching", "invadable") for point in own):
+        if any(point["stability"] in ("branching", "invadable") for point in points):
             lines.append(
                 "Where the end state is branching or invadable, no more types could be added: see `max_types`."
             )
         return lines
 
-    def _course(self) -> str:
-        if not self.events:
-            return "No event was found."
-        name = next(iter(self.values))
-        parts = [
-            f"{_NAMES.get(event['kind'], event['kind'])} at {name} = {self._at(event)}"
-            + ("" if event["end_state"] else " (not of the end state)")
-            for event in self.events[:_MOST_QUOTED]
-        ]
-        more = [f"{len(self.events) - len(parts)} more"] if len(self.events) > len(parts) else []
-        return f"The events are {listed(parts + more)}." if len(self.events) > 1 else f"The only event is {parts[0]}."
-
     def _json(self) -> dict[str, Any]:
         data: dict[str, Any] = {"events": self.events, "points": self.points}
         if len(self.values) > 1:
             data["boundaries"] = self.boundaries
-            data["regions"] = list(dict.fromkeys(outcome_label(one) for one in self.points if one["end_state"]))
+            data["regions"] = self._distinct_outcomes()
         return data
 
-    def _label(self, species: str, name: str) -> str:
-        return next(label for own, label in self.traits if own == species and label.rpartition(":")[2] == name)
-
-    def _named(self, row: TrackRow, taken: Sequence[str]) -> dict[str, float]:
-        return {apart(name, taken, "parameter"): value for name, value in row["parameters"].items()}
+    def _trait_label(self, species: str, name: str) -> str:
+        """Return the label of a species' trait: its name, perhaps with a prefix as in "prey:x"."""
+        return next(label for owner, label in self.traits if owner == species and label.rpartition(":")[2] == name)
 
     def _sheets(self) -> dict[str, Sheet]:
-        own = ("branch", "end_state", "stability", "attractor")
-        taken = (*own, "type", "species", "density", *(label for _, label in self.traits))
+        point_rows = [row for point in self.points for row in self._point_rows(point)]
+        fields = ("kind", "error", "end_state", "before", "after", "detail")
+        event_rows = (_parameter_cells(event, fields) | {name: event[name] for name in fields} for event in self.events)
+        return {"track": Sheet.of(point_rows), "events": Sheet.of(event_rows)}
+
+    def _point_rows(self, point: TrackRow) -> list[dict[str, Any]]:
+        """Return a table's row for each type at a point; or a single row, if there is no type."""
+        fields = ("branch", "end_state", "stability", "attractor")
+        taken = (*fields, "type", "species", "density", *(label for _, label in self.traits))
+        shared_cells = _parameter_cells(point, taken) | {name: point[name] for name in fields}
         rows = []
-        for point in self.points:
-            head = self._named(point, taken) | {name: point[name] for name in own}
-            for number, one in enumerate(point["types"], 1):
-                row = head | {"type": number, "species": one["species"], "density": one["density"]}
-                for name, value in one["traits"].items():
-                    label = self._label(one["species"], name)
-                    row |= {label: value, f"{label} stderr": one["errors"][name]}
-                rows.append(row)
-            rows += [] if point["types"] else [head]
-        told = ("kind", "error", "end_state", "before", "after", "detail")
-        events = (self._named(event, told) | {name: event[name] for name in told} for event in self.events)
-        return {"track": Sheet.of(rows), "events": Sheet.of(events)}
+        for number, resident in enumerate(point["types"], 1):
+            row = shared_cells | {"type": number, "species": resident["species"], "density": resident["density"]}
+            for name, value in resident["traits"].items():
+                label = self._trait_label(resident["species"], name)
+                row |= {label: value, f"{label} stderr": resident["errors"][name]}
+            rows.append(row)
+        return rows or [shared_cells]
 
     def _shown(self) -> list[Sheet]:
-        name, *second = self.values
-        rows = (
-            {f"{other} ": event["parameters"][other] for other in second}
-            | {f"{name} ": self._at(event), "event": event["kind"], "detail": event["detail"]}
-            | {"then": event["after"] or "(another branch)"}
-            for event in self.events
-        )
+        """Return the table of events, with each location rounded to its error."""
+        first, *others = self.values
+        rows = []
+        for event in self.events:
+            # The space after a parameter's name keeps it distinct from the other headings.
+            row = {f"{name} ": event["parameters"][name] for name in others}
+            row[f"{first} "] = self._event_location(event)
+            row |= {"event": event["kind"], "detail": event["detail"], "then": event["after"] or "(another branch)"}
+            rows.append(row)
         return [Sheet.of(rows)]
 
     def _grid(self) -> Grid:
-        if len(self.values) > 1:
-            x, y, outcomes = self._regions()
-            names = tuple(apart(name, ["outcome"], "parameter") for name in self.values)
-            return Grid(dict(zip(names, (x, y), strict=True)), {"outcome": (names, outcomes)})
-        (name,) = self.values
-        most = max(len(point["types"]) for point in self.points)
-        tables = {
-            label: np.full((len(self.points), most), math.nan) for label in (*(t for _, t in self.traits), "density")
-        }
+        """Return the points along one parameter, or the map of outcomes over two."""
+        if len(self.values) == 1:
+            return self._point_grid()
+        x, y, outcomes = self._regions()
+        x_name, y_name = (distinct_name(name, ["outcome"], "parameter") for name in self.values)
+        return Grid({x_name: x, y_name: y}, {"outcome": ((x_name, y_name), outcomes)})
+
+    def _point_grid(self) -> Grid:
+        """Return the traits and densities along one parameter as arrays of shape (points, types), padded with NaN."""
+        most_types = max(len(point["types"]) for point in self.points)
+        names = [*(label for _, label in self.traits), "density"]
+        tables = {name: np.full((len(self.points), most_types), math.nan) for name in names}
         for i, point in enumerate(self.points):
-            for j, one in enumerate(point["types"]):
-                tables["density"][i, j] = one["density"]
-                for trait, value in one["traits"].items():
-                    tables[self._label(one["species"], trait)][i, j] = value
-        variables: dict[str, Any] = {label: (("point", "type"), table) for label, table in tables.items()}
-        for key in ("branch", "end_state", "stability"):
-            variables[key] = (("point",), [point[key] for point in self.points])
-        values = [point["parameters"][name] for point in self.points]
-        variables[apart(name, [*variables, "point", "type"], "parameter")] = (("point",), values)
-        return Grid({"point": np.arange(len(self.points)), "type": np.arange(1, most + 1)}, variables)
+            for j, resident in enumerate(point["types"]):
+                tables["density"][i, j] = resident["density"]
+                for trait, value in resident["traits"].items():
+                    tables[self._trait_label(resident["species"], trait)][i, j] = value
+
+        variables: dict[str, Any] = {name: (("point", "type"), table) for name, table in tables.items()}
+        for name in ("branch", "end_state", "stability"):
+            variables[name] = (("point",), [point[name] for point in self.points])
+        (parameter,) = self.values
+        parameter_variable = distinct_name(parameter, [*variables, "point", "type"], "parameter")
+        variables[parameter_variable] = (("point",), [point["parameters"][parameter] for point in self.points])
+        return Grid({"point": np.arange(len(self.points)), "type": np.arange(1, most_types + 1)}, variables)
+
+
+def outcome_label(point: Mapping[str, Any]) -> str:
+    """Return the name of the outcome at one of `Track.points`, as "2 types" or "1 prey + 1 predator, oscillating"."""
+    counts = collections.Counter(resident["species"] for resident in point["types"])
+    if not counts:
+        return str(point["stability"])
+    if len(counts) == 1:
+        label = plural(counts.total(), "type")
+    else:
+        label = " + ".join(f"{count} {species}" for species, count in counts.items())
+    if point["absent"]:
+        label += f", no {' or '.join(point['absent'])}"
+    if point["stability"] != "uninvadable":
+        label += f", {point['stability']}"
+    return label
+
+
+def signature(points: Sequence[TrackRow], events: Sequence[TrackRow]) -> list[Any]:
+    """Return the first outcome and the kinds of event on one pass along the first parameter of a `Track`.
+
+    Passes at two values of the second parameter have equal signatures if no boundary begins or ends between them.
+    """
+    return [outcome_label(points[0]), *sorted(_events_by_key(events))]
+
+
+def _events_by_key(events: Sequence[TrackRow]) -> dict[_EventKey, TrackRow]:
+    """Return the events of one line, each under the key that matches it to an event on a neighbouring line."""
+    by_key = {}
+    for event in events:
+        key = _EventKey(event["kind"], event["end_state"], event["before"], event["after"], occurrence=1)
+        while key in by_key:
+            key = key._replace(occurrence=key.occurrence + 1)
+        by_key[key] = event
+    return by_key
+
+
+def _parameter_cells(row: TrackRow, taken: Sequence[str]) -> dict[str, float]:
+    """Return the parameters of a point or an event, under headings that differ from those in `taken`."""
+    return {distinct_name(name, taken, "parameter"): value for name, value in row["parameters"].items()}

@@ -1,4 +1,4 @@
-"""Results whose values lie on a grid, as xarray datasets."""
+"""The conversion of results whose values lie on a grid into xarray datasets."""
 
 import json
 from collections.abc import Collection, Mapping
@@ -13,25 +13,30 @@ from adaptive.results.storage.encoding import plain
 
 
 class Grid(NamedTuple):
-    """Dimension -> its values, and variable -> its dimensions and values."""
+    """The contents of an xarray Dataset, held without importing xarray.
+
+    axes: dimension -> its coordinates.
+    variables: variable -> the names of its dimensions, and its values.
+    """
 
     axes: dict[str, ArrayLike]
     variables: dict[str, tuple[tuple[str, ...], ArrayLike]]
 
 
-def apart(name: str, taken: Collection[str], what: str) -> str:
-    """A user's name, changed if one of ours is the same."""
-    return f"{name} ({what})" if name in taken else name
+def distinct_name(name: str, taken: Collection[str], role: str) -> str:
+    """Return a user's name for use as a column or a dimension. If it is `taken`, add its role, as in "time (state)"."""
+    return f"{name} ({role})" if name in taken else name
 
 
-def dataset(grid: Grid, inputs: Mapping[str, Any], notes: list[str]) -> Any:
-    """The attributes are all text, so that any file format can hold them."""
+def to_dataset(grid: Grid, inputs: Mapping[str, Any], notes: list[str]) -> Any:
+    """Return a result's grid as an xarray Dataset. Its attributes are all text, so that any format can hold them."""
     xarray = optional("xarray", "to_xarray")
     variables = {name: (axes, np.array(values)) for name, (axes, values) in grid.variables.items()}
     attributes = {name: inputs[name] for name in ("analysis", "scenario", "trait") if name in inputs}
     attributes |= {"version": __version__, "inputs": json.dumps(plain(inputs)), "notes": "\n".join(notes)}
-    found = xarray.Dataset(variables, {name: np.array(values) for name, values in grid.axes.items()}, attributes)
+    coordinates = {name: np.array(values) for name, values in grid.axes.items()}
+    dataset = xarray.Dataset(variables, coordinates, attributes)
     for name, label in inputs.get("labels", {}).items():
-        if name in found.variables:
-            found[name].attrs["long_name"] = label
-    return found
+        if name in dataset.variables:
+            dataset[name].attrs["long_name"] = label
+    return dataset

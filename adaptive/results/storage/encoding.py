@@ -1,4 +1,15 @@
-"""Results as strict JSON and plain arrays, and back. Nothing is pickled, and reading runs no code."""
+"""The conversion of results to strict JSON and plain arrays, and back. Nothing is pickled, and reading runs no code.
+
+A value that JSON lacks is written as an object with a tag, which is a key that starts with "$":
+
+    {"$float": "nan"}                  a float that is not finite
+    {"$array": name}                   an array, which is kept apart under this name
+    {"$tuple": [...]}                  a tuple
+    {"$dict": {...}}                   a dict with a key of its own that starts with "$"
+    {"$fixed": traits}                 a `Fixed` strategy
+    {"$table": columns, "name": ...}   a `Table`
+    {"$type": name, field: ...}        an instance of the `Stored` dataclass of this name
+"""
 
 import dataclasses
 import importlib
@@ -14,25 +25,24 @@ from adaptive.core.errors import InputError
 from adaptive.core.strategy import Fixed
 from adaptive.core.table import Table
 
-_TYPES: dict[str, type["Stored"]] = {}
+_STORED_TYPES: dict[str, type["Stored"]] = {}
+"""Every subclass of `Stored` that has been imported, by its name."""
 
 
 class Stored:
     """The base of dataclasses that can be saved. Their class and field names are part of the file format."""
 
     def __init_subclass__(cls) -> None:
-        _TYPES[cls.__name__] = cls
+        _STORED_TYPES[cls.__name__] = cls
 
 
 def encode(value: Any, arrays: dict[str, Array]) -> Any:
-    """`value` as JSON data. Its arrays are added to `arrays`, and referred to by name."""
+    """Return `value` as JSON data. Any arrays in it are added to `arrays`, and referred to by name."""
     return _encode(value, arrays, "")
 
 
 def _encode(value: Any, arrays: dict[str, Array], path: str) -> Any:
-    def inner(items: Mapping[Any, Any]) -> dict[Any, Any]:
-        return {key: _encode(item, arrays, f"{path}.{key}".lstrip(".")) for key, item in items.items()}
-
+    """Return `value` as JSON data. `path` is its place in the whole, as "attractors.0.time", and names an array."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -40,27 +50,42 @@ def _encode(value: Any, arrays: dict[str, Array], path: str) -> Any:
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, np.ndarray):
-        usable = path and path not in arrays and all(c.isalnum() or c in "._" for c in path)
-        name = path if usable else f"array-{len(arrays)}"
+        name = _array_name(path, arrays)
         arrays[name] = value
         return {"$array": name}
     if isinstance(value, Stored) and dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {"$type": type(value).__name__, **inner(fields)}
+        return {"$type": type(value).__name__, **_encode_items(fields, arrays, path)}
     if isinstance(value, Fixed):
         return {"$fixed": value.traits}
     if isinstance(value, Table):
-        return {"$table": inner(value.columns), "name": value.label}
+        return {"$table": _encode_items(value.columns, arrays, path), "name": value.label}
     if isinstance(value, Mapping):
-        return {"$dict": inner(value)} if any(key.startswith("$") for key in value) else inner(value)
+        looks_tagged = any(key.startswith("$") for key in value)
+        entries = _encode_items(value, arrays, path)
+        return {"$dict": entries} if looks_tagged else entries
     if isinstance(value, list | tuple):
-        items = list(inner(dict(enumerate(value))).values())
+        by_index = _encode_items(dict(enumerate(value)), arrays, path)
+        items = list(by_index.values())
         return items if isinstance(value, list) else {"$tuple": items}
     raise TypeError(f"Can't store a {type(value).__name__}.")
 
 
+def _encode_items(items: Mapping[Any, Any], arrays: dict[str, Array], path: str) -> dict[Any, Any]:
+    """Return the mapping at `path` with each of its values encoded."""
+    return {key: _encode(item, arrays, f"{path}.{key}".lstrip(".")) for key, item in items.items()}
+
+
+def _array_name(path: str, arrays: Mapping[str, Array]) -> str:
+    """Return a new name for the array at `path`: the path itself if it is safe as a file's name, or else a number."""
+    is_safe = all(character.isalnum() or character in "._" for character in path)
+    if path and is_safe and path not in arrays:
+        return path
+    return f"array-{len(arrays)}"
+
+
 def decode(data: Any, arrays: Mapping[str, Array]) -> Any:
-    """The inverse of `encode`."""
+    """Return the value that `encode` turned into this JSON data and these arrays."""
     if isinstance(data, list):
         return [decode(item, arrays) for item in data]
     if not isinstance(data, dict):
@@ -68,7 +93,8 @@ def decode(data: Any, arrays: Mapping[str, Array]) -> Any:
     if "$dict" in data:
         return {key: decode(item, arrays) for key, item in data["$dict"].items()}
     items = {key: decode(item, arrays) for key, item in data.items()}
-    match next((key for key in items if key.startswith("$")), None):
+    tag = next((key for key in items if key.startswith("$")), None)
+    match tag:
         case "$float":
             return float(items["$float"])
         case "$array":
@@ -80,26 +106,33 @@ def decode(data: Any, arrays: Mapping[str, Array]) -> Any:
         case "$table":
             return Table(items["$table"]).named(items["name"])
         case "$type":
-            return _stored_type(items.pop("$type"))(**items)
+            stored_type = _stored_type(items.pop("$type"))
+            return stored_type(**items)
     return items
 
 
 def _stored_type(name: str) -> type[Stored]:
-    if name not in _TYPES:
+    """Return the subclass of `Stored` with this name, importing the modules of `adaptive.results` if need be."""
+    if name not in _STORED_TYPES:
         package = importlib.import_module("adaptive.results")
         for module in pkgutil.iter_modules(package.__path__):  # Importing them defines every stored type.
             importlib.import_module(f"{package.__name__}.{module.name}")
-    if name not in _TYPES:
+    if name not in _STORED_TYPES:
         raise InputError(f"The result holds a {name!r}, which this version doesn't know. Upgrade to open it.")
-    return _TYPES[name]
+    return _STORED_TYPES[name]
 
 
 def plain(value: Any) -> Any:
-    """`value` for a reader of JSON: arrays become lists, and what is not finite becomes null."""
+    """Return `value` as JSON data without tags, for other programs to read.
+
+    Arrays and tuples become lists, and numbers that are not finite become None. Unlike `encode`, this can't be undone.
+    """
     if isinstance(value, np.ndarray):
+        if value.ndim > 1:
+            return [plain(row) for row in value]
         if value.ndim == 1 and (value.dtype.kind != "f" or np.isfinite(value).all()):
             return value.tolist()
-        return [plain(item) for item in (value if value.ndim > 1 else value.tolist())]
+        return [plain(item) for item in value.tolist()]
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float):

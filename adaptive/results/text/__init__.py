@@ -1,1 +1,1 @@
-"""Wording that several results share."""
+"""The names and phrases from which several results build their sentences."""

@@ -1,60 +1,86 @@
-"""What sentences and figures call a model's traits and states."""
+"""What sentences and figures call a model's traits, states and residents.
+
+Every function takes a result's `inputs`, since a loaded result has no model to ask.
+"""
 
 from collections.abc import Mapping
 from typing import Any
 
 
 def owner_of_trait(inputs: Mapping[str, Any], trait: str) -> str:
-    """The species that a trait or an action belongs to, if several species have any; otherwise nothing."""
+    """Return the species that a trait or an action belongs to; or "" unless several species have residents.
+
+    A label such as "prey:x" always gives the species that it names.
+    """
     prefix, _, name = trait.rpartition(":")
     if prefix or len(inputs.get("residents", ())) < 2:
         return prefix
-    if inputs["analysis"] in ("singular", "sweep", "evolve", "track"):
+    if inputs["analysis"] in ("singular", "sweep", "evolve", "track"):  # These can vary several species' traits.
         return str(inputs.get("owners", {}).get(name, ""))
-    if inputs["analysis"] == "simulate":
-        return next((species for species, own in _species(inputs).items() if name in own["actions"]), "")
+    if inputs["analysis"] == "simulate":  # This reports every species' actions.
+        return _species_with(inputs, "actions", name)
     return str(inputs["species"])
 
 
 def owner_of_state(inputs: Mapping[str, Any], state: str) -> str:
-    """The species that a state belongs to, if there are several; otherwise nothing."""
-    species = _species(inputs)
-    return next((name for name, own in species.items() if state in own["states"] and len(species) > 1), "")
+    """Return the species that a state belongs to; or "" if it belongs to none, or the model has only one."""
+    if len(_species_descriptions(inputs)) < 2:
+        return ""
+    return _species_with(inputs, "states", state)
 
 
-def _species(inputs: Mapping[str, Any]) -> Mapping[str, Any]:
+def _species_with(inputs: Mapping[str, Any], group: str, name: str) -> str:
+    """Return the first species that has `name` in its `group`, which is "states" or "actions"; or "" if none has."""
+    for species, description in _species_descriptions(inputs).items():
+        if name in description[group]:
+            return species
+    return ""
+
+
+def _species_descriptions(inputs: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return species -> a dict that lists its "states" and its "actions"."""
     return dict(inputs.get("about", {}).get("species", {}))
 
 
 def is_game(inputs: Mapping[str, Any]) -> bool:
+    """True if the result's model is a `Game`."""
     return str(inputs.get("about", {}).get("kind", "")).startswith("game")
 
 
-def abundance(inputs: Mapping[str, Any]) -> str:
-    """What a type has so much of."""
+def abundance_noun(inputs: Mapping[str, Any]) -> str:
+    """Return the word for how common a type is: "frequency" in a game, and otherwise "density"."""
     return "frequency" if is_game(inputs) else "density"
 
 
 def constant_totals(inputs: Mapping[str, Any]) -> list[str]:
-    """A game's densities, which are always 1."""
-    return [own["states"][0] for own in _species(inputs).values()] if is_game(inputs) else []
+    """Return the names of the states that are always 1: the total density of each species in a game."""
+    if not is_game(inputs):
+        return []
+    return [description["states"][0] for description in _species_descriptions(inputs).values()]
 
 
 def trait_name(inputs: Mapping[str, Any], trait: str) -> str:
-    """A trait in a sentence, as "prey x"."""
-    return f"{owner_of_trait(inputs, trait)} {trait.rpartition(':')[2]}".strip()
+    """Return a trait's name for a sentence: "x", or "prey x" if its species needs naming."""
+    without_prefix = trait.rpartition(":")[2]
+    return f"{owner_of_trait(inputs, trait)} {without_prefix}".strip()
 
 
 def state_name(inputs: Mapping[str, Any], state: str) -> str:
+    """Return a state's name for a sentence: "N", or "prey N" if there are several species and the two names differ."""
     owner = owner_of_state(inputs, state)
-    return state if owner.casefold() in ("", state.casefold()) else f"{owner} {state}"
+    if not owner or owner.casefold() == state.casefold():
+        return state
+    return f"{owner} {state}"
 
 
 def resident_name(inputs: Mapping[str, Any]) -> str:
-    """The studied species' resident, as "the resident strategy norm"."""
+    """Return a phrase for the studied species' resident, such as "the resident strategy x=0.5"."""
     residents = inputs["residents"]
     if inputs.get("empty"):
         return "the empty habitat"
-    whose = f" {inputs['species']}" if len(residents) > 1 else ""
-    noun = "coalition" if len(inputs.get("types", {}).get(inputs["species"], ())) > 1 else "strategy"
-    return f"the resident{whose} {noun} {residents[inputs['species']]}"
+    species = inputs["species"]
+    types = inputs.get("types", {}).get(species, ())
+    noun = "coalition" if len(types) > 1 else "strategy"
+    if len(residents) > 1:
+        noun = f"{species} {noun}"
+    return f"the resident {noun} {residents[species]}"
