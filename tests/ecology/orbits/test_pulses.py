@@ -56,7 +56,7 @@ def test_crop():
     (point,) = adaptive.singular(crop, grid=9, starts=1)
     assert (point.classification, point.traits["beta"]) == ("css", pytest.approx(2.54598193, abs=1e-7))
     lines_of_code = [line for line in inspect.getsource(Crop).splitlines() if line.strip()]
-    assert len(lines_of_code) <= 15
+    assert len(lines_of_code) <= 17  # With one statement to a line.
 
 
 @pytest.mark.quick
