@@ -1,4 +1,4 @@
-"""Finding the column, or the columns, that give a record's dates."""
+"""Finding and reading the column, or the columns, that give a record's dates."""
 
 import calendar
 import datetime
@@ -9,20 +9,49 @@ import numpy as np
 
 from adaptive.core.arrays import Array, thinned
 from adaptive.core.errors import InputError, unknown
-from adaptive.core.records.dates import MONTHS, Clock, Dates, WrittenDate, on_day, time_of_day, written
-from adaptive.core.tabular.header import Found, Reader, folded, split
-from adaptive.core.tabular.numbers import is_missing, read_number
+from adaptive.core.records.date_parts import (
+    is_compact_month,
+    is_likely_year,
+    is_serial_day,
+    parse_decimal_year,
+    parse_integer,
+    parse_month,
+    parse_winter,
+    parse_year,
+)
+from adaptive.core.records.dates import (
+    HOUR,
+    MINUTE,
+    TimeOfDay,
+    WrittenDate,
+    month_without_day,
+    parse_date,
+    parse_time,
+    unambiguous_date,
+)
+from adaptive.core.records.timestamps import RowDates
+from adaptive.core.tabular.header import Found, Reader, Row, heading_key, heading_keys
+from adaptive.core.tabular.numbers import QUOTED_LENGTH, is_missing
 
-SAMPLE = 40
+_SAMPLE_ROWS = 40
 """What a column holds is judged from this many rows: enough that a few bad cells don't hide it."""
-LIKELY_YEARS = range(1500, 2301)
-"""Whole numbers under an unknown heading are years only here, from the longest records to the longest projections."""
-SERIALS = range(10_000, 80_000)
-"""A spreadsheet's numbers for the days from 1927 to 2118."""
-ROUNDED_MONTH = 0.07
-"""A year with two decimals, such as 1991.08, is within this many months of a whole one."""
 
-_PARTS = {
+_MIN_PASSING_SHARE = 0.5
+"""A column holds dates, say, if this share of its sampled cells do. Its other cells are then reported as errors."""
+
+_MIN_DISTINCT_SHARE = 0.5
+"""Among rival columns of dates, each must have over this share of the most distinct values that any of them has.
+
+That rules out a column that mostly repeats itself, such as the season or the date of a download.
+"""
+
+_PART_LIMIT = 10**6
+"""Every part of a date is below this. The longest is a year and a month in six digits, such as 199912."""
+
+_QUOTED_CELLS = 8
+"""The most cells of a row that a message quotes."""
+
+_PART_HEADINGS = {
     "year": r"years?|yr|y|yy|yyyy|jahr|année|annee|año|ano|anno|jaar|år|vuosi",
     "month": r"months?|mon|mo|mth|m|mm|monat|mois|mes|mês|mese|maand|månad|kuukausi|kk",
     "day": r"days?|dy|da|d|dd|dayofmonth|tag|jour|día|dia|giorno|dag|päivä|pv",
@@ -30,248 +59,331 @@ _PARTS = {
     "hour": r"hours?|hr|h|hh",
     "minute": r"minutes?|mi",
 }
-_INITIALS = re.compile(r"y+|m+|d+|h", re.IGNORECASE)
-_DECIMAL_YEAR = re.compile(r"\d{4}([.,]\d+)?")
-_WINTER = re.compile(r"(\d{4})[-/–](\d\d|\d{4})")
-_FORMS = "2020-01-31, 31/01/2020, 31 Jan 2020, 2020-01 or 2020"
+"""For each part of a date, a pattern for the `heading_key` of a column that holds it."""
+
+_INITIAL = re.compile(r"y+|m+|d+|h", re.IGNORECASE)
+"""A heading that is only the initial of a part of a date. It may mean something else: m for males, or mm for rain."""
+
+_EXAMPLE_DATES = "2020-01-31, 31/01/2020, 31 Jan 2020, 2020-01 or 2020"
 
 
-def _whole(cell: str) -> int | None:
-    if cell.isdecimal():
-        return int(cell[:18])
-    try:
-        value = read_number(cell, {"."})
-    except ValueError:
-        return None
-    return int(value) if value.is_integer() else None
-
-
-def _winter(cell: str) -> int | None:
-    """The first year of a season such as 2001/02."""
-    match = _WINTER.fullmatch(cell)
-    return int(match[1]) if match and str(int(match[1]) + 1).endswith(match[2]) else None
-
-
-def _year(cell: str) -> int | None:
-    return _winter(cell) or _whole(cell)
-
-
-def _month(cell: str) -> int | None:
-    return MONTHS.get(cell.lower().rstrip(".")) or _whole(cell)
-
-
-def _is_likely_year(cell: str) -> bool:
-    return (_year(cell) or 0) in LIKELY_YEARS
-
-
-def _is_compact_month(cell: str) -> bool:
-    year, month = divmod(_whole(cell) or 0, 100)
-    return year in LIKELY_YEARS and 1 <= month <= 12
-
-
-def _twelfths(cell: str) -> int | None:
-    """The months since the year 0 in a year with a fraction, as R gives the times of a monthly series."""
-    if not _DECIMAL_YEAR.fullmatch(cell):
-        return None
-    months = 12 * float(cell.replace(",", "."))
-    return round(months) if abs(months - round(months)) < ROUNDED_MONTH and int(cell[:4]) in LIKELY_YEARS else None
-
-
-def is_date(cell: str) -> bool:
-    """Whether a cell could date a row, alone or with others."""
-    return written(cell) is not None or _is_likely_year(cell) or _is_compact_month(cell) or bool(_twelfths(cell))
+def sample_rows(body: list[Row]) -> list[Row]:
+    """Return a few evenly spaced rows of a table, from which to judge what its columns hold."""
+    return [body[row] for row in thinned(len(body), _SAMPLE_ROWS)]
 
 
 class DateColumns:
-    """The dates of a table's rows. `taken` are the positions of its values, and `order` is one of ORDERS or None."""
+    """Finds the dates in a record's table: in one column, or in columns for the year, the month and so on.
 
-    def __init__(self, reader: Reader, found: Found, taken: set[int], order: str | None) -> None:
+    A column is always given by its position. `value_columns` are those that the model reads. `order` is the one of
+    `dates.ORDERS` that the user stated, if any.
+    """
+
+    def __init__(self, reader: Reader, table: Found, value_columns: set[int], order: str | None) -> None:
         self.reader = reader
-        self.header = found.header
-        self.body = found.body
+        self.header = table.header
+        self.body = table.body
         self.order = order
         self.lines = [row.line for row in self.body]
-        self.sample = [self.body[row].cells for row in thinned(len(self.body), SAMPLE)]
-        width = min(len(self.header.cells), *(len(row.cells) for row in self.body))
-        self.free = [i for i in range(width) if i not in taken]
-        self.parts: dict[str, int] = {}
-        for part, words in _PARTS.items():
-            among = range(width) if part == "year" else self.free  # A model may read the year too.
-            named = [i for i in among if re.fullmatch(words, folded(split(self.header.cells[i])[0]))]
-            if usable := [i for i in named if self._mostly(i, _month if part == "month" else _year)]:
-                self.parts[part] = max(usable, key=lambda i: (i in self.free, len(self.header.cells[i])))
-        initials = {part for part, i in self.parts.items() if _INITIALS.fullmatch(self.header.cells[i])}
-        if "year" not in initials and not {"month", "day"} <= self.parts.keys():  # Then m may be males, or mm the rain.
-            self.parts = {part: i for part, i in self.parts.items() if part not in initials}
-        if self.parts.get("year") in taken and not self._mostly(self.parts["year"], _is_likely_year):
-            del self.parts["year"]
+        self.sample = sample_rows(self.body)
+        self.width = min(len(row.cells) for row in (self.header, *self.body))
+        self.spare_columns = [column for column in range(self.width) if column not in value_columns]
+        """The columns that the model doesn't read, among which the dates are sought."""
+        self.part_columns = self._find_part_columns(value_columns)
+        """The column for each part of a date that has one, under the part's key in `_PART_HEADINGS`."""
 
-    def moments(self, heading: str | None) -> tuple[Array, list[str]]:
-        """Each row's seconds since 1970, and notes. `heading` chooses among several columns."""
-        choices = self._choices() if heading is None else [self._chosen(heading)]
-        if len(choices) == 1:
-            return self._read(choices[0])
-        names = [self._name(i) for i in choices]
-        several = self.reader.error(
-            self.header.line,
-            f"the dates could be those of {' or '.join(names)}. Choose one, as in dates={names[0]}, "
-            "or remove the others.",
-        )
+    def timestamps(self, heading: str | None) -> tuple[Array, list[str]]:
+        """Return the timestamps (rows,), and notes on what was assumed.
+
+        `heading` is that of the dates, if the user gave it. Without it, all columns that could be the dates must agree.
+        """
+        if heading is not None:
+            return self._read(self._column_headed(heading))
+        candidates = self._candidate_columns()
+        if len(candidates) == 1:
+            return self._read(candidates[0])
+
         try:
-            first, *others = map(self._read, choices)
+            (timestamps, notes), *alternatives = map(self._read, candidates)
         except InputError:
-            raise several from None
-        if any(not np.array_equal(first[0], other[0]) for other in others):
-            raise several
-        return first
+            raise self._several_columns_error(candidates) from None
+        if not all(np.array_equal(timestamps, alternative) for alternative, _ in alternatives):
+            raise self._several_columns_error(candidates)
+        return timestamps, notes
 
-    def _name(self, column: int) -> str:
-        return repr(self.header.cells[column] or f"column {column + 1}")
+    # What a column holds.
+
+    def _label(self, column: int) -> str:
+        """Return a column's heading, or "column 3" if it has none."""
+        return self.header.cells[column] or f"column {column + 1}"
 
     def _cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.body]
 
     def _mostly(self, column: int, test: Callable[[str], object]) -> bool:
-        """Whether the test passes, or gives a number, for at least half of a column's cells."""
-        results = [test(cells[column]) for cells in self.sample if not is_missing(cells[column])]
+        """True if most of a column's sampled cells pass a test, leaving missing values aside.
+
+        `test` is a predicate or a parser. A cell fails if the result is False or None, but not if it is the number 0.
+        """
+        cells = [row.cells[column] for row in self.sample]
+        results = [test(cell) for cell in cells if not is_missing(cell)]
         passed = sum(result is not None and result is not False for result in results)
-        return passed > 0 and 2 * passed >= len(results)
+        return passed > 0 and passed >= _MIN_PASSING_SHARE * len(results)
 
     def _holds_dates(self, column: int) -> bool:
-        return self._mostly(column, written) and not all(map(_winter, self._cells(column)))
+        """True if a column's cells are dates in themselves, and not winters such as 2001/02, which look like months."""
+        return self._mostly(column, parse_date) and not all(map(parse_winter, self._cells(column)))
 
-    def _chosen(self, heading: str) -> int:
-        names = [cell or f"column {i + 1}" for i, cell in enumerate(self.header.cells)]
-        for i, name in enumerate(names):
-            if folded(heading) in (folded(name), folded(split(name)[0])):
-                return i
-        problem = unknown("order or column of dates", heading, ["day-first", "month-first", *names])
+    def _holds_decimal_years(self, column: int) -> bool:
+        """True if a column holds months in the form 1999.917, and not only whole years."""
+        if not self._mostly(column, parse_decimal_year):
+            return False
+        month_counts = map(parse_decimal_year, set(self._cells(column)))
+        return any(months is not None and months % 12 != 0 for months in month_counts)
+
+    # Choosing the columns.
+
+    def _find_part_columns(self, value_columns: set[int]) -> dict[str, int]:
+        """Return the column for each part of a date, such as "year", that has a column of its own."""
+        part_columns = {}
+        for part in _PART_HEADINGS:
+            column = self._column_for_part(part)
+            if column is not None:
+                part_columns[part] = column
+
+        # Initials are believed only if the year is one too, or if there are columns for both the month and the day.
+        initials = {part for part, column in part_columns.items() if _INITIAL.fullmatch(self.header.cells[column])}
+        has_month_and_day = "month" in part_columns and "day" in part_columns
+        if "year" not in initials and not has_month_and_day:
+            part_columns = {part: column for part, column in part_columns.items() if part not in initials}
+
+        # A column that the model reads, such as y, is the year only if its values look like years.
+        if part_columns.get("year") in value_columns and not self._mostly(part_columns["year"], is_likely_year):
+            del part_columns["year"]
+        return part_columns
+
+    def _column_for_part(self, part: str) -> int | None:
+        """Return the column whose heading and cells suit a part of a date, or None.
+
+        Of several, one that the model doesn't read is preferred, and then the one with the longest heading.
+        """
+        columns = range(self.width) if part == "year" else self.spare_columns  # A model may read the year too.
+        parse = parse_month if part == "month" else parse_year
+        suitable = []
+        for column in columns:
+            _, without_unit = heading_keys(self.header.cells[column])
+            if re.fullmatch(_PART_HEADINGS[part], without_unit) and self._mostly(column, parse):
+                suitable.append(column)
+        return max(
+            suitable, key=lambda column: (column in self.spare_columns, len(self.header.cells[column])), default=None
+        )
+
+    def _column_headed(self, heading: str) -> int:
+        """Return the column that the user named in the option `dates`."""
+        labels = [self._label(column) for column in range(len(self.header.cells))]
+        for column, label in enumerate(labels):
+            if heading_key(heading) in heading_keys(label):
+                return column
+        problem = unknown("order or column of dates", heading, ["day-first", "month-first", *labels])
         raise self.reader.error(self.header.line, str(problem))
 
-    def _choices(self) -> list[int]:
-        """The columns that could date the rows. A year's stands for those of the month and day too."""
-        dated = [i for i in self.free if self._holds_dates(i)]
-        if "year" in self.parts:
-            dated.append(self.parts["year"])
-        if not dated:
-            tests = (_is_likely_year, _is_compact_month, _twelfths)
-            dated = [i for i in self.free if any(self._mostly(i, test) for test in tests)]
-        if not dated:
-            raise self._no_dates()
-        if len(dated) == 1:
-            return dated
-        counts = {i: self._different(i) for i in dated}  # A column that repeats itself, such as a season, can't serve.
-        return [i for i in dated if 2 * counts[i] > max(counts.values())]
+    def _candidate_columns(self) -> list[int]:
+        """Return the columns that could date the rows. The column of years stands for all of `part_columns`."""
+        candidates = [column for column in self.spare_columns if self._holds_dates(column)]
+        if "year" in self.part_columns:
+            candidates.append(self.part_columns["year"])
+        if not candidates:
+            candidates = [column for column in self.spare_columns if self._holds_numeric_dates(column)]
+        if not candidates:
+            raise self._no_dates_error()
+        if len(candidates) == 1:
+            return candidates
+        distinct_counts = {column: self._count_distinct(column) for column in candidates}
+        threshold = _MIN_DISTINCT_SHARE * max(distinct_counts.values())
+        return [column for column in candidates if distinct_counts[column] > threshold]
 
-    def _different(self, column: int) -> int:
-        together = self.parts.values() if column == self.parts.get("year") else [column]
-        return len(set(zip(*map(self._cells, together), strict=True)))
+    def _holds_numeric_dates(self, column: int) -> bool:
+        """True if a column's numbers could be years or months, in a form such as 1999, 199912 or 1999.917."""
+        return any(self._mostly(column, test) for test in (is_likely_year, is_compact_month, parse_decimal_year))
 
-    def _no_dates(self) -> InputError:
-        for i in self.free:
-            if self._mostly(i, lambda cell: (_whole(re.split("[.,]", cell)[0]) or 0) in SERIALS):
+    def _count_distinct(self, column: int) -> int:
+        """Return how many different cells a column has. The column of years is taken together with the other parts."""
+        is_year = column == self.part_columns.get("year")
+        columns = self.part_columns.values() if is_year else [column]
+        cells_by_row = zip(*map(self._cells, columns), strict=True)
+        return len(set(cells_by_row))
+
+    def _several_columns_error(self, candidates: list[int]) -> InputError:
+        """Return the error that asks the user to choose among columns that give different dates."""
+        labels = [repr(self._label(column)) for column in candidates]
+        return self.reader.error(
+            self.header.line,
+            f"the dates could be those of {' or '.join(labels)}. Choose one, as in dates={labels[0]}, "
+            "or remove the others.",
+        )
+
+    def _no_dates_error(self) -> InputError:
+        """Return the error for a table with no dates. It points out any column of a spreadsheet's serial numbers."""
+        line, cells = self.body[0]
+        for column in self.spare_columns:
+            if self._mostly(column, is_serial_day):
                 return self.reader.error(
-                    self.lines[0],
-                    f"there are no dates. If {self.body[0].cells[i]!r} under {self._name(i)} is a spreadsheet's "
+                    line,
+                    f"there are no dates. If {cells[column]!r} under {self._label(column)!r} is a spreadsheet's "
                     "serial number, it counts from 1900 or from 1904. Format that column as dates, and save it again.",
                 )
         return self.reader.error(
-            self.lines[0],
-            f"there is no date among {', '.join(map(repr, self.body[0].cells[:8]))}. A record needs a column of dates "
-            f"such as {_FORMS}, or columns headed year, month and day.",
+            line,
+            f"there is no date among {', '.join(map(repr, cells[:_QUOTED_CELLS]))}. A record needs a column of dates "
+            f"such as {_EXAMPLE_DATES}, or columns headed year, month and day.",
         )
 
+    # Reading the columns.
+
     def _read(self, column: int) -> tuple[Array, list[str]]:
+        """Return the timestamps (rows,) that a column gives, and notes. A column of years draws on the other parts."""
         cells = self._cells(column)
         notes = []
         if self._holds_dates(column):
-            said = [self._parsed(line, cell) for line, cell in zip(self.lines, cells, strict=True)]
-            self._refuse_lone_months(cells, said)
-        elif self._mostly(column, _is_compact_month):
-            said = [on_day(*divmod(n, 100), 1, Clock(), has_day=False) for n in self._numbers(column, _whole)]
-        elif self._mostly(column, _twelfths) and any((_twelfths(cell) or 0) % 12 for cell in set(cells)):
-            months = self._numbers(column, _twelfths)
-            said = [on_day(n // 12, n % 12 + 1, 1, Clock(), has_day=False) for n in months]
-            notes.append(f"{self.reader.source}: {self._name(column)} is read as years and twelfths of a year.")
+            dates = self._read_dates(cells)
+        elif self._mostly(column, is_compact_month):
+            numbers = self._read_integers(column, parse_integer)
+            dates = [month_without_day(number // 100, number % 100) for number in numbers]
+        elif self._holds_decimal_years(column):
+            month_counts = self._read_integers(column, parse_decimal_year)
+            dates = [month_without_day(months // 12, months % 12 + 1) for months in month_counts]
+            notes.append(f"{self.reader.source}: {self._label(column)!r} is read as years and twelfths of a year.")
         else:
-            cells, said = self._assembled(column)
-            if column != self.parts.get("year"):
-                notes.append(f"{self.reader.source}: the years are taken from {self._name(column)}.")
-        moments, remarks = Dates(self.reader, self.lines, cells, self._timed(said)).moments(self.order)
-        return moments, notes + remarks
+            cells, dates = self._dates_from_parts(column)
+            if column != self.part_columns.get("year"):
+                notes.append(f"{self.reader.source}: the years are taken from {self._label(column)!r}.")
+        row_dates = RowDates(self.reader, self.lines, cells, self._with_times_of_day(dates))
+        timestamps, notes_on_years = row_dates.timestamps(self.order)
+        return timestamps, notes + notes_on_years
 
-    def _parsed(self, line: int, cell: str) -> WrittenDate:
-        if (said := written(cell)) is not None:
-            return said
-        if is_missing(cell):
-            raise self.reader.error(line, "the row has no date. Fill it in, or remove the row.")
-        raise self.reader.error(line, f"{cell[:60]!r} is not a date such as {_FORMS}. Correct it, or remove the row.")
+    def _read_dates(self, cells: list[str]) -> list[WrittenDate]:
+        """Return the date in each row's cell. Every row must have one, and either all have a day or none has."""
+        dates = []
+        for line, cell in zip(self.lines, cells, strict=True):
+            date = parse_date(cell)
+            if date is None:
+                if is_missing(cell):
+                    raise self.reader.error(line, "the row has no date. Fill it in, or remove the row.")
+                problem = f"{cell[:QUOTED_LENGTH]!r} is not a date such as {_EXAMPLE_DATES}."
+                raise self.reader.error(line, f"{problem} Correct it, or remove the row.")
+            dates.append(date)
 
-    def _refuse_lone_months(self, cells: list[str], said: list[WrittenDate]) -> None:
-        has_day = [one.has_day for one in said]
+        has_day = [date.has_day for date in dates]
         if any(has_day) and not all(has_day):
             row = has_day.index(False)
             raise self.reader.error(self.lines[row], f"{cells[row]!r} has no day, as other dates do. Give it one.")
+        return dates
 
-    def _numbers(self, column: int, read: Callable[[str], int | None]) -> list[int]:
+    def _read_integers(self, column: int, parse: Callable[[str], int | None]) -> list[int]:
+        """Return the number that `parse` finds in each cell of a column. Every cell must be part of a date."""
         cells = self._cells(column)
-        known = {cell: read(cell) for cell in set(cells)}
+        number_in_cell = {cell: parse(cell) for cell in set(cells)}
         numbers = []
         for line, cell in zip(self.lines, cells, strict=True):
-            if (number := known[cell]) is None or not 0 <= number < 10**6:
-                problem = f"{cell[:60]!r} under {self._name(column)} is not part of a date."
+            number = number_in_cell[cell]
+            if number is None or not 0 <= number < _PART_LIMIT:
+                problem = f"{cell[:QUOTED_LENGTH]!r} under {self._label(column)!r} is not part of a date."
                 raise self.reader.error(line, f"{problem} Correct it, or remove the row.")
             numbers.append(number)
         return numbers
 
-    def _assembled(self, column: int) -> tuple[list[str], list[WrittenDate]]:
-        """Dates from a column of years and any for the month and day. With no month, a day is one of the year."""
-        years = self._numbers(column, _year)
-        ones = [1] * len(self.body)
-        short = max(years) < 100
-        if short and "month" not in self.parts and not {0, 99} <= set(years):  # The years of a study, from 0 or 1.
-            years = [year + (0 in years) for year in years]
-            short = False
-        day = self.parts.get("day")
-        if "month" in self.parts and (day is not None or "day of the year" not in self.parts):
-            months = self._numbers(self.parts["month"], _month)
-            days = ones if day is None else self._numbers(day, _whole)
-        elif (day := self.parts.get("day of the year", day)) is not None:
-            months, days = self._within_years([year + 2000 * short for year in years], self._numbers(day, _whole))
-        else:
-            months = ones
-            days = ones
-        dates = list(zip(years, months, days, strict=True))
-        midnight = Clock()
-        cells = [f"{year:02}-{month:02}-{day:02}" for year, month, day in dates]
-        return cells, [on_day(*date, midnight, short) for date in dates]
+    def _dates_from_parts(self, year_column: int) -> tuple[list[str], list[WrittenDate]]:
+        """Return each row's date as a text for messages, and as a `WrittenDate`, from the columns of its parts."""
+        years = self._read_integers(year_column, parse_year)
+        short_year = max(years) < 100
+        crosses_century = 0 in years and 99 in years
+        if short_year and "month" not in self.part_columns and not crosses_century:
+            # These count the years of a study, from 0 or from 1. The calendar has no year 0.
+            short_year = False
+            if 0 in years:
+                years = [year + 1 for year in years]
 
-    def _within_years(self, years: list[int], days: list[int]) -> tuple[list[int], list[int]]:
-        """Months and their days. If a leap year ends on day 365 and none has a day 366, no year has a 29 February."""
-        pairs = set(zip(years, days, strict=True))
-        leapless = max(days) == 365 and any(calendar.isleap(y) and (y + 1, 1) in pairs for y, d in pairs if d == 365)
+        months, days = self._read_months_and_days(years, short_year)
+        texts = []
         dates = []
-        for line, year, day in zip(self.lines, years, days, strict=True):
-            if not 1 <= day <= 365 + calendar.isleap(year):
+        for year, month, day in zip(years, months, days, strict=True):
+            texts.append(f"{year:02}-{month:02}-{day:02}")
+            dates.append(unambiguous_date(year, month, day, short_year=short_year))
+        return texts, dates
+
+    def _read_months_and_days(self, years: list[int], short_year: bool) -> tuple[list[int], list[int]]:
+        """Return each row's month and its day of the month, with 1 for a part that the table lacks.
+
+        With no column for the month, a column of days counts them from the start of the year. `years` has an entry
+        for each row, of two digits if `short_year`.
+        """
+        month_column = self.part_columns.get("month")
+        day_column = self.part_columns.get("day")
+        if month_column is not None and day_column is not None:
+            return self._read_integers(month_column, parse_month), self._read_integers(day_column, parse_integer)
+
+        day_of_year_column = self.part_columns.get("day of the year", day_column)
+        if day_of_year_column is not None:
+            if short_year:
+                years = [year + 2000 for year in years]
+            return self._split_days_of_year(years, self._read_integers(day_of_year_column, parse_integer))
+
+        ones = [1] * len(self.body)
+        if month_column is not None:
+            return self._read_integers(month_column, parse_month), ones
+        return ones, ones
+
+    def _split_days_of_year(self, years: list[int], days_of_year: list[int]) -> tuple[list[int], list[int]]:
+        """Return each row's month and its day of the month, given its year and its day of that year, from 1."""
+        has_leap_days = not _every_year_has_365_days(years, days_of_year)
+        dates = []
+        for line, year, day in zip(self.lines, years, days_of_year, strict=True):
+            is_leap = calendar.isleap(year)
+            year_length = 366 if is_leap else 365
+            if not 1 <= day <= year_length:
                 raise self.reader.error(line, f"{year} has no day {day}. Count the days of each year from 1.")
-            like = 2000 if calendar.isleap(year) and not leapless else 2001
-            dates.append(datetime.date(like, 1, 1) + datetime.timedelta(day - 1))
+            year_with_same_months = 2000 if is_leap and has_leap_days else 2001
+            dates.append(datetime.date(year_with_same_months, 1, 1) + datetime.timedelta(day - 1))
         return [date.month for date in dates], [date.day for date in dates]
 
-    def _timed(self, said: list[WrittenDate]) -> list[WrittenDate]:
-        """With the time of day from another column, where the dates alone repeat."""
-        if len(set(said)) == len(said) or any(one.clock.seconds for one in said):
-            return said
-        columns = [i for i in self.free if self._mostly(i, time_of_day)]
-        if len(columns) == 1:
-            clocks = []
-            for line, cell in zip(self.lines, self._cells(columns[0]), strict=True):
-                if (clock := time_of_day(cell)) is None:
-                    raise self.reader.error(line, f"{cell[:60]!r} is not a time of day such as 14:30. Correct it.")
-                clocks.append(clock)
-        elif "hour" in self.parts and max(hours := self._numbers(self.parts["hour"], _whole)) <= 24:
-            minutes = self._numbers(self.parts["minute"], _whole) if "minute" in self.parts else [0] * len(hours)
-            clocks = [Clock(3600 * hour + 60 * minute) for hour, minute in zip(hours, minutes, strict=True)]
+    def _with_times_of_day(self, dates: list[WrittenDate]) -> list[WrittenDate]:
+        """Return the dates with times of day from other columns, if dates repeat and have no times of their own."""
+        if len(set(dates)) == len(dates) or any(date.time.seconds for date in dates):
+            return dates
+        time_columns = [column for column in self.spare_columns if self._mostly(column, parse_time)]
+        times = self._read_times(time_columns[0]) if len(time_columns) == 1 else self._times_from_parts()
+        if times is None:
+            return dates
+        return [date._replace(time=time) for date, time in zip(dates, times, strict=True)]
+
+    def _read_times(self, column: int) -> list[TimeOfDay]:
+        """Return the time of day in each cell of a column. Every row must have one."""
+        times = []
+        for line, cell in zip(self.lines, self._cells(column), strict=True):
+            time = parse_time(cell)
+            if time is None:
+                problem = f"{cell[:QUOTED_LENGTH]!r} is not a time of day such as 14:30. Correct it."
+                raise self.reader.error(line, problem)
+            times.append(time)
+        return times
+
+    def _times_from_parts(self) -> list[TimeOfDay] | None:
+        """Return each row's time from the columns for the hour and any minute, or None if none has hours of a day."""
+        if "hour" not in self.part_columns:
+            return None
+        hours = self._read_integers(self.part_columns["hour"], parse_integer)
+        if max(hours) > 24:
+            return None
+        if "minute" in self.part_columns:
+            minutes = self._read_integers(self.part_columns["minute"], parse_integer)
         else:
-            return said
-        return [one._replace(clock=clock) for one, clock in zip(said, clocks, strict=True)]
+            minutes = [0] * len(hours)
+        return [TimeOfDay(HOUR * hour + MINUTE * minute) for hour, minute in zip(hours, minutes, strict=True)]
+
+
+def _every_year_has_365_days(years: list[int], days_of_year: list[int]) -> bool:
+    """True if no row is on a day 366, although the rows run from day 365 of a leap year to day 1 of the next year."""
+    if max(days_of_year) != 365:
+        return False
+    dates = set(zip(years, days_of_year, strict=True))
+    return any(day == 365 and calendar.isleap(year) and (year + 1, 1) in dates for year, day in dates)

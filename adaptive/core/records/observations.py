@@ -1,232 +1,252 @@
 """The dated values in a record's table, with NaN where one is missing."""
 
-import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.core.arrays import Array, thinned
-from adaptive.core.errors import InputError, unknown
-from adaptive.core.records.date_columns import SAMPLE, DateColumns, is_date
-from adaptive.core.records.dates import iso
-from adaptive.core.tabular.header import PREAMBLE, Found, Reader, Row, folded, is_scale, parts_in_whole, split
-from adaptive.core.tabular.numbers import Share, is_missing, is_number, marks_in_file, read_number
+from adaptive.core.arrays import Array
+from adaptive.core.records.date_columns import DateColumns, sample_rows
+from adaptive.core.records.reader import RecordReader
+from adaptive.core.records.timestamps import iso_dates
+from adaptive.core.tabular.header import NO_LINE, Found, Row, is_scale, parts_in_whole, split
+from adaptive.core.tabular.numbers import (
+    PERCENT_SIGNS,
+    QUOTED_LENGTH,
+    ShareCell,
+    is_missing,
+    is_number,
+    marks_in_file,
+    read_number,
+)
 
-_CODE = re.compile(r"-9{3,}(\.9+)?|-99\.9+")
+_CERTAIN_CODE = re.compile(r"-9{3,}(\.9+)?|-99\.9+")
+"""Numbers that always stand for a missing value, such as -999 and -99.9."""
+
 _POSSIBLE_CODE = re.compile(r"-99|-?9{2,}\.99+|-9\.99|999\.9|9{4,}(\.9+)?|-3276[78]|1e\+20|9\.9692\d*e\+36")
-_LEAST_CODE = 9.99
-APART = 2
-"""A value such as -99 or 9999 may be real. It is a code if it is this many times as far from 0 as any on its side."""
+"""Numbers that may stand for a missing value or be real: runs of nines, and the fill values of binary formats."""
 
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average)\b", re.IGNORECASE)
-_PERCENT = ("%", "％")
+_SMALLEST_CODE = 9.99
+"""The smallest absolute value of any code above. Smaller values are not compared with the patterns, to save time."""
+
+_CODE_DISTANCE_RATIO = 2
+"""A possible code is taken for one if it is over this many times as far from 0 as all other values of its sign.
+
+A lower ratio would discard more real extremes, and a higher one would read more codes as data.
+"""
 
 
 class Observations(NamedTuple):
-    """Rows in order of date, each date once. `moments` are seconds since 1970."""
+    """A record's rows, in order of date and with each date once."""
 
-    moments: Array
+    timestamps: Array
+    """(rows,): seconds since the start of 1970."""
     values: Array
+    """(rows, names): NaN where a value is missing."""
+    lines: Array
+    """(rows,): each row's line in the source, or `NO_LINE` for a row that was inserted in a gap."""
+
+    def select(self, rows: Array) -> "Observations":
+        """Return the rows that a mask or an array of positions picks out."""
+        return Observations(self.timestamps[rows], self.values[rows], self.lines[rows])
+
+
+def read_observations(table: Found, reader: RecordReader, order: str | None, date_heading: str | None) -> Observations:
+    """Return the dates in a table, and the values in the reader's columns. Assumptions are added to `reader.notes`.
+
+    `order` is one of `dates.ORDERS`, and `date_heading` is the heading of the dates. Each is None unless the user
+    stated it.
+    """
+    columns = {name: _find_column(table.header, heading, reader) for name, heading in reader.headings.items()}
+    if table.delimiter == " ":
+        _refuse_shifted_cells(table, reader)
+    reader.square(table)
+    last_column = len(table.header.cells) - 1
+    if table.delimiter == "," and last_column not in columns.values():
+        _refuse_decimal_commas(table, reader)
+
+    timestamps, notes = DateColumns(reader, table, set(columns.values()), order).timestamps(date_heading)
+    reader.notes += notes
+
+    lines = np.array([row.line for row in table.body])
+    all_cells = [row.cells[column] for column in columns.values() for row in table.body]
+    decimal_marks = marks_in_file(all_cells, table.delimiter)
+    values = []
+    for name, column in columns.items():
+        value_column = _ValueColumn(reader, name, [row.cells[column] for row in table.body], lines)
+        value_column.check_unit(_unit_of(table, column))
+        values.append(value_column.read(decimal_marks))
+    return _sort_by_date(Observations(timestamps, np.column_stack(values), lines), reader)
+
+
+def _find_column(header: Row, heading: str, reader: RecordReader) -> int:
+    """Return the position of the one column with a wanted heading. An exact match is preferred to a loose one."""
+    loose_matches = [column for column, cell in enumerate(header.cells) if heading in reader.matches(cell)]
+    if not loose_matches:
+        raise reader.unknown_column_error(header.line, heading, header.cells)
+    exact_matches = [column for column in loose_matches if header.cells[column] == heading]
+    matches = exact_matches or loose_matches
+    if len(matches) > 1:
+        listed = " and ".join(repr(header.cells[column]) for column in matches)
+        remedy = 'Rename one, or give columns={"name": "its exact heading"}.'
+        raise reader.error(header.line, f"there are several columns for {heading}: {listed}. {remedy}")
+    return matches[0]
+
+
+def _unit_of(table: Found, column: int) -> str:
+    """Return a column's unit, from its heading and from the row of units. It is empty if neither gives one."""
+    _, unit = split(table.header.cells[column])
+    if table.units and table.units_are_placed and column < len(table.units.cells):
+        unit += f" {table.units.cells[column]}"
+    return unit.strip()
+
+
+def _refuse_shifted_cells(table: Found, reader: RecordReader) -> None:
+    """Raise an error if values may be under the wrong headings, in a table whose cells are separated by spaces.
+
+    An empty cell shifts the later values of its row, and a heading of two words shifts the later headings.
+    """
+    heading_count = len(table.header.cells)
+    if heading_count > max(len(row.cells) for row in table.body):
+        problem = "there are more headings than cells in any row. Give each column a heading of one word."
+        raise reader.error(table.header.line, problem)
+
+    # Every row must reach the last column of numbers. A column of comments after that may be left empty.
+    cells_needed = 0
+    for row in sample_rows(table.body):
+        for column, cell in enumerate(row.cells[:heading_count]):
+            if is_number(cell):
+                cells_needed = max(cells_needed, column + 1)
+    for row in table.body:
+        if len(row.cells) < cells_needed:
+            raise reader.error(row.line, "a cell is missing, and spaces don't show which. Write NA in its place.")
+
+
+def _refuse_decimal_commas(table: Found, reader: RecordReader) -> None:
+    """Raise an error if a decimal comma seems to have split a number, in a table whose cells are separated by commas.
+
+    The sign of that is a row with digits in a last column that otherwise holds words, and a cell beyond the header.
+    """
+    width = len(table.header.cells)
+    suspect_rows = [row for row in table.body if any(row.cells[width:]) and row.cells[width - 1].isdecimal()]
+    if not suspect_rows:
+        return
+    last_column_has_numbers = any(len(row.cells) == width and is_number(row.cells[-1]) for row in table.body)
+    if not last_column_has_numbers:
+        remedy = "If commas are decimal marks, separate the columns with semicolons."
+        raise reader.error(suspect_rows[0].line, f"the row has more cells than the header. {remedy}")
+
+
+class _ValueColumn(NamedTuple):
+    """The cells of the column that a model reads as `name`, and their lines (rows,) in the source."""
+
+    reader: RecordReader
+    name: str
+    cells: list[str]
     lines: Array
 
-
-class RecordReader(Reader):
-    """Reads the columns with these headings. `notes` collects what the result should say of them."""
-
-    def __init__(self, headings: Mapping[str, str], source: str, place: str = "line") -> None:
-        super().__init__(dict.fromkeys(headings.values()), source, place)
-        self.headings = headings
-        self.notes: list[str] = []
-        self.codes: list[tuple[str, float]] = []
-        """The numbers that were taken for missing values, each with its column's name."""
-        self.offered: list[str] = []
-        """The headings that the table seems to have, for a message."""
-
-    def warn(self, remark: str) -> None:
-        self.notes.append(f"{self.source}: {remark}")
-
-    def no_header(self) -> InputError:
-        if self.offered:
-            return self._lacking(-1, self.names[0], self.offered)
-        return InputError(f"{self.source} has no header row with a column for {', '.join(self.names)}.")
-
-    def _lacking(self, line: int, heading: str, offered: list[str]) -> InputError:
-        remedy = 'To read a column under another name, give columns={"name": "its heading"}.'
-        return self.error(line, f"{unknown('column', heading, filter(None, offered))} {remedy}")
-
-    def is_whole(self, header: Row) -> bool:
-        return self.named(header) == set(self.names)
-
-    def matches(self, heading: str) -> list[str]:
-        keys = (folded(heading), folded(split(heading)[0]))
-        return [name for name in self.names if folded(name) in keys]
-
-    def header(self, rows: Iterable[Row]) -> Row | None:
-        """The last row before the data that names the most columns. A station's details above it may have numbers."""
-        best = None
-        most = 1
-        above = Row(0, [])
-        for row in itertools.islice(rows, PREAMBLE):
-            if any(map(is_date, row.cells)):
-                if best and most == len(self.names) and self._has_value(best, row):
-                    break
-                if not self.offered and len(above.cells) == len(row.cells) > 1:
-                    self.offered = above.cells
-                if not best or len(self.named(row)) <= most:
-                    above = Row(0, [])
-                    continue
-            if len(self.named(row)) >= most:
-                best = row
-                most = len(self.named(row))
-            above = row
-        return best
-
-    def _has_value(self, header: Row, row: Row) -> bool:
-        pairs = [(bool(self.matches(heading)), cell) for heading, cell in zip(header.cells, row.cells, strict=False)]
-        dated = any(is_date(cell) for used, cell in pairs if not used)
-        return dated and any(is_number(cell) or is_missing(cell) for used, cell in pairs if used)
-
-    def units(self, header: Row, rows: list[Row]) -> Row | None:
-        units = super().units(header, rows)
-        return None if units is None or any(map(is_date, units.cells)) else units
-
-    def body(self, header: Row, units: Row | None, rows: list[Row]) -> list[Row]:
-        """Without rows of missing values alone, nor the further rows of words that loggers put under the header."""
-        body = [row for row in super().body(header, units, rows) if not all(map(is_missing, row.cells))]
-        body = [row for row in body if units is None or row.cells != units.cells]
-        body = list(itertools.dropwhile(lambda row: not re.search(r"\d", "".join(row.cells)), body))
-        if not body:
-            raise self.error(header.line, "there are no rows with dates under the header.")
-        return body
-
-    def is_footnote(self, row: Row) -> bool:
-        first = next(filter(None, row.cells))
-        if _SUMMARY.match(first) and not any(is_date(cell) and not is_number(cell) for cell in row.cells):
-            self.warn(f"the row {first!r} under the record is left out.")
-            return True
-        return super().is_footnote(row) and not is_date(row.cells[0])
-
-    def read(self, found: Found, order: str | None, dated_by: str | None) -> Observations:
-        """`order` is that of the day and month, and `dated_by` the heading of the dates, if the user gave them."""
-        where = {name: self._position(found.header, heading) for name, heading in self.headings.items()}
-        if found.delimiter == " ":
-            self._require_aligned(found)
-        self.square(found)
-        if found.delimiter == "," and len(found.header.cells) - 1 not in where.values():
-            self._refuse_split_numbers(found)
-        moments, notes = DateColumns(self, found, set(where.values()), order).moments(dated_by)
-        self.notes += notes
-        lines = np.array([row.line for row in found.body])
-        columns = {name: [row.cells[i] for row in found.body] for name, i in where.items()}
-        marks = marks_in_file([cell for cells in columns.values() for cell in cells], found.delimiter)
-        beneath = dict(enumerate(found.units.cells if found.units and found.units_are_placed else ()))
-        values = []
-        for name, i in where.items():
-            unit = f"{split(found.header.cells[i])[1]} {beneath.get(i, '')}".strip()
-            self._note_unit(name, unit, columns[name], lines)
-            values.append(self._values(name, columns[name], lines, marks))
-        return self._in_order(Observations(moments, np.column_stack(values), lines))
-
-    def _position(self, header: Row, heading: str) -> int:
-        found = [i for i, cell in enumerate(header.cells) if heading in self.matches(cell)]
-        if not found:
-            raise self._lacking(header.line, heading, header.cells)
-        found = [i for i in found if header.cells[i] == heading] or found
-        if len(found) > 1:
-            both = " and ".join(repr(header.cells[i]) for i in found)
-            remedy = 'Rename one, or give columns={"name": "its exact heading"}.'
-            raise self.error(header.line, f"there are several columns for {heading}: {both}. {remedy}")
-        return found[0]
-
-    def _require_aligned(self, found: Found) -> None:
-        """Between spaces, an empty cell or a heading of two words would move values to another column."""
-        header, _, body, _ = found
-        if len(header.cells) > max(len(row.cells) for row in body):
-            problem = "there are more headings than cells in any row. Give each column a heading of one word."
-            raise self.error(header.line, problem)
-        sample = (body[row].cells[: len(header.cells)] for row in thinned(len(body), SAMPLE))
-        needed = max((i + 1 for cells in sample for i, cell in enumerate(cells) if is_number(cell)), default=0)
-        for line, cells in body:
-            if len(cells) < needed:
-                raise self.error(line, "a cell is missing, and spaces don't show which. Write NA in its place.")
-
-    def _refuse_split_numbers(self, found: Found) -> None:
-        """A decimal comma among commas pushes digits into a last column of words, and the words beyond the header."""
-        width = len(found.header.cells)
-        longer = [row for row in found.body if any(row.cells[width:]) and row.cells[width - 1].isdecimal()]
-        if longer and not any(len(cells) == width and is_number(cells[-1]) for _, cells in found.body):
-            remedy = "If commas are decimal marks, separate the columns with semicolons."
-            raise self.error(longer[0].line, f"the row has more cells than the header. {remedy}")
-
-    def _note_unit(self, name: str, unit: str, cells: list[str], lines: Array) -> None:
-        signed = [isinstance(cell, Share) or cell.endswith(_PERCENT) for cell in cells]
-        in_percent = parts_in_whole(unit) == 100
-        if any(signed) and not in_percent:
-            for line, cell, has_sign in zip(lines, cells, signed, strict=True):
-                if not has_sign and is_number(cell) and re.search("[1-9]", cell) and not cell.startswith("-99"):
-                    problem = f"{name} is {cell!r}, but on {self.place} {lines[signed.index(True)]} it has a % sign."
-                    raise self.error(line, f"{problem} Write them all in one way.")
-        if any(signed) or in_percent:
-            self.warn(f"{name} is in percent, and is read as it stands: 85% is 85, not 0.85.")
+    def check_unit(self, unit: str) -> None:
+        """Add a note if the user might expect the values to be converted from their unit, since they never are."""
+        has_sign = [isinstance(cell, ShareCell) or cell.endswith(PERCENT_SIGNS) for cell in self.cells]
+        unit_is_percent = parts_in_whole(unit) == 100
+        if any(has_sign) and not unit_is_percent:
+            self._refuse_mixed_percentages(has_sign)
+        if any(has_sign) or unit_is_percent:
+            self.reader.warn(f"{self.name} is in percent, and is read as it stands: 85% is 85, not 0.85.")
         elif is_scale(unit):
-            self.warn(f"{name} is read as it stands. Its unit, {unit}, is not applied.")
+            self.reader.warn(f"{self.name} is read as it stands. Its unit, {unit}, is not applied.")
 
-    def _values(self, name: str, cells: list[str], lines: Array, marks: set[str]) -> Array:
-        known: dict[tuple[type, str], float] = {}  # A workbook's number and its text may read differently.
-        keys = [(type(cell), cell) for cell in cells]
-        for key in dict.fromkeys(keys):
-            try:
-                known[key] = _number(key[1], marks)
-            except ValueError as error:
-                problem = f"{name} is {key[1][:60]!r}, which {error}."
-                remedy = "" if is_number(key[1]) else " Correct it, or write NA if it is missing."
-                raise self.error(lines[keys.index(key)], problem + remedy) from None
-        values = np.array([known[key] for key in keys])
-        if codes := _codes(values):
+    def _refuse_mixed_percentages(self, has_sign: list[bool]) -> None:
+        """Raise an error for a number with no % sign among others that have one, since it might be a share."""
+        for line, cell, cell_has_sign in zip(self.lines, self.cells, has_sign, strict=True):
+            if cell_has_sign or not is_number(cell):
+                continue
+            is_zero = not re.search("[1-9]", cell)
+            could_be_code = cell.startswith("-99")
+            if not is_zero and not could_be_code:
+                line_with_sign = self.lines[has_sign.index(True)]
+                problem = f"{self.name} is {cell!r}, but on {self.reader.place} {line_with_sign} it has a % sign."
+                raise self.reader.error(line, f"{problem} Write them all in one way.")
+
+    def read(self, decimal_marks: set[str]) -> Array:
+        """Return the values (rows,), with NaN for missing ones. Codes for those are added to `reader.missing_codes`."""
+        values = self._parse_cells(decimal_marks)
+        codes = _missing_value_codes(values)
+        if codes:
             values[np.isin(values, codes)] = math.nan
-            self.codes += [(name, code) for code in codes]
+            self.reader.missing_codes += [(self.name, code) for code in codes]
         if np.isnan(values).all():
-            raise self.error(-1, f"the column for {name} has no values.")
+            raise self.reader.error(NO_LINE, f"the column for {self.name} has no values.")
         return values
 
-    def _in_order(self, rows: Observations) -> Observations:
-        order = np.argsort(rows.moments, kind="stable")
-        moments, values, lines = (part[order] for part in rows)
-        again = np.diff(moments) == 0
-        same = ((values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))).all(axis=1)
-        if (clashes := np.flatnonzero(again & ~same)).size:
-            row = clashes[0]
-            raise self.error(
-                lines[row + 1],
-                f"{iso(moments[row : row + 1])[0]} is also on {self.place} {lines[row]}, with different values. Keep "
-                "one of them. If another column tells them apart, head it month, day or hour, or keep one site's rows.",
-            )
-        kept = np.append(True, ~again)
-        if kept.sum() < 2:
-            raise self.error(lines[0], "a record needs at least two dates, and this is the only one.")
-        return Observations(moments[kept], values[kept], lines[kept])
+    def _parse_cells(self, decimal_marks: set[str]) -> Array:
+        """Return the number in each cell (rows,). Cells that are alike are parsed only once."""
+        # A workbook's number may have another value than a text with the same characters, so the type is in the key.
+        keys = [(type(cell), cell) for cell in self.cells]
+        value_of_key = {}
+        for key in dict.fromkeys(keys):
+            _, cell = key
+            try:
+                value_of_key[key] = _displayed_value(cell, decimal_marks)
+            except ValueError as error:
+                problem = f"{self.name} is {cell[:QUOTED_LENGTH]!r}, which {error}."
+                if not is_number(cell):
+                    problem += " Correct it, or write NA if it is missing."
+                raise self.reader.error(self.lines[keys.index(key)], problem) from None
+        return np.array([value_of_key[key] for key in keys])
 
 
-def _number(cell: str, marks: set[str]) -> float:
-    """A cell's value as it is shown, so that 85% is 85."""
-    if isinstance(cell, Share):
+def _displayed_value(cell: str, decimal_marks: set[str]) -> float:
+    """Return a cell's value as it is displayed, so that 85% is 85, or NaN if the value is missing."""
+    if isinstance(cell, ShareCell):
         return float(Decimal(cell) * 100)
     if is_missing(cell):
         return math.nan
-    return read_number(cell[:-1].strip() if cell.endswith(_PERCENT) else cell, marks)
+    if cell.endswith(PERCENT_SIGNS):
+        cell = cell[:-1].strip()
+    return read_number(cell, decimal_marks)
 
 
-def _codes(values: Array) -> list[float]:
-    """The numbers in a column that stand for a missing value."""
-    present = np.unique(values[~np.isnan(values)])
-    texts = {value: f"{value:.12g}" for value in present[np.abs(present) >= _LEAST_CODE].tolist()}
-    certain = [value for value, text in texts.items() if _CODE.fullmatch(text)]
-    possible = [value for value, text in texts.items() if _POSSIBLE_CODE.fullmatch(text) and value not in certain]
-    others = present[~np.isin(present, certain + possible)]
-    low = APART * others.min(initial=0)
-    high = APART * others.max(initial=0)
-    return certain + [value for value in possible if not low <= value <= high]
+def _missing_value_codes(values: Array) -> list[float]:
+    """Return the numbers among a column's values (rows,) that stand for a missing value, as -999 does."""
+    distinct = np.unique(values[~np.isnan(values)])
+    certain = []
+    possible = []
+    for value in distinct[np.abs(distinct) >= _SMALLEST_CODE].tolist():
+        text = f"{value:.12g}"
+        if _CERTAIN_CODE.fullmatch(text):
+            certain.append(value)
+        elif _POSSIBLE_CODE.fullmatch(text):
+            possible.append(value)
+
+    real_values = distinct[~np.isin(distinct, certain + possible)]
+    lowest_plausible = _CODE_DISTANCE_RATIO * real_values.min(initial=0)
+    highest_plausible = _CODE_DISTANCE_RATIO * real_values.max(initial=0)
+    return certain + [value for value in possible if not lowest_plausible <= value <= highest_plausible]
+
+
+def _sort_by_date(rows: Observations, reader: RecordReader) -> Observations:
+    """Return the rows in order of date, without repeats. One date with two different sets of values is an error."""
+    rows = rows.select(np.argsort(rows.timestamps, kind="stable"))
+    same_date_as_next = np.diff(rows.timestamps) == 0
+    earlier = rows.values[:-1]
+    later = rows.values[1:]
+    both_missing = np.isnan(earlier) & np.isnan(later)
+    same_values_as_next = ((earlier == later) | both_missing).all(axis=1)
+
+    conflicts = same_date_as_next & ~same_values_as_next
+    if conflicts.any():
+        row = conflicts.argmax()
+        [date] = iso_dates(rows.timestamps[[row]])
+        raise reader.error(
+            rows.lines[row + 1],
+            f"{date} is also on {reader.place} {rows.lines[row]}, with different values. Keep "
+            "one of them. If another column tells them apart, head it month, day or hour, or keep one site's rows.",
+        )
+
+    is_new_date = np.append(True, ~same_date_as_next)
+    if is_new_date.sum() < 2:
+        raise reader.error(rows.lines[0], "a record needs at least two dates, and this is the only one.")
+    return rows.select(is_new_date)

@@ -1,4 +1,7 @@
-"""Finding a header and the rows under it, as tables and records both need."""
+"""Finding a table's header, its row of units and its body, for strategies' tables and for records.
+
+The header is a row. A heading is one of its cells, and may end with a unit, as "rain (mm)" does.
+"""
 
 import abc
 import itertools
@@ -10,43 +13,72 @@ from typing import NamedTuple
 
 from adaptive.core.errors import InputError
 from adaptive.core.identifiers import spelled
+from adaptive.core.limits import counted
 from adaptive.core.tabular.numbers import is_number
 
-PREAMBLE = 50
-"""The header is looked for in this many rows."""
+MAX_PREAMBLE_ROWS = 50
+"""The header must be among this many rows at the top, blank ones aside. That leaves space for titles and details."""
+
+NO_LINE = -1
+"""Stands for the line number of something that is on no one line of the source."""
+
+_NUMBERS_IN_DATA_ROW = 2
+"""A row with this many numbers is data, and ends the search for the header. A title may well have one number."""
+
+_PARTS_PER_WHOLE = {100: r"%|per\s?cent(?:age)?s?\b|pct\b", 1000: r"‰|per\s?mill?e\b"}
+"""The ways of writing "per cent" and "per mille", under the number of parts that make a whole."""
+
+_BRACKETED_UNIT = re.compile(r"\(.*\)$|\[.*\]$")
+
+_UNBRACKETED_SHARE = re.compile(
+    rf"^[%‰]|(?:(?:[\s_,/]+(?:in\s+)?)(?:{'|'.join(_PARTS_PER_WHOLE.values())})|[%‰])$", re.IGNORECASE
+)
+"""The unit in a heading such as "% dormant", "dormant%" or "dormant in percent"."""
+
+_SCALED_UNIT = re.compile(r"10|\de[+-]?\d|000|hundred|thousand|million|\b(?:log|ln|logit|sqrt)\b", re.IGNORECASE)
+
+_FAILED_NUMBER = re.compile(r"#.*|n/?a|nan|null|[+-]?inf(inity)?|\?+", re.IGNORECASE)
+"""What stands in place of a number that is missing or not finite. "m" and "-" are not here, since they are units."""
+
+_STARTS_AS_NUMBER = re.compile(r"[<>~≈=+−-]?\s*[.,]?\d")
+
+_UNIT_WITH_LEADING_DIGIT = re.compile(r"1\s*/\s*\D|10\s*\^|10[⁰¹²³⁴-⁹⁻]|10+(s|\s+[^\W\d])|0\s*(-|–|to|\.\.)\s*1$")
+"""A unit such as "1/day", "10^3", "1000s" or "0-1"."""
 
 
 class Row(NamedTuple):
+    """The cells of one row, and the number of the line or row by which a message points to them."""
+
     line: int
     cells: list[str]
 
 
 class Found(NamedTuple):
-    """The parts of a table. `delimiter` is that of a text file."""
+    """The rows of a table, sorted into its header, its row of units if it has one, and its body of data."""
 
     header: Row
     units: Row | None
     body: list[Row]
     delimiter: str = ""
+    """The character between the cells of a text file. It is empty for other sources."""
 
     @property
     def units_are_placed(self) -> bool:
-        """Whether each unit is under its heading. Between spaces, one that is left out moves the others."""
-        return self.units is None or self.delimiter != " " or len(self.units.cells) == len(self.header.cells)
+        """True unless a unit may be under the wrong heading.
 
-
-def is_frame(given: object) -> bool:
-    """Whether this is a pandas DataFrame, told without importing pandas."""
-    return hasattr(type(given), "itertuples")
-
-
-def is_comment(cells: list[str]) -> bool:
-    """A row that starts with # is a comment, unless it has numbers: spreadsheets write errors as #N/A."""
-    return cells[0].startswith("#") and not any(map(is_number, cells[1:]))
+        Where spaces separate the cells, a column with no unit shifts all later units to the left.
+        """
+        if self.units is None or self.delimiter != " ":
+            return True
+        return len(self.units.cells) == len(self.header.cells)
 
 
 class Reader(abc.ABC):
-    """Looks for the columns called `names`. Messages call the table `source`, and one of its rows a `place`."""
+    """Finds a table with certain columns among the rows of a source, and words the messages about that source.
+
+    `names` are the columns that are wanted. Messages call the table `source`, such as "rain.csv", and call one of its
+    rows a `place`, which is "line" or "row".
+    """
 
     def __init__(self, names: Iterable[str], source: str, place: str = "line") -> None:
         self.names = list(names)
@@ -55,51 +87,70 @@ class Reader(abc.ABC):
 
     @abc.abstractmethod
     def no_header(self) -> InputError:
-        """The error for a table in which no row names a column."""
+        """Return the error for a source in which no row names a wanted column."""
 
     @abc.abstractmethod
     def is_whole(self, header: Row) -> bool:
-        """Whether a header names all that is needed."""
+        """True if a header names all the columns that the table must have."""
 
     def error(self, line: int, problem: str) -> InputError:
+        """Return an error that names the source and the line. With `NO_LINE` it names the source alone."""
         where = f", {self.place} {line}" if line >= 0 else ""
         return InputError(f"{self.source}{where}: {problem}")
 
-    def warn(self, remark: str) -> None:
-        warnings.warn(f"{self.source}: {remark}", stacklevel=2)
+    def warn(self, note: str) -> None:
+        """Tell the user of something that was assumed or left out in reading the source."""
+        warnings.warn(f"{self.source}: {note}", stacklevel=2)
 
     def matches(self, heading: str) -> list[str]:
-        for key in ("".join(spelled(heading).split()), split(heading)[0]):  # A name may end as a unit does.
-            if key in self.names:
-                return [key]
-            if alike := [name for name in self.names if name.casefold() == key.casefold()]:
-                return alike
+        """Return the wanted names that a heading could stand for. Letter case counts only if a name matches exactly."""
+        with_unit = "".join(spelled(heading).split())
+        without_unit, _ = split(heading)
+        for candidate in (with_unit, without_unit):  # A name may itself end as a unit does, as cover_pct does.
+            if candidate in self.names:
+                return [candidate]
+            in_other_case = [name for name in self.names if name.casefold() == candidate.casefold()]
+            if in_other_case:
+                return in_other_case
         return []
 
     def named(self, row: Row) -> set[str]:
-        """The cues and actions that a row names."""
+        """Return the wanted names that the cells of a row match."""
         return {name for cell in row.cells for name in self.matches(cell)}
 
-    def header(self, rows: Iterable[Row]) -> Row | None:
-        """The row before the numbers that names the most columns. A title may mention them too, so later wins."""
-        early = itertools.islice(rows, PREAMBLE)
-        candidates = itertools.takewhile(lambda row: sum(map(is_number, row.cells)) < 2, early)
-        return max(filter(self.named, candidates), key=lambda row: (len(self.named(row)), row.line), default=None)
+    def find_header(self, rows: Iterable[Row]) -> Row | None:
+        """Return the row above the data that names the most wanted columns, or None if no such row names any.
 
-    def units(self, header: Row, rows: list[Row]) -> Row | None:
-        """The row under the header, if it holds units."""
-        first = next((row for row in rows if row.line > header.line), None)
-        if first is None:
-            return None
-        cells = [first.cells[0].removeprefix("#").strip(), *first.cells[1:]]
-        if is_comment(first.cells) and not any(cell.strip("()[]") in ("%", "‰") for cell in cells):
-            return None
-        used = [cell for heading, cell in zip(header.cells, cells, strict=False) if self.matches(heading)]
-        return Row(first.line, cells) if any(used) and all(map(is_unit, used)) else None
+        A title may mention the columns too, so a tie goes to the later row.
+        """
+        candidates = []
+        for row in itertools.islice(rows, MAX_PREAMBLE_ROWS):
+            if sum(map(is_number, row.cells)) >= _NUMBERS_IN_DATA_ROW:
+                break
+            if self.named(row):
+                candidates.append(row)
+        return max(candidates, key=lambda row: (len(self.named(row)), row.line), default=None)
 
-    def body(self, header: Row, units: Row | None, rows: list[Row]) -> list[Row]:
-        start = (units or header).line
-        body = [row for row in rows if row.line > start and row.cells != header.cells and not is_comment(row.cells)]
+    def find_units(self, header: Row, rows: list[Row]) -> Row | None:
+        """Return the row under the header if it holds the units of the wanted columns, and otherwise None."""
+        next_row = next((row for row in rows if row.line > header.line), None)
+        if next_row is None:
+            return None
+        cells = [next_row.cells[0].removeprefix("#").strip(), *next_row.cells[1:]]
+        # A comment counts as units only if it has a % or ‰, since to ignore that would change the values.
+        has_share_sign = any(cell.strip("()[]") in ("%", "‰") for cell in cells)
+        if _is_comment(next_row.cells) and not has_share_sign:
+            return None
+        wanted_cells = [cell for heading, cell in zip(header.cells, cells, strict=False) if self.matches(heading)]
+        if any(wanted_cells) and all(map(_could_be_unit, wanted_cells)):
+            return Row(next_row.line, cells)
+        return None
+
+    def find_body(self, header: Row, units: Row | None, rows: list[Row]) -> list[Row]:
+        """Return the rows of data: those under the header and units, less comments, repeated headers and footnotes."""
+        last_line_above = (units or header).line
+        below = (row for row in rows if row.line > last_line_above)
+        body = [row for row in below if row.cells != header.cells and not _is_comment(row.cells)]
         while body and self.is_footnote(body[-1]):
             body.pop()
         if not body:
@@ -107,65 +158,81 @@ class Reader(abc.ABC):
         return body
 
     def is_footnote(self, row: Row) -> bool:
-        """Whether the last row is a note under the table."""
+        """True if a row at the foot of the table is a note: a lone first cell that doesn't start as a number."""
         return not any(row.cells[1:]) and not re.match(r"[-+.,]?\d", row.cells[0])
 
-    def found(self, header: Row, rows: list[Row]) -> Found:
-        units = self.units(header, rows)
-        return Found(header, units, self.body(header, units, rows))
+    def table_under(self, header: Row, rows: list[Row]) -> Found:
+        """Return the table that has this header, with its units and its body taken from `rows`."""
+        units = self.find_units(header, rows)
+        return Found(header, units, self.find_body(header, units, rows))
 
-    def square(self, found: Found) -> None:
-        """Pad short rows with empty cells, and refuse a row with numbers beyond the last heading."""
-        header, _, body, delimiter = found
-        width = max(i for i, heading in enumerate(header.cells) if heading) + 1
-        for line, cells in body:
+    def square(self, table: Found) -> None:
+        """Pad the body's short rows in place with empty cells, and refuse a row with numbers past the last heading."""
+        width = 1 + max(column for column, heading in enumerate(table.header.cells) if heading)
+        for line, cells in table.body:
             if any(map(is_number, cells[width:])):
-                hint = " If commas are decimal marks, separate the columns with semicolons." if delimiter == "," else ""
-                raise self.error(line, f"the row has more cells than the header.{hint}")
-            cells += [""] * (width - len(cells))
+                problem = "the row has more cells than the header."
+                if table.delimiter == ",":
+                    problem += " If commas are decimal marks, separate the columns with semicolons."
+                raise self.error(line, problem)
+            cells.extend([""] * (width - len(cells)))
 
 
-_BRACKETED = re.compile(r"\(.*\)$|\[.*\]$")
-
-_PARTS = {100: r"%|per\s?cent(?:age)?s?\b|pct\b", 1000: r"‰|per\s?mill?e\b"}
-
-_BARE = re.compile(rf"^[%‰]|(?:(?:[\s_,/]+(?:in\s+)?)(?:{'|'.join(_PARTS.values())})|[%‰])$", re.IGNORECASE)
-
-_SCALE = re.compile(r"10|\de[+-]?\d|000|hundred|thousand|million|\b(?:log|ln|logit|sqrt)\b", re.IGNORECASE)
-
-_MISSING = re.compile(r"#.*|n/?a|nan|null|[+-]?inf(inity)?|\?+", re.IGNORECASE)
-
-_STARTS_AS_NUMBER = re.compile(r"[<>~≈=+−-]?\s*[.,]?\d")
-
-_COUNTED_UNIT = re.compile(r"1\s*/\s*\D|10\s*\^|10[⁰¹²³⁴-⁹⁻]|10+(s|\s+[^\W\d])|0\s*(-|–|to|\.\.)\s*1$")
+def is_frame(source: object) -> bool:
+    """True if `source` is a pandas DataFrame. The test doesn't import pandas."""
+    return hasattr(type(source), "itertuples")
 
 
-def is_unit(cell: str) -> bool:
-    """Whether a cell could be in a row of units: it is neither a number, a mistyped one, nor a missing value."""
-    if _MISSING.fullmatch(cell):
-        return False
-    return not _STARTS_AS_NUMBER.match(cell) or bool(_COUNTED_UNIT.match(cell))
+def check_row_count(row_count: int) -> None:
+    """Refuse a file or a sheet that is past the limit on table rows, even if its first rows are all preamble."""
+    counted("table rows", max(row_count - MAX_PREAMBLE_ROWS, 0), 0)
 
 
 def split(heading: str) -> tuple[str, str]:
-    """The name without its spaces, and the unit: whatever is in final brackets, or a bare % or `percent`."""
+    """Return a heading's name, without spaces, and its unit, which is empty if it has none.
+
+    The unit is whatever is in final brackets, with the brackets, or else a sign or word for per cent or per mille.
+    """
     text = unicodedata.normalize("NFKC", heading).strip().removeprefix("#")
-    unit = _BRACKETED.search(text) or _BARE.search(text)
+    unit = _BRACKETED_UNIT.search(text) or _UNBRACKETED_SHARE.search(text)
     if unit is None:
         return "".join(text.split()), ""
-    return "".join((text[: unit.start()] + text[unit.end() :]).split()), unit[0]
+    name = text[: unit.start()] + text[unit.end() :]
+    return "".join(name.split()), unit[0]
 
 
-def folded(heading: str) -> str:
-    """A heading without what people vary in writing it: letter case, spaces and underscores."""
-    return "".join(unicodedata.normalize("NFKC", heading).replace("_", " ").split()).casefold()
+def heading_key(heading: str) -> str:
+    """Return a heading without what people vary in writing it: letter case, spaces and underscores."""
+    words = unicodedata.normalize("NFKC", heading).replace("_", " ").split()
+    return "".join(words).casefold()
+
+
+def heading_keys(heading: str) -> tuple[str, str]:
+    """Return the `heading_key` of a heading with its unit, and without."""
+    name, _ = split(heading)
+    return heading_key(heading), heading_key(name)
 
 
 def parts_in_whole(unit: str) -> int:
-    """100 for a percentage, 1,000 for parts per thousand, and otherwise 1."""
-    return next((parts for parts, words in _PARTS.items() if re.search(words, unit, re.IGNORECASE)), 1)
+    """Return 100 if a unit is per cent, 1,000 if it is per mille, and otherwise 1."""
+    for parts, pattern in _PARTS_PER_WHOLE.items():
+        if re.search(pattern, unit, re.IGNORECASE):
+            return parts
+    return 1
 
 
 def is_scale(unit: str) -> bool:
-    """Whether a unit suggests that the numbers were multiplied or transformed, as (thousands) and (log) do."""
-    return bool(_SCALE.search(unit))
+    """True if a unit suggests that the numbers were multiplied or transformed, as (thousands) and (log) do."""
+    return bool(_SCALED_UNIT.search(unit))
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """True if a row starts with # and has no numbers. A row of data may start with a spreadsheet's #N/A."""
+    return cells[0].startswith("#") and not any(map(is_number, cells[1:]))
+
+
+def _could_be_unit(cell: str) -> bool:
+    """True if a cell could be in a row of units: it is not a number, a mistyped number, or a missing one."""
+    if _FAILED_NUMBER.fullmatch(cell):
+        return False
+    return not _STARTS_AS_NUMBER.match(cell) or bool(_UNIT_WITH_LEADING_DIGIT.match(cell))
