@@ -1,3 +1,8 @@
+"""Reading a `Record` from files and DataFrames: layouts, forms of dates, gaps, calendars, and what is refused.
+
+The tests of what a model does with a record are in tests/core/model/test_forcing.py.
+"""
+
 import copy
 import dataclasses
 import datetime
@@ -17,6 +22,7 @@ DATES = ("2021-01-30", "2021-01-31", "2021-02-01")
 VALUES = [[0.5, -3], [12, 1.25], [0, 4]]
 BOTH = ("rain", "temp")
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
+# The record CLEAN, as various people and programs would save it.
 SAVED = {
     "clean": CLEAN,
     "utf-16": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
@@ -38,6 +44,8 @@ SAVED = {
 
 @pytest.fixture
 def read(here):
+    """A function that saves a text or bytes as rain.csv, and returns the record in that file."""
+
     def read(content, columns="rain", **options):
         (here / "rain.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
         return Record(here / "rain.csv", columns, **options)
@@ -46,20 +54,28 @@ def read(here):
 
 
 def dated(dates, heading="date", values=None):
+    """Return a table of dates and rain. `dates` is an iterable, or a text with | between rows. Rain counts from 0."""
     dates = dates.split("|") if isinstance(dates, str) else list(dates)
     rows = zip(dates, values or range(len(dates)), strict=True)
     return f"{heading};rain\n" + "".join(f"{date};{value}\n" for date, value in rows)
 
 
 def days(first, last, step=1):
+    """Return ISO dates from `first` to `last` inclusive. They are months if the two ends are."""
     return np.arange(np.datetime64(first), np.datetime64(last) + 1, step).astype(str).tolist()
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("name", SAVED)
 def test_as_people_save_it(name, read):
     record = read(SAVED[name], BOTH)
-    assert (record._dates, record._values.tolist(), record._times.tolist()) == (DATES, VALUES, [0, 1, 2])
-    assert (record._length, record._year, record._years, record._regular) == (3, 365.25, 0, True)
+    assert record._dates == DATES
+    assert record._values.tolist() == VALUES
+    assert record._times.tolist() == [0, 1, 2]
+    assert record._length == 3
+    assert record._year == 365.25
+    assert record._years == 0
+    assert record._regular is True
 
 
 @pytest.mark.parametrize(
@@ -106,7 +122,9 @@ def test_forms_of_dates(heading, dates, read):
 def test_months_are_equally_long(heading, dates, read):
     record = read(dated(dates, heading), unit="month")
     assert [date[:7] for date in record._dates] == ["1999-12", "2000-01", "2000-02"]
-    assert (record._times.tolist(), record._length, record._year) == ([0, 1, 2], 3, 12)
+    assert record._times.tolist() == [0, 1, 2]
+    assert record._length == 3
+    assert record._year == 12
     assert read(dated(dates, heading))._times.tolist() == [0, 30.4375, 60.875]
 
 
@@ -124,7 +142,9 @@ def test_months_are_equally_long(heading, dates, read):
 def test_years_are_equally_long(heading, dates, read):
     record = read(dated(dates, heading), unit="year")
     assert record._dates == ("1999-01-01", "2000-01-01", "2001-01-01")
-    assert (record._times.tolist(), record._length, record._year) == ([0, 1, 2], 3, 1)
+    assert record._times.tolist() == [0, 1, 2]
+    assert record._length == 3
+    assert record._year == 1
 
 
 @pytest.mark.parametrize(
@@ -138,9 +158,12 @@ def test_years_are_equally_long(heading, dates, read):
 )
 def test_hours(heading, dates, read):
     record = read(dated(dates, heading), unit="hour")
-    assert (record._times.tolist(), record._dates[2], record._year) == ([0, 1, 2], "2021-03-28T03:00", 8766)
+    assert record._times.tolist() == [0, 1, 2]
+    assert record._dates[2] == "2021-03-28T03:00"
+    assert record._year == 8766
 
 
+@pytest.mark.quick
 def test_an_ambiguous_order_is_asked_for(read):
     text = dated("01/01/2020|01/02/2020|01/03/2020")
     asked = """line 3: '01/02/2020' could be 1 February 2020 or 2 January 2020.*"day-first" or dates="month-first"""
@@ -232,20 +255,26 @@ def test_nines_among_like_values_are_values(read):
     assert read(dated(DATES, values=[-99, -80, 999]))._values[:, 0].tolist() == [-99, -80, 999]
 
 
+@pytest.mark.quick
 def test_missing_rows_are_inserted(read):
     text = dated("2021-01-31|2021-02-28|2021-03-31|2021-06-30", values=["NA", 1, 2, 8])
     with pytest.raises(InputError, match=r"2 gaps: .* no row from 2021-04-30 to 2021-05-31 \(after line 4\)"):
         read(text)
     record = read(text, fill=True, interpolate=True, unit="month")
-    assert (record._times.tolist(), record._values[:, 0].tolist()) == ([0, 1, 2, 3, 4, 5], [1, 1, 2, 4, 6, 8])
+    assert record._times.tolist() == [0, 1, 2, 3, 4, 5]
+    assert record._values[:, 0].tolist() == [1, 1, 2, 4, 6, 8]
+
+    every_fourth_missing = [day for row, day in enumerate(days("2021-01-01", "2021-01-30")) if row % 4 != 2]
     with pytest.raises(InputError, match=r"7 gaps: .*; and 2 more"):
-        read(dated(day for i, day in enumerate(days("2021-01-01", "2021-01-30")) if i % 4 != 2))
+        read(dated(every_fourth_missing))
 
 
 def test_uneven_censuses(read):
     dates = "2021-05-01|2021-05-11|2021-05-23|2021-06-01"
     record = read(dated(dates))
-    assert (record._times.tolist(), record._length, record._regular) == ([0, 10, 22, 31], 41, False)
+    assert record._times.tolist() == [0, 10, 22, 31]
+    assert record._length == 41
+    assert record._regular is False
     with pytest.raises(InputError, match=r"no row between 2021-06-01 and 2021-09-01 \(after line 5; over 30 days"):
         read(dated(dates + "|2021-09-01"))
     assert len(read(dated(dates + "|2021-09-01"), fill=True)._times) == 5
@@ -253,36 +282,54 @@ def test_uneven_censuses(read):
 
 def test_spring_and_autumn_censuses(read):
     record = read(dated("1991;5|1991;9|1992;5|1992;9", "year;month"), unit="month")
-    assert (record._times.tolist(), record._length, record._regular) == ([0, 4, 12, 16], 24, False)
+    assert record._times.tolist() == [0, 4, 12, 16]
+    assert record._length == 24
+    assert record._regular is False
 
 
+@pytest.mark.quick
 def test_whole_years_are_counted_from_the_first_date(read):
     dates = days("2019-10-01", "2021-12-31")
     record = read(dated(dates, values=[*range(len(dates) - 1), "NA"]), resample=True)
-    assert (record._years, record._year, record._length, record._regular) == (2, 365, 730, True)
+    assert record._years == 2
+    assert record._year == 365
+    assert record._length == 730
+    assert record._regular is True
     assert record._times.tolist() == list(range(730))
-    assert (record._dates[365], record._values[365, 0], record._dates[-1]) == ("2020-10-01", 366, "2021-09-30")
+    assert record._dates[365] == "2020-10-01"
+    assert record._values[365, 0] == 366
+    assert record._dates[-1] == "2021-09-30"
     assert "29 February is left out" in record._notes[0]
     assert "from 2021-10-01 to 2021-12-31, is incomplete" in record._notes[2]
 
 
 def test_resampled_months_and_weeks(read):
     months = read(dated(days("2019-01", "2021-02")), resample=True, unit="week")
-    assert (len(months._times), months._length, months._times[12]) == (24, 2 * months._year, approx(365 / 7))
+    assert len(months._times) == 24
+    assert months._length == 2 * months._year
+    assert months._times[12] == approx(365 / 7)
+
     weeks = read(dated(days("2020-02-22", "2022-03-01", 7)), resample=True)
-    assert (weeks._times[:3].tolist(), weeks._values[1, 0], weeks._regular) == ([0, 7, 13], 1, False)
+    assert weeks._times[:3].tolist() == [0, 7, 13]
+    assert weeks._values[1, 0] == 1
+    assert weeks._regular is False
 
 
 def test_a_calendar_of_365_days(read):
-    by_date = read(dated(day for day in days("2020-01-01", "2021-12-31") if day != "2020-02-29"), unit="year")
-    assert (by_date._times[365], by_date._length, by_date._regular) == (1, 2, True)
+    without_leap_day = [day for day in days("2020-01-01", "2021-12-31") if day != "2020-02-29"]
+    by_date = read(dated(without_leap_day), unit="year")
+    assert by_date._times[365] == 1
+    assert by_date._length == 2
+    assert by_date._regular is True
     assert "no 29 February" in by_date._notes[0]
     numbered = (f"{year};{day}" for year in (2020, 2021) for day in range(1, 366))
     assert read(dated(numbered, "year;yday"), unit="year") == by_date
 
 
 def test_percentages_stand_as_they_are(read):
-    for text in (dated(DATES, values=["85%", "7 %", 0]), dated(DATES, values=[85, 7, 0]).replace("rain", "rain (%)")):
+    signs_in_cells = dated(DATES, values=["85%", "7 %", 0])
+    sign_in_heading = dated(DATES, values=[85, 7, 0]).replace("rain", "rain (%)")
+    for text in (signs_in_cells, sign_in_heading):
         record = read(text)
         assert record._values[:, 0].tolist() == [85, 7, 0]
         assert "85% is 85" in record._notes[0]
@@ -290,7 +337,8 @@ def test_percentages_stand_as_they_are(read):
 
 def test_headings_that_are_not_names(read):
     record = read(CLEAN.replace("temp", "Max. Temp (°C)"), {"hot": "max. temp", "wet": "rain"})
-    assert (record._names, record._values[0].tolist()) == (("hot", "wet"), [-3, 0.5])
+    assert record._names == ("hot", "wet")
+    assert record._values[0].tolist() == [-3, 0.5]
 
 
 def test_a_workbook(here):
@@ -306,7 +354,9 @@ def test_a_workbook(here):
     with pytest.raises(InputError, match=r"Choose one, as in w\.xlsx:Sheet\.$"):
         Record(here / "w.xlsx", BOTH)
     record = Record(f"{here}/w.xlsx:Sheet", BOTH)
-    assert (record._dates, record._values.tolist(), record._label) == (DATES, VALUES, "w.xlsx:Sheet")
+    assert record._dates == DATES
+    assert record._values.tolist() == VALUES
+    assert record._label == "w.xlsx:Sheet"
     assert Record(f"{here}/w.xlsx:wet", "rain")._values[:, 0].tolist() == [50, 1200, 0]
 
 
@@ -314,8 +364,8 @@ def test_data_frames():
     pd = pytest.importorskip("pandas")
     frame = pd.DataFrame(VALUES, columns=BOTH, index=pd.to_datetime(DATES))
     parts = frame.assign(year=2021, month=[1, 1, 2], day=[30, 31, 1]).set_index(["year", "month", "day"])
-    for given in (frame, frame.reset_index(), frame.tz_localize("UTC"), frame.to_period("D"), parts):
-        record = Record(given, BOTH)
+    for source in (frame, frame.reset_index(), frame.tz_localize("UTC"), frame.to_period("D"), parts):
+        record = Record(source, BOTH)
         assert (record._dates, record._values.tolist()) == (DATES, VALUES)
     assert Record(frame.set_axis([1999, 2000, 2001]), "rain", unit="year")._times.tolist() == [0, 1, 2]
     with pytest.raises(InputError, match=r"no rain for 2021-01-31 \(row 1\)"):
@@ -335,6 +385,7 @@ def test_a_path_starts_from_the_file_that_names_it(here):
     assert notebook["weather"] == record
 
 
+@pytest.mark.quick
 def test_a_record_is_a_value(read):
     record = read(CLEAN, BOTH)
     again = read(SEMICOLONS, BOTH)
@@ -346,6 +397,5 @@ def test_a_record_is_a_value(read):
         record._length = 4
     holder = dataclasses.make_dataclass("Holder", [("weather", Record, record)])
     assert repr(holder()) == 'Holder(weather=Record("rain.csv"))'
-    assert (
-        record._describe() == "rain.csv: rain, temp; 3 daily values from 2021-01-30 to 2021-02-01, stepped, repeating"
-    )
+    description = "rain.csv: rain, temp; 3 daily values from 2021-01-30 to 2021-02-01, stepped, repeating"
+    assert record._describe() == description
