@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.plots import distributions
-from adaptive.plots.distributions import MOST_PANELS, living
+from adaptive.plots.elements import distributions
+from adaptive.plots.elements.distributions import MOST_PANELS, living
 from adaptive.plots.equilibria import phase_plane, present
 from adaptive.plots.style.axes import scale_for
 from adaptive.plots.style.layout import Drawing

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import ListedColormap
 
+from adaptive.plots.elements.pip_regions import regions_of
 from adaptive.plots.pip import cells, square
-from adaptive.plots.regions import regions_of
 from adaptive.plots.style.axes import OBVIOUS, directions, zero_line
 from adaptive.plots.style.layout import Drawing
 from adaptive.plots.style.palette import Look

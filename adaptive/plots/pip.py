@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.colors import to_rgba_array
 
 from adaptive.core.arrays import Array
-from adaptive.plots.callouts import Callouts
-from adaptive.plots.diagrams import diagram
-from adaptive.plots.regions import EXTINCT, hearts, regions_of
+from adaptive.plots.elements.bifurcation import diagram
+from adaptive.plots.elements.callouts import Callouts
+from adaptive.plots.elements.pip_regions import EXTINCT, hearts, regions_of
 from adaptive.plots.style.axes import OBVIOUS, even_ticks, inches, is_obvious
 from adaptive.plots.style.layout import Drawing, Painter, asked_width
 from adaptive.plots.style.palette import CLASSES, VERMILION, Look

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 
 from adaptive.core.arrays import Array
-from adaptive.plots.diagrams import FIRST, OTHERS, branches
+from adaptive.plots.elements.bifurcation import FIRST, OTHERS, branches
 from adaptive.plots.landscape import with_errors
 from adaptive.plots.style.axes import directions, even_ticks, scale_name, zero_line
 from adaptive.plots.style.layout import Drawing

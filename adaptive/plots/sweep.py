@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 
 from adaptive.core.arrays import Array, runs
-from adaptive.plots.diagrams import branches, diagram, diagram_colours
+from adaptive.plots.elements.bifurcation import branches, diagram, diagram_colours
 from adaptive.plots.style.axes import scale_name, zero_line
 from adaptive.plots.style.layout import Drawing, Painter
 from adaptive.plots.style.palette import YELLOW, Look

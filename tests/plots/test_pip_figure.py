@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 import adaptive
 import scenarios
-from adaptive.plots.regions import regions_of
+from adaptive.plots.elements.pip_regions import regions_of
 
 
 def legend_of(result, **options):

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.font_manager import FontProperties
 
 from adaptive.core.arrays import Array, runs
-from adaptive.plots.regions import EXTINCT
+from adaptive.plots.elements.pip_regions import EXTINCT
 from adaptive.plots.style.axes import inches
 from adaptive.plots.style.legends import LABEL_SHARE
 from adaptive.plots.style.palette import Look

@@ -1,0 +1,1 @@
+"""Panels and marks that the figures of several results share."""
