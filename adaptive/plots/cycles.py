@@ -1,43 +1,48 @@
-"""Time series and spectra."""
+"""The figures of `cycles`: the time series with its autocorrelation and spectrum, and the phase plane."""
 
 from typing import Any
 
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.plots.attractors import summary_states
-from adaptive.plots.equilibria import phase_plane
-from adaptive.plots.series import by_label, draw_series
-from adaptive.plots.style.layout import Drawing
+from adaptive.plots.elements.phase_plane import phase_plane_drawings
+from adaptive.plots.elements.states import summary_states
+from adaptive.plots.elements.time_series import by_label, draw_series
+from adaptive.plots.style.drawing import Drawing
 from adaptive.plots.style.palette import Look
 from adaptive.results.cycles import Cycles
 from adaptive.results.distributions import summarised
 
+_MIN_VARIANCE_SHARE = 1e-9
+"""A smaller share of the variance is drawn as this, so that the spectrum's log axis isn't spent on rounding errors."""
 
-def cycles(result: Cycles, look: Look) -> list[Drawing]:
+
+def drawings(result: Cycles, look: Look) -> list[Drawing]:
+    """Return the figure of the fluctuations, and a phase plane if there are two states."""
     states = summarised(result.states, result.attractor.distributions)
 
-    def course(ax: Any) -> None:
-        shown = by_label(states, look.names.state)
-        marked = not result.inputs["continuous"]
-        draw_series(ax, look, result.time, shown, marked, look.names.states(states))
+    def time_series(ax: Any) -> None:
+        series = by_label(states, look.names.state)
+        ylabel = look.names.states(states)
+        draw_series(ax, look, result.time, series, continuous=result.inputs["continuous"], ylabel=ylabel)
 
-    def each(ax: Any, x: Array, columns: dict[str, Array], least: float) -> None:
+    def draw_each_state(ax: Any, x: Array, y_by_state: dict[str, Array]) -> None:
         for i, name in enumerate(states):
             label = look.names.state(name) if len(states) > 1 else None
-            ax.plot(x, np.maximum(columns[name], least), **look.pen(i, 0.8), label=label)
+            ax.plot(x, y_by_state[name], **look.pen(i, 0.8), label=label)
         ax.margins(x=0)
 
     def autocorrelation(ax: Any) -> None:
-        each(ax, result.time, result.autocorrelation, -np.inf)
+        draw_each_state(ax, result.time, result.autocorrelation)
         ax.axhline(0, **look.guide)
         ax.set(xlabel="lag", ylabel="autocorrelation", ylim=(-1.1, 1.1))
 
     def spectrum(ax: Any) -> None:
-        each(ax, result.frequency, result.spectrum, 1e-9)
-        ax.set(xlabel="frequency", ylabel="share of variance", yscale="log", ylim=(5e-10, 3))
+        shares = {name: np.maximum(result.spectrum[name], _MIN_VARIANCE_SHARE) for name in states}
+        draw_each_state(ax, result.frequency, shares)
+        ax.set(xlabel="frequency", ylabel="share of variance", yscale="log", ylim=(_MIN_VARIANCE_SHARE / 2, 3))
 
     caption = "The fluctuations, with the autocorrelation and spectrum of each state (of its logarithm, if positive)."
     title = f"{look.names.scenario}: {result.attractor.name}"
-    drawing = Drawing("cycles", caption, [course, autocorrelation, spectrum], title, height=1.3)
-    return [drawing, *phase_plane({"": summary_states(result.attractor)}, result.inputs, look)]
+    fluctuations = Drawing("cycles", caption, [time_series, autocorrelation, spectrum], title, height=1.3)
+    return [fluctuations, *phase_plane_drawings({"": summary_states(result.attractor)}, result.inputs, look)]

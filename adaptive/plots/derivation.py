@@ -1,4 +1,7 @@
-"""A derived rule: the action against one cue, or as a map over two."""
+"""The figures of `derive`: the rule as a curve over one cue or a map over two, and its ESS test.
+
+The rule is a table, whose knots are the values of the cues at which it stores an action.
+"""
 
 import dataclasses
 from functools import partial
@@ -10,170 +13,234 @@ from matplotlib.ticker import MaxNLocator
 
 from adaptive.core.arrays import Array, runs, thinned
 from adaptive.plots import ess
-from adaptive.plots.style.axes import OBVIOUS
-from adaptive.plots.style.layout import Drawing, Painter
+from adaptive.plots.elements.rules import (
+    FEW_STATES,
+    avoid_magnifying_flat_rule,
+    draw_fitness_profile,
+    mark_visited_states,
+)
+from adaptive.plots.style.axes import cell_edges
+from adaptive.plots.style.drawing import Drawing, Painter
+from adaptive.plots.style.legends import OBVIOUS
 from adaptive.plots.style.palette import Look
-from adaptive.results.derivation import Derivation, RuleMap
+from adaptive.results.derivation import Candidate, Derivation, RuleMap
 
-_MOST_ACTIONS = 4
-_MOST_SLICES = 3
-_MARGIN = 0.15
+_ESS_OUTCOMES = ("ess", "ess for its cues", "approximate")
+_TIES_LABEL = "the action doesn't matter"
+_UNTRIED_LABEL = "never tried"
+
+_MAX_ACTIONS = 4
+"""The most actions that are drawn."""
+
+_MAX_SLICES = 3
+"""A rule with a third cue is drawn at up to this many values of that cue."""
+
+_MIN_SLICE_VISITS = 0.05
+"""A knot of the third cue may be drawn only if it is visited over this share as often as the most visited one."""
+
+_CONTINUUM_STATES = FEW_STATES**2
+"""With more sampled states than this, unvisited knots between visited ones are taken to be gaps in the sample."""
+
+_MAX_CURVE_VARIATION = 8
+"""A candidate is drawn as dots if its action rises and falls along the cue by over this many times its range.
+
+Such an action depends on other cues too, and a line would only zigzag.
+"""
+
+_MARGIN_SHARE = 0.15
+"""A cue's axis extends beyond the states visited by this share of their range, or of their size if that is more."""
+
 _PIXELS = 160
-_TIES = "the action doesn't matter"
-_UNTRIED = "never tried"
-_FOUND = ("ess", "ess for its cues", "approximate")
+"""The pixels along each side of a map, at which the table is interpolated."""
+
+_MIN_GAIN = 1e-12
+"""A smaller gain is drawn as this, so that it has a place on a log axis."""
 
 
 def drawings(result: Derivation, look: Look) -> list[Drawing]:
-    chart = result.map
-    found = result.outcome in _FOUND
-    actions = list(chart.actions)[:_MOST_ACTIONS]
-    cues = list(chart.axes)
-    panels: list[Painter] = [partial(_curve, result, [name], look) for name in actions]
-    alone = partial(_curve, result, actions, look) if len(cues) == 1 else None
-    if len(cues) > 1:
-        slices = _slices(chart)
-        panels = [partial(_map, result, name, look, at) for name in actions for at in slices]
+    """Return the figure of the rule, with the course of the search if it found no ESS; and the rule's ESS test."""
+    actions = list(result.map.actions)[:_MAX_ACTIONS]
+    cue_count = len(result.map.axes)
+    panels: list[Painter] = []
+    if cue_count > 1:
+        for action in actions:
+            panels += [partial(_draw_rule_map, result.map, action, knot, look) for knot in _slice_knots(result.map)]
         if result.candidate:
-            panels += [partial(_candidate_map, result, name, look) for name in actions]
-    caption = "The derived rule, over the states that the population visits."
-    if not found:
-        panels += [partial(_history, result, look), partial(_gains, result, look)]
+            panels += [partial(_draw_candidate_map, result.candidate, result.map, action, look) for action in actions]
+    else:
+        panels += [partial(_draw_rule_curves, result, [action], look) for action in actions]
+
+    if result.outcome in _ESS_OUTCOMES:
+        title = f"{look.names.scenario}: derived rule"
+        caption = "The derived rule, over the states that the population visits."
+    else:
+        title = f"{look.names.scenario}: no ESS ({result.outcome})"
         caption = "Where the search ended, which is no ESS; and its course."
+        panels += [partial(_draw_mean_actions, result, actions, look), partial(_draw_why_no_ess, result, look)]
     caption += " Where the action doesn't matter, every rare mutant does as well, though only this action makes it so."
-    columns = 1 if len(panels) == 1 else 3 if len(panels) % 3 == 0 else 2
-    title = f"{look.names.scenario}: {'derived rule' if found else f'no ESS ({result.outcome})'}"
-    own = Drawing("rule", caption, panels, title, 2.6 + 1.9 * columns, 2.2, columns, alone=alone)
-    tests = ess.drawings(result.test, look)
-    return [own, *(dataclasses.replace(one, name=f"rule-{one.name}") for one in tests)]
+
+    columns = 3 if len(panels) % 3 == 0 else min(len(panels), 2)
+    alone = partial(_draw_rule_curves, result, actions, look) if cue_count == 1 else None
+    rule = Drawing("rule", caption, panels, title, width=2.6 + 1.9 * columns, height=2.2, columns=columns, alone=alone)
+    tests = [dataclasses.replace(test, name=f"rule-{test.name}") for test in ess.drawings(result.test, look)]
+    return [rule, *tests]
 
 
-def _edges(axis: Array) -> Array:
-    """The ends of the stretch that each knot stands for."""
-    if len(axis) == 1:
-        return np.asarray(axis[0] + np.array([-0.1, 0.1]) * (abs(axis[0]) or 1.0))
-    return np.concatenate([axis[:1], (axis[1:] + axis[:-1]) / 2, axis[-1:]])
+def _knot_edges(knots: Array) -> Array:
+    """Return the n + 1 edges of the intervals that n knots stand for."""
+    if len(knots) == 1:
+        return np.asarray(knots[0] + np.array([-0.1, 0.1]) * (abs(knots[0]) or 1.0))
+    return cell_edges(knots)
 
 
-def _curve(result: Derivation, actions: list[str], look: Look, ax: Any) -> None:
-    chart = result.map
-    candidate = result.candidate
-    ((cue, axis),) = chart.axes.items()
-    edges = _edges(axis)
-    tried = chart.visits > 0
-    apart = len(axis) == 1 or (cue == "stage" and len(axis) <= ess.FEW_STATES)
-    if len(states := chart.states.get(cue, np.zeros(0))) > ess.FEW_STATES**2:  # Gaps in a sample are no gaps.
-        tried = (axis >= axis[tried].min()) & (axis <= axis[tried].max())
-    for first, last in runs(~tried):
-        ax.axvspan(edges[first], edges[last], color=look.grey(0.1), linewidth=0, zorder=0, label=_UNTRIED)
-    for i, name in enumerate(actions):
-        values = chart.actions[name]
-        named = f" for {look.names.trait(name)}" if len(actions) > 1 else ""
-        style = look.pen(2 * i, 1.3) | {"linestyle": ":" if apart else "-", "marker": "o" if apart else ""}
-        ax.plot(axis, values, **style, label=f"derived rule{named}", zorder=3)
-        halo = {"color": style["color"], "alpha": 0.3, "linewidth": look.width(5), "solid_capstyle": "round"}
-        for first, last in runs(chart.ties[name]):
-            ends = [edges[first], *axis[first:last], edges[last]]
-            ax.plot(ends, np.interp(ends, axis, values), **halo, label=_TIES, zorder=2)
-        if candidate:
-            order = np.argsort(candidate.cues[cue], kind="stable")
-            x = candidate.cues[cue][order]
-            y = candidate.actions[name][order]
-            ragged = abs(np.diff(y)).sum() > 8 * np.ptp(y)  # It depends on other cues too.
-            pen = look.dots(2 * i + 1, len(x)) if ragged or not np.ptp(x) else look.pen(2 * i + 1) | {"linestyle": "--"}
-            ax.plot(x, y, **pen, label=f"candidate{named}", zorder=4)
-    ess.where_it_lives(ax, look, states)
-    ax.set(xlabel=look.names.state(cue), ylabel=look.names.trait(actions[0]) if len(actions) == 1 else "action")
-    ax.margins(x=0.08 if apart else 0.01, y=0.1)
-    if len(states) and len(axis) > 1:
-        ax.set_xlim(_around(axis, states))
-    if np.array_equal(axis, np.rint(axis)):
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-    ess.keep_flat(ax)
-
-
-def _around(axis: Array, states: Array) -> tuple[float, float]:
-    """The states visited and a little more, within the table."""
-    edges = _edges(axis)
-    if not len(states):
+def _cue_limits(rule: RuleMap, cue: str) -> tuple[float, float]:
+    """Return the limits of a cue's axis: the states visited and a margin, within the table."""
+    edges = _knot_edges(rule.axes[cue])
+    visited = rule.states.get(cue, np.zeros(0))
+    if not len(visited):
         return edges[0], edges[-1]
-    margin = _MARGIN * max(np.ptp(states), abs(states).max())
-    return max(states.min() - margin, edges[0]), min(states.max() + margin, edges[-1])
+    margin = _MARGIN_SHARE * max(np.ptp(visited), abs(visited).max())
+    return max(visited.min() - margin, edges[0]), min(visited.max() + margin, edges[-1])
 
 
-def _slices(chart: RuleMap) -> list[int | None]:
-    """Some knots of a third cue that are much visited."""
-    if len(chart.axes) < 3:
+def _draw_rule_curves(result: Derivation, actions: list[str], look: Look, ax: Any) -> None:
+    """Draw some actions against the rule's only cue, with the candidate's if the user gave one."""
+    rule = result.map
+    ((cue, knots),) = rule.axes.items()
+    edges = _knot_edges(knots)
+    visited = rule.states.get(cue, np.zeros(0))
+
+    tried = rule.visits > 0
+    if len(visited) > _CONTINUUM_STATES:
+        tried = (knots >= knots[tried].min()) & (knots <= knots[tried].max())
+    for start, stop in runs(~tried):
+        ax.axvspan(edges[start], edges[stop], color=look.grey(0.1), linewidth=0, zorder=0, label=_UNTRIED_LABEL)
+
+    is_discrete = len(knots) == 1 or (cue == "stage" and len(knots) <= FEW_STATES)
+    line_style = {"linestyle": ":", "marker": "o"} if is_discrete else {"linestyle": "-", "marker": ""}
+    for i, action in enumerate(actions):
+        values = rule.actions[action]
+        suffix = f" for {look.names.trait(action)}" if len(actions) > 1 else ""
+        pen = look.pen(2 * i, 1.3) | line_style
+        ax.plot(knots, values, **pen, label=f"derived rule{suffix}", zorder=3)
+        halo = {"color": pen["color"], "alpha": 0.3, "linewidth": look.line_width(5), "solid_capstyle": "round"}
+        for start, stop in runs(rule.ties[action]):
+            x = [edges[start], *knots[start:stop], edges[stop]]
+            ax.plot(x, np.interp(x, knots, values), **halo, label=_TIES_LABEL, zorder=2)
+        if result.candidate:
+            cue_values = result.candidate.cues[cue]
+            action_values = result.candidate.actions[action]
+            _draw_candidate_curve(ax, look, cue_values, action_values, index=2 * i + 1, label=f"candidate{suffix}")
+
+    mark_visited_states(ax, look, visited)
+    ax.set(xlabel=look.names.state(cue), ylabel=look.names.trait(actions[0]) if len(actions) == 1 else "action")
+    ax.margins(x=0.08 if is_discrete else 0.01, y=0.1)
+    if len(visited) and len(knots) > 1:
+        ax.set_xlim(_cue_limits(rule, cue))
+    if np.array_equal(knots, np.rint(knots)):
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    avoid_magnifying_flat_rule(ax)
+
+
+def _draw_candidate_curve(ax: Any, look: Look, cues: Array, actions: Array, index: int, label: str) -> None:
+    """Draw a candidate's action at some values of one cue: as a dashed line, or as dots if they form no curve."""
+    order = np.argsort(cues, kind="stable")
+    x, y = cues[order], actions[order]
+    zigzags = abs(np.diff(y)).sum() > _MAX_CURVE_VARIATION * np.ptp(y)
+    style = look.dots(index, len(x)) if zigzags or not np.ptp(x) else look.pen(index) | {"linestyle": "--"}
+    ax.plot(x, y, **style, label=label, zorder=4)
+
+
+def _slice_knots(rule: RuleMap) -> list[int | None]:
+    """Return the indices of a few often visited knots of the third cue, or [None] if there are only two cues."""
+    if len(rule.axes) < 3:
         return [None]
-    visits = chart.visits.reshape(-1, len(list(chart.axes.values())[2])).sum(axis=0)
-    common = np.flatnonzero(visits > 0.05 * visits.max())
-    return [int(i) for i in common[thinned(len(common), _MOST_SLICES)]]
+    third_knots = list(rule.axes.values())[2]
+    visits = rule.visits.reshape(-1, len(third_knots)).sum(axis=0)
+    common = np.flatnonzero(visits > _MIN_SLICE_VISITS * visits.max())
+    return [int(i) for i in common[thinned(len(common), _MAX_SLICES)]]
 
 
-def _limits(chart: RuleMap, action: str) -> dict[str, float]:
-    taken = chart.actions[action][chart.visits > 0]
-    low, high = (taken.min(), taken.max()) if np.ptp(taken) else chart.bounds[action]
-    return {"vmin": float(low), "vmax": float(high)}
+def _action_colours(rule: RuleMap, action: str, look: Look) -> dict[str, Any]:
+    """Return the keywords of a colour scale over the values that an action takes, or over its bounds if it is fixed."""
+    taken = rule.actions[action][rule.visits > 0]
+    low, high = (taken.min(), taken.max()) if np.ptp(taken) else rule.bounds[action]
+    default_cmap = "Greys" if look.bw else "viridis"
+    return {"cmap": look.cmap or default_cmap, "vmin": float(low), "vmax": float(high)}
 
 
-def _map(result: Derivation, action: str, look: Look, at: int | None, ax: Any) -> None:
-    chart = result.map
-    (across, x), (up, y), *third = chart.axes.items()
+def _draw_rule_map(rule: RuleMap, action: str, third_knot: int | None, look: Look, ax: Any) -> None:
+    """Draw an action in colours over the first two cues, at the knot of any third cue with the index `third_knot`."""
+    (x_cue, x_knots), (y_cue, y_knots), *other_cues = rule.axes.items()
 
     def plane(values: Array) -> Array:
-        return np.asarray(values.reshape(len(x), len(y), -1)[:, :, at or 0].T)
+        """Return this slice of the values at all knots, in the shape (y knots, x knots)."""
+        return np.asarray(values.reshape(len(x_knots), len(y_knots), -1)[:, :, third_knot or 0].T)
 
-    cells = (_edges(x), _edges(y))
-    untried = plane(chart.visits) == 0
-    limits = [_around(axis, chart.states.get(name, np.zeros(0))) for name, axis in ((across, x), (up, y))]
-    fine = [np.linspace(*ends, _PIXELS) for ends in limits]
-    rows = np.array([np.interp(fine[0], x, row) for row in plane(chart.actions[action])])
-    shown = np.array([np.interp(fine[1], y, column) for column in rows.T]).T
-    colours = look.cmap or ("Greys" if look.bw else "viridis")
-    image = ax.pcolormesh(*fine, shown, cmap=colours, **_limits(chart, action), rasterized=True)
-    look.scales.append((ax, image, look.names.trait(action)))
+    x_limits = _cue_limits(rule, x_cue)
+    y_limits = _cue_limits(rule, y_cue)
+    x_pixels = np.linspace(*x_limits, _PIXELS)
+    y_pixels = np.linspace(*y_limits, _PIXELS)
+    along_x = np.array([np.interp(x_pixels, x_knots, row) for row in plane(rule.actions[action])])
+    pixels = np.array([np.interp(y_pixels, y_knots, column) for column in along_x.T]).T
+    image = ax.pcolormesh(x_pixels, y_pixels, pixels, **_action_colours(rule, action, look), rasterized=True)
+    look.add_colour_scale(ax, image, look.names.trait(action))
+
+    edges = _knot_edges(x_knots), _knot_edges(y_knots)
+    untried = plane(rule.visits) == 0
     if untried.any():
-        veil = {"cmap": ListedColormap([look.grey(0.1)]), "alpha": 1.0 if look.bw else 0.8, "rasterized": True}
-        ax.pcolormesh(*cells, np.ma.masked_array(untried, ~untried), **veil)
-        ax.fill([], [], color=look.grey(0.1), label=_UNTRIED)
-    if (ties := plane(chart.ties[action])).any():
+        grey = {"cmap": ListedColormap([look.grey(0.1)]), "alpha": 1.0 if look.bw else 0.8, "rasterized": True}
+        ax.pcolormesh(*edges, np.ma.masked_array(untried, ~untried), **grey)
+        ax.fill([], [], color=look.grey(0.1), label=_UNTRIED_LABEL)
+    ties = plane(rule.ties[action])
+    if ties.any():
         hatched = {"hatch": "////", "facecolor": "none", "edgecolor": look.ink, "linewidth": 0}
-        ax.pcolor(*cells, np.ma.masked_array(ties, ~ties), **hatched, rasterized=True)
-        ax.fill([], [], **hatched, label=_TIES)
-    if across in chart.states and up in chart.states:
-        few = len(np.unique(chart.states[across])) <= ess.FEW_STATES
-        dots = {"markersize": look.size(4 if few else 1.3), "alpha": 1 if few else 0.6, "mew": 0.6 if few else 0.15}
-        ax.plot(chart.states[across], chart.states[up], "o", color="white", mec="black", **dots, rasterized=not few)
-        key = {"mew": 0.4, "markersize": look.size(2.5), "label": "a state visited", "gid": OBVIOUS}
-        ax.plot([], [], "o", color="white", mec="black", **key)
-    ax.set(xlabel=look.names.state(across), ylabel=look.names.state(up))
-    ax.set(xlim=limits[0], ylim=limits[1])
-    if third and at is not None:
-        ax.set_title(f"{look.names.state(third[0][0])} = {third[0][1][at]:.3g}")
+        ax.pcolor(*edges, np.ma.masked_array(ties, ~ties), **hatched, rasterized=True)
+        ax.fill([], [], **hatched, label=_TIES_LABEL)
+    if x_cue in rule.states and y_cue in rule.states:
+        _draw_visited_states(ax, look, rule.states[x_cue], rule.states[y_cue])
+
+    ax.set(xlabel=look.names.state(x_cue), ylabel=look.names.state(y_cue))
+    ax.set(xlim=x_limits, ylim=y_limits)
+    if third_knot is not None:
+        third_cue, third_knots = other_cues[0]
+        ax.set_title(f"{look.names.state(third_cue)} = {third_knots[third_knot]:.3g}")
 
 
-def _candidate_map(result: Derivation, action: str, look: Look, ax: Any) -> None:
-    candidate = result.candidate
-    (across, up, *_) = result.map.axes
-    assert candidate
-    style = {"cmap": look.cmap or ("Greys" if look.bw else "viridis"), "s": 6, "linewidths": 0, "rasterized": True}
-    x = candidate.cues[across]
-    y = candidate.cues[up]
-    dots = ax.scatter(x, y, c=candidate.actions[action], **_limits(result.map, action), **style)
-    look.scales.append((ax, dots, look.names.trait(action)))
-    ax.set(xlabel=look.names.state(across), ylabel=look.names.state(up), title="candidate")
+def _draw_visited_states(ax: Any, look: Look, x: Array, y: Array) -> None:
+    """Draw the states that the population visits as white dots, which show on any colour of a map."""
+    if len(np.unique(x)) <= FEW_STATES:
+        style = {"markersize": look.marker_size(4), "alpha": 1, "markeredgewidth": 0.6, "rasterized": False}
+    else:
+        style = {"markersize": look.marker_size(1.3), "alpha": 0.6, "markeredgewidth": 0.15, "rasterized": True}
+    white = {"color": "white", "markeredgecolor": "black"}
+    ax.plot(x, y, "o", **white, **style)
+    legend_style = {"markeredgewidth": 0.4, "markersize": look.marker_size(2.5), "gid": OBVIOUS}
+    ax.plot([], [], "o", **white, **legend_style, label="a state visited")
 
 
-def _history(result: Derivation, look: Look, ax: Any) -> None:
-    for i, name in enumerate(list(result.map.actions)[:_MOST_ACTIONS]):
-        ax.plot(result.history[:, 1 + i], **look.pen(i), label=f"mean of {look.names.trait(name)}")
+def _draw_candidate_map(candidate: Candidate, rule: RuleMap, action: str, look: Look, ax: Any) -> None:
+    """Draw a candidate's action as dots over the first two cues, in the colours of the derived rule's map."""
+    x_cue, y_cue, *_ = rule.axes
+    style = _action_colours(rule, action, look) | {"s": 6, "linewidths": 0, "rasterized": True}
+    dots = ax.scatter(candidate.cues[x_cue], candidate.cues[y_cue], c=candidate.actions[action], **style)
+    look.add_colour_scale(ax, dots, look.names.trait(action))
+    ax.set(xlabel=look.names.state(x_cue), ylabel=look.names.state(y_cue), title="candidate")
+
+
+def _draw_mean_actions(result: Derivation, actions: list[str], look: Look, ax: Any) -> None:
+    """Draw the mean of each of the first few `actions` at each move of the search."""
+    means = result.history[:, 1:]
+    for i, action in enumerate(actions):
+        ax.plot(means[:, i], **look.pen(i), label=f"mean of {look.names.trait(action)}")
     ax.set(xlabel="move of the search", ylabel="mean action")
 
 
-def _gains(result: Derivation, look: Look, ax: Any) -> None:
-    """Disruptive selection shows in the mutant's fitness, and cycling in a gain that never falls."""
+def _draw_why_no_ess(result: Derivation, look: Look, ax: Any) -> None:
+    """Draw a mutant's fitness if selection is disruptive, or else what a mutant could gain at each move."""
     if result.outcome == "disruptive" and result.test.profiles:
-        ess.fitness(result.test, result.test.profiles[0], look, ax)
+        draw_fitness_profile(result.test, result.test.profiles[0], look, ax)
         return
-    ax.plot(np.maximum(result.history[:, 0], 1e-12), **look.pen(0))
+    gains = result.history[:, 0]
+    ax.plot(np.maximum(gains, _MIN_GAIN), **look.pen(0))
     ax.set(xlabel="move of the search", ylabel="what a nearby rule gains", yscale="log")

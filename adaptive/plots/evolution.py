@@ -1,4 +1,4 @@
-"""Evolutionary trees."""
+"""The figure of `evolve`: the evolutionary tree, with trait values across and time upwards."""
 
 import itertools
 from functools import partial
@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.plots.style.axes import scale_name
-from adaptive.plots.style.layout import Drawing
+from adaptive.plots.style.axes import scale_for_range
+from adaptive.plots.style.drawing import Drawing
 from adaptive.plots.style.palette import Look
 from adaptive.results.evolution import Evolution
 
-_ENDS = {
+_END_MARKS = {
     "uninvadable": ("css", "end: no mutant invades"),
     "invadable": ("repeller", "end: a distant mutant could invade"),
     "undecided": ("repeller", "end: invasion undecided"),
@@ -22,102 +22,164 @@ _ENDS = {
     "cycle": ("repeller", "end of the run: the traits cycle"),
     "unfinished": ("repeller", "end of the run: still evolving"),
 }
-_UNSEEN = 0.002
-_TAIL = 1.3
-"""Once no trait moves by more than the first share of its axis, the tree ends at this multiple of the time so far."""
+"""An outcome -> the class of singular point whose marker the tips of the tree borrow, and their label."""
+
+_RESTING_OUTCOMES = ("uninvadable", "invadable", "undecided")
+"""The outcomes in which the traits have come to rest, usually after a long and featureless approach."""
+
+_INVISIBLE_SHARE = 0.002
+"""A trait is drawn as at rest once it stays within this share of its whole range of its final value."""
+
+_REST_MULTIPLE = 1.3
+"""A tree that comes to rest is cut off at this multiple of the time of its last visible change."""
+
+_MAX_COLUMNS = 3
+"""The most panels in a row, which together are about as wide as a page."""
 
 
 def drawings(result: Evolution, look: Look) -> list[Drawing]:
-    columns = {name: np.array(values) for name, values in result.history.columns.items()}
-    stochastic = result.inputs["method"] == "stochastic"
-    clock = _successes(result)[columns["step"]] if stochastic else columns["time"]
-    if result.outcome in ("uninvadable", "invadable", "undecided") and not stochastic:
-        clock = np.minimum(clock, _TAIL * _last_change(result, columns) or clock.max())
-    several = len(result.inputs["residents"]) > 1
-
-    def tree(ax: Any, index: int, named: bool) -> str:
-        species, trait = result.traits[index]
-        label = look.names.trait(f"{species}:{trait.rpartition(':')[2]}" if several else trait)
-        own = columns["species"] == species
-        x = np.array(columns[trait], float)
-        pen = look.pen(index, 1.2) | ({} if named else {"linestyle": "-"})
-        for lineage in np.unique(columns["lineage"][own]):
-            rows: list[int] = np.flatnonzero(columns["lineage"] == lineage).tolist()
-            for event in (e for e in result.events if e["event"] == "branching" and e["other"] == lineage):
-                rows = [*_before(columns, event), *rows]
-            ax.plot(x[rows], clock[rows], **pen, label=label if named else None)
-        for event in result.events:
-            rows = [row for row in _before(columns, event) if own[row] and not stochastic]
-            if event["event"] == "branching" and rows:
-                look.mark(ax, x[rows], clock[rows], "branching", 5.5, "branching")
-            elif event["event"] == "invasion":
-                first = np.flatnonzero(own & (columns["lineage"] == event["other"]))[:1]
-                ax.plot(x[first], clock[first], "*", color=look.ink, markersize=look.size(7), label="invasion")
-            elif event["event"] in ("extinction", "merge") and rows:
-                marker = "x" if event["event"] == "extinction" else "+"
-                ax.plot(x[rows], clock[rows], marker, color=look.ink, markersize=look.size(5), label=event["event"])
-            elif event["event"] == "switch":
-                when = _successes(result)[event["step"]] if stochastic else event["time"]
-                ax.axhline(when, **look.guide, linestyle="--", label="change of attractor")
-        last = own & (columns["step"] == columns["step"].max())
-        shape, words = _ENDS.get(result.outcome, ("boundary", f"end: {result.outcome}"))
-        look.mark(ax, x[last], clock[last], shape, 5.5, words)
-        return label
-
-    def panel(indices: list[int], ax: Any) -> None:
-        labels = [tree(ax, index, named=len(indices) > 1) for index in indices]
-        lowest = min(result.inputs["ranges"][result.traits[index][1]][0] for index in indices)
-        ax.set(xscale=scale_name(result.inputs, lowest), xlabel=labels[0] if len(labels) == 1 else "trait")
-        ax.set_ylim(0, 1.05 * clock.max() or 1)
-        ax.margins(x=0.12)
-        start = columns[result.traits[indices[0]][1]][columns["species"] == result.traits[indices[0]][0]][0]
-        look.corners[ax] = "lower left" if start > np.mean(ax.get_xlim()) else "lower right"
-        if indices[0] % across and look.own and not look.single:
-            ax.tick_params(labelleft=False)
-        else:
-            ax.set_ylabel("successful mutants" if stochastic else "evolutionary time")
-
-    count = len(result.traits)
-    across = min(len(result.traits), 3)
+    """Return the evolutionary tree, with a panel for each trait."""
+    tree = _Tree(result, look)
+    trait_indices = list(range(len(result.traits)))
     drawing = Drawing(
         "evolution",
         "The evolutionary tree, and how it ends.",
-        [partial(panel, [i]) for i in range(count)],
-        look.names.scenario,
-        2.6 + 1.4 * across,
-        2.8,
-        across,
-        alone=partial(panel, list(range(count))),
+        [partial(tree.draw_panel, [index]) for index in trait_indices],
+        title=look.names.scenario,
+        width=2.6 + 1.4 * tree.panels_per_row,
+        height=2.8,
+        columns=tree.panels_per_row,
+        alone=partial(tree.draw_panel, trait_indices),
     )
     return [drawing]
 
 
-def _last_change(result: Evolution, columns: dict[str, Any]) -> float:
-    """The time of the last event, or the first after which no trait visibly moves if that is later."""
-    time = columns["time"]
-    last = max((event["time"] for event in result.events), default=0.0)
-    for _, trait in result.traits:
-        values = np.array(columns[trait], float)
-        unseen = _UNSEEN * (np.nanmax(values) - np.nanmin(values))
-        for lineage in np.unique(columns["lineage"][~np.isnan(values)]):
-            rows = np.flatnonzero(columns["lineage"] == lineage)
-            for moving in np.flatnonzero(abs(values[rows] - values[rows[-1]]) > unseen)[-1:]:
-                last = max(last, time[rows[moving + 1]])
-    return float(last)
+class _Tree:
+    """Draws an evolutionary history, whose table has a row for each type at each step."""
+
+    def __init__(self, result: Evolution, look: Look) -> None:
+        self.result = result
+        self.look = look
+        self.panels_per_row = min(len(result.traits), _MAX_COLUMNS)
+        self.history = {name: np.array(values) for name, values in result.history.columns.items()}
+        self.stochastic = result.inputs["method"] == "stochastic"
+        self.heights = self._row_heights()
+        """The y of each row of the history."""
+
+    def _row_heights(self) -> Array:
+        """Return each row's time, cut off soon after the traits rest; or for a stochastic run, the mutants so far."""
+        if self.stochastic:
+            return np.asarray(_successful_mutants(self.result)[self.history["step"]])
+        time = self.history["time"]
+        if self.result.outcome not in _RESTING_OUTCOMES:
+            return time
+        cutoff = _REST_MULTIPLE * self._last_visible_change()
+        return np.minimum(time, cutoff) if cutoff else time
+
+    def _last_visible_change(self) -> float:
+        """Return the time of the last event, or the time from which no trait visibly moves if that is later."""
+        lineages = self.history["lineage"]
+        latest = max((event["time"] for event in self.result.events), default=0.0)
+        for _, trait in self.result.traits:
+            values = np.array(self.history[trait], float)  # NaN in the rows of other species.
+            invisible = _INVISIBLE_SHARE * (np.nanmax(values) - np.nanmin(values))
+            for lineage in np.unique(lineages[~np.isnan(values)]):
+                rows = np.flatnonzero(lineages == lineage)
+                moving = np.flatnonzero(abs(values[rows] - values[rows[-1]]) > invisible)
+                if len(moving):
+                    first_at_rest = rows[moving[-1] + 1]
+                    latest = max(latest, self.history["time"][first_at_rest])
+        return float(latest)
+
+    def draw_panel(self, trait_indices: list[int], ax: Any) -> None:
+        """Draw the trees of the traits with these indices in `result.traits`, all in one axes."""
+        result = self.result
+        look = self.look
+        for index in trait_indices:
+            self._draw_trait(ax, index, in_legend=len(trait_indices) > 1)
+        traits = [result.traits[index] for index in trait_indices]
+        lowest = min(result.inputs["ranges"][trait][0] for _, trait in traits)
+        xlabel = self._trait_label(*traits[0]) if len(traits) == 1 else "trait"
+        ax.set(xscale=scale_for_range(result.inputs, lowest), xlabel=xlabel)
+        ax.set_ylim(0, 1.05 * self.heights.max() or 1)
+        ax.margins(x=0.12)
+
+        species, trait = traits[0]
+        root = self.history[trait][self.history["species"] == species][0]
+        look.legend_corners[ax] = "lower left" if root > np.mean(ax.get_xlim()) else "lower right"
+        has_panel_to_left = trait_indices[0] % self.panels_per_row > 0 and look.owns_figure and not look.is_lone_panel
+        if has_panel_to_left:
+            ax.tick_params(labelleft=False)
+        else:
+            ax.set_ylabel("successful mutants" if self.stochastic else "evolutionary time")
+
+    def _trait_label(self, species: str, trait: str) -> str:
+        if len(self.result.inputs["residents"]) > 1:
+            trait = f"{species}:{trait.rpartition(':')[2]}"
+        return self.look.names.trait(trait)
+
+    def _draw_trait(self, ax: Any, index: int, in_legend: bool) -> None:
+        """Draw one trait's lineages, events and tips. If `in_legend`, its lines have a label and their own dashes."""
+        species, trait = self.result.traits[index]
+        in_species = self.history["species"] == species
+        x = np.array(self.history[trait], float)
+        pen = self.look.pen(index, 1.2)
+        if in_legend:
+            pen["label"] = self._trait_label(species, trait)
+        else:
+            pen["linestyle"] = "-"
+        for lineage in np.unique(self.history["lineage"][in_species]):
+            rows = self._lineage_rows(lineage)
+            ax.plot(x[rows], self.heights[rows], **pen)
+        for event in self.result.events:
+            self._mark_event(ax, event, x, in_species)
+        tips = in_species & (self.history["step"] == self.history["step"].max())
+        marked_as, label = _END_MARKS.get(self.result.outcome, ("boundary", f"end: {self.result.outcome}"))
+        self.look.mark(ax, x[tips], self.heights[tips], marked_as, size=5.5, label=label)
+
+    def _lineage_rows(self, lineage: int) -> list[int]:
+        """Return the rows of a lineage, after the row of its parent from which it branched, if it did."""
+        rows: list[int] = np.flatnonzero(self.history["lineage"] == lineage).tolist()
+        for event in self.result.events:
+            if event["event"] == "branching" and event["other"] == lineage:
+                parent_row = self._row_before(event)
+                if parent_row is not None:
+                    rows.insert(0, parent_row)
+        return rows
+
+    def _row_before(self, event: dict[str, Any]) -> int | None:
+        """Return the last row of an event's lineage before the event, or None if there is none."""
+        rows = np.flatnonzero((self.history["lineage"] == event["lineage"]) & (self.history["step"] < event["step"]))
+        return int(rows[-1]) if len(rows) else None
+
+    def _mark_event(self, ax: Any, event: dict[str, Any], x: Array, in_species: Array) -> None:
+        """Mark an event on the tree of one trait. `x` and the mask `in_species` have an entry for each row."""
+        look = self.look
+        name = event["event"]
+        if name == "switch":
+            y = _successful_mutants(self.result)[event["step"]] if self.stochastic else event["time"]
+            ax.axhline(y, **look.guide, linestyle="--", label="change of attractor")
+        elif name == "invasion":
+            first = np.flatnonzero(in_species & (self.history["lineage"] == event["other"]))[:1]
+            style = {"color": look.ink, "markersize": look.marker_size(7), "label": "invasion"}
+            ax.plot(x[first], self.heights[first], "*", **style)
+        elif name in ("branching", "extinction", "merge") and not self.stochastic:
+            row = self._row_before(event)
+            if row is None or not in_species[row]:
+                return
+            if name == "branching":
+                look.mark(ax, x[row], self.heights[row], "branching", size=5.5, label="branching")
+            else:
+                marker = "x" if name == "extinction" else "+"
+                ax.plot(x[row], self.heights[row], marker, color=look.ink, markersize=look.marker_size(5), label=name)
 
 
-def _successes(result: Evolution) -> Array:
-    """For each step of a substitution sequence, how many mutants had succeeded. In some steps none does."""
-    columns = result.history.columns
-    types: list[list[Any]] = [[] for _ in range(max(columns["step"]) + 1)]
-    for step, *one in zip(
-        *(columns[name] for name in ("step", "lineage", *dict.fromkeys(t for _, t in result.traits))), strict=True
-    ):
-        types[step].append(one)
-    return np.cumsum([False, *(before != after for before, after in itertools.pairwise(types))])
-
-
-def _before(columns: dict[str, Any], event: dict[str, Any]) -> list[int]:
-    """The last row of an event's lineage before it happened, if there is one."""
-    rows = np.flatnonzero((columns["lineage"] == event["lineage"]) & (columns["step"] < event["step"]))
-    return [int(row) for row in rows[-1:]]
+def _successful_mutants(result: Evolution) -> Array:
+    """Return for each step of a substitution sequence how many steps so far have changed the resident types."""
+    history = result.history.columns
+    traits = dict.fromkeys(trait for _, trait in result.traits)
+    types_by_step: list[list[Any]] = [[] for _ in range(max(history["step"]) + 1)]
+    for row, step in enumerate(history["step"]):
+        types_by_step[step].append([history[name][row] for name in ("lineage", *traits)])
+    changed = [before != after for before, after in itertools.pairwise(types_by_step)]
+    return np.cumsum([False, *changed])

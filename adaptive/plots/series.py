@@ -1,49 +1,43 @@
-"""Time series and spectra."""
+"""The figures of `simulate`: states, actions and distributions through time, and the phase plane."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from adaptive.core.arrays import Array
-from adaptive.plots.elements import distributions
-from adaptive.plots.equilibria import phase_plane, present
-from adaptive.plots.style.axes import scale_for
-from adaptive.plots.style.layout import Drawing
+from adaptive.plots.elements.phase_plane import phase_plane_drawings
+from adaptive.plots.elements.states import MAX_STATE_PANELS, class_density_label, nonzero_states
+from adaptive.plots.elements.time_series import by_label, draw_series
+from adaptive.plots.style.drawing import Drawing
 from adaptive.plots.style.palette import Look
 from adaptive.results.distributions import summarised
 from adaptive.results.series import Series
 
-_MOST_MARKED = 150
 
-
-def draw_series(
-    ax: Any, look: Look, time: Array, columns: dict[str, Array], marked: bool, what: str, first: int = 0
-) -> None:
-    """Several series by their labels, with the pens from `first` on."""
-    for i, (label, values) in enumerate(columns.items(), first):
-        marker = look.marker(i) if marked and len(time) <= _MOST_MARKED else None
-        style = {"marker": marker, "markersize": look.size(2.2), "label": label if len(columns) > 1 else None}
-        ax.plot(time, values, **look.pen(i, 0.8), **style)
-    ylabel = what if len(columns) != 1 else next(iter(columns))
-    ax.set(xlabel=look.names.time, ylabel=ylabel, yscale=scale_for(*columns.values()))
-    ax.margins(x=0)
-
-
-def by_label(columns: dict[str, Array], label: Any) -> dict[str, Array]:
-    """Columns by their labels, or by their names too where a model gives two the same label."""
-    labels = [label(name) for name in columns]
-    unique = (own if labels.count(own) == 1 else f"{own}: {name}" for own, name in zip(labels, columns, strict=True))
-    return dict(zip(unique, columns.values(), strict=True))
-
-
-def series(result: Series, look: Look) -> list[Drawing]:
+def drawings(result: Series, look: Look) -> list[Drawing]:
+    """Return the time series, the distributions if there are any, and a phase plane if there are two states."""
+    title = look.names.scenario
     states = summarised(result.states, result.distributions)
-    marked = not result.inputs["continuous"]
-    shown = by_label(present(states), look.names.state)
-    varying = by_label({name: v for name, v in result.actions.items() if np.ptp(v) > 0}, look.names.trait)
-    panels = [lambda ax: draw_series(ax, look, result.time, shown, marked, look.names.states(present(states)))]
+    shown = nonzero_states(states)
+    draw_against_time = partial(draw_series, look=look, time=result.time, continuous=result.inputs["continuous"])
+    panels = [partial(draw_against_time, series=by_label(shown, look.names.state), ylabel=look.names.states(shown))]
+    varying = {name: values for name, values in result.actions.items() if np.ptp(values) > 0}
     if varying:
-        panels.append(lambda ax: draw_series(ax, look, result.time, varying, marked, "action", len(shown)))
-    drawing = Drawing("series", "The residents through time.", panels, look.names.scenario, height=1.8, stacked=True)
-    phases = phase_plane({"": states}, result.inputs, look, from_start=True)
-    return [drawing, *distributions.through_time(result, look), *phases]
+        actions = by_label(varying, look.names.trait)
+        panels.append(partial(draw_against_time, series=actions, ylabel="action", first_pen=len(shown)))
+    figures = [Drawing("series", "The residents through time.", panels, title, height=1.8, stacked=True)]
+
+    if result.distributions:
+        panels = [partial(_draw_distribution, result, name, look) for name in result.distributions][:MAX_STATE_PANELS]
+        caption = "The residents' distribution through time."
+        figures.append(Drawing("distributions-through-time", caption, panels, title, height=2, stacked=True))
+    return [*figures, *phase_plane_drawings({"": states}, result.inputs, look, from_start=True)]
+
+
+def _draw_distribution(result: Series, name: str, look: Look, ax: Any) -> None:
+    """Draw a distribution over sizes, ages or cells as a heat map against time."""
+    classes = result.distributions[name]
+    style = {"shading": "nearest", "rasterized": True, "cmap": look.colour_map()}
+    image = ax.pcolormesh(result.time, classes.points, classes.values.T, **style)
+    look.add_colour_scale(ax, image, class_density_label(name, classes.stages, look))
+    ax.set(xlabel=look.names.time, ylabel=look.names.of(classes.axis))

@@ -1,114 +1,153 @@
-"""Naming things on a PIP itself. In the user's axes, a legend would cover the lines that matter."""
+"""Labels that are written on a PIP itself. In the user's axes, a legend would cover the lines that matter."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.font_manager import FontProperties
 
 from adaptive.core.arrays import Array, runs
 from adaptive.plots.elements.pip_regions import EXTINCT
-from adaptive.plots.style.axes import inches
+from adaptive.plots.style.axes import axes_inches
 from adaptive.plots.style.legends import LABEL_SHARE
 from adaptive.plots.style.palette import Look
-from adaptive.plots.style.text import LETTER, wrapped
+from adaptive.plots.style.text import LETTER_WIDTH, POINTS_PER_INCH, font_points, wrap
 from adaptive.results.verdicts import UNDEFINED
 
-_SIZE = "x-small"
-_OFFSETS = ((0.9, 1), (1.4, 0.7), (2.2, 0.6), (0.5, 1.3))
-"""Where a name may stand: this many letters to the side of its point, and this share of its own height lower."""
-_PLAIN = 0.9
-"""A name that lies less than this much in one region is crossed by lines."""
-_COVERING = 4
-"""How many times worse it is to cover another name than to cross into another region."""
-_LINE = 1.25
+_FONT_SIZE = "x-small"
+
+_LINE_HEIGHT = 1.25
 """The height of a line of text, as a share of the font's size."""
+
+_OFFSETS = ((0.9, 1), (1.4, 0.7), (2.2, 0.6), (0.5, 1.3))
+"""The places tried for a point's label: (font sizes to the point's right, heights of the label below the point)."""
+
+_MIN_CLEARNESS = 0.9
+"""A point gets its short label if no place for the full one is this clear; see `Callouts._clearness`."""
+
+_OVERLAP_PENALTY = 4
+"""How many times worse it is to cover another label than to cross into another region."""
+
+
+class _Box(NamedTuple):
+    """A rectangle for text, in shares of the axes."""
+
+    left: float
+    bottom: float
+    width: float
+    height: float
 
 
 class Callouts:
-    """Finds room for text among a PIP's pixels, which have a row for each resident. `free` is what is left."""
+    """Places labels on a PIP so that they cross few boundaries, and don't cover each other.
 
-    def __init__(self, ax: Any, look: Look, regions: Array, palette: dict[int, Any]) -> None:
+    regions: the code of each pixel's region, from `pixel_regions`, with a row for each resident.
+    region_colours: code -> colour, from which the colour of the text is chosen.
+    """
+
+    def __init__(self, ax: Any, look: Look, regions: Array, region_colours: dict[int, Any]) -> None:
         self._ax = ax
         self._look = look
-        self._palette = palette
-        self.free = regions.copy()
-        self._em = FontProperties(size=_SIZE).get_size_in_points() / (72 * min(inches(ax)))
+        self._region_colours = region_colours
+        self.free_regions = regions.copy()
+        """The pixels' regions, with UNDEFINED wherever a label or the legend has been placed."""
+        self._em = font_points(_FONT_SIZE) / (POINTS_PER_INCH * min(axes_inches(ax)))
         """The font's size, as a share of the axes."""
 
-    def _extent(self, words: str) -> tuple[float, float]:
-        lines = words.splitlines()
-        return LETTER * self._em * max(map(len, lines)), _LINE * self._em * len(lines)
-
-    def _box(self, left: float, bottom: float, width: float, height: float) -> tuple[slice, slice]:
-        a, b, c, d = np.clip(np.array([left, left + width, bottom, bottom + height]) * len(self.free), 0, None)
-        return np.s_[int(a) : int(b) + 1, int(c) : int(d) + 1]
-
-    def _plainness(self, corner: tuple[float, float], width: float, height: float) -> tuple[float, int]:
-        """The share of a box that lies in its main region, less if it is taken or outside the axes; and that region."""
-        codes, counts = np.unique(self.free[self._box(*corner, width, height)], return_counts=True)
-        if not len(codes):
-            return -1.0, UNDEFINED
-        usable = np.where(codes == UNDEFINED, 0, counts) / counts.sum()
-        outside = min(corner) < 0 or corner[0] + width > 1 or corner[1] + height > 1
-        return round(usable.max() - _COVERING * (1 - usable.sum()), 2) - outside, int(codes[usable.argmax()])
-
-    def _plainest(self, corners: list[tuple[float, float]], width: float, height: float) -> tuple[int, int]:
-        """Take the plainest of the boxes with these lower left corners. Returns its number and its region."""
-        scores = [self._plainness(corner, width, height) for corner in corners]
-        best = max(range(len(corners)), key=lambda i: scores[i][0])
-        self.free[self._box(*corners[best], width, height)] = UNDEFINED
-        return best, scores[best][1]
-
-    def _write(self, words: str, x: float, y: float, code: int, **style: Any) -> None:
-        colour = self._look.against(self._palette[code])
-        self._ax.text(x, y, words, transform=self._ax.transAxes, size=_SIZE, color=colour, va="center", **style)
-
-    def point(self, share: float, words: str, short: str) -> None:
-        """Name a point that lies this share of the way along the diagonal, by `short` if the words don't fit."""
-        size = self._extent(words)
-        if max(self._plainness(corner, *size)[0] for corner in self._beside(share, *size)) < _PLAIN:
-            words = short
-        width, height = self._extent(words)
-        corners = self._beside(share, width, height)
-        best, code = self._plainest(corners, width, height)
-        x, y = corners[best]
-        if x > share:
-            self._write(words, x, y + height / 2, code, ha="left")
+    def label_point(self, position: float, label: str, short_label: str) -> None:
+        """Label the point that lies this share of the way along the diagonal, briefly if space is short."""
+        if max(self._clearness(box)[0] for box in self._boxes_beside(position, label)) < _MIN_CLEARNESS:
+            label = short_label
+        box, region = self._take_clearest(self._boxes_beside(position, label))
+        y = box.bottom + box.height / 2
+        if box.left > position:
+            self._write(label, box.left, y, region, ha="left")
         else:
-            self._write(words, x + width, y + height / 2, code, ha="right")
+            self._write(label, box.left + box.width, y, region, ha="right")
 
-    def _beside(self, share: float, width: float, height: float) -> list[tuple[float, float]]:
-        """Lower left corners for a name: to the right of a point and below it, and their mirror images."""
-        right = [(share + self._em * reach, share - height * drop) for reach, drop in _OFFSETS]
-        return [*right, *((2 * share - x - width, 2 * share - y - height) for x, y in right)]
-
-    def extinction(self) -> None:
-        """Name the widest strip of residents that die out: within it if there is room, or else with an arrow."""
-        strips = runs((self.free == EXTINCT).mean(axis=1) > 0.5) / len(self.free)
+    def label_extinction(self) -> None:
+        """Label the widest strip of residents that die out: within it if the text fits, or else with an arrow."""
+        is_extinct = (self.free_regions == EXTINCT).mean(axis=1) > 0.5
+        strips = runs(is_extinct) / len(self.free_regions)
         left, right = strips[np.diff(strips).round(2).argmax()]
-        if right - left > _LINE * self._em:
+        if right - left > _LINE_HEIGHT * self._em:
             self._write("resident extinct", (left + right) / 2, 0.5, EXTINCT, ha="center", rotation=90)
             return
-        words = "resident\nextinct"
-        gap = 1.4 * self._em
-        (width, height) = self._extent(words)
-        on_left = left < 0.5
-        x = right + gap if on_left else left - gap - width
-        corners = [(x, y if on_left else 1 - height - y) for y in np.linspace(0.95 - height, 0.3, 5)]
-        best, code = self._plainest(corners, width, height)
-        y = corners[best][1] + height / 2
-        colour = self._look.against(self._palette[code])
-        start, end = (x, right) if on_left else (x + width, left)
-        self._write(words, start, y, code, ha="left" if on_left else "right")
-        arrow = {"arrowstyle": "->", "color": colour, "linewidth": 0.6, "shrinkA": 1, "shrinkB": 0, "mutation_scale": 6}
-        self._ax.annotate("", (end, y), (start, y), xycoords="axes fraction", arrowprops=arrow)
 
-    def corner(self, labels: list[str]) -> str:
-        """The corner away from the diagonal that has more room for a legend of these entries."""
-        width, height = self._extent(
-            "\n".join(wrapped(label, LABEL_SHARE * inches(self._ax)[0], _SIZE) for label in labels)
-        )
+        label = "resident\nextinct"
+        width, height = self._text_size(label)
+        gap = 1.4 * self._em
+        bottoms = np.linspace(0.95 - height, 0.3, 5)  # Places far from the diagonal come first.
+        if left < 0.5:
+            x = right + gap
+            arrow_tail, arrow_head = x, right
+            alignment = "left"
+        else:
+            x = left - gap - width
+            bottoms = 1 - height - bottoms
+            arrow_tail, arrow_head = x + width, left
+            alignment = "right"
+        box, region = self._take_clearest([_Box(x, bottom, width, height) for bottom in bottoms])
+        y = box.bottom + height / 2
+        self._write(label, arrow_tail, y, region, ha=alignment)
+        colour = self._look.text_colour_on(self._region_colours[region])
+        arrow = {"arrowstyle": "->", "color": colour, "linewidth": 0.6, "shrinkA": 1, "shrinkB": 0, "mutation_scale": 6}
+        self._ax.annotate("", (arrow_head, y), (arrow_tail, y), xycoords="axes fraction", arrowprops=arrow)
+
+    def take_legend_corner(self, labels: list[str]) -> str:
+        """Reserve the clearer corner off the diagonal for a legend with these labels, and return the corner's name."""
+        label_inches = LABEL_SHARE * axes_inches(self._ax)[0]
+        width, height = self._text_size("\n".join(wrap(label, label_inches, _FONT_SIZE) for label in labels))
         width = min(width + 3 * self._em, 0.9)
         height = min(height + 1.5 * self._em, 0.9)
-        best, _ = self._plainest([(0.99 - width, 0.01), (0.01, 0.99 - height)], width, height)
-        return ("lower right", "upper left")[best]
+        lower_right = _Box(0.99 - width, 0.01, width, height)
+        upper_left = _Box(0.01, 0.99 - height, width, height)
+        box, _ = self._take_clearest([lower_right, upper_left])
+        return "lower right" if box is lower_right else "upper left"
+
+    def _text_size(self, label: str) -> tuple[float, float]:
+        """Return the approximate width and height of a label, as shares of the axes."""
+        lines = label.splitlines()
+        return LETTER_WIDTH * self._em * max(map(len, lines)), _LINE_HEIGHT * self._em * len(lines)
+
+    def _boxes_beside(self, position: float, label: str) -> list[_Box]:
+        """Return the places for the label of a point on the diagonal: to its lower right, then to its upper left."""
+        width, height = self._text_size(label)
+        lower_right = [
+            _Box(position + self._em * sideways, position - height * down, width, height) for sideways, down in _OFFSETS
+        ]
+        upper_left = [
+            _Box(2 * position - box.left - width, 2 * position - box.bottom - height, width, height)
+            for box in lower_right
+        ]
+        return lower_right + upper_left
+
+    def _pixels_of(self, box: _Box) -> tuple[slice, slice]:
+        """Return the index into `free_regions` of the pixels that a box covers."""
+        edges = np.array([box.left, box.left + box.width, box.bottom, box.bottom + box.height])
+        left, right, bottom, top = np.clip(edges * len(self.free_regions), 0, None)
+        return np.s_[int(left) : int(right) + 1, int(bottom) : int(top) + 1]
+
+    def _clearness(self, box: _Box) -> tuple[float, int]:
+        """Return a score for a box as a place for text, and the code of the region that most of it lies in.
+
+        The score is the share of the box in that region, less penalties for covering a label or leaving the axes.
+        """
+        codes, counts = np.unique(self.free_regions[self._pixels_of(box)], return_counts=True)
+        if not len(codes):
+            return -1.0, UNDEFINED
+        free_shares = np.where(codes == UNDEFINED, 0, counts) / counts.sum()
+        score = round(free_shares.max() - _OVERLAP_PENALTY * (1 - free_shares.sum()), 2)
+        if min(box.left, box.bottom) < 0 or box.left + box.width > 1 or box.bottom + box.height > 1:
+            score -= 1
+        return score, int(codes[free_shares.argmax()])
+
+    def _take_clearest(self, boxes: list[_Box]) -> tuple[_Box, int]:
+        """Mark the clearest of some boxes as taken, and return it with the code of its main region."""
+        box = max(boxes, key=lambda candidate: self._clearness(candidate)[0])
+        _, region = self._clearness(box)
+        self.free_regions[self._pixels_of(box)] = UNDEFINED
+        return box, region
+
+    def _write(self, label: str, x: float, y: float, region: int, **style: Any) -> None:
+        """Write a label at (x, y), in shares of the axes, in a colour that can be read on the given region."""
+        colour = self._look.text_colour_on(self._region_colours[region])
+        self._ax.text(x, y, label, transform=self._ax.transAxes, size=_FONT_SIZE, color=colour, va="center", **style)

@@ -1,4 +1,4 @@
-"""The regions of a PIP as pixels, and where their signs go."""
+"""The regions of a PIP as pixels, and the places for their + and − signs."""
 
 from collections.abc import Iterator
 
@@ -10,55 +10,100 @@ from adaptive.results.scales import from_scale, to_scale
 from adaptive.results.verdicts import FAILS, INVADES, UNDECIDED, UNDEFINED
 
 EXTINCT = 4
+"""The code of the region where the resident dies out. The other regions have the codes of their verdicts."""
+
 _PIXELS = 640
-_COARSE = 8
-"""Signs are placed on every eighth pixel."""
+"""The pixels along each side of a PIP. More give smoother boundaries, but take longer and make larger files."""
+
+_SIGN_STRIDE = 8
+"""Signs are placed on a coarse image that has one pixel in this many along each side, for speed."""
+
+_MIN_SIGN_DEPTH = 3
+"""A region gets a sign only if its middle is more than this many coarse pixels from its edge."""
 
 
-def regions_of(result: Pip) -> tuple[Array, Array]:
-    """The trait value of each pixel, and its region. Between smooth, decided cells the sign is interpolated."""
-    values = to_scale(result.residents, result._log)
-    pixels = values[0] + np.ptp(values) * (np.arange(_PIXELS) + 0.5) / _PIXELS
-    place = np.interp(pixels, values, np.arange(len(values)))
-    near = np.rint(place).astype(int)
-    below = np.minimum(place.astype(int), len(values) - 2)
-    codes = result.verdict.copy()
-    beside = np.maximum(np.append(np.diagonal(codes, 1), FAILS), np.append(FAILS, np.diagonal(codes, -1)))
-    doubtful = np.flatnonzero(beside >= UNDECIDED)  # Only the diagonal itself is neutral there, not its whole cell.
-    codes[doubtful, doubtful] = beside[doubtful]
-    regions = codes[np.ix_(near, near)]
-    regions[np.array(result.status)[near] == "extinct"] = EXTINCT
-    field = quotient(values, values, result.exponent, result.verdict)
-    share = place - below
-    rows = field[below] * (1 - share[:, None]) + field[below + 1] * share[:, None]
-    rows = np.where(result.smooth[below, None] & np.isfinite(rows), rows, field[near])
-    fine = (rows[:, below] * (1 - share) + rows[:, below + 1] * share) * np.where(pixels >= pixels[:, None], 1, -1)
-    return from_scale(pixels, result._log), np.where(np.isfinite(fine), np.sign(fine), regions).astype(np.int8)
+def pixel_regions(result: Pip) -> tuple[Array, Array]:
+    """Return the trait value of each pixel, of shape (n,), and the code of its region, of shape (residents, mutants).
+
+    The sign of the exponent is interpolated between cells that have one. Other pixels take the nearest cell's verdict.
+    """
+    positions = to_scale(result.residents, result._log)
+    pixels = positions[0] + np.ptp(positions) * (np.arange(_PIXELS) + 0.5) / _PIXELS
+    fractional_cell = np.interp(pixels, positions, np.arange(len(positions)))
+    nearest = np.rint(fractional_cell).astype(int)
+
+    regions = _cell_verdicts(result)[np.ix_(nearest, nearest)]
+    regions[np.array(result.status)[nearest] == "extinct"] = EXTINCT
+
+    # The exponent divided by (mutant - resident) is smooth across the diagonal, so that is what is interpolated.
+    slopes = quotient(positions, positions, result.exponent, result.verdict)
+    below = np.minimum(fractional_cell.astype(int), len(positions) - 2)
+    weight = fractional_cell - below
+    by_resident = slopes[below] * (1 - weight[:, None]) + slopes[below + 1] * weight[:, None]
+    # Where the resident's attractor changes abruptly, the boundary stays sharp.
+    by_resident = np.where(result.smooth[below, None] & np.isfinite(by_resident), by_resident, slopes[nearest])
+    by_pixel = by_resident[:, below] * (1 - weight) + by_resident[:, below + 1] * weight
+    signed = by_pixel * np.where(pixels >= pixels[:, None], 1, -1)
+
+    regions = np.where(np.isfinite(signed), np.sign(signed), regions).astype(np.int8)
+    return from_scale(pixels, result._log), regions
 
 
-def _spread(mask: Array) -> Array:
-    """A mask with its neighbours. (Importing scipy's image tools would take longer than the whole figure.)"""
+def _cell_verdicts(result: Pip) -> Array:
+    """Return a PIP's verdicts, in which a diagonal cell beside an undecided or undefined mutant takes that verdict.
+
+    Only the diagonal itself is known to be neutral there, and not the whole cell around it.
+    """
+    verdicts = result.verdict.copy()
+    next_mutant = np.append(np.diagonal(verdicts, 1), FAILS)
+    previous_mutant = np.append(FAILS, np.diagonal(verdicts, -1))
+    beside = np.maximum(next_mutant, previous_mutant)
+    doubtful = np.flatnonzero(beside >= UNDECIDED)
+    verdicts[doubtful, doubtful] = beside[doubtful]
+    return verdicts
+
+
+def sign_places(pixels: Array, regions: Array, clearance: float) -> Iterator[tuple[float, float, int]]:
+    """Yield (resident, mutant, verdict) at the middle of each connected region where mutants invade or fail.
+
+    `pixels` and `regions` are from `pixel_regions`. A region is skipped unless its middle is further from its edge
+    than `clearance`, which is a share of the axes.
+    """
+    coarse = np.pad(regions[::_SIGN_STRIDE, ::_SIGN_STRIDE], 1, constant_values=UNDEFINED)
+    traits = np.pad(pixels[::_SIGN_STRIDE], 1)
+    min_depth = max(clearance * len(coarse), _MIN_SIGN_DEPTH)
+    for verdict in (INVADES, FAILS):
+        inside = (coarse == verdict) & ~np.eye(len(coarse), dtype=bool)
+        depth = _depth_within(inside)
+        while depth.max() > min_depth:
+            deepest = np.argwhere(depth == depth.max())
+            i, j = deepest[len(deepest) // 2]
+            yield traits[i], traits[j], verdict
+            depth[_connected_part(inside, i, j)] = 0
+
+
+def _dilate(mask: Array) -> Array:
+    """Return a 2D mask grown by one pixel along both axes. Importing scipy's would take longer than the figure."""
     padded = np.pad(mask, 1)
-    wider: Array = mask | padded[:-2, 1:-1] | padded[2:, 1:-1] | padded[1:-1, :-2] | padded[1:-1, 2:]
-    return wider
+    grown: Array = mask | padded[:-2, 1:-1] | padded[2:, 1:-1] | padded[1:-1, :-2] | padded[1:-1, 2:]
+    return grown
 
 
-def hearts(pixels: Array, regions: Array, room: float) -> Iterator[tuple[float, float, int]]:
-    """The middle and the code of each region that invades or fails, if it has this share of the axes around it."""
-    coarse = np.pad(regions[::_COARSE, ::_COARSE], 1, constant_values=UNDEFINED)
-    places = np.pad(pixels[::_COARSE], 1)
-    for code in (INVADES, FAILS):
-        core = inside = (coarse == code) & ~np.eye(len(coarse), dtype=bool)
-        depth = np.zeros(coarse.shape)
-        while core.any():
-            depth = depth + core
-            core = ~_spread(~core)
-        while depth.max() > max(room * len(coarse), 3):
-            ties = np.argwhere(depth == depth.max())
-            i, j = ties[len(ties) // 2]
-            yield places[i], places[j], code
-            region = np.zeros(coarse.shape, bool)
-            region[i, j] = True
-            while not np.array_equal(wider := _spread(region) & inside, region):
-                region = wider
-            depth[region] = 0
+def _depth_within(mask: Array) -> Array:
+    """Return the number of steps from each pixel to the nearest one outside a 2D mask."""
+    depth = np.zeros(mask.shape)
+    while mask.any():
+        depth += mask
+        mask = ~_dilate(~mask)
+    return depth
+
+
+def _connected_part(mask: Array, i: int, j: int) -> Array:
+    """Return the part of a 2D mask that is connected to the pixel (i, j)."""
+    part = np.zeros(mask.shape, bool)
+    part[i, j] = True
+    while True:
+        grown = _dilate(part) & mask
+        if np.array_equal(grown, part):
+            return part
+        part = grown

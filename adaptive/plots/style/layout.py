@@ -1,197 +1,147 @@
-"""Putting a drawing's panels in a new figure, or in the user's axes."""
+"""Put a drawing's panels in a new figure, or in the user's axes."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 
 from adaptive.core.errors import InputError
-from adaptive.plots.style.axes import inches, tidy_log_ticks
+from adaptive.plots.style.axes import axes_inches, tidy_log_ticks
+from adaptive.plots.style.drawing import SIDE_MARGIN_INCHES, Drawing, Painter, requested_size
 from adaptive.plots.style.legends import add_keys
 from adaptive.plots.style.palette import Look
-from adaptive.plots.style.rc import changed
-from adaptive.plots.style.text import typeset, wrapped
-from adaptive.results.plot_options import COLUMN_INCHES
-
-Painter = Callable[[Any], None]
-
-# The inches that ticks, labels and a title take in 9 points: beside the panels, and above and below them.
-_SIDE_MARGIN = 0.62
-_END_MARGINS = 0.72
-_COLOUR_BAR = 0.8
-_GAP = 0.14
-_FLATTEST = 0.8
-"""A figure that is made narrower keeps at least this share of its height."""
-
-
-@dataclass(frozen=True)
-class Drawing:
-    """One figure: its file's name, its caption, and a painter for each panel, row by row. The first is the main one.
-
-    width, height: the inches of the figure, and of each row's panels. A `square` drawing's height follows its width.
-    ratios: the rows' heights, as shares of that.
-    stacked: the panels are one above the other, and share their x axis.
-    shared: they are alike, and share both axes and their key.
-    titled_rows, colour_bar: room is needed for a title over each shared panel, and for a bar beside a square.
-    alone: what to draw if there is room for only one panel, unless that is the first.
-    """
-
-    name: str
-    caption: str
-    panels: list[Painter]
-    title: str = ""
-    width: float = 5.0
-    height: float = 2.4
-    columns: int = 1
-    ratios: list[float] = field(default_factory=list)
-    square: bool = False
-    stacked: bool = False
-    shared: bool = False
-    titled_rows: bool = False
-    colour_bar: bool = False
-    alone: Painter | None = None
-
-    @property
-    def rows(self) -> int:
-        return math.ceil(len(self.panels) / self.columns)
-
-
-def asked_width(options: Any) -> float | None:
-    """The inches that the user wants a new figure to be wide, if any."""
-    if "columns" in options:
-        return COLUMN_INCHES[options["columns"]]
-    size = _asked_size(options)
-    return size[0] if size else None
-
-
-def _asked_size(options: Any) -> tuple[float, float] | None:
-    if "figsize" in options or ("columns" not in options and changed("figure.figsize")):
-        width, height = options.get("figsize", mpl.rcParams["figure.figsize"])
-        return width, height
-    return None
-
-
-def _size(drawing: Drawing, look: Look) -> tuple[float, float]:
-    width = asked_width(look.options) or drawing.width
-    rows = sum(drawing.ratios or [1] * drawing.rows)
-    lettering = mpl.rcParams["font.size"] / 9
-    height = drawing.height * min(max(width / drawing.width, _FLATTEST), 1 / _FLATTEST)
-    if drawing.square:
-        bar = _COLOUR_BAR if drawing.colour_bar else 0.0
-        height = (width - (_SIDE_MARGIN + bar) * lettering - _GAP * (drawing.columns - 1)) / drawing.columns
-    between = _GAP if drawing.stacked or drawing.shared else 0.55 * lettering
-    if drawing.titled_rows:
-        between += 0.2 * lettering
-    return width, max(height, 0.5) * rows + between * (drawing.rows - 1) + _END_MARGINS * lettering
+from adaptive.plots.style.text import typeset, wrap
 
 
 def fill_figure(figure: Any, drawing: Drawing, look: Look) -> Any:
-    """Draw all the panels in an empty figure, at its size, and return the main one."""
-    asked = _asked_size(look.options)
-    figure.set_size_inches(asked or _size(drawing, look))
+    """Size an empty figure, draw all the panels in it, and return the main axes."""
+    fixed_size = requested_size(look.options)
+    figure.set_size_inches(fixed_size or drawing.size(look.options))
     figure.set_layout_engine("compressed" if drawing.square else "constrained")
-    if drawing.shared:  # The labels of the ticks at two neighbours' ends would touch.
+    if drawing.shared:  # The tick labels at the ends of two neighbours would touch.
         figure.get_layout_engine().set(w_pad=0.06)
-    margin = min(_SIDE_MARGIN / figure.get_figwidth(), 0.5)  # A first guess, for `inches`.
-    places = figure.add_gridspec(drawing.rows, drawing.columns, height_ratios=drawing.ratios or None)
-    figure.subplotpars.update(left=margin, right=0.98)
-    axes = _divide(figure.add_subplot(places[0]), places, drawing)
-    _paint(axes, drawing.panels, drawing, look, joined=True)
-    below = add_keys(axes, look, drawing.shared)
-    if not asked:
-        figure.set_figheight(figure.get_figheight() + below)
+    grid = figure.add_gridspec(drawing.rows, drawing.columns, height_ratios=drawing.ratios or None)
+    # The layout engine sets the true margins later. These let painters estimate the size of their axes.
+    figure.subplotpars.update(left=min(SIDE_MARGIN_INCHES / figure.get_figwidth(), 0.5), right=0.98)
+    axes = _add_other_axes(figure.add_subplot(grid[0]), grid, drawing)
+    _paint(axes, drawing.panels, drawing, look, in_grid=True)
+    legend_inches = add_keys(axes, look, drawing.shared)
+    if not fixed_size:
+        figure.set_figheight(figure.get_figheight() + legend_inches)
     return axes[0]
 
 
-def fill_axes(given: Any, drawing: Drawing, look: Look) -> Any:
-    """Draw in the user's axes: one panel in one, or a panel in each of several. Returns the main one.
+def fill_axes(user_axes: Any, drawing: Drawing, look: Look) -> Any:
+    """Draw in the user's axes, which are one or as many as the panels, and return the main axes.
 
-    One is divided only for panels that were asked for: PIPs over parameters, or `bifurcation`.
+    A single axes gets the main panel alone. It is divided only for panels that the user asked for: PIPs over
+    parameters, or the option `bifurcation`.
     """
-    axes = list(np.ravel(np.asarray(given, object)))
-    painters = drawing.panels
-    joined = False
+    axes = list(np.ravel(np.asarray(user_axes, object)))
     if not axes or not all(isinstance(ax, mpl.axes.Axes) for ax in axes):
-        raise InputError(f"ax must be matplotlib axes, or a list of them, but is {given!r}.")
-    if len(axes) == 1 < len(painters) and (drawing.shared or look.options.get("bifurcation")):
-        axes = _divide_place(axes[0], drawing)
-        joined = True
+        raise InputError(f"ax must be matplotlib axes, or a list of them, but is {user_axes!r}.")
+    painters = drawing.panels
+    wants_all_panels = drawing.shared or bool(look.options.get("bifurcation"))
+    divide = len(axes) == 1 and len(painters) > 1 and wants_all_panels
+    if divide:
+        axes = _divide_axes(axes[0], drawing)
     elif len(axes) == 1:
         painters = [drawing.alone or painters[0]]
     elif len(axes) != len(painters):
         count = f"{len(painters)} panels" if len(painters) > 1 else "one panel"
         raise InputError(f"The figure {drawing.name} has {count}, but {len(axes)} axes were given.")
-    _paint(axes, painters, drawing, look, joined)
+    _paint(axes, painters, drawing, look, in_grid=divide)
     add_keys(axes, look, drawing.shared)
     return axes[0]
 
 
-def _divide_place(ax: Any, drawing: Drawing) -> list[Any]:
+def _divide_axes(ax: Any, drawing: Drawing) -> list[Any]:
+    """Share the space of `ax` among a drawing's panels, and return their axes. `ax` shrinks to be the main one."""
+    ratios = drawing.ratios or None
     if ax.get_subplotspec() is not None:
-        places = ax.get_subplotspec().subgridspec(drawing.rows, drawing.columns, height_ratios=drawing.ratios or None)
+        grid = ax.get_subplotspec().subgridspec(drawing.rows, drawing.columns, height_ratios=ratios)
     else:
         edges = dict(zip(("left", "bottom", "right", "top"), ax.get_position().extents, strict=True))
-        places = ax.figure.add_gridspec(drawing.rows, drawing.columns, height_ratios=drawing.ratios or None, **edges)
-    ax.set_subplotspec(places[0])
-    return _divide(ax, places, drawing)
+        grid = ax.figure.add_gridspec(drawing.rows, drawing.columns, height_ratios=ratios, **edges)
+    ax.set_subplotspec(grid[0])
+    return _add_other_axes(ax, grid, drawing)
 
 
-def _divide(first: Any, places: Any, drawing: Drawing) -> list[Any]:
-    sharing = {"sharex": first if drawing.stacked or drawing.shared else None}
-    sharing["sharey"] = first if drawing.shared else None
-    return [first, *(first.figure.add_subplot(places[i], **sharing) for i in range(1, len(drawing.panels)))]
+def _add_other_axes(main_axes: Any, grid: Any, drawing: Drawing) -> list[Any]:
+    """Add axes to a grid for each panel after the main one, and return the axes of all panels."""
+    sharex = main_axes if drawing.shares_x else None
+    sharey = main_axes if drawing.shared else None
+    axes = [main_axes]
+    for i in range(1, len(drawing.panels)):
+        axes.append(main_axes.figure.add_subplot(grid[i], sharex=sharex, sharey=sharey))
+    return axes
 
 
-def _paint(axes: list[Any], painters: list[Painter], drawing: Drawing, look: Look, joined: bool) -> None:
-    before = [ax.get_title() for ax in axes]
+def _paint(axes: list[Any], painters: Sequence[Painter], drawing: Drawing, look: Look, in_grid: bool) -> None:
+    """Run a painter in each axes, and then finish the labels and the title.
+
+    `in_grid` is True if the axes are arranged as the drawing describes, and False if the user arranged them.
+    """
+    user_titles = [ax.get_title() for ax in axes]
     for ax, painter in zip(axes, painters, strict=True):
         painter(ax)
         tidy_log_ticks(ax)
-    if joined:
-        _join(axes, drawing)
-    _entitle(axes, drawing, look, before)
+    if in_grid:
+        _join_panels(axes, drawing)
+    _add_title(axes, drawing, look, user_titles)
+    several_in_grid = in_grid and len(axes) > 1
     for ax in axes:
-        width, height = inches(ax)
-        if len(axes) > 1 and joined and drawing.columns > 1:  # Each will lose some room to its ticks.
-            width = width - 0.35
-            height = height - 0.15
-        labels = (ax.xaxis.label, width + 0.25), (ax.yaxis.label, height + 0.2), (ax.title, width + 0.3)
-        for label, room in labels:
-            label.set_text(wrapped(label.get_text(), room, label.get_fontsize()))
-    if joined and drawing.stacked and len(axes) > 1:  # Their one x label is the lowest's, and so is a new one.
+        _wrap_labels(ax, has_neighbours=several_in_grid and drawing.columns > 1)
+    if several_in_grid and drawing.stacked:
+        # The user gets the top axes, but the one x label is under the bottom axes.
         axes[0].set_xlabel = axes[-1].set_xlabel
         axes[0].get_xlabel = axes[-1].get_xlabel
 
 
-def _join(axes: list[Any], drawing: Drawing) -> None:
-    """Leave out the labels of axes that a neighbour shows."""
+def _join_panels(axes: list[Any], drawing: Drawing) -> None:
+    """Hide the labels that a neighbouring panel also shows, and make panels under a square as wide as the square."""
     for i, ax in enumerate(axes):
-        if (drawing.stacked or drawing.shared) and i + drawing.columns < len(axes):
+        has_panel_below = i + drawing.columns < len(axes)
+        if drawing.shares_x and has_panel_below:
             ax.set_xlabel("")
             ax.tick_params(labelbottom=False, which="both")
-        if drawing.shared and i % drawing.columns:
+        has_panel_to_left = i % drawing.columns > 0
+        if drawing.shared and has_panel_to_left:
             ax.set_ylabel("")
             ax.tick_params(labelleft=False, which="both")
         if drawing.square and drawing.ratios:
-            ax.set_box_aspect(drawing.ratios[i])  # So that all are as wide as the square.
+            ax.set_box_aspect(drawing.ratios[i])
 
 
-def _entitle(axes: list[Any], drawing: Drawing, look: Look, before: list[str]) -> None:
-    """Add the figure's title, or the user's. Ours gives way to a panel's, and to one that the axes already had."""
-    first = axes[0]
-    asked = look.options.get("title", True)
+def _wrap_labels(ax: Any, has_neighbours: bool) -> None:
+    """Wrap the title and the axis labels, letting each overhang the axes a little."""
+    width, height = axes_inches(ax)
+    if has_neighbours:  # Panels side by side will lose some space to their ticks when they are laid out.
+        width -= 0.35
+        height -= 0.15
+    for label, inches in ((ax.xaxis.label, width + 0.25), (ax.yaxis.label, height + 0.2), (ax.title, width + 0.3)):
+        label.set_text(wrap(label.get_text(), inches, label.get_fontsize()))
+
+
+def _add_title(axes: list[Any], drawing: Drawing, look: Look, user_titles: list[str]) -> None:
+    """Give the figure the title that the option `title` asks for. `user_titles` are those the axes had beforehand.
+
+    By default the drawing's title is used, unless any of the axes has one already.
+    """
+    main_axes = axes[0]
+    option = look.options.get("title", True)
     titles = [ax.get_title(mpl.rcParams["axes.titlelocation"]) for ax in axes]
-    several = len(axes) > 1 and any(titles) and not any(before)
-    if asked is True:
+    has_panel_titles = len(axes) > 1 and any(titles) and not any(user_titles)
+    if option is True:
         if not any(titles):
-            first.set_title(drawing.title)
-    elif not asked:
-        if not several and not before[0]:
-            first.set_title("")
-    elif several and look.own:
-        first.figure.suptitle(wrapped(typeset(asked), first.figure.get_figwidth()))
+            main_axes.set_title(drawing.title)
+    elif not option:
+        if not has_panel_titles and not user_titles[0]:
+            main_axes.set_title("")
+    elif not has_panel_titles:
+        main_axes.set_title(typeset(option))
+    elif look.owns_figure:
+        main_axes.figure.suptitle(wrap(typeset(option), main_axes.figure.get_figwidth()))
     else:
-        first.set_title(f"{typeset(asked)}\n{titles[0]}" if several else typeset(asked))
+        main_axes.set_title(f"{typeset(option)}\n{titles[0]}")

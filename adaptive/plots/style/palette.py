@@ -1,8 +1,12 @@
-"""The colours, lines and markers of one figure. Ours are Okabe and Ito's, and never all that tells marks apart."""
+"""The colours, lines and markers of a result's figures.
+
+The default colours are Okabe and Ito's, which colour-blind readers can tell apart. Lines also differ in their dashes,
+and points in their markers.
+"""
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -11,171 +15,265 @@ from matplotlib.transforms import Bbox, TransformedBbox
 
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, unknown
-from adaptive.plots.style.rc import changed
+from adaptive.plots.style.rc import is_customised
 from adaptive.plots.style.text import Names
 
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, YELLOW = (
-    *("#0072B2", "#D55E00", "#009E73", "#CC79A7"),
-    *("#E69F00", "#56B4E9", "#F0E442"),
-)
-REGIONS = ("invades", "fails", "neutral", "undecided", "extinct", "no result")
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+PURPLE = "#CC79A7"
+ORANGE = "#E69F00"
+SKY = "#56B4E9"
+YELLOW = "#F0E442"
+
+LOWEST_DRAWN = -1e300
+"""An exponent of -inf is coloured as this number, since matplotlib would leave an infinite value blank."""
+
+_PIP_REGIONS = ("invades", "fails", "neutral", "undecided", "extinct", "no result")
+"""The keys that the option `colors` takes as a dict, in the order in which it takes their colours as a list."""
+
 _DASHES = ("-", "--", ":", "-.")
 _MARKERS = "os^DvPX"
-CLASSES = {
-    "css": ("o", "ink", "continuously stable"),
-    "branching": ("D", ORANGE, "branching point"),
-    "repeller": ("o", "paper", "repeller"),
-    "garden-of-eden": ("s", "paper", "Garden of Eden"),
-    "neutral": ("^", YELLOW, "neutral singular point"),
-    "boundary": ("s", "ink", "stop at a boundary"),
-}
-# The positive end is much the darker, so that the sign survives greyscale.
-_SIGNED = [(0, ORANGE), (0.5, "#FFFFFF"), (0.72, "#56A0D3"), (1, "#00304D")]
 
-_OVERHANG = 0.05
-"""A mark on an edge of its axes is drawn whole, if it reaches no more than this share of them past it."""
+_CMAP_PLACES = (0.25, 0.75, 0.5, 0.0, 0.9, 0.37, 0.62)
+"""Where along the user's colour map successive lines take their colours, so that the first few differ most."""
+
+_SIGNED_COLOURS = [(0, ORANGE), (0.5, "#FFFFFF"), (0.72, "#56A0D3"), (1, "#00304D")]
+"""The default colour map about zero. Its positive end is much the darker, so that the sign survives greyscale."""
+
+_SATURATION_QUANTILE = 0.9
+"""A colour scale about zero ends at this quantile of the absolute values, so a few extremes don't wash out the rest."""
+
+_LUMA_WEIGHTS = (0.299, 0.587, 0.114)
+"""The contributions of red, green and blue to perceived brightness."""
+
+_LIGHT_LUMA = 0.45
+"""Text is black on a background that is brighter than this, from 0 for black to 1 for white, and otherwise white."""
+
+_DOT_SIZES = (5, 3, 2, 1.2)
+"""The diameters of dots in points, from few dots to many."""
+
+_DOT_COUNTS = (40, 300, 1200)
+"""The numbers of dots at which the next of `_DOT_SIZES` takes over."""
+
+_ROUND_DOTS_FROM = 300
+"""This many dots or more are all round, since they are too small for their shapes to be told apart."""
+
+_MAX_VECTOR_DOTS = 1500
+"""More dots than this are rasterised, which keeps SVG and PDF files small."""
+
+_MARK_OVERHANG = 0.05
+"""A mark may reach this share of the axes beyond their edge before it is clipped, so one on the edge is drawn whole."""
+
+
+class PointStyle(NamedTuple):
+    """How one class of singular point is marked. `fill` is a colour, or "ink" or "paper" as in `Look`."""
+
+    marker: str
+    fill: str
+    label: str
+
+
+POINT_STYLES = {
+    "css": PointStyle("o", "ink", "continuously stable"),
+    "branching": PointStyle("D", ORANGE, "branching point"),
+    "repeller": PointStyle("o", "paper", "repeller"),
+    "garden-of-eden": PointStyle("s", "paper", "Garden of Eden"),
+    "neutral": PointStyle("^", YELLOW, "neutral singular point"),
+    "boundary": PointStyle("s", "ink", "stop at a boundary"),
+}
+
+
+class ColourScale(NamedTuple):
+    """An image whose colours need a colour bar, with the axes that it is in and the bar's label."""
+
+    ax: Any
+    image: Any
+    label: str
 
 
 class Look:
-    """The options of `Result.plot`, for a result with these inputs. `own` says whether the figure is ours."""
+    """The colours and labels for one result's figures, from its `inputs`, the plot options and the user's rcParams.
 
-    def __init__(self, inputs: Mapping[str, Any], options: Mapping[str, Any], own: bool) -> None:
+    Painters also leave requests here for the legends and colour bars, which are added afterwards.
+    """
+
+    def __init__(self, inputs: Mapping[str, Any], options: Mapping[str, Any], owns_figure: bool) -> None:
         self.options = options
-        self.own = own
+        """The options of `Result.plot`."""
+        self.owns_figure = owns_figure
+        """True if this package creates the figure, and False if it draws in the user's axes."""
+        self.is_lone_panel = False
+        """True if one panel of a drawing is drawn without the others."""
         self.names = Names(inputs)
         self.bw = options.get("style") == "bw"
+        """True if the figure is in black and white."""
         self.ink = to_hex(mpl.rcParams["text.color"])
+        """The colour of text."""
         self.paper = to_hex(mpl.rcParams["axes.facecolor"])
+        """The colour of the background."""
         if mpl.rcParams["axes.facecolor"] == "none":
             self.paper = "white"
-        self.colours, self.regions = _colours(options.get("colors"))
-        self.cmap = _cmap(options.get("cmap"))
-        self.cycle: list[Any] = []
-        """The colours of the user's rcParams, if they aren't matplotlib's."""
-        if changed("axes.prop_cycle"):
-            self.cycle = mpl.rcParams["axes.prop_cycle"].by_key().get("color", [])
-        self.corners: dict[Any, str] = {}
-        """Where the legend of some axes hides least, if their painter knows."""
-        self.single = False
-        """Whether one panel is drawn without its neighbours."""
-        self.scales: list[tuple[Any, Any, str]] = []
-        """The axes, image and label of each colour scale that needs a key."""
+        self.colours, self.region_colours = _read_colours(options.get("colors"))
+        self.cmap = _read_cmap(options.get("cmap"))
+        self.rc_colours: list[Any] = []
+        """The cycle of colours in the user's rcParams; empty if that is matplotlib's default."""
+        if is_customised("axes.prop_cycle"):
+            self.rc_colours = mpl.rcParams["axes.prop_cycle"].by_key().get("color", [])
+        self.legend_corners: dict[Any, str] = {}
+        """Axes -> the place where a legend hides least, if their painter knows one."""
+        self.colour_scales: list[ColourScale] = []
 
-    def grey(self, share: float) -> str:
-        """This share of the way from the paper to the ink."""
+    def grey(self, darkness: float) -> str:
+        """Return the colour that lies this share of the way from the background's to the text's."""
         paper = np.array(to_rgb(self.paper))
         ink = np.array(to_rgb(self.ink))
-        return to_hex(tuple(paper + share * (ink - paper)))
+        return to_hex(tuple(paper + darkness * (ink - paper)))
 
     def colour(self, index: int, default: str | None = None) -> Any:
-        """The colour of the line with this number: the user's, or else `default`, or else the next of ours."""
-        cycle: list[Any] = [default] if default else [BLUE, VERMILION, GREEN, self.ink, PURPLE, ORANGE, SKY]
+        """Return the colour of line number `index`: the user's, or else `default`, or else one of the package's."""
+        cycle: list[Any]
         if self.colours:
             cycle = self.colours
         elif self.cmap:
-            cycle = [self.cmap(place) for place in (0.25, 0.75, 0.5, 0.0, 0.9, 0.37, 0.62)]
+            cycle = [self.cmap(place) for place in _CMAP_PLACES]
         elif self.bw:
             cycle = [self.ink, self.grey(0.55), self.ink]
-        elif self.cycle:
-            cycle = self.cycle
+        elif self.rc_colours:
+            cycle = self.rc_colours
+        elif default:
+            cycle = [default]
+        else:
+            cycle = [BLUE, VERMILION, GREEN, self.ink, PURPLE, ORANGE, SKY]
         return cycle[index % len(cycle)]
 
-    def tint(self, colour: str, darkness: float) -> str:
-        """One of our fixed colours, or the grey that stands for it."""
+    def colour_or_grey(self, colour: str, darkness: float) -> str:
+        """Return `colour`, or a grey of this darkness if the figure is in black and white."""
         return self.grey(darkness) if self.bw else colour
 
-    def against(self, background: Any) -> str:
-        """Black or white, whichever can be read on a colour."""
-        return "black" if np.dot(to_rgb(background), (0.299, 0.587, 0.114)) > 0.45 else "white"
+    def text_colour_on(self, background: Any) -> str:
+        """Return black or white, whichever is easier to read on a background of this colour."""
+        return "black" if np.dot(to_rgb(background), _LUMA_WEIGHTS) > _LIGHT_LUMA else "white"
 
-    def width(self, share: float = 1.0) -> float:
-        return float(share * mpl.rcParams["lines.linewidth"])
+    def line_width(self, multiple: float = 1.0) -> float:
+        """Return a multiple of the line width in the rcParams, in points."""
+        return float(multiple * mpl.rcParams["lines.linewidth"])
 
-    def size(self, points: float) -> float:
-        """A marker's size, in proportion to any that the user has set."""
+    def marker_size(self, points: float) -> float:
+        """Return a marker's size, scaled by any change that the user has made to the size in the rcParams."""
         return float(points * mpl.rcParams["lines.markersize"] / mpl.rcParamsDefault["lines.markersize"])
 
     def pen(self, index: int, width: float = 1.0) -> dict[str, Any]:
-        return {"color": self.colour(index), "linestyle": self.dashes(index), "linewidth": self.width(width)}
-
-    def dashes(self, index: int) -> str:
-        return _DASHES[index % len(_DASHES)]
+        """Return the keywords of `ax.plot` for line number `index`. `width` is a multiple of the usual width."""
+        return {
+            "color": self.colour(index),
+            "linestyle": _DASHES[index % len(_DASHES)],
+            "linewidth": self.line_width(width),
+        }
 
     def marker(self, index: int) -> str:
+        """Return the marker of line number `index`."""
         return _MARKERS[index % len(_MARKERS)]
 
     def dots(self, index: int, count: int = 1) -> dict[str, Any]:
-        """Markers of a size that suits how many there are."""
-        size = (5, 3, 2, 1.2)[np.searchsorted((40, 300, 1200), count, "right")]
-        style = {"color": self.colour(index), "marker": self.marker(index) if count < 300 else "o", "linestyle": "none"}
-        return style | {"markersize": self.size(size), "markeredgewidth": 0, "rasterized": count > 1500}
+        """Return the keywords of `ax.plot` for `count` unjoined points, in the colour of line number `index`."""
+        size = _DOT_SIZES[np.searchsorted(_DOT_COUNTS, count, "right")]
+        return {
+            "color": self.colour(index),
+            "marker": self.marker(index) if count < _ROUND_DOTS_FROM else "o",
+            "linestyle": "none",
+            "markersize": self.marker_size(size),
+            "markeredgewidth": 0,
+            "rasterized": count > _MAX_VECTOR_DOTS,
+        }
 
     @property
     def guide(self) -> dict[str, Any]:
-        """A faint line to read values against."""
-        return {"color": self.grey(0.55), "linewidth": self.width(0.5), "zorder": 1}
+        """The keywords of a faint line to read values against, such as the line at 0."""
+        return {"color": self.grey(0.55), "linewidth": self.line_width(0.5), "zorder": 1}
 
     def mark(self, ax: Any, x: Any, y: Any, classification: str, size: float = 6.5, label: str = "") -> None:
-        """Mark singular points of one class. Where selection only reverses there may be many, so that is a tick."""
+        """Mark points as singular points of one class: a key of `POINT_STYLES`, or "jump".
+
+        Jumps, where selection reverses abruptly, may be many, so each is only a tick. `label` replaces the class's
+        name in the legend, for points of other sorts that borrow its marker.
+        """
         if classification == "jump":
-            style = {"marker": "|", "color": self.tint(VERMILION, 1), "markeredgewidth": 1, "zorder": 5}
+            style = {"marker": "|", "color": self.colour_or_grey(VERMILION, 1), "markeredgewidth": 1, "zorder": 5}
             label = label or "selection reverses abruptly"
         else:
-            marker, fill, usual = CLASSES[classification]
-            fill = {"ink": self.ink, "paper": self.paper}.get(fill) or self.tint(fill, 0.15)
+            marker, fill, class_label = POINT_STYLES[classification]
+            fill = {"ink": self.ink, "paper": self.paper}.get(fill) or self.colour_or_grey(fill, 0.15)
             style = {"marker": marker, "markerfacecolor": fill, "color": self.ink, "markeredgewidth": 0.7, "zorder": 6}
-            label = label or usual
-        (marks,) = ax.plot(x, y, **style, linestyle="none", markersize=self.size(size), label=label, in_layout=False)
-        with_edges = Bbox.unit().padded(_OVERHANG)
-        marks.set_clip_box(TransformedBbox(with_edges, ax.transAxes))
+            label = label or class_label
+        size = self.marker_size(size)
+        (marks,) = ax.plot(x, y, **style, linestyle="none", markersize=size, label=label, in_layout=False)
+        marks.set_clip_box(TransformedBbox(Bbox.unit().padded(_MARK_OVERHANG), ax.transAxes))
 
     def swatch(self, ax: Any, colour: Any, label: str, **style: Any) -> None:
-        """An entry in the key for a region."""
+        """Add an entry to the legend for a region of this colour."""
         ax.fill([], [], facecolor=colour, edgecolor=self.ink, linewidth=0.5, label=label, **style)
 
-    def heat(self, values: Array | None = None) -> dict[str, Any]:
-        """The colour map of an image; with `values`, one about zero that a few extreme ones don't wash out."""
+    def add_colour_scale(self, ax: Any, image: Any, label: str) -> None:
+        """Ask for a colour bar for an image in these axes."""
+        self.colour_scales.append(ColourScale(ax, image, label))
+
+    def colour_map(self, signed: bool = False) -> Colormap:
+        """Return the colour map of an image. A `signed` one is for values on both sides of zero."""
         if self.cmap:
-            cmap = self.cmap
-        elif self.colours:
-            ends = self.colours if len(self.colours) > 1 else [*self.colours, self.paper]
-            middle = [self.paper] if values is not None and len(self.colours) == 2 else []
-            cmap = LinearSegmentedColormap.from_list("given", [ends[-1], *middle, *ends[-2::-1]])
-        elif self.bw:
-            cmap = LinearSegmentedColormap.from_list("greys", [self.paper, self.grey(0.85)])
-        elif changed("image.cmap"):
-            cmap = mpl.colormaps.get_cmap(mpl.rcParams["image.cmap"])
-        else:
-            cmap = mpl.colormaps["cividis"] if values is None else LinearSegmentedColormap.from_list("±", _SIGNED, 257)
-        if values is None:
-            return {"cmap": cmap}
-        finite = abs(values[np.isfinite(values)])
-        reach = float(np.quantile(finite, 0.9) or finite.max() or 1.0) if finite.size else 1.0
-        return {"cmap": cmap.with_extremes(bad="none" if self.bw else "#BBBBBB"), "norm": CenteredNorm(0, reach)}
+            return self.cmap
+        if self.colours:
+            high_to_low = list(self.colours)
+            if len(high_to_low) == 1 or (signed and len(high_to_low) == 2):
+                high_to_low.insert(1, self.paper)
+            return LinearSegmentedColormap.from_list("given", high_to_low[::-1])
+        if self.bw:
+            return LinearSegmentedColormap.from_list("greys", [self.paper, self.grey(0.85)])
+        if is_customised("image.cmap"):
+            return mpl.colormaps.get_cmap(mpl.rcParams["image.cmap"])
+        if signed:
+            return LinearSegmentedColormap.from_list("±", _SIGNED_COLOURS, 257)  # An odd count makes 0 pure white.
+        return mpl.colormaps["cividis"]
+
+    def signed_colours(self, values: Array) -> dict[str, Any]:
+        """Return the `cmap` and `norm` for an image of these values, with zero in the middle of the scale."""
+        magnitudes = abs(values[np.isfinite(values)])
+        half_range = 1.0
+        if magnitudes.size:
+            half_range = float(np.quantile(magnitudes, _SATURATION_QUANTILE) or magnitudes.max() or 1.0)
+        cmap = self.colour_map(signed=True).with_extremes(bad="none" if self.bw else "#BBBBBB")
+        return {"cmap": cmap, "norm": CenteredNorm(0, half_range)}
 
 
-def _colours(given: Any) -> tuple[list[Any], dict[str, Any]]:
-    """The user's colours in order, and by the regions of a PIP."""
-    if given is None:
+def _read_colours(option: Any) -> tuple[list[Any], dict[str, Any]]:
+    """Check the option `colors`, and return its colours both as a list and by the regions of a PIP.
+
+    The option is one colour, several, or a dict by region.
+    """
+    if option is None:
         return [], {}
-    if isinstance(given, Mapping):
-        for name in given:
-            if name not in REGIONS:
-                raise unknown("region in `colors`:", name, REGIONS)
-        listed = list(given.values())
-    elif isinstance(given, str) or not np.iterable(given) or all(isinstance(part, Real) for part in given):
-        listed = [given]
+    if isinstance(option, Mapping):
+        for region in option:
+            if region not in _PIP_REGIONS:
+                raise unknown("region in `colors`:", region, _PIP_REGIONS)
+        colours = list(option.values())
+        by_region = dict(option)
     else:
-        listed = list(given)
-    for colour in listed or [given]:
+        is_one_colour = (
+            isinstance(option, str) or not np.iterable(option) or all(isinstance(part, Real) for part in option)
+        )
+        colours = [option] if is_one_colour else list(option)
+        by_region = dict(zip(_PIP_REGIONS, colours, strict=False))
+    for colour in colours or [option]:  # An empty dict is refused too.
         if not is_color_like(colour):
             raise InputError(f"{colour!r} is not a colour. Give a name such as 'navy', or a code such as '#1B9E77'.")
-    return listed, dict(given) if isinstance(given, Mapping) else dict(zip(REGIONS, listed, strict=False))
+    return colours, by_region
 
 
-def _cmap(given: Any) -> Colormap | None:
-    if given is None or isinstance(given, Colormap):
-        return given
-    if not isinstance(given, str) or given not in mpl.colormaps:
-        raise unknown("colour map", given, [name for name in mpl.colormaps if not name.endswith("_r")])
-    return mpl.colormaps[given]
+def _read_cmap(option: Any) -> Colormap | None:
+    """Check the option `cmap`, which is a colour map or its name, and return the colour map."""
+    if option is None or isinstance(option, Colormap):
+        return option
+    if not isinstance(option, str) or option not in mpl.colormaps:
+        raise unknown("colour map", option, [name for name in mpl.colormaps if not name.endswith("_r")])
+    return mpl.colormaps[option]

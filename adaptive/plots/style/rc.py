@@ -1,4 +1,4 @@
-"""The style of the figures that we make ourselves. It yields to any rcParams that the user has changed."""
+"""The rcParams of the figures that this package creates. Any that the user has changed take precedence."""
 
 import functools
 from importlib import resources
@@ -8,32 +8,37 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 _JOURNAL_POINTS = 8
-"""The size of lettering that journals ask for, in a figure at its printed width."""
+"""The font size that journals ask for, in a figure at its printed width."""
 
 
 @functools.cache
-def _paper() -> dict[Any, Any]:
+def _paper_style() -> dict[Any, Any]:
+    """Return the rcParams in the package's style sheet."""
     with resources.as_file(resources.files("adaptive") / "paper.mplstyle") as path:
         return dict(mpl.rc_params_from_file(path, use_default_template=False))
 
 
-def changed(key: Any) -> bool:
-    """Whether the user has set one of matplotlib's rcParams."""
+def is_customised(key: Any) -> bool:
+    """True if one of matplotlib's rcParams differs from its default."""
     return bool(mpl.rcParams[key] != mpl.rcParamsDefault[key])
 
 
 def house_style(options: dict[str, Any]) -> dict[Any, Any]:
-    """The rcParams to draw and save with."""
-    style = _paper() | ({"font.size": _JOURNAL_POINTS} if "columns" in options else {})
-    style = {key: value for key, value in style.items() if not changed(key)}
-    return style | ({"savefig.dpi": options["dpi"]} if "dpi" in options else {})
+    """Return the rcParams to draw and save with, given the options of `Result.plot`."""
+    style = _paper_style().copy()
+    if "columns" in options:
+        style["font.size"] = _JOURNAL_POINTS
+    style = {key: value for key, value in style.items() if not is_customised(key)}
+    if "dpi" in options:
+        style["savefig.dpi"] = options["dpi"]
+    return style
 
 
 class PaperFigure(Figure):
-    """A figure that keeps its style when it is shown or saved later, so that its text stays editable."""
+    """A figure that keeps the house style when it is shown or saved later, so that its text stays editable."""
 
     options: dict[str, Any]
-    """Those of `Result.plot` that it was made with."""
+    """The options of `Result.plot` that the figure was made with."""
 
     def draw(self, renderer: Any) -> None:
         with mpl.rc_context(house_style(self.options)):  # Ticks are made as they are drawn.
