@@ -30,13 +30,16 @@ def _close_figures():
 
 
 def labelled(result, **labels):
+    """Return a result as if its model had these labels."""
     return dataclasses.replace(result, inputs=result.inputs | {"labels": labels})
 
 
 def titles(ax):
+    """Return the titles of some axes, wherever they are placed."""
     return [title for place in ("left", "center", "right") if (title := ax.get_title(place))]
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("name", PARTS)
 def test_a_plot_stays_inside_the_axes_that_it_is_given(name):
     figure = Figure(figsize=(8, 4))
@@ -71,14 +74,15 @@ def test_new_labels_replace_ours_in_a_figure_of_several_panels(name):
     ax.set(xlabel="mine")
     pyplot.title("title")
     assert len(ax.figure.axes) == 2
-    assert [one.xaxis.label.get_text() for one in ax.figure.axes] == ["", "mine"]
-    assert [title for one in ax.figure.axes for title in titles(one)] == ["title"]
+    assert [panel.xaxis.label.get_text() for panel in ax.figure.axes] == ["", "mine"]
+    assert [title for panel in ax.figure.axes for title in titles(panel)] == ["title"]
 
 
 def test_legend_title_and_colours():
     ax = PIP.plot(legend=False, title="Mine", colours=["red", "yellow"])
     assert (ax.figure.legends, ax.get_legend(), titles(ax)) == ([], None, ["Mine"])
-    assert {(255, 0, 0), (255, 255, 0)} < set(map(tuple, ax.images[0].get_array()[::20, ::20, :3].reshape(-1, 3)))
+    pixels = ax.images[0].get_array()[::20, ::20, :3].reshape(-1, 3)
+    assert {(255, 0, 0), (255, 255, 0)} < set(map(tuple, pixels))
     ax = ALL["compete"].plot(title=False, colors=("navy", "0.5"))
     assert (titles(ax), [line.get_color() for line in ax.lines]) == ([], ["navy", "0.5"])
     assert ALL["tournament"].plot(cmap="PuOr").images[0].get_cmap().name == "PuOr"
@@ -129,7 +133,8 @@ def test_a_journal_column_at_300_dpi_with_editable_text(tmp_path):
     assert ">resident beak depth (mm)</text>" in (tmp_path / "pip.svg").read_text()
     assert ">resident x</text>" in (tmp_path / "own.svg").read_text()
     for name in ("pip.pdf", "own.pdf"):
-        assert b"/FontFile2" in (pdf := (tmp_path / name).read_bytes()) and b"/Type3" not in pdf
+        pdf = (tmp_path / name).read_bytes()
+        assert b"/FontFile2" in pdf and b"/Type3" not in pdf
 
 
 def test_black_and_white(tmp_path):

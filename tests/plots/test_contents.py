@@ -20,17 +20,21 @@ COMPETITION = scenarios.get("competition")
 
 
 def drawn(result, figure=None, **options):
+    """Plot a result, and return its axes and the artists in its legend by their labels."""
     ax = result.plot(Figure().add_subplot(), figure, legend=True, **options)
-    return ax, dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+    handles, labels = ax.get_legend_handles_labels()
+    return ax, dict(zip(labels, handles, strict=True))
 
 
 def test_an_ess_at_an_equilibrium_has_curves():
     voles = scenarios.get("kaitala-steady")
     result = adaptive.ess(voles, starts=1)
-    X, f0 = drawn(result)[1]["resident's delay of young $f_0$"].get_data()
+    _, key = drawn(result)
+    X, f0 = key["resident's delay of young $f_0$"].get_data()
     assert X.min() < result.attractors[0].mean["X"] < X.max() and len(X) > 100
     assert f0 == approx([KaitalaNorm().act(x, voles.model)[0] for x in X])
-    x, exponent = drawn(adaptive.ess(COMPETITION, starts=1), panel=1)[1]["a mutant with fixed actions"].get_data()
+    _, key = drawn(adaptive.ess(COMPETITION, starts=1), panel=1)
+    x, exponent = key["a mutant with fixed actions"].get_data()
     assert exponent == approx(1 - x**2 - np.exp(-2 * (x - 0.6) ** 2) * 0.64, abs=1e-7) and (x[0], x[-1]) == (-1, 1)
 
 
@@ -52,16 +56,16 @@ def test_two_traits_have_a_field_and_name_their_species():
     ax, key = drawn(result)
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("prey x", "predator z") and "prey x = 0" in result.summary()[1]
     assert {"isocline of prey x", "isocline of predator z"} < key.keys()
-    (arrows,) = (one for one in ax.collections if isinstance(one, Quiver))
+    (arrows,) = (artist for artist in ax.collections if isinstance(artist, Quiver))
     clear = arrows.X != arrows.Y
     assert (np.sign(arrows.V) == np.sign(arrows.X - arrows.Y))[clear].all()
 
 
 def test_the_ends_of_evolution_are_marked():
     result = adaptive.coexistence(COMPETITION, range=(-0.6, 0.6), grid=13, starts=1)
-    assert np.array(drawn(result)[1]["end of evolution"].get_data()) == approx(
-        0.341 * np.array([[-1, 1], [1, -1]]), abs=0.01
-    )
+    _, key = drawn(result)
+    pairs = np.array(key["end of evolution"].get_data())
+    assert pairs == approx(0.341 * np.array([[-1, 1], [1, -1]]), abs=0.01)
     assert "near x = -0.3 and 0.3" in result.summary()[1]
     history = adaptive.evolve(COMPETITION.set(sigma=0.8))
     assert drawn(history)[1]["end: no mutant invades"].get_xdata() == approx([0], abs=1e-5)
@@ -83,9 +87,8 @@ def test_a_bifurcation_diagram_joins_equilibria_and_fills_in_chaos():
     columns = np.unique(result.bifurcation[:, 0])
     assert len(result.points) == 101 and (columns > 3).sum() > 100 and (columns < 1.9).sum() <= 21
     ax, _ = drawn(result)
-    segments = np.concatenate(
-        [np.reshape(one.get_segments(), (-1, 2, 2)) for one in ax.collections if isinstance(one, LineCollection)]
-    )
+    collections = [artist for artist in ax.collections if isinstance(artist, LineCollection)]
+    segments = np.concatenate([np.reshape(lines.get_segments(), (-1, 2, 2)) for lines in collections])
     assert (segments[:, 1, 0] < 1.9).sum() >= 18
 
 

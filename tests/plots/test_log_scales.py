@@ -1,3 +1,5 @@
+"""With `log=True`, grids are even in the logarithm, and figures have log axes."""
+
 import json
 import re
 
@@ -16,6 +18,7 @@ WIDE = {"range": (1e-5, 1), "resident": {"x": 0.01}, "log": True, "starts": 1}
 
 
 def exact(x, y):
+    """Return the invasion exponent of the mutant y against the resident x in MODEL."""
     u, v = (np.vectorize(lambda value: family.warped(MODEL, value))(values) for values in (x, y))
     return (v - u) * (np.tanh(v - u) * (0.5 + 0.1 * np.sin(v - u)) - u)
 
@@ -29,7 +32,7 @@ def test_the_pixels_and_the_hover_of_a_log_pip_agree_with_the_closed_form(tmp_pa
     page = scenarios.write_report(result, tmp_path, dpi=170).read_text()
     cells = json.loads(re.search('<script type="application/json">(.*?)</script>', page)[1])
     picture = image.imread(tmp_path / "pip.png")
-    (left, bottom, width, height) = cells["box"]
+    left, bottom, width, height = cells["box"]
     checked = 0
     for i, j in np.ndindex(19, 19):  # Each cell is where the page looks for it: at even shares of the box.
         expected = exact(cells["values"][i + 1], cells["values"][j + 1])
@@ -57,7 +60,7 @@ def test_log_axes(analysis, options, scales):
     ax = result.plot(Figure().add_subplot())
     assert (ax.get_xscale(), scales[1] and ax.get_yscale()) == scales
     if analysis is adaptive.sweep:
-        assert [found[0].traits["x"] for found in result.singular] == approx([1e-4, 1e-3, 1e-2], rel=1e-6)
+        assert [points[0].traits["x"] for points in result.singular] == approx([1e-4, 1e-3, 1e-2], rel=1e-6)
 
 
 def test_a_range_that_reaches_0():

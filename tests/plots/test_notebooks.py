@@ -1,3 +1,5 @@
+"""Figures in a Jupyter kernel, and the sliders of `explore`."""
+
 import os
 from pathlib import Path
 

@@ -1,21 +1,26 @@
+"""The figure of a PIP: its regions against a closed form, its legend, and its file formats."""
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import adaptive
 import scenarios
-from adaptive.plots.elements.pip_regions import regions_of
+from adaptive.plots.elements.pip_regions import pixel_regions
 
 
 def legend_of(result, **options):
+    """Plot a result, and return its axes and all the words of its legend on one line."""
     ax = result.plot(Figure().add_subplot(), legend=True, **options)
-    return ax, " ".join(" ".join(text.get_text().split()) for text in ax.get_legend().get_texts())
+    labels = " ".join(text.get_text() for text in ax.get_legend().get_texts())
+    return ax, " ".join(labels.split())
 
 
+@pytest.mark.quick
 def test_the_regions_are_where_the_closed_form_puts_them():
     scenario = scenarios.get("competition")
     result = adaptive.pip(scenario, grid=41, starts=1).marked(adaptive.singular(scenario, starts=1))
-    pixels, regions = regions_of(result)
+    pixels, regions = pixel_regions(result)
     x = pixels[:, None]
     y = pixels
     exact = 1 - y**2 - np.exp(-2 * (x - y) ** 2) * (1 - x**2)

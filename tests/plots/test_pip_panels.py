@@ -1,3 +1,5 @@
+"""PIPs over the values of parameters: their numbers, their shared figure, and the command that makes them."""
+
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -31,9 +33,9 @@ def test_each_panel_is_the_pip_of_its_value_with_shared_axes_and_one_key():
 
     ax = Figure(figsize=(2.4, 2.4)).add_subplot()  # In the user's small axes, things are named where they are.
     panels[1].plot(ax)
-    assert ax.get_legend() is None and {"branching point", "resident extinct"} < {
-        " ".join(t.get_text().split()) for t in ax.texts
-    }
+    callouts = {" ".join(text.get_text().split()) for text in ax.texts}
+    assert ax.get_legend() is None
+    assert {"branching point", "resident extinct"} < callouts
 
 
 def test_the_command_varies_text_and_its_scenario_file_repeats_it(cli):
