@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from adaptive.core.user_code import is_library as is_library
+from adaptive.core.user_code import is_library
 
 _LOOKALIKES = str.maketrans("01", "ol")
 """Digits that are mistaken for letters, as in `fo` for `f0`."""
