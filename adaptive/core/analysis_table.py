@@ -1,4 +1,4 @@
-"""One row for each analysis, with all that the rest of the program knows about it without importing it.
+"""The facts about each analysis that the rest of the program needs without importing that analysis.
 
 The command's help is built from this table, so this module must import nothing heavy.
 """
@@ -6,7 +6,7 @@ The command's help is built from this table, so this module must import nothing 
 from typing import NamedTuple
 
 SETTLING = ("steps", "transient", "shortcuts")
-"""The numerical options of following one start to its attractor."""
+"""The numerical options that control how the residents are followed from one initial state to their attractor."""
 
 SEARCHING = (*SETTLING, "starts")
 """The numerical options of a search for attractors from many starts."""
@@ -15,7 +15,7 @@ LENGTHENING = ("tolerance", "max_steps")
 """The numerical options that lengthen the average of an exponent whose sign is undecided."""
 
 SHARING = ("jobs", "checkpoint")
-"""The numerical options of work that is split into tasks, which workers share and a checkpoint keeps."""
+"""The numerical options for work that is split into tasks: how many workers run, and where finished tasks are kept."""
 
 
 class AnalysisRow(NamedTuple):
@@ -29,7 +29,8 @@ class AnalysisRow(NamedTuple):
     needs_actions: False if it can study a model in which nothing evolves.
     needs_resident: False if it can study the empty habitat, where the resident is `none`.
     several_residents: whether its command takes `--resident` once for each of several types.
-    answer_rank: its place among the answers that open a report, from 1. Analyses without a rank follow these.
+    answer_rank: a report of several analyses opens with each one's answer, in rising order of this rank, which starts
+        at 1. Analyses without a rank come last.
     saved_by_default: whether its command saves a folder even without `--out`.
     """
 
@@ -181,6 +182,6 @@ def analyses_without_actions() -> list[str]:
 
 
 def analyses_without_resident() -> list[str]:
-    """Return the names of the analyses that can study the empty habitat. Those that try mutants in it come first."""
+    """Return the names of the analyses that can study the empty habitat, starting with those that test mutants."""
     with_mutants = [row.name for row in _ROWS if row.needs_actions and not row.needs_resident]
     return [*with_mutants, *analyses_without_actions()]

@@ -26,7 +26,10 @@ def runs(mask: Array) -> Array:
 
 
 def thinned(count: int, most: int) -> Array:
-    """Return at most `most` evenly spaced indices into `count` items. Two or more include the first and last."""
+    """Return at most `most` evenly spaced indices into `count` items.
+
+    They include the first item and the last, unless `most` is below 2.
+    """
     if count <= most:
         return np.arange(count)
     spacing = (count - 1) / max(most - 1, 1)

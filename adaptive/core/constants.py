@@ -1,7 +1,10 @@
 """The magnitudes at which the engine stops trusting floating-point numbers."""
 
 ABSENT = -1e15
-"""The log density of a type or stage that is absent. It is finite, so that differences of log densities are too."""
+"""The log density of a type or stage that is absent.
+
+It stands for minus infinity, but is finite so that the difference of two log densities is never NaN.
+"""
 
 TINY = 1e-300
 """A growth factor below this may have underflowed. Floats begin to lose digits at about 2e-308."""

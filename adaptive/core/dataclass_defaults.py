@@ -23,7 +23,8 @@ _MISSING_TYPE = type(dataclasses.MISSING)
 def keep_new_defaults(cls: Any) -> None:
     """Make the instances of a new class take the defaults that it states. Call this from `__init_subclass__`.
 
-    At that moment no decorator has run, and one may yet write `__init__`. So the wrapping waits for the first instance.
+    When `__init_subclass__` runs, `@dataclass` has not yet written the class's `__init__`. So `__init__` is wrapped
+    later, when the first instance is made.
     """
     if _lost_defaults(cls) and cls.__new__ is object.__new__:
         cls.__new__ = staticmethod(_new_instance)
@@ -39,7 +40,7 @@ def _new_instance(cls: Any, /, *arguments: Any, **keywords: Any) -> Any:
 
 
 def _lost_defaults(cls: type) -> dict[str, Any]:
-    """Return field name -> definition, for each field whose nearest definition is not the one that `dataclass` used.
+    """Return field name -> definition, for each field that a subclass redefines without `dataclass` noticing.
 
     A definition is a plain value or a `Field`. A property or a slot is not a default, and is left out.
     """

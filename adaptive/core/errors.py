@@ -18,9 +18,9 @@ _LOOKALIKES = str.maketrans("01", "ol")
 """Digits that are mistaken for letters, as in `fo` for `f0`."""
 
 _MIN_SIMILARITY = 0.5
-"""A valid name is suggested if difflib rates its likeness to the unknown name at least this, on a scale of 0 to 1.
+"""The least similarity to an unknown name at which a valid name is suggested in its place.
 
-One wrong letter in a name of two scores 0.5.
+difflib rates similarity from 0 to 1. A two-letter name with one wrong letter scores 0.5.
 """
 
 
@@ -42,7 +42,7 @@ def identifier(name: str) -> str:
 
 
 def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
-    """Return the error for a name that isn't among `valid`. It lists them, and suggests the nearest.
+    """Return the error for a name that isn't among `valid`. The message lists those, and suggests the most similar.
 
     what: the sort of thing that was named, such as "parameter".
     """
@@ -109,7 +109,7 @@ def _read_ends(name: str, text: str) -> tuple[float, float]:
 
 
 def is_span(values: object) -> bool:
-    """True if a parameter's values are given by their ends, as the tuple (low, high) or "LOW:HIGH", and not listed."""
+    """True if a parameter's values are given as a range, (low, high) or "LOW:HIGH", and not as a list of values."""
     if isinstance(values, tuple):
         return len(values) == 2 and not any(isinstance(end, str | bool) for end in values)
     return isinstance(values, str)

@@ -1,4 +1,7 @@
-"""Writing files so that neither a crash nor another writer leaves half of one; and the cache's location."""
+"""Writing files safely, and locating the cache.
+
+Neither a crash nor a second process that writes at the same time may leave a file half written.
+"""
 
 import contextlib
 import os
@@ -10,7 +13,10 @@ from pathlib import Path
 import platformdirs
 
 ABANDONED_SECONDS = 30.0
-"""A lock that lasts this long was left by a killed process, since a lock is held only while files are renamed."""
+"""A lock that is held for this many seconds is assumed to have been left behind by a killed process.
+
+A live process holds a lock only briefly, while it renames files.
+"""
 
 _RETRY_SECONDS = 0.01
 """The wait between attempts to take a lock."""
@@ -18,7 +24,7 @@ _RETRY_SECONDS = 0.01
 
 @contextlib.contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """Yield a temporary path, which replaces `path` once it has been written without error."""
+    """Yield a temporary path to write to. If the block ends without error, that file replaces `path`."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:

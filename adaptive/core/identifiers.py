@@ -1,7 +1,8 @@
 """Normalising names that users give as text.
 
-Python normalises the names in source code, so that µ becomes μ and ϕ becomes φ. A name in a string must be normalised
-likewise, by `errors.identifier`, or it would not match the attribute that the user's code reads.
+Python normalises the names in source code, so that the micro sign becomes a Greek mu, and ϕ becomes φ. A name in a
+string must be normalised likewise, by `errors.identifier`, or it would not match the attribute that the user's code
+reads.
 """
 
 import keyword

@@ -110,7 +110,10 @@ def kind_of(spec: ModelSpec) -> str:
 
 
 def written_docstring(model: Model) -> str:
-    """Return the docstring of a model's class, or "" if it has none but the signature that `dataclass` supplies."""
+    """Return the docstring that the user wrote for a model's class, or "" if there is none.
+
+    `dataclass` gives an undocumented class its signature as a docstring. That counts as none.
+    """
     model_class = type(model)
     docstring = inspect.cleandoc(model_class.__doc__ or "")
     return "" if docstring.startswith(f"{model_class.__name__}(") else docstring

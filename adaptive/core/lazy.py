@@ -7,9 +7,10 @@ T = TypeVar("T")
 
 
 class lazy(Generic[T]):
-    """A cached property that takes no lock. In Python 3.11, `functools.cached_property` makes all threads share one.
+    """A cached property that takes no lock.
 
-    Two threads may both compute the value, but both then get the copy that was stored first.
+    In Python 3.11, `functools.cached_property` has one lock for all instances, which makes threads wait for each other.
+    Without a lock two threads may both compute the value, but both then get the copy that was stored first.
     """
 
     def __init__(self, compute: Callable[[Any], T]) -> None:

@@ -27,7 +27,7 @@ LIMITS = {
 """The largest value allowed for each count. The keys appear in messages."""
 
 _MIN_CHECKED_BYTES = 1e8
-"""A job smaller than this is assumed to fit in memory, which saves importing psutil and asking the system."""
+"""A job that needs fewer bytes than this is assumed to fit in memory. That saves importing psutil to find out."""
 
 
 def counted(name: str, value: object, least: int = 1, limit: str | None = None) -> int:
@@ -66,7 +66,7 @@ def require_memory(size: float, what: str, remedy: str) -> None:
 
 
 def available_memory() -> float:
-    """Return the bytes of memory that the machine has available, or the limit of a container or batch job if less."""
+    """Return the bytes of memory available on the machine, or a container's or batch job's limit if that is lower."""
     import psutil
 
     available = float(psutil.virtual_memory().available)

@@ -29,8 +29,8 @@ class Scenario:
     """A model with parameter values, a start, named strategies, default residents and default analyses.
 
     strategies: name -> strategy.
-    resident: the first evolving species' default strategy, or a list of types that live together. By default,
-        every action in mid-range.
+    resident: the first evolving species' default strategy, or a list of types that live together. If it is left out,
+        every action is in the middle of its range.
     others: species name -> default strategy or list of types, for the other evolving species.
     mutants: the strategies that `invade`, `tournament` and `compete` try by default.
     traits: the traits that evolve by default; a PIP is over the first. Write `SPECIES:TRAIT` if need be.
@@ -115,7 +115,7 @@ class Scenario:
         return several(self.others.get(spec.species[index].name))
 
     def _is_none(self, resident: object) -> bool:
-        """True if `resident` is "none" or ["none"], for the empty habitat, and the scenario has no such strategy."""
+        """True if `resident` is "none" or ["none"], meaning the empty habitat, and no strategy has that name."""
         if isinstance(resident, list | tuple) and len(resident) == 1:
             resident = resident[0]
         if not isinstance(resident, str):
@@ -168,7 +168,10 @@ def read_traits(text: str) -> dict[str, float]:
 
 
 def _as_strategy(rule: object, spec: ModelSpec, species_spec: SpeciesSpec) -> Strategy:
-    """Return a DataFrame, a strategy or its class, a dict of actions or a function as a `Strategy`, not yet fitted."""
+    """Return a DataFrame, a strategy or its class, a dict of actions or a function as a `Strategy`.
+
+    The caller must still check it against the model, with `Strategy._fit`.
+    """
     if is_frame(rule):
         return Table(frame_columns(rule, spec, species_spec))
     if isinstance(rule, type) and issubclass(rule, Strategy):

@@ -12,7 +12,7 @@ from adaptive.core.limits import LIMITS, counted
 from adaptive.core.strategy import StrategyLike
 
 _MIN_STEPS = 100
-"""The shortest average, in steps, that a user may ask for."""
+"""The fewest steps over which a user may ask for an exponent to be averaged."""
 
 _DEFAULT_LENGTHENING = 64
 """Without `max_steps`, an average may grow to this many times `steps`. That cuts its sampling error eightfold."""
@@ -35,14 +35,14 @@ class Options(TypedDict, total=False):
         folder, for the community at its end; or "none", for the empty habitat. By default, the scenario's.
         A strategy may also be a function of the cues, a dict of actions, a DataFrame, or a scenario's name for one.
     species: the species studied. By default, the first that has actions.
-    others: species name -> resident, for the other species. Each takes any form that `resident` does, but a result.
+    others: species name -> resident, for the other species. Each takes any form that `resident` does, except a result.
     start: state name -> value, in place of the scenario's start. A mesh takes a number or a list.
-    steps: the length of an average on an irregular attractor: steps of a map, or sixteenths of a
-        season or oscillation of a flow. 10,000 by default.
+    steps: the number of steps over which growth is averaged on an irregular attractor. For a flow, a step is a
+        sixteenth of a season or of an oscillation. 10,000 by default.
     transient: the fewest steps that are discarded before an average begins, unless the orbit repeats sooner. They are
         counted as `steps` are. 10,000 by default.
-    starts: how many starts to search for attractors from; 1 is only the scenario's start. By default 24, or 8 for
-        flows, meshes and over 16 stages.
+    starts: the number of initial states from which attractors are sought. With 1, only the scenario's start is used. By
+        default 24, or 8 for flows and for models with meshes or over 16 stages.
     seed: the seed of all randomness. 0 by default.
     tolerance: lengthen the average of undecided exponents until their standard error is below this.
     max_steps: the longest that `tolerance` may make an average. By default, 64 times `steps`.

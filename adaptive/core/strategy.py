@@ -1,4 +1,4 @@
-"""Strategies: rules from cues, which an individual can see, to actions, on which its growth depends."""
+"""Strategies, which choose an individual's actions from the cues that it can see."""
 
 import copy
 import dataclasses
@@ -18,7 +18,7 @@ from adaptive.core.model.spec import ModelSpec
 from adaptive.core.user_code import count_as_users
 
 _SPECIAL_ARGUMENTS = {"cues": "cues", "model": "model", "_outlook": "outlook"}
-"""The name of an argument of a strategy's rule -> its role, as `arguments` reports it."""
+"""The arguments of `act` that have a special meaning: name -> its role, as the function `arguments` reports it."""
 
 
 class Strategy:
@@ -182,8 +182,9 @@ def _rule_of(strategy: Strategy) -> Callable[..., Any]:
 def arguments(strategy: Strategy, spec: ModelSpec, species_spec: SpeciesSpec) -> dict[str, str]:
     """Return argument name -> role, for the function or method that chooses a strategy's actions.
 
-    The role says what the argument receives: one "cue", all the "cues", a "trait", the "model", or the "outlook",
-    through which `BestReply` tries out actions. Any other argument keeps its default, and is refused if it has none.
+    The role says what the argument receives: one "cue", all the "cues", a "trait", the "model", or the "outlook". That
+    is an `Outlook`, with which `BestReply` asks what would follow if its whole species took some action. Any other
+    argument keeps its default, and is refused if it has none.
     """
     parameters = inspect.signature(_rule_of(strategy)).parameters
     traits = strategy.traits if isinstance(strategy, Function) else {}

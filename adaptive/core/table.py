@@ -120,16 +120,18 @@ def _numeric_index_levels(columns: Any) -> dict[str, Array]:
 class Lookup(Strategy):
     """A `Table` arranged for one species of one model. Its methods are compiled, as a user's strategy is.
 
-    The rows either form a full grid or are scattered. Below, "cues" counts only those that the table uses.
+    The rows either form a full grid, with every combination of the cues' values, or are scattered. A knot is one of a
+    cue's values in the table. In the shapes below, "cues" is the number of cues that the table uses.
 
-    which: the index of each cue among all that the species can see, as floats, with shape (cues,).
+    which: the index of each of the table's cues among all the species' cues, as floats, with shape (cues,).
     ends: the least and greatest value of each cue in the table, with shape (cues, 2).
     knots: on a grid, the sorted values of the first cue, then those of the second, and so on. If the rows are
         scattered, the cues of the first row, then those of the second, and so on.
     sizes: on a grid, how many values each cue has, as floats, with shape (cues,). Empty if the rows are scattered.
     values: the actions, with shape (rows, actions). On a grid, the last cue varies fastest.
-    sees: some text if a cue is the individual's own stage or place on a mesh, and otherwise None. A bool would be a
-        mere value to the compiler, whereas text makes this another form of strategy, with its own kernel.
+    sees: "own stage" if one of the table's cues is the individual's own stage or place on a mesh, and otherwise None.
+        Such a table is evaluated once for each stage, so it needs a kernel of its own. That is why this field is not a
+        bool: strategies that differ only in numbers or bools share a kernel, whereas those that differ in text don't.
     """
 
     which: Array
@@ -200,7 +202,10 @@ class Lookup(Strategy):
         return low - first_knot, share
 
     def nearest_row(self, cues: Any) -> int:
-        """Return the index of the scattered row nearest to `cues`, each clipped to its range and scaled by it."""
+        """Return the index of the row that is nearest to `cues`, in a table whose rows are scattered.
+
+        For the distance, each cue is clipped to its range in the table, and divided by the width of that range.
+        """
         cue_count = len(self.which)
         nearest = 0
         least_squared_distance = math.inf

@@ -64,7 +64,7 @@ class Columns(Reader):
         return {name: [values[name] for _, values in distinct_rows.values()] for name in positions}
 
     def _column_positions(self, header: Row, body: list[Row]) -> dict[str, int]:
-        """Return name -> column index for each cue and action in the header. Refuse one that is unclear or incomplete.
+        """Return name -> column index for each cue and action. Refuse a header that is ambiguous or incomplete.
 
         Other columns are ignored: silently if they hold only text, and with a warning if they hold numbers.
         """
@@ -97,8 +97,9 @@ class Columns(Reader):
     def _divisor(self, name: str, heading: str, unit_cell: str) -> int:
         """Return what the numbers for `name` are divided by: 100 for per cent, 1,000 for per mille, and otherwise 1.
 
-        The unit is read from the column's `heading` and from `unit_cell`, which is under it in any row of units.
-        Where the user may have meant something else, a warning says how the column is read.
+        The unit is read from the column's `heading` and from `unit_cell`, which is the column's cell in the row of
+        units, or "" if the table has no such row. Where the user may have meant something else, a warning says how the
+        column is read.
         """
         heading_is_only_name = "".join(spelled(heading).split()).casefold() == name.casefold()
         unit = spelled(unit_cell)

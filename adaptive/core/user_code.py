@@ -1,4 +1,4 @@
-"""The user's own code: telling it from Python's, the engine's and that of installed packages, and finding its names."""
+"""Telling the user's code from that of Python, this package and other libraries; and listing the names that it uses."""
 
 import csv
 import functools
@@ -13,10 +13,10 @@ _STANDARD_LIBRARY_FOLDER = Path(sysconfig.get_path("stdlib")).resolve()
 _INSTALLATION_FOLDER_NAMES = ("site-packages", "dist-packages")
 
 _DEPENDENCIES = ("numpy", "scipy", "numba", "llvmlite", "mpmath", "joblib", "cloudpickle")
-"""The engine's dependencies that run beside the user's code. They are libraries wherever they are."""
+"""The dependencies that may appear in a traceback with the user's code. They count as libraries wherever installed."""
 
 _RELATIVE_LIBRARY_PREFIXES = ("<adaptive", "<frozen", *(f"{name}/" for name in _DEPENDENCIES))
-"""How a library's file names begin if they are not absolute: the code was generated, or was compiled elsewhere."""
+"""The prefixes that mark a relative file name as a library's. Generated or precompiled code has such names."""
 
 _users_packages: set[str] = set()
 """The packages in which a model or a strategy has been defined."""
@@ -77,7 +77,10 @@ def _was_installed(folder: Path, relative_path: Path) -> bool:
 
 @functools.lru_cache(maxsize=256)
 def _installed_files(folder: Path, last_changed: int) -> frozenset[str]:
-    """Return the relative paths that installers recorded in a folder. `last_changed` only keeps the cache fresh."""
+    """Return the relative paths of the files that installers have recorded in a folder.
+
+    `last_changed` is the folder's modification time. It is only part of the cache's key, so that a change is noticed.
+    """
     files: set[str] = set()
     for record in folder.glob("*.dist-info/RECORD"):
         lines = record.read_text(encoding="utf-8", errors="replace").splitlines()

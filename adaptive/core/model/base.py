@@ -42,8 +42,8 @@ class Model:
     season: the period of any forcing. If it is set, `community.time` is the time within the season.
     pulses: the times within a season at which the states of a flow jump.
     record: a `Record` of dated observations. The community then holds each observed quantity under its name.
-    labels: name -> what figures call it, such as "size $x$ (mm)". The name is that of an action, a state or a
-        parameter, or is "time".
+    labels: name -> the text that figures show for that name, such as "size $x$ (mm)". The name is that of an action, a
+        state or a parameter, or is "time".
 
     Define `growth`, and whichever other methods the model needs, in plain scalar Python:
 
@@ -54,7 +54,8 @@ class Model:
     carry(action, environment, own): returns the next values of a lineage's carried states in a map, or their rates of
         change in a flow. With several species, it is called `carry_NAME`.
     cues(community): returns name -> value, for all that individuals can see. By default, they see every state.
-    noise(rng, n): returns name -> `n` random values drawn from `rng`, one for each step of a map or season of a flow.
+    noise(rng, n): returns name -> `n` random values drawn from `rng`. Each value applies for one step of a map, or for
+    one season of a flow.
     pulse_growth, pulse_update, pulse_carry: say what happens at a pulse. They are written like a map's `growth`,
         `update` and `carry`.
     """

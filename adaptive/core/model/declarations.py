@@ -1,6 +1,6 @@
 """Reading and checking what a model declares: its delays, record, season, species, variables and pulses.
 
-Each part is checked on its own here. `ModelSpec` adds the checks that concern several parts.
+Each declaration is checked on its own here. `ModelSpec` adds the checks that concern several of them together.
 """
 
 import inspect
@@ -22,13 +22,16 @@ from adaptive.core.model.game import Game, check_game
 from adaptive.core.model.mesh import Mesh
 
 MAX_NAMED_STAGES = 16
-"""Up to this many stages are shown one by one. More are shown as a distribution, and treated as an array."""
+"""The most stages that results show one by one.
+
+A species with more stages is shown as a distribution over them, and its densities are treated as an array.
+"""
 
 PULSE = "pulse_"
 """The prefix of the methods that act at a pulse, as in `pulse_growth`."""
 
 _LIKE_A_PULSE_METHOD = re.compile(r"pulse(_(growth|update|carry)(_\w+)?)?")
-"""The names of methods that were probably meant to act at a pulse, whether or not they are valid for the model."""
+"""Matches the name of any method that was probably meant to act at a pulse, even a name that the model can't use."""
 
 _MIN_PULSE_GAP = 1e-9
 """Two pulses that are closer than this share of a season count as simultaneous, and are refused."""
@@ -74,12 +77,13 @@ class Declarations:
     """The class attributes of a model, read and checked one by one.
 
     label: the name of the model's class, for messages.
-    continuous: whether time is continuous, as it is in all but a `Map`.
+    continuous: whether time is continuous. It is in every model except a `Map`.
     meshes: state name -> `Mesh`, for the densities and variables that are arrays.
     delays: parameter name -> the length of that delay.
     forcing: the model's record of observations, or None.
     recorded: the names of the record's columns.
-    resampled: whether each season draws one of the record's years at random. Otherwise a record repeats.
+    resampled: whether each season draws one of the record's years at random. Otherwise the whole record is played in
+        order, and repeats.
     season: the period of the forcing, or None.
     variables: the names of the states that belong to no species.
     """
@@ -178,7 +182,11 @@ class Declarations:
         return tuple(self._read_species(name, species, is_alone) for name, species in keyed(declared).items())
 
     def _read_species(self, name: str, species: Species, is_alone: bool) -> SpeciesSpec:
-        """Check one species and the model's methods for it. Unless it `is_alone`, their names end in `_NAME`."""
+        """Check one species and the model's methods for it, and return its spec.
+
+        is_alone: whether it is the model's only species. If it isn't, the methods' names end in the species' name, as
+            in `growth_prey`.
+        """
         if not isinstance(species.actions, Mapping):
             raise ModelError(f"{self.label}'s actions must be a dict of name -> (low, high).")
         actions = keyed(species.actions)
@@ -258,8 +266,9 @@ class Pulses(NamedTuple):
 def declared_pulses(model: Model, valid: Sequence[str], continuous: bool, season: float | None) -> Pulses:
     """Return a model's pulses.
 
-    A model has pulses only if it has both the attribute `pulses` and a valid method for them, since it may use either
-    name for a purpose of its own. One without the other earns a note, unless the model's own code uses it.
+    A model has pulses only if it has both the attribute `pulses` and a valid method for them, since a model may use
+    either name for a purpose of its own. If it has only the attribute or only the method, and its own code never refers
+    to that, a note says that it has no effect.
 
     valid: the names of the methods that a pulse of this model could call, such as `pulse_growth`.
     """

@@ -11,16 +11,16 @@ from adaptive.core.model.base import Model
 from adaptive.core.records.record import Record
 
 YEAR = "record_year"
-"""The name of the noise that says which of a record's years was drawn, counted from 0."""
+"""The name of an extra noise variable, which holds the year that was drawn from a resampled record, counted from 0."""
 
 _WHOLE_YEARS_TOLERANCE = 4 / 365
-"""A record whose length is this close to whole years, in years, repeats without a jump in the time of year.
+"""A record within this many years of a whole number of years can repeat without a jump in the time of year.
 
 Leap days, and rounding to whole weeks, make a smaller difference than this.
 """
 
 _MIN_BREAK_GAP = 1e-10
-"""Times that differ by less than this share of a season differ only by rounding, and make a single break."""
+"""Two times that differ by less than this share of a season are equal but for rounding, and appear once in `breaks`."""
 
 
 @dataclass(frozen=True, eq=False)

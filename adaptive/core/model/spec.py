@@ -29,13 +29,16 @@ from adaptive.core.model.declarations import (
 from adaptive.core.model.forcing import YEAR
 
 DECLARATIONS = ("actions", "density", "carries", "species", "variables", "signed", "start", "limits", "delays")
-"""The attributes of a model that describe its structure, and so are not packed as values for compiled code."""
+"""The attributes that describe a model's structure. They are left out of the `Pack` of numbers for compiled code."""
 
 _DEFAULT_START = 0.1
 """The value at which a state starts, unless the model or the user gives one."""
 
 _TRIAL_DRAWS = 64
-"""The values of noise that are drawn twice from one seed, to see that they repeat. A few could agree by chance."""
+"""The number of values drawn, twice from one seed, to check that the noise is repeatable.
+
+With only a few values, the two draws could agree by chance.
+"""
 
 _UNSEEDED_NOTE = (
     "`noise` gives other numbers for the same seed, so this result can't be repeated. Draw them from its argument "
@@ -55,12 +58,13 @@ class ModelSpec(Declarations):
     densities: the names of all stages of all species.
     states: the names of the densities, then of the states that lineages carry, then of the variables.
     array_like: whether the model has meshes or many stages, and so is written with NumPy arrays.
-    update: the name of the method that changes the variables. In `at_pulse` it is empty if a pulse leaves them alone.
+    update: the name of the method that changes the variables. In the spec `at_pulse`, it is empty if pulses don't
+        change the variables.
     pulses: the times within a season at which a flow jumps.
     notes: what every result should say about the model's declarations.
     noise: the names of the random values that are drawn for each step or season.
     signed: the states that may be 0 or negative, and so are not kept as logarithms.
-    cues: the names of what any strategy may see of the community.
+    cues: the names of the community's cues, which the strategies of every species may use.
     """
 
     def __init__(self, model: Model) -> None:
@@ -105,7 +109,7 @@ class ModelSpec(Declarations):
             )
 
     def index(self, species: str | None) -> int:
-        """Return the position of the named species, or for None that of the first one that can be studied.
+        """Return the index in `self.species` of the named species. None means the first species that can be studied.
 
         A species can be studied if it has actions, or if no species has any.
         """
@@ -140,14 +144,18 @@ class ModelSpec(Declarations):
     # The names that results show
 
     def hidden_stages(self, species_spec: SpeciesSpec) -> tuple[str, ...]:
-        """Return a species' named stages if they are so many that results show them only as a distribution; else ()."""
+        """Return the names of the stages that results show only as a distribution, because there are too many of them.
+
+        These are all of a species' stages outside meshes, or none.
+        """
         named = tuple(name for name in species_spec.stages if name not in self.meshes)
         return named if len(named) > MAX_NAMED_STAGES else ()
 
     def total_name(self, species_spec: SpeciesSpec) -> str:
         """Return the name of the one state that best stands for a species' density.
 
-        This is its first stage, unless it has many stages, or a mesh and more. Then it is a name for their sum.
+        Usually this is the species' first stage. If the species has many stages, or a mesh together with other stages,
+        it is a name for the sum of them all.
         """
         stages = species_spec.stages
         is_summed = len(stages) > 1 and (species_spec.many_stages or self.meshes.keys() & stages)
@@ -156,18 +164,24 @@ class ModelSpec(Declarations):
         return species_spec.name if len(self.species) > 1 else "total"
 
     def subject(self, species_spec: SpeciesSpec) -> list[str]:
-        """Return the words for a species at the start of a sentence: its stages, or its name if they are too many."""
+        """Return what to call a species as the subject of a sentence.
+
+        That is the names of its stages, or the species' own name if the stages are too many.
+        """
         if self.hidden_stages(species_spec):
             return [f"The {species_spec.name}"]
         return list(species_spec.stages)
 
     def summaries(self, each_stage: bool) -> dict[str, tuple[str, ...]]:
-        """Return the names that results show, each with the states that it sums. `each_stage` adds hidden stages."""
+        """Return name -> the states that it sums, for each quantity that results show: the states, and species' totals.
+
+        each_stage: whether to include the `hidden_stages`.
+        """
         return self._all_summaries if each_stage else self._shown_summaries
 
     @lazy
     def _all_summaries(self) -> dict[str, tuple[str, ...]]:
-        """The totals of the species that have one, and then every state by itself."""
+        """The value of `summaries` with every stage: first the totals of species that need one, and then each state."""
         totals = {}
         for species_spec in self.species:
             name = self.total_name(species_spec)
@@ -183,10 +197,11 @@ class ModelSpec(Declarations):
     # Cues
 
     def own_cues(self, species_spec: SpeciesSpec) -> dict[str, Array]:
-        """Return what an individual can see of itself: `stage`, and the axis of each mesh. Each has a value per stage.
+        """Return cue name -> its value in each stage, for the cues that tell an individual which stage it is in.
 
-        Only a species with stages and no carried states has such cues. In a stage outside a mesh, that mesh's axis has
-        its first value. A name that already means something else is left out.
+        They are `stage`, which is the stage's number, and the axis of each mesh, such as size. Only a species with
+        stages and no carried states has such cues. For a stage that is not part of a mesh, that mesh's cue is set to
+        the mesh's first point. A cue is left out if its name is already that of another cue or an action.
         """
         if not species_spec.structured or species_spec.carries:
             return {}
@@ -206,7 +221,10 @@ class ModelSpec(Declarations):
         return *self.cues, *self.own_cues(species_spec)
 
     def _cue_names(self, trial_noise: Mapping[str, Array]) -> tuple[str, ...]:
-        """Return the names that the model's method `cues` gives, or by default the states and any season's time."""
+        """Return the names of the community's cues, as the model's method `cues` gives them.
+
+        Without that method, the cues are the states, and also `time` if the model has a season.
+        """
         if not self.defines("cues"):
             names = self.states if self.season is None else (*self.states, "time")
             if self.game and names == self.densities:
@@ -254,7 +272,7 @@ class ModelSpec(Declarations):
     def state_values(self, values: object, what: str) -> dict[str, Any]:
         """Check that `values` maps names of states to numbers, and return it with floats.
 
-        A mesh takes one number for all its classes, or a list. `what` names the whole in messages, as "start" does.
+        A mesh takes one number for all its classes, or a list. `what` is what messages call `values`, such as "start".
         """
         if not isinstance(values, Mapping):
             raise InputError(f"The {what} must be a dict of state name -> value, but is {values!r}.")
@@ -285,7 +303,7 @@ class ModelSpec(Declarations):
     # Noise
 
     def draw(self, seed: int | tuple[int, ...], count: int) -> dict[str, Array]:
-        """Return `count` values of each noise, by name. The years that are drawn from a record, if any, come last."""
+        """Return name -> `count` random values for each noise. With a resampled record, the last name is `YEAR`."""
         values = self._declared_noise(seed, count) if self.defines("noise") else {}
         if self.forcing and self.forcing.years:
             (generator,) = np.random.default_rng(seed).spawn(1)
@@ -331,7 +349,7 @@ class ModelSpec(Declarations):
 
     @lazy
     def outline(self) -> tuple[object, ...]:
-        """A key with all of this spec that compiled code depends on: names and structure, but no values."""
+        """A hashable key of all in this spec that compiled code depends on: names and structure, but no values."""
         species = tuple((s.name, s.stages, s.actions, s.carries, s.takes_own, s.growth, s.carry) for s in self.species)
         species_cues = tuple(map(self.cues_of, self.species))
         names = (self.variables, self.signed, self.noise, self.recorded, self.cues, species_cues, tuple(self.delays))
@@ -371,7 +389,7 @@ class ModelSpec(Declarations):
         return name
 
     def _declared_pulses(self) -> Pulses:
-        """Return the times of the model's pulses, and notes on whatever looks meant for pulses but makes none."""
+        """Return the times of the model's pulses, and notes on any declaration for pulses that has no effect."""
         methods = []
         for species_spec in self.species:
             methods.append(species_spec.growth)

@@ -1,4 +1,7 @@
-"""Finding and reading the column, or the columns, that give a record's dates."""
+"""Finding and reading the column, or the columns, that give a record's dates.
+
+A "part" of a date is its year, month, day, day of the year, hour or minute. A table may have a column for each.
+"""
 
 import calendar
 import datetime
@@ -34,19 +37,22 @@ from adaptive.core.tabular.header import Found, Reader, Row, heading_key, headin
 from adaptive.core.tabular.numbers import QUOTED_LENGTH, is_missing
 
 _SAMPLE_ROWS = 40
-"""What a column holds is judged from this many rows: enough that a few bad cells don't hide it."""
+"""The number of rows that are sampled to judge what a column holds. It is enough that a few bad cells don't mislead."""
 
 _MIN_PASSING_SHARE = 0.5
-"""A column holds dates, say, if this share of its sampled cells do. Its other cells are then reported as errors."""
+"""A column counts as one of dates, or of years and so on, if at least this share of its sampled cells parse as such.
+
+Any cells that don't parse are reported as errors when the column is read.
+"""
 
 _MIN_DISTINCT_SHARE = 0.5
-"""Among rival columns of dates, each must have over this share of the most distinct values that any of them has.
+"""A column of dates is ignored unless it has over this share as many distinct values as the most varied such column.
 
 That rules out a column that mostly repeats itself, such as the season or the date of a download.
 """
 
 _PART_LIMIT = 10**6
-"""Every part of a date is below this. The longest is a year and a month in six digits, such as 199912."""
+"""Every number in a column of dates is below this. The longest is a year and a month in six digits, such as 199912."""
 
 _QUOTED_CELLS = 8
 """The most cells of a row that a message quotes."""
@@ -75,8 +81,8 @@ def sample_rows(body: list[Row]) -> list[Row]:
 class DateColumns:
     """Finds the dates in a record's table: in one column, or in columns for the year, the month and so on.
 
-    A column is always given by its position. `value_columns` are those that the model reads. `order` is the one of
-    `dates.ORDERS` that the user stated, if any.
+    A column is always given by its position. `value_columns` are the columns that the model reads. `order` is the order
+    of day, month and year that the user stated, such as "day-first", or None.
     """
 
     def __init__(self, reader: Reader, table: Found, value_columns: set[int], order: str | None) -> None:
@@ -95,7 +101,8 @@ class DateColumns:
     def timestamps(self, heading: str | None) -> tuple[Array, list[str]]:
         """Return the timestamps (rows,), and notes on what was assumed.
 
-        `heading` is that of the dates, if the user gave it. Without it, all columns that could be the dates must agree.
+        `heading` names the column of dates, if the user chose one. Otherwise every column that could hold the dates
+        must give the same timestamps.
         """
         if heading is not None:
             return self._read(self._column_headed(heading))
@@ -121,7 +128,7 @@ class DateColumns:
         return [row.cells[column] for row in self.body]
 
     def _mostly(self, column: int, test: Callable[[str], object]) -> bool:
-        """True if most of a column's sampled cells pass a test, leaving missing values aside.
+        """True if at least `_MIN_PASSING_SHARE` of a column's sampled cells pass a test. Missing values don't count.
 
         `test` is a predicate or a parser. A cell fails if the result is False or None, but not if it is the number 0.
         """
@@ -131,7 +138,7 @@ class DateColumns:
         return passed > 0 and passed >= _MIN_PASSING_SHARE * len(results)
 
     def _holds_dates(self, column: int) -> bool:
-        """True if a column's cells are dates in themselves, and not winters such as 2001/02, which look like months."""
+        """True if a column holds whole dates. Winters such as 2001/02 don't count, though they look like months."""
         return self._mostly(column, parse_date) and not all(map(parse_winter, self._cells(column)))
 
     def _holds_decimal_years(self, column: int) -> bool:
@@ -165,7 +172,8 @@ class DateColumns:
     def _column_for_part(self, part: str) -> int | None:
         """Return the column whose heading and cells suit a part of a date, or None.
 
-        Of several, one that the model doesn't read is preferred, and then the one with the longest heading.
+        If several columns suit, one that the model doesn't read is preferred, and then the one with the longest
+        heading.
         """
         columns = range(self.width) if part == "year" else self.spare_columns  # A model may read the year too.
         parse = parse_month if part == "month" else parse_year
@@ -188,7 +196,10 @@ class DateColumns:
         raise self.reader.error(self.header.line, str(problem))
 
     def _candidate_columns(self) -> list[int]:
-        """Return the columns that could date the rows. The column of years stands for all of `part_columns`."""
+        """Return the columns that could hold the dates.
+
+        If the parts of the date have separate columns, only the column of years is listed for them.
+        """
         candidates = [column for column in self.spare_columns if self._holds_dates(column)]
         if "year" in self.part_columns:
             candidates.append(self.part_columns["year"])
@@ -207,7 +218,10 @@ class DateColumns:
         return any(self._mostly(column, test) for test in (is_likely_year, is_compact_month, parse_decimal_year))
 
     def _count_distinct(self, column: int) -> int:
-        """Return how many different cells a column has. The column of years is taken together with the other parts."""
+        """Return the number of distinct cells in a column.
+
+        For the column of years, this is the number of distinct dates that it forms with the columns of the other parts.
+        """
         is_year = column == self.part_columns.get("year")
         columns = self.part_columns.values() if is_year else [column]
         cells_by_row = zip(*map(self._cells, columns), strict=True)
@@ -241,7 +255,10 @@ class DateColumns:
     # Reading the columns.
 
     def _read(self, column: int) -> tuple[Array, list[str]]:
-        """Return the timestamps (rows,) that a column gives, and notes. A column of years draws on the other parts."""
+        """Return the timestamps (rows,) that a column gives, and notes on what was assumed.
+
+        A column of years is combined with any columns for the month and the day.
+        """
         cells = self._cells(column)
         notes = []
         if self._holds_dates(column):
@@ -280,7 +297,7 @@ class DateColumns:
         return dates
 
     def _read_integers(self, column: int, parse: Callable[[str], int | None]) -> list[int]:
-        """Return the number that `parse` finds in each cell of a column. Every cell must be part of a date."""
+        """Return the number that `parse` finds in each cell of a column, and refuse a cell in which it finds none."""
         cells = self._cells(column)
         number_in_cell = {cell: parse(cell) for cell in set(cells)}
         numbers = []
@@ -368,7 +385,10 @@ class DateColumns:
         return times
 
     def _times_from_parts(self) -> list[TimeOfDay] | None:
-        """Return each row's time from the columns for the hour and any minute, or None if none has hours of a day."""
+        """Return each row's time of day, from the column of hours and any column of minutes.
+
+        Return None if there is no column of hours, or if it has a value above 24.
+        """
         if "hour" not in self.part_columns:
             return None
         hours = self._read_integers(self.part_columns["hour"], parse_integer)
@@ -382,7 +402,10 @@ class DateColumns:
 
 
 def _every_year_has_365_days(years: list[int], days_of_year: list[int]) -> bool:
-    """True if no row is on a day 366, although the rows run from day 365 of a leap year to day 1 of the next year."""
+    """True if the table numbers its days as if there were no leap years.
+
+    The evidence is that no row is on a day 366, and that day 365 of a leap year and day 1 of the next both have rows.
+    """
     if max(days_of_year) != 365:
         return False
     dates = set(zip(years, days_of_year, strict=True))

@@ -1,4 +1,4 @@
-"""Cells that hold part of a date, such as a year or a month, or that hold a month as one number."""
+"""Parsing a cell that holds only a year or a month, or that holds both in one number such as 199912 or 1999.917."""
 
 import re
 
@@ -6,7 +6,7 @@ from adaptive.core.records.dates import MONTH_NUMBERS, parse_date
 from adaptive.core.tabular.numbers import read_number
 
 _LIKELY_YEARS = range(1500, 2301)
-"""The whole numbers that are taken for years with no heading to say so: from the longest records to far projections."""
+"""The whole numbers that count as years even if no heading says so. They cover old records and far projections."""
 
 _SERIAL_DAYS = range(10_000, 80_000)
 """A spreadsheet's serial numbers for the days from 1927 to 2118."""
@@ -15,7 +15,7 @@ _MONTH_TOLERANCE = 0.07
 """How far from a whole month, in months, a decimal year may be. Two decimals, as in 1991.08, err by up to 0.06."""
 
 _MAX_DIGITS = 18
-"""Digits of a whole number that are read. No part of a date is nearly so long, and `int` refuses very long texts."""
+"""The most digits of a whole number that are read. No date needs so many, and `int` refuses very long texts."""
 
 _DECIMAL_YEAR = re.compile(r"\d{4}([.,]\d+)?")
 _WINTER = re.compile(r"(?P<first>\d{4})[-/–](?P<second>\d\d|\d{4})")
@@ -61,7 +61,7 @@ def parse_integer(cell: str) -> int | None:
 
 
 def parse_winter(cell: str) -> int | None:
-    """Return the first year of a season that spans two, such as 2001/02 or 2001-2002, or None."""
+    """Return the first year of a winter that is written as two years, such as 2001/02 or 2001-2002, or None."""
     match = _WINTER.fullmatch(cell)
     if match is None:
         return None
@@ -80,9 +80,10 @@ def parse_month(cell: str) -> int | None:
 
 
 def parse_decimal_year(cell: str) -> int | None:
-    """Return the months since the year 0 in a cell such as 1999.917, or None if they aren't nearly a whole number.
+    """Return the number of months since the year 0 for a decimal year such as 1999.917.
 
-    R writes the times of a monthly series in this form.
+    R writes the times of a monthly series in this form. Return None if the cell is not in this form, or is not close to
+    a whole number of months.
     """
     if not _DECIMAL_YEAR.fullmatch(cell) or int(cell[:4]) not in _LIKELY_YEARS:
         return None

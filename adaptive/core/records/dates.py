@@ -1,4 +1,8 @@
-"""The date or the time of day in one cell, as people and spreadsheets write it."""
+"""Parsing the date or the time of day in one cell, as people and spreadsheets write it.
+
+A "reading" of a date is its (year, month, day) if its numbers are taken in one order, such as day-first. A cell such as
+01/02/03 has several readings. `timestamps.py` chooses among them, by looking at all the rows.
+"""
 
 import re
 import unicodedata
@@ -84,10 +88,13 @@ MIDNIGHT = TimeOfDay()
 
 
 class WrittenDate(NamedTuple):
-    """What one row says of its date, before the other rows have settled the order and the century."""
+    """The date in one row as it was written. Its order and its century are decided later, from all the rows."""
 
     readings: tuple[YearMonthDay | None, ...]
-    """The date in each of `ORDERS`, or None if its form rules that order out. The day may not exist in the calendar."""
+    """The (year, month, day) for each of `ORDERS`, or None for an order that the date's written form rules out.
+
+    A reading is not checked against the calendar, so it may be a date such as 31 February.
+    """
     time: TimeOfDay = MIDNIGHT
     short_year: bool = False
     """True if the year has only two digits."""
@@ -114,7 +121,7 @@ def parse_time(cell: str) -> TimeOfDay | None:
 
 
 def parse_date(cell: str) -> WrittenDate | None:
-    """Return what a cell says if it has the form of a date, or of a year and a month, and otherwise None."""
+    """Return the date in a cell that is written as a date, or as a year and a month. Return None for any other cell."""
     text = _normalise(cell)
     time: TimeOfDay | None = MIDNIGHT
     match = _DATE_AND_TIME.fullmatch(text) if ":" in text else None

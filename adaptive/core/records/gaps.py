@@ -1,6 +1,7 @@
 """Gaps in a record: finding them, naming them to the user, and bridging them.
 
-Times are in ticks, which are months or seconds as the record's `Spacing` says.
+To bridge a gap is to fill it, by interpolation or with the last value before it. Times are in ticks, which are months
+or seconds as the record's `Spacing` says.
 """
 
 import numpy as np
@@ -22,7 +23,7 @@ _MAX_LISTED_GAPS = 5
 def insert_missing_rows(
     rows: Observations, ticks: Array, spacing: Spacing, reader: RecordReader
 ) -> tuple[Observations, Array]:
-    """Return a regular record's rows and their `ticks` (rows,), with a row of NaN at each step that has no row."""
+    """Return an evenly spaced record's rows and their `ticks` (rows,), with a row of NaN for each missing date."""
     positions = (ticks - ticks[0]) // spacing.step
     row_count = int(positions[-1]) + 1
     if row_count == len(ticks):
@@ -89,7 +90,7 @@ def describe_gaps(
 
 
 def report_gaps(gaps: list[str], reader: RecordReader, *, interpolate: bool, fill: bool) -> None:
-    """List the phrases from `describe_gaps`, if there are any: in a note if `fill` is true, and else in an error."""
+    """Tell the user of any `gaps`, which are phrases from `describe_gaps`: in a note if `fill`, or else as an error."""
     if not gaps:
         return
     listed = "; ".join(gaps[:_MAX_LISTED_GAPS])

@@ -1,4 +1,7 @@
-"""The dated values in a record's table, with NaN where one is missing."""
+"""The dated values in a record's table, with NaN where one is missing.
+
+A "code" is a number, such as -999, that a file writes in place of a missing value.
+"""
 
 import math
 import re
@@ -32,7 +35,7 @@ _SMALLEST_CODE = 9.99
 """The smallest absolute value of any code above. Smaller values are not compared with the patterns, to save time."""
 
 _CODE_DISTANCE_RATIO = 2
-"""A possible code is taken for one if it is over this many times as far from 0 as all other values of its sign.
+"""A match of `_POSSIBLE_CODE` counts as missing if it is over this many times as large as any real value of its sign.
 
 A lower ratio would discard more real extremes, and a higher one would read more codes as data.
 """
@@ -127,7 +130,8 @@ def _refuse_shifted_cells(table: Found, reader: RecordReader) -> None:
 def _refuse_decimal_commas(table: Found, reader: RecordReader) -> None:
     """Raise an error if a decimal comma seems to have split a number, in a table whose cells are separated by commas.
 
-    The sign of that is a row with digits in a last column that otherwise holds words, and a cell beyond the header.
+    The evidence is a row that has more cells than the header, and has digits under the last heading where no other row
+    has a number.
     """
     width = len(table.header.cells)
     suspect_rows = [row for row in table.body if any(row.cells[width:]) and row.cells[width - 1].isdecimal()]
@@ -148,7 +152,7 @@ class _ValueColumn(NamedTuple):
     lines: Array
 
     def check_unit(self, unit: str) -> None:
-        """Add a note if the user might expect the values to be converted from their unit, since they never are."""
+        """Add a note if the column is in percent or in a unit such as thousands, since values are never converted."""
         has_sign = [isinstance(cell, ShareCell) or cell.endswith(PERCENT_SIGNS) for cell in self.cells]
         unit_is_percent = parts_in_whole(unit) == 100
         if any(has_sign) and not unit_is_percent:
@@ -159,7 +163,7 @@ class _ValueColumn(NamedTuple):
             self.reader.warn(f"{self.name} is read as it stands. Its unit, {unit}, is not applied.")
 
     def _refuse_mixed_percentages(self, has_sign: list[bool]) -> None:
-        """Raise an error for a number with no % sign among others that have one, since it might be a share."""
+        """Refuse a number without a % sign in a column where others have one, since 0.5 could mean 0.5% or 50%."""
         for line, cell, cell_has_sign in zip(self.lines, self.cells, has_sign, strict=True):
             if cell_has_sign or not is_number(cell):
                 continue
@@ -171,7 +175,7 @@ class _ValueColumn(NamedTuple):
                 raise self.reader.error(line, f"{problem} Write them all in one way.")
 
     def read(self, decimal_marks: set[str]) -> Array:
-        """Return the values (rows,), with NaN for missing ones. Codes for those are added to `reader.missing_codes`."""
+        """Return the values (rows,), with NaN for missing ones. Any codes found are added to `reader.missing_codes`."""
         values = self._parse_cells(decimal_marks)
         codes = _missing_value_codes(values)
         if codes:

@@ -25,7 +25,7 @@ class RecordReader(Reader):
         self.headings = headings
         self.notes: list[str] = []
         self.missing_codes: list[tuple[str, float]] = []
-        """The numbers, such as -999, that were taken for missing values, each after the model's name for its column."""
+        """A pair (the model's name for a column, a number such as -999) for each number that was taken as missing."""
         self.apparent_headings: list[str] = []
         """The headings that the table seems to have, which are offered to the user if no wanted one is found."""
 
@@ -53,10 +53,11 @@ class RecordReader(Reader):
         return [name for name in self.names if heading_key(name) in keys]
 
     def find_header(self, rows: Iterable[Row]) -> Row | None:
-        """Return the last of the rows above the data that name the most wanted columns, or None.
+        """Return the header, which is the row above the data that names the most wanted columns, or None.
 
-        A station's details above the header may have numbers and dates. So the data are taken to begin only at a row
-        with a date and a value, under a header that names every column. The search also sets `apparent_headings`.
+        A tie goes to the later row. A station's details above the header may have numbers and dates. So the data are
+        taken to begin only at a row with a date and a value, under a header that names every column. The search also
+        sets `apparent_headings`.
         """
         header = None
         most_names = 1
@@ -99,8 +100,8 @@ class RecordReader(Reader):
     def find_body(self, header: Row, units: Row | None, rows: list[Row]) -> list[Row]:
         """Return the rows of data.
 
-        Besides what any table omits, this omits rows of missing values alone, repeats of the units, and the further
-        rows of words that data loggers put under the header.
+        Besides the rows that `Reader.find_body` omits, this omits rows in which every value is missing, repeats of the
+        row of units, and the extra rows of words that data loggers put under the header.
         """
         body = super().find_body(header, units, rows)
         body = [row for row in body if not all(map(is_missing, row.cells))]

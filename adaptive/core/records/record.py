@@ -46,9 +46,9 @@ class Record:
     interpolate: join the values with straight lines. Otherwise each value holds until the next row.
     resample: draw whole years at random. Otherwise the record repeats. Years are counted from the first date, and
         29 February and an incomplete last year are left out.
-    fill: bridge gaps, by holding or interpolating, and name them in a note. Otherwise a gap is an error. A gap is
-        a missing date, an empty or NA cell, or a code such as -999.
-    dates: "day-first", "month-first" or "year-first", where the file doesn't settle the order; the heading of the
+    fill: fill in gaps, with the last value or by interpolating, and list them in a note. Otherwise a gap is an error. A
+        gap is a missing date, an empty or NA cell, or a code such as -999.
+    dates: "day-first", "month-first" or "year-first", if the order is ambiguous in the file; the heading of the
         dates, where several columns hold dates; or a tuple of an order and a heading.
     """
 
@@ -59,7 +59,7 @@ class Record:
     _values: Array
     """(rows, names): with all gaps bridged. Read-only."""
     _length: float
-    """The time at which the record ends: one spacing after its last row, or after its last whole year."""
+    """The time at which the record ends, which is when its last row ends, or its last whole year if it is resampled."""
     _year: float
     """The length of a year, in the model's unit of time."""
     _years: int
@@ -185,7 +185,7 @@ def _parse_columns_option(columns: object) -> dict[str, str]:
 
 
 def _parse_dates_option(dates: object) -> tuple[str | None, str | None]:
-    """Check a record's `dates`, and return the order and the heading that it states, with None for one it doesn't."""
+    """Check the option `dates`, and return the order and the heading that it states. Either is None if not stated."""
     if dates is None:
         return None, None
     entries = dates if isinstance(dates, tuple | list) else (dates,)
@@ -233,6 +233,6 @@ def _open_source(source: Any, folder: Path, headings: dict[str, str]) -> tuple[s
 
 
 def _index_levels_to_read(frame: Any) -> list[int]:
-    """Return the positions of the levels of a DataFrame's index, which may hold dates, that are not also columns."""
+    """Return the positions of the levels of a DataFrame's index that are not also columns. They may hold dates."""
     column_names = {str(column) for column in frame.columns}
     return [level for level, name in enumerate(frame.index.names) if name is None or str(name) not in column_names]

@@ -16,10 +16,16 @@ SECONDS_IN_UNIT = {"week": 7 * DAY, "day": DAY, "hour": HOUR, "minute": MINUTE, 
 """The units of time that have a fixed length, from the longest down."""
 
 _REGULAR_SHARE = 0.5
-"""Rows are regular if at least this share of their intervals are equal, and the others are multiples of those."""
+"""Rows count as evenly spaced if at least this share of the intervals are equal, and the rest are multiples of those.
+
+The longer intervals are then taken for missing rows.
+"""
 
 _UNEVEN_GAP = 3.0
-"""Among uneven dates, a gap is over this many median intervals. A late census is no gap, but a lost season is."""
+"""Among uneven dates, an interval counts as a gap if it is over this many times the median interval.
+
+That tolerates a census that is somewhat late, but not the loss of a whole season.
+"""
 
 _NEARLY_REGULAR_SHARE = 0.9
 """Uneven dates are nearly regular if at least this share of their intervals are equal."""
@@ -108,7 +114,7 @@ def find_spacing(timestamps: Array) -> tuple[Spacing, Array]:
 
 
 def _are_whole_months_apart(months: Array, days: Array) -> bool:
-    """True if the rows are in different months, and all at the same place in theirs.
+    """True if the rows are in different months, and all on the same day of the month, the last day, or mid-month.
 
     `months` (rows,) are counted from the start of 1970, and `days` (rows,) are days of those months.
     """

@@ -1,6 +1,7 @@
 """A record's rows on the model's axis of time, with leap days and whole years dealt with.
 
-Until the last step, times are whole numbers of ticks. A tick is a month or a second, as the record's `Spacing` says.
+Times are whole numbers of ticks until they are finally converted to the model's unit. A tick is a month or a second, as
+the record's `Spacing` says.
 """
 
 from fractions import Fraction
@@ -128,7 +129,10 @@ def _is_leap_day(timestamps: Array) -> Array:
 
 
 def _lacks_leap_days(timestamps: Array, spacing: Spacing) -> bool:
-    """True if daily or closer rows go from 28 February to 1 March of a leap year, and none is on a 29 February."""
+    """True if the record uses a calendar of 365 days. This is judged only for rows that are at most a day apart.
+
+    The evidence is that the rows go from 28 February to 1 March in a leap year, and that none is on a 29 February.
+    """
     if spacing.in_months or spacing.step > DAY or _is_leap_day(timestamps).any():
         return False
     tomorrow_is_leap_day = _is_leap_day(timestamps[:-1] + DAY)
@@ -139,8 +143,8 @@ def _lacks_leap_days(timestamps: Array, spacing: Spacing) -> bool:
 def _remove_leap_days(rows: Observations, spacing: Spacing) -> tuple[Observations, Array]:
     """Return the rows that remain in a calendar of 365 days, and their times (rows,) in seconds by that calendar.
 
-    A row on 29 February is dropped, unless the rows are over a day apart. It then stands for later days too, and is
-    moved to the start of 1 March if no other row is there.
+    A row on 29 February is dropped, unless the rows are over a day apart. Such a row covers the following days too, so
+    it is moved to the start of 1 March if no other row is there.
     """
     day_numbers = rows.timestamps // DAY
     midnights = np.arange(day_numbers[0], day_numbers[-1] + 1) * DAY
@@ -159,9 +163,10 @@ def _remove_leap_days(rows: Observations, spacing: Spacing) -> tuple[Observation
 
 
 def _check_whole_years(timestamps: Array, whole_years: int, row_count: int, reader: RecordReader) -> None:
-    """Refuse a record with too few whole years to resample. Note a start after 1 January, and an incomplete last year.
+    """Refuse a record with too few whole years to resample.
 
-    The first `row_count` of the `timestamps` (rows,) are those within the whole years.
+    Add notes if the record doesn't start on 1 January, or if its last year is incomplete. The first `row_count` of the
+    `timestamps` (rows,) lie within the whole years.
     """
     first_date, last_date = iso_dates(timestamps[[0, -1]])
     if whole_years < _MIN_RESAMPLED_YEARS:

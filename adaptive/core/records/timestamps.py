@@ -1,6 +1,8 @@
-"""Timestamps from the written dates of all of a record's rows, which settle the order, the century and the clock.
+"""Converting the written dates of all of a record's rows to timestamps.
 
-A timestamp is a whole number of seconds since the start of 1970, by the record's own clock.
+The rows together decide what one cell can't: the order of day, month and year, the century of a two-digit year, and the
+time zone. A "reading" is a date's (year, month, day) in one order. A timestamp is a whole number of seconds since the
+start of 1970, in the record's own time zone.
 """
 
 import calendar
@@ -34,11 +36,14 @@ _CENTURY_PIVOT = 50
 """If all years have two digits, a last year below this is taken for 20xx, and any other for 19xx."""
 
 _MONTH_NAME_WITHIN = 9
-"""A cell with a word in this many first characters names its month. Later letters may be those of a time zone."""
+"""A date has its month as a word if there is a word within this many characters of its start.
+
+Letters that come later may be a time zone.
+"""
 
 
 def iso_dates(timestamps: Array) -> list[str]:
-    """Return timestamps (rows,) as ISO dates. All have minutes, or seconds, if any of them needs those."""
+    """Return timestamps (rows,) as ISO dates. If any is not at midnight, all show the time, to the minute or second."""
     if (timestamps % MINUTE).any():
         precision = "s"
     elif (timestamps % DAY).any():
@@ -179,7 +184,8 @@ class RowDates(NamedTuple):
     def _refuse_month_and_day(self, years: Array, months: Array, is_short: Array) -> None:
         """Raise an error for dates such as Jan-01, Jan-02, Jan-03, whose two-digit years may really be days.
 
-        The sign of that is a year that varies while the month mostly doesn't. Each array has an entry for each row.
+        The evidence is that the supposed year varies while the month mostly stays the same. Each array has an entry for
+        each row.
         """
         row = int(is_short.argmax())
         if self.dates[row].has_day or np.ptp(years) == 0:
@@ -189,7 +195,11 @@ class RowDates(NamedTuple):
             raise self.reader.error(self.lines[row], f"{problem} Write the years with four digits.")
 
     def _full_years(self, years: Array, is_short: Array) -> Array:
-        """Return `years[is_short]` with their centuries: as close together as can be, and near any four-digit years."""
+        """Return `years[is_short]` as four-digit years.
+
+        The centuries are chosen so that the record spans as few years as possible, and lies near any years written in
+        full.
+        """
         # On a circle of 100 years, the record ends where the longest stretch with no row begins.
         two_digit_years = np.unique(years % 100)
         years_to_next = np.diff(two_digit_years, append=two_digit_years[0] + 100)
@@ -224,8 +234,8 @@ class RowDates(NamedTuple):
     def _add_times_of_day(self, midnights: Array) -> Array:
         """Return the rows' timestamps, given those of the midnights (rows,) that begin their days.
 
-        Where offsets from UTC differ, as with summer time, all rows are put on the clock of the earliest. Rows that
-        are all at one local time of day are left so, to keep them whole days apart.
+        Where offsets from UTC differ, as with summer time, all rows are converted to the offset of the earliest row.
+        But if all rows have the same local time of day, they are not converted, so that they stay whole days apart.
         """
         seconds = np.array([date.time.seconds for date in self.dates])
         local: Array = midnights + seconds
@@ -262,7 +272,7 @@ def _exists(reading: YearMonthDay | None, short_year: bool) -> bool:
 
 
 def _in_words(reading: YearMonthDay | None) -> str:
-    """Return a reading that exists in the form "1 February 2020"."""
+    """Return a valid (year, month, day) as text such as "1 February 2020"."""
     assert reading is not None
     year, month, day = reading
     return f"{day} {MONTH_NAMES[month - 1].title()} {year:02}"

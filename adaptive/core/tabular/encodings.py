@@ -19,13 +19,16 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-"""Each mark, with the encoding that it announces. UTF-32 is first, since one of its marks starts as UTF-16's does."""
+"""Each byte-order mark, with its encoding. UTF-32 is tried first, since one of its marks begins with UTF-16's mark."""
 
 _ARCHIVE_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 """The first bytes of a zip archive, such as .xlsx, and of an older Office file, such as .xls."""
 
 _UTF16_ZERO_SHARE = 0.25
-"""A file with no mark is UTF-16 if over this share of its bytes are 0. Latin letters give a half, and UTF-8 none."""
+"""A file with no byte-order mark is taken for UTF-16 if over this share of its bytes are 0.
+
+Half the bytes of Latin letters are 0 in UTF-16, and none are in UTF-8.
+"""
 
 _MAX_SUGGESTED_FILES = 50
 """The most files of a folder that are offered in place of one that doesn't exist."""
@@ -46,7 +49,10 @@ def files_read() -> Iterator[dict[Path, bytes]]:
 
 
 def later_reader() -> Callable[[Path], bytes]:
-    """Return a function that reads a file and adds it to the present `files_read`, even after that block has ended."""
+    """Return a function that reads a file and records it in the current `files_read` block's dict.
+
+    The function keeps using that dict even if it is called after the block has ended.
+    """
     return functools.partial(_read_and_collect, _collected_files.get())
 
 
@@ -86,7 +92,7 @@ def _read_and_collect(contents: dict[Path, bytes] | None, path: Path) -> bytes:
 
 
 def _no_file_error(path: Path) -> InputError:
-    """Return the error for a path that is not a file, with the names of like files in its folder."""
+    """Return the error for a path that is not a file. It lists the files in that folder that have the same suffix."""
     if path.is_dir():
         return InputError(f"{path} is a folder, not a file.")
     message = f"There is no file {path}."

@@ -28,8 +28,9 @@ def in_workbook(
 ) -> tuple[ReaderT, Found]:
     """Return a reader for one sheet of a workbook, and the table in that sheet.
 
-    If `sheet` is None, only one sheet may have all the columns that are needed. `make_reader(source, place)` returns
-    a new `Reader`. `has_sheet_option` says whether an error may advise the user to pass `sheet=`.
+    If `sheet` is None, the sheet that has all the wanted columns is used, and it is an error if several have them.
+    `make_reader(source, place)` returns a new `Reader`. `has_sheet_option` says whether an error may advise the user to
+    pass `sheet=`.
     """
     sheets = _read_sheets(path)
     if sheet is not None:
@@ -96,7 +97,7 @@ def _read_sheets(path: Path) -> dict[str, list[Row]]:
 
 
 def _read_rows(sheet: Any) -> list[Row]:
-    """Return the rows of an openpyxl sheet that aren't empty. Stop at one more than `check_row_count` allows."""
+    """Return the non-empty rows of an openpyxl sheet. Reading stops once there are too many for `check_row_count`."""
     sheet.reset_dimensions()  # Some programs state a wrong size, which would cut the table short.
     max_rows = LIMITS["table rows"] + MAX_PREAMBLE_ROWS
     rows = []

@@ -20,7 +20,7 @@ MAX_PREAMBLE_ROWS = 50
 """The header must be among this many rows at the top, blank ones aside. That leaves space for titles and details."""
 
 NO_LINE = -1
-"""Stands for the line number of something that is on no one line of the source."""
+"""The line number of something that is not on any one line of the source, such as an inserted row."""
 
 _NUMBERS_IN_DATA_ROW = 2
 """A row with this many numbers is data, and ends the search for the header. A title may well have one number."""
@@ -38,7 +38,7 @@ _UNBRACKETED_SHARE = re.compile(
 _SCALED_UNIT = re.compile(r"10|\de[+-]?\d|000|hundred|thousand|million|\b(?:log|ln|logit|sqrt)\b", re.IGNORECASE)
 
 _FAILED_NUMBER = re.compile(r"#.*|n/?a|nan|null|[+-]?inf(inity)?|\?+", re.IGNORECASE)
-"""What stands in place of a number that is missing or not finite. "m" and "-" are not here, since they are units."""
+"""Matches text that stands for a missing or infinite number. It doesn't match "m" or "-", which may be units."""
 
 _STARTS_AS_NUMBER = re.compile(r"[<>~≈=+−-]?\s*[.,]?\d")
 
@@ -184,7 +184,7 @@ def is_frame(source: object) -> bool:
 
 
 def check_row_count(row_count: int) -> None:
-    """Refuse a file or a sheet that is past the limit on table rows, even if its first rows are all preamble."""
+    """Refuse a file or a sheet with more rows than the limit, after allowing `MAX_PREAMBLE_ROWS` for titles."""
     counted("table rows", max(row_count - MAX_PREAMBLE_ROWS, 0), 0)
 
 
@@ -202,13 +202,13 @@ def split(heading: str) -> tuple[str, str]:
 
 
 def heading_key(heading: str) -> str:
-    """Return a heading without what people vary in writing it: letter case, spaces and underscores."""
+    """Return a heading in a form for comparison: in lower case, and without spaces or underscores."""
     words = unicodedata.normalize("NFKC", heading).replace("_", " ").split()
     return "".join(words).casefold()
 
 
 def heading_keys(heading: str) -> tuple[str, str]:
-    """Return the `heading_key` of a heading with its unit, and without."""
+    """Return two values of `heading_key`: for the whole heading, and for the heading without its unit."""
     name, _ = split(heading)
     return heading_key(heading), heading_key(name)
 

@@ -75,7 +75,7 @@ def clean_cell(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
-    """True if a cell is a finite number with one decimal mark or the other."""
+    """True if a cell is a finite number, with either a point or a comma as its decimal mark."""
     return bool(_possible_marks(cell))
 
 
@@ -122,7 +122,7 @@ def read_number(cell: str, marks: set[str], divisor: int = 1) -> float:
 
 
 def _evident_marks(cells: Iterable[str]) -> set[str]:
-    """Return the decimal marks of those cells that are numbers with only one of the two marks."""
+    """Return the decimal marks that the cells prove: those of cells that can be read as a number in only one way."""
     marks: set[str] = set()
     for cell in cells:
         if isinstance(cell, NumericCell):
@@ -136,7 +136,7 @@ def _evident_marks(cells: Iterable[str]) -> set[str]:
 
 
 def _possible_marks(cell: str) -> list[str]:
-    """Return the decimal marks with which a cell is a finite number."""
+    """Return the decimal marks, out of "." and ",", under which a cell can be read as a finite number."""
     text = _number_text(cell)
     return [mark for mark in ".," if _parse_number(text, mark) is not None]
 
