@@ -24,7 +24,7 @@ class Analyses(Result):
         return self.parts[name]
 
     def _answer(self) -> list[str]:
-        """Return the answers of the parts without repeats, in the order of their rank in the table of analyses."""
+        """Return the answers of all the analyses without repeats, ordered by `AnalysisRow.answer_rank`."""
         names = sorted(self.parts, key=_answer_rank)
         if "singular" in names and "pip" in names:
             names.remove("pip")  # A PIP's answer is that of `singular`, but less exact.
@@ -51,7 +51,7 @@ class Analyses(Result):
         return {name: part.to_json() for name, part in self.parts.items()}
 
     def _sheets(self) -> dict[str, Sheet]:
-        """Return the tables of all parts. A name that is taken gets its analysis's name in front.
+        """Return the tables of all the analyses. If a table's name is already used, its analysis's name is prefixed.
 
         Only the first table of attractors is kept.
         """

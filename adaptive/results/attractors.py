@@ -26,9 +26,9 @@ _KIND_PHRASES = {
     "unresolved": "the long-run dynamics are unresolved",
 }
 _REGULAR_DIGITS = {"equilibrium": 7, "cycle": 6}
-"""The significant figures that are printed of a state, on the kinds of attractor that are computed precisely."""
+"""The number of significant figures printed for a state, on the kinds of attractor that are computed precisely."""
 _IRREGULAR_DIGITS = 3
-"""The significant figures that are printed of a state on other attractors, whose extremes are those of a sample."""
+"""The number of significant figures printed for a state on an irregular attractor, which is only sampled."""
 _NEUTRAL_LYAPUNOV = 1e-6
 """An equilibrium whose Lyapunov exponent is closer to 0 than this, per step or unit time, is neutrally stable.
 
@@ -49,8 +49,8 @@ class Attractor(Stored):
     drift: the resident's own mean log growth over the sample of the orbit, which should be close to 0.
     reason: why the kind is extinct, unbounded or unresolved. It is empty for the other kinds.
     time, states: the first part of the sample of the orbit: its times, and state name -> its values.
-    distributions: a `Distribution` over the classes of each mesh, or species with many stages. The sum over the
-        classes is among the states.
+    distributions: name -> `Distribution`, for each mesh and each species with many stages. The sum over its classes is
+        reported as a state.
     types: with several residents, each one's species, strategy, mean density, and whether it was lost.
     """
 
@@ -85,7 +85,7 @@ class Attractor(Stored):
         return data
 
     def _summary(self, states: Mapping[str, T]) -> dict[str, T]:
-        """Return a mapping by state name without the stages that are shown in one of the `distributions`."""
+        """Return a dict keyed by state name, without the stages that one of the `distributions` already shows."""
         return summarised(states, self.distributions)
 
     def _description(self, inputs: Mapping[str, Any]) -> str:

@@ -14,9 +14,9 @@ from adaptive.results.storage.encoding import Stored
 class Layer(Stored):
     """One set of marks in a `Panel`, such as a curve.
 
-    mark: line, points, both, start (large points), guide (a faint line), band (the area from y to z) or zero
-        (the contour z = 0).
-    label: the text in the key, if any.
+    mark: how the data are drawn: line, points, both (a line with points), start (large points), guide (a faint line),
+        band (the area from y to z) or zero (the contour z = 0).
+    label: the text in the legend, if any.
     style: a number. Layers with the same number share a colour, dash pattern and marker.
     """
 

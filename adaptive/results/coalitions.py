@@ -1,8 +1,9 @@
 """Singular coalitions of two types, located on a grid of their selection gradients.
 
-Every function takes two arrays of shape (values, values). `gradient[i, j]` is the selection gradient of a type with
-trait value i that coexists with a type with value j, and `curvature[i, j]` is the second derivative of its mutants'
-fitness. Both are NaN where the two types don't coexist. The transposes give the same for the type with value j.
+The functions take two arrays of shape (values, values). `gradient[i, j]` is the selection gradient of a type with the
+grid's i-th trait value that coexists with a type with the j-th, and `curvature[i, j]` is the second derivative of its
+mutants' fitness. Both are NaN where the two types don't coexist. The transposes give the same for the type with value
+j.
 """
 
 import itertools
@@ -16,9 +17,12 @@ from adaptive.core.arrays import Array
 _PLANE_DESIGN = np.array([[1.0, 0, 0], [1, 0, 1], [1, 1, 0], [1, 1, 1]])
 """The design matrix for fitting a plane to a cell's four corners. Each row is (1, row offset, column offset)."""
 _CELL_MARGIN = 0.1
-"""How far a root may lie outside its cell, in cell widths. Planes fitted to neighbouring cells differ a little."""
+"""How far outside a cell a zero of the fitted planes may lie and still be accepted, in cell widths.
+
+The planes of neighbouring cells differ a little, so a zero near an edge could otherwise be missed by both cells.
+"""
 _MERGE_DISTANCE = 1.5
-"""Roots that are within this many cell widths of each other, in both traits, count as one."""
+"""Coalitions that are within this many cell widths of each other, in both traits, count as one."""
 
 
 class Coalition(NamedTuple):

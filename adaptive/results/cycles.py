@@ -17,11 +17,12 @@ from adaptive.results.text.naming import state_name
 class CycleStatistics(Stored):
     """The statistics of one state's fluctuations. Positive states are taken on a log10 scale.
 
-    length: the mean time between rises through the mean.
+    length: the mean time between successive upward crossings of the state's mean.
     main_period: the period at the peak of the spectrum.
     ratio: the greatest value divided by the least.
-    variability: the standard deviation between years (seasons, or steps) at a fixed time of year, as its root mean
-        square over the times of year. It is 0 for a purely seasonal pattern, and NaN for a flow without seasons.
+    variability: how much the state varies from year to year, where a year is a season, or else a step of a map. The
+        standard deviation across years is taken at each time of year, and this is the root mean square of those. It is
+        0 for a purely seasonal pattern, and NaN for a flow without seasons.
     """
 
     length: float

@@ -1,4 +1,8 @@
-"""The result of `derive`: a rule that was found by iterating best replies, with its ESS test."""
+"""The result of `derive`: a rule that was found by iterating best replies, with its ESS test.
+
+The rule is a table. Its knots are the values of the cues at which it stores an action. A rule "gains" x on a resident
+if its invasion exponent against that resident is x.
+"""
 
 import math
 from dataclasses import dataclass
@@ -18,9 +22,12 @@ from adaptive.results.text.phrases import measured, per_time
 _MAX_PRINTED_ROWS = 12
 """The most rows of a rule's table that are printed. The saved table has them all."""
 _PRINTED_KNOTS_PER_CUE = {2: (4, 3), 3: (3, 2, 2)}
-"""For a rule of two or three cues, how many values of each cue are printed. Each product is `_MAX_PRINTED_ROWS`."""
+"""The number of cues in a rule -> the number of values printed for each cue. They multiply to `_MAX_PRINTED_ROWS`."""
 _PRINTED_QUANTILES = (0.1, 0.9)
-"""The printed values of a cue lie between these quantiles of the visits. Further out, a rule is known less well."""
+"""The printed values of a cue lie between these quantiles of the values that the population meets.
+
+At rarer values, the rule is known less well.
+"""
 _NO_ESS_REASONS = {
     "disruptive": "selection is disruptive. It leads to a rule that others on both sides of it invade, so expect "
     "several rules to coexist",
@@ -41,7 +48,7 @@ class RuleMap(Stored):
     bounds: action -> its least and greatest allowed value.
     visits: the share of all decisions that are taken around each knot; 0 where the rule is never tried.
     ties: action -> for each knot, whether the action doesn't matter to a rare mutant there.
-    states: cue of the community -> its values at some states of the attractor.
+    states: cue -> its values at a sample of the attractor's states. An individual's own stage is not included.
     """
 
     axes: dict[str, Array]
@@ -57,8 +64,9 @@ class Candidate(Stored):
     """The resident that was given to `derive`, for comparison with the derived rule.
 
     cues, actions: name -> its values, at some states that this resident meets.
-    bound, stderr: the most that any rule could gain on this resident, and the standard error of that.
-    losses: a table of the states of this resident's own attractor at which it loses most.
+    bound, stderr: the greatest invasion exponent that any rule could have against this resident, and its standard
+        error.
+    losses: a table of the states of this resident's own attractor at which its action falls furthest short of the best.
     """
 
     label: str
@@ -73,12 +81,14 @@ class Candidate(Stored):
 class Derivation(Result):
     """The rule on which the search for an ESS ended. The rule is an ESS only if `outcome` says so.
 
-    outcome: "ess"; "ess for its cues", if only rules that know more were shown to gain; "approximate"; or, with no
-        ESS, "disruptive", "cycles", "extinct" or "unresolved".
+    outcome: "ess"; "ess for its cues", if only rules that use further cues were shown to invade; "approximate"; or,
+        with no ESS, "disruptive", "cycles", "extinct" or "unresolved".
     rule: the rule, as a `Table` of actions against the `cues`.
-    gain: the most that another rule of the same cues was shown to gain; for "ess", the `bound`.
+    gain: the greatest invasion exponent found for another rule of the same cues. If the outcome is "ess", it equals
+        `bound`.
     test: the result of `ess` with the rule as resident, on a fresh run.
-    history: a row for each move of the search: about what a mutant could gain, and the mean of each action.
+    history: an array with a row for each move of the search. Its columns are an estimate of what a mutant could gain,
+        and then the mean of each action.
     candidate: the resident that was given, if any.
     """
 
@@ -98,7 +108,7 @@ class Derivation(Result):
 
     @property
     def bound(self) -> float:
-        """The most that a rule of any cues could gain on the derived rule."""
+        """The greatest invasion exponent that any rule, of any cues, could have against the derived rule."""
         return self.test.bound
 
     @property
@@ -221,7 +231,7 @@ class Derivation(Result):
     def _printed_knots(self) -> Array:
         """Return the flat indices of the few visited knots that are printed in place of a long table.
 
-        With several cues they form a small grid over the middle of the visits.
+        With several cues, they form a small grid over the cues' commonly visited values.
         """
         visits = self.map.visits.reshape([len(axis) for axis in self.map.axes.values()])
         chosen = visits > 0

@@ -61,6 +61,6 @@ def distribution_rows(attractors: list[dict[str, Any]]) -> Iterator[dict[str, An
 
 
 def summarised(states: Mapping[str, T], distributions: Mapping[str, Classes]) -> dict[str, T]:
-    """Return a mapping by state name without the stages that are shown in one of the `distributions`."""
+    """Return a dict keyed by state name, without the stages that one of the `distributions` already shows."""
     stages = {name for classes in distributions.values() for name in classes.stages}
     return {name: value for name, value in states.items() if name not in stages}

@@ -37,9 +37,9 @@ class Equilibria(Result):
     """The equilibria that were found, stable or not. It can be indexed and looped over.
 
     attractor: the attractor that the scenario's initial state reaches.
-    axes: with two states, each one's name -> its values on a grid over their plane. Otherwise it is empty.
-    change: state name -> its rate of change, or its change in one step, on that grid. A positive state's change is
-        on a log scale. The arrays have a row for each value of the second state.
+    axes: state name -> its values on a grid over the phase plane. It is empty unless the model has two states.
+    change: state name -> its rate of change, or its change in one step, on that grid. For a positive state, this is the
+        change in its logarithm. The arrays have a row for each value of the second state.
     """
 
     equilibria: list[Equilibrium]

@@ -1,4 +1,8 @@
-"""The result of `ess`: whether any strategy can invade the resident, on each of the resident's attractors."""
+"""The result of `ess`: whether any strategy can invade the resident, on each of the resident's attractors.
+
+A rule "gains" x on the resident if its invasion exponent is x. The "bound" is the most that any rule could gain. A
+mutant "ties" with the resident if its exponent is 0.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -25,7 +29,10 @@ _MAX_PRINTED_ROWS = 9
 _ZERO_BOUND = 1e-11
 """A bound below this, per step or unit time, is taken for rounding error, and the summary treats it as 0."""
 _MAX_UNSTATED_THRESHOLD = 1e-8
-"""A `threshold` up to this, per step or unit time, only allows for rounding, so the answer doesn't mention it."""
+"""The answer mentions the `threshold` of `ess` only above this value, per step or unit time.
+
+A smaller threshold only allows for rounding errors.
+"""
 
 
 @dataclass(frozen=True)
@@ -45,8 +52,10 @@ class NeutralMutant(Stored):
 class Invader(Stored):
     """A strategy that was shown to invade the resident.
 
-    label: text that can be passed back as a mutant, unless `strategy` is a table, which is saved as invader.csv.
-    strategy: the invader; or None for a member of a family that was given. Apply `traits` to that family.
+    label: text that can be given as a mutant to another analysis. If `strategy` is a table, the label only describes
+        it, and the table is saved as invader.csv.
+    strategy: the invader. It is None if the invader belongs to a family of strategies that the user gave. The invader
+        is then that family's strategy with these `traits`.
     attractor: the number of the attractor on which the strategy invades.
     exponent, stderr: its invasion exponent, computed as for any other mutant, and the standard error.
     """
@@ -59,7 +68,7 @@ class Invader(Stored):
     stderr: float
 
     def _json(self) -> dict[str, Any]:
-        """Return the fields, with the strategy as text that can be passed back, and a table's columns."""
+        """Return the fields. The strategy is given as text that `--mutant` accepts, and a table also by its columns."""
         table = self.strategy.columns if isinstance(self.strategy, Table) else None
         return vars(self) | {"strategy": "invader.csv" if table else self.label, "table": table}
 
@@ -73,7 +82,8 @@ class EssTest(Stored):
     bound, bound_stderr: the most that any rule could gain, and the standard error; NaN where no bound applies.
     searched: the classes of mutant that the verdict covers.
     neutral: the mutants that were found to tie with the resident while rare.
-    basis: what the bound allows a mutant to know of hidden noise, or why there is no bound.
+    basis: a sentence on what the bound assumes a mutant knows about noise that is not a cue, or on why there is no
+        bound.
     """
 
     attractor: int
@@ -101,7 +111,7 @@ class EssTest(Stored):
 
 @dataclass(frozen=True, eq=False)
 class Response(Stored):
-    """The actions of the resident, and of any invader, as one cue varies and all else is held.
+    """The actions of the resident, and of any invader, as one cue varies and everything else is held constant.
 
     values: the values of the `cue`.
     actions: "resident" or "invader" -> action -> its value at each of `values`.
@@ -137,8 +147,8 @@ class Ess(Result):
 
     curves: "cues", "resident" or "invader" -> the name of a cue or an action -> its values at the states that are
         visited on the deciding attractor.
-    responses: on that attractor, the rules over and between the states that are visited.
-    profiles: on that attractor, a fixed mutant's fitness against each action.
+    responses: on that attractor, the rules as curves against each cue, which also cover values between those visited.
+    profiles: on that attractor, the invasion exponent of a fixed mutant as a function of each action.
     """
 
     attractors: list[Attractor]
@@ -248,7 +258,7 @@ class Ess(Result):
         return sheets
 
     def _shown(self) -> list[Sheet]:
-        """Return the rules if only one cue is shown, and the neutral mutants with their fates."""
+        """Return a table of the rules, if they are given against a single cue, and a table of the neutral mutants."""
         neutral = Sheet.of(
             {
                 "attractor": test.attractor if len(self.tests) > 1 else None,
@@ -333,7 +343,7 @@ def _profile_rows(profile: Profile) -> list[dict[str, Any]]:
 
 
 def _printed_rule_sheet(response: Response) -> Sheet:
-    """Return a few rows of the rules whose actions vary with the cue. The table is empty if no rule's do."""
+    """Return a short table of each strategy's actions against the cue. A strategy with constant actions is left out."""
     printed = thinned(len(response.values), _MAX_PRINTED_ROWS)
     columns: dict[str, Array] = {}
     for role, actions in response.actions.items():

@@ -1,4 +1,8 @@
-"""The result of `evolve` without individuals: trait values through evolutionary time."""
+"""The result of `evolve` without individuals: trait values through evolutionary time.
+
+An "event" is a discrete change in that history, such as a branching, an invasion or an extinction. A "lineage" here is
+a numbered line of descent, whose traits change as it evolves.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -77,7 +81,8 @@ class Evolution(Result):
     def _infer_survivors(self, species: str, label: str) -> list[dict[str, Any]]:
         """Return one species' entry of `_survivors`, for a result that was saved without `residents`.
 
-        `label` is that of the species' first resident. A fixed strategy's label lists its traits.
+        `label` is the label of the species' resident at the start of the run. A fixed strategy's label lists its
+        traits.
         """
         try:
             initial_traits = read_traits(label)
@@ -124,7 +129,10 @@ class Evolution(Result):
         return f"{text} at {abundance_noun(self.inputs)} {final_type.density:.6g}"
 
     def _printed_events(self) -> list[dict[str, Any]]:
-        """Return the first and last events, and each branching or invasion whose two lineages both have descendants."""
+        """Return the events to print: the first few, the last few, and the lasting splits in between.
+
+        A lasting split is a branching or an invasion whose two lineages both have descendants at the end.
+        """
         ancestors = {final_type.lineage for final_type in self.final}  # It grows as the loop goes back in time.
         printed = []
         for index, event in reversed(list(enumerate(self.events))):

@@ -116,7 +116,8 @@ class Landscape(Result):
 class Coexistence(Result):
     """The pairs of trait values that can invade each other, and selection on such pairs while they coexist.
 
-    mutual: a square array on the grid of `pip`: whether each of two values invades the other.
+    mutual: a square array on the grid of `pip`: whether the row's and the column's trait values can each invade the
+        other.
     gradient: a square array on the grid of `values`: the selection gradient of the row's type when it lives with the
         column's; NaN where the two don't invade each other.
     curvature: on the grid of `values` too, the second derivative of fitness for mutants of the row's type.
@@ -137,7 +138,7 @@ class Coexistence(Result):
         return np.asarray(~(ruled_out | ruled_out.T | self.mutual))
 
     def _ends(self) -> list[tuple[float, float, str]]:
-        """Return the two trait values and the class of each pair at which selection stops, as the grid shows them."""
+        """Return (first trait value, second trait value, class) for each singular coalition that the grid reveals."""
         log = self.pip._log
         indices = np.arange(len(self.values))
         positions = to_scale(self.values, log)

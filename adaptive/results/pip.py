@@ -19,9 +19,15 @@ from adaptive.results.text.phrases import held_phrase, listed, plural, trait_tex
 from adaptive.results.verdicts import FAILS, INVADES, NEUTRAL, UNDECIDED, UNDEFINED, VERDICTS, verdict_words
 
 _MAX_NAMED_FINDINGS = 4
-"""The answer names at most this many singular points, or stretches of selection. More are only counted."""
+"""The most singular points, or stretches of directional selection, that the answer lists.
+
+If there are more, it gives only their number.
+"""
 _MAX_NAMED_FAILURES = 3
-"""A caveat names at most this many stretches of residents that share a status. More are only counted."""
+"""The most stretches of residents with one status, such as extinct, that a sentence lists.
+
+If there are more, it gives only their number.
+"""
 _DIAGONAL_TOLERANCE = 1e-3
 """A mutant within this share of the grid's spacing from the resident is taken to be on the diagonal."""
 
@@ -34,11 +40,13 @@ class Pip(Result):
 
     exponent, stderr: the exponent on the resident's first attractor, and its standard error; NaN where there is none.
     verdict: on that attractor, 1 invades, -1 fails, 0 neutral, 2 undecided, 3 undefined.
-    lowest, highest: the extremes of the exponent over all the resident's attractors; NaN if it is NaN on any.
+    lowest, highest: the extremes of the exponent over all the resident's attractors; NaN if any attractor has no
+        exponent.
     depends: whether the verdict differs between the resident's attractors.
     status: for each resident, ok, extinct, unbounded, unresolved or error. `reasons` explains all but ok.
     attractors: for each resident, the names of its attractors.
-    bifurcation: rows of a resident, an attractor's number and a value of the state called `state`.
+    bifurcation: the points of the bifurcation diagram. Each row has a resident's trait value, an attractor's number,
+        and a value of the state called `state`.
     contours: points (resident, mutant) along the zero lines other than the diagonal, with NaN between lines.
     smooth: for each two neighbouring residents, whether the first attractor changes smoothly between them.
     singular: the singular points to mark, as (value, class). `singular_errors` has the error of each value.
@@ -118,9 +126,10 @@ class Pip(Result):
         return f"selection favours {listed(spans)}."
 
     def _directional_stretches(self) -> list[tuple[int, int, str]]:
-        """Return the stretches in which, of each two neighbouring values, one invades and the other fails.
+        """Return the stretches of the grid over which selection has one clear direction.
 
-        Each is the index of its first resident, the index of its last, and which is favoured: "larger" or "smaller".
+        The direction is clear between two neighbouring values if one invades the other, and the reverse invasion fails.
+        Each stretch is (index of its first resident, index of its last, "larger" or "smaller" for the favoured values).
         """
         larger_mutant = np.diagonal(self.verdict, 1)  # The verdict on value i + 1 as a mutant against value i.
         smaller_mutant = np.diagonal(self.verdict, -1)  # The verdict on value i as a mutant against value i + 1.
@@ -193,7 +202,7 @@ class Pip(Result):
         return self._tables(with_extremes=self._multistable_count > 0)
 
     def _tables(self, with_extremes: bool) -> dict[str, Sheet]:
-        """Return the tidy tables. `with_extremes` adds the columns `lowest` and `highest` to that of the cells."""
+        """Return the tidy tables. `with_extremes` adds the columns `lowest` and `highest` to the table "pip"."""
         cells = {
             "resident": np.repeat(self.residents, len(self.mutants)),
             "mutant": np.tile(self.mutants, len(self.residents)),
@@ -227,7 +236,7 @@ class Pip(Result):
 
 
 def quotient(residents: Array, mutants: Array, exponent: Array, verdict: Array) -> Array:
-    """Return the invasion exponent divided by (mutant - resident), whose zeros are a PIP's lines but not its diagonal.
+    """Return the invasion exponent divided by (mutant - resident), which removes the trivial zero on the diagonal.
 
     `residents` and `mutants` are evenly spaced positions on the trait's scale. The other arrays, and the result, have
     the shape (residents, mutants). The result is NaN where the exponent has no known sign. On the diagonal it is the

@@ -37,7 +37,7 @@ class Pips(Result):
         return combinations(self.values)
 
     def _panels(self) -> list[tuple[dict[str, Any], Pip]]:
-        """Return the pairs of parameter values and their PIP."""
+        """Return (parameter values, PIP) for each panel."""
         return list(zip(self.points, self.pips, strict=True))
 
     def _answer(self) -> list[str]:

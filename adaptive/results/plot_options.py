@@ -10,7 +10,7 @@ FORMATS = ("png", "svg", "pdf")
 OPTIONS = ("legend", "title", "colors", "cmap", "style", "columns", "figsize", "dpi", "heat", "bifurcation")
 """The names of the options, which `Result.plot` describes."""
 COLUMN_INCHES = {1: 85 / 25.4, 1.5: 120 / 25.4, 2: 175 / 25.4}
-"""The usual width in inches of a figure that spans so many columns. Journals differ by a few millimetres."""
+"""The number of a journal's columns that a figure spans -> its usual width in inches. Journals differ slightly."""
 
 _LEGEND_PLACES = (
     "outside",
@@ -50,7 +50,7 @@ def check_formats(formats: Sequence[str]) -> None:
 def checked_options(given: Mapping[str, Any], also: Sequence[str] = ()) -> dict[str, Any]:
     """Return a user's plot options in their standard spelling, without those that are None; or raise an `InputError`.
 
-    `also` names the caller's own arguments, which the message about an unknown option lists too.
+    also: the names of the calling function's other arguments. The error for an unknown option lists them as valid too.
     """
     options = dict(given)
     if "colours" in options:

@@ -19,7 +19,7 @@ _PREDICTION_PHRASES = {
     "suicide": "predicts evolutionary suicide",
     "unbounded": "leads to where densities are unbounded",
 }
-"""What is said of the canonical equation when it has no end point, by its outcome."""
+"""The outcome of the canonical equation -> the phrase that describes it, for outcomes that have no end point."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +45,12 @@ class Populations(Result):
         types, which are the clusters of individuals at the end.
     distributions: trait -> its distribution at each `time`.
     individuals: species -> its number of individuals, with the shape (replicates, times).
-    predicted: for comparison, the points that the canonical equation with assembly reaches, each of `kind` branching
-        or end.
+    predicted: for comparison, the points that the canonical equation with assembly reaches. Each is a dict whose `kind`
+        is "branching" or "end".
     prediction: the outcome of that canonical equation, as in an `Evolution`.
     traits: the species and label of each trait that evolves.
     residents: the first replicate's clusters, from which another analysis can start.
-    assumed: what was added to the model to give it individuals.
+    assumed: a sentence on the assumptions that turned the model into a simulation of individuals.
     """
 
     replicates: list[dict[str, Any]]

@@ -20,7 +20,8 @@ from adaptive.results.storage import folders
 class SavedStrategy(dict[str, Any]):
     """A strategy as a result holds it: a dict of its `label`, its `traits`, and whether it is `fixed`.
 
-    Only the dict is saved, as a saved result holds no code. Until then the attribute `strategy` has the strategy too.
+    A saved result holds no code, so only the dict is saved, and it is loaded as a plain dict. A result that is still in
+    memory also has the strategy itself, in the attribute `strategy`.
     """
 
     strategy: Strategy
@@ -33,9 +34,10 @@ class SavedStrategy(dict[str, Any]):
 
 
 def unpacked(options: Mapping[str, Any], scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
-    """Return an analysis's options with a `resident` that is a result, or its folder, replaced by its final types.
+    """Return an analysis's options, and notes, after resolving a `resident` that is an `evolve` result or its folder.
 
-    Also return the notes on those residents. Options with any other `resident` are returned as they are.
+    Such a `resident` is replaced by the strategies at the end of that run, and the notes are from `caveats`. Options
+    with any other `resident` are returned unchanged, with no notes.
     """
     resident = options.get("resident")
     if not (isinstance(resident, Result) or is_folder(resident, scenario)):
@@ -94,7 +96,10 @@ def caveats(run: Any, scenario: Scenario) -> list[str]:
 
 
 def like(saved: Mapping[str, Any], family: Strategy) -> Strategy | None:
-    """Return `family` with the traits of a `SavedStrategy`; or None if it lacks those traits or the labels differ."""
+    """Return the strategy `family` with the traits of a `SavedStrategy`, if that is the strategy which was saved.
+
+    Return None if `family` lacks those traits, or if its label doesn't match the saved one.
+    """
     with contextlib.suppress(InputError):
         member = family.with_traits(**saved["traits"])
         if saved["label"] in (member.label, family.label):
@@ -130,7 +135,8 @@ def _scenario_strategies(scenario: Scenario, species: str) -> Iterable[Strategy]
 def with_residents(options: Mapping[str, Any], types: dict[str, list[Any]], scenario: Scenario) -> dict[str, Any]:
     """Return an analysis's options with `types` (species -> its strategies) as the residents.
 
-    The studied species' types become `resident`, and the rest `others`. A species that `others` names is left alone.
+    The studied species' types become `resident`, and the rest `others`. A species that the user already gave in
+    `others` keeps that resident.
     """
     spec = scenario._spec
     studied = spec.species[spec.index(options.get("species"))].name

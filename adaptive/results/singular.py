@@ -116,7 +116,10 @@ class SingularPoint(Stored):
         return {**self.traits, **errors, "class": self.classification, "attractor": self.attractor, **flags}
 
     def _details(self) -> list[str]:
-        """Return the sentences that follow the point's class: its `reason`, strong convergence and distant mutants."""
+        """Return the sentences that follow the point's class.
+
+        They give its `reason`, whether it is strongly convergence stable, and whether distant mutants can invade.
+        """
         sentences = []
         if self.reason:
             sentences.append(self.reason)
@@ -152,9 +155,11 @@ class Singular(Result):
     """The singular points that were found in a range of traits. It can be indexed and looped over.
 
     ranges: trait -> (low, high).
-    scan: with one trait, rows of its value, an attractor's number, the gradient there and its standard error.
+    scan: with one trait, the selection gradient along its range. Each row has a trait value, an attractor's number, the
+        gradient there and its standard error.
     plane: with several traits, the gradient over the first two.
-    profile: with several residents, rows of a mutant's value of the first trait, its exponent and the standard error.
+    profile: with several residents, the fitness landscape. Each row has a mutant's value of the first trait, its
+        exponent and the standard error.
     """
 
     points: list[SingularPoint]

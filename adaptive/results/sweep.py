@@ -26,14 +26,17 @@ _MAX_NAMED_STRETCHES = 8
 _PERIOD_TOLERANCE = 1e-3
 """Two cycles differ if the ratio of their periods is further than this from 1."""
 _REGULAR_TOLERANCE = 1e-3
-"""Equilibria or cycles differ if an extreme of a state differs by more than this share of its range plus |maximum|."""
+"""The relative tolerance for telling two equilibria or cycles apart.
+
+They differ if a state's minimum or maximum differs by more than this share of (the state's range + |its maximum|).
+"""
 _IRREGULAR_TOLERANCE = 0.25
 """Irregular attractors differ if the mean of a state differs by more than this share of the state's range."""
 _ABSOLUTE_TOLERANCE = 1e-12
-"""A further allowance for each difference in a state, in the state's own units, so that values near 0 are equal."""
+"""An absolute tolerance, in a state's own units, that is added to the relative ones so that values near 0 are equal."""
 
 _GridTables = dict[str, tuple[tuple[str, ...], Any]]
-"""Variable -> its dimensions after the first, and its values, whose first dimension runs over the sweep's points."""
+"""Variable name -> (dimensions, values). The values' first axis runs over the sweep's points, and is not named."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,12 +46,14 @@ class Sweep(Result):
     A combination is called a point. The lists have an entry for each point, with the last parameter changing fastest.
 
     values: parameter -> its values.
-    attractors: for each point, dicts with the fields of an `Attractor`; the scenario's start gives the first.
+    attractors: for each point, dicts with the fields of an `Attractor`. The first is the attractor that the scenario's
+        start reaches.
     singular: for each point, its singular points in `traits`; empty lists if no trait was named.
     rising, falling: with one parameter, the attractor that is followed as the parameter slowly rises, and falls.
-    bifurcation: with one parameter, rows of its value, an attractor's number and a value of `state`.
-        The numbers -1 and -2 stand for the rising and falling attractors, where they differ.
-    incomplete: the indices of the points at which a failure may hide singular points.
+    bifurcation: with one parameter, the points of the bifurcation diagram. Each row has the parameter's value, an
+        attractor's number and a value of `state`. The numbers -1 and -2 stand for the rising and falling attractors,
+        where they differ.
+    incomplete: the indices of the points at which part of the search failed, so that singular points may be missing.
     """
 
     values: dict[str, Array]
@@ -235,7 +240,7 @@ def grid_points(values: Mapping[str, Array]) -> list[dict[str, float]]:
 def attractors_differ(a: dict[str, Any], b: dict[str, Any]) -> bool:
     """True if two attractors, given as dicts from `Attractor._json`, are clearly not the same one.
 
-    An unresolved outcome differs from nothing, and two outcomes that are extinct or unbounded don't differ.
+    The answer is False if either outcome is unresolved, or if each of them is extinct or unbounded.
     """
     if "unresolved" in (a["kind"], b["kind"]) or (a["reason"] and b["reason"]):
         return False

@@ -104,7 +104,7 @@ class Tournament(Result):
         return lines
 
     def _undecided_pairs(self) -> list[str]:
-        """Return "mutant against resident" for each exponent that is missing or too close to 0, at an ok resident."""
+        """Return "mutant against resident" for each pair without a verdict, if that resident's status is "ok"."""
         resident_is_ok = np.array(self.status) == "ok"
         undecided = np.argwhere((self.verdict >= UNDECIDED) & resident_is_ok[:, None])
         return [f"{self.strategies[mutant]} against {self.strategies[resident]}" for resident, mutant in undecided]

@@ -1,7 +1,8 @@
 """The result of `track`: the end state of evolution against one or two parameters.
 
-A line is one pass along the first parameter. With two parameters, there is a line for each of several values of the
-second, and matching events on neighbouring lines are joined into the boundaries of regions.
+An "event" is a qualitative change at some value of a parameter, such as a branching or a fold. A "line" is one pass
+along the first parameter. With two parameters, there is a line for each of several values of the second, and matching
+events on neighbouring lines are joined into the boundaries of regions.
 """
 
 import collections
@@ -39,9 +40,9 @@ _EVENT_NAMES = {
 
 
 class _EventKey(NamedTuple):
-    """What an event must share with one on a neighbouring line, for the two to lie on one boundary.
+    """The key by which events on neighbouring lines are matched. Events with equal keys lie on one boundary.
 
-    `occurrence` counts, from 1, the events along the line that agree in the other fields.
+    `occurrence` tells apart the events on one line that agree in all other fields. It counts them from 1.
     """
 
     kind: str
@@ -78,8 +79,9 @@ class Track(Result):
         invasion, extinction, fold, hopf, boundary, crossing, jump or change.
         `end_state` is False for a fold or a Hopf point of another branch.
     points: dicts of `parameters`, `branch`, `end_state`, `stability`, `attractor`, `gridded`, the species that
-        are `absent`, and `types`, each with its `species`, `traits`, `errors` and `density`. `gridded` is True
-        where there was no point to follow, so that evolution was run at each value of a grid.
+        are `absent`, and `types`, each with its `species`, `traits`, `errors` and `density`. `gridded` is True where no
+        singular point could be followed by continuation, so that evolution was run afresh at each parameter value of a
+        grid.
     traits: the species and label of each trait.
     """
 
@@ -130,7 +132,8 @@ class Track(Result):
     def _regions(self) -> tuple[Array, Array, Array]:
         """Return a fine grid of the first parameter (x), one of the second (y), and the outcomes, with shape (x, y).
 
-        Between two lines that have the same outcomes, the boundaries are interpolated. Otherwise the nearer line holds.
+        Between two lines that have the same sequence of outcomes, the boundaries are interpolated. Otherwise the
+        outcomes of the nearer line are copied.
         """
         (x_name, x_range), (_, y_range) = self.values.items()
         x_log = is_log(self.inputs, min(x_range))

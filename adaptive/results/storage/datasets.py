@@ -24,7 +24,10 @@ class Grid(NamedTuple):
 
 
 def distinct_name(name: str, taken: Collection[str], role: str) -> str:
-    """Return a user's name for use as a column or a dimension. If it is `taken`, add its role, as in "time (state)"."""
+    """Return the name of a state, trait or parameter as the name of a column or a dimension.
+
+    If the name is among those `taken`, its `role` is added, as in "time (state)".
+    """
     return f"{name} ({role})" if name in taken else name
 
 

@@ -42,7 +42,10 @@ def encode(value: Any, arrays: dict[str, Array]) -> Any:
 
 
 def _encode(value: Any, arrays: dict[str, Array], path: str) -> Any:
-    """Return `value` as JSON data. `path` is its place in the whole, as "attractors.0.time", and names an array."""
+    """Return `value` as JSON data.
+
+    `path` is the value's place within the result, such as "attractors.0.time". An array is stored under that name.
+    """
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):

@@ -43,7 +43,7 @@ def staged(folder: Path, result: Any) -> Iterator[Path]:
     """Yield an empty folder to write a result's files in; then move those files, and the result, into `folder`.
 
     Nothing in `folder` changes until every new file is whole, and result.json arrives last. If two saves run at
-    once, the later waits, and then moves the other's files aside like those of any earlier result.
+    once, the second waits for the first, and then treats the first's files as an earlier result.
     """
     with _staging_folder(folder) as staging:
         yield staging
@@ -63,7 +63,8 @@ def added_to(folder: Path) -> Iterator[Path]:
     """Yield an empty folder to write more files in; then move them into `folder`, and add them to any index there.
 
     A file that would be overwritten is first moved to `earlier`, unless it equals the new file or has the digest
-    that the index lists. Such a file is unedited, and can be made again from the result.
+    that the index lists. In those cases nothing is lost, since the user hasn't edited the file and the result can make
+    it again.
     """
     with _staging_folder(folder) as staging:
         yield staging

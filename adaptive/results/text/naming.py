@@ -8,7 +8,7 @@ from typing import Any
 
 
 def owner_of_trait(inputs: Mapping[str, Any], trait: str) -> str:
-    """Return the species that a trait or an action belongs to; or "" unless several species have residents.
+    """Return the species that a trait or an action belongs to, or "" if at most one species has residents.
 
     A label such as "prey:x" always gives the species that it names.
     """

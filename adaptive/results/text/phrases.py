@@ -11,13 +11,17 @@ _MAX_DIGITS = 16
 _MAX_DECIMALS = 7
 """An error that needs more decimal places than this is written in scientific notation."""
 _MAX_SCIENTIFIC_POWER = -5
-"""Beside an error in scientific notation, a value is written so too if its power of ten is at most this."""
+"""If an error is in scientific notation, its value is too, provided that the value's power of ten is at most this."""
 _MIN_SHOWN_ERROR = 1e-6
-"""A trait's error is shown only above this share of its value, or of its distance to an end of its range if less."""
-_NEGLIGIBLE_ERROR = 1e-8
-"""The error of a trait that is at 0, or at an end of its range, is left out if it is below this share of a distance.
+"""A trait's error is shown only if it exceeds this share of the trait's size.
 
-At 0 the distance is that to the nearer end of the range. At an end it is the width of the range.
+The size is the trait's absolute value, or its distance to the nearer end of its range if that is smaller.
+"""
+_NEGLIGIBLE_ERROR = 1e-8
+"""The relative error below which a trait that is at 0, or at an end of its range, is printed without its error.
+
+At 0, the error is relative to the distance to the nearer end of the range. At an end, it is relative to the width of
+the range.
 """
 
 
@@ -44,8 +48,9 @@ def held_phrase(inputs: Mapping[str, Any]) -> str:
 
 
 def measured(value: float, error: float, digits: int = 6) -> str:
-    """Return a value rounded to its error, as "-0.176 ± 0.003"; or alone to `digits` figures, if they hide the error.
+    """Return a value rounded to its error, as in "-0.176 ± 0.003".
 
+    If the error is too small to affect `digits` significant figures, the value is written alone, to that many figures.
     The error keeps one figure. If that is a 1 it keeps two, since rounding to one could change it by up to a half.
     """
     # Here and below, adding 0.0 turns -0.0 into 0.0.
@@ -83,7 +88,10 @@ def trait_text(value: float, ends: Sequence[float], digits: int) -> str:
 
 
 def trait_with_error(value: float, error: float, ends: Sequence[float]) -> str:
-    """Return a trait's value with enough figures to tell it from the `ends` of its range, and its error if it shows."""
+    """Return a trait's value as text, with enough figures to tell it from the `ends` of its range.
+
+    The error is added, as in "0.5 ± 0.02", unless it is negligible.
+    """
     distance_to_end = min(abs(value - end) for end in ends)
     has_error = error > 0  # False for NaN.
     is_at_end = not distance_to_end and error < _NEGLIGIBLE_ERROR * (ends[1] - ends[0])
