@@ -9,7 +9,7 @@ from adaptive.results.attractors import Attractors
 
 
 def drawings(result: Attractors, look: Look) -> list[Drawing]:
-    """Return the attractors' distributions if any, their time series, and a phase plane if there are two states."""
+    """Return the figures of any distributions, of the time series, and of the phase plane given two or more states."""
     orbits = {label: summary_states(attractor) for label, attractor in label_attractors(result.attractors).items()}
     return [
         *attractor_drawings(result.attractors, result.inputs, look),

@@ -12,7 +12,7 @@ from adaptive.plots.style.text import literal
 from adaptive.results.competition import Competition
 
 _DECADES_BELOW_START = 6
-"""A type that dies out is followed for at least this many powers of ten below the rarest type's initial density."""
+"""The density axis follows a dying type down to at least this many powers of ten below the lowest initial density."""
 
 
 def drawings(result: Competition, look: Look) -> list[Drawing]:
@@ -23,7 +23,10 @@ def drawings(result: Competition, look: Look) -> list[Drawing]:
 
 
 def _draw_densities(result: Competition, look: Look, ax: Any) -> None:
-    """Draw each type's log density. The axis covers the commonest type's troughs, but not a loser's whole decline."""
+    """Draw each type's log density.
+
+    The axis reaches down to the troughs of the commonest type, but cuts off the long decline of a type that dies out.
+    """
     log10_density = result.log_density / np.log(10)
     _draw_types(result, look, log10_density, ax)
     finite = log10_density[np.isfinite(log10_density)]

@@ -14,11 +14,11 @@ from adaptive.results.cycles import Cycles
 from adaptive.results.distributions import summarised
 
 _MIN_VARIANCE_SHARE = 1e-9
-"""A smaller share of the variance is drawn as this, so that the spectrum's log axis isn't spent on rounding errors."""
+"""The lowest share of the variance that the spectrum shows. Smaller shares, mere rounding errors, are drawn here."""
 
 
 def drawings(result: Cycles, look: Look) -> list[Drawing]:
-    """Return the figure of the fluctuations, and a phase plane if there are two states."""
+    """Return the figure of the fluctuations, and a phase plane if there are at least two states."""
     states = summarised(result.states, result.attractor.distributions)
 
     def time_series(ax: Any) -> None:

@@ -1,6 +1,7 @@
 """The figures of `derive`: the rule as a curve over one cue or a map over two, and its ESS test.
 
-The rule is a table, whose knots are the values of the cues at which it stores an action.
+The rule is a table, whose knots are the values of the cues at which it stores an action. The "candidate" is the
+resident that the user gave to `derive`, which is drawn for comparison.
 """
 
 import dataclasses
@@ -36,10 +37,13 @@ _MAX_SLICES = 3
 """A rule with a third cue is drawn at up to this many values of that cue."""
 
 _MIN_SLICE_VISITS = 0.05
-"""A knot of the third cue may be drawn only if it is visited over this share as often as the most visited one."""
+"""A value of the third cue can get a panel only if its visits exceed this share of the most visited value's."""
 
 _CONTINUUM_STATES = FEW_STATES**2
-"""With more sampled states than this, unvisited knots between visited ones are taken to be gaps in the sample."""
+"""With more sampled states than this, the attractor is taken to be a continuum.
+
+An unvisited knot between visited ones is then only a gap in the sample, and is not shaded as "never tried".
+"""
 
 _MAX_CURVE_VARIATION = 8
 """A candidate is drawn as dots if its action rises and falls along the cue by over this many times its range.
@@ -48,13 +52,13 @@ Such an action depends on other cues too, and a line would only zigzag.
 """
 
 _MARGIN_SHARE = 0.15
-"""A cue's axis extends beyond the states visited by this share of their range, or of their size if that is more."""
+"""The margin of a cue's axis beyond the visited values, as a share of their range or greatest magnitude if larger."""
 
 _PIXELS = 160
-"""The pixels along each side of a map, at which the table is interpolated."""
+"""The number of pixels along each side of a heat map of the rule. The table is interpolated at each pixel."""
 
 _MIN_GAIN = 1e-12
-"""A smaller gain is drawn as this, so that it has a place on a log axis."""
+"""The lowest invasion exponent on the log axis of the search's progress. Smaller ones are drawn at this value."""
 
 
 def drawings(result: Derivation, look: Look) -> list[Drawing]:
@@ -94,7 +98,7 @@ def _knot_edges(knots: Array) -> Array:
 
 
 def _cue_limits(rule: RuleMap, cue: str) -> tuple[float, float]:
-    """Return the limits of a cue's axis: the states visited and a margin, within the table."""
+    """Return the limits of a cue's axis: the visited values with a margin, but not beyond the ends of the table."""
     edges = _knot_edges(rule.axes[cue])
     visited = rule.states.get(cue, np.zeros(0))
     if not len(visited):
@@ -170,7 +174,7 @@ def _action_colours(rule: RuleMap, action: str, look: Look) -> dict[str, Any]:
 
 
 def _draw_rule_map(rule: RuleMap, action: str, third_knot: int | None, look: Look, ax: Any) -> None:
-    """Draw an action in colours over the first two cues, at the knot of any third cue with the index `third_knot`."""
+    """Draw an action as a heat map over the first two cues. A third cue is held at its knot number `third_knot`."""
     (x_cue, x_knots), (y_cue, y_knots), *other_cues = rule.axes.items()
 
     def plane(values: Array) -> Array:
@@ -229,7 +233,7 @@ def _draw_candidate_map(candidate: Candidate, rule: RuleMap, action: str, look: 
 
 
 def _draw_mean_actions(result: Derivation, actions: list[str], look: Look, ax: Any) -> None:
-    """Draw the mean of each of the first few `actions` at each move of the search."""
+    """Draw the mean of each of `actions` at each move of the search."""
     means = result.history[:, 1:]
     for i, action in enumerate(actions):
         ax.plot(means[:, i], **look.pen(i), label=f"mean of {look.names.trait(action)}")

@@ -73,7 +73,7 @@ class Saved(NamedTuple):
 
 
 class _PlannedFigure(NamedTuple):
-    """A figure that is not drawn yet, with the single analysis that it shows and the look that its painters use."""
+    """A figure that is not drawn yet, with the result of the one analysis that it shows, and its colours and labels."""
 
     result: Result
     drawing: Drawing
@@ -133,7 +133,7 @@ def picture(result: Result, **options: Any) -> bytes:
 
 
 def _plan_figures(result: Result, options: dict[str, Any], owns_figure: bool) -> dict[str, _PlannedFigure]:
-    """Return all of a result's figures by name. Of several analyses that offer one name, the earliest keeps it."""
+    """Return all of a result's figures by name. If several analyses use one name, the first one's figure is kept."""
     planned: dict[str, _PlannedFigure] = {}
     for part in result._parts():
         look = Look(part.inputs, options, owns_figure)

@@ -16,7 +16,7 @@ from adaptive.results.equilibria import Equilibria
 from adaptive.results.scales import spaced
 
 _ARROWS_PER_SIDE = 15
-"""The arrows along each side of the plane: enough to show the flow without hiding the isoclines."""
+"""The number of arrows along each side of the plane: enough to show the direction without hiding the isoclines."""
 
 _LOG_PLANE_RATIO = 20
 """The plane gets log axes if both states were sampled on log scales, and one spans more than this factor."""

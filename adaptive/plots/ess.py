@@ -63,7 +63,10 @@ def _caption(result: Ess) -> str:
 
 
 def _column_count(panel_count: int, action_count: int, is_narrow: bool) -> int:
-    """Return the panels per row: three if that fills the rows, unless the figure is one journal column wide."""
+    """Return the number of panels in a row: three if that fills the rows, and otherwise at most two.
+
+    is_narrow: whether the figure is one journal column wide. It then never has three panels in a row.
+    """
     columns = min(panel_count, 3 if action_count in (3, 6) or panel_count == 3 else 2)
     if columns == 3 and is_narrow:
         return 1 if action_count == 1 else 2

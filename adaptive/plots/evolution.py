@@ -22,13 +22,13 @@ _END_MARKS = {
     "cycle": ("repeller", "end of the run: the traits cycle"),
     "unfinished": ("repeller", "end of the run: still evolving"),
 }
-"""An outcome -> the class of singular point whose marker the tips of the tree borrow, and their label."""
+"""The outcome of evolution -> how the tree's tips are marked: (a class of singular point for the marker, a label)."""
 
 _RESTING_OUTCOMES = ("uninvadable", "invadable", "undecided")
 """The outcomes in which the traits have come to rest, usually after a long and featureless approach."""
 
 _INVISIBLE_SHARE = 0.002
-"""A trait is drawn as at rest once it stays within this share of its whole range of its final value."""
+"""A trait counts as at rest once it stays this close to its final value, as a share of the range that it covered."""
 
 _REST_MULTIPLE = 1.3
 """A tree that comes to rest is cut off at this multiple of the time of its last visible change."""
@@ -67,7 +67,11 @@ class _Tree:
         """The y of each row of the history."""
 
     def _row_heights(self) -> Array:
-        """Return each row's time, cut off soon after the traits rest; or for a stochastic run, the mutants so far."""
+        """Return the y of each row of the history.
+
+        This is the row's time, capped soon after the traits come to rest. In a stochastic run, it is instead the number
+        of mutants that have succeeded so far.
+        """
         if self.stochastic:
             return np.asarray(_successful_mutants(self.result)[self.history["step"]])
         time = self.history["time"]
@@ -138,7 +142,7 @@ class _Tree:
         self.look.mark(ax, x[tips], self.heights[tips], marked_as, size=5.5, label=label)
 
     def _lineage_rows(self, lineage: int) -> list[int]:
-        """Return the rows of a lineage, after the row of its parent from which it branched, if it did."""
+        """Return the indices of a lineage's rows in the history. If it branched off, its parent's row comes first."""
         rows: list[int] = np.flatnonzero(self.history["lineage"] == lineage).tolist()
         for event in self.result.events:
             if event["event"] == "branching" and event["other"] == lineage:

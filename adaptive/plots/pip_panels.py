@@ -63,7 +63,10 @@ def drawings(result: Pips, look: Look) -> list[Drawing]:
 
 
 def _column_count(result: Pips, look: Look) -> int:
-    """Return the panels per row: one for each value of the second of two parameters, or else what fills even rows."""
+    """Return the number of panels in a row.
+
+    With two parameters, it is the number of values of the second. With one, the panels are spread evenly over the rows.
+    """
     if len(result.values) == 2:
         _, column_values = result.values.values()
         return len(column_values)
@@ -74,7 +77,7 @@ def _column_count(result: Pips, look: Look) -> int:
 
 
 def _draw_panel(result: Pips, look: Look, heat: dict[str, Any] | None, columns: int, index: int, ax: Any) -> None:
-    """Draw the PIP with this index over the range of all of them, and name its parameters' values.
+    """Draw the PIP with this index, on axes that span every panel's range, and label it with its parameter values.
 
     In a new figure over two parameters, the values stand above the top row and to the right of the last column.
     """

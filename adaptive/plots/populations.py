@@ -26,7 +26,10 @@ _COLOUR_POWER = 0.6
 
 
 def drawings(result: Populations, look: Look) -> list[Drawing]:
-    """Return all traits in the first replicate, the first trait in several if there are several, and the numbers."""
+    """Return the figures of the traits' distributions, and of the numbers of individuals.
+
+    One figure shows every trait in the first replicate. With several replicates, another compares their first trait.
+    """
     title = look.names.scenario
     draw_trait = partial(_draw_trait_distribution, result, look)
     caption = "The traits of the individuals through time, in the first replicate, with the predicted points."

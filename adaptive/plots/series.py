@@ -15,7 +15,7 @@ from adaptive.results.series import Series
 
 
 def drawings(result: Series, look: Look) -> list[Drawing]:
-    """Return the time series, the distributions if there are any, and a phase plane if there are two states."""
+    """Return the figures of the time series, of any distributions, and of the phase plane given two or more states."""
     title = look.names.scenario
     states = summarised(result.states, result.distributions)
     shown = nonzero_states(states)

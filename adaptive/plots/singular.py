@@ -110,7 +110,10 @@ def _cut_off_outliers(ax: Any, look: Look, x: Array, gradient: Array) -> None:
 
 
 def _gaps_in_scan(result: Singular, x: Array) -> Array:
-    """Return the indices of the scanned trait values `x` that follow a jump, or a value with no gradient."""
+    """Return the indices into `x`, the scanned trait values, before which the gradient's curve must be broken.
+
+    It is broken where selection jumps, and where a value of the grid has no gradient.
+    """
     ((trait, (low, high)),) = result.ranges.items()
     if is_log(result.inputs, low):
         steps = np.diff(np.log(x))

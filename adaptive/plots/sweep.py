@@ -83,7 +83,7 @@ def _main_attractors(result: Sweep, field: str) -> list[Any]:
 
 
 def _set_parameter_axis(result: Sweep, look: Look, ax: Any) -> Array:
-    """Give the x axis to the only parameter, and return that parameter's values."""
+    """Set the x axis's scale, limits and label for the sweep's only parameter, and return that parameter's values."""
     ((name, values),) = result.values.items()
     ax.set(xscale=scale_for_range(result.inputs, values[0]), xlabel=look.names.of(name))
     ax.set_xlim(_parameter_edges(result, values)[[0, -1]])
@@ -117,7 +117,7 @@ def _draw_lyapunov_curve(result: Sweep, look: Look, ax: Any) -> None:
 
 
 def _draw_singular_points(result: Sweep, trait: str, look: Look, ax: Any) -> None:
-    """Draw one trait of the singular points against the parameter, joined where they continue."""
+    """Draw one trait of the singular points against the parameter, with lines between points on the same branch."""
     values = _set_parameter_axis(result, look, ax)
     low, high = result.inputs["ranges"][trait]
     ax.set(yscale=scale_for_range(result.inputs, low))

@@ -1,7 +1,7 @@
 """The figure of `track`: the end state of evolution along one parameter, or its outcomes over two.
 
-`Track` lists the fields of its points and events. A `gridded` point is the end of a separate run of evolution, and
-any other was reached by continuation along a branch.
+`Track` lists the fields of its points and events. An event is a qualitative change, such as a branching or a fold. A
+`gridded` point is the end of a separate run of evolution, and any other was reached by continuation along a branch.
 """
 
 import itertools
@@ -34,10 +34,13 @@ _EVENT_MARKERS = {"branching": "D", "invasion": "*", "extinction": "X", "fold": 
 _REGION_TINTS = ("#FFFFFF", "#CFE3F2", "#F7D9A0", "#A9DBC9", "#E8C3D8", "#F6F0A8", "#8FB8DA", "#EDAF85", "#C8C8C8")
 
 _MIN_LABELLED_DEPTH = 8
-"""A region has its outcome written in it if its middle is at least this many cells from its edge."""
+"""A region's outcome is written inside it if the region's middle is at least this many cells from its boundary."""
 
 _MIN_LEVEL_DEPTH = 24
-"""In a region whose middle is fewer cells than this from its edge, the text runs along the longer side."""
+"""A region's label may be turned upright if the region's middle is fewer than this many cells from its boundary.
+
+That is done if the region is taller than it is wide.
+"""
 
 _FLAT_SHARE = 1e-4
 """If a trait moves by no more than this share of its range, the axis shows the whole range.
@@ -193,7 +196,7 @@ def _draw_outcome_map(result: Track, look: Look, ax: Any) -> None:
 
 
 def _write_in_region(ax: Any, x: Array, y: Array, inside: Array, label: str, colour: str) -> None:
-    """Write a label at the deepest cell of a region, if it fits. The mask `inside` has the shape (len(x), len(y))."""
+    """Write a label at the cell furthest from a region's boundary, if it fits. `inside` is a mask (len(x), len(y))."""
     from scipy.ndimage import distance_transform_cdt
 
     depths = distance_transform_cdt(np.pad(inside, 1))[1:-1, 1:-1]
@@ -209,7 +212,7 @@ def _write_in_region(ax: Any, x: Array, y: Array, inside: Array, label: str, col
 
 
 def _draw_boundary(ax: Any, look: Look, boundary: TrackRow, x_name: str, y_name: str) -> None:
-    """Draw the curve on which one event occurs in the plane of two parameters, with the errors of its marks."""
+    """Draw the curve on which one event occurs in the plane of two parameters, with an error bar at each point."""
     label = _event_label(boundary["kind"])
     if boundary["end_state"]:
         pen = {"color": look.ink, "linestyle": "-"}

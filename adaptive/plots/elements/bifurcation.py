@@ -1,4 +1,8 @@
-"""Bifurcation diagrams: lines along equilibria and cycles, and a cloud where the attractor is irregular."""
+"""Bifurcation diagrams: lines along equilibria and cycles, and a cloud of dashes where the attractor is irregular.
+
+A "column" holds the values of one attractor at one x. Its "levels" are its distinct values: one for an equilibrium, and
+several for a cycle. Columns at neighbouring x are joined by lines if their levels match.
+"""
 
 from collections import defaultdict
 from typing import Any, NamedTuple
@@ -24,19 +28,20 @@ _MAX_LEVELS = 16
 """An attractor with more distinct values than this is drawn as a cloud, and not as the branches of a cycle."""
 
 _MAX_SLOPE = 3
-"""A line rises or falls by at most this many heights of the diagram over its width, within the next two limits.
+"""The steepest line that joins neighbouring columns, in heights of the diagram per width of the diagram.
 
-A larger move between neighbours may be a jump to another attractor, so those points are not joined.
+A larger move may be a jump to another attractor, so those columns are not joined. The move that this slope allows over
+one step of the grid is clipped to lie between `_MAX_MOVE_FINE` and `_MAX_MOVE_COARSE`.
 """
 
 _MAX_MOVE_FINE = 0.06
-"""The share of the diagram's height that a line may move between neighbours, however fine the grid."""
+"""A move between neighbouring columns of up to this share of the diagram's height is allowed, however fine the grid."""
 
 _MAX_MOVE_COARSE = 0.2
-"""The share of the diagram's height that a line may move between neighbours on the coarsest grids."""
+"""A move between neighbouring columns of over this share of the diagram's height is never joined, on any grid."""
 
 _MAX_DASH_POINTS = 6.0
-"""The greatest width of the dashes that make up a cloud."""
+"""The greatest width, in points, of the dashes that make up a cloud."""
 
 _MIN_LOG_SHARE = 1e-12
 """A log axis reaches no lower than this share of the greatest value, so deep troughs don't squeeze the rest."""
@@ -139,7 +144,8 @@ def _split_into_columns(points: Array, heights: Array) -> list[_Column]:
 def _link_columns(columns: list[_Column], grid: Array) -> list[tuple[int, int]]:
     """Return the pairs of indices (left, right) of neighbouring columns that show one equilibrium or cycle.
 
-    Each column is linked to at most one on its right: the nearest in x, and then in height, with as many levels.
+    Each column is linked to at most one column on its right, which must have the same number of levels. Of several such
+    columns, the nearest in x is chosen, and then the nearest in height.
     """
     columns_at = defaultdict(list)
     for i, column in enumerate(columns):
@@ -169,7 +175,7 @@ def _link_columns(columns: list[_Column], grid: Array) -> list[tuple[int, int]]:
 
 
 def _cloud_style(ax: Any, all_x: Array) -> dict[str, Any]:
-    """Return the keywords for the points of irregular attractors: dashes that just span the closest two x values."""
+    """Return the plot keywords for a cloud, whose dashes are about as wide as the smallest gap between x values."""
     positions = to_scale(all_x, ax.get_xscale() == "log")
     spacing = np.diff(positions).min() / np.ptp(positions) if len(positions) > 1 else 1.0
     dash_points = np.clip(80 * axes_inches(ax)[0] * spacing, 0.4, _MAX_DASH_POINTS)

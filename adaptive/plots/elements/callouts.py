@@ -1,4 +1,7 @@
-"""Labels that are written on a PIP itself. In the user's axes, a legend would cover the lines that matter."""
+"""Labels that are written on a PIP itself, in place of a legend.
+
+They are used when drawing in axes that the user supplied, where a legend would cover the PIP's lines.
+"""
 
 from typing import Any, NamedTuple
 
@@ -18,10 +21,10 @@ _LINE_HEIGHT = 1.25
 """The height of a line of text, as a share of the font's size."""
 
 _OFFSETS = ((0.9, 1), (1.4, 0.7), (2.2, 0.6), (0.5, 1.3))
-"""The places tried for a point's label: (font sizes to the point's right, heights of the label below the point)."""
+"""The offsets tried for a point's label. Each is (distance right in font sizes, distance down in label heights)."""
 
 _MIN_CLEARNESS = 0.9
-"""A point gets its short label if no place for the full one is this clear; see `Callouts._clearness`."""
+"""A point gets its short label if no place for its full label scores at least this in `Callouts._clearness`."""
 
 _OVERLAP_PENALTY = 4
 """How many times worse it is to cover another label than to cross into another region."""
@@ -53,7 +56,7 @@ class Callouts:
         """The font's size, as a share of the axes."""
 
     def label_point(self, position: float, label: str, short_label: str) -> None:
-        """Label the point that lies this share of the way along the diagonal, briefly if space is short."""
+        """Label the point at the share `position` along the diagonal. Use `short_label` if `label` doesn't fit."""
         if max(self._clearness(box)[0] for box in self._boxes_beside(position, label)) < _MIN_CLEARNESS:
             label = short_label
         box, region = self._take_clearest(self._boxes_beside(position, label))
@@ -93,7 +96,10 @@ class Callouts:
         self._ax.annotate("", (arrow_head, y), (arrow_tail, y), xycoords="axes fraction", arrowprops=arrow)
 
     def take_legend_corner(self, labels: list[str]) -> str:
-        """Reserve the clearer corner off the diagonal for a legend with these labels, and return the corner's name."""
+        """Reserve the lower right or the upper left corner for a legend with these labels, and return its name.
+
+        The corner with the better `_clearness` is chosen.
+        """
         label_inches = LABEL_SHARE * axes_inches(self._ax)[0]
         width, height = self._text_size("\n".join(wrap(label, label_inches, _FONT_SIZE) for label in labels))
         width = min(width + 3 * self._em, 0.9)
@@ -129,7 +135,8 @@ class Callouts:
     def _clearness(self, box: _Box) -> tuple[float, int]:
         """Return a score for a box as a place for text, and the code of the region that most of it lies in.
 
-        The score is the share of the box in that region, less penalties for covering a label or leaving the axes.
+        The score is the share of the box in that region, less penalties for covering a label or extending beyond the
+        axes.
         """
         codes, counts = np.unique(self.free_regions[self._pixels_of(box)], return_counts=True)
         if not len(codes):
@@ -141,7 +148,7 @@ class Callouts:
         return score, int(codes[free_shares.argmax()])
 
     def _take_clearest(self, boxes: list[_Box]) -> tuple[_Box, int]:
-        """Mark the clearest of some boxes as taken, and return it with the code of its main region."""
+        """Reserve the box with the best `_clearness`, and return it with the code of its main region."""
         box = max(boxes, key=lambda candidate: self._clearness(candidate)[0])
         _, region = self._clearness(box)
         self.free_regions[self._pixels_of(box)] = UNDEFINED

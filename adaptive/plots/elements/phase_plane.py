@@ -20,7 +20,7 @@ _MAX_ARROWED_CYCLE = 12
 """A map's cycle with up to this many points has an arrow for every step. More arrows would hide the points."""
 
 _ARROWED_STEPS = 5
-"""Any other orbit of a map has arrows for this many steps from its start."""
+"""The number of steps that get arrows, from the start, on a map's orbit that is not a short cycle."""
 
 
 def phase_plane_drawings(
@@ -63,9 +63,10 @@ def _common_scale(x: Array, y: Array) -> str:
 def draw_orbit(
     ax: Any, look: Look, x: Array, y: Array, *, continuous: bool, closed: bool, index: int, label: str
 ) -> None:
-    """Draw an orbit as line number `index`, with arrows for its direction. The scales must be set first.
+    """Draw an orbit in the style of line number `index`, with arrows for its direction. Set the axes' scales first.
 
-    A `closed` orbit returns from its last point to its first.
+    closed: whether the orbit returns to its start. A map's short cycle then gets an arrow from its last point to its
+        first.
     """
     solid_line = look.pen(index, 0.8) | {"linestyle": "-"}
     style = solid_line if continuous and len(x) > 1 else look.dots(index, len(x))

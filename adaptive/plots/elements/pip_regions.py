@@ -13,7 +13,7 @@ EXTINCT = 4
 """The code of the region where the resident dies out. The other regions have the codes of their verdicts."""
 
 _PIXELS = 640
-"""The pixels along each side of a PIP. More give smoother boundaries, but take longer and make larger files."""
+"""The number of pixels along each side of a PIP. More give smoother boundaries, but slower and larger files."""
 
 _SIGN_STRIDE = 8
 """Signs are placed on a coarse image that has one pixel in this many along each side, for speed."""
@@ -23,9 +23,10 @@ _MIN_SIGN_DEPTH = 3
 
 
 def pixel_regions(result: Pip) -> tuple[Array, Array]:
-    """Return the trait value of each pixel, of shape (n,), and the code of its region, of shape (residents, mutants).
+    """Return the trait values of the pixels along one side, and the code of each pixel's region.
 
-    The sign of the exponent is interpolated between cells that have one. Other pixels take the nearest cell's verdict.
+    The codes have the shape (resident pixels, mutant pixels). Between cells whose exponents have a known sign, the
+    exponent is interpolated to find the region. Other pixels take the nearest cell's verdict.
     """
     positions = to_scale(result.residents, result._log)
     pixels = positions[0] + np.ptp(positions) * (np.arange(_PIXELS) + 0.5) / _PIXELS
@@ -50,9 +51,10 @@ def pixel_regions(result: Pip) -> tuple[Array, Array]:
 
 
 def _cell_verdicts(result: Pip) -> Array:
-    """Return a PIP's verdicts, in which a diagonal cell beside an undecided or undefined mutant takes that verdict.
+    """Return a copy of a PIP's verdicts, with the doubtful cells on the diagonal changed.
 
-    Only the diagonal itself is known to be neutral there, and not the whole cell around it.
+    A diagonal cell beside an undecided or undefined mutant takes that mutant's verdict. Only the diagonal line itself
+    is known to be neutral there, and not the whole cell around it.
     """
     verdicts = result.verdict.copy()
     next_mutant = np.append(np.diagonal(verdicts, 1), FAILS)
@@ -83,7 +85,7 @@ def sign_places(pixels: Array, regions: Array, clearance: float) -> Iterator[tup
 
 
 def _dilate(mask: Array) -> Array:
-    """Return a 2D mask grown by one pixel along both axes. Importing scipy's would take longer than the figure."""
+    """Return a 2D mask grown by one pixel along both axes. SciPy can do this, but is slow to import."""
     padded = np.pad(mask, 1)
     grown: Array = mask | padded[:-2, 1:-1] | padded[2:, 1:-1] | padded[1:-1, :-2] | padded[1:-1, 2:]
     return grown

@@ -24,7 +24,7 @@ class _RegionStyle(NamedTuple):
 
     key: its name in the option `colors`.
     colour: None for the background's.
-    darkness, hatch: what stands for the colour in black and white.
+    darkness, hatch: the shade of grey and the hatching that replace the colour in black and white.
     """
 
     key: str
@@ -169,7 +169,10 @@ def _draw_regions(result: Pip, look: Look, pixels: Array, regions: Array, ax: An
 
 
 def _place_key(result: Pip, look: Look, callouts: Callouts, ax: Any) -> None:
-    """Choose a corner of the user's axes for the key. Unless a legend was asked for, first label what can be."""
+    """Choose a corner of the user's axes for the legend.
+
+    Unless the user asked for a legend, first write as many of its labels as possible on the plot itself.
+    """
     handles, labels = ax.get_legend_handles_labels()
     in_legend = set(labels)
     if look.options.get("legend") is None:

@@ -20,10 +20,10 @@ from adaptive.plots.style.palette import Look
 from adaptive.results.attractors import Attractor
 
 _MAP_STEPS = 60
-"""The steps shown of a map's irregular attractor: enough to see its character, and few enough to tell apart."""
+"""The number of steps drawn of a map's irregular attractor: enough to show its character, yet few enough to see."""
 
 _FLOW_SAMPLES = 800
-"""The samples shown of a flow's irregular attractor."""
+"""The number of sampled times that are drawn of a flow's irregular attractor."""
 
 _MAX_REPEATS = 100
 """The most times that a short cycle is repeated to run as long as the other attractors."""
@@ -82,8 +82,8 @@ def _draw_time_series(attractors: list[Attractor], continuous: bool, look: Look,
 def _excerpt(attractor: Attractor, state: str, continuous: bool, longest_period: float) -> tuple[Array, Array]:
     """Return the times and values to draw for one state of an attractor.
 
-    An irregular run is cut short. A cycle is repeated to last a few times `longest_period`, which is that of all the
-    attractors in the figure. An equilibrium ends at the time NaN, which stands for the right edge of the axes.
+    An irregular run is cut short. A cycle is repeated to last a few times `longest_period`, the longest period of any
+    attractor in the figure. An equilibrium ends at the time NaN, which stands for the right edge of the axes.
     """
     time = attractor.time
     values = attractor.states[state]

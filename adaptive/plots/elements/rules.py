@@ -23,7 +23,10 @@ _ACTION_DECIMALS = 7
 """Actions are rounded to this many decimals to tell whether a rule is flat, so that one near 0 counts as 0."""
 
 _MAX_DEPTH = 20
-"""A fitness curve is cut off at this many times its typical size below 0, so one plunge doesn't flatten the rest."""
+"""A fitness curve's axis goes no further below 0 than this many times the exponent's typical magnitude.
+
+Otherwise one very negative exponent would flatten the rest of the curve.
+"""
 
 
 def avoid_magnifying_flat_rule(ax: Any) -> None:

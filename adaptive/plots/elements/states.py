@@ -15,7 +15,7 @@ _MAX_ATTRACTORS = 7
 
 
 def label_attractors(attractors: list[Attractor]) -> dict[str, Attractor]:
-    """Return the attractors to draw, by their labels. Outcomes with a `reason`, such as extinction, are left out."""
+    """Return label -> attractor for the first `_MAX_ATTRACTORS` that are not extinct, unbounded or unresolved."""
     shown: dict[str, Attractor] = {}
     for i, attractor in enumerate(attractors):
         if not attractor.reason and len(shown) < _MAX_ATTRACTORS:
@@ -35,7 +35,7 @@ def nonzero_states(states: dict[str, Array]) -> dict[str, Array]:
 
 
 def class_density_label(name: str, stages: list[str], look: Look) -> str:
-    """Return the label for the values of a distribution: over these named `stages`, or else of the state `name`."""
+    """Return the axis label for a distribution's values. It names the `stages` if there are any, or else the state."""
     if stages:
         return literal(f"density in {stages[0]} to {stages[-1]}")
     return f"{look.names.state(name)} in each class"

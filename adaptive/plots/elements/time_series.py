@@ -14,7 +14,7 @@ _MAX_MARKED_STEPS = 150
 def draw_series(
     ax: Any, look: Look, time: Array, series: dict[str, Array], *, continuous: bool, ylabel: str, first_pen: int = 0
 ) -> None:
-    """Draw some series, given by their labels, as the lines with numbers from `first_pen` on.
+    """Draw `series` (label -> values) against time. The lines' styles are numbered from `first_pen`, as in `Look.pen`.
 
     A single series needs no legend: its label takes the place of `ylabel`.
     """
@@ -29,7 +29,7 @@ def draw_series(
 
 
 def by_label(series: dict[str, Array], label_of: Callable[[str], str]) -> dict[str, Array]:
-    """Key some series by their labels in place of their names. Where two labels are equal, the names are added."""
+    """Return `series` keyed by label and not by name. If two labels are equal, each has its name appended."""
     labels = [label_of(name) for name in series]
     labelled = {}
     for label, (name, values) in zip(labels, series.items(), strict=True):

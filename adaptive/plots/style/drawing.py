@@ -14,7 +14,7 @@ Painter = Callable[[Any], None]
 """A function that draws one panel in the axes that it is given, and labels whatever belongs in the legend."""
 
 _REFERENCE_POINTS = 9
-"""The font size at which the spaces for text below are measured. They grow in proportion to the font."""
+"""The font size, in points, for which the margins below are given. Those that hold text scale with the font."""
 
 SIDE_MARGIN_INCHES = 0.62
 """The width that ticks and a label take beside the panels."""
@@ -38,7 +38,7 @@ _MIN_ROW_INCHES = 0.5
 """The least height of a row of panels."""
 
 _MIN_HEIGHT_SHARE = 0.8
-"""A figure that is made narrower keeps at least this share of its height. One made wider gains at most the inverse."""
+"""A figure's rows scale in height with its width, but only by a factor between this number and its inverse."""
 
 
 @dataclass(frozen=True)
@@ -47,14 +47,14 @@ class Drawing:
 
     name: the name of its file, without the ending.
     panels: a painter for each panel, row by row, starting with the main panel.
-    width: the inches of the whole figure.
-    height: the inches of one row of panels. A `square` drawing's height follows from its width instead.
+    width: the width of the whole figure, in inches.
+    height: the height of one row of panels, in inches. A `square` drawing's height follows from its width instead.
     ratios: each row's height, as a share of `height`; empty if they are equal.
     stacked: the panels are one above the other, and share their x axis.
     shared: the panels are alike, and share both axes and their legend.
     titled_rows: space is needed for a title over each `shared` panel.
     colour_bar: space is needed for a colour bar beside `square` panels.
-    alone: what to draw in place of the main panel, if the user gives a single axes.
+    alone: the painter to use in place of the main panel's, if the user gives a single axes to draw in.
     """
 
     name: str
@@ -102,7 +102,7 @@ class Drawing:
 
 
 def requested_width(options: Mapping[str, Any]) -> float | None:
-    """Return the inches that the user wants a new figure to be wide, or None if that is left open."""
+    """Return the width in inches that the user asked for a new figure to have, or None if there is no such request."""
     if "columns" in options:
         return COLUMN_INCHES[options["columns"]]
     size = requested_size(options)

@@ -33,10 +33,10 @@ def fill_figure(figure: Any, drawing: Drawing, look: Look) -> Any:
 
 
 def fill_axes(user_axes: Any, drawing: Drawing, look: Look) -> Any:
-    """Draw in the user's axes, which are one or as many as the panels, and return the main axes.
+    """Draw in the user's axes, and return the main axes. The user gives either one axes, or one for each panel.
 
-    A single axes gets the main panel alone. It is divided only for panels that the user asked for: PIPs over
-    parameters, or the option `bifurcation`.
+    A single axes normally gets only the main panel. It is divided among all the panels if the user asked for those: for
+    PIPs over parameters, or with the option `bifurcation`.
     """
     axes = list(np.ravel(np.asarray(user_axes, object)))
     if not axes or not all(isinstance(ax, mpl.axes.Axes) for ax in axes):

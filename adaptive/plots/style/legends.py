@@ -1,4 +1,7 @@
-"""Keys, which are legends and colour bars. They go below and beside a new figure, but inside the user's axes."""
+"""Legends and colour bars, which together are called keys.
+
+In a figure that this package creates, they go below and beside the panels. In the user's axes, they go inside.
+"""
 
 import math
 import warnings
@@ -15,7 +18,10 @@ from adaptive.plots.style.rc import is_customised
 from adaptive.plots.style.text import POINTS_PER_INCH, font_points, wrap
 
 OBVIOUS = "obvious"
-"""The `gid` of an artist that the plot itself explains. The default legend in the user's axes leaves it out."""
+"""The matplotlib `gid` that marks an artist as understandable without a legend.
+
+In the user's axes, the default legend leaves such artists out.
+"""
 
 LABEL_SHARE = 0.7
 """A label in a legend is wrapped at this share of the axes' width."""

@@ -1,7 +1,7 @@
 """The colours, lines and markers of a result's figures.
 
 The default colours are Okabe and Ito's, which colour-blind readers can tell apart. Lines also differ in their dashes,
-and points in their markers.
+and points in their markers. "Line number i" means the i-th of these styles, counted from 0.
 """
 
 from collections.abc import Mapping
@@ -36,10 +36,10 @@ _DASHES = ("-", "--", ":", "-.")
 _MARKERS = "os^DvPX"
 
 _CMAP_PLACES = (0.25, 0.75, 0.5, 0.0, 0.9, 0.37, 0.62)
-"""Where along the user's colour map successive lines take their colours, so that the first few differ most."""
+"""The positions in the user's colour map from which lines take their colours, ordered so the first few differ most."""
 
 _SIGNED_COLOURS = [(0, ORANGE), (0.5, "#FFFFFF"), (0.72, "#56A0D3"), (1, "#00304D")]
-"""The default colour map about zero. Its positive end is much the darker, so that the sign survives greyscale."""
+"""The default colour map for signed values. Its positive end is much darker, so the sign shows in greyscale too."""
 
 _SATURATION_QUANTILE = 0.9
 """A colour scale about zero ends at this quantile of the absolute values, so a few extremes don't wash out the rest."""
@@ -48,7 +48,7 @@ _LUMA_WEIGHTS = (0.299, 0.587, 0.114)
 """The contributions of red, green and blue to perceived brightness."""
 
 _LIGHT_LUMA = 0.45
-"""Text is black on a background that is brighter than this, from 0 for black to 1 for white, and otherwise white."""
+"""Text is black on a background brighter than this, and otherwise white. Brightness runs from 0 to 1."""
 
 _DOT_SIZES = (5, 3, 2, 1.2)
 """The diameters of dots in points, from few dots to many."""
@@ -63,7 +63,7 @@ _MAX_VECTOR_DOTS = 1500
 """More dots than this are rasterised, which keeps SVG and PDF files small."""
 
 _MARK_OVERHANG = 0.05
-"""A mark may reach this share of the axes beyond their edge before it is clipped, so one on the edge is drawn whole."""
+"""Markers are clipped this far outside the axes, as a share of the axes' size, so one on the edge is drawn whole."""
 
 
 class PointStyle(NamedTuple):

@@ -35,7 +35,10 @@ def house_style(options: dict[str, Any]) -> dict[Any, Any]:
 
 
 class PaperFigure(Figure):
-    """A figure that keeps the house style when it is shown or saved later, so that its text stays editable."""
+    """A figure that applies `house_style` again whenever it is shown or saved.
+
+    Some rcParams take effect only then, such as those that keep the text editable in a saved file.
+    """
 
     options: dict[str, Any]
     """The options of `Result.plot` that the figure was made with."""

@@ -162,7 +162,10 @@ class Names:
         return literal(self._inputs.get("scenario", ""))
 
     def setting(self, name: str, value: object) -> str:
-        """Return a parameter with its value, as "σ = 0.3 mm": by its label's symbol if any, and with the unit last."""
+        """Return a parameter with its value, such as "σ = 0.3 mm".
+
+        If the parameter's label ends in a mathtext symbol, only that symbol is used. Any unit moves to after the value.
+        """
         label = self.of(name)
         unit = ""
         parts = _NAME_AND_UNIT.fullmatch(label)
