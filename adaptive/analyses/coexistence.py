@@ -24,7 +24,7 @@ from adaptive.results.landscapes import Coexistence
 from adaptive.results.verdicts import INVADES
 
 _PAIRED_VALUES = 50
-"""The PIP's values are thinned to no fewer than this many before they are paired. The cost grows as its square."""
+"""The least number of the PIP's trait values that are kept for pairing. The cost grows as the square of this."""
 
 _NO_SELECTION = 1e-9
 """A gradient or curvature within this of its numerical error counts as 0. A pair's attractor is known no better."""
@@ -64,9 +64,9 @@ def coexistence(
 
 
 def _selection_on_pairs(study: Study, trait: Trait, values: Array, mutual: Array) -> tuple[Array, Array, list[str]]:
-    """Return the selection gradient and curvature of each type beside each other, and a note for each failed pair.
+    """Return the selection gradient and curvature on each member of each pair, and a note for each failed pair.
 
-    `mutual` and both arrays returned have the shape (values, values). Entry (i, j) is that of type i when it lives with
+    `mutual` and both arrays returned have the shape (values, values). Entry (i, j) is for type i when it lives with
     type j. It is NaN unless `mutual` says that the two invade each other.
     """
     count = len(values)

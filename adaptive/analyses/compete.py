@@ -32,10 +32,13 @@ _MAX_TOTAL_FREQUENCY = 0.999
 """The largest share that all mutants together may start with, so that some residents are left."""
 
 _MIN_E_FOLDS = 5
-"""The default duration allows for a change of at least this much in a mutant's log share, however common it starts."""
+"""The default duration lets a mutant's log share change by at least this much, even if the mutant starts common."""
 
 _DURATION_MARGIN = 4
-"""The default duration is this many times what the smallest exponent needs, since growth slows as a mutant spreads."""
+"""The default duration is this many times the time that the slowest mutant would need at its invasion exponent.
+
+The margin is needed because a mutant's growth slows as it spreads.
+"""
 
 _MIN_TURNS = 50
 """The shortest default duration, in units of the attractor's `time_scale`."""
@@ -44,25 +47,34 @@ _SAMPLES_PER_TURN = 32
 """How often a flow is recorded in each `time_scale` of the attractor, within the limits on the size of the result."""
 
 _MAX_SAMPLES = 50_001
-"""The most times at which a flow is recorded, to limit the size of the result."""
+"""The greatest number of samples of a flow, to limit the size of the result."""
 
 _MAX_NUMBERS = 2_000_000
-"""The limit on the recorded times multiplied by the coordinates. It lowers the number of samples of a large model."""
+"""The limit on (samples × coordinates) in the record of a flow. A model with many coordinates gets fewer samples."""
 
 _RARE_SHARE = 1e-3
 """Early growth is measured until the mutants together have this share. Beyond it they change their own environment."""
 
 _COMMON_SHARE = 0.1
-"""A mutant whose exponent doesn't say that it invades has still spread if its share once passed this."""
+"""A mutant whose verdict is not `invades` still counts as having spread if its share ever passed this value.
+
+Its share must also have grown by `_SPREAD_FACTOR`.
+"""
 
 _SPREAD_FACTOR = 2
-"""To have spread in that way, its share must also have been multiplied by this, in case it started common."""
+"""The least factor by which a mutant's share must grow to count as spread, unless its verdict is `invades`.
+
+Without this, a mutant that started above `_COMMON_SHARE` would always count.
+"""
 
 _EXPELLED_FACTOR = 10
-"""A mutant that spread and was lost is `expelled` only if its share had been multiplied by this. Else it `fails`."""
+"""A mutant that spread and was then lost is `expelled` if its share had grown by this factor. Otherwise it `fails`."""
 
 _UNCHANGED_RATIOS = (0.01, 100)
-"""A final share within these multiples of the first shows no clear change, and so is no evidence of coexistence."""
+"""If a mutant's final share over its initial share is within these bounds, its share has not clearly changed.
+
+Its presence at the end is then no evidence of coexistence, unless its exponent says that it invades.
+"""
 
 
 @analysis(OptionRules(picks_attractor=True))
@@ -120,9 +132,10 @@ def compete(
 
 
 def _default_duration(study: Study, attractor: Settled, invasions: list[Invasion], frequency: float) -> float:
-    """Return a time in which the slowest mutant with a clear sign can spread or decline, but at most `steps`.
+    """Return a duration in which the slowest mutant that clearly invades or fails has time to spread or decline.
 
-    It is a whole number of the attractor's `time_scale`, and no fewer than `_MIN_TURNS` of them.
+    The option `steps` caps it. It is then rounded up to a whole number of the attractor's `time_scale`, and to at least
+    `_MIN_TURNS` of those units.
     """
     turn = attractor.time_scale
     duration = study.settings.steps * turn / (STEPS_PER_TURN if study.spec.continuous else 1)
@@ -178,7 +191,7 @@ def _outcome(
     """Return the word for one mutant's fate, as `Fate` lists them.
 
     mutant, residents: positions among the types of the final attractor, `after`.
-    verdict: that of the mutant's invasion exponent.
+    verdict: the verdict on the mutant's invasion exponent, such as "invades".
     frequency, peak, final: the mutant's first, greatest and final share of its species.
     """
     community = after.community
@@ -198,7 +211,7 @@ def _outcome(
 
 
 def _pool_residents(logs: Array, resident_count: int) -> Array:
-    """Return log densities of shape (times, 1 + mutants), in which the residents' columns are summed as the first."""
+    """Return log densities of shape (times, 1 + mutants), whose first column is for all the residents together."""
     residents = np.logaddexp.reduce(logs[:, :resident_count], axis=1)
     return np.column_stack([residents, logs[:, resident_count:]])
 

@@ -30,16 +30,16 @@ _SAMPLES_PER_TURN = 64
 """How often a flow is sampled in each turn. More would follow sharp peaks better, and take more memory."""
 
 _MIN_PERIODS = 4
-"""The run covers at least this many periods, or turns if the attractor has no period, however low `steps` is."""
+"""The run covers at least this many periods, however low `steps` is. Without a period, it covers this many turns."""
 
 _LOWEST_LOG = -1e4
-"""Natural logarithms of densities are raised to this, so that a state that is at times absent has finite statistics."""
+"""The floor on the natural logarithm of a density. It keeps the statistics finite for a state that is at times 0."""
 
 _FLAT = 1e-8
 """A series whose range is at most this is taken to be constant, so that rounding isn't measured as a cycle."""
 
 _SHOWN_CYCLES = 12
-"""The series and autocorrelations in the result cover this many of the longest fluctuation."""
+"""The series and autocorrelations in the result cover this many cycles of the state whose cycle is longest."""
 
 _SHOWN_PERIODS = 2
 """The series and autocorrelations in the result also cover at least this many of the attractor's periods."""
@@ -48,13 +48,19 @@ _SHOWN_HARMONICS = 4
 """A flow's spectrum ends at this multiple of the frequency of a turn or of the longest cycle, whichever is higher."""
 
 _MAX_FREQUENCIES = 4096
-"""The most frequencies in the result. Neighbouring ones are averaged in bands to keep within this."""
+"""The greatest number of frequencies in the result. If there are more, neighbouring ones are averaged in bands."""
 
 _MAX_MULTIPLIED_STEPS = 16
-"""Up to this period, a cycle's Jacobians are multiplied out. Longer products lose small eigenvalues to rounding."""
+"""A cycle of at most this period gets its Lyapunov exponents from the eigenvalues of the product of its Jacobians.
+
+A longer product would lose its small eigenvalues to rounding, so longer cycles use the QR method.
+"""
 
 _QR_STEPS = 10_000
-"""A longer cycle is repeated for at least this many steps of the QR method, whose error falls as one over the steps."""
+"""The least number of steps of the QR method, when it finds the Lyapunov exponents of a long cycle.
+
+The cycle is repeated to reach this number, since the method's error falls as one over the number of steps.
+"""
 
 
 @analysis(OptionRules(picks_attractor=True))
@@ -174,7 +180,7 @@ def _peak_period(power: Array) -> float:
 
 
 def _band_means(column: Array) -> Array:
-    """Return the means of equal runs of values, at most `_MAX_FREQUENCIES` of them. Any remainder is dropped."""
+    """Average consecutive values in equal groups, leaving at most `_MAX_FREQUENCIES`. Any remainder is dropped."""
     width = math.ceil(len(column) / _MAX_FREQUENCIES)
     means: Array = column[: len(column) // width * width].reshape(-1, width).mean(axis=1)
     return means
@@ -208,7 +214,10 @@ def _log_multipliers(jacobians: Array) -> Array:
 
 
 def _log_growth_by_qr(jacobians: Array, laps: int) -> Array:
-    """Return the log growth of n orthogonal directions along Jacobians of shape (steps, n, n), as a mean over laps."""
+    """Return the total log growth of each of n orthogonal directions along Jacobians of shape (steps, n, n).
+
+    The sequence of Jacobians is applied `laps` times over, and the result is the mean for one pass through it.
+    """
     size = jacobians.shape[1]
     basis = np.eye(size)
     log_growth = np.zeros(size)

@@ -36,10 +36,10 @@ def analysis(function: Callable[P, AnyResult], /) -> Callable[P, AnyResult]: ...
 
 
 def analysis(function_or_rules: Any, /) -> Any:
-    """Make a public analysis of a function from a scenario and options to a result.
+    """Decorate a function that takes a scenario and options and returns a result, to make it a public analysis.
 
     Write `@analysis`, or `@analysis(OptionRules(...))` if the options that it uses depend on its arguments. The
-    function's name must have a row in the table of analyses.
+    function's name must have a row in the table of analyses (`core/analysis_table.py`).
     """
     if isinstance(function_or_rules, OptionRules):
         return functools.partial(_decorate, rules=function_or_rules)
@@ -47,7 +47,7 @@ def analysis(function_or_rules: Any, /) -> Any:
 
 
 def _decorate(function: Callable[..., Result], rules: OptionRules) -> Callable[..., Result]:
-    """Return the public form of `function`, which keeps `rules` as its attribute `option_rules`."""
+    """Return `function` wrapped in the shared checks, audit and notes. The wrapper's `option_rules` are `rules`."""
     signature = inspect.signature(function)
     name = function.__name__
     traits_are_optional = "traits" in signature.parameters and not ANALYSES[name].needs_actions
@@ -76,9 +76,10 @@ def _decorate(function: Callable[..., Result], rules: OptionRules) -> Callable[.
 
 
 def _require_actions_and_resident(name: str, scenario: Scenario, arguments: Arguments, has_traits: bool) -> None:
-    """Refuse a model without actions, or the empty habitat, if the named analysis can't study it.
+    """Raise an error if the named analysis needs actions or a resident, and the model or the call has none.
 
-    `has_traits` is true if an analysis that needs neither actions nor a resident was given traits, which need both.
+    `has_traits` is True if the user named traits for an analysis in which they are optional, such as `sweep`. The
+    analysis then needs both actions and a resident.
     """
     row = ANALYSES[name]
     subject = f"`{name}` with a trait" if has_traits else f"`{name}`"
@@ -93,7 +94,10 @@ def _require_actions_and_resident(name: str, scenario: Scenario, arguments: Argu
 
 
 def _with_saved_residents(arguments: dict[str, Any], scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
-    """Replace a `resident` that is a result of `evolve`, or its folder, by its last types. Also return any notes."""
+    """Return the arguments, and any notes, after reading a `resident` that is a result of `evolve` or its folder.
+
+    Such a resident is replaced by the types that were present at the end of that run.
+    """
     if not isinstance(arguments.get("resident"), str | os.PathLike | Result):
         return arguments, []
     from adaptive.results.saved_residents import unpacked
@@ -128,7 +132,7 @@ def audited(work: Callable[[], R]) -> tuple[R, list[str]]:
 
 
 def _with_notes(work: Callable[[], R]) -> tuple[R, list[str]]:
-    """Return the result of `work` and its notes. If it refuses its input, the notes join the error's message."""
+    """Return the result of `work` and its notes. If `work` raises InputError, the notes are added to the message."""
     with collect_notes() as notes:
         try:
             return work(), sorted_notes(notes)

@@ -1,8 +1,11 @@
 """The analysis `derive`: the evolutionarily stable rule of a model, as a table of actions against cues.
 
-The knots of a table are the values of the cues at which it has entries. `ActionValues` says what each action is worth
-to a rare mutant at a sample of the residents' states. Its arrays have the shape (states, stages) or (states, stages,
-actions).
+The rule is found by best-reply iteration, which moves the table step by step the way that selection pulls it. The knots
+of a table are the values of the cues at which it has entries. A mutant's gain is its invasion exponent. A rival is a
+second table, of the same cues, that is fitted to invade the derived rule as a test of it.
+
+`ActionValues` says what each action is worth to a rare mutant at a sample of the residents' states. Its arrays have the
+shape (states, stages) or (states, stages, actions).
 """
 
 from collections.abc import Sequence
@@ -43,49 +46,67 @@ _MIN_THRESHOLD = 1e-12
 """The smallest threshold that may be asked for. Rounding alone leaves exponents of about this size."""
 
 _CLEAR_GAIN = 10
-"""A gain is clearly more than none if it is this many times the threshold."""
+"""A gain counts as clearly positive if it is more than this many times the threshold."""
 
 _STANDARD_ERRORS = 2
-"""A mutant is shown to gain its exponent less this many standard errors."""
+"""This many standard errors are subtracted from a mutant's exponent, to give a cautious estimate of its gain."""
 
 _STRAIGHT = 1e-7
-"""A knot is left out of the final rule if no action bends there by this share of its range."""
+"""A knot is dropped from the final rule if each action there is on the straight line between the neighbouring knots.
+
+This is the tolerance, as a share of the action's range.
+"""
 
 _FRESH_STREAM = 3000
-"""The stream of noise on which rival tables are fitted. They are judged on the next. The search uses neither."""
+"""The number of the random stream on which rival tables are fitted. They are judged on the following stream.
+
+The iteration uses neither stream, so the test is independent of the search.
+"""
 
 _REDRAWN_THINNING = 8
-"""Rival tables are fitted at this many times fewer states if hidden noise is redrawn, as each state then costs more."""
+"""The factor by which the sample of states is reduced for fitting rival tables, if the model has hidden noise.
+
+Hidden noise is noise that no cue reveals. It is redrawn many times at each state, so each state costs more.
+"""
 
 _FAR_ACTIONS = 64
-"""About how many actions, over their whole range, are tried at each knot as the start of a rival table."""
+"""The rough number of actions, spread over their whole range, that are tried at each knot to start a rival table."""
 
 _LATE_PART = 4
-"""The iteration is tested for cycling over the last of this many equal parts of its moves."""
+"""To test whether the iteration cycles, its steps are cut into this many equal parts, and the last part is examined."""
 
 _WANDERING = 0.02
-"""The iteration cycles if, in its late moves, the mean of an action ranges over this share of its bounds."""
+"""The iteration counts as cycling if, in its last steps, an action's mean varies by over this share of its range."""
 
 _UNTRIED = 1e-9
-"""A knot counts as never tried if less than this share of all decisions is taken around it."""
+"""A knot counts as never visited if less than this share of all individuals' decisions is taken near it."""
 
 _TIE_TRIALS = 4
-"""The number of evenly spaced values of an action that must all be worth the same for it not to matter at a knot."""
+"""The number of evenly spaced values of an action that are tried at each knot, to see whether the action matters.
+
+If all are worth the same to a mutant, the action is said to tie there.
+"""
 
 _PLOTTED_STATES = 1500
-"""The most states that the result keeps for its figures."""
+"""The greatest number of the residents' states that the result keeps for its figures."""
 
 _CANDIDATE_DISTURBANCE = 0.2
-"""The standard deviation of the changes in log density that scatter the states at which a given resident is shown."""
+"""The standard deviation of the random changes in log density that spread out the states for one figure.
+
+That figure compares the user's resident with the derived rule, at states around the rule's attractor.
+"""
 
 _LISTED_CELLS = 8
-"""The most cells in the table of where a given resident loses."""
+"""The greatest number of rows in the table of losses, which says where the user's resident falls short of the best.
+
+Each row is a cell of a coarse grid of the cues.
+"""
 
 _MIN_LOSS_SHARE = 1e-3
-"""A cell is listed only if its loss is more than this share of the worst cell's."""
+"""A cell of cue values is in the table of losses only if its loss is more than this share of the worst cell's."""
 
 _MIN_LOSS = 1e-10
-"""A cell is listed only if it lowers the exponent by more than this, so that rounding isn't listed as a loss."""
+"""A cell of cue values is in the table of losses only if it costs more exponent than this, which is mere rounding."""
 
 
 @analysis(OptionRules(is_random=always))
@@ -122,7 +143,7 @@ def derive(
     action_values = iteration.action_values_near(best.attractor, 0.0)
     gain = _gain_with_same_cues(iteration, rule, test)
 
-    # A note that names the rule is on states beyond its table, which the test's bound covers.
+    # Drop the test's notes that name the rule. They warn of states beyond its table, which the test's bound covers.
     notes = [note for note in test.notes if rule.label not in note]
     if iteration.left_out_cues:
         notes.append(f"The rule doesn't see {', '.join(iteration.left_out_cues)}: a table has at most three cues.")
@@ -177,7 +198,10 @@ def _passes(test: Ess, threshold: float) -> bool:
 
 
 def _gain_with_same_cues(iteration: BestReplyIteration, rule: Table, test: Ess) -> float:
-    """Return the most that another rule of the same cues is shown to gain, or the test's bound if `rule` passes."""
+    """Return the largest invasion exponent found against `rule`, among rules that use the same cues.
+
+    If `test` has shown that no rule at all gains more than the threshold, its bound is returned without a search.
+    """
     gain = test.bound if _passes(test, iteration.threshold) else _gain_of_rival_tables(iteration, rule)
     invader = test.invader
     if invader and _uses_only(invader.strategy, [*iteration.cues, *iteration.study.species_spec.actions]):
@@ -230,7 +254,10 @@ def _place_on_coarse_grid(action_values: ActionValues, cues: Sequence[str]) -> P
 
 
 def _outcome(iteration: BestReplyIteration, test: Ess, gain: float) -> str:
-    """Return the word for how the search ended, as `Derivation` lists them. `gain` is that of a rule of its cues."""
+    """Return the word for how the search ended, as `Derivation` lists them.
+
+    `gain` is the largest invasion exponent found against the derived rule, among rules that use the same cues.
+    """
     if not test.tests[0].searched:
         return "extinct" if test.attractors[0].kind == "extinct" else "unresolved"
     if _passes(test, iteration.threshold):
@@ -273,7 +300,7 @@ def _sum_at_knots(action_values: ActionValues, placing: Placing, weights: Array)
 
 
 def _ties(action_values: ActionValues, placing: Placing, threshold: float) -> dict[str, Array]:
-    """Return, for each action, whether at each knot no value of it makes a clear difference to a rare mutant."""
+    """Return, for each action, a flag for each knot: True if the action's value there hardly matters to a mutant."""
     resident_actions = action_values.resident_actions
     negligible = _CLEAR_GAIN * threshold * _sum_at_knots(action_values, placing, action_values.importance)
     resident_values = action_values.values(resident_actions)
@@ -291,7 +318,11 @@ def _ties(action_values: ActionValues, placing: Placing, threshold: float) -> di
 
 
 def _candidate(attractor: Settled, iteration: BestReplyIteration, best: RoundResult) -> Candidate:
-    """Return the given resident's actions at the derived rule's states, and what it loses on its own `attractor`."""
+    """Compare the resident that the user gave with the derived rule.
+
+    The result has the resident's actions at states around the derived rule's attractor. It also says how much the
+    resident loses against the best actions, and where, on the resident's own `attractor`.
+    """
     around_rule = iteration.action_values_near(best.attractor, _CANDIDATE_DISTURBANCE)
     study = attractor.community.study
     community = Community.of(study, [study.resident])
@@ -318,11 +349,11 @@ def _candidate(attractor: Settled, iteration: BestReplyIteration, best: RoundRes
 def _losses(action_values: ActionValues, cues: Sequence[str], best_actions: Array, gains: Array) -> Sheet:
     """Return a table of the cells of a coarse grid in which the resident loses most, each at its costliest state.
 
-    `best_actions` has the shape (states, stages, actions). `gains`, of shape (states, stages), is what they gain over
-    the resident's actions at each visit.
+    `best_actions` has the shape (states, stages, actions). `gains`, of shape (states, stages), is what the best
+    actions gain over the resident's each time that an individual is in that state and stage.
     """
     placing = _place_on_coarse_grid(action_values, cues)
-    cells = placing.knots[np.arange(len(placing.knots)), placing.shares.argmax(axis=1)]  # The nearest knot of each.
+    cells = placing.knots[np.arange(len(placing.knots)), placing.shares.argmax(axis=1)]  # Each state's nearest knot.
     losses = (action_values.importance * gains).ravel()
     visits = np.broadcast_to(action_values.visits, gains.shape).ravel()
     cell_losses = np.bincount(cells, losses)

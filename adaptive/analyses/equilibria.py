@@ -32,10 +32,10 @@ _NEWTON_STEPS = 40
 """The most steps of Newton's method from each guess. A scattered guess may be far from any equilibrium."""
 
 _SAME_STATE = 1e-6
-"""Two values of a coordinate within this distance are one. It must exceed the error of Newton's method."""
+"""Two values of a coordinate within this distance count as equal. It must exceed the error of Newton's method."""
 
 _PLANE_POINTS = 240
-"""The points along each side of the plane in which isoclines are traced. The cost grows as its square."""
+"""The number of grid points along each side of the plane in which isoclines are traced. The cost is its square."""
 
 _MARGIN_SHARE = 0.15
 """The plane extends beyond the equilibria and the attractor by this share of their range."""
@@ -47,11 +47,11 @@ _MARGIN_OF_A_POINT = 1.0
 """The margin of the plane, in the units of a coordinate, if the equilibria and the attractor share one value of it."""
 
 _MAX_E_FOLDS = 20
-"""The most that a window spans in a logarithmic coordinate, so that a window that starts at 0 is finite."""
+"""The greatest width of the user's `window` in a log coordinate. A window from density 0 would be infinitely wide."""
 
 
 def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
-    """Return the reason for a `window`, unless exactly two numbers describe the states that are present."""
+    """Return why `window` has no effect, or {} if the states present are exactly two numbers, and so form a plane."""
     spec = scenario._spec
     start = {**spec.start(), **scenario.start, **arguments.get("start", {})}
     present = [name for name in spec.states if name in spec.signed or np.any(start[name])]
@@ -145,7 +145,7 @@ def _plane_corners(community: Community, shown: Array, window: Window) -> tuple[
 
 
 def _start_with(community: Community, name: str, value: float) -> Array:
-    """Return the coordinates of the scenario's start, with one state changed to an end of the window."""
+    """Return the coordinates of the scenario's start, with the state `name` set to `value`, an end of the window."""
     return community.encode(community.start_values() | community.spec.state_values({name: value}, "window"))
 
 

@@ -34,7 +34,10 @@ from adaptive.results.evolution import Evolution, Type
 from adaptive.results.sheets import Sheet
 
 _DEFAULT_MAX_MOVES = {"canonical": 2000, "stochastic": 300, "individuals": 500}
-"""The default `max_moves` of each method. With individuals, it limits the canonical equation's prediction."""
+"""The default `max_moves` of each method.
+
+With "individuals", it limits the run of the canonical equation that the simulation is compared with.
+"""
 
 
 def _has_individuals(arguments: Arguments) -> bool:
@@ -46,7 +49,7 @@ def _has_random_mutants(arguments: Arguments, scenario: Scenario) -> bool:
 
 
 def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
-    """Return the reasons for the options that belong to another method than the one chosen."""
+    """Return the options that have no effect with the chosen `method`, and why."""
     if _has_individuals(arguments):
         reason = "among individuals, mutants arise from their parents' births"
         return idle_with_individuals(scenario) | {"by_density": reason, "assemble": reason}
@@ -88,8 +91,8 @@ def evolve(
         sequence of invasions by mutants. "individuals" simulates births, deaths and mutations in a finite
         population, and gives `Populations` in place of an `Evolution`.
     mutation: trait -> the standard deviation of its mutations, or their covariance matrix in the order of `traits`.
-        The canonical equation is then dx/dt = covariance × gradient. For random mutants it may be one number,
-        which is that share (0.02) of each range.
+        The canonical equation is then dx/dt = covariance × gradient. For random mutants it may be one number:
+        the standard deviation as a share of each trait's range (0.02).
     assemble: whenever the canonical equation stops, add the best invader and go on; and let types branch within
         an evolutionary cycle.
     duration, max_moves: when to give up, in evolutionary time and in steps. The default is 2,000 steps; or 300 with
@@ -107,7 +110,7 @@ def evolve(
         raise unknown("method", method, _DEFAULT_MAX_MOVES)
     if mutation is None:
         mutation = DEFAULT_MUTATION_SHARE
-    # One number is the size of random mutants. The canonical equation has none, and so keeps unit variances.
+    # A single number sets the size of random mutations. The canonical method draws none, so it keeps unit variances.
     covariances = None if method == "canonical" and is_share_of_range(mutation) else mutation
     study, evolving, notes = set_up_traits(study, traits, range, options, log=log, mutation=covariances)
     if max_moves is None:

@@ -31,7 +31,7 @@ def _has_individuals(arguments: Arguments) -> bool:
 
 
 def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
-    """Return the reasons for the options of the trials with individuals."""
+    """Return the options for simulating individuals that have no effect in this call, and why."""
     if _has_individuals(arguments):
         return idle_with_individuals(scenario)
     return idle_without_individuals("a `size`")

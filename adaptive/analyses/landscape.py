@@ -25,7 +25,7 @@ from adaptive.results.landscapes import Landscape
 
 
 def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
-    """Return the reason for a `resident` that only fixes the action whose values `at` gives."""
+    """Return why `resident` has no effect, if it only fixes one action and `at` replaces that action's value."""
     if "at" not in arguments:
         return {}
     return idle_resident("landscape", arguments, scenario)

@@ -25,7 +25,7 @@ Vary = Mapping[str, Range | str | Sequence[Any]]
 """For each parameter that differs between panels, its range or its values."""
 
 _PANELS_OF_A_RANGE = 3
-"""The number of panels for a parameter that is given as a range: its ends and its middle."""
+"""The number of panels for a parameter that is given as a range: one for each end and one for the middle."""
 
 _MAX_PANELS = 100
 """The most panels in all. More can't be read on a page, and `sweep` is for finer steps."""

@@ -28,7 +28,7 @@ _MAX_UNCOMPILED_STEPS = 500
 
 
 def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
-    """Return the reasons for `samples` in a map, and for a `species` without a `resident`."""
+    """Return the options that have no effect, and why: `samples` in a map, and `species` without a `resident`."""
     reasons = {}
     if not scenario._spec.continuous:
         reasons["samples"] = "a map is recorded at every step"
@@ -75,7 +75,10 @@ def _type_suffix(community: Community, position: int) -> str:
 
 
 def _action_series(community: Community, rows: Array) -> dict[str, Array]:
-    """Return each type's actions in each row. A name includes the species and the type's number if it needs them."""
+    """Return a time series for each action of each type, under a name such as "prey:m[2]".
+
+    The species is in the name only if several species evolve, and the type's number only if its species has several.
+    """
     species_specs = community.spec.species
     several_evolve = sum(bool(species_spec.actions) for species_spec in species_specs) > 1
     series = {}

@@ -27,12 +27,16 @@ from adaptive.results.singular import Singular
 
 
 def _may_use_newton(arguments: Arguments, scenario: Scenario) -> bool:
-    """True unless there is exactly one trait. Several need Newton's method, whose starts are scattered at random."""
+    """True unless there is exactly one trait. With several, the search starts Newton's method at random places."""
     return len(possible_traits(arguments, scenario)) != 1
 
 
 def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
-    """Return the reasons for the options of a search where a coalition is sought, or else for an idle resident."""
+    """Return the options that have no effect in this call, and why.
+
+    With several residents, only the coalition near them is sought, so the options for searching a range are unused.
+    With one resident, `resident` itself may be unused, as `idle_resident` explains.
+    """
     if len(studied_residents(arguments, scenario)) > 1:
         return dict.fromkeys(("grid", "starts", "jobs"), "a coalition is sought only from the residents given")
     return idle_resident("singular", arguments, scenario)

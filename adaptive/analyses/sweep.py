@@ -1,4 +1,8 @@
-"""The analysis `sweep`: attractors and singular strategies, against one or two parameters."""
+"""The analysis `sweep`: attractors and singular strategies, against one or two parameters.
+
+A point of the sweep is one combination of the parameters' values, and its survey is what was found there. With one
+parameter, the result also has a bifurcation diagram.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -31,19 +35,25 @@ from adaptive.results.scales import spaced
 from adaptive.results.sweep import Sweep, grid_points
 
 _DEFAULT_GRID = {(1, False): 101, (2, False): 31, (1, True): 21, (2, True): 11}
-"""The default `grid`, by the number of parameters and whether singular points are sought, which costs far more."""
+"""The default `grid`, keyed by (the number of parameters, whether singular points are sought).
+
+Seeking singular points costs far more than finding attractors, so it gets a coarser grid.
+"""
 
 _BYTES_PER_STATE = 6000.0
-"""For the estimate of memory: the bytes that the result takes for each state of the model at each point."""
+"""The estimated size of the result in bytes, for each state of the model at each point of the sweep."""
 
 
 def _has_several_traits(arguments: Arguments, scenario: Scenario) -> bool:
-    """True if several traits evolve. They need Newton's method, whose starts are scattered at random."""
+    """True if several traits evolve. The search for singular points then starts Newton's method at random places."""
     return len(as_names(arguments.get("traits"))) > 1
 
 
 def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
-    """Return the reasons for a `range` without traits, and for a `grid` without a parameter's range to divide."""
+    """Return the options that have no effect in this call, and why.
+
+    `range` has none if no traits are named. `grid` has none if every parameter is given as a list of values.
+    """
     reasons = {}
     if not arguments.get("traits"):
         reasons["range"] = "it is the range of the traits that evolve, and none was named"
@@ -70,8 +80,9 @@ def sweep(
     range: the traits' ranges.
     log: use a log scale for each parameter and trait whose range is above 0.
 
-    Points are independent and run in parallel. With one parameter, an attractor is also followed up and down
-    its range, which shows hysteresis; and unless `grid` is given, the diagram is filled in where it is irregular.
+    The parameter values are independent and run in parallel. With one parameter, an attractor is also followed up and
+    down the parameter's range, which shows hysteresis. Unless `grid` is given, the bifurcation diagram then gets
+    extra values where the attractor is irregular or changes its kind.
     """
     study = Study.of(scenario, options)
     if not isinstance(parameters, Mapping) or len(parameters) not in (1, 2):
@@ -83,7 +94,7 @@ def sweep(
     default_grid = _DEFAULT_GRID[len(parameters), bool(evolving)]
     size = counted("grid", default_grid if grid is None else grid, 2)
     values = {name: _parameter_values(name, wanted, size, log) for name, wanted in parameters.items()}
-    # The scale is set here, and not with the traits, since `log` applies to the parameters even if nothing evolves.
+    # `log` is handled here, and not by `set_up_traits`, since it applies to the parameters even if no trait evolves.
     evolving, notes = on_log_scale(evolving, log, {name: (axis[0], axis[-1]) for name, axis in values.items()})
     _check_values(study, values)
 
@@ -120,7 +131,10 @@ def sweep(
 
 
 def _parameter_values(name: str, wanted: Any, size: int, log: bool) -> Array:
-    """Return a parameter's values in rising order: `size` even ones if `wanted` is a range, or else those it lists."""
+    """Return a parameter's values in rising order.
+
+    `wanted` is what the user gave: either a list of values, or a range, which is divided into `size` even values.
+    """
     if is_span(wanted):
         low, high = span(name, wanted)
         return spaced(low, high, size, log and low > 0)

@@ -1,4 +1,7 @@
-"""The analysis `tournament`: every strategy as a rare mutant against every other as resident."""
+"""The analysis `tournament`: every strategy as a rare mutant against every other as resident.
+
+The field is the list of all the strategies that take part.
+"""
 
 from typing import Any, Unpack
 
@@ -28,7 +31,7 @@ from adaptive.results.tournament import Tournament
 from adaptive.results.verdicts import FAILS, NEUTRAL
 
 _MAX_NOTES = 10
-"""The most notes on single residents that a result keeps, so that a large field doesn't bury the answer."""
+"""The greatest number of notes about individual residents that a result keeps, so that they don't bury the answer."""
 
 
 @analysis

@@ -1,4 +1,10 @@
-"""The analysis `track`: diagrams of evolutionary outcomes against one or two parameters."""
+"""The analysis `track`: diagrams of evolutionary outcomes against one or two parameters.
+
+The end state of evolution is the set of types at which evolution stops. It is found with assembly: whenever evolution
+stops, the best invader is added, until nothing invades. An event is a qualitative change of the end state as a
+parameter changes, such as a branching, an invasion or an extinction. A line is one pass along the first parameter, with
+any second parameter held fixed.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -24,10 +30,16 @@ from adaptive.invasion.traits import Ranges
 from adaptive.results.track import Track
 
 _DEFAULT_GRID = 21
-"""The values along the first parameter whose spacing is the longest step. Events that cancel within one are missed."""
+"""The default number of evenly spaced values of the first parameter. No step is longer than their spacing.
+
+Two events that undo each other within one step are missed.
+"""
 
 _DEFAULT_LINES = 7
-"""The values of the second parameter. Each costs a whole line, and a region that no line meets is missed."""
+"""The default number of values of the second parameter. Each costs a whole line.
+
+A region of the diagram that lies wholly between two lines can be missed.
+"""
 
 
 @analysis
@@ -46,6 +58,8 @@ def track(
 ) -> Track:
     """Follow the end state of evolution, with all its types, as a parameter changes from one value to another.
 
+    An event is a qualitative change of that state, such as a branching, an invasion or an extinction.
+
     parameters: name -> (from, to) or "FROM:TO". With two, the first is tracked at several values of the second, and
         the events are joined into the boundaries of regions.
     grid: with one parameter, no step is longer than the spacing of this many even values (21). With two, it is the
@@ -53,9 +67,10 @@ def track(
     log: use a log scale for each parameter and trait whose range is above 0.
     mutation, max_types, max_moves: as in `evolve`.
 
-    The residents first evolve, with assembly. Their singular coalition is then followed by pseudo-arclength
-    continuation, on equilibria and cycles, and each event is located as the root of its own test. On chaos and
-    noise, evolution is run at each value of the grid, and an event is known only to lie between two of them.
+    The residents first evolve with assembly: whenever evolution stops, the best invader is added, until nothing
+    invades. On equilibria and cycles, the resulting singular coalition is then followed by pseudo-arclength
+    continuation, and each event is located as the root of a test function for its kind. On chaos and noise, evolution
+    is run at each value of the grid, and an event is known only to lie between two of those values.
     """
     study = Study.of(scenario, options, communal=True)
     if not isinstance(parameters, Mapping) or len(parameters) not in (1, 2):
@@ -127,6 +142,8 @@ def _read_ends(name: str, parameter_range: Any) -> tuple[float, float]:
 
 
 def _require_continuous(study: Study, name: str, low: float, high: float) -> None:
-    """Raise InputError unless the model accepts both ends of a parameter's range, and a fraction between them."""
+    """Raise InputError unless the model accepts both ends of a parameter's range, and a non-integer between them."""
+    # Continuation can't follow a parameter that must be a whole number. The midpoint might happen to be whole, so
+    # the value between the ends is placed at an irrational share of the range, 1 / pi.
     for value in (low, high, low + (high - low) / math.pi):
         study.varied({name: value})

@@ -1,4 +1,4 @@
-"""The checks and choices of evolving traits that `singular`, `evolve`, `sweep` and `track` share."""
+"""Choosing and checking the traits that evolve, for `singular`, `evolve`, `sweep` and `track`."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -13,7 +13,12 @@ from adaptive.invasion.traits import Ranges, Trait, choose_traits, held_fixed, o
 
 
 class TraitSetup(NamedTuple):
-    """A study whose residents have the evolving traits, those traits in order of species, and notes on scales."""
+    """What `set_up_traits` returns.
+
+    study: the study, with residents whose strategies have the evolving traits.
+    traits: the evolving traits, sorted by species.
+    notes: any notes on the option `log`, which can't apply to a range that isn't above 0.
+    """
 
     study: Study
     traits: list[Trait]
@@ -30,21 +35,25 @@ def set_up_traits(
     mutation: Mutation = None,
     parameter_ranges: Mapping[str, tuple[float, float]] | None = None,
 ) -> TraitSetup:
-    """Choose the evolving traits, and give each its range, its scale and its mutational covariances.
+    """Choose the evolving traits, and give each its range, its linear or log scale, and its mutational covariances.
 
-    names, ranges, options, log, mutation: the user's arguments, as `singular` describes `traits`, `range` and the rest.
-    parameter_ranges: the (low, high) of any parameters that are varied, to which `log` applies too.
+    names, ranges: the user's arguments `traits` and `range`, which `singular` describes.
+    options, log, mutation: the user's arguments of the same names.
+    parameter_ranges: the (low, high) of each parameter that the analysis varies. `log` applies to these ranges too.
     """
     study, traits = choose_traits(study, names, ranges, options)
     traits, notes = on_log_scale(traits, log, parameter_ranges)
-    traits = with_mutation(study, traits, mutation)  # A matrix follows the user's order, so this precedes the sorting.
+    # A covariance matrix lists the traits in the user's order, so it must be read before they are sorted by species.
+    traits = with_mutation(study, traits, mutation)
     return TraitSetup(study, in_species_order(traits), notes)
 
 
 def require_not_varied(study: Study, traits: Sequence[Trait], varied: Collection[str], verb: str) -> None:
-    """Refuse an evolving trait that is among the `varied` names, unless the model has a parameter of that name.
+    """Refuse to let a trait evolve if the analysis also varies it as a parameter.
 
-    `verb` is the analysis's word for "varied", for the message.
+    varied: the names that the analysis varies. If a parameter of the model shares a trait's name, the name here means
+        the parameter, and so there is no conflict.
+    verb: "swept" or "varied", for the error message.
     """
     for trait in traits:
         if trait.name in varied and trait.name not in parameters(study.scenario.model):
@@ -52,7 +61,11 @@ def require_not_varied(study: Study, traits: Sequence[Trait], varied: Collection
 
 
 def trait_inputs(study: Study, traits: Sequence[Trait], with_held: bool = True) -> dict[str, Any]:
-    """Return the entries of a result's `inputs` that describe the evolving traits, and the residents' other traits."""
+    """Return the entries of a result's `inputs` that describe the traits.
+
+    "ranges" has each evolving trait's range, and "owners" its species. "held" has the values of the residents' traits
+    that don't evolve, and is included only if `with_held`.
+    """
     inputs: dict[str, Any] = {
         "ranges": {trait.label: (trait.low, trait.high) for trait in traits},
         "owners": species_of_traits(study, traits),

@@ -1,7 +1,11 @@
-"""Options that an analysis accepts but has no use for. Each is named in a note, so that none is silently ignored.
+"""Finding the options that a user gave but that have no effect, so that a note can name each of them.
 
-Such an option is called idle. The table of analyses says which numerical options an analysis can use at all. Whatever
-depends on its other arguments is in its `OptionRules`, which its own file passes to `@analysis`.
+Such an option is called idle. Its reason is the clause that ends the note, as in "`samples` (--samples) has no effect:
+a map is recorded at every step."
+
+The table of analyses (`core/analysis_table.py`) says which numerical options, such as `steps` and `jobs`, an analysis
+can ever use. Where the use of an option depends on the other arguments, the analysis says so in an `OptionRules`, which
+it passes to `@analysis`.
 """
 
 import importlib
@@ -17,7 +21,7 @@ Arguments = Mapping[str, Any]
 """The arguments of one call of an analysis, by name, without the scenario."""
 
 Reasons = dict[str, str]
-"""For each option that would be idle if it were given, the reason, as the second half of a sentence."""
+"""A map from an option's name to why it has no effect. It may include options that the user didn't give."""
 
 _WHY_NEVER_USED = {
     **dict.fromkeys(SETTLING, "runs for its `duration`, and looks for no attractor"),
@@ -26,7 +30,10 @@ _WHY_NEVER_USED = {
     "jobs": "shares out no work",
     "checkpoint": "keeps no checkpoint",
 }
-"""For each numerical option, what to say of an analysis that can't use it. The analysis's name goes in front."""
+"""For each numerical option, why it has no effect in an analysis that never uses it.
+
+In the note, the analysis's name goes in front, as in "`simulate` shares out no work".
+"""
 
 _IRREGULAR_FLAGS = {
     "mutants": "--mutant",
@@ -48,17 +55,19 @@ _SWITCHED_OFF = {
     "singular": False,
     "assemble": False,
 }
-"""For each option that is true or false, the value that asks for nothing and so needs no note."""
+"""For each boolean option, the value that asks for nothing special. An option with this value never gets a note."""
 
 
 class OptionRules(NamedTuple):
-    """How the options that one analysis uses depend on its arguments.
+    """The rules that say which options one analysis uses. The first three are functions of a call's arguments.
 
-    idle: returns the reasons that are peculiar to this analysis.
-    is_random: true if the analysis draws at random even from a single start of a model without noise.
-    has_individuals: true if it simulates individuals, which is work for `jobs` and `checkpoint`. Unlike the other
-        rules, this one may be called before the analysis has checked its arguments.
-    picks_attractor: whether it studies only the attractor that its argument `attractor` picks.
+    idle: returns the options that have no effect in this call, each with its reason. It need not cover the numerical
+        options, which this module checks for every analysis.
+    is_random: returns True if the analysis uses random numbers, and so `seed`, even when the model has no noise and
+        only one start is tried.
+    has_individuals: returns True if the analysis simulates individuals, in which case it also uses `jobs` and
+        `checkpoint`. Unlike the other rules, this one may be called before the analysis has checked its arguments.
+    picks_attractor: True if the analysis studies only one attractor, chosen by its argument `attractor`.
     """
 
     idle: Callable[[Arguments, Scenario], Reasons] = lambda arguments, scenario: {}
@@ -76,10 +85,10 @@ def usable_options(analysis: str, arguments: Arguments) -> tuple[str, ...]:
 
 
 def idle_option_notes(analysis: str, arguments: Arguments, scenario: Scenario) -> dict[str, str]:
-    """Return a note for each of the `arguments` that can make no difference to the named analysis, by option.
+    """Return a map from option to note, for each of the `arguments` that can't affect the named analysis.
 
-    Call this only after the analysis has accepted the arguments. An option that only this run's attractors make idle,
-    as an equilibrium does `tolerance`, counts as used.
+    Call this only after the analysis has accepted the arguments. The attractors that were found are not considered. For
+    example, `tolerance` gets no note even if the attractor is an equilibrium, which has no sampling error to reduce.
     """
     arguments = requested(arguments)
     reasons = _idle_numerical_options(analysis, arguments, scenario)
@@ -92,14 +101,14 @@ def idle_option_notes(analysis: str, arguments: Arguments, scenario: Scenario) -
 
 
 def requested(arguments: Arguments) -> dict[str, Any]:
-    """Return the arguments that ask for something: those that are neither None nor switched off."""
+    """Return the arguments that ask for something: those whose value is neither None nor the one in `_SWITCHED_OFF`."""
     return {
         name: value for name, value in arguments.items() if value is not None and value is not _SWITCHED_OFF.get(name)
     }
 
 
 def no_effect_note(option: str, reason: str) -> str:
-    """Return the note on an idle option, which names it both as in Python and as in the command."""
+    """Return the note that an option has no effect. It gives the option's name in Python, and its flag if any."""
     if option in _WITHOUT_FLAG:
         return f"`{option}` has no effect: {reason}."
     flag = _IRREGULAR_FLAGS.get(option, f"--{option.replace('_', '-')}")
@@ -114,7 +123,7 @@ def _rules_of(analysis: str) -> OptionRules:
 
 
 def _idle_numerical_options(analysis: str, arguments: Arguments, scenario: Scenario) -> Reasons:
-    """Return the reasons for numerical options that the analysis can use, but not with this model and arguments."""
+    """Return the numerical options that have no effect with this particular model and arguments, and why."""
     rules = _rules_of(analysis)
     settings = {**scenario.settings, **arguments}
     reasons = {}
@@ -132,28 +141,35 @@ def _idle_numerical_options(analysis: str, arguments: Arguments, scenario: Scena
     return reasons
 
 
-# Parts of rules that several analyses share.
+# Functions that several analyses use in their `OptionRules`.
 
 
 def always(arguments: Arguments, scenario: Scenario) -> bool:
-    """Return True. This is the rule `is_random` of an analysis that draws at random whatever its arguments."""
+    """Return True. An analysis that always uses random numbers passes this function as `OptionRules.is_random`."""
     return True
 
 
 def idle_without_individuals(needed: str) -> Reasons:
-    """Return the reasons for the options of individuals where none are simulated. `needed` says what would do so."""
+    """Return why `size` and the related options have no effect when no individuals are simulated.
+
+    `needed` names what the user must give to have individuals simulated, such as "the method `individuals`".
+    """
     return dict.fromkeys(("size", "replicates", "mutation_rate", "turnover"), f"it needs {needed}")
 
 
 def idle_with_individuals(scenario: Scenario) -> Reasons:
-    """Return the reasons for the options of individuals where these are simulated."""
+    """Return the options that have no effect even though individuals are simulated, and why: `turnover`, in a map."""
     if scenario._spec.continuous:
         return {}
     return {"turnover": "in a map all individuals are replaced at each step"}
 
 
 def idle_resident(analysis: str, arguments: Arguments, scenario: Scenario) -> Reasons:
-    """Return the reason for a `resident` that only fixes its species' one action, where the analysis varies that."""
+    """Return why `resident` has no effect, if the analysis overwrites all that it sets. Otherwise return {}.
+
+    That happens when the species has one action, both the given and the default residents are fixed strategies, and
+    that action is the trait that the analysis varies.
+    """
     species_spec = _studied_species(arguments, scenario)
     if "resident" not in arguments or len(species_spec.actions) > 1:
         return {}
@@ -167,12 +183,16 @@ def idle_resident(analysis: str, arguments: Arguments, scenario: Scenario) -> Re
 
 
 def studied_residents(arguments: Arguments, scenario: Scenario) -> list[Any]:
-    """Return the resident types of the studied species, as the arguments or else the scenario give them."""
+    """Return the studied species' residents: those in the argument `resident`, or else the scenario's defaults."""
     return several(arguments.get("resident")) or scenario._defaults(_studied_species(arguments, scenario).name)
 
 
 def possible_traits(arguments: Arguments, scenario: Scenario) -> list[str]:
-    """Return the traits that the arguments or the scenario name, or else all that might be chosen by default."""
+    """Return the names of the traits that the analysis may vary.
+
+    These are the traits named in the arguments, or else in the scenario. If neither names any, they are all the traits
+    of the first resident, or the species' actions if there is no resident.
+    """
     named = as_names(arguments.get("trait") or arguments.get("traits") or scenario.traits)
     if named:
         return named
