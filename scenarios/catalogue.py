@@ -18,7 +18,10 @@ _MODULES = (
     *(f"papers.{paper}.model" for paper in PAPERS[1:]),
     *(f"classics.{name}" for name in ("competition", "maps", "life_histories", "games", "pulses")),
 )
-"""The modules whose `SCENARIOS` are built in. Kaitala's come from the module that adds their analyses."""
+"""The modules whose `SCENARIOS` are built in.
+
+Kaitala's scenarios come from `showcase.py`, which adds default analyses to those of its `model.py`.
+"""
 
 
 @functools.cache

@@ -1,4 +1,7 @@
-"""The function `get`, which makes a `Scenario` of a name or a file. `scenarios.toml_files` defines a document."""
+"""The function `get`, which makes a `Scenario` from a name or a file.
+
+A document is the content of a scenario file as plain data, with its strategies still as text (`toml_files.py`).
+"""
 
 import contextlib
 import os
@@ -22,7 +25,7 @@ from scenarios.toml_files import SETTING_KEYS, STRATEGY_KEYS, VARIED_KEYS, Docum
 from strategies.parsing import parse
 
 _PYTHON_MODEL = re.compile(r"(?P<file>.+\.py)(?::(?P<name>\w+))?", re.IGNORECASE)
-"""A model that is given as FILE.py or FILE.py:NAME."""
+"""Matches a model that is given as FILE.py or FILE.py:NAME."""
 
 
 def get(scenario: str | os.PathLike[str]) -> Scenario:
@@ -36,7 +39,7 @@ def build_scenario(document: Document) -> Scenario:
     scenario = _with_values(base, document)
     scenario = _with_named_strategies(scenario, document.get("strategies", {}))
     scenario = _with_residents_and_mutants(scenario, document)
-    if _changes_family(document, base):
+    if _changes_family(document, base):  # A `Showcase`'s arguments suit only the base's own traits and resident.
         analyses = {
             name: {} if isinstance(arguments, Showcase) else arguments for name, arguments in scenario.analyses.items()
         }
@@ -52,7 +55,8 @@ def build_scenario(document: Document) -> Scenario:
 def read_arguments(written: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:
     """Return an analysis's arguments as Python takes them, from the form that they have in a document.
 
-    Strategies are read from their text, a saved result gives its last types, and a parameter's range becomes a tuple.
+    Strategies are parsed from their text. The folder of an `evolve` result is replaced by the types at the end of that
+    run. A parameter's range becomes a tuple.
     """
     arguments, notes = expand_folders(written, scenario)
     for note in notes:
@@ -68,7 +72,7 @@ def read_arguments(written: Mapping[str, Any], scenario: Scenario) -> dict[str, 
 
 
 def _varied_values(name: str, values: Any) -> Any:
-    """Return a parameter's values, with a table of `from` and `to` as a tuple. Text and lists are kept as they are."""
+    """Return a parameter's range as a tuple, if it is a TOML table of `from` and `to`. Text and lists are unchanged."""
     if not isinstance(values, Mapping):
         return values
     if values.keys() != {"from", "to"}:
@@ -116,7 +120,10 @@ def _with_named_strategies(scenario: Scenario, texts: Mapping[str, str]) -> Scen
 
 
 def _read_for_any_species(text: str, scenario: Scenario) -> Strategy:
-    """Return the strategy in `text` for the first evolving species that it suits, or raise the first one's error."""
+    """Parse `text` as a strategy of the first evolving species that it suits.
+
+    If it suits none, raise the error that it gave for the first species.
+    """
     evolving = [species_spec.name for species_spec in scenario._spec.species if species_spec.actions]
     errors = []
     for species in evolving:

@@ -1,7 +1,7 @@
 """The function `run`, and the plans that it and the command carry out.
 
 A plan names some analyses, each with its keyword arguments. Overrides are the options that the user gives for the whole
-run. Each goes to every analysis that takes it.
+run. Each override goes to every analysis that takes it, and replaces the scenario's own value.
 """
 
 import dataclasses
@@ -26,9 +26,10 @@ AnalysisPlan = dict[str, dict[str, Any]]
 
 
 class Showcase(dict[str, Any]):
-    """The arguments of an analysis, where a built-in scenario has chosen them to show one family of strategies.
+    """Arguments that a built-in scenario gives an analysis in order to show one trait, such as Kaitala's `perception`.
 
-    They suit only that family. All are dropped if the user names other traits, or gives a resident that has traits.
+    The arguments suit only that trait. They are kept if the user names exactly that trait. They are all dropped if the
+    user names any other trait, or names none but gives a resident that has traits.
     """
 
 
@@ -79,8 +80,8 @@ def resident_has_traits(scenario: Scenario, options: Arguments) -> bool:
 def plan_for(scenario: Scenario, overrides: Arguments, has_traits: bool = True) -> AnalysisPlan:
     """Return the scenario's analyses, each with those of `overrides` that it takes.
 
-    `has_traits` is what `resident_has_traits` says of the overrides. It is an argument because their strategies may
-    still be unread text here.
+    `has_traits` is the result of `resident_has_traits` for these overrides. The caller supplies it, because the
+    strategies in `overrides` may still be text that has not been parsed.
     """
     analyses = scenario.analyses or {name: {} for name in _default_analyses(scenario, overrides)}
     check_plan(analyses)
@@ -118,17 +119,23 @@ def _check_overrides(overrides: Arguments) -> None:
 
 
 def _showcase_applies(showcase: Showcase, overrides: Arguments, has_traits: bool) -> bool:
-    """True if the overrides leave the family of strategies that a showcase was written for."""
+    """True if a showcase's arguments should be kept, given the user's overrides.
+
+    If the user names traits, they must be exactly the showcase's one trait. Otherwise the arguments are kept unless the
+    user gives a resident that has traits of its own, which `has_traits` tells.
+    """
     traits = as_names(overrides.get("traits") or overrides.get("trait"))
     if traits:
-        return traits == [showcase.get("trait") or showcase["traits"]]
+        showcase_trait = showcase.get("trait") or showcase["traits"]  # The key depends on the analysis.
+        return traits == [showcase_trait]
     return not ("resident" in overrides and has_traits)
 
 
 def _with_overrides(analysis: str, defaults: Arguments, overrides: Arguments) -> dict[str, Any]:
-    """Return an analysis's arguments: its `defaults`, and the overrides that it takes under either name.
+    """Return an analysis's arguments: its `defaults`, updated with the overrides that it accepts.
 
-    An analysis of one `trait` gets the first of `traits`, and one of `strategies` gets the `mutants`.
+    Two overrides are also passed on under another name. An analysis that takes a single `trait` gets the first of
+    `traits`. An analysis that takes `strategies` gets the `mutants`.
     """
     valid = keywords(analysis)
     arguments = with_identifiers(defaults) | {key: value for key, value in overrides.items() if key in valid}
@@ -143,7 +150,11 @@ def _with_overrides(analysis: str, defaults: Arguments, overrides: Arguments) ->
 
 
 def _can_study_resident(analysis: str, is_none: bool, has_traits: bool) -> bool:
-    """True if the named analysis can study the user's resident, which may be `none` or may have no traits."""
+    """True if the named analysis can study the resident that the user gave.
+
+    is_none: whether that resident is `none`, the empty habitat.
+    has_traits: whether that resident has traits that an analysis could vary.
+    """
     row = ANALYSES[analysis]
     if is_none:
         return not row.needs_resident
@@ -153,7 +164,10 @@ def _can_study_resident(analysis: str, is_none: bool, has_traits: bool) -> bool:
 
 
 def trait_of_pip(scenario: Scenario, arguments: Arguments) -> str:
-    """Return the name of the trait that a PIP with these arguments will be over, with its species if there are more."""
+    """Return the name of the trait on the axes of a PIP with these arguments.
+
+    In a model with several species, the name has the form SPECIES:TRAIT.
+    """
     from adaptive.ecology.setup.study import Study
     from adaptive.invasion.traits import choose_traits
 
@@ -205,7 +219,10 @@ def carry_out(
 
 
 def _marked_if_alike(pip: Pip, singular: Any) -> Pip:
-    """Return a PIP with the points of a result of `singular` marked, if that has the same trait and single resident."""
+    """Return the PIP with the points of `singular`, a result of that analysis, marked on it.
+
+    The PIP is returned unchanged unless both results are for the same trait and the same single resident.
+    """
     same_residents = all(pip.inputs[key] == singular.inputs[key] for key in ("residents", "species"))
     is_coalition = singular.profile is not None
     if same_residents and not is_coalition and list(singular.ranges) == [pip.trait]:
@@ -214,7 +231,11 @@ def _marked_if_alike(pip: Pip, singular: Any) -> Pip:
 
 
 def _withheld_override_notes(plan: AnalysisPlan, overrides: Arguments) -> list[str]:
-    """Return notes on the overrides that `plan_for` gave to no analysis, gave only in part, or held back from some."""
+    """Return notes on the overrides that the plan doesn't use in full.
+
+    There are three cases: no analysis takes the option; only the first of several `traits` is used; or some analyses
+    can't study the given `resident`, and use the scenario's instead.
+    """
     planned = {option for arguments in plan.values() for option in arguments}
     taken = {*planned, "resident"}  # The resident has a note of its own, below.
     if "trait" in planned:

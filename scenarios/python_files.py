@@ -12,7 +12,7 @@ from strategies.files import load_module, own_names
 
 
 def scenario_in_file(path: Path, name: str | None) -> Scenario:
-    """Return the scenario or model called `name` in a Python file, or for None the file's only one.
+    """Return the scenario or model called `name` in a Python file. If `name` is None, the file must have just one.
 
     The strategies that the file defines join the scenario's, under their names in the file.
     """

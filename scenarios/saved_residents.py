@@ -17,11 +17,15 @@ from scenarios.toml_files import SAVED_NAME, Document, read_document
 from strategies.parsing import file_in, parse
 
 _TRAILING_TRAITS = re.compile(r"\(.*\)\s*$")
-"""The brackets at the end of a strategy such as `rule(r=0.4)`."""
+"""Matches the brackets at the end of a strategy's text, such as `(r=0.4)` in `rule(r=0.4)`."""
 
 
 def expand_folders(arguments: Mapping[str, Any], scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
-    """Replace each folder in an analysis's `resident` by the types at the end of its run. Also return any notes."""
+    """Return an analysis's arguments, and any notes, after reading each folder that is given as a `resident`.
+
+    Such a folder holds a saved result of `evolve`. It is replaced by the types that were present at the end of that
+    run.
+    """
     residents = several(arguments.get("resident"))
     if not any(saved_residents.is_folder(resident, scenario) for resident in residents):
         return dict(arguments), []
@@ -44,7 +48,7 @@ def expand_folders(arguments: Mapping[str, Any], scenario: Scenario) -> tuple[di
 
 
 def _restore_strategy(saved: Mapping[str, Any], species: str, scenario: Scenario, document: Document) -> str | Strategy:
-    """Return one saved type as text, or as a strategy if no text gives it.
+    """Return a saved type's strategy as text such as `rule(r=0.4)`, or as a `Strategy` if it can't be written so.
 
     `document` is the scenario file in the result's folder, which shows how that run's strategies were written.
     """
@@ -59,7 +63,7 @@ def _restore_strategy(saved: Mapping[str, Any], species: str, scenario: Scenario
 
 
 def _strategy_texts(document: Document) -> Iterator[str]:
-    """Yield the strategies in a scenario file from which its `evolve` may have started."""
+    """Yield the text of each resident and named strategy in a scenario file. Its `evolve` began with some of these."""
     evolve_arguments = document.get("analyses", {}).get("evolve", {})
     for table in (evolve_arguments, document):
         yield from several(table.get("resident"))
@@ -69,16 +73,18 @@ def _strategy_texts(document: Document) -> Iterator[str]:
 
 
 def _with_traits(text: str, traits: Mapping[str, float], scenario: Scenario, species: str) -> str | Strategy:
-    """Return the strategy that `text` describes, with other values of its traits.
+    """Return the strategy that `text` describes, with its traits set to the values in `traits`.
 
-    The result is text if that reads back with exactly these values, and otherwise a strategy.
+    The result is the edited text, if parsing that gives exactly these values. Otherwise it is a `Strategy`.
     """
     if not traits:
         return text
+    # A formula has "=" before any bracket, as in `f0=min(1,X/k),k=200`. A name such as `rule(r=0.4)` doesn't.
     is_formula = "=" in text.partition("(")[0] and not file_in(text)
     if is_formula:
         changed = text
         for name, value in traits.items():
+            # This matches `,k=200` in `f0=min(1,X/k),k=200`, but not the comparison `k==200`. Group 1 is the separator.
             assignment = rf"(^|[,;])\s*{re.escape(name)}\s*=(?!=)[^,;]*"
             changed = re.sub(assignment, rf"\g<1>{name}={value!r}", changed)
     else:

@@ -53,7 +53,7 @@ _KEY_TYPES: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(_TABLE_KEYS, (dict, "a table")),
     "analyses": (dict | list, "a table, or a list of names"),
 }
-"""Each key of a document, in the order in which they are written, with its type and the words for that type."""
+"""Each key that a document may have, with its type and that type's name in errors. Keys are written in this order."""
 
 _OFTEN_MISPLACED = ("model", "resident", "mutants", "traits", "seed", "analyses")
 """Keys that belong at the top of a file. TOML puts any that is written below a table's heading into that table."""
@@ -108,7 +108,7 @@ def _read_checked(path: Path) -> Document:
 
 
 def _resolve_result(resident: str, folder: Path, document: Document) -> str:
-    """Return a resident's text, or its absolute path if it names a saved result relative to `folder`.
+    """Return the absolute path of the saved result that `resident` names relative to `folder`, or else `resident`.
 
     The name of a strategy is never taken for a path.
     """
@@ -161,9 +161,10 @@ def _check_type(key: str, value: Any) -> None:
 
 
 def map_texts(value: Any, change: Callable[[str, str | None], Any], key: str | None = None) -> Any:
-    """Return a text, or a list or table of texts, with `change(text, key)` in place of each. All else is kept.
+    """Return `value` with each string in it replaced by `change(text, key)`. Anything that isn't a string is kept.
 
-    `key` is that of the table's entry which holds the text, such as a species in `others`, or None outside any table.
+    `value` may be a string, a list or a TOML table. `key` is the name of the table's entry that holds the string, such
+    as a species in `others`. Outside any table it is None.
     """
     if isinstance(value, Mapping):
         return {name: map_texts(entry, change, name) for name, entry in value.items()}
@@ -173,7 +174,7 @@ def map_texts(value: Any, change: Callable[[str, str | None], Any], key: str | N
 
 
 def map_paths(document: Document, new_path: Callable[[str], Path]) -> Document:
-    """Return a document, or an analysis's arguments, in which each file of a model or strategy is `new_path(file)`."""
+    """Return a document, or an analysis's arguments, with each model's or strategy's path changed by `new_path`."""
 
     def change(text: str, _key: str | None) -> str:
         file = file_in(text)
@@ -197,7 +198,7 @@ def with_absolute_paths(document: Document) -> Document:
 
 
 def toml_text(document: Document, scenario: Scenario, comment: str = "") -> str:
-    """Return a document as TOML, below a comment. What it leaves to defaults is filled in from its built `scenario`."""
+    """Return a document as TOML, below a comment. Missing keys come from the `scenario` that was built from it."""
     fields = ("name", "description", "resident", "mutants", "traits", "start", "others", "ranges")
     defaults = _toml_data({"seed": 0, **scenario.settings, **{key: getattr(scenario, key) for key in fields}})
     values = {key: value for key, value in defaults.items() if value != []}
@@ -211,7 +212,7 @@ def toml_text(document: Document, scenario: Scenario, comment: str = "") -> str:
 def plan_as_toml_data(plan: Mapping[str, Mapping[str, Any]]) -> Document:
     """Return a plan as the table `analyses` of a document.
 
-    TOML has no tuples, and a list means listed values, so a parameter's range becomes a table with `from` and `to`.
+    A parameter's range becomes a table with `from` and `to`. TOML has no tuples, and a list would mean just two values.
     """
     data: Document = _toml_data(plan)
     for analysis, arguments in plan.items():
@@ -223,9 +224,10 @@ def plan_as_toml_data(plan: Mapping[str, Mapping[str, Any]]) -> Document:
 
 
 def _toml_data(value: Any) -> Any:
-    """Return a value as TOML can hold it, or None if it has no such form and is left for the model to supply.
+    """Return a value as data that TOML can hold, or None if TOML can't hold it, as with a Python function.
 
-    A table leaves out the entries that have no such form. A list with any such entry has none itself.
+    Such values are left out of the file, and so come from the model's own definition when the file is read. A mapping
+    loses only those entries. A list that contains any of them becomes None as a whole.
     """
     if isinstance(value, Fixed):
         return ",".join(f"{name}={amount!r}".removesuffix(".0") for name, amount in value.traits.items())

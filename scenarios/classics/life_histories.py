@@ -1,4 +1,4 @@
-"""Life histories whose ESS is a rule: of a forecast, of the plant's own size, and of the time of year."""
+"""Life histories whose ESS is a rule. Its cue is a forecast, the plant's own size, or the time of year."""
 
 import math
 from dataclasses import dataclass

@@ -7,7 +7,10 @@ from scenarios.cli.commands import app
 from scenarios.cli.terminal import end_stdout
 
 _OBJECTS_PER_COLLECTION = 50_000
-"""How many new objects start a garbage collection. At Python's 700, collecting takes a tenth of a short command."""
+"""The number of new objects that triggers a garbage collection.
+
+At Python's default of 700, collecting takes a tenth of the time of a short command.
+"""
 
 
 def main() -> None:

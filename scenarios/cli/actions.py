@@ -1,6 +1,7 @@
 """What the commands `list`, `show`, `new` and `reproduce` do.
 
-Each function takes the command's name, the notes on how it was typed, and then the options that were given.
+Each command's function takes the command's name, any notes on the command line (such as a repeated flag), and then the
+options that were given. A document is the content of a scenario file, as plain data.
 """
 
 import os
@@ -49,7 +50,7 @@ def document_with_changes(source: str, changes: list[str] | None) -> toml_files.
 def show(
     command: str, notes: list[str], scenario: str, toml: bool = False, set: list[str] | None = None, json: bool = False
 ) -> None:
-    """Print a scenario in words, or as a scenario file. A user's own model must first take one step."""
+    """Print a scenario in words, or as a scenario file. A user's own model is first run for one step, as a check."""
     from scenarios.cli.explain_scenario import describe_scenario, description_text
 
     document = document_with_changes(scenario, set)

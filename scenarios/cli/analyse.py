@@ -1,7 +1,8 @@
 """What the command `run` and the command of each analysis do: read the input, compute, and print and save the result.
 
-Arguments and plans are kept in two forms. The written form has its strategies as text, and is saved in a scenario file
-that repeats the run. The other has them read in, and is carried out.
+A plan names some analyses, each with its arguments. Arguments and plans are kept in two forms. The written form has its
+strategies as text, and is saved in a scenario file that repeats the run. The parsed form has `Strategy` objects, and is
+the one that is carried out. A document is the content of a scenario file, as plain data.
 """
 
 import hashlib
@@ -32,7 +33,7 @@ def analyse(
 ) -> None:
     """Carry out `run` or one analysis, as `command` says.
 
-    notes: notes on how the command was typed.
+    notes: any notes on the command line, such as that a flag was repeated.
     scenario: the argument SCENARIO.
     unmarked: whether --no-singular was given.
     options: the other options that were given, by their keys in `OPTIONS`.
@@ -82,7 +83,8 @@ def _make_plans(
 ) -> tuple[AnalysisPlan, AnalysisPlan]:
     """Return the plan to carry out, made from `arguments`, and the plan to save, made from their `written` form.
 
-    The command of one analysis takes default arguments only from a TOML file, and not from any other scenario.
+    A command for a single analysis, such as `pip`, takes default arguments only from the `analyses` of a TOML file.
+    It ignores those of a built-in scenario or a Python file.
     """
     if command == "run":
         has_traits = plans.resident_has_traits(scenario, arguments)
@@ -98,7 +100,8 @@ def _plan_singular_points(
 ) -> None:
     """Change both forms of the plan of `pip`, so that a PIP which is saved has its singular points marked.
 
-    Panels find their own points. A single PIP gets them from an added analysis, `singular`.
+    With --vary, `pip` itself finds the points of each panel. For a single PIP, the analysis `singular` is added to the
+    plan. `saves` says whether the result will be saved, and `unmarked` whether --no-singular was given.
     """
     if plan["pip"].get("vary"):
         for arguments in (plan["pip"], written_plan["pip"]):
@@ -130,7 +133,10 @@ def _add_jobs_and_checkpoint(plan: AnalysisPlan, jobs: int | None, checkpoint: P
 
 
 def _has_table_to_pass_back(command: str, result: Any) -> bool:
-    """True if the result holds a rule or an invader that is a table, which another command can take only as a file."""
+    """True if the result has a derived rule, or an invader that is a table.
+
+    Such a result is saved even without --out, since a later command can read a table only from a file.
+    """
     if command == "ess":
         return isinstance(getattr(result.invader, "strategy", None), Table)
     return command == "derive"

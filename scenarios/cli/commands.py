@@ -90,7 +90,7 @@ def _join_ranges(words: list[str]) -> list[str]:
 
 
 class _Command(TyperCommand):
-    """A subcommand that takes a range as two words, and notes any option of one value that is given more than once."""
+    """A subcommand that accepts `--range LOW HIGH` as two words, and notes any repeat of a single-valued option."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Parse as typer does, which keeps only the last of a repeated value, and put notes in `ctx.meta["notes"]`."""
@@ -110,7 +110,7 @@ def _add_command(name: str, summary: str, *, handler: str, arguments: dict[str, 
     """Add a subcommand to `app`.
 
     handler: MODULE.FUNCTION within this package, which is imported only when the command runs. It is called with the
-        command's name, the notes on how it was typed, and each argument and option that was given.
+        command's name, any notes on repeated flags, and each argument and option that was given.
     arguments, options: the annotation of each, by its name in Python. Arguments are required, and options are not.
     """
 
@@ -139,7 +139,7 @@ def _options(*keys: str) -> dict[str, Any]:
 
 
 def _options_of(analysis: str) -> dict[str, Any]:
-    """Return the options of an analysis's command, in the order of its help. The table gives its numerical ones."""
+    """Return the options of an analysis's command, in the order in which --help lists them."""
     row = ANALYSES[analysis]
     numerical = [name for name in row.numerical_options if name in OPTIONS and name not in COMMON]
     resident = "residents" if row.several_residents else "resident"

@@ -22,16 +22,16 @@ from adaptive.ecology.setup.study import Study
 from adaptive.results.text.phrases import listed
 
 _MAX_LISTED = 8
-"""The most names that a sentence lists, and the most pulses that get a sentence each."""
+"""The greatest number of names that a sentence lists. It also limits how many pulses are described one by one."""
 
 _MAX_MATRIX_ENTRIES = 3
 """The most entries that are quoted from a column of a stage matrix."""
 
 _MISSPELT = 0.75
-"""A method's name may be a misspelling of one that the engine calls if their similarity, by difflib, reaches this."""
+"""The similarity, by difflib, at which an unused method's name is taken for a misspelling of one the engine calls."""
 
 _TRIED_TIMES = 24
-"""To see whether an action has any effect, it is tried at this many times of the season, and at as many pulses."""
+"""The number of times in the season, and the greatest number of pulses, at which an action is tested for any effect."""
 
 
 def in_words(spec: ModelSpec) -> list[str]:

@@ -80,7 +80,7 @@ def _strategy_labels(study: Study) -> list[str]:
 
 
 def _label_with_traits(study: Study, name: str) -> str:
-    """Return a named strategy's label with the values of its traits, or only the name if it is another species'."""
+    """Return a named strategy's label with its trait values, or its name if it doesn't suit the studied species."""
     try:
         strategy = study.fit(name)
     except InputError:

@@ -1,4 +1,4 @@
-"""From the texts that were typed after each flag to the arguments of an analysis."""
+"""Converting the text that was typed after each flag into the arguments of an analysis."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from adaptive.core.limits import counted
 from adaptive.results.scales import spaced
 
 _FORM_BY_COUNT = {1: "NAME=NUMBER", 2: "NAME=LOW:HIGH", 3: "NAME=LOW:HIGH:N"}
-"""How a message shows the right way to type a name with this many numbers."""
+"""For error messages: the right way to type a flag's value, keyed by how many numbers it should have."""
 
 
 def written_arguments(command: str, options: dict[str, Any]) -> dict[str, Any]:
@@ -38,7 +38,11 @@ def written_arguments(command: str, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def overridden_flag_notes(options: dict[str, Any]) -> list[str]:
-    """Return notes on flags that others leave without effect: a --range, an earlier --mutation, or a --set."""
+    """Return a note for each flag that another flag overrides.
+
+    A --trait with its own range overrides --range. A later --mutation SHARE overrides an earlier one. --vary overrides
+    a --set of the same parameter.
+    """
     notes = []
     traits = options.get("traits") or [options.get("trait", "")]
     if "range" in options and all("=" in text for text in traits):
@@ -101,7 +105,7 @@ def _range(text: str) -> list[float]:
 
 
 def _mutation(texts: list[str]) -> float | dict[str, float]:
-    """Return each trait's standard deviation from the texts of --mutation, or the last if they are bare numbers."""
+    """Read the texts of --mutation. Return trait -> standard deviation for NAME=SD, or else the last bare number."""
     if any("=" in text for text in texts):
         return _named_numbers("--mutation", texts, form="NAME=SD")
     try:
@@ -131,7 +135,10 @@ def _other_residents(texts: list[str]) -> dict[str, str | list[str]]:
 
 
 def _read_vary(command: str, arguments: dict[str, Any]) -> None:
-    """Replace the texts of --vary in `arguments`. Their key there depends on the command."""
+    """Parse the texts of --vary in `arguments`, in place.
+
+    They arrive under the key "parameters" for `sweep`, "path" for `track`, and "vary" for `pip`.
+    """
     if command == "sweep":
         texts = named_values("--vary", arguments.get("parameters", []))
         log = arguments.get("log", False)
@@ -145,7 +152,7 @@ def _read_vary(command: str, arguments: dict[str, Any]) -> None:
 
 
 def _varied_values(name: str, text: str, log: bool) -> list[float] | dict[str, float]:
-    """Return a parameter's values from A,B,C or LOW:HIGH:N, or its range, as `from` and `to`, from LOW:HIGH.
+    """Parse one parameter of --vary. A,B,C and LOW:HIGH:N give a list, and LOW:HIGH a dict of `from` and `to`.
 
     With `log`, the N values are evenly spaced in their logarithm if they are above 0.
     """
@@ -167,7 +174,7 @@ def _varied_values(name: str, text: str, log: bool) -> list[float] | dict[str, f
 def _panel_values(name: str, text: str) -> list[float] | list[str] | dict[str, float]:
     """Return a parameter's range or values for the panels of a PIP. Listed values that aren't all numbers stay text.
 
-    The model converts and checks these, so they may be words, or true or false.
+    Such text may be a word, or true or false. The model converts and checks it later.
     """
     if ":" in text:
         return _varied_values(name, text, log=False)
@@ -186,7 +193,8 @@ def _trait_ranges(texts: list[str]) -> dict[str, list[float]]:
 def _read_traits(command: str, arguments: dict[str, Any]) -> None:
     """Replace the texts of a repeated --trait in `arguments` by names and ranges.
 
-    A trait without a range of its own gets that of --range. In `ess` the flag gives only ranges.
+    A trait without a range of its own gets that of --range. In `ess`, --trait chooses no traits: it only gives ranges
+    to those of the --within strategy.
     """
     texts = arguments["traits"]
     ranges = _trait_ranges(texts)

@@ -135,7 +135,10 @@ OPTIONS: dict[str, Any] = {
         "A panel for each value, which may be text; or NAME=LOW:HIGH[:N] for N panels (3). Once or twice.",
     ),
 }
-"""Each option by its key, which is its name in Python. Keys share a flag if commands read it differently."""
+"""Each option's annotation, by the option's name in Python.
+
+Several names have the same flag where commands read that flag differently, as with --vary.
+"""
 
 NUMERICAL = ("steps", "transient", "starts", "seed", "jobs", "scheduler")
 """The numerical options that every analysis accepts. The table of analyses says which take `--tolerance` too."""

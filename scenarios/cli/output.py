@@ -21,7 +21,7 @@ _RESULTS = Path("results")
 """The folder in which a result gets a new folder of its own, unless --out is given."""
 
 _MAX_NAME_LENGTH = 80
-"""The most characters in the name of a new folder, before any number. File systems limit the length of a name."""
+"""The greatest length of a new folder's name, not counting a suffix such as "-2". File systems limit the length."""
 
 _PLOT_OPTIONS = ("heat", "dpi", "columns", "style")
 
@@ -34,7 +34,8 @@ def command_line() -> str:
 class Output:
     """The printing and saving of one command's result.
 
-    Making one removes the options on output from `options`, and checks them before any work is done.
+    The constructor removes the output options, such as --out and --json, from `options`. It checks them at once, so
+    that a mistake is reported before any work is done.
 
     notes: the notes to add to the result. The command may append to them.
     json: whether to print JSON in place of sentences.
@@ -58,20 +59,30 @@ class Output:
         return bool(self._folder or self._new_folder_name)
 
     def save_by_default(self, name: str, command: str) -> None:
-        """Unless --out was given, have the result saved in a new folder, named for a scenario or paper and command."""
+        """Arrange to save the result even without --out, in a new folder named after `name` and `command`.
+
+        `name` is that of the scenario or the paper. If --out was given, nothing changes.
+        """
         if self._folder is None:
             words = name if command == "run" else f"{name}-{command}"
             self._new_folder_name = re.sub(r"[^\w-]+", "-", words)[:_MAX_NAME_LENGTH].strip("-") or command
             check_folder(_RESULTS)
 
     def announce(self, part: Result) -> None:
-        """Print the answer that the result will open with, while its other parts are still to be computed."""
+        """Print the answer of one finished analysis early, while the others are still to be computed.
+
+        The full result will begin with the same text, which `deliver` then doesn't print again.
+        """
         self._announced = paragraphs(part._answer()) + "\n"
         with contextlib.suppress(BrokenPipeError):
             print(self._announced, end="", flush=True)
 
     def deliver(self, result: Result, files: dict[str, bytes], report: bool) -> None:
-        """Print the result with the command's notes. If it is to be saved, save it with `files` and any `report`."""
+        """Print the result with the command's notes, and save it if `saves` is true.
+
+        files: further files to save with it, by their paths within the folder.
+        report: whether to save an HTML report too.
+        """
         notes = [*result.notes, *self.notes]
         if not self.saves:
             idle = ["format", *self._plot_options] if self._formats else list(self._plot_options)

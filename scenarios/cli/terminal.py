@@ -16,7 +16,7 @@ import typer
 from adaptive.core.errors import InputError
 
 FAILED = 1
-"""The exit status when the machine fails the command, as with a full disk or no more memory."""
+"""The exit status for a failure of the system, such as a full disk or a lack of memory."""
 
 BAD_INPUT = 2
 """The exit status for a mistake in the user's command, files or model."""

@@ -17,14 +17,14 @@ _KIND_IN_WORDS = {
 }
 
 _MATHTEXT = re.compile(r"(?<!\\)\$(.+?)(?<!\\)\$")
-"""Mathematics in a label, between dollar signs that aren't escaped."""
+"""Matches mathematics in a label, between dollar signs that aren't escaped, such as `$f_0$`."""
 
 
 def model_section(inputs: Mapping[str, Any], value_text: Callable[[Any], str]) -> dict[str, list[Any]]:
     """Return the section's "paragraphs", and its "tables" as pairs of a header and rows.
 
-    `value_text` writes a parameter's value. A result that release 0.1.0 saved has no `about`, and gives only its
-    parameters.
+    `value_text` writes a parameter's value. If `inputs` has no entry "about", as in results saved by release 0.1.0,
+    the section has only the table of parameters.
     """
     about = inputs.get("about", {})
     labels = inputs.get("labels", {})
@@ -85,7 +85,7 @@ def _without_empty_labels(header: Row, rows: list[Row]) -> tuple[Row, list[Row]]
 
 
 def _label(labels: Mapping[str, str], name: str, species: str = "") -> str:
-    """Return the user's label for a name as plain text, or "" if it has none. One for SPECIES:NAME comes first."""
+    """Return the user's label for a name as plain text, or "". A label for SPECIES:NAME overrides one for NAME."""
     label = labels.get(f"{species}:{name}", labels.get(name, ""))
     return _MATHTEXT.sub(_plain_mathematics, label).replace(r"\$", "$")
 

@@ -29,10 +29,16 @@ _MAX_LIST_ITEMS = 20
 """The most items of a list that are written out in a setting or a parameter."""
 
 _MAX_PIP_CELLS = 500
-"""The most cells along each side of a PIP whose values are in the page, for its tooltip. A cell takes 12 bytes."""
+"""The greatest number of a PIP's cells, along each side, whose values are embedded in the page for its tooltip.
+
+A cell takes 12 bytes.
+"""
 
 _DEPENDS_ON_ATTRACTOR = 8
-"""This is added to a cell's code if its verdict depends on the attractor. The script in `page.html` decodes it."""
+"""This is added to the number that encodes a PIP cell's verdict, if that verdict depends on the attractor.
+
+The script in `page.html` decodes it.
+"""
 
 _NOT_SETTINGS = ("parameters", "analysis", "continuous", "about", "labels", "owners")
 """The entries of a result's `inputs` that the page shows in other ways, and leaves out of its lists of settings."""
@@ -144,7 +150,8 @@ def _figure_data(figure: Any, folder: Path) -> dict[str, Any]:
 def _pip_cells(pip: Pip, box: Any) -> dict[str, Any]:
     """Return the data for the tooltip of a PIP. `box` is where the axes lie within the picture.
 
-    The script finds a cell from the pointer's position alone, since the values are evenly spaced on either scale.
+    The page's script finds a cell from the pointer's position alone, since the values are evenly spaced along the axes,
+    whether these are linear or logarithmic.
     """
     kept = thinned(len(pip.residents), _MAX_PIP_CELLS)
     square = np.ix_(kept, kept)

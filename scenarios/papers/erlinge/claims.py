@@ -1,6 +1,7 @@
 """What Erlinge et al. say of each system, and how our dynamics are judged against it.
 
-The paper gives no numbers, so its words are what is compared.
+A system is one set of species, and is named after its panel in the paper's Fig. 2. The paper gives no numbers, so we
+compare with its words.
 """
 
 import math
@@ -73,7 +74,11 @@ def panel_claims(dynamics: dict[str, Cycles]) -> list[Claim]:
 
 
 def damping_claim(ratios: Array, variabilities: Array) -> Claim:
-    """Judge whether a smaller Fr_a / Fr_v damps the voles less, given their variability S at each rising ratio."""
+    """Judge the claim that the predator damps the vole cycle less when Fr_a / Fr_v is smaller.
+
+    `ratios` are increasing values of Fr_a / Fr_v, the ratio of the half-saturation densities of alternative prey and
+    voles. `variabilities` has the voles' `variability` S at each.
+    """
     S = variabilities[ratios <= PAPER_RATIO]
     listed = ", ".join(f"{value:.2f}" for value in S)
     return Claim(

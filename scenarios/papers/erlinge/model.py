@@ -5,7 +5,8 @@ The prey feel their own density after a delay T, and their capacity swings betwe
 eats at most F_max prey a year, and half as many at a prey density Fr. Predators decline no faster than d_max, and
 their territories limit them to K_p.
 
-The predator's evolving h and bias are our addition; the paper's predator has h = 1 and bias = 0.
+The predator's two traits are our addition: h is its readiness to switch to the habitat with more prey, and bias is its
+preference for the voles' habitat. The paper's predator has h = 1 and bias = 0.
 """
 
 import difflib
@@ -128,7 +129,7 @@ _SELECTION: dict[str, dict[str, Any]] = {
     "pip": {"grid": 41, "starts": 2},
     "singular": {"grid": 11, "starts": 1},
 }
-"""The analyses of the predator's traits. These matter only where it has both kinds of prey to choose from."""
+"""The analyses of the predator's traits. They are run only for panels in which it has both prey to choose from."""
 _QUESTION = (
     "The paper asks whether a territorial predator with alternative prey can stop voles from cycling. We add its "
     "readiness to switch habitat, h, and its bias towards voles"

@@ -20,11 +20,14 @@ PANELS = dict(zip("ABCD", SCENARIOS, strict=True))
 PANELS["Bn"] = PANELS["B"].set(K_p=math.inf)
 
 _HALF_SATURATIONS = (50, 75, 100, 125, 150, 200, 300, 400)
-"""The values of Fr_a at which the damping in panel D is measured: from 1 to 8 times Fr_v."""
+"""The half-saturation densities Fr_a of the alternative prey at which the voles' variability is measured in panel D.
+
+They run from 1 to 8 times the voles' half-saturation density, Fr_v.
+"""
 _YEARS_DISCARDED = 200
-"""The transient that Fig. 2 leaves out."""
+"""The number of years that are simulated, and discarded as a transient, before each series in Fig. 2."""
 _YEARS_SHOWN = 20
-"""The length of each series in Fig. 2."""
+"""The length of each series in Fig. 2, in years."""
 _SAMPLES_PER_YEAR = 25
 """Enough points for the curves of Fig. 2 to show the seasons."""
 _SPECIES_LABELS = {"V": "voles", "P": "predator", "A": "alternative prey"}
@@ -66,7 +69,11 @@ def _preference_chart(singular: Singular) -> Chart:
 
 
 def _describe_preference(singular: Singular) -> str:
-    """Return a sentence that says where the predator's bias towards voles evolves to."""
+    """Return a sentence that lists every singular value of the predator's bias, with its class and attractor.
+
+    Only the list is computed. The words around it, that the bias evolves there from 0 and that this undoes the annual
+    cycle, are fixed text and are not checked against `singular`.
+    """
     ends = "; ".join(
         f"{point.traits['bias']:.4f} ({point.classification}; {point.attractor})" for point in singular.points
     )

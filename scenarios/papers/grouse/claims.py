@@ -1,7 +1,10 @@
 """The stability conditions of Matthiopoulos et al., judged against numerical eigenvalues and attractors.
 
-`thresholds.py` has the conditions, and defines D and the elasticity E. In form B of the response, E equals the
-steepness r, so the cases here use that form to set E.
+`thresholds.py` has the conditions. They use D = -q_h, the strength of direct density dependence, and the elasticity E,
+which is how sharply aggressiveness responds to density. Above the sufficient E, the equilibrium is unstable for every
+timing w of that response. Below the necessary E, it is locally stable for every w.
+
+In form B of the model's response, E equals the steepness r, so the cases here use that form to set E.
 """
 
 import functools
@@ -26,13 +29,16 @@ CYCLING_E = 0.9
 """An elasticity below the necessary E of `CYCLING_CASE` (1), so that its equilibrium is locally stable."""
 
 _DRAWS = 6
-"""Random sets of parameters on which Eq. 14 is tried, for each of the model's 16 variants."""
+"""The number of random sets of parameters on which Eq. 14 is tried, for each of the model's 16 variants."""
 _ACCURACY = 1e-3
-"""The relative difference allowed from a formula. The formulas are exact, so it covers only our finite differences."""
+"""The relative difference allowed between a formula of the paper and our numerical value.
+
+The formulas are exact, so this need cover only the error of our finite differences.
+"""
 
 
 def equilibrium(model: Grouse, r: float) -> Equilibrium:
-    """Return the equilibrium at H = 1 and its eigenvalues, found numerically without the paper's conditions."""
+    """Return the equilibrium and its eigenvalues at set-point H = 1 and steepness `r`, found purely numerically."""
     return adaptive.equilibria(model, resident={"H": 1, "r": r}, starts=1, transient=0, steps=100)[0]
 
 
@@ -92,13 +98,19 @@ def _direct_dependence(theta: float) -> float:
 
 
 def _our_sufficient(theta: float) -> float:
-    """Return the greatest critical E over five values of w. They include D / 4, where Eq. 16 puts the maximum."""
+    """Return our numerical value of the sufficient E: the greatest `critical_elasticity` over five values of w.
+
+    Those values include D / 4, where Eq. 16 puts the maximum.
+    """
     D = _direct_dependence(theta)
     return max(critical_elasticity(theta, w) for w in (0, D / 8, D / 4, D / 2, 1))
 
 
 def _our_necessary(theta: float) -> float:
-    """Return the least critical E over three values of w. They include 0 and 1, where Eq. 17 puts the minimum."""
+    """Return our numerical value of the necessary E: the least `critical_elasticity` over three values of w.
+
+    Those values include 0 and 1, at one of which Eq. 17 puts the minimum.
+    """
     return min(critical_elasticity(theta, w) for w in (0, 0.5, 1))
 
 

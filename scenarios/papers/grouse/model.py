@@ -4,9 +4,11 @@ A cock survives with chance s, and rears b young cocks, whose recruitment falls 
 Aggressiveness responds to a density psi, which weighs this year's by w and next year's by 1 - w. In the bounded forms
 the response lies between lo and up. With additive updating, gamma scales it.
 
-Lineages with their own set-point H and steepness r are our addition. So are k, the survival cost of aggressiveness;
-alpha, its advantage in contests; and rho, the weight of a lineage's own past aggressiveness against the mean.
-With one lineage and k = 0 the map is the paper's Eq. 11.
+Aggressiveness rises when psi is above a set-point H, and falls when it is below, with a steepness r.
+
+Lineages with their own H and r are our addition. So are k, the survival cost of aggressiveness; alpha, its advantage
+in contests; and rho, the weight of a lineage's own past aggressiveness against the mean. With one lineage and k = 0,
+the map is the paper's Eq. 11.
 """
 
 import difflib
@@ -24,7 +26,10 @@ _CHOICES = {
 _MAX_AGGRESSIVENESS = 1e12
 """The search for an equilibrium gives up at this aggressiveness, in case recruitment never falls far enough."""
 _BISECTIONS = 70
-"""Halvings of the bracket around an equilibrium. A float has 53 bits; the rest allow for a root near the low end."""
+"""The number of bisections in the search for the equilibrium aggressiveness.
+
+A float has 53 bits. The extra bisections keep full precision for a root that is far below the top of the bracket.
+"""
 
 
 @dataclass(frozen=True)

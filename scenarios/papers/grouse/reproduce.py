@@ -1,6 +1,7 @@
 """Matthiopoulos, Halley & Moss's results, recomputed, and their figures redrawn.
 
-`thresholds.py` defines D and the elasticity E.
+D is the strength of direct density dependence, and the elasticity E is how sharply aggressiveness responds to density.
+`thresholds.py` has the paper's conditions for stability in these terms.
 """
 
 from typing import Unpack
@@ -59,8 +60,8 @@ def _figure_2() -> Chart:
 def _stability_panel(title: str, thetas: Array, bounds: list[tuple[float, float]], distant: Attractor) -> Panel:
     """Return the three regions of stability in the plane of theta and E, with our two counterexamples marked.
 
-    `bounds` has the necessary and the sufficient E at each theta. `distant` is the attractor that coexists with the
-    stable equilibrium of `claims.CYCLING_CASE`.
+    `bounds` has, for each theta, the E that is necessary for instability and the E that is sufficient. `distant` is the
+    attractor that coexists with the stable equilibrium of `claims.CYCLING_CASE`.
     """
     necessary, sufficient = np.minimum(bounds, _MAX_DRAWN_E).T
     bottom = np.zeros(len(thetas))

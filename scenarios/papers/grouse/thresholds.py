@@ -1,7 +1,8 @@
 """The paper's conditions for the equilibrium to be unstable (Eqs. 14-20 and 23).
 
-They are stated in two quantities. D = -q_h is the strength of direct density dependence. The elasticity E is how
-sharply aggressiveness responds to density. w is the weight of the earlier of two years' densities in that response.
+They are stated in two quantities. D is the strength of direct density dependence, which the paper writes as -q_h. The
+elasticity E is how sharply aggressiveness responds to density. That response is to a weighted mean of two years'
+densities, in which the earlier year has the weight w.
 """
 
 import math

@@ -27,15 +27,21 @@ PUBLISHED = {
 """(table, measure) -> the (coefficient, t-value) of each parameter, in the order of `GRIDS`."""
 _PUBLISHED_R2 = {(2, "CL"): 0.61, (2, "MM"): 0.82}
 _SIGNIFICANT_T = 2
-"""The paper's P is above 0.05 for just those coefficients whose absolute t-value is below this."""
+"""The least absolute t-value that counts as significant.
+
+In the paper's tables, exactly the coefficients with a smaller t-value have P > 0.05.
+"""
 _PRESSURE_SHARES = np.linspace(0, 0.85, 6)
-"""The generalist pressures G that are tried, as shares of that at the Hopf point. Nearer it, cycles settle slowly."""
+"""The generalist pressures G that are tried, as shares of the pressure at which the cycle ends in a Hopf bifurcation.
+
+They stop short of 1 because cycles settle slowly near the bifurcation.
+"""
 _MAX_PRESSURE = 100
 """The upper end of the bracket in G within which a Hopf point is sought."""
 
 
 class _FieldRegression(NamedTuple):
-    """A regression of field data on latitude, from Table 4. The errors are standard errors, and t is the slope's."""
+    """A regression of field data on latitude, from Table 4. The errors are standard errors. `t` is for the slope."""
 
     intercept: float
     intercept_error: float
@@ -107,7 +113,7 @@ def _hopf_pressure(parameters: dict[str, float]) -> float:
 
 
 def _cycles_under_pressure(parameters: dict[str, float], pressures: Array, options: Options) -> Array:
-    """Return CL and MM at each pressure G of generalists with a quadratic response, in shape (pressures, 2)."""
+    """Return CL and MM at each generalist pressure G, in shape (pressures, 2). The generalists take G X² voles."""
     scenario = SCENARIOS[0].set(**parameters)
     sweep = adaptive.sweep(scenario, {"G": list(pressures), "F": [0.0]}, **(Options(starts=1) | options))
     cycles = [cycle_measures(attractors[0]) for attractors in sweep.attractors]

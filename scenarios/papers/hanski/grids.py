@@ -22,7 +22,10 @@ _FIXED_PARAMETERS = {2: {}, 3: {"F": 10.0}}
 """Table -> the parameters that it holds at other values than the model's defaults."""
 
 Case = dict[str, Any]
-"""One point of a grid: its parameters, whether its equilibrium is "unstable", and its attractor's `cycle_measures`."""
+"""One point of a grid of parameters.
+
+Its keys are the parameters' names, "unstable" (whether the equilibrium is), and the keys of `cycle_measures`.
+"""
 
 
 def cycle_measures(attractor: dict[str, Any]) -> dict[str, Any]:

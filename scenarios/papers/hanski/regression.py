@@ -46,7 +46,7 @@ def regress(predictors: Array, response: Array, weights: Array | None = None) ->
 
 
 def field_data() -> dict[str, Array]:
-    """Return the 32 field series that the paper's exclusions and merges leave, as columns of shape (32,).
+    """Return the paper's field data as columns of shape (32,): one entry for each series that its regressions use.
 
     `lat` is the latitude, `years` the length of the series, `CL` the cycle length in years, and `MM` the ratio of
     maximum to minimum density (not its logarithm).

@@ -1,6 +1,9 @@
 """The numbers of Kaitala et al., and how ours are judged against them.
 
 The paper gives no errors and no lengths of runs, so its only stated precision is the digits that it prints.
+
+A case is one set of parameters, named after its panel in the paper's figures. The norm is the paper's breeding rule.
+The pure types are three fixed strategies: nobody delays breeding, all young females do, or all old females do.
 """
 
 import dataclasses
@@ -41,9 +44,12 @@ MUTANT_NAMES = ("(0, 0)", "(1, 0)", "(any, 1)")
 SCENARIO_OF_CASE = dict(zip(CASES, SCENARIOS, strict=True))
 
 _STEPS = 1_000_000
-"""Years in each average: enough that our standard errors are at most a fifth of the paper's rounding."""
+"""The number of years in each average. It keeps our standard errors within a fifth of the paper's rounding error."""
 _LYAPUNOV_SCATTER = 0.5
-"""A Lyapunov exponent comes without an error. Over n years of case 2a or 2b, it scatters by at most this / sqrt(n)."""
+"""Our Lyapunov exponents come without a standard error, so we take it to be this number / sqrt(years).
+
+That is an upper bound on their scatter between runs of the chaotic cases, 2a and 2b.
+"""
 
 
 def rounding(printed: str) -> float:
@@ -53,7 +59,10 @@ def rounding(printed: str) -> float:
 
 
 def rounds_to(printed: str, ours: float, stderr: float = 0.0) -> bool | None:
-    """True if our value rounds to the printed one. None if it isn't finite, or two standard errors leave that open."""
+    """True if our value rounds to the printed one, and False if it doesn't.
+
+    The result is None if our value isn't finite, or is within two standard errors of where the answer would change.
+    """
     excess = abs(ours - float(printed)) - rounding(printed)
     if not math.isfinite(excess + stderr) or abs(excess) < 2 * stderr:
         return None

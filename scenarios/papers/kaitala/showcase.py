@@ -10,7 +10,10 @@ from scenarios.papers.kaitala import model
 from scenarios.plans import Showcase
 
 _SHORT_RUNS = {"starts": 2, "steps": 4000, "transient": 2000}
-"""Settings for the analyses of `perception`. Runs this short are quick, and leave only a few cells undecided."""
+"""Settings for the PIP and the singular points of `perception`, the trait of the strategy `ScaledNorm`.
+
+Runs this short are quick, and only a few cells of the PIP stay undecided.
+"""
 _ANALYSES: dict[str, dict[str, Any]] = {
     "ess": {},
     "invade": {},

@@ -1,6 +1,7 @@
 """The long chaotic transient of case 2c, which the paper may have taken for the attractor.
 
-The true attractor is a 10-cycle. A run, in this module, is the density X in each year, of shape (years,).
+The true attractor is a 10-cycle. A run, in this module, is the density X in each year, of shape (years,). The norm is
+the paper's breeding rule, and the pure types are its three fixed mutants.
 """
 
 import math
@@ -24,9 +25,9 @@ _YEARS = 8000
 _STARTS = np.linspace(10, 400, 24)
 """The density at the start of each run. More runs would narrow the errors of the averages."""
 _RECURRENCE = 0.05
-"""A run counts as on the cycle once ln X always recurs within this after one period."""
+"""A run counts as on the cycle from the year after which ln X never changes by more than this over one period."""
 _MARGIN = 20
-"""Years left out at each end of a transient, where it still reflects the start or already the cycle."""
+"""The number of years dropped from each end of a transient, where the start or the coming cycle still shows."""
 _LOG_STEP = 1e-7
 """The step in ln X of the forward difference that gives the map's slope. It trades truncation against rounding."""
 _BATCHES = 32

@@ -1,7 +1,8 @@
 """What the captions of Kokko & Ruxton's Figs 3 and 4 say, against the attractors that we find.
 
-A regime says which species adjust their broods; the others keep a fixed brood. Each caption says that adjusting changes
-the dynamics. That contrast between regimes is the claim, so it is not enough that one regime is as the caption says.
+A regime says which species adjust their broods to the densities of prey X and predators Y; the others keep a fixed
+brood. An example is one of the paper's four sets of parameters. Each caption says that adjusting changes the dynamics.
+That contrast between regimes is the claim, so it is not enough that one regime is as the caption says.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -57,7 +58,7 @@ def _describe_regimes(dynamics: Mapping[str, str]) -> str:
 def contrast_claim(example: int, attractors: AttractorsByRegime) -> Claim:
     """Judge an example's caption, which holds if every attractor of every regime that it mentions is as it says.
 
-    If only unresolved runs stand in the way, the claim is not scored.
+    If some runs are unresolved and all the others agree with the caption, the claim is not scored.
     """
     statement, required = PUBLISHED[example]
     agrees = True

@@ -20,7 +20,7 @@ _NEGLIGIBLE = 1e-17
 
 
 def fed(b: float, X: float) -> float:
-    """Return (1 - exp(-b X)) / X: the predator's chance of being fed, per prey. Its limit at X = 0 is b."""
+    """Return (1 - exp(-b X)) / X: a predator's chance of being fed, divided by the prey density X. At X = 0 it is b."""
     return b if b * X < _NEGLIGIBLE else -math.expm1(-b * X) / X
 
 
@@ -111,7 +111,10 @@ class Broods(Map):
         return mean
 
     def factor(self, m: float, conditions: tuple[float, float, float], alpha_ad: float, alpha_juv: float) -> float:
-        """Return the growth factor A + F of a type with brood m. `conditions` is its species' part of `environment`."""
+        """Return the growth factor of a type with brood m: adult survival plus recruits, the paper's A + F.
+
+        `conditions` is the entry for the type's species in what `environment` returns.
+        """
         adult, juvenile, mean = conditions
         brood = m * math.exp(-alpha_juv * m)
         if self.genetics == "sexual":

@@ -1,4 +1,8 @@
-"""Kokko & Ruxton's results, recomputed, and their figures redrawn."""
+"""Kokko & Ruxton's results, recomputed, and their figures redrawn.
+
+An example is one of the paper's four sets of parameters. A regime says which species adjust their broods to the
+densities; the others keep a fixed brood.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Unpack
@@ -18,9 +22,9 @@ from strategies import Formula
 
 _SCENARIO_OF_EXAMPLE = dict(zip(EXAMPLES, SCENARIOS, strict=True))
 _FIGURE_4_YEARS = 1500
-"""The length of the runs behind Fig. 4, which must outlast the transient by `_SETTLED_YEARS`."""
+"""The length in years of the runs for Fig. 4. It must exceed their transient by at least `_SETTLED_YEARS`."""
 _SETTLED_YEARS = 420
-"""The last years of those runs, over which broods are judged: 20 whole turns of the 21-cycle that they reach."""
+"""The number of years, at the end of a run for Fig. 4, over which broods are judged: 20 periods of its 21-cycle."""
 _SUPPRESSION_LABELS = ("1: no suppression", "2: gradual, from a low density", "3: steeper, from a higher density")
 
 
@@ -123,7 +127,7 @@ def _simulate_example_4(regime: str) -> Series:
 
 
 def _figure_4(fixed: Series, adjusting: Series) -> Chart:
-    """Return Fig. 4, from runs in which the predator's brood is fixed and adjusting.
+    """Return Fig. 4, from one run in which the predator's brood is fixed, and one in which the predator adjusts it.
 
     Panel A has the first 200 years in the phase plane, and panel B the predator's brood in the last 60.
     """
