@@ -1,5 +1,8 @@
 """`BestReply`: at each state, the action that is a best reply to itself, found from the model alone.
 
+With several actions, the searches are nested. For each trial value of action i, the earlier actions, 0 to i - 1, are
+solved for afresh. The box is the set of all actions within their bounds.
+
 The functions below are compiled, as a user's strategy is. They share these arguments:
 
 outlook: the model at the present state, as `compiler.model.interpreter.Outlook` defines it. It has the bounds `low`
@@ -27,35 +30,50 @@ _DIFFERENCE_STEP = 2e-4
 """The spacing of finite differences, as a share of an action's range. It trades truncation error against rounding."""
 
 _ROUNDING = 2e-16
-"""A gradient below this share of the summed magnitudes of its terms is rounding error, and counts as 0."""
+"""A finite difference counts as 0, being only rounding error, if it is below this share of the sum of |terms|."""
 
 _PIECES = (1, 24)
-"""Into how many equal pieces an action's range is cut to bracket roots: first one, and more only if that fails."""
+"""The numbers of equal pieces into which an action's range is cut, to bracket the roots of the selection gradient.
+
+The whole range is tried first. The finer division is used only if that gives no solution.
+"""
 
 _INSET = 1e-7
-"""The gradient at a bound is read this share of the range inside it, since on the bound the earlier actions may stop
-mattering to growth."""
+"""The gradient at an action's bound is evaluated this share of the range inside the bound.
+
+Exactly on the bound, the earlier actions may have no effect on growth, and so have no definite solution. For example,
+if no young are born, it doesn't matter what the young would do.
+"""
 
 _ROOT_TOLERANCE = 1e-13
 """A root is accepted when its bracket is narrower than this share of the action's range."""
 
 _MAX_ROOT_STEPS = 200
-"""The cap on the steps that narrow one bracket. They reach `_ROOT_TOLERANCE` even if only the bisections help."""
+"""The greatest number of steps in the search for one root. Its bisections alone would reach `_ROOT_TOLERANCE`."""
 
 _STEPS_PER_BISECTION = 4
-"""One step in this many is a bisection, if the bracket has not shrunk to a quarter since the last such step."""
+"""After every this many steps of the search for a root, its progress is checked.
+
+If the bracket has not shrunk to a quarter of its width at the last check, that step is a bisection.
+"""
 
 _JUST_NEGATIVE = -1e-300
 """This stands for a gradient of exactly 0 at the upper end of a bracket, which must be negative."""
 
 _LINE_POINTS = 33
-"""Evenly spaced mutants along each action, in the final check of a solution. More can see narrower peaks."""
+"""The number of evenly spaced mutants along each action, in the final check that none beats a solution.
+
+More mutants would detect narrower peaks of fitness.
+"""
 
 _INNER_LINE_POINTS = 9
-"""Evenly spaced mutants in the check of a nested action, which is repeated for each trial value of later actions."""
+"""The number of evenly spaced mutants that check the solution for any action but the last.
+
+It is small because that check is repeated for each trial value of the later actions.
+"""
 
 _SCATTERED_POINTS = 32
-"""Mutants scattered inside the box of actions in the final check, for each action beyond the first."""
+"""The number of mutants scattered inside the box in the final check of a solution, per action beyond the first."""
 
 _ROOT_PRIMES = np.sqrt([2.0, 3.0, 5.0, 7.0])
 """One irrational number for each action. The fractional parts of their multiples fill the box evenly."""
@@ -64,10 +82,16 @@ _RELATIVE_MARGIN = 1e-7
 """To beat the resident, a mutant must grow faster by this share of the resident's growth, plus `_ABSOLUTE_MARGIN`."""
 
 _ABSOLUTE_MARGIN = 1e-12
-"""The margin, in units of growth, that remains where the resident's growth is 0, as at a flow's equilibrium."""
+"""The least amount by which a mutant's growth must exceed the resident's to beat it.
+
+It matters where the resident's growth is 0, as at a flow's equilibrium, since `_RELATIVE_MARGIN` then adds nothing.
+"""
 
 _Solver: TypeAlias = Callable[[Any, Array, Array], bool]
-"""solve(outlook, action, mutant) writes a solution into the first few actions, and returns whether it found one."""
+"""A function solve(outlook, action, mutant) that solves for actions 0 to some i, given the later ones.
+
+It writes the solution into `action`, and returns whether it found one.
+"""
 
 
 class BestReply(Strategy):
@@ -82,7 +106,10 @@ class BestReply(Strategy):
     _name: str | None = "best-reply"
 
     def _fit(self, spec: ModelSpec, species_spec: SpeciesSpec) -> Strategy:
-        """Return the rule as a `Function`, and refuse a model in which growth at one state doesn't decide the best."""
+        """Return the rule as a `Function`. Refuse a model in which present growth doesn't show which action is best.
+
+        That is so with stages, carried states or hidden noise. A species with too many actions is refused too.
+        """
         if spec.has_own_state(spec.species.index(species_spec)):
             raise InputError(
                 "best-reply needs growth to be one number at each state, but here a mutant has stages or "
@@ -201,7 +228,7 @@ def _make_solver(i: int, solve_earlier: _Solver, is_last: bool) -> _Solver:
 def _selection_gradient(outlook: Any, action: Array, mutant: Array, i: int) -> float:
     """Return the derivative of a mutant's growth by its action `i`, at the residents' `action`, times a fixed step.
 
-    It is the slope of the quartic through five evenly spaced mutants. Near a bound, they shift to stay within it.
+    It is the slope of the quartic through five evenly spaced mutants. Near a bound, the five are shifted inwards.
     """
     environment = outlook.environment(action)
     step = _DIFFERENCE_STEP * (outlook.high[i] - outlook.low[i])

@@ -12,7 +12,10 @@ from adaptive.core.tabular.encodings import later_reader, read_text
 from strategies.user_imports import PrivateImporter
 
 _MUTABLE_DEFAULT = re.compile(r"mutable default .* for field (?P<name>\w+)")
-"""The error of `dataclass` for a declaration such as `actions: dict = {...}`, which should have no annotation."""
+"""Matches the error that `dataclass` raises for a declaration such as `actions: dict = {...}`.
+
+The user's mistake is the annotation, which only a model's parameters should have.
+"""
 
 
 def load_module(path: Path) -> types.ModuleType:

@@ -36,7 +36,7 @@ class Formula(Function):
 
     def __init__(self, text: str) -> None:
         # Every name that the text assigns is in `_texts`. It is also in `_steps` if its formula uses another name, and
-        # otherwise in `_traits`. There is no `_function` until `_fit` knows what the names mean.
+        # otherwise in `_traits`. `_function` is made later, by `_fit`, once the model is known.
         self._texts: dict[str, str] = {}
         self._steps: dict[str, list[Step]] = {}
         self._traits = {}

@@ -51,7 +51,8 @@ class FormulaFunction(NamedTuple):
     most: float = 1
 
 
-# A formula computes both branches of a conditional. So these are NumPy's, which give NaN where those of `math` raise.
+# A formula computes both branches of a conditional, and the unused branch must not raise an error. So the table has
+# NumPy's log, sqrt and so on, which return NaN where the functions of `math` would raise.
 FUNCTIONS = {
     "min": FormulaFunction(_minimum, fewest=2, most=math.inf),
     "max": FormulaFunction(_maximum, fewest=2, most=math.inf),

@@ -110,7 +110,9 @@ def _parse_keywords(source: str, text: str) -> list[ast.keyword]:
 
 
 class _StepWriter:
-    """A translator from the syntax tree of one formula to a list of `Step`s. `name` and `written` are for messages.
+    """A translator from the syntax tree of one formula to a list of `Step`s.
+
+    `name` and `written` are the two sides of NAME=FORMULA, for error messages.
 
     Each `_write` method appends the steps for its node, and returns the variable that holds the node's value.
     """
@@ -132,7 +134,8 @@ class _StepWriter:
     def _write_expression(self, node: ast.expr, depth: int) -> str:
         """Write any expression, which is nested `depth` levels deep.
 
-        Python's tree for `a + b + c + ...` nests to the left. A loop follows it, so that a long sum isn't deep nesting.
+        Python's tree for `a + b + c + ...` nests to the left. A loop walks down that side, so that the terms of a long
+        sum don't count towards the limit on nesting.
         """
         counted("formula nesting", depth, least=0)
         operations = []
@@ -147,7 +150,7 @@ class _StepWriter:
         return result
 
     def _write_term(self, node: ast.expr, depth: int) -> str:
-        """Write an expression other than binary arithmetic. A condition is 1 if true, and any number but 0 is true."""
+        """Write any expression but binary arithmetic. Conditions give 1 or 0, and any number but 0 counts as true."""
 
         def write_all(*nodes: ast.expr) -> list[str]:
             return [self._write_expression(part, depth) for part in nodes]

@@ -20,7 +20,7 @@ _TINY = 1e-300
 """This stands for a probability of 0 in a logarithm."""
 
 _BISECTIONS = 53
-"""Halvings of [0, 1] in the search for f1: one for each bit of a float's precision."""
+"""The number of bisections of [0, 1] in the search for f1: one for each bit of a float's precision."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,9 +47,13 @@ class KaitalaNorm(Strategy):
         return f0, f1
 
     def balance(self, X: float, f1: float, model: Any) -> tuple[float, float]:
-        """Return the f0 of Eq. 23 and the gain from breeding in spring, R - q (Eq. 24), if everybody has this f1."""
+        """Return the f0 of Eq. 23, and the gain from breeding in spring, if everybody has this f1.
+
+        The gain is R - q (Eq. 24). R is the value of breeding in spring, and q that of waiting for summer.
+        """
         spring_breeders = (1 - f1) * model.s_M * X
         YM = math.exp(model.rho_M - model.beta_M * spring_breeders)
+        # These are the overwintered and the spring-born females that live to breed in summer, if they choose to.
         old = model.s_J * (spring_breeders + f1 * X)
         young = model.s_J * spring_breeders * YM
 

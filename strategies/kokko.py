@@ -9,13 +9,19 @@ from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.model.spec import ModelSpec
 
 _SERIES_BELOW = -0.25
-"""Below this x, the first guess at Lambert's W(x) is its series about the branch point, -1/e. Above, it is ln(1+x)."""
+"""Below this x, the first guess at Lambert's W(x) is its series about the branch point, x = -1/e.
+
+At higher x, the first guess is ln(1 + x).
+"""
 
 _SERIES_SUFFICES = 1e-3
-"""Where the variable of that series is at most this, the series is the answer: Halley's method divides by W + 1."""
+"""Lambert's W(x) is taken from its series about x = -1/e alone, if p = sqrt(2 (e x + 1)) is at most this.
+
+There the series is accurate, whereas Halley's method would divide by W + 1, which is nearly 0.
+"""
 
 _HALLEY_STEPS = 5
-"""Steps of Halley's method, each of which about triples the correct digits."""
+"""The number of steps of Halley's method for Lambert's W. Each step about triples the number of correct digits."""
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

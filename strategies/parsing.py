@@ -16,10 +16,10 @@ from strategies.formula import Formula
 from strategies.tables import read_table
 
 _IN_PYTHON_FILE = re.compile(r"(?P<file>.+\.py)(?::(?P<name>\w+)\s*(?:\((?P<traits>.*)\))?)?", re.IGNORECASE)
-"""`mine.py`, `mine.py:cautious` or `mine.py:cautious(k=2)`."""
+"""Matches a strategy in a Python file: `mine.py`, `mine.py:cautious` or `mine.py:cautious(k=2)`."""
 
 _NAME_WITH_TRAITS = re.compile(r"(?P<name>[\w-]+)\s*(\(.*\))?")
-"""`rule` or `rule(r=0.4)`."""
+"""Matches a strategy's name, with or without values for its traits: `rule` or `rule(r=0.4)`."""
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
 
@@ -33,8 +33,8 @@ def parse(
     a formula, `f0=min(1,X/k),f1=0,k=200`; a table, `observed.csv` or `book.xlsx:Sheet1`; and Python,
     `mine.py:cautious`.
 
-    One of the scenario's own names is checked and returned as text, so that the strategy follows any later change of
-    the scenario's parameters.
+    The name of one of the scenario's own strategies is checked and returned as text, so that the strategy follows any
+    later change of the scenario's parameters.
     """
     scenario = as_scenario(scenario)
     text = text.strip()
@@ -54,7 +54,10 @@ def file_in(text: str) -> str | None:
 
 
 def _read_strategy(text: str, scenario: Scenario, species: str | None, folder: Path) -> Strategy | str:
-    """Decide which of the written forms `text` has, and read it. One of the scenario's names is returned unchanged."""
+    """Decide which of the forms that `parse` lists `text` has, and read it.
+
+    If `text` names one of the scenario's own strategies, it is returned unchanged.
+    """
     if match := _IN_PYTHON_FILE.fullmatch(text):
         file = Path(match["file"])
         name, rule = _find_in_python_file(folder / file.expanduser(), spelled(match["name"]))

@@ -30,7 +30,7 @@ _added_to_path: set[str] = set()
 
 
 class PrivateImporter:
-    """The `__import__` of one loaded file and of its local modules. It is also their finder and their loader.
+    """The replacement for `__import__` in one loaded file and its local modules. It also finds and loads them.
 
     The local modules are in `sys.modules` only while the file is loading, or while one of its imports is running.
 
@@ -45,7 +45,7 @@ class PrivateImporter:
         self._modules: dict[str, types.ModuleType] = {}
         """The local modules that have been loaded, by name."""
         self._results: dict[tuple[Any, ...], types.ModuleType] = {}
-        """What each import statement gave, so that one inside a method is fast when it runs again."""
+        """The module that each import statement returned, so that an import inside a method is fast the next time."""
         self._path_before: list[str] | None = None
         """While `_installed` is in force, `sys.path` as it was before. Otherwise None."""
         self._is_loading = False
@@ -125,7 +125,8 @@ class PrivateImporter:
     def _remove_namesakes(self) -> dict[str, types.ModuleType]:
         """Take from `sys.modules`, and return, the modules that would be imported in place of local ones.
 
-        A module that the program has imported for itself stays, if it is the local file and that has not been edited.
+        A module that the running program imported in the ordinary way is left in place, if it comes from the same local
+        file and that file has not been edited since the program started.
         """
         packages = {_top_level(name) for name in self._modules}
         in_folder = {path.stem for path in Path(self._folder).glob("*")} - {"__main__"}
