@@ -1,11 +1,13 @@
-"""The functions through which the solvers' compiled loops run a model, without knowing anything of it.
+"""The functions through which the solvers' compiled loops run a model, without knowing which model it is.
 
-A `stepper` is `BoundResidents.stepper`, and a `grower` is `BoundMutants.grower`. Each is an address that is valid for
-as long as its owner lives. A `row` is one instant of a community, as `Layout` describes it. To "fill in" a row is to
-compute, from its time and state, the view that the user's code reads. Mutants grow only in rows that are filled in.
+A `stepper` is `BoundResidents.stepper`, and a `grower` is `BoundMutants.grower`. Each is the address of a table with
+all that the kernels need, and is valid for as long as its owner lives. A `row` is one instant of a community, as
+`Layout` describes it. To "fill in" a row is to compute, from its time and state, the view that the user's code reads.
+Mutants grow only in rows that are filled in.
 
 The mutants' `actions`, `state` and `out` are tables with a column for each mutant. `engine/mutant_growth.py` says what
-they hold. All arrays must be contiguous, and their sizes are not checked.
+they hold. All arrays must be contiguous, and their sizes are not checked. In a shape, `size` is the number of
+coordinates in the residents' state.
 """
 
 import math
@@ -35,20 +37,22 @@ def step(stepper: int, row: Array, out: Array) -> int:
 def step_chained(stepper: int, row: Array, out: Array, densities: Array) -> int:
     """Fill in a row of a map's orbit, and write the next state to `out`. Return OK or FAULT.
 
-    This is quicker than `step`, since `densities` passes the state on in natural units where it can. That array has
-    the shape (size,). Set it to 0 at the start of an orbit, and leave it alone between steps.
+    This is quicker than `step`, since `densities` passes the densities from step to step, so that they needn't be
+    recovered from their logarithms. That array has the shape (size,). Set it to 0 at the start of an orbit, and leave
+    it alone between steps.
     """
     advance = table_row(ResidentKernelArgs, stepper, 0).advance
     return invoke(advance, (stepper, address(row), address(out), address(densities)))
 
 
 def run_fast_path(stepper: int, rows: Array, first: int, time: int, z: Array, densities: Array) -> int:
-    """Continue a map's orbit in `rows[first:]` by the fast path for one type, and return how many rows that filled.
+    """Continue a map's orbit in `rows[first:]` by the fast path for one type. Return the number of rows filled.
 
-    That is 0 if the model has no fast path. If rows remain, the caller must take the next step by `step_chained`.
+    That number is 0 if the model has no fast path. If rows remain, the caller must take the next step by
+    `step_chained`.
 
     time, z: the time and the state at row `first`. `z` is updated to the state after the last row that was filled.
-        Every state that is reached lies within the layout's domain.
+        Every state that is reached lies within the bounds of `Layout.domain`.
     densities: as for `step_chained`.
     """
     kernel = table_row(ResidentKernelArgs, stepper, 0).run_alone
@@ -62,15 +66,18 @@ def run_interleaved(
     kernel: int, grower: int, actions: Array, columns: Array, rows: Array, series: Array, first: int, steps: int,
     lanes: Array,
 ) -> bool:  # fmt: skip
-    """Advance several separate residents of a map of one density, in turns. True if the compiled code raised no error.
+    """Follow the orbits of several residents, each living alone, in a map whose state is one density.
+
+    The residents take one step each in turn. Return True if the compiled code raised no error.
 
     kernel: the model's `orbits` kernel.
-    columns: which of the grower's mutants serve as the residents; shape (residents,).
+    columns: the positions, among the grower's mutants, of the strategies that serve as the residents; shape
+        (residents,).
     actions: `BoundMutants.actions`.
     rows: shape (residents, at least `steps`, width), to keep the view of each step; or (residents, 1, width), if the
         views are not wanted.
     series: the densities; shape (residents, times). Column `first` is read, and the next `steps` are written.
-    lanes: scratch for three integers for each resident.
+    lanes: working memory for three integers for each resident.
     """
     view_start = table_row(MutantKernelArgs, grower, 0).view_start
     row_stride = WORD * rows.shape[2] if rows.shape[1] > 1 else 0
@@ -98,7 +105,7 @@ def choose_for_mutant(grower: int, row: Array, actions: Array, j: int) -> None:
 
 
 def grow(grower: int, row: Array, actions: Array, out: Array) -> None:
-    """Write to `out[j]` the growth factor or rate in a row of a mutant with `actions[:, j]`; NaN if that fails.
+    """Write to `out[j]` the growth factor or rate, in `row`, of a mutant with `actions[:, j]`; NaN if that fails.
 
     The mutants must have no state of their own. In a pulse's row, the growth is the log of a factor.
     """
@@ -107,9 +114,10 @@ def grow(grower: int, row: Array, actions: Array, out: Array) -> None:
 
 
 def grow_lineages(grower: int, row: Array, actions: Array, state: Array, out: Array) -> None:
-    """Write to `out` the growth in a row of mutants that have a `state` of their own, and below it that state's change.
+    """Write to `out` the growth, in `row`, of mutants that have a `state` of their own.
 
-    Such a state is their shares in each stage, the states that they carry, or their past.
+    Such a state is their shares in each stage, the states that they carry, or their past. `out[0]` gets the growth. The
+    rest of `out` gets the next values, or the rates of change, of the shares and carried states.
     """
     kernel = table_row(MutantKernelArgs, grower, 0).grow
     invoke(kernel, (grower, address(row), address(actions), address(state), address(out), actions.shape[1]))
@@ -129,11 +137,11 @@ def log_factor(grower: int, row: Array, actions: Array, state: Array, out: Array
 
 
 def grow_block(grower: int, rows: Array, first: int, actions: Array, state: Array, out: Array) -> bool:
-    """Write to `out` each mutant's product of growth factors over `rows[first : first + BLOCK]`. True if that was done.
+    """Write to `out` each mutant's product of growth factors over `rows[first : first + BLOCK_ROWS]`.
 
-    It isn't done if the model has no kernel for blocks, or if that raises an error. A product that can't be trusted is
-    NaN. `actions` is `BoundMutants.actions`. If the mutants have stages, their shares are read from `state`, and those
-    after the block are written below the products.
+    Return True if that was done, and False if the model has no kernel for such blocks of rows or that kernel raised an
+    error. A product that can't be trusted is NaN. `actions` is `BoundMutants.actions`. If the mutants have stages,
+    their shares are read from `state`, and their shares after the block are written to `out[1:]`.
     """
     args = table_row(MutantKernelArgs, grower, 0)
     if args.block_kernel == 0:

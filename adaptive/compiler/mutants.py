@@ -1,4 +1,8 @@
-"""Rare mutants whose strategies have one form, bound to the kernels that grow them."""
+"""Rare mutants whose strategies have one form, bound to the kernels that grow them.
+
+A strategy "acts by stage" if its actions depend on the individual's own stage. `own` is the argument of the model's
+`growth` that has a lineage's carried states and past sizes. A mutant's `weights` are its shares in each stage.
+"""
 
 import contextlib
 import functools
@@ -34,7 +38,7 @@ class _Lineages(NamedTuple):
     """What the model is given for some mutants. Each array has a row for each mutant.
 
     own: the carried states, and then the ratios of past to present size.
-    weights: the share in each stage. It has no columns if the species is one density.
+    weights: the share in each stage. This array has no columns if the species has no stages.
     """
 
     actions: Array
@@ -48,8 +52,8 @@ class BoundMutants:
     `bind` makes `grower`, which the solvers pass to the functions of `calls.py`, together with `actions`. Only one
     thread may use this object at a time. A method's `row` is a row of `layout` that the residents have filled in.
 
-    capacity: with fixed strategies, `grower` can also grow mutants with any other actions. This is the most that it
-        will be given at once, if that is more than the pack has.
+    capacity: with fixed strategies, `grower` can also grow mutants with any other actions. `capacity` is the greatest
+        number of such mutants in one call. It matters only if it exceeds the number in the pack.
     """
 
     def __init__(self, program: Program, layout: Layout, species: int, pack: Pack, capacity: int = 0) -> None:
@@ -63,7 +67,7 @@ class BoundMutants:
         """Whether the strategies see the individual's own stage."""
         self._actions_vary = not isinstance(pack.instances[0], Fixed)
         self.actions = self._initial_actions()
-        """The mutants' actions; shape (1, actions, mutants) if they are fixed, and else (BLOCK, actions, mutants).
+        """The mutants' actions; shape (1, actions, mutants) if they are fixed, else (BLOCK_ROWS, actions, mutants).
 
         If the strategies act by stage, the second axis has the actions of each stage in turn.
         """
@@ -78,10 +82,10 @@ class BoundMutants:
         self._view_width = layout.width - layout.view_start
         self._share_count = species_spec.size if species_spec.structured else 0
         self._own_size = len(species_spec.carries) + layout.view.ratio_count(species_spec)
-        # The scratch holds a spare view, the table of `own`, and one more float for each mutant.
+        # The kernels' working memory: a spare view, each mutant's `own`, and one more float for each mutant.
         self._scratch = np.ones(self._view_width + (self._own_size + 1) * self._capacity)
         self.pulse = BoundMutants(program.pulse, layout, species, pack, capacity) if program.pulse else None
-        """In a flow with pulses, these mutants as bound to the map of which each pulse is one step."""
+        """In a flow with pulses, the same mutants bound to the map that describes a pulse. Otherwise None."""
 
     def _initial_actions(self) -> Array:
         """Return the array for `actions`: the values of fixed strategies, or else zeros for `choose` to overwrite."""
@@ -94,7 +98,7 @@ class BoundMutants:
         return self.pack.numbers[None, order].copy()
 
     def _at_pulse(self, row: Array) -> "BoundMutants | None":
-        """Return these mutants as bound to the map of a flow's pulses, if `row` is a pulse's; otherwise None."""
+        """Return `self.pulse`, which does the work at a pulse, if `row` is a pulse's row. Otherwise return None."""
         return self.pulse if self.pulse and self.layout.are_pulses(row) else None
 
     def bind(self, blocks: bool = False) -> None:
@@ -147,9 +151,10 @@ class BoundMutants:
         self.grower: int = address(self._args)
 
     def _block_kernel(self) -> int:
-        """Return the address of the kernel that grows these mutants over BLOCK rows at once; 0 if none applies."""
+        """Return the address of the kernel that grows these mutants over BLOCK_ROWS rows at once, or 0 if none does."""
         species_spec = self.species_spec
-        if self.program.pack.form.has_arrays:  # A block holds several environments, which one work array could not.
+        # A block needs several rows' environments at once, and a model with arrays may overwrite one with the next.
+        if self.program.pack.form.has_arrays:
             return 0
         if (
             species_spec.size > MAX_UNROLLED_STAGES
@@ -175,7 +180,7 @@ class BoundMutants:
         """Do the work of the model's `mutants` kernel, in numbers of unlimited range if `wide`. A failure gives NaN."""
 
         def by_mutant(table_at: int, height: int) -> Array:
-            """Return the columns from `first` to `stop` of a table in memory, as writable rows."""
+            """Return a writable array over a table in memory, with a row for each mutant from `first` to `stop`."""
             if not height:
                 return np.empty((stop - first, 0))
             return array_at(table_at, height * count).reshape(height, count).T[first:stop]
@@ -198,7 +203,7 @@ class BoundMutants:
                     out[alone] = self._model_output(view, actions[alone], own[alone], weights[alone])
 
     def _act(self, j: int, view: Array) -> Any:
-        """Return mutant `j`'s actions in a view. If it acts by stage, those of each stage follow one another."""
+        """Return mutant `j`'s actions in a view. If it acts by stage, list the actions of each stage in turn."""
         if not self._actions_vary:
             return self.actions[0, :, j]
         return with_ieee_fallback(lambda mode: self._interpreter.act(self.species, self.pack.instances[j], view, mode))
@@ -210,9 +215,10 @@ class BoundMutants:
         )
 
     def _newcomer(self, j: int, view: Array) -> _Lineages:
-        """Return mutant `j` as a new lineage.
+        """Return what the model is given for mutant `j`, as a lineage that has just arisen.
 
-        It is spread evenly over the stages, carries the residents' mean of each state, and has had a constant size.
+        The lineage is spread evenly over the stages, carries the residents' mean of each state, and has had a constant
+        size.
         """
         offsets = self.layout.view
         own = np.ones((1, self._own_size))
@@ -234,7 +240,7 @@ class BoundMutants:
     def find_failure(self, j: int, row: Array, repeat: bool = False) -> Failure | None:
         """Return why Python can't grow a new lineage of mutant `j` in `row`, or None if it can.
 
-        With `repeat`, it is grown twice, and Randomness is raised if the results differ.
+        With `repeat`, it is grown twice, and UnseededRandomness is raised if the results differ.
         """
         if pulse := self._at_pulse(row):
             return pulse.find_failure(j, row, repeat)
@@ -270,7 +276,7 @@ class BoundMutants:
     def matrix_by_mutant(self, row: Array, shared: bool = False) -> Callable[[int], Any]:
         """Return a function from a mutant's position to its matrix in `row`, or to None if its strategy or model fails.
 
-        See `matrix_maker` for `shared`, and for how long a matrix is valid.
+        See `matrix_by_actions` for `shared`, and for how long a matrix is valid.
         """
         matrix_of = self.matrix_by_actions(row, shared)
         if self._actions_vary:
@@ -283,8 +289,9 @@ class BoundMutants:
         """Return a function from actions (one set, or one for each stage in turn) to the growth matrix in `row`.
 
         The matrix is dense or sparse, or is None if the model fails. A model may reuse its work arrays, so use each
-        matrix before asking for another. With `shared`, the environment is computed once for all calls. For the same
-        reason, that is safe only if the model is not run in any other row meanwhile.
+        matrix before asking for another. With `shared`, the environment is computed once for all calls. Since the
+        environment may lie in those work arrays too, that is safe only if the model is not run in any other row
+        meanwhile.
         """
         if pulse := self._at_pulse(row):
             return pulse.matrix_by_actions(row, shared)
@@ -308,7 +315,7 @@ class BoundMutants:
     # The audit.
 
     def audit(self, row: Array, which: Sequence[int]) -> None:
-        """Raise Mismatch unless compiled code does what Python does in `row`, for the mutants at positions `which`."""
+        """Raise AuditMismatch unless compiled code agrees with Python in `row`, for the mutants numbered `which`."""
         if pulse := self._at_pulse(row):
             pulse.audit(row, which)
             return

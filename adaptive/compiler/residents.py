@@ -1,4 +1,9 @@
-"""The resident types, bound to the kernels that advance them."""
+"""The resident types, bound to the kernels that advance them.
+
+A type's "log scale" is the log density of its largest stage, and its "weights" are its stages' densities relative to
+that stage (see `engine/fill_view.py`). A type "acts by stage" if its actions depend on the individual's own stage. An
+"outlook" is the object through which a strategy, such as best reply, asks the model what an action would cause.
+"""
 
 import contextlib
 import functools
@@ -40,7 +45,7 @@ class Member(NamedTuple):
 
 
 class BoundResidents:
-    """The resident types of one community, with the kernels and the scratch memory that a step of theirs needs.
+    """The resident types of one community, with the kernels and working memory that are needed to step them.
 
     `bind` makes `stepper`, which the solvers pass to the functions of `calls.py`. Only one thread may use this object
     at a time. A method's `row` is one row of `layout`.
@@ -64,7 +69,12 @@ class BoundResidents:
         self._stage_buffers = StageBuffers(program, self._tables)
         self._constants = _step_constants(program.spec, members)
 
-        # The scratch holds the log scales, the shares, the weights, a spare view, and one strategy's actions.
+        # The kernels' working memory is five buffers, one after another:
+        #   each type's log scale                                      `types` floats
+        #   each type's share of its species                           `types` floats
+        #   each coordinate's weight                                   `layout.size` floats
+        #   a spare view, in which an outlook tries out actions        `_view_width` floats
+        #   the actions that one strategy has just chosen              at most `_view_width` floats
         types = len(members)
         self._scratch = np.empty(2 * types + layout.size + 2 * self._view_width)
         self._log_scales = self._scratch[:types]
@@ -73,7 +83,10 @@ class BoundResidents:
         self.packs = {k: Pack([strategy]) for k, (_, strategy) in enumerate(members) if not isinstance(strategy, Fixed)}
         """The pack of each type whose strategy isn't fixed, by the type's position."""
         self._asked_types = sorted(self.packs, key=self._uses_outlook)
-        """The order in which those types are asked. One with an outlook replies to the others, and so comes last."""
+        """The positions of the types whose strategies aren't fixed, in the order in which they are asked to act.
+
+        A strategy with an outlook replies to the other types' actions, and so comes last.
+        """
         if by_stage and any(map(self._uses_outlook, self.packs)):
             raise InputError(NO_BEST_REPLY_BY_STAGE)
         self._pulse = BoundResidents(program.pulse, members, counts, absent) if program.pulse else None
@@ -82,7 +95,7 @@ class BoundResidents:
         return self._interpreter.uses_outlook(*self.members[k])
 
     def _at_pulse(self, row: Array) -> "BoundResidents | None":
-        """Return these residents as bound to the map of a flow's pulses, if `row` is a pulse's; otherwise None."""
+        """If `row` is a pulse's row, return the same residents bound to the map that describes a pulse; else None."""
         return self._pulse if self._pulse and self.layout.are_pulses(row) else None
 
     def bind(self, compiled: bool) -> None:
@@ -94,6 +107,7 @@ class BoundResidents:
         self._has_cues = bool(program.spec.cues) and program.spec.defines("cues")
         rules = [self._rule_entry(k, compiled) for k in self._asked_types]
         self._rules = np.array(rules, np.int64) if rules else None
+        # If several species give best replies to each other, they are asked repeatedly until the replies settle.
         replying_species = {self.members[rule.type].species for rule in rules if rule.uses_outlook}
         self._max_rounds = resident_step.MAX_REPLY_ROUNDS if len(replying_species) > 1 else 1
         model_call = self._stage_buffers.residents() if compiled else NO_KERNEL
@@ -104,10 +118,12 @@ class BoundResidents:
         if self._pulse:
             self._pulse.bind(compiled)
 
+        # Find where each buffer begins within `_scratch`, in the order that `__init__` lists. A float has WORD bytes.
         log_scales_at = address(self._scratch)
         shares_at = log_scales_at + WORD * len(self.members)
         weights_at = shares_at + WORD * len(self.members)
         spare_view_at = weights_at + WORD * self.layout.size
+        # The kernels read all that they need from this table of integers. An address of 0 means that there is none.
         args = resident_step.ResidentKernelArgs(
             advance=resident_step.advance.address,
             run_alone=resident_step.run_alone.address if self.has_fast_path else 0,
@@ -150,7 +166,7 @@ class BoundResidents:
             pack_at=rule_call.data_at,
             bounds_at=self.program.bounds_at[species],
             uses_outlook=self._uses_outlook(k),
-            # Only asking writes a type's actions by stage into the view.
+            # The view gets a type's actions by stage only when its strategy is asked, so ask even if it is absent.
             ask_if_absent=k in self.layout.stage_action_offsets or species in self._absent,
         )
 
@@ -180,7 +196,10 @@ class BoundResidents:
         view[first : first + len(cues)] = cues
 
     def _act(self, k: int, view: Array) -> Any:
-        """Return type `k`'s actions. If it acts by stage, write each stage's into `view`, and return their mean."""
+        """Return type `k`'s actions.
+
+        If the type acts by stage, write every stage's actions into `view`, and return their mean over the stages.
+        """
         actions = with_ieee_fallback(lambda mode: self._interpreter.act(*self.members[k], view, mode))
         if k not in self.layout.stage_action_offsets:
             return actions
@@ -197,7 +216,11 @@ class BoundResidents:
     # Questions that are answered in Python.
 
     def try_by_stage(self, row: Array) -> None:
-        """If any type acts by stage, try the model with that type's parts, as `StageInterpreter.try_residents` does."""
+        """Raise a ModelError if the model is misled when a type that acts by stage is shown as one type per stage.
+
+        This also finds out whether the model accepts all stages' actions as arrays. `StageInterpreter.try_residents`
+        does both. Nothing is done if no type acts by stage.
+        """
         if pulse := self._at_pulse(row):
             pulse.try_by_stage(row)
             return
@@ -209,7 +232,7 @@ class BoundResidents:
     def find_failure(self, row: Array, repeat: bool = False) -> Failure | None:
         """Return why Python can't take a step from `row`, or None if it can.
 
-        With `repeat`, the step is taken twice, and Randomness is raised if the results differ.
+        With `repeat`, the step is taken twice, and UnseededRandomness is raised if the results differ.
         """
         if pulse := self._at_pulse(row):
             return pulse.find_failure(row, repeat)
@@ -239,8 +262,8 @@ class BoundResidents:
     def model_output_at(self, row: Array, time: float | None = None) -> Array:
         """Return the model's output for each coordinate at the state in `row`, or NaN if it fails; shape (size,).
 
-        `engine/resident_output.py` describes that output. If a `time` is given, the model's growth is shown it as the
-        time within the season, even if it lies beyond the season's end.
+        `engine/resident_output.py` describes that output. If a `time` is given, the model's growth sees that value as
+        the time within the season, even if it lies beyond the season's end.
         """
         row = row.copy()
         view = row[self.layout.view_start :]
@@ -257,9 +280,11 @@ class BoundResidents:
         view = row[self.layout.view_start :]
         actions = row[place.actions]
         if k in self.layout.stage_action_offsets:
-            actions = view[self.layout.stage_action_offsets[k] :][: len(place.stages) * len(actions)]
+            # The type acts by stage. In place of its mean actions, take the actions of each stage in turn.
+            first_action = self.layout.stage_action_offsets[k]
+            actions = view[first_action : first_action + len(place.stages) * len(actions)]
         carried_count = len(place.coordinates) - len(place.stages)
-        own = row[place.actions.stop :][:carried_count]
+        own = row[place.actions.stop :][:carried_count]  # In the view, a type's carried states follow its actions.
 
         def matrix_in_mode(mode: Mode) -> Any:
             return self._interpreter.matrix_function(place.species, view, mode)(actions, own)
@@ -270,7 +295,7 @@ class BoundResidents:
     # The audit.
 
     def audit(self, row: Array) -> None:
-        """Raise Mismatch unless the compiled cues, strategies and growth do what Python does at the state in `row`."""
+        """Raise AuditMismatch unless the compiled cues, strategies and growth agree with Python in `row`."""
         if pulse := self._at_pulse(row):
             pulse.audit(row)
             return
@@ -303,7 +328,8 @@ class BoundResidents:
     def _growth_comparison(self, view: Array) -> Comparison:
         """Return the comparison of the `residents` kernel with Python, in the view that was filled in last.
 
-        A type that acts by stage is not split here: both sides give it its mean actions.
+        A type that acts by stage is not split into one type per stage here. The kernel and Python both give the whole
+        type its mean actions.
         """
         program = self.program
 
@@ -319,7 +345,11 @@ class BoundResidents:
 
 
 def _step_constants(spec: ModelSpec, members: Sequence[Member]) -> Array:
-    """Return the season's length, or 0, and then each type's default actions: its fixed ones, or else mid-range."""
+    """Return the numbers that are the same at every step: the season's length, and each type's default actions.
+
+    The length is 0 if the model has no season. The default actions are those of a fixed strategy, and for any other
+    strategy the middle of each action's range.
+    """
     constants = [spec.season or 0.0]
     for species, strategy in members:
         species_spec = spec.species[species]

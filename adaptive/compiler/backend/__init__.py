@@ -1,6 +1,6 @@
-"""Everything that depends on the internals of numba or LLVM.
+"""The compiler's lowest layer, which works directly with the internals of numba and LLVM.
 
-Three of numba's terms recur here and in the packages above.
+Three of numba's terms recur here and in the rest of `compiler/`.
 
 - An *intrinsic* is a function that exists only in compiled code. It is defined by a *typer*, which is called while
   compiling with a typing context and the numba type of each argument. The typer returns the call's signature and a

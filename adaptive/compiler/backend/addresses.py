@@ -34,7 +34,7 @@ OVERFLOW = 2
 """The status of a run in which a state grew without bound."""
 
 WORD = 8
-"""The bytes in each number of a buffer, whether it is a float or an integer."""
+"""The number of bytes in each number of a buffer, whether it is a float or an integer."""
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -44,7 +44,7 @@ _python_kernels: dict[int, Callable[..., int]] = {}
 """The Python function behind each address that `python_kernel` has returned."""
 
 _callbacks: list[Any] = []
-"""The ctypes callbacks at those addresses. An address is valid only while its callback is alive."""
+"""The ctypes callbacks that `python_kernel` has made. An address is valid only while its callback is alive."""
 
 
 # Functions with two forms
@@ -53,7 +53,7 @@ _callbacks: list[Any] = []
 def compiled_as(typer: Callable[..., Any]) -> Callable[[F], F]:
     """Return a decorator that gives a function a compiled form: the intrinsic that `typer` defines.
 
-    The linker (`translate/linker.py`) puts the intrinsic in the function's place in compiled code. The mark
+    The linker (`translate/linker.py`) puts the intrinsic in the function's place in compiled code. The attribute
     `__native__` tells the linker and fingerprints not to look into the function's Python body.
     """
 
@@ -226,7 +226,7 @@ def _invoke(_: Any, kernel_type: Any, tuple_type: Any) -> Any:
 
 @compiled_as(_invoke)
 def invoke(kernel: int, arguments: tuple[int, ...]) -> int:
-    """Call the kernel at the address `kernel`, and return its status. If it raises an exception, that is FAULT."""
+    """Call the kernel at the address `kernel`, and return its status. If it raises an exception, return FAULT."""
     try:
         return invoke_or_raise(kernel, arguments)
     except KernelError:

@@ -90,7 +90,7 @@ def _path(key: str) -> Path:
 
 @functools.cache
 def _platform() -> tuple[object, ...]:
-    """Return all else that machine code depends on: libraries' versions, the processor, and this compiler's source."""
+    """Return what all machine code depends on: the libraries' versions, the processor, and this compiler's source."""
     versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
     processor = cpu_target.target_context.codegen().magic_tuple()
     return (*versions, processor, engine_digest("compiler"))
@@ -117,7 +117,7 @@ def _no_garbage_collection() -> Iterator[None]:
 
 
 def _checksum(path: Path, payload: bytes) -> bytes:
-    """Return the checksum of a file of machine code. It covers the name, so a file under another's name fails it."""
+    """Return the checksum of a file of machine code. It covers the file's name, so a renamed file fails the check."""
     return hashlib.sha256(path.name.encode() + payload).digest()
 
 

@@ -26,7 +26,7 @@ _INTEGER_LIMIT = _FLOAT(2.0**63)
 """A signed 64-bit integer holds every integer of a smaller magnitude than this."""
 
 _MAX_SHIFT = 62
-"""The longest shift, in bits, after which 1 is still a positive 64-bit integer."""
+"""The greatest n for which `1 << n` is still a positive 64-bit integer."""
 
 _WITH_OVERFLOW = {
     operator.add: "sadd_with_overflow",
@@ -42,7 +42,7 @@ _LIMITED_DOMAIN = (
     *(math.sqrt, math.log, math.log2, math.log10, math.log1p, math.pow),
     *(math.acos, math.asin, math.acosh, math.atanh, math.gamma),
 )
-"""Functions that raise an error outside their domains. numba's give NaN, which a later `max` or `if` would hide."""
+"""Functions that raise an error outside their domains. In numba they give NaN, which a `max` or `if` could hide."""
 
 _TOO_LARGE = "a whole number passes 64 bits; write it as a float"
 
@@ -111,7 +111,7 @@ class _CheckedLower(lowering.Lower):  # type: ignore[misc]
             self._check_real_power(self._load_as(left, types.float64), self._load_as(right, types.float64))
 
     def _check_real_power(self, base: Any, exponent: Any) -> None:
-        """Emit a check that a power of two float values is real. Otherwise Python's is complex, and numba's NaN."""
+        """Emit a check that a power of two float values is real. If not, Python gives a complex and numba NaN."""
         builder = self.builder
         is_fractional = builder.fcmp_ordered("!=", self._llvm_math("floor", exponent), exponent)
         is_negative = builder.fcmp_ordered("<", base, _FLOAT(0))

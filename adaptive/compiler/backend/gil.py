@@ -18,7 +18,7 @@ from adaptive.compiler.backend.addresses import WORD
 _INT = ir.IntType(64)
 
 _MAX_SPINS = 2_000_000
-"""How often a thread reads the flag before it sleeps for the GIL after all. This takes under a millisecond."""
+"""The greatest number of times that a thread reads the flag before it sleeps for the GIL. That takes under 1 ms."""
 
 _flag_buffer = np.zeros(16, np.int64)
 """The flag, at position 8, with enough padding that nothing else shares its line of the processor's cache."""

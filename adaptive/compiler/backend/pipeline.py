@@ -1,9 +1,10 @@
 """Compiler pipelines that do no more than is needed. numba's own would take twice as long.
 
 numba optimises each function, with all that it calls, and makes machine code of it. A kernel reaches the user's code
-through half a dozen wrappers, and would pay for that code as many times. So here only the outermost function is
-optimised and made into machine code. The functions that it calls are *parts*, which are kept as LLVM code for it to
-take in. The engine's code is also plain enough to do without several of numba's passes.
+through half a dozen wrappers, so the user's code would be optimised half a dozen times. So here only the outermost
+function is optimised and made into machine code. The functions that it calls are *parts*, which are kept as LLVM code,
+to be included in the outermost function. The engine's code is also plain enough to do without several of numba's
+passes.
 
 A "library" is numba's holder for the LLVM code of one function.
 """
@@ -14,7 +15,7 @@ from llvmlite import binding
 from numba.core import codegen, compiler
 
 _ENVIRONMENT_PREFIX = "_ZN08NumbaEnv"
-"""The start of the name of each LLVM global in which numba notes a function's environment."""
+"""The start of the name of each LLVM global for a function's "environment", numba's record of its Python objects."""
 
 _NEEDLESS_PASSES = {
     "InlineClosureLikes", "RewriteSemanticConstants", "DeadBranchPrune", "WithLifting", "MakeFunctionToJitFunction",
@@ -37,7 +38,7 @@ class _PartLibrary(_Library):
         return
 
     def _finalize_final_module(self) -> None:
-        """Give LLVM's engine a module with only the globals for environments, since numba writes to those at once."""
+        """Give LLVM only this module's globals for numba's function environments, which numba writes to at once."""
         full_module: Any = self._final_module  # type: ignore[has-type]
         self._finalize_dynamic_globals()
         environments = [

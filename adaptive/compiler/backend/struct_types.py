@@ -1,7 +1,7 @@
 """Values with named parts, which behave alike in compiled and in interpreted code.
 
 A *struct* is a named tuple that can also be indexed by name. The user's code is given its community, actions and cues
-as structs. A dict that the user's code writes out, or reads from a global, is compiled as a `DictType`.
+as structs. A dict that the user's code writes as a literal, or reads from a global, is compiled as a `DictType`.
 """
 
 import collections
@@ -176,7 +176,7 @@ def _dotted(_: Any, value_type: Any) -> Any:
 
 @compiled_as(_dotted)
 def dict_to_struct(value: Any) -> Any:
-    """Return a dict whose keys are identifiers as a struct, so that `environment.q` works. Leave all else as it is."""
+    """Return a dict whose keys are identifiers as a struct, so that `environment.q` works. Return all else as it is."""
     if isinstance(value, dict):
         cls = _environment_class(tuple(value))
         if cls:

@@ -2,8 +2,12 @@
 
 A model takes one action for a whole type, and needn't know of such strategies. Each kernel here has the arguments of
 one of the model's kernels, and wraps it. A resident type that acts by stage is shown to the model as one type for each
-stage, called its parts. Column s of a lineage's matrix is taken from the matrix for stage s's action.
-`by_stage_interpreter.py` does this work in Python.
+stage. These are called its *parts*, and a copy of the view that has them is the *split view*. Column s of a lineage's
+matrix is taken from the matrix for stage s's action. `model/by_stage_interpreter.py` does this work in Python.
+
+A type's *log scale* is the log density of its largest stage. A lineage's *weights* are the relative sizes of its
+stages, and its *inflows* are its matrix times its weights. In a map, the negative number STARVED stands for an inflow
+that is 0 because the stages that feed it are empty. A `Shape` is the table of a row's sizes and offsets.
 """
 
 import math
@@ -18,14 +22,14 @@ from adaptive.core.constants import ABSENT
 
 
 class StageRuleArgs(NamedTuple):
-    """What `rule_by_stage` needs. It is given this table's address in place of that of the strategies' pack.
+    """What `rule_by_stage` needs. That kernel takes this table's address where a `rule` kernel takes a pack's.
 
     rule_kernel, pack_at: the strategies' own kernel and pack.
-    first_cue, shared_cue_count: where the view has the cues that all stages share, and how many there are.
+    first_cue, shared_cue_count: the offset in the view of the cues that all stages share, and their number.
     own_cues_at: the cues that an individual has from its own stage; shape (stages, own_cue_count).
-    cues_at: scratch for one stage's cues: the shared ones, and then its own.
-    choices_slot: for a resident, where the view has its actions by stage, and after them its stages' shares of the
-        type. For mutants it is NO_ENTRY.
+    cues_at: working memory for one stage's cues: the shared cues, and then those of that stage alone.
+    choices_slot: for a resident, the offset in the view of its actions by stage. They are followed by each stage's
+        share of the type. For mutants it is NO_ENTRY.
     weights_at: for a resident, the weights of its stages.
     """
 
@@ -43,13 +47,16 @@ class StageRuleArgs(NamedTuple):
 
 
 class StageModelArgs(NamedTuple):
-    """What `residents_by_stage` and `mutants_by_stage` need. They are given its address in place of the model's.
+    """What `residents_by_stage` and `mutants_by_stage` need.
+
+    Those kernels take this table's address where the model's own kernels take the address of its pack.
 
     model_kernel, model_at: the model's own kernel and pack.
-    shape_at: the row's `Shape`.
-    choices_slots_at: for each type, where the view has its actions by stage; NO_ENTRY if it doesn't act by stage.
-    split_view_at: scratch for the view in which types are split into their parts.
-    log_scales_at, weights_at, out_at: scratch for these arguments of `model_kernel`.
+    shape_at: the `Shape`, which has the row's sizes and offsets.
+    choices_slots_at: for each type, the offset in the view of its actions by stage; NO_ENTRY if it doesn't act by
+        stage.
+    split_view_at: working memory for the view in which types are split into their parts.
+    log_scales_at, weights_at, out_at: working memory for the log scales, weights and output of `model_kernel`.
     mutant_stages, mutant_action_count: a mutant's numbers of stages and actions if it acts by stage; otherwise 0.
     """
 
@@ -71,8 +78,9 @@ def rule_by_stage(
 ) -> int:
     """Ask the strategies in `range(first, stop)` for their actions at each stage. This wraps a `rule` kernel.
 
-    For mutants, `actions_at` receives them all, in the shape (stages, actions, count). For a resident they go into the
-    view, and `actions_at` receives their mean over the stages. The first number is NaN if any stage's action is.
+    For mutants, `actions_at` receives all the actions, in the shape (stages, actions, count). For a resident they go
+    into the view, and `actions_at` receives their mean over the stages. If a strategy fails at any stage, its first
+    action at `actions_at` is NaN.
     """
     args = table_row(StageRuleArgs, args_at, 0)
     is_resident = args.choices_slot != NO_ENTRY
@@ -89,6 +97,7 @@ def rule_by_stage(
         arguments = (args.cues_at, model_at, args.pack_at, bounds_at, stage_actions_at, count, first, stop)
         if invoke(args.rule_kernel, arguments) != OK:
             return FAULT
+        # NaN in a stage's first action means a failure. Callers look only at stage 0, so copy the NaN to there.
         for j in range(first, stop):
             chosen[j] = math.nan if math.isnan(chosen[stage * stride + j]) else chosen[j]
 
@@ -109,7 +118,7 @@ def rule_by_stage(
 
 @engine_kernel
 def residents_by_stage(view_at: int, args_at: int, log_scales_at: int, weights_at: int, out_at: int) -> int:
-    """Write the model's output for residents of which some act by stage. This wraps the `residents` kernel."""
+    """Write the model's output for the residents, when some act by stage. This wraps the `residents` kernel."""
     args = table_row(StageModelArgs, args_at, 0)
     shape = table_row(Shape, args.shape_at, 0)
     _split_view(args, view_at)
@@ -161,11 +170,12 @@ def mutants_by_stage(
 def _split_view(args: StageModelArgs, view_at: int) -> None:
     """Copy a view to `args.split_view_at`, replacing each type that acts by stage with one part for each stage.
 
-    A part has its stage's actions, density and share, and none of the other stages.
+    A part has its stage's actions, density and share. Its density in every other stage is 0.
     """
     shape = table_row(Shape, args.shape_at, 0)
     view = floats(view_at)
     split = floats(args.split_view_at)
+    # All that comes before the first type's entry is copied unchanged.
     offset = table_row(TypeEntry, shape.types_at, 0).offset
     for i in range(offset):
         split[i] = view[i]
@@ -174,20 +184,24 @@ def _split_view(args: StageModelArgs, view_at: int) -> None:
         choices_slot = ints(args.choices_slots_at)[k]
         is_split = choices_slot != NO_ENTRY
         parts = entry.stages if is_split else 1
-        split[shape.counts + entry.species] += parts - 1
+        split[shape.counts + entry.species] += parts - 1  # The species' number of types now counts each part.
         for part in range(parts):
             for i in range(entry.width):
                 split[offset + i] = view[entry.offset + i]
             if is_split:
+                # The part began as a copy of the whole type. Give it the actions of stage number `part`.
                 for i in range(entry.actions):
                     split[offset + ACTIONS + i] = view[choices_slot + part * entry.actions + i]
+                # The stages' densities end a type's entry, and the stages' shares of the type follow its actions by
+                # stage.
                 first_stage_slot = offset + entry.width - entry.stages
                 first_share_slot = choices_slot + entry.stages * entry.actions
+                # The part's density is its stage's. Its share of the species is the type's share times the stage's.
                 split[offset + DENSITY] = split[first_stage_slot + part]
                 split[offset + SHARE] *= view[first_share_slot + part]
                 for stage in range(entry.stages):
                     if stage != part:
-                        split[first_stage_slot + stage] *= 0.0  # An overflow must still show, as NaN.
+                        split[first_stage_slot + stage] *= 0.0  # Multiplying turns an overflow into NaN, not 0.
             offset += entry.width
 
 
@@ -242,7 +256,8 @@ def _merge_output(args: StageModelArgs, shape: Shape, log_scales_at: int, weight
                     out[entry.first + i] = value
             offset += entry.coordinates
         if is_split and has_empty_stage and not shape.continuous:
-            # The parts' marks were dropped. Where a stage is empty, an inflow of 0 is taken to follow from that.
+            # `_add_inflow` counted STARVED as 0. The type has an empty stage, so assume that this explains any
+            # inflow of 0, and mark it as STARVED again.
             for i in range(entry.first, type_stop):
                 if out[i] == 0:
                     out[i] = STARVED
@@ -251,8 +266,8 @@ def _merge_output(args: StageModelArgs, shape: Shape, log_scales_at: int, weight
 
 
 def _add_inflow(total: float, inflow: float, continuous: int) -> float:
-    """Return `total` plus the inflow from one part of a lineage, counting a map's mark STARVED as 0.
+    """Return `total` plus the inflow from one part of a lineage, counting STARVED as 0 in a map.
 
-    A part has only one stage, so it marks stages as starved that the other parts may feed.
+    All but one of a part's stages are empty. So a part reports STARVED for stages that the other parts may well feed.
     """
     return total if inflow == STARVED and not continuous else total + inflow

@@ -1,12 +1,13 @@
 """Turn a row's state, which is in logarithms, into the densities, shares and totals that the user's code reads.
 
-Densities can be too small for a float, so each type's are also given as a scale and weights, which can't underflow:
+Densities can be too small for a float, so each type's densities are also given as one log scale and relative weights:
 
 log_scales: the log density of each type's largest stage, or ABSENT for an absent type; shape (types,).
-weights: each stage's density divided by that of its type's largest stage, and the value of each coordinate that is
-    not a density; shape (size,).
+weights: each stage's density divided by that of its type's largest stage; shape (size,). A coordinate that is not a
+    density has its value here, in natural units.
 
-All buffers here are pointers to floats. `shape` is the table of the row's sizes and offsets.
+All buffers here are pointers to floats. `shape` is the table of the row's sizes and offsets, and not an array's shape.
+A *block* is the stretch of the view that has the community's totals, at the present or at one delay.
 """
 
 import math
@@ -21,13 +22,13 @@ from adaptive.core.constants import ABSENT, TINY
 _MIN_LOG_DIVISOR = -600.0
 """The least logarithm of a stage's weight, or of a positive state, in a flow.
 
-A rate of change is divided by these to give the rate of the logarithm. exp(-600) is about 1e-261, which leaves the
-quotient room below overflow.
+A rate of change is divided by such a weight or state to give the rate of the logarithm. exp(-600) is about 1e-261,
+which leaves the quotient room below overflow.
 """
 
 
 def natural_value(role: int, z: float, continuous: int) -> float:
-    """Return the value of a state whose coordinate is `z`. That is a logarithm, unless `role` is SIGNED_ROLE."""
+    """Return the value of a state whose coordinate is `z`. `z` is a logarithm, unless `role` is SIGNED_ROLE."""
     if role == SIGNED_ROLE:
         return z
     if z <= ABSENT:
@@ -40,8 +41,9 @@ def natural_value(role: int, z: float, continuous: int) -> float:
 def fill_simple_view(shape: Shape, row_at: int, log_scales: Any, weights: Any, densities: Any, chained: bool) -> None:
     """Do the work of `fill_view`, more quickly, where each species is one type with one stage.
 
-    Here a type's entry in `weights` is its density. If `chained`, `densities` has each type's density from a map's
-    last step, or 0 where that is unknown. Using it saves a logarithm and an exponential that each step would wait for.
+    Here a type's entry in `weights` is its density. If `chained`, `densities` has each type's density from a map's last
+    step, or 0 where that is unknown. Using it means that a step needn't wait for the logarithm of the last step's
+    density, and then for its exponential.
     """
     row = floats(row_at)
     view = floats(row_at + WORD * shape.view_start)
@@ -126,7 +128,10 @@ def _find_weights(shape: Shape, z: Any, log_scales: Any, weights: Any, shares: A
 
 
 def _normalise_shares(log_scales: Any, shares: Any, first: int, stop: int) -> None:
-    """Turn `shares[first:stop]`, the summed weights of each of one species' types, into their shares of the species."""
+    """Turn `shares[first:stop]` into the shares that one species' types have of that species.
+
+    On entry, each is the sum of one type's weights.
+    """
     largest = ABSENT
     for k in range(first, stop):
         largest = max(largest, log_scales[k])

@@ -4,9 +4,15 @@ Each buffer is a table of floats with a column for each of `count` mutants. From
 
 actions: each action. NaN in the first marks a mutant whose strategy failed.
 state: a lineage's log size; its share in each stage, if it has stages; and the coordinate of each state that it
-    carries. With delays, all these follow again at each delay.
+    carries. With delays, the same numbers follow again as they were each delay ago.
 out: the growth factor or rate, in which NaN marks a failure; and then the next values, or the rates of change, of the
     shares and the carried states.
+own: what the model's `growth` reads as its argument `own`. That is each carried state in natural units, and then for
+    each delay the ratio of the lineage's past size to its present size.
+
+A stage's *inflow* is its entry in the product of the lineage's matrix and its shares. An *outlook* is the object
+through which a strategy, such as best reply, asks the model what an action would cause. A *wide* computation uses
+numbers of unlimited range.
 """
 
 import math
@@ -25,21 +31,23 @@ class MutantKernelArgs(NamedTuple):
     choose, grow, regrow: the addresses of this module's kernels; 0 for one that these mutants don't need.
     view_start, view_width: the column of a row at which its view begins, and the view's length.
     actions_vary: whether the actions depend on the row, as they do unless the strategies are fixed.
-    share_count: how many stages a lineage has; 0 if it is one density.
+    share_count: the number of a lineage's stages; 0 if its species has no stages.
     carried_count, roles_at: how many states a lineage carries, and whether each is positive or signed.
     ratio_count: how many ratios of past to present size a lineage has.
-    own_at: scratch for the table that the model reads as `own`: the carried states, and then the ratios.
-    per_mutant_at: scratch for one float for each mutant.
-    spare_view_at: scratch for a copy of the view, which an outlook may change.
+    own_at: working memory for the table that the model reads as `own`: the carried states, and then the ratios.
+    per_mutant_at: working memory for one float for each mutant.
+    spare_view_at: working memory for a copy of the view, in which an outlook tries out actions.
     model_at: the model's pack.
-    rule_kernel, pack_at: the strategies' compiled kernel, or 0; and what that kernel is given as the strategies.
+    rule_kernel: the strategies' compiled kernel, or 0 if they run in Python.
+    pack_at: the strategies' pack; or their `StageRuleArgs`, if they act by stage (see `by_stage.py`).
     bounds_at: the actions' lower bounds, and then their upper bounds.
     mutants_kernel: the model's compiled kernel for mutants, or 0.
-    mutants_model_at: what `mutants_kernel` is given in place of `model_at`. They differ if a lineage acts by stage.
-    block_kernel: the model's compiled kernel for growth over BLOCK rows at once, or 0.
+    mutants_model_at: the same as `model_at`; or the `StageModelArgs`, if the mutants or any resident act by stage.
+    block_kernel: the model's compiled kernel for growth over BLOCK_ROWS rows at once, or 0.
     handle: the first argument of `python_choose` and `python_grow`, which run the user's code in Python.
     pulse_column: the column that marks a pulse's row; 0 if the model has no pulses.
-    pulse_args_at: in a flow with pulses, the arguments of the map that takes over in a pulse's row; otherwise 0.
+    pulse_args_at: in a flow with pulses, a second such table, for the map that describes a pulse. It replaces this
+        table in a pulse's row. In any other model it is 0.
     """
 
     choose: int
@@ -136,7 +144,7 @@ def grow(args_at: int, row_at: int, actions_at: int, state_at: int, out_at: int,
 
 @engine_kernel
 def regrow(args_at: int, row_at: int, actions_at: int, state_at: int, out_at: int, count: int, j: int) -> int:
-    """Find mutant `j`'s column of `out` again with numbers of unlimited range, giving the log of its growth factor.
+    """Find mutant `j`'s column of `out` again with numbers of unlimited range. `out[j]` gets the log of the factor.
 
     This is for a map's factor that may have overflowed or underflowed. It must directly follow `grow`, whose table of
     `own` it uses. The status is always OK.
@@ -158,10 +166,10 @@ def regrow(args_at: int, row_at: int, actions_at: int, state_at: int, out_at: in
 
 
 def _model_buffers(args: MutantKernelArgs, actions_at: int, state_at: int, out_at: int, count: int) -> tuple[int, ...]:
-    """Return what the model's kernel for mutants takes after the view and the model: four tables, and their width.
+    """Return the arguments of the model's `mutants` kernel that follow the view and the model: four tables and `count`.
 
-    The tables are the actions, `own`, the shares, and the output. With stages the model writes each stage's inflow,
-    and so its output starts below the growth.
+    The tables are the actions, `own`, the shares, and the output. With stages, the model writes each stage's inflow and
+    no growth. Its output then starts at the second row of `out`, which leaves the first for the growth.
     """
     shares_at = state_at + WORD * count
     model_out_at = out_at + WORD * count if args.share_count else out_at
@@ -183,7 +191,7 @@ def _grow_at_pulse(pulse_args_at: int, row_at: int, actions_at: int, state_at: i
 
 
 def _fill_own(args: MutantKernelArgs, state_at: int, count: int) -> None:
-    """Write the table that the model reads as `own`: each mutant's carried states, and its past over present size."""
+    """Write the table that the model reads as `own`: each mutant's carried states and past-to-present size ratios."""
     state = floats(state_at)
     own = floats(args.own_at)
     first_carried = 1 + args.share_count
@@ -224,7 +232,8 @@ def _convert_flow_inflows(args: MutantKernelArgs, state_at: int, out_at: int, co
 def _convert_map_inflows(args: MutantKernelArgs, out_at: int, count: int) -> None:
     """Turn each stage's inflow in a map into the lineage's growth factor and its next shares.
 
-    A map's shares sum to 1, so the factor is the sum of the inflows. A negative inflow is the mark STARVED, and is 0.
+    A map's shares sum to 1, so the factor is the sum of the inflows. A negative inflow counts as 0: it is STARVED, the
+    number that the model's kernel writes for a stage that only empty stages feed.
     """
     growth = floats(out_at)
     for i in range(1, 1 + args.share_count):
@@ -267,9 +276,10 @@ def _convert_log_inflows(args: MutantKernelArgs, state_at: int, out_at: int, cou
 
 
 def _convert_carried_states(args: MutantKernelArgs, out_at: int, count: int) -> None:
-    """Turn the next values or rates of carried states into those of their coordinates, which are logs unless signed.
+    """Turn the carried states' next values, or rates of change, into the next values or rates of their coordinates.
 
-    A mutant for which one of these is not finite gets NaN as its growth.
+    A coordinate is the state's logarithm, unless the state may be negative. A mutant for which a result is not finite
+    gets NaN as its growth.
     """
     growth = floats(out_at)
     for i in range(args.carried_count):

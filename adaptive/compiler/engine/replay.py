@@ -10,7 +10,7 @@ from adaptive.compiler.layout.row_tables import NO_ENTRY
 from adaptive.core.model.forcing import Forcing
 
 _DATE_TOLERANCE = 1e-13
-"""A time this close to a date of the record, as a share of the record's length, counts as that date.
+"""A time within this distance of a date counts as that date. The distance is a share of the record's length.
 
 The integrator stops at each date, and rounding in that time must not decide which value is read.
 """
@@ -22,8 +22,9 @@ class _RecordArgs(NamedTuple):
     times_at: the time of each date, and then of the record's end; shape (dates + 1,).
     values_at: the values at each date, and then those at the first date again; shape (dates + 1, columns).
     interpolate: whether values change linearly between dates. Otherwise each holds until the next date.
-    first_slot: where the view has the record's values.
-    year_slot: where the view has the number of the year that was drawn; NO_ENTRY if years are not drawn.
+    first_slot: the offset in the view of the record's values.
+    year_slot: if each season replays a random year of the record, the offset in the view of that year's number.
+        Otherwise NO_ENTRY.
     """
 
     times_at: int
@@ -59,7 +60,8 @@ class RecordTable:
 def replay(record_at: int, view: Any, time: float, season: float) -> None:
     """Write into `view` the values that a record has at `time` within a season of length `season`.
 
-    At a date, these are the values that begin there. At the very end of the season, they are those that end there.
+    Where the values jump at a date, this gives the values just after the jump. At the very end of the season it gives
+    the values just before.
     """
     record = table_row(_RecordArgs, record_at, 0)
     times = floats(record.times_at)

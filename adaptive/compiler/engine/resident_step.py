@@ -1,7 +1,12 @@
 """One step of the residents: fill in a row's view, find the actions, call the model, and convert its output.
 
-The user's code is run compiled, if it has been compiled. If that raises an error, it is run in Python. If a result
-may have overflowed or underflowed, it is run in Python once more, with numbers of unlimited range.
+The user's code is run compiled, if it has been compiled. If that raises an error, it is run in Python. If a result may
+have overflowed or underflowed, it is run in Python once more, with numbers of unlimited range. That run is called
+*wide*.
+
+`fill_view.py` defines a type's *log scale* and *weights*, which give its stages' densities without underflow. A `Shape`
+is the table of a row's sizes and offsets. An *outlook* is the object through which a strategy, such as best reply, asks
+the model what an action would cause. Densities are *chained* if a map passes them from step to step in natural units.
 """
 
 import math
@@ -17,10 +22,13 @@ from adaptive.compiler.translate.decorators import engine_kernel, inline
 from adaptive.core.constants import ABSENT, CEILING
 
 MAX_REPLY_ROUNDS = 50
-"""Rounds in which species may give best replies to each other at one state. If they still change, the step fails."""
+"""The greatest number of rounds in which species may give best replies to each other at one state.
+
+If the replies are still changing after that, the step fails.
+"""
 
 _REPLY_TOLERANCE = 1e-9
-"""Best replies have settled when a round changes no action by this share of its range."""
+"""Best replies have settled when, in one round, every action changes by less than this share of its range."""
 
 MIN_CHAINED_DENSITY = 1e-150
 """The least density that a map passes from one step to the next as it is, without going through its logarithm.
@@ -33,22 +41,23 @@ class ResidentKernelArgs(NamedTuple):
     """All that a step of the residents needs, as a table of integers that `BoundResidents` makes.
 
     advance, run_alone: the addresses of this module's kernels. `run_alone` is 0 if that kernel doesn't apply.
-    shape_at: the row's `Shape`.
+    shape_at: the `Shape`, which has the row's sizes and offsets.
     model_at: the model's pack.
-    constants_at: the season's length, or 0; and then each type's default actions. These are a fixed strategy's own
-        actions, and the middle of each range for a strategy that is yet to be asked.
+    constants_at: the season's length, or 0 without a season; and then each type's default actions. These are a fixed
+        strategy's own actions, and the middle of each range for a strategy that is yet to be asked.
     log_scales_at, shares_at, weights_at: the buffers that `fill_view` writes.
-    spare_view_at: scratch for a copy of the view, which an outlook may change.
-    chosen_at: scratch for one strategy's actions.
+    spare_view_at: working memory for a copy of the view, in which an outlook tries out actions.
+    chosen_at: working memory for one strategy's actions.
     rules_at, rule_count: a `RuleEntry` for each type whose strategy isn't fixed. Those with an outlook come last.
     max_rounds: how often the strategies may be asked at one state. It is 1 unless several species have an outlook.
     has_cues: whether the model has a method `cues`.
     cues_kernel, residents_kernel: the model's compiled kernels; 0 for one that isn't compiled.
-    residents_model_at: what `residents_kernel` is given in place of `model_at`. They differ if a type acts by stage.
+    residents_model_at: the same as `model_at`; or the `StageModelArgs`, if a type acts by stage (see `by_stage.py`).
     handle: the first argument of `python_cues`, `python_act` and `python_residents`, which run the code in Python.
     record_at: the address of the model's `RecordTable`, or 0.
     pulse_column: the column that marks a pulse's row; 0 if the model has no pulses.
-    pulse_args_at: in a flow with pulses, the arguments of the map that takes over in a pulse's row; otherwise 0.
+    pulse_args_at: in a flow with pulses, a second such table, for the map that describes a pulse. It replaces this
+        table in a pulse's row. In any other model it is 0.
     """
 
     advance: int
@@ -81,7 +90,8 @@ class RuleEntry(NamedTuple):
     """How to ask one resident type's strategy for its actions.
 
     type: the type's position among all types.
-    kernel, pack_at: the strategy's compiled kernel, or 0; and what that kernel is given as the strategy.
+    kernel: the strategy's compiled kernel, or 0 if it runs in Python.
+    pack_at: the strategy's pack; or its `StageRuleArgs`, if it acts by stage (see `by_stage.py`).
     bounds_at: the actions' lower bounds, and then their upper bounds.
     ask_if_absent: whether the strategy is asked even while its type is absent.
     """
@@ -226,8 +236,9 @@ def _ask_strategy(args: ResidentKernelArgs, rule: RuleEntry, view_at: int, view_
 def _chain_densities(shape: Shape, weights: Any, out: Any, densities: Any) -> bool:
     """Finish a map's step the quick way, by multiplying each density in `weights` by its factor in `out`.
 
-    That needs a model whose states are one density for each species, all far from underflow and overflow. If so,
-    write the new `densities`, put their logs in `out`, and return True. If not, set `densities` to 0, for unknown.
+    That needs a model whose states are one density for each species, all far from underflow and overflow. If so, write
+    the new `densities`, put their logs in `out`, and return True. If not, set `densities` to 0, which means unknown,
+    and return False.
     """
     in_range = shape.simple != 0 and shape.size == shape.types
     if in_range:
@@ -253,13 +264,14 @@ def run_alone(args_at: int, rows_at: int, width: int, count: int, time: int, z_a
 
     This is a fast path for a type with at most a few stages, where there are no other states, no cues of the model's
     own and no outlook, and all code is compiled. Densities pass from step to step as they are, and serve as the
-    weights. It stops before any step that fails or that leaves the range from CHAINABLE to CEILING. `advance` must
-    take that step.
+    weights. The kernel stops before any step that fails, or that takes a density outside the range from
+    MIN_CHAINED_DENSITY to CEILING. `advance` must take that step.
 
     rows_at: the rows; shape (count, width).
     time: the time of the first row.
     z_at: the log densities at the first row. They are updated to those after the last step that was taken.
-    densities_at: the same densities in natural units, updated likewise. On entry, a 0 in the first means unknown.
+    densities_at: the same densities in natural units, updated likewise. On entry, a first density of 0 means that they
+        are unknown.
     """
     args = table_row(ResidentKernelArgs, args_at, 0)
     shape = table_row(Shape, args.shape_at, 0)
@@ -311,7 +323,8 @@ def _fill_lone_row(
 ) -> float:
     """Write all of a row but its actions, for a community of one type with these `densities`. Return their total.
 
-    `z` has the logs of the densities. `first_stage_slot` is where the view has the type's stages, if it has several.
+    `z` has the logs of the densities. `first_stage_slot` is the offset in the view of the type's stages, if the type
+    has several.
     """
     row = floats(row_at)
     view = floats(row_at + WORD * shape.view_start)

@@ -1,7 +1,7 @@
-"""Caching what the model's `environment` returned in the view, so that mutants needn't compute it again.
+"""A cache, within the view, of the result of the model's `environment`, so that mutants needn't compute it again.
 
-The view has `1 + ENVIRONMENT_SLOTS` floats for this. The first is a flag, which is 1 if the others hold the
-environment. Only a float, or nested tuples of a few floats, can be cached.
+The view has `1 + ENVIRONMENT_SLOTS` floats for this, called slots. The first is a flag, which is 1 if the other slots
+hold the environment. Only a float, or nested tuples of a few floats, can be cached.
 """
 
 from typing import Any
@@ -23,7 +23,7 @@ _FIRST_VALUE_SLOT = 1
 """The slot of the environment's first float."""
 
 _Path = tuple[int, ...]
-"""The indices that lead to one item within nested tuples. It is empty for a value that is no tuple."""
+"""The indices that lead to one item within nested tuples. The path is empty if the value is not a tuple."""
 
 
 def _leaves(numba_type: Any) -> list[tuple[_Path, Any]]:

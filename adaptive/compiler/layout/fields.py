@@ -1,4 +1,4 @@
-"""Fields: descriptions of the values that lie in a buffer of floats. And how Python reads them.
+"""Fields, which describe the values that lie in a buffer of floats, and the functions that read them in Python.
 
 `fields_compiled.py` reads the same descriptions in compiled code, so both see the same community. An offset counts
 floats from the start of the buffer.
@@ -66,7 +66,10 @@ class Group:
 
 @dataclass(frozen=True)
 class ExternalArray:
-    """An array outside the buffer, which holds its address and then its shape. Only compiled code reads this field."""
+    """An array that lies outside the buffer. Only compiled code reads this field.
+
+    The buffer holds the array's address, and then its shape.
+    """
 
     offset: int
     dtype: str
@@ -108,8 +111,8 @@ def python_reader(field: Field) -> Reader:
 def _struct_reader(field: Struct) -> Reader:
     """Return the function that reads a struct.
 
-    It runs at every interpreted step, so it picks all the numbers in one call. Any other field is picked as offset 0,
-    and then replaced.
+    That function runs at every step in Python, so for speed it picks all the numbers in one call. A field that is not a
+    number first gets the float at offset 0 as a placeholder, which is then replaced.
     """
     cls = struct(field.what, field.names)
     parts = [part for _, part in field.fields]

@@ -1,8 +1,8 @@
 """Reading the fields that `fields.py` describes, in compiled code.
 
-A small struct becomes a named tuple, whose numbers stay in registers. A large one stays in its buffer, and only
-the fields that the code names are loaded. A species' types always stay there. So the time to compile depends on
-neither the number of stages nor the number of types.
+A struct is a set of named fields, such as the community. A small struct becomes a named tuple, whose numbers stay in
+registers. A large one stays in its buffer, and only the fields that the code names are loaded. A species' types always
+stay in the buffer. So the time to compile depends on neither the number of stages nor the number of types.
 """
 
 import functools
@@ -24,8 +24,10 @@ from adaptive.compiler.backend.struct_types import INLINE, function_from_source,
 from adaptive.compiler.layout.fields import Constant, ExternalArray, Field, Group, Number, Struct, Types, Vector
 
 _MAX_TUPLE_FIELDS = 32
-"""The most fields of a struct that becomes a named tuple. numba's time to compile grows faster than a tuple's length,
-and is still slight at this one."""
+"""The greatest number of fields with which a struct becomes a named tuple.
+
+numba's time to compile grows faster than a tuple's length, but is still slight at this length.
+"""
 
 _INT = ir.IntType(64)
 _FLOAT_POINTER = types.CPointer(types.float64)
@@ -36,7 +38,7 @@ _NUMBER_TYPES = {float: types.float64, int: types.int64, bool: types.boolean}
 
 
 def _type_name(prefix: str, field: Field) -> str:
-    """Return a name for a field's numba type. numba tells types apart by name, so it covers the whole description."""
+    """Return a name for a field's numba type. numba tells types apart by name, so the name is a hash of the field."""
     return f"{prefix}_{hashlib.sha256(repr(field).encode()).hexdigest()[:16]}"
 
 
@@ -111,7 +113,8 @@ def compiled_reader(field: Field) -> Any:
     """Return an intrinsic `read(table_at, column, stride)`, which reads a field from one column of a table of floats.
 
     The table has `stride` columns, so the float at an offset is number `offset * stride + column`. For a plain buffer,
-    pass column 0 and stride 1. A loop over the columns is vectorised, as it would not be if it added to the address.
+    pass column 0 and stride 1. The column is a separate argument because a loop that changed the address itself would
+    not be vectorised.
     """
 
     def read(_: Any, address_type: Any, column_type: Any, stride_type: Any) -> Any:

@@ -1,6 +1,9 @@
 """Models and strategies as objects in compiled code, and as copies in Python that use other arithmetic.
 
 In compiled code, an object is a named tuple of its values, with a numba type of its own that has the object's methods.
+
+To *link* a function is to copy it, with all that it calls, so that it runs in a given `Mode`: compiled, say, or in
+Python with overflow giving infinity. See `translate/linker.py`.
 """
 
 import functools
@@ -29,7 +32,8 @@ class Method(NamedTuple):
     """A method of an object in compiled code.
 
     function: the Python function, which gives the method's parameters.
-    compiled: returns the numba function. It is called only if compiled code calls the method.
+    compiled: a function that returns the method as a numba function. It is called only if compiled code calls the
+        method.
     takes_self: whether the function's first parameter is the object.
     """
 
@@ -107,8 +111,8 @@ def object_maker(fields: tuple[str, ...], methods: Mapping[str, Method]) -> Any:
 def _add_method(type_class: type, name: str, method: Method) -> None:
     """Give a method to a class of numba types.
 
-    numba needs an overload, and the function that this returns, to have the method's own parameters and defaults. So
-    both are written out as source code.
+    numba needs both an overload, and the function that the overload returns, to have the method's own parameters and
+    defaults. So both are written out as source code.
     """
     parameters = list(inspect.signature(method.function).parameters.values())
     declared = ["_self"]
@@ -150,7 +154,8 @@ def linked_class(cls: type, mode: Mode) -> type:
 def linked_copy(original: Any, cls: type, mode: Mode) -> Any:
     """Return a copy of a model or strategy that runs in `mode`. `cls` is what `linked_class` gave for its class.
 
-    The copy's floats are of the class `Real`, and the functions among its attributes are linked too.
+    The copy's floats are of the class `Real`, for which overflow and division by 0 are not errors, and the functions
+    among its attributes are linked too.
     """
     copy: Any = object.__new__(cls)
     for name, value in attributes(original).items():

@@ -1,7 +1,9 @@
 """Checking and storing what the user's functions return: numbers by name, and matrices.
 
-Each job has a form for Python and one for compiled code. Only Python's explains a mistake: compiled code just fails,
-and Python then takes over.
+Each job has a form for Python and one for compiled code. Only the Python form explains a mistake: compiled code just
+fails, and Python then takes over.
+
+A *slot* here is one named value that a function must return: a number, or an array of a given length.
 """
 
 import functools
@@ -26,10 +28,15 @@ Slots = tuple[tuple[str, int | None], ...]
 """What a function must return: names, each with the length of its array, or with None for a number."""
 
 STARVED = -1.0
-"""A map's inflow to a stage that gets nothing because the stages that feed it are empty. 0 might be an underflow."""
+"""What is written in place of 0 for a stage that receives nothing because the stages that feed it are empty.
+
+It appears in the product of a map's matrix and a vector of stages. A plain 0 there could also be an underflow, which
+must be computed again with numbers of unlimited range. No true entry is negative, so this number can't be mistaken for
+one.
+"""
 
 _MAX_QUOTED_CHARACTERS = 200
-"""How much of a wrong return value a message quotes."""
+"""The greatest number of characters of a wrong return value that a message quotes."""
 
 _floats = intrinsic_of(floats)
 
@@ -107,7 +114,10 @@ def _split_by_slot(value: Any, slots: Slots, wanted: str) -> list[Any]:
 
 
 def _as_number(value: Any, wanted: str) -> Any:
-    """Return a real number as a float, unless its range is unlimited. `wanted` begins the message of any error."""
+    """Return a real number as a float, but a number of unlimited range as it is.
+
+    `wanted` begins the message of any error.
+    """
     if isinstance(value, float) or is_wide(value):
         return value
     if isinstance(value, numbers.Real | np.bool_) or (isinstance(value, np.ndarray) and value.ndim == 0):
@@ -162,7 +172,7 @@ def storer(slots: Slots) -> Any:
 
 
 def _store_source(value_type: Any, slots: Slots) -> str:
-    """Return the source code of the function of `storer`, for a value of this numba type."""
+    """Return the source code of the function that `storer` returns, for a value of this numba type."""
     parts = _slot_expressions(value_type, slots)
     lines = ["def f(value, table_at, column, stride):"]
     is_taken_whole = parts == ["value"]
@@ -306,7 +316,10 @@ def projector(size: int) -> Any:
 
 
 def _minimum_source(expressions: list[str]) -> str:
-    """Return source code for the least of some expressions. They meet in pairs, so few comparisons wait for others."""
+    """Return source code for the minimum of some expressions.
+
+    They are compared in pairs, as in a tournament, so that few comparisons have to wait for the result of another.
+    """
     while len(expressions) > 1:
         first, second, *rest = expressions
         expressions = [*rest, f"min({first}, {second})"]

@@ -6,11 +6,12 @@ A *row* holds, in this order:
 2. The *state*: each type's stages and carried states, species by species, and then the variables. Each of its numbers
    is a *coordinate*, and is a logarithm unless the value may be negative. A *type* is a population with one strategy.
 3. The state as it was each delay ago.
-4. The *view*: what the user's code reads, in natural units. It begins with the noise and any mark of a pulse, and a
-   step fills in the rest.
+4. The *view*: what the user's code reads, in natural units. It begins with the noise and, in a model with pulses, a
+   *mark*: a number that is 0 unless the row describes a pulse. A step fills in the rest of the view.
 
 `View` has the offsets within the view, which depend only on the model. `Layout` describes the whole row, for given
-numbers of types. A *column* counts from the start of the row, and an *offset* from the start of the view or of a part.
+numbers of types. A *column* counts from the start of the row, and an *offset* from the start of the view or of one of
+its sections.
 """
 
 import math
@@ -34,8 +35,11 @@ ACTIONS = 2
 """The offset, within a type's entry in the view, of its first action."""
 
 ENVIRONMENT_SLOTS = 7
-"""The most floats of an environment that a view can cache. More would spare more models from computing it again for
-their mutants, but would widen every row."""
+"""The greatest number of floats that an environment may have, if it is to be cached in the view.
+
+A larger number would spare more models from computing the environment again for their mutants, but would widen every
+row.
+"""
 
 _Fields = tuple[tuple[str, Field], ...]
 
@@ -47,22 +51,23 @@ class View:
 
     0: the noise, and the mark of a pulse if the model has pulses.
     recorded: the values of the model's record.
-    present: a block for the present, and then one for each delay.
+    present: a block of the community's totals (see below) for the present, and then one for each delay.
     counts: the number of types of each species.
     first_cue: the cues that the model's method `cues` returns. Without that method there is no such part, and
         `first_cue` equals `present`, since the cues are then the states and the time.
     environment_cache: a flag and slots for caching the environment (see `environment_slots.py`). It is None if there
         are none.
     types: an entry for each type, species by species. An entry holds the type's density, share, actions, carried
-        states, ratios of past to present density, and stages. `widths` has the floats in an entry, for each species.
+        states, ratios of past to present density, and stages. `widths` has the number of floats in an entry, for each
+        species.
 
     A *block* has `block` floats, and holds the states at one time. The offsets within it are:
 
     sums: state's name -> its value, summed over types and classes (or for a carried state, averaged).
     time, total: the time within the season, and the sum of all densities.
-    classes: mesh's name -> the first of its classes.
+    classes: mesh's name -> the density or value of its first class.
 
-    These describe what the user's code is given, for `python_reader` and `reader`:
+    These describe what the user's code is given, for `python_reader` and `compiled_reader`:
 
     cues: the community's cues.
     before_actions: the community without its types, as the method `cues` sees it.
@@ -122,7 +127,7 @@ class View:
         return ACTIONS + len(species_spec.actions)
 
     def ratio_count(self, species_spec: SpeciesSpec) -> int:
-        """Return how many ratios of past to present density a type has: one for each delay, or none with stages."""
+        """Return a type's number of past-to-present density ratios: one for each delay, but none if it has stages."""
         return 0 if species_spec.structured else len(self.spec.delays)
 
     def first_stage(self, species_spec: SpeciesSpec) -> int:
@@ -222,30 +227,32 @@ class Layout:
     view_start: the end of the time, the state and the delayed states, and so the start of the view.
     noise: the slice of the noise.
     pulse: the column that marks a pulse's row (see `pulse_marks`); 0 if the model has no pulses.
-    given_end: the end of the columns that a step is given. It fills in the rest.
-    cues: the first cue.
+    given_end: the end of the columns that must be set before a step. The step fills in the later columns.
+    cues: the column of the first cue.
     width: the number of columns.
 
     Types:
 
     places: a `Place` for each type, species by species.
-    stage_action_offsets: for each type in `by_stage`, the offset within the view of a part after all the types'
-        entries. That holds each stage's actions, and then each stage's share of the type.
+    stage_action_offsets: for each type in `by_stage`, the offset within the view of an extra section, which comes after
+        all the types' entries. That section holds each stage's actions, and then each stage's share of the type.
 
     Coordinates of the state:
 
-    size: their number.
-    first_variable: the first that belongs to no type.
+    size: the number of coordinates.
+    first_variable: the first coordinate that belongs to no type.
     names: for each coordinate, the name of its state.
-    coordinates_of: state's name -> its coordinates, with shape (types, classes). A variable has one row, and a state
-        that is no mesh one column.
+    coordinates_of: state's name -> its coordinates, with shape (types, classes). A variable's array has one row. The
+        array of a state that is not a mesh has one column.
     logged, density: masks of shape (size,), of the coordinates that are logarithms, and of those that are densities.
     groups: ranges of coordinates that rise and fall together. The stages of a type with many stages are one group, as
         are the classes of a variable that is a mesh. Any other coordinate is a group of its own.
     arrays: the groups that have more than one coordinate, as slices.
-    state_labels: shape (size,). A label that is shared by the same stage or carried state of all types of a species,
-        and by all the coordinates of a group. It is -1 for a coordinate that is no logarithm.
-    domain: shape (2, size). The least and the greatest value of each coordinate, past which the state is unbounded.
+    state_labels: shape (size,). An integer label for each coordinate. The same stage or carried state has the same
+        label in all types of a species, and so do all the coordinates of a group. The label is -1 for a coordinate that
+        is not a logarithm.
+    domain: shape (2, size). The least and the greatest value of each coordinate, beyond which the state counts as
+        growing without bound.
     """
 
     def __init__(self, view: View, counts: tuple[int, ...], by_stage: tuple[int, ...] = ()) -> None:
@@ -275,7 +282,7 @@ class Layout:
         self.domain = np.array([lowest, highest])
 
     def _place_types(self, by_stage: tuple[int, ...]) -> None:
-        """Set `places`, `choices` and the row's `width`."""
+        """Set `places`, `stage_action_offsets` and the row's `width`."""
         view = self.view
         self.places: list[Place] = []
         coordinate = 0
@@ -299,7 +306,7 @@ class Layout:
         self.width = column
 
     def _locate_states(self) -> None:
-        """Set `where` and `names`."""
+        """Set `coordinates_of` and `names`."""
         spec = self.view.spec
         self.coordinates_of: dict[str, Array] = {}
         self.names = [""] * self.size
@@ -311,7 +318,10 @@ class Layout:
         self._locate_consecutive(spec.variables, np.array([first]))
 
     def _locate_consecutive(self, names: tuple[str, ...], starts: Array) -> None:
-        """Enter in `where` and `names` some states that follow each other, from each of the coordinates `starts` on."""
+        """Record in `coordinates_of` and `self.names` where the states `names` lie.
+
+        The states follow one another. `starts` has the coordinate at which they begin, for each type that has them.
+        """
         for name in names:
             length = self.view.spec.length(name)
             self.coordinates_of[name] = starts[:, None] + np.arange(length)
@@ -342,7 +352,7 @@ class Layout:
         return groups
 
     def _label_kin(self) -> Array:
-        """Return `kin`. Each label is the first coordinate that bears it."""
+        """Return the array `state_labels`. A label is the index of the first coordinate that has that label."""
         kin = np.full(self.size, -1)
         for coordinates in self.coordinates_of.values():
             kin[coordinates] = coordinates[0]
@@ -376,12 +386,12 @@ class Layout:
     def pulse_marks(declared: Array) -> Array:
         """Return what the column `pulse` holds for pulses at the `declared` times within the season.
 
-        A pulse's mark is its time. But 0 means a row that is no pulse's, so a pulse at time 0 is marked -1.
+        A pulse's mark is its time. But the mark 0 means that a row is not a pulse, so a pulse at time 0 is marked -1.
         """
         return np.where(declared > 0, declared, -1.0)
 
     def are_pulses(self, rows: Array) -> Array:
-        """Return whether a row, or each of several, is a pulse's. The shape is that of `rows` without its last axis."""
+        """Return whether a row, or each of several, is a pulse. The shape is that of `rows` without its last axis."""
         if not self.pulse:
             return np.zeros(rows.shape[:-1], bool)
         return np.asarray(rows[..., self.pulse] != 0)

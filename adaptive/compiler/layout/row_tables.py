@@ -1,7 +1,8 @@
 """A `Layout` as tables of integers, for the engine's kernels to loop over.
 
-A kernel is given the address of a `Shape`, and reads that and the tables to which it points with `table_row`. So the
-numbers of species, types and stages can change without anything being compiled. `row.py` defines the words used here.
+A kernel is given the address of a `Shape`, which is a table of a row's sizes and offsets, and not an array's shape. The
+kernel reads the `Shape`, and the tables to which it points, with `table_row`. So the numbers of species, types and
+stages can change without anything being compiled. `row.py` defines the words used here.
 """
 
 from typing import NamedTuple
@@ -29,14 +30,15 @@ class Shape(NamedTuple):
     """A layout's sizes, the offsets within its view, and the addresses of its other tables.
 
     size: the number of coordinates in the state.
-    types, species, delays: how many there are of each.
-    continuous, game: 1 if the model is a flow, and if it is a game.
+    types, species, delays: the number of each.
+    continuous: 1 if the model is a flow.
+    game: 1 if the model is a game.
     simple: 1 if each species is one type with one stage, and there are no meshes or carried states. Then coordinate i
         is state i, and most of the tables aren't needed.
     view_start: the column of a row at which its view begins.
     view_width: the number of floats in the view.
-    present, block, time, total, counts, environment_cache: as in `View`. `environment_cache` is NO_ENTRY where that has
-        None.
+    present, block, time, total, counts, environment_cache: as in `View`. `environment_cache` is NO_ENTRY if the view
+        has no such cache.
     coordinates_at: the address of a table with a `Coordinate` for each coordinate.
     types_at: the address of a table with a `TypeEntry` for each type.
     """
@@ -65,8 +67,9 @@ class Coordinate(NamedTuple):
 
     role: DENSITY_ROLE, POSITIVE_ROLE or SIGNED_ROLE.
     type: the index of the type to which it belongs; NO_ENTRY for a variable.
-    sum: the offset, within a block, of its state's sum (or for a carried state, mean).
-    cell: the offset, within a block, of its class; NO_ENTRY unless its state is a mesh.
+    sum: the offset, within a block, of its state's sum over types, or mean for a carried state. A block is the stretch
+        of the view that has the community's totals at one time.
+    cell: the offset, within a block, of its class of a mesh; NO_ENTRY unless its state is a mesh.
     slot: the offset, within the view, of its own value in its type's entry. Only carried states, and the stages of a
         structured species, have one; the others have NO_ENTRY.
     """
@@ -86,8 +89,9 @@ class TypeEntry(NamedTuple):
     first: its first coordinate.
     stages: its number of stages, counting each class of a mesh.
     coordinates: its number of coordinates: its stages, and then its carried states.
-    structured, many_stages: 1 if its species is so (see `SpeciesSpec`).
-    offset, width: where its entry begins within the view, and how many floats that has.
+    structured: 1 if its species has several stages or a mesh, so that its growth is a matrix.
+    many_stages: 1 if its species has too many stages to show one by one (see `SpeciesSpec`).
+    offset, width: where its entry begins within the view, and the number of floats in that entry.
     actions: its number of actions.
     ratios: the offset, within the view, of its ratios of past to present density; NO_ENTRY if it has none.
     """
@@ -111,7 +115,7 @@ class Tables:
 
     address: the address of the `Shape`.
     can_run_alone: whether the layout suits the fast path `run_alone`: a map whose whole state is the named stages of
-        one type, with no record and no strategy that acts by stage.
+        one type, with no record and no strategy that sees the individual's own stage.
     """
 
     def __init__(self, layout: Layout) -> None:

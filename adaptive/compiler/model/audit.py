@@ -2,6 +2,8 @@
 
 The known differences between numba and Python are removed while compiling. The audit is for those that nobody has
 thought of. `BoundResidents.audit` and `BoundMutants.audit` choose what to compare.
+
+An *occasion* is a chance to audit, such as the finding of an attractor. Only some occasions are audited.
 """
 
 import contextlib
@@ -26,7 +28,7 @@ from adaptive.core.arrays import Array, thinned
 T = TypeVar("T")
 
 _RELATIVE_TOLERANCE = 1e-9
-"""The share of Python's result by which the compiled result may differ with no further test."""
+"""A compiled result within this relative difference of Python's result is accepted with no further test."""
 
 _RATE_TOLERANCE = 1e-12
 """The absolute difference allowed in a flow's rates. A rate near 0 is a difference of larger terms, each rounded."""
@@ -38,22 +40,28 @@ _PERTURBATION = 1e-12
 """The largest share by which inputs are changed, to measure how far the user's code amplifies rounding errors."""
 
 _PERTURBATION_TRIALS = 4
-"""Random perturbations that are tried before a difference counts as real. Each costs one run in Python."""
+"""The number of random perturbations tried before a difference counts as real. Each costs one run in Python."""
 
 _PERTURBATION_MARGIN = 2
 """A difference is put down to rounding if it is at most this many times the largest effect of a perturbation."""
 
 _ALWAYS_AUDITED = 4
-"""Occasions of one kind that are all audited at the start of a task. After them, only the 8th, 16th, ... are."""
+"""The number of occasions of each kind that are all audited at the start of a task.
+
+After them, only the 8th, 16th, 32nd and so on are audited.
+"""
 
 _AUDITED_STAGES = 3
-"""Evenly spaced stages at which a strategy that acts by stage is audited. Each costs one run in Python."""
+"""The number of evenly spaced stages at which a strategy is audited, if it sees the individual's own stage.
+
+Each costs one run in Python.
+"""
 
 
 class AuditMismatch(BaseException):
     """Compiled code doesn't do what Python does, so the whole analysis must be repeated in Python.
 
-    Like Ctrl-C, this is no Exception, and so passes all handlers of the model's errors.
+    Like Ctrl-C, this is not an Exception, and so is not caught by the handlers of the model's errors.
     """
 
 
@@ -62,13 +70,13 @@ class AuditSchedule:
 
     def __init__(self) -> None:
         self._task = threading.local()
-        """Its attribute `counts` has this thread's number of occasions of each kind; None in an unaudited task."""
+        """Its attribute `counts` is this thread's count of occasions by kind, or None in an unaudited task."""
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return AuditSchedule, ()
 
     def run(self, task: Callable[[], T], audited: bool) -> T:
-        """Return `task()`. While it runs, occasions are counted from 0 if it is `audited`, and else none is due."""
+        """Return `task()`. If it is `audited`, its occasions are counted from 0. Otherwise none of them is audited."""
         outer_counts = getattr(self._task, "counts", {})
         self._task.counts = {} if audited else None
         try:
@@ -94,7 +102,7 @@ class Comparison(NamedTuple):
     compiled: runs the kernel and returns its output. It is given a function that calls the kernel with its arguments.
     python: runs the interpreter and returns its output. It is given a mode, and a function to apply to each input
         array, by which the audit can perturb them.
-    absolute_tolerance: a difference that never matters, for all outputs or for each.
+    absolute_tolerance: a difference that is always accepted. It is one number, or one for each output.
     """
 
     key: tuple[Any, ...]
@@ -111,7 +119,8 @@ def growth_comparison(
 ) -> Comparison:
     """Return the `Comparison` of the model's output for residents or mutants, allowing for harmless differences.
 
-    These are the rounding of a flow's rates, and the mark STARVED, which Python leaves out if there are many stages.
+    One is the rounding of a flow's rates. The other is that, in a map with many stages, Python writes 0 for a stage
+    that only empty stages feed, where compiled code writes the negative number STARVED.
     """
     spec = program.spec
     if spec.continuous:
@@ -126,7 +135,7 @@ def growth_comparison(
 
 
 def audit_rule(program: Program, species: int, pack: Pack, j: int, view: Array) -> None:
-    """Raise Mismatch if strategy `j` of a pack is compiled, and takes other actions in `view` than in Python."""
+    """Raise AuditMismatch if strategy `j` of a pack takes other actions in `view` when compiled than in Python."""
     if not program.rule(species, pack):
         return
     if not program.interpreter.by_stage(species, pack.instances[0]):
@@ -156,7 +165,7 @@ def _rule_comparison(program: Program, species: int, pack: Pack, j: int, view: A
 
 
 def require_match(program: Program, comparison: Comparison) -> None:
-    """Raise Mismatch, naming the user's line if possible, unless the kernel does what Python does or isn't compiled."""
+    """Raise AuditMismatch if the kernel is compiled and disagrees with Python. Name the user's line if possible."""
     kernel = program.kernel(*comparison.key)
     if not kernel:
         return
@@ -203,7 +212,11 @@ def _caller(kernel: int) -> Callable[..., int]:
 
 
 def _require_success_under_ieee(comparison: Comparison) -> None:
-    """Raise Mismatch if Python fails even with IEEE arithmetic, the only reason why compiled code may hide an error."""
+    """Raise AuditMismatch if Python fails even with IEEE arithmetic, in which overflow gives infinity.
+
+    This is for a call that succeeded when compiled but failed in Python. The difference in arithmetic is the only
+    acceptable reason for that.
+    """
     if failure := find_failure(lambda: comparison.python(Mode.IEEE, np.asarray)):
         raise AuditMismatch(f"Compiled, this code would hide a {type(failure.error).__name__}{failure.where}")
 

@@ -1,8 +1,8 @@
 """A map's fast paths: kernels that take many steps in one call, so that their numbers can stay in registers.
 
 They write NaN for anything unusual, and the caller then takes those steps by the general path. They are for lineages
-that carry no states, so the `own` that they give the model is only a placeholder. See `kernel_parts.py` for how
-kernels are built.
+that carry no states, so the argument `own` of the model's `growth`, which would hold those states, is only a
+placeholder. See `kernel_parts.py` for how kernels are built.
 """
 
 import math
@@ -25,13 +25,16 @@ from adaptive.compiler.model.kernel_parts import (
 )
 
 BLOCK_ROWS = 8
-"""Rows over which a mutant grows in one call. The kernels are written out as two halves of four, so this is fixed."""
+"""The number of consecutive rows, called a block, over which a mutant grows in one call.
+
+The kernels are written out as two halves of four rows, so this number can't be changed.
+"""
 
 MAX_UNROLLED_STAGES = 6
-"""The most stages for which the `projections` kernel is used. It spells out each entry of the matrix."""
+"""The greatest number of stages for which the `projections` kernel is used. Its code spells out each matrix entry."""
 
 _MIN_SAFE_FACTOR = 1e-37
-"""A product of BLOCK growth factors above this can't underflow, since it exceeds 1e-296."""
+"""If each of a block's growth factors is above this, their product exceeds 1e-296, and so can't underflow."""
 
 _floats = intrinsic_of(floats)
 _invoke = intrinsic_of(invoke)
@@ -40,11 +43,11 @@ _min = MIN_AND_MAX["min"]
 
 
 def products_kernel(parts: KernelParts, species: int, actions_vary: bool) -> Any:
-    """Return the kernel that writes each mutant's product of growth factors over BLOCK rows, for a single stage.
+    """Return the kernel that writes each mutant's product of growth factors over a block, in a species without stages.
 
-    The product is NaN if a factor is too small to trust, or if the mutant's strategy failed. The views lie
-    `row_stride` bytes apart. The actions have the shape (BLOCK, actions, count) if `actions_vary`, and otherwise
-    (actions, count).
+    The product is NaN if a factor is too small to trust, or if the mutant's strategy failed. The views lie `row_stride`
+    bytes apart. The actions have the shape (BLOCK_ROWS, actions, count) if `actions_vary`, and otherwise (actions,
+    count).
     """
     species_spec = parts.spec.species[species]
     load_model = parts.load_model
@@ -87,10 +90,11 @@ def products_kernel(parts: KernelParts, species: int, actions_vary: bool) -> Any
 
 
 def projections_kernel(parts: KernelParts, species: int, actions_vary: bool) -> Any:
-    """Return the kernel that projects each mutant's stages through the matrices of BLOCK rows.
+    """Return the kernel that projects each mutant's stages through the matrices of BLOCK_ROWS rows.
 
-    It reads the mutants' shares from the table of their states. It writes each one's growth factor over the block,
-    or NaN if that can't be trusted, and below that its new shares. Views and actions are as for `products_kernel`.
+    The kernel reads the mutants' shares from the table of their states. In the first row of its output it writes each
+    mutant's growth factor over the block, or NaN if that can't be trusted. The other rows get the new shares. Views and
+    actions are as for `products_kernel`.
     """
     species_spec = parts.spec.species[species]
     load_model = parts.load_model
@@ -170,7 +174,12 @@ def _four_environments(parts: KernelParts) -> Any:
 
 
 class Lane(NamedTuple):
-    """One resident of the `orbits` kernel: its column among the strategies, its first view, and its densities."""
+    """One of the residents whose orbits the `orbits` kernel follows.
+
+    column: its position among the strategies.
+    view_at: the address of the view for its first step.
+    series_at: the address of its series of densities.
+    """
 
     column: int
     view_at: int
@@ -178,11 +187,11 @@ class Lane(NamedTuple):
 
 
 def orbits_kernel(parts: KernelParts) -> Any:
-    """Return the kernel that advances several separate residents of a map of one density, a step of each in turn.
+    """Return the kernel that follows the orbits of several residents, each living alone, in a map of one density.
 
-    A step has to wait for the one before it, and the other residents' steps keep the processor busy meanwhile. Each
-    resident is a `Lane`, and has the strategy of one of the mutants that the `MutantKernelArgs` describe.
-    `calls.run_interleaved` explains the arguments.
+    The residents take one step each in turn. A resident's step has to wait for its previous step, and the other
+    residents' steps keep the processor busy meanwhile. Each resident is a `Lane`, and has the strategy of one of the
+    mutants that the `MutantKernelArgs` describe. `calls.run_interleaved` explains the arguments.
     """
     view = parts.view
     (species_spec,) = parts.spec.species

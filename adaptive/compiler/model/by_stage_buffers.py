@@ -1,4 +1,9 @@
-"""The choice between a model's own kernels and the wrappers in `engine/by_stage.py`, and the memory for the latter."""
+"""Choose between a model's own kernels and the wrappers in `engine/by_stage.py`, and own the wrappers' memory.
+
+The wrappers are needed if a strategy *acts by stage*, that is, if its actions depend on the individual's own stage.
+They show the model such a resident type as one type for each stage. These are called its *parts*. A type's *log scale*
+is the log density of its largest stage, and its *weights* are its stages' densities relative to that stage.
+"""
 
 from typing import Any, NamedTuple
 
@@ -14,7 +19,12 @@ from adaptive.core.model.declarations import SpeciesSpec
 
 
 class KernelCall(NamedTuple):
-    """A kernel's address, or 0 if Python must do its work; and what to pass it as the model or the strategies."""
+    """A kernel, with the data that it must be given.
+
+    kernel: the kernel's address, or 0 if Python must do its work.
+    data_at: the address of the model's or the strategies' pack. For a wrapper, it is the address of the wrapper's table
+        of arguments, which takes the pack's place.
+    """
 
     kernel: int
     data_at: int
@@ -26,7 +36,7 @@ NO_KERNEL = KernelCall(0, 0)
 class StageBuffers:
     """Gives the kernels for one `BoundResidents` or `BoundMutants`, wrapped where a strategy acts by stage.
 
-    It owns the wrappers' tables and scratch memory, so each `KernelCall` is valid only while this object lives.
+    It owns the wrappers' tables and working memory, so each `KernelCall` is valid only while this object lives.
     """
 
     def __init__(self, program: Program, tables: Tables) -> None:
@@ -38,7 +48,8 @@ class StageBuffers:
     def rule(self, species: int, pack: Pack, k: int | None = None, weights_at: int = 0) -> KernelCall:
         """Return the kernel that asks the strategies of `pack` for their actions.
 
-        For a resident, `k` is its type and `weights_at` is the address of its stages' weights. Mutants need neither.
+        For a resident, `k` is its position among the types, and `weights_at` is the address of its stages' weights.
+        Mutants need neither.
         """
         program = self._program
         kernel = program.rule(species, pack)
@@ -71,7 +82,10 @@ class StageBuffers:
         return KernelCall(by_stage.residents_by_stage.address, args_at) if args_at else NO_KERNEL
 
     def mutants(self, species: int, act_by_stage: bool, capacity: int) -> KernelCall:
-        """Return the kernel that writes the model's output for up to `capacity` mutants, which may `act_by_stage`."""
+        """Return the kernel that writes the model's output for up to `capacity` mutants.
+
+        `act_by_stage` says whether the mutants' own strategies act by stage.
+        """
         program = self._program
         if not (self._layout.stage_action_offsets or act_by_stage):
             return KernelCall(program.kernel("mutants", species), program.pack.address)
@@ -82,20 +96,23 @@ class StageBuffers:
     def _model_args(self, key: tuple[Any, ...], mutant_spec: SpeciesSpec | None = None, capacity: int = 0) -> int:
         """Return the address of new `StageModelArgs` for the model's kernel `key`; or 0 if Python must do the work.
 
-        `mutant_spec` is the species of up to `capacity` mutants that act by stage, if there are any.
+        If the kernel is for mutants that act by stage, `mutant_spec` is their species and `capacity` is their greatest
+        number.
         """
         program = self._program
         layout = self._layout
         split_specs = [program.spec.species[layout.places[k].species] for k in layout.stage_action_offsets]
         by_stage_specs = [*split_specs, mutant_spec] if mutant_spec else split_specs
         if any(species_spec.many_stages for species_spec in by_stage_specs):
-            # The wrappers call the model once for each stage, where NumPy can do all stages in one call.
+            # Python is quicker here: a wrapper calls the model once for each stage, but NumPy can do all at once.
             program.compiler.interpreted = True
             return 0
         kernel = program.kernel(*key)
         if not kernel:
             return 0
 
+        # One array holds the split view, and then the log scales, weights and output. Each is sized as if every type
+        # were split into the greatest number of parts.
         most_parts = max((species_spec.size for species_spec in split_specs), default=1)
         mutant_stages = mutant_spec.size if mutant_spec else 0
         view_length = most_parts * layout.width

@@ -1,8 +1,12 @@
 """Strategies that see the individual's own stage, run in Python. `engine/by_stage.py` explains the method.
 
-Here the stages that act alike form one part of a type, and need one call of the model. With many stages, the model may
-instead be called once, with each action as an array that has a value for each stage. That is done only after a trial
-has shown that it gives the same result, as code that uses NumPy usually does.
+Such a strategy is said to *act by stage*. A type that has one is shown to the model as several types, called its
+*parts*. Here all the stages that take the same actions form one part, and need one call of the model. With many stages,
+the model may instead be called once, with each action as an array that has a value for each stage. That is done only
+after a trial has shown that it gives the same result, as code that uses NumPy usually does. The model is then said to
+*take arrays*.
+
+A type's `log_scales` entry and its `weights` give its stages' densities, as `engine/fill_view.py` defines.
 """
 
 import contextlib
@@ -22,10 +26,10 @@ from adaptive.core.errors import ModelError
 from adaptive.core.model.declarations import SpeciesSpec
 
 _TRIAL_TOLERANCE = 1e-9
-"""The relative difference within which two ways of calling the model agree. They round differently in their sums."""
+"""Two ways of calling the model agree if their results are within this relative difference, which allows rounding."""
 
 _TRIAL_ACTIONS = 7
-"""Distinct sets of actions that a trial spreads over the stages. Each costs a call of the model."""
+"""The number of distinct sets of actions that a trial spreads over the stages. Each costs a call of the model."""
 
 
 class _StageActions(NamedTuple):
@@ -38,8 +42,9 @@ class _StageActions(NamedTuple):
 class StageInterpreter(Interpreter):
     """An interpreter for communities of one layout, in which residents or mutants may act by stage.
 
-    It shares all its caches with the `plain` interpreter. One of them is `takes_arrays`, which holds the results of
-    the trials with arrays of actions: under a species' name for its growth, and under a layout for the environment.
+    It shares all its caches with the `plain` interpreter. One of them is `takes_arrays`, which holds the results of the
+    trials with arrays of actions: the key is a species' name for the trial of its growth, and a `Layout` for the trial
+    of the environment.
     """
 
     def __init__(self, plain: Interpreter, layout: Layout) -> None:
@@ -68,10 +73,10 @@ class StageInterpreter(Interpreter):
         self._try_with_arrays(species_spec.name, growth)
 
     def try_residents(self, view: Array, log_scales: Array, weights: Array) -> None:
-        """Raise a ModelError if splitting types into parts misleads the model. Then find out where it takes arrays.
+        """Raise a ModelError if splitting types into parts misleads the model. Then test whether it takes arrays.
 
-        The arguments are those of `residents`, for a view that is filled in. If the model itself fails there, that is
-        passed over, and is explained when the analysis meets it.
+        The arguments are those of `residents`, for a view that is filled in. If the model itself fails in that view,
+        the failure is ignored here, and is explained when the analysis meets it.
         """
         layout = self._layout
         view = view.copy()
@@ -112,7 +117,10 @@ class StageInterpreter(Interpreter):
             self._try_with_arrays(layout, output)
 
     def _try_with_arrays(self, key: Any, compute: Callable[[], Any]) -> None:
-        """Set `takes_arrays[key]` to whether `compute` succeeds, and gives one result, with that setting off and on."""
+        """Set `takes_arrays[key]` to True if `compute` gives the same result with arrays of actions as part by part.
+
+        If the results differ, or `compute` fails, set it to False.
+        """
         self.takes_arrays[key] = False
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
             part_by_part = compute()
@@ -195,7 +203,7 @@ class StageInterpreter(Interpreter):
         return community._replace(**changes)
 
     def _split_type(self, k: int, resident: Any, view: Array, mode: Mode) -> list[Any]:
-        """Return the entries that stand for type `k` in the community, where its own entry is `resident`.
+        """Return the entries that replace `resident`, the entry of type `k`, in the community that the model sees.
 
         There is one for each distinct action, with only those stages that take it. If the environment takes arrays,
         there is one entry, whose actions are arrays.
@@ -253,7 +261,7 @@ def _outputs_agree(output: Array, reference: Array) -> bool:
 
 
 def _trial_actions(species_spec: SpeciesSpec) -> Array:
-    """Return actions that vary among stages without a pattern, but alike at each call; shape (stages, actions)."""
+    """Return actions that vary irregularly among stages, and are the same at each call; shape (stages, actions)."""
     stages = species_spec.size
     rng = np.random.default_rng(0)
     # The first stages all differ, and the others repeat their actions at random.

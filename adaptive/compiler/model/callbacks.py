@@ -1,4 +1,7 @@
-"""Calls from compiled loops back into Python, and the errors that can't be raised through those loops."""
+"""Calls from compiled loops back into Python, and the errors that can't be raised through those loops.
+
+Compiled code can pass only integers, so it names a Python object by an integer, called the object's *handle*.
+"""
 
 import threading
 import weakref
@@ -29,7 +32,7 @@ def callback(method: Callable[..., None]) -> int:
     """Return the address of a kernel that runs a Python method. It takes a handle, and then the method's arguments.
 
     Any error makes its status FAULT. An error that must end the analysis is also kept for `raise_pending`, and until
-    that is called every callback in this thread fails at once.
+    `raise_pending` is called, every callback in this thread fails at once.
     """
 
     def run(handle: int, *arguments: int) -> int:

@@ -18,8 +18,8 @@ from adaptive.core.user_code import is_library
 class Fault(Exception):
     """The user's code returned a value that the engine can't use.
 
-    problem: "action" for an action out of bounds; "negative" for a value that must not be; "number" for one that is
-        infinite or NaN; or "replies" for best replies that don't settle.
+    problem: "action" for an action out of bounds; "negative" for a negative value where none is allowed; "number" for a
+        value that is infinite or NaN; or "replies" for best replies that don't settle.
     subject: the action, state or method that has the `value`.
     rule: for an action, the beginning of the message, which gives its bounds and names the strategy.
     """
@@ -32,7 +32,10 @@ class Fault(Exception):
 
     @property
     def is_escape(self) -> bool:
-        """True if this means that the orbit has left the states that the model is meant for, and not a coding error."""
+        """True if the fault means that the orbit has left the states that the model is meant for.
+
+        Any other fault points to a mistake in the code.
+        """
         return self.problem == "negative" or (self.problem == "number" and math.isinf(self.value))
 
 
@@ -57,7 +60,7 @@ class Failure:
 
 
 def call_user(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
-    """Call one of the user's functions. `find_failure` recognises them by their being called from here."""
+    """Call one of the user's functions. `find_failure` recognises a user's function by this caller."""
     return function(*arguments, **keywords)
 
 

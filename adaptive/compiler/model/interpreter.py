@@ -1,6 +1,10 @@
 """The user's code, run by Python on the same views as the compiled kernels, with the same outputs.
 
 This runs whatever isn't compiled, and takes over from compiled code that fails. It is also the audit's reference.
+
+A lineage's `weights` are the relative sizes of its stages, and its *inflows* are its matrix times its weights. `own` is
+the argument of the model's `growth` that has a lineage's carried states and past sizes. A strategy *acts by stage* if
+its actions depend on the individual's own stage.
 """
 
 import functools
@@ -43,8 +47,9 @@ def with_ieee_fallback(run: Callable[[Mode], T]) -> T:
 class Interpreter:
     """Runs one model, with its parameters, and any strategies in Python.
 
-    A method's `view` is the view of one row, of shape (view width,). Its `mode` chooses the arithmetic. In Mode.WIDE
-    the model's output is also checked, and a map's positive values are returned as their logarithms.
+    A method's `view` is the view of one row, of shape (view width,). Its `mode` chooses the arithmetic. In Mode.WIDE,
+    whose numbers have unlimited range, the model's output is also checked, and a map's positive values are returned as
+    their logarithms.
 
     generators_of: a function that lists the random generators that a model or strategy might draw from.
     """
@@ -94,7 +99,7 @@ class Interpreter:
         return by_stage
 
     def _signature(self, species: int, strategy: Strategy) -> tuple[dict[str, str], bool]:
-        """Return the roles of a strategy's arguments, and whether it sees the stage. Both are cached for its code."""
+        """Return a strategy's `roles`, and whether it acts by stage. Both are cached for its function or class."""
         code = strategy._function if isinstance(strategy, Function) else type(strategy)
         key = species, code
         if key not in self._signatures:
@@ -104,7 +109,7 @@ class Interpreter:
         return self._signatures[key]
 
     def act(self, species: int, strategy: Strategy, view: Array, mode: Mode) -> Any:
-        """Return a list of a strategy's actions. If it acts by stage, those of each stage follow one another."""
+        """Return a list of a strategy's actions. If it acts by stage, list the actions of each stage in turn."""
         if not self.by_stage(species, strategy):
             return self.act_once(species, strategy, view, mode)
         actions = []
@@ -239,7 +244,7 @@ class Interpreter:
         return self._run_repeatably(run)
 
     def matrix_function(self, species: int, view: Array, mode: Mode) -> Callable[[Array, Array], Any]:
-        """Return a function from the numbers of a lineage's actions and `own` to its matrix in this view."""
+        """Return a function that gives a lineage's matrix in this view, from arrays of its actions and its `own`."""
         species_spec = self.spec.species[species]
         model = self.model_in_mode(mode)
         environment = self._environment_in_view(model, view, mode)
@@ -307,7 +312,8 @@ class Interpreter:
     def _inflows(self, species_spec: SpeciesSpec, growth: Any, weights: Array, mode: Mode) -> Any:
         """Return the matrix `growth` times a lineage's `weights`; shape (stages,).
 
-        In a map with few stages, one that gets nothing only because its sources are empty is marked as STARVED.
+        In a map with few stages, a stage that receives nothing because the stages that feed it are empty gets the
+        negative number STARVED. That tells it apart from an underflow to 0.
         """
         matrix = checked_matrix(self.spec, species_spec, growth)
         inflows = matrix @ weights
@@ -351,7 +357,7 @@ def _own_cue_table(spec: ModelSpec, species_spec: SpeciesSpec) -> Array:
 
 
 def _identity(species_spec: SpeciesSpec) -> Any:
-    """Return the growth factor or matrix of a species that a pulse leaves as it is."""
+    """Return the growth factor or matrix of a species that a pulse doesn't change."""
     if not species_spec.many_stages:
         return np.eye(species_spec.size) if species_spec.structured else 1.0
     from scipy import sparse
@@ -360,7 +366,7 @@ def _identity(species_spec: SpeciesSpec) -> Any:
 
 
 class Outlook:
-    """What a strategy that reasons about the model can ask: what would follow if its whole species acted alike?
+    """Lets a strategy, such as best reply, ask the model what would follow if its whole species took some action.
 
     `low` and `high` are the bounds of the actions. `rule_kernel.py` makes the compiled form of this class.
     """

@@ -1,11 +1,16 @@
 """The compiled functions from which a model's kernels are put together.
 
-Each builder here and in the three modules of kernels is plain Python that returns a numba function. The builder's local
-variables become constants of that function, so a model's structure costs nothing at run time. numba compiles the
-function only when it is given the types of its arguments.
+A *builder* is a plain Python function that returns a numba function. There are builders here, and in `kernels.py`,
+`block_kernels.py` and `rule_kernel.py`. The builder's local variables become constants of the numba function, so a
+model's structure costs nothing at run time. numba compiles the function only when it is given the types of its
+arguments.
 
 A `compiled_reader` is called as `read(address, column, columns)`, and a `storer` as `store(value, address, column,
-columns)`. Both work on one column of a table of floats. For a plain buffer, such as a view, that is column 0 of 1.
+columns)`. Both work on one column of a table of floats. For a plain buffer, such as a view, `column` is 0 and `columns`
+is 1.
+
+`own` is the argument of the model's `growth` that has a lineage's carried states and past sizes. A lineage's *weights*
+are the relative sizes of its stages.
 """
 
 from collections.abc import Callable
@@ -65,9 +70,10 @@ def growth_caller(species_spec: SpeciesSpec) -> Any:
 
 
 class KernelParts:
-    """The parts that depend on one model as a whole, whose parameters have the given `form`.
+    """Builds the pieces that one model's kernels share. `form` is the form of the model's parameters.
 
-    load_model: a compiled function `(model_at, 0, 1)` that gives the model, with the parameters in that pack.
+    load_model: a compiled function `(model_at, 0, 1)` that gives the model, with the parameters from the pack at the
+        address `model_at`.
     """
 
     def __init__(self, view: View, form: Form, mode: Mode) -> None:
@@ -75,7 +81,7 @@ class KernelParts:
         self.spec = view.spec
         self.mode = mode
         self.load_model = object_loader(form, mode)
-        # A model with arrays may hold part of its environment in them, where a cache would not see it.
+        # A model that has arrays may write part of its environment into them. The view can't cache that part.
         self._cache_slot = None if form.has_arrays else view.environment_cache
 
     def own_reader(self, species_spec: SpeciesSpec) -> Any:

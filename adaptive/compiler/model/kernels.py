@@ -1,7 +1,10 @@
 """The kernels that call a model's own methods in one view: for its cues, its residents and its mutants.
 
-They write what the methods return, unchanged, and the kernels in `engine/` do the rest. `Interpreter` has a method
-with the same output for each. See `kernel_parts.py` for how kernels are built.
+They write what the methods return, unchanged, and the kernels in `engine/` do the rest. `Interpreter` has a method with
+the same output for each kernel here. See `kernel_parts.py` for how kernels are built.
+
+A resident type's *log scale* is the log density of its largest stage. A lineage's *weights* are the relative sizes of
+its stages. `own` is the argument of the model's `growth` that has a lineage's carried states and past sizes.
 """
 
 from typing import Any
@@ -55,7 +58,8 @@ def residents_kernel(parts: KernelParts) -> Any:
 def _species_writer(parts: KernelParts, species: int, write_rest: Any) -> Any:
     """Return a compiled function that writes the output for one species' types, and then calls `write_rest`.
 
-    The two have the same arguments. Their last three point at the first entries that are still to be done.
+    Both functions have the same arguments. The last three are the addresses of the log scale, weights and output of the
+    first type that is still to be done.
     """
     species_spec = parts.spec.species[species]
     read_types = compiled_reader(parts.view.types_by_species[species])
@@ -79,8 +83,8 @@ def _species_writer(parts: KernelParts, species: int, write_rest: Any) -> Any:
 def _variables_writer(parts: KernelParts) -> Any:
     """Return a compiled function that writes the next values, or the rates of change, of the model's variables.
 
-    It has the arguments of a `_species_writer`. At a pulse that has no method for the variables, they keep their
-    present values, which are their weights.
+    It has the same arguments as the function that `_species_writer` returns. At a pulse that has no method for the
+    variables, they keep their present values, which are found in the buffer of weights.
     """
     spec = parts.spec
     if spec.variables and spec.update:

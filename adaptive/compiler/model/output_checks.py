@@ -14,7 +14,10 @@ from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.model.spec import ModelSpec
 
 _NEGATIVE_BY_ROUNDING = 1e-14
-"""With many stages, a negative entry within this share of the largest is taken for rounding, as `expm` leaves it."""
+"""With many stages, a negative matrix entry counts as rounding if its size is below this share of the largest entry.
+
+Functions such as `expm` produce such entries.
+"""
 
 
 def checked_matrix(spec: ModelSpec, species_spec: SpeciesSpec, growth: Any) -> Any:
@@ -44,7 +47,7 @@ def checked_matrix(spec: ModelSpec, species_spec: SpeciesSpec, growth: Any) -> A
 
 
 def checked_wide_values(spec: ModelSpec, names: list[str], values: Any) -> list[float]:
-    """Return numbers of unlimited range as floats: rates and signed states as they are, and all others as logarithms.
+    """Return numbers of unlimited range as floats. A map's values become logarithms, unless they may be negative.
 
     `names` has, for each value, the state or the method that it comes from. Raise a Fault for a value that is NaN or
     too large, or that is negative but needs a logarithm.
@@ -62,5 +65,5 @@ def checked_wide_values(spec: ModelSpec, names: list[str], values: Any) -> list[
 
 
 def is_plainly_valid(spec: ModelSpec, out: Array) -> bool:
-    """True if a model's output is all finite, and in a map all positive. Other output may be valid too, or may not."""
+    """True if a model's output is all finite, and in a map all positive. False means that it needs a closer look."""
     return bool(np.isfinite(out).all() and (spec.continuous or (out > 0).all()))

@@ -39,7 +39,7 @@ interpret_only = contextvars.ContextVar("distrusted", default=False)
 """True while an analysis is repeated with the user's code in Python, after the audit has found a mismatch."""
 
 _MAX_COMPILED_LENGTH = 64
-"""The most stages of a species, or classes of a variable, with which a model is always compiled.
+"""A model is always worth compiling if no species has more stages than this, and no variable has more classes.
 
 With longer arrays, the overhead of NumPy's calls is small beside their work. Compiling then pays only for loops that
 are written in Python, or for the tens of thousands of steps that each resident needs in a random environment.
@@ -47,7 +47,11 @@ are written in Python, or for the tens of thousands of steps that each resident 
 
 
 class _Recipe(NamedTuple):
-    """The function that builds a kernel from `KernelParts` and the rest of its key; and the kernel's arity."""
+    """How to make one kind of kernel.
+
+    build: returns the kernel, given the `KernelParts` and the items of the kernel's key that follow its name.
+    argument_count: the number of integers that the kernel takes.
+    """
 
     build: Callable[..., Any]
     argument_count: int
@@ -111,7 +115,8 @@ class Compiler:
     def address(self, model_key: Any, key: tuple[Any, ...], build: Callable[[], Any], silent: bool) -> int:
         """Return the address of the kernel with this `key`, loading or compiling it; or 0 if it can't be compiled.
 
-        model_key: all of the model that compiled code depends on, namely its outline and the form of its parameters.
+        model_key: all that compiled code depends on in the model: `ModelSpec.outline`, which has its names and
+            structure, and the form of its parameters.
         build: returns the kernel as a numba function. It is called only if the cache doesn't have the kernel.
         silent: whether a failure goes without a warning.
         """
@@ -168,14 +173,17 @@ class Program:
         self.bounds_at = [address(bounds) for bounds in self.bounds]
         self.record = RecordTable(spec.forcing, self.view) if spec.forcing else None
         self.pulse = Program(spec.at_pulse, compiler) if spec.pulses and spec.continuous else None
-        """In a flow with pulses, the program of the map of which each pulse is one step."""
+        """In a flow with pulses, the program of the map that describes a pulse. Otherwise None."""
         self.tried: set[Any] = set()
-        """Keys for the trials in Python, such as that of each form of strategy, that these parameters have had."""
+        """Keys for the checks that have already been run in Python with these parameters, so that none is repeated.
+
+        For example, each form of strategy is tried once in Python before it is compiled.
+        """
         self._tables: dict[Any, Tables] = {}
         self._addresses: dict[Any, int] = {}
 
     def _is_worth_compiling(self) -> bool:
-        """True unless the model works on long arrays, has no noise, and has no method that uses `range`."""
+        """True if the model's arrays are short, or it has noise, or one of its methods uses `range` and so loops."""
         spec = self.spec
         lengths = [species_spec.size for species_spec in spec.species] + [spec.length(name) for name in spec.variables]
         if max(lengths) <= _MAX_COMPILED_LENGTH or spec.noise:
@@ -184,7 +192,10 @@ class Program:
         return any("range" in names_in(function.__code__) for function, _ in methods)
 
     def tables(self, counts: tuple[int, ...], by_stage: tuple[int, ...] = ()) -> Tables:
-        """Return the layout's tables for `counts` types of each species, of which the types `by_stage` act by stage."""
+        """Return the tables that describe the row of a community with `counts[s]` types of species s.
+
+        `by_stage` has the positions of the types whose strategies see the individual's own stage.
+        """
         if (counts, by_stage) not in self._tables:
             # If two threads get here at once, `setdefault` lets both use the same tables.
             self._tables.setdefault((counts, by_stage), Tables(Layout(self.view, counts, by_stage)))

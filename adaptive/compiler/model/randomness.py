@@ -26,7 +26,8 @@ _STEP_METHOD_PREFIXES = ("environment", "growth", "carry", "update", "cues", "ac
 class UnseededRandomness(BaseException):
     """The user's code drew random numbers at a step.
 
-    That ends the whole analysis. So, like Ctrl-C, this is no Exception, and passes all handlers of the model's errors.
+    That ends the whole analysis. So, like Ctrl-C, this is not an Exception, and is not caught by the handlers of the
+    model's errors.
     """
 
     message = (
@@ -38,8 +39,8 @@ class UnseededRandomness(BaseException):
 def generators_of(owner: Any) -> list[Any]:
     """Return the random generators that a model or strategy might draw from at a step. Usually there are none.
 
-    This searches all that its step methods refer to by name, without running them. The modules `random` and
-    `np.random` stand for their global generators.
+    This searches all that is named in the methods that run at every step, without running them. The modules `random`
+    and `np.random` stand for their global generators.
     """
     owned = members(type(owner)) | attributes(owner)
     owned |= {name: function for name, (function, _) in methods_of(type(owner)).items()}
@@ -99,7 +100,9 @@ def _generator_state(generator: Any) -> Any:
 
 
 def require_repeatable(run: Callable[[], Any], generators: list[Any]) -> Any:
-    """Call `run` twice and return its numbers. Raise Randomness if they, or the states of the `generators`, differ.
+    """Call `run` twice and return its numbers. Raise UnseededRandomness if the code seems to draw random numbers.
+
+    The signs are that the two results differ, or that the second call changes the state of one of the `generators`.
 
     Code that seeds its own generator, or that never reaches its draws, passes.
     """

@@ -12,7 +12,8 @@ class Readers:
 
     cues, community: these read a view.
     community_before_actions: reads from a view the community without its types, as the model's `cues` is given it.
-    action, own, stage_cues: by species. Each reads a buffer that holds only its own numbers.
+    action, own, stage_cues: by species, the readers of a lineage's actions, of its carried states and past sizes, and
+        of one stage's cues. Each reads a buffer that holds only those numbers.
     type_fields: by species, the name of the community's field that lists its types.
     """
 
@@ -37,7 +38,10 @@ def as_floats(array: Array, mode: Mode) -> list[float]:
 
 
 def snapshot(view: Array, mode: Mode) -> tuple[list[float], Array]:
-    """Return a reader's two arguments for a view. The array is a copy that the user's code may keep but not change."""
+    """Return a view as a list and as an array, which are the two arguments of a reader.
+
+    The array is a copy, which the user's code may keep but not change.
+    """
     array = view.copy()
     array.flags.writeable = False
     return as_floats(array, mode), array

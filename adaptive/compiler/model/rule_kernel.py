@@ -1,6 +1,8 @@
 """The kernel that asks strategies for their actions. See `kernel_parts.py` for how kernels are built.
 
 It is compiled apart from the model's kernels, so that a new strategy doesn't compile the model again.
+
+An *outlook* is the object through which a strategy, such as best reply, asks the model what an action would cause.
 """
 
 import math
@@ -43,7 +45,7 @@ _floats = intrinsic_of(floats)
 def rule_kernel(
     parts: KernelParts, species: int, form: Form, roles: tuple[tuple[str, str], ...], by_stage: bool
 ) -> Any:
-    """Return the kernel that writes the actions of the strategies in `range(first, stop)` of a pack of `count`.
+    """Return the kernel that writes the actions of the strategies in `range(first, stop)`, out of `count` in a pack.
 
     The actions have the shape (actions, count). A strategy's first action is set to NaN if any is out of bounds.
     `bounds_at` has the lower bounds and then the upper. A strategy with an outlook changes the view that it is given.

@@ -28,7 +28,9 @@ _CONSTRUCTS = (
         "this use of `{}`",
     ),
 )
-"""Patterns in numba's messages, each with our wording, into which its groups go. The first that matches is used.
+"""Pairs of a pattern in numba's messages and our wording for it. The first pattern that matches is used.
+
+The text that the pattern's groups capture fills the braces in the wording.
 
 The 32 hexadecimal digits are the suffix that makes the name of a copied module or of a generated function unique.
 """
@@ -43,7 +45,7 @@ class CachedCompileError(Exception):
 def failure_digest(code: Fingerprint) -> str:
     """Return the digest under which the cache keeps the reason why some code didn't compile.
 
-    The reason quotes a file and a line, which the code's own digest ignores. So this one covers the files' text too.
+    The reason quotes a file and a line, which the code's own digest ignores. So this digest covers the files' text too.
     """
     for file in code.files:
         linecache.checkcache(file)
@@ -55,7 +57,7 @@ def describe(error: Exception) -> str:
     """Return a phrase that says what numba could not compile, and on which of the user's lines if that is known."""
     message = re.sub(_COLOUR_CODE, "", str(error))
     construct, position = _find_construct(message)
-    # The innermost line is the first after the complaint.
+    # numba names a line for each nested call. The innermost is the first that follows the complaint.
     location = _first_user_line(message[position:]) or _first_user_line(message)
     if location:
         return at_line(*location, construct)
@@ -70,7 +72,10 @@ def describe(error: Exception) -> str:
 
 
 def _find_construct(message: str) -> tuple[str, int]:
-    """Return our wording of the construct that numba's message complains of, and where it does so; or ("", 0)."""
+    """Return our wording of the construct that numba's message complains of, and the complaint's index in the message.
+
+    Return ("", 0) if the message has no known complaint.
+    """
     for pattern, wording in _CONSTRUCTS:
         if match := re.search(pattern, message):
             return wording.format(*match.groups()), match.start()

@@ -1,7 +1,9 @@
 """Decorators for the engine's own compiled code. It is compiled once for all models, when it is first needed.
 
-Python calls a `loop`. Other compiled code calls an `engine_kernel`, by its address. The plain functions that either
-calls are compiled with it.
+Python calls a `loop`. Other compiled code calls an `engine_kernel`, by its address. Both may call plain functions,
+which are then compiled with them.
+
+The *GIL's flag* tells threads whether another worker is running Python. See `backend/gil.py`.
 """
 
 import functools
@@ -29,20 +31,20 @@ R = TypeVar("R")
 _SCALAR_TYPES = {int: numba.int64, float: numba.float64, bool: numba.boolean}
 
 _MIN_SECONDS_WITHOUT_GIL = 2e-4
-"""A call that is expected to be shorter keeps the GIL: handing it over and back would cost more than it gains."""
+"""A call that is expected to take fewer seconds than this keeps the GIL, since releasing it would cost more."""
 
 _SIZING_PARAMETERS = ("rows", "spline")
-"""A loop's parameter of one of these names is taken to measure the work of a call. The earlier name is preferred."""
+"""The size of a loop's argument with one of these names measures the work of a call. The earlier name is preferred."""
 
 
 def inline(function: F) -> F:
-    """Mark a function to be inlined in its compiled callers although it has loops. One without loops always is."""
+    """Mark a function to be inlined in its compiled callers even though it has loops. Loop-free ones always are."""
     function.inline = True  # type: ignore[attr-defined]
     return function
 
 
 def vectorised(function: F) -> F:
-    """Mark a loop or a kernel to use vector instructions, which takes about twice as long to compile."""
+    """Mark a loop or a kernel to use vector instructions. It then takes about twice as long to compile."""
     function.vectorised = True  # type: ignore[attr-defined]
     return function
 

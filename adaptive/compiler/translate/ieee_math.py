@@ -19,7 +19,7 @@ _MAX_ORDINARY_POWER = 100
 """Up to this |x|, the wide `exp(x)` returns a plain float. A few factors of exp(±100) can be multiplied as floats."""
 
 _MAX_FLOAT_POWER = 700
-"""Below this |x|, `math.exp(x)` neither overflows nor underflows, so the wide `exp(x)` takes its digits from there."""
+"""Below this |x|, `math.exp(x)` neither overflows nor underflows, so the wide `exp(x)` just converts its result."""
 
 _MAX_WIDE_POWER = -ABSENT / 2
 """From this |x| on, x is of the size of an absent type's log density, and the wide `exp(x)` is simply 0 or infinity."""

@@ -55,14 +55,14 @@ _MATH_REPLACEMENTS = {
 """What replaces the functions of `math` and NumPy in each mode that runs copies in Python."""
 
 _compiled_copies: dict[tuple[str, Mode], Any] = {}
-"""The numba function for each digest and mode, so that a function that several kernels call is compiled once."""
+"""The numba function for each fingerprint and mode, so that a function that several kernels call is compiled once."""
 
 
 def link(function: Any, mode: Mode, **jit_options: Any) -> Any:
     """Return a copy of `function` that runs in `mode`, as do all the functions that it calls.
 
-    `jit_options` are options of `jit` for `function` alone. A function that is given any is taken to be the outermost,
-    and is not inlined.
+    `jit_options` are options of `jit` for `function` alone. If any are given, `function` is taken to be the outermost
+    function, and is not inlined.
     """
     return _Linker(mode).link_function(function, jit_options)
 
@@ -118,7 +118,7 @@ class _Linker:
         return _compiled_copies[key]
 
     def _copy_function(self, original: Any, jit_options: dict[str, Any]) -> Any:
-        """Return a new copy of a function, whose globals and closure hold linked values."""
+        """Return a new copy of a function, whose globals and closure hold what `_link_value` gives for each value."""
         code, added_globals = self._translate(original)
         scope = {"__name__": __name__, "__builtins__": original.__builtins__, **added_globals}
         cells = tuple(types.CellType() for _ in code.co_freevars)
@@ -188,7 +188,11 @@ class _Linker:
         return value
 
     def _link_module(self, module: types.ModuleType, names: tuple[str, ...], parents: tuple[Any, ...]) -> Any:
-        """Return a copy of a module in which the attributes among `names` are linked, or a library's module itself."""
+        """Return a copy of a module, in which each attribute among `names` is replaced as `_link_value` says.
+
+        A library's module is returned as it is, except that `math` and NumPy are copied in the modes that run in
+        Python.
+        """
         has_replacements = not self._compiles and module.__name__ in ("math", "numpy")
         if is_foreign(module) and not has_replacements:
             return module

@@ -1,7 +1,10 @@
-"""Rewriting the syntax tree of a user's function, from everyday Python that numba lacks or gets wrong.
+"""Rewriting the syntax tree of a user's function, to replace everyday Python that numba lacks or gets wrong.
 
 No rewrite changes what the function means. A function whose source can't be found is compiled as it is, unless it may
 read a variable before setting it.
+
+To *freeze* a list or a dict is to replace it by an unchangeable value that needs no allocation: a tuple or a
+`DictType`.
 """
 
 import ast
@@ -95,8 +98,8 @@ _integer_as_float = intrinsic(_real)
 def _power_base(location: str) -> Any:
     """Return an intrinsic of `base` and `exponent` that gives the base to use in `base ** exponent`.
 
-    That is the base as a float if both are integers, since numba takes an integer's negative power for 0. Otherwise it
-    is the base as it is. `location` is the place in the user's code, as `mine.py:7`, for the message of an error.
+    That is the base as a float if both are integers, since numba gives 0 for an integer to a negative power. Otherwise
+    it is the base as it is. `location` is the place in the user's code, as `mine.py:7`, for the message of an error.
     """
 
     def base_for(_: Any, base_type: Any, exponent_type: Any) -> Any:
@@ -116,7 +119,11 @@ def _power_base(location: str) -> Any:
 
 
 def _checked_float_base(location: str) -> Any:
-    """Return a function of two integers that gives the base as a float, or raises if floats would change the power."""
+    """Return a function of two integers that gives the base as a float, for use in `base ** exponent`.
+
+    That function raises `Unfaithful` if the power is too large for a float to hold exactly, or is 0 to a negative
+    power.
+    """
     return function_from_source(
         "def f(base, exponent):\n"
         "    if (base == 0 and exponent < 0) or (abs(base) > 1 and exponent * log2(abs(base)) >= EXACT_BITS):\n"
@@ -140,7 +147,7 @@ class _Rewriter(ast.NodeTransformer):
         self._file = file
         self._lookup_only = _lookup_only_variables(function)
         self._key_orders: dict[frozenset[str], tuple[str, ...]] = {}
-        """The order in which each set of keys was first written. Dicts must share it to have one numba type."""
+        """The order in which each set of keys was first written. Dicts have one numba type only if orders agree."""
 
     def add_global(self, value: Any) -> str:
         """Make a value a global of the rewritten function, and return the name that it has there."""
@@ -188,7 +195,7 @@ class _Rewriter(ast.NodeTransformer):
         return node
 
     def visit_Assign(self, node: ast.Assign) -> ast.AST:
-        """Freeze a dict that is written out and assigned to variables through which it is never changed."""
+        """Freeze the dict in an assignment such as `d = {"a": x}`, if the function never changes `d`."""
         self.generic_visit(node)
         never_changed = all(isinstance(target, ast.Name) and target.id in self._lookup_only for target in node.targets)
         if never_changed and _dict_entries(node.value):

@@ -34,7 +34,7 @@ def tree_of(code: types.CodeType) -> ast.FunctionDef | None:
 
 
 def code_of(tree: ast.FunctionDef, original: types.CodeType) -> types.CodeType | None:
-    """Compile a function's tree into code that can replace `original`. Return None if it needs another closure."""
+    """Compile a function's tree into code that can replace `original`. Return None if their free variables differ."""
     # Within a function that has them as parameters, the original's free variables are free variables again.
     parameters = ast.arguments(
         posonlyargs=[],

@@ -1,6 +1,7 @@
 """Traces: records of each number that the user's code assigns or returns.
 
-When the audit finds that compiled code and Python disagree, their traces show the line at which they begin to.
+When the audit finds that compiled code and Python disagree, their traces show the line at which the disagreement
+begins. To *instrument* a function is to add the calls that record its trace.
 """
 
 import ast
@@ -22,7 +23,7 @@ TracedLine = tuple[str, int]
 """A file's name and a line's number."""
 
 Trace = list[tuple[TracedLine, float]]
-"""The numbers of one run in the order of their computing, each with its line."""
+"""The numbers of one run in the order in which they were computed, each with its line."""
 
 _ROUNDING_TOLERANCE = 1e-9
 """The relative difference up to which two traced numbers are taken to differ only by rounding."""
