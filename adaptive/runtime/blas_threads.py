@@ -8,7 +8,7 @@ from adaptive.core.model.spec import ModelSpec
 
 
 def limit_blas_threads(spec: ModelSpec) -> contextlib.AbstractContextManager[Any]:
-    """Return a context in which BLAS has one thread, if the model is written with arrays. Otherwise it does nothing.
+    """Return a context that limits BLAS to one thread if the model is written with arrays, and otherwise does nothing.
 
     With more threads, results would be rounded differently in a worker, and BLAS would take the other workers' cores.
     """

@@ -14,7 +14,10 @@ _DEFAULT_MEGABYTES = 500.0
 """The cache's limit, unless ADAPTIVE_CACHE_MB gives another. It is enough for some thousands of edits of a model."""
 
 _RECENT_SECONDS = 24 * 3600
-"""A file this young counts as in use. Such a checkpoint may belong to a run that is still going, so it is kept."""
+"""A file that was modified within this many seconds counts as recently used.
+
+A recent checkpoint may belong to a run that is still going, so it is never removed.
+"""
 
 _CACHE_SUFFIXES = (".bin", ".npz", ".partial")
 """The endings of the files that the cache writes. No other file is counted or removed."""

@@ -24,10 +24,13 @@ from adaptive.results.storage.folders import read_arrays, write_arrays
 from adaptive.runtime.fingerprint import Fingerprint, engine_digest
 
 _WRITE_INTERVAL = 1.0
-"""The least time between writes, in seconds. A shorter one loses less work in a crash, but makes more files."""
+"""The least time between writes, in seconds. A shorter time loses less work in a crash, but makes more files."""
 
 _MAX_CANDIDATES = 32
-"""The most saved parts that are examined to choose one to compute again. Examining all could take minutes."""
+"""The greatest number of saved parts that are examined when choosing which one to compute again as a check.
+
+Examining all of them could take minutes.
+"""
 
 
 class Checkpoint:
@@ -51,14 +54,14 @@ class Checkpoint:
 
     @contextlib.contextmanager
     def resume(self, compute: Callable[[int], Any], check: int | None = None) -> Iterator[dict[int, Any]]:
-        """Provide the saved parts that can be trusted, by number. On leaving, write all parts that were added.
+        """Provide the saved parts that can be trusted, by number. When the context ends, write the added parts.
 
         One saved part is first computed again, by `compute(number)`, and the others are trusted only if it comes out
         exactly as it was saved. This catches changes that no fingerprint can see, such as in a data file that
         `growth` opens.
 
-        `check` is the number of that part, for work whose parts depend on each other. If it wasn't saved, no part is
-        trusted. By default any saved part may be chosen.
+        `check` is the number of the part to compute again. Give it for work whose parts depend on each other. If that
+        part wasn't saved, no part is trusted. By default any saved part may be chosen.
         """
         try:
             yield self._trusted_parts(compute, check)
@@ -91,7 +94,10 @@ class Checkpoint:
         self._last_write = time.monotonic()
 
     def _trusted_parts(self, compute: Callable[[int], Any], check: int | None) -> dict[int, Any]:
-        """Load the parts, and compute one again. If it differs, delete them all and return only the new one."""
+        """Return the saved parts, after computing one of them again as a check.
+
+        If that part comes out differently, delete all the saved parts, and return only the newly computed one.
+        """
         parts = self._load()
         if not parts:
             return {}
@@ -127,9 +133,9 @@ class Checkpoint:
 
 
 def _most_varied(parts: dict[int, Any]) -> int:
-    """Return the number of the part that compresses least, among an even sample of the parts.
+    """Return the number of the part that is largest when compressed, among evenly spaced parts.
 
-    That part is the likeliest to show a change in the model. The part of an extinct resident, say, would show none.
+    That part is the likeliest to show a change in the model. The part for an extinct resident, say, would show none.
     """
 
     def compressed_size(index: int) -> int:

@@ -1,8 +1,10 @@
 """Fingerprints: digests of some values, of their code, and of everything that this code can reach.
 
-Compiled kernels and checkpoints are filed under such digests, so that after any edit a stale one is not found. The
-functions that list what a function, a class or an instance holds are also used by the compiler, so that it reads
-nothing that a fingerprint has missed.
+Compiled kernels and checkpoints are filed under such digests, so that after any edit a stale kernel or checkpoint is
+not found. The functions that list what a function, a class or an instance holds are also used by the compiler, so that
+it reads nothing that a fingerprint has missed.
+
+*Foreign* code is that of Python's standard library or of a numerical library. Only its name enters a digest.
 """
 
 import contextlib
@@ -125,8 +127,9 @@ class Fingerprint:
     digest: 40 hexadecimal digits.
     files: the source files of the functions that were reached, apart from foreign ones (see `is_foreign`).
 
-    Each value is broken into parts, and those into theirs, until only plain values are left. Of a module, only the
-    attributes are taken that the function which reached it mentions. The private methods pass these on as `names`.
+    Each value is broken into parts, and those into theirs, until only plain values are left. A module contributes only
+    those attributes that are mentioned by the function through which the module was reached. The private methods pass
+    the names that this function mentions as `names`.
     """
 
     def __init__(self, *values: Any) -> None:
@@ -151,7 +154,7 @@ class Fingerprint:
             self._add_object(value, names)
 
     def _add_tuple(self, items: tuple[Any, ...], names: tuple[str, ...]) -> None:
-        """Add a tuple's items, and its class if that is a subclass. Which equal tuples are one object doesn't count."""
+        """Add a tuple's items, and its class if that is a subclass. A tuple's identity plays no part."""
         self._write("tuple", len(items), getattr(items, "_fields", None))
         for item in items:
             self._add(item, names)
@@ -215,7 +218,7 @@ class Fingerprint:
             yield _pickle_or_unique(value)
 
     def _add_properties(self, instance: Model | Strategy) -> None:
-        """Add the value of each property of a model or a strategy. Its code isn't enough, since it may read a file."""
+        """Add the value of each property of a model or a strategy. A property may read a file, so code isn't enough."""
         if self._is_reading_properties:  # A property that returns a new model would lead on for ever.
             return
         self._is_reading_properties = True
@@ -274,7 +277,7 @@ def _is_users_special_method(name: str, member: Any) -> bool:
 
 
 def _must_look_into(cls: type) -> bool:
-    """True if a class's code and its instances' attributes are digested: it is a model, a strategy or the user's."""
+    """True if a class is a model's, a strategy's or the user's own, so that its code and attributes are digested."""
     if issubclass(cls, Model | Strategy):
         return True
     module = sys.modules.get(cls.__module__)

@@ -1,7 +1,8 @@
 """Pickling a job, with the user's own code, for other processes and machines.
 
-A worker may be unable to import the user's files, since they may be on another machine or in a notebook; or it may
-have imported an older version. So all of the user's functions, classes and modules are pickled by value, not by name.
+A worker may be unable to import the user's files, since they may be on another machine or in a notebook; or it may have
+imported an older version. So all of the user's functions, classes and modules are pickled by value, not by name. That
+is, the pickle holds their code and contents, and not just a name to import.
 """
 
 import builtins
@@ -58,7 +59,7 @@ def pickle_job(work: Callable[..., Any], user_code: Any, local: bool) -> bytes:
 
 @functools.lru_cache(maxsize=2)
 def unpickle_job(pickled_job: bytes) -> Callable[..., Any]:
-    """Return the function that `pickle_job` pickled, and make this process ready to run it. It is done once a job."""
+    """Return the function that `pickle_job` pickled, and make this process ready to run it. This runs once per job."""
     digest, *contents = pickle.loads(pickled_job)
     if digest != engine_digest():
         raise InputError("A worker has another version of adaptive-invasion. Install the same one everywhere.")
@@ -103,8 +104,9 @@ class _SentImports:
 
     It answers an import statement within a function with the module that was sent along, if there is one.
 
-    modules: those modules. They are not pickled with this object, but added by `_fill_function`.
-    builtins: the builtins for those functions, in which this object is `__import__`.
+    modules: the modules that were sent, by import statement. They are not pickled with this object, but added by
+        `_fill_function`.
+    builtins: the builtins for the user's functions, in which this object is `__import__`.
     """
 
     def __init__(self) -> None:
@@ -184,7 +186,7 @@ def _cached_function(function: Callable[..., Any], cache_options: dict[str, Any]
 
 
 def _empty_function(make: Callable[..., Any], make_args: tuple[Any, ...], imports: _SentImports) -> Any:
-    """Return the stateless function that cloudpickle's `make` builds, but with the builtins of `imports`.
+    """Return the function, still without its globals, that cloudpickle's `make` builds, with the builtins of `imports`.
 
     A function takes its builtins from its globals at the moment when it is made, so it has to be made a second time.
     """

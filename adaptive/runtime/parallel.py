@@ -39,8 +39,8 @@ def run_tasks(
     title: the label of the progress bar.
     code: any object that holds the user's model and strategies, so that their modules can be sent to other processes.
     interpreted: whether the model runs in Python, where it holds the GIL. Such work goes to other processes once that
-        pays, whereas compiled work runs in threads. Both go to the cluster if a dask client is active.
-    checkpoint: where results are saved. Those that it already has are yielded first.
+        would save time, whereas compiled work runs in threads. Both kinds go to the cluster if a dask client is active.
+    checkpoint: where results are saved. Results that were saved earlier are yielded first.
     """
     checkpoint = checkpoint or Checkpoint(None, None)
 
@@ -62,7 +62,10 @@ def run_tasks(
 def _dispatch(
     work: Callable[[T], R], indexed_tasks: list[tuple[int, T]], jobs: int | None, code: Any, interpreted: bool
 ) -> Iterator[tuple[int, R]]:
-    """Choose where tasks run, and return an iterator over their indices and results. `run_tasks` has the arguments."""
+    """Choose where tasks run, and return an iterator over their indices and results.
+
+    `jobs` is `Settings.jobs`. `run_tasks` explains the other arguments.
+    """
     client = None if jobs == 1 else processes.dask_client()
     workers = min(jobs or cores(), len(indexed_tasks))
     if not indexed_tasks or (workers == 1 and not client):

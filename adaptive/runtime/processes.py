@@ -1,7 +1,8 @@
 """Running tasks in other processes: on a dask cluster, or on this machine once that saves time.
 
-A *job* is one function `work` and its tasks. `todo` lists those as (index, task), and results come back as
-(index, result), in any order. `user_code` is whatever holds the user's model and strategies (see `pickle_job`).
+A *job* is one function `work` and its tasks. `todo` lists the tasks as (index, task), and results come back as (index,
+result), in any order. `user_code` is whatever holds the user's model and strategies (see `pickle_job`). A *chunk* is a
+few tasks that are sent to a worker together.
 """
 
 import collections
@@ -23,25 +24,34 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 START_SECONDS = 1.5
-"""About how long a new worker takes to import the engine and load its machine code."""
+"""Roughly the number of seconds that a new worker takes to import the engine and load its machine code."""
 
 CHECK_SECONDS = 0.3
-"""How often a job's pace is measured. Much sooner, and one-off costs in the first task would pass for its pace."""
+"""The number of seconds between measurements of how fast a job's tasks are being done.
+
+If the first measurement came much sooner, one-off costs in the first task would be mistaken for the cost of every task.
+"""
 
 WARM_SECONDS = 250.0
-"""How long idle workers are taken to be still alive. joblib ends them after 300 s."""
+"""The number of seconds for which unused workers are assumed to be still alive. joblib ends them after 300 s."""
 
 _CHUNKS_PER_WORKER = 16
 """Tasks are sent in at least about this many chunks for each worker, to even out the load."""
 
 _MAX_CHUNK_TASKS = 4
-"""The most tasks in a chunk. Larger chunks cost less to send, but a crash loses more."""
+"""The greatest number of tasks in a chunk. Larger chunks cost less to send, but a crash loses more."""
 
 _LOCAL_CHUNKS_AHEAD = 2
-"""Chunks that are queued for each worker on this machine. With more than its queue holds, loky ends untidily."""
+"""The number of chunks that are queued for each worker on this machine.
+
+loky, which runs joblib's workers, doesn't shut down cleanly if it is given more chunks than its queue holds.
+"""
 
 _CLUSTER_CHUNKS_AHEAD = 4
-"""Chunks that are queued for each worker of a cluster. It needs more in hand, because of the network's delay."""
+"""The number of chunks that are queued for each worker of a cluster.
+
+This is more than for a worker on this machine, because of the network's delay.
+"""
 
 
 # On a cluster
@@ -76,7 +86,7 @@ class PoolHistory:
         self._last_used: dict[int, float] = {}
         """The size of joblib's one pool of workers -> when it last finished a job. It is empty if there is no pool."""
         self._missed_savings: list[tuple[float, float]] = []
-        """For each recent job that ran without workers: when it ended, and the seconds that they would have saved."""
+        """For each recent job that ran without workers: when it ended, and the seconds that workers would save."""
 
     def favours_workers(self, workers: int, now: float) -> bool:
         """True if a pool of this size is running, or if recent short jobs would together have repaid starting one."""
@@ -188,7 +198,7 @@ class _LocalJob(Generic[T, R]):
             watcher.join()
 
     def _watch_pace(self, stop: threading.Event) -> None:
-        """Measure the pace until `stop` is set, or until workers would save time, and then hand over to them."""
+        """Hand the waiting tasks to workers as soon as that would save time. Give up if `stop` is set first."""
         began = time.monotonic()
         while not stop.wait(CHECK_SECONDS):
             if workers_would_pay(time.monotonic() - began, self._finished, len(self._waiting), self._workers):
@@ -208,7 +218,10 @@ class _LocalJob(Generic[T, R]):
                     self.why_no_workers = f"Worker processes can't be started ({error})."
 
     def end_workers(self) -> None:
-        """End any workers, by throwing an error into joblib. Left to the garbage collector, it can hang at exit."""
+        """End any workers, by throwing an error into joblib.
+
+        If joblib's generator of results is left to the garbage collector, the program can hang at exit.
+        """
         if self.worker_results is not None:
             pool_history.record_pool_ended()
             with contextlib.suppress(InterruptedError):

@@ -1,7 +1,7 @@
 """Showing what a long job is doing, on standard error.
 
 `show_progress` opens the display for a whole job. Any code within the job may declare an `activity`, which is one line
-of that display. An activity outside a watched job shows nothing.
+of that display. An activity shows nothing unless a display is open.
 """
 
 import contextlib
@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 QUIET_SECONDS = 0.7
-"""A job that ends sooner than this shows nothing, and doesn't pay for starting a display."""
+"""A job that ends within this many seconds shows nothing, and doesn't pay for starting a display."""
 
 _TERMINAL_REFRESH_SECONDS = 0.1
 """The time between redrawings on a terminal."""
@@ -39,7 +39,7 @@ class Activity:
 
     @property
     def status(self) -> str:
-        """The steps done and an estimate of the time left; or with no total, the time taken so far."""
+        """Text with the number of steps done and the estimated time left; or with no total, the time taken so far."""
         seconds = time.monotonic() - self.began
         if self.total is None:
             return f"{seconds:.0f} s"
@@ -115,7 +115,7 @@ def _in_notebook() -> bool:
 
 
 _display: _Display | None = None
-"""The open display. There is at most one, which the outermost watched job opens and closes."""
+"""The open display. There is at most one, which the outermost call of `show_progress` opens and closes."""
 
 _display_lock = threading.Lock()
 

@@ -75,8 +75,9 @@ def imported_by(function: types.FunctionType) -> dict[ImportRequest, types.Modul
 def _may_be_users(request: ImportRequest, importer: Any) -> bool:
     """True if an import is relative, or names a package of the user's. Nothing is imported to find out.
 
-    `importer` is the function's `__import__`. That of a loaded file, or of code sent to a worker, has private modules,
-    and says which with its method `provides`.
+    `importer` is the function's `__import__`. A user's file that this project has loaded, and code that was sent to a
+    worker, have a special importer. It knows modules that are not in `sys.modules`, and its method `provides` says
+    which.
     """
     if request.level:
         return True
