@@ -57,7 +57,7 @@ class Equations:
         ecosystem = self.ecosystem
         places = [ecosystem.places[k] for k in ecosystem.types_of[self.species]]
         densities = [state[place.stages].sum() for place in places]
-        weights = densities if any(densities) else None
+        weights = densities if any(densities) else np.ones(len(places))
         carried = np.average([state[place.carried] for place in places], axis=0, weights=weights)
         newcomer = np.concatenate([[0.0], stages / stages.sum(), carried])
         return np.concatenate([state, np.tile(newcomer, len(self.lineages))])

@@ -14,7 +14,7 @@ from adaptive.reference.equations import Equations, Run
 from adaptive.reference.forcing import Forcing
 from adaptive.reference.objects import NoAnswer
 
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-9
 """The relative error allowed in one step of the integrator."""
 
 _SMALL = 1e-4
@@ -170,7 +170,7 @@ class FlowRun:
         changes = np.diff(rates, axis=0) @ weights
         directions = np.where(abs(changes) > _TOLERANCE, np.sign(changes), 0.0)
         turning_points = times[1:-1][directions[1:] != directions[:-1]]
-        dates = self.spec.forcing.breaks if self.spec.forcing else []
+        dates = self.spec.forcing.breaks if self.spec.forcing else np.zeros(0)
         return sorted({0.0, season, *self.spec.pulses, *dates, *turning_points.tolist()})
 
 

@@ -28,10 +28,11 @@ class World:
     ) -> None:
         self.ecosystem = ecosystem
         self.spec = ecosystem.spec
+        self.model: Any = ecosystem.spec.model
         self.state = state
         self.past = past
         self.shares, totals = self._totals(state)
-        self.shared = totals | dict(drivers)
+        self.shared: dict[str, Any] = totals | dict(drivers)
         """All that the community holds but its types."""
         if past:
             self.shared["past"] = named({delay: named(self._totals(then)[1]) for delay, then in past.items()})
@@ -64,7 +65,7 @@ class World:
         """Return what every individual can see. By default that is each state, with a mesh as its sum, and the time."""
         spec = self.spec
         if spec.defines("cues"):
-            seen = in_order(spec.model.cues(named(self.shared)), spec.cues)  # type: ignore[attr-defined]
+            seen = in_order(self.model.cues(named(self.shared)), spec.cues)
             return dict(zip(spec.cues, map(float, seen), strict=True))
         return {name: self.shared[name].sum() if name in spec.meshes else self.shared[name] for name in spec.cues}
 
@@ -117,7 +118,7 @@ class World:
             elif role == "trait":
                 arguments[name] = individual.traits[name]
             elif role == "model":
-                arguments[name] = self.spec.model
+                arguments[name] = self.model
             else:
                 arguments[name] = Outlook(self, individual.species)
         species_spec = individual.species_spec
@@ -131,7 +132,7 @@ class World:
             group = species_spec.name if len(spec.species) > 1 else "types"
             community[group] = tuple(entry for k in kin for entry in self._entries(k, actions[k]))
         if spec.defines("environment"):
-            return as_environment(spec.model.environment(named(community)))  # type: ignore[attr-defined]
+            return as_environment(self.model.environment(named(community)))
         return named(community)
 
     def _entries(self, k: int, actions: list[Any]) -> list[Any]:
@@ -165,14 +166,14 @@ class World:
 
     def growth(self, species_spec: SpeciesSpec, action: Any, environment: Any, own: Any) -> Any:
         """Call the model's `growth` for one species."""
-        method = getattr(self.spec.model, species_spec.growth)
+        method = getattr(self.model, species_spec.growth)
         return method(action, environment, own) if species_spec.takes_own else method(action, environment)
 
     def carry(self, species_spec: SpeciesSpec, actions: list[Any], own: Any) -> list[float]:
         """Return a lineage's next carried states in a map, or their rates of change in a flow."""
         if not (species_spec.carries and species_spec.carry):
             return [getattr(own, name) for name in species_spec.carries]
-        returned = getattr(self.spec.model, species_spec.carry)(actions[0], self.environment, own)
+        returned = getattr(self.model, species_spec.carry)(actions[0], self.environment, own)
         return in_order(returned, species_spec.carries)
 
     def update(self, method: str) -> Array:
@@ -180,7 +181,7 @@ class World:
         spec = self.spec
         if not (spec.variables and method):
             return self.state[self.ecosystem.variables]
-        returned = getattr(spec.model, method)(self.environment)
+        returned = getattr(self.model, method)(self.environment)
         values = in_order(returned, spec.variables)
         return np.hstack(values) if spec.meshes else np.array(values, float)
 
