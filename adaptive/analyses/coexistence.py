@@ -27,7 +27,7 @@ _PAIRED_VALUES = 50
 """The least number of the PIP's trait values that are kept for pairing. The cost grows as the square of this."""
 
 _NO_SELECTION = 1e-9
-"""A gradient or curvature within this of its numerical error counts as 0. A pair's attractor is known no better."""
+"""A derivative within this many natural rates of its error counts as 0. A pair's attractor is known no better."""
 
 
 def _idle_options(arguments: Arguments, scenario: Scenario) -> Reasons:
@@ -95,13 +95,13 @@ def _selection_on_pair(study: Study, trait: Trait, values: tuple[float, float]) 
             return missing, f"Some pairs have no gradient. {point.attractor.reason}"
         return missing, ""
     try:
-        gradient = _zeroed_within_error(point.gradient)
-        curvature = _zeroed_within_error(point.curvature).reshape(2, 2)
+        gradient = _zeroed_within_error(point.gradient, point.least_natural_rate)
+        curvature = _zeroed_within_error(point.curvature, point.least_natural_rate).reshape(2, 2)
     except ModelError as error:
         return missing, f"Some pairs have no gradient. {error}"
     return [*gradient, *curvature.diagonal()], ""
 
 
-def _zeroed_within_error(estimates: Estimates) -> Array:
+def _zeroed_within_error(estimates: Estimates, natural_rate: float) -> Array:
     """Return the means, with 0 for any that rounding and the solver could account for."""
-    return np.where(abs(estimates.mean) <= estimates.floor + _NO_SELECTION, 0.0, estimates.mean)
+    return np.where(abs(estimates.mean) <= estimates.floor + _NO_SELECTION * natural_rate, 0.0, estimates.mean)

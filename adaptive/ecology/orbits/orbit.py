@@ -12,6 +12,7 @@ from adaptive.core.arrays import Array, thinned
 from adaptive.core.constants import ABSENT
 from adaptive.core.lazy import lazy
 from adaptive.ecology.orbits import pulses
+from adaptive.ecology.orbits.natural_rate import natural_rate
 from adaptive.ecology.setup.community import Community, State
 from adaptive.results.attractors import attractor_name
 from adaptive.solvers.growth.batch_means import BATCHES
@@ -236,6 +237,23 @@ class Settled:
         if self.sample.repeats:
             return stop - start
         return (stop - start) * _ROWS_PER_OSCILLATION / len(self.sample.rows)
+
+    @property
+    def natural_rate(self) -> float:
+        """The natural rate of the studied species. Thresholds on its exponents are shares of this."""
+        return self.natural_rate_of(self.community.study.species)
+
+    def natural_rate_of(self, species: int) -> float:
+        """Return the size of the rates that make up one species' growth here: see `natural_rate.natural_rate`."""
+        if not self.community.spec.continuous:
+            return 1.0
+        if species not in self._natural_rates:
+            self._natural_rates[species] = natural_rate(self.community, species, self.sample.rows, self.sample.weights)
+        return self._natural_rates[species]
+
+    @lazy
+    def _natural_rates(self) -> dict[int, float]:
+        return {}
 
     @lazy
     def points(self) -> Array:

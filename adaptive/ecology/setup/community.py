@@ -22,6 +22,7 @@ from adaptive.core.strategy import Fixed, Strategy
 from adaptive.ecology.setup import coordinates, model_checks, totals
 from adaptive.ecology.setup.failure_messages import failure_message
 from adaptive.ecology.setup.study import MISTAKES, Study
+from adaptive.solvers.growth.products import lineage_outcome
 
 __all__ = ["Community", "Halt", "Member", "State"]
 
@@ -308,6 +309,19 @@ class Community:
             means = self.observe(row[None], logarithm=name not in self.spec.signed)
             state.append(means[name][0])
         return np.maximum(state, ABSENT)
+
+    def fixed_growth_rates(self, species: int, actions: Array, row: Array) -> Array:
+        """Return the growth rate in a flow's filled `row` of a new lineage of each of some fixed strategies.
+
+        `actions` has the shape (strategies, actions). A rate is NaN where the model fails.
+        """
+        names = self.spec.species[species].actions
+        pack = Pack([Fixed(**dict(zip(names, values, strict=True))) for values in actions.tolist()])
+        mutants = self.bind_mutants(species, pack)
+        state = np.repeat(self.new_lineage_state(species, row), len(actions))
+        change = np.empty(len(state))
+        lineage_outcome(mutants.grower, mutants.actions[0], row, np.tile(state, 1 + len(self.spec.delays)), change)
+        return change[: len(actions)]
 
     def mutant_failure_message(self, species: int, mutant: Strategy, row: Array) -> str:
         """Return a message that says why a mutant's growth could not be computed in `row`."""

@@ -137,6 +137,11 @@ class Study:
         return NoiseStream(self.spec, self.settings.seed, self.stream)
 
     @lazy
+    def cached_scales(self) -> dict[object, float]:
+        """A cache of the sizes behind natural rates: a game's spread of payoffs, and each species' log start."""
+        return {}
+
+    @lazy
     def cached_starts(self) -> dict[Any, Any]:
         """A cache of the state that the scenario starts from, for each layout."""
         return {}

@@ -130,7 +130,7 @@ def _locate_crossing(first: Node, last: Node, crossing: Crossing) -> LocatedEven
     """Locate an event between two nodes. Add to its error whatever its test's own margin leaves out."""
     node, error = locate(first, last, crossing.test)
     if crossing.kind == "invasion":  # An invader whose exponent is negligible is not found.
-        error += _error_in_u(first, last, crossing.test, NEGLIGIBLE_EXPONENT)
+        error += _error_in_u(first, last, crossing.test, NEGLIGIBLE_EXPONENT * node.point.least_natural_rate)
     elif crossing.kind == "stability":
         error += _error_in_u(first, last, crossing.test, _eigenvalue_truncation(node))
     return LocatedEvent(crossing.kind, node, error, crossing.slot, crossing.invader)

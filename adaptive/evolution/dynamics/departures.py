@@ -16,7 +16,7 @@ After a shorter move selection would be weaker, and the ecology would take longe
 """
 
 _MIN_FITNESS_CHANGE = 1e-4
-"""The least change in the exponent that a shortened move must make, for the ecology to settle in good time."""
+"""The least change in the exponent, over the natural rate, that a shortened move must make to settle in good time."""
 
 
 def either_side(point: TraitPoint, direction: Array) -> list[Array]:
@@ -29,7 +29,7 @@ def either_side(point: TraitPoint, direction: Array) -> list[Array]:
     size = len(point.x)
     curvature = np.nan_to_num(point.curvature.mean).reshape(size, size)
     fitness_change = abs(move) @ abs(curvature) @ abs(move) / 2
-    least_factor = math.sqrt(_MIN_FITNESS_CHANGE / fitness_change) if fitness_change else 0.0
+    least_factor = math.sqrt(_MIN_FITNESS_CHANGE * point.least_natural_rate / fitness_change) if fitness_change else 0.0
     factor_for_scale = _DEPARTURE / move_size(point, move)
     move *= min(max(factor_for_scale, least_factor), 1.0)
     return [np.clip(point.x + sign * move, point.low, point.high) for sign in (-1, 1)]

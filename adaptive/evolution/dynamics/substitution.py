@@ -95,7 +95,7 @@ class Substitution(EvolutionProcess):
         if failure := failure_among(exponents.mean, exponents.reasons):
             self.state.failure = failure
             self._add_note("failure", f"Some mutants have no exponent, and so had no chance to invade. {failure}")
-        invades = (exponents.verdict == INVADES) & (exponents.mean > NEGLIGIBLE_EXPONENT)
+        invades = (exponents.verdict == INVADES) & (exponents.mean > NEGLIGIBLE_EXPONENT * self.point.natural_rate(k))
         return np.where(invades, exponents.mean, 0.0) * self.point.density(k) / _MUTANTS_PER_STEP
 
     def _try_to_establish(self, k: int, mutant_traits: Array) -> bool:

@@ -21,7 +21,7 @@ from adaptive.invasion.traits import default_range
 from adaptive.results.verdicts import INVADES
 
 NEGLIGIBLE_EXPONENT = 1e-8
-"""An invasion exponent up to this doesn't count, since residents that are located numerically are never exact."""
+"""An exponent up to this share of the natural rate doesn't count, since residents are never located exactly."""
 
 _RANGE_GRID = 1024
 """The `size` of the `action_grid` that covers the whole range. A larger one finds narrower peaks, and costs more."""
@@ -114,7 +114,7 @@ def best_invader(point: TraitPoint, radius: Array, at_root: bool) -> InvaderSear
             bounds=_bounds(point, types[-1]),
             residents=point.x[slots],
             radii=radius[slots],
-            threshold=NEGLIGIBLE_EXPONENT + 2 * float(explained_gains.max()),
+            threshold=NEGLIGIBLE_EXPONENT * point.natural_rate(types[-1]) + 2 * float(explained_gains.max()),
         )
         searches.append(search)
     invaders = [search.best for search in searches if search.best]
@@ -132,7 +132,8 @@ def peak_near(point: TraitPoint, earlier: BestMutant) -> BestMutant | None:
     def best_of(mutant_traits: Array) -> _GridBest:
         exponents = point.mutant_exponents(earlier.type, mutant_traits)
         j = int(np.argmax(np.nan_to_num(exponents.mean, nan=-np.inf)))
-        invades = exponents.verdict[j] == INVADES and exponents.mean[j] > NEGLIGIBLE_EXPONENT
+        threshold = NEGLIGIBLE_EXPONENT * point.natural_rate(earlier.type)
+        invades = exponents.verdict[j] == INVADES and exponents.mean[j] > threshold
         return _GridBest(mutant_traits[j], float(exponents.mean[j]), invades)
 
     half_widths = point.breadth[point.slots_of(earlier.type)] / _FIRST_BOX_KNOWN_PEAK
@@ -175,7 +176,13 @@ def _describe_held_invaders(point: TraitPoint, k: int) -> str:
 
     no_rows = np.empty((0, len(names)))
     best, failure = _search_range(
-        point, k, make_mutant, bounds, residents=no_rows, radii=no_rows, threshold=NEGLIGIBLE_EXPONENT
+        point,
+        k,
+        make_mutant,
+        bounds,
+        residents=no_rows,
+        radii=no_rows,
+        threshold=NEGLIGIBLE_EXPONENT * point.natural_rate(k),
     )
     if best:
         mutant = assignments(dict(zip(names, best.traits, strict=True)), 6)

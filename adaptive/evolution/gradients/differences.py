@@ -233,7 +233,12 @@ def _undefined(fitness: FitnessSlice) -> Estimates:
 
 
 def mixed_derivative(
-    exponents_at: Callable[[Array], Estimates], first: Derivatives, second: Derivatives, axes: Array, scatter: float
+    exponents_at: Callable[[Array], Estimates],
+    first: Derivatives,
+    second: Derivatives,
+    axes: Array,
+    scatter: float,
+    natural_rate: float,
 ) -> Estimates:
     """Return the mixed second derivative of invasion fitness by two of the mutant's traits, as one column.
 
@@ -244,6 +249,7 @@ def mixed_derivative(
     first, second: the derivatives by each of the two traits alone.
     axes: the unit vectors of the two traits, shape (2, traits).
     scatter: the numerical error of one exponent, beyond its `floor`.
+    natural_rate: as in `FitnessSlice`.
     """
     for derivatives in (first, second):
         if np.isnan(derivatives.curvature.mean[0]):
@@ -260,7 +266,7 @@ def mixed_derivative(
             raise ModelError(failure)
         weights = stencil[used] / (share_of_steps**2 * first.step * second.step)
         floor = abs(weights) @ (exponents.floor + scatter)
-        batches = np.maximum(exponents.batches, LOWEST_EXPONENT) @ weights[:, None]
+        batches = np.maximum(exponents.batches, LOWEST_EXPONENT * natural_rate) @ weights[:, None]
         return Estimates(batches, exponents.masses, floor[None])
 
     whole = estimate_at(1.0)

@@ -18,7 +18,7 @@ from adaptive.invasion.exponent.estimates import Estimates, failure_among
 from adaptive.solvers.growth.batch_means import SIGMAS
 
 LOWEST_EXPONENT = -1e6
-"""The exponent that replaces -inf, and anything lower, so that weighted sums of exponents stay finite."""
+"""This many natural rates replace an exponent of -inf, and any lower one, so that weighted sums stay finite."""
 
 TRUNCATION_PER_CHANGE = 2
 """An estimate's truncation error is taken to be this many times its change when the step is doubled or halved."""
@@ -63,7 +63,7 @@ _SCATTER_PER_RESIDUAL = 4
 """One exponent's scatter is taken to be this many times the norm of the residuals from a quartic over the window."""
 
 _MAX_SCATTER = 1e-6
-"""Scatter in an exponent above this is taken for a feature of the model, and not for rounding or a solver's error."""
+"""Scatter above this share of the natural rate is taken for a feature of the model, and not for numerical error."""
 
 
 class Steps(NamedTuple):
@@ -84,6 +84,7 @@ class FitnessSlice:
     bounds: the trait's range, which no mutant may leave.
     steps: the steps that are wanted. The attribute `steps` has them fitted to the range and to the floats.
     exact: whether the residents' orbit is an equilibrium or one period, and so has no sampling error.
+    natural_rate: the size of the rates that make up the residents' growth (see `Settled.natural_rate`).
     """
 
     masses: Array
@@ -96,9 +97,11 @@ class FitnessSlice:
         bounds: tuple[float, float],
         steps: Steps,
         exact: bool,
+        natural_rate: float,
     ) -> None:
         self._exponents_at = exponents_at
         self._exact = exact
+        self._natural_rate = natural_rate
         self._ulp = math.ulp(value)
         self.distance_below = value - bounds[0]
         self.distance_above = bounds[1] - value
@@ -134,7 +137,7 @@ class FitnessSlice:
         exponents = self._exponents_at(np.array(new_offsets))
         self.masses = exponents.masses
         self.failure = failure_among(exponents.mean, exponents.reasons) or self.failure
-        batches = np.maximum(exponents.batches, LOWEST_EXPONENT)
+        batches = np.maximum(exponents.batches, LOWEST_EXPONENT * self._natural_rate)
         # The model's own arithmetic rounds the exponent, and also the trait. An error of one last place in the trait
         # changes the offset, and so the exponent, by a share ulp / offset.
         trait_rounding = self._ulp / np.maximum(np.abs(new_offsets), self._ulp / _MAX_TRAIT_ROUNDING)
@@ -215,7 +218,7 @@ class FitnessSlice:
         scatter = _SCATTER_PER_RESIDUAL * float(np.linalg.norm(residuals))
         known_error = self._floors[offsets[0]] + self.scatter
         harmless = _SLOPE_TOLERANCE / 100 * abs(exponents).max()
-        if max(known_error, harmless) < scatter < _MAX_SCATTER:
+        if max(known_error, harmless) < scatter < _MAX_SCATTER * self._natural_rate:
             self.scatter = scatter
             self._estimates = {}
             self._converged = {}

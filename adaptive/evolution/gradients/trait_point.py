@@ -23,10 +23,10 @@ from adaptive.invasion.exponent.estimates import EXPONENT_FLOOR, Estimates
 from adaptive.invasion.traits import Trait
 
 _SCALAR_ROUNDING = 2e-14
-"""The least rounding error assumed in an exponent that is the mean of a growth rate: about 100 last places of 1."""
+"""The least rounding error assumed in an exponent that is a mean: about 100 last places of the natural rate."""
 
 _STRUCTURED_ROUNDING = 2e-13
-"""The least rounding error assumed in an exponent that is an eigenvalue or a long product, which takes more steps."""
+"""What replaces `_SCALAR_ROUNDING` for an eigenvalue or a long product, which takes more steps."""
 
 _EXACT_STEP = 6e-4
 """The first step of the differences, as a share of the range, where exponents are exact but for rounding."""
@@ -58,7 +58,7 @@ _SPURIOUS_CURVATURE_PER_SLOPE = 10.0
 """The spurious curvature that is allowed for each unit of residual gradient, with traits in units of `breadth`."""
 
 _MAX_SPURIOUS_CURVATURE = 1e-6
-"""The most spurious curvature allowed. A gradient that would need more is too large to be the residual at a root."""
+"""The most spurious curvature, over the natural rate. A gradient that needs more is not the residual at a root."""
 
 _LOWEST_LOG = -1e4
 """The value that replaces any lower logarithm in an `outline`, so that absent states are alike."""
@@ -173,6 +173,15 @@ class TraitPoint:
         """Whether the attractor is chaotic or stochastic, so that exponents come from a random sample."""
         return self.attractor.kind in ("chaotic", "stochastic")
 
+    def natural_rate(self, k: int) -> float:
+        """Return the natural rate of the species of type `k`. Thresholds on its exponents are shares of this."""
+        return self.attractor.natural_rate_of(self.attractor.community.members[k].species)
+
+    @property
+    def least_natural_rate(self) -> float:
+        """The natural rate of the slowest species that evolves, for a threshold that all must share."""
+        return min(map(self.natural_rate, self.types))
+
     def density(self, k: int) -> float:
         """Return the mean density of type `k` on the attractor."""
         orbit = self.attractor.sample
@@ -193,9 +202,9 @@ class TraitPoint:
         exponents = self.mutant_exponents(k, np.clip(mutant_traits, self.low[slots], self.high[slots]))
         structured = community.spec.has_own_state(community.members[k].species)
         rounding = _STRUCTURED_ROUNDING if structured else _SCALAR_ROUNDING
-        return Estimates(
-            exponents.batches, exponents.masses, exponents.floor - EXPONENT_FLOOR + rounding, exponents.reasons
-        )
+        rate = self.natural_rate(k)
+        floor = exponents.floor - EXPONENT_FLOOR * rate + rounding * rate
+        return Estimates(exponents.batches, exponents.masses, floor, exponents.reasons)
 
     def _steps(self, i: int) -> Steps:
         """Return the steps for finite differences in slot `i`."""
@@ -220,6 +229,7 @@ class TraitPoint:
             bounds=(trait.low, trait.high),
             steps=self._steps(i),
             exact=self.attractor.sample.repeats,
+            natural_rate=self.natural_rate(k),
         )
 
     @lazy
@@ -254,6 +264,7 @@ class TraitPoint:
             second=self._derivatives[j],
             axes=np.array([np.equal(slots, i), np.equal(slots, j)]),
             scatter=self.scatter,
+            natural_rate=self.natural_rate(k),
         )
 
     @property
@@ -291,7 +302,9 @@ class TraitPoint:
         curved in any trait that sets this probability nonlinearly, in proportion to the residual gradient.
         """
         residual_gradient = abs(self.gradient.mean * self.breadth)[~self.pinned()].sum()
-        return min(_SPURIOUS_CURVATURE_PER_SLOPE * float(residual_gradient), _MAX_SPURIOUS_CURVATURE)
+        return min(
+            _SPURIOUS_CURVATURE_PER_SLOPE * float(residual_gradient), _MAX_SPURIOUS_CURVATURE * self.least_natural_rate
+        )
 
     def disruption(self, k: int, free: Array) -> tuple[float, float, Array]:
         """Return the greatest eigenvalue of the Hessian of type `k`, its margin of error, and its eigenvector.

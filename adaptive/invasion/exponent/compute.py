@@ -45,7 +45,7 @@ _AUDITED_MUTANTS = 9
 """The number of mutants, evenly spaced through a pack, for which compiled code is compared with Python."""
 
 _ROUNDING = 1e-14
-"""If an exponent's magnitude and its standard error add up to less than this, both are rounding and are given as 0."""
+"""An exponent and its error are given as 0 if together they are below this share of the attractor's `natural_rate`."""
 
 
 class Method(enum.Enum):
@@ -176,7 +176,7 @@ def _exponents_of_pack(attractor: Settled, mutants: Pack) -> Exponents:
     result = Exponents(estimates.mean, estimates.stderr, estimates.verdict, estimates.reasons)
     if not attractor.sample.repeats:
         _extend_undecided(attractor, mutants, estimates.floor, result)
-    drop_rounding(result.exponent, result.stderr)
+    drop_rounding(result.exponent, result.stderr, attractor.natural_rate)
     return result
 
 
@@ -212,9 +212,9 @@ def _extend_undecided(attractor: Settled, mutants: Pack, floor: Array, result: E
         steps += extra_steps
 
 
-def drop_rounding(mean: Array, stderr: Array) -> None:
+def drop_rounding(mean: Array, stderr: Array, natural_rate: float) -> None:
     """Set to 0, in place, each exponent and standard error that together are no more than rounding."""
-    is_rounding = abs(mean) + stderr < _ROUNDING
+    is_rounding = abs(mean) + stderr < _ROUNDING * natural_rate
     mean[is_rounding] = 0.0
     stderr[is_rounding] = 0.0
 
@@ -268,7 +268,7 @@ def estimate_by(method: Method, attractor: Settled, species: int, resident: int 
         growth.batches[:, failed] = np.nan
         for j in failed[:_MAX_EXPLAINED_FAILURES].tolist():
             reasons[j] = community.mutant_failure_message(species, mutants.instances[j], rows[faults[j]])
-    floor = np.full(len(mutants.instances), EXPONENT_FLOOR + growth.solver_error)
+    floor = np.full(len(mutants.instances), EXPONENT_FLOOR * attractor.natural_rate_of(species) + growth.solver_error)
     return Estimates(growth.batches, growth.masses, floor, reasons)
 
 

@@ -14,7 +14,7 @@ from adaptive.results.verdicts import FAILS, INVADES, NEUTRAL
 from adaptive.solvers.growth.batch_means import SIGMAS, pool_batches, write_verdicts
 
 EXPONENT_FLOOR = 1e-11
-"""The error that every exponent is allowed for rounding, per step or unit of time.
+"""The error that every exponent is allowed for rounding, as a share of the attractor's `natural_rate`.
 
 A mutant is neutral if its exponent and its standard error are both this small.
 """

@@ -284,7 +284,7 @@ class _BulkRun:
         codes = estimates.verdict.reshape(-1, self.mutant_count)
         means = estimates.mean.reshape(-1, self.mutant_count)
         stderrs = estimates.stderr.reshape(-1, self.mutant_count)
-        drop_rounding(means, stderrs)
+        drop_rounding(means, stderrs, natural_rate=1.0)
         return [Exponents(means[i], stderrs[i], codes[i], {}) for i in range(len(batches))]
 
 
