@@ -171,7 +171,7 @@ class Function(Strategy):
 StrategyLike: TypeAlias = Strategy | Callable[..., Any] | Mapping[str, float] | str
 
 
-def _rule_of(strategy: Strategy) -> Callable[..., Any]:
+def rule_of(strategy: Strategy) -> Callable[..., Any]:
     """Return the function or method that chooses a strategy's actions."""
     rule = strategy._function if isinstance(strategy, Function) else getattr(strategy, "act", None)
     if not callable(rule):
@@ -186,7 +186,7 @@ def arguments(strategy: Strategy, spec: ModelSpec, species_spec: SpeciesSpec) ->
     is an `Outlook`, with which `BestReply` asks what would follow if its whole species took some action. Any other
     argument keeps its default, and is refused if it has none.
     """
-    parameters = inspect.signature(_rule_of(strategy)).parameters
+    parameters = inspect.signature(rule_of(strategy)).parameters
     traits = strategy.traits if isinstance(strategy, Function) else {}
     own_cues = spec.own_cues(species_spec)
     roles: dict[str, str] = {}
@@ -215,7 +215,7 @@ def sees_stage(strategy: Strategy, spec: ModelSpec, species_spec: SpeciesSpec) -
     own_cues = spec.own_cues(species_spec)
     roles = arguments(strategy, spec, species_spec)
     cues_used = {name for name, role in roles.items() if role == "cue"}
-    rule = _rule_of(strategy)
+    rule = rule_of(strategy)
     if own_cues and "cues" in roles and hasattr(rule, "__code__"):
         cues_used.update(_names_read_from_cues(rule.__code__))
     return bool(cues_used & own_cues.keys())
