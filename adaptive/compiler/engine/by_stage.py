@@ -209,14 +209,17 @@ def _split_view(args: StageModelArgs, view_at: int) -> None:
 def _split_weights(args: StageModelArgs, shape: Shape, log_scales_at: int, weights_at: int) -> None:
     """Write the log scales and weights of the split view's types into the scratch buffers of `args`.
 
-    Each part of a type has the type's log scale and its own stage's weight. Its other stages have the weight 0.
+    Each part of a type has the type's log scale and its own stage's weight. Its other stages have the weight 0. The
+    weights of the model's variables, which are their present values, follow those of the last type.
     """
     weights = floats(weights_at)
     part_weights = floats(args.weights_at)
     position = 0
     offset = 0
+    type_stop = 0
     for k in range(shape.types):
         entry = table_row(TypeEntry, shape.types_at, k)
+        type_stop = entry.first + entry.coordinates
         is_split = ints(args.choices_slots_at)[k] != NO_ENTRY
         parts = entry.stages if is_split else 1
         for part in range(parts):
@@ -226,6 +229,8 @@ def _split_weights(args: StageModelArgs, shape: Shape, log_scales_at: int, weigh
                 part_weights[offset + i] = weights[entry.first + i] * mask
             position += 1
             offset += entry.coordinates
+    for i in range(shape.size - type_stop):
+        part_weights[offset + i] = weights[type_stop + i]
 
 
 @inline

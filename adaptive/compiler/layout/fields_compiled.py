@@ -43,7 +43,7 @@ def _type_name(prefix: str, field: Field) -> str:
 
 
 class LargeStructType(types.Type):  # type: ignore[misc]
-    """The numba type of a struct that stays in its buffer. Its value is a pointer to the buffer."""
+    """The numba type of a struct that stays in its buffer. Its value is a pointer to the buffer, and a stride."""
 
     def __init__(self, field: Struct) -> None:
         self.parts = dict(field.fields)
@@ -75,7 +75,7 @@ def _register_members(type_class: type, **members: Any) -> None:
     register_model(type_class)(lambda manager, instance: models.StructModel(manager, instance, list(members.items())))
 
 
-_register_members(LargeStructType, data=_FLOAT_POINTER)
+_register_members(LargeStructType, data=_FLOAT_POINTER, stride=types.int64)
 _register_members(ResidentsType, data=_FLOAT_POINTER, count=types.int64)
 _register_members(
     ResidentsIteratorType, data=_FLOAT_POINTER, count=types.int64, index=types.EphemeralPointer(types.int64)
@@ -131,8 +131,8 @@ def compiled_reader(field: Field) -> Any:
 def _load(context: Any, builder: Any, field: Field, data: Any, stride: Any) -> Any:
     """Emit the code that reads a field from the floats at the pointer `data`, and return the field's value.
 
-    Successive offsets lie `stride` floats apart. Within a vector, a large struct or a species' types, the floats are
-    taken to be adjacent whatever the stride.
+    Successive offsets lie `stride` floats apart. Within a vector or a species' types, the floats are taken to be
+    adjacent whatever the stride.
     """
     field_type = _numba_type(field)
 
@@ -159,7 +159,7 @@ def _load(context: Any, builder: Any, field: Field, data: Any, stride: Any) -> A
                 start = builder.gep(start, [builder.mul(load_integer(count_offset), _INT(width))])
             return _make_record(context, builder, field_type, data=start, count=load_integer(count_offsets[-1]))
         case Struct() if isinstance(field_type, LargeStructType):
-            return _make_record(context, builder, field_type, data=data)
+            return _make_record(context, builder, field_type, data=data, stride=stride)
     parts = field.parts if isinstance(field, Group) else [part for _, part in field.fields]
     return context.make_tuple(builder, field_type, [_load(context, builder, part, data, stride) for part in parts])
 
@@ -209,10 +209,23 @@ class _LargeStructAttributes(AttributeTemplate):  # type: ignore[misc]
 
 
 def _lower_attribute(context: Any, builder: Any, struct_type: LargeStructType, value: Any, name: str) -> Any:
-    return _load(context, builder, struct_type.parts[name], builder.extract_value(value, 0), _INT(1))
+    record = context.make_helper(builder, struct_type, value)
+    return _load(context, builder, struct_type.parts[name], record.data, record.stride)
 
 
 lower_getattr_generic(LargeStructType)(_lower_attribute)
+
+
+def _stride(_: Any, struct_type: Any) -> Any:
+    """Define the intrinsic `_stride_of`, which returns how many floats apart a large struct's offsets lie."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.make_helper(builder, struct_type, arguments[0]).stride
+
+    return types.int64(struct_type), generate
+
+
+_stride_of = intrinsic(_stride)
 
 
 def _overload_struct_item(value: LargeStructType, key: Any) -> Any:
@@ -227,7 +240,9 @@ def _overload_struct_item(value: LargeStructType, key: Any) -> Any:
         "def f(value, key):\n"
         "    if not 0 <= key < length:\n"
         "        raise IndexError\n"
-        "    return read(address_of(value), key, 1)",
+        "    stride = stride_of(value)\n"
+        "    return read(address_of(value), key * stride, stride)",
+        stride_of=_stride_of,
         length=len(offsets),
         address_of=_address_of,
         read=compiled_reader(Number(offsets[0])),

@@ -19,7 +19,7 @@ _RANDOM_NAMES = frozenset({"random", "rvs", "default_rng", "RandomState", "urand
 
 _GENERATOR_CLASSES = (np.random.Generator, np.random.RandomState, random.Random)
 
-_STEP_METHOD_PREFIXES = ("environment", "growth", "carry", "update", "cues", "act")
+_STEP_METHOD_PREFIXES = ("environment", "growth", "carry", "update", "pulse_", "cues", "act")
 """How the names of the methods that run at every step begin."""
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import adaptive
 import strategies
-from adaptive import Map, Mesh
+from adaptive import Flow, Map, Mesh
 
 
 @dataclass(frozen=True)
@@ -117,3 +117,28 @@ def test_a_model_that_reads_one_type_is_refused_such_a_resident():
 
     with pytest.raises(adaptive.ModelError, match="types"):
         adaptive.attractors(First(), resident=by_function, starts=1)
+
+
+class Harvested(Flow):
+    """A pulse thins both stages, and leaves the temperature, which tends to 3, as it is."""
+
+    density = ("J", "A")
+    actions = {"x": (0.0, 1.0)}
+    season = 1.0
+    pulses = (0.5,)
+    variables = ("T",)
+    signed = ("T",)
+
+    def growth(self, action, c):
+        return [[-1.0, (2 + action.x + c.T) / (1 + c.total)], [1.0, -0.5]]
+
+    def update(self, c):
+        return 0.1 * (3 - c.T)
+
+    def pulse_growth(self, action, c):
+        return [[0.9, 0.0], [0.0, 0.9]]
+
+
+def test_a_pulse_keeps_the_variables_of_a_resident_that_acts_by_stage():
+    (attractor,) = adaptive.attractors(Harvested(), resident=lambda stage: 0.5 + 0 * stage, starts=1)
+    assert attractor.mean["T"] == pytest.approx(3)
