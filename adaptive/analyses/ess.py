@@ -13,6 +13,7 @@ from adaptive.ecology.setup.study import Study
 from adaptive.invasion.rules import family_search
 from adaptive.invasion.rules.verdict import ess_test
 from adaptive.invasion.traits import Range
+from adaptive.invasion.verification import checked_verify
 from adaptive.results.ess import Ess
 
 
@@ -23,12 +24,15 @@ def ess(
     within: StrategyLike | None = None,
     ranges: Mapping[str, Range] | None = None,
     threshold: float = 1e-8,
+    verify: bool = False,
     **options: Unpack[Options],
 ) -> Ess:
     """Test whether any strategy can invade the resident, on any of its attractors.
 
     within: "fixed", or a strategy whose traits may vary over `ranges`, to test against that family alone.
     threshold: the largest exponent that counts as zero.
+    verify: compute the exponent of the invader again by plain simulation, without the engine. If there is no
+        invader, the exponents of a few fixed mutants are computed again.
 
     At every state of an attractor the mutant's growth is maximised over all actions. Under hidden noise that is its
     expected growth, and stages are weighted by their reproductive values. The mean advantage bounds the exponent of
@@ -45,4 +49,4 @@ def ess(
         family = family_search.trait_family(study, study.fit(within), ranges or {})
     if ranges and not isinstance(family, family_search.Family):
         raise errors.InputError("Ranges apply to the traits of the strategy given as `within`.")
-    return ess_test(study, family, errors.within("threshold", threshold, 0, 1))
+    return ess_test(study, family, errors.within("threshold", threshold, 0, 1), checked_verify(verify))

@@ -17,7 +17,8 @@ from adaptive.ecology.attractors.describe import describe, resident_notes
 from adaptive.ecology.attractors.search import find_attractors, raise_if_start_failed
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
-from adaptive.invasion.mutants import MutantsLike, fit_mutants, invasions_of
+from adaptive.invasion.mutants import MutantsLike, fit_mutants, invasions_of, verified_invasions
+from adaptive.invasion.verification import checked_verify
 from adaptive.results.invasions import Invasions
 
 _EXTINCTION_NOTE = (
@@ -45,6 +46,7 @@ def invade(
     size: int | None = None,
     replicates: int | None = None,
     turnover: float | None = None,
+    verify: bool = False,
     **options: Unpack[Options],
 ) -> Invasions:
     """Find the invasion exponent of each mutant (by default, the scenario's) on each of the resident's attractors.
@@ -59,9 +61,11 @@ def invade(
     size: also find the chance that one mutant establishes, if the residents' mean density is this many
         individuals. It comes from `replicates` (20,000) trials with individuals.
     turnover: for those trials in a flow, the rate at which individuals are born and die while they don't grow (1).
+    verify: compute each exponent again by plain simulation, without the engine. That takes some seconds for each.
     """
     study = Study.of(scenario, options, communal=True)
     strategies = fit_mutants(study, mutants)
+    verify = checked_verify(verify)
     if size is not None:
         # These load only for trials with individuals. Their options are checked before any work is done.
         from adaptive.ecology.individuals import check_size_and_turnover, describe_demography
@@ -89,5 +93,9 @@ def invade(
         inputs |= {"size": size, "replicates": trials}
         if study.spec.continuous:
             inputs["turnover"] = turnover_rate
+    if verify:
+        invasions = verified_invasions(attractors, strategies, invasions)
+        inputs["verify"] = True
+    checks = [invasion.check for invasion in invasions if invasion.check]
     descriptions = [describe(attractor) for attractor in attractors]
-    return Invasions(descriptions, invasions, assumed, inputs=study.inputs(**inputs), notes=notes)
+    return Invasions(descriptions, invasions, assumed, inputs=study.inputs(**inputs), notes=notes, checks=checks)

@@ -16,7 +16,9 @@ from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.setup.study import Study
 from adaptive.invasion.pip.grid import DEFAULT_PIP_GRID, compute_pip, total_failure
+from adaptive.invasion.pip.verification import verified_pip
 from adaptive.invasion.traits import Range, Trait, choose_traits, on_log_scale
+from adaptive.invasion.verification import checked_verify
 from adaptive.results.pip import Pip
 from adaptive.results.pip_panels import Pips, combinations, once_each
 from adaptive.runtime.progress import activity
@@ -46,6 +48,7 @@ def pip(
     log: bool = False,
     vary: None = None,
     singular: bool = False,
+    verify: bool = False,
     **options: Unpack[Options],
 ) -> Pip: ...
 
@@ -61,6 +64,7 @@ def pip(
     log: bool = False,
     vary: Vary,
     singular: bool = False,
+    verify: bool = False,
     **options: Unpack[Options],
 ) -> Pips: ...
 
@@ -76,6 +80,7 @@ def pip(
     log: bool = False,
     vary: Vary | None = None,
     singular: bool = False,
+    verify: bool = False,
     **options: Unpack[Options],
 ) -> Pip | Pips:
     """Compute a pairwise invasibility plot over one trait of the resident's strategy, `grid` values a side.
@@ -85,6 +90,7 @@ def pip(
     vary: one or two parameters, or other traits of the resident, for a panel at each of their values. Give
         name -> a list of values, or a tuple (low, high) for its ends and its middle. There may be 100 panels in all.
     singular: also find the singular points, and mark them.
+    verify: compute some cells on both sides of the zero lines again by plain simulation, without the engine.
 
     Each resident's attractors are found once, and all mutants then grow along them together; residents are
     shared among the workers. The cost is about `grid`² × `steps` evaluations of growth on irregular attractors,
@@ -96,6 +102,8 @@ def pip(
     if not isinstance(singular, bool | np.bool_):
         raise InputError(f"singular must be true or false, but is {singular!r}. For points at hand, use `.marked`.")
 
+    verify = checked_verify(verify)
+
     def choose_trait(study: Study, name: str | None) -> tuple[Study, Trait]:
         study, traits = choose_traits(study, name, range, options, 1)
         (scaled,), _ = on_log_scale(traits, log)
@@ -104,6 +112,8 @@ def pip(
     study, chosen = choose_trait(study, trait)
     if vary is None:
         plot = compute_pip(study, chosen, grid, refine)
+        if verify:
+            plot = verified_pip(plot, study, chosen)
         return _with_singular_points(plot, study, chosen) if singular else plot
 
     values = _panel_values(study, chosen, vary)
@@ -115,6 +125,8 @@ def pip(
     with activity("Panels", len(points), study.settings.progress) as advance:
         for panel_study, panel_trait in panels:
             plot = compute_pip(panel_study, panel_trait, grid, refine, partial=True)
+            if verify:
+                plot = verified_pip(plot, panel_study, panel_trait)
             if singular and not total_failure(plot):
                 plot = _with_singular_points(plot, panel_study, panel_trait)
             plots.append(plot)
@@ -126,7 +138,10 @@ def pip(
     shared = {key: first_inputs[key] for key in ("analysis", "trait", "grid", "refine", "log")}
     held = {name: value for name, value in first_inputs["held"].items() if name not in values}
     inputs = study.inputs(**shared, range=[chosen.low, chosen.high], held=held, vary=values)
-    return Pips(values, plots, inputs=inputs, notes=notes)
+    if verify:
+        inputs["verify"] = True
+    checks = [check for plot in plots for check in plot.checks]
+    return Pips(values, plots, inputs=inputs, notes=notes, checks=checks)
 
 
 def _panel_values(study: Study, trait: Trait, vary: Vary) -> dict[str, list[Any]]:

@@ -22,7 +22,9 @@ from adaptive.ecology.setup.study import Study
 from adaptive.evolution.gradients.mutation import Mutation, covariance
 from adaptive.evolution.gradients.plane import gradient_field
 from adaptive.evolution.singular_points.search import SINGULAR_GRID, find_singular
+from adaptive.evolution.singular_points.verification import verified_singular
 from adaptive.invasion.traits import Ranges
+from adaptive.invasion.verification import checked_verify
 from adaptive.results.singular import Singular
 
 
@@ -51,6 +53,7 @@ def singular(
     grid: int = SINGULAR_GRID,
     log: bool = False,
     mutation: Mutation = None,
+    verify: bool = False,
     **options: Unpack[Options],
 ) -> Singular:
     """Find and classify the singular strategies in one or several traits, of one or several species.
@@ -62,6 +65,7 @@ def singular(
     log: space the scan, or the starts, evenly in the logarithm of each trait whose range is above 0.
     mutation: trait -> the standard deviation of its mutations, or their covariance matrix in the order of `traits`.
         It sets the eigenvalues, and so which points attract. By default all traits have variance 1.
+    verify: compute the exponents of finite mutants beside each point again by plain simulation, without the engine.
 
     With one trait, the scan closes in on each end of the range, to 1e-9 of its width. Each change of sign on each
     attractor is then narrowed down, which tells a root from a jump. On chaos and noise a root comes from a
@@ -72,6 +76,7 @@ def singular(
     study = Study.of(scenario, options, communal=True)
     study, evolving, notes = set_up_traits(study, traits, range, options, log=log, mutation=mutation)
     grid = counted("grid", grid, 2)
+    verify = checked_verify(verify)
     arguments = {**trait_inputs(study, evolving), "grid": grid, "log": bool(log)}
     if mutation is not None:
         arguments["covariance"] = covariance(evolving).tolist()
@@ -81,7 +86,7 @@ def singular(
         from adaptive.evolution.dynamics.coalition import find_coalition, fitness_profile
 
         coalition = find_coalition(study, evolving)
-        return Singular(
+        result = Singular(
             points=coalition.singular_points,
             ranges=arguments["ranges"],
             scan=np.empty((0, 4)),
@@ -89,8 +94,9 @@ def singular(
             inputs=inputs,
             notes=notes + coalition.notes,
         )
+        return verified_singular(result, study, evolving, coalition.point) if verify else result
     survey = find_singular(study, evolving, grid)
-    return Singular(
+    result = Singular(
         points=survey.points,
         ranges=arguments["ranges"],
         scan=survey.scan,
@@ -98,3 +104,4 @@ def singular(
         inputs=inputs,
         notes=notes + survey.notes + survey.warnings,
     )
+    return verified_singular(result, study, evolving, None) if verify else result

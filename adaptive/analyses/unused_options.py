@@ -54,6 +54,7 @@ _SWITCHED_OFF = {
     "log": False,
     "singular": False,
     "assemble": False,
+    "verify": False,
 }
 """For each boolean option, the value that asks for nothing special. An option with this value never gets a note."""
 

@@ -1,5 +1,6 @@
 """The mutants that a user names, and their invasions of each attractor."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.study import Study
 from adaptive.invasion.exponent.compute import exponents
 from adaptive.invasion.exponent.estimates import failure_among
+from adaptive.invasion.verification import check_exponents
 from adaptive.results.invasions import Invasion
 from adaptive.results.verdicts import UNDECIDED, VERDICTS
 
@@ -56,6 +58,21 @@ def invasions_of(attractors: list[Settled], mutants: list[Strategy]) -> list[Inv
                 )
             )
     return invasions
+
+
+def verified_invasions(attractors: list[Settled], mutants: list[Strategy], invasions: list[Invasion]) -> list[Invasion]:
+    """Return the result of `invasions_of` with a check of each exponent. One that disagrees becomes undecided."""
+    verified = []
+    for position, invasion in enumerate(invasions):
+        attractor = attractors[invasion.attractor]
+        if attractor.inhabited:
+            mutant = mutants[position // len(attractors)]
+            (check,) = check_exponents(attractor, [mutant], [invasion.exponent], [invasion.stderr])
+            invasion = dataclasses.replace(invasion, check=check)
+            if check.agrees is False:
+                invasion = dataclasses.replace(invasion, verdict="undecided", reason="A second method disagrees.")
+        verified.append(invasion)
+    return verified
 
 
 def _reason_for_no_sign(attractor: Settled, code: int) -> str:

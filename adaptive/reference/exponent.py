@@ -56,10 +56,11 @@ class Residents:
     """The residents that mutants meet.
 
     types: each type's species and strategy, in the order of the species.
-    species: the index of the mutants' species. If its density is 0, the mutants meet the empty habitat.
+    species: the index of the mutants' species.
     state: the state at the start of a season, as a vector of `Ecosystem`.
     history: with delays, the state at each time up to 0. By default it is `state`.
     time_scale: in a flow without seasons, the length of an oscillation, or the time that a disturbance takes to fade.
+    empty: whether the mutants meet the empty habitat. Their species then has one type, at density 0.
     """
 
     spec: ModelSpec
@@ -68,6 +69,7 @@ class Residents:
     state: Array
     history: Callable[[float], Array] | None = None
     time_scale: float = 1.0
+    empty: bool = False
 
 
 class Exponent(NamedTuple):
@@ -80,10 +82,9 @@ class Exponent(NamedTuple):
 
 def exponents(residents: Residents, mutants: Sequence[Strategy], steps: int, seed: int = 0) -> list[Exponent]:
     """Return each mutant's invasion exponent, from `steps` steps of a map, or a like effort in a flow."""
-    ecosystem = Ecosystem(residents.spec, residents.types)
     try:
         with np.errstate(all="ignore"):
-            if ecosystem.density(residents.state, residents.species) == 0:
+            if residents.empty:
                 return [_in_empty_habitat(residents, mutant, steps, seed) for mutant in mutants]
             stages = _occupied_stages(residents, steps, seed)
             return _slopes(*_simulate(residents, mutants, stages, steps, seed))

@@ -35,8 +35,8 @@ class Analyses(Result):
         description = self.inputs.get("about", {}).get("description", "")
         one_line = " ".join(description.replace("\n", ". ").split())
         if not one_line:
-            return self._answer()
-        return [*self._answer(), f"About this scenario: {one_line.replace('.. ', '. ').rstrip('.')}."]
+            return self._lead()
+        return [*self._lead(), f"About this scenario: {one_line.replace('.. ', '. ').rstrip('.')}."]
 
     def _sentences(self) -> list[str]:
         sentences = self._opening()

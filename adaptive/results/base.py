@@ -13,6 +13,7 @@ from typing import Any
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, unknown
 from adaptive.core.optional_imports import optional
+from adaptive.results.checks import Check, confirmation_sentences, disagreement_sentences
 from adaptive.results.plot_options import FORMATS, checked_options
 from adaptive.results.sheets import Sheet, printable
 from adaptive.results.storage import folders
@@ -32,19 +33,23 @@ class Result(Stored):
     inputs: what the result was computed from, such as the scenario's name, its parameters and the settings.
     notes: the caveats on the result, as sentences.
     record: the columns of the record that forced the model, if one did.
+    checks: with `verify`, the exponents that a second method computed again.
     """
 
     inputs: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     record: dict[str, Array] = field(default_factory=dict)
+    checks: list[Check] = field(default_factory=list)
 
     def summary(self) -> list[str]:
         """Return the findings in plain sentences, with the answer first. Each value is rounded to its error."""
-        return [*self._sentences(), *self._note_lines()]
+        confirmation = confirmation_sentences(self.checks) if self.inputs.get("verify") else []
+        return [*disagreement_sentences(self.checks), *self._sentences(), *confirmation, *self._note_lines()]
 
     def to_json(self) -> dict[str, Any]:
         """Return what the command prints with --json, with every digit. Numbers that are not finite are None."""
-        data: dict[str, Any] = plain({**self._json(), "notes": self.notes, "inputs": self.inputs})
+        checks = {"checks": [vars(check) for check in self.checks]} if self.inputs.get("verify") else {}
+        data: dict[str, Any] = plain({**self._json(), **checks, "notes": self.notes, "inputs": self.inputs})
         return data
 
     def to_pandas(self, table: str | None = None) -> Any:
@@ -140,10 +145,18 @@ class Result(Stored):
         record = self._parts()[0].record
         if record:
             Sheet(record).write(stage / "record.csv")
+        checks = [vars(check) for part in self._parts() for check in part.checks]
+        if checks:
+            Sheet.of(checks).write(stage / "checks.csv")
         self._write_extras(stage)
         if not formats:
             return []
         return list(_import_plots().save_figures(self, stage, formats, **options))
+
+    def _lead(self) -> list[str]:
+        """Return the `_answer`, after a warning if a second method disagrees with any part of the result."""
+        warnings = [line for part in self._parts() for line in disagreement_sentences(part.checks)]
+        return [*warnings, *self._answer()]
 
     def _picture(self, **options: Any) -> bytes:
         """Return the main figure as a PNG."""

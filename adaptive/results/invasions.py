@@ -6,6 +6,7 @@ from typing import Any
 
 from adaptive.results.attractors import Attractor, attractor_sentences, attractor_sheets
 from adaptive.results.base import Result
+from adaptive.results.checks import Check
 from adaptive.results.sheets import Sheet
 from adaptive.results.storage.encoding import Stored
 from adaptive.results.text.naming import resident_name
@@ -44,6 +45,7 @@ class Invasion(Stored):
     verdict: invades, fails, neutral or undecided.
     reason: why the verdict is undecided.
     establishment, establishment_stderr: with a `size`, the chance that one mutant establishes, and its standard error.
+    check: with `verify`, the exponent by a second method.
     """
 
     mutant: str
@@ -54,10 +56,14 @@ class Invasion(Stored):
     reason: str = ""
     establishment: float | None = None
     establishment_stderr: float | None = None
+    check: Check | None = None
 
     def _row(self) -> dict[str, Any]:
-        """Return the fields that are not None."""
-        return {name: value for name, value in vars(self).items() if value is not None}
+        """Return the fields that are not None, without the check."""
+        return {name: value for name, value in vars(self).items() if value is not None and name != "check"}
+
+    def _json(self) -> dict[str, Any]:
+        return self._row() | ({"check": vars(self.check)} if self.check else {})
 
     def _establishment_text(self) -> str:
         """Return the chance of establishing with its error, or nothing if it wasn't computed."""
@@ -143,7 +149,7 @@ class Invasions(Result):
     def _json(self) -> dict[str, Any]:
         data: dict[str, Any] = {
             "attractors": [attractor._json() for attractor in self.attractors],
-            "invasions": [invasion._row() for invasion in self.invasions],
+            "invasions": [invasion._json() for invasion in self.invasions],
         }
         if self.assumed:
             data["assumed"] = self.assumed

@@ -21,6 +21,7 @@ CLASS_NAMES = {
     "garden-of-eden": "a Garden of Eden",
     "neutral": "a neutral singular point",
     "boundary": "a stop against a boundary",
+    "undecided": "a singular point of undecided class",
 }
 """What a sentence calls a point of each class. Jumps are reported separately."""
 _CLASS_EXPLANATIONS = {
@@ -30,6 +31,7 @@ _CLASS_EXPLANATIONS = {
     "garden-of-eden": "a Garden of Eden: nearby mutants can't invade, but evolution leads away from it",
     "neutral": "neutral: to second order, selection doesn't tell nearby mutants from the resident",
     "boundary": "a boundary, against which selection pushes",
+    "undecided": "undecided: a second method disagrees on the exponents of nearby mutants",
 }
 _STRONG_CONVERGENCE_SENTENCES = {
     True: "It is strongly convergence stable: it attracts whatever the mutational covariances.",
@@ -45,8 +47,9 @@ class SingularPoint(Stored):
     """A point where directional selection stops. Lists follow the order of `traits`.
 
     traits: trait -> its value at the point.
-    classification: css, branching, repeller, garden-of-eden, neutral, boundary or jump. At a jump, selection
-        changes abruptly without passing through zero: the resident changes attractor, or fitness isn't smooth.
+    classification: css, branching, repeller, garden-of-eden, neutral, boundary or jump; or undecided, if `verify`
+        disagrees. At a jump, selection changes abruptly without passing through zero: the resident changes attractor,
+        or fitness isn't smooth.
     attractor: the name of the resident's attractor.
     errors: the error of each trait's value: its standard error, plus all that truncation and rounding may add.
     gradient: the selection gradient that remains at the point.

@@ -108,7 +108,7 @@ def _plan_singular_points(
             arguments["singular"] = not unmarked and arguments.get("singular", saves)
     elif saves and not unmarked:
         trait = plans.trait_of_pip(scenario, plan["pip"])
-        only_for_pip = ("trait", "grid", "refine", "singular")
+        only_for_pip = ("trait", "grid", "refine", "singular", "verify")
         for form in (plan, written_plan):
             shared = {key: value for key, value in form["pip"].items() if key not in only_for_pip}
             form["singular"] = shared | {"traits": [trait]}

@@ -23,13 +23,13 @@ _STRATEGY_FORMS = (
 _INDIVIDUALS = ("size", "replicates", "turnover")
 _OWN_OPTIONS = {
     "attractors": (),
-    "invade": ("mutants", *_INDIVIDUALS),
-    "pip": ("trait", "range", "grid", "log", "vary", "refine", "heat", "unmarked"),
-    "ess": ("within", "traits", "threshold"),
+    "invade": ("mutants", *_INDIVIDUALS, "verify"),
+    "pip": ("trait", "range", "grid", "log", "vary", "refine", "heat", "unmarked", "verify"),
+    "ess": ("within", "traits", "threshold", "verify"),
     "derive": ("cues", "threshold"),
     "tournament": ("mutants",),
     "compete": ("mutants", "frequency", "duration", "attractor"),
-    "singular": ("traits", "range", "grid", "log", "mutation"),
+    "singular": ("traits", "range", "grid", "log", "mutation", "verify"),
     "landscape": ("trait", "range", "grid", "log", "at"),
     "coexistence": ("trait", "range", "grid", "log"),
     "evolve": (
@@ -177,7 +177,7 @@ _add_command(
     "Do a scenario's default analyses, and write a report.",
     handler="analyse.analyse",
     arguments={"scenario": SCENARIO},
-    options=_options("mutants", "traits", "range", "grid", "log", "heat", *LENGTHENING, "residents", *COMMON),
+    options=_options("mutants", "traits", "range", "grid", "log", "heat", "verify", *LENGTHENING, "residents", *COMMON),
 )
 for _analysis in _OWN_OPTIONS:
     _add_command(

@@ -89,6 +89,7 @@ OPTIONS: dict[str, Any] = {
     "range": _option(str, "--range", "LOW:HIGH", "The trait's range; or LOW HIGH."),
     "grid": _option(int, "--grid", "N", "How many values along each axis."),
     "log": _switch("--log", "Use a log scale, over a range above 0."),
+    "verify": _switch("--verify", "Check the exponents by a second method, a plain simulation."),
     "refine": _option(int, "--refine", "N", "Halve the cells on zero contours this many times."),
     "heat": _switch("--heat", "Also draw a heat map of the exponent."),
     "unmarked": _switch("--no-singular", "Don't find and mark the singular points."),

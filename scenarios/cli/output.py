@@ -73,7 +73,7 @@ class Output:
 
         The full result will begin with the same text, which `deliver` then doesn't print again.
         """
-        self._announced = paragraphs(part._answer()) + "\n"
+        self._announced = paragraphs(part._lead()) + "\n"
         with contextlib.suppress(BrokenPipeError):
             print(self._announced, end="", flush=True)
 

@@ -79,7 +79,7 @@ def save_result(
 
 def _render_page(result: Result, figures: list[Any], folder: Path, command: str) -> str:
     """Return the HTML of a result whose files are already in `folder`. `figures` is what `Result._write` returned."""
-    answer = result._answer()
+    answer = result._lead()
     is_single_analysis = result._parts() == [result]
     already_said = answer if is_single_analysis else ()
     sections = []

@@ -19,7 +19,7 @@ def exponent(model, resident, mutant, steps=1000, **start):
     spec = scenario._spec
     types = [(0, scenario.strategy(resident)), *((species, Fixed()) for species in range(1, len(spec.species)))]
     state = Ecosystem(spec, types).state_from(spec.start() | start)
-    (result,) = exponents(Residents(spec, types, 0, state), [scenario.strategy(mutant)], steps)
+    (result,) = exponents(Residents(spec, types, 0, state, empty=not state.any()), [scenario.strategy(mutant)], steps)
     return result
 
 

@@ -6,6 +6,7 @@ the bound. If none is found, the verdict is "uninvadable" for the classes that w
 """
 
 import dataclasses
+import itertools
 import math
 from typing import Any
 
@@ -19,6 +20,7 @@ from adaptive.ecology.attractors.search import find_attractors, raise_if_start_f
 from adaptive.ecology.attractors.settle import fresh_attractor_sample
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
+from adaptive.ecology.setup.model_checks import actions_at
 from adaptive.ecology.setup.study import Study
 from adaptive.invasion.exponent.compute import exponents
 from adaptive.invasion.exponent.estimates import failure_among, unresolved_start_notes, unresolved_start_reason
@@ -29,6 +31,8 @@ from adaptive.invasion.rules.bound import bound_on
 from adaptive.invasion.rules.candidates import candidate_rules
 from adaptive.invasion.rules.family_search import Family
 from adaptive.invasion.rules.second_condition import neutral_mutants
+from adaptive.invasion.verification import check_exponents
+from adaptive.results.checks import Check
 from adaptive.results.ess import ALL_RULES, Ess, EssTest, Invader, NeutralMutant, deciding_test
 from adaptive.results.verdicts import INVADES
 
@@ -47,6 +51,9 @@ _CLEARLY_BETTER = 1.001
 _MIN_KNOT_GAIN_PARTS = 1000
 """A fitted table gets a knot only if its gain per visit exceeds both the threshold and the bound over this."""
 
+_CHECKED_SHARES = (0.15, 0.85)
+"""Where the fixed mutants that `verify` checks lie in the ranges of the actions: one low, and one high."""
+
 _TRAINING_STEPS = 10_000
 """The length of the separate run on which candidates are built, on an irregular attractor."""
 
@@ -57,21 +64,29 @@ _MAX_HIDDEN_GAIN = 1e-4
 """If sampling error could hide a greater exponent than this, finding no invader leaves the verdict undecided."""
 
 
-def ess_test(study: Study, within: Family | str | None, threshold: float) -> Ess:
+def ess_test(study: Study, within: Family | str | None, threshold: float, verify: bool = False) -> Ess:
     """Return the ESS test of the study's residents, on each of their attractors.
 
     within: None to allow any rule as a mutant; a `Family` to allow only its members; or "fixed", to allow only
         fixed strategies.
     threshold: the largest exponent that counts as no gain.
+    verify: whether the reference method checks each test.
     """
     outcomes = raise_if_start_failed(find_attractors(Community(study), precise=True))
     attractors = [without_lost(outcome) for outcome in outcomes]
     tests = []
+    checks = []
     invading_rules = {}
     for index, attractor in enumerate(attractors):
         if attractor.inhabited:
             search = _InvaderSearch(study, index, attractor, within, threshold)
-            tests.append(search.run())
+            test = search.run()
+            if verify:
+                attractor_checks = search.checks()
+                checks += attractor_checks
+                if any(check.agrees is False for check in attractor_checks):
+                    test = EssTest(index, "undecided", reason="A second method disagrees on a mutant's exponent.")
+            tests.append(test)
             invading_rules[index] = search.invading_rule
         elif index == 0:  # The outcome of the scenario's own start is reported even if the resident is gone.
             reason = f"The resident is {attractor.status}: there is nothing to invade. {attractor.why_uninhabited}"
@@ -89,7 +104,10 @@ def ess_test(study: Study, within: Family | str | None, threshold: float) -> Ess
         plot_data.along_attractor(shown_attractor, shown_invader),
         plot_data.responses(shown_attractor, shown_invader),
         plot_data.profiles(shown_attractor, shown_invader),
-        inputs=study.inputs(analysis="ess", within=family_name, threshold=threshold),
+        inputs=study.inputs(
+            analysis="ess", within=family_name, threshold=threshold, **({"verify": True} if verify else {})
+        ),
+        checks=checks,
         notes=resident_notes(outcomes)
         + unresolved_start_notes([unresolved_start_reason(outcomes)])
         + _plasticity_notes(study, deciding),
@@ -140,6 +158,17 @@ class _InvaderSearch:
         if self.invader:
             return self._verdict_with_invader(self.invader)
         return self._verdict_without_invader()
+
+    def checks(self) -> list[Check]:
+        """Return the check of the invader that `run` found; or else those of a few fixed mutants across the ranges."""
+        if self.invading_rule:
+            mutants = [self.invading_rule]
+        else:
+            mutants = [Fixed(**actions_at(self.study.species_spec, share)) for share in _CHECKED_SHARES]
+        result = exponents(self.attractor, mutants)
+        known = ~np.isnan(result.exponent)
+        mutants = list(itertools.compress(mutants, known))
+        return check_exponents(self.attractor, mutants, result.exponent[known], result.stderr[known])
 
     def _try_candidate_rules(self, training: Settled) -> None:
         """Try the rules that are built from the action values on the run `training`, until one attains the bound."""

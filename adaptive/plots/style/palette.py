@@ -81,6 +81,7 @@ POINT_STYLES = {
     "garden-of-eden": PointStyle("s", "paper", "Garden of Eden"),
     "neutral": PointStyle("^", YELLOW, "neutral singular point"),
     "boundary": PointStyle("s", "ink", "stop at a boundary"),
+    "undecided": PointStyle("X", "paper", "undecided"),
 }
 
 

@@ -65,14 +65,15 @@ def compare(case, folder):
 def _at_start(scenario, resident, time_scale):
     spec = scenario._spec
     start = spec.start()
-    if resident == "none":
+    empty = resident == "none"
+    if empty:
         start |= dict.fromkeys(spec.species[0].stages, 0.0)
         resident = adaptive.Fixed(x=0.5)
     types = [
         (0, scenario.strategy(resident)),
         *((species, adaptive.Fixed()) for species in range(1, len(spec.species))),
     ]
-    return Residents(spec, types, 0, Ecosystem(spec, types).state_from(start), time_scale=time_scale)
+    return Residents(spec, types, 0, Ecosystem(spec, types).state_from(start), time_scale=time_scale, empty=empty)
 
 
 def _judge(kind, invasion, plain, rate_unit):
