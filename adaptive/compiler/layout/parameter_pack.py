@@ -16,7 +16,7 @@ from adaptive.core.lazy import lazy
 from adaptive.core.model.base import Model
 from adaptive.core.model.spec import DECLARATIONS
 from adaptive.core.strategy import Fixed, Function
-from adaptive.runtime.fingerprint import attributes, members
+from adaptive.runtime.fingerprint import Fingerprint, attributes, members
 
 _MAX_EXACT_INTEGER = 2**53
 """A float holds every integer up to this magnitude. A pack is all floats, so compiled code can't read a larger one."""
@@ -74,11 +74,13 @@ class _PackedObject:
     numbers: its values as floats. An array contributes a placeholder for its address, and then its shape.
     arrays: its arrays, each under the offset of its placeholder.
     form: where each of its attributes lies among `numbers`.
+    unpacked: name -> value for the attributes that compiled code can't read, such as a dict.
     """
 
     def __init__(self, instance: Any) -> None:
         self.numbers: list[float] = []
         self.arrays: dict[int, Array] = {}
+        self.unpacked: dict[str, Any] = {}
         fields = []
         functions = []
         for name, value in _readable_values(instance).items():
@@ -87,6 +89,8 @@ class _PackedObject:
                 fields.append((name, field))
             elif isinstance(value, types.FunctionType):
                 functions.append((name, value))
+            else:
+                self.unpacked[name] = value
         code = instance._function if isinstance(instance, Function) else type(instance)
         self.form = Form(code, tuple(fields), tuple(functions), has_arrays=bool(self.arrays))
 
@@ -144,6 +148,8 @@ class Pack:
         self.form = first.form
         self._arrays: list[tuple[int, int, Array]] = []
         """Each array that an object holds, after the row and the column of `numbers` that are for its address."""
+        self._unpacked: dict[int, dict[str, Any]] = {}
+        """By column, the attributes that compiled code can't read, for each object that has any."""
         if isinstance(things[0], Fixed):  # A shortcut for much the commonest strategy, of which there may be thousands.
             columns = [[strategy._actions[name] for name, _ in self.form.fields] for strategy in things]
         else:
@@ -151,6 +157,8 @@ class Pack:
             for column, packed in enumerate([first, *map(_PackedObject, things[1:])]):
                 columns.append(packed.numbers)
                 self._arrays += [(offset, column, array) for offset, array in packed.arrays.items()]
+                if packed.unpacked:
+                    self._unpacked[column] = packed.unpacked
         self.numbers = np.ascontiguousarray(np.array(columns, float).T)
         self._address = address(self.numbers)
         self._per_thread = threading.local()
@@ -192,13 +200,17 @@ class Pack:
         return self._columns_by_id.get(id(instance), -1)
 
     def equal_to(self, other: "Pack") -> Array:
-        """Return a mask of shape (objects,): which have the form, numbers and arrays of the first object of `other`."""
+        """Return a mask, shape (objects,), of those that equal in every attribute the first object of `other`."""
         if self.form != other.form:
             return np.zeros(len(self.instances), bool)
         equal: Array = (self.numbers == other.numbers[:, :1]).all(axis=0)
         other_arrays = {offset: array for offset, column, array in other._arrays if column == 0}
         for offset, column, array in self._arrays:
             equal[column] &= np.array_equal(array, other_arrays[offset])
+        if self._unpacked or other._unpacked:
+            other_digest = Fingerprint(other._unpacked.get(0)).digest
+            for column in np.flatnonzero(equal).tolist():
+                equal[column] = Fingerprint(self._unpacked.get(column)).digest == other_digest
         return equal
 
     @property

@@ -22,7 +22,7 @@ from adaptive.solvers.growth.products import lineage_outcome
 from adaptive.solvers.ode import right_hand_sides
 from adaptive.solvers.ode.dense_output import interpolate
 from adaptive.solvers.ode.integrator import Integrator
-from adaptive.solvers.ode.step_control import STALLED, StepControl
+from adaptive.solvers.ode.step_control import STALLED, StepControl, jump_margin
 from adaptive.solvers.orbits.iterate import evaluate
 
 TOLERANCE = 1e-9
@@ -54,6 +54,12 @@ _EXPENSIVE_STIFF_AFTER = 15
 
 _STEPS_PER_HEAD_START = 10
 """After a pulse empties a stage, the next step is this many times shorter than `pulses.HEAD_START`."""
+
+_STEPS_BETWEEN_CLEARINGS = 4
+"""The implicit steps after which a lineage's empty stages are cleared. A rounding error can't grow far in so few."""
+
+_BDF_STEPS_BETWEEN_CLEARINGS = 200
+"""What replaces `_STEPS_BETWEEN_CLEARINGS` for BDF, which starts again with very short steps each time."""
 
 
 class Solution(Integrator):
@@ -222,16 +228,20 @@ class Solution(Integrator):
 class LineageSolution(Solution):
     """The solution for one rare mutant lineage, along the residents' `orbit` from the start of its span.
 
-    own: the lineage's first state, in the form of `Community.new_lineage_state`. Its entry 0 is the log of the
-        lineage's size.
+    start: the lineage's first state, in the form of `Community.new_lineage_state`, and its past. Entry 0 of the state
+        is the log of the lineage's size.
+    vacant: a mask of the stages that no resident occupies. Such a stage stays exactly empty until something flows in.
     killed: whether a pulse has multiplied the lineage by 0.
     """
 
     _equations = right_hand_sides.LINEAGE
 
-    def __init__(self, community: Community, orbit: Orbit, mutant: BoundMutants, own: Array, phases: Array) -> None:
-        super().__init__(community, State(own), phases, orbit.span[0])
-        self.control = self.control._replace(size=len(own), domain=np.zeros((2, 0)))
+    def __init__(
+        self, community: Community, orbit: Orbit, mutant: BoundMutants, start: State, phases: Array, vacant: Array
+    ) -> None:
+        super().__init__(community, start, phases, orbit.span[0])
+        self.control = self.control._replace(size=len(start.z), domain=np.zeros((2, 0)))
+        self._vacant_entries = 1 + np.flatnonzero(vacant)
         assert orbit.spline is not None
         self._orbit = orbit
         self._resident_spline = orbit.spline
@@ -280,6 +290,31 @@ class LineageSolution(Solution):
         if not self.killed:
             self.y[0] += log_factor
             self.y[1:] = after[1:]
+
+    def _advance_implicitly(self, system: Any, until: float) -> int:
+        """Take implicit steps. Their linear algebra may leak rounding errors into empty stages, so clear those."""
+        empty = self._vacant_entries[self.y[self._vacant_entries] == 0]
+        if not empty.size:
+            return super()._advance_implicitly(system, until)
+        buffer = self._buffer
+        steps = _BDF_STEPS_BETWEEN_CLEARINGS if self.jacobian else _STEPS_BETWEEN_CLEARINGS
+        self._buffer = buffer[: self._used + steps]  # The method stops when its buffer is full.
+        status = super()._advance_implicitly(system, until)
+        self._buffer = buffer
+        self._clear_leaks(system, empty[abs(self.y[empty]) < self.control.tolerance])
+        return status
+
+    def _clear_leaks(self, system: Any, entries: Array) -> None:
+        """Set to 0 the shares at these `entries` of the state, except those of stages that have an inflow."""
+        rate = np.empty(len(self.y))
+        just_before = self.time - jump_margin(self.control.season, self.time)
+        while self.y[entries].any():
+            cleared = self.y.copy()
+            cleared[entries] = 0.0
+            self.equations.rate(system, just_before, cleared, rate)
+            if not rate[entries].any():
+                self.y[:] = cleared
+            entries = entries[rate[entries] == 0]
 
     def _time_on_orbit(self, time: Array) -> Array:
         """Return the time within the residents' span that matches a pulse's `time`, which has the shape (1,).

@@ -1,11 +1,14 @@
 """Rare lineages that have a state of their own, followed along the residents' orbit in a map or a flow.
 
 A lineage's state is a vector: an entry for its log growth, then the shares of its stages, if it has stages, and then
-any states that it carries.
+any states that it carries. An array of `states` has the shape (entries of a state, mutants).
 """
 
+import itertools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,28 +18,56 @@ from adaptive.ecology.flows import discontinuities
 from adaptive.ecology.flows.floquet import spectral_radius
 from adaptive.ecology.flows.solutions import LineageSolution
 from adaptive.ecology.orbits.orbit import Orbit, Settled
-from adaptive.ecology.setup.community import Halt
+from adaptive.ecology.setup.community import Halt, State
 from adaptive.invasion.exponent.estimates import NO_FAULT
+from adaptive.invasion.exponent.reachable import reachable_stages
 from adaptive.solvers.growth.products import lineage_outcome, sum_lineage_growth
 from adaptive.solvers.ode import dense_output
-
-LINEAGE_BATCHES = 8
-"""The number of batches that `Lineages.repeat_periods` returns. One more comes before them, and is discarded."""
 
 _BURN_IN_PARTS = 9
 """One part in this many of a long run is discarded, since a lineage's growth there depends on its starting state."""
 
-_MIN_BATCH_STEPS = 64
-"""The fewest steps of a map in one batch of `repeat_periods`. A batch is rounded up to a whole number of periods."""
+_FIRST_CHECKPOINT = 64
+"""The row of a burn-in at which a lineage's state is first noted. Each later checkpoint is twice as far on."""
 
-_FLOW_ERROR = 2e-8
-"""The error that is allowed for integrating a lineage's equation, in its growth rate per unit of time."""
+_MIN_WINDOW_STEPS = 64
+"""The fewest steps of a map in one `Window`. It is rounded up to a whole number of periods."""
+
+_MAX_MAP_SAMPLES = 256
+"""The most times in a window at which a map's lineage has its size noted. Each costs a logarithm."""
+
+_MIN_WINDOW_DELAYS = 4
+"""A window lasts at least this many times the longest delay, so that it holds several of a lineage's generations."""
+
+_SAMPLES_PER_TURN = 32
+"""How often a flow's lineage has its size noted in each season, oscillation or delay. Faster ringing soon dies out."""
+
+_MAX_FLOW_SAMPLES = 20_001
+"""The most times in a window at which a flow's lineage has its size noted."""
+
+_SAMPLE_OFFSET = (3 - math.sqrt(5)) / 2
+"""Where each of those times lies within its interval. The share is irrational, so that none falls on a pulse."""
+
+_ERROR_PER_TURN = 2e-8
+"""The error in a lineage's log size that is allowed for the residents' solution, in each season or oscillation.
+
+At an equilibrium, the inverse of the natural rate takes the place of that time.
+"""
+
+_ERROR_PER_TOLERANCE = 0.1
+"""The error that each step adds to a lineage's log size, as a share of the integrator's tolerance.
+
+The tolerance bounds the error of a formula of lower order than the one by which the step is taken.
+"""
 
 _REPEATING_TOLERANCE = 1e-11
 """The integrator's local error for a lineage on an equilibrium or a cycle, where there is no sampling error."""
 
 _IRREGULAR_TOLERANCE = 1e-8
 """The integrator's local error for a lineage on an irregular orbit, where the sampling error is usually far larger."""
+
+_STATE_ERROR_PER_TOLERANCE = 100
+"""Two integrations that should reach one state may differ by this many times the integrator's local error."""
 
 _MIN_STEPS_PER_OSCILLATION = 32
 """The fewest steps of the integrator in each of the residents' oscillations. Longer steps could miss a brief event."""
@@ -63,39 +94,86 @@ def batch_sums(values: Array, orbit: Orbit) -> Array:
     return np.add.reduceat(values, orbit.edges[:-1])
 
 
+class Window(NamedTuple):
+    """The growth of some lineages over a whole number of periods of a repeating orbit.
+
+    log_sizes: at evenly spaced times, relative to the size at the window's start; shape (times, mutants).
+    log_growth: over the whole window; shape (mutants,).
+    duration: the window's length, in steps of a map or in a flow's time.
+    steps: the steps of the map or of the integrator that each lineage took; shape (mutants,).
+    """
+
+    log_sizes: Array
+    log_growth: Array
+    duration: float
+    steps: Array
+
+
+class Run(NamedTuple):
+    """The growth of some lineages along an irregular orbit.
+
+    batches: the mean log growth in each batch after the burn-in; shape (batches, mutants).
+    checkpoints: the states at each checkpoint of the burn-in; shape (checkpoints, entries of a state, mutants).
+    """
+
+    batches: Array
+    checkpoints: Array
+
+
 class Lineages(ABC):
     """One rare lineage for each of some mutants, on one attractor. Make them with `lineages_on`.
 
+    origin: a mask of the stages in which the mutants arise.
+    initial_state: the state of a new lineage, which is spread evenly over those stages.
+    states: the lineages' present states. A caller may change them between runs.
+    shares: the entries of a state that are the shares of stages.
     faults: for each mutant, the index of the row at which its growth could not be computed, or `NO_FAULT`.
-    solver_error: the error of the numerical method in a growth rate.
     """
 
-    solver_error = 0.0
+    state_error: float
+    """The difference between two states that rounding or the integrator may cause."""
 
-    def __init__(self, attractor: Settled, species: int, mutants: Pack) -> None:
+    def __init__(self, attractor: Settled, species: int, mutants: Pack, origin: Array) -> None:
         self.attractor = attractor
         self.community = attractor.community
         self.orbit = attractor.sample
         self.species = species
+        self.origin = origin
         self.count = len(mutants.instances)
         self.mutants = self.community.bind_mutants(species, mutants, blocks=attractor.repays_block_kernel)
         self.initial_state = self.community.new_lineage_state(species, self.orbit.rows[0])
+        self.shares = slice(1, 1)
+        if self.mutants.species_spec.structured:
+            self.shares = slice(1, 1 + len(origin))
+            self.initial_state[self.shares] = origin / origin.sum()
+        self.states = np.repeat(self.initial_state[:, None], self.count, axis=1)
         self.faults = np.full(self.count, NO_FAULT)
 
+    def select(self, positions: Array) -> Self:
+        """Return copies of the lineages at these positions, in their present states."""
+        mutants = self.mutants.pack
+        if len(positions) < self.count:
+            mutants = Pack([mutants.instances[j] for j in positions])
+        selected = type(self)(self.attractor, self.species, mutants, self.origin)
+        selected.states = np.ascontiguousarray(self.states[:, positions])
+        return selected
+
+    @property
+    def solver_error(self) -> Array:
+        """The error of the numerical method in each lineage's growth rate, over the runs that it has made."""
+        return np.zeros(self.count)
+
     @abstractmethod
-    def follow_run(self, burn_in: int, measured: Orbit) -> Array:
-        """Follow the lineages along an irregular orbit, which `split_burn_in` has divided into these two parts.
-
-        Return the weighted sum of log growth in each batch of `measured`, of shape (batches, mutants).
-        """
+    def follow_run(self, burn_in: int, measured: Orbit) -> Run:
+        """Follow the lineages from their `states` along an irregular orbit, in the two parts from `split_burn_in`."""
 
     @abstractmethod
-    def repeat_periods(self, scale: int, chosen: Array) -> Array:
-        """Follow the mutants at the positions `chosen` round an equilibrium or a cycle, from where they last stopped.
+    def follow_burn_in(self, burn_in: int) -> Iterator[Array]:
+        """Follow the lineages from the start of an irregular orbit, and yield their states at each checkpoint."""
 
-        Return their mean log growth in each batch, of shape (`LINEAGE_BATCHES`, chosen). A batch is a whole number of
-        periods, and `scale` times as long as the shortest batch.
-        """
+    @abstractmethod
+    def follow_window(self, scale: int) -> Window:
+        """Follow the lineages on round an equilibrium or a cycle, for `scale` times the shortest window."""
 
     @abstractmethod
     def floquet_exponents(self) -> Array:
@@ -105,51 +183,77 @@ class Lineages(ABC):
         """Return, for each stage, the state of a lineage that is wholly in it. The shape is (stages, 1 + stages)."""
         return np.eye(self.mutants.species_spec.size + 1)[1:]
 
+    def _log_multipliers(self, log_growth: Array, shares: Array) -> Array:
+        """Return the log spectral radius of the reachable part of each mutant's monodromy matrix.
 
-def lineages_on(attractor: Settled, species: int, mutants: Pack) -> Lineages:
-    """Return a new lineage of each mutant, at the start of the attractor's sample."""
+        The arguments are the matrices' columns, as `spectral_radius` takes them.
+        """
+        if not self.origin.all():
+            log_growth = log_growth.copy()
+            for mutant in range(self.count):
+                survives = log_growth[:, mutant] > -np.inf
+                matrix = np.where(survives, shares[:, :, mutant].T, 0.0)
+                log_growth[~reachable_stages(matrix, self.origin), mutant] = -np.inf
+        return spectral_radius(log_growth, shares)
+
+
+def lineages_on(attractor: Settled, species: int, mutants: Pack, origin: Array) -> Lineages:
+    """Return a new lineage of each mutant in the mask of stages `origin`, at the start of the attractor's sample."""
     if attractor.community.spec.continuous:
-        return FlowLineages(attractor, species, mutants)
-    return MapLineages(attractor, species, mutants)
+        return FlowLineages(attractor, species, mutants, origin)
+    return MapLineages(attractor, species, mutants, origin)
+
+
+def _checkpoint_rows(burn_in: int) -> list[int]:
+    """Return the numbers of rows after which a lineage's state is noted. The last is the whole burn-in."""
+    rows = []
+    row = _FIRST_CHECKPOINT
+    while row < burn_in:
+        rows.append(row)
+        row *= 2
+    return [*rows, burn_in]
 
 
 class MapLineages(Lineages):
-    """Lineages in a map, which a compiled loop advances all together.
+    """Lineages in a map, which a compiled loop advances all together."""
 
-    That loop takes their states as one flat array, which is an array of shape (entries of a state, mutants) ravelled.
-    """
+    state_error = 1e-11
 
-    def __init__(self, attractor: Settled, species: int, mutants: Pack) -> None:
-        super().__init__(attractor, species, mutants)
-        self._states = np.repeat(self.initial_state, self.count)
-
-    def start_from(self, shares: Array) -> None:
-        """Give every lineage this stage distribution. The mutants must have only stages."""
-        self._states = np.repeat([0.0, *shares], self.count)
-
-    def follow_run(self, burn_in: int, measured: Orbit) -> Array:
-        edges = np.concatenate([[0], burn_in + measured.edges])  # The burn-in is a batch of its own.
+    def follow_run(self, burn_in: int, measured: Orbit) -> Run:
+        checkpoints = []
+        burn_in_growth = np.zeros(self.count)
+        for edges in itertools.pairwise([0, *_checkpoint_rows(burn_in)]):
+            burn_in_growth += self._advance(self.states, np.array(edges))[0]
+            checkpoints.append(self.states.copy())
         weights = None
         if measured.weights is not None:
             weights = np.concatenate([np.ones(burn_in), measured.weights])
-        return self._advance(self._states, edges, weights)[1:]
+        sums = self._advance(self.states, burn_in + measured.edges, weights)
+        has_ended = ~np.isfinite(burn_in_growth)
+        sums[:, has_ended] = burn_in_growth[has_ended]
+        return Run(sums / measured.batch_weights[:, None], np.array(checkpoints))
 
-    def repeat_periods(self, scale: int, chosen: Array) -> Array:
+    def follow_burn_in(self, burn_in: int) -> Iterator[Array]:
+        for edges in itertools.pairwise([0, *_checkpoint_rows(burn_in)]):
+            self._advance(self.states, np.array(edges))
+            yield self.states
+
+    def follow_window(self, scale: int) -> Window:
         period = len(self.orbit.rows)
-        batch_steps = math.ceil(_MIN_BATCH_STEPS / period) * period * scale
-        sums = self._advance(self._states, batch_steps * np.arange(LINEAGE_BATCHES + 2))
-        return sums[1:, chosen] / batch_steps
+        steps = math.ceil(_MIN_WINDOW_STEPS / period) * period * scale
+        samples = min(scale, _MAX_MAP_SAMPLES)
+        log_sizes = self._advance(self.states, steps // samples * np.arange(samples + 1)).cumsum(axis=0)
+        return Window(log_sizes, log_sizes[-1], steps, np.full(self.count, steps))
 
     def floquet_exponents(self) -> Array:
         # One period, from each stage in turn, gives one column of the monodromy matrix.
         period = len(self.orbit.rows)
-        states_by_start = [np.repeat(state, self.count) for state in self._single_stage_states()]
+        states_by_start = np.repeat(self._single_stage_states()[:, :, None], self.count, axis=2)
         log_growth = np.array([self._advance(states, np.array([0, period]))[0] for states in states_by_start])
-        final_states = np.array(states_by_start).reshape(len(states_by_start), -1, self.count)
-        return spectral_radius(log_growth, final_states[:, 1:]) / period
+        return self._log_multipliers(log_growth, states_by_start[:, 1:]) / period
 
     def _advance(self, states: Array, edges: Array, weights: Array | None = None) -> Array:
-        """Advance the flat `states` in place, and return the sum of log growth, of shape (batches, mutants).
+        """Advance the contiguous `states` in place, and return the sum of log growth, of shape (batches, mutants).
 
         Each batch covers the steps between two `edges`. After the last row of the orbit, the rows begin again.
         `weights` has an entry for each step.
@@ -157,6 +261,7 @@ class MapLineages(Lineages):
         if weights is None:
             weights = np.zeros(0)
         sums = np.zeros((len(edges) - 1, self.count))
+        states = states.reshape(-1)
         scratch = np.array([states, states])
         products = np.empty(self.count)
         grower = self.mutants.grower
@@ -170,42 +275,76 @@ class MapLineages(Lineages):
 class FlowLineages(Lineages):
     """Lineages in a flow. Each has an equation of its own, which is integrated along the residents' dense solution."""
 
-    solver_error = _FLOW_ERROR
-
-    def __init__(self, attractor: Settled, species: int, mutants: Pack) -> None:
-        super().__init__(attractor, species, mutants)
+    def __init__(self, attractor: Settled, species: int, mutants: Pack, origin: Array) -> None:
+        super().__init__(attractor, species, mutants, origin)
         self._start_time, stop_time = self.orbit.span
         self._duration = stop_time - self._start_time
-        self._forcing_jumps = discontinuities.jumps(self.community, attractor.end.z)
-        self._ongoing: dict[int, LineageSolution] = {}
-        """The solutions that `repeat_periods` has begun, by the mutant's position."""
+        self._tolerance = _REPEATING_TOLERANCE if self.orbit.repeats else _IRREGULAR_TOLERANCE
+        self.state_error = _STATE_ERROR_PER_TOLERANCE * self._tolerance
+        self._turn = attractor.time_scale
+        """The length of a season or an oscillation; at an equilibrium, the longest delay or a relaxation time."""
+        if attractor.kind == "equilibrium" and self.community.spec.memory:
+            self._turn = self._duration = self.community.spec.memory
+        self._pasts: list[Array | None] = [None] * self.count
+        """With delays, each lineage's history, as `State.past` holds it."""
+        self._steps = np.zeros(self.count)
+        self._time_covered = np.zeros(self.count)
 
-    def follow_run(self, burn_in: int, measured: Orbit) -> Array:
+    def select(self, positions: Array) -> Self:
+        selected = super().select(positions)
+        selected._pasts = [self._pasts[j] for j in positions]
+        return selected
+
+    @property
+    def solver_error(self) -> Array:
+        """The error in each lineage's growth rate: from the residents' solution, and from the steps that it took."""
+        turns_per_time = 1 / self._turn
+        if self.attractor.kind == "equilibrium":
+            turns_per_time = self.attractor.natural_rate_of(self.species)
+        steps_per_time = self._steps / np.where(self._time_covered > 0, self._time_covered, np.inf)
+        return np.asarray(_ERROR_PER_TURN * turns_per_time + _ERROR_PER_TOLERANCE * self._tolerance * steps_per_time)
+
+    def follow_run(self, burn_in: int, measured: Orbit) -> Run:
         sums = np.zeros((len(measured.batch_weights), self.count))
-        times = self.orbit.between_pulses.rows[
-            burn_in - 1 :, 0
-        ].copy()  # A row stands for the interval that ends at it.
+        row_times = self.orbit.between_pulses.rows[:, 0]
+        times = row_times[burn_in - 1 :].copy()  # A row stands for the interval that ends at it.
+        checkpoint_times = row_times[_checkpoint_rows(burn_in)]
+        checkpoints = np.zeros((len(checkpoint_times), *self.states.shape))
         for mutant in range(self.count):
-            solution = self._new_solution(mutant, self.initial_state)
+            solution = self._resume(mutant)
             if self._integrate(mutant, solution, until=times[-1]):
                 log_sizes = dense_output.values_at(solution.spline, times)[:, 0]
                 sums[:, mutant] = batch_sums(np.diff(log_sizes) / np.diff(times), measured)
+                checkpoints[:, :, mutant] = dense_output.values_at(solution.spline, checkpoint_times)
+                self._suspend(mutant, solution)
             if solution.killed:
                 sums[:, mutant] = -np.inf
-        return sums
+        return Run(sums / measured.batch_weights[:, None], checkpoints)
 
-    def repeat_periods(self, scale: int, chosen: Array) -> Array:
-        rates = np.zeros((LINEAGE_BATCHES + 1, len(chosen)))
-        batch_duration = self._duration * scale
-        for column, mutant in enumerate(chosen):
-            if mutant not in self._ongoing:
-                self._ongoing[mutant] = self._new_solution(mutant, self.initial_state)
-            solution = self._ongoing[mutant]
-            for batch in range(LINEAGE_BATCHES + 1):
-                log_size_before = solution.y[0]
-                if self._integrate(mutant, solution, until=solution.time + batch_duration):
-                    rates[batch, column] = (solution.log_size - log_size_before) / batch_duration
-        return rates[1:]
+    def follow_burn_in(self, burn_in: int) -> Iterator[Array]:
+        solutions = [self._resume(mutant) for mutant in range(self.count)]
+        for time in self.orbit.between_pulses.rows[_checkpoint_rows(burn_in), 0]:
+            for mutant, solution in enumerate(solutions):
+                self._integrate(mutant, solution, until=time)
+                self.states[:, mutant] = solution.y
+            yield self.states
+
+    def follow_window(self, scale: int) -> Window:
+        memory = self.community.spec.memory
+        periods = scale * max(math.ceil(_MIN_WINDOW_DELAYS * memory / self._duration), 1)
+        duration = periods * self._duration
+        samples = min(math.ceil(_SAMPLES_PER_TURN * duration / self._turn) + 1, _MAX_FLOW_SAMPLES)
+        times = self._start_time + duration * (np.arange(samples) + _SAMPLE_OFFSET) / samples
+        log_sizes = np.zeros((samples, self.count))
+        log_growth = np.zeros(self.count)
+        steps_before = self._steps.copy()
+        for mutant in range(self.count):
+            solution = self._resume(mutant)
+            if self._integrate(mutant, solution, until=self._start_time + duration):
+                log_sizes[:, mutant] = dense_output.values_at(solution.spline, times)[:, 0]
+                log_growth[mutant] = solution.log_size
+                self._suspend(mutant, solution)
+        return Window(log_sizes, log_growth, duration, self._steps - steps_before)
 
     def floquet_exponents(self) -> Array:
         if self.attractor.kind == "equilibrium":
@@ -214,13 +353,13 @@ class FlowLineages(Lineages):
         starts = self._single_stage_states()
         final_states = np.zeros((*starts.shape, self.count))
         for stage, mutant in np.ndindex(len(starts), self.count):
-            solution = self._new_solution(mutant, starts[stage])
+            solution = self._new_solution(mutant, State(starts[stage]))
             if self._integrate(mutant, solution, until=self._start_time + self._duration):
                 final_states[stage, :, mutant] = [solution.log_size, *solution.y[1:]]
-        return spectral_radius(final_states[:, 0], final_states[:, 1:]) / self._duration
+        return self._log_multipliers(final_states[:, 0], final_states[:, 1:]) / self._duration
 
     def _leading_eigenvalues(self) -> Array:
-        """Return the greatest real part among the eigenvalues of each mutant's stage matrix, at an equilibrium."""
+        """Return the greatest real part among the eigenvalues of the reachable part of each mutant's stage matrix."""
         starts = self._single_stage_states()
         derivatives = np.zeros((*starts.shape, self.count))
         for start, derivative in zip(starts, derivatives, strict=True):
@@ -234,14 +373,34 @@ class FlowLineages(Lineages):
         # Shares u change at the rate A u - r u, where r is the growth rate. Adding r u back leaves a column of A.
         growth_rates = derivatives[:, :1]
         columns = derivatives[:, 1:] + np.eye(len(starts))[:, :, None] * growth_rates
-        eigenvalues: Array = np.linalg.eigvals(columns.transpose(2, 1, 0)).real.max(axis=1)
+        matrices = columns.transpose(2, 1, 0)
+        if self.origin.all():
+            return np.asarray(np.linalg.eigvals(matrices).real.max(axis=1))
+        eigenvalues = np.empty(self.count)
+        for mutant, matrix in enumerate(matrices):
+            reached = reachable_stages(matrix, self.origin)
+            eigenvalues[mutant] = np.linalg.eigvals(matrix[np.ix_(reached, reached)]).real.max()
         return eigenvalues
 
-    def _new_solution(self, mutant: int, state: Array) -> LineageSolution:
-        """Return the solution, not yet advanced, for a lineage of the mutant at one position that starts in `state`."""
+    def _resume(self, mutant: int) -> LineageSolution:
+        """Return a solution for one mutant's lineage, from its present state and past, at the start of the orbit."""
+        return self._new_solution(mutant, State(self.states[:, mutant], self._pasts[mutant]))
+
+    def _suspend(self, mutant: int, solution: LineageSolution) -> None:
+        """Keep the state and the past that one mutant's solution has reached, rescaled to a size of 1."""
+        self.states[:, mutant] = solution.y
+        self.states[0, mutant] = 0.0
+        past = solution.past()
+        if past is not None:
+            past[:, 1] -= solution.y[0]  # The log size at the start of each piece.
+        self._pasts[mutant] = past
+
+    def _new_solution(self, mutant: int, start: State) -> LineageSolution:
+        """Return the solution, not yet advanced, for a lineage of the mutant at one position."""
         bound_mutant = self.community.bind_mutants(self.species, Pack([self.mutants.pack.instances[mutant]]))
-        solution = LineageSolution(self.community, self.orbit, bound_mutant, state, self._forcing_jumps)
-        solution.set_step_control(tolerance=_REPEATING_TOLERANCE if self.orbit.repeats else _IRREGULAR_TOLERANCE)
+        phases = discontinuities.jumps(self.community, self.attractor.end.z)
+        solution = LineageSolution(self.community, self.orbit, bound_mutant, start, phases, ~self.origin)
+        solution.set_step_control(tolerance=self._tolerance)
         if self.attractor.kind != "equilibrium":
             longest_step = self.attractor.time_scale / _MIN_STEPS_PER_OSCILLATION
             solution.set_step_control(longest=float(min(solution.control.longest, longest_step)))
@@ -253,7 +412,9 @@ class FlowLineages(Lineages):
             return False
         try:
             solution.forget()
-            solution.solve_until(until, _SPARE_OSCILLATIONS + (until - solution.time) / self.attractor.time_scale)
+            duration = until - solution.time
+            self._steps[mutant] += solution.solve_until(until, _SPARE_OSCILLATIONS + duration / self._turn)
+            self._time_covered[mutant] += duration
         except Halt:
             self.faults[mutant] = self._nearest_row(solution.row)
             return False

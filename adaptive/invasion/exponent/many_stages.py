@@ -16,11 +16,13 @@ from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.totals import log_sum
 from adaptive.invasion.exponent.estimates import NO_FAULT, BatchGrowth
+from adaptive.invasion.exponent.forgetting import growth_over_laps
 from adaptive.invasion.exponent.lineages import MapLineages, batch_sums, split_burn_in
+from adaptive.invasion.exponent.reachable import occupied_stages, reachable_stages
 from adaptive.solvers.linear.perron import dominant
 
-_TRACE = 1e-12
-"""The share with which a mutant starts in a stage where the resident is absent, so that it can take that year class."""
+_OTHER_CLASS_SHARE = 1e-3
+"""The share with which a mutant starts in a stage that residents occupy only at other times: another year class."""
 
 MatrixFinder = Callable[[int], Any]
 """A function from a mutant's position to its dense or sparse stage matrix in one row, or to None if it has none."""
@@ -54,11 +56,13 @@ def perron_root(attractor: Settled, species: int, resident: int | None, mutants:
     equals_resident = np.zeros(len(mutants.instances), bool)
     if resident is not None:
         resident_pack = Pack([community.members[resident].strategy])
-        baseline = _perron_growth(matrix_finders(resident_pack), 0, continuous, guess=None)
+        resident_origin = occupied_stages(attractor, species, resident)
+        baseline = _perron_growth(matrix_finders(resident_pack), 0, resident_origin, continuous, guess=None)
         equals_resident = mutants.equal_to(resident_pack)
 
     finders = matrix_finders(mutants)
-    growths = [_perron_growth(finders, j, continuous, guess=baseline.vector) for j in range(len(mutants.instances))]
+    origin = occupied_stages(attractor, species)
+    growths = [_perron_growth(finders, j, origin, continuous, baseline.vector) for j in range(len(mutants.instances))]
     excess = np.array([growth.rate for growth in growths]) - baseline.rate
     excess[equals_resident] = 0.0
     errors = np.array([growth.error for growth in growths]) + baseline.error
@@ -66,14 +70,16 @@ def perron_root(attractor: Settled, species: int, resident: int | None, mutants:
     return BatchGrowth(excess[None], np.ones(1), faults, np.nan_to_num(errors))
 
 
-def _perron_growth(finders: list[MatrixFinder], mutant: int, continuous: bool, guess: Array | None) -> _PerronGrowth:
+def _perron_growth(
+    finders: list[MatrixFinder], mutant: int, origin: Array, continuous: bool, guess: Array | None
+) -> _PerronGrowth:
     """Return the growth of the mutant at one position, from the product of its matrices over one period.
 
     `finders` has an entry for each step of the period, and only one at an equilibrium. `guess` is a vector from which
-    to start the iteration for the eigenvalue.
+    to start the iteration for the eigenvalue. Only the stages that can be reached from the mask `origin` count.
     """
     period = len(finders)
-    product = None
+    product: Any = None
     log_scale = 0.0
     for step, find_matrix in enumerate(finders):
         matrix = find_matrix(mutant)
@@ -85,7 +91,10 @@ def _perron_growth(finders: list[MatrixFinder], mutant: int, continuous: bool, g
             product = product / largest
             log_scale += math.log(largest)
 
-    if guess is not None and not guess.size:
+    if not origin.all():
+        reached = np.flatnonzero(reachable_stages(product, origin))
+        product = product[reached][:, reached]
+    if guess is not None and len(guess) != product.shape[0]:
         guess = None
     eigenvalue, error, vector = dominant(product, continuous, guess)
     if math.isnan(eigenvalue):
@@ -101,7 +110,8 @@ def long_run_from_resident(attractor: Settled, species: int, resident: int | Non
     """Return the growth of the mutants' lineages less the resident's, along a map's orbit that doesn't repeat.
 
     The resident's growth is read from the orbit itself, which saves following a lineage of it. The mutants start with
-    the resident's stage distribution, so that one which is like the resident needs little burn-in.
+    the resident's stage distribution, so that one which is like the resident needs little burn-in. A mutant that
+    needs further laps of the orbit is compared with a lineage of the resident that makes them too.
     """
     assert resident is not None
     community = attractor.community
@@ -114,9 +124,19 @@ def long_run_from_resident(attractor: Settled, species: int, resident: int | Non
     log_totals = np.concatenate([log_sum(log_densities), log_sum(state_after_run[:, stages.start : stages.stop])])
     resident_sums = batch_sums(np.diff(log_totals)[burn_in:], measured)
 
-    lineages = MapLineages(attractor, species, mutants)
     shares = np.exp(log_densities[0] - log_totals[0])
-    lineages.start_from(np.where(shares > 0, shares, _TRACE))
-    batches = (lineages.follow_run(burn_in, measured) - resident_sums[:, None]) / measured.batch_weights[:, None]
-    batches[:, mutants.equal_to(Pack([community.members[resident].strategy]))] = 0.0
-    return BatchGrowth(batches, measured.batch_weights, lineages.faults)
+
+    def follow(pack: Pack, origin: Array) -> tuple[BatchGrowth, Array]:
+        lineages = MapLineages(attractor, species, pack, origin)
+        start = np.where(origin & (shares == 0), _OTHER_CLASS_SHARE, shares)
+        lineages.states[lineages.shares] = start[:, None] / start.sum()
+        return growth_over_laps(lineages)
+
+    resident_pack = Pack([community.members[resident].strategy])
+    growth, made_laps = follow(mutants, occupied_stages(attractor, species))
+    excess = growth.batches - (resident_sums / measured.batch_weights)[:, None]
+    if made_laps.any():
+        resident_growth, _ = follow(resident_pack, occupied_stages(attractor, species, resident))
+        excess[:, made_laps] = growth.batches[:, made_laps] - resident_growth.batches
+    excess[:, mutants.equal_to(resident_pack)] = 0.0
+    return growth._replace(batches=excess)

@@ -1,7 +1,7 @@
 """The exponents of mutants that have a state of their own: stages, carried states, or their own past.
 
 On an equilibrium or a cycle, stages alone give a matrix, whose dominant eigenvalue is exact. In every other case the
-mutant's lineage is followed along the residents' orbit until its own starting state no longer matters.
+mutant's lineage is followed along the residents' orbit until it has forgotten its start: see `forgetting`.
 
 `floquet`, `repeated_periods` and `long_run` are methods of `compute`, and take the arguments that
 `compute.estimate_by` describes.
@@ -12,18 +12,15 @@ from collections.abc import Callable
 import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack
+from adaptive.ecology.flows.trajectory import CLOSURE
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.invasion.exponent.estimates import BatchGrowth
-from adaptive.invasion.exponent.lineages import LINEAGE_BATCHES, Lineages, lineages_on, split_burn_in
+from adaptive.invasion.exponent.forgetting import growth_over_laps, growth_over_periods
+from adaptive.invasion.exponent.lineages import Lineages, lineages_on
+from adaptive.invasion.exponent.reachable import occupied_stages
 
-_BATCH_SCALES = (1, 8, 64, 512)
-"""The lengths of batch that `repeated_periods` tries in turn, as multiples of the shortest."""
-
-_AGREEMENT = 1e-13
-"""Batches whose growth rates differ by no more than this agree to within rounding."""
-
-_AGREEMENT_PER_SOLVER_ERROR = 10
-"""In a flow, batches agree if their growth rates differ by this many times less than the solver's error."""
+_MAX_RESIDENT_ERROR = 10 * CLOSURE
+"""The most log growth in one period of a flow's cycle that a resident's lineage can owe to numerical error."""
 
 
 def floquet(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
@@ -33,7 +30,7 @@ def floquet(attractor: Settled, species: int, resident: int | None, mutants: Pac
 
 def repeated_periods(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
     """Return the growth of the mutants' lineages less the resident's, after many periods of a repeating orbit."""
-    return _less_resident(_converged_growth, attractor, species, resident, mutants)
+    return _less_resident(growth_over_periods, attractor, species, resident, mutants)
 
 
 def long_run(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
@@ -45,18 +42,29 @@ def _less_resident(
     growth_of: Callable[[Lineages], BatchGrowth], attractor: Settled, species: int, resident: int | None, mutants: Pack
 ) -> BatchGrowth:
     """Return `growth_of` the mutants' lineages, less `growth_of` a lineage of the resident if there is one."""
-    growth = growth_of(lineages_on(attractor, species, mutants))
+    origin = occupied_stages(attractor, species)
+    growth = growth_of(lineages_on(attractor, species, mutants, origin))
     if resident is None:
         return growth
     community = attractor.community
     resident_strategy = community.members[resident].strategy
+    resident_origin = occupied_stages(attractor, species, resident)
     resident_column = mutants.position(resident_strategy)
-    if resident_column >= 0 and not community.spec.species[species].many_stages:
-        return growth._replace(batches=growth.batches - growth.batches[:, resident_column, None])
-    resident_pack = Pack([resident_strategy])
-    excess = growth.batches - growth_of(lineages_on(attractor, species, resident_pack)).batches
-    excess[:, mutants.equal_to(resident_pack)] = 0.0
-    return growth._replace(batches=excess)
+    arises_alike = (origin == resident_origin).all()
+    if resident_column >= 0 and arises_alike and not community.spec.species[species].many_stages:
+        baseline = growth.batches[:, resident_column, None]
+        excess = growth.batches - baseline
+    else:
+        resident_pack = Pack([resident_strategy])
+        baseline = growth_of(lineages_on(attractor, species, resident_pack, resident_origin)).batches
+        excess = growth.batches - baseline
+        excess[:, mutants.equal_to(resident_pack)] = 0.0
+    solver_error = growth.solver_error
+    if community.spec.continuous and attractor.kind == "cycle" and not community.spec.game:
+        # A resident's true growth is 0, so what its lineage shows is the error of the orbit and the integrator.
+        start, stop = attractor.sample.span
+        solver_error = solver_error + np.fmin(abs(baseline.mean()), _MAX_RESIDENT_ERROR / (stop - start))
+    return growth._replace(batches=excess, solver_error=solver_error)
 
 
 def _floquet_growth(lineages: Lineages) -> BatchGrowth:
@@ -66,25 +74,7 @@ def _floquet_growth(lineages: Lineages) -> BatchGrowth:
     return BatchGrowth(exponents[None], np.ones(1), lineages.faults, 0.0 if is_exact else lineages.solver_error)
 
 
-def _converged_growth(lineages: Lineages) -> BatchGrowth:
-    """Return each lineage's growth in batches of whole periods, from the first of ever longer runs whose batches agree.
-
-    A lineage whose batches never agree keeps those of the longest run, and their scatter becomes its standard error.
-    """
-    tolerance = max(lineages.solver_error / _AGREEMENT_PER_SOLVER_ERROR, _AGREEMENT)
-    batches = np.empty((LINEAGE_BATCHES, lineages.count))
-    unconverged = np.arange(lineages.count)
-    for scale in _BATCH_SCALES:
-        batches[:, unconverged] = lineages.repeat_periods(scale, unconverged)
-        with np.errstate(invalid="ignore"):
-            unconverged = unconverged[np.ptp(batches[:, unconverged], axis=0) > tolerance]
-        if not unconverged.size:
-            break
-    return BatchGrowth(batches, np.ones(LINEAGE_BATCHES), lineages.faults, lineages.solver_error)
-
-
 def _long_run_growth(lineages: Lineages) -> BatchGrowth:
     """Return each lineage's growth in the batches of an irregular orbit that follow the burn-in."""
-    burn_in, measured = split_burn_in(lineages.orbit)
-    batches = lineages.follow_run(burn_in, measured) / measured.batch_weights[:, None]
-    return BatchGrowth(batches, measured.batch_weights, lineages.faults, lineages.solver_error)
+    growth, _ = growth_over_laps(lineages)
+    return growth
