@@ -40,10 +40,10 @@ from adaptive.results.ess import Ess
 from adaptive.results.sheets import Sheet
 
 _DEFAULT_THRESHOLD = 1e-4
-"""The largest exponent that counts as no gain. It is looser than that of `ess`, since a table is never exact."""
+"""The share of the natural rate that counts as no gain. It is looser than for `ess`, since a table is never exact."""
 
 _MIN_THRESHOLD = 1e-12
-"""The smallest threshold that may be asked for. Rounding alone leaves exponents of about this size."""
+"""The smallest threshold allowed, over the natural rate. Rounding alone leaves exponents of about this size."""
 
 _CLEAR_GAIN = 10
 """A gain counts as clearly positive if it is more than this many times the threshold."""
@@ -106,7 +106,7 @@ _MIN_LOSS_SHARE = 1e-3
 """A cell of cue values is in the table of losses only if its loss is more than this share of the worst cell's."""
 
 _MIN_LOSS = 1e-10
-"""A cell of cue values is in the table of losses only if it costs more exponent than this, which is mere rounding."""
+"""A cell is in the table of losses only if it costs more than this share of the natural rate. Less is rounding."""
 
 
 @analysis(OptionRules(is_random=always))
@@ -114,26 +114,30 @@ def derive(
     scenario: ScenarioLike,
     cues: str | Sequence[str] | None = None,
     *,
-    threshold: float = _DEFAULT_THRESHOLD,
+    threshold: float | None = None,
     **options: Unpack[Options],
 ) -> Derivation:
     """Find the rule that no other can invade, as a table of actions against cues.
 
     cues: what the rule may see. By default, up to three cues that vary, the individual's own stage among them.
-    threshold: the largest gain that counts as none. A table is only ever close to the true rule.
+    threshold: the largest gain that counts as none. By default, 1e-4 of the model's natural rate (1 in a map).
+        A table is only ever close to the true rule.
 
     Each entry of the table moves the way that selection pulls it, as found from expected growth and reproductive
     values. The last table is judged by the test of `ess`, on a fresh run. The search starts from the resident; if one
     is given, the result also compares it with the rule, and says where it loses most.
     """
     study = Study.of(scenario, options)
-    threshold = within("threshold", threshold, _MIN_THRESHOLD, 1)
     chosen_cues = _checked_cues(study, cues)
     first_attractor = chosen_attractor(Community(study), 0)
     if not first_attractor.inhabited:
         raise InputError(f"The search starts from a resident that persists. {first_attractor.why_uninhabited}")
     if unbounded_reason(first_attractor):
         raise InputError("No rule can be derived where lineages carry states, or their own past matters. Try `evolve`.")
+    rate = first_attractor.natural_rate
+    if threshold is None:
+        threshold = _DEFAULT_THRESHOLD * rate
+    threshold = within("threshold", threshold, _MIN_THRESHOLD * rate, max(rate, 1))
 
     iteration = BestReplyIteration(first_attractor, chosen_cues, threshold)
     best = iteration.run()
@@ -359,7 +363,7 @@ def _losses(action_values: ActionValues, cues: Sequence[str], best_actions: Arra
     cell_losses = np.bincount(cells, losses)
     rows = []
     for cell in np.argsort(-cell_losses)[:_LISTED_CELLS]:
-        if cell_losses[cell] > max(_MIN_LOSS_SHARE * cell_losses.max(), _MIN_LOSS):
+        if cell_losses[cell] > max(_MIN_LOSS_SHARE * cell_losses.max(), _MIN_LOSS * action_values.natural_rate):
             members = np.flatnonzero(cells == cell)
             worst = np.unravel_index(members[losses[members].argmax()], gains.shape)
             row = {name: float(action_values.cues[name][worst]) for name in cues}

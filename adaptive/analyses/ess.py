@@ -1,5 +1,6 @@
 """The analysis `ess`: whether any rule at all can invade the resident."""
 
+import math
 from collections.abc import Mapping
 from typing import Unpack
 
@@ -23,14 +24,14 @@ def ess(
     *,
     within: StrategyLike | None = None,
     ranges: Mapping[str, Range] | None = None,
-    threshold: float = 1e-8,
+    threshold: float | None = None,
     verify: bool = False,
     **options: Unpack[Options],
 ) -> Ess:
     """Test whether any strategy can invade the resident, on any of its attractors.
 
     within: "fixed", or a strategy whose traits may vary over `ranges`, to test against that family alone.
-    threshold: the largest exponent that counts as zero.
+    threshold: the largest exponent that counts as zero. By default, 1e-8 of the model's natural rate (1 in a map).
     verify: compute the exponent of the invader again by plain simulation, without the engine. If there is no
         invader, the exponents of a few fixed mutants are computed again.
 
@@ -49,4 +50,6 @@ def ess(
         family = family_search.trait_family(study, study.fit(within), ranges or {})
     if ranges and not isinstance(family, family_search.Family):
         raise errors.InputError("Ranges apply to the traits of the strategy given as `within`.")
-    return ess_test(study, family, errors.within("threshold", threshold, 0, 1), checked_verify(verify))
+    if threshold is not None:
+        threshold = errors.within("threshold", threshold, 0, math.inf if study.spec.continuous else 1)
+    return ess_test(study, family, threshold, checked_verify(verify))

@@ -27,12 +27,9 @@ ALL_RULES = "all rules"
 _MAX_PRINTED_ROWS = 9
 """The most values of a cue at which the resident's and the invader's rules are printed."""
 _ZERO_BOUND = 1e-11
-"""A bound below this, per step or unit time, is taken for rounding error, and the summary treats it as 0."""
+"""A bound below this share of the natural rate is taken for rounding error, and the summary treats it as 0."""
 _MAX_UNSTATED_THRESHOLD = 1e-8
-"""The answer mentions the `threshold` of `ess` only above this value, per step or unit time.
-
-A smaller threshold only allows for rounding errors.
-"""
+"""A `threshold` up to this share of the natural rate only allows for rounding, so the answer doesn't mention it."""
 
 
 @dataclass(frozen=True)
@@ -147,8 +144,9 @@ class Ess(Result):
 
     curves: "cues", "resident" or "invader" -> the name of a cue or an action -> its values at the states that are
         visited on the deciding attractor.
-    responses: on that attractor, the rules as curves against each cue, which also cover values between those visited.
-    profiles: on that attractor, the invasion exponent of a fixed mutant as a function of each action.
+    responses: on that attractor, the rules over and between the states that are visited.
+    profiles: on that attractor, a fixed mutant's fitness against each action.
+    natural_rate: the size of the rates that make up the resident's growth. It is 1 in a map.
     """
 
     attractors: list[Attractor]
@@ -156,6 +154,7 @@ class Ess(Result):
     curves: dict[str, dict[str, Array]]
     responses: list[Response] = field(default_factory=list)
     profiles: list[Profile] = field(default_factory=list)
+    natural_rate: float = 1.0
 
     @property
     def verdict(self) -> str:
@@ -197,7 +196,7 @@ class Ess(Result):
         limited_classes = [name for test in self.tests for name in test.searched if name != ALL_RULES]
         if limited_classes:
             scope = f"none of those searched can invade it ({'; '.join(dict.fromkeys(limited_classes))})"
-        elif self.inputs["threshold"] > _MAX_UNSTATED_THRESHOLD:
+        elif self.inputs["threshold"] > _MAX_UNSTATED_THRESHOLD * self.natural_rate:
             scope = f"no rule of any form gains more than the threshold, {self.inputs['threshold']:g}"
         else:
             scope = "no rule of any form can invade it"
@@ -218,7 +217,8 @@ class Ess(Result):
             details = self._test_details(test)
             if details:
                 lines.append(details)
-            bound_is_zero = test.bound < _ZERO_BOUND  # False for NaN, where `basis` says why there is no bound.
+            # This is False for NaN, where `basis` says why there is no bound.
+            bound_is_zero = test.bound < _ZERO_BOUND * self.natural_rate
             if test.basis and test.basis not in lines and not bound_is_zero:
                 lines.append(test.basis)
             if test.verdict == "uninvadable":
@@ -230,12 +230,12 @@ class Ess(Result):
         if len(self.tests) == 1:
             if test.verdict == "undecided":  # The answer has already given the reason.
                 test = replace(test, reason="")
-            return _describe_search(test)
+            return _describe_search(test, self.natural_rate)
         text = f"On attractor {test.attractor}: {test.verdict}. "
         if test.invader:
             exponent = measured(test.invader.exponent, test.invader.stderr, 4)
             text += f"{test.invader.label} invades, with exponent {exponent}. "
-        return (text + _describe_search(test)).strip()
+        return (text + _describe_search(test, self.natural_rate)).strip()
 
     def _json(self) -> dict[str, Any]:
         return deciding_test(self.tests)._json() | {
@@ -289,13 +289,13 @@ def deciding_test(tests: list[EssTest]) -> EssTest:
     return max(tests, key=lambda test: test.bound)
 
 
-def _describe_search(test: EssTest) -> str:
+def _describe_search(test: EssTest, natural_rate: float) -> str:
     """Return the sentences on a test's bound and on the classes of mutant that it searched, with its reason."""
     if not test.searched:
         return test.reason
     bound = "" if math.isnan(test.bound) else measured(test.bound, test.bound_stderr, 4)
     if test.searched == [ALL_RULES]:
-        if test.bound < _ZERO_BOUND:
+        if test.bound < _ZERO_BOUND * natural_rate:
             return "At every state that the population visits, the resident's action is already the best."
         limit = f"The best action at every state would gain {bound} on the resident, and no rule can gain more."
         return f"{limit} {test.reason}".strip()

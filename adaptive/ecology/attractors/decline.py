@@ -25,7 +25,10 @@ _NEGLIGIBLE_DEPTH = 15.0
 """Below this depth a density may be too small to regulate itself, to within rounding."""
 
 _NO_EFFECT = 1e-9
-"""A coordinate affects nothing if all derivatives by it are below this times max(1, the largest derivative)."""
+"""A coordinate affects nothing if all derivatives by it are below this share of the largest derivative.
+
+In a map that is at least 1. In a flow it is at least the largest with all densities back at their peaks.
+"""
 
 
 class Decline:
@@ -110,8 +113,12 @@ class Decline:
         if present.sum() > MAX_DENSE_COORDINATES:
             return None
         effects = abs(stability.jacobian_of_change(self._community, z, present))
+        usual_effect = 1.0
+        if self._community.spec.continuous:
+            at_peaks = stability.jacobian_of_change(self._community, z + self.depths, present)
+            usual_effect = float(np.nan_to_num(abs(at_peaks), posinf=0.0).max())
         lost = self.depths > _NEGLIGIBLE_DEPTH
-        lost[present] &= effects.max(axis=0) < _NO_EFFECT * max(1.0, effects.max())
+        lost[present] &= effects.max(axis=0) < _NO_EFFECT * max(usual_effect, effects.max())
         return self.by_whole_arrays(lost, z)
 
 

@@ -14,7 +14,7 @@ _RETURN_DEPTH = 20.0
 """How far below that peak a type is put back: rare, but not so rare that it counts as lost again."""
 
 _MIN_GROWTH = 1e-6
-"""The growth rate, per unit time, that a lost type needs to be put back. Less may be only the error of the orbit."""
+"""The growth, over its natural rate, that a lost type needs to be put back. Less may be the error of the orbit."""
 
 
 def reinvasion_shift(attractor: Settled, peaks: Array) -> Array | None:
@@ -36,7 +36,9 @@ def reinvasion_shift(attractor: Settled, peaks: Array) -> Array | None:
     if not lost.size:
         return None
     species_peaks = peaks[layout.state_labels[lost]]
-    invades = _growth_rates(attractor, lost, species_peaks - _TRIAL_DEPTH) > _MIN_GROWTH
+    species_at = {place.stages.start: place.species for place in layout.places}
+    natural_rates = np.array([attractor.natural_rate_of(species_at[i]) for i in lost])
+    invades = _growth_rates(attractor, lost, species_peaks - _TRIAL_DEPTH) > _MIN_GROWTH * natural_rates
     if not invades.any():
         return None
     shift = np.zeros(len(z))

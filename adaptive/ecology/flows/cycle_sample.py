@@ -61,11 +61,13 @@ def _sample(community: Community, spline: Array, pieces: Pieces, lows: Array, hi
     """Return the rows at both rules' nodes on the intervals from `lows` to `highs`, and the rules' difference on each.
 
     That difference is the largest over the means of all rates and actions. For a mean above 1 it is relative.
+    Rates are per radian of the cycle, so that they have no unit.
     """
     rows, rates = rows_and_rates_at(community, spline, pieces.nodes(lows, highs))
+    radian = np.ptp(pieces.edges) / (2 * np.pi)
     varying_actions = [community.actions(rows, k) for k in community.residents.packs]
     # The axes are the rule, the interval, the node, and the rate or action.
-    values = np.hstack([rates, *varying_actions]).reshape(2, len(lows), pieces.shares.shape[1], -1)
+    values = np.hstack([rates * radian, *varying_actions]).reshape(2, len(lows), pieces.shares.shape[1], -1)
     lobatto_means = pieces.shares[0] @ values[0]
     gauss_means = pieces.shares[1] @ values[1]
     differences = abs(lobatto_means - gauss_means) / (1 + abs(lobatto_means))

@@ -17,6 +17,7 @@ from adaptive.ecology.flows.return_map import ReturnMap, Section
 from adaptive.ecology.flows.solutions import TOLERANCE, Solution
 from adaptive.ecology.flows.tangent import follow_tangent
 from adaptive.ecology.orbits import pulses, stability
+from adaptive.ecology.orbits.natural_rate import natural_rate
 from adaptive.ecology.orbits.orbit import Orbit, Settled
 from adaptive.ecology.orbits.trajectory import (
     BLOCKS,
@@ -86,13 +87,13 @@ _ON_EQUILIBRIUM = 1e-5
 """An orbit this close to an equilibrium is on it, and must be moved off if that is unstable."""
 
 _EIGENVALUE_ERROR = 1e-10
-"""The real part, per unit time, that an eigenvalue may always have without counting as unstable."""
+"""The real part, over the natural rate, that an eigenvalue may always have without counting as unstable."""
 
 _CONSERVED = 1e-9
 """An eigenvalue below this share of the largest is taken for that of a conserved total."""
 
 _SLOWEST_RELAXATION = 1e-3
-"""The least rate whose inverse is used as an equilibrium's time scale. A neutral one would otherwise have no limit."""
+"""An equilibrium relaxes at no less than this share of the natural rate, so that a neutral one has a time scale."""
 
 # Cycles.
 
@@ -309,7 +310,9 @@ class FlowTrajectory(Trajectory):
             return None
         eigenvalues = stability.eigenvalues(self.community, z)
         fastest_rate = abs(eigenvalues).max()
-        if eigenvalues[0].real > NEUTRAL * min(fastest_rate, 1.0) + _EIGENVALUE_ERROR:
+        rows = solutions.rows_at(self.community, dense_output.constant(z, 0.0, 1.0), np.zeros(1))
+        rate = natural_rate(self.community, self.community.study.species, rows)
+        if eigenvalues[0].real > NEUTRAL * min(fastest_rate, rate) + _EIGENVALUE_ERROR * rate:
             if on_it:
                 self.nudge(ESCAPE_NUDGE)
             return None
@@ -323,7 +326,7 @@ class FlowTrajectory(Trajectory):
                 return None
             if distance > CLOSURE:  # Newton's method may have moved along the line of equilibria.
                 return None
-        return _equilibrium_attractor(self.community, z, eigenvalues[0])
+        return _equilibrium_attractor(self.community, rows, eigenvalues[0], rate)
 
     def _restart(self, present: Array) -> None:
         """Begin again from the start at full accuracy, with only the coordinates that are still `present`."""
@@ -430,12 +433,17 @@ class FlowTrajectory(Trajectory):
         return Measurement(run.divergence, turn * turns_per_block * BLOCKS, run.spline)
 
 
-def _equilibrium_attractor(community: Community, z: Array, leading_eigenvalue: complex) -> Settled:
-    """Return the equilibrium `z` as an attractor. Its sample spans a relaxation time, and at least any delay."""
+def _equilibrium_attractor(community: Community, rows: Array, leading_eigenvalue: complex, rate: float) -> Settled:
+    """Return an equilibrium as an attractor, given its one filled row and the studied species' natural `rate`.
+
+    Its sample spans a relaxation time, and at least any delay.
+    """
+    z = community.layout.state(rows[0]).copy()
     memory = community.spec.memory
-    relaxation_rate = max(float(np.nan_to_num(abs(leading_eigenvalue))), _SLOWEST_RELAXATION)
+    relaxation_rate = max(float(np.nan_to_num(abs(leading_eigenvalue))), _SLOWEST_RELAXATION * rate)
     duration = max(memory, 1 / relaxation_rate)
     spline = dense_output.constant(z, -memory, duration + memory)
-    rows = solutions.rows_at(community, spline, np.zeros(1))
     orbit = Orbit(rows, edges=np.arange(2), repeats=True, spline=spline, span=(0, duration))
-    return Settled(community, "equilibrium", State(z), orbit, lyapunov=float(leading_eigenvalue.real))
+    attractor = Settled(community, "equilibrium", State(z), orbit, lyapunov=float(leading_eigenvalue.real))
+    attractor.cached_rates[community.study.species] = rate
+    return attractor

@@ -247,12 +247,13 @@ class Settled:
         """Return the size of the rates that make up one species' growth here: see `natural_rate.natural_rate`."""
         if not self.community.spec.continuous:
             return 1.0
-        if species not in self._natural_rates:
-            self._natural_rates[species] = natural_rate(self.community, species, self.sample.rows, self.sample.weights)
-        return self._natural_rates[species]
+        if species not in self.cached_rates:
+            self.cached_rates[species] = natural_rate(self.community, species, self.sample.rows, self.sample.weights)
+        return self.cached_rates[species]
 
     @lazy
-    def _natural_rates(self) -> dict[int, float]:
+    def cached_rates(self) -> dict[int, float]:
+        """The results of `natural_rate_of`, by species."""
         return {}
 
     @lazy

@@ -25,7 +25,7 @@ _NEUTRAL_SINGULAR_VALUE = 1e-10
 """A singular value below this share of a Jacobian's largest is within the error of its differences, and counts as 0."""
 
 _MAX_UNSOLVED_RESIDUAL = 1e-12
-"""The most residual that Newton's move may leave, times the Jacobian's largest entry where that exceeds 1.
+"""The most residual that Newton's move may leave, over the Jacobian's largest entry, or in a map over at least 1.
 
 The move can't reduce the residual along a neutral direction, so a short move alone doesn't show an equilibrium.
 """
@@ -124,7 +124,9 @@ def equilibrium(community: Community, guess: Array, tries: int = 12) -> Array | 
 
     def dense_solver(live_z: Array, value: Array) -> NewtonStep | None:
         z[live] = live_z
-        return _least_squares_step(jacobian_of_change(community, z, live), value)
+        return _least_squares_step(
+            jacobian_of_change(community, z, live), value, least_scale=0.0 if continuous else 1.0
+        )
 
     if _is_matrix_free(community, live):
         root = krylov.root(residual, z[live], tries, preconditioner_at if continuous else None)
@@ -136,13 +138,13 @@ def equilibrium(community: Community, guess: Array, tries: int = 12) -> Array | 
     return z
 
 
-def _least_squares_step(jacobian: Array, residual: Array) -> NewtonStep | None:
+def _least_squares_step(jacobian: Array, residual: Array, least_scale: float) -> NewtonStep | None:
     """Return Newton's step, which doesn't move along the Jacobian's neutral directions; None if that isn't finite."""
     if not np.isfinite(jacobian).all():
         return None
     move = np.linalg.lstsq(jacobian, -residual, rcond=_NEUTRAL_SINGULAR_VALUE)[0]
     unsolved = abs(residual + jacobian @ move).max()
-    return NewtonStep(move, solves=unsolved <= _MAX_UNSOLVED_RESIDUAL * max(1.0, abs(jacobian).max()))
+    return NewtonStep(move, solves=unsolved <= _MAX_UNSOLVED_RESIDUAL * max(least_scale, abs(jacobian).max()))
 
 
 def _live_outcome(community: Community, z: Array, live: Array) -> krylov.VectorMap:

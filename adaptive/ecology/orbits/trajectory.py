@@ -19,7 +19,7 @@ BLOCKS = 32
 """The equal blocks of a run in which a neighbouring orbit's divergence is measured. Their scatter gives its error."""
 
 NEUTRAL = 1e-7
-"""A periodic orbit counts as unstable only if its Lyapunov exponent is above this, which allows for numerical error."""
+"""A periodic orbit counts as unstable only if its Lyapunov exponent is above this many natural rates."""
 
 ESCAPE_NUDGE = 1e-4
 """The change of the coordinates that moves an orbit off an unstable equilibrium or cycle on which it has landed."""

@@ -90,7 +90,14 @@ def quadrature_over_cycle(attractor: Settled, species: int, resident: int | None
     delays = np.array(list(community.spec.delays.values()), float)
     action_column = 0 if resident is None else community.layout.places[resident].actions.start
     cycle = quadrature.CycleQuadrature(
-        orbit.pieces, node_rows, baseline[~is_pulse], community.stepper, orbit.spline, delays, action_column
+        orbit.pieces,
+        node_rows,
+        baseline[~is_pulse],
+        community.stepper,
+        orbit.spline,
+        delays,
+        action_column,
+        attractor.natural_rate_of(species),
     )
     totals = _Totals(bound_mutants, baseline, batches=2)
     totals.add_integrals(cycle, node_rows)

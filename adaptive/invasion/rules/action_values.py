@@ -13,7 +13,9 @@ import numpy as np
 from adaptive.compiler.model.callbacks import raise_pending
 from adaptive.core.arrays import Array, thinned
 from adaptive.core.constants import TINY
+from adaptive.core.lazy import lazy
 from adaptive.ecology.orbits import stability
+from adaptive.ecology.orbits.natural_rate import natural_rate
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
 from adaptive.invasion.exponent.compute import resident_position
@@ -67,6 +69,11 @@ class ActionValues(ABC):
         self.is_pulse = community.layout.are_pulses(rows)
         self._per_unit_time = 1 / self.weights[~self.is_pulse].sum() if self.is_pulse.any() else 1.0
         """Pulses have weight but take no time. Growth is multiplied by this, so that its mean is per unit of time."""
+
+    @lazy
+    def natural_rate(self) -> float:
+        """The natural rate of the mutant's species at these states. Thresholds on values are shares of this."""
+        return natural_rate(self.community, self.species, self.rows, self.weights)
 
     @property
     def cues(self) -> dict[str, Array]:

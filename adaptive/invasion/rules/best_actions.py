@@ -17,7 +17,7 @@ from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
 from adaptive.invasion.exponent.compute import audit_mutants
-from adaptive.invasion.exponent.estimates import EXPONENT_FLOOR, Estimates
+from adaptive.invasion.exponent.estimates import Estimates
 from adaptive.invasion.exponent.scalar import bind_fixed_mutant, growth_of, resident_growth
 from adaptive.solvers.growth.compiled_compass_search import maximise
 
@@ -111,7 +111,7 @@ def best_replies(attractor: Settled) -> Replies:
     best_log_growth = growth_of(community, community.study.species, orbit.rows, best_actions)
     gains = np.maximum(best_log_growth - resident_log_growth, 0.0)
     batch_means = np.add.reduceat(gains * orbit.growth_weights, orbit.edges[:-1]) / orbit.batch_weights
-    mean_gain = Estimates(batch_means[:, None], orbit.batch_weights, floor=np.array([EXPONENT_FLOOR]))
+    mean_gain = Estimates(batch_means[:, None], orbit.batch_weights, floor=np.zeros(1))
     return Replies(best_actions, gains, float(mean_gain.mean[0]), float(mean_gain.stderr[0]), failure)
 
 

@@ -13,7 +13,7 @@ from adaptive.core.arrays import Array, thinned
 from adaptive.core.errors import InputError
 from adaptive.ecology.orbits.orbit import Settled, batch_edges
 from adaptive.invasion.exponent.compute import resident_position
-from adaptive.invasion.exponent.estimates import EXPONENT_FLOOR, Estimates
+from adaptive.invasion.exponent.estimates import Estimates
 from adaptive.invasion.rules.action_values import ActionValues, HiddenNoise, ImmediateValues
 from adaptive.invasion.rules.best_actions import action_grid, best_replies, fixed_strategy
 from adaptive.invasion.rules.reproductive_values import ReproductiveValues
@@ -54,7 +54,7 @@ _STDERR_PARTS = 30
 """Policy iteration stops when what could still be gained is less than one part in this many of the standard error."""
 
 _ROUNDING = 1e-11
-"""In policy iteration, a gain per step or unit of time that is no larger than this is rounding, and counts as 0."""
+"""In policy iteration, a gain that is no larger than this share of the natural rate is rounding, and counts as 0."""
 
 _FINE_GRID = 1024
 """The `size` of the `action_grid` from which the best actions are sought, at up to `_MANY_STATES` states."""
@@ -235,6 +235,7 @@ def _policy_iteration(action_values: ReproductiveValues) -> Bound:
     At any round, no rule can gain more at a step than the stage that gains most by its best action. The mean of that
     gain, added to the exponent of the current actions, is therefore a bound even before the iteration has converged.
     """
+    rounding = _ROUNDING * action_values.natural_rate
     counted = action_values.weights > 0
     actions = action_values.resident_actions
     resident_growth = action_values.adopt(actions)
@@ -254,7 +255,7 @@ def _policy_iteration(action_values: ReproductiveValues) -> Bound:
                 further_gain = np.log(peaks.values.max(axis=1))
         greatest_excess = growth - resident_growth + np.maximum(further_gain, 0.0)
         bound, stderr = _mean_and_stderr(greatest_excess[counted], is_exact=action_values.repeats)
-        worth_improving = further_gain[counted].mean() > max(_ROUNDING, stderr / _STDERR_PARTS)
+        worth_improving = further_gain[counted].mean() > max(rounding, stderr / _STDERR_PARTS)
         if not worth_improving:
             break
         actions = peaks.actions
@@ -262,7 +263,7 @@ def _policy_iteration(action_values: ReproductiveValues) -> Bound:
     action_values.adopt(action_values.resident_actions)
     if math.isnan(bound):
         return Bound(basis="There is no bound on all rules, as reproductive values are out of range here.")
-    if bound <= _ROUNDING:
+    if bound <= rounding:
         bound = 0.0
     return Bound(bound, stderr, action_values, actions, gains_over_resident, attainable=True)
 
@@ -277,7 +278,9 @@ def _best_actions(action_values: ActionValues, start: Array) -> Peaks:
         final_step = _FINAL_STEP
     grid = action_grid(action_values.bounds, grid_size)
     with np.errstate(all="ignore"):
-        return maximise_all(action_values.values, start, action_values.bounds, grid, final_step)
+        return maximise_all(
+            action_values.values, start, action_values.bounds, grid, final_step, action_values.natural_rate
+        )
 
 
 def _explain_failure(action_values: ActionValues, peaks: Peaks) -> str:
@@ -299,5 +302,5 @@ def _mean_and_stderr(series: Array, is_exact: bool = False) -> tuple[float, floa
     edges = batch_edges(len(series), BATCHES)
     masses = np.diff(edges).astype(float)
     batch_means = np.add.reduceat(series, edges[:-1]) / masses
-    estimates = Estimates(batch_means[:, None], masses, floor=np.array([EXPONENT_FLOOR]))
+    estimates = Estimates(batch_means[:, None], masses, floor=np.zeros(1))
     return float(estimates.mean[0]), float(estimates.stderr[0])

@@ -52,7 +52,7 @@ _SCALE_PER_VALUE = 100
 """A parameter's scale is its range; but for a positive one, no more than this many times its value."""
 
 _WORST_EXPONENT = -1e6
-"""The finite exponent that stands in for NaN or -inf, which the optimisers can't compare."""
+"""The finite exponent, in natural rates, that stands in for NaN or -inf, which the optimisers can't compare."""
 
 
 class Family(NamedTuple):
@@ -175,7 +175,10 @@ def best_in(family: Family, attractor: Settled) -> tuple[Strategy, str]:
 
 
 class _Loss:
-    """Minus the exponent of a family's members, for scipy to minimise. `failure` says why one first had none, or ""."""
+    """Minus the exponent of a family's members, over the natural rate, for scipy to minimise.
+
+    `failure` says why a member first had no exponent, or is "".
+    """
 
     def __init__(self, family: Family, attractor: Settled) -> None:
         self._family = family
@@ -189,7 +192,9 @@ class _Loss:
         members = [study.fit(self._family.make(point)) for point in np.clip(points.reshape(len(low), -1).T, low, high)]
         estimates = estimate(self._attractor, Pack(members))
         self.failure = self.failure or failure_among(estimates.mean, estimates.reasons)
-        return -np.nan_to_num(estimates.mean, nan=_WORST_EXPONENT, neginf=_WORST_EXPONENT)
+        return -np.nan_to_num(
+            estimates.mean / self._attractor.natural_rate, nan=_WORST_EXPONENT, neginf=_WORST_EXPONENT
+        )
 
     def with_gradient(self, point: Array) -> tuple[float, Array]:
         """Return the loss at one point, and its gradient by central differences that stay within the bounds."""

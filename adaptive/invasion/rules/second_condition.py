@@ -105,7 +105,7 @@ def _neutral_members(attractor: Settled, threshold: float, family: Family) -> li
 def _rules_that_tie(attractor: Settled, threshold: float) -> list[Strategy]:
     """Return rules that copy the resident, but move one action to a bound at each state where growth is the same.
 
-    Growth is the same if its logarithm changes by no more than `threshold`.
+    Growth is the same if its logarithm changes by no more than `threshold`; or at a pulse, by that over a season.
     """
     community = attractor.community
     species_spec = community.study.species_spec
@@ -113,13 +113,14 @@ def _rules_that_tie(attractor: Settled, threshold: float) -> list[Strategy]:
     resident_actions = community.actions(rows, community.focal)
     resident_log_growth = resident_growth(community, rows, community.focal)
     notable = _notable_differences(attractor)
+    tolerances = threshold * np.where(community.layout.are_pulses(rows), community.spec.season or 1.0, 1.0)
     rules = []
     for i, name in enumerate(species_spec.actions):
         for bound in species_spec.bounds[i]:
             moved_actions = resident_actions.copy()
             moved_actions[:, i] = bound
             log_growth = growth_of(community, community.study.species, rows, moved_actions)
-            ties = abs(log_growth - resident_log_growth) <= threshold
+            ties = abs(log_growth - resident_log_growth) <= tolerances
             differs = abs(bound - resident_actions[:, i]) > notable[i]
             if attractor.sample.mean(ties & differs) <= _NOTABLE_TIME:
                 continue

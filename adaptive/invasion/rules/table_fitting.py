@@ -175,7 +175,8 @@ def distant_gains(action_values: ActionValues, placing: Placing, actions: Array,
     for point in grid:
         values = action_values.values(np.broadcast_to(point, actions.shape))
         gains.append((action_values.importance * (values - current_values)).ravel())
-    gains_by_knot = placing.sum_by_knot(np.nan_to_num(np.transpose(gains), nan=-HUGE_VALUE, neginf=-HUGE_VALUE))
+    worst = -HUGE_VALUE * action_values.natural_rate
+    gains_by_knot = placing.sum_by_knot(np.nan_to_num(np.transpose(gains), nan=worst, neginf=worst))
     return grid[gains_by_knot.argmax(axis=1)], gains_by_knot.max(axis=1)
 
 

@@ -13,10 +13,10 @@ from adaptive.invasion.rules.action_values import ActionValues
 from adaptive.invasion.rules.knots import Placing
 
 NEGLIGIBLE_VALUE = 1e-9
-"""If an action's whole range is worth less than this at a decision, the only selection on it is rounding's."""
+"""If an action's whole range is worth less than this share of the natural rate, only rounding selects on it."""
 
 HUGE_VALUE = 1e9
-"""The finite number that stands in for an infinite derivative or loss, so that sums and differences stay defined."""
+"""This many natural rates stand in for an infinite derivative or loss, so that sums and differences stay defined."""
 
 _DIFFERENCE_STEP = 1e-5
 """The step of the central differences, as a share of an action's range."""
@@ -94,9 +94,10 @@ def derivatives(action_values: ActionValues, actions: Array) -> Derivatives:
         slopes.append((above - below) / (2 * step))
         curvatures.append(np.where(is_centred, (above + below - 2 * values) / step**2, 0.0))
     importance = action_values.importance[..., None]
+    huge = HUGE_VALUE * action_values.natural_rate
 
     def weighted(by_action: list[Array]) -> Array:
-        finite = np.nan_to_num(importance * np.stack(by_action, axis=-1), posinf=HUGE_VALUE, neginf=-HUGE_VALUE)
+        finite = np.nan_to_num(importance * np.stack(by_action, axis=-1), posinf=huge, neginf=-huge)
         return np.reshape(finite, (-1, len(low)))
 
     return Derivatives(weighted(slopes), weighted(curvatures))
@@ -118,7 +119,7 @@ def selection_on(
     low, high = action_values.bounds.T
     weight = placing.sum_by_knot(importance_by_decision(action_values))
     slope = placing.sum_by_knot(at_decisions.slope)
-    slope[abs(slope) * (high - low) <= NEGLIGIBLE_VALUE * weight] = 0.0
+    slope[abs(slope) * (high - low) <= NEGLIGIBLE_VALUE * action_values.natural_rate * weight] = 0.0
     curvature = placing.sum_by_knot(at_decisions.curvature)
     return TableSelection(
         slope=slope,

@@ -60,20 +60,26 @@ _TRAINING_STEPS = 10_000
 _TRAINING_STREAM = 1000
 """The number of that run's stream of noise, which is independent of the stream that made the attractor."""
 
+_DEFAULT_THRESHOLD = 1e-8
+"""By default, the share of the natural rate that counts as no gain. It allows for rounding and for the solver."""
+
 _MAX_HIDDEN_GAIN = 1e-4
-"""If sampling error could hide a greater exponent than this, finding no invader leaves the verdict undecided."""
+"""If sampling error could hide more than this share of the natural rate, finding no invader is `undecided`."""
 
 
-def ess_test(study: Study, within: Family | str | None, threshold: float, verify: bool = False) -> Ess:
+def ess_test(study: Study, within: Family | str | None, threshold: float | None, verify: bool = False) -> Ess:
     """Return the ESS test of the study's residents, on each of their attractors.
 
     within: None to allow any rule as a mutant; a `Family` to allow only its members; or "fixed", to allow only
         fixed strategies.
-    threshold: the largest exponent that counts as no gain.
+    threshold: the largest exponent that counts as no gain; or None, for a share of the least natural rate.
     verify: whether the reference method checks each test.
     """
     outcomes = raise_if_start_failed(find_attractors(Community(study), precise=True))
     attractors = [without_lost(outcome) for outcome in outcomes]
+    natural_rate = min((attractor.natural_rate for attractor in attractors if attractor.inhabited), default=1.0)
+    if threshold is None:
+        threshold = _DEFAULT_THRESHOLD * natural_rate
     tests = []
     checks = []
     invading_rules = {}
@@ -108,6 +114,7 @@ def ess_test(study: Study, within: Family | str | None, threshold: float, verify
             analysis="ess", within=family_name, threshold=threshold, **({"verify": True} if verify else {})
         ),
         checks=checks,
+        natural_rate=natural_rate,
         notes=resident_notes(outcomes)
         + unresolved_start_notes([unresolved_start_reason(outcomes)])
         + _plasticity_notes(study, deciding),
@@ -270,7 +277,8 @@ class _InvaderSearch:
         greatest_possible_gain = max(
             float(np.nan_to_num(exponent + _STANDARD_ERRORS * stderr)) for exponent, stderr in self.best_in_class
         )
-        if some_rule_must_gain or seems_to_gain or greatest_possible_gain > _MAX_HIDDEN_GAIN:
+        may_hide_gain = greatest_possible_gain > _MAX_HIDDEN_GAIN * self.attractor.natural_rate
+        if some_rule_must_gain or seems_to_gain or may_hide_gain:
             reason = "Some rule may gain a little, but none was shown to. More `steps` may decide it."
             return self._result("undecided", searched=self.searched, reason=reason)
 

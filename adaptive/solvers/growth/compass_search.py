@@ -13,7 +13,7 @@ import numpy as np
 from adaptive.core.arrays import Array
 
 _MIN_GAIN = 1e-13
-"""The gain in value by which actions must beat those that they replace. So the start stands wherever it ties."""
+"""The gain, over the values' `unit`, by which actions must beat those that they replace. So the start wins ties."""
 
 _MAX_ROUNDS = 60
 """The most rounds in one climb. A round tries each action in both directions."""
@@ -35,7 +35,9 @@ class Peaks(NamedTuple):
     failure: tuple[int, Array] | None
 
 
-def maximise_all(values: Callable[[Array], Array], start: Array, bounds: Array, grid: Array, finest: float) -> Peaks:
+def maximise_all(
+    values: Callable[[Array], Array], start: Array, bounds: Array, grid: Array, finest: float, unit: float = 1.0
+) -> Peaks:
     """Return the actions that maximise each of many functions. A peak that is narrower than the grid can be missed.
 
     values: takes actions of shape (*functions, actions), and returns each function's value at its own actions.
@@ -43,8 +45,10 @@ def maximise_all(values: Callable[[Array], Array], start: Array, bounds: Array, 
     bounds: the least and the greatest value of each action, of shape (actions, 2).
     grid: points that cover the bounds, of shape (points, actions). Their spacing is the first step.
     finest: a climb ends when every function's step is below this share of the first.
+    unit: the size of the terms that make up a value, which sets its rounding error.
     """
-    search = _Search(values)
+    min_gain = _MIN_GAIN * unit
+    search = _Search(values, min_gain)
     local = _Points(start.copy(), search.evaluate(start).copy())
     distant = _Points(start.copy(), np.full(start.shape[:-1], -np.inf))
     for point in grid:
@@ -54,7 +58,7 @@ def maximise_all(values: Callable[[Array], Array], start: Array, bounds: Array, 
     first_steps = (bounds[:, 1] - bounds[:, 0]) / points_per_axis
     search.climb(local, bounds, first_steps, finest)
     search.climb(distant, bounds, first_steps, finest)
-    distant_wins = distant.values > local.values + _MIN_GAIN
+    distant_wins = distant.values > local.values + min_gain
     return Peaks(
         actions=np.where(distant_wins[..., None], distant.actions, local.actions),
         values=np.where(distant_wins, distant.values, local.values),
@@ -72,8 +76,9 @@ class _Points(NamedTuple):
 class _Search:
     """The functions that are being maximised, with the first `failure` among their values, as in `Peaks`."""
 
-    def __init__(self, values: Callable[[Array], Array]) -> None:
+    def __init__(self, values: Callable[[Array], Array], min_gain: float) -> None:
         self._values = values
+        self._min_gain = min_gain
         self.failure: tuple[int, Array] | None = None
 
     def evaluate(self, actions: Array) -> Array:
@@ -87,7 +92,7 @@ class _Search:
     def keep_if_better(self, best: _Points, trial: Array) -> Array:
         """Move `best` to the actions `trial` for each function that gains by it. Return a mask of those functions."""
         trial_values = self.evaluate(trial)
-        better: Array = trial_values > best.values + _MIN_GAIN
+        better: Array = trial_values > best.values + self._min_gain
         np.copyto(best.actions, trial, where=better[..., None])
         np.copyto(best.values, trial_values, where=better)
         return better

@@ -33,7 +33,7 @@ _RESOLVED = 1e-11
 """A part of such a piece is halved until the rules differ on it by no more than this share of the magnitude."""
 
 _ROUNDING = 1e-12
-"""A difference between rates of growth that is no larger than this may be only rounding."""
+"""A difference between rates of growth that is no larger than this share of the natural rate may be rounding."""
 
 _MAX_DEPTH = 44
 """A part is not halved once it is 2 to the minus this power, or 6e-14, of its piece."""
@@ -92,6 +92,7 @@ class CycleQuadrature(NamedTuple):
     rows, baseline: the residents' row at each node, in the order of `Pieces.nodes`, and the resident's growth there.
     stepper, spline, delays: the residents' compiled step, solution and delays, from which rows at other times are made.
     resident: the column of a row that has the resident's first action; or 0, if there is no resident to compare with.
+    natural_rate: the size of the rates that make up the mutants' growth.
     """
 
     pieces: Pieces
@@ -101,6 +102,7 @@ class CycleQuadrature(NamedTuple):
     spline: Matrix
     delays: Vector
     resident: int
+    natural_rate: float
 
 
 @loop
@@ -136,7 +138,7 @@ def integrate_over_cycle(
         for j in range(len(growth)):
             sums[0, j] += scratch[0, j]
             sums[1, j] += scratch[1, j]
-            worst[j] = max(worst[j], abs(scratch[0, j] - scratch[1, j]) - _ROUNDING * length)
+            worst[j] = max(worst[j], abs(scratch[0, j] - scratch[1, j]) - _ROUNDING * cycle.natural_rate * length)
 
 
 def mutants_to_refine(worst: Array, sizes: Array) -> Array:
@@ -188,7 +190,7 @@ def refine(
         for piece in range(len(edges) - 1):
             length = edges[piece + 1] - edges[piece]
             lobatto, gauss = _mean_excess(grower, actions, j, cycle, scratch, piece)
-            disagree = (abs(lobatto - gauss) - _ROUNDING) * length > _ROUGH * magnitudes[j]
+            disagree = (abs(lobatto - gauss) - _ROUNDING * cycle.natural_rate) * length > _ROUGH * magnitudes[j]
             if disagree and halvings < _MAX_HALVINGS:
                 sums[0, j] -= lobatto * length
                 sums[1, j] -= gauss * length

@@ -28,7 +28,7 @@ from adaptive.solvers.ode.step_control import (
 )
 
 _FIRST_STEP = 1e-4
-"""The first step to try, as a share of the longest allowed or of one unit of time. Steps soon grow from there."""
+"""The first step to try, as a share of the longest allowed, or of 1 without seasons or delays. Steps soon adapt."""
 
 _MAX_RADAU_SIZE = 256
 """The most coordinates for the compiled Radau method. Its dense LU factors cost the cube of their number."""
@@ -91,7 +91,7 @@ class Integrator(ABC):
         self._buffer = past.copy() if self.memory else past[:0].copy()
         self._buffer[:, 0] += time
         self._used = len(self._buffer)
-        self._step = _FIRST_STEP * min(control.longest, 1.0)
+        self._step = _FIRST_STEP * (control.longest if control.season or self.memory else 1.0)
         self._stiffness = 0
 
     @abstractmethod
