@@ -3,6 +3,9 @@
 In each trial the mutant replaces a resident individual that is drawn from the whole attractor, so it arises more often
 at times when residents are many. It has established if its line outlives the residents. If its exponent is positive,
 it has also established if its line lasts for so long that it would have outgrown the population many times over.
+
+With stages, lasting is not enough, since a line can linger in a slow stage, such as a seed bank, and still be lost.
+Its reproductive value must also be so high that loss is negligible, or stay at one individual's for as long again.
 """
 
 import dataclasses
@@ -24,7 +27,7 @@ from adaptive.ecology.setup.community import Community, Member
 from adaptive.ecology.setup.study import Study
 from adaptive.ecology.setup.tasks import map_in_order
 from adaptive.results.invasions import Invasion
-from adaptive.solvers.individuals.birth_death import EMPTY, TIME
+from adaptive.solvers.individuals.birth_death import EMPTY, PAUSED, TIME
 from adaptive.solvers.individuals.random import seeded_generator
 
 _DEFAULT_TRIALS = 20_000
@@ -54,6 +57,27 @@ _OUTLIVING_GENERATIONS = 20
 _OUTLIVING_PERIODS = 2
 """The periods of the attractor by which a line must also survive the residents, so that it passes the next trough."""
 
+_SAFE_E_FOLDS = 10.0
+"""A line is safe if its chance of loss, about exp(-reproductive value × exponent × generation), is e to minus this."""
+
+_MAX_GROWTH_PER_GENERATION = 0.5
+"""The most that exponent × generation counts for in that chance, since even a fast grower can die before it breeds."""
+
+_CHECKS_PER_DURATION = 4
+"""How often a line's reproductive value is checked within the time for which it must last."""
+
+_VALUE_INSTANTS = 4
+"""The instants of the attractor over which the stages' reproductive values are averaged."""
+
+_VALUE_E_FOLDS = 10.0
+"""A stage's descendants are counted after this much growth, by which any that merely linger are a negligible part."""
+
+_VALUE_FOUNDERS = 1e4
+"""The individuals of a stage whose descendants are counted. More would be less random, but sooner cease to be rare."""
+
+_VALUE_POPULATION = 1e13
+"""The size of the population in which those descendants are counted, so large that they stay rare."""
+
 
 class _Outcome(enum.IntEnum):
     """How one trial ended. The values are positions in an array of counts."""
@@ -73,9 +97,12 @@ class _Experiment(NamedTuple):
     members: the resident types and the mutant, which is the last type of its species.
     times, states: the attractor's sampled instants, of shapes (rows,) and (rows, coordinates of `members`).
     cumulative_shares: for each instant, the share of all resident individuals that live at that or an earlier one.
-    duration: the time after which a trial is stopped.
-    lasting_establishes: whether a mutant that is still there after `duration` has established.
+    duration: the time after which a trial is first judged.
+    longest_trial: the time after which a trial is left open.
+    lasting_establishes: whether a mutant that is still there after `duration` can count as established.
     outliving_time: the time by which the mutant's line must survive the residents, if they die out.
+    stage_values: each stage's reproductive value, with 1 for the best; None unless the mutant has stages and invades.
+    safe_value: the reproductive value of a line from which its loss is negligible.
     """
 
     members: Sequence[Member]
@@ -84,8 +111,11 @@ class _Experiment(NamedTuple):
     states: Array
     cumulative_shares: Array
     duration: float
+    longest_trial: float
     lasting_establishes: bool
     outliving_time: float
+    stage_values: Array | None = None
+    safe_value: float = math.inf
 
 
 class _Batch(NamedTuple):
@@ -164,16 +194,40 @@ def _design_experiment(
         time_to_establish = max((math.log(size) + _SPARE_E_FOLDS) / invasion.exponent, outliving_time)
 
     with_mutant, _ = introduce(community, attractor.end, [mutant], 0.5)  # Any share gives the same members.
-    return _Experiment(
+    experiment = _Experiment(
         members=with_mutant.members,
         demography=life_history,
         times=orbit.rows[:, 0].copy(),
         states=community.layout.state(orbit.rows)[:, coordinates],
         cumulative_shares=np.cumsum(individuals) / np.sum(individuals),
         duration=min(time_to_establish, longest_trial),
+        longest_trial=longest_trial,
         lasting_establishes=time_to_establish <= longest_trial,
         outliving_time=outliving_time,
     )
+    if not (experiment.lasting_establishes and community.study.species_spec.structured):
+        return experiment
+    growth_per_generation = min(invasion.exponent * life_history.generation, _MAX_GROWTH_PER_GENERATION)
+    return experiment._replace(
+        stage_values=_stage_values(community.study, experiment, size, invasion.exponent),
+        safe_value=_SAFE_E_FOLDS / growth_per_generation,
+    )
+
+
+def _stage_values(study: Study, experiment: _Experiment, size: int, exponent: float) -> Array:
+    """Return the reproductive value of each of the mutant's stages, as a share of the greatest.
+
+    A stage's value is measured by its distant descendants, in a population so large that the mutant stays rare.
+    """
+    vast = experiment.demography._replace(scale=experiment.demography.scale * _VALUE_POPULATION / size)
+    trials = _Trials(study, experiment._replace(demography=vast), seed=(study.settings.seed, 0))
+    stages = range(study.species_spec.size)
+    quantiles = (np.arange(_VALUE_INSTANTS) + trials.generator.random(_VALUE_INSTANTS)) / _VALUE_INSTANTS
+    values = np.zeros(len(stages))
+    for row in np.searchsorted(experiment.cumulative_shares[:-1], quantiles):
+        descendants = np.array([trials.count_descendants(row, stage, _VALUE_E_FOLDS / exponent) for stage in stages])
+        values += descendants / max(descendants.max(), 1.0)
+    return values / (values.max() or 1.0)
 
 
 def _run_experiments(study: Study, experiments: Sequence[_Experiment], trials: int) -> Array:
@@ -220,6 +274,7 @@ class _Trials:
 
         residents_start, residents_stop = self.population.span(self.community.studied[:-1])
         self._mutant_start, mutant_stop = self.population.span(self.community.studied[-1:])
+        self._mutant_stages = slice(self._mutant_start, self._mutant_start + self._stage_count)
         # A run stops when any group of coordinates that it watches has no individuals left.
         self._watch_both = np.array([residents_start, residents_stop, self._mutant_start, mutant_stop])
         self._watch_mutant = np.array([self._mutant_start, mutant_stop])
@@ -235,13 +290,60 @@ class _Trials:
         status = self.population.run(counts, clock, self._event_stream, time + experiment.duration, self._watch_both)
         if status == OK and not experiment.lasting_establishes:
             return _Outcome.OPEN
+        deadline = time + experiment.longest_trial
+        if status == OK:
+            status = self._run_until_proven(counts, clock, deadline, self._watch_both, experiment.duration)
+        if status == PAUSED:
+            return _Outcome.OPEN
         if status != EMPTY:
             return _Outcome.ESTABLISHED
         if counts[self._resident_classes].any():
             return _Outcome.LOST
         until = clock[TIME] + experiment.outliving_time
         status = self.population.run(counts, clock, self._event_stream, until, self._watch_mutant)
+        if status == OK:
+            status = self._run_until_proven(counts, clock, deadline, self._watch_mutant, probation=0.0)
+        if status == PAUSED:
+            return _Outcome.OPEN
         return _Outcome.COLLAPSED if status == EMPTY else _Outcome.ESTABLISHED
+
+    def _run_until_proven(self, counts: Array, clock: Array, deadline: float, watched: Array, probation: float) -> int:
+        """Go on with a trial until the mutant's line is shown not to be merely lingering in a slow stage.
+
+        That is so when its reproductive value is safe, or has been at least 1 for the time `probation`. Return OK then,
+        PAUSED if the `deadline` comes first, or else the status with which the population stopped.
+        """
+        experiment = self.experiment
+        if experiment.stage_values is None:
+            return OK
+        start = clock[TIME]
+        active_since = math.inf
+        while True:
+            now = clock[TIME]
+            value = experiment.stage_values @ counts[self._mutant_stages]
+            interval = experiment.duration / _CHECKS_PER_DURATION
+            if value >= 1:
+                active_since = min(active_since, now)
+            else:  # A line may linger for very long, so it is checked ever less often.
+                active_since = math.inf
+                interval = max(interval, (now - start) / _CHECKS_PER_DURATION)
+            if value >= experiment.safe_value or now - active_since >= probation:
+                return OK
+            if now >= deadline:
+                return PAUSED
+            status = self.population.run(counts, clock, self._event_stream, now + interval, watched)
+            if status != OK:
+                return status
+
+    def count_descendants(self, row: int, stage: int, duration: float) -> float:
+        """Return the size, after `duration`, of a line of `_VALUE_FOUNDERS` mutants that start in one stage and row."""
+        counts = self._counts_with_one_mutant(self.experiment.states[row])
+        counts[self._mutant_stages] = 0
+        counts[self._mutant_start + stage] = _VALUE_FOUNDERS
+        time = self.experiment.times[row]
+        clock = self.population.clock(time)
+        self.population.run(counts, clock, self._event_stream, time + duration, self._watch_mutant)
+        return float(counts[self._mutant_stages].sum())
 
     def _counts_with_one_mutant(self, log_state: Array) -> Array:
         """Return the state in whole individuals, with one random resident replaced by a mutant in the same stage."""
@@ -251,7 +353,7 @@ class _Trials:
         drawn = int(np.searchsorted(cumulative[:-1], self.generator.random() * cumulative[-1]))
         replaced_class = self._resident_classes[drawn]
         counts[replaced_class] = max(counts[replaced_class] - 1, 0)
-        counts[self._mutant_start : self._mutant_start + self._stage_count] = 0
+        counts[self._mutant_stages] = 0
         counts[self._mutant_start + drawn % self._stage_count] = 1
         return counts
 

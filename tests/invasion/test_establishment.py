@@ -1,7 +1,9 @@
 """The chance that one mutant establishes in a finite population, against the theory of branching processes."""
 
 import math
+from dataclasses import dataclass
 
+import numpy as np
 import pytest
 from scipy import optimize
 
@@ -45,6 +47,43 @@ def test_stages_in_a_flow():
     juvenile, adult = lost(optimize.brentq(lambda adult: lost(adult)[1] - adult, 0, 0.99))
     estimate, error = chance(Maturing(), {"b": 2}, {"b": 3}, 10**4, replicates=1200, turnover=0)
     assert abs(estimate - (1 - (juvenile + adult) / 2)) < 3 * error < 0.06
+
+
+@dataclass(frozen=True)
+class SeedBank(adaptive.Map):
+    density = ("S", "P")
+    actions = {"f": (0.1, 10.0)}
+
+    def growth(self, a, c):
+        return [[0.99, 0.5 * a.f / (1 + c.P)], [0.0005, 0.4 * a.f / (1 + c.P)]]
+
+
+@dataclass(frozen=True)
+class Spores(adaptive.Flow):
+    density = ("S", "A")
+    actions = {"b": (0.1, 10.0)}
+
+    def growth(self, a, c):
+        return [[-0.02, 0.2], [0.002, a.b - c.A]]
+
+
+def test_a_line_that_lingers_in_a_seed_bank_has_not_established():
+    crowding = 1 / (2 * 0.05 + 1.6)  # This is 1 / (1 + P) at the residents' equilibrium.
+    matrix = np.array([[0.99, 4 * crowding], [0.0005, 3.2 * crowding]])
+    survival = optimize.fixed_point(lambda p: -np.expm1(-p @ matrix), np.ones(2), method="iteration", maxiter=10**5)
+    seeds_per_plant = 2 * crowding / 0.01
+    exact = np.average(survival, weights=[seeds_per_plant, 1])
+    estimate, error = chance(SeedBank(), {"f": 4}, {"f": 8}, 10**5, replicates=8000)
+    assert abs(estimate - exact) < 3 * error < 0.006
+
+
+@pytest.mark.long
+def test_a_slow_stage_in_a_flow():
+    """Spores die at rate 0.02 and add adults at 0.002. A mutant adult adds spores at 0.2 and adults at 0.98."""
+    adult = 1.0  # An adult never dies when there is no turnover.
+    spore = 0.002 * adult / (0.002 * adult + 0.02)
+    estimate, error = chance(Spores(), {"b": 1}, {"b": 2}, 10**4, replicates=800, turnover=0)
+    assert abs(estimate - (10 * spore + adult) / 11) < 3 * error < 0.06
 
 
 def test_a_deep_trough_is_named():
