@@ -51,3 +51,13 @@ class NoiseStream:
             offset = number * NOISE_BLOCK
             parts.append(self._block(number)[max(first - offset, 0) : stop - offset])
         return np.concatenate(parts)
+
+
+class ScriptedNoise(NoiseStream):
+    """A stream that repeats the given `draws`, of shape (draws, kinds of noise), for ever."""
+
+    def __init__(self, draws: Array) -> None:
+        self._draws = draws
+
+    def draw(self, first: int, count: int) -> Array:
+        return self._draws.take(np.arange(first, first + count), axis=0, mode="wrap")

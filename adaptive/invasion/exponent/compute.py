@@ -16,6 +16,7 @@ A `Pack` holds strategies of one form, which differ only in their numbers and so
 """
 
 import enum
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -30,6 +31,7 @@ from adaptive.ecology.orbits.orbit import Settled, audited_rows
 from adaptive.ecology.setup.community import Community
 from adaptive.invasion.exponent import empty_habitat, many_stages, scalar, structured
 from adaptive.invasion.exponent.estimates import EXPONENT_FLOOR, BatchGrowth, Estimates, verdicts
+from adaptive.invasion.exponent.rare_events import estimate_with_rare_events
 from adaptive.results.verdicts import UNDECIDED, UNDEFINED
 
 _MAX_PRODUCT_WORK = 1e10
@@ -224,14 +226,18 @@ def estimate(attractor: Settled, mutants: Pack, resident: int | None = None) -> 
 
     `resident` is the position, among the community's members, of the type that the mutants are compared with. They
     belong to its species. By default it is the first living type of the studied species.
+    The errors allow for rare events of the noise: see `rare_events`.
     """
     community = attractor.community
     if community.study.empty:
-        return empty_habitat.growth_alone(attractor, mutants, _estimate_without_resident)
+        alone = functools.partial(empty_habitat.growth_alone, mutants=mutants, estimate=_estimate_without_resident)
+        return estimate_with_rare_events(attractor, community.study.species, alone)
     if resident is None:
         resident = resident_position(attractor)
     species = community.members[resident].species
-    return estimate_by(choose_method(attractor, species), attractor, species, resident, mutants)
+    method = choose_method(attractor, species)
+    beside_resident = functools.partial(estimate_by, method, species=species, resident=resident, mutants=mutants)
+    return estimate_with_rare_events(attractor, species, beside_resident)
 
 
 def _estimate_without_resident(attractor: Settled, mutants: Pack) -> Estimates:
