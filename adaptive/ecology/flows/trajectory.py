@@ -309,6 +309,8 @@ class FlowTrajectory(Trajectory):
         if not (on_it or closing_in):
             return None
         eigenvalues = stability.eigenvalues(self.community, z)
+        if np.isnan(eigenvalues[0]) and not on_it:  # With unknown stability, the orbit itself must get there.
+            return None
         fastest_rate = abs(eigenvalues).max()
         rows = solutions.rows_at(self.community, dense_output.constant(z, 0.0, 1.0), np.zeros(1))
         rate = natural_rate(self.community, self.community.study.species, rows)

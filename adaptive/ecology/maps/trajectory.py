@@ -274,7 +274,7 @@ class MapTrajectory(Trajectory):
         if not (cycle.closed and approaches(in_phase_with_present, cycle.z, last_chance)):
             return None
         cycle = self._with_least_period(cycle)
-        if cycle.lyapunov > NEUTRAL:
+        if not cycle.lyapunov <= NEUTRAL:  # If its stability is unknown, the orbit itself must reach the cycle.
             return None
         return self._attractor(cycle, cycle.lyapunov)
 

@@ -102,13 +102,18 @@ class ApproximateJacobian:
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
+        shift, matrix = self.among_present(z)
+        shifted = sparse.csc_matrix(matrix - shift * sparse.identity(matrix.shape[0]))
+        return shift, splu(shifted).solve
+
+    def among_present(self, z: Array) -> tuple[float, Any]:
+        """Return a small rate, and the approximate Jacobian at the state `z` among the coordinates that are present."""
         present = np.flatnonzero(z > ABSENT)
         matrix = self.jacobian(self.community.rows(z)[0])[present][:, present]
         mean_row_sum = float(abs(matrix.sum(axis=1)).mean())
         largest_diagonal = float(abs(matrix.diagonal()).max())
         shift = _SHIFT_PER_ROW_SUM * mean_row_sum + _MIN_SHIFT * largest_diagonal + _MIN_SHIFT
-        shifted = sparse.csc_matrix(matrix - shift * sparse.identity(len(present)))
-        return shift, splu(shifted).solve
+        return shift, matrix
 
     def _rates(self, row: Array, change: Array | float) -> Array:
         """Return each coordinate's rate of change when `change` is added to the present and delayed states of `row`."""

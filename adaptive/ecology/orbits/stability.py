@@ -18,6 +18,7 @@ from adaptive.ecology.setup.community import MAX_DENSE_COORDINATES, Community
 from adaptive.solvers.linear import krylov
 from adaptive.solvers.linear.delay_roots import characteristic_roots
 from adaptive.solvers.linear.newton import SUPERSTABLE, NewtonStep, close_cycle, damped_newton, linearise
+from adaptive.solvers.linear.rightmost import rightmost_rates
 from adaptive.solvers.orbits.iterate import evaluate, iterate
 from adaptive.solvers.orbits.statistics import MAX_TOLERANCE_SCALE
 
@@ -167,7 +168,7 @@ def eigenvalues(community: Community, z: Array, several: bool = False) -> Array:
     """Return the eigenvalues of the equilibrium `z` among its live coordinates, the least stable first; or one NaN.
 
     With delays they are the leading roots of the characteristic equation. A large map gives only its leading
-    eigenvalue, or a few if `several`. A very large flow of arrays gives the few that are nearest to 0.
+    eigenvalue, or a few if `several`. A very large flow of arrays gives the few that are rightmost.
     """
     live = z > ABSENT
     if not live.any():
@@ -178,8 +179,8 @@ def eigenvalues(community: Community, z: Array, several: bool = False) -> Array:
     if matrix_free and not spec.continuous:
         roots = krylov.largest_multipliers(_live_outcome(community, z, live), z[live], _LEADING if several else 1)
     elif matrix_free and live.sum() > _MAX_DENSE_FLOW and not delays.any():
-        shift, inverse = ApproximateJacobian(community).inverse(z)
-        roots = krylov.slowest_rates(_live_outcome(community, z, live), z[live], _LEADING, shift, inverse)
+        slow_rate, approximate = ApproximateJacobian(community).among_present(z)
+        roots = rightmost_rates(_live_outcome(community, z, live), z[live], _LEADING, approximate, slow_rate)
     else:
         blocks = jacobians(community, community.rows(z), live)[0]
         if not np.isfinite(blocks).all():

@@ -47,11 +47,14 @@ _ROUGH_TOLERANCE = 1e-5
 _FINE_TOLERANCE = 1e-9
 """ARPACK's relative tolerance where the products are central differences."""
 
-_LAST_TOLERANCE = 1e-2
-"""ARPACK's relative tolerance in a last attempt, for a system too large to form its Jacobian."""
+_LAST_TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+"""ARPACK's relative tolerances in its last attempts, for a system too large to form its Jacobian."""
 
-_INVERSE_TOLERANCE = 1e-6
-"""The relative residual of the solves within shift-and-invert iteration. It is a tenth of `_ROUGH_TOLERANCE`."""
+_LAST_RESTARTS = 300
+"""The restarts of each of those attempts."""
+
+_DECISIVE_TOLERANCES = 10
+"""Such an attempt decides stability only if the largest modulus is this many times its tolerance away from 1."""
 
 _NEAR_NEUTRAL = 1e-3
 """A multiplier whose log is within this of 0 is found again more exactly, since the sign decides stability."""
@@ -71,8 +74,8 @@ _SECOND_RESTARTS = 30
 _MAX_CHEAP_DENSE = 600
 """Up to this size ARPACK gets no second attempt, since that could take more products than the whole Jacobian does."""
 
-_MAX_DENSE = 3000
-"""Up to this size the whole Jacobian is formed if ARPACK doesn't converge."""
+MAX_DENSE = 3000
+"""Up to this size the whole Jacobian is formed if an iterative method doesn't converge."""
 
 _NEW_DIRECTION = 1e-5
 """A vector is a new direction if this share of it is orthogonal to the others. Less may be the products' error."""
@@ -156,23 +159,6 @@ def largest_multipliers(function: VectorMap, z: Array, count: int, image: Array 
     return multipliers
 
 
-def slowest_rates(function: VectorMap, z: Array, count: int, shift: float, inverse: VectorMap) -> Array:
-    """Return the `count` eigenvalues of a flow's Jacobian at `z` that are nearest to `shift`, in no order; or one NaN.
-
-    `inverse` is a rough inverse of Jacobian - shift × I. The method is shift-and-invert iteration.
-    """
-    product = jacobian_product(function, z)
-
-    def shifted_product(vector: Array) -> Array:
-        return product(vector) - shift * vector
-
-    def shifted_inverse(vector: Array) -> Array:
-        solution, _ = solve(shifted_product, vector, inverse, _INVERSE_TOLERANCE)
-        return solution
-
-    return shift + 1 / _largest_eigenvalues(shifted_inverse, len(z), count, _ROUGH_TOLERANCE)
-
-
 def low_rank(product: VectorMap, weights: Array, rank: int) -> Array:
     """Return a matrix, shape (n, n), that agrees with `product` along up to `rank` of its stiffest directions.
 
@@ -236,7 +222,8 @@ def _largest_eigenvalues(product: VectorMap, size: int, count: int, tolerance: f
     """Return the `count` eigenvalues of greatest modulus of a linear map, or one NaN if they can't be found.
 
     ARPACK is tried first with a small basis, and for a large map again with a larger one. If it doesn't converge, the
-    whole matrix is formed. Where that is too large, ARPACK is asked for a rough answer.
+    whole matrix is formed. Where that is too large, ARPACK is asked for ever less rough answers, until
+    one shows clearly on which side of 1 the largest modulus lies.
     """
     from scipy.sparse.linalg import ArpackError, eigs
 
@@ -254,8 +241,12 @@ def _largest_eigenvalues(product: VectorMap, size: int, count: int, tolerance: f
         if size > _MAX_CHEAP_DENSE:
             with contextlib.suppress(ArpackError):
                 return by_arpack(_SECOND_VECTORS, _SECOND_RESTARTS, tolerance)
-        if size > _MAX_DENSE:
-            return by_arpack(_SECOND_VECTORS, _SECOND_RESTARTS, _LAST_TOLERANCE)
+        if size > MAX_DENSE:
+            for rough_tolerance in _LAST_TOLERANCES:
+                rough = by_arpack(_SECOND_VECTORS, _LAST_RESTARTS, rough_tolerance)
+                if abs(abs(rough).max() - 1) > _DECISIVE_TOLERANCES * rough_tolerance:
+                    return rough
+            return np.array([math.nan + 0j])
         matrix = np.column_stack([operator @ unit for unit in np.eye(size)])
         eigenvalues = np.linalg.eigvals(matrix) + 0j
         return np.asarray(eigenvalues[np.argsort(-abs(eigenvalues))[:count]])

@@ -74,12 +74,11 @@ def test_a_failing_model_has_no_multiplier():
     assert np.isnan(krylov.largest_multipliers(lambda z: z * np.nan, POINT, 1)).all()
 
 
-def test_the_slowest_rates_of_a_stiff_flow():
-    rates = -np.geomspace(0.1, 1e4, SIZE)
-    jacobian = matrix_with(rates)
-    rough_inverse = np.linalg.inv(jacobian - 0.02 * np.eye(SIZE))
-    slowest = krylov.slowest_rates(function_with(jacobian), POINT, 3, shift=0.01, inverse=rough_inverse.dot)
-    assert np.sort(slowest.real)[::-1] == approx(rates[:3], rel=1e-4)
+@pytest.mark.parametrize("leading", [0.9995, 1.0005])
+def test_a_rough_multiplier_does_not_decide_stability(leading):
+    multipliers = leading * np.cos(np.linspace(0, 1.5, krylov.MAX_DENSE + 1))
+    (found,) = krylov.largest_multipliers(lambda z: multipliers * z, np.zeros(len(multipliers)), 1)
+    assert abs(found) == approx(leading, abs=5e-5)
 
 
 def test_a_low_rank_matrix_is_recovered_even_with_a_repeated_eigenvalue():
