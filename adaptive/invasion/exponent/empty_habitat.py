@@ -5,35 +5,36 @@ that reads the types' shares or actions sees only the mutant.
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack
-from adaptive.core.arrays import Array
+from adaptive.core.arrays import Array, thinned
 from adaptive.core.constants import ABSENT
 from adaptive.core.errors import ModelError
 from adaptive.core.strategy import Strategy
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.notes import add_note
-from adaptive.invasion.exponent.estimates import Estimates
+from adaptive.invasion.exponent import own_mix
+from adaptive.invasion.exponent.density_limit import LIMIT_ERROR, USUAL_SHARE, Limit, limit_at_zero, without_value
+from adaptive.invasion.exponent.estimates import EXPONENT_FLOOR, Estimates
+from adaptive.solvers.linear.krylov import asymmetric_unit_vector
 
-_LOW_DENSITIES = (1e-6, 1e-8, 1e-4, 1e-2, 1e-10)
-"""The densities from which growth is extrapolated to density 0, as shares of the model's start, in the order tried.
+_MIX_CONTRAST = 5.0
+"""In the two trial mixes of stages, the greatest log ratio of a stage to the even mix. Milder ones show less."""
 
-At too high a density growth is not yet linear. At too low a one, a term such as 1 - exp(-N) has few correct digits.
-"""
+_PAST_SHIFTS = (-3.0, 3.0)
+"""What is added to the log of the mutant's past densities, to test whether growth reads their ratio to the present."""
 
-_CONTINUITY = 1e-4
-"""Growth is continuous at density 0 if its value there is within this of that at the first of `_LOW_DENSITIES`."""
+_ROWS_TESTED_FOR_PAST = 16
+"""The number of evenly spaced rows in which that is tested. Each costs several calls of the model in Python."""
 
-_AGREEMENT = 1e-8
-"""Three extrapolations to density 0 must agree to within this. It is relative for growth rates larger than 1."""
-
-_LIMIT_ERROR = 1e-7
-"""The error that is claimed for an extrapolated growth rate: ten times the disagreement that is allowed."""
+_PAST_SHARE = 1e-30
+"""The density for that test, as a share of the model's start. Only a ratio of densities has any effect there."""
 
 _CARRIED_SHIFT = 0.5
 """What is added to the coordinates of the community's carried states, to test whether growth depends on them."""
@@ -41,9 +42,10 @@ _CARRIED_SHIFT = 0.5
 _CARRIED_MARGINS = 10
 """Growth depends on those carried states if the shift changes it by more than this many of its margins of error."""
 
-_OWN_MIX_ADVICE = (
-    "With stages or delays, its limit depends on the mutant's own mix and past. Write growth so that it is defined "
-    "at density 0, with `own.past` for a ratio of densities; or `simulate` from a small start."
+_DEPENDS_ON_OWN_MIX = (
+    "Growth is undefined or jumps at density 0, and its limit depends on the mutant's own mix and past, which can't be "
+    "followed here. Write growth so that it is continuous at density 0, with `own.past` for a ratio of densities; or "
+    "`simulate` from a small start."
 )
 _READS_MEAN_CARRIED = (
     "Growth reads the community's mean of a carried state, which has no value in the empty habitat. Read the "
@@ -67,57 +69,96 @@ def growth_alone(attractor: Settled, mutants: Pack, estimate: GrowthEstimator) -
 
 @np.errstate(invalid="ignore")
 def _growth_of_one(attractor: Settled, mutant: Strategy, estimate: GrowthEstimator) -> Estimates:
-    """Return one mutant's growth rate at density 0; or its limit there, if growth is undefined or jumps at 0."""
-
-    def growth_at(density: float, carried_shift: float = 0.0) -> Estimates:
-        return estimate(_with_mutant_in_place(attractor, mutant, density, carried_shift), Pack([mutant]))
-
+    """Return one mutant's growth rate in the limit of low density, with a note unless that is its value at 0."""
     spec = attractor.community.spec
     species_spec = attractor.community.study.species_spec
+    start_density = float(spec.start()[species_spec.stages[0]]) or 1.0
+    pack = Pack([mutant])
+
+    def growth_at(density: float, log_shares: Array | float = 0.0, carried_shift: float = 0.0) -> Estimates:
+        return estimate(_with_mutant_in_place(attractor, mutant, density, log_shares, carried_shift), pack)
+
     at_zero = growth_at(0.0)
     if species_spec.carries:
-        effect_of_shift = abs(growth_at(0.0, _CARRIED_SHIFT).mean[0] - at_zero.mean[0])
-        if effect_of_shift > _CARRIED_MARGINS * at_zero.margin[0] + _LIMIT_ERROR:
+        effect_of_shift = abs(growth_at(0.0, carried_shift=_CARRIED_SHIFT).mean[0] - at_zero.mean[0])
+        if effect_of_shift > _CARRIED_MARGINS * at_zero.margin[0] + LIMIT_ERROR:
             raise ModelError(_READS_MEAN_CARRIED)
-    if species_spec.structured or spec.delays:
-        reasons = {j: f"{reason} {_OWN_MIX_ADVICE}" for j, reason in at_zero.reasons.items()}
-        return dataclasses.replace(at_zero, reasons=reasons)
-    start_density = float(spec.start()[species_spec.stages[0]]) or 1.0
-    return _limit_at_zero(growth_at, at_zero, start_density)
+    if spec.delays and _reads_ratio_to_past(attractor, mutant, start_density):
+        return without_value(at_zero, _DEPENDS_ON_OWN_MIX)
+
+    limits = [
+        limit_at_zero(functools.partial(growth_at, log_shares=log_shares), at_zero, start_density)
+        for log_shares in _trial_mixes(species_spec.size)
+    ]
+    limit = max(limits, key=lambda limit: (bool(limit.growth.reasons), bool(limit.note), limit.growth.floor[0]))
+    means = np.array([limit.growth.mean[0] for limit in limits])
+    is_continuous = not (limit.note or limit.growth.reasons)
+    if not is_continuous and len(limits) > 1 and not np.ptp(means) < LIMIT_ERROR:
+        followed = _limit_with_own_mix(attractor, mutant, limit, start_density)
+        if followed is None:
+            return without_value(at_zero, _DEPENDS_ON_OWN_MIX)
+        limit = followed
+    if limit.note:
+        add_note("limit", limit.note)
+    return limit.growth
 
 
-def _limit_at_zero(growth_at: Callable[[float], Estimates], at_zero: Estimates, start_density: float) -> Estimates:
-    """Return the limit of `growth_at` a density as that falls to 0, by linear extrapolation, and add a note on it.
+def _trial_mixes(stages: int) -> list[Array]:
+    """Return the log shares, each of shape (stages,), of two opposite and uneven mixes; or of the only mix there is."""
+    if stages == 1:
+        return [np.zeros(1)]
+    contrasts = asymmetric_unit_vector(stages)
+    contrasts = contrasts - contrasts.mean()
+    contrasts *= _MIX_CONTRAST / abs(contrasts).max()
+    return [log_weights - np.logaddexp.reduce(log_weights) for log_weights in (contrasts, -contrasts)]
 
-    Return `at_zero`, the growth at density 0 itself, if it equals the limit or if no limit is found.
+
+def _limit_with_own_mix(attractor: Settled, mutant: Strategy, trial: Limit, start_density: float) -> Limit | None:
+    """Return the limit of growth when the mutant's stages take the mix that they give themselves; or None.
+
+    `trial` is the limit for a fixed mix, which shows the densities that are low enough.
     """
-    for attempt, share in enumerate(_LOW_DENSITIES):
-        density = share * start_density
-        lowest = growth_at(density)
-        if attempt == 0 and abs(lowest.mean[0] - at_zero.mean[0]) < _CONTINUITY:
-            return at_zero
-        doubled = [growth_at(density * factor) for factor in (2.0, 4.0, 8.0)]
-        means = np.array([growth.mean[0] for growth in (lowest, *doubled)])
-        limits = 2 * means[:-1] - means[1:]
-        if np.ptp(limits) < _AGREEMENT * max(1.0, abs(limits[0])):
-            if abs(limits[0] - at_zero.mean[0]) < _LIMIT_ERROR:
-                return at_zero
-            note = f"Growth is undefined or jumps at density 0. Its limit is given, good to {_LIMIT_ERROR:g}."
-            add_note("limit", note)
-            return Estimates(2 * lowest.batches - doubled[0].batches, lowest.masses, lowest.floor + _LIMIT_ERROR)
-    return at_zero
+    if not own_mix.can_follow(attractor):
+        return None
+    in_place = _with_mutant_in_place(attractor, mutant, 0.0)
+    return own_mix.limit(in_place, trial.density or USUAL_SHARE * start_density)
 
 
-def _with_mutant_in_place(attractor: Settled, mutant: Strategy, density: float, carried_shift: float) -> Settled:
+def _reads_ratio_to_past(attractor: Settled, mutant: Strategy, start_density: float) -> bool:
+    """True if growth depends on the ratio of the species' past and present densities, however low both are.
+
+    A ratio that is read from `own.past` doesn't count, since the mutant's lineage supplies that itself.
+    """
+    community = attractor.community.with_focal_strategy(mutant)
+    bound_mutant = community.bind_mutants(community.study.species, Pack([mutant]))
+    stages = community.layout.places[community.focal].stages
+    sample = attractor.sample.rows
+    rows = community.blank_rows_like(sample[thinned(len(sample), _ROWS_TESTED_FOR_PAST)])
+
+    def outputs(past_shift: float) -> Array:
+        moved = rows.copy()
+        densities = community.layout.history(moved)[..., stages.start : stages.stop]
+        densities[...] = math.log(_PAST_SHARE * start_density)
+        densities[:, 1:] += past_shift
+        stability.outcomes(community, moved)  # This fills in the rest of each row.
+        return np.array([bound_mutant.model_output_at(row) for row in moved])
+
+    lower, higher = (outputs(past_shift) for past_shift in _PAST_SHIFTS)
+    return bool((abs(higher - lower) > LIMIT_ERROR * np.maximum(abs(higher), abs(lower)) + EXPONENT_FLOOR).any())
+
+
+def _with_mutant_in_place(
+    attractor: Settled, mutant: Strategy, density: float, log_shares: Array | float = 0.0, carried_shift: float = 0.0
+) -> Settled:
     """Return the attractor with the mutant in the place of the absent species, at a constant total `density`.
 
-    That density is spread evenly over the stages, and is assumed to leave all other states as they were.
+    That density is spread over the stages by `log_shares`, and is assumed to leave all other states as they were.
     `carried_shift` is added to the coordinates of the states that the mutant carries.
     """
     community = attractor.community.with_focal_strategy(mutant)
     layout = community.layout
     place = layout.places[community.focal]
-    log_density = math.log(density / len(place.stages)) if density else ABSENT
+    log_density = math.log(density) + log_shares if density else ABSENT
 
     def put_mutant_in(states: Array) -> None:
         states[..., place.stages.start : place.stages.stop] = log_density

@@ -138,7 +138,7 @@ def test_growth_that_is_0_over_0_has_its_limit(model):
     assert "Its limit is given" in result.notes[0]
 
 
-def test_a_limit_that_depends_on_the_mutants_own_mix_is_not_guessed():
+def test_a_limit_that_depends_on_the_mutants_own_mix_is_found():
     class Sexes(Map):
         actions = {"x": (0.1, 0.9)}
         density = ("F", "M")
@@ -147,8 +147,77 @@ def test_a_limit_that_depends_on_the_mutants_own_mix_is_not_guessed():
             births = 6 * c.M / c.total * math.exp(-c.total)
             return [[births * (1 - action.x), 0.0], [births * action.x, 0.0]]
 
-    with pytest.raises(ModelError, match="depends on the mutant's own mix"):
-        alone(Sexes(), {"x": 0.1})
+    assert alone(Sexes(), {"x": 0.1}).exponent == pytest.approx(math.log(6 * 0.1 * 0.9), abs=1e-7)
+
+
+@dataclass(frozen=True)
+class GuardedSexes(Map):
+    """Males are a share `sons` of the population, and each can mate with one female."""
+
+    guard: float = 0.0
+    actions = {"sons": (0.05, 0.95)}
+    density = ("F", "M")
+
+    def growth(self, action, c):
+        mated = min(1.0, 2 * c.M / c.total) if c.total > 0 else self.guard
+        births = 4 * mated / (1 + c.total)
+        return [[0.5 + births * (1 - action.sons), 0.0], [births * action.sons, 0.5]]
+
+
+@pytest.mark.parametrize("guard", [0.0, 1.0], ids=["no mating", "right for an even mix"])
+def test_a_guard_against_an_empty_population_is_not_believed(guard):
+    invasion = alone(GuardedSexes(guard), {"sons": 0.2})
+    assert invasion.exponent == pytest.approx(math.log(0.5 + 4 * 0.4 * 0.8), abs=1e-7)
+
+
+class SexesInFlow(Flow):
+    actions = {"sons": (0.05, 0.95)}
+    density = ("F", "M")
+
+    def growth(self, action, c):
+        births = 8 * c.M / c.total if c.total > 0 else 0.0
+        return [[births * (1 - action.sons) - 1 - c.total, 0.0], [births * action.sons, -1 - c.total]]
+
+
+def test_a_flow_finds_its_own_mix_too():
+    assert alone(SexesInFlow(), {"sons": 0.2}).exponent == pytest.approx(8 * 0.2 * 0.8 - 1, abs=1e-7)
+
+
+def test_a_guarded_ratio_to_the_past_is_refused():
+    class Ratio(Maturing):
+        def growth(self, action, c, own):
+            return action.b * (c.past.tau.N / c.N if c.N > 0 else 1.0) - 1 - c.N
+
+    with pytest.raises(ModelError, match="own mix and past"):
+        alone(Ratio(), {"b": 2})
+
+
+@dataclass(frozen=True)
+class Crowded(Map):
+    K: float = 1.0
+    power: float = 1.0
+    jump: float = 0.0
+    wobble: float = 0.0
+    actions = {"x": (1.0, 3.0)}
+
+    def growth(self, action, c):
+        excess = self.jump + self.wobble * math.sin(math.log(c.N)) if c.N > 0 else 0.0
+        return (0.5 + action.x * math.exp(-((c.N / self.K) ** self.power))) * math.exp(excess)
+
+
+@pytest.mark.parametrize("model", [Crowded(), Crowded(K=1e-9), Crowded(K=1e9), Crowded(power=0.3)])
+def test_continuous_growth_has_its_value_at_0_and_no_note(model):
+    result = adaptive.invade(model, {"x": 2}, resident="none", starts=1)
+    assert (result[0].exponent, result.notes) == (pytest.approx(math.log(2.5), abs=1e-14), [])
+
+
+def test_a_small_jump_is_seen():
+    assert alone(Crowded(jump=1e-5), {"x": 2}).exponent == pytest.approx(math.log(2.5) + 1e-5, abs=1e-7)
+
+
+def test_a_value_at_0_that_is_no_limit_is_refused():
+    with pytest.raises(ModelError, match="no limit was found"):
+        alone(Crowded(wobble=2.0), {"x": 2})
 
 
 @dataclass(frozen=True)

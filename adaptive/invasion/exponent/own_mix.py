@@ -1,0 +1,138 @@
+"""The growth of a rare population whose rates depend on its own mix of stages, as mating does on the sex ratio.
+
+Such growth has no fixed matrix. The population is followed as the only type of its species, from an even mix, and is
+scaled back to one low density all the while. The other states keep to the attractor of the empty habitat.
+"""
+
+import math
+
+import numpy as np
+
+from adaptive.core.arrays import Array
+from adaptive.core.constants import ABSENT
+from adaptive.ecology.orbits import stability
+from adaptive.ecology.orbits.orbit import Orbit, Settled, bump
+from adaptive.invasion.exponent.density_limit import Limit, extrapolate
+from adaptive.invasion.exponent.estimates import EXPONENT_FLOOR, Estimates
+
+_FIRST_STEPS = 64
+"""The fewest steps of a map in the first stretch that is followed. Each stretch is twice as long as the last."""
+
+_MAX_DOUBLINGS = 10
+"""How often a stretch is doubled before the mix is taken not to settle."""
+
+_SETTLED = 1e-9
+"""Growth has settled if its means over three stretches in a row agree to within this, relative to 1 in a map."""
+
+_BURN_IN_PARTS = 9
+"""One part in this many of an irregular orbit is discarded, since growth there depends on the starting mix."""
+
+_FLOW_TOLERANCE = 1e-11
+"""The integrator's local error in a flow's log shares."""
+
+_FLOW_DOUBLINGS = 30
+"""What replaces `_MAX_DOUBLINGS` in a flow, whose first stretch is as short as its fastest stage."""
+
+
+def can_follow(attractor: Settled) -> bool:
+    """True in a map, and at an equilibrium of a flow without delays."""
+    spec = attractor.community.spec
+    return not spec.continuous or (attractor.kind == "equilibrium" and not spec.delays)
+
+
+def limit(attractor: Settled, density: float) -> Limit | None:
+    """Return the limit of the focal type's growth, extrapolated from `density` and above; or None if there is none."""
+    follow = _growth_in_flow if attractor.community.spec.continuous else _growth_in_map
+    return extrapolate(lambda total: follow(attractor, math.log(total)), density)
+
+
+def _single_value(rate: float) -> Estimates:
+    return Estimates(np.array([[rate]]), np.ones(1), np.array([EXPONENT_FLOOR]))
+
+
+def _growth_in_map(attractor: Settled, log_total: float) -> Estimates:
+    """Return the focal type's mean log growth at this log density, or NaN if it fails or doesn't settle."""
+    community = attractor.community
+    layout = community.layout
+    place = layout.places[community.focal]
+    stages = len(place.stages)
+    coordinates = slice(place.coordinates.start, place.coordinates.stop)
+    orbit = attractor.sample
+    state = layout.state(orbit.rows[0])[coordinates].copy()
+    state[:stages] = log_total - math.log(stages)
+
+    def follow(rows: Array) -> Array:
+        """Advance `state` through `rows`, and return the log growth in each."""
+        rows = community.blank_rows_like(rows)
+        log_growth = np.empty(len(rows))
+        for t, row in enumerate(rows):
+            layout.state(row)[coordinates] = state
+            state[:] = stability.outcomes(community, row[None])[0, coordinates]
+            log_growth[t] = np.logaddexp.reduce(state[:stages]) - log_total
+            if not log_growth[t] > ABSENT / 2:
+                return np.full(len(rows), math.nan)
+            state[:stages] = np.where(state[:stages] > ABSENT, state[:stages] - log_growth[t], ABSENT)
+        return log_growth
+
+    if not orbit.repeats:
+        burn_in = len(orbit.rows) // _BURN_IN_PARTS
+        measured = Orbit.batched(orbit.rows[burn_in:], smooth=orbit.weights is not None)
+        sums = np.add.reduceat(follow(orbit.rows)[burn_in:] * measured.growth_weights, measured.edges[:-1])
+        return Estimates((sums / measured.batch_weights)[:, None], measured.batch_weights, np.array([EXPONENT_FLOOR]))
+
+    means: list[float] = []
+    for doubling in range(_MAX_DOUBLINGS):
+        periods = max(math.ceil(_FIRST_STEPS / len(orbit.rows)), 2) << doubling
+        by_period = follow(np.tile(orbit.rows, (periods, 1))).reshape(periods, -1).mean(axis=1)
+        means.append(float(by_period @ bump(periods)) / periods)  # Smooth weights average out a mix that cycles.
+        if math.isnan(means[-1]) or _has_settled(means, scale=1.0):
+            return _single_value(means[-1])
+    return _single_value(math.nan)
+
+
+def _growth_in_flow(attractor: Settled, log_total: float) -> Estimates:
+    """Return the focal type's growth rate at this log density, or NaN if it fails or doesn't settle."""
+    from scipy.integrate import solve_ivp
+
+    community = attractor.community
+    layout = community.layout
+    place = layout.places[community.focal]
+    stages = len(place.stages)
+    coordinates = slice(place.coordinates.start, place.coordinates.stop)
+    first_row = attractor.sample.rows[:1]
+
+    def rates(_: float, state: Array) -> Array:
+        """Return the rates of change of the type's coordinates, less its growth rate; and then that rate."""
+        log_shares = state[:stages] - np.logaddexp.reduce(state[:stages])
+        row = community.blank_rows_like(first_row)
+        layout.state(row[0])[coordinates] = np.concatenate([log_total + log_shares, state[stages:-1]])
+        change = stability.outcomes(community, row)[0, coordinates]
+        if not np.isfinite(change).all():
+            raise FloatingPointError
+        growth = np.exp(log_shares) @ change[:stages]
+        change[:stages] -= growth
+        return np.append(change, growth)
+
+    state = np.append(layout.state(first_row[0])[coordinates], 0.0)
+    state[:stages] = 0.0
+    means: list[float] = []
+    try:
+        fastest_rate = float(abs(rates(0.0, state)).max()) or 1.0
+        for doubling in range(_FLOW_DOUBLINGS):
+            duration = 2**doubling / fastest_rate
+            state[-1] = 0.0
+            solution = solve_ivp(rates, (0, duration), state, "LSODA", rtol=_FLOW_TOLERANCE, atol=_FLOW_TOLERANCE)
+            if not solution.success:
+                break
+            state = solution.y[:, -1].copy()
+            means.append(state[-1] / duration)
+            if _has_settled(means, scale=min(fastest_rate, 1.0)):
+                return _single_value(means[-1])
+    except FloatingPointError:
+        pass
+    return _single_value(math.nan)
+
+
+def _has_settled(means: list[float], scale: float) -> bool:
+    """True if the last three mean growth rates agree, on this `scale` of rates or on their own."""
+    return len(means) >= 3 and bool(np.ptp(means[-3:]) < _SETTLED * max(scale, abs(means[-1])))
