@@ -28,6 +28,7 @@ from adaptive.ecology.attractors.leaps import leap_to_end
 from adaptive.ecology.attractors.matching import resembles
 from adaptive.ecology.attractors.mesh_eviction import check_meshes
 from adaptive.ecology.attractors.reinvasion import reinvasion_shift
+from adaptive.ecology.attractors.rounding_floor import RoundingFloor
 from adaptive.ecology.attractors.starts import initial_state
 from adaptive.ecology.flows.floquet import seasonal_lyapunov
 from adaptive.ecology.flows.trajectory import FlowTrajectory
@@ -207,6 +208,7 @@ class _Settler:
         self.known = known
         self.precise = precise
         self.decline = Decline(community, start.z)
+        self.rounding_floor = RoundingFloor(community)
         self.essential_types = _essential_types(community, start)
 
         self.effort_share = min(MAX_DENSE_COORDINATES / community.layout.size, 1.0)
@@ -218,15 +220,43 @@ class _Settler:
 
     def run(self) -> Settled:
         """Run rounds until one gives an outcome, and return that."""
-        trajectory = self.trajectory
-        progress = self.progress
         while True:
-            trajectory.run_round(progress.level)
-            # The opening rounds together take the place of the round at level 0.
-            progress.level = 1 if trajectory.in_opening else progress.level + 1
-            outcome = self._judge_round(exhausted=trajectory.effort >= progress.max_effort)
+            try:
+                outcome = self._run_round()
+            except Halt as halt:
+                # Rounding makes a flow's rates jump, and so can bring its solver to a stop.
+                may_be_rounding = self.community.spec.continuous and not (halt.escaped or halt.failed)
+                if not (may_be_rounding and self.trajectory.effort and self._release(self.trajectory.rows)):
+                    raise
+                outcome = self._extinction()
+            if (
+                outcome is not None
+                and outcome.orbit
+                and outcome not in self.known
+                and self._release(outcome.orbit.rows)
+            ):
+                outcome = self._extinction()
             if outcome is not None:
                 return outcome
+
+    def _run_round(self) -> Settled | None:
+        """Run the next round, and judge it."""
+        trajectory = self.trajectory
+        progress = self.progress
+        trajectory.run_round(progress.level)
+        self.rounding_floor.watch(trajectory.rows)
+        # The opening rounds together take the place of the round at level 0.
+        progress.level = 1 if trajectory.in_opening else progress.level + 1
+        return self._judge_round(exhausted=trajectory.effort >= progress.max_effort)
+
+    def _release(self, rows: Array) -> bool:
+        """Lift or remove a density that rounding holds in `rows`, and return whether there was one."""
+        shift = self.rounding_floor.release(rows, self.decline.peaks)
+        if shift is None:
+            return False
+        self.trajectory.shift(shift)
+        self._remove(shift < ABSENT)  # After a lift this removes nothing, and begins the rounds again.
+        return True
 
     def _judge_round(self, exhausted: bool) -> Settled | None:
         """Apply each test to the latest round, until one acts. `exhausted` says that no more steps are allowed."""
@@ -358,13 +388,14 @@ class _Settler:
     def _judge_long_run(self, exhausted: bool) -> Settled | None:
         """Measure a long run, and return the attractor that it shows. If `exhausted`, there is always an outcome.
 
-        What is found here is accepted without the tests for densities that rounding holds up, or that can reinvade.
+        What is found here is accepted without the test for lost types that can reinvade.
         """
         trajectory = self.trajectory
         community = self.community
         measurement = trajectory.measure(self._next_measured_steps(), self.precise)
         self.progress.measured_runs += 1
         rows = trajectory.rows
+        self.rounding_floor.watch(rows)
 
         extinction = self._extinction()
         if extinction is not None:
