@@ -8,6 +8,8 @@ where it is still rare, but has more digits. If it sinks back from there, it is 
 A **population** is all the stages of all types of one species, or one variable that is held as a logarithm.
 """
 
+import itertools
+
 import numpy as np
 
 from adaptive.core.arrays import Array, thinned
@@ -57,8 +59,6 @@ class RoundingFloor:
 
     def __init__(self, community: Community) -> None:
         self._community = community
-        self._ceiling = ABSENT
-        """The greatest value that any logarithmic coordinate has reached."""
         self._lifts: dict[int, list[float]] = {}
         """The log densities to which each population has been lifted, by its first coordinate."""
         self._highs_since_lift = np.full(community.layout.size, ABSENT)
@@ -77,11 +77,11 @@ class RoundingFloor:
         Raises `Halt` if rounding decides the fate.
         """
         layout = self._community.layout
-        highs = layout.state(rows).max(axis=0)
-        self._ceiling = max(self._ceiling, np.maximum(peaks, highs).max(where=layout.logged, initial=ABSENT))
-        ceiling = self._ceiling
-        if highs.min() > ceiling - _SUSPECT_DEPTH:
+        last = layout.state(rows[-1]).tolist()  # For a few coordinates, lists are quicker.
+        ceiling = max(itertools.compress(map(max, peaks.tolist(), last), layout.logged.tolist()), default=ABSENT)
+        if min(last) > ceiling - _SUSPECT_DEPTH:
             return None
+        highs = layout.state(rows).max(axis=0)
         for population in self._populations():
             level = float(highs[population].max())
             if not ABSENT < level < ceiling - _SUSPECT_DEPTH or not self._zigzags(rows, population):

@@ -88,6 +88,9 @@ _TRIAL_LEVEL = 6
 _TRIAL_ROUNDING = 1e-12
 """The rise of a mean log density in such a trial that is put down to rounding."""
 
+_MIN_STATIONARY_ROWS = 16
+"""The fewest rows in which a run can show that it is stationary: a few for each of its quarters."""
+
 _MAX_REINVASIONS = 4
 """How often lost types may be put back. If it is needed once more, the outcome is unresolved."""
 
@@ -224,20 +227,31 @@ class _Settler:
             try:
                 outcome = self._run_round()
             except Halt as halt:
-                # Rounding makes a flow's rates jump, and so can bring its solver to a stop.
-                may_be_rounding = self.community.spec.continuous and not (halt.escaped or halt.failed)
-                if not (may_be_rounding and self.trajectory.effort and self._release(self.trajectory.rows)):
+                if not self._release_stalled_flow(halt):
                     raise
                 outcome = self._extinction()
-            if (
-                outcome is not None
-                and outcome.orbit
-                and outcome not in self.known
-                and self._release(outcome.orbit.rows)
-            ):
+            if outcome is not None and self._release_on(outcome):
                 outcome = self._extinction()
             if outcome is not None:
                 return outcome
+
+    def _release_on(self, outcome: Settled) -> bool:
+        """Release a density that rounding holds in a new `outcome`, and return whether there was one."""
+        if outcome.orbit is None or outcome in self.known:
+            return False
+        rows = outcome.orbit.rows
+        return (outcome.is_attractor or self._is_stationary(rows)) and self._release(rows)
+
+    def _release_stalled_flow(self, halt: Halt) -> bool:
+        """Release a density on which a flow's solver has stalled, as rounding makes its rate jump. True if one was."""
+        trajectory = self.trajectory
+        if not self.community.spec.continuous or halt.escaped or halt.failed:
+            return False
+        return self._is_stationary(trajectory.rows) and self._release(self.community.rows(trajectory.state().z))
+
+    def _is_stationary(self, rows: Array) -> bool:
+        """True if `rows` show no trend, so that a low density in them is not passing through a trough."""
+        return len(rows) >= _MIN_STATIONARY_ROWS and Quarters(rows, self.trajectory.size).stationary()
 
     def _run_round(self) -> Settled | None:
         """Run the next round, and judge it."""
