@@ -19,7 +19,7 @@ from adaptive.core.settings import Options
 from adaptive.ecology.attractors.describe import describe
 from adaptive.ecology.attractors.search import raise_if_start_failed
 from adaptive.ecology.attractors.settle import settle
-from adaptive.ecology.attractors.starts import further_starts, initial_state
+from adaptive.ecology.attractors.starts import further_starts, occupied_start
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
@@ -72,7 +72,7 @@ def equilibria(scenario: ScenarioLike, *, window: Window | None = None, **option
         raise InputError(f"{study.spec.label} has seasons or noise, and so no equilibria. Try `attractors`.")
     community = Community(study)
     (attractor,) = raise_if_start_failed([settle(community, precise=True)])
-    start = initial_state(community).z
+    start = occupied_start(attractor)
     states = _find_equilibria(community, _guesses(attractor, start, study.settings.starts))
     described = [_describe_equilibrium(community, z) for z in sorted(states, key=tuple)]
 

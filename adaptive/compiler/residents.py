@@ -276,6 +276,8 @@ class BoundResidents:
 
     def matrix(self, k: int, row: Array) -> Any:
         """Return type `k`'s matrix, dense or sparse, in a row that is filled in; shape (stages, stages)."""
+        if pulse := self._at_pulse(row):
+            return pulse.matrix(k, row)
         place = self.layout.places[k]
         view = row[self.layout.view_start :]
         actions = row[place.actions]

@@ -15,7 +15,7 @@ from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.core.errors import InputError, ModelError
 from adaptive.ecology.attractors.describe import describe, diagram_values, shown_state
-from adaptive.ecology.attractors.reseed import reseeded
+from adaptive.ecology.attractors.reseed import lost_coordinates, reseeded
 from adaptive.ecology.attractors.search import find_attractors
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.attractors.starts import initial_state
@@ -157,7 +157,7 @@ def _follow_block(study: Study, task: tuple[list[dict[str, float]], _SavedState 
         start = None
         if end is not None:
             start = State(*end)
-            lost = start.z <= ABSENT
+            lost = lost_coordinates(community, start.z)
             if (lost & (scenario_start.z > ABSENT)).any():
                 start = reseeded(start, scenario_start, lost, rare=lost)
         attractor = settle(community, start, precise=True)

@@ -19,7 +19,7 @@ from adaptive.compiler.layout.row_tables import DENSITY_ROLE, NO_ENTRY, SIGNED_R
 from adaptive.compiler.translate.decorators import inline
 from adaptive.core.constants import ABSENT, TINY
 
-_MIN_LOG_DIVISOR = -600.0
+MIN_LOG_DIVISOR = -600.0
 """The least logarithm of a stage's weight, or of a positive state, in a flow.
 
 A rate of change is divided by such a weight or state to give the rate of the logarithm. exp(-600) is about 1e-261,
@@ -34,7 +34,7 @@ def natural_value(role: int, z: float, continuous: int) -> float:
     if z <= ABSENT:
         return 0.0
     is_divisor = continuous and role != DENSITY_ROLE
-    return math.exp(max(z, _MIN_LOG_DIVISOR) if is_divisor else z)
+    return math.exp(max(z, MIN_LOG_DIVISOR) if is_divisor else z)
 
 
 @inline
@@ -111,7 +111,7 @@ def _find_weights(shape: Shape, z: Any, log_scales: Any, weights: Any, shares: A
         for i in range(entry.first, entry.first + entry.stages):
             log_weight = z[i] - log_scale
             if shape.continuous:
-                log_weight = max(log_weight, _MIN_LOG_DIVISOR)
+                log_weight = max(log_weight, MIN_LOG_DIVISOR)
             if log_weight == 0:
                 weights[i] = 1.0
             elif z[i] <= ABSENT:

@@ -3,6 +3,9 @@
 Each function works in place on `out`, a pointer to one float for each coordinate. The model has written there a
 growth factor or rate for a type with one stage; for a type with several, its matrix times its weights; and the next
 value or rate of change of each other state. `log_scales` and `weights` are defined in `fill_view.py`.
+
+An empty stage of a flow has no logarithm to change. In place of a rate it gets its inflow, per individual of its type's
+largest stage. That is 0 for as long as the stage stays empty.
 """
 
 import math
@@ -74,7 +77,8 @@ def convert_output(shape: Shape, z: Any, log_scales: Any, weights: Any, out: Any
             trusted &= abs(value) < HUGE
         elif shape.continuous:
             if z[i] <= ABSENT:
-                value = 0.0
+                if not is_density or value < 0:
+                    value = 0.0
             elif not (shape.simple and is_density):  # A simple flow's densities have per-capita rates already.
                 value /= weights[i]
             out[i] = value

@@ -10,6 +10,7 @@ from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.core.strategy import Strategy
 from adaptive.core.table import Lookup
+from adaptive.ecology.attractors.empty_stages import empty_stage_notes
 from adaptive.ecology.attractors.regroup import exclusion_notes
 from adaptive.ecology.flows import solutions
 from adaptive.ecology.orbits import stability
@@ -121,9 +122,9 @@ def _drift(outcome: Settled) -> float:
 
 
 def resident_notes(outcomes: list[Settled], mutants: Sequence[Strategy] = ()) -> list[str]:
-    """Return notes on resident types that are lost, and on residents' or mutants' tables that the orbits go beyond."""
+    """Return notes on lost types, empty stages, and residents' or mutants' tables that the orbits go beyond."""
     residents = [member.strategy for member in outcomes[0].community.members]
-    return exclusion_notes(outcomes) + table_range_notes(outcomes, [*residents, *mutants])
+    return exclusion_notes(outcomes) + empty_stage_notes(outcomes) + table_range_notes(outcomes, [*residents, *mutants])
 
 
 def table_range_notes(outcomes: list[Settled], strategies: list[Strategy]) -> list[str]:

@@ -4,13 +4,23 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
-from adaptive.ecology.setup.community import State
+from adaptive.ecology.setup.community import Community, State
 
 _LOG_RARITY = 10
 """How far below the scenario's start a lost density is put back, in natural logarithms.
 
 A rarer one would disturb the attractor less, but would take longer to show whether it can grow.
 """
+
+
+def lost_coordinates(community: Community, z: Array) -> Array:
+    """Return a mask of what has died out in the state `z`. A stage that a pulse may just have emptied has not."""
+    lost = z <= ABSENT
+    if community.spec.pulses:
+        for k, place in enumerate(community.layout.places):
+            if community.present(z, k):
+                lost[place.stages] = False
+    return lost
 
 
 def reseeded(state: State, start: State, lost: Array, rare: Array) -> State:

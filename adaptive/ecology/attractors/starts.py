@@ -6,6 +6,7 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
+from adaptive.ecology.orbits import stability
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community, State
 from adaptive.solvers.ode.dense_output import NODES, piece_through
@@ -55,8 +56,10 @@ def _compute_initial_state(community: Community) -> State:
     length = spec.memory / _HISTORY_PIECES
     pieces = []
     for time in length * np.arange(-_HISTORY_PIECES, 0):
-        values = [community.encode(history(time + length * node) | absent) for node in NODES]
-        pieces.append(piece_through(time, length, np.array(values)))
+        values = np.array([community.encode(history(time + length * node) | absent) for node in NODES])
+        sometimes_empty = values.min(axis=0) <= ABSENT
+        values[:, sometimes_empty] = values[len(NODES) // 2, sometimes_empty]  # No quartic joins `ABSENT` to a number.
+        pieces.append(piece_through(time, length, values))
     return State(community.encode(history(0.0) | community.study.start), np.array(pieces))
 
 
@@ -70,15 +73,29 @@ def quasirandom_points(count: int, size: int, seed: int) -> Array:
     return np.asarray((shift + np.arange(count)[:, None] * increments) % 1)
 
 
+def occupied_start(first: Settled) -> Array:
+    """Return the coordinates of the scenario's start, with individuals in the empty stages that a flow comes to fill.
+
+    `first` is the outcome of that start. Such a stage gets its greatest density there, if that is an attractor.
+    """
+    community = first.community
+    start = initial_state(community).z
+    if not community.spec.continuous or start.min() > ABSENT:
+        return start
+    if first.is_attractor:
+        start = np.where(start > ABSENT, start, first.box[1])
+    return stability.with_fed_stages(community, start)
+
+
 def further_starts(first: Settled, count: int) -> Array:
     """Return the coordinates of further starts, of shape (count, size), around the scenario's start and its outcome.
 
     `first` is that outcome. The starts alternate between an even spread in density and one in log density. Whatever is
-    absent from the scenario's start is absent from all.
+    absent from the `occupied_start` is absent from all.
     """
     community = first.community
     layout = community.layout
-    start = initial_state(community).z
+    start = occupied_start(first)
     low = start
     high = start
     on_attractor = np.zeros(layout.size, bool)

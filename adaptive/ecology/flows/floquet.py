@@ -6,6 +6,7 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
+from adaptive.ecology.flows.neighbour import CYCLE_TOLERANCE, crosses_threshold, follow_neighbour
 from adaptive.ecology.flows.solutions import Solution
 from adaptive.ecology.flows.tangent import VANISHED, TangentRun, follow_tangent
 from adaptive.ecology.orbits import stability
@@ -60,12 +61,19 @@ def seasonal_lyapunov(cycle: Settled) -> float:
     present = cycle.end.z > ABSENT
     if not present.any():
         return math.nan
-    if present.sum() == 1 and not (spec.delays or spec.pulses):  # The exponent is the mean slope of the one rate.
+    if present.sum() == 1 and not (spec.delays or spec.pulses or _has_threshold(cycle)):
+        # The exponent is the mean slope of the one rate.
         return cycle.sample.mean(stability.jacobians(community, cycle.sample.rows, present).ravel())
     period = cycle.period or 0.0
     if spec.delays or present.sum() > _MAX_MONODROMY_SIZE:
         return _log_multiplier_by_iteration(cycle) / period
     return _log_multiplier_by_monodromy(cycle, present) / period
+
+
+def _has_threshold(cycle: Settled) -> bool:
+    """True if a rate jumps on a flow's cycle as the state crosses a threshold."""
+    assert cycle.sample.spline is not None
+    return crosses_threshold(cycle.sample.spline, Solution.starting_at(cycle.community, cycle.end).control)
 
 
 def _log_multiplier_by_monodromy(cycle: Settled, present: Array) -> float:
@@ -96,4 +104,6 @@ def _follow_round_cycle(cycle: Settled, periods: int, tangent: Array | None = No
     segments = _MIN_SEGMENTS + len(spline) // _STEPS_PER_SEGMENT
     segment_length = (cycle.period or 0.0) / segments
     residents = Solution.starting_at(cycle.community, cycle.end)
+    if _has_threshold(cycle):
+        return follow_neighbour(residents, segment_length, segments, periods, tangent, CYCLE_TOLERANCE)
     return follow_tangent(residents, turn=segment_length, turns_per_block=segments, blocks=periods, tangent=tangent)

@@ -12,17 +12,17 @@ import numpy as np
 from adaptive.compiler.calls import FAULT, OVERFLOW
 from adaptive.compiler.mutants import BoundMutants
 from adaptive.core.arrays import Array
-from adaptive.ecology.flows import discontinuities
-from adaptive.ecology.orbits import pulses
+from adaptive.ecology.flows import discontinuities, filling
+from adaptive.ecology.orbits import pulses, stability
 from adaptive.ecology.orbits.orbit import Orbit
 from adaptive.ecology.orbits.preconditioner import ApproximateJacobian
 from adaptive.ecology.orbits.trajectory import unbounded
 from adaptive.ecology.setup.community import Community, Halt, State
 from adaptive.solvers.growth.products import lineage_outcome
 from adaptive.solvers.ode import right_hand_sides
-from adaptive.solvers.ode.dense_output import interpolate
+from adaptive.solvers.ode.dense_output import interpolate, straight_piece, values_at
 from adaptive.solvers.ode.integrator import Integrator
-from adaptive.solvers.ode.step_control import STALLED, StepControl, jump_margin
+from adaptive.solvers.ode.step_control import INFLOW, STALLED, StepControl, jump_margin, next_stop
 from adaptive.solvers.orbits.iterate import evaluate
 
 TOLERANCE = 1e-9
@@ -52,8 +52,8 @@ _STIFF_AFTER = 400
 _EXPENSIVE_STIFF_AFTER = 15
 """What replaces `_STIFF_AFTER` for a model whose steps are expensive."""
 
-_STEPS_PER_HEAD_START = 10
-"""After a pulse empties a stage, the next step is this many times shorter than `pulses.HEAD_START`."""
+_STEPS_PER_BRIDGE = 30
+"""The step after a bridge is this many times shorter than the bridge, since the filled stages' logarithms are steep."""
 
 _STEPS_BETWEEN_CLEARINGS = 4
 """The implicit steps after which a lineage's empty stages are cleared. A rounding error can't grow far in so few."""
@@ -161,13 +161,47 @@ class Solution(Integrator):
         return history
 
     def _state_after_pulse(self, time: Array, declared: Array, history: Array) -> Array:
-        """Return the residents' coordinates after a pulse that meets `history`. Shorten the next step if need be."""
+        """Return the residents' coordinates after a pulse that meets `history`."""
         (row,) = pulses.marked_rows(self.community, time, declared)
         self.community.layout.history(row)[:] = history
-        z, emptied_a_stage = pulses.jump(self.community, row)
-        if emptied_a_stage:
-            self.slow_down(pulses.HEAD_START * self.control.season / _STEPS_PER_HEAD_START)
-        return z
+        return pulses.jump(self.community, row)
+
+    def bridge(self, status: int, until: float, step: float) -> bool:
+        """Step over the instant at which an empty or nearly empty stage begins to fill, if that is what lies ahead."""
+        layout = self.community.layout
+        if self._equations is right_hand_sides.LINEAGE or all(len(place.stages) == 1 for place in layout.places):
+            return False  # A lineage's stages are shares, and not logarithms.
+        size = layout.size
+        stop = next_stop(self.control, self.time, until)
+        gap = filling.Gap(
+            time=self.time,
+            time_left=stop - self.time,
+            margin=jump_margin(self.control.season, self.time),
+            step=step,
+            longest=self.control.longest,
+        )
+        bridge = filling.bridge(layout, self._rates_at, self.y[:size], gap)
+        if bridge is None or not (status == INFLOW or bridge.filled.any()):
+            return False
+        y = self.y.copy()
+        y[:size] = bridge.z
+        filled = np.tile(bridge.filled, len(y) // size)
+        y[size:][filled[size:]] = 0.0  # A filled stage soon forgets its own part of a tangent vector.
+        piece = straight_piece(self.time, bridge.length, np.where(filled, y, self.y), y)
+        end = stop if bridge.length >= gap.time_left else self.time + bridge.length
+        self.append_step(piece, y, end, next_step=bridge.brief / _STEPS_PER_BRIDGE)
+        return True
+
+    def _rates_at(self, time: float, z: Array) -> Array:
+        """Return the residents' rates in the state `z`, at a `time` within the next step; NaN if the model fails."""
+        row = self.row.copy()  # It has the present season's noise.
+        row[0] = time
+        history = self.community.layout.history(row)
+        history[:] = z
+        if self.memory:
+            delays = self.control.delays
+            history[1:][delays > 0] = values_at(self.spline, time - delays[delays > 0])[:, : len(z)]
+        return np.asarray(stability.outcomes(self.community, row[None])[0])
 
     def system(self, until: float) -> Any:
         """Return what the compiled right-hand side needs, with the noise of each season up to the time `until`."""

@@ -13,6 +13,7 @@ from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.ecology.flows import solutions
 from adaptive.ecology.flows.cycle_sample import cycle_orbit
+from adaptive.ecology.flows.neighbour import crosses_threshold, follow_neighbour
 from adaptive.ecology.flows.return_map import ReturnMap, Section
 from adaptive.ecology.flows.solutions import TOLERANCE, Solution
 from adaptive.ecology.flows.tangent import follow_tangent
@@ -370,7 +371,8 @@ class FlowTrajectory(Trajectory):
             return 0
         periods_back = max(len(rows) // 3 // turns, 1)
         drift = abs(rows[-1] - rows[-1 - turns * periods_back])[1 : length_column + 1].max()
-        scale = max(1.0, min(abs(self.layout.history(rows[-1])).max(), _MAX_RELATIVE_SIZE))
+        history = self.layout.history(rows[-1])
+        scale = min(abs(history[history > ABSENT]).max(initial=1.0), _MAX_RELATIVE_SIZE)
         loose_tolerance = _DRIFT_ALLOWANCE * tolerance
         if drift > loose_tolerance * scale:
             return 0  # Each turn changes little, but the changes add up.
@@ -419,15 +421,23 @@ class FlowTrajectory(Trajectory):
     def measure(self, steps: int, precise: bool) -> Measurement:
         """Run on with a tangent vector for at least `steps`, and sample the run at evenly spaced times.
 
-        The whole run is measured, whether or not `precise`.
+        The whole run is measured, whether or not `precise`. If it crosses a threshold, a neighbouring orbit takes the
+        place of the vector.
         """
         turn = self._turn_length
         if not turn:  # Nothing has oscillated, so the whole of the latest round stands for a turn.
             turn = dense_output.end_time(self.rows) - self.rows[0, 0]
         turns_per_block = math.ceil(steps / STEPS_PER_TURN / BLOCKS)
         self.require_memory_for(int(turns_per_block * BLOCKS * _SAMPLES_PER_TURN) * _MEMORY_PER_SAMPLE)
-        start = self._solution.time
-        run = follow_tangent(self._solution, turn, turns_per_block, BLOCKS)
+        solution = self._solution
+        start = solution.time
+        has_threshold = crosses_threshold(self.rows, solution.control)
+        if not has_threshold:
+            run = follow_tangent(solution, turn, turns_per_block, BLOCKS)
+            has_threshold = crosses_threshold(run.spline, solution.control)
+        if has_threshold:
+            start = solution.time
+            run = follow_neighbour(solution, turn, turns_per_block, BLOCKS)
         self.effort += run.steps
         self._count_turns(start, run.spline)
         times = np.arange(start, self._solution.time, turn / _SAMPLES_PER_TURN)

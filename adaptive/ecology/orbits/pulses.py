@@ -18,18 +18,6 @@ from adaptive.ecology.orbits import stability
 from adaptive.ecology.setup.community import Community, Halt
 from adaptive.solvers.ode import dense_output
 
-HEAD_START = 1e-9
-"""A stage that a pulse empties is at once given what would flow into it in this share of a season.
-
-The logarithm of a density that is exactly 0 could never rise.
-"""
-
-_REMNANT = math.log(1e-9)
-"""The log share of its density that a stage keeps when a pulse empties it, in case its inflow begins only later."""
-
-_MIN_REMNANT = math.log(1e-15)
-"""The least log density of a stage that a pulse empties, relative to the type's largest stage."""
-
 _SLACK_PER_SEASON = 2e-12
 """The rounding error that is allowed for in the time of a pulse, as a share of the season."""
 
@@ -106,21 +94,21 @@ def rows_on(community: Community, spline: Array, times: Array, declared: Array) 
     return rows
 
 
-def jump(community: Community, row: Array) -> tuple[Array, bool]:
-    """Return the coordinates just after the pulse of `row`, and whether it emptied a stage of a type that lives on."""
+def jump(community: Community, row: Array) -> Array:
+    """Return the coordinates just after the pulse of `row`. A stage that it empties is `ABSENT`."""
     layout = community.layout
-    (z,) = stability.outcomes(community, row[None])
+    z: Array = stability.outcomes(community, row[None])[0]
     if np.isnan(z).any():
         raise community.halt(row)
     if community.spec.game:
         _normalise_frequencies(community, z)
     if z.min() > ABSENT:
-        return z, False
+        return z
     zeroed = layout.logged & ~layout.density & (z <= ABSENT) & (layout.state(row) > ABSENT)
     if zeroed.any():
         name = layout.names[zeroed.argmax()]
         raise Halt(f"A pulse sets {name} to 0 {community.describe(row)}. Name it in `signed`.", escaped=False)
-    return z, _refill_emptied_stages(community, row, z)
+    return z
 
 
 def _normalise_frequencies(community: Community, z: Array) -> None:
@@ -129,39 +117,3 @@ def _normalise_frequencies(community: Community, z: Array) -> None:
     for species in range(len(layout.counts)):
         frequencies = [layout.places[k].stages.start for k in layout.types(species) if community.present(z, k)]
         z[frequencies] -= np.logaddexp.reduce(z[frequencies])
-
-
-def _refill_emptied_stages(community: Community, row: Array, z: Array) -> bool:
-    """Give a tiny density to each empty stage of the types that are present, and return whether there was any.
-
-    `z` is the state just after the pulse of `row`, and is changed in place.
-    """
-    layout = community.layout
-    before = layout.state(row)
-    emptied = np.zeros(len(z), bool)
-    for place in layout.places:
-        stages = slice(place.stages.start, place.stages.stop)
-        largest = z[stages].max()
-        if largest > ABSENT:
-            emptied[stages] = z[stages] <= ABSENT
-            remnants = np.maximum(np.minimum(before[stages], largest) + _REMNANT, largest + _MIN_REMNANT)
-            z[stages] = np.where(emptied[stages], remnants, z[stages])
-    if not emptied.any():
-        return False
-    relative_inflow = _head_start_growth(community, row, z)[emptied]
-    z[emptied] += np.log1p(np.fmax(relative_inflow, 0.0))
-    return True
-
-
-def _head_start_growth(community: Community, row: Array, z: Array) -> Array:
-    """Return each coordinate's rate in the state `z`, just after the pulse of `row`, times the head start's length."""
-    layout = community.layout
-    season = community.spec.season or 1.0
-    after = row.copy()
-    after[0] = row[0] + HEAD_START * season
-    after[layout.pulse] = 0.0
-    layout.state(after)[:] = z
-    if community.spec.noise:
-        after[layout.noise] = community.study.noise.draw(int(after[0] // season), 1)[0]
-    rates = stability.outcomes(community, after[None])[0]
-    return np.asarray(rates * HEAD_START * season)

@@ -106,10 +106,10 @@ def jacobian_of_change(community: Community, z: Array, live: Array) -> Array:
 def equilibrium(community: Community, guess: Array, tries: int = 12) -> Array | None:
     """Return the equilibrium that Newton's method reaches from the state `guess` in `tries` iterations, or None.
 
-    The coordinates that are absent from `guess` stay absent.
+    The coordinates that are absent from `guess` stay absent, except for the stages of a flow that something flows into.
     """
-    z = guess.copy()
-    live = guess > ABSENT
+    z = with_fed_stages(community, guess)
+    live = z > ABSENT
     if not live.any():
         return z
     continuous = community.spec.continuous
@@ -136,7 +136,30 @@ def equilibrium(community: Community, guess: Array, tries: int = 12) -> Array | 
     if root is None:
         return None
     z[live] = root
+    return None if _fed_stages(community, z).any() else z
+
+
+def with_fed_stages(community: Community, z: Array) -> Array:
+    """Return a copy of the state `z`, as a guess, with individuals in each empty stage that a flow would fill at once.
+
+    Such a stage gets the mean log density of the stages of its type that have any.
+    """
+    z = z.copy()
+    fed = _fed_stages(community, z)
+    while fed.any():
+        for place in community.layout.places:
+            stages = np.array(place.stages)
+            if fed[stages].any():
+                z[stages[fed[stages]]] = z[stages[z[stages] > ABSENT]].mean()
+        fed = _fed_stages(community, z)
     return z
+
+
+def _fed_stages(community: Community, z: Array) -> Array:
+    """Return a mask of the empty stages that something flows into, in a flow's state `z`. A map has none."""
+    if not community.spec.continuous or z.min() > ABSENT:
+        return np.zeros(len(z), bool)
+    return np.asarray((z <= ABSENT) & (outcomes(community, community.rows(z))[0] > 0))
 
 
 def _least_squares_step(jacobian: Array, residual: Array, least_scale: float) -> NewtonStep | None:

@@ -50,7 +50,8 @@ class State:
 
     def rearranged(self, columns: Sequence[int] | Array, shift: Array) -> "State":
         """Return the state whose coordinate i is this state's `columns[i]` plus `shift[i]`, now and in the past."""
-        z = np.maximum(self.z[columns] + shift, ABSENT)
+        z = self.z[columns] + shift
+        z[z < ABSENT / 2] = ABSENT
         if self.past is None:
             return State(z)
         pieces = len(self.past)
@@ -59,9 +60,9 @@ class State:
         # The axes are the piece, the term of its quartic, and the coordinate. Term 0 is the value at the piece's start.
         terms = self.past[:, 1:-1].reshape(pieces, 5, -1)[:, :, columns]
         terms[:, 0] += shift
-        absent = z <= ABSENT
-        terms[:, :, absent] = 0
-        terms[:, 0, absent] = ABSENT
+        absent = terms[:, 0] < ABSENT / 2  # A stage that is empty now may have had individuals in the past.
+        terms *= ~absent[:, None]
+        terms[:, 0][absent] = ABSENT
         past = np.column_stack([times, terms.reshape(pieces, -1), lengths])
         return State(z, np.ascontiguousarray(past))
 
@@ -195,7 +196,7 @@ class Community:
 
     def encode(self, values: dict[str, Any]) -> Array:
         """Return the coordinates, of shape (size,), for named states. A species' types share its density equally."""
-        return coordinates.encode(self.study, self.layout, values)
+        return coordinates.encode(self.layout, values)
 
     def rows(self, z: Array) -> Array:
         """Return a row at time 0 for each state in `z`, with a constant past. A step has yet to fill the rows in.

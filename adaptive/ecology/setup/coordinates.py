@@ -4,7 +4,6 @@ Coordinates, which are called `z`, are the state as the engine holds it: the log
 signed values. `Layout` gives their order, and defines a row.
 """
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,14 +15,8 @@ from adaptive.core.constants import ABSENT
 from adaptive.core.errors import InputError
 from adaptive.ecology.setup.study import Study
 
-_EMPTY_STAGE_START = math.log(1e-9)
-"""The log density at which an empty stage of a flow starts, relative to the type's largest stage.
 
-The logarithm of a density that is exactly 0 could never rise.
-"""
-
-
-def encode(study: Study, layout: Layout, values: Mapping[str, Any]) -> Array:
+def encode(layout: Layout, values: Mapping[str, Any]) -> Array:
     """Return the coordinates, of shape (size,), for named states. A species' types share its density equally."""
     z = np.empty(layout.size)
     for name, where in layout.coordinates_of.items():
@@ -37,12 +30,6 @@ def encode(study: Study, layout: Layout, values: Mapping[str, Any]) -> Array:
         raise InputError(f"{layout.names[i]} can't start at {z[i]:g} unless the model names it in `signed`.")
     with np.errstate(divide="ignore"):
         z[layout.logged] = np.maximum(np.log(z[layout.logged]), ABSENT)
-    if study.spec.continuous:
-        for place in layout.places:
-            stages = z[place.stages.start : place.stages.stop]
-            largest = stages.max()
-            if largest > ABSENT:
-                stages[stages <= ABSENT] = largest + _EMPTY_STAGE_START
     return z
 
 

@@ -143,7 +143,7 @@ def _first_types_response(study: Study, start: Mapping[str, Any], counts: tuple[
     """Return the response of each species' first type and of the variables, among `counts` identical types."""
     residents = _trial_residents(study.program, counts, TRIAL_SHARES[0])
     layout = residents.layout
-    (row,) = coordinates.constant_rows(study, layout, coordinates.encode(study, layout, start))
+    (row,) = coordinates.constant_rows(study, layout, coordinates.encode(layout, start))
     compared: list[int] = []
     for species in range(len(counts)):
         first_type = layout.types(species)[0]

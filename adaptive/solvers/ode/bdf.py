@@ -9,7 +9,7 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.solvers.ode.dense_output import NODES, piece_through
-from adaptive.solvers.ode.step_control import RELATIVE_SHARE
+from adaptive.solvers.ode.step_control import IDLE_CHANGE, RELATIVE_SHARE
 
 _MIN_RELATIVE_TOLERANCE = 1e-13
 """The least relative tolerance that scipy is asked for. It accepts none below 100 rounding errors."""
@@ -36,7 +36,7 @@ class StiffProblem(NamedTuple):
 def bdf_steps(problem: StiffProblem, y: Array, start: float, stop: float, max_steps: int) -> list[tuple[Array, Array]]:
     """Return the steps from the state `y` at `start` towards `stop`, each as a spline's piece and the state after it.
 
-    The list ends early after `max_steps`, or before a step that fails.
+    The list ends early after `max_steps`, before a step that fails, or once steps shrink and change next to nothing.
     """
     from scipy.integrate import BDF
 
@@ -62,4 +62,7 @@ def bdf_steps(problem: StiffProblem, y: Array, start: float, stop: float, max_st
             length = solver.t - solver.t_old
             states = solver.dense_output()(solver.t_old + length * NODES).T
             steps.append((piece_through(solver.t_old, length, states), solver.y.copy()))
+            is_shrinking = len(steps) > 1 and length < steps[-2][0][-1] / 2
+            if is_shrinking and (abs(solver.y - steps[-2][1]) < IDLE_CHANGE * (1 + abs(solver.y))).all():
+                break
     return steps

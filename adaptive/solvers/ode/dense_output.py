@@ -113,9 +113,21 @@ def piece_through(time: float, length: float, values: Array) -> Array:
     return np.concatenate([[time], coefficients.ravel(), [length]])
 
 
+def pieces_through(times: Array, lengths: Array, values: Array) -> Array:
+    """Return a spline of many such pieces as `piece_through` gives. `values` has the shape (pieces, 5, coordinates)."""
+    coefficients = _FROM_NODES @ (values - values[:, :1])
+    coefficients[:, 0] = values[:, 0]
+    return np.column_stack([times, coefficients.reshape(len(times), -1), lengths])
+
+
 def constant(z: Array, start: float, length: float) -> Array:
     """Return a spline of one piece that stays at the state `z`, for `length` from the time `start`."""
     return np.concatenate([[start], z, np.zeros(4 * len(z)), [length]])[None]
+
+
+def straight_piece(time: float, length: float, first: Array, last: Array) -> Array:
+    """Return the piece that starts at `time`, and runs in a straight line from the state `first` to `last`."""
+    return np.concatenate([[time], first, last - first, np.zeros(3 * len(first)), [length]])
 
 
 def piece_end_states(pieces: Array) -> Array:

@@ -14,11 +14,13 @@ from adaptive.compiler.translate.decorators import inline
 from adaptive.core.arrays import Array, Matrix, Vector, Wholes
 from adaptive.solvers.ode.dense_output import look_up
 from adaptive.solvers.ode.step_control import (
+    BLOCKED,
     FULL,
     STALLED,
     STIFF,
     StepControl,
     has_stalled,
+    is_blocked,
     is_outside,
     jump_margin,
     next_stop,
@@ -120,6 +122,7 @@ def explicit_integrator(right_side: Callable[[Any, float, Array, Array], int]) -
         """
         after_break = True  # The rate at the end of the last step may then not hold at the start of the next.
         stop = 0.0
+        used_before = used
         while time < until - time_rounding(time):
             if used == len(spline):
                 return FULL, time, step, used, stiffness
@@ -148,6 +151,8 @@ def explicit_integrator(right_side: Callable[[Any, float, Array, Array], int]) -
                 step = proposed
                 if has_stalled(step, time):
                     return STALLED if status == OK else status, time, step, used, stiffness
+                if used > used_before and is_blocked(step, control, y, scratch.stages[0]):
+                    return BLOCKED, time, step, used, stiffness
                 continue
 
             limited_by_stability = _accept(time, h, scratch, y, spline[used])

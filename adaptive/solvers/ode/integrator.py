@@ -16,7 +16,9 @@ from adaptive.solvers.ode.dopri5 import StepScratch
 from adaptive.solvers.ode.radau import RadauScratch
 from adaptive.solvers.ode.right_hand_sides import Equations
 from adaptive.solvers.ode.step_control import (
+    BLOCKED,
     FULL,
+    INFLOW,
     NOT_STIFF,
     STALLED,
     STIFF,
@@ -133,9 +135,21 @@ class Integrator(ABC):
         self.y[:] = y
         self.time = time
 
-    def slow_down(self, step: float) -> None:
-        """Make the next step to try no longer than `step`, as after a jump of the state."""
-        self._step = min(self._step, step)
+    def bridge(self, status: int, until: float, step: float) -> bool:
+        """Take one step by other means where the methods can't, and return whether that was done. By default it isn't.
+
+        `status` is INFLOW, BLOCKED or STALLED, and `step` is the length that the method would have tried next. The
+        step must not pass `until`, and is recorded by `append_step`.
+        """
+        return False
+
+    def append_step(self, piece: Array, y: Array, time: float, next_step: float) -> None:
+        """Add a `bridge` to the spline as one `piece`, which ends in the state `y` at `time`."""
+        self._buffer[self._used] = piece  # A method gives up only while it has a free row.
+        self._used += 1
+        self.y[:] = y
+        self.time = time
+        self._step = next_step
 
     def advance(self, until: float = math.inf, steps: int | None = None) -> int:
         """Go on to the time `until`, or for `steps` steps if that is sooner, and return the number of steps taken.
@@ -160,6 +174,9 @@ class Integrator(ABC):
                 self._stiffness = 0
             elif status == OK or (status == FULL and self.stiff and until == math.inf):
                 break
+            elif status in (INFLOW, BLOCKED, STALLED):
+                if not self.bridge(status, until, self._step) and status != BLOCKED:
+                    raise self.failure(status)
             elif status != FULL:
                 raise self.failure(status)
         return self._used - used_before
@@ -199,9 +216,13 @@ class Integrator(ABC):
         if stop <= start + time_rounding(start):
             return OK
         margin = jump_margin(control.season, start)
+        status = self.equations.rate(system, start + margin, self.y, self.step_scratch.stages[0])
+        if status != OK:
+            return status
         problem = self._stiff_problem(system, start + margin, stop - margin)
         max_steps = min(len(self._buffer) - self._used, _MAX_BDF_STEPS)
         end = start
+        used_before = self._used
         for piece, y in bdf_steps(problem, self.y, start, stop, max_steps):
             self._buffer[self._used] = piece
             self._used += 1
@@ -214,8 +235,10 @@ class Integrator(ABC):
         if (self.y[: len(highest)] > highest).any():
             return OVERFLOW
         if end == start:
-            status = self.equations.rate(system, start + margin, self.y, self.step_scratch.stages[0])
-            return STALLED if status == OK else status
+            self.equations.rate(system, start + margin, self.y, self.step_scratch.stages[0])  # For the message.
+            return STALLED
+        if self.time < stop and self._used - used_before < max_steps:
+            return BLOCKED
         return OK if self.time >= until else FULL
 
     def _stiff_problem(self, system: Any, earliest: float, latest: float) -> StiffProblem:

@@ -19,12 +19,14 @@ from adaptive.compiler.calls import OK, OVERFLOW
 from adaptive.core.arrays import Array, Matrix, Vector
 from adaptive.solvers.ode.complex_lu import lu_factor, lu_solve
 from adaptive.solvers.ode.step_control import (
+    BLOCKED,
     FULL,
     NOT_STIFF,
     RELATIVE_SHARE,
     STALLED,
     StepControl,
     has_stalled,
+    is_blocked,
     is_outside,
     jump_margin,
     next_stop,
@@ -231,6 +233,7 @@ def stiff_integrator(right_side: Callable[[Any, float, Array, Array], int]) -> C
         can_extrapolate = False
         factored_h = 0.0
         easy_steps = 0
+        used_before = used
         while time < until - time_rounding(time):
             if used == len(spline):
                 return FULL, time, step, used
@@ -261,6 +264,8 @@ def stiff_integrator(right_side: Callable[[Any, float, Array, Array], int]) -> C
                 can_extrapolate = can_extrapolate and error < math.inf
                 if has_stalled(step, time):
                     return STALLED, time, step, used
+                if used > used_before and is_blocked(step, control, y, rate):
+                    return BLOCKED, time, step, used
                 continue
 
             _accept(time, h, scratch.changes, y, spline[used])

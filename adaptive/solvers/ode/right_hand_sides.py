@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 from adaptive.compiler.calls import FAULT, OK, choose, fill, grow_lineages, step
 from adaptive.compiler.translate.decorators import inline, loop
 from adaptive.core.arrays import Array, Matrix, Vector, Wholes
+from adaptive.core.constants import ABSENT
 from adaptive.solvers.ode.dense_output import look_up_history
 from adaptive.solvers.ode.dopri5 import explicit_integrator
 from adaptive.solvers.ode.radau import stiff_integrator
-from adaptive.solvers.ode.step_control import TANGENT_FLOOR
+from adaptive.solvers.ode.step_control import INFLOW, TANGENT_FLOOR
 
 TANGENT_GAP = 1e-7
 """The greatest change of a coordinate in the forward difference that gives a tangent vector's rate of change."""
@@ -81,17 +82,27 @@ def _set_time_and_noise(residents: ResidentSystem, time: float) -> None:
 
 
 @inline
+def _has_inflow(size: int, z: Array, rate: Array) -> bool:
+    """True if something flows into an empty stage among the first `size` coordinates of the state `z`."""
+    flows_in = False
+    for i in range(size):
+        flows_in |= (z[i] <= ABSENT) & (rate[i] > 0)
+    return flows_in
+
+
+@inline
 def _residents_rate(system: ResidentSystem, time: float, lagged: Array, rate: Array) -> int:
-    """Write the residents' rate of change, and return the model's status."""
+    """Write the residents' rate of change, and return the model's status, or INFLOW."""
     _set_time_and_noise(system, time)
     for i in range(len(lagged)):
         system.row[1 + i] = lagged[i]
-    return step(system.stepper, system.row, rate)
+    status = step(system.stepper, system.row, rate)
+    return INFLOW if status == OK and _has_inflow(system.size, lagged, rate) else status
 
 
 @inline
 def _tangent_rate(system: TangentSystem, time: float, lagged: Array, rate: Array) -> int:
-    """Write the residents' rate of change and then the tangent vector's, and return the model's status.
+    """Write the residents' rate of change and then the tangent vector's, and return the model's status, or INFLOW.
 
     The vector's rate is a forward difference along it. That is taken as 0 if the model fails at the moved state.
     """
@@ -106,6 +117,8 @@ def _tangent_rate(system: TangentSystem, time: float, lagged: Array, rate: Array
     status = step(residents.stepper, residents.row, system.rate)
     if status != OK:
         return status
+    if _has_inflow(size, lagged, system.rate):
+        return INFLOW
 
     gap = TANGENT_GAP / largest
     for i in range(len(system.beside)):
@@ -115,7 +128,7 @@ def _tangent_rate(system: TangentSystem, time: float, lagged: Array, rate: Array
             system.beside[1 + d * size + i] += gap * lagged[(2 * d + 1) * size + i]
     status = step(residents.stepper, system.beside, rate)
     for i in range(size):
-        rate[size + i] = (rate[i] - system.rate[i]) / gap if status == OK else 0.0
+        rate[size + i] = (rate[i] - system.rate[i]) / gap if status == OK and lagged[i] > ABSENT else 0.0
         rate[i] = system.rate[i]
     return OK
 

@@ -22,6 +22,18 @@ STALLED = 7
 NOT_STIFF = 8
 """A status: the equations are no longer stiff, so the explicit method should take over."""
 
+INFLOW = 9
+"""A status: something flows into a coordinate that is `ABSENT`, so its logarithm has no finite rate."""
+
+BLOCKED = 10
+"""A status: a step was rejected although it would have changed next to nothing. See `is_blocked`."""
+
+IDLE_CHANGE = 1e-13
+"""A change of a coordinate y by less than this times 1 + |y| is next to nothing. It is about 500 rounding errors."""
+
+IDLE_SHARE = 1e-10
+"""A step below this share of the longest allowed is next to nothing beside a season or a delay."""
+
 TANGENT_FLOOR = 1e-290
 """The least length that a tangent vector is taken to have, so that it is safe to divide by."""
 
@@ -171,6 +183,18 @@ def step_factor(error: float, exponent: float, after_failure: float) -> float:
 def has_stalled(step: float, time: float) -> bool:
     """True if `step` is too short to advance `time`."""
     return step < _STALL_SHARE * abs(time) + _STALL_FLOOR
+
+
+def is_blocked(step: float, control: StepControl, y: Array, rate: Array) -> bool:
+    """True if a `step` from the state `y`, which changes at this `rate`, is too short to change anything.
+
+    If rejections have made the step so short, a threshold lies just ahead beyond which a rate is all but infinite. The
+    steps might never stall there, since those that are lost in the rounding of `y` are accepted.
+    """
+    idle = step < IDLE_SHARE * control.longest
+    for i in range(control.size):
+        idle &= step * abs(rate[i]) < IDLE_CHANGE * (1 + abs(y[i]))
+    return idle
 
 
 @inline
