@@ -68,6 +68,8 @@ class BoundResidents:
         self._interpreter = StageInterpreter(program.interpreter, layout) if by_stage else program.interpreter
         self._stage_buffers = StageBuffers(program, self._tables)
         self._constants = _step_constants(program.spec, members)
+        self.restoring_rate = np.ones(1)
+        """Holds the rate at which a game's totals are drawn back to 1. It may be changed in place."""
 
         # The kernels' working memory is five buffers, one after another:
         #   each type's log scale                                      `types` floats
@@ -129,6 +131,7 @@ class BoundResidents:
             run_alone=resident_step.run_alone.address if self.has_fast_path else 0,
             shape_at=self._tables.address,
             model_at=program.pack.address,
+            restoring_at=address(self.restoring_rate),
             constants_at=address(self._constants),
             log_scales_at=log_scales_at,
             shares_at=shares_at,

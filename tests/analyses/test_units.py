@@ -182,3 +182,50 @@ def test_a_threshold_that_is_given_is_an_exponent_in_the_units_of_the_model():
     slow = Chemostat(T=1e-9)
     assert adaptive.ess(slow, resident={"x": 0.7}, starts=1, threshold=1e-8).verdict == "uninvadable"
     assert adaptive.ess(slow, resident={"x": 0.7}, starts=1, threshold=1e-12).verdict == "invadable"
+
+
+@dataclass(frozen=True)
+class StagedPredator(Flow):
+    """A predator with two stages on a limit cycle."""
+
+    T: float = 1.0
+    species = {"predator": Species(("Y", "P"), {"h": (0.3, 2.0)}), "prey": Species("N")}
+    start = {"N": 0.5}
+
+    def growth_prey(self, a, c):
+        eaten = sum(t.P * t.action.h / (1 + t.action.h * c.N) for t in c.predator)
+        return self.T * (0.988 - c.N / 4 - 0.8 * eaten)
+
+    def growth_predator(self, a, c):
+        food = 0.8 * a.h * c.N / (1 + a.h * c.N)
+        return [[-2 * self.T, 2 * food * self.T], [1.5 * self.T, -(0.2 + 0.2 * a.h) * self.T]]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("T", [1e-4, 1e-9])
+def test_a_css_with_stages_on_a_cycle_is_found_at_slow_rates(T):
+    (point,) = adaptive.singular(StagedPredator(T), grid=4, starts=1, jobs=1).points
+    assert point.classification == "css"
+    assert point.traits["h"] == pytest.approx(0.68106, abs=1e-4)
+
+
+@dataclass(frozen=True)
+class TwoMoves(Game):
+    """The two moves earn the same at p = 0.3. That mixture is stable if `T` is positive, and otherwise unstable."""
+
+    T: float = 1.0
+    actions = {"p": (0.0, 1.0)}
+
+    def payoff(self, a, b):
+        return self.T * a.p * (0.3 - b.p)
+
+
+@pytest.mark.parametrize("T", [1e-9, 1e9, -1e-9, -1e9])
+def test_two_types_in_a_game(T):
+    result = adaptive.attractors(TwoMoves(T), resident=[{"p": 0.0}, {"p": 1.0}], starts=1, jobs=1)
+    (attractor,) = result.attractors
+    assert attractor.kind == "equilibrium"
+    if T > 0:
+        assert attractor.lyapunov / T == pytest.approx(-0.3 * 0.7, rel=1e-5)
+    else:  # One type is lost, and no frequency is left to vary.
+        assert math.isnan(attractor.lyapunov)

@@ -16,13 +16,13 @@ from adaptive.compiler.layout.return_values import STARVED
 from adaptive.compiler.layout.row_tables import DENSITY_ROLE, NO_ENTRY, SIGNED_ROLE, Coordinate, Shape, TypeEntry
 from adaptive.compiler.translate.decorators import inline
 from adaptive.core.constants import ABSENT, HUGE, TINY
-from adaptive.core.model.game import RESTORING
 
 
-def payoffs_to_rates(shape: Shape, log_scales: Any, out: Any) -> None:
+def payoffs_to_rates(shape: Shape, log_scales: Any, restoring_rate: float, out: Any) -> None:
     """Turn a game's payoffs in `out` into the per-capita rates of the replicator equation.
 
     A type's rate is its payoff less its species' mean payoff, less a term that draws the species' total back to 1.
+    That term acts at `restoring_rate`, and has no effect on frequencies.
     """
     first = 0
     while first < shape.types:  # The types from `first` to `stop` are one species.
@@ -42,7 +42,7 @@ def payoffs_to_rates(shape: Shape, log_scales: Any, out: Any) -> None:
             log_total = largest + math.log(total_weight)
             for k in range(first, stop):
                 i = table_row(TypeEntry, shape.types_at, k).first
-                out[i] = (out[i] - mean_payoff) - RESTORING * log_total
+                out[i] = (out[i] - mean_payoff) - restoring_rate * log_total
         first = stop
 
 

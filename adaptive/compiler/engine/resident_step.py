@@ -43,8 +43,9 @@ class ResidentKernelArgs(NamedTuple):
     advance, run_alone: the addresses of this module's kernels. `run_alone` is 0 if that kernel doesn't apply.
     shape_at: the `Shape`, which has the row's sizes and offsets.
     model_at: the model's pack.
-    constants_at: the season's length, or 0 without a season; and then each type's default actions. These are a fixed
-        strategy's own actions, and the middle of each range for a strategy that is yet to be asked.
+    restoring_at: the rate at which a game's totals are drawn back to 1.
+    constants_at: the season's length, or 0; and then each type's default actions. These are a fixed strategy's own
+        actions, and the middle of each range for a strategy that is yet to be asked.
     log_scales_at, shares_at, weights_at: the buffers that `fill_view` writes.
     spare_view_at: working memory for a copy of the view, in which an outlook tries out actions.
     chosen_at: working memory for one strategy's actions.
@@ -64,6 +65,7 @@ class ResidentKernelArgs(NamedTuple):
     run_alone: int
     shape_at: int
     model_at: int
+    restoring_at: int
     constants_at: int
     log_scales_at: int
     shares_at: int
@@ -134,7 +136,7 @@ def advance(args_at: int, row_at: int, out_at: int, densities_at: int) -> int:
     weights = floats(args.weights_at)
     out = floats(out_at)
     if shape.game:
-        payoffs_to_rates(shape, log_scales, out)
+        payoffs_to_rates(shape, log_scales, floats(args.restoring_at)[0], out)
     if shape.simple and shape.continuous and needs_no_conversion(shape, log_scales, out):
         return OK
     if densities_at != 0 and _chain_densities(shape, weights, out, floats(densities_at)):
@@ -145,7 +147,7 @@ def advance(args_at: int, row_at: int, out_at: int, densities_at: int) -> int:
             if invoke(args.python_residents, (args.handle, view_at, out_at, wide)) != OK:
                 return FAULT
             if shape.game:
-                payoffs_to_rates(shape, log_scales, out)
+                payoffs_to_rates(shape, log_scales, floats(args.restoring_at)[0], out)
         if convert_output(shape, z, log_scales, weights, out, wide > 0):
             return OK
     return FAULT

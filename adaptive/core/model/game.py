@@ -11,12 +11,6 @@ from adaptive.core.arrays import Array
 from adaptive.core.errors import ModelError
 from adaptive.core.model.base import Flow, Model
 
-RESTORING = 1.0
-"""The rate, per unit of time, at which a species' total in a game is drawn back to 1 if numerical error moves it.
-
-It has no effect on frequencies, but adds an eigenvalue of -RESTORING for each species.
-"""
-
 
 class Game(Flow):
     """A game without density. Types change in frequency by the replicator equation, and a species' total stays 1.

@@ -12,7 +12,6 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
-from adaptive.core.model.game import RESTORING
 from adaptive.ecology.orbits.preconditioner import ApproximateJacobian
 from adaptive.ecology.setup.community import MAX_DENSE_COORDINATES, Community
 from adaptive.solvers.linear import krylov
@@ -38,7 +37,7 @@ _LEADING = 6
 """How many eigenvalues are given where there are too many to find them all."""
 
 _RESTORING_ERROR = 0.02
-"""How far an eigenvalue, or a run's estimate of one, may be from -`RESTORING` and still be taken for that rate."""
+"""The share by which an eigenvalue, or a run's estimate of one, may differ from a game's restoring rate."""
 
 _CLOSED = 1e-11
 """An orbit is a cycle if it returns to within this of its start, scaled as `MAX_TOLERANCE_SCALE` describes."""
@@ -222,9 +221,9 @@ def growth_rate(community: Community, roots: Array) -> float:
     return -math.inf if abs(roots[0]) < SUPERSTABLE else math.log(abs(roots[0]))
 
 
-def _is_restoring(rate: Any) -> Any:
+def _is_restoring(community: Community, rate: Any) -> Any:
     """True if a rate, or each of an array, may be the one that the engine adds to hold a game's total at 1."""
-    return abs(rate + RESTORING) < _RESTORING_ERROR
+    return abs(rate / community.residents.restoring_rate[0] + 1) < _RESTORING_ERROR
 
 
 def without_restoring_rates(community: Community, z: Array, roots: Array) -> Array:
@@ -235,8 +234,8 @@ def without_restoring_rates(community: Community, z: Array, roots: Array) -> Arr
     if not community.spec.game:
         return roots
     present_species = {member.species for k, member in enumerate(community.members) if community.present(z, k)}
-    nearest = np.argsort(abs(roots + RESTORING))[: len(present_species)]
-    return np.delete(roots, nearest[_is_restoring(roots[nearest])])
+    nearest = np.argsort(abs(roots + community.residents.restoring_rate[0]))[: len(present_species)]
+    return np.delete(roots, nearest[_is_restoring(community, roots[nearest])])
 
 
 def reported_lyapunov(community: Community, kind: str, z: Array, lyapunov: float) -> float:
@@ -245,7 +244,7 @@ def reported_lyapunov(community: Community, kind: str, z: Array, lyapunov: float
     That is the measured `lyapunov`, unless in a game it is the rate that holds the totals at 1. An equilibrium then
     gives its leading eigenvalue apart from that rate. If it has none, or for any other attractor, the result is NaN.
     """
-    if not (community.spec.game and _is_restoring(lyapunov)):
+    if not (community.spec.game and _is_restoring(community, lyapunov)):
         return lyapunov
     if kind != "equilibrium":
         return math.nan

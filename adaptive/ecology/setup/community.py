@@ -21,6 +21,7 @@ from adaptive.core.limits import counted
 from adaptive.core.strategy import Fixed, Strategy
 from adaptive.ecology.setup import coordinates, model_checks, totals
 from adaptive.ecology.setup.failure_messages import failure_message
+from adaptive.ecology.setup.payoffs import payoff_spread
 from adaptive.ecology.setup.study import MISTAKES, Study
 from adaptive.solvers.growth.products import lineage_outcome
 
@@ -91,9 +92,11 @@ class Community:
     members: each type's species and strategy, in order of species. By default they are the study's residents.
     residents: the types, bound to the model's kernels.
     stepper: the address by which the solvers' loops take one step of the residents.
+
+    `is_trial` marks a community that serves to measure a game's `payoff_spread`, and so can't be told that spread.
     """
 
-    def __init__(self, study: Study, members: Sequence[Member] | None = None) -> None:
+    def __init__(self, study: Study, members: Sequence[Member] | None = None, is_trial: bool = False) -> None:
         self.study = study
         self.spec = study.spec
         self.members = list(members) if members else _members(study, study.types(study.species))
@@ -112,6 +115,8 @@ class Community:
             model_checks.check_halves(study, self.start_values())
         self.cached_jumps: dict[bytes, Array] = {}
         """The results of `discontinuities.jumps`, for each set of coordinates that are present."""
+        if self.spec.game and not is_trial:
+            self.residents.restoring_rate[0] = payoff_spread(self)
 
     @classmethod
     def of(cls, study: Study, strategies: Sequence[Strategy]) -> "Community":

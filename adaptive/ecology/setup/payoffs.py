@@ -47,7 +47,7 @@ def _measure_spread(community: "Community") -> float:
             Member(species, Fixed(**dict(zip(species_spec.actions, trials[species][trial].tolist(), strict=True))))
             for species, species_spec in enumerate(spec.species)
         ]
-        opponents = type(community)(community.study, members)
+        opponents = type(community)(community.study, members, is_trial=True)
         (row,) = opponents.start_rows(max_pulses=0)
         row[0] = place * (spec.season or 0.0)
         if opponents.residents.fill(row):
