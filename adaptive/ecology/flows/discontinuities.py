@@ -2,11 +2,13 @@
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
+from adaptive.ecology.flows.dates import SAME_DATE, trace_dates
 from adaptive.ecology.orbits.stability import outcomes
 from adaptive.ecology.setup.community import Community
 
@@ -17,7 +19,22 @@ _MAX_COMBINED_DELAYS = 4
 """With more delays than this, their sums would be too many, so only the delays themselves are corners."""
 
 _SCAN_INTERVALS = 1024
-"""The equal intervals of a season that are scanned for jumps. A spike of forcing within one of them is missed."""
+"""The equal intervals of a season in the first scan for jumps."""
+
+_REFINEMENT = 3
+"""A scan that finds a new jump is followed by one with this many times as many intervals."""
+
+_MAX_SCAN_NUMBERS = 1 << 23
+"""A scan is not refined if its rows would then hold more numbers than this, which take 64 MB."""
+
+BRIEF = 1 / 32
+"""A spell shorter than this share of a period may lie within one step of the solver, or between two rows."""
+
+_MOVING = b"moving"
+"""The key of `Community.cached_jumps` for a row to trace in each season, if the residents' dates move with noise."""
+
+_NOISE_DRAWS = 256
+"""The seasons among whose noise the extremes are taken, in which the residents' rates are searched for jumps."""
 
 _END_MARGIN = 1e-13
 """The share of a season by which the scan stops short of its end, where the time would return to 0."""
@@ -27,9 +44,6 @@ _JUMP_RATIO = 4
 
 _ROUNDING = 1e-9
 """A change of the rates that is below this share of the largest rate is not taken for a jump."""
-
-_MAX_JUMPS = 256
-"""The most intervals that are searched for a jump, from the start of the season on."""
 
 _BISECTIONS = 52 - int(math.log2(_SCAN_INTERVALS))
 """The halvings that narrow one interval of the scan to the precision of a float."""
@@ -54,14 +68,16 @@ def corners(community: Community) -> Array:
 def jumps(community: Community, z: Array) -> Array:
     """Return the times within a season at which the forcing or the state jumps, or a record has a new row.
 
-    The forcing is scanned in the state `z`. The result is cached for each set of coordinates that are present, since a
-    jump may show only in the rates of some of the types.
+    The residents' code is traced for dates, and their rates are scanned, in the state `z`. The result is cached for
+    each set of coordinates that are present, since a jump may show only in the rates of some of the types.
     """
     if not community.spec.season:
         return np.zeros(0)
     present = (z > ABSENT).tobytes()
     if present not in community.cached_jumps:
-        community.cached_jumps[present] = np.union1d(_declared_jumps(community), _scan_for_jumps(community, z))
+        community.cached_jumps[present] = merge(
+            _declared_jumps(community), _resident_jumps(community, z), community.spec.season
+        )
     return community.cached_jumps[present]
 
 
@@ -74,21 +90,104 @@ def _declared_jumps(community: Community) -> Array:
     return np.concatenate([from_pulses[from_pulses > 0], from_record])
 
 
-def _scan_for_jumps(community: Community, z: Array) -> Array:
-    """Return the times within a season at which the rates in the state `z` jump, by a scan and then bisection."""
-    season = community.spec.season or 0.0
+def merge(times: Array, others: Array, season: float) -> Array:
+    """Return `times` and `others` in order, without those of `others` that are the same date as one of `times`."""
+    if not others.size:
+        return np.unique(times)
+    bounded = np.concatenate([[-np.inf], np.sort(times), [np.inf]])
+    following = np.searchsorted(bounded, others)
+    distance = np.minimum(bounded[following] - others, others - bounded[following - 1])
+    return np.union1d(times, others[distance > SAME_DATE * season])
+
+
+def _resident_jumps(community: Community, z: Array) -> Array:
+    """Return the times within a season at which the residents' rates may jump in the state `z`, under any noise."""
+    season = community.spec.season or 1.0
+    rows = community.rows(z)
+    if community.spec.noise:
+        noise = community.study.noise.draw(0, _NOISE_DRAWS)
+        extremes = np.union1d(noise.argmin(axis=0), noise.argmax(axis=0))
+        rows = np.repeat(rows, 1 + len(extremes), axis=0)
+        rows[1:, community.layout.noise] = noise[extremes]
+    dates_by_row = [trace_dates(community.residents.find_failure, row, season) for row in rows]
+    if brief_spell_moves(dates_by_row, season):
+        community.cached_jumps[_MOVING] = rows[0]
+    dates = np.zeros(0)
+    for own in dates_by_row:
+        dates = merge(dates, own, season)
+    return np.union1d(dates, scan_for_jumps(community, lambda rows: outcomes(community, rows), rows, dates))
+
+
+def brief_spell_moves(dates_by_row: list[Array], season: float) -> bool:
+    """True if the dates that were traced in several rows enclose a brief spell, and no row has all of them."""
+    most = max(dates_by_row, key=len)
+    if all(len(merge(most, dates, season)) == len(most) for dates in dates_by_row):
+        return False
+    return any(np.diff([0.0, *dates, season]).min() < BRIEF * season for dates in dates_by_row)
+
+
+def trace_seasons(community: Community, run: Callable[[Array], object], row: Array, seasons: range) -> Array:
+    """Return the times of the dates in each of these `seasons`, under its own noise. See `trace_dates` for the rest."""
+    season = community.spec.season or 1.0
+    row = row.copy()
+    times = []
+    for number, noise in zip(seasons, community.study.noise.draw(seasons.start, len(seasons)), strict=True):
+        row[community.layout.noise] = noise
+        times.append(number * season + trace_dates(run, row, season))
+    return np.concatenate(times)
+
+
+def yearly_jumps(community: Community, seasons: range) -> Array:
+    """Return the times of the residents' dates in these `seasons`, if `jumps` has found that they move with noise."""
+    if _MOVING not in community.cached_jumps:
+        return np.zeros(0)
+    return trace_seasons(community, community.residents.find_failure, community.cached_jumps[_MOVING], seasons)
+
+
+def scan_for_jumps(community: Community, rates_in: Callable[[Array], Array], rows: Array, known: Array) -> Array:
+    """Return the times within a season at which some rates jump, other than the `known` times and a record's.
+
+    `rates_in` fills in rows, and returns the rates in each. It is given the states and the noise of all of `rows`, at
+    ever more times, until a scan finds no jump that the scans before it missed.
+    """
+    season = community.spec.season or 1.0
 
     def rates_at(times: Array) -> Array:
-        rows = np.repeat(community.rows(z), len(times), axis=0)
-        rows[:, 0] = times
-        return np.nan_to_num(outcomes(community, rows))
+        timed_rows = np.tile(rows, (len(times), 1))
+        timed_rows[:, 0] = np.repeat(times, len(rows))
+        rates = rates_in(timed_rows).reshape(len(times), -1)
+        return np.where(np.isfinite(rates), rates, 0.0)
 
-    times = np.linspace(0, season * (1 - _END_MARGIN), _SCAN_INTERVALS + 1)
+    found = np.zeros(0)
+    intervals = _SCAN_INTERVALS
+    while True:
+        new = _scan(community, rates_at, intervals, np.union1d(known, found))
+        found = merge(found, new, season)
+        intervals *= _REFINEMENT
+        if not new.size or intervals * rows.size > _MAX_SCAN_NUMBERS:
+            return found
+
+
+def _scan(community: Community, rates_at: Callable[[Array], Array], intervals: int, known: Array) -> Array:
+    """Return the jumps that show in one scan of a season, with this many equal `intervals`, apart from `known` ones."""
+    spec = community.spec
+    season = spec.season or 1.0
+    times = np.linspace(0, season * (1 - _END_MARGIN), intervals + 1)
+    if known.size:  # Each known jump gets a tiny interval of its own, so that it can't hide another.
+        beside_known = np.append(known - SAME_DATE * season / 2, known + SAME_DATE * season / 2)
+        times = np.union1d(times, np.clip(beside_known, 0.0, times[-1]))
     rates = rates_at(times)
     changes = abs(np.diff(rates, axis=0)).sum(axis=1)
-    neighbouring_changes = np.minimum(np.roll(changes, 1), np.roll(changes, -1))
-    abrupt = changes > _JUMP_RATIO * neighbouring_changes + _ROUNDING * abs(rates).max()
-    suspects = np.flatnonzero(abrupt)[:_MAX_JUMPS]
+    unexplained = np.flatnonzero(np.diff(times) > 2 * SAME_DATE * season)
+    slopes = changes[unexplained] / np.diff(times)[unexplained]
+    neighbouring_slopes = np.minimum(np.roll(slopes, 1), np.roll(slopes, -1))
+    is_abrupt = (slopes > _JUMP_RATIO * neighbouring_slopes) & (changes[unexplained] > _ROUNDING * abs(rates).max())
+    suspects = unexplained[is_abrupt]
+    if spec.forcing:
+        breaks = np.sort(spec.forcing.breaks)
+        margin = SAME_DATE * season
+        breaks_before = np.searchsorted(breaks, times[suspects] - margin)
+        suspects = suspects[breaks_before == np.searchsorted(breaks, times[suspects + 1] + margin)]
     if not suspects.size:
         return np.zeros(0)
 

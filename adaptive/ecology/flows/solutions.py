@@ -106,6 +106,12 @@ class Solution(Integrator):
         """Change the `tolerance` or the `longest` step."""
         self.control = self.control._replace(**changes)  # type: ignore[arg-type]
 
+    def stop_at(self, times: Array) -> None:
+        """Make steps end at these `times` too, each of which comes only once."""
+        if times.size:
+            corners = np.union1d(self.control.corners, times)
+            self.control = self.control._replace(corners=corners[corners > self.time])
+
     def solve_until(self, until: float, turns: float) -> int:
         """Advance to the time `until`, which is about `turns` turns ahead, and return the steps taken.
 
@@ -212,6 +218,7 @@ class Solution(Integrator):
         if community.spec.noise:
             first_season = int(self.time // season)
             noise = community.study.noise.draw(first_season, int(until // season) - first_season + 1)
+            self.stop_at(discontinuities.yearly_jumps(community, range(first_season, first_season + len(noise))))
         return right_hand_sides.ResidentSystem(
             stepper=community.stepper,
             size=community.layout.size,

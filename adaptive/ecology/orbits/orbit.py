@@ -3,7 +3,7 @@
 import functools
 import itertools
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -254,6 +254,11 @@ class Settled:
     @lazy
     def cached_rates(self) -> dict[int, float]:
         """The results of `natural_rate_of`, by species."""
+        return {}
+
+    @lazy
+    def mutant_jumps(self) -> dict[int, Any]:
+        """By species, the `MutantJumps` that have been found on this attractor."""
         return {}
 
     @lazy

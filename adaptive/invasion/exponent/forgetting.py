@@ -151,7 +151,7 @@ def _run_windows(lineages: Lineages, scale: int) -> tuple[Array, Array, Array]:
     log_sizes = np.array([window.log_sizes.T for window in windows[1:]], order="C")
     samples = log_sizes.shape[2]
 
-    trend = sum(log_growth[1:]) / (_BATCHES + 1)
+    trend = np.asarray(sum(log_growth[1:])) / (_BATCHES + 1)
     detrended = log_sizes - trend[:, None] * (np.arange(samples) / samples)
     peaks = detrended.max(axis=2)
     log_means = peaks + np.log((np.exp(detrended - peaks[:, :, None]) * _window_weights(samples)).sum(axis=2))
@@ -287,7 +287,7 @@ def _drift(lineages: Lineages, history: Array) -> _Drift:
     is_monotonic = _is_monotonic(history)
     is_steady = is_monotonic & (late > early / 2) & (late > _ROUNDING_PER_STATE_ERROR * lineages.state_error)
     moves = is_steady | (np.maximum(late, latest) > lineages.state_error)
-    return _Drift(at_rest=~moves.any(axis=0), one_way=(moves & is_monotonic).any(axis=0))
+    return _Drift(at_rest=np.asarray(~moves.any(axis=0)), one_way=np.asarray((moves & is_monotonic).any(axis=0)))
 
 
 def _is_monotonic(history: Array) -> Array:

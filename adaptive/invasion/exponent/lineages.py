@@ -21,6 +21,7 @@ from adaptive.ecology.orbits.orbit import Orbit, Settled
 from adaptive.ecology.setup.community import Halt, State
 from adaptive.invasion.exponent.estimates import NO_FAULT
 from adaptive.invasion.exponent.reachable import reachable_stages
+from adaptive.invasion.exponent.spells import MutantJumps, nearest_row
 from adaptive.solvers.growth.products import lineage_outcome, sum_lineage_growth
 from adaptive.solvers.ode import dense_output
 
@@ -287,12 +288,15 @@ class FlowLineages(Lineages):
             self._turn = self._duration = self.community.spec.memory
         self._pasts: list[Array | None] = [None] * self.count
         """With delays, each lineage's history, as `State.past` holds it."""
+        self._known_jumps: dict[int, tuple[Array, Array]] = {}
+        """What `_jumps` has returned, by the mutant's position."""
         self._steps = np.zeros(self.count)
         self._time_covered = np.zeros(self.count)
 
     def select(self, positions: Array) -> Self:
         selected = super().select(positions)
         selected._pasts = [self._pasts[j] for j in positions]
+        selected._known_jumps = {new: self._jumps(old) for new, old in enumerate(positions)}
         return selected
 
     @property
@@ -395,11 +399,26 @@ class FlowLineages(Lineages):
             past[:, 1] -= solution.y[0]  # The log size at the start of each piece.
         self._pasts[mutant] = past
 
+    def _jumps(self, mutant: int) -> tuple[Array, Array]:
+        """Return the jumps of the residents and of one mutant: the times within every season, and any yearly ones."""
+        if mutant not in self._known_jumps:
+            phases = discontinuities.jumps(self.community, self.attractor.end.z)
+            yearly = np.zeros(0)
+            season = self.community.spec.season
+            if season:
+                strategy = self.mutants.pack.instances[mutant]
+                jumps = MutantJumps.on(self.attractor, self.species)
+                phases = discontinuities.merge(phases, jumps.for_integration(strategy), season)
+                yearly = jumps.yearly(strategy)
+            self._known_jumps[mutant] = phases, yearly
+        return self._known_jumps[mutant]
+
     def _new_solution(self, mutant: int, start: State) -> LineageSolution:
         """Return the solution, not yet advanced, for a lineage of the mutant at one position."""
         bound_mutant = self.community.bind_mutants(self.species, Pack([self.mutants.pack.instances[mutant]]))
-        phases = discontinuities.jumps(self.community, self.attractor.end.z)
+        phases, yearly = self._jumps(mutant)
         solution = LineageSolution(self.community, self.orbit, bound_mutant, start, phases, ~self.origin)
+        solution.stop_at(yearly)
         solution.set_step_control(tolerance=self._tolerance)
         if self.attractor.kind != "equilibrium":
             longest_step = self.attractor.time_scale / _MIN_STEPS_PER_OSCILLATION
@@ -416,13 +435,6 @@ class FlowLineages(Lineages):
             self._steps[mutant] += solution.solve_until(until, _SPARE_OSCILLATIONS + duration / self._turn)
             self._time_covered[mutant] += duration
         except Halt:
-            self.faults[mutant] = self._nearest_row(solution.row)
+            self.faults[mutant] = nearest_row(self.attractor, solution.row)
             return False
         return True
-
-    def _nearest_row(self, row: Array) -> int:
-        """Return the index of the orbit's row that is nearest in time to `row`, and is a pulse's only if `row` is."""
-        rows = self.orbit.rows
-        layout = self.community.layout
-        comparable = layout.are_pulses(rows) == layout.are_pulses(row)
-        return int(np.argmin(np.where(comparable, abs(rows[:, 0] - row[0]), np.inf)))

@@ -4,6 +4,9 @@
 `compute.estimate_by` describes.
 """
 
+import dataclasses
+from collections.abc import Callable
+
 import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack, form_of
@@ -11,9 +14,10 @@ from adaptive.compiler.mutants import BoundMutants
 from adaptive.core.arrays import Array
 from adaptive.ecology.flows.trajectory import CLOSURE
 from adaptive.ecology.orbits.orbit import Orbit, Settled
-from adaptive.ecology.setup.community import Community
+from adaptive.ecology.setup.community import Community, Halt
 from adaptive.ecology.setup.resident_types import middle
 from adaptive.invasion.exponent.estimates import NO_FAULT, BatchGrowth
+from adaptive.invasion.exponent.spells import MutantJumps, nearest_row, sample_with_jumps
 from adaptive.solvers.growth import quadrature
 from adaptive.solvers.growth.products import growth_by_row, sum_excess_growth, sum_log_growth
 
@@ -66,6 +70,58 @@ def _log_products(attractor: Settled, species: int, mutants: Pack) -> tuple[Arra
 
 def weighted_mean(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
     """Return the weighted mean of the mutants' log growth less the resident's, on any attractor of a map or a flow."""
+    return _over_every_spell(_mean_over_rows, attractor, species, resident, mutants)
+
+
+def quadrature_over_cycle(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
+    """Return the mutants' growth rate less the resident's, averaged over one period of a flow's cycle."""
+    return _over_every_spell(_integral_over_pieces, attractor, species, resident, mutants)
+
+
+def _over_every_spell(
+    average: Callable[[Settled, int, int | None, Pack], BatchGrowth],
+    attractor: Settled,
+    species: int,
+    resident: int | None,
+    mutants: Pack,
+) -> BatchGrowth:
+    """Return the `average` of each mutant's excess growth, over a sample that has rows in each of its brief spells."""
+    spec = attractor.community.spec
+    if not spec.season or attractor.sample.spline is None:  # Only a flow's solution can give further rows.
+        return average(attractor, species, resident, mutants)
+    jumps = MutantJumps.on(attractor, species)
+    count = len(mutants.instances)
+    positions_by_jumps: dict[tuple[bytes, bytes], list[int]] = {}
+    if jumps.may_have_brief_spells(mutants.instances[0]):
+        for j, mutant in enumerate(mutants.instances):
+            key = jumps.for_quadrature(mutant).tobytes(), jumps.yearly(mutant).tobytes()
+            positions_by_jumps.setdefault(key, []).append(j)
+    elif jumps.shared.size:
+        positions_by_jumps[jumps.shared.tobytes(), jumps.yearly(mutants.instances[0]).tobytes()] = list(range(count))
+    else:
+        return average(attractor, species, resident, mutants)
+
+    masses = attractor.sample.batch_weights
+    batches = np.zeros((len(masses), count))
+    faults = np.full(count, NO_FAULT)
+    solver_error = np.zeros(count)
+    for (dates, yearly), positions in positions_by_jumps.items():
+        try:
+            orbit = sample_with_jumps(attractor, np.frombuffer(dates), np.frombuffer(yearly))
+        except Halt:  # The residents' own code fails within a spell.
+            faults[positions] = 0
+            continue
+        group = mutants if len(positions) == count else Pack([mutants.instances[j] for j in positions])
+        growth = average(dataclasses.replace(attractor, orbit=orbit), species, resident, group)
+        batches[:, positions] = growth.batches
+        solver_error[positions] = growth.solver_error
+        for j in np.flatnonzero(growth.faults != NO_FAULT).tolist():
+            faults[positions[j]] = nearest_row(attractor, orbit.rows[growth.faults[j]])
+    return BatchGrowth(batches, masses, faults, solver_error)
+
+
+def _mean_over_rows(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
+    """Return the weighted mean of the mutants' log growth less the resident's, over the rows of the sample."""
     community = attractor.community
     orbit = attractor.sample
     baseline = _baseline(attractor, resident)
@@ -74,8 +130,8 @@ def weighted_mean(attractor: Settled, species: int, resident: int | None, mutant
     return totals.means(attractor)
 
 
-def quadrature_over_cycle(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
-    """Return the mutants' growth rate less the resident's, averaged over one period of a flow's cycle.
+def _integral_over_pieces(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
+    """Return the mutants' growth rate less the resident's, averaged over the pieces of a cycle's sample.
 
     The two batches are two rules of quadrature, so the difference between them measures the error. Where they disagree
     for a mutant, as at a time when it switches its action, its pieces of the period are halved until they agree.

@@ -18,7 +18,7 @@ read better, because a branch would keep them from being vectorised.
 import math
 
 from adaptive.compiler.backend.addresses import bits_to_float, float_to_bits
-from adaptive.compiler.calls import BLOCK_ROWS, choose, grow, grow_block, grow_lineages, log_factor
+from adaptive.compiler.calls import BLOCK_ROWS, OK, choose, fill, grow, grow_block, grow_lineages, log_factor
 from adaptive.compiler.translate.decorators import inline, loop, vectorised
 from adaptive.core.arrays import Array, Matrix, Stack, Vector, Wholes
 from adaptive.core.constants import HUGE, TINY
@@ -170,6 +170,18 @@ def lineage_outcome(grower: int, actions: Matrix, row: Vector, state: Vector, ou
     """
     choose(grower, row, actions)
     grow_lineages(grower, row, actions, state, out)
+
+
+@loop
+def lineage_outcomes(stepper: int, grower: int, actions: Matrix, rows: Matrix, state: Vector, out: Matrix) -> None:
+    """Fill in each of `rows` with the residents' `stepper`, and write what `lineage_outcome` gives there to `out[t]`.
+
+    A row that can't be filled in is passed over.
+    """
+    for t in range(len(rows)):
+        if fill(stepper, rows[t]) == OK:
+            choose(grower, rows[t], actions)
+            grow_lineages(grower, rows[t], actions, state, out[t])
 
 
 @loop
