@@ -59,6 +59,8 @@ def crosses_threshold(spline: Array, control: StepControl) -> bool:
 
     The solver passes a jump only by a few very short steps, across which the slope of some coordinate changes.
     """
+    if not spline.size:  # No round has been run yet.
+        return False
     lengths = spline[:, -1]
     intervals = np.zeros(len(spline))  # Each piece's interval between breaks.
     if control.season:
