@@ -1,7 +1,8 @@
 """A community of resident types, bound to the kernels that advance it.
 
 A type is the individuals of one species that follow one strategy. `k` is always a type's position among all types.
-`z` is the state in coordinates, most of which are logarithms, and a row describes one instant: see `Layout`.
+`z` is the state in coordinates, most of which are logarithms, and `size` is their number. A row describes one instant
+in `width` numbers: see `Layout`. A row is *filled* once a step of the model has computed its view.
 """
 
 from collections.abc import Sequence
@@ -34,7 +35,7 @@ _TRIED_PULSES = 4
 """How many of a season's pulses are tried in Python before compiling. Each costs a slow call of the model."""
 
 _HALVES = "halves"
-"""The entry of `Program.tried` which records that `model_checks.check_halves` has run."""
+"""The entry of `Program.tried` which records that `model_checks.check_halves` has been run for this model."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,8 @@ class Community:
     residents: the types, bound to the model's kernels.
     stepper: the address by which the solvers' loops take one step of the residents.
 
-    `is_trial` marks a community that serves to measure a game's `payoff_spread`, and so can't be told that spread.
+    A game's community normally computes `payoff_spread` when it is made. `is_trial` skips this, for the communities
+    that `payoff_spread` itself makes.
     """
 
     def __init__(self, study: Study, members: Sequence[Member] | None = None, is_trial: bool = False) -> None:
@@ -114,7 +116,7 @@ class Community:
             study.program.tried.add(_HALVES)
             model_checks.check_halves(study, self.start_values())
         self.cached_jumps: dict[bytes, Array] = {}
-        """The results of `discontinuities.jumps`, for each set of coordinates that are present."""
+        """The times at which the forcing jumps (`discontinuities.jumps`), for each set of present coordinates."""
         if self.spec.game and not is_trial:
             self.residents.restoring_rate[0] = payoff_spread(self)
 
@@ -136,7 +138,7 @@ class Community:
             tried.add(key)
 
     def _try_residents(self) -> None:
-        """Run the start in Python, to find mistakes before compiling. Then bind the compiled code, and audit it."""
+        """Evaluate the starting state in Python, to find mistakes early. Then bind the compiled code, and audit it."""
         rows = self.start_rows(_TRIED_PULSES)
         self.residents.bind(compiled=False)
         for row in rows:
@@ -151,7 +153,7 @@ class Community:
             self.residents.audit(row)
 
     def _raise_if_structural(self, failure: Failure | None, row: Array) -> None:
-        """Raise a `ModelError` if a failure in `row` would occur in every state, as that of a misspelt name does."""
+        """Raise a `ModelError` if the `failure` in `row` would occur in every state, as with a misspelt name."""
         if failure and failure.fails_everywhere:
             raise ModelError(failure_message(failure, self.describe(row), self.spec)) from failure.error
 
@@ -220,7 +222,7 @@ class Community:
         return rows
 
     def blank_rows_like(self, rows: Array) -> Array:
-        """Return new rows with the times, states, noise and marks of `rows`. A step has yet to fill in the rest.
+        """Return unfilled copies of `rows`, with only the times, states, noise and the column that identifies a pulse.
 
         `rows` may come from a community that has the same states and other strategies.
         """
@@ -278,7 +280,7 @@ class Community:
         """Return the mutants in `pack`, bound to the kernels that give their growth in this community's rows.
 
         blocks: whether to compile the kernel that grows mutants over blocks of rows, which pays on long runs.
-        capacity: for fixed mutants, how many sets of other actions they must be able to take at once.
+        capacity: for fixed mutants, the number of mutants to leave room for, if the caller will supply other actions.
         """
         program = self.study.program
         key = (program, self.layout, species, blocks, capacity)
@@ -293,7 +295,7 @@ class Community:
         return bound
 
     def _try_mutant(self, mutants: BoundMutants) -> None:
-        """Grow one of `mutants` in Python at the start, to find mistakes before compiling."""
+        """Compute one mutant's growth in Python, in the starting state, to find mistakes before compiling."""
         for row in self.start_rows(_TRIED_PULSES):
             if not self.residents.fill(row):
                 continue
@@ -305,7 +307,7 @@ class Community:
         """Return the state of a mutant lineage that arises in `row`.
 
         Its entries are the log size, which is 0; an equal share for each stage, if the species has stages; and the
-        residents' mean of each carried state, as a logarithm unless that state is signed.
+        residents' mean of each carried state, as a logarithm unless that state may be negative.
         """
         species_spec = self.spec.species[species]
         state = [0.0]
@@ -317,9 +319,10 @@ class Community:
         return np.maximum(state, ABSENT)
 
     def fixed_growth_rates(self, species: int, actions: Array, row: Array) -> Array:
-        """Return the growth rate in a flow's filled `row` of a new lineage of each of some fixed strategies.
+        """Return the growth rate of a rare mutant with each of several fixed strategies, in a flow's filled `row`.
 
-        `actions` has the shape (strategies, actions). A rate is NaN where the model fails.
+        `actions` has a row for each strategy, and so the shape (strategies, actions). Each mutant is in the state that
+        `new_lineage_state` gives. A rate is NaN where the model fails.
         """
         names = self.spec.species[species].actions
         pack = Pack([Fixed(**dict(zip(names, values, strict=True))) for values in actions.tolist()])

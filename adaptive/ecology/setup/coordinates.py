@@ -1,7 +1,7 @@
 """From the states that users name to coordinates, and from coordinates to rows.
 
 Coordinates, which are called `z`, are the state as the engine holds it: the logarithm of each value, except for
-signed values. `Layout` gives their order, and defines a row.
+signed values, which may be negative. `Layout` gives their order, and defines a row.
 """
 
 from collections.abc import Mapping

@@ -7,7 +7,7 @@ from adaptive.core.model.spec import ModelSpec
 
 
 def failure_message(failure: Failure, state: str, spec: ModelSpec) -> str:
-    """Return a message with the rule that the user's code broke, the value that it gave, and its line.
+    """Return a message that says what the user's code did wrong, with which value, and on which line.
 
     `state` is a phrase such as "at N = 3", from `Community.describe`.
     """

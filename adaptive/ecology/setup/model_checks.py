@@ -1,6 +1,7 @@
-"""Checks for modelling mistakes that raise no error. A sound model can look the same, so each adds only a note.
+"""Checks for modelling mistakes that raise no error.
 
-The checks compare responses. A response is what the user's code returns for each coordinate, when run in Python.
+A correct model can show the same symptoms, so each check only adds a note to the result. The checks compare
+*responses*: a response is what the user's code returns for each coordinate, when it is run in Python.
 """
 
 import math
@@ -22,10 +23,10 @@ TRIAL_SHARES = (0.13, 0.5, 0.91)
 """Where actions are tried, as shares of their ranges. The ends are avoided, since a model may be degenerate there."""
 
 _RARE_DENSITIES = (1e-7, 1e-8)
-"""Two densities, as shares of the start, at which any crowding has all but gone."""
+"""Two densities, as multiples of the starting density, that are so low that crowding has next to no effect."""
 
 _PROPORTIONAL = 0.01
-"""Growth is proportional to density if their ratio differs by less than this share between `_RARE_DENSITIES`."""
+"""Growth counts as proportional to density if growth / density is equal at both `_RARE_DENSITIES`, to this share."""
 
 _LOG_DENSITY_CHANGES = (0.0, -10.0, 5.0, 40.0)
 """The changes of log density over which growth is compared. The last is so large that any crowding shows."""
@@ -40,16 +41,19 @@ It is well above rounding, since a model may use a solver of its own, whose step
 """
 
 _TIMES_PER_SCAN = 48
-"""The evenly spaced times at which the forcing is sampled in each scan."""
+"""The number of evenly spaced times at which `check_season` samples the forcing in each interval that it scans."""
 
 _SCAN_ENDS = (2, 8, 64, 1024)
-"""The ends of the scans of the forcing, in seasons. A season in the wrong unit can be hundreds of times too short."""
+"""`check_season` scans the forcing from the end of the first season to each of these times, counted in seasons.
+
+The last is so late because a season that is given in the wrong unit can be hundreds of times too short.
+"""
 
 _NOTABLE_SHARE_OF_RANGE = 1e-6
-"""A change in the forcing is ignored below this share of its range in the first season."""
+"""A change in a response is ignored if it is below this share of the response's range in the first season."""
 
 _NOTABLE_SHARE_OF_SIZE = 1e-10
-"""A change in the forcing is also ignored below this share of its greatest size, as it may be only rounding."""
+"""A further change that is ignored as rounding, as a share of the response's greatest size in the first season."""
 
 
 def actions_at(species_spec: SpeciesSpec, share: float) -> dict[str, float]:
@@ -140,7 +144,10 @@ def check_halves(study: Study, start: Mapping[str, Any]) -> None:
 
 
 def _first_types_response(study: Study, start: Mapping[str, Any], counts: tuple[int, ...]) -> Array:
-    """Return the response of each species' first type and of the variables, among `counts` identical types."""
+    """Return the model's response for each species' first type and for the variables, in the state `start`.
+
+    Each species is divided into as many identical types as `counts` gives for it.
+    """
     residents = _trial_residents(study.program, counts, TRIAL_SHARES[0])
     layout = residents.layout
     (row,) = coordinates.constant_rows(study, layout, coordinates.encode(layout, start))
@@ -156,7 +163,8 @@ def _first_types_response(study: Study, start: Mapping[str, Any], counts: tuple[
 def check_season(residents: BoundResidents, row: Array) -> None:
     """Add a note if the forcing goes on rising and falling after the season ends, but doesn't repeat that season.
 
-    Forcing that is written piece by piece, as `if time < 0.5`, stays flat or runs on one way. It can't be tested.
+    Forcing that is written piece by piece, as `if time < 0.5`, stays flat or keeps one direction after the season
+    ends, and so never gets this note.
     """
     spec = residents.program.spec
     season = spec.season
@@ -187,7 +195,7 @@ def check_season(residents: BoundResidents, row: Array) -> None:
 
 
 def _oscillates(series: Array, tolerances: Array) -> bool:
-    """True if some column of `series` reverses at least twice. Changes within a column's tolerance are ignored."""
+    """True if some column of `series` changes direction at least twice, ignoring changes within its tolerance."""
     for changes, tolerance in zip(np.diff(series, axis=0).T, tolerances, strict=True):
         directions = np.sign(changes[abs(changes) > tolerance])
         if np.count_nonzero(np.diff(directions)) >= 2:

@@ -8,10 +8,13 @@ from adaptive.core.arrays import Array
 from adaptive.core.model.spec import ModelSpec
 
 NOISE_BLOCK = 1 << 16
-"""Steps of noise that are drawn at once. Each block has its own seed, so any stretch can be drawn first."""
+"""The number of steps whose noise is drawn at once.
+
+Each such block has its own seed, so blocks can be drawn in any order.
+"""
 
 _CACHED_BLOCKS = 32
-"""Blocks that a stream keeps in memory, so that every resident of an analysis reuses the same draws."""
+"""The number of blocks that a stream keeps in memory, so that all residents of an analysis can reuse the draws."""
 
 
 class NoiseStream:

@@ -11,10 +11,13 @@ if TYPE_CHECKING:
     from adaptive.ecology.setup.community import Community
 
 _PLACES = np.array([0.15, 0.45, 0.8])
-"""Where the trial strategies lie in each action's range, and the trials in the season, as shares of those."""
+"""The positions of the trial strategies within each action's range, as shares of that range.
+
+In a seasonal game these are also the times of the trials, as shares of the season.
+"""
 
 _BASELINE_SHARE = 1e-3
-"""The spread is at least this share of the largest payoff, whose rounding error must not count as a gain."""
+"""The spread is at least this share of the largest payoff, so that rounding in the payoffs never counts as a gain."""
 
 _CACHE_KEY = "payoffs"
 """The entry of `Study.cached_scales` that holds the spread."""
@@ -23,8 +26,8 @@ _CACHE_KEY = "payoffs"
 def payoff_spread(community: "Community") -> float:
     """Return the range of the payoffs that a few fixed strategies earn against each other; or 1 if all are 0.
 
-    It depends on the game and its start, and not on the community's types: against a mixed ESS all payoffs are equal.
-    With several species it is the least of their spreads.
+    The spread depends only on the game and its start. The community's own types would be a poor guide, since all
+    payoffs against a mixed ESS are equal. With several species, the result is the least of their spreads.
     """
     cache = community.study.cached_scales
     if _CACHE_KEY not in cache:

@@ -1,6 +1,9 @@
-"""The values and spells of a model's noise that one run has too few or too many of, judged by a far longer draw.
+"""Find the kinds of noise that one run meets too seldom or too often, by comparison with a far longer sequence.
 
-A draw is the noise of one step of a map, or of one season of a flow: a row with a column for each kind of noise.
+A *draw* is the noise of one step of a map, or of one season of a flow: a row with a column for each kind of noise. The
+*long draw* is the long sequence of draws that serves as the reference. Its values are divided into *classes*: one for
+each value of a discrete noise, and one for each interval of a continuous noise. A *spell* is a stretch of consecutive
+draws in which a noise stays on one side of its mean.
 """
 
 import functools
@@ -14,10 +17,13 @@ from adaptive.core.model.spec import ModelSpec
 from adaptive.ecology.setup.noise import NOISE_BLOCK, NoiseStream
 
 _LONG_STREAM = 1 << 30
-"""The number of the stream of the long draw. No run uses it."""
+"""The number that identifies the long draw's stream of noise. No run uses this stream."""
 
 _TIMES_LONGER = 50
-"""The long draw is this many times as long as the run, within the limits below. A longer one shows rarer events."""
+"""The long draw is this many times as long as the run, within `_MIN_BLOCKS` and `_MAX_BLOCKS`.
+
+A longer one would reveal rarer values.
+"""
 
 _MIN_BLOCKS = 4
 """The fewest blocks of `NOISE_BLOCK` draws in the long draw, which take a few milliseconds."""
@@ -29,34 +35,49 @@ _MAX_LEVELS = 256
 """A noise with no more different values than this is discrete, and each value is a class of its own."""
 
 _RARE_SHARE = 1e-3
-"""A class is rare if it has at most this share of all draws, and a run expects at most `_RARE_COUNT` of them."""
+"""A class is rare if it has at most this share of the long draw, and a run expects at most `_RARE_COUNT` of it."""
 
 _RARE_COUNT = 8
-"""With more events than this, the scatter of a run's batches measures their effect well enough."""
+"""If something occurs more often than this in a run, the scatter of the batches measures its effect well enough."""
 
 _MISREPRESENTED = 2.0
-"""A class that isn't rare is misrepresented if a run has this many times fewer, or more, of it than expected."""
+"""A run misrepresents a class if its number of draws in that class is too high or too low by more than this factor."""
 
 _BEYOND_CHANCE = 3.5
-"""A slice of a continuous noise must also be off by this many Poisson deviations. Its neighbours make up for less."""
+"""For a continuous noise, a misrepresented class's count must also be off by this many Poisson standard deviations.
+
+A smaller error is made up for by the neighbouring classes, whose values are similar.
+"""
 
 _FEW = 2
-"""Up to this many draws of a run in one slice are events of their own, since a threshold may lie within the slice."""
+"""If a run has at most this many draws in a suspect class of a continuous noise, each draw is an `Event` of its own.
+
+The model may have a threshold within the class, so the class's typical value can't stand for so few draws.
+"""
 
 _USUAL_TAIL = 0.01
 """The share of a run's draws, at each end of a noise's range, that lies beyond the usual values."""
 
 _USUAL_SPELL_RANK = 3
-"""A run's spell of this rank, counted from the longest, stands for the longest spells that it samples well."""
+"""The run's longest *usual* spell is the one of this rank, counted from the longest.
+
+Longer ones are too few to trust.
+"""
 
 _LONG_SPELL = 3
-"""A spell is rare if it is this many times as long as that one. Independent draws hardly ever make such a spell."""
+"""A spell is rare if it is about this many times as long as the run's longest usual spell (`_USUAL_SPELL_RANK`).
+
+Independent draws hardly ever make such a spell.
+"""
 
 _MAX_SPELL = 512
-"""The most draws in a spell that is examined. Longer spells change the shares of values enough to show in those."""
+"""The greatest length of a spell that is examined, in draws.
+
+Longer spells distort the run's counts of values so much that the comparison of classes reveals them.
+"""
 
 _CACHED_RUNS = 16
-"""The runs whose comparison is kept. The residents of one analysis mostly meet the same stretch of noise."""
+"""The number of runs whose `Comparison` is cached. The residents of one analysis mostly meet the same noise."""
 
 
 class Event(NamedTuple):
@@ -64,9 +85,11 @@ class Event(NamedTuple):
 
     name: the noise, or the noises that define the class together.
     draws: a typical member of the class, of shape (draws, kinds of noise). Only a spell has more than one draw.
-    frequency: how often it occurs for each draw of the long draw. It is 0 for a single value of the run.
-    met: how often it occurs in the run.
-    discrete: whether the class is one exact value, which may mean anything, however near it is to the usual ones.
+    frequency: the class's number of occurrences in the long draw, divided by that draw's length. It is 0 for an event
+        that stands for one particular draw of the run.
+    met: the class's number of occurrences in the run.
+    discrete: whether the class is one value of a discrete noise. Such a value may be a code, with an effect quite
+        unlike that of the values near it.
     """
 
     name: str
@@ -79,6 +102,7 @@ class Event(NamedTuple):
 class Comparison(NamedTuple):
     """How a run's noise differs from the long draw.
 
+    values, spells: the classes of values, and of spells, that are rare or misrepresented in the run.
     usual: the run's draws at both ends of each noise's usual range, of shape (2 × kinds of noise, kinds of noise).
     """
 
@@ -102,7 +126,8 @@ def _long_draw(spec: ModelSpec, seed: int, blocks: int) -> "_LongDraw":
 class _Classes:
     """The long draw divided into classes by the value of one noise, or by the combination of several discrete ones.
 
-    A discrete value is a class. Otherwise the classes halve in size from the median to each extreme.
+    Each value of a discrete noise is a class. A continuous noise is cut into intervals: from the median towards each
+    extreme, every interval holds half as many draws as the one before.
     """
 
     def __init__(self, names: tuple[str, ...], columns: list[int], draws: Array) -> None:
@@ -128,7 +153,10 @@ class _Classes:
             self._typical = draws[[np.argmax(values == median) for median in medians]]
 
     def _values(self, draws: Array) -> Array:
-        """Return a number for each draw. Irrational weights give each combination of discrete values its own."""
+        """Return one number for each draw.
+
+        Several noises are summed with irrational weights, so combinations differ.
+        """
         values: Array = draws[:, self.columns[0]].copy()
         for position, column in enumerate(self.columns[1:], start=1):
             values += math.pi**position * draws[:, column]

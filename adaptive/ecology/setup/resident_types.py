@@ -27,7 +27,7 @@ class ResidentTypes(NamedTuple):
 def resident_types(scenario: Scenario, chosen: Mapping[int, Any], communal: bool) -> ResidentTypes:
     """Return the residents: those in `chosen`, which is keyed by species, and the scenario's own for other species.
 
-    Unless the analysis is `communal`, a species that is given several types keeps only the last.
+    `communal` says whether the analysis takes several resident types of one species. If not, only the last is kept.
     """
     groups: list[list[Strategy]] = []
     absent = set()

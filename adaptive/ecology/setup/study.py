@@ -25,13 +25,13 @@ from adaptive.ecology.setup.notes import add_note
 from adaptive.ecology.setup.resident_types import resident_types
 
 EXPENSIVE_STARTS = 8
-"""The default number of starts for flows and for models of arrays, where each start costs much more than in a map."""
+"""The default number of starts for flows and for models with meshes or many stages, where each start is costly."""
 
 MISTAKES = "mistakes"
-"""The entry of `Study.checks_done` for the checks of growth and seasons in `model_checks`."""
+"""The entry of `Study.checks_done` which records that `check_growth` and `check_season` have been run."""
 
 _FLOW_ROWS_PER_STEP = 16
-"""For the estimate of memory: the rows that a flow keeps, at each delay, where a map would keep one."""
+"""For the estimate of memory: a flow keeps this many times as many rows as a map, and as many again for each delay."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,8 @@ class Study:
     start: the values of states that the user or the scenario gave.
     communal: whether the analysis takes several resident types of one species.
     chosen: for each species whose resident is not the scenario's default, the resident as it was given.
-    residents, companions, absent: the fields of `ResidentTypes`.
+    residents, companions: the first resident type of each species, and the further types of each.
+    absent: the species whose resident is `none`.
     compiler, schedule: the source of compiled code, and the schedule of its audits.
     stream: the number of the stream of noise. Streams are independent of each other.
     checks_done: the checks for modelling mistakes that have been run. Studies with the same parameters share this set.
@@ -138,7 +139,7 @@ class Study:
 
     @lazy
     def cached_scales(self) -> dict[object, float]:
-        """A cache of the sizes behind natural rates: a game's spread of payoffs, and each species' log start."""
+        """A cache of numbers that `natural_rate` needs: a game's spread of payoffs, and log starting densities."""
         return {}
 
     @lazy
@@ -195,7 +196,7 @@ class Study:
         return self._sharing_program(stream=stream)
 
     def _sharing_program(self, **changes: Any) -> "Study":
-        """Return a study with `changes` that leave the parameters as they are, so that it can share their caches."""
+        """Return a study with `changes` that shares this one's compiled program. They must not alter parameters."""
         study = replace(self, **changes)
         vars(study).update(program=self.program, cached_sparsity=self.cached_sparsity)
         return study

@@ -17,7 +17,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _AUDITED_TASKS = 8
-"""Tasks of an analysis in which compiled code is compared with Python. They are spread evenly among all tasks."""
+"""The number of an analysis's tasks in which compiled code is compared with Python. They are evenly spread."""
 
 
 def checkpoint_for(study: Study, *identity: Any) -> Checkpoint:
