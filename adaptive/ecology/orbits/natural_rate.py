@@ -18,18 +18,22 @@ _SAMPLED_ROWS = 12
 """The most rows of an orbit over which the rate is averaged. Only its order of magnitude matters."""
 
 _SPARSE = math.log(100)
-"""A species this far below the model's start, in log density, may be too sparse for any density to affect it."""
+"""A species whose log density is this far below its starting value may be too sparse to show any density dependence."""
 
 _ACTION_NUDGE = 1 / 16
-"""The change of an action whose effect is measured, as a share of its range, or of its value if that is less."""
+"""The change of an action whose effect on growth is measured, as a share of the action's range.
+
+For an action that is always positive, it is a share of the action's value if that is less than the range.
+"""
 
 
 def natural_rate(community: Community, species: int, rows: Array, weights: Array | None = None) -> float:
     """Return the natural rate of one species along some filled `rows`, which have these `weights` in a mean over time.
 
-    It is 1 in a map, and the spread of the payoffs in a game. In any other flow it is the mean size of the species'
-    per-capita growth rate, plus that of its response to each state. Transitions between stages cancel in that rate,
-    and other species' rates don't enter it, so neither makes a slow species seem fast. Pulses add 1 for each season.
+    It is 1 in a map, and the spread of the payoffs in a game. In any other flow it is the mean absolute value of the
+    species' per-capita growth rate, plus the mean absolute effect of each state on that growth rate. Transitions
+    between stages cancel in the per-capita rate, and other species' rates don't enter it, so neither makes a slow
+    species seem fast. A model with pulses gets 1 / season more.
     """
     spec = community.spec
     if not spec.continuous:
@@ -69,10 +73,10 @@ def _log_start(community: Community, species: int) -> float:
 
 @np.errstate(all="ignore")
 def _response_to_states(community: Community, rows: Array, stages: Array) -> float:
-    """Return the mean over `rows` of the size of a species' growth rate, plus that of its response to each state.
+    """Return the mean over `rows` of a species' absolute growth rate plus the absolute effect of each state on it.
 
-    `stages` are the species' coordinates. A response is twice the change when a state is halved in all types, now and
-    in the past. For a term that is proportional to the state, that is the size of the term.
+    `stages` are the species' coordinates. A state's effect is twice the change in the growth rate when that state is
+    halved in all types, now and in the past. For a term that is proportional to the state, this is the term's size.
     """
     layout = community.layout
     labels = layout.state_labels  # All the signed coordinates share one label.
@@ -93,10 +97,11 @@ def _response_to_states(community: Community, rows: Array, stages: Array) -> flo
 
 
 def _response_to_actions(community: Community, species: int, rows: Array) -> float:
-    """Return the mean size of the growth rate of mutants that act nearly as the species' first type does in `rows`.
+    """Return the mean absolute growth rate of mutants that act nearly as the species' first type does in `rows`.
 
-    Close to extinction, births and deaths cancel and no density has any effect, so only this shows how large they are.
-    Of a nudge up and a nudge down, the lesser effect counts, so that a cliff beside the resident doesn't.
+    Close to extinction, births and deaths cancel and no density has any effect. Only a change of action then shows how
+    large the rates of birth and death are. Each action is moved both up and down, and the smaller effect counts, so
+    that a jump in growth on one side of the resident is ignored.
     """
     bounds = np.array(community.spec.species[species].bounds)
     if not len(bounds):

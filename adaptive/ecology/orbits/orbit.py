@@ -26,13 +26,19 @@ IRREGULAR = ("quasiperiodic", "chaotic", "stochastic")
 """The kinds of attractor that never repeat, so that a long run must stand for them."""
 
 _TORUS_BATCHES = 8
-"""The batches of a quasiperiodic run. They are few, since a smoothly weighted mean gains so much from length."""
+"""The number of batches in a quasiperiodic run.
+
+They are few and long, as the error of `bump` falls fast with length.
+"""
 
 _AUDITED = 3
-"""How many evenly spaced rows, coordinates and pulses are chosen for an audit. Each row costs a call in Python."""
+"""An audit uses this many evenly spaced rows, this many pulses, and the extremes of this many coordinates.
+
+Each row costs a call of the model in Python.
+"""
 
 MIN_BLOCK_ROWS = 256
-"""The rows from which a map's sample repays compiling the kernel that grows mutants over blocks of rows."""
+"""The fewest rows in a map's sample for which it pays to compile the kernel that grows mutants over blocks of rows."""
 
 _ROWS_PER_OSCILLATION = 32
 """Roughly how many rows a flow's irregular sample has in one oscillation. `FlowTrajectory.measure` spaces them."""
@@ -81,9 +87,10 @@ class Orbit:
     repeats: whether the rows are exactly one period, or one equilibrium.
     spline: a flow's dense solution (see `dense_output`).
     span: the first and last time that a flow's rows cover.
-    pieces: on a flow's cycle, the intervals of quadrature. The two batches are then two rules on these intervals.
-    impulses: the weight of each row's log factor if it is a pulse's, and otherwise 0. A pulse takes no time, so its
-        row has 0 in `weights`.
+    pieces: on a flow's cycle, the intervals into which the period is cut for integration. There are then two batches,
+        with the nodes of two different quadrature rules on these intervals.
+    impulses: for each row of a pulse, the weight of that pulse's log growth factor in an exponent; 0 for other rows.
+        A pulse takes no time, so its row has 0 in `weights`.
     without_pulses: this orbit without the rows of pulses, if it has any.
     """
 
@@ -139,7 +146,10 @@ class Orbit:
 
     @lazy
     def growth_weights(self) -> Array:
-        """The weight of each row's growth, pulses included. A batch's weighted sum over `masses` is its exponent."""
+        """The weight of each row's growth, pulses included.
+
+        A batch's exponent is its sum of growth with these weights, divided by its entry in `batch_weights`.
+        """
         weights = np.ones(len(self.rows)) if self.weights is None else self.weights
         return weights if self.impulses is None else weights + self.impulses
 
@@ -195,7 +205,11 @@ class Settled:
 
     @lazy
     def inhabited(self) -> bool:
-        """True if mutants can be tried here: on an attractor that has the studied species, or omits it on purpose."""
+        """True if mutants can be tried here.
+
+        The outcome must be an attractor, and the studied species must be present unless the study is of the empty
+        habitat.
+        """
         community = self.community
         if not self.is_attractor:
             return False
@@ -218,7 +232,7 @@ class Settled:
 
     @property
     def repays_block_kernel(self) -> bool:
-        """True if this is a map's run that repays compiling the kernel that grows mutants over blocks of rows."""
+        """True if this is a map's run so long that it pays to compile the kernel for mutants over blocks of rows."""
         return len(self.sample.rows) >= MIN_BLOCK_ROWS and not self.community.spec.continuous
 
     @property
@@ -258,7 +272,7 @@ class Settled:
 
     @lazy
     def mutant_jumps(self) -> dict[int, Any]:
-        """By species, the `MutantJumps` that have been found on this attractor."""
+        """A cache, by species, of the times in a season at which mutants' growth jumps here (`MutantJumps`)."""
         return {}
 
     @lazy
@@ -284,9 +298,10 @@ class Settled:
 
     @property
     def array_peak_box(self) -> Array:
-        """The `box`, in which all classes of an array (a mesh, or many stages) take the values of its fullest class.
+        """A copy of `box` in which all classes of a mesh, or a type's many stages, share their greatest bounds.
 
-        This suits comparing attractors, since the log densities in an array's far tails swing widely for little cause.
+        This suits comparing attractors, since log densities in a distribution's far tails swing widely for little
+        cause.
         """
         arrays = self.community.layout.arrays
         if not arrays:

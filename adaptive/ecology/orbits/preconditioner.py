@@ -1,6 +1,9 @@
 """A cheap approximation to a large flow's Jacobian, which holds the terms that make the flow stiff.
 
 Implicit steps and Newton's method converge with it to the same answers as with the true Jacobian.
+
+An *array* is a mesh, or the many stages of one type, and its entries are its *classes*. A *group* is one array, or one
+state that is a single number.
 """
 
 from collections.abc import Iterator
@@ -18,19 +21,22 @@ _DIFFERENCE_STEP = 1e-6
 """The change of a coordinate in a one-sided finite difference."""
 
 _MAX_RANK = 40
-"""Among many types, the most directions in which competition is taken to be stiff. Each costs a call of the model."""
+"""The greatest rank of the approximate Jacobian of a model with many types. Each unit costs a call of the model."""
 
 _NEGLIGIBLE_DENSITY = 1e-16
 """A type with less than this share of the largest density affects nothing, to within rounding."""
 
 _MAX_GROUPS = 32
-"""With more arrays and single states than this, their effects on each other are left out. Each costs a call."""
+"""With more groups than this, their effects on each other are left out, since each group costs a call of the model."""
 
 _NEGLIGIBLE_EFFECT = 1e-3
-"""A class's effect on another class of its array is left out if it is below this share of its greatest effect."""
+"""One class's effect on another class is left out if it is below this share of the first class's greatest effect."""
 
 _MAX_COLOURS = 16
-"""The most sets into which an array's classes are divided for finite differences. Each costs a call of the model."""
+"""The most colours in an array. A colour is a set of classes that one finite difference perturbs together.
+
+Each colour costs a call of the model.
+"""
 
 _MAX_NEIGHBOURS = _MAX_COLOURS // 2 + 1
 """The most classes that one class is taken to affect."""
@@ -39,10 +45,13 @@ _MAX_LOG_RATIO = 600.0
 """The limit on the log ratio of two stages' densities, so that the ratio doesn't overflow."""
 
 _SHIFT_PER_ROW_SUM = 0.01
-"""The shift of `ApproximateJacobian.inverse`, as a share of the mean row sum, which measures the slow rates."""
+"""The shift s in `ApproximateJacobian.inverse`, as a share of the Jacobian's mean absolute row sum.
+
+Fast movement between classes cancels in a row sum, so these sums measure the slow rates.
+"""
 
 _MIN_SHIFT = 1e-12
-"""This rate, and this share of the largest diagonal entry, are added to the shift so that it is never 0."""
+"""To keep the shift s above 0, it is increased by this number times (1 + the largest absolute diagonal entry)."""
 
 
 class _Entries(NamedTuple):
@@ -97,7 +106,8 @@ class ApproximateJacobian:
     def inverse(self, z: Array) -> tuple[float, krylov.VectorMap]:
         """Return a small rate s, and a function that multiplies by the inverse of J - s I.
 
-        J is the approximate Jacobian at the state `z`, among the coordinates that are present. It may be singular.
+        J is the approximate Jacobian at the state `z`, among the coordinates that are present. J itself may be
+        singular, which is why it is shifted by s.
         """
         from scipy import sparse
         from scipy.sparse.linalg import splu
@@ -107,7 +117,7 @@ class ApproximateJacobian:
         return shift, splu(shifted).solve
 
     def among_present(self, z: Array) -> tuple[float, Any]:
-        """Return a small rate, and the approximate Jacobian at the state `z` among the coordinates that are present."""
+        """Return the shift s of `inverse`, and the approximate Jacobian at `z` among the present coordinates."""
         present = np.flatnonzero(z > ABSENT)
         matrix = self.jacobian(self.community.rows(z)[0])[present][:, present]
         mean_row_sum = float(abs(matrix.sum(axis=1)).mean())
@@ -195,8 +205,8 @@ class ApproximateJacobian:
     def _group_effects(self, row: Array, rates: Array) -> Iterator[_Entries]:
         """Yield the entries for the effect of changing each array as a whole, or each single state.
 
-        An array is taken to act class by class on one of equal length, and not at all on one of another length. Its
-        effect on a single state is divided equally among its classes.
+        Between arrays of equal length, class i is taken to affect only class i. Arrays of different lengths are taken
+        not to affect each other. An array's effect on a single state is divided equally among the array's classes.
         """
         yield _Entries(np.zeros(0, int), np.zeros(0, int), np.zeros(0))  # The caller needs at least one part.
         groups = self.layout.groups

@@ -1,7 +1,8 @@
 """When a flow's pulses happen, and the rows that stand for them.
 
-A pulse is an instant at which the state jumps. Its row holds the state just before it, and is marked as a pulse's. In
-such a row a step gives the state just after, and a mutant's growth is the log of its factor.
+A pulse is an instant at which the state jumps. Its row holds the state just before the jump, and a nonzero *mark* in
+the column `Layout.pulse`. In such a row, a step of the model gives the state just after the jump, and a mutant's growth
+is the log of the factor by which the pulse multiplies it.
 
 Each pulse has a time on the orbit's clock, and a `declared` time, which is the time within the season that the model
 gave. Both are needed, since a pulse at the end of one season and one at the start of the next share an instant.
@@ -22,7 +23,7 @@ _SLACK_PER_SEASON = 2e-12
 """The rounding error that is allowed for in the time of a pulse, as a share of the season."""
 
 _SLACK_PER_TIME = 2e-14
-"""A further allowance, as a share of the time itself, since late times are rounded more coarsely."""
+"""A further rounding error allowed in a pulse's time, as a share of that time, since late times are coarser."""
 
 
 def slack(spec: ModelSpec, time: float) -> float:
@@ -65,7 +66,8 @@ def marked_rows(community: Community, times: Array, declared: Array) -> Array:
 def history_before(spec: ModelSpec, spline: Array, times: Array) -> Array:
     """Return a solution's state just before each pulse, and its state at each delay before that.
 
-    `times` are the pulses', and so each is the end of a piece of `spline`. The shape is (times, 1 + delays, size).
+    `times` are the times of the pulses, at each of which a piece of `spline` ends. The result has the shape
+    (times, 1 + delays, size).
     """
     just_before = times - slack(spec, float(times.max(initial=0.0)))
     pieces = spline[np.maximum(np.searchsorted(spline[:, 0], just_before) - 1, 0)]

@@ -22,12 +22,13 @@ from adaptive.solvers.orbits.iterate import evaluate, iterate
 from adaptive.solvers.orbits.statistics import MAX_TOLERANCE_SCALE
 
 _NEUTRAL_SINGULAR_VALUE = 1e-10
-"""A singular value below this share of a Jacobian's largest is within the error of its differences, and counts as 0."""
+"""A Jacobian's singular value counts as 0 below this share of the largest, which is the error of finite differences."""
 
 _MAX_UNSOLVED_RESIDUAL = 1e-12
-"""The most residual that Newton's move may leave, over the Jacobian's largest entry, or in a map over at least 1.
+"""The largest residual that may remain in the linear equations of a Newton step, relative to the Jacobian's scale.
 
-The move can't reduce the residual along a neutral direction, so a short move alone doesn't show an equilibrium.
+That scale is the Jacobian's largest entry, and in a map at least 1. A step can't reduce the residual along a neutral
+direction, so a short step alone doesn't show that an equilibrium has been reached.
 """
 
 _MAX_DENSE_FLOW = 400
@@ -37,10 +38,16 @@ _LEADING = 6
 """How many eigenvalues are given where there are too many to find them all."""
 
 _RESTORING_ERROR = 0.02
-"""The share by which an eigenvalue, or a run's estimate of one, may differ from a game's restoring rate."""
+"""The relative difference within which an eigenvalue or Lyapunov exponent matches minus a game's restoring rate.
+
+The restoring rate is the artificial rate at which the engine draws each species' total back to 1.
+"""
 
 _CLOSED = 1e-11
-"""An orbit is a cycle if it returns to within this of its start, scaled as `MAX_TOLERANCE_SCALE` describes."""
+"""An orbit is a cycle if it returns to within this distance of its start.
+
+The distance is multiplied by the size of the largest coordinate, kept between 1 and `MAX_TOLERANCE_SCALE`.
+"""
 
 _LARGE_CYCLE_TRIES = 8
 """The most iterations of Newton's method for a large community's cycle. Each may follow the period 150 times."""
@@ -162,7 +169,10 @@ def _fed_stages(community: Community, z: Array) -> Array:
 
 
 def _least_squares_step(jacobian: Array, residual: Array, least_scale: float) -> NewtonStep | None:
-    """Return Newton's step, which doesn't move along the Jacobian's neutral directions; None if that isn't finite."""
+    """Return Newton's step, which doesn't move along neutral directions; None if the Jacobian isn't finite.
+
+    The residual that remains is judged against the Jacobian's largest entry, or `least_scale` if that is greater.
+    """
     if not np.isfinite(jacobian).all():
         return None
     move = np.linalg.lstsq(jacobian, -residual, rcond=_NEUTRAL_SINGULAR_VALUE)[0]
@@ -187,7 +197,9 @@ def _is_matrix_free(community: Community, live: Array) -> bool:
 
 
 def eigenvalues(community: Community, z: Array, several: bool = False) -> Array:
-    """Return the eigenvalues of the equilibrium `z` among its live coordinates, the least stable first; or one NaN.
+    """Return the eigenvalues of the equilibrium `z` among its live coordinates, the least stable first.
+
+    If they can't be computed, the result is a single NaN.
 
     With delays they are the leading roots of the characteristic equation. A large map gives only its leading
     eigenvalue, or a few if `several`. A very large flow of arrays gives the few that are rightmost.
@@ -222,7 +234,7 @@ def growth_rate(community: Community, roots: Array) -> float:
 
 
 def _is_restoring(community: Community, rate: Any) -> Any:
-    """True if a rate, or each of an array, may be the one that the engine adds to hold a game's total at 1."""
+    """True if `rate` may be the artificial eigenvalue that holds a game's total at 1. An array gives a mask."""
     return abs(rate / community.residents.restoring_rate[0] + 1) < _RESTORING_ERROR
 
 
@@ -241,8 +253,9 @@ def without_restoring_rates(community: Community, z: Array, roots: Array) -> Arr
 def reported_lyapunov(community: Community, kind: str, z: Array, lyapunov: float) -> float:
     """Return the Lyapunov exponent to report for an attractor of this `kind` through the state `z`.
 
-    That is the measured `lyapunov`, unless in a game it is the rate that holds the totals at 1. An equilibrium then
-    gives its leading eigenvalue apart from that rate. If it has none, or for any other attractor, the result is NaN.
+    This is normally the measured `lyapunov`. In a game, though, the measurement may be only the artificial rate that
+    holds the totals at 1. For an equilibrium the result then comes from the leading eigenvalue among the others. It is
+    NaN if there is no other eigenvalue, or if the attractor is not an equilibrium.
     """
     if not (community.spec.game and _is_restoring(community, lyapunov)):
         return lyapunov
@@ -282,7 +295,7 @@ def _close_small_cycle(community: Community, z: Array, rows: Array) -> tuple[flo
 def _close_large_cycle(community: Community, z: Array, rows: Array) -> tuple[float, float]:
     """Move `z` onto a cycle of period len(rows) by Newton's method with GMRES, and write its orbit to `rows`.
 
-    `z` stays as it is if that fails. Returns the greatest distance by which a coordinate fails to return, and the log
+    `z` is unchanged if Newton fails. Returns the greatest distance by which a coordinate fails to return, and the log
     of the largest multiplier.
     """
     live = z > ABSENT

@@ -1,4 +1,9 @@
-"""What the search for attractors needs from a map or a flow."""
+"""What the search for attractors needs from a map or a flow.
+
+An orbit is followed in *rounds*: stretches after each of which it is tested. A round's *level* is the number of times
+that the first round's length has been doubled. A *leap* extrapolates a slow, nearly periodic orbit over many periods at
+once (`pseudo_transient`), and a *lap* is one such period.
+"""
 
 import functools
 from abc import ABC, abstractmethod
@@ -16,28 +21,31 @@ from adaptive.solvers.linear.krylov import asymmetric_unit_vector
 from adaptive.solvers.orbits.pseudo_transient import Lap
 
 BLOCKS = 32
-"""The equal blocks of a run in which a neighbouring orbit's divergence is measured. Their scatter gives its error."""
+"""The number of equal blocks of a run in which a neighbouring orbit's divergence is measured.
+
+Their scatter gives the error of the Lyapunov exponent.
+"""
 
 NEUTRAL = 1e-7
-"""A periodic orbit counts as unstable only if its Lyapunov exponent is above this many natural rates."""
+"""A periodic orbit counts as unstable only if its Lyapunov exponent is above this share of the `natural_rate`."""
 
 ESCAPE_NUDGE = 1e-4
 """The change of the coordinates that moves an orbit off an unstable equilibrium or cycle on which it has landed."""
 
 LONGEST_LAP = 16
-"""The longest period that is leapt along, in steps, seasons or oscillations.
+"""The longest period for which leaps are tried, in steps, seasons or oscillations.
 
-A torus nearly repeats at some longer period, and leaps would only go round it.
+A quasiperiodic orbit nearly repeats after some longer period, and leaps would only go round its torus.
 """
 
 _MAX_LEAPING_SIZE = 256
 """The most coordinates with which leaps are tried. With more, a leap's Jacobian costs too much."""
 
 _MAX_EXPECTED_LEAPS = 10
-"""For the estimate of cost: leaps need one Jacobian more than there are coordinates, but at most this many."""
+"""The cost of leaping is estimated for one leap more than there are coordinates, but for at most this many leaps."""
 
 _MAX_ROUND_STEPS = 1 << 16
-"""The steps at which rounds stop doubling, so that an orbit is still tested at regular intervals."""
+"""The most steps in a round. Rounds stop doubling here, so that an orbit is still tested at regular intervals."""
 
 _MAX_ROUND_FLOATS = 1 << 23
 """The most numbers (64 MB) that one round may keep, which shortens the rounds of a large community."""
@@ -80,7 +88,7 @@ class Trajectory(ABC):
     size: the number of coordinates.
     elapsed: how far the orbit has come, in the unit of the options `steps` and `transient`.
     effort: the work done, in steps of the map or of the integrator.
-    rows: the latest round or measured run. Each row begins with the time and the coordinates, as `Layout.state` needs.
+    rows: the latest round or run of `measure`. Each row begins with the time and the coordinates.
     in_opening: whether the latest round was one of the brief ones that open a search, too short to show a trend.
     """
 
@@ -103,7 +111,10 @@ class Trajectory(ABC):
 
     @abstractmethod
     def run_round(self, level: int) -> None:
-        """Run on for one round, and leave it in `rows`. Each `level` doubles the length, up to a limit."""
+        """Advance the orbit by one round, and store that round in `rows`.
+
+        Each `level` doubles its length, to a limit.
+        """
 
     @abstractmethod
     def find_periodic(self, known: Sequence[Settled], last_chance: bool) -> Settled | None:
@@ -115,20 +126,21 @@ class Trajectory(ABC):
 
     @abstractmethod
     def lap_for_leaps(self) -> tuple[Lap, Array] | None:
-        """Return the one-period map and a start for it, or None if extrapolating would not pay yet.
+        """Return the map that advances the state by one period, and a state to leap from; or None.
 
-        It pays if the orbit nearly repeats, and waiting has already cost as much as leaps would (`pseudo_transient`).
+        The result is None unless the orbit nearly repeats, and following it has already cost as much as leaps would.
         """
 
     @abstractmethod
     def measure(self, steps: int, precise: bool) -> Measurement:
-        """Run on for at least `steps`, leave filled rows in `rows`, and return how fast a neighbouring orbit diverged.
+        """Advance by at least `steps`, store filled rows in `rows`, and return how fast a neighbouring orbit diverged.
 
-        Unless `precise`, the divergence may be measured over only a part of the run, if that settles the question.
+        Unless `precise`, the divergence may be measured over only a part of the run, if that is enough to tell the kind
+        of attractor.
         """
 
     def repays_leaps(self, laps: float) -> bool:
-        """True if following the orbit for this many periods costs as much as leaps are expected to."""
+        """True if following the orbit for `laps` periods costs at least as much as leaps are expected to."""
         if self.size > _MAX_LEAPING_SIZE:
             return False
         laps_per_leap = 2 * self.size + 1  # Central differences for the Jacobian, and a check of the result.

@@ -15,7 +15,7 @@ from adaptive.ecology.setup.community import Community
 from adaptive.solvers.orbits.statistics import summarise_quarters
 
 _MIN_RISE = 1e-3
-"""A coordinate is rising only if its least value gains more than this from the first quarter to the last."""
+"""A coordinate is rising only if its minimum in a run's last quarter exceeds that in the first by more than this."""
 
 _TROUGH_DEPTH = 20.0
 """A coordinate is in a trough if its greatest value in the last quarter is this far below that in the first."""
@@ -24,7 +24,7 @@ _MIN_RECOVERY = 1.0
 """A coordinate in a trough is recovering if it gains more than this during the last quarter."""
 
 _SLOWING = 0.7
-"""A coordinate is coming to rest if its change from quarter to quarter is at most this share of the change before."""
+"""A coordinate is coming to rest if its last change between quarters is at most this share of the change before."""
 
 _STILL = 1e-8
 """A change from quarter to quarter that is no larger than this may be only numerical error."""
@@ -36,26 +36,29 @@ _VARIANCE_FLOOR = 1e-14
 """The sum of squares between the quarters' means that is always allowed, so that a constant coordinate passes."""
 
 _CHAOTIC_DIVERGENCE = 12.0
-"""The log divergence over a whole run that parts chaos from a torus.
+"""The log divergence over a whole run above which the run may be chaotic, and is not quasiperiodic.
 
-On a torus the distance can grow in proportion to time, but e^12 is over 100,000 times.
+On a torus the distance between orbits can grow in proportion to time, but hardly by e^12, which is over 100,000.
 """
 
 _CHAOS_MARGIN = 3.0
-"""By default, the standard errors by which the divergence must be positive for a run to be chaotic."""
+"""The default number of standard errors by which the divergence must exceed 0 for a run to count as chaotic."""
 
 _MIN_TORUS_SPREAD = 1e-6
 """On a torus, some coordinate's standard deviation is above this. A narrower orbit is taken for a transient."""
 
 _TORUS_DRIFT = 5e-4
-"""The change of a torus's means and standard deviations between the halves of a run, as a share of the latter."""
+"""On a torus, the most by which a coordinate's mean or standard deviation may differ between the halves of a run.
+
+It is a share of the coordinate's standard deviation.
+"""
 
 _TORUS_DRIFT_FLOOR = 1e-9
 """The change between the halves of a run that is always allowed, so that a constant coordinate passes."""
 
 
 class Quarters:
-    """Statistics of each of `size` coordinates in each quarter of a run. In `rows`, these follow a column of times.
+    """Statistics of each coordinate in each quarter of a run. Each of `rows` has a time and then `size` coordinates.
 
     low, high, mean, variance: the statistics, with the shape (4, size).
     last: the coordinates at the end of the run.
@@ -89,12 +92,12 @@ class Quarters:
         return np.asarray(one_way & not_slowing)
 
     def stationary(self) -> bool:
-        """True if the quarters' means differ little in every coordinate, beside the fluctuation within a quarter."""
+        """True if every coordinate's mean differs little between quarters, compared with its variance within them."""
         return bool(stationary_mask(self.mean, self.variance).all())
 
 
 def stationary_mask(means: Array, variances: Array) -> Array:
-    """Return a mask of the series that are stationary: their quarters differ little beside the variance within them.
+    """Return a mask of the series that are stationary: they vary far less between quarters than within them.
 
     `means` and `variances` are those of each quarter, with the shape (4, series).
     """
@@ -104,7 +107,7 @@ def stationary_mask(means: Array, variances: Array) -> Array:
 
 
 def has_stationary_shares(community: Community, rows: Array) -> bool:
-    """True if no type gains on another of its species in `rows`. Large fluctuations can hide that in the densities."""
+    """True if no type's share of its species shows a trend in `rows`. Fluctuating densities can hide such a trend."""
     layout = community.layout
     end = layout.state(rows[-1])
     for species, count in enumerate(layout.counts):
