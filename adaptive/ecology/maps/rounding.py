@@ -1,7 +1,8 @@
-"""Checks for fates of a map's orbit that only rounding decides.
+"""Checks for outcomes of a map's orbit that are only artefacts of rounding.
 
-Doubling shifts one binary digit out of a float in each step. So the tent map, though chaotic, soon lands exactly on
-a value such as 1, and dies out or stays there. No orbit close by does so, and that is what these checks look for.
+Doubling a float shifts out one of its binary digits. So an orbit of the tent map, though chaotic, soon lands exactly on
+a value such as 1, and then dies out or stays there. Orbits that start very close by don't share that fate, and the
+checks look for this difference.
 """
 
 import numpy as np
@@ -41,14 +42,14 @@ def check_deaths(community: Community, rows: Array, end: Array) -> None:
 
 
 def check_escape(community: Community, row: Array) -> None:
-    """Raise `Halt` if the step from `row`, which left the model's states, would not have from a state close by."""
+    """Raise `Halt` if the step from `row` left the model's valid states, but a step from very close by would not."""
     next_states = stability.outcomes(community, _perturbed(community, row))
     if np.isfinite(next_states).all(axis=1).any():
         raise _decided_by_rounding(community, row, "leaves the model's states")
 
 
 def check_capture(community: Community, cycle: Array) -> None:
-    """Raise `Halt` if a cycle on which the orbit keeps landing repels states on both sides. `cycle` has its rows."""
+    """Raise `Halt` if the orbit keeps landing on a cycle that repels on both sides. `cycle` has the cycle's rows."""
     layout = community.layout
     on_cycle = layout.state(cycle[0])
     factors = []

@@ -1,7 +1,10 @@
 """Following the orbit of a map, and recognising its equilibria and cycles.
 
-A tolerance of recurrence is the difference allowed between coordinates that are one period apart. For a coordinate
-larger than 1 it is relative: see `recurrence`.
+An orbit *recurs* if its coordinates match those one period earlier, to within a *tolerance of recurrence*. For a
+coordinate larger than 1 that tolerance is relative: see `recurrence`. A map is *expensive* if its steps are slow
+(`Community.expensive_step`), and otherwise *cheap*.
+
+A *round* is a stretch of the orbit after which it is tested. A *leap* extrapolates a slow orbit over many periods.
 """
 
 import functools
@@ -38,10 +41,13 @@ from adaptive.solvers.orbits.statistics import count_strays, extremes, recurrenc
 # The lengths of rounds.
 
 _FIRST_ROUND = 256
-"""The steps in the first round. A shorter one finds an equilibrium sooner, but shows a trend less well."""
+"""The number of steps in the first round. A shorter round finds an equilibrium sooner, but shows a trend less well."""
 
 _OPENING_ROUNDS = (8, 8, 16, 16, 16, 64, 128)
-"""The steps in the parts of an expensive map's first round, since most reach an equilibrium well before its end."""
+"""The lengths, in steps, of the brief opening rounds that replace an expensive map's first round.
+
+Most such maps reach an equilibrium in far fewer steps than `_FIRST_ROUND`.
+"""
 
 _MIN_SEASONS_PER_ROUND = 8
 """The fewest seasons in a round, so that each of the quarters that are compared for a trend has two."""
@@ -58,13 +64,13 @@ _ON_KNOWN_CYCLE = 1e-5
 """A recurring orbit has joined a known cycle if all its coordinates are this close to one of that cycle's states."""
 
 _SPIRAL_AFTER = 4 * _FIRST_ROUND
-"""The steps after which an orbit that doesn't recur is tested for being a slow spiral."""
+"""The number of steps after which an orbit that doesn't recur is tested for spiralling slowly inwards."""
 
 _EXPENSIVE_SPIRAL_AFTER = _FIRST_ROUND // 2
 """What replaces `_SPIRAL_AFTER` for a map whose steps are expensive, so that waiting costs more than the test."""
 
 _SPIRAL_STEPS = 64
-"""The latest steps whose range shows whether the orbit is a narrow spiral."""
+"""The number of latest steps over which the orbit's range is measured, in the test for a slow spiral."""
 
 _SHORTER_PERIOD_RECURRENCE = 1e-3
 """The tolerance of recurrence within a cycle that suggests a shorter period, for Newton's method to confirm."""
@@ -73,24 +79,27 @@ _REPEATED_CYCLE_RECURRENCE = 1e-8
 """The tolerance of recurrence at which a cycle is only a shorter one repeated."""
 
 _MIN_EXCURSION = 0.1
-"""An orbit is captured by an unstable cycle if it lands there after a coordinate has ranged over more than this."""
+"""Landing on an unstable cycle counts as a *capture* if some coordinate ranged over more than this in that round."""
 
 _MAX_CAPTURES = 3
-"""From this many captures on, they are no accident, and rounding is checked as their cause."""
+"""Once an orbit has been captured by unstable cycles this many times, rounding is checked as the cause."""
 
 _STRONGLY_UNSTABLE = 2
 """The log multiplier over one period above which a cycle is so unstable that no orbit should ever return to it."""
 
 _MAX_RETURNS_TO_UNSTABLE = 4
-"""A strongly unstable cycle is accepted after all when the orbit has landed on one this many times."""
+"""After this many landings on cycles that seem strongly unstable, the instability is put down to numerical error.
+
+The cycle is then accepted as an attractor.
+"""
 
 # Leaps.
 
 _LEAPS_AFTER = 2 * _FIRST_ROUND
-"""The steps that a cheap map is simply iterated for, before leaps are considered."""
+"""The number of steps for which a cheap map is simply iterated, before leaps are considered."""
 
 _LEAP_RECURRENCE = 1e-3
-"""The tolerance of recurrence at which a cheap map's orbit is slow enough to be worth leaping along."""
+"""A cheap map's orbit that recurs to within this tolerance changes so slowly that leaps are worth trying."""
 
 _EXPENSIVE_LEAP_RECURRENCE = 0.05
 """What replaces `_LEAP_RECURRENCE` for an expensive map, whose period need only show roughly."""
@@ -101,17 +110,20 @@ _LAP_NOISE = 1e-15
 # The Lyapunov exponent.
 
 ROUGH_LYAPUNOV_STEPS = 512
-"""The steps over which a neighbouring orbit's divergence is measured, where a rough Lyapunov exponent will do."""
+"""The number of steps over which a neighbouring orbit's divergence is measured for a rough Lyapunov exponent."""
 
 ROUGH_CHAOS_MARGIN = 5.0
-"""The standard errors by which a divergence over only `ROUGH_LYAPUNOV_STEPS` steps must be positive to show chaos."""
+"""The number of standard errors by which a divergence over `ROUGH_LYAPUNOV_STEPS` must exceed 0 to show chaos."""
 
 _MIN_GLIMPSED_RUN = 8 * ROUGH_LYAPUNOV_STEPS
-"""A run with fewer steps than this is always measured whole, since little would be saved."""
+"""A run with fewer steps than this has its divergence measured throughout, since a shortcut would save little."""
 
 
 def map_round_length(community: Community, level: int, taken: int) -> int:
-    """Return the steps in a map's round at `level`, after `taken` steps. One round ends near `transient`."""
+    """Return the number of steps in a map's round at `level`, when `taken` steps have been made.
+
+    A round that would run past the setting `transient` is shortened to end near it.
+    """
     steps = round_length(_FIRST_ROUND, level, community.layout.width)
     transient_left = community.study.settings.transient - taken
     if transient_left <= 0:
@@ -122,7 +134,8 @@ def map_round_length(community: Community, level: int, taken: int) -> int:
 class MapTrajectory(Trajectory):
     """The orbit of a map from `start`.
 
-    `known` is None unless this is part of a search for attractors, in which an expensive map opens with brief rounds.
+    `known` are the attractors found so far, or None if this is not part of a search for attractors. In a search, an
+    expensive map begins with the brief `_OPENING_ROUNDS`.
     """
 
     def __init__(self, community: Community, start: State, known: Sequence[Settled] | None = None) -> None:
@@ -209,7 +222,10 @@ class MapTrajectory(Trajectory):
         return Lap(after_one_period, _LAP_NOISE), self._z.copy()
 
     def measure(self, steps: int, precise: bool) -> Measurement:
-        """Run on for at least `steps`, and measure a neighbour's divergence: at the end only, if that will do."""
+        """Advance by at least `steps`, and measure a neighbouring orbit's divergence.
+
+        Where a rough exponent is enough, only the last `ROUGH_LYAPUNOV_STEPS` steps are measured.
+        """
         rows = self.run(self._whole_seasons(steps))
         spec = self.community.spec
         # Under noise the exponent decides nothing, and for arrays it would cost as much again as the run.
