@@ -1,9 +1,12 @@
-"""The rows that stand for one period of a flow: the nodes of two rules of quadrature on each step of the solver.
+"""The rows that stand for one period of a flow's cycle.
 
-A mutant that switches its action just before or after the resident differs from it only in a brief spell. So there
-must be rows close on both sides of each of the resident's own switches. The solver stops at jumps of the forcing, but
-not where an action jumps and the rates only bend, as they do when the switch is at its best time. Such switches are
-found here, as the pieces of the period on which the two rules disagree.
+The period is cut into *pieces*, one for each step of the solver. The rows lie at the nodes of two quadrature rules,
+Lobatto's and Gauss's, on each piece. In this file a *rule* is always such a quadrature rule.
+
+A mutant that switches its action just before or after the resident differs from it only briefly. So there must be rows
+close on both sides of each of the resident's own switches. The solver stops at jumps of the forcing. It doesn't stop
+where an action jumps but the rates stay continuous, as they do when the switch is at its best time. Such switches are
+found here, by looking for pieces on which the two rules disagree.
 """
 
 import numpy as np
@@ -15,13 +18,16 @@ from adaptive.ecology.setup.community import Community
 from adaptive.solvers.growth.quadrature import Pieces
 
 _NODES = 3
-"""The nodes of each rule on each piece."""
+"""The number of nodes that each rule has on each piece."""
 
 _NODES_WITH_INTERPOLATED_RECORD = 4
 """What replaces `_NODES` if a record is interpolated, since one step may then span a whole swing of the record."""
 
 _OUTLYING = 1e3
-"""A piece holds a switch if the rules differ on it this many times as much as on the piece at the upper quartile."""
+"""A piece holds a switch if the rules' difference on it is over this many times the upper quartile of all pieces.
+
+The differences are first scaled to allow for the pieces' lengths.
+"""
 
 _ROUNDING = 1e-11
 """A difference between the rules that is no larger than this may be only rounding."""
@@ -60,8 +66,8 @@ def cycle_orbit(community: Community, spline: Array, start: float, stop: float) 
 def _sample(community: Community, spline: Array, pieces: Pieces, lows: Array, highs: Array) -> tuple[Array, Array]:
     """Return the rows at both rules' nodes on the intervals from `lows` to `highs`, and the rules' difference on each.
 
-    That difference is the largest over the means of all rates and actions. For a mean above 1 it is relative.
-    Rates are per radian of the cycle, so that they have no unit.
+    Each rule gives a mean of every rate and action on an interval. The difference is the largest disagreement between
+    the rules' means, and is relative for a mean above 1. Rates are multiplied by period / 2π, to have no unit.
     """
     rows, rates = rows_and_rates_at(community, spline, pieces.nodes(lows, highs))
     radian = np.ptp(pieces.edges) / (2 * np.pi)

@@ -2,6 +2,8 @@
 
 A window such as `100 <= time < 100.001` can be too brief for any grid of times. But the comparisons that define it are
 made at other times too, and they tell where it lies.
+
+A *date* is a time within the season at which such a comparison changes its answer. The special float is `_Clock`.
 """
 
 import math
@@ -21,10 +23,16 @@ _MAX_DATES = 20_000
 """The most dates that are traced in a season. Each costs a call of the user's code in Python."""
 
 _FINE_STEPS_PER_SEASON = 512
-"""Where the time is rounded, as by `int`, the steps are dates if a season has more than this. A scan finds the rest."""
+"""If code rounds the time, as with `int`, the resulting jumps count as dates if a season has more than this many.
+
+Less frequent jumps are found by the scan over a grid of times, in `discontinuities`.
+"""
 
 _START_SHARE = SAME_DATE * math.sqrt(2)
-"""The share of a season after each date at which the code is run. No other number in a row will equal that time."""
+"""The code is run this share of a season after each date.
+
+The share is irrational so that no other number in a row equals the time, which `_TracedRow` recognises by its value.
+"""
 
 _ROUNDING = 1e-15
 """The relative difference that is allowed between a cue from compiled code and the same cue from Python."""
@@ -116,7 +124,7 @@ def _remainder_slope(trace: _Trace, value: float, slope: float, divisor: float, 
 
 
 def _quotient_slope(trace: _Trace, value: float, slope: float, divisor: float, divisor_slope: float) -> float:
-    """Return 0, the slope of a quotient that is rounded down. Note its next step, if its steps are fine."""
+    """Return 0, the slope of a floor division. If the quotient changes very often, note when it next does."""
     if abs(slope) * trace.season > _FINE_STEPS_PER_SEASON * abs(divisor):
         _remainder_slope(trace, value, slope, divisor, divisor_slope)
     return 0.0
@@ -169,7 +177,10 @@ class _Clock(float):
 
 
 class _TracedRow(np.ndarray[Any, Any]):
-    """A row whose time is read as a `_Clock`, also from its copies and slices. The interpreter reads by `tolist`."""
+    """A row whose `tolist` gives the time, and any cue that is linear in time, as a `_Clock`.
+
+    The interpreter, which runs the user's code in Python, reads rows by `tolist`. Copies and slices are traced too.
+    """
 
     tracing: _Trace | None
 

@@ -3,6 +3,8 @@
 The logarithm of such a stage rises all but infinitely fast, which no integrator can follow. So the integrator closes in
 on that instant, and a **bridge** takes over: one brief step of Euler's method in plain densities. The stage then holds
 what the equations put there during that step, and nothing more. The step is shortened until its error is negligible.
+
+A *break* is a time at which the integrator must end a step, as when the forcing jumps.
 """
 
 import math
@@ -18,16 +20,22 @@ from adaptive.core.constants import ABSENT
 from adaptive.solvers.ode.step_control import IDLE_CHANGE, IDLE_SHARE
 
 _BRIEF = 1e-6
-"""A bridge is first tried for this share of the time in which the fastest density changes, or of the longest step."""
+"""The first length tried for a bridge, as a share of the fastest density's time scale or of the longest step.
+
+Whichever of those two times is shorter is used.
+"""
 
 _MAX_CHANGE = 1e-5
-"""The most that a bridge may change a type, or its rates, as a share of themselves. Its error is about the square."""
+"""The greatest relative change that a bridge may make in a type's density or in its rates.
+
+The bridge's error is about the square of this.
+"""
 
 _SHORTENING = 10
-"""How many times shorter a bridge is tried again if it changes more than that."""
+"""A bridge that changes more than `_MAX_CHANGE` is tried again, shorter by this factor."""
 
 _MAX_TRIES = 16
-"""The most lengths that are tried. They span the precision of a float."""
+"""The most lengths that are tried for one bridge. Together they span the precision of a float."""
 
 _MIN_SHARE_OF_TIME = 1e-12
 """The shortest bridge as a share of the present time. The far shorter steps that follow must still advance the time."""
@@ -36,16 +44,19 @@ _MAX_FORCED_CHANGE = 1e-4
 """What replaces `_MAX_CHANGE` for a bridge that can be no shorter. A flow that changes more can't be followed."""
 
 _STEEP = 1e-4
-"""A stage is filling if a bridge adds more than this share to it, which is more than it may add to a whole type."""
+"""A stage counts as filling if a bridge increases it by more than this share.
+
+This is above `_MAX_CHANGE`, so only a stage that is a small part of its type can qualify.
+"""
 
 _REJECTED_STEPS = 10
-"""The instant sought lies within this many times the step that the integrator would have tried next."""
+"""The inflow is taken to start within this many times the length of the step that the integrator would try next."""
 
 _CHAIN_DEPTH = math.log(1e-24)
-"""The least log density of a stage that fills through other empty ones, relative to the stages that fill directly.
+"""The least log density given to a stage that is fed only through other empty stages.
 
-Each link of such a chain is a million times emptier than the last, which on a mesh would soon underflow. A lower
-limit costs more steps.
+It is relative to the emptiest stage that is fed directly. Each stage along such a chain is a million times emptier than
+the one before, which on a mesh would soon underflow. A lower limit costs the integrator more steps.
 """
 
 Rates = Callable[[float, Array], Array]
@@ -73,7 +84,7 @@ class Bridge(NamedTuple):
     z: the coordinates at its end.
     filled: a mask of the stages that were empty or nearly so, and are filling.
     length: its whole duration, which includes the approach to the instant at which the inflow starts.
-    brief: the time for which the inflow ran, unless a break cut that short.
+    brief: the time for which the inflow was meant to run. A break may have made `length` shorter than this.
     change: the greatest share by which it changed a type or a rate.
     """
 
@@ -106,7 +117,8 @@ def bridge(layout: Layout, rates: Rates, z: Array, gap: Gap) -> Bridge | None:
 def _try_bridge(layout: Layout, rates: Rates, z: Array, first_rates: Array, gap: Gap, brief: float) -> Bridge:
     """Return a bridge on which the inflow runs for the time `brief`. `first_rates` are those in the state `z`.
 
-    The bridge first goes on at those rates to the threshold, if one lies ahead, and then at the rates beyond it.
+    If the inflow starts only at a threshold just ahead, the bridge first crosses that threshold at `first_rates`. It
+    then uses the rates that hold beyond the threshold.
     """
     present = z > ABSENT
     idle_rate = float((abs(first_rates) / (IDLE_CHANGE * (1 + abs(z))))[present].max())
@@ -143,7 +155,7 @@ def _try_bridge(layout: Layout, rates: Rates, z: Array, first_rates: Array, gap:
 
 
 def _with_chains(layout: Layout, rates: Rates, direct: Bridge, gap: Gap) -> Bridge:
-    """Return the bridge `direct`, with individuals also in the stages that its filled stages feed, link by link."""
+    """Return the bridge `direct`, extended to fill the empty stages that its filled stages feed, and so on in turn."""
     if not direct.filled.any():
         return direct
     z = direct.z.copy()

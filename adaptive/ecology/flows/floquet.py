@@ -16,22 +16,25 @@ _MAX_MONODROMY_SIZE = 24
 """The most coordinates for which the whole monodromy matrix is computed. Each costs one period of integration."""
 
 _FIRST_PERIODS = 4
-"""Without that matrix, the periods for which one tangent vector is followed first."""
+"""Where the monodromy matrix is not computed, one tangent vector is first followed for this many periods."""
 
 _CONVERGED = 1e-4
-"""The vector's log growth has converged if it changes by less than this share from one period to the next."""
+"""A tangent vector's log growth per period has converged if it changes by less than this share between periods."""
 
 _MAX_PERIODS = 256
-"""The periods over which the vector's growth is averaged if it has not converged."""
+"""The number of periods for which a tangent vector is followed if its growth has not converged in `_FIRST_PERIODS`."""
 
 _MAX_LARGE_PERIODS = 24
 """What replaces `_MAX_PERIODS` in a large community, where each period is expensive."""
 
 _MIN_SEGMENTS = 4
-"""The fewest segments of a period. The tangent is rescaled after every few, and must not underflow before then."""
+"""The fewest segments into which a period is cut.
+
+The tangent vector is rescaled after every few segments, which must be so short that it can't underflow meanwhile.
+"""
 
 _STEPS_PER_SEGMENT = 50
-"""A period has one more segment for each this many steps of the solver."""
+"""A period gets one more segment for every this many steps that the solver takes in it."""
 
 
 def spectral_radius(logs: Array, shares: Array) -> Array:

@@ -2,6 +2,9 @@
 
 Two neighbouring orbits cross a threshold at slightly different times, and meanwhile have quite different rates. So the
 distance between them jumps (the saltation), which a tangent vector misses, since it follows only the rates' slopes.
+
+The neighbour is kept close by *rescalings*, which move it back to a fixed distance from the orbit. A *turn* is a season
+or an oscillation. A *break* is a fixed time in the season at which the forcing jumps.
 """
 
 import math
@@ -18,37 +21,46 @@ from adaptive.solvers.ode import dense_output
 from adaptive.solvers.ode.step_control import StepControl
 
 _COLLAPSE = 0.02
-"""The solver is closing in on something if two steps running are below this share of a recent one."""
+"""Two successive steps below this share of the longest recent step suggest that the solver has met a threshold."""
 
 _RECENT_STEPS = 12
-"""How many steps count as recent. Closing in on a threshold takes fewer."""
+"""The number of earlier steps that count as recent for `_COLLAPSE`. Closing in on a threshold takes fewer steps."""
 
 _MIN_BEND = 0.1
-"""A rate jumps in such short steps if, at that pace, an ordinary step would take it over this share of its range."""
+"""The least change of a rate across very short steps that counts as a jump, as a share of the rate's whole range.
+
+The change is first extrapolated from the short steps to a step of ordinary length.
+"""
 
 _DISTANCE = 2e-5
 """The distance, in log density, at which the neighbour is kept: far above the solver's error, but still linear."""
 
 _LONG_RUN_TOLERANCE = TOLERANCE / 10
-"""The local error allowed to both orbits in a step. Less could need steps too short to advance a late time."""
+"""The local error allowed in a step of either orbit.
+
+A smaller error could need steps so short that adding them to a large time would not change it.
+"""
 
 CYCLE_TOLERANCE = TOLERANCE / 100
 """What replaces `_LONG_RUN_TOLERANCE` round a cycle, where errors don't average out and times are early."""
 
 _MAX_LOG_STRETCH = 3.0
-"""If the log of the distance changes by more than this between rescalings, they are made twice as frequent."""
+"""If the log of the distance changes by more than this between two rescalings, rescalings become twice as frequent."""
 
 _MAX_RESCALINGS = 32
-"""The most rescalings in a turn. A pulse or a threshold can shrink the distance at once, however many there are."""
+"""The most rescalings in a turn.
+
+More would not help where a pulse or a threshold shrinks the distance in an instant.
+"""
 
 _OFFSET = (3 - math.sqrt(5)) / 2
-"""Rescalings come early by this irrational share of their interval, so as not to fall on a threshold's round date."""
+"""Rescalings come early by this share of their interval. It is irrational, as thresholds often lie at round times."""
 
 _MAX_DIFFERENCE = 0.1
 """A stage in which the orbits differ by more than this, in log density, has only just begun to fill. It is left out."""
 
 _HISTORY_SAMPLES = 24
-"""With delays, the evenly spaced times of the history over which the distance is averaged."""
+"""With delays, the number of evenly spaced past times over which the distance between the orbits is averaged."""
 
 _NODE_INSET = 1e-9
 """The share of a piece by which its ends are avoided when a history is sampled, since the state may jump there."""
@@ -132,7 +144,7 @@ def _shifted_copy(solution: Solution, shift: Array, tolerance: float) -> Solutio
 
 
 def _difference(layout: Layout, states: Array, neighbours: Array) -> Array:
-    """Return `neighbours` less `states`, with 0 for a stage that is empty or has only just begun to fill in either."""
+    """Return `neighbours` less `states`, but 0 for a stage that is empty or just beginning to fill in either orbit."""
     difference = neighbours - states
     is_stage = np.zeros(layout.size, bool)
     for place in layout.places:

@@ -1,7 +1,7 @@
 """The numerical solution of a community's flow or of a rare lineage within it, and rows along a solution.
 
 A turn is a season or, in a model without seasons, one oscillation. A spline is a solution in the form that
-`dense_output` defines.
+`dense_output` defines. A bridge is one small step over the instant at which an empty stage begins to fill (`filling`).
 """
 
 import math
@@ -41,13 +41,16 @@ _MAX_STEPS_PER_SEASON = 5_000_000
 """A seasonal flow has stalled if a season needs more steps than this, about what a century of daily forcing takes."""
 
 _BUDGET_PER_TURN = 2000
-"""The steps that each turn adds to the budget after which the solver's pace is checked."""
+"""`solve_until` checks the solver's progress after a budget of steps. Each turn to be solved adds this many to it."""
 
 _TIME_ROUNDING = 1e-12
 """A solution has reached a time if it falls short by no more than this share of that time."""
 
 _STIFF_AFTER = 400
-"""The solver turns implicit after this many steps that stability holds down. Most flows have come to rest by then."""
+"""The solver changes to an implicit method after this many steps whose length was limited by stability.
+
+Most flows have come to rest by then.
+"""
 
 _EXPENSIVE_STIFF_AFTER = 15
 """What replaces `_STIFF_AFTER` for a model whose steps are expensive."""
@@ -134,7 +137,7 @@ class Solution(Integrator):
         return taken
 
     def advance(self, until: float = math.inf, steps: int | None = None) -> int:
-        """Go on to the time `until`, or for `steps` steps if that is sooner, applying any pulses. Return the steps."""
+        """Advance to the time `until`, or by `steps` steps if sooner, with any pulses. Return the number of steps."""
         spec = self.community.spec
         if not spec.pulses:
             return super().advance(until, steps)
@@ -173,7 +176,7 @@ class Solution(Integrator):
         return pulses.jump(self.community, row)
 
     def bridge(self, status: int, until: float, step: float) -> bool:
-        """Step over the instant at which an empty or nearly empty stage begins to fill, if that is what lies ahead."""
+        """If an empty or nearly empty stage is about to fill, step over that instant. Return whether that was done."""
         layout = self.community.layout
         if self._equations is right_hand_sides.LINEAGE or all(len(place.stages) == 1 for place in layout.places):
             return False  # A lineage's stages are shares, and not logarithms.

@@ -13,13 +13,16 @@ from adaptive.ecology.setup.community import Halt, State
 from adaptive.solvers.ode import dense_output, right_hand_sides
 
 VANISHED = 1e-280
-"""A tangent vector that is no longer than this is about to underflow. It starts again in its first direction."""
+"""A tangent vector of this length or less is about to underflow, and is reset to its starting direction."""
 
 _TURNS_PER_RESCALING = 4
-"""The turns after which the tangent vector is scaled back to length 1. It must not underflow before then."""
+"""The number of turns (seasons or oscillations) after which the tangent vector is scaled back to length 1.
+
+They must be so few that the vector can't underflow meanwhile.
+"""
 
 _HISTORY_SAMPLES = 24
-"""With delays, the evenly spaced times of its history over which a tangent vector's length is averaged."""
+"""With delays, the number of evenly spaced past times over which a tangent vector's length is averaged."""
 
 _MIN_LENGTH = 1e-290
 """The least length by which a tangent vector is divided, so that the quotient can't overflow."""
@@ -31,7 +34,7 @@ class TangentRun(NamedTuple):
     divergence: the log growth of the tangent vector in each block.
     tangent: the vector's direction at the end, with the shape (size,).
     spline: the residents' solution over the run.
-    steps: the steps that the integrator took.
+    steps: the number of steps that the integrator took.
     """
 
     divergence: Array

@@ -2,6 +2,9 @@
 
 A turn is a season or, in a model without seasons, the time from one crossing of a Poincaré section to the next.
 Distances are between coordinates, most of which are log densities.
+
+A *round* is a stretch of the orbit after which it is tested, and each *level* doubles a round's length. A *leap*
+extrapolates a slow orbit over many periods. A *rough search* solves its early rounds with a loose tolerance.
 """
 
 import math
@@ -37,10 +40,13 @@ from adaptive.solvers.orbits.pseudo_transient import Lap
 from adaptive.solvers.orbits.statistics import recurrence
 
 STEPS_PER_TURN = 16
-"""A season, or one oscillation, counts as this many of the options `steps` and `transient`."""
+"""The options `steps` and `transient` count one turn of a flow as this many steps."""
 
 _SAMPLES_PER_TURN = 20 * (1 + math.sqrt(5)) / 2
-"""The rows in each turn of an irregular sample. The number is irrational, so that rows fall at all times of year."""
+"""The number of rows per turn in an irregular attractor's sample.
+
+It is irrational, so rows fall at all times of year.
+"""
 
 _MEMORY_PER_SAMPLE = 8
 """For the estimate of memory: a measured run needs this many times the size of its rows, as it keeps a spline too."""
@@ -48,7 +54,7 @@ _MEMORY_PER_SAMPLE = 8
 # The lengths of rounds.
 
 _FIRST_ROUND = 400
-"""The solver's steps in the first round. A shorter one finds an equilibrium sooner, but shows a trend less well."""
+"""The number of the solver's steps in the first round. Fewer find an equilibrium sooner, but show a trend less well."""
 
 _FIRST_LARGE_ROUND = 150
 """What replaces `_FIRST_ROUND` in a large community."""
@@ -63,13 +69,16 @@ _DELAYS_PER_ROUND = 8
 """A round of a delay equation is lengthened by this many times the longest delay, so that it outlasts its history."""
 
 _USUAL_STEPS_PER_SEASON = 50
-"""The steps that a season is taken to need, when a round's length is converted from steps to seasons."""
+"""The number of steps that a season is assumed to need, when a round's length is converted from steps to seasons."""
 
 _LONG_SEASON = 2000
-"""A season of more steps than this counts as only this many in `effort`, and rounds then have fewer seasons."""
+"""A season is *long* if it takes the solver more steps than this.
+
+It then adds only this many to `effort`, and rounds have fewer seasons.
+"""
 
 _MIN_SEASONS_PER_ROUND = 3
-"""The fewest long seasons in a round at level 0, which are enough to show a cycle. Each level adds one."""
+"""The fewest seasons in a round at level 0 if seasons are long. This is enough to show a cycle. Each level adds one."""
 
 # A rough search, which saves steps where an equilibrium is expected, since Newton's method will refine that.
 
@@ -77,7 +86,7 @@ _ROUGH_TOLERANCE = 1e-5
 """The local error allowed in a step of a rough search."""
 
 _ROUGH_LEVELS = 4
-"""Rounds from this level on have the full accuracy, since the orbit may then be heading for no equilibrium."""
+"""A rough search returns to full accuracy from this level on, since the orbit may not be heading for an equilibrium."""
 
 _ROUGH_LARGE_LEVELS = 8
 """What replaces `_ROUGH_LEVELS` in a large community."""
@@ -88,13 +97,16 @@ _ON_EQUILIBRIUM = 1e-5
 """An orbit this close to an equilibrium is on it, and must be moved off if that is unstable."""
 
 _EIGENVALUE_ERROR = 1e-10
-"""The real part, over the natural rate, that an eigenvalue may always have without counting as unstable."""
+"""An eigenvalue's real part below this share of the natural rate may be numerical error, and counts as stable."""
 
 _CONSERVED = 1e-9
-"""An eigenvalue below this share of the largest is taken for that of a conserved total."""
+"""An eigenvalue whose modulus is below this share of the largest counts as 0, and shows that a total is conserved."""
 
 _SLOWEST_RELAXATION = 1e-3
-"""An equilibrium relaxes at no less than this share of the natural rate, so that a neutral one has a time scale."""
+"""The least rate of return assumed for an equilibrium, as a share of the natural rate.
+
+This gives even a neutral equilibrium a finite time scale.
+"""
 
 # Cycles.
 
@@ -102,36 +114,40 @@ CLOSURE = 1e-7
 """How closely a cycle must return after one period, in log density."""
 
 _MIN_CLOSURE_SHARE = 0.03
-"""A cycle without seasons must close to `CLOSURE` times its range, if that is below 1, but no closer than this share.
+"""The least factor by which `CLOSURE` is multiplied for a small cycle without seasons.
 
-A slowly damped spiral would otherwise pass for a cycle once it was small. The solver's error sets the lower limit.
+The factor is the cycle's range, if that is below 1, since a slowly damped spiral would otherwise pass for a cycle once
+it was small. This lower limit keeps the tolerance above the solver's error.
 """
 
 _MIN_CYCLE_EXTENT = 1e-4
 """An orbit without seasons whose coordinates all range over less than this is never taken for a cycle."""
 
 _MIN_TURNS = 3
-"""The fewest whole turns in a round that can show a cycle, or a period to leap along."""
+"""The fewest whole turns that a round must have to be tested for a cycle, or to be used for leaps."""
 
 _DRIFT_ALLOWANCE = 100
 """Over about a third of a round, a cycle may drift by this many times its tolerance for one period."""
 
 _MAX_RELATIVE_SIZE = 1e3
-"""The drift allowed grows with the largest coordinate from 1 up to this size, as the tolerance of `recurrence` does."""
+"""The drift allowed in a cycle is multiplied by the size of its largest coordinate, kept between 1 and this number."""
 
 _SYMMETRY_NUDGE = 1e-6
-"""The change of the coordinates before the second round, to leave any symmetric orbit that is unstable to asymmetry."""
+"""The distance by which the coordinates are moved before the second round.
+
+An exactly symmetric start, such as two equal patches, would otherwise stay symmetric even if that is unstable.
+"""
 
 _ON_KNOWN_CYCLE = 1e-5
 """An orbit that ends a season this close to the end state of a known cycle has joined that cycle."""
 
 _WATCHED_SEASONS = 16
-"""The seasons at the start of a round after each of which the orbit is compared with the known cycles."""
+"""The orbit is compared with the known cycles after each season of a round, for at most this many seasons."""
 
 # Leaps.
 
 _LEAP_RECURRENCE = 0.05
-"""An orbit that returns this closely after a few turns may be leapt along."""
+"""Leaps may be tried if the orbit returns to within this distance of itself after a few turns."""
 
 _LAP_NOISE = TOLERANCE / 10
 """The numerical error that leaps assume in the coordinates after one period."""
@@ -159,7 +175,7 @@ class FlowTrajectory(Trajectory):
         """Without seasons, the section whose crossings gave `_turn_times`."""
 
         self._known_cycles: list[Settled] = []
-        """The known cycles that one state at the end of a season is enough to identify."""
+        """The known cycles, if one state at a season's end can identify them: with seasons, but no noise or delay."""
         if known and self._season and not (spec.noise or spec.memory):
             self._known_cycles = [attractor for attractor in known if attractor.kind == "cycle"]
 
@@ -249,7 +265,8 @@ class FlowTrajectory(Trajectory):
     def _count_turns(self, start: float, spline: Array) -> None:
         """Find the turns of `spline` from the time `start` on, and add them to `elapsed`.
 
-        Without seasons, the section is the middle of the range of the coordinate that varies most in the second half.
+        Without seasons, a new Poincaré section is chosen. It uses the coordinate that varies most in the second half of
+        the run, at the middle of that coordinate's range.
         """
         if self._season:
             first = round(start / self._season)
@@ -269,7 +286,7 @@ class FlowTrajectory(Trajectory):
         self.elapsed += STEPS_PER_TURN * max(len(times) - 1, 0)
 
     def _rows_at_turns(self, times: Array) -> Array:
-        """Return rows with the states at some of `_turn_times`. Where a pulse falls there, it is the state before."""
+        """Return rows with the states at `times`, which are ends of turns. At a pulse, the state is that before it."""
         spec = self.community.spec
         if spec.pulses:
             times = times - pulses.slack(spec, float(times[-1]))
@@ -298,8 +315,8 @@ class FlowTrajectory(Trajectory):
     def _find_equilibrium(self, last_chance: bool) -> Settled | None:
         """Return the stable equilibrium that the orbit is closing in on, by Newton's method; or None.
 
-        An orbit that is on an unstable equilibrium is moved off it. One that proves to conserve a total may be begun
-        again, since any error on the way has changed that total for good.
+        An orbit that is on an unstable equilibrium is moved off it. If the model proves to conserve a total, the orbit
+        may be restarted at full accuracy, since any nudge or rough step has changed that total for good.
         """
         z = stability.equilibrium(self.community, self._solution.y)
         if z is None:
@@ -356,9 +373,10 @@ class FlowTrajectory(Trajectory):
         return Settled(self.community, "cycle", self.state(), orbit, period=period, lyapunov=lyapunov)
 
     def _turns_per_period(self, tolerance: float) -> int:
-        """Return the least number of turns after which the orbit repeats, both once and many times over; or 0.
+        """Return the least number of turns after which the orbit repeats to within `tolerance`; or 0 if there is none.
 
-        Turns are compared by their lengths, and by the present and delayed states at their ends.
+        Turns are compared by their lengths, and by the present and delayed states at their ends. The orbit must also
+        have drifted little over many such periods.
         """
         if len(self._turn_times) <= _MIN_TURNS:
             return 0
