@@ -1,8 +1,11 @@
 """Tests that tell a density which is dying out from one that is only in a deep trough.
 
-A coordinate's depth is how far its log density lies below the most that its kin have reached since the start. Its kin
-are the same state in all types of its species (`Layout.state_labels`). An array is a mesh, or a type's many stages.
-Each test returns a mask of the coordinates that are lost, with the shape (size,), or None if none is.
+A coordinate's *kin* are the same state in all types of its species (`Layout.state_labels`). Its *depth* is how far its
+log density lies below the highest value that any of its kin has reached since the start. An *array* is a mesh, or a
+type's many stages, and its entries are its *classes*.
+
+Each test returns a mask of the coordinates that have died out, or are *lost*, with the shape (size,). It returns None
+if no coordinate is lost.
 """
 
 import numpy as np
@@ -16,18 +19,19 @@ from adaptive.ecology.setup.community import MAX_DENSE_COORDINATES, Community
 from adaptive.solvers.orbits.statistics import update_peaks_and_depths
 
 _NOTABLE_FALL = 1.0
-"""The fall of a log density that shows it to be still on the move, over a run or over the run's last quarter."""
+"""A log density is still clearly falling if it drops by more than this over a run, or over the run's last quarter."""
 
 _UNFED_DEPTH = 300.0
-"""A class this far below its array's fullest, in log density, and still falling, will not matter again."""
+"""A class counts as empty if its log density is this far below that of its array's fullest class, and still falls."""
 
 _NEGLIGIBLE_DEPTH = 15.0
-"""Below this depth a density may be too small to regulate itself, to within rounding."""
+"""At a depth greater than this, a density may be so low that its effect on its own growth is lost in rounding."""
 
 _NO_EFFECT = 1e-9
-"""A coordinate affects nothing if all derivatives by it are below this share of the largest derivative.
+"""A coordinate affects nothing if all derivatives with respect to it are below this share of a reference value.
 
-In a map that is at least 1. In a flow it is at least the largest with all densities back at their peaks.
+The reference is the Jacobian's largest entry. In a map it is at least 1. In a flow it is at least the largest entry
+that the Jacobian has with all densities back at their peaks.
 """
 
 
@@ -65,9 +69,10 @@ class Decline:
     def lost_in_run(self, rows: Array, min_depth: float) -> Array | None:
         """Return the coordinates that `rows` show to be lost, or None.
 
-        A density is lost if it fell through the whole run, stayed below `min_depth` in the last quarter, and nothing
-        else is still on the move that could bring it back. The record is updated with `rows`, unless some classes of
-        an array have emptied, in which case only those are returned.
+        A density is lost if it fell through the whole run, stayed deeper than `min_depth` in the last quarter, and no
+        other coordinate has a trend that could bring it back. `peaks` and `depths` are updated with `rows`.
+
+        If some classes of a flow's array have emptied, only those classes are returned, and nothing is updated.
         """
         if self._community.spec.continuous and self._layout.arrays:
             unfed = self._unfed_classes(rows)
@@ -123,10 +128,11 @@ class Decline:
 
 
 def lost_year_classes(community: Community, rows: Array, z: Array, min_depth: float) -> Array | None:
-    """Return the coordinates of `z`, the state after `rows`, that hold a year class which others exclude; or None.
+    """Return a mask of the stages in `z`, the state after `rows`, that hold a year class which is dying out; or None.
 
-    Such a class moves from stage to stage, so no one stage declines. Ranking a type's stages by density at each step
-    shows it, as a rank that keeps falling and is more than `min_depth` below the first in log density.
+    A year class that others exclude moves from stage to stage, so no one stage declines. The type's stages are
+    therefore ranked by density at each step. The class shows as a rank whose log density keeps falling, and is more
+    than `min_depth` below that of the fullest stage.
     """
     layout = community.layout
     lost = np.zeros(len(z), bool)

@@ -25,19 +25,19 @@ MAX_DIAGRAM_VALUES = 128
 """The most values that one attractor adds to a bifurcation diagram."""
 
 _ROWS_PER_DIAGRAM_VALUE = 40
-"""For each such value, the rows at the end of a flow's sample that are searched for peaks and troughs."""
+"""The last this many times `MAX_DIAGRAM_VALUES` rows of a flow's sample are searched for peaks and troughs."""
 
 _FLAT = 1e-9
-"""Successive values that differ by less than this share of their range count as one, or rounding would make peaks."""
+"""Successive values that differ by less than this share of their range count as equal, lest rounding make peaks."""
 
 _MAX_SERIES_ROWS = 2000
-"""The rows of an irregular attractor that a result keeps as a time series. Its statistics use all the rows."""
+"""The most rows of an irregular attractor that a result keeps as a time series. The statistics use all the rows."""
 
 _TABLE_SLACK_PER_RANGE = 1e-4
-"""An orbit may pass the end of a table by this share of the table's range without a note."""
+"""A cue may pass the end of a strategy's lookup table by this share of the table's range without causing a note."""
 
 _TABLE_SLACK_PER_SIZE = 1e-9
-"""A further allowance, as a share of the size of the table's ends, for a table that has next to no range."""
+"""A further allowance for passing a table's end, as a share of the size of its ends, in case its range is tiny."""
 
 
 def describe(outcome: Settled) -> Attractor:
@@ -122,13 +122,13 @@ def _drift(outcome: Settled) -> float:
 
 
 def resident_notes(outcomes: list[Settled], mutants: Sequence[Strategy] = ()) -> list[str]:
-    """Return notes on lost types, empty stages, and residents' or mutants' tables that the orbits go beyond."""
+    """Return notes on lost types, on empty stages, and on cues that go beyond a resident's or mutant's lookup table."""
     residents = [member.strategy for member in outcomes[0].community.members]
     return exclusion_notes(outcomes) + empty_stage_notes(outcomes) + table_range_notes(outcomes, [*residents, *mutants])
 
 
 def table_range_notes(outcomes: list[Settled], strategies: list[Strategy]) -> list[str]:
-    """Return a note for each table among `strategies`, and each of its cues, whose ends the attractors pass."""
+    """Return a note for each cue that, on the attractors, goes beyond the ends of a lookup table among `strategies`."""
     notes = []
     for strategy in strategies:
         if isinstance(strategy, Lookup):
@@ -157,7 +157,10 @@ def _notes_on_table(table: Lookup, outcomes: list[Settled]) -> list[str]:
 
 
 def shown_state(study: Study) -> str:
-    """Return the state that a bifurcation diagram shows: the studied species' density, unless that starts at 0."""
+    """Return the name of the state that a bifurcation diagram shows.
+
+    This is the studied species' density. If that is set to start at 0, it is the first other state that is not.
+    """
     summaries = study.spec.summaries(each_stage=False)
     total = study.spec.total_name(study.species_spec)
     stages = [name for name in study.species_spec.stages if name in summaries]

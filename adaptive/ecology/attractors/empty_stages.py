@@ -16,14 +16,18 @@ from adaptive.ecology.orbits.orbit import Settled
 from adaptive.results.text.phrases import listed
 
 _MIN_GROWTH = 1e-6
-"""The log growth over a period that counts as an increase, as a share of its changes on the way. Less may be error."""
+"""The least growth that counts as an increase and not as numerical error.
+
+On a cycle or in a map, it is a share of the sum of the absolute log changes within one period. At a flow's equilibrium,
+it is a share of the largest modulus among the eigenvalues.
+"""
 
 _MAX_NAMED = 3
 """The most empty stages that a note names."""
 
 
 def empty_stage_notes(outcomes: Sequence[Settled]) -> list[str]:
-    """Return a note for each living type, on each equilibrium or cycle, whose empty stages would grow from a trace."""
+    """Return a note for each living type, on each equilibrium or cycle, whose empty stages would grow if seeded."""
     notes = []
     for index, outcome in enumerate(outcomes):
         if not (outcome.is_attractor and outcome.sample.repeats) or outcome.end.z.min() > ABSENT:

@@ -1,4 +1,7 @@
-"""Leaps along a slow orbit of a community, some of whose coordinates may be absent. See `pseudo_transient`."""
+"""Leaps along a slow orbit of a community, some of whose coordinates may be absent.
+
+A leap extrapolates a nearly periodic orbit over many periods at once: see `pseudo_transient`.
+"""
 
 from collections.abc import Sequence
 
@@ -14,8 +17,8 @@ def leap_to_end(lap: Lap, z: Array, known: Sequence[Settled], depths: Array, log
     """Return where the orbit of the one-period map `lap` from `z` ends, or None if leaps can't follow it there.
 
     Only the coordinates that are present in `z` take part. The end may be the state of one of the `known` attractors.
-    `depths` are those of `Decline`, and `logged` is a mask of the coordinates that are logarithms. Like `z` and the
-    arrays of the result, they have the shape (size,).
+    `depths` says how far each log density is below its peak, and `logged` is a mask of the coordinates that are
+    logarithms. Like `z` and the arrays of the result, both have the shape (size,).
     """
     present = z > ABSENT
 

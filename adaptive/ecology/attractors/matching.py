@@ -12,7 +12,7 @@ from adaptive.ecology.orbits.orbit import Settled
 from adaptive.solvers.orbits.statistics import count_strays
 
 _IRREGULAR_PROBES = 40
-"""The probes with which irregular runs are compared. Each costs up to one pass through the other sample."""
+"""The number of probes with which irregular runs are compared. Each costs up to one pass through the other sample."""
 
 _RADIUS_IN_PLANE = 0.02
 """With one or two coordinates: the radius, as a share of the range, within which a probe is on a known attractor."""
@@ -33,26 +33,29 @@ _MIN_IRREGULAR_RADIUS = 1e-6
 """The radius that is added for each coordinate of an irregular attractor, so that constant coordinates can match."""
 
 _PERIODIC_PROBES = 8
-"""The probes with which equilibria and cycles are compared."""
+"""The number of probes with which equilibria and cycles are compared."""
 
 _SAME_PERIOD = 1e-4
-"""The relative difference allowed between two periods of one cycle."""
+"""Two periods within this relative difference may belong to the same cycle."""
 
 _SAME_STATE = 1e-5
 """The difference allowed between the coordinates of one equilibrium or cycle, when it is reached from two starts."""
 
 _FLOW_EXTREMES_SHARE = 1e-3
-"""The further share of the range by which a flow's cycles may differ in their extremes, as their rows' times differ."""
+"""Two samples of one cycle of a flow may differ in their extremes by this share of the range, beyond `_SAME_STATE`.
+
+Their rows fall at different times, so neither sample has the exact extremes.
+"""
 
 _FLOW_RADIUS = 0.05
-"""The further radius for probes of a flow's cycle, as a share of the range, since a probe can fall between two rows."""
+"""The radius added to `_SAME_STATE` on a flow's cycle, as a share of the range, since a probe can fall between rows."""
 
 _MIDST_RADIUS = 0.01
 """The radius, as a share of a chaotic sample's range, within which a probe of a cycle is in the midst of that chaos."""
 
 
 def resembles(rows: Array, known: Settled) -> bool:
-    """True if the second half of a run lies on a `known` irregular attractor, and the run visits most of that."""
+    """True if the second half of `rows` lies on a `known` irregular attractor, and `rows` visit most of it."""
     known_rows = known.sample.rows
     share = _RADIUS_IN_PLANE if known.community.layout.size <= 2 else _RADIUS_IN_SPACE
     close_radii = share * known.extent + _MIN_IRREGULAR_RADIUS

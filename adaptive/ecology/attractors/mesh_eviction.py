@@ -17,16 +17,19 @@ from adaptive.ecology.setup.totals import distributions
 from adaptive.runtime.fingerprint import attributes, members
 
 _NOTABLE_LOSS = 1e-4
-"""The share lost in one step that earns a note. It changes exponents in about their fourth decimal."""
+"""A note is added if more than this share of individuals is lost in one step.
+
+Such a loss changes exponents in about their fourth decimal.
+"""
 
 _CROWDED_END = 0.01
-"""Where a loss can't be measured, an end class with more than this share of the fullest class suggests one."""
+"""A loss that can't be measured is suspected if an end class has over this share of the fullest class's density."""
 
 _EXTENSION = 0.25
 """How far the mesh is extended at each end to measure a loss, as a share of its length."""
 
 _CHECKED_ROWS = 4
-"""The evenly spaced rows in which a loss is measured. Each costs a step of the wider model in Python."""
+"""The number of evenly spaced rows in which the loss is measured. Each costs a step of a wider model in Python."""
 
 
 def check_meshes(community: Community, rows: Array) -> None:
@@ -84,7 +87,7 @@ def _evicted_share(community: Community, mesh: Mesh, rows: Array) -> float | Non
 
 
 def _with_wider_mesh(model: Model, mesh: Mesh, extra: int) -> Model:
-    """Return a copy of `model` with `extra` more classes at each end of `mesh`, wherever it declares or holds that.
+    """Return a copy of `model` with `extra` more classes at each end of `mesh`, wherever the model refers to it.
 
     The copy belongs to a new subclass, whose attributes override the declarations. Cached properties are left to be
     computed again, since they may have been built on the old mesh.

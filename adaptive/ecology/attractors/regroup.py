@@ -14,7 +14,11 @@ from adaptive.results.text.phrases import listed
 
 
 class Descendant(NamedTuple):
-    """A type of a new community. It has the carried states of the old type `parent`, and `share` of its densities."""
+    """A type of a new community, which is derived from a type of the old one.
+
+    parent: the position of the old type, whose carried states the new type inherits.
+    share: the new type's density in each stage, as a multiple of the parent's.
+    """
 
     parent: int
     strategy: Strategy
@@ -47,7 +51,7 @@ def introduce(
     """Return the community and state in which each of `newcomers` has `share` of the studied species' density.
 
     The newcomers are listed after that species' types, which shrink to make way for them. Their stages and carried
-    states are like those of its commonest type.
+    states are like those of the species' commonest type.
     """
     studied = community.studied
     commonest = community.focal

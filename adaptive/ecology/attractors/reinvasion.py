@@ -1,4 +1,4 @@
-"""Types that were given up for lost, but can invade the equilibrium or cycle that the rest have reached."""
+"""Types that were removed as extinct, but can invade the equilibrium or cycle that the other types then reached."""
 
 import numpy as np
 
@@ -11,17 +11,17 @@ _TRIAL_DEPTH = 100.0
 """How far below its species' peak, in log density, a lost type is tried. It is then too rare to affect anything."""
 
 _RETURN_DEPTH = 20.0
-"""How far below that peak a type is put back: rare, but not so rare that it counts as lost again."""
+"""How far below its species' peak, in log density, a type is put back: rare, but not so rare as to count as lost."""
 
 _MIN_GROWTH = 1e-6
-"""The growth, over its natural rate, that a lost type needs to be put back. Less may be the error of the orbit."""
+"""A lost type is put back if its growth rate exceeds this share of its natural rate. Less may be numerical error."""
 
 
 def reinvasion_shift(attractor: Settled, peaks: Array) -> Array | None:
     """Return the change of the coordinates that puts back each lost type which grows when rare; None if none does.
 
     Only equilibria and cycles are tried, and only types without stages, carried states or a past of their own.
-    `peaks` are those of the orbit's `Decline`. Like the result, they have the shape (size,).
+    `peaks` are the highest log densities so far (`Decline.peaks`). Like the result, they have the shape (size,).
     """
     z = attractor.end.z
     if z.min() > ABSENT or not attractor.sample.repeats:

@@ -14,7 +14,10 @@ A rarer one would disturb the attractor less, but would take longer to show whet
 
 
 def lost_coordinates(community: Community, z: Array) -> Array:
-    """Return a mask of what has died out in the state `z`. A stage that a pulse may just have emptied has not."""
+    """Return a mask of the coordinates that have died out in the state `z`.
+
+    In a model with pulses, an empty stage of a living type doesn't count, since a pulse may just have emptied it.
+    """
     lost = z <= ABSENT
     if community.spec.pulses:
         for k, place in enumerate(community.layout.places):

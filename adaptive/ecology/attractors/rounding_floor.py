@@ -2,8 +2,8 @@
 
 A term such as `1 - exp(-A)` has few correct digits when A is near 1e-16. Growth is then a staircase in density, and a
 population that should die out, or increase, can come to rest on one of its steps. This shows in any unit of density:
-as the density is multiplied again and again, its growth zigzags, and the zigzag fades. Such a density is lifted to
-where it is still rare, but has more digits. If it sinks back from there, it is dying out.
+as the density is multiplied again and again, its growth zigzags, and the zigzag fades. Such a density is *lifted*:
+raised to where it is still rare, but its growth has more correct digits. If it sinks back from there, it is dying out.
 
 A **population** is all the stages of all types of one species, or one variable that is held as a logarithm.
 """
@@ -20,35 +20,44 @@ from adaptive.ecology.setup.community import Community, Halt
 _SUSPECT_DEPTH = 10.0
 """A population is tested if its log density stays this far below the greatest that any coordinate has reached.
 
-Rounding acts some 30 below a population's natural scale. A smaller depth would test more models that have no need.
+Rounding takes over about 30 below a population's usual log density. A smaller value here would cause needless tests.
 """
 
 _RUNGS = np.linspace(0.1, 6.0, 24)
 """The increases of log density at which growth is compared. Rounding errors at any two of them are unrelated."""
 
 _MIN_TURNS = 6
-"""Growth zigzags if it changes direction this often along `_RUNGS`. Rounding makes about 14 turns, and biology few."""
+"""Growth zigzags if it changes direction at least this many times along `_RUNGS`.
+
+Rounding causes about 14 such turns, and real density dependence causes few.
+"""
 
 _MIN_STEP_SHARE = 1e-4
-"""A change of growth between rungs counts towards a turn if it is at least this share of the largest change."""
+"""A change of growth between two of `_RUNGS` has a direction only if it is above this share of the largest change."""
 
 _ORDINARY_ROUNDING = 1e-13
-"""A change of growth that is no larger than this is the rounding of any arithmetic, and holds nothing up."""
+"""A change of growth no larger than this is ordinary rounding error, too small to keep a population from falling."""
 
 _MAX_LATE_STEP_SHARE = 0.2
-"""A zigzag fades if its steps in the last quarter of `_RUNGS` are below this share of the largest. 0.01 is usual."""
+"""A zigzag fades if its steps in the last quarter of `_RUNGS` are below this share of its largest step.
+
+When rounding is the cause, the share is usually about 0.01.
+"""
 
 _MAX_SCREENED_ROWS = 1024
-"""The most evenly spaced rows in which growth is compared at two densities. Each costs two calls of the model."""
+"""The most evenly spaced rows that are screened for the effect of density on growth.
+
+Each costs two calls of the model.
+"""
 
 _TESTED_ROWS = 4
-"""How many of those rows, the ones in which density matters most, are tested at all of `_RUNGS`."""
+"""The number of rows that are tested at all of `_RUNGS`. They are the screened rows in which density matters most."""
 
 _LIFT = 9.0
-"""The increase of log density that frees a population. Rounding then errs by 1e-4 of what it took to hold it."""
+"""The increase of log density by which a population is lifted. It makes the error from rounding about 1e-4 as large."""
 
 _RECOVERY = 9.0
-"""A lifted population has recovered, however briefly, if its log density rises by this much more."""
+"""A lifted population counts as having recovered if its log density ever rises this far above where it was put."""
 
 _MAX_LIFTS = 4
 """How often a population may recover and then be caught by rounding again, before the orbit is unresolved."""
@@ -73,8 +82,8 @@ class RoundingFloor:
     def release(self, rows: Array, peaks: Array) -> Array | None:
         """Return the change of the coordinates that frees or removes a population which rounding holds; or None.
 
-        `rows` are a sample of an attractor. `peaks` are those of the orbit's `Decline`.
-        Raises `Halt` if rounding decides the fate.
+        `rows` are a sample of an attractor. `peaks` are the highest log densities so far (`Decline.peaks`).
+        Raises `Halt` if a population has been lifted `_MAX_LIFTS` times, and is held again.
         """
         layout = self._community.layout
         last = layout.state(rows[-1]).tolist()  # For a few coordinates, lists are quicker.

@@ -16,27 +16,36 @@ from adaptive.ecology.setup.community import Community, State
 from adaptive.solvers.orbits.iterate import mark_starts_reaching_cycle
 
 _QUICK_STEPS = 1000
-"""The steps that a map's start is given to reach the first attractor, before it is followed with all the tests."""
+"""A map's start gets this many steps, in one compiled loop, to reach the first attractor found.
+
+Only if it doesn't is it followed with all the tests of `settle`.
+"""
 
 _MAP_CHAOTIC_TRANSIENT = 1_000_000
-"""The `transient` with which a map's chaos is run again, if it has a stable cycle in its midst."""
+"""The `transient` with which a map's chaotic orbit is run again, if it passes close to a stable cycle."""
 
 _FLOW_CHAOTIC_TRANSIENT = 50_000
 """What replaces `_MAP_CHAOTIC_TRANSIENT` for a flow, where each unit of `transient` takes many steps of the solver."""
 
 _NEWTON_STARTS = 2
-"""How many starts are tried as guesses for an equilibrium within an oscillation, after the oscillation's mean."""
+"""The number of starts that are tried as guesses for an equilibrium that coexists with an oscillation.
+
+The oscillation's mean is tried first.
+"""
 
 _NEWTON_ITERATIONS = 25
-"""The iterations of Newton's method from each such guess. They are more than usual, since the guess may be far off."""
+"""The most iterations of Newton's method from a guess at such an equilibrium.
+
+It is high, as the guess may be far off.
+"""
 
 
 def find_attractors(community: Community, precise: bool = False, among: slice = slice(None)) -> list[Settled]:
     """Return every distinct outcome of the study's starts, each with its `share` of them.
 
     The outcome of the scenario's own start comes first. The other attractors follow, commonest first, and then the
-    outcomes that are not attractors. `among` picks some of the starts other than the scenario's. `precise` is as for
-    `settle`.
+    outcomes that are not attractors. `among` picks some of the starts other than the scenario's. `precise` asks for
+    accurate Lyapunov exponents, as in `settle`.
     """
     first = settle(community, precise=precise)
     if community.study.settings.starts == 1:
@@ -71,10 +80,10 @@ def _distinct_outcome(community: Community, z: Array, known: list[Settled], prec
 
 
 def _soon_joins(attractor: Settled, starts: Array) -> Array:
-    """Return a mask of the `starts`, of shape (starts, size), that soon reach a cheap map's stable `attractor`.
+    """Return a mask of the `starts`, of shape (starts, size), that reach `attractor` within `_QUICK_STEPS` steps.
 
-    Most starts do, and one compiled loop shows it at little cost. The mask is all False unless the attractor is an
-    equilibrium or a cycle of such a map.
+    Most starts do, and one compiled loop shows it at little cost. The mask is all False unless the attractor is a
+    stable equilibrium or cycle of a map whose steps are cheap, and the setting `shortcuts` is on.
     """
     community = attractor.community
     joins = np.zeros(len(starts), bool)
@@ -125,7 +134,8 @@ def _merge_chaotic_transients(counts: dict[Settled, int]) -> dict[Settled, int]:
 def _end_of_chaos(chaos: Settled, outcomes: list[Settled]) -> Settled:
     """Return the equilibrium or cycle among `outcomes` that `chaos` ends in, or `chaos` itself if it goes on.
 
-    The chaos is run for much longer only if one of them lies in its midst, which suggests that it is a transient.
+    The chaotic orbit is run for much longer only if it passes close to such an equilibrium or cycle, which suggests
+    that the chaos is a transient.
     """
     inside = [outcome for outcome in outcomes if outcome.kind in REGULAR and lies_within(outcome, chaos)]
     if not inside:
@@ -140,7 +150,7 @@ def _end_of_chaos(chaos: Settled, outcomes: list[Settled]) -> Settled:
 
 
 def raise_if_start_failed(outcomes: list[Settled]) -> list[Settled]:
-    """Return `outcomes`, but raise a `ModelError` if the user's code failed in the first, from the scenario's start."""
+    """Return `outcomes`. Raise a `ModelError` if the user's code failed in the first, that of the scenario's start."""
     if outcomes[0].failed:
         raise ModelError(outcomes[0].reason)
     return outcomes

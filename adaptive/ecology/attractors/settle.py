@@ -11,8 +11,12 @@ The orbit runs in rounds of doubling length. After each round these questions ar
 6. Is the transient over? Then a long run is measured. If it is stationary, and is stochastic, chaotic or quasiperiodic,
    that is the outcome. If not, and no steps are left, the outcome is `unresolved`.
 
-Whenever a type is removed or put back, or the orbit leaps, the rounds begin again from the shortest. Depths are in log
-density below a species' peak, as `decline` defines them.
+Whenever a type is removed or put back, or the orbit leaps, the rounds begin again from the shortest.
+
+A round's *level* is the number of times that its length has been doubled. *Effort* is the number of steps taken by the
+map or the solver. A *leap* extrapolates a slow orbit over many periods. A density's *depth* is how far its logarithm is
+below its species' peak (`decline`). To *release* a density that rounding holds up is to raise it so that its growth is
+accurate again or, if it has sunk back after that, to remove it (`rounding_floor`).
 """
 
 from collections.abc import Sequence
@@ -42,33 +46,36 @@ from adaptive.solvers.orbits.pseudo_transient import Landing
 # The limits on work.
 
 _MAX_EFFORT = 1_000_000
-"""The steps after which an orbit that has not settled is unresolved, unless the settings ask for more.
+"""The number of steps after which an orbit that has not settled is unresolved, unless the settings ask for more.
 
 A large community gets fewer, in inverse proportion to its size.
 """
 
 _MAP_EFFORT_PER_STEP_ASKED = 10
-"""A map is also allowed this many times the sum of the settings `transient` and `steps`."""
+"""A map's limit on effort is this many times the sum of `transient` and `steps`, if that exceeds `_MAX_EFFORT`."""
 
 _FLOW_EFFORT_PER_STEP_ASKED = 20
 """What replaces `_MAP_EFFORT_PER_STEP_ASKED` for a flow, whose effort counts the solver's steps."""
 
 _EFFORT_AFTER_LOSS = _MAX_EFFORT / 4
-"""The steps that remain at least after a density is removed, so that the rest have time to settle."""
+"""After a density is removed, at least this many more steps are allowed, so that the others have time to settle."""
 
 _MAX_MEASURED_STEPS = 320_000
 """A measured run that proves nothing is followed by one twice as long, up to this many steps."""
 
 _MAX_MEASURED_FLOATS = 1 << 24
-"""The most numbers (128 MB) to which that doubling may take a run."""
+"""The most numbers (128 MB) that a measured run may hold as a result of doubling its length."""
 
 _LEAP_RETRY_FACTOR = 4
-"""After leaps have been tried, the orbit is followed to this many times the effort before they are tried again."""
+"""After leaps have been tried, they are not tried again until the total effort has grown by this factor."""
 
 # Extinction.
 
 _LOST_DEPTH = 30.0
-"""The depth that a falling density must pass to be lost. A greater one takes longer, and mistakes fewer troughs."""
+"""The depth that a falling density must pass to count as extinct.
+
+A greater depth takes longer to reach, but fewer troughs are mistaken for extinction.
+"""
 
 _EARLY_LOST_DEPTH = 100.0
 """What replaces `_LOST_DEPTH` during `_EARLY_STEPS`, since a start may overshoot wildly."""
@@ -77,22 +84,22 @@ _EARLY_STEPS = 5000
 """The effort up to which an orbit may still be overshooting from its start."""
 
 _SUSPECT_DEPTH = 3
-"""When no steps are left, a falling density below this depth is tried at a negligible level."""
+"""When no steps are left, a falling density deeper than this gets a trial: does it rise if it is made negligible?"""
 
 _TRIAL_FALL = 200.0
-"""How much such a log density is lowered for that trial."""
+"""The amount by which a suspect log density is lowered for the trial of `_lost_when_rare`."""
 
 _TRIAL_LEVEL = 6
-"""The level of the one round that such a trial lasts."""
+"""The trial of `_lost_when_rare` lasts for one round of this level."""
 
 _TRIAL_ROUNDING = 1e-12
-"""The rise of a mean log density in such a trial that is put down to rounding."""
+"""In the trial of `_lost_when_rare`, a mean log density that rises by no more than this counts as not rising."""
 
 _MIN_STATIONARY_ROWS = 16
 """The fewest rows in which a run can show that it is stationary: a few for each of its quarters."""
 
 _MAX_REINVASIONS = 4
-"""How often lost types may be put back. If it is needed once more, the outcome is unresolved."""
+"""The most times that lost types are put back. If they can invade yet again, the outcome is unresolved."""
 
 _TAKING_TURNS = (
     "Types or species fall to next to nothing and come back, again and again, as in a heteroclinic cycle. "
@@ -102,10 +109,10 @@ _TAKING_TURNS = (
 # Irregular attractors.
 
 _STEPS_BEFORE_JOINING = 700
-"""The steps, or the `transient` if that is less, after which an orbit is compared with known irregular attractors."""
+"""An orbit is compared with known irregular attractors after this many steps, or after `transient` if that is less."""
 
 _DECORRELATION_LEVEL = 3
-"""The level of the round that parts a fresh sample of an irregular attractor from the sample before it."""
+"""A round of this level is run and discarded before a fresh sample, to make it independent of the sample before."""
 
 
 def settle(
@@ -243,7 +250,7 @@ class _Settler:
         return (outcome.is_attractor or self._is_stationary(rows)) and self._release(rows)
 
     def _release_stalled_flow(self, halt: Halt) -> bool:
-        """Release a density on which a flow's solver has stalled, as rounding makes its rate jump. True if one was."""
+        """If a flow's solver has stalled because rounding makes a rate jump, release that density and return True."""
         trajectory = self.trajectory
         if not self.community.spec.continuous or halt.escaped or halt.failed:
             return False
@@ -402,7 +409,7 @@ class _Settler:
     def _judge_long_run(self, exhausted: bool) -> Settled | None:
         """Measure a long run, and return the attractor that it shows. If `exhausted`, there is always an outcome.
 
-        What is found here is accepted without the test for lost types that can reinvade.
+        An attractor that is found here is accepted without testing whether lost types can invade it.
         """
         trajectory = self.trajectory
         community = self.community

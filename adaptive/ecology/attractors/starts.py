@@ -12,19 +12,22 @@ from adaptive.ecology.setup.community import Community, State
 from adaptive.solvers.ode.dense_output import NODES, piece_through
 
 _HISTORY_PIECES = 128
-"""The equal quartic pieces with which a model's `history` is approximated over the longest delay."""
+"""The number of equal quartic pieces with which a model's `history` is approximated over the longest delay."""
 
 _HEADROOM = 1.5
 """Starts reach this far, in log density, above the highest value of the scenario's start and its attractor."""
 
 _UNSEEN_HEADROOM = 6.0
-"""What replaces `_HEADROOM` for a density that is on no attractor yet, and may only persist from a far higher start."""
+"""What replaces `_HEADROOM` for a density that is absent from the first attractor, or if there is no such attractor.
+
+Such a density may persist only from a far higher start, as with an Allee effect.
+"""
 
 _FOOTROOM = 3
 """Starts reach this far, in log density, below the lowest value of the scenario's start and its attractor."""
 
 _MAX_LOG_RANGE = 12
-"""Starts don't follow an attractor's troughs further than this below the highest start, in log density."""
+"""However deep an attractor's troughs, they don't extend the range of starts to more than this, in log density."""
 
 _MIN_SHARE = 1e-9
 """The least position of a start within its range, as a share of that range, so that it has a logarithm."""
@@ -76,7 +79,7 @@ def quasirandom_points(count: int, size: int, seed: int) -> Array:
 def occupied_start(first: Settled) -> Array:
     """Return the coordinates of the scenario's start, with individuals in the empty stages that a flow comes to fill.
 
-    `first` is the outcome of that start. Such a stage gets its greatest density there, if that is an attractor.
+    `first` is the outcome of that start. If `first` is an attractor, such a stage gets its greatest density on it.
     """
     community = first.community
     start = initial_state(community).z
@@ -91,7 +94,7 @@ def further_starts(first: Settled, count: int) -> Array:
     """Return the coordinates of further starts, of shape (count, size), around the scenario's start and its outcome.
 
     `first` is that outcome. The starts alternate between an even spread in density and one in log density. Whatever is
-    absent from the `occupied_start` is absent from all.
+    absent from the `occupied_start` is absent from all these starts.
     """
     community = first.community
     layout = community.layout

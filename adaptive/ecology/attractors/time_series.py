@@ -22,7 +22,7 @@ _MAX_PARTS = 64
 """The most parts in which a flow is solved. Only one part's dense solution is in memory at a time."""
 
 _TURNS_PER_PART = 1000
-"""The oscillations that the solver's budget allows for in each part, since their true number is not known."""
+"""The number of oscillations assumed in each part when the solver's steps are budgeted. The true number is unknown."""
 
 _SEASON_ROUNDING = 1e-9
 """A duration that passes the end of a season by less than this share of a season doesn't begin another."""
