@@ -30,19 +30,22 @@ _LONGEST_STEP = 0.25
 """A flow's longest step, in generations. Rates are held constant over a step, so a longer one is less accurate."""
 
 _LONGEST_STEP_PER_FINENESS = 4
-"""In a flow with stages, a step is also at most this many generations times the `fineness`."""
+"""In a flow with stages, a step in generations is also at most this number times `FinitePopulation`'s `fineness`."""
 
 _MIN_STEPS_PER_SEASON = 32
 """The fewest steps in a season of a flow, so that the steps follow the forcing."""
 
 _NOISE_WINDOW = NOISE_BLOCK // 16
-"""The draws of noise that the compiled loop is given at once. It returns to Python for more."""
+"""The number of draws of noise, called a window, that the compiled loop is given at once.
+
+It returns to Python for more.
+"""
 
 _CACHED_NOISE_WINDOWS = 4
-"""The windows of noise that are kept, since replicates often ask for the same ones."""
+"""The number of windows of noise that are cached, since replicates often ask for the same ones."""
 
 _SEASON_ROUNDING = 1e-9
-"""A time within this share of a season before that season's end counts as in the next, as in the compiled loop."""
+"""A time within this share of a season before the season's end belongs to the next season, as in the compiled loop."""
 
 _EMPTY = np.zeros((0, 0))
 
@@ -53,10 +56,11 @@ CLONAL = Heredity(0.0, _EMPTY, np.zeros((0, 0, 0)), _EMPTY, _EMPTY, _EMPTY, _EMP
 class Demography(NamedTuple):
     """What must be added to a model of densities to simulate its individuals.
 
-    scale: the individuals in one unit of density.
+    scale: the number of individuals in one unit of density.
     turnover: in a flow, the rate at which each individual both gives birth and dies, beside its net growth.
     generation: one step of a map. In a flow it is 1 / `turnover`, or the attractor's time scale if that rate is 0.
-    sizes: each signed state's greatest size on the attractor, which is the unit in which its changes are judged.
+    sizes: for each state that may be negative, its greatest absolute value on the attractor. Changes of the state are
+        judged relative to this.
     breaks: the times within a season at which the forcing jumps.
     """
 
@@ -148,7 +152,7 @@ class FinitePopulation:
         self._matrix_kernels = {
             s: community.bind_mutants(s, Pack([middle(spec.species[s])]), capacity=max_types) for s in staged_species
         }
-        """For each species of a flow that has stages, the mutants' kernel, by which the loop reads a type's matrix."""
+        """For each species with stages in a flow, a mutant kernel. The loop calls it to get any type's matrix."""
         growers = [0] * len(spec.species)
         for species, kernel in self._matrix_kernels.items():
             growers[species] = kernel.grower
@@ -186,7 +190,11 @@ class FinitePopulation:
         self._noise_windows: dict[int, Array] = {}
 
     def clock(self, time: float) -> Array:
-        """Return a new clock at `time`. `birth_death` names its entries: `TIME`, `STEP`, `NOVEL` and `DUE`."""
+        """Return a new clock at `time`, for `run` to advance.
+
+        A clock has four entries: the time, the length of the next step, the number of new genotypes, and any pulse that
+        is due. `solvers/individuals/population.py` names their indices.
+        """
         return np.array([time, self.habitat.longest, 0.0, 0.0])
 
     def span(self, types: range) -> list[int]:
@@ -204,8 +212,8 @@ class FinitePopulation:
     ) -> int:
         """Advance `state`, `clock` and `rng` in place to the time `until`, and return a status of `birth_death`.
 
-        The run stops early if new genotypes arise, or if a watched group dies out. `watched` has the `span` of each
-        such group, one after another.
+        The run stops early if new genotypes arise, or if a watched group of types dies out. `watched` is a flat array
+        with the start and the stop of each such group's coordinates, as `span` gives them.
         """
         status = PAUSED
         while status == PAUSED and not clock[NOVEL]:

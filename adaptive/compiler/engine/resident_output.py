@@ -1,11 +1,16 @@
 """Turn what the model returns for the residents into the next coordinates of a map, or their rates in a flow.
 
-Each function works in place on `out`, a pointer to one float for each coordinate. The model has written there a
-growth factor or rate for a type with one stage; for a type with several, its matrix times its weights; and the next
-value or rate of change of each other state. `log_scales` and `weights` are defined in `fill_view.py`.
+The functions work in place on `out`, a pointer to one float for each coordinate. The model has written there:
+
+- for a type with one stage, its growth factor or per-capita rate;
+- for a type with several stages, the product of its matrix and its `weights`;
+- for any other state, the next value or the rate of change.
+
+`log_scales` has the log density of each type's largest stage. `weights` has each stage's density divided by that of the
+largest stage, and the value of any other state. `shape` is the table of the row's sizes and offsets.
 
 An empty stage of a flow has no logarithm to change. In place of a rate it gets its inflow, per individual of its type's
-largest stage. That is 0 for as long as the stage stays empty.
+largest stage. The inflow is 0 for as long as the stage stays empty.
 """
 
 import math
@@ -61,7 +66,8 @@ def needs_no_conversion(shape: Shape, log_scales: Any, out: Any) -> bool:
 def convert_output(shape: Shape, z: Any, log_scales: Any, weights: Any, out: Any, wide: bool) -> bool:
     """Turn the model's output in `out` into the next coordinates or their rates. True if all can be trusted.
 
-    They can't if a number is NaN, is negative where it must be positive, or may have overflowed or underflowed.
+    The result is False if a number is NaN, is negative where it must be positive, or may have overflowed or
+    underflowed.
 
     z: the present coordinates.
     wide: whether the model ran with numbers of unlimited range. A map has then written the logs of positive values.
@@ -79,7 +85,7 @@ def convert_output(shape: Shape, z: Any, log_scales: Any, weights: Any, out: Any
             if z[i] <= ABSENT:
                 if not is_density or value < 0:
                     value = 0.0
-            elif not (shape.simple and is_density):  # A simple flow's densities have per-capita rates already.
+            elif not (shape.simple and is_density):  # With one density per species, rates are per capita already.
                 value /= weights[i]
             out[i] = value
             trusted &= abs(value) < HUGE
@@ -105,7 +111,8 @@ def convert_output(shape: Shape, z: Any, log_scales: Any, weights: Any, out: Any
 def _is_truly_empty(shape: Shape, coordinate: Coordinate, z: float, value: float) -> bool:
     """True if a map's output `value`, which has no usable logarithm, means an empty coordinate and not an underflow.
 
-    `z` is that coordinate before the step.
+    `z` is the coordinate's value before the step. The model writes `STARVED` for a stage that receives nothing because
+    all the stages that feed it are empty.
     """
     if coordinate.role == DENSITY_ROLE:
         entry = table_row(TypeEntry, shape.types_at, coordinate.type)

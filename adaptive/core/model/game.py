@@ -79,10 +79,10 @@ class Game(Flow):
 
 
 def as_played(model: Model, actions: Array) -> Array:
-    """Return actions in a form that is equal whenever behaviour is. The shape, (..., actions), is kept.
+    """Return `actions`, of shape (..., actions), converted so that strategies that behave alike have equal numbers.
 
-    In a matrix game that form is the chance of each move but the last: once one move is certain, the actions for later
-    moves make no difference. The actions of any other model are returned unchanged.
+    In a matrix game the result is the chance of each move but the last. The actions themselves won't do: once one move
+    is certain, the actions for later moves make no difference. The actions of any other model are returned unchanged.
     """
     is_matrix_game = isinstance(model, Game) and type(model).actions is Game.actions
     if not is_matrix_game:
@@ -92,7 +92,7 @@ def as_played(model: Model, actions: Array) -> Array:
 
 
 def check_game(game: Game) -> None:
-    """Refuse a game of one species whose declarations don't fit the `growth` or `payoff` that it inherits."""
+    """Raise a `ModelError` if a game of one species inherits a `growth` or `payoff` that can't use its declarations."""
 
     def overrides(member: str) -> bool:
         return getattr(type(game), member) is not getattr(Game, member)
