@@ -1,7 +1,11 @@
 """The engine of `sweep`: attractors and singular points at each value of a parameter, hysteresis, and the diagram.
 
-An attractor's `summary` is a dict of the fields of `Attractor`. Its `marks` are the values of one state that the
-bifurcation diagram shows for it.
+A `point` is one combination of the swept parameters' values. An attractor's `summary` is a dict of the fields of
+`Attractor`.
+
+The bifurcation diagram plots one state, usually a density, against the parameter. An attractor's `marks` are the values
+of that state that are plotted: a map's successive values, or a flow's peaks and troughs. A column of the diagram is the
+marks at one value of the parameter.
 """
 
 import itertools
@@ -30,22 +34,29 @@ from adaptive.results.singular import SingularPoint
 from adaptive.results.sweep import attractors_differ
 
 _SINGULAR_GRID = 25
-"""The `grid` of the search for singular points. It is coarser than in `singular`, since it is done at every point."""
+"""The `grid` argument of `find_singular`. It is coarser than in `singular`, since every point needs a search."""
 
 _POINTS_PER_BLOCK = 16
-"""The points through which an attractor is followed in one task, which is one part of a checkpoint."""
+"""The number of points through which one task follows an attractor. A checkpoint saves each finished task."""
 
 _EXTRA_COLUMNS = 4
-"""The columns that are added between two whose marks can't be joined. With 500 across a page, chaos looks solid."""
+"""The number of extra parameter values at which the diagram is computed, between two neighbouring swept values.
+
+They are added where the attractor is irregular or changes its kind or period, so that no line can join the two columns.
+With about 500 columns across a page, a chaotic band looks solid.
+"""
 
 _SAME_PERIOD = 0.2
-"""The relative difference up to which two periods are one cycle's. A flow's drifts, by far less than a doubling."""
+"""Periods within this relative difference count as the same cycle.
+
+A flow's period changes gradually with the parameter, whereas a period doubling changes it by 100%.
+"""
 
 _RISING = -1
-"""In the diagram's table, the number of the attractor that is followed as the parameter rises."""
+"""The attractor number, in `diagram_rows`, that labels the attractor followed as the parameter rises."""
 
 _FALLING = -2
-"""In the diagram's table, the number of the attractor that is followed as the parameter falls."""
+"""The attractor number, in `diagram_rows`, that labels the attractor followed as the parameter falls."""
 
 _SavedState = tuple[Array, Array | None]
 """The `z` and `past` of a `State`, as a checkpoint can hold them."""
@@ -54,9 +65,9 @@ _SavedState = tuple[Array, Array | None]
 class PointSurvey(TypedDict):
     """What was found at one combination of the parameters' values.
 
-    attractors: the summary of each. The first is the one that is reached from the scenario's start.
-    marks: those of each attractor; or an empty list, if no diagram is drawn.
-    singular, warnings: the singular points, and the warnings of their search.
+    attractors: the summary of each attractor. The first attractor is the one that is reached from the scenario's start.
+    marks: the marks of each attractor; or an empty list, if no diagram is drawn.
+    singular, warnings: the singular points, and the warnings from the search for them.
     failure: how the model failed here, or "". incomplete: whether a failure may hide singular points.
     """
 
@@ -76,7 +87,10 @@ class FollowedAttractor(TypedDict):
 
 
 class _Block(TypedDict):
-    """The attractors that were followed through some points, and the last state, or None if there was no attractor."""
+    """The attractors that one task followed through its points.
+
+    end: the state on the attractor at the last point, or None if that point has no attractor.
+    """
 
     attractors: list[FollowedAttractor]
     end: _SavedState | None
@@ -97,7 +111,7 @@ def survey_points(
 
 
 def _survey_point(study: Study, traits: Sequence[Trait], with_marks: bool, point: dict[str, float]) -> PointSurvey:
-    """Do the task of `survey_points` at one point."""
+    """Find the attractors, and the singular points in any `traits`, at one `point`. This is one parallel task."""
     study = study.varied(point).with_settings(jobs=1, progress=False, checkpoint=None)
     attractors = find_attractors(Community(study), precise=True)
     survey = PointSurvey(
@@ -128,7 +142,7 @@ def _marks(attractor: Settled) -> Array:
 def follow_both_ways(
     study: Study, points: list[dict[str, float]]
 ) -> tuple[list[FollowedAttractor], list[FollowedAttractor]]:
-    """Follow an attractor through `points` in their order, and another in reverse. Where they differ is hysteresis.
+    """Follow one attractor forwards through `points`, and another backwards. A difference shows hysteresis.
 
     Both lists are returned in the order of `points`.
     """
@@ -145,9 +159,10 @@ def follow_both_ways(
 
 
 def _follow_block(study: Study, task: tuple[list[dict[str, float]], _SavedState | None]) -> _Block:
-    """Follow an attractor through the task's points, from its state or else from the scenario's start.
+    """Follow an attractor through some points, starting each from the last state at the point before.
 
-    At each point, whatever has died out is put back, rare.
+    `task` has the points and the state to start from, or None for the scenario's start. At each point, whatever has
+    died out is put back at a low density, so that it can return.
     """
     points, end = task
     followed = []
@@ -169,10 +184,11 @@ def _follow_block(study: Study, task: tuple[list[dict[str, float]], _SavedState 
 def diagram_rows(
     values: Array, surveys: list[PointSurvey], rising: list[FollowedAttractor], falling: list[FollowedAttractor]
 ) -> Array:
-    """Return the bifurcation diagram along one parameter. Each argument has an entry for each of its `values`.
+    """Return the bifurcation diagram along one parameter, as a table with a row for each mark.
 
-    A row has the parameter's value, an attractor's number, and one mark. The attractors that were followed are shown
-    only where they differ.
+    A row has the parameter's value, an attractor's number, and the mark. `surveys`, `rising` and `falling` have an
+    entry for each of the parameter's `values`. The last two come from `follow_both_ways`, and are shown only where they
+    differ from each other.
     """
     tables = []
     for value, survey in zip(values, surveys, strict=True):
@@ -184,9 +200,10 @@ def diagram_rows(
 
 
 def extra_diagram_rows(study: Study, name: str, values: Array, surveys: list[PointSurvey], log: bool) -> Array:
-    """Return more rows like those of `diagram_rows`, wherever the first attractor is irregular or changes its kind.
+    """Return more rows like those of `diagram_rows`, at extra values of the parameter called `name`.
 
-    They lie between the `values` of the parameter called `name`, evenly in its logarithm if `log`.
+    Values are added between two neighbouring `values` wherever the attractor from the scenario's start is irregular, or
+    changes its kind or period. They are evenly spaced, in the logarithm if `log`.
     """
     summaries = [survey["attractors"][0] for survey in surveys]
     extra_values = []
@@ -200,8 +217,12 @@ def extra_diagram_rows(study: Study, name: str, values: Array, surveys: list[Poi
 
 
 def _needs_extra_columns(left: dict[str, Any], right: dict[str, Any]) -> bool:
-    """True unless two neighbouring summaries are of one equilibrium or one cycle, or both of no attractor."""
-    if left["reason"] and right["reason"]:
+    """True if the diagram needs more columns between two neighbouring values, whose attractors have these summaries.
+
+    It needs none if both are equilibria, if both are cycles of about the same period, or if neither value has an
+    attractor.
+    """
+    if left["reason"] and right["reason"]:  # A summary has a reason only if it is extinct, unbounded or unresolved.
         return False
     if left["kind"] != right["kind"] or left["kind"] not in ("equilibrium", "cycle"):
         return True
