@@ -2,6 +2,9 @@
 
 The gradient and the curvature describe only mutants close to a resident. This search tries a grid over the whole
 range, and then refines the grid around the best invader. It can miss a peak of fitness that is narrower than the grid.
+
+A slot is one evolving trait of one resident type. The natural rate is the size of the rates that make up a species'
+growth, and is 1 in a map.
 """
 
 import functools
@@ -21,7 +24,10 @@ from adaptive.invasion.traits import default_range
 from adaptive.results.verdicts import INVADES
 
 NEGLIGIBLE_EXPONENT = 1e-8
-"""An exponent up to this share of the natural rate doesn't count, since residents are never located exactly."""
+"""A mutant whose exponent is at most this share of the natural rate doesn't count as an invader.
+
+Residents are never located exactly at a singular point, so some mutants would always have a tiny advantage.
+"""
 
 _RANGE_GRID = 1024
 """The `size` of the `action_grid` that covers the whole range. A larger one finds narrower peaks, and costs more."""
@@ -30,13 +36,19 @@ _FLANK_DISTANCES = 3.0 ** -np.arange(4, 20)
 """Distances from bounds and residents at which more mutants are tried, as shares of the range: 1/81 down to 1e-9."""
 
 _FIRST_BOX_ONE_TRAIT = 128
-"""With one trait, the first refinement reaches 1/128 of the range to each side: two cells of the first grid."""
+"""With one trait, the first refined grid reaches 1/128 of the range to each side of the best invader.
+
+That is two cells of the grid over the whole range.
+"""
 
 _FIRST_BOX_SEVERAL_TRAITS = 6
-"""With several traits the first grid is coarser, so the first refinement reaches 1/6 of the range to each side."""
+"""With several traits, the first refined grid reaches 1/6 of the range to each side of the best invader.
+
+It is wider than with one trait, because the grid over the whole range is coarser.
+"""
 
 _FIRST_BOX_KNOWN_PEAK = 32
-"""A peak that was found earlier is first sought within 1/32 of each trait's `breadth` from its old place."""
+"""A known peak of fitness is first sought within 1/32 of each trait's `TraitPoint.breadth` from its old place."""
 
 
 class BestMutant(NamedTuple):
@@ -51,7 +63,8 @@ class InvaderSearch(NamedTuple):
     """The outcome of a search for invaders.
 
     best: the invader with the greatest exponent, or None if none was found.
-    failure: why some mutants have no exponent, or "" if all have one. After a failure, finding none proves nothing.
+    failure: why some mutants have no exponent, or "" if all have one. After a failure, an invader may exist even if
+        none was found.
     """
 
     best: BestMutant | None
@@ -70,6 +83,7 @@ class _GridBest(NamedTuple):
 class _Refinement(NamedTuple):
     """A schedule of ever smaller grids, each centred on the best mutant of the grid before it.
 
+    rounds: the number of grids. Each covers a box, which is an interval in every trait.
     grid_size: the `size` of each `action_grid`.
     keeps_centre: whether the centre is tried again beside each grid, so that no round ends with a worse mutant.
     shrink: gives the next box's half-widths from the last half-widths, shape (traits,), and from the last box as the
@@ -95,9 +109,9 @@ def best_invader(point: TraitPoint, radius: Array, at_root: bool) -> InvaderSear
     """Search the whole range of each evolving species for the mutant with the greatest invasion exponent.
 
     radius: shape (slots,). A mutant this close to a resident in every trait counts as that resident, and is ignored.
-    at_root: whether `point` stands for a root of the gradient. Any residual gradient then comes only of locating the
-        root inexactly, and an exponent that it can explain doesn't count. Otherwise every mutant on one side of a
-        mixed strategy would seem to invade.
+    at_root: whether `point` approximates a root of the gradient. Any gradient that remains is then an error in locating
+        the root, and a mutant doesn't count as an invader if that gradient can explain its exponent. Otherwise every
+        mutant on one side of a mixed strategy would seem to invade.
     """
     residual_gradient = np.zeros(len(point.x))
     if at_root and not point.noisy:
@@ -126,7 +140,8 @@ def best_invader(point: TraitPoint, radius: Array, at_root: bool) -> InvaderSear
 def peak_near(point: TraitPoint, earlier: BestMutant) -> BestMutant | None:
     """Return the mutant at the local maximum of fitness near an `earlier` invader, or None if it doesn't invade.
 
-    This follows a peak from one community to a similar one, even if it is too narrow for `best_invader` to find again.
+    This follows a peak from one community to a similar one, even if the peak is too narrow for `best_invader` to find
+    again.
     """
 
     def best_of(mutant_traits: Array) -> _GridBest:
@@ -159,7 +174,8 @@ def held_species_notes(point: TraitPoint) -> list[str]:
 def _describe_held_invaders(point: TraitPoint, k: int) -> str:
     """Return sentences on whether mutants could invade the type at position `k`, which doesn't evolve.
 
-    The mutants vary the traits of that type's strategy. If it has no traits, they are fixed strategies.
+    The mutants vary the traits of that type's strategy. If that strategy has no traits, the mutants are fixed
+    strategies.
     """
     study = point.attractor.community.study
     species, strategy = point.attractor.community.members[k]
@@ -215,7 +231,7 @@ def _search_range(
     The first grid covers the range, and is denser beside the bounds and the residents. It is refined only if one of
     its mutants invades.
 
-    make_mutant: gives the strategy that has some values of the traits.
+    make_mutant: makes a mutant's strategy from its values of the traits.
     residents, radii: shape (residents, traits). Mutants within `radii` of a resident in every trait are ignored.
     threshold: the exponent that an invader must exceed.
     """
@@ -266,8 +282,9 @@ def _flanking_mutants(bounds: Array, residents: Array) -> list[Array]:
 def _first_half_widths(invader: Array, bounds: Array, residents: Array) -> Array:
     """Return the half-widths, shape (traits,), of the first box in which to refine the traits of an `invader`.
 
-    A peak of fitness close to a bound or a resident is about as narrow as it is close. So the box reaches at most
-    twice as far as the nearest of `bounds`, shape (traits, 2), and `residents`, shape (residents, traits).
+    A peak of fitness close to a bound or a resident is about as wide as its distance from that bound or resident. So a
+    half-width is at most twice the distance to the nearest of `bounds`, shape (traits, 2), and `residents`, shape
+    (residents, traits).
     """
     divisor = _FIRST_BOX_ONE_TRAIT if len(bounds) == 1 else _FIRST_BOX_SEVERAL_TRAITS
     gaps = abs(invader - np.vstack([bounds.T, residents]))

@@ -1,4 +1,8 @@
-"""Jumps and kinks of invasion fitness at the resident, found by extrapolating each side by itself."""
+"""Jumps and kinks of invasion fitness at the resident, found by extrapolating to it from each side separately.
+
+A side is the mutants whose trait is below the resident's, or those whose trait is above it. A step is that of a finite
+difference, and its nodes are the multiples of the step at which mutants are evaluated.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,16 +19,19 @@ _WITHOUT_RESIDENT: Nodes = (0.25, 0.5, 1.0, 2.0)
 """The nodes from which one side is extrapolated. They leave out the resident, whose exponent is 0 even at a jump."""
 
 _CLEAR = 10.0
-"""A jump or a kink must be this many times its numerical error. The infinite slope of a square root stays below it."""
+"""A jump or a kink counts only if its size is this many times its numerical error.
+
+The factor is large enough that an infinite slope, like that of a square root at 0, is not taken for a jump or a kink.
+"""
 
 
 class Corner(NamedTuple):
     """A place where invasion fitness is not smooth as the mutant's trait passes through the resident's.
 
     kind: "jump" if fitness is discontinuous, "kink" if its slope is, or "cusp" if the slope has no finite limit.
-    slopes: the slope for mutants below the resident, and for those above. It is 0 if it has no clear sign, and NaN if
-        that side can't be evaluated, as beyond an end of the range. A side that jumps has the jump's height over the
-        first step. A cusp has the slopes of short secants, whatever their errors.
+    slopes: the slope for mutants below the resident, and for those above. A slope is 0 if it has no clear sign, and NaN
+        if that side can't be evaluated, as beyond an end of the range. On a side that jumps, it is the jump's height
+        divided by the first step. A cusp has the slopes of short secants, whatever their errors.
     limits: the exponent's limit from below, and from above. It is 0 on a side that doesn't jump.
     """
 
@@ -49,7 +56,11 @@ class Corner(NamedTuple):
 
 
 class _OneSide(NamedTuple):
-    """The limit of the exponent on one side of the resident, which is 0 unless it jumps, and its slope (one column)."""
+    """Invasion fitness as the mutant approaches the resident from one side.
+
+    limit: the limit of the exponent, which is 0 unless fitness jumps.
+    slope: the slope on that side, as `Estimates` of one quantity.
+    """
 
     limit: float
     slope: Estimates
@@ -58,9 +69,9 @@ class _OneSide(NamedTuple):
 def find_jump_or_kink(fitness: FitnessSlice, steps: list[float]) -> tuple[Corner, Estimates] | None:
     """Return the jump or kink at the resident, and a stand-in for the gradient there; or None if neither is clear.
 
-    `steps` are those to extrapolate from, longest first. The stand-in is the sum of the slopes of the sides on which
-    mutants invade, so it points the way that selection leads, and is 0 at a peak. If only one side can be evaluated,
-    it is that side's slope.
+    `steps` are the lengths of step to extrapolate with, longest first. The stand-in is the sum of the slopes of the
+    sides on which mutants invade, so it points the way that selection leads, and is 0 at a peak. If only one side can
+    be evaluated, it is that side's slope.
     """
     below = _extrapolate_side(fitness, -1, steps)
     above = _extrapolate_side(fitness, 1, steps)
@@ -128,7 +139,10 @@ def _slopes_agree(below: Estimates, above: Estimates) -> bool:
 
 
 def _wide_margin(estimates: Estimates) -> Array:
-    """Return the size that each column must exceed to count as a jump or a kink. It stresses the numerical error."""
+    """Return the size that each of `estimates` must exceed to count as a jump or a kink.
+
+    This is the usual margin of error, but with the numerical error multiplied by `_CLEAR`.
+    """
     return np.asarray(_CLEAR * estimates.floor + SIGMAS * estimates.stderr)
 
 

@@ -2,6 +2,9 @@
 
 The step is halved until five-point differences agree with those at twice the step. If they never agree, fitness is
 not smooth at the resident: it has a jump or a kink (see `corners`), or else a slope with no finite limit.
+
+Scatter is the numerical error of one exponent, as measured by how far the exponents of very close mutants stray from a
+smooth curve. A column is one quantity of an `Estimates`, and its `floor` is its numerical error.
 """
 
 import itertools
@@ -27,7 +30,10 @@ from adaptive.evolution.gradients.stencils import CURVATURE, SLOPE, Nodes, stenc
 from adaptive.invasion.exponent.estimates import Estimates, failure_among
 
 _MAX_HALVINGS_AT_ONCE = 8
-"""The most new steps whose mutants are evaluated in one call. More save calls, but may prove not to be needed."""
+"""The largest number of shorter steps whose mutants are evaluated in one call.
+
+A larger number saves calls, but may evaluate steps that turn out not to be needed.
+"""
 
 _NARROW_WINDOW = 1 / 256
 """The half-width, in steps, of the window for measuring scatter while fitness may still bend within one step."""
@@ -44,14 +50,18 @@ _MAX_ERROR_GROWTH = 1.5
 _FAST_CONVERGENCE = 1000
 """The least factor by which four halvings of the step shrink the truncation error of smooth fitness.
 
-In units of the exponent, the factor is 16 at a kink and about a million where fitness is smooth. This lies between.
+With the error in units of the exponent, the factor is 16 at a kink and about a million where fitness is smooth. This
+threshold lies between the two.
 """
 
 _CUSP_STEPS = 1000
-"""A cusp is put down to an end of the range if that is within this many of the shortest steps from the resident."""
+"""No cusp is reported if an end of the range is within this many of the shortest steps from the resident.
+
+The steep slope is then taken to belong to the end of the range.
+"""
 
 _ZERO_WEIGHT = 1e-9
-"""A weight of a stencil up to this is 0 but for rounding, so its mutant need not be evaluated."""
+"""A finite-difference weight no larger than this counts as 0, so its mutant need not be evaluated."""
 
 
 class Derivatives(NamedTuple):
@@ -101,7 +111,10 @@ def differentiate(fitness: FitnessSlice) -> Derivatives:
 
 
 def _next_steps(steps: list[float], shortest: float) -> list[float]:
-    """Return the next few halvings after `steps`, down to `shortest`. The more have been tried, the more are given."""
+    """Return the next few steps to try, each half the one before, from the last of `steps` down to `shortest`.
+
+    The longer the list `steps` is already, the more new steps are returned.
+    """
     count = min(len(steps) + 1, _MAX_HALVINGS_AT_ONCE)
     halvings = [steps[-1] / 2**i for i in range(1, count + 1)]
     return [step for step in halvings if step >= shortest]
@@ -135,7 +148,7 @@ def _converged_slowly(fitness: FitnessSlice, steps: list[float]) -> bool:
 
 
 def _smooth_derivatives(fitness: FitnessSlice, step: float, shortened: bool) -> Derivatives:
-    """Return the derivatives at a `step` at which the differences have converged, or at a longer one if that is better.
+    """Return the derivatives at a `step` at which the differences have converged, or at a longer, more precise one.
 
     `shortened` says that longer steps have been tried, and failed to converge.
     """
@@ -159,7 +172,8 @@ def _smooth_derivatives(fitness: FitnessSlice, step: float, shortened: bool) -> 
 def _is_blurred(estimate: Estimates) -> bool:
     """True if rounding spoils the slope in an `estimate` of value, slope and curvature, so a longer step may help.
 
-    A slope near its root is small, but it is precise enough if the curvature is, since the root is then well located.
+    Near its root the slope is small, so its relative error is large. That does no harm if the curvature is precise,
+    since the root is then well located.
     """
     tolerance = max(_BLURRED_SLOPE * abs(estimate.mean[SLOPE]), estimate.stderr[SLOPE] / SAMPLING_DOMINATES)
     slope_is_precise = estimate.floor[SLOPE] <= tolerance
@@ -202,8 +216,9 @@ def _corner_derivatives(fitness: FitnessSlice, steps: list[float]) -> Derivative
 def _cusp_derivatives(fitness: FitnessSlice, steps: list[float]) -> Derivatives:
     """Return the derivatives where the slope converges at none of `steps`, as that of a square root at 0.
 
-    The slope is taken at the shortest step that ends a run of three with one clear sign; or, if there is no such run,
-    at the step with the least error. At an end of the range no cusp is reported, since only the end itself is steep.
+    The slope is taken at the shortest step at which it has the same clear sign as at the two steps before. If there is
+    no such step, it is taken at the step with the least error. At an end of the range no cusp is reported, since only
+    the end itself is steep.
     """
     slopes = [column_of(fitness.estimate_with_truncation(step), SLOPE) for step in steps]
     signs = [clear_sign(slope) for slope in slopes]

@@ -1,6 +1,9 @@
 """Invasion fitness along one of the mutant's traits, and its finite differences at any given step.
 
-A "last place", or ulp, is the spacing of floating-point numbers at a value.
+A "last place", or ulp, is the spacing of floating-point numbers at a value. Nodes are the multiples of a step at which
+mutants are evaluated. Scatter is the numerical error of one exponent, as measured by how far the exponents of very
+close mutants stray from a smooth curve. The natural rate is the size of the rates that make up a species' growth, and
+is 1 in a map.
 
 An estimate here has three errors. Its `stderr` is sampling error. Its `floor` covers rounding and the solver, and
 `FitnessSlice.estimate_with_truncation` adds the truncation error to that floor. `differences` chooses the step.
@@ -18,7 +21,10 @@ from adaptive.invasion.exponent.estimates import Estimates, failure_among
 from adaptive.solvers.growth.batch_means import SIGMAS
 
 LOWEST_EXPONENT = -1e6
-"""This many natural rates replace an exponent of -inf, and any lower one, so that weighted sums stay finite."""
+"""The lowest exponent that is used, as a multiple of the natural rate.
+
+Lower exponents, including -inf, are raised to this, so that weighted sums stay finite.
+"""
 
 TRUNCATION_PER_CHANGE = 2
 """An estimate's truncation error is taken to be this many times its change when the step is doubled or halved."""
@@ -33,10 +39,13 @@ _ONE_SIDED: Nodes = (0.0, 0.5, 1.0, 2.0, 4.0)
 """The nodes beside the lower end of the range; the upper end mirrors them. Halving the step needs one new mutant."""
 
 _SLOPE_TOLERANCE = 1e-7
-"""The relative truncation error that is accepted in a slope. A smaller one needs shorter steps, which round more."""
+"""The relative truncation error that is accepted in a slope.
+
+A smaller tolerance needs shorter steps, which have more rounding error.
+"""
 
 ROOT_TOLERANCE = 1e-6
-"""Where the slope vanishes, its error is accepted if it would move the slope's root by this share of a step."""
+"""Where the slope vanishes, its error is accepted if it would move the slope's root by at most this share of a step."""
 
 _CURVATURE_TOLERANCE = 1e-4
 """The relative truncation error that is accepted in a curvature, which rounding blurs much more than a slope."""
@@ -45,16 +54,25 @@ _ROUNDING_ULPS = 4
 """The model's arithmetic is assumed to round an exponent, and the mutant's trait, by this many last places."""
 
 _MAX_TRAIT_ROUNDING = 1e-5
-"""The largest share of an exponent that is put down to one last place of the trait. More could hide a jump."""
+"""The largest relative error of an exponent that is attributed to rounding the trait by one last place.
+
+A larger allowance could hide a real jump in fitness.
+"""
 
 _SHORTEST_STEP_ULPS = 16
 """Steps stop halving at this many last places of the trait, so that their nodes are still distinct floats."""
 
 _SCATTER_WINDOW = np.array([-1, -0.77, -0.41, -0.13, 0.19, 0.47, 0.71, 1])
-"""The places, in half-widths of a window, at which scatter is measured. Uneven, so that rounding can't line up."""
+"""The positions of the mutants that measure scatter, within a small interval (the window) that runs from -1 to 1.
+
+They are unevenly spaced, so that their rounding errors can't form a smooth pattern.
+"""
 
 _SCATTER_CENTRE = 1.5
-"""The distance of the scatter's window from the resident, in steps, which keeps any jump or kink outside it."""
+"""The distance, in steps, from the resident to the centre of the window in which scatter is measured.
+
+This keeps any jump or kink at the resident outside the window.
+"""
 
 _SCATTER_SPACING_ULPS = 4
 """Scatter isn't measured among mutants whose traits would be fewer than this many last places apart."""
@@ -82,7 +100,8 @@ class FitnessSlice:
     exponents_at: gives the exponents at an array of offsets, with their rounding and solver error as `floor`.
     value: the resident's value of the trait.
     bounds: the trait's range, which no mutant may leave.
-    steps: the steps that are wanted. The attribute `steps` has them fitted to the range and to the floats.
+    steps: the steps that are wanted. The attribute `steps` has them adjusted to fit the range and the precision of
+        floats.
     exact: whether the residents' orbit is an equilibrium or one period, and so has no sampling error.
     natural_rate: the size of the rates that make up the residents' growth (see `Settled.natural_rate`).
     """
@@ -183,8 +202,8 @@ class FitnessSlice:
     def has_converged(self, step: float) -> bool:
         """True if the slope and the curvature at `step` agree with those at twice the step.
 
-        They agree if their change is within the tolerances, or is lost in rounding or in sampling error. They don't
-        if a mutant has no exponent.
+        They agree if their change is within the tolerances, or is lost in rounding or in sampling error. The answer is
+        False if a mutant has no exponent.
         """
         if step in self._converged:
             return self._converged[step]
@@ -202,7 +221,7 @@ class FitnessSlice:
 
         That happens when a model subtracts large rates, for example. The mutants lie in a window beside the resident,
         whose `half_width` is in units of `step`. They are so close that only numerical error keeps them off a quartic.
-        A sampled orbit is skipped, and has its standard error instead.
+        Nothing is measured on an orbit with sampling error, whose standard error serves instead.
         """
         least_spacing = np.diff(_SCATTER_WINDOW).min() * half_width * step
         if not self._exact or least_spacing < _SCATTER_SPACING_ULPS * self._ulp:

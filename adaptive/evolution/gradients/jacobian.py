@@ -2,6 +2,11 @@
 
 Each column comes from neighbouring residents, whose ecology is settled afresh. So it includes the response of the
 attractor to the residents' traits.
+
+A slot is one evolving trait of one resident type, and is free unless selection holds it at a bound of its range. A
+step, or move, is the distance by which a resident's trait is shifted for a finite difference. It is measured against
+three distances that `TraitPoint` defines: `span` is the width of the range, `scale` is the same but less near a bound,
+and `breadth` is the distance over which the trait matters to fitness.
 """
 
 import math
@@ -24,7 +29,11 @@ _NOISY_STEP = 2e-2
 """The move, as a share of `breadth`, on chaos and noise, where the gradient's change must outweigh sampling error."""
 
 _LONGEST_STEP = 2e-2
-"""The limit on a move, as a share of `span` when it is lengthened, and of `scale` when truncation goes unchecked."""
+"""The limit on a move, as a share of `span` or of `scale`.
+
+`span` applies when a move is lengthened to outweigh the gradients' errors. `scale` applies when only one move is tried,
+so that its truncation error is unknown.
+"""
 
 _MIN_SIGNAL_TO_ERROR = 100
 """The move is lengthened while a diagonal entry is less than this many times its error from the gradients."""
@@ -33,19 +42,25 @@ _LENGTHENING = 16
 """The factor by which too short a move is lengthened. A large one saves settling the ecology many times."""
 
 _TOLERANCE = 1e-3
-"""A column is accepted if quartering the step changed it by this share. A second-order error is then 15 times less."""
+"""A column of the Jacobian is accepted if dividing the step by 4 changed it by at most this share.
+
+A truncation error of second order is then 15 times smaller than that change.
+"""
 
 _LOOSE_TOLERANCE = 100 * _TOLERANCE
 """Once a column has changed by less than this share, quartering also stops as soon as it brings no improvement."""
 
 _MAX_QUARTERINGS = 14
-"""Enough quarterings to go from the first step to about 1e-12 of the range."""
+"""The most times that the step is divided by 4. That takes it from the first step to about 1e-12 of the range."""
 
 _SHORTEST_STEP_ULPS = 16
-"""Quartering stops at this many last places of the trait, where rounding would distort the step itself."""
+"""The shortest step, in units in the last place (ulps) of the trait. Rounding would distort a shorter one."""
 
 _MAX_RATE_RATIO = 1e4
-"""Traits whose rates of evolution differ by more than this are simply fast and slow: a larger ratio changes no sign."""
+"""The cap on the ratio between one trait's rate of evolution and that of the next slower trait.
+
+At this ratio the time scales are already separate, so a larger one would not change the sign of any eigenvalue.
+"""
 
 
 class Jacobian(NamedTuple):
@@ -114,8 +129,9 @@ class Jacobian(NamedTuple):
     def attracts(self) -> bool | None:
         """Whether a root is convergence stable: all eigenvalues of the linearised dynamics have negative real parts.
 
-        The diagonal is shifted down, and then up, by each row's total error. The answer is None if the two shifts
-        disagree, or if the matrix is not `known`. With no free traits it is True.
+        To allow for errors, the test is made twice: with each diagonal entry lowered by its row's total error, and with
+        it raised by as much. The answer is None if the two tests disagree, or if the matrix is not `known`. With no
+        free traits it is True.
         """
         if not self.known:
             return None
@@ -158,7 +174,8 @@ def jacobian(point: TraitPoint, free: Array, checked: bool = True) -> Jacobian:
     """Return the Jacobian at `point`, over the slots in the mask `free`.
 
     If `checked`, each step is shortened until the result converges, and the errors include truncation. Otherwise one
-    step is used, at half the cost or less, and the errors leave truncation out. Chaos and noise are never checked.
+    step is used, at half the cost or less, and the errors leave truncation out. On chaos and noise, one step is used
+    whatever `checked` says.
     """
     size = int(free.sum())
     matrix, errors = np.empty((2, size, size))
@@ -175,7 +192,8 @@ def jacobian(point: TraitPoint, free: Array, checked: bool = True) -> Jacobian:
 def _balanced_units(point: TraitPoint, free: Array, matrix: Array) -> Array:
     """Return a unit for each `free` slot, in which the diagonal entries of the Jacobian `matrix` are of equal size.
 
-    Each unit is kept between the slot's local scale and its `span`, even if the entries then stay unequal.
+    Each unit is kept between the smaller of the slot's `scale` and `breadth`, and its `span`, even if the entries then
+    stay unequal.
     """
     steepness = abs(np.nan_to_num(np.diag(matrix)))
     local_scale = np.minimum(point.scale, point.breadth)[free]
@@ -198,7 +216,8 @@ def _first_step(point: TraitPoint, slot: int) -> float:
 def _converged_column(point: TraitPoint, slot: int, free: Array) -> _Column:
     """Return the Jacobian's column for `slot`, at a step that is quartered until the `free` entries stop changing.
 
-    The step that changed them least is used, and that change is added to the errors as truncation.
+    The step at which those entries changed least is used, and that change is added to the errors as the truncation
+    error.
     """
     step, fine = _resolvable_column(point, slot)
     coarse = _column(point, slot, 4 * step)

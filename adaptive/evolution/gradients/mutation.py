@@ -13,16 +13,23 @@ from adaptive.ecology.setup.study import Study
 from adaptive.invasion.traits import Trait
 
 Mutation: TypeAlias = float | Mapping[str, float] | Sequence[Sequence[float]] | Array | None
-"""A standard deviation as a share of every range; trait -> standard deviation; a covariance matrix; or the default."""
+"""The forms in which a user may give the size of mutations.
+
+One number is the standard deviation as a share of each trait's range. A mapping gives each trait's standard deviation
+by name. A matrix gives the covariances. None asks for the default.
+"""
 
 DEFAULT_MUTATION_SHARE = 0.02
-"""The default standard deviation of a random mutation, as a share of the range. Less is smoother, but slower."""
+"""The default standard deviation of a random mutation, as a share of the range.
+
+Smaller mutations make evolution smoother, but slower.
+"""
 
 _LEAST_SHARE = 1e-6
 """The smallest standard deviation that a user may give as a share of the range."""
 
 _SYMMETRY_TOLERANCE = 1e-9
-"""The difference between a correlation and its mirror image that is put down to rounding in a user's matrix."""
+"""A user's matrix counts as symmetric if its correlations (i, j) and (j, i) differ by at most this."""
 
 _LEAST_EIGENVALUE = 1e-12
 """A correlation matrix with an eigenvalue up to this is singular but for rounding, and so not positive definite."""
@@ -34,7 +41,7 @@ def is_share_of_range(mutation: object) -> bool:
 
 
 def with_mutation(study: Study, traits: Sequence[Trait], mutation: Mutation) -> list[Trait]:
-    """Check `mutation`, and return `traits` with the covariances that it gives. If it is None, they get none.
+    """Check `mutation`, and return `traits` with the covariances that it gives. None gives no covariances.
 
     A matrix follows the order of `traits`. For a trait on a log scale, the numbers are those of its logarithm.
     """

@@ -14,10 +14,13 @@ from adaptive.invasion.traits import Trait
 from adaptive.results.singular import Field, SingularPoint
 
 _MIN_SIDE = 5
-"""The fewest values along each side of the grid, so that even a search from few starts has a figure."""
+"""The least number of values along each side of the grid, so that even a search from few starts has a figure."""
 
 _MAX_SIDE = 17
-"""The most values along each side. They give smooth isoclines, and cost less than the search for singular points."""
+"""The greatest number of values along each side of the grid.
+
+This many give smooth isoclines, and cost less than the search for singular points.
+"""
 
 
 def gradient_field(study: Study, traits: Sequence[Trait], points: Sequence[SingularPoint], grid: int) -> Field:
@@ -43,7 +46,10 @@ def gradient_field(study: Study, traits: Sequence[Trait], points: Sequence[Singu
 
 
 def _gradient_at(study: Study, traits: Sequence[Trait], x: list[float]) -> list[float]:
-    """Return the gradients in the first two traits at the values `x`, then their two margins of error; or four NaN."""
+    """Return the gradients in the first two traits at the values `x`, and then their two margins of error.
+
+    All four are NaN if the residents don't persist, or if the model fails.
+    """
     try:
         point = TraitPoint.at(study, traits, x)
         if point.alive:

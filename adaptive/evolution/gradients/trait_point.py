@@ -1,4 +1,9 @@
-"""A community as a point in trait space, with the selection gradient and the curvature of invasion fitness there."""
+"""A community as a point in trait space, with the selection gradient and the curvature of invasion fitness there.
+
+A slot is one evolving trait of one resident type. A step is that of the finite differences that give the derivatives. A
+trait's `breadth` is the distance over which it matters to a mutant's fitness. The natural rate is the size of the rates
+that make up a species' growth, and is 1 in a map.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -23,10 +28,16 @@ from adaptive.invasion.exponent.estimates import EXPONENT_FLOOR, Estimates
 from adaptive.invasion.traits import Trait
 
 _SCALAR_ROUNDING = 2e-14
-"""The least rounding error assumed in an exponent that is a mean: about 100 last places of the natural rate."""
+"""The least rounding error assumed in an exponent that is a plain mean, as a share of the natural rate.
+
+This is about 100 times the machine epsilon.
+"""
 
 _STRUCTURED_ROUNDING = 2e-13
-"""What replaces `_SCALAR_ROUNDING` for an eigenvalue or a long product, which takes more steps."""
+"""The least rounding error, as a share of the natural rate, for a mutant with stages or other states of its own.
+
+Its exponent comes from an eigenvalue or a long product, which takes more arithmetic than a mean.
+"""
 
 _EXACT_STEP = 6e-4
 """The first step of the differences, as a share of the range, where exponents are exact but for rounding."""
@@ -35,36 +46,49 @@ _INEXACT_STEP = 6e-3
 """The first step, as a share of the range, where exponents are sampled or integrated, and so have larger errors."""
 
 _SHORTEST_STEP = 1e-14
-"""The shortest step, as a share of the range or of a smaller positive trait. It is near the resolution of floats."""
+"""The shortest step, as a share of the range. It is near the resolution of floats.
+
+If the range is positive and the trait's value is less than the range's width, this is a share of that value.
+"""
 
 _LONGEST_STEP = 1 / 16
 """The longest step, as a share of the range. It limits how far steps grow where rounding blurs a weak gradient."""
 
 _EXACT_BREADTH = 512
-"""A trait's `breadth` in steps, on an equilibrium or a cycle.
+"""The ratio of a trait's `breadth` to its step, if the step had to be shortened, on an equilibrium or a cycle.
 
 Differences meet their tolerance at about 1/50 of the distance over which fitness bends, and a typical range is ten
 such distances.
 """
 
 _SAMPLED_BREADTH = 64
-"""A trait's `breadth` in steps, on a sampled orbit.
+"""The ratio of a trait's `breadth` to its step, if the step had to be shortened, on an orbit that doesn't repeat.
 
 Truncation is lost in sampling error at about 1/6 of the distance over which fitness bends, and a typical range is ten
 such distances.
 """
 
 _SPURIOUS_CURVATURE_PER_SLOPE = 10.0
-"""The spurious curvature that is allowed for each unit of residual gradient, with traits in units of `breadth`."""
+"""The ratio of `TraitPoint.spurious_curvature` to the gradient that remains at an inexactly located root.
+
+Both are measured with the traits in units of `breadth`.
+"""
 
 _MAX_SPURIOUS_CURVATURE = 1e-6
-"""The most spurious curvature, over the natural rate. A gradient that needs more is not the residual at a root."""
+"""The cap on `TraitPoint.spurious_curvature`, as a share of the natural rate.
+
+A gradient that would give more than this is too large to come from locating a root inexactly.
+"""
 
 _LOWEST_LOG = -1e4
-"""The value that replaces any lower logarithm in an `outline`, so that absent states are alike."""
+"""Lower logarithms are raised to this in `TraitPoint.log_extremes`, so that all absent states compare as equal."""
 
 _REGULAR_JUMP = 0.1
-"""Two attractors differ if an extreme of a log state moves by this share of 1 + the range of that log state."""
+"""The threshold at which the attractors of two nearby points count as different.
+
+They differ if the least or greatest logarithm of some state moves by more than this times (1 + extent), where the
+extent is that state's greatest logarithm minus its least.
+"""
 
 _NOISY_JUMP = 0.3
 """The share that replaces `_REGULAR_JUMP` on chaos and noise, where the extremes vary from sample to sample."""
@@ -85,7 +109,7 @@ class TraitPoint:
 
     attractor: where the ecology ended up, which may also be extinction or a failure.
     traits: the traits that evolve. Each gives a slot to every type of its species.
-    x, low, high: each slot's value and the ends of its range. These and the next two have shape (slots,).
+    x, low, high: each slot's value and the ends of its range. These, `span` and `scale` have shape (slots,).
     span: the width of the range in the trait's own units. On a log scale it is in proportion to the value.
     scale: the distance that counts as large here: `span`, or less near an end of the range.
     """
@@ -179,7 +203,7 @@ class TraitPoint:
 
     @property
     def least_natural_rate(self) -> float:
-        """The natural rate of the slowest species that evolves, for a threshold that all must share."""
+        """The least natural rate of any evolving species, for thresholds that apply to all of them together."""
         return min(map(self.natural_rate, self.types))
 
     def density(self, k: int) -> float:
@@ -192,7 +216,7 @@ class TraitPoint:
         return estimate(self.attractor, Pack([self.strategy(k, values) for values in mutant_traits]), k)
 
     def exponents_for_differences(self, k: int, mutant_traits: Array) -> Estimates:
-        """Return the exponents that `mutants` gives, with a `floor` that covers only rounding and the solver.
+        """Return `mutant_exponents`, but with a `floor` (numerical error) that covers only rounding and the solver.
 
         The usual floor includes `EXPONENT_FLOOR`, the exponent that counts as neutral, which would swamp a finite
         difference. `mutant_traits` are clipped to their ranges.
@@ -296,10 +320,11 @@ class TraitPoint:
 
     @lazy
     def spurious_curvature(self) -> float:
-        """The curvature that may come only of being slightly off a root, with traits in units of `breadth`.
+        """The curvature that could be an artefact of being slightly off a root, with traits in units of `breadth`.
 
-        At a mixed strategy, for example, fitness is flat. Beside it, fitness is linear in a probability, and so is
-        curved in any trait that sets this probability nonlinearly, in proportion to the residual gradient.
+        At a mixed strategy, for example, fitness is flat. Slightly off that strategy, fitness is linear in a
+        probability, and so is curved in any trait that sets this probability nonlinearly, in proportion to the residual
+        gradient.
         """
         residual_gradient = abs(self.gradient.mean * self.breadth)[~self.pinned()].sum()
         return min(
@@ -312,8 +337,9 @@ class TraitPoint:
         Selection is disruptive if the eigenvalue exceeds the margin. Only the slots in the mask `free` count, and
         traits are in units of `breadth`. The eigenvector has shape (slots,), and is 0 in the slots that don't count.
 
-        A corner from which mutants on both sides invade gives +inf. Other slots with corners are left out, and if no
-        slot remains the result is -inf, with a vector of zeros. A curvature that is NaN gives an infinite margin.
+        If fitness has a corner (a jump, kink or cusp) from which mutants on both sides invade, the eigenvalue is +inf.
+        Other slots with corners are left out, and if no slot remains the eigenvalue is -inf, with a vector of zeros. A
+        curvature that is NaN gives an infinite margin.
         """
         size = len(self.x)
         direction = np.zeros(size)
@@ -361,7 +387,10 @@ class TraitPoint:
         return np.array(extremes)
 
     def jumps_to(self, other: "TraitPoint") -> bool:
-        """True if the attractor of a nearby point differs too much in its `outline` to continue this one."""
+        """True if the attractor at the nearby point `other` is not a continuation of this point's attractor.
+
+        The test is whether their `log_extremes` differ too much.
+        """
         extent = np.maximum(np.ptp(self.log_extremes, axis=1), np.ptp(other.log_extremes, axis=1))
         shift = abs(self.log_extremes - other.log_extremes).max(axis=1)
         allowed_share = _NOISY_JUMP if self.noisy or other.noisy else _REGULAR_JUMP
@@ -369,7 +398,10 @@ class TraitPoint:
 
 
 def _join_columns(columns: Sequence[Estimates]) -> Estimates:
-    """Join estimates of one column each. Those with fewer batches, as another species may have, repeat them."""
+    """Join `Estimates` of one quantity each into one `Estimates`.
+
+    Different species may have different numbers of batches. Batches are then repeated to match the largest number.
+    """
     masses = max((column.masses for column in columns), key=len)
     batches = np.hstack([resample_batches(column, len(masses)) for column in columns])
     return Estimates(batches, masses, np.concatenate([column.floor for column in columns]))
