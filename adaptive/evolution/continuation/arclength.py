@@ -1,4 +1,9 @@
-"""The corrector of pseudo-arclength continuation, and the location of events between two nodes of a branch."""
+"""The corrector of pseudo-arclength continuation, and the location of events between two nodes of a branch.
+
+A node is the community at one point of a branch, which is a curve of singular coalitions. Its coordinates are the
+traits that no bound holds, and the parameter `u`, each as a fraction of its range. An event is a qualitative change
+along a branch, such as a fold or the onset of branching. A test is a function of a node that changes sign at an event.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,13 +18,13 @@ _CONVERGED = 1e-9
 """The corrector stops at a move of less than this fraction of each trait's scale, and of the parameter's range."""
 
 _MAX_CORRECTIONS = 14
-"""The corrector's iterations. If they don't converge, the caller can try a shorter step."""
+"""The most iterations that the corrector makes. If it hasn't converged by then, the caller can try a shorter step."""
 
 _LOCATED = 1e-8
-"""The distance along the branch, in its coordinates, to which an event is narrowed down."""
+"""The precision to which an event is located, as a distance along the branch."""
 
 _MAX_NARROWINGS = 56
-"""The iterations of false position. Whatever interval is left after them goes into the event's error."""
+"""The most iterations of the method of false position. The uncertainty that remains is added to the event's error."""
 
 _RESOLVED_CHANGE = 100
 """A test's slope is estimated afresh only from values that differ by this many margins of error."""
@@ -70,7 +75,7 @@ def _has_converged(node: Node, move: Array) -> bool:
 def locate(first: Node, last: Node, test: EventTest) -> tuple[Node, float]:
     """Return the node between `first` and `last` at which `test` changes sign, and the error of its `u`.
 
-    If the test has no finite change of sign between them, return the one at which it is nearer 0.
+    If the test has no finite change of sign between them, return whichever of the two nodes has the test nearer 0.
     """
     chord = last.y - first.y
     length = float(np.linalg.norm(chord))
@@ -87,8 +92,8 @@ def locate(first: Node, last: Node, test: EventTest) -> tuple[Node, float]:
 def _false_position(bracket: list[_BracketEnd], test: EventTest, direction: Array, length: float) -> tuple[Node, float]:
     """Narrow a change of sign of `test` between the two ends of `bracket`. Return the node, and the error of its `u`.
 
-    `direction` is the unit vector from one end to the other, and `length` is their distance. An end that stays twice
-    running has its value weighted down, by Anderson and Björck's rule.
+    `direction` is the unit vector from one end to the other, and `length` is their distance. If the same end is kept in
+    two successive iterations, its value is weighted down, by Anderson and Björck's rule.
     """
     base = bracket[0].node
     slope = abs(bracket[1].value - bracket[0].value)

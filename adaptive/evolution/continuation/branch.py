@@ -1,6 +1,13 @@
 """Following one branch of singular coalitions step by step, and recording the events on it.
 
 Lengths along a branch are in the coordinates of `Node`, in which each range has length 1.
+
+`u` is the parameter, as a fraction of the way from its first value to its last. A slot is one evolving trait of one
+resident type. An event is a qualitative change along a branch, such as a fold or the onset of branching. A trait's
+breadth is the distance over which it matters to a mutant's fitness.
+
+The end state is the branch on which evolution ends (see `EndState`). A side branch is one that the end state has left,
+and that is followed further for the diagram.
 """
 
 import itertools
@@ -33,11 +40,12 @@ from adaptive.evolution.gradients.trait_point import TraitPoint
 MEETING_GAP = 0.012
 """Two types that are closing in are about to merge once they are within this fraction of each trait's breadth.
 
-The daughters of a branching start this far to either side. Closer types are nearly neutral, and so slow to settle.
+After a branching, the two daughter types start this far to either side of their parent. Closer types are nearly
+neutral, and so slow to settle.
 """
 
 _RESOLUTION = 2e-5
-"""The length to which a branch is resolved, such as the distance from a species' extinction at which it ends."""
+"""The precision to which a branch is followed, as a length. A branch ends this close to a species' extinction."""
 
 _SHORTEST_STEP = _RESOLUTION / 4
 """If no step down to this length succeeds, the branch has stalled."""
@@ -55,7 +63,7 @@ A larger change is taken for a jump to another attractor.
 """
 
 _FADED = 0.004
-"""The distance from its extinction at which a type is dropped, if its species has other types."""
+"""A type is dropped once its predicted extinction is within this length, if its species has other types."""
 
 _TOWARDS_EXTINCTION = 0.7
 """A step covers at most this fraction of the predicted distance to a type's extinction."""
@@ -64,21 +72,25 @@ _TOWARDS_MEETING = 0.6
 """A step covers at most this fraction of the predicted distance to the meeting of two types."""
 
 _NEAR_IRREGULAR = 1 / 4
-"""A branch ends within this fraction of `spacing` of irregular dynamics. The long cycles that lead there are costly."""
+"""A branch ends if a step shorter than this fraction of the plan's `spacing` meets irregular dynamics.
+
+Those are chaos, noise or quasiperiodicity. Going closer is costly, because long cycles lead up to them.
+"""
 
 
 @dataclass
 class BranchState:
     """All that a branch carries from one step to the next. It is plain data, so `asdict` gives its checkpoint.
 
-    mode: "follow" while it is being continued, and "done" after. `EndState` explains "start" and "grid".
+    mode: "follow" while the branch is being continued, and "done" after. `EndState` explains "start" and "grid".
     number: the branch's number in the result.
-    u, types, attractor_end: the last place, its types, and the `z` and `past` of its attractor's last state.
+    u, types, attractor_end: the parameter and the types at the last point reached, and the `z` and `past` of the last
+        state on the attractor there.
     held: for each slot, whether it stays at its bound.
     heading: the direction of the last step. step: the length to try next.
     density_declines: for each type, how fast its density fell per unit of length in the last step.
     state_sizes: for each state of the model, its greatest value so far.
-    stability: that of the last point that was recorded.
+    stability: the class of the last point that was recorded, such as "uninvadable".
     is_attracting: whether the coalition attracts, or None at a fold.
     is_forward: whether `u` is rising.
     landed_at: the `u` at which a trait last reached its bound.
@@ -130,8 +142,8 @@ class _Meeting(NamedTuple):
 class Branch:
     """A branch that is being followed from `state`, which it updates. It gathers `points` and `events`.
 
-    This class follows a side branch, which keeps its types, and ends wherever they can't be followed. `EndState`
-    overrides the methods whose names start with `_on_`, to go on with other types.
+    This class follows a side branch, which keeps its types, and ends wherever those types can't be followed further.
+    `EndState` overrides the methods whose names start with `_on_`, to continue with other types.
 
     node: the present place, while the mode is "follow".
     """
@@ -146,7 +158,10 @@ class Branch:
             self.node = Node(path, state.u, path.trait_point(attractor), np.array(state.held, bool))
 
     def start_from(self, node: Node, heading: Array | None = None) -> None:
-        """Follow on from a node whose types or free traits are new, along `heading`, or else towards higher `u`."""
+        """Start following from `node`, along `heading`, or by default towards higher `u`.
+
+        This is needed whenever the types change, or a trait reaches or leaves its bound.
+        """
         if heading is None:
             heading = node.unit_vector(-1)
         self.node = node
@@ -196,7 +211,11 @@ class Branch:
         self.points.append(point_row(u, self.state.number, stability, point, types))
 
     def _record_event(self, event: LocatedEvent, detail: str, subject: TypeRow | None = None) -> None:
-        """Add an event to `events`. It concerns the type that its slot belongs to, or else `subject`, or else all."""
+        """Add `event` to `events`, with the phrase `detail` for the user.
+
+        If the event has a slot, it concerns that slot's type. Otherwise it concerns `subject`, or all types if
+        `subject` is None.
+        """
         point = event.node.point
         types = node_type_rows(event.node)
         if event.slot is not None:
@@ -204,7 +223,11 @@ class Branch:
         self.events.append(event_row(event.kind, event.node.u, event.error, detail, types, subject))
 
     def _move_to(self, node: Node, stability: str | None = None) -> None:
-        """Move on to a node and record it. One at an event is given the `stability` of the stretch that led to it."""
+        """Move on to `node` and record it.
+
+        A node at an event has no clear stability of its own, so the caller passes the `stability` that held before the
+        event.
+        """
         state = self.state
         before = self.node.point
         chord = node.y - self.node.y
@@ -222,7 +245,7 @@ class Branch:
     def _predict_and_correct(self, tangent: Array) -> tuple[Node, int | None]:
         """Return the next node, and the slot that reaches its bound there, if any. Shorten the step until it succeeds.
 
-        Raise IrregularDynamics if they lie just ahead, and BranchLost if no step succeeds.
+        Raise IrregularDynamics if chaos, noise or quasiperiodicity lies just ahead, and BranchLost if no step succeeds.
         """
         node = self.node
         spacing = self.path.plan.spacing
@@ -303,7 +326,10 @@ class Branch:
     # Events
 
     def _crossings(self, last: Node, heading: Array, hint: BestMutant | None) -> Iterator[Crossing]:
-        """Yield the events between the present node and `last`. `hint` is for `EndState`, which also tries mutants."""
+        """Yield the events between the present node and `last`.
+
+        `hint` is an invader of a nearby node. Only `EndState`, which also tries mutants, uses it.
+        """
         for slot in np.flatnonzero(last.held).tolist():
             inward_selection, margin = release_test(slot)(last)
             if inward_selection > margin:
@@ -368,14 +394,14 @@ class Branch:
         node = Node(self.path, self.node.u, self.node.point, held)
         self.start_from(node, node.unit_vector(-1) * (1 if self.state.is_forward else -1))
 
-    # What follows each thing that a branch can meet
+    # Responses to what a branch meets. `EndState` overrides them.
 
     def _on_stall(self) -> None:
         """Respond to a place from which no step succeeds."""
         self.state.mode = "done"
 
     def _on_irregular_dynamics(self) -> None:
-        """Respond to chaos, noise or a torus just ahead."""
+        """Respond to chaos, noise or quasiperiodicity just ahead."""
         self.state.mode = "done"
 
     def _on_merge(self, j: int, k: int) -> None:
@@ -402,8 +428,8 @@ class Branch:
     def _on_plain_step(self, before: Node) -> None:
         """Respond to a step from `before` that met no event.
 
-        A side branch that left at a fold ends when it comes back past that fold. Any other ends where it becomes
-        uninvadable, since it is then an end state.
+        A side branch that left at a fold ends when it comes back past that fold. Any other side branch ends where it
+        becomes uninvadable, since it is then an end state.
         """
         fold_at = self.state.fold_at
         has_ended = self.state.stability == "uninvadable" if fold_at is None else self.node.u > fold_at

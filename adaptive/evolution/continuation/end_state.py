@@ -1,7 +1,12 @@
 """Following the end state of evolution along a parameter, changing the number of types where it must.
 
-Between events the end state is a branch of singular coalitions. Wherever no branch leads on, evolution itself is run
-from the last types. Where that ends at no smooth point, as under noise, it is run again at each value of a grid.
+The end state is the community at which evolution stops. Between events, such as a fold or an invasion, it lies on a
+branch: a curve of singular coalitions, whose points are nodes. Wherever no branch continues, evolution is simulated
+from the last types. If that doesn't end at a smooth singular point, as under noise, it is simulated again at each value
+of a grid of the parameter.
+
+`u` is the parameter, as a fraction of the way from its first value to its last. A side branch is one that the end state
+has left, and that is followed further for the diagram. A stall is a place from which no step along the branch succeeds.
 """
 
 import math
@@ -45,13 +50,19 @@ _MIN_GRID_STEP = 0.75
 """The least step to the next value of the grid, as a fraction of its spacing. A nearer value is skipped."""
 
 _MAX_JUMP_INTERVAL = 1.5 * WELL_PAST
-"""The interval in `u` within which a large change counts as a jump. Over a longer one it may have been gradual."""
+"""A large change of the end state counts as a jump only if it happens within this interval of `u`.
+
+Over a longer interval the change may have been gradual.
+"""
 
 _SAME_ANCESTOR = 1e-6
-"""Singular points whose traits differ by less than this fraction of the narrowest range start one side branch."""
+"""Singular points whose traits differ by less than this fraction of the narrowest range count as the same.
+
+Only one side branch is started from them.
+"""
 
 _GRID_STABILITY = {"crowded": "branching", "cycle": "oscillating"}
-"""The outcomes of evolution that have another name as the stability of a point."""
+"""The `stability` that is recorded for an outcome of evolution, where the two have different names."""
 
 
 @dataclass
@@ -59,9 +70,10 @@ class EndStateProgress(BranchState):
     """What the end state carries from one step to the next, besides the state of its present branch.
 
     is_invadable: whether mutants are known to invade, so that the place where they begin to is not sought.
-    type_counts: the number of types of each species before or after the last run of evolution, whichever is later.
-        It is empty if there was no attractor, and None before the first run.
-    branching_excluded_at: the last `u` at which a branching is known not to have been missed.
+    type_counts: the number of types of each species. It is updated just before and just after each run of evolution. It
+        is empty if there was no attractor, and None before the first run.
+    branching_excluded_at: the last `u` up to which it is certain that no branching went unnoticed. A branching that is
+        found later is placed between there and where it is found.
     stall_distance: how far in `u` evolution was run past the last stall; or 0, if a step has succeeded since.
     """
 
@@ -78,7 +90,7 @@ class EndState(Branch):
     no branch to follow.
 
     side_branches: the states of the branches that it has left, which can be followed on by themselves.
-    notes: for the result.
+    notes: the notes to add to the result.
     """
 
     state: EndStateProgress
@@ -122,13 +134,13 @@ class EndState(Branch):
     # Gaining a type
 
     def _crossings(self, last: Node, heading: Array, hint: BestMutant | None) -> Iterator[Crossing]:
-        """Yield the events of any branch, and then the ways in which mutants have begun to invade."""
+        """Yield the events that `Branch` looks for, and then the ways in which mutants have begun to invade."""
         yield from super()._crossings(last, heading, hint)
         if self.state.is_attracting and not self.state.is_invadable:
             yield from mutant_crossings(last, hint)
 
     def _on_event(self, event: LocatedEvent) -> None:
-        """Add a type at an invasion or a branching, and treat other events as any branch does."""
+        """Add a type at an invasion or a branching, and treat other events as `Branch` does."""
         if event.invader:
             self._add_invader(event, event.invader)
         elif event.kind == "branching":
@@ -154,7 +166,7 @@ class EndState(Branch):
             self._evolve_at(node.u + WELL_PAST, report_change=False)
 
     def _split_type(self, event: LocatedEvent) -> None:
-        """Record that a type branches here, and go on with its two daughters if its species has the capacity."""
+        """Record that a type branches here, and go on with its two daughters if its species may have another type."""
         node = event.node
         k = node.most_disruptive_type
         rows = node_type_rows(node)
@@ -253,7 +265,10 @@ class EndState(Branch):
         self._evolve_at(self.node.u + WELL_PAST, report_change=False)
 
     def _on_hopf(self) -> None:
-        """Go on along the singular point, and not the cycle; unless the point now attracts and can be invaded."""
+        """Keep following the singular point, and not the evolutionary cycle around it.
+
+        If the point now attracts and can be invaded, run evolution instead.
+        """
         node = self.node
         if self.state.is_attracting and (node.disruptive_types or node.invader_search.best):
             self._evolve_at(node.u + WELL_PAST, report_change=False)
@@ -263,7 +278,11 @@ class EndState(Branch):
         self._evolve_at(self.node.u + WELL_PAST, report_change=False)
 
     def _on_plain_step(self, before: Node) -> None:
-        """While mutants can invade, notice where they cease to, or try again to add them if there is capacity."""
+        """Respond to a step from `before` that met no event. This matters only while mutants can invade.
+
+        If they have ceased to invade, record where. Otherwise run evolution again, if a species that can be invaded may
+        have another type.
+        """
         node = self.node
         state = self.state
         state.stall_distance = 0.0
@@ -329,7 +348,10 @@ class EndState(Branch):
         self.state.mode = "done" if u >= 1 else "grid"
 
     def _record_failure(self, u: float, error: ModelError) -> None:
-        """Record that the model failed at `u`. The last types are kept, to be tried at the next value of the grid."""
+        """Record that the model failed at `u`.
+
+        The last types are kept, to be tried again at the next value of the grid.
+        """
         self.notes.append(f"The model failed at some values, so events may be missing. {error}")
         self.state.number += 1
         self._record_point(u, "error", None, [])
@@ -352,7 +374,8 @@ class EndState(Branch):
     def _record_change(self, before: EndStateProgress, u: float, type_changes: list[str], has_jumped: bool) -> None:
         """Record how the end state at `u` differs from that `before`, if it does, as an event halfway between them.
 
-        `type_changes` is that of the `Rerun` at `u`.
+        `type_changes` lists the kinds of event, such as "merge", that changed the number of types as evolution ran at
+        `u`.
         """
         state = self.state
         types_gained = sum(state.type_counts or []) - sum(before.type_counts or [])
@@ -397,7 +420,10 @@ class EndState(Branch):
 
 
 def _invadable_types(node: Node) -> list[int]:
-    """Return the positions of the types that could branch; or else that of the best invader's parent, if any."""
+    """Return the positions of the types that could branch.
+
+    If there are none, return the position of the type whose mutant is the best invader, or else an empty list.
+    """
     if node.disruptive_types:
         return node.disruptive_types
     invader = node.invader_search.best

@@ -1,4 +1,10 @@
-"""Events on a branch: the test function of each kind, and the search for the first event within a step."""
+"""Events on a branch: the test function of each kind, and the search for the first event within a step.
+
+A node is the community at one point of a branch, which is a curve of singular coalitions. An event is a qualitative
+change along a branch, such as a fold or the onset of branching. Its test is a function of a node that changes sign at
+the event, and that also returns a margin of error. `u` is the parameter, as a fraction of the way from its first value
+to its last. A slot is one evolving trait of one resident type.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -12,7 +18,7 @@ from adaptive.evolution.gradients.best_invader import NEGLIGIBLE_EXPONENT, BestM
 from adaptive.evolution.gradients.jacobian import jacobian
 
 _MAX_RELOCATIONS = 10
-"""The most events that are located within one step, each before the last, in the search for the earliest."""
+"""The most events that are located in the search for the earliest event within one step."""
 
 
 class Crossing(NamedTuple):
@@ -45,7 +51,7 @@ def curvature_test(node: Node) -> tuple[float, float]:
 
 
 def stability_test(node: Node) -> tuple[float, float]:
-    """Return the real part of the leading eigenvalue, and its margin of error without that of truncation."""
+    """Return the real part of the leading eigenvalue, and a margin of error that leaves out truncation error."""
     return node.leading_eigenvalue.real, float((abs(node.mutation_speeds) @ node.trait_jacobian.errors).sum())
 
 
@@ -76,7 +82,7 @@ def release_test(slot: int) -> EventTest:
 
 
 def mutant_crossings(node: Node, hint: BestMutant | None) -> Iterator[Crossing]:
-    """Yield the ways in which mutants can invade `node`: by branching, and then from afar.
+    """Yield the ways in which mutants can invade `node`: first by branching, and then as distant mutants.
 
     `hint` is an invader of a nearby node. Its peak of fitness is tried too, as it may be too narrow for a search.
     """
@@ -94,8 +100,8 @@ def first_event(
 ) -> LocatedEvent | None:
     """Return the earliest event on the way from `first` to `last`, or None if there is none.
 
-    `crossings(node, hint)` yields the events between `first` and `node`, with `hint` as in `mutant_crossings`. Each
-    event that is located becomes the end of the stretch, which is then searched for an earlier one.
+    `crossings(node, hint)` yields the events between `first` and `node`, with `hint` as in `mutant_crossings`. Whenever
+    an event is located, the part of the branch before it is searched for an earlier event.
     """
     event: LocatedEvent | None = None
     located: set[tuple[str, int | None]] = set()
@@ -106,7 +112,7 @@ def first_event(
             break
         event = _locate_crossing(first, last, crossing)
         last = event.node
-        if crossing.kind != "invasion":  # Invasions stay open: a better invader may be found, which invaded sooner.
+        if crossing.kind != "invasion":  # Invasions are sought again, since another mutant may invade sooner.
             located.add((crossing.kind, crossing.slot))
         if crossing.kind == "fold":  # An eigenvalue passes 0 at every fold, and that is no second event.
             located.add(("stability", None))
@@ -114,7 +120,7 @@ def first_event(
 
 
 def first_invasion(uninvadable: Node, invadable: Node) -> LocatedEvent | None:
-    """Return where mutants can first invade, by branching or from afar, on the way from one node to the other."""
+    """Return where nearby or distant mutants can first invade, on the way from `uninvadable` to `invadable`."""
     event: LocatedEvent | None = None
     for _ in range(_MAX_RELOCATIONS):
         candidates = mutant_crossings(invadable, event.invader if event else None)
@@ -127,7 +133,7 @@ def first_invasion(uninvadable: Node, invadable: Node) -> LocatedEvent | None:
 
 
 def _locate_crossing(first: Node, last: Node, crossing: Crossing) -> LocatedEvent:
-    """Locate an event between two nodes. Add to its error whatever its test's own margin leaves out."""
+    """Locate an event between two nodes. Its error also covers the errors that its test's margin leaves out."""
     node, error = locate(first, last, crossing.test)
     if crossing.kind == "invasion":  # An invader whose exponent is negligible is not found.
         error += _error_in_u(first, last, crossing.test, NEGLIGIBLE_EXPONENT * node.point.least_natural_rate)

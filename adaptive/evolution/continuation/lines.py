@@ -1,7 +1,12 @@
 """The lines of a diagram of evolutionary outcomes.
 
-A line is the end state along the first parameter, with the side branches that it leaves. A diagram against two
-parameters has a line at each of several values of the second.
+The end state is the community at which evolution stops. A line is the end state along the first parameter, with its
+side branches: the curves of singular points that it leaves on the way. A diagram against two parameters has a line at
+each of several values of the second.
+
+The end state is followed in legs. A leg is a few steps, which a checkpoint saves together. An event is a qualitative
+change, such as a fold or an invasion. `u` is the first parameter, as a fraction of the way from its first value to its
+last.
 """
 
 import itertools
@@ -21,13 +26,19 @@ from adaptive.results.track import outcome_label, signature
 from adaptive.runtime.progress import activity
 
 _STEPS_PER_LEG = 8
-"""The most steps of the end state in one part of a checkpoint. Each leg must settle its first node afresh."""
+"""The most steps in one leg. Shorter legs cost more, since each must first find the residents' attractor again."""
 
 _HALVINGS = 2
-"""How many times a line is put between two that have different events. Each halves the error of a boundary there."""
+"""The number of rounds in which a line is added halfway between neighbouring lines whose events differ.
+
+Each round halves the uncertainty, in the second parameter, of the boundary between two outcomes.
+"""
 
 _AFTER_EVENT = 1e-7
-"""How far past an event, in `u`, a point must lie to show the outcome after it. Nearer ones are the event's own."""
+"""How far past an event, in `u`, a point must lie to show the outcome after it.
+
+A nearer point is the one recorded at the event itself.
+"""
 
 _SAME_EVENT = 1e-5
 """Two folds, or two Hopf points, that are closer than this in `u` are one event that was met on two branches."""
@@ -44,7 +55,7 @@ class Findings(TypedDict):
 class Leg(Findings):
     """A few steps of the end state, which are one part of a checkpoint.
 
-    side_branches: the fields of the `BranchState` of each branch that it left.
+    side_branches: the fields of the `BranchState` of each branch that the end state left during this leg.
     state: the fields of the `EndStateProgress` from which the next leg starts.
     """
 
@@ -104,7 +115,10 @@ def track_lines(study: Study, plan: ContinuationPlan, across: ParameterAxis, cou
 
 
 def _track_line_at(study: Study, plan: ContinuationPlan, fixed: dict[str, float]) -> Line:
-    """Track one line as a parallel task, at the `fixed` value of the second parameter. A failure loses no other."""
+    """Track one line as a parallel task, at the `fixed` value of the second parameter.
+
+    If the model fails, return a line that says so, so that the other lines are not lost.
+    """
     try:
         line = track_line(study.with_settings(jobs=1, progress=False, checkpoint=None), replace(plan, fixed=fixed))
     except ModelError as error:
@@ -133,9 +147,8 @@ def _follow_end_state(study: Study, plan: ContinuationPlan) -> list[Leg]:
     """Follow the end state from u = 0 to 1. Each leg starts from plain data, so a checkpoint changes no result."""
     checkpoint = checkpoint_for(study, "track", plan)
     quiet = study.with_settings(checkpoint=None, progress=False)
-    first_state = asdict(
-        EndStateProgress(number=-1, types=plan.founders)
-    )  # The first run of evolution starts branch 0.
+    # The first run of evolution raises the number to 0, for the first branch.
+    first_state = asdict(EndStateProgress(number=-1, types=plan.founders))
 
     def leg_from(state: dict[str, Any]) -> Leg:
         (leg,) = map_in_order(quiet, _take_leg, (plan,), [state], "End state")
@@ -161,7 +174,10 @@ def _follow_end_state(study: Study, plan: ContinuationPlan) -> list[Leg]:
 
 
 def _take_leg(study: Study, plan: ContinuationPlan, state: dict[str, Any]) -> Leg:
-    """Take a few steps of the end state from `state`. A step off a branch is slow, and so ends the leg."""
+    """Take a few steps of the end state from `state`.
+
+    Where there is no branch to follow, a step runs evolution, which is slow. So the leg ends after such a step.
+    """
     end_state = EndState(Path(plan, study), EndStateProgress(**state))
     for _ in range(_STEPS_PER_LEG):
         was_following = end_state.state.mode == "follow"

@@ -1,7 +1,11 @@
 """One place on a branch of singular coalitions: its coordinates, its derivatives and its stability.
 
-The coordinates are the free traits and then the parameter, each as a fraction of its range. The ecology is not among
-them. At each place the community settles from its neighbour's attractor, so cycles need no more than equilibria do.
+The coordinates are the free traits and then the parameter, each as a fraction of its range. The densities are not
+coordinates. At each place the community settles from its neighbour's attractor, so population cycles are handled just
+as equilibria are.
+
+`u` is the parameter, as a fraction of the way from its first value to its last. A slot is one evolving trait of one
+resident type, and is free unless selection holds it at a bound of its range.
 """
 
 import itertools
@@ -24,7 +28,7 @@ _PARAMETER_STEP = 1e-5
 """The change in `u` for a one-sided derivative by the parameter. It trades truncation against rounding."""
 
 _MIN_GAP_KEPT = 0.25
-"""The fraction of the distance between two types that they must keep in one step, so that they can't coincide."""
+"""In one step, the distance between two types may shrink to no less than this fraction, so that they can't merge."""
 
 
 class BranchLost(Exception):
@@ -102,7 +106,7 @@ class Node:
     def collides(self, y: Array) -> bool:
         """True if two types of one species would close most of their distance, or cross, in a move to `y`.
 
-        Two identical types solve the equations too, but they are no coalition, and their ecology is neutral.
+        Such a move is refused, because two identical types also have zero gradients, but are not a true coalition.
         """
         point = self.point
         x = point.x.copy()
@@ -206,7 +210,10 @@ class Node:
 
 
 def solve_bordered(matrix: Array, last_row: Array, right_side: Array) -> Array:
-    """Solve the square system of `matrix`, of shape (n, n + 1), and `last_row`. Raise BranchLost if it is singular."""
+    """Solve the square linear system whose rows are `matrix`, of shape (n, n + 1), and then `last_row`.
+
+    Raise BranchLost if the system is singular.
+    """
     try:
         solution = np.linalg.solve(np.vstack([matrix, last_row]), right_side)
     except np.linalg.LinAlgError:

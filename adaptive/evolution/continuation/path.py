@@ -1,6 +1,8 @@
 """The range of the parameter along which a branch is followed, and the community at each place in it.
 
 Throughout this package, `u` is the fraction of the way from the parameter's first value to its last.
+
+A branch is a curve of singular coalitions along the parameter. The end state is the community at which evolution stops.
 """
 
 import math
@@ -20,10 +22,13 @@ from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.invasion.traits import Trait
 
 _MAX_STEPS_PER_SPACING = 60
-"""A branch is given up after this many steps for each interval of the grid, in case it is a closed curve."""
+"""The number of steps that are allowed for each `ContinuationPlan.spacing` in the parameter's range.
+
+The limit stops a branch that is a closed curve from being followed for ever.
+"""
 
 _CACHED_STUDIES = 4
-"""How many of the latest studies a path keeps. The corrector and the differences come back to recent values."""
+"""The number of recent values of `u` whose `Study` a path keeps, since the same values are often needed again."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ class ParameterAxis:
 class ContinuationPlan:
     """What is followed, and along which parameter.
 
-    traits: those that evolve.
+    traits: the traits that evolve.
     spacing: the longest step, and the interval in `u` of the grid that is used where no branch can be followed.
     max_types, max_moves: the limits on each run of evolution, as in `evolve`.
     founders: the types from which evolution starts, at u = 0.
@@ -84,7 +89,10 @@ class Path:
         return settle(community_from_records(self._study_at(u), types), start)
 
     def trait_point(self, attractor: Settled) -> TraitPoint:
-        """Return the attractor as a point in the traits of its living species; or in all traits, if none lives."""
+        """Return the attractor as a `TraitPoint` in the evolving traits of the species that are still alive.
+
+        If no evolving species is alive, all the evolving traits are used.
+        """
         living = living_species(attractor)
         traits = [trait for trait in self.plan.traits if trait.species in living]
         return TraitPoint(attractor, traits or self.plan.traits)
@@ -99,7 +107,10 @@ class Path:
 
 
 def with_lost_species(attractor: Settled) -> State | None:
-    """Return the attractor's last state with each species that has died out put back, rare; or None if none can be."""
+    """Return the attractor's last state, with each species that has died out put back at a low density.
+
+    Return None if there is no such species, or if it is absent from the scenario's start too.
+    """
     community = attractor.community
     layout = community.layout
     living = living_species(attractor)

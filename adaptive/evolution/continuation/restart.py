@@ -1,4 +1,8 @@
-"""Evolution run afresh at one value of the tracked parameter, and the node from which continuation can go on."""
+"""Evolution run afresh at one value of the tracked parameter, and the node from which continuation can go on.
+
+A node is the community at one point of a branch, which is a curve of singular coalitions. `u` is the parameter, as a
+fraction of the way from its first value to its last. A slot is one evolving trait of one resident type.
+"""
 
 import contextlib
 import math
@@ -28,7 +32,7 @@ _NEWTON_REACH = 0.05
 """The longest move of Newton's method, as a fraction of the range. Short moves find the nearest singular point."""
 
 _NEWTON_TRIES = 20
-"""The iterations of Newton's method. It starts near the root, so few are needed."""
+"""The most iterations of Newton's method. It starts near the root, so few are needed."""
 
 
 @dataclass
@@ -37,10 +41,10 @@ class Rerun:
 
     point: the types at the end.
     outcome: as in `Evolution`; or "extinct"; or "neutral", if the traits rest at one of a continuum of points.
-    node: the singular point there, or that about which the traits cycle; or None if there is none to follow.
-    errors: without a node, the error of each slot's trait, or NaN.
+    node: the singular point at the end, or the one about which the traits cycle; or None if there is none to follow.
+    errors: the error of each slot's trait, or NaN if it is unknown. It is used only if `node` is None.
     type_changes: the kinds of the events on the way that changed the number of types, in order.
-    ancestors: the points at which a type was added.
+    ancestors: the community just before each branching or invasion.
     """
 
     point: TraitPoint
@@ -68,7 +72,8 @@ def node_near(path: Path, u: float, point: TraitPoint) -> Node | None:
 def rerun(path: Path, u: float, types: Sequence[TypeRecord], start: State | None) -> Rerun:
     """Let `types` evolve at `u`, with assembly, from the ecological state `start`.
 
-    A species that had died out is first given a chance to return. If one evolves to its extinction, the others go on.
+    A species that had died out is first given a chance to return. If a species evolves to its own extinction, the other
+    species go on evolving.
     """
     attractor = without_lost(path.attractor_at(u, types, start))
     if attractor.is_attractor and (seeded := with_lost_species(attractor)):
@@ -101,7 +106,8 @@ def rerun(path: Path, u: float, types: Sequence[TypeRecord], start: State | None
 def _run_to_end(process: Assembling, max_moves: int, run: Rerun) -> Array | None:
     """Step `process` to its end, and record in `run` what happens.
 
-    Return the mean traits over the steps of the last lap, if the traits cycle with a constant number of types.
+    If the traits cycle with a constant number of types, return their mean over the steps of the last period. Otherwise
+    return None.
     """
     trajectory: list[tuple[float, Array]] = []
     for move in range(1, max_moves + 1):
@@ -126,7 +132,10 @@ def _run_to_end(process: Assembling, max_moves: int, run: Rerun) -> Array | None
 
 
 def _assess_resting_point(run: Rerun) -> None:
-    """Set the errors of traits that rest at no node. Call the outcome "neutral" if the point is not isolated."""
+    """Set `run.errors` where evolution has stopped at a point from which no branch can be followed.
+
+    An uninvadable point that is one of a continuum gets the outcome "neutral".
+    """
     point = run.point
     free = ~point.pinned()
     slopes = jacobian(point, free)

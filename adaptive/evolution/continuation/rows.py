@@ -1,6 +1,8 @@
 """The rows in which a `Track` result holds types, points and events. That class describes their keys.
 
-Until a line is complete, its points and events have `u` in place of `parameters`, and an event's `error` is in `u`.
+Here a row is a dict. Until the parameter's whole range has been tracked, points and events have the key `u` in place of
+`parameters`, and an event's `error` is in units of `u`. `u` is the parameter, as a fraction of the way from its first
+value to its last.
 """
 
 import math
@@ -19,7 +21,10 @@ EventRow = dict[str, Any]
 
 
 def type_rows(point: TraitPoint, errors: Array) -> list[TypeRow]:
-    """Return a row for each evolving type, in the order of `point.types`. `errors` has an entry for each slot."""
+    """Return a row for each evolving type, in the order of `point.types`.
+
+    `errors` has an entry for each of `point.x`.
+    """
     return [
         {
             "species": species_name(point, k),

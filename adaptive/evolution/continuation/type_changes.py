@@ -1,4 +1,9 @@
-"""Switching to the branch that has one type more, or one fewer. Each function raises BranchLost if it finds none."""
+"""Switching to the branch that has one type more, or one fewer. Each function raises BranchLost if it finds none.
+
+A node is the community at one point of a branch, which is a curve of singular coalitions. An event is a qualitative
+change along a branch, such as a fold or the onset of branching. `u` is the parameter, as a fraction of the way from its
+first value to its last.
+"""
 
 import contextlib
 
@@ -16,7 +21,7 @@ from adaptive.evolution.gradients.best_invader import BestMutant
 from adaptive.evolution.gradients.trait_point import TraitPoint
 
 JUST_PAST = 0.002
-"""How far past an invasion, in `u`, the new branch is taken up. At the event itself the invader's density is 0."""
+"""How far past an invasion, in `u`, the new branch is started. At the invasion itself the invader's density is 0."""
 
 WELL_PAST = 0.008
 """How far past an event, in `u`, evolution is run if no branch leads on. Events within this stretch count as one.
@@ -28,11 +33,14 @@ MAX_TRAIT_CHANGE = 0.05
 """The fraction of its range by which a trait may change across an event. A larger change is a jump."""
 
 _LOOK_AHEAD = WELL_PAST * 4.0 ** np.arange(4)
-"""The distances in `u` at which a community that has lost a type is tried in turn, until it is uninvadable."""
+"""The distances ahead in `u` at which the community without a dying or merging type is tested, nearest first.
+
+The first at which that community is uninvadable brackets the place where the type is lost.
+"""
 
 
 def node_with_invader(node: Node, invader: BestMutant) -> Node:
-    """Return the singular coalition of a node's types and `invader`, just past the place where that can invade."""
+    """Return the singular coalition of a node's types and `invader`, just past where it begins to invade."""
     _, descendants = with_invader(node.point, invader)
     return _correct_at_fixed_u(_node_of(descendants, node, node.u + JUST_PAST))
 
@@ -53,10 +61,10 @@ def node_after_branching(node: Node, k: int) -> Node:
 
 
 def locate_loss(node: Node, k: int, merges_into: int | None) -> LocatedEvent:
-    """Locate the loss of type `k` a little ahead of `node`. It dies out, or merges into the type at another position.
+    """Locate the loss of type `k` a little ahead of `node`. It dies out, or joins the type at position `merges_into`.
 
-    That is the place at which the community without the type ceases to be invadable. The event's node is of that
-    smaller community.
+    The type is lost where the community without it ceases to be invadable. The event's node is of that smaller
+    community.
     """
     point = node.point
     descendants = unchanged_types(point)
@@ -84,9 +92,9 @@ def locate_loss(node: Node, k: int, merges_into: int | None) -> LocatedEvent:
 
 
 def _node_of(descendants: list[Descendant], parent: Node, u: float) -> Node:
-    """Return the node at `u`, or at the end of the path, of the `descendants` of the types of `parent`.
+    """Return the node at `u` whose types are `descendants`, which derive from the types of `parent`.
 
-    It is not yet on a branch.
+    `u` is capped at 1. The traits are not corrected, so the node is not yet on a branch.
     """
     path = parent.path
     u = min(u, 1.0)
