@@ -1,4 +1,8 @@
-"""Community assembly: the canonical equation, with distant invaders added and with branching during cycles."""
+"""Community assembly: the canonical equation, with distant invaders added and with branching during cycles.
+
+A slot is one evolving trait of one resident type. A trait's scale is the change in it that counts as large: its range,
+or less near a bound. A lap is one period of an evolutionary cycle.
+"""
 
 from dataclasses import dataclass, field
 
@@ -19,9 +23,9 @@ _INVADER_SHARE = 1e-3
 """An invader's first density, as a fraction of the nearest resident's. A rarer one would take longer to settle."""
 
 _SAME_PLACE = 0.02
-"""The fraction of each trait's scale within which two places are one, where they are only roughly located.
+"""Roughly located communities count as the same if they differ by less than this fraction of each trait's scale.
 
-That is so of a branching during a cycle, and of the residents at a jump in selection.
+This applies to the place of a branching during a cycle, and to the residents at a jump in selection.
 """
 
 
@@ -30,7 +34,7 @@ class AssemblyState(CanonicalState):
     """What assembly carries from one step to the next, besides the state of the canonical equation.
 
     lap_end: once the traits are seen to cycle, the time at which one more lap will be over; until then None.
-    has_ended: whether the outcome is final, so that no such lap is due.
+    has_ended: whether the outcome is final, so that the traits need not go round a cycle once more.
     invaded: the communities against which an invader has been found.
     tried_branchings: the communities in which a type has branched during a cycle.
 
@@ -60,7 +64,7 @@ class Assembling(Canonical):
     state: AssemblyState
 
     def step(self, index: int) -> None:
-        """Take a step of the canonical equation, and then look for a way on from a cycle or a jump."""
+        """Take a step of the canonical equation, then try a branching in a cycle, or an invader at a jump."""
         state = self.state
         before = self.point
         lineages_before = list(self.lineages)
@@ -124,7 +128,10 @@ class Assembling(Canonical):
         self.state.restart()
 
     def _branch_during_cycle(self, before: TraitPoint) -> None:
-        """Split the first type that has met a minimum of fitness in the step from `before`, unless that was tried."""
+        """Split the first type that has passed a minimum of fitness in the step from `before`.
+
+        No type is split at a place where a branching has already been tried.
+        """
         after = self.point
         origin = self.origin
         for k in after.types:
@@ -161,7 +168,10 @@ class Assembling(Canonical):
 
 
 def with_invader(point: TraitPoint, invader: BestMutant) -> tuple[int, list[Descendant]]:
-    """Return the position of the resident most like `invader`, and the descendants with the invader just after it."""
+    """Return the position of the resident most like `invader`, and the types of the community with the invader added.
+
+    The types are as `regroup` takes them, and the invader comes just after that resident.
+    """
 
     def difference(k: int) -> float:
         slots = point.slots_of(k)

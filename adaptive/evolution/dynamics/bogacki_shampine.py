@@ -1,4 +1,8 @@
-"""Explicit steps of the canonical equation, by Bogacki and Shampine's Runge-Kutta pair of orders 3 and 2."""
+"""Explicit steps of the canonical equation, by Bogacki and Shampine's Runge-Kutta pair of orders 3 and 2.
+
+A stage is one of the points within a step at which the traits' velocity is evaluated. A trait's scale is the change in
+it that counts as large: its range, or less near a bound.
+"""
 
 from typing import NamedTuple
 
@@ -18,7 +22,10 @@ _TOLERANCE = 2e-5
 """The error allowed in one step, as a fraction of each trait's scale. A smaller one costs more steps."""
 
 _NOISY_SLACK = 50
-"""The factor on the tolerance under chaos or noise. There the gradient is rough, and fine steps would follow that."""
+"""The factor by which `_TOLERANCE` is loosened under chaos or noise.
+
+There the gradient has sampling error, and shorter steps would only trace that error.
+"""
 
 _MAX_REVERSAL = 0.1
 """A step is rejected if a stage points backwards by more than this fraction of the starting velocity.
@@ -36,7 +43,10 @@ _MIN_SHRINKAGE = 0.25
 """The smallest factor by which a step is multiplied when its error is too large."""
 
 _OBSTACLE_SHRINKAGE = 0.35
-"""The factor by which a step is multiplied when it meets an obstacle, and so has no estimate of error."""
+"""The factor by which a step is multiplied if it fails with no estimate of its error.
+
+That happens if a type dies out, the attractor jumps or selection reverses within the step.
+"""
 
 
 class _Trial(NamedTuple):

@@ -1,4 +1,12 @@
-"""Evolution by the canonical equation, with types that branch, merge and die out."""
+"""Evolution by the canonical equation, with types that branch, merge and die out.
+
+A slot is one evolving trait of one resident type. The `move_size` of a move is the largest change of any trait, as a
+fraction of that trait's scale. That scale is the trait's range, or less near a bound.
+
+A shortest move is the least to which a step is shortened. If even that step fails, a discontinuity is in the way. A
+trap is a discontinuity towards which selection leads from both sides. A trait's peak is a maximum of its value through
+time, and a switch is a jump of the residents to another attractor.
+"""
 
 import itertools
 import math
@@ -38,19 +46,25 @@ from adaptive.invasion.traits import Trait
 from adaptive.results.verdicts import FAILS
 
 _CHECK_INTERVAL = 5
-"""Steps between the checks that need a Jacobian or a curvature, which cost more than a step does."""
+"""The number of steps between the checks that need a Jacobian or a curvature, which cost more than a step does."""
 
 _NEWTON_REACH = 0.004
-"""The `move_size` within which Newton's method makes the last approach to a singular point, which steps never reach."""
+"""Within this `move_size` of a singular point, Newton's method takes the traits the rest of the way.
+
+Ordinary steps would only approach the point asymptotically.
+"""
 
 _MAX_NEWTON_MOVE = 2.5 * _NEWTON_REACH
 """The `move_size` beyond which a root of Newton's method is not taken for the point that was being approached."""
 
 _NEWTON_TRIES = 8
-"""The iterations allowed in that last approach. If they fail, ordinary steps go on."""
+"""The most iterations of Newton's method in approaching a singular point. If they fail, ordinary steps go on."""
 
 _APPROACH_TIME = 3
-"""The time that is counted for that last approach, in relaxation times of the slowest mode."""
+"""The evolutionary time that is counted for Newton's move to a singular point.
+
+It is in units of the relaxation time of the slowest mode there.
+"""
 
 _EXACT_REFINEMENT = 100
 """Moves may be this many times shorter than `SHORTEST_MOVE` on equilibria and cycles, whose gradients are exact."""
@@ -59,7 +73,7 @@ _CEILING_GROWTH = 1.1
 """The factor by which `CanonicalState.max_dt` grows at each step that doesn't reverse the velocity."""
 
 _PAST_BIFURCATION = 100 * SHORTEST_MOVE
-"""The `move_size` of a step over a bifurcation of the ecology, right at which no orbit settles."""
+"""The `move_size` of a step over a bifurcation of the ecology. Very close to a bifurcation, no orbit settles."""
 
 _MAX_REVERSALS = 6
 """After this many shortest moves that each reverse selection, the traits are taken to be trapped."""
@@ -71,7 +85,7 @@ _STEP_AFTER_CROSSING = 100
 """The step that is tried after a discontinuity, as a multiple of the very short one that crossed it."""
 
 _TRAP_REACH = 100
-"""How far off mutants are tried on either side of a trap, as a multiple of the last move."""
+"""The distance of the mutants that are tried on either side of a trap, as a multiple of the last move."""
 
 
 @dataclass
@@ -83,14 +97,14 @@ class CanonicalState(ProcessState):
     max_dt: a limit on `dt`, which is lowered when steps under noise bounce about a root.
     is_stiff: whether the last step was implicit.
     steps: the number of steps taken.
-    reversals: the number of shortest moves that reversed selection, since the last real progress.
+    reversals: the number of shortest moves that reversed selection, since the last step of at least `_REAL_PROGRESS`.
     pinned: the slots that selection held at a bound after the last step.
     peaks, switches: the recent maxima of traits, and jumps of the attractor, by which cycles are recognised.
 
-    These are kept:
+    These fields are not reset by `restart`:
     has_arrived: whether the last step ended at a singular point.
     branchings: the singular points at which a type has branched.
-    daughters_coexisted: whether the last branching was followed by no extinction at once.
+    daughters_coexisted: whether all types persisted just after the last branching.
     nudges: the traits of each repeller or saddle that the community was moved off.
     was_disruptive: whether selection was seen to be disruptive after some trait had passed a peak.
     """
@@ -168,7 +182,7 @@ class Canonical(EvolutionProcess):
         self._record_new_bounds()
 
     def branch(self, k: int, direction: Array) -> None:
-        """Split type `k` into two daughters, a little apart along `direction`, which is as in `either_side`."""
+        """Split type `k` into two daughters, a little apart along `direction`, which is in units of `point.breadth`."""
         point = self.point
         child = self._new_lineage()
         self._add_event("branching", k, f"{describe_type(point, k)} branches", other=child)
@@ -178,7 +192,11 @@ class Canonical(EvolutionProcess):
         self.state.restart()
 
     def _end(self, outcome: str) -> None:
-        """End the run for good. A cycle that is recognised by its peaks or switches doesn't end this way."""
+        """End the run with an `outcome` that is final.
+
+        A cycle that is recognised by its peaks or switches sets `outcome` directly instead, so that `Assembling` can
+        carry on from it.
+        """
         self.outcome = outcome
 
     def _note_corners(self) -> None:
@@ -240,7 +258,10 @@ class Canonical(EvolutionProcess):
         return True
 
     def _try_to_arrive(self, dt: float) -> bool:
-        """Move to a singular point close by, and count `dt` as the time that this takes. Return False if none is."""
+        """Move to a singular point close by, and count `dt` as the time that this takes.
+
+        Return False if no singular point is close.
+        """
         point = self.point
         root = newton_root(point, _NEWTON_TRIES, _NEWTON_REACH)
         if root is None or point.jumps_to(root) or move_size(point, root.x - point.x) > _MAX_NEWTON_MOVE:
@@ -412,7 +433,8 @@ class Canonical(EvolutionProcess):
     def _try_to_leave_repeller(self) -> bool:
         """Move off a singular point that repels in some direction, as any disturbance would. Return True if so.
 
-        If one way off has led back to the point, the opposite way is tried, and after that neither.
+        If evolution has come back after one such move, the opposite direction is tried. If it comes back again, the
+        traits stay at the point.
         """
         point = self.point
         state = self.state
@@ -437,7 +459,8 @@ class Canonical(EvolutionProcess):
 def _shortest_move(point: TraitPoint) -> float:
     """Return the `move_size` below which a step from `point` is not shortened.
 
-    Very near a bound, it is no less than a hundredth of the least distance that is told from the bound itself.
+    It is at least a hundredth of `Trait.resolution_at`, the least distance from a bound that counts as more than 0.
+    That matters very near a bound, where the trait's scale is tiny.
     """
     shortest = SHORTEST_MOVE / _EXACT_REFINEMENT if point.attractor.sample.repeats else SHORTEST_MOVE
     resolution = np.array([trait.resolution_at(value) for (_, trait), value in zip(point.slots, point.x, strict=True)])

@@ -28,7 +28,7 @@ Moves are short so as to find the nearest coalition, and to keep the types coexi
 """
 
 _NEWTON_TRIES = 40
-"""The iterations of Newton's method: enough short moves to cross the whole range, and then to converge."""
+"""The most iterations of Newton's method: enough short moves to cross the whole range, and then to converge."""
 
 _MAX_MOVES = 300
 """The limit on steps of the canonical equation, where Newton's method fails from the residents themselves."""
@@ -50,7 +50,7 @@ class CoalitionSearch(NamedTuple):
 
 
 def find_coalition(study: Study, traits: Sequence[Trait]) -> CoalitionSearch:
-    """Search by Newton's method from the study's residents. If that fails, let them follow selection first."""
+    """Search by Newton's method from the study's residents. If that fails, let the residents evolve, and try again."""
     require_in_range(study, traits)
     attractor = settle(Community(study))
     if attractor.failed:
@@ -100,7 +100,10 @@ def _are_types_distinct(point: TraitPoint) -> bool:
 
 
 def _follow_selection(process: Canonical) -> tuple[TraitPoint | None, str]:
-    """Return the singular coalition to which selection leads, or None; and a sentence if a type is lost on the way."""
+    """Run `process`, and return the singular coalition to which selection leads, or None, and a sentence.
+
+    The sentence says which type was lost on the way. It is empty if none was.
+    """
     for move in range(1, _MAX_MOVES):
         before = process.point
         process.step(move)

@@ -2,6 +2,9 @@
 
 A type is a strategy of one species, with its own density. It is referred to by its position `k` in
 `Community.members`.
+
+A slot is one evolving trait of one resident type. A `Descendant` describes one type of a changed community to
+`regroup`, which builds that community.
 """
 
 from collections.abc import Sequence
@@ -101,7 +104,7 @@ def by_trait_name(point: TraitPoint, k: int, values: Array) -> dict[str, float]:
 def describe_type(point: TraitPoint, k: int, values: Array | None = None, digits: int = 6) -> str:
     """Return the evolving traits of type `k` as text, such as "x=0.3,y=1".
 
-    `values` has one entry for each of those traits, to describe a mutant of the type in its place.
+    To describe a mutant of that type instead, give its `values`, one for each of those traits.
     """
     slots = point.slots_of(k)
     if values is None:
@@ -114,7 +117,7 @@ def describe_type(point: TraitPoint, k: int, values: Array | None = None, digits
 
 
 def unchanged_types(point: TraitPoint) -> list[Descendant]:
-    """Return the descendants with which `regroup` would leave the community as it is, for the caller to edit."""
+    """Return a `Descendant` for each type, just as it is now. The caller edits the list and passes it to `regroup`."""
     return [Descendant(k, member.strategy) for k, member in enumerate(point.attractor.community.members)]
 
 
@@ -131,7 +134,7 @@ def with_split_type(point: TraitPoint, k: int, sides: Sequence[Array]) -> list[D
 def saved_survivors(attractor: Settled) -> dict[str, list[dict[str, Any]]]:
     """Return the surviving strategies of each species that has actions, by its name, as results save them.
 
-    A species that is wholly absent from a living community keeps its strategies.
+    If a whole species is absent while the rest of the community persists, its strategies are still listed.
     """
     community = attractor.community
     lost = lost_types(attractor)

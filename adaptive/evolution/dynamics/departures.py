@@ -1,4 +1,9 @@
-"""The small moves by which evolution leaves a singular point: off a repeller or a saddle, or apart at a branching."""
+"""The small moves by which evolution leaves a singular point: off a repeller or a saddle, or apart at a branching.
+
+A trait's breadth is the distance over which it matters to a mutant's fitness. A trait's scale is the change in it that
+counts as large: its range, or less near a bound. The natural rate is the size of the rates that make up a species'
+growth, and is 1 in a map.
+"""
 
 import math
 
@@ -16,14 +21,17 @@ After a shorter move selection would be weaker, and the ecology would take longe
 """
 
 _MIN_FITNESS_CHANGE = 1e-4
-"""The least change in the exponent, over the natural rate, that a shortened move must make to settle in good time."""
+"""The least change in the invasion exponent that a shortened move must make, as a share of the natural rate.
+
+After a smaller change the types would be so nearly neutral that the ecology would be slow to settle.
+"""
 
 
 def either_side(point: TraitPoint, direction: Array) -> list[Array]:
     """Return the traits a little way against `direction`, and then along it. Each array is like `point.x`.
 
     `direction` is in units of `point.breadth`. Near a bound the move is shortened in proportion to the trait's scale,
-    but only as far as it still changes fitness enough.
+    but not so much that it changes fitness by less than `_MIN_FITNESS_CHANGE`.
     """
     move = _DEPARTURE * point.breadth * direction
     size = len(point.x)

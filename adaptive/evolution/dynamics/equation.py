@@ -13,10 +13,16 @@ from adaptive.evolution.gradients.jacobian import free_covariances
 from adaptive.evolution.gradients.trait_point import TraitPoint
 
 SHORTEST_MOVE = 2e-5
-"""The `move_size` down to which the canonical equation is resolved. What a step this short can't follow is a jump."""
+"""The `move_size` down to which the canonical equation is resolved.
+
+A change of selection that is too abrupt for a step this short counts as a discontinuity.
+"""
 
 LONGEST_MOVE = 0.025
-"""The most that a trait may change in one step, as a fraction of its range. Narrower features can be stepped over."""
+"""The most that a trait may change in one step, as a fraction of its range.
+
+A step can miss a feature of selection that is narrower than this.
+"""
 
 _SMOOTH_DEVIATION = 0.25
 """How far a smooth velocity at a midpoint may be from the mean of the two ends, as a fraction of their difference.
@@ -58,7 +64,10 @@ class CanonicalEquation:
         return np.asarray(velocity)
 
     def is_smooth_between(self, before: TraitPoint, after: TraitPoint) -> bool:
-        """True if the velocity halfway between two close points is near the mean of theirs, as it isn't at a jump."""
+        """True if the velocity changes smoothly between two close points, and False if it may jump.
+
+        The test is whether the velocity at the midpoint is near the mean of the velocities at the two points.
+        """
         if before.noisy or after.noisy or before.jumps_to(after):
             return False
         middle = before.moved((before.x + after.x) / 2)

@@ -1,4 +1,8 @@
-"""What the canonical equation and the substitution sequence share: lineages, events, snapshots and the main loop."""
+"""What the canonical equation and the substitution sequence share: lineages, events, snapshots and the main loop.
+
+A process is either of these two ways of simulating evolution. Here a lineage is one type followed through evolutionary
+time, which keeps its number as its traits change.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -73,9 +77,9 @@ class LineageRow(TypedDict):
 class Snapshot(TypedDict):
     """A process after one step, as plain data: what the result shows of that step, and all that is needed to go on.
 
-    types: the evolving types. events: those of this step. attractor: the name of the residents' attractor.
+    types: the evolving types. events: the events of this step. attractor: the name of the residents' attractor.
     state: the fields of the `ProcessState`. members: all types, whether or not they evolve.
-    outcome, lineages: as in `EvolutionProcess`. origin: the `z` and `past` of its `origin`.
+    outcome, lineages: as in `EvolutionProcess`. origin: the `z` and `past` of `EvolutionProcess.origin`.
     """
 
     time: float
@@ -97,7 +101,7 @@ class EvolutionProcess(ABC):
     origin: the ecological state from which that attractor was reached.
     lineages: for each type, the number of its lineage. A type's position changes as others come and go, but its
         lineage doesn't.
-    events: those that have not yet been taken by `take_events` or `snapshot`.
+    events: the events that have not yet been returned by `take_events` or `snapshot`.
     outcome: how the run ended, or "" while it goes on.
 
     A step depends only on `state`, the types and `origin`. So a process that is restored from a snapshot goes on
@@ -125,7 +129,10 @@ class EvolutionProcess(ABC):
         self._check_start()
 
     def _check_start(self) -> None:
-        """Remove any residents that others exclude from the start, and refuse a start at which the rest die out."""
+        """Remove any residents that the others exclude at the start.
+
+        Raise InputError if an evolving species dies out.
+        """
         attractor = self.point.attractor
         if attractor.failed:
             raise ModelError(attractor.reason)
@@ -160,7 +167,7 @@ class EvolutionProcess(ABC):
         ]
 
     def snapshot(self) -> Snapshot:
-        """Return the process as plain data. This takes its events, so that each is in one snapshot only."""
+        """Return the process as plain data. This empties `events`, so each event is in one snapshot only."""
         return Snapshot(
             time=self.state.time,
             types=self.lineage_rows(),
@@ -213,7 +220,7 @@ class EvolutionProcess(ABC):
         self.state.notes = {topic: text} | self.state.notes
 
     def _add_event(self, kind: str, k: int | None, detail: str, other: int | None = None) -> None:
-        """Record an `Event` of type `k`, or of the whole community if `k` is None."""
+        """Record an `Event` that concerns the type at position `k`, or the whole community if `k` is None."""
         lineage = None if k is None else self.lineages[k]
         event = Event(time=self.state.time, event=kind, lineage=lineage, detail=detail)
         if other is not None:
@@ -221,9 +228,10 @@ class EvolutionProcess(ABC):
         self.events.append(event)
 
     def _remove_extinct(self) -> bool:
-        """Remove the evolving types that have died out. End the run if a species has, or if there is no attractor.
+        """Remove the evolving types that have died out.
 
-        Return True if any type was lost, or if the run has ended.
+        End the run if an evolving species has lost all its types, or if there is no attractor. Return True if any type
+        was lost, or if the run has ended.
         """
         point = self.point
         attractor = point.attractor
@@ -244,7 +252,9 @@ class EvolutionProcess(ABC):
         return bool(lost or self.outcome)
 
     def _try_distant_mutants(self, radius: Array, at_root: bool = False, earlier_failure: str = "") -> None:
-        """Search the whole range for an invader, once nearby mutants have stopped invading. If none is found, end.
+        """Search the whole range for an invader, once nearby mutants have stopped invading.
+
+        If none is found, end the run.
 
         radius, at_root: as in `best_invader`.
         earlier_failure: why some mutants that were already tried against these residents had no exponent.
@@ -273,7 +283,8 @@ def run_process(
 ) -> list[Snapshot]:
     """Step a new process until it ends, or `max_moves` times. Return its snapshots, of which number 0 is the start.
 
-    Steps that `checkpoint` has are not taken again. Either way, the process is left at its last snapshot.
+    Steps that are saved in `checkpoint` are not taken again. Whether steps were taken or restored, the process is left
+    at its last snapshot.
     """
 
     def take_step(index: int) -> Snapshot:

@@ -1,4 +1,11 @@
-"""Recognising an evolutionary cycle, by the return of the traits to a place where they have been."""
+"""Recognising an evolutionary cycle, by the return of the traits to a place where they have been.
+
+Two kinds of place are remembered. A peak is where one trait had a maximum through time. A switch is where the residents
+jumped to another attractor. A peak's excursion is the farthest that the traits have since been from it.
+
+A slot is one evolving trait of one resident type. The `move_size` of a move is the largest change of any trait, as a
+fraction of that trait's scale.
+"""
 
 from typing import TypedDict
 
@@ -12,16 +19,19 @@ _MIN_EXCURSION = 0.005
 """The `move_size` by which the traits must have left a peak for a return to count. Less may be jitter about a root."""
 
 _RETURN_TOLERANCE = 1e-3
-"""How closely a peak must recur, as a fraction of the excursion since. A spiral that decays more slowly is a cycle."""
+"""A peak has recurred if the traits come back to within this fraction of its excursion.
+
+So a spiral that shrinks by less than this fraction in each turn is taken for a cycle.
+"""
 
 _PEAKS_PER_SLOT = 4
 """How many earlier peaks are kept for each slot. A cycle with more peaks in one period is not recognised."""
 
 _SAME_SWITCH = 5 * SHORTEST_MOVE
-"""The `move_size` within which two jumps of the attractor are at one place. Each is located to a shortest move."""
+"""Two switches within this `move_size` are at the same place. Each is located only to about `SHORTEST_MOVE`."""
 
 _SWITCHES_KEPT = 8
-"""How many earlier jumps of the attractor are kept. A cycle with more in one period is not recognised by them."""
+"""The number of earlier switches that are kept. A cycle with more switches than this can't be recognised from them."""
 
 
 class Visit(TypedDict):

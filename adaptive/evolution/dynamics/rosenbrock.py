@@ -2,6 +2,9 @@
 
 The method is the Rosenbrock method of order 2 with two stages. Throughout, `rates` is the Jacobian of the velocity
 over the free slots, which are those that selection doesn't hold at a bound. Its shape is (free slots, free slots).
+
+A slot is one evolving trait of one resident type. A trait's scale is the change in it that counts as large: its range,
+or less near a bound.
 """
 
 import math
@@ -16,7 +19,7 @@ _GAMMA = 1 + math.sqrt(0.5)
 """The diagonal coefficient that makes the method L-stable."""
 
 _MIN_STIFFNESS = 30
-"""The ratio of the fastest decay to the slowest rate above which implicit steps pay for their Jacobians."""
+"""Implicit steps are worth their cost if the fastest mode decays this many times faster than the slowest changes."""
 
 _MIN_DECAY_PER_STEP = 0.5
 """A decay is taken to limit explicit steps once its rate times the step exceeds this."""
@@ -61,7 +64,7 @@ def implicit_step(equation: CanonicalEquation, point: TraitPoint, rates: Array, 
 
 
 def _try_step(equation: CanonicalEquation, point: TraitPoint, rates: Array, dt: float) -> Step | None:
-    """Try one step of length `dt`. Return None if it meets an obstacle, or if its error is too large."""
+    """Try one step of length `dt`. Return None if `_reachable_point` refuses it, or if its error is too large."""
     first_stage = _solve_stage(point, rates, dt, dt * equation.velocity(point))
     middle = _reachable_point(point, first_stage)
     if middle is None:

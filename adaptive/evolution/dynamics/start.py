@@ -11,7 +11,8 @@ from adaptive.invasion.traits import Trait
 def start_in_range(study: Study, traits: Sequence[Trait], options: Options) -> Study:
     """Return the study with each default resident's `traits` moved to the nearest values within their ranges.
 
-    A species with several residents is left as it is. So is any in `study.chosen`, if the user gave `resident`.
+    A species with several residents is left as it is. If the user gave the option `resident`, so is every species whose
+    resident was chosen (see `Study.chosen`).
     """
     for trait in traits:
         is_users_choice = trait.species in study.chosen and options.get("resident") is not None

@@ -1,4 +1,7 @@
-"""The stochastic trait-substitution sequence: random mutants, of which one at a time establishes."""
+"""The stochastic trait-substitution sequence: random mutants, of which one at a time establishes.
+
+Each step draws many mutants, and lets at most one establish. A step in which none establishes is called idle.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,13 +23,16 @@ from adaptive.invasion.traits import Trait
 from adaptive.results.verdicts import INVADES, UNDEFINED
 
 _MUTANTS_PER_STEP = 128
-"""The mutants that are drawn from each type in one step. More would estimate the rate of substitution better."""
+"""The number of mutants drawn from each type in one step. More would estimate the rate of substitution better."""
 
 _MAX_IDLE_STEPS = 3
-"""The sequence ends at a step in which no mutant invades, if it makes this many in a row with no substitution."""
+"""The sequence ends after this many idle steps in a row, provided that no mutant could invade in the last of them."""
 
 _MAX_BLOCKED_STEPS = 12
-"""The sequence ends after this many steps in a row with no substitution, even if mutants invade but can't be added."""
+"""The sequence ends after this many idle steps in a row, even if mutants can invade.
+
+A mutant that invades is refused if it would give too many types, or an unresolved attractor.
+"""
 
 _MUTANT_SHARE = 0.05
 """The fraction of its parent's density that a mutant starts with, when the two may coexist."""
@@ -90,7 +96,10 @@ class Substitution(EvolutionProcess):
             self._try_distant_mutants(SAME_TYPE * self.point.scale, earlier_failure=state.failure)
 
     def _establishment_rates(self, k: int, mutant_traits: Array) -> Array:
-        """Return the rate at which each mutant of type `k` arises and establishes. Each is a row of `mutant_traits`."""
+        """Return the rate at which each mutant of type `k` arises and establishes.
+
+        `mutant_traits` has a row for each mutant.
+        """
         exponents = self.point.mutant_exponents(k, mutant_traits)
         if failure := failure_among(exponents.mean, exponents.reasons):
             self.state.failure = failure
@@ -136,7 +145,10 @@ class Substitution(EvolutionProcess):
 
 
 def _draw_mutants(point: TraitPoint, k: int, rng: np.random.Generator) -> Array:
-    """Return normal mutants of type `k`, stopped at the bounds, in an array of shape (mutants, the type's traits)."""
+    """Return the traits of random mutants of type `k`, in an array of shape (mutants, the type's traits).
+
+    Mutations are normally distributed, and the traits are clipped to their ranges.
+    """
     slots = point.slots_of(k)
     traits = [point.slots[i].trait for i in slots]
     mutations = rng.normal(size=(_MUTANTS_PER_STEP, len(traits))) @ np.linalg.cholesky(covariance(traits)).T
