@@ -2,6 +2,9 @@
 
 A bracket is narrowed by the secant method and by bisection. Its `near` end always has the sign that the gradient has at
 the origin of the search. Its `far` end has the opposite sign, or is a resident that doesn't persist.
+
+The edge of viability is the value beyond which the resident doesn't persist. A trait's scale is the change in it that
+counts as large: its range, or less near a bound.
 """
 
 import dataclasses
@@ -23,28 +26,50 @@ from adaptive.results.singular import SingularPoint
 from adaptive.results.verdicts import FAILS, INVADES
 
 _SMOOTH_WIDTH = 1e-7
-"""The final width of a bracket on one regular attractor, as a share of the trait's scale. Less costs more residents."""
+"""A bracket's final width, as a share of the trait's scale, if both ends are on one attractor without chaos or noise.
+
+A smaller width would need more residents to be simulated.
+"""
 
 _ROUGH_WIDTH = 1e-5
-"""A bracket's final width, as a share of scale, on chaos, noise or a change of attractor, where residents are slow."""
+"""A bracket's final width, as a share of the trait's scale, on chaos, noise or a change of attractor.
+
+Residents take long to simulate there.
+"""
 
 _EDGE_WIDTH = 1e-4
-"""A bracket's final width, as a share of scale, at the edge of viability, where residents are slowest to settle."""
+"""A bracket's final width, as a share of the trait's scale, at the edge of viability.
+
+Residents are slowest to settle there.
+"""
 
 _WIDTHS_PER_FINEST = 1000
-"""A root is located to at best one part in this many of `Trait.resolution_at`, the scan's least distance to a bound."""
+"""A root is located no more finely than `Trait.resolution_at` divided by this number.
+
+That resolution is the closest that the scan of the range comes to a bound.
+"""
 
 _LEAST_WIDTH_ULPS = 8
-"""A bracket is narrowed to at best this many last places of the trait, so that its middle differs from its ends."""
+"""A bracket's least width, in units in the last place (ulps) of the trait, so that its middle differs from its ends."""
 
 _SECANT_GAIN = 0.7
-"""After a trial whose gradient is below this share of both ends', a secant step follows. Otherwise bisection does."""
+"""The secant method is used next if the last value tried shrank the gradient enough, and otherwise bisection is.
+
+Enough is to less than this share of the smaller gradient at the bracket's two ends.
+"""
 
 _JUMP_SHARE = 0.02
-"""A gradient that still changes over the last bracket by this share of its change over the first has jumped."""
+"""The threshold that tells a jump of the gradient from a root.
+
+At a root, the gradient's change across the bracket shrinks with the bracket. If its change across the final bracket is
+still more than this share of its change across the first, the gradient jumps.
+"""
 
 _KINK_TEST_WIDTHS = 100
-"""The mutants that test a jump for a kink lie this many widths of the last bracket away, and so well outside it."""
+"""The distance of the mutants that test whether a jump of the gradient is a kink in fitness.
+
+It is in widths of the final bracket, so these mutants lie well outside the bracket.
+"""
 
 _KINK_TEST_SHARE = 10 * _SMOOTH_WIDTH
 """The least distance of the mutants that test for a kink, as a share of scale, so that their exponents have a sign."""
@@ -63,7 +88,10 @@ class SearchInterval(NamedTuple):
     start: State | None
 
     def point_at(self, value: float, neighbour: TraitPoint | None = None) -> TraitPoint:
-        """Return the resident at `value`. If an attractor is being followed, it settles from that of `neighbour`."""
+        """Return the resident at `value`.
+
+        If an attractor is being followed, start from the attractor of `neighbour`.
+        """
         start = self.start
         if start is not None and neighbour is not None:
             start = neighbour.attractor.end
@@ -133,7 +161,8 @@ def locate_sign_change(interval: SearchInterval) -> SingularPoint | None:
 def _first_bracket(interval: SearchInterval) -> _Bracket | None:
     """Return the ends of `interval` as a bracket, or None if they aren't one.
 
-    They are one if their gradients have opposite signs, or if selection leads to a target that doesn't persist.
+    The ends form a bracket if their gradients have opposite signs, or if selection leads to a target that doesn't
+    persist.
     """
     near = interval.point_at(interval.origin)
     sign = clear_sign(near.gradient) if near.alive else 0
@@ -186,12 +215,12 @@ def _edge_point(interval: SearchInterval, bracket: _Bracket) -> SingularPoint | 
     """Return the point, if any, at a narrow `bracket` whose far end doesn't persist.
 
     It is a boundary if selection drives the resident over the edge. Otherwise it is a jump, if the gradient has the
-    opposite sign beyond the residents that don't persist. ModelError is raised if an unresolved ecology leaves it open.
+    opposite sign beyond the residents that don't persist. ModelError is raised if it is not a jump and the far end's
+    orbit is unresolved.
     """
     near, far, attracts = bracket
-    fate = (
-        "extinct" if far.attractor.is_attractor else far.attractor.kind
-    )  # Other species may persist without the resident.
+    # Other species may persist on an attractor although the resident is extinct.
+    fate = "extinct" if far.attractor.is_attractor else far.attractor.kind
     if fate != "unresolved" and attracts:
         reason = f"Selection drives the resident to where it is {fate}."
         return non_root_point(near, "boundary", error=bracket.width, attracts=True, reason=reason)
@@ -256,7 +285,8 @@ def _root_point(interval: SearchInterval, bracket: _Bracket, point: TraitPoint) 
 def _polish_root(interval: SearchInterval, bracket: _Bracket, point: TraitPoint) -> TraitPoint:
     """Return the resident one secant step on from `point`, if it has a smaller gradient; or else `point`.
 
-    The gradient's error is cautious, so a root usually has more digits to be had where the gradient has no clear sign.
+    The gradient's error is usually overestimated. So even where the gradient has no clear sign, one more step tends to
+    improve the root.
     """
     nearest_end = min(bracket.living_ends, key=lambda end: abs(end.x[0] - point.x[0]))
     guess = _secant_root(nearest_end, point)

@@ -2,6 +2,9 @@
 
 A point may lie where the gradient changes sign between two values, where it is flat, where it points out of the range,
 or where it points to a value at which an attractor is lost.
+
+A reading is the gradient on one attractor of one resident, and a `ScanRow` has all the readings at one value of the
+trait. A reading is flat if its gradient counts as 0, and undecided if sampling error hides its sign.
 """
 
 import dataclasses
@@ -35,7 +38,10 @@ class ScanCandidate(NamedTuple):
 
 
 def choose_candidates(rows: list[ScanRow]) -> list[ScanCandidate]:
-    """Return the candidates in the `rows` of a scan, which are in order of value. Several may lead to one point."""
+    """Return the candidates in the `rows` of a scan, which are in order of value.
+
+    Several candidates may lead to the same singular point.
+    """
     candidates = []
     for run in _runs_from_scenario_start(rows):
         candidates += _flat_stretches(run)
@@ -54,7 +60,10 @@ def _reading_from_scenario_start(row: ScanRow) -> Reading | None:
 
 
 def _runs_from_scenario_start(rows: list[ScanRow]) -> list[list[Reading]]:
-    """Return the readings from the scenario's start, split into runs at each row that has no such reading."""
+    """Return the readings on the attractors that the scenario's start reaches, in runs of consecutive rows.
+
+    A row that has no such reading ends a run.
+    """
     runs: list[list[Reading]] = [[]]
     for row in rows:
         reading = _reading_from_scenario_start(row)
@@ -66,7 +75,10 @@ def _runs_from_scenario_start(rows: list[ScanRow]) -> list[list[Reading]]:
 
 
 def _flat_stretches(run: list[Reading]) -> list[ScanCandidate]:
-    """Return a candidate for each stretch of flat readings in `run`. A stretch of one is a root on the grid."""
+    """Return a candidate for each stretch of flat readings in `run`.
+
+    A single flat reading is a root that lies exactly on the scan's grid.
+    """
     stretches = [list(readings) for flat, readings in itertools.groupby(run, lambda reading: reading.flat) if flat]
     return [ScanCandidate(stretch[0].value, stretch[-1].value, needs_search=False) for stretch in stretches]
 
@@ -127,7 +139,8 @@ def examine_candidate(study: Study, trait: Trait, candidate: ScanCandidate) -> F
 def _classify_in_place(study: Study, trait: Trait, candidate: ScanCandidate) -> SingularPoint | None:
     """Return the point at the middle of a `candidate` that needs no search, or None if no resident persists there.
 
-    The middle of an interval stands for all of it. It is neutral, unless a corner of fitness is what stops selection.
+    The middle of an interval stands for all of it. Its class is neutral, unless a jump, kink or cusp of fitness is what
+    stops selection.
     """
     point = TraitPoint.at(study, [trait], [(candidate.origin + candidate.target) / 2], candidate.start)
     if not point.alive:

@@ -1,4 +1,7 @@
-"""The class of a singular point, from its convergence stability and its evolutionary stability."""
+"""The class of a singular point, from its convergence stability and its evolutionary stability.
+
+A slot is one evolving trait of one resident type, and is free unless selection holds it at a bound of its range.
+"""
 
 import math
 from typing import NamedTuple
@@ -30,7 +33,7 @@ _CLASSES = {
 """The class of a smooth, isolated root, by whether it attracts and whether nearby mutants invade it."""
 
 _ROOT_ULPS = 4
-"""The last places of a trait that are added to a root's error, since the trait's value is itself rounded."""
+"""The number of units in the last place (ulps) that are added to a root's error, since the trait is itself rounded."""
 
 
 class RootFit(NamedTuple):
@@ -44,7 +47,7 @@ def classify(point: TraitPoint, fit: RootFit | None = None) -> SingularPoint:
     """Return the singular point at `point`, with its class, its errors and its best invader.
 
     The caller vouches that the gradient vanishes in every slot that is not pinned at a bound: that isn't checked here.
-    A `fit` takes the place of the Jacobian, and its slope counts as exact.
+    If a `fit` is given, its slope takes the place of the Jacobian, and is treated as exact.
     """
     size = len(point.x)
     free = ~point.pinned()
@@ -109,7 +112,8 @@ def root_errors(point: TraitPoint, free: Array, slopes: Jacobian) -> Array:
     """Return how far the true root may be from `point` in each slot of the mask `free`, shape (free,).
 
     That is the residual gradient and its error, divided by the Jacobian `slopes`, with a first-order allowance for the
-    Jacobian's own errors. It is NaN if the Jacobian is unknown, or is neither clearly invertible nor clear in its sign.
+    Jacobian's own errors. It is NaN if the Jacobian is unknown, or if its errors leave open both whether it is
+    invertible and whether the root attracts.
     """
     if not slopes.known or not free.any():
         return np.full(free.sum(), math.nan)

@@ -1,4 +1,9 @@
-"""Whether mutants can invade a singular point: those nearby (evolutionary stability), and those anywhere in range."""
+"""Whether mutants can invade a singular point: those nearby (evolutionary stability), and those anywhere in range.
+
+A slot is one evolving trait of one resident type. A trait's breadth is the distance over which it matters to a mutant's
+fitness. Finite mutants are mutants at a small but finite distance from the resident. Their exponents check what the
+curvature of fitness predicts. A corner is a jump, a kink or a cusp of invasion fitness at the resident.
+"""
 
 import dataclasses
 from typing import NamedTuple
@@ -16,7 +21,7 @@ _TEST_DISTANCES = 4.0 ** np.arange(-8, -1)
 """The distances of the finite mutants that check a curvature, as shares of `breadth`: from 1.5e-5 up to 1/16."""
 
 _CLEAR_OF_ROUNDING = 10
-"""Such a mutant's exponent counts only if it is this many times its numerical error, beyond all other errors."""
+"""A finite mutant's exponent counts only if it exceeds this many times its numerical error, plus its other errors."""
 
 
 class LocalInvadability(NamedTuple):
@@ -35,8 +40,9 @@ class LocalInvadability(NamedTuple):
 def local_invadability(point: TraitPoint, free: Array) -> LocalInvadability:
     """Return whether nearby mutants of any type invade `point`, if they differ only in the slots of the mask `free`.
 
-    One type at a minimum of fitness settles the matter. Failing that, a type that is invaded in another way speaks for
-    the community, and then one whose curvature doesn't decide.
+    Each type gets a verdict, and one of these is returned. The first choice is that of a type at a minimum of fitness.
+    The second is that of a type that is invaded in another way, and the third that of a type whose curvature doesn't
+    decide.
     """
 
     def precedence(verdict: LocalInvadability) -> tuple[bool, bool, bool]:
@@ -49,8 +55,8 @@ def local_invadability(point: TraitPoint, free: Array) -> LocalInvadability:
 def _invadability_of_type(point: TraitPoint, k: int, free: Array) -> LocalInvadability:
     """Return whether nearby mutants of type `k` invade `point`, if they differ only in the slots of the mask `free`.
 
-    The greatest curvature decides if it has a clear sign, and finite mutants on neither side contradict it. Otherwise
-    the finite mutants decide. Where fitness has a corner, its one-sided slopes decide.
+    The greatest curvature decides if it has a clear sign, and the finite mutants on both sides are consistent with it.
+    Otherwise the finite mutants decide. Where fitness has a corner, its one-sided slopes decide.
     """
     corners = [corner for i in point.slots_of(k) if free[i] and (corner := point.corners[i])]
     if corners:
@@ -97,7 +103,10 @@ def _finite_mutant_sign(point: TraitPoint, k: int, side: int, direction: Array) 
 
 
 def _describe_finite_mutants(signs: list[int]) -> str:
-    """Return a sentence on the `signs` (1, -1 or 0) of finite mutants on the two sides of a point. One is not 0."""
+    """Return a sentence on the `signs` (1, -1 or 0) of finite mutants on the two sides of a point.
+
+    At least one of the signs must not be 0.
+    """
     if INVADES in signs:
         outcome = "invade on both sides" if signs.count(INVADES) == 2 else "invade on one side"
     else:

@@ -1,6 +1,10 @@
 """Singular points in several traits, by Newton's method on the gradient.
 
-A slot that selection pushes against a bound is pinned there, and only the other, free slots move.
+A slot is one evolving trait of one resident type. A slot that selection pushes against a bound is pinned there, and
+only the other, free slots move.
+
+A trait's scale is the change in it that counts as large: its range, or less near a bound. To follow selection, or
+climb, is to take rough steps in the direction of the gradient before Newton's method starts.
 """
 
 from collections.abc import Sequence
@@ -20,7 +24,10 @@ from adaptive.invasion.exponent.estimates import unresolved_start_notes, unresol
 from adaptive.invasion.traits import Trait
 
 _MAX_MOVES = 30
-"""Newton's moves from one start: enough to close in on a bound by a factor of 10 in each, and then to converge."""
+"""The most moves of Newton's method from one start.
+
+They are enough to come very near a bound, at a factor of `_BOUND_APPROACH` in each move, and then to converge.
+"""
 
 _LONGEST_MOVE = 0.25
 """The longest of Newton's moves, as a share of the range. The Jacobian is a poor guide to longer ones."""
@@ -29,19 +36,25 @@ _NEGLIGIBLE_MOVE = 1e-8
 """A move below this share of each trait's scale is not worth making, so Newton's method has converged or is stuck."""
 
 _NEGLIGIBLE_ULPS = 4
-"""The last places of a trait that are added to a negligible move, for traits that are large beside their range."""
+"""The number of units in the last place (ulps) of a trait that are added to the threshold for a negligible move.
+
+This matters if the trait's value is large compared with the width of its range.
+"""
 
 _RANK_TOLERANCE = 1e-6
 """Singular values of the scaled Jacobian below this share of the largest count as 0, as along a continuum of roots."""
 
 _BOUND_APPROACH = 10
-"""A trait that would reach a bound, where selection doesn't hold it, comes this many times closer to it instead."""
+"""If a move would take a trait to a bound at which selection doesn't hold it, the move stops short.
+
+The trait's distance from the bound is then divided by this number.
+"""
 
 _RETREAT_SHARES = (0.3, 0.1)
 """The shares of a move that are tried in turn, if the residents don't persist at its end."""
 
 _MAX_CLIMBING_MOVES = 30
-"""The most moves in following selection before Newton's method starts. That only has to come near a point."""
+"""The most moves in following selection before Newton's method starts. They only have to come near a singular point."""
 
 _FIRST_CLIMBING_STEP = 0.1
 """The first step in following selection, as a share of the range. Ten such steps cross the range."""
@@ -61,7 +74,10 @@ class NewtonStart(NamedTuple):
 
 
 def search_from(study: Study, traits: Sequence[Trait], start: NewtonStart) -> tuple[Finding, str]:
-    """Return the singular points that `start` leads to on each of its attractors; and why any code failed, if so."""
+    """Return the singular points that are found from `start`, on each attractor of its residents.
+
+    Also return why the model failed, or "" if it didn't.
+    """
     outcomes = find_attractors(monomorphic(study, traits, start.x))
     failure = outcomes[0].reason if outcomes[0].failed else ""
     singular_points = []
@@ -141,7 +157,8 @@ def _is_negligible(point: TraitPoint, move: Array) -> bool:
 def _cancels_gradient(point: TraitPoint, move: Array, matrix: Array) -> bool:
     """True if the Jacobian `matrix` predicts that `move` leaves no gradient in the free slots, beyond its error.
 
-    If a negligible move doesn't, the Jacobian is singular and `point` only minimises the gradient. It is then no root.
+    If the move is negligible and yet leaves a gradient, the Jacobian is singular. `point` then only minimises the
+    gradient, and is not a root.
     """
     free = ~point.pinned()
     predicted = abs(point.gradient.mean[free] + matrix @ move[free])
@@ -152,7 +169,8 @@ def _cancels_gradient(point: TraitPoint, move: Array, matrix: Array) -> bool:
 def _move_towards(point: TraitPoint, target: Array) -> TraitPoint | None:
     """Return the point at `target`, shape (slots,), or a nearer one at which the residents persist; or None.
 
-    A trait goes to a bound only if selection holds it there, or stops there. Otherwise a root may lie just inside.
+    A trait goes all the way to a bound only if selection pushes it against the bound, or vanishes there. Otherwise it
+    stops short, since a root may lie just inside the range.
     """
     trial = point.moved(target)
     reaches_bound = ((target <= point.low) | (target >= point.high)) & (target != point.x)

@@ -1,6 +1,8 @@
 """A root of the gradient in one trait on chaos or noise, located by a parabola through the gradients nearby.
 
 Sampling error hides the gradient's sign close to the root, so a bracket can't be narrowed any further there.
+
+The fit uses residents at evenly spaced values around the root. Its half-width is how far they reach to each side.
 """
 
 import math
@@ -26,19 +28,23 @@ _FIT_SHARE = 0.0125
 """The least share of the range that the fit covers on each side. A wider fit has less noise, but more truncation."""
 
 _FIT_SCALES = 8
-"""Near a bound, `_FIT_SHARE` is a share of this many times the trait's `scale`, if this is less than the range."""
+"""Near a bound, this many times the trait's `scale` replaces the range in `_FIT_SHARE`, if that is smaller."""
 
 _LOG_MARGIN = 0.2
 """On a log axis the fit reaches at most this far beyond the bracket, since a parabola fits no farther."""
 
 _LEAST_ERROR_SHARE = 0.3
-"""Each gradient's error is raised to this share of the median, so that one small by luck can't dominate the fit."""
+"""Each gradient's error is raised to this share of the median, so that no tiny error can dominate the fit."""
 
 _MAX_EXTRAPOLATION = 2
 """The parabola's root is refused if it lies more than this many half-widths of the fit from its centre."""
 
 _RAGGED_ERRORS = 2
-"""A fit is refused if its residuals exceed this many times the largest error, plus half its rise over a half-width."""
+"""A fit is refused if the gradients scatter too much about the parabola.
+
+The standard deviation of the residuals may be this many times the largest error of a gradient, plus half of the change
+that the slope at the root gives over one half-width.
+"""
 
 
 class _FitAxis(NamedTuple):
@@ -130,7 +136,7 @@ def _half_width(
 
 
 def _residents_to_fit(point: TraitPoint, values: Array) -> list[TraitPoint]:
-    """Return the residents at `values` that persist on the attractor of `point`; or none, if too few do."""
+    """Return the residents at `values` that persist on the attractor of `point`; or an empty list, if too few do."""
     residents = [point.moved(np.array([value])) for value in np.unique(values)]
     living = [resident for resident in residents if resident.alive]
     usable = [resident for resident in living if not point.jumps_to(resident)]
@@ -141,9 +147,10 @@ def _residents_to_fit(point: TraitPoint, values: Array) -> list[TraitPoint]:
 def _fit_root(
     residents: list[TraitPoint], axis: _FitAxis, centre: float, half_width: float
 ) -> tuple[float, RootFit] | None:
-    """Return the trait's value at the root of the `residents`' gradients, with its slope and error; or None if ragged.
+    """Return the trait's value at the root of the `residents`' gradients, and the slope and error there.
 
-    The residents lie within `half_width` of `centre` on `axis`. The results are in the trait's own units.
+    The residents lie within `half_width` of `centre` on `axis`. The results are in the trait's own units. Return None
+    if the fit can't be trusted.
     """
     coordinates = np.array([axis.coordinate(resident.x[0]) for resident in residents])
     stretches = np.array([axis.stretch(resident.x[0]) for resident in residents])

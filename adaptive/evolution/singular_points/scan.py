@@ -1,4 +1,9 @@
-"""The scan of one trait: the selection gradient on every attractor, at values across the range and near its ends."""
+"""The scan of one trait: the selection gradient on every attractor, at values across the range and near its ends.
+
+The scan covers an even grid of values, and then extra values ever closer to each bound. A start is an initial state
+from which attractors are sought. A reading is the gradient on one attractor, and a `ScanRow` has all the readings at
+one value.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,35 +20,44 @@ from adaptive.invasion.exponent.estimates import unresolved_start_reason
 from adaptive.invasion.traits import Trait
 
 _VALUES_SHARING_STARTS = 6
-"""How many neighbouring values share one set of starts in plain Python. More save time, but may miss an attractor."""
+"""The number of neighbouring values among which the starts are divided, if the model runs as plain Python.
+
+A larger number saves time, but may miss an attractor.
+"""
 
 _SLOW_APPROACH = 3
-"""How many times closer to a bound each extra value lies while the gradient changes. Less can part closer roots."""
+"""While the gradient is changing, each extra value is this many times closer to the bound than the last.
+
+A smaller factor can separate roots that are closer together.
+"""
 
 _FAST_APPROACH = 20
-"""How many times closer to a bound each extra value lies once the gradient is steady, which saves residents."""
+"""Once the gradient is steady, each extra value is this many times closer to the bound than the last."""
 
 _STEADY_VALUES = 2
-"""How many extra values in a row must each have the gradient of the one before, for the gradient to count as steady."""
+"""The gradient counts as steady once this many extra values in a row each have nearly the gradient of the last."""
 
 _ALIKE_SHARE = 0.05
 """Gradients that differ by less than this share, beyond their errors, are taken to have no root between them."""
 
 _ALIKE_STDERRS = 2
-"""Alike gradients may differ by this many times the sum of their standard errors, beyond `_ALIKE_SHARE`."""
+"""The allowance for sampling error when two gradients are compared, in units of their summed standard errors.
+
+It is added to the difference that `_ALIKE_SHARE` allows.
+"""
 
 _SLOWEST_RECOVERY = 1e-4
 """A map whose Lyapunov exponent per step is closer to 0 than this settles too slowly to be scanned near a bound."""
 
 _MAX_SLOWING_POWER = 2.0
-"""The highest power of the distance to a bound with which a Lyapunov exponent is expected to approach 0."""
+"""The cap on p, when the Lyapunov exponent is extrapolated towards a bound as (distance to the bound) ** p."""
 
 
 class Reading(NamedTuple):
     """The selection gradient on one attractor of one resident.
 
     value: the resident's value of the trait.
-    attractor: the attractor's index among the resident's outcomes. That from the scenario's start has index 0.
+    attractor: the attractor's index among the resident's outcomes. The outcome from the scenario's start has index 0.
     sign: the gradient's sign, or 0 if it is within its margin of error.
     flat: whether the gradient counts as zero: it has no sign, and its sampling error is no more than its numerical
         error. A gradient that has no sign and isn't flat is undecided.
@@ -81,8 +95,8 @@ class ScanRow(NamedTuple):
 def scan_grid(study: Study, trait: Trait, values: list[float]) -> tuple[list[ScanRow], list[str]]:
     """Return a row for each of `values`, and a note if neighbouring values shared the starts.
 
-    They share the default starts if the model runs as plain Python, which is slow. If that shows a second attractor,
-    the scan is done again with all the starts at each value.
+    If the model runs as plain Python, which is slow, the default starts are divided among neighbouring values. If that
+    shows a second attractor, the scan is done again with all the starts at each value.
     """
     enough_values = len(values) >= 2 * _VALUES_SHARING_STARTS
     if study.default_starts and enough_values and _is_slow_model(study, trait, values[0]):
@@ -97,7 +111,10 @@ def scan_grid(study: Study, trait: Trait, values: list[float]) -> tuple[list[Sca
 
 
 def _is_slow_model(study: Study, trait: Trait, value: float) -> bool:
-    """True if the model is meant to be compiled, but has expensive steps. Models of arrays are quick as they are."""
+    """True if the model is meant to be compiled, but has expensive steps.
+
+    Models written with arrays never count as slow.
+    """
     meant_to_compile = study.program.compiles and not study.spec.array_like
     return meant_to_compile and monomorphic(study, [trait], [value]).expensive_step
 
@@ -146,9 +163,10 @@ def _read_gradient(point: TraitPoint, value: float, attractor: int) -> Reading:
 
 
 def scan_towards_bound(study: Study, trait: Trait, cell: tuple[ScanRow, ScanRow]) -> list[ScanRow]:
-    """Return extra rows ever closer to a bound, since a singular rate is often far smaller than the grid's spacing.
+    """Return extra rows ever closer to a bound, since a singular point often lies very near one.
 
-    `cell` has the rows of the grid's last inner value and of the bound. Rows whose gradients all lack a sign are left
+    A rate, for example, may be singular at a value far below the grid's spacing. `cell` has the rows of the grid's last
+    inner value and of the bound. Rows whose gradients all lack a sign are left
     out: if there is a root among them, the other rows bracket it.
     """
     previous, bound = cell
@@ -193,7 +211,7 @@ def _ends_approach(previous: ScanRow, row: ScanRow, bound: ScanRow) -> bool:
 
 
 def _would_settle_too_slowly(previous: ScanRow, row: ScanRow, factor: float, next_factor: float) -> bool:
-    """True if a map's resident that is `next_factor` times closer to the bound than `row` would be too nearly neutral.
+    """True if a map's resident that is `next_factor` times closer to the bound than `row` would settle too slowly.
 
     `row` is `factor` times closer than `previous`. If the Lyapunov exponent rose towards 0 between them, it is
     extrapolated as a power of the distance to the bound.

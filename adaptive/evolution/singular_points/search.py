@@ -1,4 +1,9 @@
-"""The search for all singular points in a range: a scan for one trait, and Newton's method for several."""
+"""The search for all singular points in a range: a scan for one trait, and Newton's method for several.
+
+The scan reads the gradient at a grid of values. Newton's method runs from even starts, which are trait values that fill
+the range evenly, and from extra starts near the bounds. A trait's scale is the change in it that counts as large: its
+range, or less near a bound. A corner is a jump, a kink or a cusp of invasion fitness at the resident.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -23,13 +28,16 @@ from adaptive.invasion.traits import Trait
 from adaptive.results.singular import SingularPoint
 
 SINGULAR_GRID = 41
-"""The default number of values in a scan, and of even starts for Newton's method. More can part closer points."""
+"""The default number of values in a scan, and of even starts for Newton's method.
+
+A larger number can separate singular points that are closer together.
+"""
 
 _UNDECIDED_ONE_IN = 8
 """A note suggests more `steps` if the gradient's sign is undecided at more than one in this many values of the scan."""
 
 _EVEN_STARTS_PER_EXTRA = 4
-"""Newton's method gets one extra start near the bounds for this many even starts, since small rates lie there."""
+"""The number of even starts for each extra start near the bounds. Singular points often lie near a bound."""
 
 _NEAREST_START = 1e-4
 """The least distance of an extra start from a bound, as a share of half the range. Newton's method can go closer."""
@@ -38,7 +46,10 @@ _SAME_POINT_SHARE = 1e-4
 """Two points are at one place if they are closer than this share of each trait's scale, beyond their errors."""
 
 _SAME_POINT_ERRORS = 3
-"""Two points at one place may be this many times the sum of their errors apart, beyond `_SAME_POINT_SHARE`."""
+"""The allowance for errors when two singular points are compared, in units of their summed errors.
+
+It is added to the distance that `_SAME_POINT_SHARE` allows.
+"""
 
 _NOT_SMOOTH = "Fitness has a jump or a kink, where the usual classes don't apply."
 
@@ -91,7 +102,10 @@ def _compile_mutants(study: Study, traits: Sequence[Trait]) -> None:
 
 
 def _survey_by_scan(study: Study, trait: Trait, grid: int) -> Survey:
-    """Scan the gradient at `grid` values and towards each bound, and examine each candidate. Duplicates remain."""
+    """Scan the gradient at `grid` values and towards each bound, and examine each candidate.
+
+    A singular point may be listed more than once.
+    """
     grid_rows, notes = scan_grid(study, trait, trait.values(grid).tolist())
     outer_cells = [(grid_rows[1], grid_rows[0]), (grid_rows[-2], grid_rows[-1])]
     near_low, near_high = map_in_order(study, scan_towards_bound, (trait,), outer_cells, "Gradient near bounds")
@@ -127,7 +141,7 @@ def _missing_sign_notes(grid_rows: list[ScanRow]) -> list[str]:
 
 
 def _corner_warnings(trait: Trait, grid_rows: list[ScanRow]) -> list[str]:
-    """Return one warning if fitness has a corner at any value of the scan, with the middle one as its example."""
+    """Return one warning if fitness has a corner at any value of the scan, with the middle such value as an example."""
     corners = [(row.value, reading.corner) for row in grid_rows for reading in row.readings if reading.corner]
     if not corners:
         return []
@@ -150,7 +164,10 @@ def _scan_table(grid_rows: list[ScanRow]) -> Array:
 
 
 def _survey_by_newton(study: Study, traits: Sequence[Trait], grid: int) -> Survey:
-    """Run Newton's method from `grid` even starts, and from some more near the bounds. Duplicates remain."""
+    """Run Newton's method from `grid` even starts, and from some more near the bounds.
+
+    A singular point may be listed more than once.
+    """
     starts = _newton_starts(traits, grid, study.settings.seed)
     outcomes = map_in_order(study, search_from, (traits,), starts, "Singular points")
     points = [singular for finding, _ in outcomes for singular in finding.points]
@@ -172,9 +189,8 @@ def _newton_starts(traits: Sequence[Trait], grid: int, seed: int) -> list[Newton
 
     Every second even start follows selection first. The extra ones are even in the log of their distance to a bound.
     """
-    shares = quasirandom_points(
-        grid + grid // _EVEN_STARTS_PER_EXTRA, len(traits), seed
-    )  # Shape (starts, traits), in [0, 1).
+    # The shares have shape (starts, traits), and lie in [0, 1).
+    shares = quasirandom_points(grid + grid // _EVEN_STARTS_PER_EXTRA, len(traits), seed)
     signed_closeness = 2 * shares[grid:] - 1  # The sign picks the bound.
     gaps = 0.5 * _NEAREST_START ** abs(signed_closeness)
     shares[grid:] = np.where(signed_closeness < 0, gaps, 1 - gaps)

@@ -3,6 +3,8 @@
 Mutations of different types are independent, so each type has a covariance matrix of its own. It is then enough that
 the Jacobian, with each type's rows multiplied by some positive weight, has a negative definite symmetric part
 (Leimar 2009). For one type that is also necessary.
+
+In shapes, `free` is the number of the types' traits that no bound holds.
 """
 
 import itertools
@@ -14,7 +16,7 @@ from adaptive.core.arrays import Array
 from adaptive.evolution.gradients.jacobian import Jacobian
 
 _MAX_SUBSETS = 256
-"""The most sets of types that are tried as the fast ones. This covers every set of up to eight types."""
+"""The most sets of types that `_fast_types_repel` tries. This covers all sets in a community of up to eight types."""
 
 _MAX_DESCENT_STEPS = 400
 """The most steps in the search for weights. By then a step changes a weight by less than 0.1%."""
@@ -23,7 +25,7 @@ _FIRST_DESCENT_STEP = 2
 """The greatest change in the logarithm of a weight in the first step of the search for weights."""
 
 _DESCENT_DECAY = 0.98
-"""The factor by which each step of the search for weights shrinks. Closer to 1 is surer, but slower."""
+"""The factor by which each step of the search for weights shrinks. A factor nearer 1 is more reliable, but slower."""
 
 
 def strongly_attracts(slopes: Jacobian, row_types: Sequence[int]) -> bool | None:

@@ -1,4 +1,4 @@
-"""The option `verify` of `singular`: finite mutants beside each point, computed again by the reference method."""
+"""The option `verify` of `singular`: the exponents of mutants beside each point are checked by a second method."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -14,7 +14,10 @@ from adaptive.results.checks import Check
 from adaptive.results.singular import Singular, SingularPoint
 
 _DISTANCE = 0.1
-"""How far the mutants lie from the point, as a share of the range. Nearer, their exponents are too small to check."""
+"""How far the mutants lie from the point, as a share of the range.
+
+The exponents of nearer mutants would be too small to check.
+"""
 
 
 def verified_singular(
