@@ -2,6 +2,9 @@
 
 The distribution is smoothed with a normal kernel. Within this module, traits are in units of the kernel's standard
 deviation: `genotypes` and `places` are arrays of shape (rows, traits), and `counts` has one entry for each genotype.
+
+A census is an array with a row for each living genotype: its founder's number, its count and its traits. A founder is
+one of the resident types at the start. The lattice is the grid of trait values to which mutations are rounded.
 """
 
 from typing import NamedTuple
@@ -31,7 +34,7 @@ _VALLEY_SAMPLES = 33
 """The number of places on the line between two peaks at which the valley's floor is sought."""
 
 _MIN_CLUSTER = 0.01
-"""The fraction of its species below which a cluster is only a few stray mutants, and is left out."""
+"""A cluster with less than this fraction of its species' individuals is only a few stray mutants, and is left out."""
 
 
 class Cluster(NamedTuple):
@@ -56,7 +59,10 @@ def find_clusters(lattice: Lattice, census: Array) -> list[Cluster]:
 
 
 def _clusters_of_species(lattice: Lattice, census: Array) -> list[Cluster]:
-    """Return the sorted clusters in a census of one species. If it doesn't evolve, each of its types is a cluster."""
+    """Return the sorted clusters in a census of one species.
+
+    If the species doesn't evolve, each of its types is a cluster.
+    """
     founders = census[:, FOUNDER_COLUMN].astype(int)
     counts = census[:, COUNT_COLUMN]
     values = census[:, FIRST_TRAIT_COLUMN:]
@@ -73,10 +79,11 @@ def _clusters_of_species(lattice: Lattice, census: Array) -> list[Cluster]:
 
 
 def _group_genotypes(genotypes: Array, counts: Array) -> list[Array]:
-    """Return a mask over the genotypes for each cluster. That of the highest peak is first, and is never left out.
+    """Return a mask over the genotypes for each cluster. The cluster with the highest peak comes first.
 
-    Peaks are taken from the highest down. Each joins the cluster to which it has the highest pass, unless even that
-    lies in a deep valley.
+    Peaks are taken from the highest down. Each joins the cluster from which the shallowest valley separates it, or
+    starts a new cluster if even that valley is deep. Clusters smaller than `_MIN_CLUSTER` are left out, except for the
+    first.
     """
     genotypes = genotypes - genotypes.mean(axis=0)
     peaks = _climb_to_peaks(genotypes, counts)

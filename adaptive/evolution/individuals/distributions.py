@@ -1,4 +1,9 @@
-"""The censuses of all replicates, as distributions of traits and numbers of individuals through time."""
+"""The censuses of all replicates, as distributions of traits and numbers of individuals through time.
+
+A census is an array with a row for each living genotype: its founder's number, its count and its traits. A founder is
+one of the resident types at the start. The lattice is the grid of trait values to which mutations are rounded. A run is
+one whole replicate.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,10 +17,10 @@ from adaptive.evolution.individuals.lattice import Lattice
 from adaptive.results.populations import Spread
 
 MAX_BINS = 160
-"""About the most bins in a trait's histogram. More would show finer detail, in a larger result."""
+"""The approximate limit on the number of bins in a trait's histogram. More would make the result larger."""
 
 _MARGIN_STEPS = 2
-"""The steps of the lattice by which a histogram reaches past the most extreme values that were seen."""
+"""The number of steps of the lattice by which a histogram reaches past the most extreme values that were seen."""
 
 
 def trait_distribution(lattice: Lattice, trait_index: int, runs: Sequence[Stretch], time_count: int) -> Spread:
@@ -53,7 +58,8 @@ def _values_and_counts(census: Array, trait_index: int) -> tuple[Array, Array]:
 def _bin_edges(lattice: Lattice, trait_index: int, values: Array) -> Array:
     """Return the edges of bins that cover a trait's `values`, of which the first must be a founder's.
 
-    Each bin holds the same whole number of steps of that founder's lattice, and its edges lie between them.
+    Each bin holds the same whole number of steps of that founder's lattice, and its edges lie halfway between values of
+    the lattice.
     """
     is_log = lattice.traits[trait_index].log
     step = lattice.steps[trait_index]

@@ -2,6 +2,9 @@
 
 The compiled loop counts the individuals of a community whose types are genotypes. It returns to Python whenever a
 mutation gives a genotype that the community lacks.
+
+A founder is one of the resident types at the start. A census is an array with a row for each living genotype: its
+founder's number, its count and its traits.
 """
 
 import itertools
@@ -23,10 +26,16 @@ from adaptive.solvers.individuals.birth_death import CROWDED, EMPTY, NOVEL, PAUS
 from adaptive.solvers.individuals.random import seeded_generator
 
 _FINENESS = 0.1
-"""A flow's longest step, as a fraction of the time to change stage. A shorter one is more exact, and slower."""
+"""A flow's longest step, as a fraction of the mean time that the fastest change of stage takes.
+
+A shorter step is more exact, and slower.
+"""
 
 _MAX_EXTINCT_KEPT = 16
-"""Extinct genotypes stay in the community, in case they recur, until they exceed this and half of the living ones."""
+"""Extinct genotypes stay in the community, in case they recur, until there are too many.
+
+They are dropped when their number exceeds both this and half the number of living genotypes.
+"""
 
 _ENDINGS = {OK: "", EMPTY: "extinct", OVERFLOW: "unbounded"}
 """How a replicate has ended, for each status of the compiled loop."""
@@ -38,14 +47,14 @@ COUNT_COLUMN = 1
 """The column of a census that has the number of individuals."""
 
 FIRST_TRAIT_COLUMN = 2
-"""The column of a census from which on it has the value of each evolving trait."""
+"""The column of a census that has the first evolving trait. The other evolving traits follow it."""
 
 
 class Design(NamedTuple):
     """What all replicates share.
 
-    founders: the resident types at the start. start: their community's coordinates then.
-    traits: those that evolve. mutation_rate: the chance that a birth mutates.
+    founders: the resident types at the start. start: the coordinates of their community at the start.
+    traits: the traits that evolve. mutation_rate: the chance that a birth mutates.
     """
 
     founders: Sequence[Member]
@@ -56,7 +65,11 @@ class Design(NamedTuple):
 
 
 class SavedReplicate(TypedDict):
-    """All that a `Replicate` needs to go on: its genotypes as rows, and its arrays of these names."""
+    """All that a `Replicate` needs to resume.
+
+    genotypes: a row for each genotype.
+    state, clock, rng: the attributes of `Replicate` that have these names.
+    """
 
     genotypes: Array
     state: Array
@@ -67,7 +80,7 @@ class SavedReplicate(TypedDict):
 class Stretch(TypedDict):
     """What one replicate did over a stretch of time.
 
-    censuses: one for each time that it reached.
+    censuses: one for each of the requested times that the replicate reached.
     ending: "extinct" or "unbounded" if it has ended, or else "". time: the time that it reached.
     """
 
@@ -127,7 +140,10 @@ class Replicate:
         return SavedReplicate(genotypes=self._genotype_rows, state=self.state, clock=self.clock, rng=self.rng)
 
     def _set_genotypes(self, genotypes: list[Genotype]) -> None:
-        """Make the population whose types are `genotypes`, which must be sorted. Known ones keep their strategies."""
+        """Make the population whose types are `genotypes`, which must be sorted.
+
+        Strategies that were already made are reused.
+        """
         if len(genotypes) > LIMITS["coexisting types"]:
             raise _too_many_genotypes()
         lattice = self._lattice

@@ -1,7 +1,7 @@
 """The lattice on which the traits of individuals lie.
 
-Mutations are rounded to a lattice about each founder's traits. So genotypes recur, and their number stays far below
-that of individuals.
+Mutations are rounded to a lattice about the traits of each founder, which is one of the resident types at the start. So
+genotypes recur, and their number stays far below that of individuals.
 """
 
 import math
@@ -16,10 +16,13 @@ from adaptive.evolution.gradients.mutation import covariance
 from adaptive.invasion.traits import Trait
 
 _STEPS_PER_DEVIATION = 4
-"""Steps of the lattice in one standard deviation of a mutation. Rounding then adds half a percent to its variance."""
+"""The number of steps of the lattice in one standard deviation of a mutation.
+
+Rounding to the lattice then adds half a percent to the variance of mutations.
+"""
 
 Genotype = tuple[float, ...]
-"""The number of a founder, and then for each evolving trait the whole steps from that founder's value."""
+"""A founder's number, and then, for each evolving trait, the number of lattice steps from that founder's value."""
 
 
 class Lattice:
@@ -29,7 +32,7 @@ class Lattice:
     bounds: the low and the high end of each trait's range. Shape (2, traits).
     has_trait: whether each trait belongs to each founder's species. Shape (founders, traits).
     founder_values: each founder's traits, with the low end for those of other species. Shape (founders, traits).
-    lowest, highest: the steps from each founder that reach the ends of the ranges. Shape (founders, traits).
+    lowest, highest: the signed number of steps from each founder to each end of the ranges. Shape (founders, traits).
     mutation_factors: for each species, the matrix that turns standard normal numbers into a mutation in steps.
         Shape (species, traits, traits).
     """

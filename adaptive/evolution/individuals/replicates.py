@@ -1,4 +1,8 @@
-"""Evolution among individuals: running the replicates, and setting them beside the canonical equation's prediction."""
+"""Evolution among individuals: running the replicates, and comparing them with the canonical equation's prediction.
+
+A census counts the individuals of each genotype at one time. A stretch is a part of one replicate's run, with the
+censuses in it. A cluster is a group of individuals around one peak of the distribution of traits.
+"""
 
 import math
 from collections.abc import Sequence
@@ -30,16 +34,16 @@ from adaptive.results.saved_residents import SavedStrategy
 from adaptive.runtime.progress import activity
 
 _DEFAULT_SIZE = 10_000
-"""The number of individuals of the studied species at its mean density."""
+"""The default number of individuals of the studied species, when it is at its mean density."""
 
 _DEFAULT_REPLICATES = 2
-"""The fewest replicates that show how much runs differ by chance."""
+"""The default number of replicates. Two are the fewest that show how much runs differ by chance."""
 
 _DEFAULT_MUTATION_RATE = 0.01
-"""The chance that a birth mutates."""
+"""The default chance that a newborn is a mutant."""
 
 _DEFAULT_GENERATIONS = 2000
-"""The length of a run, in generations."""
+"""The default length of a run, in generations."""
 
 _CENSUS_INTERVALS = 200
 """The number of equal intervals between the censuses of a run."""
@@ -55,7 +59,10 @@ _RESTING_OUTCOMES = ("uninvadable", "invadable", "undecided", "crowded", "jump")
 
 
 class SimulationOptions(NamedTuple):
-    """The options of `evolve` for the method "individuals". The first five are unchecked, and None for the default."""
+    """The options of `evolve` for the method "individuals".
+
+    Those from `size` to `duration` have not been checked yet, and are None where the default is wanted.
+    """
 
     size: int | None
     replicates: int | None
@@ -71,7 +78,7 @@ def simulate_individuals(
 ) -> Populations:
     """Let `traits` evolve in finite populations, which start on the residents' attractor.
 
-    `inputs` are for the result, and the values that are used for the options are added to them.
+    The result records `inputs`, together with the values that were used for the options.
     """
     size, turnover = individuals.check_size_and_turnover(
         study, _or_default(options.size, _DEFAULT_SIZE), options.turnover
@@ -141,8 +148,8 @@ def _resident_attractor(study: Study, traits: Sequence[Trait]) -> Settled:
 def _typical_state(attractor: Settled) -> Array:
     """Return the coordinates on the attractor at which the studied species is closest to its mean density.
 
-    A run starts at time 0, so a seasonal map must be at the start of a season. A seasonal flow is so in its last
-    state, which is returned whatever its density.
+    A run starts at time 0, so a seasonal map must be at the start of a season. A seasonal flow's last state is at the
+    start of a season, so that state is returned whatever its density.
     """
     community = attractor.community
     season = community.spec.season
@@ -226,7 +233,10 @@ def _predict(study: Study, traits: Sequence[Trait], max_types: int, max_moves: i
 
 
 def _final_types(study: Study, lattice: Lattice, clusters: list[Cluster], scale: float) -> list[Type]:
-    """Return the clusters of evolving species as a result's types. `scale` is the individuals per unit of density."""
+    """Return the clusters of evolving species as a result's types.
+
+    `scale` is the number of individuals per unit of density.
+    """
     types = []
     for number, cluster in enumerate(clusters):
         if traits := lattice.by_trait_name(cluster.founder, cluster.mean_traits):
