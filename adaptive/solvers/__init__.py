@@ -1,1 +1,4 @@
-"""Iterating, integrating, Newton's method and eigenvalues. They see arrays and a step, never a strategy."""
+"""Numerical methods: iterating, integrating, Newton's method and eigenvalues.
+
+They work on arrays and on the model's compiled functions, and never see a strategy.
+"""

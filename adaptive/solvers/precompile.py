@@ -1,7 +1,7 @@
 """Compiling the engine's loops in a second process, during the first run on a machine.
 
-The analysis compiles each loop when it first needs it. The second process fills the cache from the far end of that
-list, so the two meet in the middle. If that process can't run, the analysis only takes longer.
+The analysis compiles each loop when it first needs it. The second process compiles the same loops into the cache in the
+opposite order, so the two meet in the middle. If the second process can't run, the analysis only takes longer.
 """
 
 import atexit
@@ -71,7 +71,8 @@ _started: set[str] = set()
 def compile_ahead(spec: ModelSpec) -> None:
     """Start a second process that compiles the loops for this kind of model, and stop it when this process exits.
 
-    Do nothing if one has been started, if the cache already has the first of those loops, or if there is one core.
+    Do nothing if such a process has already been started for this kind of model, if the cache already has the first of
+    those loops, or if there is one core.
     """
     model_kind = "flow" if spec.continuous else "map"
     first_loop = _NEEDED[model_kind][0]

@@ -13,7 +13,7 @@ SIGMAS = 4.0
 """How many standard errors from zero an exponent must be for its sign to count."""
 
 _MAX_CORRELATION = 0.9
-"""The greatest correlation between successive batches that is allowed for. It multiplies the variance by 19."""
+"""The cap on the estimated correlation between successive batches. At the cap, the variance is multiplied by 19."""
 
 
 @loop

@@ -13,7 +13,7 @@ import numpy as np
 from adaptive.core.arrays import Array
 
 _MIN_GAIN = 1e-13
-"""The gain, over the values' `unit`, by which actions must beat those that they replace. So the start wins ties."""
+"""New actions replace the old only if they raise the value by more than this times `unit`, so the start wins ties."""
 
 _MAX_ROUNDS = 60
 """The most rounds in one climb. A round tries each action in both directions."""
@@ -27,7 +27,8 @@ class Peaks(NamedTuple):
 
     actions: of shape (*functions, actions).
     values: of shape (*functions,).
-    failure: the index along the first axis, and the actions, at which a value was first NaN; or None.
+    failure: for the first value that was NaN, its function's index along the first axis, and the actions that were
+        tried. It is None if no value was NaN.
     """
 
     actions: Array

@@ -27,7 +27,10 @@ _MIN_MOVE_GAIN = 1e-14
 """The share by which a move must raise growth, so that the search doesn't follow rounding errors."""
 
 _MIN_DISTANT_GAIN = 1e-13
-"""The share by which the peak reached from the grid must beat that reached from the resident, which wins a tie."""
+"""The share by which the peak that is climbed from the grid must beat the one climbed from the resident's actions.
+
+So the resident's peak wins a tie.
+"""
 
 
 def _best_column(grower: int, row: Array, actions: Array, values: Array, use_logs: bool, failed: Array) -> int:

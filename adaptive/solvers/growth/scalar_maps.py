@@ -1,7 +1,9 @@
 """Compiled loops that advance several residents side by side, in a map whose whole state is one density.
 
-A step must wait for the one before it, so the steps of other residents fill that time. Each resident is one of the
-mutants of a PIP, and is advanced in a **lane**. These arguments mean the same in every function:
+Each step of one resident needs the result of the step before, which leaves the processor waiting. Interleaving the
+steps of several residents fills that time. A **lane** is the place of one of those residents. In a PIP the same
+strategies serve as residents and as mutants, so each resident is also one of the mutants. These arguments mean the same
+in every function:
 
 kernel: the address of the model's `orbits` kernel.
 grower, actions: the mutants' compiled growth and their actions, as in `products`.
@@ -20,7 +22,8 @@ from adaptive.core.arrays import Array, Matrix, Stack, Vector, Wholes
 from adaptive.solvers.growth.products import copy_ended_sums, multiply_rows
 
 LANES = 4
-"""How many residents go side by side. These keep the processor busy, and their rows still fit in its cache."""
+"""The number of residents that are advanced together: enough to keep the processor busy, and few enough for its cache.
+"""
 
 
 @loop
@@ -43,7 +46,7 @@ def advance_with_mutants(
 
     edges: the steps at which the batches begin and end. `lane_rows` must have a row for each step of a batch.
     lengths: for how many of each resident's first steps the mutants are grown, shape (residents,).
-    scratch, exponents, faults: as for `products.multiply`.
+    scratch, exponents, faults: as for `products.sum_log_growth`.
     excess: zeros of shape (residents, batches, mutants), which receive each mutant's log growth less the resident's.
     """
     for first in range(0, len(columns), LANES):

@@ -1,7 +1,8 @@
 """The compiled loop that follows whole numbers of individuals, with births, deaths and mutation.
 
-Individuals of one genotype and stage are alike, so they are counted and not listed: see `population` for the state,
-its classes and the clock. This module has the loop, a map's step and a pulse. A flow's step is in `flow_step`.
+Individuals of one genotype and stage are alike, so they are counted and not listed: each such group is a class. See
+`population` for the state and the clock. This module has the loop, a map's step and a pulse. A flow's step is in
+`flow_step`.
 """
 
 import math
@@ -29,7 +30,7 @@ from adaptive.solvers.individuals.random import binomial, poisson
 __all__ = ["CROWDED", "EMPTY", "NOVEL", "PAUSED", "TIME", "Habitat", "Heredity", "run_births_and_deaths"]
 
 _MAX_STEPS = 20_000
-"""The most steps in one call. It then returns PAUSED, since Python can't be interrupted while compiled code runs."""
+"""The most steps in one call of the loop, which then returns PAUSED so that the user can interrupt the run."""
 
 
 @loop
@@ -37,11 +38,13 @@ def run_births_and_deaths(
     habitat: Habitat, heredity: Heredity, noise: Matrix, first_draw: int, watched: Wholes, until: float,
     clock: Vector, rng: Wholes, state: Vector,
 ) -> int:  # fmt: skip
-    """Advance a finite population's `state` and `clock` towards the time `until`. Returns OK there, or another status.
+    """Advance a finite population's `state` and `clock` towards the time `until`, and return a status.
 
     noise: the noise in each of a map's steps, or a flow's seasons, from number `first_draw` on, shape (draws, kinds).
     watched: pairs of a first coordinate and a stop, flattened. The run ends when such a range has no individual left.
     rng: the state of the generator in `random`.
+
+    The status is OK if the run reached `until`. For the other statuses, see `population`.
     """
     mutants = habitat.scratch[5]
     for _ in range(_MAX_STEPS):
@@ -105,7 +108,8 @@ def _map_step(habitat: Habitat, mutation_rate: float, clock: Array, rng: Array, 
 def _pulse_reached(habitat: Habitat, before: float, now: float) -> float:
     """Return the mark of the pulse that a step from the time `before` to `now` has reached, or 0 if there is none.
 
-    A pulse at a season's end is at the same instant as one at the next season's time 0, and comes first.
+    A pulse's mark is its time within the season, or -1 for time 0. A pulse at a season's end is at the same instant as
+    one at the next season's time 0, and comes first.
     """
     for mark in habitat.marks[::-1]:
         phase = max(mark, 0.0) / habitat.season

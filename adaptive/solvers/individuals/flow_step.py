@@ -1,7 +1,8 @@
-"""One step of a finite population in continuous time. For its state, classes and clock, see `population`.
+"""One step of a finite population in continuous time. For its state and clock, see `population`.
 
-The rates are held at their values in the middle of a short step. The births and deaths of each class over the step are
-then drawn from the exact distribution of the linear birth-death process (Kendall 1948).
+A class is the individuals of one genotype in one stage. The rates are held at their values in the middle of a short
+step. The births and deaths of each class over the step are then drawn from the exact distribution of the linear
+birth-death process (Kendall 1948).
 
 Two vectors, each of shape (coordinates,), describe the rates:
 
@@ -38,7 +39,7 @@ _STEP_GROWTH = 1.3
 """The factor by which the next step is lengthened, after one with less than half of the allowed drift."""
 
 _NEGLIGIBLE_EXPONENT = 1e-12
-"""If a rate times a step is no more than this, exponential growth over the step is taken as none."""
+"""If a rate times a step's length is at most this in magnitude, growth within the step is ignored."""
 
 
 def flow_step(
@@ -77,7 +78,10 @@ def flow_step(
 
 
 def _latest_end(habitat: Habitat, time: float, until: float) -> float:
-    """Return the latest end of a step from `time`: `until`, the next break, or the end of the longest step."""
+    """Return the latest time at which a step from `time` may end.
+
+    That is the earliest of `until`, the next jump of the forcing or end of a season, and `time + habitat.longest`.
+    """
     end = min(until, time + habitat.longest)
     if habitat.season > 0:
         season_start = math.floor(time / habitat.season + SEASON_SLACK) * habitat.season
@@ -204,7 +208,8 @@ def _write_stage_rates(habitat: Habitat, state: Array, first: int, stop: int, gr
 def _load_lineages(habitat: Habitat, state: Array, first: int, stop: int) -> None:
     """Give a column of `habitat.actions` and `habitat.lineages[0]` to each type from `first` up to `stop`.
 
-    It gets the type's actions and carried states, and a share of 0 in every stage. Spare columns repeat the last type.
+    The column gets the type's actions and carried states, and a share of 0 in every stage. Spare columns repeat the
+    last type.
     """
     action_count = habitat.action_counts[habitat.species[first]]
     stages = habitat.stages[first]

@@ -37,8 +37,8 @@ class Heredity(NamedTuple):
 def mutate(habitat: Habitat, heredity: Heredity, clock: Array, rng: Array, state: Array, mutants: Array) -> int:
     """Take `mutants[i]` individuals out of each class i, and move each to a genotype that is drawn near its parent's.
 
-    One whose genotype the community lacks goes to `heredity.novel`. Returns PAUSED if any are waiting there, CROWDED if
-    it is full, and otherwise OK.
+    A mutant whose genotype the community lacks is recorded in `heredity.novel`. Returns PAUSED if any mutants are
+    waiting there, CROWDED if that table has no room for one, and otherwise OK.
     """
     genes = heredity.genes
     gene_length = genes.shape[1]
@@ -61,7 +61,10 @@ def mutate(habitat: Habitat, heredity: Heredity, clock: Array, rng: Array, state
 
 @inline
 def _draw_gene(heredity: Heredity, parent: int, species: int, rng: Array, gene: Array) -> None:
-    """Write to the start of `gene` that of a mutant of the type `parent`: a normal move, rounded and kept in bounds."""
+    """Draw the gene of a mutant of the type `parent`, and write it to the first entries of `gene`.
+
+    The traits move by a normally distributed amount, which is rounded to the lattice and kept within the bounds.
+    """
     parent_gene = heredity.genes[parent]
     founder = int(parent_gene[0])
     factor = heredity.factors[species]
@@ -90,7 +93,10 @@ def _find_row(table: Array, used: int, key: Array, length: int) -> int:
 
 
 def _add_to_genotype(habitat: Habitat, state: Array, parent: int, genotype: int, stage: int) -> None:
-    """Add one individual to a stage of the type `genotype`. An extinct one takes `parent`'s carried states."""
+    """Add one individual to a stage of the type `genotype`.
+
+    If that type had no individuals, it takes the carried states of the type `parent`.
+    """
     start = habitat.firsts[genotype]
     stop = habitat.firsts[genotype + 1]
     stages = habitat.stages[genotype]

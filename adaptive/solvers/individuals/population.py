@@ -13,7 +13,10 @@ from adaptive.core.arrays import Array, Flags, Matrix, Vector, Wholes
 from adaptive.core.constants import ABSENT
 
 PAUSED = 10
-"""A status, beside those of `compiler.calls`: the run needs more noise, has new genotypes, or has been long."""
+"""A status: the run has stopped early, and can be resumed. Other statuses are in `compiler.calls`.
+
+The run needs more noise, or new genotypes must be added, or it has taken the most steps allowed in one call.
+"""
 
 EMPTY = 11
 """A status: a group of classes that is watched has no individual left."""
@@ -31,13 +34,16 @@ NOVEL = 2
 """The index, in a clock, of the number of rows of `Heredity.novel` that are filled."""
 
 DUE_PULSE = 3
-"""The index, in a clock, of the mark of a pulse whose time has come but which has not happened yet; or of 0."""
+"""The index, in a clock, of the pulse whose time has come but which has not been applied yet.
+
+The entry is that pulse's value in `Habitat.marks`, or 0 if no pulse is due.
+"""
 
 MAX_INDIVIDUALS = 1e15
 """A class with more individuals counts as unbounded. Floats hold whole numbers exactly only up to 9e15."""
 
 SEASON_SLACK = 1e-9
-"""A time that is less than this share of a season before a season's start, a break or a pulse has reached it."""
+"""A season's start, a jump of the forcing or a pulse counts as reached from this share of a season before it."""
 
 
 class Habitat(NamedTuple):
@@ -48,11 +54,12 @@ class Habitat(NamedTuple):
     scale: the number of individuals in one unit of density.
     turnover: the rate at which each individual of a flow both gives birth and dies, beside its net growth.
     longest: a flow's longest step.
-    fineness: the most that a flow's step may be, times the fastest rate in any matrix of stages.
+    fineness: the limit on the length of a flow's step multiplied by the fastest rate in any matrix of stages.
     season: the length of a season, or 0.
-    noise_column, pulse_column: the columns of a row where the noise begins, and where a pulse is marked.
+    noise_column, pulse_column: the columns of a row where the noise begins, and where the mark of a pulse is written.
     breaks: the times within a season at which the forcing jumps, and then the season's end.
-    marks: the mark of each pulse, in order: its time within the season, or -1 for time 0.
+    marks: the mark of each pulse, in order. A mark is the pulse's time within the season, except that time 0 is written
+        as -1, since 0 means no pulse.
     density: which coordinates of the state are classes, shape (coordinates,).
     units: the typical size of each signed coordinate, and 1 for the others, shape (coordinates,).
     firsts: each type's first coordinate, and then the end of the last type's, shape (types + 1,).

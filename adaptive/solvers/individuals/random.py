@@ -2,7 +2,7 @@
 
 The generator is L'Ecuyer's (1999) MRG32k3a. Its arithmetic fits in 64 bits, so it gives the same numbers when run in
 Python. In every function `rng` is its state, from `seeded_generator`, and is advanced in place. Counts are whole
-floats.
+numbers, but are held as floats.
 """
 
 import math
@@ -21,7 +21,7 @@ _NORMAL_VARIANCE = 2500.0
 """A count with more variance than this is drawn as a rounded normal number. That omits a skewness of about 0.02."""
 
 _NEGLIGIBLE_CHANCE = 1e-18
-"""The search through a distribution ends once the counts in both its tails are less likely than this."""
+"""`_search_from_mode` gives up once the next counts on both sides of the mode are less likely than this."""
 
 
 def seeded_generator(*seed: int) -> Array:

@@ -1,4 +1,8 @@
-"""The roots of a delay equation's characteristic equation, by Chebyshev collocation."""
+"""The roots of a delay equation's characteristic equation, by Chebyshev collocation.
+
+A root's frequency is its imaginary part, and a fast root is one of high frequency. One collocation is accurate only
+within a limited range of frequencies, a band. Its half-width is called the reach.
+"""
 
 import math
 
@@ -8,7 +12,7 @@ from adaptive.core.arrays import Array
 from adaptive.core.limits import require_memory
 
 _MAX_DEGREE = 32
-"""The degree of the polynomial that stands for a history. A higher one resolves more of the fast roots."""
+"""The greatest degree of the polynomial that stands for a history. A higher one resolves more of the fast roots."""
 
 _MIN_DEGREE = 8
 """The least degree, however large the system is."""
@@ -23,23 +27,30 @@ _PHASES = 32
 """How many phases of the delayed terms are tried, to find the frequencies at which roots can lie."""
 
 _PHASE_RATIO = 3
-"""From one such trial to the next, each delay's phase turns this many times as far as that of the delay before."""
+"""With several delays, each delay's phase is turned this many times as fast as the previous delay's.
+
+The `_PHASES` trials then cover many combinations of the phases.
+"""
 
 _MAX_DAMPING = 3.0
 """Fast roots are not sought if they decay by more than this, in log size, over the longest delay."""
 
 _MAX_WORK = 2e11
-"""The most bands of frequency to search, times the cube of the matrix's rows. That many take a few minutes."""
+"""The limit on the work of a search, which is the number of bands times the cube of the matrix's size.
+
+That much work takes a few minutes.
+"""
 
 _MIN_WORK_PER_BAND = 1e6
-"""What a band counts towards `_MAX_WORK`, however small its matrix is."""
+"""The least work that one band counts for against `_MAX_WORK`, however small its matrix is."""
 
 
 def characteristic_roots(blocks: Array, delays: Array) -> Array:
     """Return approximate roots λ of the characteristic equation of x'(t) = Σ blocks[d] x(t - delays[d]), in no order.
 
     `blocks` has the shape (delays, n, n). One collocation resolves only a band of frequencies. So the band around 0 is
-    followed by every other in which a root could lie further right. The result is one NaN if they are too many.
+    searched first, and then every other band that could hold a root with a greater real part. The result is a single
+    NaN if there are too many such bands.
     """
     size = blocks.shape[1]
     degree = max(min(_MAX_DEGREE, _MAX_OPERATOR_SIZE // size), _MIN_DEGREE)
@@ -66,10 +77,11 @@ def characteristic_roots(blocks: Array, delays: Array) -> Array:
 
 
 def _bands_to_search(blocks: Array, delays: Array, least_real: float, reach: float) -> list[int]:
-    """Return each k > 0 for which a root with real part above `least_real` may have a frequency of (2 k ± 1) `reach`.
+    """Return each k > 0 for which band k may hold a root whose real part is above `least_real`.
 
-    Such a root is an eigenvalue of Σ blocks[d] w[d], where |w[d]| is at most exp(-`least_real` delays[d]). Those
-    eigenvalues fill regions whose edges are traced as the phases of the greatest w turn.
+    Band k has the frequencies from (2 k - 1) to (2 k + 1) times `reach`. Such a root is an eigenvalue of Σ blocks[d]
+    w[d], where |w[d]| is at most exp(-`least_real` delays[d]). Those eigenvalues fill regions of the complex plane.
+    Their edges are traced by giving each w[d] its greatest modulus, and turning its phase.
     """
     weighted = blocks * np.exp(-least_real * delays)[:, None, None]
     is_delayed = delays > 0

@@ -1,4 +1,8 @@
-"""Newton's method and leading eigenvalues for large systems, from differences along vectors: no Jacobian is formed."""
+"""Newton's method and leading eigenvalues for large systems, from differences along vectors: no Jacobian is formed.
+
+A product here is the Jacobian times a vector, which one finite difference gives. A multiplier is an eigenvalue of a
+map's Jacobian.
+"""
 
 import contextlib
 import math
@@ -30,13 +34,16 @@ _NEWTON_SOLVE_TOLERANCE = 1e-4
 """The relative residual of each of Newton's linear solves. The next iteration corrects what is left."""
 
 _STIFF_MOVE_TOLERANCE = 1e-8
-"""The move at which Newton's method has converged on stiff equations, whose large terms round more coarsely."""
+"""On stiff equations, Newton's method has converged once no coordinate moves by this much.
+
+It is looser than `MOVE_TOLERANCE`, since the large terms of stiff equations have large rounding errors.
+"""
 
 _ROUNDING = 1e-15
 """A map's residual below this share of the state's largest coordinate is only rounding."""
 
 _MIN_STATE_SCALE = 4.0
-"""The least size that the state is taken to have, when `_ROUNDING` is applied to it."""
+"""When `_ROUNDING` is applied, the state's largest coordinate is taken to be at least this large."""
 
 _NEGLIGIBLE_RESIDUAL = 1e-12
 """A point whose residual is below this is a root, even if GMRES failed there."""
@@ -51,10 +58,13 @@ _LAST_TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 """ARPACK's relative tolerances in its last attempts, for a system too large to form its Jacobian."""
 
 _LAST_RESTARTS = 300
-"""The restarts of each of those attempts."""
+"""The most restarts in each of ARPACK's attempts with the `_LAST_TOLERANCES`."""
 
 _DECISIVE_TOLERANCES = 10
-"""Such an attempt decides stability only if the largest modulus is this many times its tolerance away from 1."""
+"""An attempt with one of the `_LAST_TOLERANCES` is accepted only if it clearly decides stability.
+
+The largest modulus must differ from 1 by more than this many times the tolerance.
+"""
 
 _NEAR_NEUTRAL = 1e-3
 """A multiplier whose log is within this of 0 is found again more exactly, since the sign decides stability."""
@@ -63,13 +73,13 @@ _SPARE_VECTORS = 10
 """ARPACK's first attempt has this many vectors in its basis, and two more for each eigenvalue that is wanted."""
 
 _FIRST_RESTARTS = 4
-"""The restarts of ARPACK's first attempt, which is cheap, and enough where the leading eigenvalues stand apart."""
+"""The most restarts in ARPACK's first attempt. It is cheap, and enough if the leading eigenvalues stand apart."""
 
 _SECOND_VECTORS = 60
-"""The vectors in the basis of ARPACK's second attempt."""
+"""The number of vectors in the basis of ARPACK's second attempt."""
 
 _SECOND_RESTARTS = 30
-"""The restarts of ARPACK's second attempt."""
+"""The most restarts in ARPACK's second attempt."""
 
 _MAX_CHEAP_DENSE = 600
 """Up to this size ARPACK gets no second attempt, since that could take more products than the whole Jacobian does."""
@@ -78,7 +88,10 @@ MAX_DENSE = 3000
 """Up to this size the whole Jacobian is formed if an iterative method doesn't converge."""
 
 _NEW_DIRECTION = 1e-5
-"""A vector is a new direction if this share of it is orthogonal to the others. Less may be the products' error."""
+"""A vector adds a direction to a basis if more than this share of it is orthogonal to that basis.
+
+A smaller share may be only the error of the finite differences.
+"""
 
 
 def jacobian_product(function: VectorMap, z: Array, value: Array | None = None) -> VectorMap:
@@ -162,7 +175,8 @@ def largest_multipliers(function: VectorMap, z: Array, count: int, image: Array 
 def low_rank(product: VectorMap, weights: Array, rank: int) -> Array:
     """Return a matrix, shape (n, n), that agrees with `product` along up to `rank` of its stiffest directions.
 
-    The matrix is 0 across them. They come from Arnoldi's method in the inner product with `weights`, of shape (n,).
+    The stiffest directions are those that `product` stretches most. The matrix gives 0 for any vector that is
+    orthogonal to them. The directions come from Arnoldi's method in the inner product with `weights`, of shape (n,).
     The chain of vectors from one random start has only one direction for a repeated eigenvalue. So a new chain starts
     whenever one ends, until a start leads to nothing new.
     """
@@ -222,8 +236,8 @@ def _largest_eigenvalues(product: VectorMap, size: int, count: int, tolerance: f
     """Return the `count` eigenvalues of greatest modulus of a linear map, or one NaN if they can't be found.
 
     ARPACK is tried first with a small basis, and for a large map again with a larger one. If it doesn't converge, the
-    whole matrix is formed. Where that is too large, ARPACK is asked for ever less rough answers, until
-    one shows clearly on which side of 1 the largest modulus lies.
+    whole matrix is formed. Where that is too large, ARPACK is asked for answers with ever tighter tolerances, until one
+    shows clearly on which side of 1 the largest modulus lies.
     """
     from scipy.sparse.linalg import ArpackError, eigs
 

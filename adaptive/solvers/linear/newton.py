@@ -16,7 +16,7 @@ from adaptive.core.arrays import Array, Matrix, Stack, Vector, Wholes
 from adaptive.core.constants import ABSENT
 
 SUPERSTABLE = 1e-8
-"""A multiplier below this can't be told from 0 by finite differences."""
+"""A multiplier (an eigenvalue of a map's Jacobian) below this can't be told from 0 by finite differences."""
 
 MOVE_TOLERANCE = 1e-9
 """Newton's method has converged once no coordinate moves by this much. The error left is far smaller still."""
@@ -28,7 +28,10 @@ _GAP = 1e-5
 """The step of a central difference, at which its rounding and its truncation are both about 1e-10."""
 
 _GAP_SHARE = 1e-3
-"""The step is multiplied by this share of a coordinate, if that exceeds 1, so that rounding doesn't swallow it."""
+"""For a large coordinate x, the step `_GAP` is multiplied by this times |x|, so that rounding doesn't swallow it.
+
+The step is never made smaller than `_GAP`.
+"""
 
 _MAX_CYCLE_ITERATIONS = 37
 """The most iterations of Newton's method for a cycle."""
@@ -37,10 +40,13 @@ _CLOSED = 4e-15
 """An orbit that returns to within this of its start, in every coordinate, has closed as far as rounding allows."""
 
 _MAX_LOG_STRETCH = 30.0
-"""If a period stretches errors by more than e to this power, or 1e13, rounding leaves nothing for Newton's method."""
+"""Newton's method is not used on a cycle if one period multiplies errors by more than e to this power, about 1e13.
+
+Rounding errors would then swamp the distance by which the orbit fails to close.
+"""
 
 _MIN_PIVOT = 1e-9
-"""A smaller pivot is within the error of the differences, and marks a neutral direction."""
+"""A pivot below this can't be told from 0 by finite differences. It marks a direction that is neutrally stable."""
 
 
 class NewtonStep(NamedTuple):
@@ -194,7 +200,7 @@ def _follow_period(
                 for k in range(size):
                     entry += jacobian[i, k] * product[k, j]
                 unscaled[i, j] = entry
-                if not abs(entry) <= largest:  # Unlike `max`, this takes up a NaN.
+                if not abs(entry) <= largest:  # Unlike `max`, this lets a NaN through.
                     largest = abs(entry)
         superstable = largest < SUPERSTABLE
         log_scale += -math.inf if superstable else math.log(largest)
@@ -209,7 +215,7 @@ def _follow_period(
 
 
 def _gauss_jordan(matrix: Array, vector: Array) -> None:
-    """Replace `vector` by the solution of `matrix` x = `vector`, which is 0 where a pivot vanishes.
+    """Replace `vector` by the solution x of `matrix` x = `vector`. An entry of x is set to 0 if its pivot vanishes.
 
     `matrix` is overwritten.
     """

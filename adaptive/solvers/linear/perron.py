@@ -1,6 +1,6 @@
 """Projection matrices, which have no negative entry off the diagonal: dominant eigenvalues, vectors and products.
 
-For any positive vector, the least and the greatest ratio of its image to itself enclose the dominant eigenvalue
+For any positive vector x, the least and the greatest entry of (matrix @ x) / x are bounds on the dominant eigenvalue
 (Collatz and Wielandt). So `dominant` knows its own error, and is not misled by a matrix that is far from normal.
 """
 
@@ -17,7 +17,10 @@ from adaptive.solvers.linear.power_iteration import BOUNDS_MET, NEGLIGIBLE, POWE
 _EPSILON = float(np.finfo(float).eps)
 
 _MIN_START_SHARE = 1e-12
-"""The least entry of a vector that is kept as a start. A similar matrix may fill a stage that this one leaves empty."""
+"""The least entry in the vector that `dominant` returns as a guess for a similar matrix.
+
+That matrix may put individuals into a stage that the present one leaves empty.
+"""
 
 _MAX_SPARSE_FILL = 0.1
 """A matrix is solved as a sparse one if less than this share of its entries are not 0, and it is large enough."""
@@ -29,7 +32,7 @@ _MAX_SOLVES = 200
 """The most linear solves in inverse iteration."""
 
 _SHIFT_MARGIN = 100
-"""Inverse iteration shifts this many rounding errors above the upper bound, so that its solution stays positive."""
+"""Inverse iteration's shift is this many rounding errors above the upper bound, so that solutions stay positive."""
 
 _MAX_DENSE = 3000
 """Up to this size LAPACK is asked for the eigenvalue, if inverse iteration doesn't bring the bounds together."""
@@ -77,7 +80,8 @@ def dominant(matrix: Any, continuous: bool, guess: Array | None = None) -> Domin
 def _dominant_by_components(matrix: Any) -> tuple[float, float]:
     """Return the dominant eigenvalue and its error, as the greatest over the matrix's strongly connected components.
 
-    A component is a group of stages that can all reach each other. Only within one do the bounds have to meet.
+    A component is a group of stages that can all reach each other. The lower and upper bounds are sure to converge only
+    within a single component.
     """
     from scipy import sparse
     from scipy.sparse import csgraph

@@ -1,7 +1,8 @@
 """Compiled power iteration, which encloses the dominant eigenvalue of a dense matrix with no negative entry.
 
-For any positive vector, the least and the greatest ratio of its image to itself are bounds on that eigenvalue (Collatz
-and Wielandt). Vectors multiply the matrix from the left, which reads it along its rows.
+A vector's image is its product with the matrix. Divide the image of any positive vector by that vector, entry by entry.
+The least and the greatest ratio are bounds on that eigenvalue (Collatz and Wielandt). Vectors multiply the matrix from
+the left, which reads it along its rows.
 """
 
 import math
@@ -10,13 +11,16 @@ from adaptive.compiler.translate.decorators import loop, vectorised
 from adaptive.core.arrays import Array, Matrix, Vector
 
 BOUNDS_MET = 4e-14
-"""The bounds have met when they differ by this share. A sum of hundreds of terms is no more exact."""
+"""The lower and upper bounds count as equal within this relative difference.
+
+A sum of hundreds of terms is no more exact than that.
+"""
 
 NEGLIGIBLE = 1e-280
 """An entry of a vector below this may have underflowed, and gives no ratio."""
 
 POWERS_PER_ROUND = 4
-"""The multiplications before each test of the bounds. The extrapolation that follows needs four successive images."""
+"""The number of multiplications before each test of the bounds. `_extrapolate` needs four successive images."""
 
 _MAX_POWERS = 300
 """The most multiplications. They cost about as much as the linear solves that take over if the bounds haven't met."""
@@ -85,11 +89,11 @@ def _multiply(vector: Array, matrix: Array, image: Array) -> float:
 
 
 def _extrapolate(x0: Array, x1: Array, x2: Array, x3: Array, out: Array) -> None:
-    """Write to `out` the limit of four successive images, less their two slowest transients. `x0` is overwritten.
+    """Estimate the limit of four successive images by removing their two slowest transients, and write it to `out`.
 
-    Those transients are usually a pair of waves. This is minimal polynomial extrapolation: with the differences a, b
-    and c of the images, it finds the weights that minimise |weight_a × a + weight_b × b + c|. `out` is left as it is
-    unless the result is safely positive.
+    `x0` is overwritten. The two transients usually belong to a pair of complex eigenvalues. This is minimal polynomial
+    extrapolation: with the differences a, b and c of the images, it finds the weights that minimise |weight_a × a +
+    weight_b × b + c|. `out` is left as it is unless the result is safely positive.
     """
     aa = ab = bb = ac = bc = 0.0
     for j in range(len(out)):

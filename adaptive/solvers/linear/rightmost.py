@@ -20,28 +20,34 @@ _POLE_RATIO = 4.0
 """The ratio of neighbouring poles. A greater one makes a sweep cheaper, and shrinks the decaying modes less."""
 
 _POWER_STEPS = 8
-"""The products by which the fastest rate is estimated. It is needed only to within a factor of about 2."""
+"""The number of steps of power iteration that estimate the fastest rate, which is needed only within a factor of 2."""
 
 _SOLVE_TOLERANCE = 1e-6
 """The relative residual of each solve."""
 
 _MIN_SWEEPS = 4
-"""The fewest sweeps. They favour a growing mode about a million times over those that only decay."""
+"""The fewest sweeps. Together they shrink the decaying modes about a millionfold, relative to a growing one."""
 
 _MAX_VECTORS = 400
 """The most vectors in the basis. Each costs a solve."""
 
 _LEADING_TOLERANCE = 1e-7
-"""The rightmost Ritz value has converged if a sweep moves it by less than this share of the wanted values' size."""
+"""The rightmost Ritz value has converged if a sweep moves it by less than this share of a typical size.
+
+That size is the greatest modulus among the `count` eigenvalues that were asked for.
+"""
 
 _WANTED_TOLERANCE = 1e-4
-"""What replaces `_LEADING_TOLERANCE` for the other wanted values, which don't decide stability."""
+"""The looser tolerance for the other eigenvalues that were asked for, which don't decide stability."""
 
 _PRODUCT_ERROR = 1e-12
 """The error that finite differences leave in a Ritz value, as a share of the fastest rate."""
 
 _MAX_APPROACH = 0.5
-"""Any other Ritz value may move in a sweep by this share of its distance to the left of the rightmost."""
+"""The most that a Ritz value may move in the last sweep, as a share of its distance to the left of the rightmost.
+
+One that moves more might yet overtake the rightmost.
+"""
 
 _MIN_NEW_SHARE = 1e-12
 """A solve adds a direction to the basis if this share of its result is new. If not, a random direction is added."""
@@ -100,7 +106,10 @@ def _converged_ritz_values(product: VectorMap, count: int, approximate: Any, slo
 
 
 def _have_converged(values: Array, previous: Array, count: int, noise: float) -> bool:
-    """True if the first `count` Ritz `values` are among the `previous`, and no other is on its way to overtake them."""
+    """True if the first `count` Ritz `values` have hardly moved from the `previous`, and no other may overtake them.
+
+    `noise` is the movement that the error of the finite differences can explain.
+    """
     moves = abs(values[:, None] - previous).min(axis=1)
     scale = abs(values[:count]).max()
     allowed = np.maximum(_MAX_APPROACH * (values[0].real - values.real), _LEADING_TOLERANCE * scale)

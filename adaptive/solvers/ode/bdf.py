@@ -36,7 +36,8 @@ class StiffProblem(NamedTuple):
 def bdf_steps(problem: StiffProblem, y: Array, start: float, stop: float, max_steps: int) -> list[tuple[Array, Array]]:
     """Return the steps from the state `y` at `start` towards `stop`, each as a spline's piece and the state after it.
 
-    The list ends early after `max_steps`, before a step that fails, or once steps shrink and change next to nothing.
+    The list ends early after `max_steps`, before a step that fails, or after a step that is less than half as long as
+    the one before and hardly changes the state.
     """
     from scipy.integrate import BDF
 

@@ -14,7 +14,7 @@ from adaptive.compiler.translate.decorators import inline, loop
 from adaptive.core.arrays import Array, Matrix, Vector
 
 NODES = np.linspace(0, 1, 5)
-"""The shares of a step at which five states determine a piece."""
+"""The five times, as shares of a step, whose states determine a piece."""
 
 _FROM_NODES = np.linalg.inv(
     np.column_stack([NODES**a * (1 - NODES) ** b for a, b in ((0, 0), (1, 0), (1, 1), (2, 1), (2, 2))])
@@ -22,7 +22,7 @@ _FROM_NODES = np.linalg.inv(
 """The matrix that turns the states at the `NODES` into the coefficients c0 to c4."""
 
 _BISECTIONS = 45
-"""How often a step is halved to locate a crossing. That leaves 3e-14 of its length."""
+"""The number of times that a step is halved to locate a crossing. The interval left is 3e-14 of the step."""
 
 
 def state_size(spline: Array) -> int:

@@ -1,6 +1,9 @@
 """The compiled explicit integrator: Dormand and Prince's Runge-Kutta pair of orders 5 and 4, with delays.
 
 A "stage" in this module is one of the method's seven evaluations in a step, and not a stage of a life cycle.
+
+A break is a time at which the equations are not smooth, so that a step must end there. The solution is kept as a spline
+with one piece for each step; see `dense_output`.
 """
 
 import math
@@ -31,7 +34,7 @@ from adaptive.solvers.ode.step_control import (
 )
 
 _STAGES = 7
-"""The evaluations in a step. The last is at the step's end, so it serves as the first of the next step."""
+"""The number of evaluations in a step. The last is at the step's end, so it serves as the first of the next step."""
 
 _NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 """The time of each stage, as a share of the step: c in Butcher's tableau."""
@@ -72,10 +75,13 @@ _AFTER_FAILURE = 0.2
 """The factor by which a step is shortened if the model failed within it."""
 
 _LONGEST_SLACK = 1e-9
-"""A step that ends at a break may exceed the longest allowed by this share. More would read beyond a delay's spline."""
+"""A step that ends at a break may exceed the longest step allowed by this share.
+
+With more slack, a delayed state could be needed at a time that the solution has not yet reached.
+"""
 
 _MAX_MARGIN = 0.25
-"""The greatest share of a step that `jump_margin` may take from each of its ends."""
+"""The cap on `jump_margin`, as a share of the step. The margin keeps evaluations away from the step's ends."""
 
 
 class StepScratch(NamedTuple):

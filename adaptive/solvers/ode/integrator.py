@@ -1,4 +1,8 @@
-"""The driver that extends one solution of a flow, and changes method when the equations become stiff or cease to be."""
+"""The driver that extends one solution of a flow, and changes method when the equations become stiff or cease to be.
+
+The solution is kept as a spline, with one piece for each step; see `dense_output`. A break is a time at which the
+equations are not smooth, so that a step must end there. Breaks and statuses are described in `step_control`.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -30,7 +34,10 @@ from adaptive.solvers.ode.step_control import (
 )
 
 _FIRST_STEP = 1e-4
-"""The first step to try, as a share of the longest allowed, or of 1 without seasons or delays. Steps soon adapt."""
+"""The length of the first step to try, as a share of the longest step allowed. Later steps soon adapt.
+
+Without seasons or delays, it is the length itself, in the model's unit of time.
+"""
 
 _MAX_RADAU_SIZE = 256
 """The most coordinates for the compiled Radau method. Its dense LU factors cost the cube of their number."""
@@ -48,13 +55,16 @@ _HORIZON_STEPS = 1e8
 """With no time to stop at, an implicit method goes this many times its present step ahead, and no further."""
 
 _HORIZON_MAX_STEP = 1e6
-"""The longest present step that `_HORIZON_STEPS` is multiplied by, so that repeated calls keep the time finite."""
+"""The cap on the step length that `_HORIZON_STEPS` multiplies, so that repeated calls keep the time finite."""
 
 _SHORT_RUN = 512
-"""The pieces that are first reserved for a run to a given time, or with seasons. Unused memory costs time."""
+"""The number of pieces that are first reserved for a run to a given time, or for any run with seasons.
+
+It is small, since reserving memory that goes unused costs time.
+"""
 
 _LONG_RUN = 4096
-"""The pieces that are first reserved for a run of a given number of steps without seasons."""
+"""The number of pieces that are first reserved for a run of a given number of steps without seasons."""
 
 _MAX_RESERVED_NUMBERS = 1 << 21
 """The most numbers, 16 MB, that are first reserved. A large system gets fewer pieces, to keep within this."""
@@ -64,7 +74,7 @@ _MIN_RESERVED_PIECES = 150
 
 
 class Integrator(ABC):
-    """One solution of a flow, which `advance` extends. A subclass gives the equations' data and words their failures.
+    """One solution of a flow, which `advance` extends. A subclass supplies the equations' data and error messages.
 
     y, time: the present state, shape (coordinates,), and the present time.
     stiff: whether the next step is implicit.
@@ -79,7 +89,8 @@ class Integrator(ABC):
     def __init__(self, equations: Equations, control: StepControl, y: Array, past: Array | None, time: float) -> None:
         """Start from the state `y` at `time`.
 
-        With delays, `past` is the history, as a spline that ends at time 0. If it is None, `y` has always held.
+        With delays, `past` is the history, as a spline that ends at time 0. If it is None, the state is taken to have
+        been `y` at all earlier times.
         """
         self.equations = equations
         self.control = control
@@ -136,15 +147,15 @@ class Integrator(ABC):
         self.time = time
 
     def bridge(self, status: int, until: float, step: float) -> bool:
-        """Take one step by other means where the methods can't, and return whether that was done. By default it isn't.
+        """Let a subclass take one step in its own way where the integrators can't. Return whether it took one.
 
-        `status` is INFLOW, BLOCKED or STALLED, and `step` is the length that the method would have tried next. The
-        step must not pass `until`, and is recorded by `append_step`.
+        By default no step is taken. `status` is INFLOW, BLOCKED or STALLED, and `step` is the length that the method
+        would have tried next. The step must not pass `until`, and is recorded by `append_step`.
         """
         return False
 
     def append_step(self, piece: Array, y: Array, time: float, next_step: float) -> None:
-        """Add a `bridge` to the spline as one `piece`, which ends in the state `y` at `time`."""
+        """Record the step that `bridge` took, as one `piece` of the spline that ends in the state `y` at `time`."""
         self._buffer[self._used] = piece  # A method gives up only while it has a free row.
         self._used += 1
         self.y[:] = y
@@ -161,7 +172,7 @@ class Integrator(ABC):
         expected = _SHORT_RUN if steps is None or self.control.season else _LONG_RUN
         reserve = min(expected, max(_MAX_RESERVED_NUMBERS // self._buffer.shape[1], _MIN_RESERVED_PIECES))
         while True:
-            capacity = max(self._used, reserve)  # A long spline doubles.
+            capacity = max(self._used, reserve)  # The buffer of a long spline doubles in size.
             if steps is not None:
                 capacity = min(capacity, used_before + steps - self._used)
             if capacity <= 0:

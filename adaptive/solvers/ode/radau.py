@@ -37,7 +37,7 @@ from adaptive.solvers.ode.step_control import (
 )
 
 _GAP = 1e-7
-"""The step of the Jacobian's forward differences. It is near the root of the rounding error, where they are best."""
+"""The step of the Jacobian's forward differences. They are best near the square root of the rounding error."""
 
 _MAX_ITERATIONS = 8
 """The most iterations of Newton's method in a step. If it needs more, a shorter step is tried."""
@@ -58,10 +58,13 @@ _AFTER_FAILURE = 0.3
 """The factor by which a step is shortened if Newton's method or the model failed in it."""
 
 _MIN_GROWTH = 1.2
-"""A step is lengthened only by at least this factor, since one of the same length needs no new LU factors."""
+"""A step keeps its length unless it could grow by at least this factor, since a new length needs new LU factors."""
 
 _MAX_MARGIN = 0.1
-"""The greatest share of a step that `jump_margin` may take from each of its ends. It is less than the first node's."""
+"""The cap on `jump_margin`, as a share of the step. The margin keeps evaluations away from the step's ends.
+
+The cap is less than the time of the first node, so that node is never moved.
+"""
 
 _EXPLICIT_REACH = 8.0
 """If a step times the Jacobian's norm is below this, three explicit steps could cover it, and would cost no more."""
@@ -90,7 +93,8 @@ def _diagonalise(matrix: Array) -> tuple[Array, Array, Array]:
     """Return the two modes of a real 3 × 3 matrix that has one real eigenvalue and a complex pair.
 
     The results are the real eigenvalue and one of the pair, shape (2,); the matrix from a vector to these modes, shape
-    (2, 3); and the matrix back, shape (3, 2). That counts the complex mode twice, for its conjugate.
+    (2, 3); and the matrix back, shape (3, 2). The matrix back counts the complex mode twice, to stand for its conjugate
+    too.
     """
     values, vectors = np.linalg.eig(matrix)
     kept = np.argsort(values.imag)[1:]
@@ -167,7 +171,9 @@ def stiff_integrator(right_side: Callable[[Any, float, Array, Array], int]) -> C
         A column of the Jacobian is 0 if the model fails when that coordinate is moved.
         """
         moved_rate = scratch.defects[0]
-        for j in range(-1, len(y)):  # Turn -1 moves nothing. A call of its own would compile `right_side` once more.
+        # The pass with j = -1 moves no coordinate, and gives the rate at `y` itself. A separate call for that would
+        # compile another copy of `right_side`.
+        for j in range(-1, len(y)):
             gap = _GAP * max(1.0, RELATIVE_SHARE * abs(y[j]))
             for i in range(len(y)):
                 scratch.trial[i] = y[i] + (gap if i == j else 0.0)
@@ -331,7 +337,7 @@ def _guess_changes(changes: Array, last_piece: Array, h: float, can_extrapolate:
 def _newton_correction(scratch: RadauScratch) -> float:
     """Correct `scratch.changes` by one iteration of Newton's method, from the defects at the nodes.
 
-    Returns the greatest correction over the error allowed, or NaN if a correction is NaN.
+    Returns the greatest ratio of a correction to the error allowed, or NaN if a correction is NaN.
     """
     size = len(scratch.trial)
     modes = scratch.modes

@@ -1,7 +1,9 @@
-"""The three equations that are integrated: the residents'; theirs with a tangent vector; and one rare lineage's.
+"""The three systems of equations that are integrated.
 
-A right-hand side takes four arguments: a named tuple of its data, the **system**; the time; `lagged`, which is the
-state followed by the state at each delay; and `rate`, to which it writes the rate of change. It returns a status.
+They are the residents' equations; the same with a tangent vector, which is a small disturbance whose growth gives the
+Lyapunov exponent; and the equations of one rare lineage. A right-hand side takes four arguments: a named tuple of its
+data, the **system**; the time; `lagged`, which is the state followed by the state at each delay; and `rate`, to which
+it writes the rate of change. It returns a status.
 """
 
 import math

@@ -1,7 +1,9 @@
 """What the integrators share: their settings, their statuses, and the choice of each step's length.
 
-A **break** is a time at which the equations are not smooth, so that a step must end there and not cross it.
-A step's **scaled error** is its estimated error over the error allowed. The step is accepted if that is at most 1.
+A **break** is a time at which the equations are not smooth, so that a step must end there and not cross it. A step's
+**scaled error** is its estimated error divided by the error allowed. The step is accepted if that is at most 1.
+
+A **tangent vector** is a small disturbance that is integrated beside the state, to measure how fast it grows.
 """
 
 import math
@@ -29,25 +31,34 @@ BLOCKED = 10
 """A status: a step was rejected although it would have changed next to nothing. See `is_blocked`."""
 
 IDLE_CHANGE = 1e-13
-"""A change of a coordinate y by less than this times 1 + |y| is next to nothing. It is about 500 rounding errors."""
+"""A change of a coordinate y is negligible if it is below this times (1 + |y|), which is about 500 rounding errors."""
 
 IDLE_SHARE = 1e-10
-"""A step below this share of the longest allowed is next to nothing beside a season or a delay."""
+"""A step is negligibly short if it is below this share of the longest step allowed."""
 
 TANGENT_FLOOR = 1e-290
 """The least length that a tangent vector is taken to have, so that it is safe to divide by."""
 
 TANGENT_TOLERANCE = 1e-4
-"""The error allowed to a tangent vector in a step, relative to its largest entry. Only its growth is wanted."""
+"""The error allowed to a tangent vector in a step, relative to its largest entry.
+
+It can be loose, since only the vector's rate of growth is wanted.
+"""
 
 _SHORT_STEP_ERROR = 1e-6
-"""A step of length h may have this / (`_SHORT_STEP` + h) as its tangent's error, where that is more: up to 1e-3."""
+"""In a step of length h, a tangent vector is allowed the relative error this / (`_SHORT_STEP` + h).
+
+That applies only where it exceeds `TANGENT_TOLERANCE`. For the shortest steps it approaches 1e-3.
+"""
 
 _SHORT_STEP = 1e-3
 """The length of step, in the model's time, below which the error allowed to a tangent vector stops growing."""
 
 RELATIVE_SHARE = 1e-3
-"""The relative tolerance over the absolute one. Most coordinates are logarithms, whose absolute error counts."""
+"""The ratio of the relative tolerance to the absolute tolerance.
+
+It is small because most coordinates are logarithms, for which the absolute error is what matters.
+"""
 
 _TIME_ROUNDING = 4e-15
 """Two times that differ by less than this share of their size are one instant. It is about 18 rounding errors."""
@@ -56,7 +67,10 @@ _BREAK_SLACK = 1e-12
 """A break that is less than this share of a season ahead has been reached already."""
 
 _JUMP_MARGIN = 1e-11
-"""The equations are evaluated at least this share of a season from a step's ends, and so on its side of any jump."""
+"""The equations are evaluated at least this share of a season inside a step's ends.
+
+If the forcing jumps at an end, the step then sees only the value on its own side of the jump.
+"""
 
 _STRETCH = 1.001
 """A step is lengthened by up to this factor to end at a break, so that no sliver is left for another step."""
@@ -74,7 +88,7 @@ _ERROR_FLOOR = 1e-10
 """This is added to a scaled error, so that a step with no error has a finite factor."""
 
 _STALL_SHARE = 2e-16
-"""A step below this share of the time is about one rounding error of the time."""
+"""A step shorter than this share of the present time is lost in the rounding of that time."""
 
 _STALL_FLOOR = 1e-200
 """The shortest step near time 0, where `_STALL_SHARE` sets no limit."""
@@ -91,7 +105,8 @@ class StepControl(NamedTuple):
         equations are taken as stiff once it exceeds `patience`, unless that is 0.
     delays: the equations' delays, shape (delays,).
     phases: the breaks that recur, as sorted times within a season.
-    corners: the breaks that happen once, as sorted times. They are where a delay repeats a kink of the history.
+    corners: the breaks that happen once, as sorted times. They arise because a kink in the history causes another kink
+        one delay later.
     domain: the least and the greatest values allowed to the first n coordinates, shape (2, n).
     """
 
@@ -168,7 +183,7 @@ def write_allowed_errors(h: float, control: StepControl, before: Array, after: A
 
 
 def step_factor(error: float, exponent: float, after_failure: float) -> float:
-    """Return the length of the next step to try, over that of a step whose scaled error was `error`.
+    """Return the factor by which to multiply the length of a step whose scaled error was `error`, for the next try.
 
     exponent: 1/p, for a method whose estimate of error grows as the step to the power p.
     after_failure: the factor to use if `error` is not finite, because the step could not be completed.
@@ -188,8 +203,8 @@ def has_stalled(step: float, time: float) -> bool:
 def is_blocked(step: float, control: StepControl, y: Array, rate: Array) -> bool:
     """True if a `step` from the state `y`, which changes at this `rate`, is too short to change anything.
 
-    If rejections have made the step so short, a threshold lies just ahead beyond which a rate is all but infinite. The
-    steps might never stall there, since those that are lost in the rounding of `y` are accepted.
+    If rejections have made the step so short, a threshold lies just ahead beyond which a rate is all but infinite.
+    `has_stalled` might never detect this, since a step that is too short to change `y` is always accepted.
     """
     idle = step < IDLE_SHARE * control.longest
     for i in range(control.size):

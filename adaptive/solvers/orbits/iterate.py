@@ -13,10 +13,16 @@ from adaptive.core.arrays import Flags, Matrix, Vector
 from adaptive.core.constants import ABSENT
 
 NEIGHBOUR_DISTANCE = 1e-7
-"""The distance, in log density, at which a neighbouring orbit is kept: far above rounding, but still linear."""
+"""The distance, in log density, at which a second orbit is kept from the first, to measure how fast they diverge.
+
+It is far above rounding error, but small enough for the difference to grow linearly.
+"""
 
 LEAST_STRETCH = 1e-9
-"""The least factor by which one step counts as multiplying that distance. Any less, and only rounding would be left."""
+"""The least factor by which one step is taken to multiply the distance between two neighbouring orbits.
+
+After a smaller factor, the distance would be only rounding error.
+"""
 
 _JOINED = 1e-6
 """An orbit that is this close to a stable cycle, in every coordinate, is taken to stay on it."""
@@ -52,9 +58,8 @@ def iterate(stepper: int, rows: Matrix, z: Vector, time: int, domain: Matrix, sc
         scratch[i] = 0.0
     t = 0
     while t < len(rows):
-        t += run_fast_path(
-            stepper, rows, t, time + t, z, scratch
-        )  # Some maps have a kernel that takes many steps at once.
+        # Some maps have a kernel that takes many steps at once.
+        t += run_fast_path(stepper, rows, t, time + t, z, scratch)
         if t == len(rows):
             break
         rows[t, 0] = time + t
@@ -116,8 +121,9 @@ def measure_divergence(stepper: int, rows: Matrix, end: Vector, neighbour: Neigh
     """Measure how fast a neighbour diverges from a map's orbit, which gives the largest Lyapunov exponent.
 
     `rows` is the orbit, and `end` is the state after its last row. The rows are divided equally among the entries of
-    `log_stretch`, and each adds the log of the factor by which its step multiplies the distance. The neighbour is then
-    put back at the distance `NEIGHBOUR_DISTANCE`. A step in which the model fails for the neighbour adds nothing.
+    `log_stretch`, and each row adds to its entry the log of the factor by which that step multiplies the distance. The
+    neighbour is then put back at the distance `NEIGHBOUR_DISTANCE`. A step in which the model fails for the neighbour
+    adds nothing.
     """
     direction, row, after = neighbour
     size = len(end)

@@ -4,7 +4,8 @@ A **lap** is one iteration of the map: a step, a period, a season or an oscillat
 more laps of the linearised map would, and is shortened until the true map agrees at its end. So the leaps keep to the
 orbit, and with it to its basin. They lengthen as the orbit slows, until they are Newton's method.
 
-A log density's **depth** is how far it is below the peak that it has reached.
+The map's `noise` is its numerical error, and has nothing to do with randomness in the model. A multiplier is an
+eigenvalue of the map's Jacobian. A log density's **depth** is how far it is below the peak that it has reached.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,13 +25,17 @@ _MAX_DOUBLINGS = 40
 """The longest leap has 2 to this power laps."""
 
 _STRIDE = 0.5
-"""The most that a leap may change a coordinate, so that little is leapt over.
+"""The most that a leap may change a coordinate, so that the leap can't skip a feature of the orbit.
 
-It is multiplied by a log density's depth, or by another coordinate's size, where that exceeds 1.
+For a log density, this limit is multiplied by its depth, if the depth exceeds 1. For any other coordinate, it is
+multiplied by the coordinate's magnitude, if that exceeds 1.
 """
 
 _ERROR_ON_A_LINE = 0.1
-"""A leap's allowed error, as a share of its length, with one coordinate. An error then can't change the basin."""
+"""A leap's allowed error, as a share of its length, if the state has only one coordinate.
+
+It can be large, since on a line such an error can't carry the orbit into another basin.
+"""
 
 _ERROR_IF_CONVERGING = 0.02
 """A leap's allowed error, as a share of its length, where nearby orbits stay together."""
@@ -51,16 +56,19 @@ _ARRIVED = 1e-6
 """An orbit has arrived once Newton's method would move no coordinate by this much, apart from the map's noise."""
 
 _NOISE_MARGIN = 10
-"""How many times the error that the map's noise causes in a fixed point is added to `_ARRIVED`."""
+"""The map's noise makes a fixed point's position uncertain. This many times that error is added to `_ARRIVED`."""
 
 _NEUTRAL_MARGIN = 100
-"""A multiplier's modulus may be 1 if it is within this many times the Jacobian's error of 1."""
+"""A multiplier's modulus can't be told from 1 if it differs from 1 by at most this times the Jacobian's error."""
 
 _NEAR_KNOWN_END = 0.25
-"""The longest move of Newton's method that may be taken as leading to a fixed point that is known already."""
+"""Newton's step is compared with the fixed points that are known already only if it is shorter than this."""
 
 _MAX_MISS = 0.1
-"""Such a move leads to the known point if it misses it by less than this share of the move; less, in a spiral."""
+"""Newton's step counts as leading to a known fixed point if it misses by less than this share of its own length.
+
+The share is reduced if the orbit spirals in towards the point.
+"""
 
 _RARE_DEPTH = 30.0
 """A density at this depth is 1e-13 of its peak and affects nothing, so it grows as it does when rare."""
@@ -91,7 +99,10 @@ class Lap(NamedTuple):
 
     @property
     def neutral_margin(self) -> float:
-        """A multiplier this close to 1 may be 1, as when a total is conserved. Errors would then never fade."""
+        """The distance from 1 within which a multiplier's modulus can't be told from 1.
+
+        A multiplier is exactly 1 if a total is conserved, for example. The errors of leaps would then never fade.
+        """
         return _NEUTRAL_MARGIN * self.noise / self.gap
 
     def jacobian(self, z: Array) -> Array:
@@ -101,9 +112,10 @@ class Lap(NamedTuple):
 
 
 class Landing(NamedTuple):
-    """Where an orbit ends: a state `z` on a stable fixed point, but for the coordinates that the mask `lost` marks.
+    """Where an orbit ends.
 
-    Those are rare, and still falling.
+    z: the final state. It is on a stable fixed point, except in the coordinates that are lost.
+    lost: a mask of the coordinates whose densities are negligible and still falling.
     """
 
     z: Array
@@ -125,7 +137,7 @@ class _Leap(NamedTuple):
     """An accepted leap of 2 ** `doublings` laps.
 
     move, next_change: the change of the state over the leap, and in the one lap after it.
-    error: the leap's error over the error allowed.
+    error: the leap's error divided by the error allowed.
     """
 
     doublings: int
@@ -189,7 +201,7 @@ def _longest_leap(
 ) -> _Leap | None:
     """Return the longest leap from `z` over one of the `spans` that is accurate enough, or None if none is.
 
-    `change` is that of the state in one lap from `z`, and `strides` is the most that each coordinate may move.
+    `change` is the change of the state in one lap from `z`, and `strides` is the most that each coordinate may move.
     """
     spectral_radius = abs(np.linalg.eigvals(jacobian)).max()
     for doublings in range(len(spans), 0, -1):
@@ -216,9 +228,9 @@ def _allowed_error(size: int, stretch: float) -> float:
 
 
 def _fall_for_good(falling: Array, jacobian: Array, change: Array, span: _Span) -> bool:
-    """True if the coordinates that `falling` marks, if any, affect no others and would fall as fast after `span`.
+    """True if the coordinates in the mask `falling` affect no others, and would fall about as fast after `span`.
 
-    `change` is that of the state in the next lap.
+    It is also true if the mask marks none. `change` is the change of the state in the next lap.
     """
     if (abs(jacobian[~falling][:, falling]) > _UNCOUPLED).any():
         return False
@@ -229,8 +241,8 @@ def _fall_for_good(falling: Array, jacobian: Array, change: Array, span: _Span) 
 def _landing(lap: Lap, z: Array, change: Array, jacobian: Array, lost: Array) -> Landing | None:
     """Return the landing if the coordinates of `z` that are not `lost` have reached a stable fixed point; or None.
 
-    They have if Newton's method hardly moves them, or if it leads to one of `lap.ends`. `change` is that of the state
-    in the next lap.
+    They have reached one if Newton's method hardly moves them, or if it leads to one of `lap.ends`. `change` is the
+    change of the state in the next lap.
     """
     kept = ~lost
     if not kept.any():

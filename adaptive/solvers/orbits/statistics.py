@@ -13,10 +13,11 @@ _MAX_EMPTY_STEPS = 64
 
 @loop
 def update_peaks_and_depths(rows: Matrix, kin: Wholes, peaks: Vector, depths: Vector) -> float:
-    """Update the `peaks` that log densities have reached, and write how far below its peak each ends to `depths`.
+    """Raise `peaks` to the highest log densities in `rows`, and write each coordinate's depth to `depths`.
 
-    The three vectors have the shape (coordinates,). Coordinate i shares the peak `peaks[kin[i]]` with the others of
-    its group. Its depth is 0 if it is absent, or if `kin[i]` is -1. Returns the greatest depth.
+    A depth is how far below its peak a log density ends. The three vectors have the shape (coordinates,). Coordinates
+    with the same value in `kin` share one peak, which for coordinate i is `peaks[kin[i]]`. The depth of coordinate i is
+    0 if it is absent, or if `kin[i]` is -1. Returns the greatest depth.
     """
     for i in range(len(kin)):
         if kin[i] >= 0:
