@@ -1,11 +1,13 @@
 """The chance that a single mutant establishes in a finite population, from trials with individuals.
 
 In each trial the mutant replaces a resident individual that is drawn from the whole attractor, so it arises more often
-at times when residents are many. It has established if its line outlives the residents. If its exponent is positive,
-it has also established if its line lasts for so long that it would have outgrown the population many times over.
+at times when residents are many. The mutant's line is the mutant and all its descendants. The mutant has established if
+its line outlives the residents. If its exponent is positive, it has also established if its line lasts for so long that
+it would have outgrown the population many times over.
 
-With stages, lasting is not enough, since a line can linger in a slow stage, such as a seed bank, and still be lost.
-Its reproductive value must also be so high that loss is negligible, or stay at one individual's for as long again.
+With stages, lasting is not enough, since a line can linger in a slow stage, such as a seed bank, and still be lost. The
+line's total reproductive value must then also become so high that loss is negligible. Alternatively, it must stay at or
+above the value of one individual in the best stage, for as long as the line had to last in the first place.
 """
 
 import dataclasses
@@ -40,43 +42,68 @@ _MAX_BATCH_TRIALS = 5000
 """The most trials in one batch, so that a large job is divided into more tasks."""
 
 _FINENESS = 0.02
-"""In a flow with stages, the time step as a share of the time that it takes to change stage.
+"""In a flow with stages, the time step as a share of the time that an individual takes to change stage.
 
-The same share of the chance is added to its error, as a bound on the bias from that step.
+The time step biases the chance of establishing. To cover that bias, this share of the chance is added to its error.
 """
 
 _SPARE_E_FOLDS = 10.0
-"""An invader must last until its exponent would have grown it to the population's size, and this many e-folds more."""
+"""The margin, in e-folds of growth, in the time for which an invader's line must last to count as established.
+
+That time is long enough for the mutant's exponent to grow one individual to the population's size times e to this
+power.
+"""
 
 _MAX_GENERATIONS_PER_INDIVIDUAL = 50
-"""A trial is left open after this many generations times the population's size. A neutral mutant fixes in about 2."""
+"""In a population of N individuals, a trial is stopped without an outcome after this times N generations.
+
+For comparison, a neutral mutant that fixes takes about 2 N generations.
+"""
 
 _OUTLIVING_GENERATIONS = 20
-"""For a line to outlive the residents, it must survive them by this many generations, and by `_OUTLIVING_PERIODS`."""
+"""The number of generations for which a mutant's line must survive after the residents die out, to outlive them.
+
+On a fluctuating attractor, `_OUTLIVING_PERIODS` periods are added to that time.
+"""
 
 _OUTLIVING_PERIODS = 2
-"""The periods of the attractor by which a line must also survive the residents, so that it passes the next trough."""
+"""The number of the attractor's periods that are added to `_OUTLIVING_GENERATIONS`.
+
+They make sure that a line which outlives the residents has also passed the next trough in density.
+"""
 
 _SAFE_E_FOLDS = 10.0
-"""A line is safe if its chance of loss, about exp(-reproductive value × exponent × generation), is e to minus this."""
+"""A line counts as safe from loss once its chance of loss is below e to the power of minus this number.
+
+That chance is about exp(-reproductive value × exponent × generation time).
+"""
 
 _MAX_GROWTH_PER_GENERATION = 0.5
-"""The most that exponent × generation counts for in that chance, since even a fast grower can die before it breeds."""
+"""The cap on exponent × generation time, in the estimate of a line's chance of loss (see `_SAFE_E_FOLDS`).
+
+The cap is needed because even a fast-growing mutant can die before it breeds.
+"""
 
 _CHECKS_PER_DURATION = 4
-"""How often a line's reproductive value is checked within the time for which it must last."""
+"""The number of times that a line's reproductive value is checked in a time of length `_Experiment.duration`."""
 
 _VALUE_INSTANTS = 4
-"""The instants of the attractor over which the stages' reproductive values are averaged."""
+"""The number of instants of the attractor over which the stages' reproductive values are averaged."""
 
 _VALUE_E_FOLDS = 10.0
-"""A stage's descendants are counted after this much growth, by which any that merely linger are a negligible part."""
+"""To measure a stage's reproductive value, its descendants are counted after this many e-folds of growth.
+
+By then, any individuals that merely linger in a slow stage are a negligible part of the count.
+"""
 
 _VALUE_FOUNDERS = 1e4
-"""The individuals of a stage whose descendants are counted. More would be less random, but sooner cease to be rare."""
+"""The number of mutants that are started in a stage, to measure its reproductive value from their descendants.
+
+More would give a less random count, but would sooner cease to be rare.
+"""
 
 _VALUE_POPULATION = 1e13
-"""The size of the population in which those descendants are counted, so large that they stay rare."""
+"""The size of the population in which reproductive values are measured. It is so large that mutants stay rare."""
 
 
 class _Outcome(enum.IntEnum):
@@ -98,11 +125,11 @@ class _Experiment(NamedTuple):
     times, states: the attractor's sampled instants, of shapes (rows,) and (rows, coordinates of `members`).
     cumulative_shares: for each instant, the share of all resident individuals that live at that or an earlier one.
     duration: the time after which a trial is first judged.
-    longest_trial: the time after which a trial is left open.
+    longest_trial: the time after which a trial is stopped without an outcome, which makes it `_Outcome.OPEN`.
     lasting_establishes: whether a mutant that is still there after `duration` can count as established.
     outliving_time: the time by which the mutant's line must survive the residents, if they die out.
     stage_values: each stage's reproductive value, with 1 for the best; None unless the mutant has stages and invades.
-    safe_value: the reproductive value of a line from which its loss is negligible.
+    safe_value: the total reproductive value above which a line's chance of loss is negligible.
     """
 
     members: Sequence[Member]
@@ -119,7 +146,10 @@ class _Experiment(NamedTuple):
 
 
 class _Batch(NamedTuple):
-    """One parallel task: batch `number` among the `batches` of the experiment at position `experiment`."""
+    """One parallel task, which runs `trials` trials of the experiment with the index `experiment`.
+
+    That experiment is divided into `batches` batches, and `number` is the index of this one.
+    """
 
     experiment: int
     number: int
@@ -261,7 +291,8 @@ def _run_batch(study: Study, experiments: Sequence[_Experiment], batch: _Batch) 
 class _Trials:
     """A finite population in which the trials of one batch are run, one after another.
 
-    `generator` draws the starting states. Births and deaths have a stream of their own, for the compiled loop.
+    `generator` draws the starting states. Births and deaths have a separate stream of random numbers, for the compiled
+    loop.
     """
 
     def __init__(self, study: Study, experiment: _Experiment, seed: tuple[int, int]) -> None:
@@ -310,8 +341,11 @@ class _Trials:
     def _run_until_proven(self, counts: Array, clock: Array, deadline: float, watched: Array, probation: float) -> int:
         """Go on with a trial until the mutant's line is shown not to be merely lingering in a slow stage.
 
-        That is so when its reproductive value is safe, or has been at least 1 for the time `probation`. Return OK then,
-        PAUSED if the `deadline` comes first, or else the status with which the population stopped.
+        That is shown when the line's reproductive value reaches `safe_value`, or has been at least 1 for the time
+        `probation`. Return OK then, PAUSED if the `deadline` comes first, or else the status with which the population
+        stopped.
+
+        `watched` has the ranges of coordinates whose extinction stops the population.
         """
         experiment = self.experiment
         if experiment.stage_values is None:
@@ -361,7 +395,7 @@ class _Trials:
 def _chance_and_error(study: Study, counts: Array, orbit_repeats: bool) -> tuple[float, float]:
     """Return the chance of establishing and its error, from `counts` of shape (batches, outcomes).
 
-    A trial that was left open counts as half a success, and as much again is added to the error.
+    A trial that ran out of time counts as half a success, and adds half a success to the error too.
     """
     trials = int(counts.sum())
     established = counts[:, _Outcome.ESTABLISHED]
@@ -379,7 +413,10 @@ def _chance_and_error(study: Study, counts: Array, orbit_repeats: bool) -> tuple
 
 
 def _notes_on_trials(name: str, counts: Array) -> list[str]:
-    """Return notes on the open and the collapsed trials of the mutant called `name`. `counts` is by `_Outcome`."""
+    """Return notes on any trials of the mutant called `name` that ran out of time, or in which everything died out.
+
+    `counts` has the number of trials with each `_Outcome`.
+    """
     trials = int(counts.sum())
     left_open = counts[_Outcome.OPEN]
     collapsed = counts[_Outcome.COLLAPSED]

@@ -61,7 +61,10 @@ def invasions_of(attractors: list[Settled], mutants: list[Strategy]) -> list[Inv
 
 
 def verified_invasions(attractors: list[Settled], mutants: list[Strategy], invasions: list[Invasion]) -> list[Invasion]:
-    """Return the result of `invasions_of` with a check of each exponent. One that disagrees becomes undecided."""
+    """Return the `invasions`, as `invasions_of` gave them, with each exponent checked by the reference method.
+
+    An invasion whose check disagrees becomes undecided.
+    """
     verified = []
     for position, invasion in enumerate(invasions):
         attractor = attractors[invasion.attractor]

@@ -22,10 +22,10 @@ Ranges = Range | str | Sequence[Range | str] | Mapping[str, Range | str] | None
 """Ranges as a user gives them: one for all traits, one for each in order, some by name, or None for the defaults."""
 
 _END_RESOLUTION = 1e-9
-"""A value that is closer to an end of its range than this share of the range is not told apart from that end."""
+"""A value counts as being at an end of its range if it is within this share of the range from that end."""
 
 _RESOLVED_PARTS_OF_VALUE = 100
-"""In a positive range, one part in this many of a value is always resolved, however wide the range is."""
+"""In a positive range, `Trait.resolution_at` is at most the value divided by this, however wide the range is."""
 
 _MIN_RESOLVED_ULPS = 64
 """The fewest units in the last place between two values that are told apart. Closer ones differ mostly by rounding."""
@@ -37,7 +37,10 @@ _MIN_SCALE_IN_RESOLUTIONS = 100
 """A trait's local scale is at least this many times its resolution, so that it doesn't vanish at an end."""
 
 _MAX_LOG_WIDTH = 20.0
-"""A range on a log scale counts as at most this many e-folds, so that a move of a few percent of it stays above 0."""
+"""The most e-folds that `Trait.span_at` counts for a range on a log scale.
+
+With this limit, subtracting a few percent of that span from a value leaves the value above 0.
+"""
 
 
 class Trait(NamedTuple):
@@ -78,7 +81,7 @@ class Trait(NamedTuple):
         return min(value - self.low, self.high - value)
 
     def resolution_at(self, value: float) -> float:
-        """Return the resolution near `value`: the least distance from an end of the range that is told from 0."""
+        """Return the distance from an end of the range within which `value` counts as being at that end."""
         distance = _END_RESOLUTION * self.span_at(value)
         if self.low > 0:  # A range over many orders of magnitude has detail at the size of its low end.
             distance = min(distance, value / _RESOLVED_PARTS_OF_VALUE)
@@ -115,8 +118,8 @@ def choose_traits(
     options: the user's options, of which only `species` is read.
     most: the greatest number of default traits to take.
 
-    The study that is returned is of the first trait's species. If a default resident lacks a trait, it is replaced
-    there by the first of the scenario's named strategies that has the trait, or else by a fixed strategy.
+    The study that is returned is of the first trait's species. If a default resident lacks a trait, that study's
+    resident is instead the first of the scenario's named strategies that has the trait, or else by a fixed strategy.
     """
     study.spec.require_actions("a trait")
     species_given = options.get("species") is not None
@@ -145,8 +148,8 @@ def choose_traits(
 def _default_names(study: Study, species_given: bool) -> list[str]:
     """Return the names of the traits to vary if the user names none.
 
-    They are the first of these that there are: the scenario's traits that suit the user's species and residents; the
-    resident's traits that are not actions; all its traits; and the species' actions.
+    They are the first of these lists that is not empty: the scenario's traits that suit the user's species and
+    residents; the resident's traits that are not actions; all the resident's traits; and the species' actions.
     """
     usable = []
     has_studied_species = False
@@ -239,7 +242,8 @@ def _range_for_each(ranges: Ranges, wanted: list[str], labels: list[str]) -> lis
 def _checked_range(study: Study, species: int, name: str, given_range: object) -> Range:
     """Return the range of one trait, which is the default if `given_range` is None.
 
-    Raise `InputError` unless all the species' resident types have the trait, and the first is valid at both ends.
+    Raise `InputError` unless all the species' resident types have the trait, and the first type is a valid strategy
+    with the trait at each end of the range.
     """
     for companion in study.companions[species]:
         if name not in companion.traits:

@@ -1,4 +1,7 @@
-"""The option `verify`: exponents of the engine, computed again by the plain method of `adaptive.reference`."""
+"""The option `verify`: exponents of the engine, computed again by the plain method of `adaptive.reference`.
+
+The engine is the usual, compiled computation. The plain method, or reference, simulates the model in Python.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -18,17 +21,21 @@ from adaptive.solvers.ode import dense_output
 _SIGMAS = 5
 """Two exponents disagree if they are further apart than this many of their combined standard errors.
 
-That is one more than a sign needs, since the reference estimates its error from only 16 windows.
+The engine needs only 4 to give an exponent a sign. One more is allowed here, since the reference estimates its error
+from only 16 parts of its run.
 """
 
 _SOLVER_ERROR = 1e-6
-"""The difference that is put down to the two methods' solvers, as a share of the attractor's natural rate."""
+"""The difference between two exponents that is put down to the two methods' solvers.
+
+It is a share of the attractor's natural rate, the typical size of the species' growth rates.
+"""
 
 _MAX_ERROR_RATIO = 5
 """A check that can't tell an exponent from 0 still counts if its error is at most this many times the engine's."""
 
 _MIN_STEPS = 1000
-"""The least effort of the reference. A large model gets less than the setting `steps`, but never less than this."""
+"""The fewest steps that the reference is given. A large model gets fewer than the setting `steps`, down to this."""
 
 
 def checked_verify(verify: object) -> bool:
@@ -86,7 +93,11 @@ def check_exponents(
 def _compare(
     exponent: float, stderr: float, plain_exponent: float, plain_stderr: float, allowance: float
 ) -> tuple[bool | None, str]:
-    """Return whether the engine's exponent agrees with the plain one; or None, and why the check shows nothing."""
+    """Return whether the engine's exponent agrees with the reference's, and "".
+
+    If the reference's error is too large to confirm anything, return None and the reason. `allowance` is the difference
+    that is put down to the solvers.
+    """
     if math.isinf(exponent) or math.isinf(plain_exponent):
         return exponent == plain_exponent, ""
     if abs(exponent - plain_exponent) > _SIGMAS * math.hypot(stderr, plain_stderr) + allowance:
@@ -100,16 +111,16 @@ def _compare(
 
 
 def _plain_state(attractor: Settled, z: Array) -> Array:
-    """Return the plain values of a state's coordinates, which are in the order that the reference uses too."""
+    """Return the coordinates `z` as ordinary values, without logarithms. The reference keeps them in the same order."""
     logged = attractor.community.layout.logged
     state = z.copy()
-    # A density that underflows must not pass for an absent one. The reference refuses the least float.
+    # A density that underflows must not pass for an absent one. Given the least float, the reference gives up.
     state[logged] = np.where(z[logged] > ABSENT, np.maximum(np.exp(z[logged]), math.ulp(0.0)), 0.0)
     return state
 
 
 def _plain_history(attractor: Settled) -> Callable[[float], Array] | None:
-    """Return a function from a time up to 0 to the plain state then, if the attractor's end has a past."""
+    """Return a function that gives the `_plain_state` at any time up to 0; or None if the model keeps no history."""
     past = attractor.end.past
     if past is None:
         return None

@@ -21,18 +21,23 @@ from adaptive.results.pip import quotient
 from adaptive.results.scales import from_scale
 
 _JUMP_RATIO = 4
-"""An attractor jumps in a strip if it changes more than this many times as much as in the calmer neighbouring strip."""
+"""An attractor counts as jumping across a strip if it changes over this many times as much as across a neighbour.
+
+Of the two neighbouring strips, the one with the smaller change is used. `_JUMP_ALLOWANCE` is added to the limit.
+"""
 
 _JUMP_ALLOWANCE = 0.2
-"""The further change, in log density, that a jump must exceed. It keeps tiny changes from counting as jumps."""
+"""The change in log density that is added to the limit from `_JUMP_RATIO`, so that tiny changes are never jumps."""
 
 _END_OF_LINE = np.full((1, 2), np.nan)
 
 
 def smooth_strips(extremes: Array) -> Array:
-    """Return, for each strip, whether the attractor changes smoothly across it. A strip with NaN at a side doesn't.
+    """Return, for each strip, whether the attractor changes smoothly across it.
 
     `extremes` has a row for each resident, with the least and the greatest value of each coordinate on its attractor.
+
+    A strip is not smooth if either of its two residents has NaN in `extremes`.
     """
     change = abs(np.diff(extremes, axis=0)).max(axis=1)
     padded = np.pad(np.nan_to_num(change), 1, mode="reflect" if len(change) > 1 else "edge")
@@ -58,7 +63,7 @@ def zero_lines(residents: Array, mutants: Array, quotients: Array, strips: Array
 
 
 def crossed_cells(quotients: Array, strips: Array) -> list[tuple[int, list[int]]]:
-    """Return each strip that a zero line crosses, with the indices of the cells that it crosses and their neighbours.
+    """Return the index of each strip that a zero line crosses, with the indices of the crossed and adjacent cells.
 
     `quotients` has shape (residents, mutants). Only the strips for which `strips` is true are searched.
     """
@@ -76,7 +81,7 @@ def crossed_cells(quotients: Array, strips: Array) -> list[tuple[int, list[int]]
 
 
 def refine_strip(study: Study, trait: Trait, positions: Array, parts: int, task: tuple[int, Sequence[int]]) -> Array:
-    """Return the zero lines in some cells of one strip, from new exponents on a grid of `parts` by `parts` in each.
+    """Return the zero lines in some cells of one strip, after dividing each cell into `parts` × `parts` finer ones.
 
     `positions` are those of the coarse grid, and `task` is one entry of `crossed_cells`.
     """

@@ -43,11 +43,13 @@ class _ResidentSummary(TypedDict):
     """What a PIP records about one resident, apart from its cells. It is a plain dict, which a checkpoint can save.
 
     status: the `Settled.status` of the outcome from the scenario's own start.
-    reason: why mutants could not be tried there, or why one of them has no exponent; or "".
-    other_failure: why a mutant has no exponent on some attractor, if there are others besides that outcome; or "".
+    reason: why mutants could not be tried on that outcome, or why one of them has no exponent; or "".
+    other_failure: why a mutant has no exponent on some attractor. It is "" if all have one, or if the resident has no
+        attractor besides that outcome.
     unresolved_start: why one of the other starts was left unresolved; or "".
     attractors: the name of each attractor on which the resident lives.
-    extremes: the least value of each coordinate from the scenario's start, and then the greatest; or NaN.
+    extremes: the least value of each coordinate on the attractor that the scenario's start leads to, followed by the
+        greatest values. All are NaN if that start leads to no attractor.
     diagram: the values that the bifurcation diagram shows, by the attractor's index as text.
     """
 
@@ -63,8 +65,8 @@ class _ResidentSummary(TypedDict):
 class _ResidentCells(TypedDict):
     """One resident's entries in the arrays of `Pip` that have these names. Each has shape (mutants,).
 
-    The last three summarise all attractors. They are left out unless there are others besides the one that the
-    scenario's own start leads to.
+    `lowest`, `highest` and `depends` summarise all the resident's attractors. They are left out unless there are
+    attractors besides the one that the scenario's own start leads to.
     """
 
     exponent: Array
@@ -165,7 +167,8 @@ def _compute_cells(study: Study, strategies: Pack) -> tuple[dict[str, Array], li
 def _results_as_finished(study: Study, strategies: Pack) -> Iterator[tuple[int, _ResidentResult]]:
     """Yield each resident's position and result, in the order in which they finish.
 
-    The fast path of `scalar_maps` takes what it can, and the remaining residents get a task each.
+    The fast path of `scalar_maps` is tried first, if it applies. Each resident that it doesn't accept gets a task of
+    its own.
     """
     count = len(strategies.instances)
     remaining = list(range(count))
@@ -246,7 +249,7 @@ def _zero_lines(
 ) -> Array:
     """Return the points (resident, mutant) at which the exponent is 0, with a row of NaN after each line.
 
-    Lines are drawn only in the strips that are `smooth`, as `contours.smooth_strips` defines them.
+    Lines are drawn only between those neighbouring residents for which `smooth` is true; see `contours.smooth_strips`.
     """
     positions = to_scale(values, trait.log)
     quotients = quotient(positions, positions, cells["exponent"], cells["verdict"])

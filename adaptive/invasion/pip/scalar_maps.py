@@ -1,8 +1,9 @@
 """The fast path of a PIP, for a map of a single density when only one start is wanted.
 
 One resident of such a map costs so little that following it alone would spend most of the time in Python. Here some
-dozens are followed together, in plain densities. Only two outcomes are accepted: a stable cycle that has been reached
-to within rounding, and clear chaos. `settle` would find the same in both cases, and gets every other resident.
+dozens are followed together, in densities and not their logarithms. Only two outcomes are accepted: a stable cycle that
+has been reached to within rounding, and clear chaos. The general search, `settle`, would find the same attractor in
+both cases. Residents with any other outcome are left to it.
 
 The PIP's strategies serve as both residents and mutants, so a resident is given by its position among them. A `series`
 has shape (residents, steps + 1), and holds each resident's densities in order.
@@ -45,10 +46,16 @@ _MAX_PERIOD = 128
 """The longest cycle that is looked for, in steps. A longer one is left to `settle`."""
 
 _EXACT_RETURN = 1e-13
-"""A period is accepted if the density recurs after it to within this share, which is little more than rounding."""
+"""A period is accepted only if the density returns after it to within this relative difference.
+
+That is little more than rounding error.
+"""
 
 _NEAR_RETURN = 1e-6
-"""A period is refused if the density recurs to within this share any sooner, as the true period may be shorter."""
+"""A period is refused if the density returns to within this relative difference after fewer steps.
+
+The true period may then be the shorter one.
+"""
 
 _MAX_CYCLE_LYAPUNOV = -1e-3
 """A cycle's Lyapunov exponent, per step, must be below this. Nearer to 0, the orbit might be declining slowly."""
@@ -141,7 +148,7 @@ class _BulkRun:
         return self._accepted
 
     def _pass_transient(self, residents: Array) -> tuple[Array, Array]:
-        """Run the transient, in the same rounds as `settle` would, and accept the cycles that are reached in it.
+        """Run the transient in the same stretches of steps as `settle` would, and accept any cycles that are reached.
 
         Return the residents that are still to be decided, and their densities.
         """
@@ -165,9 +172,10 @@ class _BulkRun:
         return residents, densities
 
     def _accept_cycles(self, residents: Array, series: Array, eligible: Array) -> Array:
-        """Accept the stable cycles that any `eligible` series have reached. Return a mask of those series.
+        """Accept the stable cycle of each `eligible` series that ends on one. Return a mask of the series that do.
 
-        With `shortcuts` set, the exponents are means over one period, and otherwise over all that fit in `steps`.
+        If the setting `shortcuts` is true, the exponents are means over one period. Otherwise they are means over as
+        many whole periods as fit in the setting `steps`.
         """
         periods = self._stable_periods(residents, series)
         cycling: Array = eligible & (periods > 0)
@@ -241,7 +249,7 @@ class _BulkRun:
         """Advance the residents through the batches of steps between `edges`, and grow all the mutants beside them.
 
         Return the series; and the sum of each mutant's log growth less the resident's, of shape (residents, batches,
-        mutants). Those sums cover only as many steps as each resident's entry in `lengths`.
+        mutants). For resident i, the sums cover only the first `lengths[i]` steps.
         """
         series = np.empty((len(residents), edges[-1] + 1))
         series[:, 0] = densities
@@ -278,7 +286,10 @@ class _BulkRun:
         return np.log(np.maximum(slopes, LEAST_STRETCH))
 
     def _pool_batches(self, batches: Array, masses: Array) -> list[Exponents]:
-        """Return the exponents against each resident, from the batch means of shape (residents, batches, mutants)."""
+        """Return the exponents against each resident, from the batch means of shape (residents, batches, mutants).
+
+        `masses` has the weight of each batch.
+        """
         all_pairs = batches.transpose(1, 0, 2).reshape(len(masses), -1)
         estimates = Estimates(all_pairs, masses, floor=np.full(all_pairs.shape[1], EXPONENT_FLOOR))
         codes = estimates.verdict.reshape(-1, self.mutant_count)

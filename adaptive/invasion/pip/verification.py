@@ -15,13 +15,17 @@ from adaptive.results.pip import Pip
 from adaptive.results.verdicts import FAILS, INVADES, UNDECIDED
 
 _RESIDENTS = 3
-"""The number of residents whose cells are checked. Each cell costs a whole plain simulation."""
+"""The number of residents whose cells are checked. Each cell costs a whole simulation by the reference method."""
 
 _CELLS = 3
 """The most cells that are checked for one resident: enough for both sides of the diagonal and of one other line."""
 
 _CLEAR = 0.25
-"""A cell that is checked has at least this share of the greatest exponent on its side, so that its sign can be told."""
+"""A cell is checked only if its exponent is at least this share of the largest in its stretch, in magnitude.
+
+A stretch is a run of mutants with one sign, on one side of the diagonal. The reference method could not confirm the
+sign of a much smaller exponent.
+"""
 
 
 def verified_pip(plot: Pip, study: Study, trait: Trait) -> Pip:
@@ -52,7 +56,10 @@ def _chosen_residents(plot: Pip) -> list[int]:
 
 
 def _cells_beside_lines(verdicts: Array, exponents: Array, diagonal: int) -> list[int]:
-    """Return one mutant from each stretch of one sign in a resident's row, as near to the diagonal as is clear."""
+    """Return the indices of up to `_CELLS` mutants to check against one resident, whose own index is `diagonal`.
+
+    Each stretch of mutants with one sign gives one: the nearest to the diagonal among those that pass `_CLEAR`.
+    """
     signed = np.flatnonzero((verdicts == INVADES) | (verdicts == FAILS))
     cells = []
     for _, group in itertools.groupby(signed, key=lambda j: (verdicts[j], bool(j > diagonal))):

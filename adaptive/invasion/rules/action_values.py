@@ -2,6 +2,10 @@
 
 Arrays of actions have shape (states, stages, actions), and arrays of values have shape (states, stages). A species
 without stages has one stage.
+
+Hidden noise is noise that no cue shows to an individual. To average over it, its distribution is cut into equally
+likely parts, or strata, and one value is drawn from each. A model's steps are expensive if the model is large or runs
+in Python (`Community.expensive_step`).
 """
 
 import math
@@ -23,16 +27,17 @@ from adaptive.invasion.exponent.scalar import growth_of
 from adaptive.invasion.rules import hidden_noise
 
 _DEEP_LOG_FACTOR = -600.0
-"""While the resident's log growth factor is above this, a factor that underflows is far worse, whatever its value.
+"""If the resident's log growth factor is ever below this, mutants' factors that underflow are computed again.
 
-Below it, such factors are computed again with unlimited range, which is slow.
+That needs arithmetic with unlimited range, which is slow. Above this level it isn't needed, since a factor that
+underflows is far worse than the resident's, whatever its exact value.
 """
 
 _FEW_STATES = 16
 """At up to this many states, even a model whose steps are expensive gives action values quickly."""
 
 _EXPENSIVE_MAX_ROWS = 4096
-"""For a model whose steps are expensive, the most rows, which are states times draws of the hidden noise."""
+"""For a model whose steps are expensive, the limit on the number of states times the draws of hidden noise at each."""
 
 _EXPENSIVE_STRATA_DIVISOR = 8
 """A model whose steps are expensive gets this many times fewer strata of hidden noise, down to `_MIN_STRATA`."""
@@ -41,7 +46,10 @@ _MIN_STRATA = 8
 """The fewest strata of hidden noise. With few strata, a mutant seems to gain by betting on the values drawn."""
 
 _MIN_ROWS_PER_STATE = 16
-"""A state counts as at least this many rows, so that noise with few values doesn't bring a vast number of states."""
+"""The least number of draws that a state is charged for, when a limit on rows is divided among the states.
+
+Otherwise noise with only a few possible values would allow a vast number of states.
+"""
 
 
 class ActionValues(ABC):
@@ -49,12 +57,13 @@ class ActionValues(ABC):
 
     rows: the states, as rows of the `community`.
     weights: each state's share of the time, of shape (states,).
-    resident: the position, among the community's members, of the type whose species the mutant has.
+    resident: the position, among the community's members, of a resident type of the mutant's species.
     resident_actions: that resident's actions.
     bounds: the least and the greatest value of each action, of shape (actions, 2).
     is_pulse: which rows are those of pulses.
 
-    With stages, a value depends on what the mutant does at other times. So call `adopt` before asking for any.
+    With stages, a value depends on what the mutant does at other times. So call `adopt` to set those usual actions
+    before calling `values`.
     """
 
     def __init__(self, community: Community, rows: Array, weights: Array, resident: int) -> None:
@@ -72,7 +81,7 @@ class ActionValues(ABC):
 
     @lazy
     def natural_rate(self) -> float:
-        """The natural rate of the mutant's species at these states. Thresholds on values are shares of this."""
+        """The typical size of the species' growth rates at these states. Thresholds on values are shares of this."""
         return natural_rate(self.community, self.species, self.rows, self.weights)
 
     @property
@@ -170,7 +179,8 @@ class HiddenNoise:
     A mutant can't know such noise, so an action's value is an expectation over it.
 
     columns: the positions of the hidden kinds among all the model's kinds of noise.
-    outcomes: the values from which they are drawn; None if nothing is hidden, or if it can't be drawn again.
+    outcomes: the sample from which the hidden noise is drawn; None if no noise is hidden, or if it can't be drawn
+        again.
     obstacle: why hidden noise can't be drawn again, as a clause; or "".
     """
 

@@ -25,16 +25,22 @@ _GRID_SIZE = 1024
 """The `size` of the `action_grid` from which the best actions are sought. A peak between its points can be missed."""
 
 _ONE_ACTION_THINNING = 4
-"""A grid over a single action has `size` divided by this many intervals, as no other action shares its points."""
+"""With a single action, the number of intervals in an `action_grid` is its `size` divided by this number.
+
+One action needs fewer points than several do, since all the points lie along one axis.
+"""
 
 _WIDE_RATIO = 100
 """A positive range whose ends differ by more than this factor gets log-spaced points as well as evenly spaced ones."""
 
 _STEPS_ACROSS_ONE_ACTION = 256
-"""With one action, the compass search's first step is the range over this number, which is the grid's spacing."""
+"""With one action, the local search's first step is the range divided by this. That equals the grid's spacing."""
 
 _STEPS_ACROSS_SEVERAL_ACTIONS = 32
-"""With several actions, the first step is each range over this number, which for two actions is the grid's spacing."""
+"""With several actions, the local search's first step in each is its range divided by this.
+
+For two actions, that equals the grid's spacing.
+"""
 
 _EXTREME_LOG_FACTOR = 650
 """Where the resident's log growth factor is larger than this in magnitude, a mutant's may leave the range of floats."""
@@ -43,20 +49,26 @@ _AUDITED_GRID_POINTS = 64
 """The number of points of the grid from which the audit draws its mutants."""
 
 _UNCHANGING = 1e-9
-"""A cue is constant if it varies by at most this share of its size, and an action if by this share of its range."""
+"""A cue counts as constant if it varies by at most this share of its size.
+
+An action counts as constant if it varies by at most this share of its range.
+"""
 
 _MAX_ENTRIES_ONE_CUE = 2000
-"""The most entries in a table that follows given actions against one cue. More follow them better, and cost more."""
+"""The most entries in a table of one cue from `rule_through`. More match the actions better, but cost more."""
 
 _MAX_ENTRIES_SEVERAL_CUES = 1000
-"""The most entries in such a table with several cues, whose scattered points are slower to look up."""
+"""The most entries in a table of several cues from `rule_through`. Its scattered points are slower to look up."""
 
 _MIN_TABLE_STATES = 32
-"""The number of states that such a table may keep however many stages, and so entries, each state has."""
+"""A table from `rule_through` may always keep this many states, even if that exceeds the limit on its entries.
+
+Each state takes one entry for each stage, so a species with many stages would otherwise keep very few states.
+"""
 
 
 class Replies(NamedTuple):
-    """The best reply to the residents at each state of an attractor, for a mutant whose growth is one number.
+    """The best reply to the residents at each state of an attractor, for a mutant without stages or carried states.
 
     actions: the best actions, of shape (rows, actions).
     gains: their log growth less the resident's, of shape (rows,).
@@ -79,8 +91,9 @@ def fixed_strategy(species_spec: SpeciesSpec, actions: Iterable[float]) -> Fixed
 def action_grid(bounds: Array, size: int) -> Array:
     """Return points that cover a box, of shape (points, actions). `bounds` has shape (actions, 2).
 
-    With two actions they are a lattice of about `size` points, and with one action a quarter as many; a wide positive
-    range gets log-spaced values too. With more actions they are up to `size` corners, and `size` scattered points.
+    With two actions they are a lattice of about `size` points, and with one action there are a quarter as many. In both
+    cases a wide positive range gets log-spaced values too. With three or more actions they are up to `size` corners of
+    the box, and `size` scattered points.
     """
     action_count = len(bounds)
     if action_count > 2:

@@ -4,7 +4,10 @@ The search goes in rounds. Each round adjusts the knots, moves the entries along
 lets the residents settle with the new table. The early rounds disturb the residents' states, less and less, so that the
 rule is also right beside its attractor.
 
-A `table` here is an array of shape (knots, actions), as in `knots`.
+A knot is one point of a grid of cues. A `table` here has the actions at each knot, shape (knots, actions), and an entry
+is one action at one knot. A gain is an increase in a mutant's exponent, and the threshold is the largest gain that
+counts as none. A gain "per visit" is divided by the knot's weight, which is roughly how often the knot is used. Hidden
+noise is noise that no cue shows.
 """
 
 from collections.abc import Sequence
@@ -30,8 +33,8 @@ class RoundSettings(NamedTuple):
 
     disturbance: the standard deviation of the random changes that are made to log densities.
     step: each entry's first step, as a share of its action's range.
-    sample: the share of the states that is used.
-    moves: the most moves of the entries.
+    sample: the number of states at which selection is measured, as a share of the most that are allowed.
+    moves: the greatest number of times that the entries are moved.
     """
 
     disturbance: float
@@ -66,16 +69,20 @@ _NOISY_ROUNDS = (
     RoundSettings(disturbance=0.0, step=0.003, moves=8),
     RoundSettings(disturbance=0.0, step=0.002, moves=8),
 )
-"""The rounds for a model with noise, which disturbs the states by itself, needs many more, and smooths selection."""
+"""The rounds for a model with noise.
+
+They add no disturbance, since the noise disturbs the states by itself. They have fewer moves, since noise needs many
+more states, and makes selection smoother.
+"""
 
 _COARSE_ROUNDS = 3
 """The number of early rounds in which the attractor still moves far, so that the knots are placed afresh."""
 
 _NOISY_COARSE_ROUNDS = 2
-"""The number of such early rounds for a model with noise."""
+"""The number that replaces `_COARSE_ROUNDS` for a model with noise."""
 
 _COMPARED_ROUNDS = 4
-"""Without noise, the result is the round with the least loss among this many final ones."""
+"""Without noise, this many final rounds are compared, and the one with the least `RoundResult.loss` is returned."""
 
 _STATES = 12_000
 """The most states of an attractor at which selection is measured. More reduce its sampling error, and take longer."""
@@ -87,34 +94,43 @@ _EXPENSIVE_STATES = 192
 """The most states for a model whose steps are expensive."""
 
 _HIDDEN_NOISE_STATES = 8192
-"""The most states where hidden noise is drawn again, since each then has many rows."""
+"""The most states if hidden noise is averaged by drawing it several times at each state, which takes a row each."""
 
 _NOISE_STATES_FACTOR = 8
-"""Where noise can't be drawn again, only a long run averages it out. There are up to this many times as many states."""
+"""The factor by which the number of states may be raised, if noise can't be drawn several times at each state.
+
+Only a long run can then average the noise out.
+"""
 
 _MIN_RUN_STEPS = 1000
-"""The fewest `steps` with which the residents settle during the search."""
+"""The least value of the setting `steps` in the runs that find the residents' attractor during the search."""
 
 _TRANSIENT_STEPS = 1000
-"""The `transient` with which they settle. It is short, since they settle many times; the final test uses the user's."""
+"""The setting `transient` in the runs that find the residents' attractor during the search.
+
+It is short, since there are many such runs. The final ESS test uses the user's own setting.
+"""
 
 _MAX_SETBACKS = 6
 """The search gives up when this many moves of one round have had to be undone because the residents died out."""
 
 _CONVERGED = 1e-3
-"""A round ends early when no entry could gain this share of the threshold per visit."""
+"""A round ends early when every entry's possible gain per visit is less than this share of the threshold."""
 
 _NEAR_BOUND = 1e-3
-"""A round doesn't end early while selection pushes an entry towards a bound that is within this share of its range."""
+"""A round doesn't end early while selection pushes an entry towards an end of its range that it has almost reached.
+
+"Almost" means to within this share of the range.
+"""
 
 _MOVES_PER_JACOBIAN = 10
 """With several actions, the Jacobian of selection is computed anew after this many moves."""
 
 _JACOBIAN_STEP = 1e-4
-"""The step of the forward differences for that Jacobian, as a share of an action's range."""
+"""The step of the forward differences for the Jacobian of selection, as a share of an action's range."""
 
 _KNOT_GAIN_PARTS = 10
-"""A knot is added where it would gain one part in this many of the threshold per visit."""
+"""A knot is added only where its gain per visit would exceed the threshold divided by this number."""
 
 _LEAP_GRID = 64
 """The `size` of the `action_grid` on which each knot is searched for a higher peak of fitness."""
@@ -123,7 +139,11 @@ _LEAP_OVER_LOCAL_GAIN = 4
 """A distant action is on another peak only if it gains more than this many times what nearby actions could."""
 
 _CLEAR_THRESHOLDS = 10
-"""A distant action's gain, or an upward curvature over the range, counts if it is this many thresholds per visit."""
+"""A distant action's gain per visit counts only if it exceeds this many times the threshold.
+
+The same limit decides whether fitness curves upwards, and is then compared with the curvature times the square of the
+action's range.
+"""
 
 
 class RoundResult(NamedTuple):
@@ -143,7 +163,7 @@ class BestReplyIteration:
 
     threshold: the largest gain that counts as none.
     cues: the table's cues. If none are given, they are `table_fitting.default_cues`.
-    left_out_cues: the cues that vary, but that were too many to be among those defaults.
+    left_out_cues: the cues that vary, but for which the default cues had no room.
     study: the user's study, with the settings that the search uses.
     states: the most states of an attractor that are used at present.
     hidden_noise: the model's hidden noise.
@@ -193,7 +213,11 @@ class BestReplyIteration:
         self._cues_are_complete = sees_all_cues and not more_than_cues_matters
 
     def run(self) -> RoundResult:
-        """Go through the rounds, and return the best of the last undisturbed ones; or, with noise, the last."""
+        """Run the rounds, and return one round's result.
+
+        Without noise, it is the one with the least loss among the last few undisturbed rounds. With noise, it is the
+        last.
+        """
         results: list[RoundResult] = []
         has_noise = bool(self.study.spec.noise)
         with activity("Deriving the rule", len(self._rounds), self.study.settings.progress) as advance:
@@ -239,9 +263,10 @@ class BestReplyIteration:
         return knots_changed or moves > 0
 
     def _adjust_knots(self, action_values: ActionValues, round_number: int) -> bool:
-        """Fit the grid to the states, and move entries to any higher peaks. Return whether either changed the table.
+        """Fit the grid to the states, and move entries to any higher peaks of fitness.
 
-        An early round gets a fresh grid. A later one keeps its knots, and gains more where they are needed.
+        An early round gets a fresh grid. A later one keeps its knots, and gets more knots where they are needed. Return
+        True if the grid's shape changed, or if any entry moved to another peak.
         """
         old_knots = self.knots
         is_early = round_number < (_NOISY_COARSE_ROUNDS if self.study.spec.noise else _COARSE_ROUNDS)
@@ -261,7 +286,8 @@ class BestReplyIteration:
     def _leap_to_higher_peaks(self, action_values: ActionValues) -> bool:
         """Give each knot a distant action if that is far better than any nearby. Return whether any knot got one.
 
-        A knot at which fitness curves upwards stays: selection is disruptive there, and it would only leap back.
+        A knot at which fitness curves upwards keeps its action. Selection is disruptive there, so once the residents
+        took the distant action, the old one would be better again.
         """
         placing = self.knots.place(action_values.cues)
         selection = _selection(action_values, placing, self.table)
@@ -341,8 +367,8 @@ class BestReplyIteration:
     ) -> ActionValues | None:
         """Return the action values when the residents use this table; or None if they then die out.
 
-        Without stages, the best action doesn't depend on what follows, so the states of `action_values` are kept. With
-        stages the residents are run again, and an undisturbed run becomes the present `attractor`.
+        Without stages, the best action doesn't depend on what follows, so the same states as in `action_values` are
+        used again. With stages the residents are run again, and an undisturbed run becomes the present `attractor`.
         """
         community = self._community_with(table)
         if isinstance(action_values, ImmediateValues):

@@ -2,6 +2,9 @@
 
 A rare mutant doesn't change the residents' orbit, so no rule can beat the one that takes the best action at every
 state. If the bound is 0, nothing can invade.
+
+Hidden noise is noise that no cue shows. To average over it, its distribution is cut into equally likely parts, or
+strata, and one value is drawn from each. An orbit is irregular if it is neither an equilibrium nor a cycle.
 """
 
 import math
@@ -24,13 +27,20 @@ _MAX_NOISE_ROWS = 1 << 18
 """With hidden noise, the limit on the number of states times the number of draws at each."""
 
 _FINE_STRATA = 256
-"""The strata of hidden noise for a bound. With fewer, the best action would gain over 1e-5 from the gaps in them."""
+"""The number of strata of hidden noise for a bound.
+
+A finite sample of the noise lets the best action gain a little by fitting the values drawn. With fewer strata, that
+spurious gain would exceed 1e-5.
+"""
 
 _COARSE_STRATA = 32
-"""The strata of hidden noise where such a spurious gain matters less than having more states."""
+"""The number of strata of hidden noise where having more states matters more than a small spurious gain."""
 
 _LARGE_GAIN = 0.003
-"""A bound above this, per step, is large beside that spurious gain, and is computed again with `_COARSE_STRATA`."""
+"""A bound above this, per step, is computed again with `_COARSE_STRATA`, which allows more states.
+
+The spurious gain from having few strata is small beside such a bound.
+"""
 
 _MAX_RUN_STATES = 20_000
 """With stages, the most states of an irregular orbit for a bound. More reduce the sampling error, and take longer."""
@@ -39,40 +49,46 @@ _STATES_PER_STEP = 3
 """With stages, an irregular orbit also gets no more states than this many times the setting `steps`."""
 
 _FLOW_CYCLE_STATES = 3 * 1024
-"""With stages, the states of a flow's cycle for a bound. They are a multiple of 3, as `coarser` keeps every third."""
+"""With stages, the number of states along a flow's cycle that are used for a bound.
+
+It is a multiple of 3, since `ReproductiveValues.coarser` keeps every third state.
+"""
 
 _EXPENSIVE_STATES = 3 * 128
 """With stages, the most states for a bound if the model's steps are expensive."""
 
 _FITTED_FLOW_CYCLE_STATES = 256
-"""With stages, the most states of a flow's cycle for fitting a table, which goes over them many more times."""
+"""With stages, the most states along a flow's cycle that are used to fit a table.
+
+They are fewer than for a bound, since the fit evaluates each state many more times.
+"""
 
 _MAX_POLICY_ITERATIONS = 40
 """The most rounds of policy iteration. The bound holds wherever it stops, but is higher if it stops early."""
 
 _STDERR_PARTS = 30
-"""Policy iteration stops when what could still be gained is less than one part in this many of the standard error."""
+"""Policy iteration stops when what could still be gained is less than the standard error divided by this number."""
 
 _ROUNDING = 1e-11
-"""In policy iteration, a gain that is no larger than this share of the natural rate is rounding, and counts as 0."""
+"""In policy iteration, a gain of at most this share of the species' typical growth rate is taken as rounding error."""
 
 _FINE_GRID = 1024
 """The `size` of the `action_grid` from which the best actions are sought, at up to `_MANY_STATES` states."""
 
 _MEDIUM_GRID = 256
-"""The size of that grid at more states, since every point is tried at every state."""
+"""The `size` of the `action_grid` at more than `_MANY_STATES` states. Every point is tried at every state."""
 
 _COARSE_GRID = 64
-"""The size of that grid where action values are slow to compute."""
+"""The `size` of the `action_grid` where action values are slow to compute."""
 
 _MANY_STATES = 256
 """The most states at which `_FINE_GRID` is used."""
 
 _FINAL_STEP = 1e-5
-"""The search for the best actions ends at this share of its grid's spacing."""
+"""The search for the best actions ends when its step has shrunk to this share of the grid's spacing."""
 
 _COARSE_FINAL_STEP = 1e-2
-"""Where action values are slow to compute, the search ends at this share instead."""
+"""The share that replaces `_FINAL_STEP` where action values are slow to compute."""
 
 _TOO_LARGE = "This attractor's matrices are too many and too large to find reproductive values, or a bound."
 
@@ -82,11 +98,12 @@ class Bound(NamedTuple):
 
     value, stderr: the bound and its error; NaN if there is none.
     action_values: the action values from which it was found.
-    actions: the best actions at their states, of shape (states, stages, actions).
-    gains: the most that one decision can add to the value of the resident's, of shape (states, stages).
+    actions: the best actions at the states of `action_values`, of shape (states, stages, actions).
+    gains: how much more the best action is worth than the resident's action, if it is taken just once, of shape
+        (states, stages).
     basis: a sentence on what the bound allows a mutant to know, or on why there is none; or "".
     failure: why some actions that were tried have no growth; or "".
-    attainable: whether a rule that sees all the states, and its own stage, would have that exponent.
+    attainable: whether a rule that sees all the states, and its own stage, would have an exponent equal to the bound.
     """
 
     value: float = math.nan
@@ -130,7 +147,7 @@ def action_values_on(attractor: Settled, hidden_noise: HiddenNoise, max_states: 
 def _thin_sample(attractor: Settled, max_states: int) -> tuple[Array, Array]:
     """Return evenly spaced rows of an attractor, and weights that make up for the rows that are left out.
 
-    The rows of pulses are thinned apart from the others, and each group keeps up to `max_states`.
+    The rows of pulses and the other rows are thinned separately, and each group keeps up to `max_states` rows.
     """
     orbit = attractor.sample
     is_pulse = attractor.community.layout.are_pulses(orbit.rows)
@@ -179,7 +196,7 @@ def _bound_without_stages(attractor: Settled) -> Bound:
 
 
 def _bound_with_hidden_noise(attractor: Settled, hidden_noise: HiddenNoise) -> Bound | None:
-    """Return the bound for a mutant that can't see the hidden noise; or None if that can't be drawn again here."""
+    """Return the bound for a mutant that can't see the hidden noise; or None if the noise can't be drawn again."""
     assert hidden_noise.outcomes
     fine_values = hidden_noise.expected_values(attractor, _MAX_NOISE_ROWS, _FINE_STRATA)
     if fine_values is None:
@@ -232,8 +249,9 @@ def _bound_with_stages(attractor: Settled) -> Bound:
 def _policy_iteration(action_values: ReproductiveValues) -> Bound:
     """Return the bound for a mutant with stages, by taking the best actions and updating their values in turn.
 
-    At any round, no rule can gain more at a step than the stage that gains most by its best action. The mean of that
-    gain, added to the exponent of the current actions, is therefore a bound even before the iteration has converged.
+    At each step, take the largest gain that any one stage makes by changing to its best action. No rule can gain more
+    than that over the current actions. The mean of that gain, added to the exponent of the current actions, is
+    therefore a bound even before the iteration has converged.
     """
     rounding = _ROUNDING * action_values.natural_rate
     counted = action_values.weights > 0

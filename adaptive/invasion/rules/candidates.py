@@ -1,4 +1,7 @@
-"""Candidate invaders that are built from the action values, to come as near to the bound as the cues allow."""
+"""Candidate invaders that are built from the action values, to come as near to the bound as the cues allow.
+
+The bound is the greatest exponent that any rule can have on an attractor; see `bound`.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,13 +15,16 @@ from adaptive.invasion.rules.best_actions import rule_through
 from adaptive.invasion.rules.bound import Bound, action_values_on, bound_on
 
 _STATES = 10_000
-"""The most states to which a table is fitted, if it can't use those of the bound. More fit better, and take longer."""
+"""The most states to which a table is fitted, if the states from which the bound was found can't be used.
+
+More states give a better fit, but take longer.
+"""
 
 _HIDDEN_NOISE_STATES = 2048
-"""The most states for that fit where hidden noise is drawn again, since each then has many rows."""
+"""The most states to which a table is fitted if noise that no cue shows is drawn many times at each state."""
 
 _EXPENSIVE_STATES = 256
-"""The most states for that fit where the model's steps are expensive."""
+"""The most states to which a table is fitted if the model's steps are expensive."""
 
 
 class CandidateRule(NamedTuple):
@@ -34,8 +40,9 @@ def candidate_rules(
     """Yield up to two rules that may come near the `bound`. The second is costly, and is built only when asked for.
 
     If the bound is attainable, one rule takes the best action at each state. The other is a table that is fitted by its
-    selection gradient, with a knot wherever one gains `min_gain` per visit. Both are built on `training`, which on an
-    irregular attractor is another run than the bound's.
+    selection gradient, and `min_gain` decides how fine its grid becomes, as in `table_fitting.refine_knots`. Both are
+    built on the run `training`. Unless the attractor is an equilibrium or a cycle, that is a different run from the one
+    that gave `bound`.
     """
     if bound.attainable and not training.sample.repeats:
         bound = bound_on(training, hidden_noise)

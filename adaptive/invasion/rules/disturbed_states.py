@@ -25,7 +25,10 @@ _MAX_ATTRACTOR_WEIGHT = 3.0
 """The most that an attractor's own states weigh together, as a multiple of what all the displaced states weigh."""
 
 _STEPS_BETWEEN_KICKS = 8
-"""The steps of a map between two disturbances, for a species with stages. They are rounded up to whole seasons."""
+"""The number of a map's steps between two disturbances, for a species with stages.
+
+It is rounded up to whole seasons.
+"""
 
 
 def scatter_states(
@@ -51,10 +54,11 @@ def scatter_states(
 
 
 def kick_orbit(attractor: Settled, community: Community, steps: int, disturbance: float) -> ReproductiveValues | None:
-    """Return action values along a run of about `steps` with regular random kicks; or None if the run halts.
+    """Return action values along a run of about `steps` steps that is disturbed at even intervals.
 
     This is for a map with stages, whose reproductive values need consecutive states. The run starts on the attractor,
-    and has the residents of `community`, which may be others than the attractor's.
+    and has the residents of `community`, which may differ from the attractor's. Return None if the run can't be
+    completed.
     """
     season = int(community.spec.season or 1)
     interval = season * math.ceil(_STEPS_BETWEEN_KICKS / season)
@@ -71,6 +75,9 @@ def kick_orbit(attractor: Settled, community: Community, steps: int, disturbance
 
 
 def _random_changes(attractor: Settled, rng: np.random.Generator, count: int, disturbance: float) -> Array:
-    """Return normal changes of shape (count, coordinates). A signed state's are scaled by its size on the attractor."""
+    """Return normally distributed changes of the state, of shape (count, coordinates).
+
+    For a coordinate that is not a logarithm, the changes are multiplied by its greatest magnitude on the attractor.
+    """
     scales = np.where(attractor.community.layout.logged, 1.0, abs(attractor.box).max(axis=0))
     return np.asarray(disturbance * scales * rng.standard_normal((count, len(scales))))

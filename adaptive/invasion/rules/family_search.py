@@ -22,22 +22,25 @@ FIXED = "fixed strategies"
 """The name of the family of all fixed strategies, as results show it."""
 
 _KNOTS = 5
-"""The number of quantiles of a cue at which a piecewise linear rule has knots. Each adds parameters to be searched."""
+"""The number of quantiles of a cue at which a piecewise linear rule has knots, the points where it may bend.
+
+Each knot adds parameters to be searched.
+"""
 
 _SHORT_CYCLE = 8
-"""On a cycle with at most this many states, such a rule has a knot at each state instead."""
+"""On a cycle with at most this many states, a piecewise linear rule has a knot at each state instead."""
 
 _SCAN_SIZE = 256
 """The `size` of the `action_grid` that is scanned first, for a family with one or two parameters."""
 
 _SCAN_SIZE_PER_PARAMETER = 8
-"""The size of that grid for each parameter, where there are more than two."""
+"""With more than two parameters, the `size` of the `action_grid` is this many times the number of parameters."""
 
 _MIN_POPULATION = 16
 """The fewest of the best scanned points that differential evolution starts from."""
 
 _POPULATION_PER_PARAMETER = 6
-"""Differential evolution starts from this many points for each parameter, if that is more."""
+"""Differential evolution starts from this many points for each parameter, if that exceeds `_MIN_POPULATION`."""
 
 _GENERATIONS = 16
 """The most generations of differential evolution. It need only find the right peak, which L-BFGS-B then climbs."""
@@ -49,10 +52,13 @@ _DIFFERENCE_STEP = 1e-5
 """The step of the central differences for L-BFGS-B, as a share of a parameter's scale."""
 
 _SCALE_PER_VALUE = 100
-"""A parameter's scale is its range; but for a positive one, no more than this many times its value."""
+"""A parameter's scale is the width of its range. In a positive range, it is at most this many times the value."""
 
 _WORST_EXPONENT = -1e6
-"""The finite exponent, in natural rates, that stands in for NaN or -inf, which the optimisers can't compare."""
+"""The finite exponent that stands in for NaN or -inf, which the optimisers can't compare.
+
+Its unit is the attractor's `natural_rate`, the typical size of the species' growth rates.
+"""
 
 
 class Family(NamedTuple):
@@ -84,7 +90,7 @@ def fixed_family(attractor: Settled) -> Family:
 
 
 def trait_family(study: Study, strategy: Strategy, ranges: Mapping[str, Range]) -> Family:
-    """Return the family of one strategy with any values of its traits. Those not in `ranges` get their defaults."""
+    """Return the family of one strategy with any values of its traits. Any range not in `ranges` is the default."""
     traits = strategy.traits
     if not traits:
         raise InputError(f"`{strategy.label}` has no traits, so it is not a family to search within.")
@@ -175,9 +181,9 @@ def best_in(family: Family, attractor: Settled) -> tuple[Strategy, str]:
 
 
 class _Loss:
-    """Minus the exponent of a family's members, over the natural rate, for scipy to minimise.
+    """The function that scipy minimises: minus a family member's exponent, divided by the attractor's `natural_rate`.
 
-    `failure` says why a member first had no exponent, or is "".
+    `failure` is the reason for the first member that had no exponent, or "" if all had one.
     """
 
     def __init__(self, family: Family, attractor: Settled) -> None:

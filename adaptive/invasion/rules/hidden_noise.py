@@ -1,7 +1,9 @@
-"""Noise that the cues don't show, and whether it can be drawn again without changing what a mutant knows.
+"""Hidden noise, which is noise that no cue shows, and fresh draws of it at the states of an attractor.
 
-It can if it is independent from step to step. It may depend on one kind of noise that the cues do show in the same
-step, as an outcome does on its forecast. It is then drawn from among the steps that have a similar forecast.
+Hidden noise can be drawn again without changing what a mutant knows, if it is independent from step to step. It may
+depend on one kind of noise that the cues do show in the same step, which is called its forecast. The draws come from a
+long simulated series of noise, the pool. If there is a forecast, they come from the pool's steps that have a similar
+forecast.
 
 A column here is the position of one kind of noise among all that the model declares.
 """
@@ -25,13 +27,13 @@ _SAME_CUE = 1e-9
 """Two values of a cue are the same if they differ by at most this share, which allows for rounding."""
 
 _POOL_STEPS = 32 * NOISE_BLOCK
-"""The steps of noise, about two million, from which hidden noise is drawn again. Fewer add to the bound's error."""
+"""The number of steps of noise in the pool, about two million. Fewer would add to the error of an ESS test's bound."""
 
 _POOL_STREAM = 2000
-"""The number of the stream of noise for that pool, which is independent of the stream that made the attractor."""
+"""The index of the pool's random stream, which is independent of the stream that made the attractor."""
 
 _TESTED_STEPS = 4 * NOISE_BLOCK
-"""The steps at the beginning of the pool that are tested for dependence. More would detect weaker dependence."""
+"""The number of steps, at the start of the pool, that are tested for dependence. More would detect weaker effects."""
 
 _LAGS = (*range(1, 25), *(round(24 * 1.5**k) for k in range(1, 14)))
 """The lags at which dependence is tested, in steps: each up to 24, and then ever sparser ones up to about 4,700."""
@@ -43,7 +45,7 @@ _MAX_JOINT_COLUMNS = 3
 """The most kinds of shown noise whose combination is tested. Each multiplies the cells of the contingency table."""
 
 _MIN_EXPECTED_COUNT = 5.0
-"""A cell of the contingency table is weighted as if it expected at least this count, so that rare cells don't rule."""
+"""The least expected count by which a term of χ² is divided, so that rare cells don't dominate the sum."""
 
 _CRITICAL_DEVIATIONS = 7
 """Noise is dependent if χ² exceeds its mean by this many standard deviations, and by `_CRITICAL_MARGIN` as well.
@@ -52,17 +54,20 @@ The level is so strict because independent noise must pass every one of some hun
 """
 
 _CRITICAL_MARGIN = 30
-"""What is added to the critical value of χ², whose tail is far from normal with few degrees of freedom."""
+"""A margin that is added to the critical value of χ², whose tail is far from normal with few degrees of freedom."""
 
 _FORECAST_CLASSES = 128
-"""The number of classes into which a forecast is sorted. What it tells within a class is worth about 1e-5 a step."""
+"""The number of classes into which a forecast's values are sorted.
+
+Differences within a class are ignored. Knowing them would add only about 1e-5 per step to a mutant's exponent.
+"""
 
 
 class NoiseOutcomes(NamedTuple):
     """A large sample of the hidden noise, divided by the class of the forecast that came with it.
 
     forecast: the column of the shown noise on which the hidden noise depends. If it is None, there is one class.
-    edges: the upper end of each class of the forecast but the last.
+    edges: the values of the forecast that separate one class from the next.
     draws: for each class, the hidden values in lexical order, of shape (draws, hidden columns).
     """
 
@@ -141,7 +146,10 @@ def _sorted_rows(draws: Array) -> Array:
 
 
 def _class_edges(values: Array, max_classes: int) -> Array:
-    """Divide values into classes that are about equally full and never empty. Return all upper ends but the last."""
+    """Return the edges that divide `values` into classes that are about equally full, and never empty.
+
+    The edges are the upper ends of all the classes except the last.
+    """
     upper_ends = np.unique(values)
     if len(upper_ends) > max_classes:
         upper_ends = np.unique(np.quantile(values, np.arange(1, max_classes + 1) / max_classes, method="lower"))

@@ -19,7 +19,7 @@ _INITIAL_QUANTILES = {1: 9, 2: 7, 3: 5}
 """The number of quantiles at which each cue first gets knots, by the number of cues that are interpolated."""
 
 _INITIAL_EVEN_KNOTS = 3
-"""The number of evenly spaced knots that each such cue gets too, so that rare values aren't left far from any knot."""
+"""The number of evenly spaced knots that a cue gets besides its quantiles, so that rare values have a knot nearby."""
 
 _FEW_VALUES = 32
 """A cue with at most this many distinct values, as on a short cycle, gets a knot at each."""
@@ -28,7 +28,7 @@ _SAME_VALUE = 1e-9
 """Two values of a cue that differ by at most this share of their size differ only by rounding."""
 
 _NOTABLE_OVERHANG = 0.25
-"""Values get a knot of their own if they lie beyond the end of an axis by this share of its outermost interval."""
+"""An axis is extended if a cue's values pass its end by more than this share of its outermost interval."""
 
 
 class Placing(NamedTuple):
@@ -65,7 +65,7 @@ class Knots:
     """A rectangular grid over some cues.
 
     axes: each cue's values on the grid, in ascending order.
-    discrete: the cues that never take other values than those, and so are not interpolated.
+    discrete: the cues that take only the values on their axes, and so are not interpolated.
     """
 
     axes: dict[str, Array]
@@ -75,7 +75,8 @@ class Knots:
     def over(cls, cues: Mapping[str, Array], discrete: Sequence[str]) -> Self:
         """Return a first, coarse grid that covers the given values of each cue.
 
-        A cue that is `discrete`, or has few values, gets a knot at each. The others get knots at some quantiles.
+        A cue that is `discrete`, or has few values, gets a knot at each of its values. Other cues get knots at some
+        quantiles.
         """
         interpolated_cues = len(cues.keys() - set(discrete))
         quantile_count = _INITIAL_QUANTILES[min(max(interpolated_cues, 1), max(_INITIAL_QUANTILES))]

@@ -29,16 +29,19 @@ _RESPONSE_POINTS = 241
 """The number of points on a curve of actions against a cue."""
 
 _MAX_RESPONSE_FLOATS = 50_000
-"""The most floats in the rows of one such curve, so that a large model gets fewer points."""
+"""The most floats in all the rows behind one curve of actions against a cue. A large model so gets fewer points."""
 
 _PROFILE_POINTS = 61
 """The number of mutants on a curve of exponents against an action."""
 
 _MIN_POINTS = 13
-"""The number of points on either kind of curve that even the largest model gets."""
+"""The fewest points on a curve of actions or of exponents, however large the model is."""
 
 _MAX_STATES = 16
-"""The most states that are varied in turn. With more cues than this, the constant ones aren't kept for the figure."""
+"""The most state variables that are varied, one at a time, to see how the rules respond.
+
+Also, if there are more cues than this, the constant cues are left out of the figure's data.
+"""
 
 _MAX_RESPONSES = 3
 """The most cues of the community against which the rules are drawn."""
@@ -50,13 +53,19 @@ _MARGIN_AT_REST = 0.5
 """Where a state is constant on the attractor, a curve reaches this share of its value to either side."""
 
 _MARGIN_ON_CYCLE = 0.15
-"""On a cycle, a curve reaches this share of the state's range beyond it, so that no point lies at the edge."""
+"""On a cycle, a curve extends past each end of the state's range by this share of that range.
+
+No point of the cycle then lies at the edge of the figure.
+"""
 
 _LOWEST_SHARE = 0.5
 """The curve of a positive state begins no lower than this share of its least value on the attractor."""
 
 _UNCHANGING = 1e-9
-"""A state or a cue is constant if it varies by at most this share of its size, and an action if of its range."""
+"""A state or a cue counts as constant if it varies by at most this share of its size.
+
+An action counts as constant if it varies by at most this share of its range.
+"""
 
 _EFFECT_DIGITS = 6
 """The effects of cues are compared to this many decimal places, so that rounding doesn't decide their order."""
@@ -81,7 +90,8 @@ def along_attractor(attractor: Settled, invader: Strategy | None) -> dict[str, d
 class _Rank(NamedTuple):
     """How well a curve of actions against one cue deserves a panel. Ranks are compared field by field.
 
-    effect: the greatest range of any action along the curve, as a share of its bounds, summed over the rules.
+    effect: the most that any action changes along the curve, as a share of its allowed range. It is summed over the
+        resident and the invader.
     """
 
     has_effect: bool
@@ -92,7 +102,8 @@ class _Rank(NamedTuple):
 def responses(attractor: Settled, invader: Strategy | None) -> list[Response]:
     """Return the rules' actions against the cues that they respond to most, or against one if they respond to none.
 
-    Each curve varies one state, the time of the season or one kind of noise, and holds the rest at a typical instant.
+    Each curve varies one state, the time of the season or one kind of noise, and holds everything else at its value at
+    a typical instant.
     """
     if not attractor.inhabited:
         return []
@@ -107,8 +118,9 @@ def responses(attractor: Settled, invader: Strategy | None) -> list[Response]:
 def _response_to_each_cue(attractor: Settled, invader: Strategy | None) -> list[tuple[_Rank, Response]]:
     """Return one curve, with its rank, for each cue that can be made to vary.
 
-    If the cue is itself one of the things that are varied, the curve is that variation's. A cue that the model
-    computes gets the variation to which the rules respond most.
+    The states, the time of the season and the kinds of noise are varied one at a time. If a cue is one of these, its
+    curve comes from varying the cue itself. If the model computes the cue from them, its curve comes from varying
+    whichever of them the rules respond to most.
     """
     community = attractor.community
     spans = np.ptp(community.study.species_spec.bounds, axis=1)
@@ -139,7 +151,10 @@ def _response_to_each_cue(attractor: Settled, invader: Strategy | None) -> list[
 
 
 def _response_to_stage(attractor: Settled, invader: Strategy | None) -> list[Response]:
-    """Return, in a list, the rules' actions against the individual's own stage at a typical instant, if any sees it."""
+    """Return a list with one curve: the rules' actions against the individual's own stage, at a typical instant.
+
+    The list is empty if no rule responds to the stage, or if no cue increases from stage to stage.
+    """
     study = attractor.community.study
     rules = {"resident": attractor.community.focal_strategy}
     if invader:
@@ -256,9 +271,10 @@ def _values_around(visited: Array, count: int, orbit_repeats: bool, is_positive:
 
 
 def profiles(attractor: Settled, invader: Strategy | None) -> list[Profile]:
-    """Return, for each action, the exponents of fixed mutants that differ from the resident's mean in that alone.
+    """Return, for each action, the exponents of fixed mutants that vary that action alone.
 
-    The mutants span the action's default range, and every value that the resident or the invader takes.
+    Their other actions are the resident's means. The mutants span the action's default range, and every value that the
+    resident or the invader takes.
     """
     if not attractor.inhabited:
         return []

@@ -1,7 +1,10 @@
 """The action values of a mutant with stages, from its reproductive values along the residents' orbit.
 
 The mutant's stage distribution is propagated forwards through its stage matrices, and its reproductive values
-backwards. An action is then worth the reproductive value of all the individuals that it leaves.
+backwards. An action is then worth the reproductive value of all the individuals that result from it: the survivor and
+its offspring.
+
+An orbit or a run is irregular if it is neither an equilibrium nor a cycle.
 """
 
 import math
@@ -27,7 +30,10 @@ _MIN_STATES = 64
 """The fewest states with which a flow's cycle or an irregular orbit is represented."""
 
 _DISCARDED_PARTS = 9
-"""The last of this many parts of an irregular run has no weight: its reproductive values depend on where it stops."""
+"""An irregular run is divided into this many equal parts, and the last part gets no weight.
+
+Reproductive values in that part depend on where the run happens to stop.
+"""
 
 _MIN_STATES_PER_OSCILLATION = 64
 """The fewest states in each oscillation of an irregular flow. The matrix is taken to be constant around each state."""
@@ -36,18 +42,19 @@ _COARSENING = 3
 """`coarser` keeps one in this many states. The number is odd, so that each kept state is the middle of its step."""
 
 _MIN_VALUE_SHARE = 1e-13
-"""This share of the greatest reproductive value is added to each stage's before dividing by it, since some are 0."""
+"""Before dividing by a stage's reproductive value, which may be 0, this share of the greatest value is added to it."""
 
 
 class ReproductiveValues(ActionValues):
     """Action values for a mutant with stages, at consecutive states of the residents.
 
-    In a map, an action's value is the reproductive value that an individual leaves with it, as a multiple of what it
-    leaves with its usual action. In a flow, it is the rate at which an individual adds to reproductive value, as a
-    multiple of its own.
+    In a map, an action's value is the reproductive value that an individual contributes to the next step by taking it,
+    divided by what the usual action contributes. In a flow, it is the rate at which an individual produces reproductive
+    value, divided by the individual's own reproductive value.
 
     repeats: whether the rows are one period, after which they begin again.
-    time_step: in a flow, the time of which each row is the middle; 0 in a map and at an equilibrium.
+    time_step: in a flow, the length of the interval that each row stands for, and is the middle of. It is 0 in a map
+        and at an equilibrium.
     """
 
     def __init__(self, community: Community, rows: Array, resident: int, repeats: bool, time_step: float = 0.0) -> None:
@@ -69,13 +76,13 @@ class ReproductiveValues(ActionValues):
         self._shares: Array
         """The mutant's stage distribution when it acts."""
         self._values_after: Array
-        """The reproductive value of an individual that the action leaves in each stage."""
+        """The reproductive value of an individual in each stage, just after the action."""
         self._usual_values: Array
         """The reproductive value of an individual that is about to take its usual action, in the same unit."""
 
     @classmethod
     def along(cls, attractor: Settled, max_states: int) -> Self | None:
-        """Return the action values along an attractor; or None if too few states are allowed, or fit in memory.
+        """Return the action values along an attractor; or None if `max_states` or memory allows too few states.
 
         A map's cycle is always taken whole. `max_states` limits all other orbits.
         """
@@ -190,7 +197,7 @@ class ReproductiveValues(ActionValues):
         return shares, values, log_growth
 
     def _values_left(self, matrices: Any) -> Array:
-        """Return the reproductive value that one individual leaves, by state and stage, given `_matrices`."""
+        """Return the reproductive value that results from one individual, by state and stage. See `_matrices`."""
         if isinstance(matrices, list):
             return np.asarray(self._values_after[0] @ matrices[0])[None]
         return np.asarray((self._values_after[:, None] @ matrices)[:, 0])

@@ -1,4 +1,7 @@
-"""Maynard Smith's second condition: can a mutant that is neutral when rare spread once it is commoner?"""
+"""Maynard Smith's second condition: can a mutant that is neutral when rare spread once it is commoner?
+
+In a trial, such a mutant is introduced at a low frequency, and the change in its ratio to the residents is measured.
+"""
 
 import math
 
@@ -22,7 +25,7 @@ _GRID_ONE_PARAMETER = 64
 """The `size` of the `action_grid` on which a family with one parameter is searched for neutral members."""
 
 _GRID_SEVERAL_PARAMETERS = 16
-"""The size of that grid for a family with several parameters."""
+"""The `size` of the `action_grid` on which a family with several parameters is searched for neutral members."""
 
 _MAX_NEUTRAL_MEMBERS = 6
 """The most neutral members of a family that are put to a trial, since each trial is a long run."""
@@ -31,7 +34,7 @@ _NOTABLE_DIFFERENCE = 0.01
 """A mutant acts differently from a resident where an action differs by more than this share of its range."""
 
 _NOTABLE_TIME = 0.01
-"""A rule that moves an action to a bound is tried only if it acts differently for more than this share of the time."""
+"""A rule from `_rules_that_tie` is tried only if it differs from the resident for over this share of the time."""
 
 _FREQUENCY = 0.05
 """The mutant's share of its species at the start of a trial."""
@@ -40,29 +43,36 @@ _REPLICATES = 8
 """The number of trials of one mutant on an irregular attractor. On an equilibrium or a cycle there is one."""
 
 _REPLICATE_OFFSET = 1e-3
-"""Each further replicate raises the starting frequency by this share, which in chaos gives it an orbit of its own."""
+"""Each further trial starts at a frequency that is higher by this share of `_FREQUENCY`.
+
+In chaos, that is enough to give each trial a different orbit.
+"""
 
 _TRIAL_PARTS = 5
 """A trial has this many parts of equal length. The first is discarded, as the mutant's arrival disturbs the orbit."""
 
 _MAP_PART_LENGTH = 200
-"""The length of one part in a map, in units of the attractor's `time_scale`. It is rounded to whole periods."""
+"""The length of one part of a trial in a map, in units of the attractor's `time_scale`, rounded to whole periods."""
 
 _FLOW_PART_LENGTH = 40
-"""The length of one part in a flow, in units of the attractor's `time_scale`, each of which takes many steps."""
+"""The length of one part of a trial in a flow, in units of the attractor's `time_scale`.
+
+It is less than in a map, since each such unit takes many steps of the integrator.
+"""
 
 _LOWEST_LOG_RATIO = -1e6
 """The finite number that stands in for the log ratio of a mutant that has died out."""
 
 _NO_CHANGE = 1e-6
-"""A mutant drifts if the change in its log ratio to the residents, together with its error, is less than this."""
+"""A mutant's fate is "drifts" if its log ratio to the residents changes by less than this, including the error."""
 
 
 def neutral_mutants(attractor: Settled, threshold: float, family: Family | None) -> list[NeutralMutant]:
     """Return some neutral mutants that act differently from the residents on the attractor, each with its fate.
 
     A mutant is neutral if its exponent and standard error are within `threshold` of 0. The mutants are members of
-    `family`. Without one they are fixed strategies, and rules that move one action to a bound wherever that ties.
+    `family`. If that is None, they are fixed strategies, and rules that copy the resident except that one action goes
+    to an end of its range wherever that leaves growth unchanged.
     """
     community = attractor.community
     study = community.study
@@ -79,7 +89,10 @@ def _notable_differences(attractor: Settled) -> Array:
 
 
 def _neutral_members(attractor: Settled, threshold: float, family: Family) -> list[Strategy]:
-    """Return a few neutral members of a family that act differently from every resident type, extreme ones first."""
+    """Return a few neutral members of a family that act differently from every resident type, extreme ones first.
+
+    Extreme members are those with the most parameters at an end of their ranges.
+    """
     community = attractor.community
     grid = action_grid(family.bounds, _GRID_SEVERAL_PARAMETERS if len(family.bounds) > 1 else _GRID_ONE_PARAMETER)
     extreme_first = sorted(grid, key=lambda point: -np.isin(point, family.bounds).sum())
@@ -105,7 +118,8 @@ def _neutral_members(attractor: Settled, threshold: float, family: Family) -> li
 def _rules_that_tie(attractor: Settled, threshold: float) -> list[Strategy]:
     """Return rules that copy the resident, but move one action to a bound at each state where growth is the same.
 
-    Growth is the same if its logarithm changes by no more than `threshold`; or at a pulse, by that over a season.
+    Growth counts as the same if its logarithm changes by no more than `threshold`. At a pulse, the limit is `threshold`
+    times the length of a season.
     """
     community = attractor.community
     species_spec = community.study.species_spec

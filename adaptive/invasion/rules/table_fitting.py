@@ -1,7 +1,10 @@
 """Fitting a table to given residents: choosing its cues and knots, and finding the entries that grow fastest.
 
-A `table` here is an array of shape (knots, actions), as in `knots`. Other arrays of actions have shape (states, stages,
-actions), as in `action_values`.
+A knot is one point of a grid of cues, and a `table` here has the actions at each knot, shape (knots, actions). Other
+arrays of actions have shape (states, stages, actions), as in `action_values`.
+
+A decision is one pair of a state and a stage, and its importance is how much it counts towards the mutant's exponent. A
+gain "per visit" is a gain in that exponent, divided by the importance of the decisions that a knot affects.
 """
 
 from collections.abc import Sequence
@@ -31,7 +34,10 @@ _MIN_CUE_VARIATION = 1e-7
 """A cue whose standard deviation is at most this share of its mean magnitude is taken to be constant."""
 
 _PROBED_ACTIONS = (0.13, 0.5, 0.91)
-"""The actions, as shares of their ranges, that show whether a stage's value depends on them. They are not symmetric."""
+"""The actions, as shares of their ranges, that are tried to see whether a stage's value depends on its actions.
+
+They are not symmetric about the middle, where a symmetric function would give equal values.
+"""
 
 _MIN_IMPORTANCE = 1e-200
 """The least weight of a decision in an average, so that a knot with only unimportant decisions still has a mean."""
@@ -40,16 +46,19 @@ _MAX_KNOTS = 6000
 """The most knots to which a table is refined. More would fit better, but take longer to fit and to look up."""
 
 _SIGNIFICANT = 3.5
-"""A new knot needs selection on it of this many standard errors, so that the table doesn't fit noise."""
+"""A knot is added only if its selection gradient exceeds this many standard errors, so that noise isn't fitted."""
 
 _MIN_DECISIONS_PER_KNOT = 3
-"""A knot that is added without that test must affect this many decisions, counted by its shares of them."""
+"""A knot that is added without passing the test of `_SIGNIFICANT` must affect at least this many decisions.
+
+Each decision counts by the knot's weight in the interpolation there.
+"""
 
 _FITTING_ROUNDS = 5
 """The most rounds of `best_table`. Each round moves the entries, and then adds knots."""
 
 _MOVES_PER_ROUND = 25
-"""The moves in each of those rounds. There are half as many where action values are slow to compute."""
+"""The number of moves in each round of `best_table`. It is halved where action values are slow to compute."""
 
 _FIRST_STEP = 0.1
 """The first step of the first round, as a share of an action's range. It is halved for each further round."""
@@ -89,9 +98,9 @@ def stage_cue(action_values: ActionValues) -> list[str]:
 
 
 def default_cues(action_values: ActionValues) -> tuple[list[str], list[str]]:
-    """Return the cues that a table gets by default, in the model's order; and those that vary but have to be left out.
+    """Return the cues that a table gets by default, in the model's order; and the varying cues that are left out.
 
-    It gets the `stage_cue`, and as many of the community's most variable cues as there is space for.
+    The table gets the `stage_cue`, and then the community's most variable cues, up to `MAX_TABLE_CUES` in all.
     """
     varying = cues_by_variation(action_values)
     of_stage = stage_cue(action_values)
@@ -137,8 +146,9 @@ def refine_knots(
 
     at_decisions: the derivatives at the table's actions.
     min_gain: the least gain per visit for which a knot is added.
-    cues_are_complete: whether the cues tell all that matters. Any loss at a state is then the fault of the grid, so a
-        knot is also added where the losses around it are large but their slopes cancel.
+    cues_are_complete: whether the cues tell all that matters. If the table's action at a state falls short of the best,
+        the grid must then be too coarse. So a knot is also added where such shortfalls are large, even if the selection
+        gradients around it cancel.
 
     The grid is returned unchanged if it would grow too large.
     """
@@ -202,7 +212,7 @@ def best_table(action_values: ActionValues, cues: Sequence[str], start: Array, m
 
 
 def _climb(action_values: ActionValues, knots: Knots, table: Array, first_step: float) -> tuple[Array, Derivatives]:
-    """Move a mutant's table up its selection gradient for one round. Return it, and the last derivatives found."""
+    """Move a mutant's table up its selection gradient for one round. Return the table and the last derivatives."""
     moves = _MOVES_PER_ROUND // 2 if action_values.is_slow else _MOVES_PER_ROUND
     placing = knots.place(action_values.cues)
     climber = Climber(table, action_values.bounds, first_step)

@@ -1,7 +1,11 @@
 """The selection gradient on every entry of a table at once, and the steps by which the entries follow it.
 
-A `table` here is an array of shape (knots, actions), as in `knots`. A decision is one pair of a state and a stage of
-some `ActionValues`, and arrays with a row for each decision have those two axes flattened.
+A knot is one point of a grid of cues. A `table` here has the actions at each knot, shape (knots, actions), and an entry
+is one action at one knot. A decision is one pair of a state and a stage of some `ActionValues`, and arrays with a row
+for each decision have those two axes flattened.
+
+The natural rate is the typical size of the species' growth rates, which is 1 in a map. A bound here is an end of an
+action's range.
 """
 
 from typing import NamedTuple
@@ -13,10 +17,13 @@ from adaptive.invasion.rules.action_values import ActionValues
 from adaptive.invasion.rules.knots import Placing
 
 NEGLIGIBLE_VALUE = 1e-9
-"""If an action's whole range is worth less than this share of the natural rate, only rounding selects on it."""
+"""Selection on an action is taken as rounding error if it is tiny even over the action's whole range.
+
+The limit is a change in value of this share of the natural rate.
+"""
 
 HUGE_VALUE = 1e9
-"""This many natural rates stand in for an infinite derivative or loss, so that sums and differences stay defined."""
+"""An infinite derivative or loss is replaced by this times the natural rate, so that sums of them stay defined."""
 
 _DIFFERENCE_STEP = 1e-5
 """The step of the central differences, as a share of an action's range."""
@@ -150,8 +157,8 @@ def newton_direction(slope: Array, jacobian: Array, table: Array, bounds: Array)
     """Return the direction in which to move each entry of the residents' table, where there are several actions.
 
     If each action followed its own `slope`, it could keep undoing the work of another. So Newton's direction is taken
-    at each knot where selection leads to a stable balance, and the slope at the rest. `jacobian[k, i, j]` is the
-    derivative of the slope for action i, at knot k, by the residents' action j.
+    at each knot where selection leads to a stable balance, and the slope is taken at all other knots. `jacobian[k, i,
+    j]` is the derivative of the slope for action i, at knot k, by the residents' action j.
     """
     is_free = (table > bounds[:, 0]) & (table < bounds[:, 1]) & (slope != 0)
     both_free = is_free[:, :, None] & is_free[:, None]
@@ -166,8 +173,8 @@ def newton_direction(slope: Array, jacobian: Array, table: Array, bounds: Array)
 class Climber:
     """Moves each entry of a `table` in the direction of selection, by a step that shrinks whenever that reverses.
 
-    So a rule settles between two actions that each invade the other, where the best reply would jump for ever.
-    `first_step` is a share of each action's range.
+    If two actions each invade the other, an entry so settles between them. Always taking the best reply would make it
+    jump from one to the other for ever. `first_step` is a share of each action's range.
     """
 
     def __init__(self, table: Array, bounds: Array, first_step: float) -> None:

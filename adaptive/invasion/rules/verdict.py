@@ -1,8 +1,11 @@
 """The ESS test: can the resident be invaded, by any rule at all?
 
-On each attractor the test first finds the `Bound` on the exponents of all rules. If that is no more than the
-threshold, nothing can invade. Otherwise it searches for a mutant that does invade, and stops as soon as one comes near
-the bound. If none is found, the verdict is "uninvadable" for the classes that were searched, or else "undecided".
+On each attractor the test first finds the `Bound` on the exponents of all rules. The threshold is the largest exponent
+that counts as no gain, so if the bound is no more than that, nothing can invade. Otherwise the test searches for a
+mutant that does invade, and stops as soon as one comes near the bound. If none is found, the verdict is "uninvadable"
+for the classes that were searched, or else "undecided".
+
+The natural rate is the typical size of the species' growth rates, which is 1 in a map.
 """
 
 import dataclasses
@@ -37,10 +40,13 @@ from adaptive.results.ess import ALL_RULES, Ess, EssTest, Invader, NeutralMutant
 from adaptive.results.verdicts import INVADES
 
 _ATTAINED = 0.99
-"""An invader attains the bound, which ends the search, if its exponent plus its error reaches this share of it."""
+"""The search ends when an invader's exponent, plus an allowance for its error, reaches this share of the bound."""
 
 _NEAR = 0.9
-"""An invader's error counts for at most 1 minus this share of the bound, so that a large error ends no search."""
+"""The allowance for an invader's error is at most (1 - this) times the bound.
+
+Otherwise a large error could end the search while the invader is still far below the bound.
+"""
 
 _STANDARD_ERRORS = 2
 """The number of standard errors that an exponent is allowed when it is compared with the bound or the threshold."""
@@ -49,19 +55,19 @@ _CLEARLY_BETTER = 1.001
 """A later invader replaces an earlier one only if its exponent is more than this many times as large."""
 
 _MIN_KNOT_GAIN_PARTS = 1000
-"""A fitted table gets a knot only if its gain per visit exceeds both the threshold and the bound over this."""
+"""The bound is divided by this to give the `min_gain` for refining a fitted table, unless the threshold is larger."""
 
 _CHECKED_SHARES = (0.15, 0.85)
 """Where the fixed mutants that `verify` checks lie in the ranges of the actions: one low, and one high."""
 
 _TRAINING_STEPS = 10_000
-"""The length of the separate run on which candidates are built, on an irregular attractor."""
+"""The number of steps in the separate run on which candidate invaders are built, if the orbit doesn't repeat."""
 
 _TRAINING_STREAM = 1000
-"""The number of that run's stream of noise, which is independent of the stream that made the attractor."""
+"""The index of the random stream for the run on which candidates are built. It is independent of the attractor's."""
 
 _DEFAULT_THRESHOLD = 1e-8
-"""By default, the share of the natural rate that counts as no gain. It allows for rounding and for the solver."""
+"""The default threshold, as a share of the natural rate. It allows for rounding and for the solver's error."""
 
 _MAX_HIDDEN_GAIN = 1e-4
 """If sampling error could hide more than this share of the natural rate, finding no invader is `undecided`."""
@@ -127,7 +133,7 @@ class _InvaderSearch:
     invader, invading_rule: the best invader so far, as the result describes it and as a strategy; or None.
     searched: the names of the classes of mutant that have been searched.
     best_in_class: the exponent and standard error of the best member of each of those classes.
-    failure: why some mutant had no exponent, the first time that one had none; or "".
+    failure: the reason for the first mutant that had no exponent; or "" if all had one.
     """
 
     def __init__(
@@ -167,7 +173,10 @@ class _InvaderSearch:
         return self._verdict_without_invader()
 
     def checks(self) -> list[Check]:
-        """Return the check of the invader that `run` found; or else those of a few fixed mutants across the ranges."""
+        """Return the reference method's check of the invader that `run` found.
+
+        If `run` found none, return the checks of a few fixed mutants from across the ranges of the actions.
+        """
         if self.invading_rule:
             mutants = [self.invading_rule]
         else:
@@ -255,7 +264,7 @@ class _InvaderSearch:
             reason = f"A mutant that has no exponent may do better. {self.failure}"
         elif self.aims_at_bound and not self._bound_is_attained():
             reason = "The bound may need knowledge that the cues don't give."
-        # The two have separate sampling errors, and the bound must not be shown below an exponent that was reached.
+        # Sampling error can put the bound below the invader's exponent, but the result must not show it there.
         bound = max(self.bound.value, invader.exponent)
         searched = self.searched or [ALL_RULES]
         return self._result("invadable", bound=bound, searched=searched, invader=invader, reason=reason)
@@ -296,7 +305,7 @@ class _InvaderSearch:
         return neutral_mutants(self.attractor, self.threshold, family)
 
     def _result(self, verdict: str, **fields: Any) -> EssTest:
-        """Return the test with this verdict and the bound as it was found. `fields` add to that, or override it."""
+        """Return an `EssTest` with this verdict and this attractor's bound. `fields` set or replace its fields."""
         test = EssTest(self.index, verdict, self.bound.value, self.bound.stderr, basis=self.bound.basis)
         return dataclasses.replace(test, **fields)
 
