@@ -13,7 +13,7 @@ from adaptive.reference.objects import NoAnswer
 from adaptive.reference.world import World, own_state
 
 _UNDERFLOW = 1e-290
-"""A living type's density below this is about to leave the range of floats."""
+"""The reference method gives up if a living resident's density falls to this, since it is about to underflow."""
 
 
 class Lineage(NamedTuple):
@@ -53,7 +53,11 @@ class Equations:
         """The indices of the mutants that met a growth factor of exactly 0."""
 
     def start(self, state: Array, stages: Array) -> Array:
-        """Return `y` for new mutants, which are spread evenly over the mask `stages` and carry the residents' means."""
+        """Return `y` for the ecosystem's `state` with new mutants.
+
+        Each mutant is spread evenly over the stages in the mask `stages`. Its carried states start at the residents'
+        means.
+        """
         ecosystem = self.ecosystem
         places = [ecosystem.places[k] for k in ecosystem.types_of[self.species]]
         densities = [state[place.stages].sum() for place in places]
@@ -63,7 +67,10 @@ class Equations:
         return np.concatenate([state, np.tile(newcomer, len(self.lineages))])
 
     def log_sizes(self, y: Array) -> Array:
-        """Return the log of the residents' density (1 in the empty habitat), and then of each mutant's size."""
+        """Return the log of the residents' density, followed by the log of each mutant's size.
+
+        If the species is absent, the residents' density is taken as 1.
+        """
         density = 1.0 if self.scarcity else self.ecosystem.density(y, self.species)
         if not density > 0:
             raise NoAnswer("The resident dies out in plain densities, perhaps by underflow.")
@@ -115,7 +122,10 @@ class Equations:
     def _responses(
         self, methods: ModelSpec, y: Array, past: Mapping[str, Array], drivers: Mapping[str, float]
     ) -> Array:
-        """Return what the model's `methods` give for each entry of `y`, with 0 in the places of the log sizes."""
+        """Return the next value, or the rate of change, that the model gives for each entry of `y`.
+
+        `methods` is the model itself, or the model of its pulses. The entries for the mutants' log sizes are 0.
+        """
         ecosystem = self.ecosystem
         seen_past = {delay: self._seen(then, y) for delay, then in past.items()}
         world = World(ecosystem, self._seen(y, y), seen_past, drivers)
@@ -158,7 +168,7 @@ class Equations:
 class Run(NamedTuple):
     """The record of one simulation.
 
-    log_sizes: `Equations.log_sizes` at even times, with the shape (times, 1 + mutants).
+    log_sizes: `Equations.log_sizes` at evenly spaced times, with the shape (times, 1 + mutants).
     interval: the time between two of those rows.
     solver_error: what rounding and the integrator may have added to the slope of each column.
     occupied: for each entry of `y`, whether it was ever other than 0.

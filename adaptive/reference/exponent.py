@@ -1,7 +1,8 @@
 """The invasion exponent by its definition: the long-run slope of log(mutant / resident), while the mutant is rare.
 
-The residents are simulated from a given state, with the mutants beside them, until a budget is spent. The first part
-of the run is left for the mutants to forget their start. The slope is the mean over the rest.
+The residents are simulated from a given state, with the mutants beside them, for a given number of steps or evaluations
+of the model, the budget. The first part of the run is discarded, since it depends on how the mutants started. The rest
+is cut into equal windows, and gives the slope and its error.
 """
 
 import math
@@ -21,31 +22,41 @@ from adaptive.reference.maps import run_map
 from adaptive.reference.objects import NoAnswer
 
 _BURN_IN = 1 / 4
-"""The share of a run in which the mutants forget their start, and the residents theirs."""
+"""The share of a run that is discarded at its start, while mutants and residents still depend on how they started."""
 
 _WINDOWS = 16
-"""The rest of a run is cut into this many windows. The scatter of their slopes gives the standard error."""
+"""The number of windows into which a run is cut after its burn-in. The scatter of their slopes gives the error."""
 
 _TREND = 0.9
-"""Windows whose slopes have a rank correlation with time above this are drifting. Chance does that once in 10⁵."""
+"""Growth counts as drifting if the rank correlation of the windows' slopes with time exceeds this in magnitude.
+
+That happens by chance once in 10⁵ runs.
+"""
 
 _DYING_OUT = 0.1
-"""A drift counts as over if the later half of the windows spans less than this share of what the earlier half does."""
+"""A drift counts as over if the slopes' range in the later half of the windows is below this share of that before."""
 
 _REGULAR = 1 / 30
-"""If the slopes of a run's four quarters span less than this share of the standard error, their span is the error.
+"""The motion counts as regular if the slopes of a run's four quarters span less than this share of the error.
 
-The motion is then regular, and the windows were only too short for its period. Chance does that once in 10⁶.
+The windows' slopes then scatter only because a window is shorter than the period. So the span of the quarters' slopes
+replaces the standard error. That happens by chance once in 10⁶ runs.
 """
 
 _DECLINE = 5
-"""A resident is dying out if its own slope is this many standard errors below 0, and loses an e-fold in the run."""
+"""A resident is dying out if the slope of its log density is more than this many standard errors below 0.
+
+Its density must also fall by more than a factor of e over the run.
+"""
 
 _SURVEY = 1 / 16
 """The share of the budget for a first run without mutants, which shows the stages that the residents occupy."""
 
 _SCARCITIES = (1e-7, 1e-8)
-"""In the empty habitat, the mutant is shown at these shares of the starting density. Their difference is an error."""
+"""The two densities at which a mutant is held in the empty habitat, as shares of the model's starting density.
+
+The difference between the two exponents that they give is added to the error.
+"""
 
 _FLOW_EVALUATIONS = 8
 """A flow may evaluate the model this many times for each step that a map would take."""

@@ -18,7 +18,10 @@ _TOLERANCE = 1e-9
 """The relative error allowed in one step of the integrator."""
 
 _SMALL = 1e-4
-"""A stage below this share of its type's density is held to an absolute error, since it may be exactly 0."""
+"""The integrator's absolute tolerance for a stage is `_TOLERANCE` times this share of its type's density.
+
+A relative tolerance alone would not do, since a stage may be exactly 0.
+"""
 
 _RESCALE = 1e-2
 """The integrator restarts, with smaller absolute tolerances, when a density has fallen by this factor."""
@@ -27,13 +30,22 @@ _SCAN = 4096
 """The number of times within a season at which the forcing is examined for turning points."""
 
 _MAX_SEASONS = 4096
-"""A seasonal run ends here even if some budget is left. It is also the number of samples of a run without seasons."""
+"""The most seasons in a run, even if some budget is left.
+
+A run without seasons is instead sampled at the ends of this many equal intervals.
+"""
 
 _MAX_TIME_SCALES = 1e6
-"""A run without seasons ends after this many time scales. Only at an equilibrium is the budget enough for that."""
+"""A run without seasons ends after this many times `time_scale`, if its budget of evaluations lasts that long.
+
+It does so only at an equilibrium, where the integrator's steps become very long.
+"""
 
 _INSIDE = 1e-13
-"""The share of a season by which the time stays inside each smooth piece, so that a jump is seen from one side."""
+"""The forcing is read at least this share of a season away from the ends of each smooth piece of the season.
+
+If the forcing jumps at an end, the integrator then sees only the value on its own side of the jump.
+"""
 
 
 class _BudgetSpent(Exception):
@@ -64,7 +76,7 @@ class FlowRun:
         self.signed_sizes = np.where(y != 0, abs(y), 1.0)
 
     def run(self, time_scale: float) -> Run:
-        """Simulate, and return the log sizes at the end of each season, or else at even times."""
+        """Simulate, and return the log sizes at the end of each season, or without seasons at even intervals."""
         season = self.spec.season
         log_sizes = [self.equations.log_sizes(self.y)]
         try:
@@ -140,7 +152,10 @@ class FlowRun:
         return np.where(self.positive, np.maximum(y, 0.0) * self.filled, y)
 
     def _sizes(self) -> Array:
-        """Return the size against which each entry's error is judged: its type's density, or its own greatest size."""
+        """Return the size against which each entry's error is judged.
+
+        For a stage, that is its type's density. For an entry that may be negative, it is its greatest magnitude so far.
+        """
         return np.where(self.positive, np.bincount(self.groups, self.y)[self.groups], self.signed_sizes)
 
     def _past(self, time: float, y: Array) -> dict[str, Array]:
@@ -155,18 +170,20 @@ class FlowRun:
         return np.where(self.positive, np.maximum(y, 0.0), y)
 
     def _edges(self, season: float) -> list[float]:
-        """Return times from 0 to `season` between which the forcing is monotone, so that no step can leap a window.
+        """Return times from 0 to `season` between which the forcing is monotone.
 
         They are the pulses, the dates of a record, and the turning points of the rates when the state is held still.
+
+        The integrator stops at each of them, so that no step can pass over a brief event, such as a short breeding
+        season.
         """
         y = np.where(self.positive & (self.y == 0), self._sizes(), self.y)  # An empty stage would hide its rates.
         past = dict.fromkeys(self.spec.delays, y)
         times = np.linspace(0, season * (1 - _INSIDE), _SCAN + 1)
         rates = np.array([self.equations.rates(y, past, self.forcing.at(0, time)) for time in times.tolist()])
         greatest = abs(rates).max(axis=0)
-        weights = np.sqrt(np.arange(2.0, len(y) + 2)) / np.where(
-            greatest > 0, greatest, 1.0
-        )  # Unequal, or could cancel.
+        # The rates are summed with unequal weights, so that opposite changes in two of them can't cancel.
+        weights = np.sqrt(np.arange(2.0, len(y) + 2)) / np.where(greatest > 0, greatest, 1.0)
         changes = np.diff(rates, axis=0) @ weights
         directions = np.where(abs(changes) > _TOLERANCE, np.sign(changes), 0.0)
         turning_points = times[1:-1][directions[1:] != directions[:-1]]
@@ -175,7 +192,10 @@ class FlowRun:
 
 
 def _groups(equations: Equations) -> tuple[Array, Array]:
-    """Return for each entry of `y` a label that the stages of one type share, and a mask of the unsigned entries."""
+    """Return a label for each entry of `y`, and a mask of the entries that can't be negative.
+
+    The stages of one type share a label, and so do the cells of one variable.
+    """
     ecosystem = equations.ecosystem
     spec = equations.spec
     groups = np.arange(equations.size)

@@ -5,7 +5,7 @@ from adaptive.core.model.forcing import YEAR
 from adaptive.core.model.spec import ModelSpec
 
 _STREAM = 7_000_001
-"""The number of the reference's stream of noise. No analysis uses it, so the check doesn't share their luck."""
+"""The index of the reference method's random stream. No analysis uses it, so a check's noise is independent."""
 
 
 class Forcing:

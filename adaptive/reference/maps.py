@@ -7,7 +7,7 @@ from adaptive.reference.equations import Equations, Run
 from adaptive.reference.forcing import Forcing
 
 _ROUNDING = 1e-13
-"""The rounding error allowed in the log of one step's growth factor, and in each unit of a mutant's log size."""
+"""The rounding error that is assumed in one step's log growth is this times (1 + the magnitude of the log size)."""
 
 
 def run_map(equations: Equations, y: Array, steps: int, seed: int) -> Run:

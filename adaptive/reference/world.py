@@ -11,7 +11,7 @@ from adaptive.reference.ecosystem import Ecosystem, Type
 from adaptive.reference.objects import NoAnswer, as_environment, as_matrix, in_order, named
 
 _MAX_REPLIES = 50
-"""Rounds in which the best replies of several species to each other must settle."""
+"""The most rounds in which species take their best replies to each other, before the reference method gives up."""
 
 _SETTLED_REPLY = 1e-9
 """Best replies have settled when no action moves by more than this share of its range."""
@@ -33,7 +33,7 @@ class World:
         self.past = past
         self.shares, totals = self._totals(state)
         self.shared: dict[str, Any] = totals | dict(drivers)
-        """All that the community holds but its types."""
+        """The entries of the model's `community` argument, except for the lists of types."""
         if past:
             self.shared["past"] = named({delay: named(self._totals(then)[1]) for delay, then in past.items()})
         self.cues = self._cues()
@@ -43,7 +43,10 @@ class World:
         self.environment = self.environment_with(self.actions)
 
     def _totals(self, state: Array) -> tuple[list[float], dict[str, Any]]:
-        """Return each type's share of its species, and each state's sum over the types, or mean if it's carried."""
+        """Return each type's share of its species, and the community's value of each state, by name.
+
+        That value is the sum over the types for a density, and their weighted mean for a carried state.
+        """
         ecosystem = self.ecosystem
         densities = [sum(state[place.stages].tolist()) for place in ecosystem.places]
         shares = []
