@@ -232,7 +232,8 @@ def test_max_steps_has_an_effect_with_a_tolerance(observe):
     short = observe(*words, "--max-steps", "200")
     long = observe(*words, "--max-steps", "800")
     assert short.effect != long.effect
-    assert short.notes == long.notes == []
+    # So short a run may rightly get a note on rare values of its noise, but on nothing else.
+    assert [note for note in (*short.notes, *long.notes) if not note.startswith("Rare values")] == []
 
 
 @pytest.mark.portable

@@ -46,7 +46,8 @@ def test_a_jump_in_growth_is_found_and_resolved_for_that_mutant_alone():
     spline = dense_output.piece_through(0.0, 1.0, dense_output.NODES[:, None])[None]  # log N = t
     pieces = quadrature.Pieces.over(np.zeros(0), 0.0, 1.0, points=3)
     times = pieces.nodes(pieces.edges[:-1], pieces.edges[1:])
-    rows = community.rows(times[:, None], time=times)
+    rows = community.rows(times[:, None])
+    rows[:, 0] = times
     baseline = outcomes(community, rows).ravel()
     resident_column = community.layout.places[0].actions.start
     cycle = quadrature.CycleQuadrature(pieces, rows, baseline, community.stepper, spline, np.zeros(0), resident_column)
