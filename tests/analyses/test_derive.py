@@ -47,6 +47,7 @@ def test_kokkos_rule_is_recovered():
     assert abs(adaptive.invade(birds, derived.rule, starts=1)[0].exponent) < 1e-4
 
 
+@pytest.mark.long
 def test_germination_under_hidden_noise():
     derived = adaptive.derive(scenarios.get("germination"), starts=1)
     exact = {3: 0.615512, 6: 0.460418, 10: 0.356319, 20: 0.226302}
@@ -80,6 +81,7 @@ def test_maturation_in_fluctuation():
     assert derived.bound < 0.0005
 
 
+@pytest.mark.long
 def test_a_schedule_is_saved_and_passed_back(cli):
     data = cli("derive", "allocation", "--cue", "time", "--resident", "u=0.5", "--format", "png", "--json").data
     assert (data["verdict"], data["outcome"]) == ("uninvadable", "ess")

@@ -82,6 +82,7 @@ def in_python(model, x):
         return math.nan
 
 
+@pytest.mark.long
 def test_the_product_agrees_with_python_or_fails_where_it_fails(tmp_path):
     compiled = []
     outcomes = []

@@ -162,6 +162,7 @@ def test_a_work_array_is_not_shared_between_workers():
     assert np.array_equal(serial.exponent, parallel.exponent)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scenario", ["kaitala-steady", "competition"])
 def test_numba_can_be_turned_off(scenario, command):
     def exponents(disable_jit):

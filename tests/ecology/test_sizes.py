@@ -67,6 +67,7 @@ def test_cells_that_are_not_connected():
     assert (result[0].exponent, result[1].verdict) == (0, "fails")
 
 
+@pytest.mark.long
 def test_a_random_environment_against_a_product_of_matrices():
     result = adaptive.invade(
         large.RandomYears(), {"b0": -25}, resident={"b0": -22}, steps=3000, transient=300, starts=1

@@ -13,6 +13,7 @@ import scenarios
 SAMPLE = Path(__file__).parents[1] / "results" / "format-1" / "analyses"
 
 
+@pytest.mark.long
 def test_figures_appear_in_a_real_kernel_after_ours_was_the_first(tmp_path):
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     environment["IPYTHONDIR"] = str(tmp_path)

@@ -38,6 +38,7 @@ def test_each_panel_is_the_pip_of_its_value_with_shared_axes_and_one_key():
     assert {"branching point", "resident extinct"} < callouts
 
 
+@pytest.mark.long
 def test_the_command_varies_text_and_its_scenario_file_repeats_it(cli):
     words = ("--vary", "genetics=sexual,clonal", "--vary", "prey_s0_ad=0.1:0.2:2", "--grid", 2, "--starts", 1)
     saving = ("--json", "--format", "png", "--dpi", 30)

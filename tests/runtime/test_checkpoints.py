@@ -21,9 +21,8 @@ COMPETITION = scenarios.get("competition")
 LEVEL = 1.0
 
 
-@pytest.mark.parametrize(
-    ("stop", "status"), [pytest.param(signal.SIGKILL, -9, marks=pytest.mark.long), (signal.SIGINT, 130)]
-)
+@pytest.mark.long
+@pytest.mark.parametrize(("stop", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
 def test_a_real_run_is_stopped_and_resumed(stop, status, command, executable, tmp_path, monkeypatch):
     # A cache of its own, so as not to take another test's checkpoint for this run's. Only the code is shared.
     cache = tmp_path / "cache"
@@ -158,6 +157,7 @@ def test_a_full_disk_costs_only_the_checkpoint(tmp_path, monkeypatch):
     assert [path for path in tmp_path.rglob("*") if path.is_file()] == []
 
 
+@pytest.mark.long
 def test_a_users_strategy_class_is_recognised_in_a_new_process(here):
     (here / "mine.py").write_text(
         "import dataclasses, adaptive\n"

@@ -75,6 +75,7 @@ def test_a_worker_is_killed_midway(cluster, here, command, executable):
     assert json.loads(remote.communicate(timeout=300)[0]) == local
 
 
+@pytest.mark.long
 def test_an_active_client_is_used(cluster):
     client, _ = cluster
 

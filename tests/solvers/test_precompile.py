@@ -30,6 +30,7 @@ print(len(compiled_here.buffer))
 """
 
 
+@pytest.mark.long
 @pytest.mark.skipif(joblib.cpu_count() == 1, reason="There is no core for a second process.")
 def test_a_second_process_compiles_what_a_first_run_will_need(tmp_path):
     environment = os.environ | {"ADAPTIVE_CACHE_DIR": str(tmp_path)}

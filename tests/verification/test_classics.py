@@ -157,6 +157,7 @@ def test_stiff():
     assert (attractor.kind, attractor.mean["R"], attractor.mean["N"]) == ("equilibrium", approx(0.5), approx(1))
 
 
+@pytest.mark.long
 def test_the_delayed_logistic_cycles_past_half_pi_in_any_order():
     """Hutchinson's equation has a Hopf point at tau = pi / 2, whichever way a sweep lists the delays."""
     delays = [1.0, 1.55, 1.6, 2.0]

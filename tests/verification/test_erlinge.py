@@ -87,6 +87,7 @@ class DelayedCapacity(Generalist):
         return 400 + 200 * math.sin(2 * math.pi * (time - 0.4))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("panel", "parameters", "S"),
     [

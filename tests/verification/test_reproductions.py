@@ -122,6 +122,7 @@ def check_regions(result):
     assert cycle.y[0] < np.interp(cycle.x[0], stable.x, stable.z)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("paper", long_if(VERDICTS, ("grouse", "hanski", "erlinge")))
 def test_reproduce(paper, cli, here):
     """Each claim gets its expected verdict, and the manual, the saved result, the report and the CSV all agree."""

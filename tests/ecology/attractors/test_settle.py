@@ -87,6 +87,7 @@ class Lorenz(Flow):
         return {"x": 10 * (c.y - c.x), "y": c.x * (28 - c.z) - c.y, "z": c.x * c.y - 8 / 3 * c.z}
 
 
+@pytest.mark.long
 def test_lyapunov_exponents_of_chaotic_flows():
     (lorenz,) = adaptive.attractors(Lorenz(), steps=40_000, starts=3)
     assert (lorenz.kind, lorenz.lyapunov) == ("chaotic", approx(0.9056, abs=0.03))

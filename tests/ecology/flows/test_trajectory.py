@@ -18,6 +18,7 @@ def in_python():
     interpret_only.reset(token)
 
 
+@pytest.mark.long
 def test_a_stiff_seasonal_chemostat():
     result = adaptive.invade(slow_models.Chemostat(), {"mu": 2, "h": 4}, resident={"mu": 1, "h": 1})
     assert result[0].exponent == pytest.approx(0.0305862, abs=2e-8)

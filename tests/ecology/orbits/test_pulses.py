@@ -346,6 +346,7 @@ class Thinned(Flow):
         return 1 + action.b / (1 + c.N) if c.time == 1 else 0.5
 
 
+@pytest.mark.long
 def test_individuals_are_born_and_thinned_at_pulses():
     options = dict(size=2000, replicates=4000, turnover=0, starts=1)
     (invasion,) = adaptive.invade(Thinned(), {"b": 3}, resident={"b": 2}, **options)

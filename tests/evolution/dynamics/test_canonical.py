@@ -66,6 +66,7 @@ class Relaxation(adaptive.Map):
         return math.exp(math.tanh(2 * math.log(c.H) - sum(t.share * t.action.x for t in c.types)))
 
 
+@pytest.mark.long
 def test_attractor_switches_make_a_cycle():
     result = adaptive.evolve(Relaxation())
     fold = math.sqrt(2) - math.atanh(math.sqrt(0.5))

@@ -91,6 +91,7 @@ def sized_matrix(e, crowding):
     return (0.8 * np.eye(6, k=-1) + 0.1 * np.eye(6)) * (1 - e) + np.outer(np.eye(6)[0], 5 * e * sizes) / (1 + crowding)
 
 
+@pytest.mark.long
 def test_the_mesh_value_is_a_cue():
     sizes = Sized.density.points
     n = np.ones(6)

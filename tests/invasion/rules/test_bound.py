@@ -105,6 +105,7 @@ class Larvae(Flow):
         return [[-0.2 - 3 * action.m, births], [3 * action.m, -1.5 - 1.4 * math.cos(2 * math.pi * c.time)]]
 
 
+@pytest.mark.long
 def test_a_flow_with_stages():
     test = adaptive.ess(Larvae(), resident={"m": 0.5}, starts=1)
     bound = raw_bound(Larvae(), resident={"m": 0.5})

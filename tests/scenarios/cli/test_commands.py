@@ -144,6 +144,7 @@ def test_bad_input_gets_one_message_and_keeps_earlier_results(line, message, cli
     assert [(path.name, path.read_text()) for path in (here / "out").iterdir()] == [("result.json", "earlier")]
 
 
+@pytest.mark.long
 def test_a_users_own_strategies_file_and_its_invader(command, here):
     (here / "strategies.py").write_text("print('hello')\ndef mine(X):\n    return 0.9 if X > 50 else 1, 0\n")
     resident = ("kaitala-2a", "--resident", "strategies.py:mine", "--json")
