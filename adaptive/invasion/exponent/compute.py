@@ -35,13 +35,16 @@ from adaptive.invasion.exponent.rare_events import estimate_with_rare_events
 from adaptive.results.verdicts import UNDECIDED, UNDEFINED
 
 _MAX_PRODUCT_WORK = 1e10
-"""The most multiplications to spend on one mutant's product of matrices over a cycle. Past that, a run is cheaper."""
+"""The most multiplications to spend on the product of one mutant's stage matrices over a cycle.
+
+If the product would need more, it is cheaper to follow the mutant's lineage.
+"""
 
 _MIN_EXTRA_STEPS = 100
-"""The shortest further run, in steps, that is made to meet the `tolerance`. Its batches have only three rows each."""
+"""The fewest steps in a further run that is made to meet the `tolerance`. So short a run has three rows per batch."""
 
 _MAX_EXPLAINED_FAILURES = 3
-"""The most mutants of one pack whose failure is put into words. Each explanation runs the model again in Python."""
+"""The most mutants of one pack that get a message about their failure. Each message runs the model again in Python."""
 
 _AUDITED_MUTANTS = 9
 """The number of mutants, evenly spaced through a pack, for which compiled code is compared with Python."""
@@ -73,12 +76,12 @@ class Method(enum.Enum):
     """Follow the mutant's lineage round an equilibrium or a cycle until its growth is the same in every period."""
 
     LONG_RUN = enum.auto()
-    """Follow the mutant's lineage along an irregular orbit, and discard the beginning."""
+    """Follow the mutant's lineage along an irregular orbit (one that doesn't repeat), and discard a burn-in."""
 
     # Quicker methods for a mutant with many stages and no carried states.
 
     PERRON_ROOT = enum.auto()
-    """Enclose the dominant eigenvalue between bounds, at an equilibrium or on a map's cycle."""
+    """Enclose the dominant eigenvalue between an upper and a lower bound, at an equilibrium or on a map's cycle."""
 
     LONG_RUN_FROM_RESIDENT = enum.auto()
     """Follow the mutant's lineage along a map's irregular orbit, starting from the resident's stage distribution."""
@@ -137,7 +140,7 @@ class Exponents(NamedTuple):
 
     exponent: NaN for a mutant that has none, as when its code fails.
     verdict: the codes of `adaptive.results.verdicts`.
-    reasons: why there is no exponent, by the mutant's position. Only the first few failures are explained.
+    reasons: a mutant's position -> why it has no exponent. Only the first few failures are explained.
     """
 
     exponent: Array
@@ -185,8 +188,9 @@ def _exponents_of_pack(attractor: Settled, mutants: Pack) -> Exponents:
 def _extend_undecided(attractor: Settled, mutants: Pack, floor: Array, result: Exponents) -> None:
     """Improve the undecided exponents of `result` in place, by doubling the length of the run again and again.
 
-    A mutant drops out when its sign is decided, or its standard error is within the `tolerance`. The doubling ends at
-    the settings' cap on steps, or if the residents leave the attractor. `floor` is as in `Estimates`.
+    A mutant takes no part in further runs once its sign is decided, or its standard error is within the `tolerance`.
+    The doubling ends at the settings' cap on steps, or if the residents' orbit departs from the attractor. `floor` is
+    each exponent's error from rounding and the solver.
     """
     settings = attractor.community.study.settings
     if settings.tolerance is None:
@@ -215,17 +219,17 @@ def _extend_undecided(attractor: Settled, mutants: Pack, floor: Array, result: E
 
 
 def drop_rounding(mean: Array, stderr: Array, natural_rate: float) -> None:
-    """Set to 0, in place, each exponent and standard error that together are no more than rounding."""
+    """Set an exponent and its standard error to 0, in place, wherever both are so small that they are only rounding."""
     is_rounding = abs(mean) + stderr < _ROUNDING * natural_rate
     mean[is_rounding] = 0.0
     stderr[is_rounding] = 0.0
 
 
 def estimate(attractor: Settled, mutants: Pack, resident: int | None = None) -> Estimates:
-    """Return estimates of the exponents of mutants of one form, from the attractor's sample as it stands.
+    """Return estimates of the exponents of mutants of one form, from the attractor's sample with no further runs.
 
-    `resident` is the position, among the community's members, of the type that the mutants are compared with. They
-    belong to its species. By default it is the first living type of the studied species.
+    `resident` is the position, among the community's members, of the type that the mutants are compared with. The
+    mutants belong to that type's species. By default it is the first living type of the studied species.
     The errors allow for rare events of the noise: see `rare_events`.
     """
     community = attractor.community

@@ -1,8 +1,9 @@
 """The limit of a growth rate as density falls to 0, which need not be its value at 0.
 
-Growth may be 0/0 there, or a guard such as `if total > 0` may give it another value. At too high a density growth is
-not yet linear, and at too low a one a term such as 1 - exp(-N) has few correct digits. So densities are searched for a
-range in which growth visibly follows a straight line. A **share** is a density divided by the model's start.
+At density 0 growth may be 0/0, or a guard such as `if total > 0` may give it another value. The limit is then
+extrapolated from low densities. If those are too high, growth is not yet linear in density. If they are too low, a term
+such as 1 - exp(-N) has few correct digits. So a range of densities is sought in which growth visibly follows a straight
+line. A **share** here is a density divided by the model's starting density.
 """
 
 import dataclasses
@@ -16,19 +17,22 @@ import numpy as np
 from adaptive.invasion.exponent.estimates import EXPONENT_FLOOR, Estimates
 
 USUAL_SHARE = 1e-6
-"""The share that is tried first. It suits a model whose start is near its natural scale of density."""
+"""The share of the starting density that is tried first. It suits a model that starts near its usual densities."""
 
 _SHARES = (USUAL_SHARE, 1e-8, 1e-4, 1e-2, 1e-10, 1e-12, 1e-14, 1e-16, 1e-18, 1e-20, 1.0, 1e2, 1e4)
 """The shares from which growth is extrapolated to density 0, in the order tried."""
 
 _VANISHING_SHARES = tuple(10.0**-power for power in range(10, 200, 10))
-"""The shares at which growth that follows no straight line, such as a root of density, is compared with that at 0."""
+"""Ever smaller shares, at which growth is compared with its value at 0 if it follows no straight line.
+
+Growth that depends on the square root of density, for example, is continuous at 0 but never linear.
+"""
 
 _AGREEMENT = 1e-8
 """Three extrapolations to density 0 must agree to within this. It is relative for growth rates larger than 1."""
 
 _MAX_BEND = 0.1
-"""Growth is visibly straight if its extrapolations differ by less than this share of its own change."""
+"""Growth is visibly straight if its extrapolations to 0 differ by less than this share of its change with density."""
 
 _MIN_CHANGE = 1e-13
 """A change of growth with density that is no larger than this may be only rounding, and shows no line."""
@@ -49,7 +53,7 @@ GrowthAt = Callable[[float], Estimates]
 class Limit(NamedTuple):
     """A growth rate in the limit of low density.
 
-    note: what the user must be told. It is empty if growth is continuous at density 0.
+    note: a note for the user if the limit was extrapolated, because it is not the value at density 0; or else "".
     density: the least density from which the limit was extrapolated, or 0 if it wasn't.
     """
 
@@ -98,7 +102,10 @@ def limit_at_zero(growth_at: GrowthAt, at_zero: Estimates, start_density: float)
 
 
 def extrapolate(growth_at: GrowthAt, density: float) -> Limit | None:
-    """Return the limit of the line through growth at 1, 2, 4 and 8 times `density`; None if they are not in line."""
+    """Return growth extrapolated linearly to density 0, from 1, 2, 4 and 8 times `density`.
+
+    Each two successive densities give one extrapolation. The result is None if the three disagree.
+    """
     growths = [growth_at(density * factor) for factor in (1, 2, 4, 8)]
     means = np.array([growth.mean[0] for growth in growths])
     limits = 2 * means[:-1] - means[1:]
@@ -110,14 +117,17 @@ def extrapolate(growth_at: GrowthAt, density: float) -> Limit | None:
 
 
 def _is_visibly_straight(growth_at: GrowthAt, density: float) -> bool:
-    """True if growth changes between 1 and 8 times `density`, and much more than it bends."""
+    """True if growth changes between 1 and 8 times `density`, by much more than it departs from a straight line."""
     means = np.array([growth_at(density * factor).mean[0] for factor in (1, 2, 4, 8)])
     change = np.ptp(means)
     return bool(change > _MIN_CHANGE and np.ptp(2 * means[:-1] - means[1:]) < _MAX_BEND * change)
 
 
 def _least_gap(growth_at: GrowthAt, value_at_zero: float, start_density: float) -> float:
-    """Return how close growth is seen to come to its value at 0. Equality doesn't count: rounding can force it."""
+    """Return the least difference between growth and its value at 0, as density falls through `_VANISHING_SHARES`.
+
+    The search ends when the difference stops shrinking. A difference of exactly 0 is ignored, as rounding can cause it.
+    """
     least = math.inf
     for share in _VANISHING_SHARES:
         gap = abs(growth_at(share * start_density).mean[0] - value_at_zero)
@@ -128,19 +138,19 @@ def _least_gap(growth_at: GrowthAt, value_at_zero: float, start_density: float) 
 
 
 def _falls_without_bound(growth_at: GrowthAt, start_density: float) -> bool:
-    """True if log growth falls as that of a power of density does, where every birth needs a partner."""
+    """True if log growth seems to fall to -inf with density, as it does when every birth needs a partner."""
     higher, lower = (growth_at(share * start_density).mean[0] for share in _VANISHING_SHARES[:2])
     return bool(lower < higher - 1 or lower == -math.inf)
 
 
 def without_value(growth: Estimates, reason: str) -> Estimates:
-    """Return estimates that are NaN, with `reason` added to any that `growth` has."""
+    """Return a copy of one mutant's `growth` whose value is NaN, with `reason` added to any reason that it has."""
     reasons = {0: f"{growth.reasons.get(0, '')} {reason}".strip()}
     return Estimates(np.full_like(growth.batches, np.nan), growth.masses, growth.floor, reasons)
 
 
 def _with_error(growth: Estimates, error: float) -> Estimates:
-    """Return `growth` with a floor that covers a further `error`."""
+    """Return `growth` with `error` added to its `floor`, unless that error is negligible."""
     if error <= EXPONENT_FLOOR:
         return growth
     return dataclasses.replace(growth, floor=growth.floor + error)

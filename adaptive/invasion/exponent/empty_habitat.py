@@ -2,6 +2,8 @@
 
 The community keeps a place for the absent species, at density 0. Each mutant takes that place in turn, so a model
 that reads the types' shares or actions sees only the mutant.
+
+A **mix** is the shares of the mutant's stages. Growth at low density may depend on it, as on a sex ratio.
 """
 
 import dataclasses
@@ -25,22 +27,31 @@ from adaptive.invasion.exponent.estimates import EXPONENT_FLOOR, Estimates
 from adaptive.solvers.linear.krylov import asymmetric_unit_vector
 
 _MIX_CONTRAST = 5.0
-"""In the two trial mixes of stages, the greatest log ratio of a stage to the even mix. Milder ones show less."""
+"""How uneven the two trial mixes are: the most by which a stage's log share differs from the mean log share.
+
+More even mixes would show less of any dependence of growth on the mix.
+"""
 
 _PAST_SHIFTS = (-3.0, 3.0)
 """What is added to the log of the mutant's past densities, to test whether growth reads their ratio to the present."""
 
 _ROWS_TESTED_FOR_PAST = 16
-"""The number of evenly spaced rows in which that is tested. Each costs several calls of the model in Python."""
+"""The number of evenly spaced rows in which `_reads_ratio_to_past` makes its test.
+
+Each costs several calls of the model in Python.
+"""
 
 _PAST_SHARE = 1e-30
-"""The density for that test, as a share of the model's start. Only a ratio of densities has any effect there."""
+"""The density at which `_reads_ratio_to_past` makes its test, as a share of the model's starting density.
+
+It is so low that only a ratio of densities can affect growth.
+"""
 
 _CARRIED_SHIFT = 0.5
-"""What is added to the coordinates of the community's carried states, to test whether growth depends on them."""
+"""What is added to the carried states of the absent species in the residents' rows, to test if growth reads them."""
 
 _CARRIED_MARGINS = 10
-"""Growth depends on those carried states if the shift changes it by more than this many of its margins of error."""
+"""Growth reads a carried state from the rows if `_CARRIED_SHIFT` changes it by over this many margins of error."""
 
 _DEPENDS_ON_OWN_MIX = (
     "Growth is undefined or jumps at density 0, and its limit depends on the mutant's own mix and past, which can't be "
@@ -69,7 +80,7 @@ def growth_alone(attractor: Settled, mutants: Pack, estimate: GrowthEstimator) -
 
 @np.errstate(invalid="ignore")
 def _growth_of_one(attractor: Settled, mutant: Strategy, estimate: GrowthEstimator) -> Estimates:
-    """Return one mutant's growth rate in the limit of low density, with a note unless that is its value at 0."""
+    """Return one mutant's growth rate in the limit of low density. Add a note if the limit had to be extrapolated."""
     spec = attractor.community.spec
     species_spec = attractor.community.study.species_spec
     start_density = float(spec.start()[species_spec.stages[0]]) or 1.0
@@ -104,7 +115,10 @@ def _growth_of_one(attractor: Settled, mutant: Strategy, estimate: GrowthEstimat
 
 
 def _trial_mixes(stages: int) -> list[Array]:
-    """Return the log shares, each of shape (stages,), of two opposite and uneven mixes; or of the only mix there is."""
+    """Return two opposite and uneven mixes of the stages, each as log shares of shape (stages,).
+
+    With a single stage there is only one mix.
+    """
     if stages == 1:
         return [np.zeros(1)]
     contrasts = asymmetric_unit_vector(stages)
@@ -114,9 +128,10 @@ def _trial_mixes(stages: int) -> list[Array]:
 
 
 def _limit_with_own_mix(attractor: Settled, mutant: Strategy, trial: Limit, start_density: float) -> Limit | None:
-    """Return the limit of growth when the mutant's stages take the mix that they give themselves; or None.
+    """Return the limit of growth at low density, with the mutant's stages in the mix that its own growth leads to.
 
-    `trial` is the limit for a fixed mix, which shows the densities that are low enough.
+    `trial` is the limit for a fixed mix, and shows which densities are low enough. The result is None if the mix can't
+    be followed on this attractor, or no limit is found.
     """
     if not own_mix.can_follow(attractor):
         return None

@@ -14,9 +14,10 @@ from adaptive.results.verdicts import FAILS, INVADES, NEUTRAL
 from adaptive.solvers.growth.batch_means import SIGMAS, pool_batches, write_verdicts
 
 EXPONENT_FLOOR = 1e-11
-"""The error that every exponent is allowed for rounding, as a share of the attractor's `natural_rate`.
+"""The rounding error that is assumed in every exponent, as a share of the attractor's `natural_rate`.
 
-A mutant is neutral if its exponent and its standard error are both this small.
+An exponent's floor is this plus the solver's error. A mutant is neutral if its exponent and its standard error are both
+within that floor.
 """
 
 NO_FAULT = -1
@@ -24,12 +25,13 @@ NO_FAULT = -1
 
 
 class BatchGrowth(NamedTuple):
-    """The mutants' mean log growth in each batch of an attractor's sample, as a method of `compute` returns it.
+    """The mutants' mean log growth in each batch of an attractor's sample, as a `compute.Method` returns it.
 
     batches: the means, of shape (batches, mutants). A method that is exact gives a single batch.
     masses: the weight of each batch, of shape (batches,).
     faults: for each mutant, the index of the first row in which its growth could not be computed, or `NO_FAULT`.
-    solver_error: the error of the numerical method, which no longer run would remove; for all mutants, or for each.
+    solver_error: the error of the numerical method, which a longer run would not reduce. It is one number for all
+        mutants, or an array with one for each.
     """
 
     batches: Array
@@ -45,7 +47,7 @@ class Estimates:
     batches: each quantity's mean within each batch, of shape (batches, quantities).
     masses: the weight of each batch, of shape (batches,).
     floor: each quantity's error from rounding and the solver, which remains even with no sampling error.
-    reasons: why a quantity could not be computed, by its column.
+    reasons: a quantity's column in `batches` -> why it could not be computed.
     """
 
     batches: Array
@@ -66,7 +68,7 @@ class Estimates:
 
     @property
     def stderr(self) -> Array:
-        """Each mean's standard error, from the scatter of the batches. It is wider if they are autocorrelated."""
+        """Each mean's standard error, from the scatter of the batches. It is widened if they are autocorrelated."""
         return self._mean_and_stderr[1]  # type: ignore[no-any-return]
 
     @property
@@ -76,7 +78,7 @@ class Estimates:
 
     @property
     def verdict(self) -> Array:
-        """Each mean's verdict as an exponent, in the codes of `adaptive.results.verdicts`."""
+        """Whether each mean, read as an exponent, shows invasion, in the codes of `adaptive.results.verdicts`."""
         return verdicts(self.mean, self.stderr, self.floor)
 
 
@@ -98,9 +100,10 @@ def verdicts_differ(codes: Array) -> Array:
 
 
 def failure_among(exponents: Array, reasons: Mapping[int, str]) -> str:
-    """Return why one of some mutants has no exponent, or "" if all have one. An exponent of -inf is no failure.
+    """Return why a mutant has no exponent, for the first such mutant; or "" if all have one.
 
-    `reasons` holds the explanations that are known, by the mutant's position.
+    A missing exponent is NaN, and -inf is a valid one. `reasons` holds the explanations that are known, by the mutant's
+    position.
     """
     if reasons:
         return reasons[min(reasons)]
@@ -110,9 +113,10 @@ def failure_among(exponents: Array, reasons: Mapping[int, str]) -> str:
 
 
 def unresolved_start_reason(attractors: Sequence[Settled]) -> str:
-    """Return why a further start of a search was left unresolved, so that an attractor may be missing; or "".
+    """Return why one of the extra starts in a search for attractors was unresolved; or "" if none was.
 
-    `attractors` are the outcomes of the search. The first is that of the scenario's own start, and is not looked at.
+    Such a start may lead to an attractor that is missing. `attractors` are the outcomes of the search. The first is
+    that of the scenario's own start, and is not looked at.
     """
     return next((outcome.reason for outcome in attractors[1:] if outcome.kind == "unresolved"), "")
 

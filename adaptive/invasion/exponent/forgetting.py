@@ -1,8 +1,13 @@
 """Following lineages until they have forgotten their starting state, and the error that is left if they haven't.
 
-A steady growth rate is no proof of that: a reserve may drain for a long time before growth feels it. So the proof is
-sought in a lineage's whole state, which `lineages` defines. A **history** is the states at several evenly spaced
-times, with the shape (times, entries of a state, mutants).
+A steady growth rate doesn't prove that the start is forgotten: a reserve may drain for a long time before growth feels
+it. So the proof is sought in a lineage's whole **state**: its log size, the shares of its stages, and its carried
+states. Each of these numbers is an **entry**. A **history** is the states at several evenly spaced times, with the
+shape (times, entries of a state, mutants).
+
+On a repeating orbit (an equilibrium or a cycle), a run consists of equal **windows**, each a whole number of periods
+long. Its **scale** is the length of its windows, as a multiple of the shortest window. On an irregular orbit, a **lap**
+is one pass along the residents' whole sample, of which the first part is a burn-in.
 """
 
 import itertools
@@ -19,7 +24,7 @@ from adaptive.invasion.exponent.lineages import Lineages, Run, split_burn_in
 # On a repeating orbit.
 
 _BATCHES = 8
-"""The batches in a run round a repeating orbit. Each is the growth from one window to the next."""
+"""The number of batches in a run on a repeating orbit. Each is the growth in mean size from one window to the next."""
 
 _SCALE_FACTOR = 4
 """Each run's windows are this many times as long as those of the run before."""
@@ -31,39 +36,51 @@ _MAX_SCALE = 4**15
 """The longest window, as a multiple of the shortest. Only at a flow's equilibrium are windows so long affordable."""
 
 _MAX_EXPENSIVE_SCALE = 256
-"""What replaces `_MAX_SCALE` for a model whose steps are expensive."""
+"""The longest window, as a multiple of the shortest, in a community that has an `expensive_step`."""
 
 _MAX_STEPS = 4e6
-"""The most steps in one run of a lineage whose state drifts one way, or that has a past. They take about a second."""
+"""The most steps in one run, if a lineage's state drifts one way or the model has delays. They take about a second."""
 
 _MAX_FLUCTUATING_STEPS = 2e5
-"""The most steps in one run of any other lineage. Its state fluctuates, and the batches' scatter shows the error."""
+"""The most steps in one run, if a lineage's state only fluctuates and the model has no delays.
+
+A short run is enough, since the scatter of the batches then shows the error.
+"""
 
 _AGREEMENT = 1e-13
-"""Batches agree to within rounding if they differ by this share of their growth rate; in a map, of 1 if that's more."""
+"""Batches agree to within rounding if they differ by at most this share of their growth rate.
+
+In a map, a difference of up to this value itself is always allowed.
+"""
 
 _AGREEMENT_PER_SOLVER_ERROR = 10
-"""In a flow, batches agree if their growth rates differ by this many times less than the solver's error."""
+"""In a flow, batches also agree if their growth rates differ by at most the solver's error divided by this."""
 
 # On an irregular orbit.
 
 _FORGOTTEN = 1e-6
-"""Two lineages have forgotten their starts once the distance between them has shrunk to this share of what it was."""
+"""Two lineages have forgotten their starts once the distance between them has shrunk to this share of what it was.
+
+A lineage has also forgotten its start if its states at the ends of two successive laps differ by at most this.
+"""
 
 _RESEEDED_SHARE = 1e-3
-"""The share of a lineage that is spread as a new one is, when a lap begins. Another year class may now be best."""
+"""The share of a lineage that is spread evenly over the stages in which mutants arise, when a lap begins.
+
+That restores any year class which the lineage has lost, and which may do best on the new lap.
+"""
 
 _MIN_BURN_IN_DELAYS = 4
-"""A burn-in that is shorter than this many times the longest delay doesn't outlast a lineage's starting history."""
+"""A burn-in must last this many times the longest delay, or a lineage is taken to remember its starting past."""
 
 _MIN_LAPS = 4
-"""The laps of an irregular orbit after which a lineage's drift in one direction can be told from fluctuation."""
+"""The number of laps after which a drift of a lineage's state in one direction can be told from fluctuation."""
 
 _MAX_MAP_LAPS = 128
 """The most laps of a map's irregular orbit, for a lineage whose state still drifts."""
 
 _MAX_FLOW_LAPS = 16
-"""What replaces `_MAX_MAP_LAPS` in a flow, or where steps are expensive."""
+"""The most laps in a flow, or in a map that has an `expensive_step`."""
 
 # States.
 
@@ -77,14 +94,14 @@ _MAX_EXTRAPOLATION = 1e6
 """A drift that doesn't slow down is extrapolated to this many times its latest change."""
 
 _OVERSHOOT = 2.0
-"""A drift is extrapolated this many times as far as its slowing suggests, so as not to fall short of its limit."""
+"""A drift is extrapolated by this many times the distance that it seems to have left, so as to pass its limit."""
 
 
 class _Drift(NamedTuple):
     """What a history shows of each lineage. Both masks have the shape (mutants,).
 
     at_rest: every entry of the state has stopped changing.
-    one_way: some entry has not, and has changed in the same direction throughout.
+    one_way: some entry is still changing, and has changed in the same direction throughout the history.
     """
 
     at_rest: Array
@@ -93,10 +110,10 @@ class _Drift(NamedTuple):
 
 @np.errstate(invalid="ignore")
 def growth_over_periods(lineages: Lineages) -> BatchGrowth:
-    """Return each lineage's growth on a repeating orbit, from the first of ever longer runs in which it converges.
+    """Return each lineage's growth on a repeating orbit. Ever longer runs are made until the lineage converges.
 
-    It has converged if its batches agree and its state is at rest. Otherwise it keeps the batches of its longest run.
-    Their scatter is its standard error, and is widened by the effect of any drift that remains.
+    A lineage has converged if its batches agree and its state is at rest. One that never does gets the batches of its
+    longest run. Their scatter gives its standard error, and is widened to cover the effect of any drift that remains.
     """
     spec = lineages.community.spec
     batches = np.empty((_BATCHES, lineages.count))
@@ -136,10 +153,10 @@ def growth_over_periods(lineages: Lineages) -> BatchGrowth:
 
 
 def _run_windows(lineages: Lineages, scale: int) -> tuple[Array, Array, Array]:
-    """Follow the lineages through one run. Return their growth rates in its batches, their history, and their steps.
+    """Follow the lineages through one run. Return their growth rates by batch, their history, and their step counts.
 
-    A batch's growth is that of the lineage's smoothly weighted mean size, from one window to the next. Such a mean has
-    none of the ringing of a lineage whose generations stay apart. The first window is left for the start to fade.
+    A batch's growth is that of the lineage's smoothly weighted mean size, from one window to the next. Such a mean
+    removes the oscillations in size of a lineage whose generations don't overlap. The first window is a burn-in.
     """
     windows = []
     history = []
@@ -170,10 +187,11 @@ def _window_weights(samples: int) -> Array:
 
 @np.errstate(invalid="ignore")
 def growth_over_laps(lineages: Lineages) -> tuple[BatchGrowth, Array]:
-    """Return each lineage's growth along an irregular orbit, and a mask of those that needed more than one lap of it.
+    """Return each lineage's growth along an irregular orbit, and a mask of the lineages that needed further laps.
 
-    A second lineage starts from the state in which the first one ended. If the two meet within the burn-in, the start
-    is forgotten. Otherwise the lineage goes round the orbit again and again, until it ends each lap in the same state.
+    After one lap, a second lineage starts from the state in which the first one ended. If its state comes to match the
+    first one's within the burn-in, the start is forgotten. Otherwise the lineage goes round the orbit again and again,
+    until it ends each lap in the same state.
     """
     burn_in, measured = split_burn_in(lineages.orbit)
     start = lineages.states.copy()
@@ -204,7 +222,7 @@ def _remembers_start(lineages: Lineages, start: Array, run: Run, burn_in: int) -
 
 
 def _repeat_laps(lineages: Lineages, positions: Array, growth: BatchGrowth, burn_in: int, measured: Orbit) -> None:
-    """Take the lineages at these `positions` on further laps, and write the results of their last into `growth`."""
+    """Take the lineages at these `positions` on further laps, and write each one's last lap into `growth`."""
     community = lineages.community
     max_laps = _MAX_FLOW_LAPS if community.spec.continuous or community.expensive_step else _MAX_MAP_LAPS
     lineages = lineages.select(positions)
@@ -253,7 +271,8 @@ def _is_live(lineages: Lineages, rates: Array) -> Array:
 def _changes(lineages: Lineages, earlier: Array, later: Array) -> Array:
     """Return the size of the change in each entry between two arrays of states. It is 0 for the log size.
 
-    A rise in a stage that a mutant must reach by itself is relative, since a tiny share there may yet take over.
+    In a stage where mutants don't arise, a rise of the share is measured relative to the share itself, since a tiny
+    share there may yet take over. A carried state that is moving on past `_OUT_OF_RANGE` counts as unchanged.
     """
     changes: Array = abs(later - earlier) / (1 + abs(later))
     changes[0] = 0.0
@@ -278,7 +297,7 @@ def _logged_entries(lineages: Lineages) -> list[int]:
 def _drift(lineages: Lineages, history: Array) -> _Drift:
     """Return which lineages are at rest in the second half of a history, and which drift one way.
 
-    A small change is not enough if it is steady, since a state may be slow and yet have far to go.
+    An entry that changes little but steadily is not at rest, since a state may be slow and yet have far to go.
     """
     half = len(history) // 2
     early = _changes(lineages, history[0], history[half])
@@ -319,17 +338,19 @@ def _extrapolate(lineages: Lineages, history: Array, positions: Array) -> Lineag
 
 
 def _widen(rates: Array, masses: Array, other_rates: Array) -> Array:
-    """Return batches with the means of `rates`, whose standard errors also cover the means of `other_rates`.
+    """Return the batches `rates` with the same means, but with more scatter.
 
-    Both have the shape (batches, mutants). Where the other mean is not finite, the error covers a growth rate of 0.
-    The error is put into the batches' scatter, so that it carries over into differences between mutants.
+    The added standard error is the difference from the means of `other_rates`, or from 0 where those are not finite.
+    Both arrays have the shape (batches, mutants), and `masses` are the batches' weights. The error is put into the
+    scatter so that it carries over into differences between mutants.
     """
     count = len(masses)
     weights = masses[:, None] / masses.sum()
     mean = sum(weights * rates)
     error = abs(sum(weights * other_rates) - mean)
     error = np.where(np.isfinite(error), error, abs(mean))
-    pattern = np.resize([1.0, 1.0, -1.0, -1.0], count)[:, None]  # Successive batches are uncorrelated in it.
+    pattern = np.resize([1.0, 1.0, -1.0, -1.0], count)[:, None]  # This pattern has no lag-1 correlation.
     pattern -= sum(weights * pattern)
-    direction = np.where(sum(pattern * (rates - mean)) < 0, -1.0, 1.0)  # The other would cancel some of the scatter.
+    # The pattern gets the sign with which it adds to the existing scatter, and doesn't cancel it.
+    direction = np.where(sum(pattern * (rates - mean)) < 0, -1.0, 1.0)
     return np.asarray(rates + pattern * direction * error * np.sqrt(count - 1))

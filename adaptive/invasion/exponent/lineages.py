@@ -1,7 +1,11 @@
 """Rare lineages that have a state of their own, followed along the residents' orbit in a map or a flow.
 
-A lineage's state is a vector: an entry for its log growth, then the shares of its stages, if it has stages, and then
-any states that it carries. An array of `states` has the shape (entries of a state, mutants).
+A lineage's state is a vector: an entry for its log size (which only a flow uses), then the shares of its stages, if it
+has stages, and then any states that it carries. An array of `states` has the shape (entries of a state, mutants).
+
+On a repeating orbit (an equilibrium or a cycle), a lineage is followed in **windows** of a whole number of periods. On
+an irregular orbit its run begins with a **burn-in**, whose growth is discarded. Its state is recorded at a few
+**checkpoints** in the burn-in, so that `forgetting` can compare it with that of a lineage from another start.
 """
 
 import itertools
@@ -32,7 +36,7 @@ _FIRST_CHECKPOINT = 64
 """The row of a burn-in at which a lineage's state is first noted. Each later checkpoint is twice as far on."""
 
 _MIN_WINDOW_STEPS = 64
-"""The fewest steps of a map in one `Window`. It is rounded up to a whole number of periods."""
+"""The fewest steps of a map in one `Window`. A window's length is rounded up to a whole number of periods."""
 
 _MAX_MAP_SAMPLES = 256
 """The most times in a window at which a map's lineage has its size noted. Each costs a logarithm."""
@@ -41,24 +45,31 @@ _MIN_WINDOW_DELAYS = 4
 """A window lasts at least this many times the longest delay, so that it holds several of a lineage's generations."""
 
 _SAMPLES_PER_TURN = 32
-"""How often a flow's lineage has its size noted in each season, oscillation or delay. Faster ringing soon dies out."""
+"""The number of times that a flow's lineage has its size recorded in each season, oscillation or delay.
+
+Oscillations of the size that are too fast for this to resolve soon die out.
+"""
 
 _MAX_FLOW_SAMPLES = 20_001
 """The most times in a window at which a flow's lineage has its size noted."""
 
 _SAMPLE_OFFSET = (3 - math.sqrt(5)) / 2
-"""Where each of those times lies within its interval. The share is irrational, so that none falls on a pulse."""
+"""Where a lineage's size is recorded within each of a window's equal intervals, as a share of the interval.
+
+The share is irrational, so that no such time falls on a pulse.
+"""
 
 _ERROR_PER_TURN = 2e-8
-"""The error in a lineage's log size that is allowed for the residents' solution, in each season or oscillation.
+"""The error in a lineage's log size, per season or oscillation, that is put down to the residents' solution.
 
-At an equilibrium, the inverse of the natural rate takes the place of that time.
+At an equilibrium it is the error per 1 / (natural rate) of time.
 """
 
 _ERROR_PER_TOLERANCE = 0.1
 """The error that each step adds to a lineage's log size, as a share of the integrator's tolerance.
 
-The tolerance bounds the error of a formula of lower order than the one by which the step is taken.
+It is below 1 because the tolerance applies to the integrator's lower-order formula, and the step is taken with the more
+accurate one.
 """
 
 _REPEATING_TOLERANCE = 1e-11
@@ -74,13 +85,13 @@ _MIN_STEPS_PER_OSCILLATION = 32
 """The fewest steps of the integrator in each of the residents' oscillations. Longer steps could miss a brief event."""
 
 _SPARE_OSCILLATIONS = 100
-"""The integrator's budget of steps is that for the time to be covered, and for this many oscillations more."""
+"""The integrator may take enough steps for the time to be covered, and for this number of oscillations more."""
 
 
 def split_burn_in(orbit: Orbit) -> tuple[int, Orbit]:
     """Return the number of rows to discard from an irregular orbit, and the remainder as an orbit in fresh batches.
 
-    Both leave out the rows of pulses.
+    The rows of pulses are neither counted in that number nor included in that orbit.
     """
     orbit = orbit.between_pulses
     burn_in = len(orbit.rows) // _BURN_IN_PARTS
@@ -98,10 +109,10 @@ def batch_sums(values: Array, orbit: Orbit) -> Array:
 class Window(NamedTuple):
     """The growth of some lineages over a whole number of periods of a repeating orbit.
 
-    log_sizes: at evenly spaced times, relative to the size at the window's start; shape (times, mutants).
-    log_growth: over the whole window; shape (mutants,).
+    log_sizes: each lineage's log size at evenly spaced times, less that at the window's start; shape (times, mutants).
+    log_growth: the change in log size over the whole window; shape (mutants,).
     duration: the window's length, in steps of a map or in a flow's time.
-    steps: the steps of the map or of the integrator that each lineage took; shape (mutants,).
+    steps: the number of steps of the map or of the integrator that each lineage took; shape (mutants,).
     """
 
     log_sizes: Array
@@ -127,12 +138,12 @@ class Lineages(ABC):
     origin: a mask of the stages in which the mutants arise.
     initial_state: the state of a new lineage, which is spread evenly over those stages.
     states: the lineages' present states. A caller may change them between runs.
-    shares: the entries of a state that are the shares of stages.
+    shares: the slice of a state that holds the shares of the stages. It is empty if there are no stages.
     faults: for each mutant, the index of the row at which its growth could not be computed, or `NO_FAULT`.
     """
 
     state_error: float
-    """The difference between two states that rounding or the integrator may cause."""
+    """The greatest difference between two states that may be due only to rounding or the integrator."""
 
     def __init__(self, attractor: Settled, species: int, mutants: Pack, origin: Array) -> None:
         self.attractor = attractor
@@ -166,7 +177,7 @@ class Lineages(ABC):
 
     @abstractmethod
     def follow_run(self, burn_in: int, measured: Orbit) -> Run:
-        """Follow the lineages from their `states` along an irregular orbit, in the two parts from `split_burn_in`."""
+        """Follow the lineages from their `states` along an irregular orbit. The arguments are from `split_burn_in`."""
 
     @abstractmethod
     def follow_burn_in(self, burn_in: int) -> Iterator[Array]:
@@ -174,7 +185,7 @@ class Lineages(ABC):
 
     @abstractmethod
     def follow_window(self, scale: int) -> Window:
-        """Follow the lineages on round an equilibrium or a cycle, for `scale` times the shortest window."""
+        """Follow the lineages further on an equilibrium or a cycle, for `scale` times the shortest window."""
 
     @abstractmethod
     def floquet_exponents(self) -> Array:
@@ -185,9 +196,9 @@ class Lineages(ABC):
         return np.eye(self.mutants.species_spec.size + 1)[1:]
 
     def _log_multipliers(self, log_growth: Array, shares: Array) -> Array:
-        """Return the log spectral radius of the reachable part of each mutant's monodromy matrix.
+        """Return the log spectral radius of each mutant's monodromy matrix, among the stages that it can reach.
 
-        The arguments are the matrices' columns, as `spectral_radius` takes them.
+        Column k of mutant m's matrix is exp(`log_growth[k, m]`) times `shares[k, :, m]`.
         """
         if not self.origin.all():
             log_growth = log_growth.copy()
@@ -199,14 +210,17 @@ class Lineages(ABC):
 
 
 def lineages_on(attractor: Settled, species: int, mutants: Pack, origin: Array) -> Lineages:
-    """Return a new lineage of each mutant in the mask of stages `origin`, at the start of the attractor's sample."""
+    """Return a new lineage of each mutant, at the start of the attractor's sample.
+
+    `origin` is a mask of the stages over which each lineage is spread at first.
+    """
     if attractor.community.spec.continuous:
         return FlowLineages(attractor, species, mutants, origin)
     return MapLineages(attractor, species, mutants, origin)
 
 
 def _checkpoint_rows(burn_in: int) -> list[int]:
-    """Return the numbers of rows after which a lineage's state is noted. The last is the whole burn-in."""
+    """Return the numbers of rows after which a lineage's state is recorded. The last is the whole burn-in."""
     rows = []
     row = _FIRST_CHECKPOINT
     while row < burn_in:
@@ -391,7 +405,7 @@ class FlowLineages(Lineages):
         return self._new_solution(mutant, State(self.states[:, mutant], self._pasts[mutant]))
 
     def _suspend(self, mutant: int, solution: LineageSolution) -> None:
-        """Keep the state and the past that one mutant's solution has reached, rescaled to a size of 1."""
+        """Store the state and the past that one mutant's solution has reached, with the lineage rescaled to size 1."""
         self.states[:, mutant] = solution.y
         self.states[0, mutant] = 0.0
         past = solution.past()
@@ -400,7 +414,11 @@ class FlowLineages(Lineages):
         self._pasts[mutant] = past
 
     def _jumps(self, mutant: int) -> tuple[Array, Array]:
-        """Return the jumps of the residents and of one mutant: the times within every season, and any yearly ones."""
+        """Return the times at which the residents' rates or one mutant's growth jump, as two arrays.
+
+        The first has the times within a season of the jumps that every season has. The second has the times along the
+        whole orbit of any jumps that move with the noise.
+        """
         if mutant not in self._known_jumps:
             phases = discontinuities.jumps(self.community, self.attractor.end.z)
             yearly = np.zeros(0)

@@ -1,7 +1,7 @@
 """The exponents of mutants with many stages and no carried states, for which the methods of `structured` are slow.
 
-`perron_root` and `long_run_from_resident` are methods of `compute`, and take the arguments that `compute.estimate_by`
-describes.
+`perron_root` and `long_run_from_resident` each implement a `compute.Method`, and take the arguments that
+`compute.estimate_by` describes.
 """
 
 import math
@@ -22,10 +22,13 @@ from adaptive.invasion.exponent.reachable import occupied_stages, reachable_stag
 from adaptive.solvers.linear.perron import dominant
 
 _OTHER_CLASS_SHARE = 1e-3
-"""The share with which a mutant starts in a stage that residents occupy only at other times: another year class."""
+"""A mutant's starting share in a stage that the resident lacks at first, but that its species does occupy.
+
+Such a stage belongs to another year class, in which the mutant may do better.
+"""
 
 MatrixFinder = Callable[[int], Any]
-"""A function from a mutant's position to its dense or sparse stage matrix in one row, or to None if it has none."""
+"""A function from a mutant's position to its dense or sparse stage matrix in one row, or to None if its code fails."""
 
 
 class _PerronGrowth(NamedTuple):
@@ -111,7 +114,8 @@ def long_run_from_resident(attractor: Settled, species: int, resident: int | Non
 
     The resident's growth is read from the orbit itself, which saves following a lineage of it. The mutants start with
     the resident's stage distribution, so that one which is like the resident needs little burn-in. A mutant that
-    needs further laps of the orbit is compared with a lineage of the resident that makes them too.
+    has to go round the orbit again to forget its start is instead compared with a lineage of the resident, which is
+    followed in the same way.
     """
     assert resident is not None
     community = attractor.community

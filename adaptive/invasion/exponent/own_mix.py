@@ -1,7 +1,10 @@
 """The growth of a rare population whose rates depend on its own mix of stages, as mating does on the sex ratio.
 
-Such growth has no fixed matrix. The population is followed as the only type of its species, from an even mix, and is
-scaled back to one low density all the while. The other states keep to the attractor of the empty habitat.
+Such growth has no fixed matrix. So the population is followed as the only type of its species, starting with equal
+shares in all stages, and is continually scaled back to one low density. All other states follow the attractor of the
+empty habitat. The **focal type** is that population: the mutant, in the place of the absent species.
+
+On an equilibrium or a cycle, it is followed in **stretches** of doubling length until its mean growth settles.
 """
 
 import math
@@ -19,10 +22,10 @@ _FIRST_STEPS = 64
 """The fewest steps of a map in the first stretch that is followed. Each stretch is twice as long as the last."""
 
 _MAX_DOUBLINGS = 10
-"""How often a stretch is doubled before the mix is taken not to settle."""
+"""The most stretches that are followed in a map. If growth hasn't settled by then, it is given as NaN."""
 
 _SETTLED = 1e-9
-"""Growth has settled if its means over three stretches in a row agree to within this, relative to 1 in a map."""
+"""Growth has settled if its means over three successive stretches agree to within this: see `_has_settled`."""
 
 _BURN_IN_PARTS = 9
 """One part in this many of an irregular orbit is discarded, since growth there depends on the starting mix."""
@@ -31,17 +34,17 @@ _FLOW_TOLERANCE = 1e-11
 """The integrator's local error in a flow's log shares."""
 
 _FLOW_DOUBLINGS = 30
-"""What replaces `_MAX_DOUBLINGS` in a flow, whose first stretch is as short as its fastest stage."""
+"""The most stretches in a flow. It needs more than a map, as its first lasts only 1 / (the fastest rate of change)."""
 
 
 def can_follow(attractor: Settled) -> bool:
-    """True in a map, and at an equilibrium of a flow without delays."""
+    """True if a rare population's mix can be followed: in a map, or at an equilibrium of a flow without delays."""
     spec = attractor.community.spec
     return not spec.continuous or (attractor.kind == "equilibrium" and not spec.delays)
 
 
 def limit(attractor: Settled, density: float) -> Limit | None:
-    """Return the limit of the focal type's growth, extrapolated from `density` and above; or None if there is none."""
+    """Return the focal type's growth, extrapolated to density 0 from `density` and above; or None if that fails."""
     follow = _growth_in_flow if attractor.community.spec.continuous else _growth_in_map
     return extrapolate(lambda total: follow(attractor, math.log(total)), density)
 
@@ -102,7 +105,10 @@ def _growth_in_flow(attractor: Settled, log_total: float) -> Estimates:
     first_row = attractor.sample.rows[:1]
 
     def rates(_: float, state: Array) -> Array:
-        """Return the rates of change of the type's coordinates, less its growth rate; and then that rate."""
+        """Return the rates of change of the type's coordinates, followed by its growth rate.
+
+        The growth rate is subtracted from the stages' rates, so that the total density stays constant.
+        """
         log_shares = state[:stages] - np.logaddexp.reduce(state[:stages])
         row = community.blank_rows_like(first_row)
         layout.state(row[0])[coordinates] = np.concatenate([log_total + log_shares, state[stages:-1]])
@@ -134,5 +140,5 @@ def _growth_in_flow(attractor: Settled, log_total: float) -> Estimates:
 
 
 def _has_settled(means: list[float], scale: float) -> bool:
-    """True if the last three mean growth rates agree, on this `scale` of rates or on their own."""
+    """True if the last three mean growth rates agree, relative to the greater of `scale` and their own size."""
     return len(means) >= 3 and bool(np.ptp(means[-3:]) < _SETTLED * max(scale, abs(means[-1])))

@@ -1,15 +1,18 @@
 """The error of an exponent that comes from events of the noise which its run met too seldom, or too often.
 
-The scatter of a run's batches says nothing of a catastrophe that never came. `rare_noise` finds such events. Here the
-effect of each on the mutants is measured, in one of two ways:
+The scatter of a run's batches says nothing of a catastrophe that never came. A **draw** is the noise of one step of a
+map, or of one season of a flow. An **event** is a class of values of the noise, or a long **spell** of high or low
+draws, whose frequency in the run can't be trusted. `rare_noise` finds the events by comparing the run with a far longer
+series, the **long draw**. Here the effect of each event on the mutants is measured, in one of two ways:
 
-- A probe puts the event's noise into some rows of the run. It is cheap, and gives the effect at that instant. A mutant
-  with a state of its own meets those rows one after another, which is possible only in a map.
-- A replay is a short run with the event, beside one without it. It also gives the effect of the residents' recovery,
-  and that of the mutant's own state.
+- A **probe** puts the event's noise into some rows of the run. It is cheap, and gives the effect at that instant. A
+  mutant with a state of its own is followed through those rows one after another, which is possible only in a map.
+- A **replay** is a short run with the event, which is compared with a run without it. It also gives the effects that
+  come later, through the residents' recovery and the mutant's own state.
 
-The bias of an exponent is the sum of each effect times the error in the event's frequency. It is added to the scatter
-of the batches, and not to their mean. It is linear in the exponents, so a finite difference gets the bias of its own.
+The **bias** of an exponent is the sum, over events, of the effect times the error in the event's frequency. The bias is
+added to the scatter of the batches, so it widens the standard error and doesn't change the mean. It is linear in the
+exponents, so a finite difference of the batches, such as a gradient, gets its own correct bias.
 """
 
 import dataclasses
@@ -39,31 +42,37 @@ _PROBED_STEPS = 12
 """The fewest steps of a map's run in which each event is probed. In a flow it is probed through one season."""
 
 _DISRUPTIVE = 3.0
-"""An event is replayed if it moves the residents this many times as far as the usual extremes of the noise do."""
+"""An event is replayed only if it moves the residents over this many times as far as the noise's usual extremes do."""
 
 _MIN_VARIANCE_SHARE = 0.003
-"""It is not replayed if its frequency times the square of that ratio is below this, as in the tail of a lognormal."""
+"""A disruptive event is still only probed if it adds less than about this share to the residents' variance.
+
+That share is the event's frequency times the square of the ratio in `_DISRUPTIVE`. It is small in a lognormal's tail.
+"""
 
 _REPLAY_STEPS = 1024
-"""The length of a map's replay, beside any spells. A quarter of it is left for each recovery."""
+"""The number of steps in a map's replay, before room is added for spells. Each recovery gets a quarter of them."""
 
 _REPLAY_SEASONS = 96
-"""What replaces `_REPLAY_STEPS` in a flow, whose seasons cost much more."""
+"""The number of seasons in a flow's replay, before room is added for spells. A season costs far more than a step."""
 
 _REPLAY_ONSETS = (0.25, 0.5, 0.75)
-"""When the event begins, as shares of a replay's length. Its effect is the mean over these times."""
+"""The times at which the event occurs in a replay, as shares of its length. The effect is the mean over these."""
 
 _LETHAL = 700.0
-"""The effect that stands for an infinite one, when an event leaves no survivor: about the log of the largest float."""
+"""The size that replaces an infinite effect, as when an event kills all. It is about the log of the largest float."""
 
 _NOTED_SHARE = 0.75
 """An undecided exponent gets a note if rare events make up more than this share of the square of its error."""
 
 _COMPARABLE = 0.5
-"""A note counts the events whose effect is more than this share of that of the event which adds most to the error."""
+"""A note says how often the run met the events that matter most.
+
+Those are the events whose effect is more than this share of the effect of the one that adds most to the error.
+"""
 
 _SPARE_STEPS = 2.0
-"""The `steps` that a note advises are this many times those at which the exponent is expected to be just decided."""
+"""A note advises this many times the number of `steps` that is expected to be just enough to decide an exponent."""
 
 Estimator = Callable[[Settled], Estimates]
 """A function that estimates some mutants' exponents from a sample, with no regard to rare events."""
@@ -73,9 +82,10 @@ class _Trials(NamedTuple):
     """The probes and replays of one attractor, which all mutants share.
 
     draws: the number of draws of noise in the measured part of the run.
-    probes: a sample whose first batches are those of the events `probed`; None if there are none.
-    replays: a run for each of the events `replayed`.
-    control: the run without any of those events; None if there are none.
+    probed, replayed: the events that are measured by a probe, and those that are measured by a replay.
+    probes: a sample that begins with one batch for each probed event; None if no event is probed.
+    replays: a run for each replayed event.
+    control: the same run without any added event; None if no event needs a replay, or if this run failed.
     """
 
     draws: int
@@ -87,7 +97,7 @@ class _Trials(NamedTuple):
 
 
 _trials_of: "weakref.WeakKeyDictionary[Settled, dict[tuple[bool, float], _Trials]]" = weakref.WeakKeyDictionary()
-"""For each attractor that is in use, its trials, by the arguments of `_prepare_trials`."""
+"""The cache of `_Trials`: attractor -> (`has_own_state`, `measured_share`) -> what `_prepare_trials` returned."""
 
 
 def estimate_with_rare_events(attractor: Settled, species: int, estimator: Estimator) -> Estimates:
@@ -126,9 +136,9 @@ def _unit_scatter(masses: Array) -> Array:
 
 @np.errstate(invalid="ignore")
 def _effects(trials: _Trials, estimates: Estimates, estimator: Estimator) -> Array:
-    """Return each event's effect on each mutant, of shape (probed and then replayed events, mutants).
+    """Return each event's effect on each mutant, of shape (events, mutants). The probed events come first.
 
-    An effect is the extra log growth that one occurrence brings, divided by the time for which a draw lasts.
+    An effect is the extra log growth that one occurrence brings, divided by the duration of one draw.
     """
     parts = []
     if trials.probes is not None:
@@ -149,7 +159,7 @@ def _effects(trials: _Trials, estimates: Estimates, estimator: Estimator) -> Arr
 
 
 def _greater_frequencies(events: Sequence[Event], draws: int) -> Array:
-    """Return each event's frequency in the long draw, or in the run of this many `draws` if that is greater."""
+    """Return the greater of each event's two frequencies: in the long draw, and in the run of this many `draws`."""
     return np.array([max(event.frequency, event.met / draws) for event in events])
 
 
@@ -160,7 +170,10 @@ def _note_failure(event: Event, what_happens: str) -> None:
 
 
 def _note_undecided(attractor: Settled, widened: Estimates, trials: _Trials, effects: Array, bias: Array) -> None:
-    """Add a note if rare events leave some mutants undecided. It gives the `steps` that the clearest of them needs."""
+    """Add a note if rare events are the main reason why some exponents are undecided.
+
+    The note gives the `steps` that are needed by the mutant that would be decided soonest.
+    """
     events = trials.probed + trials.replayed
     frequencies = _greater_frequencies(events, trials.draws)
     variances = frequencies[:, None] * effects**2 / trials.draws
@@ -238,16 +251,21 @@ def _prepare_trials(attractor: Settled, has_own_state: bool, measured_share: flo
 
 
 def _blocks_for_lineages(event_blocks: Array, measured_share: float) -> Array:
-    """Return an order of blocks of rows in which a lineage's first batches are the `event_blocks`.
+    """Return the order in which a lineage meets blocks of rows, so that its first batches are the `event_blocks`.
 
-    A lineage's run has a burn-in, and then `BATCHES` equal batches. Block 0, which has usual noise, fills the rest.
+    A block is the probed rows under one draw of the noise, and is given by its index. A lineage's run has a burn-in,
+    and then `BATCHES` equal batches. Block 0, which has ordinary noise, fills the burn-in and the remaining batches.
     """
     burn_in = round(BATCHES / measured_share) - BATCHES
     return np.pad(event_blocks, (burn_in, BATCHES - len(event_blocks)))
 
 
 def _rows_to_probe(attractor: Settled, wanted_steps: int) -> Array:
-    """Return the indices of the rows in which events are probed: those of whole seasons, spread over the run."""
+    """Return the indices of the rows in which events are probed.
+
+    In a flow they are the rows of one season, from the middle of the run. In a map they are at least `wanted_steps`
+    steps, in whole seasons that are spread over the run.
+    """
     times = attractor.sample.rows[:, 0]
     season = attractor.time_scale
     seasons = 1
@@ -277,7 +295,8 @@ def _are_disruptive(responses: Array, usual_count: int, frequencies: Array) -> A
     """Return whether each event moves some coordinate far beyond its usual range, or makes the model fail.
 
     `responses` has the shape (draws, rows, coordinates). Its first `usual_count` draws are the usual extremes of the
-    noise, and the others are the events, which have these `frequencies`.
+    noise, and the others are the events, which have these `frequencies`. A response is the residents' next state or
+    rate of change under a draw, or else the draw itself.
     """
     usual = responses[:usual_count]
     distances = abs(responses - usual.mean(axis=0)).mean(axis=1)
@@ -304,7 +323,10 @@ def _sample_of_probes(attractor: Settled, chosen: Array, rows: Array) -> Settled
 def _replay_all(
     attractor: Settled, run: Array, events: Sequence[Event]
 ) -> tuple[list[Event], list[Settled], Settled | None]:
-    """Return the events that could be replayed amid the draws of `run`, a replay of each, and the run without any."""
+    """Return the events that could be replayed, a replay of each, and the control run that has no added event.
+
+    `run` is the noise of the original run. Each event is written into a copy of its first draws.
+    """
     if not events:
         return [], [], None
     length = _REPLAY_SEASONS if attractor.community.spec.continuous else _REPLAY_STEPS
@@ -328,7 +350,7 @@ def _replay_all(
 
 
 def _replay(attractor: Settled, draws: Array) -> Settled | None:
-    """Return the run from the attractor's last state under these `draws`; or None if it halts or loses a type."""
+    """Return a run from the attractor's last state, with the noise `draws`; or None if it halts or a type dies out."""
     original = attractor.community
     study = original.study.with_stream(original.study.stream)
     vars(study)["noise"] = ScriptedNoise(draws)

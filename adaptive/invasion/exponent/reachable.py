@@ -16,8 +16,8 @@ from adaptive.ecology.orbits.orbit import Settled
 def occupied_stages(attractor: Settled, species: int, resident: int | None = None) -> Array:
     """Return a mask, of shape (stages,), of the stages that a species occupies at some time on the attractor.
 
-    With `resident`, only the type at that position among the community's members counts. In the empty habitat the mask
-    has every stage.
+    With `resident`, only the type at that position among the community's members counts. If no stage is occupied, as in
+    the empty habitat, the mask is true for every stage.
     """
     layout = attractor.community.layout
     rows = attractor.sample.rows
@@ -33,9 +33,10 @@ def occupied_stages(attractor: Settled, species: int, resident: int | None = Non
 
 
 def reachable_stages(matrix: Any, start: Array) -> Array:
-    """Return a mask of the stages to which a dense or sparse projection matrix leads, from those in the mask `start`.
+    """Return a mask of the stages that can be reached, in any number of steps, from those in the mask `start`.
 
-    Entry (i, j) of the matrix is what stage j gives to stage i. The stages of `start` are included.
+    `matrix` is a dense or sparse projection matrix, whose entry (i, j) is what stage j gives to stage i. The stages of
+    `start` are included.
     """
     links = abs(matrix)
     reached = start

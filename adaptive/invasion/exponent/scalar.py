@@ -1,7 +1,7 @@
 """The exponents of mutants whose growth at each instant is one number, as they have no state of their own.
 
-`product_of_factors`, `quadrature_over_cycle` and `weighted_mean` are methods of `compute`, and take the arguments that
-`compute.estimate_by` describes.
+`product_of_factors`, `quadrature_over_cycle` and `weighted_mean` each implement a `compute.Method`, and take the
+arguments that `compute.estimate_by` describes. A mutant's **excess** growth is its log growth less the resident's.
 """
 
 import dataclasses
@@ -25,8 +25,8 @@ from adaptive.solvers.growth.products import growth_by_row, sum_excess_growth, s
 def product_of_factors(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
     """Return the mutants' log growth less the resident's, on an attractor of a map whose rows have equal weights.
 
-    If the resident has the mutants' form, its factors are multiplied by the same code as theirs. It then has the same
-    rounding errors, and a mutant that equals it scores exactly 0.
+    If the resident has the mutants' form, its factors are multiplied by the same code as theirs. The rounding errors
+    are then the same, so a mutant that equals the resident scores exactly 0.
     """
     assert resident is not None
     orbit = attractor.sample
@@ -85,7 +85,11 @@ def _over_every_spell(
     resident: int | None,
     mutants: Pack,
 ) -> BatchGrowth:
-    """Return the `average` of each mutant's excess growth, over a sample that has rows in each of its brief spells."""
+    """Return each mutant's mean excess growth, as the function `average` computes it, with no brief spell missed.
+
+    A spell is the time between two jumps of a mutant's growth within a season (see `spells`). The sample is first given
+    rows in each brief spell. Mutants whose jumps are at the same times share one such sample.
+    """
     spec = attractor.community.spec
     if not spec.season or attractor.sample.spline is None:  # Only a flow's solution can give further rows.
         return average(attractor, species, resident, mutants)
@@ -131,10 +135,11 @@ def _mean_over_rows(attractor: Settled, species: int, resident: int | None, muta
 
 
 def _integral_over_pieces(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
-    """Return the mutants' growth rate less the resident's, averaged over the pieces of a cycle's sample.
+    """Return the mutants' growth rate less the resident's, averaged over a flow's cycle by quadrature.
 
-    The two batches are two rules of quadrature, so the difference between them measures the error. Where they disagree
-    for a mutant, as at a time when it switches its action, its pieces of the period are halved until they agree.
+    The period is cut into pieces, and two rules of quadrature are applied to each. The result has one batch for each
+    rule, so the difference between the batches measures the error. A piece on which the rules disagree for a mutant, as
+    when it switches its action there, is halved until they agree.
     """
     community = attractor.community
     orbit = attractor.sample
@@ -190,7 +195,7 @@ class _Totals:
         self.faults = np.full(mutants.count, NO_FAULT)
 
     def add_rows(self, orbit: Orbit, edges: Array, first_batch: int, are_factors: bool) -> None:
-        """Add the orbit's rows between each two `edges` to one batch, from `first_batch` on.
+        """Add the excess in the orbit's rows to the sums. Batch `first_batch + i` gets `edges[i]` to `edges[i + 1]`.
 
         `are_factors` says that the model returns growth factors, whose logarithms are still to be taken.
         """
@@ -210,7 +215,10 @@ class _Totals:
         )
 
     def add_integrals(self, cycle: quadrature.CycleQuadrature, node_rows: Array) -> None:
-        """Add the integral over a cycle by each rule of quadrature to that rule's batch. `faults` index `node_rows`."""
+        """Add the integral of the excess over a cycle, by each rule of quadrature, to that rule's batch.
+
+        Any index that this writes to `faults` refers to `node_rows`, and not to the whole sample.
+        """
         grower = self.mutants.grower
         actions = self.mutants.actions[0]
         scratch = np.zeros((4, self.mutants.count))
@@ -224,7 +232,7 @@ class _Totals:
             quadrature.refine(grower, actions, cycle, halving_scratch, self.magnitudes, self.sums, rough_mutants)
 
     def means(self, attractor: Settled) -> BatchGrowth:
-        """Return the mean in each batch. On a cycle its error allows for an orbit that closes only approximately."""
+        """Return the mean excess in each batch. On a cycle, the error allows for the orbit's not closing exactly."""
         masses = attractor.sample.batch_weights
         batches = self.sums / masses[:, None]
         if attractor.kind != "cycle":
@@ -234,7 +242,10 @@ class _Totals:
 
 
 def bind_fixed_mutant(community: Community, species: int, capacity: int = 1) -> BoundMutants:
-    """Return an arbitrary fixed mutant, for a loop that supplies its own actions: up to `capacity` sets at once."""
+    """Return a fixed mutant whose own actions don't matter, for use in a loop that supplies other actions.
+
+    `capacity` is the most sets of actions that the loop supplies at once.
+    """
     return community.bind_mutants(species, Pack([middle(community.spec.species[species])]), capacity=capacity)
 
 

@@ -1,8 +1,11 @@
 """The times within a season at which a mutant's growth jumps in a flow, though the residents' may not.
 
-Between two such times may lie a **spell** so brief that no step of the solver and no row of the sample falls in it. A
-few fixed **probes** show the jumps that the model has for any mutant. A mutant is searched for jumps of its own only if
-it follows a rule, or if the probes show that the times depend on the action.
+A **spell** is the time between two successive jumps. It may be so brief that no step of the solver and no row of the
+sample falls in it. Jumps are sought in two ways. **Tracing** runs the user's code in Python to find the **dates** with
+which it compares the time. **Scanning** computes growth at many times in the season, and looks for abrupt changes.
+
+A few fixed mutants, the **probes**, show the jumps that the model has for any mutant. Another mutant is searched for
+jumps of its own only if it follows a rule, or if the probes show that the times may depend on the action.
 """
 
 import dataclasses
@@ -26,16 +29,22 @@ from adaptive.ecology.setup.community import Community
 from adaptive.solvers.growth.products import lineage_outcomes
 
 _TRACED_PROBES = (0.0, 0.23, 0.47, 0.71, 1.0)
-"""Where the actions of the probes that are traced for dates lie in their ranges, as shares of those."""
+"""The actions of the probes that are traced, each as a share of the way from its lower bound to its upper bound."""
 
 _SCANNED_PROBES = (0.03, 0.97)
-"""The same for the probes that are scanned. None is at a bound, where a model may fail, slowly, at every time."""
+"""The actions of the probes that are scanned, each as a share of the way from its lower bound to its upper bound.
+
+None is at a bound, since a model may fail there at every time of the scan, and each failure is slow.
+"""
 
 _SPELL_NODES = 3
-"""The nodes of Gauss's rule that are added to an irregular sample, in each brief spell of each season."""
+"""The number of rows that an irregular sample gains in each brief spell. They are the nodes of Gauss's rule."""
 
 _MAX_SAMPLED_SPELLS = 32
-"""The most spells in a season that get rows of their own. The briefest are taken, and the usual rows meet the rest."""
+"""The most spells per season, on average, that get rows of their own.
+
+The briefest are chosen. The others are left to the sample's ordinary rows.
+"""
 
 _NO_TIMES = np.zeros(0)
 
@@ -47,7 +56,7 @@ class _ProbeJumps(NamedTuple):
     dates_move: whether the dates with which the model compares the time depend on the action.
     shortest: the length of the shortest spell of any probe.
     most_dated: the probe that has the most dates.
-    has_untraced: whether the scan found a jump that is at no such date.
+    has_untraced: whether scanning found a jump that tracing did not.
     """
 
     times: Array
@@ -69,11 +78,11 @@ class MutantJumps:
         self._rows = _contrasting_rows(attractor)
         self._probes = self._try_probes()
         self.shared = self._probes.times
-        """The jumps that any mutant may have."""
+        """The times of the jumps that the probes have, which are assumed for every mutant."""
 
     @staticmethod
     def on(attractor: Settled, species: int) -> "MutantJumps":
-        """Return the jumps on this attractor, which are kept with it."""
+        """Return the `MutantJumps` of a species on an attractor. It is made once, and cached in the attractor."""
         cache: dict[int, MutantJumps] = attractor.mutant_jumps
         if species not in cache:
             cache[species] = MutantJumps(attractor, species)
@@ -94,13 +103,19 @@ class MutantJumps:
         return self._may_read_time(mutant) or (self._probes.dates_move and self._probes.shortest < self._brief)
 
     def for_quadrature(self, mutant: Strategy) -> Array:
-        """Return the `shared` jumps and the ends of one mutant's brief spells. Quadrature finds its other jumps."""
+        """Return the times of the `shared` jumps, and those at which one mutant's brief spells begin and end.
+
+        The mutant's other jumps are left out, since the quadrature finds them by itself.
+        """
         dates = self._trace(mutant)
         is_brief = np.diff([0.0, *dates, self._season]) < self._brief
         return discontinuities.merge(self.shared, dates[is_brief[:-1] | is_brief[1:]], self._season)
 
     def yearly(self, mutant: Strategy) -> Array:
-        """Return the times along the whole orbit of a mutant's dates, if it has brief spells that move with noise."""
+        """Return a mutant's dates in every season of the sample, as times along the whole orbit.
+
+        The result is empty unless the mutant has a brief spell whose dates move with the noise.
+        """
         if not self._community.spec.noise:
             return _NO_TIMES
         return self._trace_each_season(mutant) if self.may_have_brief_spells(mutant) else self._shared_yearly
@@ -110,7 +125,7 @@ class MutantJumps:
         return self._trace_each_season(self._probes.most_dated)
 
     def _trace_each_season(self, mutant: Strategy) -> Array:
-        """Return what `yearly` does, from this mutant's own dates."""
+        """Return one mutant's dates in every season of the sample, if it has a brief spell that moves; or else none."""
         run = self._runner(mutant)
         dates_by_row = [trace_dates(run, row, self._season) for row in self._rows]
         if not discontinuities.brief_spell_moves(dates_by_row, self._season):
@@ -124,7 +139,7 @@ class MutantJumps:
         return discontinuities.BRIEF * self._period
 
     def _may_read_time(self, mutant: Strategy) -> bool:
-        """True if a mutant's own code may compare the time with a date. A table only interpolates."""
+        """True if a mutant's own code may compare the time with a date. A `Lookup` can't, as it only interpolates."""
         if isinstance(mutant, Fixed | Lookup):
             return False
         roles = self._community.study.program.interpreter.roles(self._species, mutant)
@@ -132,7 +147,7 @@ class MutantJumps:
         return model_has_cues or "time" in roles or "cues" in roles.values()
 
     def _try_probes(self) -> _ProbeJumps:
-        """Trace and scan the probes."""
+        """Trace and scan the probes, and return what they show."""
         species_spec = self._community.spec.species[self._species]
         traced_probes, scanned_probes = _probes(tuple(species_spec.actions), tuple(map(tuple, species_spec.bounds)))
         dates_by_probe = [self._trace(probe) for probe in traced_probes]
@@ -152,7 +167,7 @@ class MutantJumps:
         return dates
 
     def _runner(self, mutant: Strategy) -> Callable[[Array], None]:
-        """Return a function that fills in a row, and grows a mutant there in Python."""
+        """Return a function that fills in a row, and computes the mutant's growth there in Python, for tracing."""
         community = self._community
         unbound = BoundMutants(community.study.program, community.layout, self._species, Pack([mutant]))
 
@@ -194,9 +209,9 @@ def _probes(names: tuple[str, ...], bounds: tuple[tuple[float, ...], ...]) -> tu
 
 
 def _contrasting_rows(attractor: Settled) -> Array:
-    """Return a few rows in which to look for jumps, since a window may open only in some states or years.
+    """Return a few rows in which to look for jumps, since a spell may occur only in some states or seasons.
 
-    They have the extremes of the coordinate that varies most, and those of each kind of noise.
+    They are the rows with the extremes of the coordinate that varies most, and with the extremes of each kind of noise.
     """
     layout = attractor.community.layout
     rows = attractor.sample.between_pulses.rows
@@ -208,9 +223,10 @@ def _contrasting_rows(attractor: Settled) -> Array:
 
 
 def sample_with_jumps(attractor: Settled, jumps: Array, yearly: Array) -> Orbit:
-    """Return the attractor's sample with rows between all the jumps; or the sample itself, if it has them.
+    """Return the attractor's sample, with rows added so that the spells between the jumps are not missed.
 
-    `jumps` are times within every season, and `yearly` are times along the whole orbit.
+    `jumps` are times within every season, and `yearly` are times along the whole orbit. If no rows are needed, the
+    sample itself is returned.
     """
     orbit = attractor.sample
     season = attractor.community.spec.season or 1.0
@@ -249,7 +265,8 @@ def _cut_pieces(community: Community, orbit: Orbit, jumps: Array) -> Orbit:
 def _add_spell_rows(community: Community, orbit: Orbit, jumps: Array) -> Orbit:
     """Return an irregular sample in which each spell that is shorter than the rows' spacing has rows of its own.
 
-    They are the nodes of Gauss's rule, and any usual row in such a spell loses its weight. `jumps` are times.
+    The new rows are at the nodes of Gauss's rule, and any old row in such a spell gets the weight 0. `jumps` are times
+    along the whole orbit.
     """
     assert orbit.spline is not None
     season = community.spec.season or 1.0
@@ -286,7 +303,10 @@ def _add_spell_rows(community: Community, orbit: Orbit, jumps: Array) -> Orbit:
 
 
 def nearest_row(attractor: Settled, row: Array) -> int:
-    """Return the index of the sample's row that is nearest in time to `row`, and is a pulse's only if `row` is."""
+    """Return the index of the sample's row that is nearest in time to `row`.
+
+    A pulse's row is matched only with pulses' rows, and an ordinary row only with ordinary ones.
+    """
     rows = attractor.sample.rows
     layout = attractor.community.layout
     comparable = layout.are_pulses(rows) == layout.are_pulses(row)

@@ -1,9 +1,10 @@
 """The exponents of mutants that have a state of their own: stages, carried states, or their own past.
 
-On an equilibrium or a cycle, stages alone give a matrix, whose dominant eigenvalue is exact. In every other case the
-mutant's lineage is followed along the residents' orbit until it has forgotten its start: see `forgetting`.
+A repeating orbit is an equilibrium or a cycle. There, a mutant that has only stages grows by a fixed matrix in each
+period, whose dominant eigenvalue gives the exact exponent. In every other case the mutant's lineage is followed along
+the residents' orbit until it has forgotten its start: see `forgetting`.
 
-`floquet`, `repeated_periods` and `long_run` are methods of `compute`, and take the arguments that
+`floquet`, `repeated_periods` and `long_run` each implement a `compute.Method`, and take the arguments that
 `compute.estimate_by` describes.
 """
 
@@ -20,7 +21,7 @@ from adaptive.invasion.exponent.lineages import Lineages, lineages_on
 from adaptive.invasion.exponent.reachable import occupied_stages
 
 _MAX_RESIDENT_ERROR = 10 * CLOSURE
-"""The most log growth in one period of a flow's cycle that a resident's lineage can owe to numerical error."""
+"""The most log growth of a resident's lineage, in one period of a flow's cycle, that is counted as numerical error."""
 
 
 def floquet(attractor: Settled, species: int, resident: int | None, mutants: Pack) -> BatchGrowth:
@@ -41,7 +42,10 @@ def long_run(attractor: Settled, species: int, resident: int | None, mutants: Pa
 def _less_resident(
     growth_of: Callable[[Lineages], BatchGrowth], attractor: Settled, species: int, resident: int | None, mutants: Pack
 ) -> BatchGrowth:
-    """Return `growth_of` the mutants' lineages, less `growth_of` a lineage of the resident if there is one."""
+    """Return the growth of the mutants' lineages, less that of a lineage of the resident if there is one.
+
+    `growth_of` is the function that measures the growth of both.
+    """
     origin = occupied_stages(attractor, species)
     growth = growth_of(lineages_on(attractor, species, mutants, origin))
     if resident is None:
