@@ -1,4 +1,12 @@
-"""The times at which a flow's solution is not smooth, so that the integrator must step to them exactly."""
+"""The times at which a flow's solution is not smooth, so that the integrator must step to them exactly.
+
+A **corner** is a time at which a derivative of a delay equation's solution jumps. A **jump** is a time within a season
+at which the rates or the state jump, and a **spell** is the time between two successive jumps.
+
+Jumps are sought in two ways. **Tracing** runs the user's code in Python to find the **dates** with which it compares
+the time (see `dates`). **Scanning** computes the rates at many times in the season, and bisects each interval in which
+they change abruptly.
+"""
 
 import itertools
 import math
@@ -19,43 +27,53 @@ _MAX_COMBINED_DELAYS = 4
 """With more delays than this, their sums would be too many, so only the delays themselves are corners."""
 
 _SCAN_INTERVALS = 1024
-"""The equal intervals of a season in the first scan for jumps."""
+"""The number of equal intervals into which the first scan for jumps divides a season."""
 
 _REFINEMENT = 3
 """A scan that finds a new jump is followed by one with this many times as many intervals."""
 
 _MAX_SCAN_NUMBERS = 1 << 23
-"""A scan is not refined if its rows would then hold more numbers than this, which take 64 MB."""
+"""No finer scan is made if its rows would hold more than this many numbers, which take 64 MB."""
 
 BRIEF = 1 / 32
-"""A spell shorter than this share of a period may lie within one step of the solver, or between two rows."""
+"""A spell is brief if it is shorter than this share of a period.
+
+It may then lie wholly within one step of the solver, or between two rows of a sample.
+"""
 
 _MOVING = b"moving"
-"""The key of `Community.cached_jumps` for a row to trace in each season, if the residents' dates move with noise."""
+"""A key of `Community.cached_jumps` that is present only if the residents have a brief spell that moves with noise.
+
+Its value is the row in which their dates are traced afresh for each season.
+"""
 
 _NOISE_DRAWS = 256
-"""The seasons among whose noise the extremes are taken, in which the residents' rates are searched for jumps."""
+"""The number of seasons of noise that are drawn. The residents' jumps are sought under the most extreme of them."""
 
 _END_MARGIN = 1e-13
-"""The share of a season by which the scan stops short of its end, where the time would return to 0."""
+"""A scan stops this share of a season before the season's end, since there the time of year would return to 0."""
 
 _JUMP_RATIO = 4
-"""An interval may hold a jump if the rates change this many times as much across it as across one of its neighbours."""
+"""An interval may hold a jump if the rates change over this many times as fast in it as in a neighbouring interval."""
 
 _ROUNDING = 1e-9
 """A change of the rates that is below this share of the largest rate is not taken for a jump."""
 
 _BISECTIONS = 52 - int(math.log2(_SCAN_INTERVALS))
-"""The halvings that narrow one interval of the scan to the precision of a float."""
+"""The number of halvings that narrow one interval of the first scan to the precision of a float."""
 
 _MIN_JUMP_SHARE = 0.25
-"""A jump is real if, after bisection, it still has more than this share of the change across its whole interval."""
+"""A suspected jump is real if bisection leaves more than this share of the change across the original interval.
+
+A steep but smooth change would shrink to nothing as the interval does.
+"""
 
 
 def corners(community: Community) -> Array:
     """Return the times after the start at which a delay equation's solution has a corner, in order.
 
-    The solution leaves its history at an angle. That corner recurs after each sum of delays, smoother each time.
+    At the start, the solution's slope differs from that of its history. That corner recurs after each sum of delays, in
+    a higher derivative each time.
     """
     delays = [delay for delay in community.spec.delays.values() if delay > 0]
     max_order = _MAX_CORNER_ORDER if len(delays) <= _MAX_COMBINED_DELAYS else 1
@@ -69,7 +87,7 @@ def jumps(community: Community, z: Array) -> Array:
     """Return the times within a season at which the forcing or the state jumps, or a record has a new row.
 
     The residents' code is traced for dates, and their rates are scanned, in the state `z`. The result is cached for
-    each set of coordinates that are present, since a jump may show only in the rates of some of the types.
+    each set of coordinates that aren't absent, since a jump may show only in the rates of some of the types.
     """
     if not community.spec.season:
         return np.zeros(0)
@@ -82,7 +100,10 @@ def jumps(community: Community, z: Array) -> Array:
 
 
 def _declared_jumps(community: Community) -> Array:
-    """Return the times within a season of the pulses, of the corners that they cause later, and of a record's rows."""
+    """Return the times within a season that the model's declarations show to be jumps or corners.
+
+    They are the pulses, the corners that pulses cause after a delay, and the times at which a record has a new row.
+    """
     spec = community.spec
     lags = [0.0, *corners(community)]
     from_pulses = np.add.outer(spec.pulses, lags).ravel() % (spec.season or 1.0)
@@ -91,7 +112,7 @@ def _declared_jumps(community: Community) -> Array:
 
 
 def merge(times: Array, others: Array, season: float) -> Array:
-    """Return `times` and `others` in order, without those of `others` that are the same date as one of `times`."""
+    """Return the sorted union of `times` and `others`, less any of `others` within `SAME_DATE` of one of `times`."""
     if not others.size:
         return np.unique(times)
     bounded = np.concatenate([[-np.inf], np.sort(times), [np.inf]])
@@ -101,7 +122,10 @@ def merge(times: Array, others: Array, season: float) -> Array:
 
 
 def _resident_jumps(community: Community, z: Array) -> Array:
-    """Return the times within a season at which the residents' rates may jump in the state `z`, under any noise."""
+    """Return the times within a season at which the residents' rates may jump in the state `z`.
+
+    With noise, the jumps are also sought under the extremes of each kind of noise.
+    """
     season = community.spec.season or 1.0
     rows = community.rows(z)
     if community.spec.noise:
@@ -119,7 +143,11 @@ def _resident_jumps(community: Community, z: Array) -> Array:
 
 
 def brief_spell_moves(dates_by_row: list[Array], season: float) -> bool:
-    """True if the dates that were traced in several rows enclose a brief spell, and no row has all of them."""
+    """True if there seems to be a brief spell whose dates differ from row to row.
+
+    `dates_by_row` has the dates that were traced in each of several rows. The dates differ if no one row has all of
+    them.
+    """
     most = max(dates_by_row, key=len)
     if all(len(merge(most, dates, season)) == len(most) for dates in dates_by_row):
         return False
@@ -127,7 +155,11 @@ def brief_spell_moves(dates_by_row: list[Array], season: float) -> bool:
 
 
 def trace_seasons(community: Community, run: Callable[[Array], object], row: Array, seasons: range) -> Array:
-    """Return the times of the dates in each of these `seasons`, under its own noise. See `trace_dates` for the rest."""
+    """Return the dates in each of these `seasons`, as times along the whole orbit.
+
+    Each season is traced with its own noise. `run` fills in a row and runs the user's code on it in Python, and `row`
+    gives the state, as in `trace_dates`.
+    """
     season = community.spec.season or 1.0
     row = row.copy()
     times = []
@@ -138,17 +170,20 @@ def trace_seasons(community: Community, run: Callable[[Array], object], row: Arr
 
 
 def yearly_jumps(community: Community, seasons: range) -> Array:
-    """Return the times of the residents' dates in these `seasons`, if `jumps` has found that they move with noise."""
+    """Return the residents' dates in these `seasons`, as times along the whole orbit.
+
+    The result is empty unless an earlier call of `jumps` found a brief spell that moves with the noise.
+    """
     if _MOVING not in community.cached_jumps:
         return np.zeros(0)
     return trace_seasons(community, community.residents.find_failure, community.cached_jumps[_MOVING], seasons)
 
 
 def scan_for_jumps(community: Community, rates_in: Callable[[Array], Array], rows: Array, known: Array) -> Array:
-    """Return the times within a season at which some rates jump, other than the `known` times and a record's.
+    """Return the times within a season at which some rates jump, other than the `known` times and those of a record.
 
-    `rates_in` fills in rows, and returns the rates in each. It is given the states and the noise of all of `rows`, at
-    ever more times, until a scan finds no jump that the scans before it missed.
+    `rates_in` is a function that fills in rows, and returns the rates in each. It is given copies of `rows`, with their
+    states and noise, at each time of a scan. Ever finer scans are made, until one finds no new jump.
     """
     season = community.spec.season or 1.0
 
