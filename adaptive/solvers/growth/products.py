@@ -3,15 +3,18 @@
 These arguments mean the same in every function:
 
 grower: the mutants' compiled growth; see `compiler.calls`.
-actions: the mutants' actions, shape (actions, mutants). As a `Stack`, it has such a matrix for each row of a **block**:
-    `BLOCK_ROWS` successive rows whose factors one kernel multiplies in a single call.
+actions: the mutants' actions, shape (actions, mutants). Where its type is `Stack`, it has such a matrix for each row of
+    a block. A **block** is `BLOCK_ROWS` successive rows, whose growth factors one kernel multiplies in a single call.
 rows: the residents' rows, filled in, shape (rows, width).
 edges: batch b is the rows from `edges[b]` up to `edges[b + 1]`, shape (batches + 1,).
-sums: each mutant's growth in each batch is added to this, shape (batches, mutants). `total` is one of its rows.
+sums: each mutant's growth in each batch is added to this, shape (batches, mutants).
+total: the row of `sums` for one batch, shape (mutants,).
 faults: for each mutant whose growth can't be found, this receives the first row where that happens, shape (mutants,).
 
-A mutant is **live** while its sum is above -inf: it has neither died out nor failed. Each mutant's arithmetic is its
-own, so no result depends on the other mutants. The loops over mutants use `&` and add up booleans where an `if` would
+A mutant is **live** while its sum is above -inf: it has neither died out nor failed. A **safe** product is one between
+`_MIN_PRODUCT` and its inverse.
+
+No mutant's result depends on the other mutants. The loops over mutants use `&` and add up booleans where an `if` would
 read better, because a branch would keep them from being vectorised.
 """
 
@@ -24,7 +27,7 @@ from adaptive.core.arrays import Array, Matrix, Stack, Vector, Wholes
 from adaptive.core.constants import HUGE, TINY
 
 _MANTISSA_BITS = 52
-"""How many of a float's lowest bits are its mantissa."""
+"""The number of a float's lowest bits that hold its mantissa."""
 
 _EXPONENT_BIAS = 1023
 """The bits above the mantissa hold the binary exponent plus this."""
@@ -33,7 +36,10 @@ _MANTISSA_MASK = (1 << _MANTISSA_BITS) - 1
 _BITS_OF_ONE = _EXPONENT_BIAS << _MANTISSA_BITS
 
 _MIN_PRODUCT = 1e-150
-"""A running product is kept between this and its inverse, so that one more factor can't hide an underflow."""
+"""A running product is kept between this and its inverse.
+
+If multiplying by one more factor leaves it in that range, the factor itself can't have underflowed or overflowed.
+"""
 
 
 @loop
@@ -44,7 +50,8 @@ def sum_log_growth(
 ) -> None:  # fmt: skip
     """Add each mutant's log growth in each batch of a map's rows to `sums`, with one logarithm for a whole batch.
 
-    `scratch`, of shape (3, mutants), and `exponents`, of shape (mutants,), are overwritten.
+    `scratch`, of shape (3, mutants), and `exponents`, of shape (mutants,), are overwritten. `exponents` is the working
+    space for the products' powers of 2, and holds no invasion exponents.
     """
     for batch in range(len(edges) - 1):
         copy_ended_sums(sums, batch)
@@ -66,7 +73,8 @@ def multiply_rows(
     """Add each mutant's log growth over `rows[first:stop]` to `total`. Other arguments are as in `sum_log_growth`.
 
     A mutant's product is held as a mantissa in [1, 2) and a whole binary exponent, so it can't under- or overflow.
-    A factor that may itself have done so is left out of the product, and its logarithm is found row by row.
+    A factor so extreme that it may itself have under- or overflowed is left out of the product. Its logarithm is
+    found row by row, and added to `total` directly.
     """
     count = len(exponents)
     mantissas = scratch[0]
@@ -111,10 +119,10 @@ def sum_excess_growth(
     grower: int, actions: Matrix, rows: Matrix, edges: Wholes, weights: Vector, baseline: Vector,
     take_logs: bool, growth: Vector, faults: Wholes, sums: Matrix, magnitudes: Vector,
 ) -> None:  # fmt: skip
-    """Add each mutant's weighted excess of growth over `baseline` to `sums`, and its absolute value to `magnitudes`.
+    """Add weight × (growth - `baseline`) in each row to a mutant's `sums`, and its absolute value to `magnitudes`.
 
     weights, baseline: each row's weight, and the growth that is subtracted there, shape (rows,).
-    take_logs: whether the model gives a map's factors, whose logarithms are the growth.
+    take_logs: whether the model returns a map's growth factors, whose logarithms must be taken first.
     growth, magnitudes: shape (mutants,). `growth` is scratch.
     """
     for batch in range(len(edges) - 1):
@@ -164,9 +172,11 @@ def growth_by_row(grower: int, rows: Matrix, actions: Stack, take_logs: bool, gr
 
 @loop
 def lineage_outcome(grower: int, actions: Matrix, row: Vector, state: Vector, out: Vector) -> None:
-    """Write the growth in one `row` of mutants that have stages or carried states, and the change of those.
+    """Write to `out` what one `row` does to mutants that have stages or carried states.
 
-    `state` and `out` are flattened arrays with a column for each mutant, as `engine.mutant_growth` describes.
+    That is their growth, and the next values (in a map) or rates of change (in a flow) of their stages' shares and
+    carried states. `state` and `out` are flattened arrays with a column for each mutant, as `engine.mutant_growth`
+    describes.
     """
     choose(grower, row, actions)
     grow_lineages(grower, row, actions, state, out)
@@ -192,10 +202,10 @@ def sum_lineage_growth(
 ) -> None:  # fmt: skip
     """Add to `sums` the log growth in each batch of a map's rows, of mutants that have stages or carried states.
 
-    edges: these may go past the last row, and the rows then start again.
+    edges: these count steps, and may go past the last row. The rows are then used again from the first.
     weights: the weight of each step's log growth; or empty, for weights of 1.
-    state: a flattened array with a column for each mutant, left at its final values. Its first row is not used, and
-        the others are the lineage's shares in each stage and its carried states.
+    state: a flattened array with a column for each mutant, which is advanced in place. Its first row is not used, and
+        the other rows are the lineages' shares in each stage and their carried states.
     scratch, products: these are overwritten. Their shapes are (2, len(state)) and (mutants,).
     """
     count = len(products)
@@ -212,6 +222,7 @@ def sum_lineage_growth(
             block_fits = not weighted and first + BLOCK_ROWS <= min(edges[batch + 1], len(rows))
             by_block = block_fits and grow_block(grower, rows, first, actions, state, block_out)
             length = BLOCK_ROWS if by_block else 1
+            # Mutants without a safe factor for the whole block are taken through it row by row.
             unserved = _zero_extreme_factors(block_out, total) if by_block else count
             if unserved:
                 for step in range(first, first + length):
@@ -219,7 +230,7 @@ def sum_lineage_growth(
                     choose(grower, rows[t], actions[0])
                     grow_lineages(grower, rows[t], actions[0], state, row_out)
                     if by_block:
-                        for j in range(count):  # The block has this row's factor already for the mutants it serves.
+                        for j in range(count):  # A safe factor for the block already includes this row's factor.
                             row_out[j] = 1.0 if block_out[j] > 0 else row_out[j]
                     if _multiply_or_flag(products, row_out, weighted):
                         weight = weights[step] if weighted else 1.0
@@ -239,7 +250,7 @@ def _is_safe_product(value: float) -> bool:
 
 @inline
 def _zero_extreme_factors(factors: Array, total: Array) -> int:
-    """Set to 0 each mutant's factor over a block that is not a safe product. Returns how many live mutants have one."""
+    """Set to 0 each mutant's factor for a block, unless it is safe. Return the number of live mutants so treated."""
     extreme_count = 0
     for j in range(len(total)):
         safe = _is_safe_product(factors[j])
@@ -252,7 +263,7 @@ def _zero_extreme_factors(factors: Array, total: Array) -> int:
 def _multiply_or_flag(products: Array, factors: Array, flag_all: bool) -> int:
     """Multiply each product by its factor; or, if the result would not be safe, flag the product by negating it.
 
-    Returns how many are flagged.
+    With `flag_all`, every product is flagged and none is multiplied. Returns the number that are flagged.
     """
     flagged = 0
     for j in range(len(products)):
@@ -268,10 +279,10 @@ def _add_flagged_logs(
     grower: int, actions: Array, rows: Array, t: int, weight: float,
     state: Array, out: Array, products: Array, faults: Array, total: Array,
 ) -> None:  # fmt: skip
-    """For each negative product, add its magnitude's log and the weighted log factor of row `t` to `total`.
+    """Move each flagged (negative) product into `total` as a logarithm, with the weighted log factor of row `t`.
 
-    The product then starts again at 1. `out` is what `grow_lineages` just made of `state`. A mutant that is not live
-    has its old state copied there, so that the state stays valid.
+    The product then starts again at 1. `out` is the result of the latest call of `grow_lineages` on `state`. A mutant
+    that is not live has its old state copied to `out`, so that its state stays valid.
     """
     count = len(products)
     for j in range(count):
@@ -289,10 +300,10 @@ def _add_flagged_logs(
 
 @inline
 def _apply_block(block_out: Array, state: Array, products: Array, total: Array) -> None:
-    """Multiply `products` by a block's factors, and copy its final shares to `state`, except where a factor is 0.
+    """Multiply `products` by a block's factors, and copy the block's final states to `state`.
 
-    `block_out` has the layout of `state`, with the factors in its first row. A product that is no longer safe has
-    its log added to `total`, and starts again at 1.
+    `block_out` has the layout of `state`, with the factors in its first row. A mutant whose factor is 0 is skipped. A
+    product that is no longer safe has its log added to `total`, and starts again at 1.
     """
     count = len(products)
     skipped = 0

@@ -1,8 +1,9 @@
 """Mutants' growth integrated over one period of a flow, by two rules of quadrature on each piece of the period.
 
-Rule 0 is Lobatto's, which has a node at each end of a piece, and rule 1 is Gauss's. They weigh a jump differently
-wherever in the piece it lies. So where a mutant's growth jumps, as when it changes its action, they disagree, and that
-piece is halved for that mutant until they agree.
+A rule here is a formula of quadrature, and not a strategy. Rule 0 is Lobatto's, which has a node at each end of a
+piece, and rule 1 is Gauss's. They give a jump different weights, wherever in the piece it lies. So the rules disagree
+where a mutant's growth jumps, as when it changes its action, and that piece is halved for that mutant until they agree.
+The intervals that come from halving are **parts** of the piece.
 
 A mutant's **excess** is its growth less the resident's. Its **magnitude** is the integral of the excess's absolute
 value over the period, summed over both rules. For `grower`, `actions` and `faults`, see `products`.
@@ -24,32 +25,33 @@ _MIN_PIECES = 128
 """The fewest pieces in a period. A mutant's growth may vary even where the residents allow long steps."""
 
 _END_MARGIN = 1e-7
-"""The end nodes lie this share of a piece within it, so that a jump between two pieces belongs to neither."""
+"""Lobatto's end nodes are moved inwards by this share of a piece, so that none lies on a jump between two pieces."""
 
 _ROUGH = 1e-7
 """A piece is subdivided for a mutant if the rules differ on it by more than this share of the mutant's magnitude."""
 
 _RESOLVED = 1e-11
-"""A part of such a piece is halved until the rules differ on it by no more than this share of the magnitude."""
+"""A part of a piece is halved until the rules differ on it by no more than this share of the mutant's magnitude."""
 
 _ROUNDING = 1e-12
 """A difference between rates of growth that is no larger than this share of the natural rate may be rounding."""
 
 _MAX_DEPTH = 44
-"""A part is not halved once it is 2 to the minus this power, or 6e-14, of its piece."""
+"""The most times that a piece is halved on the way to any one part. The shortest part is then 6e-14 of its piece."""
 
 _MIN_RELATIVE_LENGTH = 1e-14
-"""A part is not halved once it is this share of the time at its end, since its nodes would soon round to one time."""
+"""A part is not halved once its length is this share of its end time, as its nodes would soon round to one time."""
 
 _MAX_HALVINGS = 2000
-"""The most halvings in all for one mutant. The difference that is left between the rules counts as its error."""
+"""The most halvings in all for one mutant. Any difference that then remains between the rules counts as error."""
 
 
 class Pieces(NamedTuple):
     """A period cut into pieces, and the two rules that are applied to each.
 
     edges: the times at which the pieces begin and end, shape (pieces + 1,).
-    places, shares: each node's place in a piece, and its weight, as shares of the piece, shape (2 rules, nodes).
+    places: each node's position within a piece, from 0 to 1, shape (2 rules, nodes).
+    shares: each node's weight, of the same shape. The weights of one rule add up to 1.
     """
 
     edges: Vector
@@ -67,11 +69,14 @@ class Pieces(NamedTuple):
         return cls(edges, *_rules(points))
 
     def nodes(self, lows: Array, highs: Array) -> Array:
-        """Return the nodes' times in the intervals from `lows` to `highs`: (rules, intervals, nodes), flattened."""
+        """Return the times of the nodes in the intervals from `lows` to `highs`.
+
+        The result is an array of shape (rules, intervals, nodes), flattened.
+        """
         return np.asarray(lows[:, None] + (highs - lows)[:, None] * self.places[:, None]).ravel()
 
     def weights(self) -> Array:
-        """Return the weights of the nodes in all the pieces: (rules, pieces, nodes), flattened."""
+        """Return the weights of the nodes in all the pieces, as a flattened array of shape (rules, pieces, nodes)."""
         return np.asarray(np.diff(self.edges)[:, None] * self.shares[:, None]).ravel()
 
 
@@ -90,7 +95,8 @@ class CycleQuadrature(NamedTuple):
     """One period of the residents' cycle, ready for mutants' growth to be integrated over it.
 
     rows, baseline: the residents' row at each node, in the order of `Pieces.nodes`, and the resident's growth there.
-    stepper, spline, delays: the residents' compiled step, solution and delays, from which rows at other times are made.
+    stepper, spline, delays: the address of the residents' compiled step, their dense solution, and the model's delays.
+        Rows at new nodes are made from these.
     resident: the column of a row that has the resident's first action; or 0, if there is no resident to compare with.
     natural_rate: the size of the rates that make up the mutants' growth.
     """
@@ -114,9 +120,9 @@ def integrate_over_cycle(
     """Add each mutant's integral of excess by each rule to `sums`, and its magnitude to `magnitudes`.
 
     sums, magnitudes: shapes (2 rules, mutants) and (mutants,).
-    scratch: zeros of shape (4, mutants). The last row is left with the greatest difference between the rules on any
-        piece, beyond rounding.
-    rows: `cycle.rows` again, since a `loop` foresees its running time from an argument of this name.
+    scratch: zeros of shape (4, mutants). Afterwards its last row holds each mutant's greatest difference between the
+        rules on any piece, less an allowance for rounding.
+    rows: `cycle.rows` again. `@loop` estimates a call's running time from the size of an argument of this name.
     """
     edges = cycle.pieces.edges
     shares = cycle.pieces.shares
@@ -157,7 +163,7 @@ class QuadratureScratch(NamedTuple):
     row: a row of the residents at a new node.
     action, growth: one mutant's actions, shape (actions, 1), and its growth, shape (1,).
     pending: a stack of the intervals that are yet to be integrated, each as its start and stop.
-    cursors: the pieces of the spline in which the state and each delayed state were last found.
+    cursors: the index of the spline's segment in which the present state, and each delayed state, was last looked up.
     """
 
     row: Vector
@@ -221,7 +227,7 @@ def _add_by_halving(
 ) -> int:  # fmt: skip
     """Add mutant `j`'s integrals of excess over one piece to `sums[:, j]`, halving each part until the rules agree.
 
-    `halvings` is how many the mutant has had so far. Returns the new count.
+    `halvings` is the number of halvings made for this mutant so far. Returns the new number.
     """
     edges = cycle.pieces.edges
     shortest = (edges[piece + 1] - edges[piece]) * 0.5**_MAX_DEPTH
