@@ -27,7 +27,8 @@ class Form(NamedTuple):
 
     code: the object's class; or the function, for a strategy that was given as one.
     fields: the name of each attribute that compiled code can read, and where it lies among the object's numbers.
-    functions: the name and value of each attribute that is a function. Attributes in neither list can't be read.
+    functions: the name and value of each attribute that is a function. Compiled code can't read an attribute that is
+        in neither `fields` nor `functions`.
     has_arrays: whether any attribute is, or holds, an array.
     """
 
@@ -43,7 +44,7 @@ def form_of(instance: Any) -> Form:
 
 
 def _readable_values(instance: Any) -> dict[str, Any]:
-    """Return name -> value for all that the methods of a model or a strategy may read from it."""
+    """Return name -> value for each attribute that the methods of a model or a strategy may read from `self`."""
     if isinstance(instance, Fixed):
         return instance._actions
     if isinstance(instance, Function):
@@ -72,7 +73,7 @@ class _PackedObject:
     """One model or strategy, flattened.
 
     numbers: its values as floats. An array contributes a placeholder for its address, and then its shape.
-    arrays: its arrays, each under the offset of its placeholder.
+    arrays: the index of a placeholder in `numbers` -> the array whose address belongs there.
     form: where each of its attributes lies among `numbers`.
     unpacked: name -> value for the attributes that compiled code can't read, such as a dict.
     """
@@ -126,7 +127,7 @@ class _PackedObject:
         return ExternalArray(offset, array.dtype.name, array.ndim)
 
     def _add_sequence(self, items: Sequence[Any]) -> Field | None:
-        """Append the items of a list or a tuple. Return its field, or None if compiled code can't read every item."""
+        """Append a list's or a tuple's items. Return the field that describes it, or None if any item is unreadable."""
         if {type(item) for item in items} == {int, float}:  # numba can index a tuple only if it has one type.
             items = [float(item) for item in items]
         parts = [self._add(item) for item in items]
@@ -139,7 +140,8 @@ class Pack:
     """Models or strategies of one `Form`, as a table of numbers that compiled code reads.
 
     instances: the objects themselves.
-    numbers: shape (numbers of one object, objects). With a column for each object, a loop over them reads in order.
+    numbers: the table, of shape (numbers of one object, objects). Each object has a column, so that a loop over the
+        objects reads consecutive memory.
     """
 
     def __init__(self, things: Sequence[Any]) -> None:
@@ -147,10 +149,10 @@ class Pack:
         first = _PackedObject(things[0])
         self.form = first.form
         self._arrays: list[tuple[int, int, Array]] = []
-        """Each array that an object holds, after the row and the column of `numbers` that are for its address."""
+        """(row, column, array) for each array of each object. Its address belongs at that place in the table."""
         self._unpacked: dict[int, dict[str, Any]] = {}
-        """By column, the attributes that compiled code can't read, for each object that has any."""
-        if isinstance(things[0], Fixed):  # A shortcut for much the commonest strategy, of which there may be thousands.
+        """An object's column -> its attributes that compiled code can't read, for each object that has any."""
+        if isinstance(things[0], Fixed):  # A shortcut, since a pack may hold thousands of fixed strategies.
             columns = [[strategy._actions[name] for name, _ in self.form.fields] for strategy in things]
         else:
             columns = []
@@ -187,7 +189,7 @@ class Pack:
 
     @property
     def bound_mutants_cache(self) -> dict[Any, Any]:
-        """This thread's cache of the `BoundMutants` made from the pack. A PIP uses one pack with every resident."""
+        """This thread's cache of the `BoundMutants` made from the pack, which a PIP reuses for every resident."""
         cache: dict[Any, Any] = vars(self._per_thread).setdefault("bound", {})
         return cache
 
@@ -196,11 +198,11 @@ class Pack:
         return {id(instance): column for column, instance in enumerate(self.instances)}
 
     def position(self, instance: Any) -> int:
-        """Return the column of this very object, and not of one that equals it; or -1 if it isn't in the pack."""
+        """Return the column of `instance`, compared by identity and not by equality; or -1 if it isn't in the pack."""
         return self._columns_by_id.get(id(instance), -1)
 
     def equal_to(self, other: "Pack") -> Array:
-        """Return a mask, shape (objects,), of those that equal in every attribute the first object of `other`."""
+        """Return a mask of this pack's objects that equal `other`'s first object in every attribute."""
         if self.form != other.form:
             return np.zeros(len(self.instances), bool)
         equal: Array = (self.numbers == other.numbers[:, :1]).all(axis=0)
@@ -215,7 +217,7 @@ class Pack:
 
     @property
     def __wrapped__(self) -> list[Any]:
-        """The objects, which a `Fingerprint` digests in place of the pack and its addresses."""
+        """The objects themselves. A `Fingerprint` hashes these in place of the pack, whose addresses vary."""
         return self.instances
 
     def __reduce__(self) -> tuple[Any, ...]:
