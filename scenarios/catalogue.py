@@ -6,7 +6,7 @@ import importlib
 from typing import Unpack
 
 from adaptive import InputError, Scenario
-from adaptive.core.errors import unknown
+from adaptive.core.errors import unknown_name_error
 from adaptive.core.settings import Options
 from adaptive.results.reproduction import Reproduction
 
@@ -42,7 +42,7 @@ def reproduce(paper: str, **options: Unpack[Options]) -> Reproduction:
     Only the numerical options apply, such as `steps`, `seed` and `jobs`.
     """
     if paper not in PAPERS:
-        raise unknown("paper", paper, PAPERS)
+        raise unknown_name_error("paper", paper, PAPERS)
     settings = {name: value for name, value in options.items() if value is not None}
     fixed_by_paper = settings.keys() & {"resident", "species", "others", "start"}
     if fixed_by_paper:

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from adaptive import InputError, Scenario, Strategy
-from adaptive.core.errors import interval, unknown
-from adaptive.core.identifiers import spelled
-from adaptive.core.scenario import several
+from adaptive.core.errors import checked_interval, unknown_name_error
+from adaptive.core.identifiers import normalise_names
+from adaptive.core.scenario import as_resident_list
 from adaptive.core.settings import Settings
 from scenarios.catalogue import built_in
 from scenarios.plans import Showcase, check_plan
@@ -84,16 +84,16 @@ def _base_scenario(model: str) -> Scenario:
     """Return the scenario that a document's `model` names, which is in a Python file or is built in."""
     python = _PYTHON_MODEL.fullmatch(model)
     if python:
-        return scenario_in_file(Path(python["file"]), spelled(python["name"]))
+        return scenario_in_file(Path(python["file"]), normalise_names(python["name"]))
     if model not in built_in():
-        error = unknown("scenario", model, built_in())
+        error = unknown_name_error("scenario", model, built_in())
         raise InputError(f"{error} Or give a file: FILE.toml or FILE.py.")
     return built_in()[model]
 
 
 def _with_values(base: Scenario, document: Document) -> Scenario:
     """Return `base` with a document's parameters, name, description, traits, start, ranges and settings."""
-    ranges = {name: interval(f"The range of {name}", ends) for name, ends in document.get("ranges", {}).items()}
+    ranges = {name: checked_interval(f"The range of {name}", ends) for name, ends in document.get("ranges", {}).items()}
     scenario = replace(
         base.set(**document.get("parameters", {})),
         **_entries(document, ("name", "description", "traits")),
@@ -144,9 +144,9 @@ def _with_residents_and_mutants(scenario: Scenario, document: Document) -> Scena
     chosen["others"] = {**scenario.others, **chosen.get("others", {})}
     scenario = replace(scenario, **chosen)
     resident = chosen.get("resident")
-    if not resident or scenario._is_none(resident) or "traits" in document:
+    if not resident or scenario._means_empty_habitat(resident) or "traits" in document:
         return scenario
-    resident_traits = scenario.strategy(several(resident)[0]).traits
+    resident_traits = scenario.strategy(as_resident_list(resident)[0]).traits
     default_traits = [name.rpartition(":")[2] for name in scenario.traits]
     if resident_traits and not any(name in resident_traits for name in default_traits):
         return replace(scenario, traits=())
@@ -170,7 +170,7 @@ def _check_traits(scenario: Scenario, names: list[str]) -> None:
         if not species_spec.actions:
             continue
         traits = list(species_spec.actions)
-        for strategy in (*scenario._defaults(species_spec.name), *scenario.strategies):
+        for strategy in (*scenario._default_residents(species_spec.name), *scenario.strategies):
             with contextlib.suppress(InputError):  # This strategy may be meant for another species.
                 traits += scenario.strategy(strategy, species_spec.name).traits
         known += traits
@@ -178,4 +178,4 @@ def _check_traits(scenario: Scenario, names: list[str]) -> None:
             known += [f"{species_spec.name}:{name}" for name in traits]
     for name in names:
         if name not in known:
-            raise unknown("trait", name, known)
+            raise unknown_name_error("trait", name, known)

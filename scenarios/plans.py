@@ -12,9 +12,9 @@ from typing import Any
 import adaptive
 from adaptive.analyses.unused_options import Arguments, as_names, idle_option_notes, no_effect_note, requested
 from adaptive.core.analysis_table import ANALYSES
-from adaptive.core.errors import unknown
-from adaptive.core.identifiers import with_identifiers
-from adaptive.core.scenario import Scenario, ScenarioLike, as_scenario, several
+from adaptive.core.errors import unknown_name_error
+from adaptive.core.identifiers import normalise_arguments
+from adaptive.core.scenario import Scenario, ScenarioLike, as_resident_list, as_scenario
 from adaptive.core.settings import Options
 from adaptive.core.tabular.header import is_frame
 from adaptive.results.analyses import Analyses
@@ -41,9 +41,9 @@ def run(scenario: ScenarioLike, **options: Any) -> Analyses:
     scenario = as_scenario(scenario)
     resident_notes: list[str] = []
     if "resident" in options:
-        from adaptive.results.saved_residents import unpacked
+        from adaptive.results.saved_residents import resolve_saved_residents
 
-        options, resident_notes = unpacked(options, scenario)
+        options, resident_notes = resolve_saved_residents(options, scenario)
     plan = plan_for(scenario, options, resident_has_traits(scenario, options))
     result = carry_out(scenario, plan, options)
     return dataclasses.replace(result, notes=resident_notes + result.notes)
@@ -55,7 +55,7 @@ def run(scenario: ScenarioLike, **options: Any) -> Analyses:
 def keywords(analysis: str) -> list[str]:
     """Return the keyword arguments that the named analysis takes: its own, and then those that all share."""
     if analysis not in ANALYSES:
-        raise unknown("analysis", analysis, ANALYSES)
+        raise unknown_name_error("analysis", analysis, ANALYSES)
     _scenario, *own_keywords, _options = inspect.signature(getattr(adaptive, analysis)).parameters
     return [*own_keywords, *Options.__annotations__]
 
@@ -66,15 +66,15 @@ def check_plan(plan: Mapping[str, Arguments]) -> None:
         valid = keywords(analysis)
         for key in arguments:
             if key not in valid:
-                raise unknown(f"option of {analysis}:", key, valid)
+                raise unknown_name_error(f"option of {analysis}:", key, valid)
 
 
 def resident_has_traits(scenario: Scenario, options: Arguments) -> bool:
     """True unless `options` give a resident that has no traits to vary, or is `none`."""
     resident = options.get("resident")
-    if scenario._is_none(resident):
+    if scenario._means_empty_habitat(resident):
         return False
-    return all(scenario.strategy(strategy, options.get("species")).traits for strategy in several(resident))
+    return all(scenario.strategy(strategy, options.get("species")).traits for strategy in as_resident_list(resident))
 
 
 def plan_for(scenario: Scenario, overrides: Arguments, has_traits: bool = True) -> AnalysisPlan:
@@ -85,14 +85,14 @@ def plan_for(scenario: Scenario, overrides: Arguments, has_traits: bool = True) 
     """
     analyses = scenario.analyses or {name: {} for name in _default_analyses(scenario, overrides)}
     check_plan(analyses)
-    overrides = {key: value for key, value in with_identifiers(overrides).items() if value is not None}
+    overrides = {key: value for key, value in normalise_arguments(overrides).items() if value is not None}
     _check_overrides(overrides)
     plan = {}
     for analysis, defaults in analyses.items():
         if isinstance(defaults, Showcase) and not _showcase_applies(defaults, overrides, has_traits):
             defaults = {}
         arguments = _with_overrides(analysis, defaults, overrides)
-        if not _can_study_resident(analysis, scenario._is_none(overrides.get("resident")), has_traits):
+        if not _can_study_resident(analysis, scenario._means_empty_habitat(overrides.get("resident")), has_traits):
             arguments.pop("resident", None)  # The analysis studies the scenario's own resident instead.
         plan[analysis] = arguments
     return plan
@@ -115,7 +115,7 @@ def _check_overrides(overrides: Arguments) -> None:
     valid = [key for analysis in ANALYSES for key in keywords(analysis)]
     for key in unshared:
         if key not in valid:
-            raise unknown("option", key, valid)
+            raise unknown_name_error("option", key, valid)
 
 
 def _showcase_applies(showcase: Showcase, overrides: Arguments, has_traits: bool) -> bool:
@@ -138,7 +138,7 @@ def _with_overrides(analysis: str, defaults: Arguments, overrides: Arguments) ->
     `traits`. An analysis that takes `strategies` gets the `mutants`.
     """
     valid = keywords(analysis)
-    arguments = with_identifiers(defaults) | {key: value for key, value in overrides.items() if key in valid}
+    arguments = normalise_arguments(defaults) | {key: value for key, value in overrides.items() if key in valid}
     if "trait" in valid and overrides.get("traits"):
         traits = overrides["traits"]
         arguments["trait"] = traits if isinstance(traits, str) else traits[0]
@@ -190,7 +190,7 @@ def carry_out(
 
     `overrides` are those that the plan was made with. A note names each option that no analysis used.
     """
-    plan = {analysis: with_identifiers(arguments) for analysis, arguments in plan.items()}
+    plan = {analysis: normalise_arguments(arguments) for analysis, arguments in plan.items()}
     parts = {}
     for analysis, arguments in plan.items():
         if done and analysis in done:
@@ -209,7 +209,7 @@ def carry_out(
         other_notes = [note for note in part.notes if note not in idle[analysis].values()]
         parts[analysis] = dataclasses.replace(part, notes=other_notes + idle_everywhere)
         notes += idle_everywhere
-    notes += _withheld_override_notes(plan, with_identifiers(requested(overrides or {})))
+    notes += _withheld_override_notes(plan, normalise_arguments(requested(overrides or {})))
 
     pip = parts.get("pip")
     if isinstance(pip, Pip) and "singular" in parts:

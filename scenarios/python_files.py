@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from adaptive import InputError, ModelError, Scenario, Strategy
-from adaptive.core.errors import blame, unknown
+from adaptive.core.errors import unknown_name_error, user_line_of
 from adaptive.core.model.base import Model
-from strategies.files import load_module, own_names
+from strategies.files import load_module, names_defined_in
 
 
 def scenario_in_file(path: Path, name: str | None) -> Scenario:
@@ -17,7 +17,7 @@ def scenario_in_file(path: Path, name: str | None) -> Scenario:
     The strategies that the file defines join the scenario's, under their names in the file.
     """
     module = load_module(path)
-    defined = own_names(module)
+    defined = names_defined_in(module)
     scenarios = [key for key, value in defined.items() if isinstance(value, Scenario)]
     models = [key for key, value in defined.items() if isinstance(value, Model)]
     model_classes = [key for key, value in defined.items() if _is_subclass(value, Model)]
@@ -29,9 +29,11 @@ def scenario_in_file(path: Path, name: str | None) -> Scenario:
         try:
             chosen = chosen()
         except Exception as error:
-            raise ModelError(f"{name}() can't be made with its default parameters: {error}{blame(error)}.") from error
+            raise ModelError(
+                f"{name}() can't be made with its default parameters: {error}{user_line_of(error)}."
+            ) from error
     if not isinstance(chosen, Scenario | Model):
-        raise unknown(f"model or scenario in {path.name}:", name, [*scenarios, *models, *model_classes])
+        raise unknown_name_error(f"model or scenario in {path.name}:", name, [*scenarios, *models, *model_classes])
     scenario = chosen if isinstance(chosen, Scenario) else Scenario(chosen)
 
     strategies = dict(scenario.strategies)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from adaptive import InputError, Scenario, Strategy
-from adaptive.core.scenario import several
+from adaptive.core.scenario import as_resident_list
 from adaptive.results import saved_residents
 from scenarios.toml_files import SAVED_NAME, Document, read_document
 from strategies.parsing import file_in, parse
@@ -26,21 +26,21 @@ def expand_folders(arguments: Mapping[str, Any], scenario: Scenario) -> tuple[di
     Such a folder holds a saved result of `evolve`. It is replaced by the types that were present at the end of that
     run.
     """
-    residents = several(arguments.get("resident"))
-    if not any(saved_residents.is_folder(resident, scenario) for resident in residents):
+    residents = as_resident_list(arguments.get("resident"))
+    if not any(saved_residents.is_saved_result(resident, scenario) for resident in residents):
         return dict(arguments), []
     spec = scenario._spec
     studied = spec.species[spec.index(arguments.get("species"))].name
     types: dict[str, list[Any]] = {studied: []}
     notes = []
     for resident in residents:
-        if not saved_residents.is_folder(resident, scenario):
+        if not saved_residents.is_saved_result(resident, scenario):
             types[studied].append(resident)
             continue
-        evolution = saved_residents.ending(resident)
+        evolution = saved_residents.find_evolve_result(resident)
         scenario_file = Path(resident).expanduser() / SAVED_NAME
         document = read_document(scenario_file) if scenario_file.is_file() else {}
-        notes += saved_residents.caveats(evolution, scenario)
+        notes += saved_residents.notes_on_saved_residents(evolution, scenario)
         for species, saved_types in saved_residents.survivors(evolution, scenario).items():
             strategies = [_restore_strategy(saved, species, scenario, document) for saved in saved_types]
             types.setdefault(species, []).extend(strategies)
@@ -56,19 +56,19 @@ def _restore_strategy(saved: Mapping[str, Any], species: str, scenario: Scenario
         return _assignments(saved["traits"])
     for text in (*scenario.strategies, *_strategy_texts(document)):
         with contextlib.suppress(InputError):  # This strategy may be meant for another species.
-            if saved_residents.like(saved, _read_strategy(text, scenario, species)):
+            if saved_residents.matching_family_member(saved, _read_strategy(text, scenario, species)):
                 return _with_traits(text, saved["traits"], scenario, species)
-    defaults = (scenario.strategy(default, species) for default in scenario._defaults(species))
-    return saved_residents.rebuilt(saved, defaults)
+    defaults = (scenario.strategy(default, species) for default in scenario._default_residents(species))
+    return saved_residents.rebuild_strategy(saved, defaults)
 
 
 def _strategy_texts(document: Document) -> Iterator[str]:
     """Yield the text of each resident and named strategy in a scenario file. Its `evolve` began with some of these."""
     evolve_arguments = document.get("analyses", {}).get("evolve", {})
     for table in (evolve_arguments, document):
-        yield from several(table.get("resident"))
+        yield from as_resident_list(table.get("resident"))
         for residents in table.get("others", {}).values():
-            yield from several(residents)
+            yield from as_resident_list(residents)
     yield from document.get("strategies", {}).values()
 
 

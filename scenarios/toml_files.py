@@ -14,10 +14,10 @@ from typing import Any
 import tomli_w
 
 from adaptive import Fixed, InputError, Scenario
-from adaptive.core.errors import is_span, unknown
-from adaptive.core.identifiers import with_identifiers
+from adaptive.core.errors import is_span, unknown_name_error
+from adaptive.core.identifiers import normalise_arguments
 from adaptive.core.model.base import parameters
-from adaptive.core.scenario import several
+from adaptive.core.scenario import as_resident_list
 from adaptive.core.settings import Settings
 from adaptive.core.tabular.encodings import read_text
 from adaptive.results.storage.folders import INDEX
@@ -32,7 +32,7 @@ FORMAT = 1
 SAVED_NAME = "scenario.toml"
 """The name of the scenario file in a result's folder, which repeats the run."""
 
-SETTING_KEYS = tuple(Settings().decisive())
+SETTING_KEYS = tuple(Settings().affecting_results())
 """The numerical options that a file may set. They are those on which a result depends."""
 
 STRATEGY_KEYS = ("resident", "mutants", "strategies", "others", "within")
@@ -80,9 +80,11 @@ def read_document(path: Path) -> Document:
     document = _read_checked(path)
     if isinstance(document.get("analyses"), list):
         document["analyses"] = {name: {} for name in document["analyses"]}
-    document = with_identifiers(document)
+    document = normalise_arguments(document)
     if "analyses" in document:
-        document["analyses"] = {name: with_identifiers(arguments) for name, arguments in document["analyses"].items()}
+        document["analyses"] = {
+            name: normalise_arguments(arguments) for name, arguments in document["analyses"].items()
+        }
     document.setdefault("name", path.stem)
     folder = path.absolute().parent
     for table in (document, *document.get("analyses", {}).values()):
@@ -143,14 +145,14 @@ def _check_document(document: Document) -> None:
 def _check_type(key: str, value: Any) -> None:
     """Refuse an unknown key of a document, or a value that has the wrong type or holds entries that aren't text."""
     if key not in _KEY_TYPES:
-        raise unknown("key", key, _KEY_TYPES)
+        raise unknown_name_error("key", key, _KEY_TYPES)
     expected, words = _KEY_TYPES[key]
     if not isinstance(value, expected):
         raise InputError(f"{key} must be {words}, but is {value!r}.")
     if key == "strategies":
         entries = list(value.values())
     elif key == "others":
-        entries = [resident for residents in value.values() for resident in several(residents)]
+        entries = [resident for residents in value.values() for resident in as_resident_list(residents)]
     else:
         entries = value if isinstance(value, list) else []
     if not all(isinstance(entry, str) for entry in entries):

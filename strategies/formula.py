@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from adaptive import Function, InputError, Strategy
-from adaptive.core.errors import number, unknown
+from adaptive.core.errors import checked_number, unknown_name_error
 from adaptive.core.model.base import parameters
 from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.model.spec import ModelSpec
@@ -85,10 +85,12 @@ class Formula(Function):
             if name in spec.cues and name not in actions:
                 raise InputError(f"{name} is a cue, so the formula can't give it a value.")
             if name not in actions and name not in used:
-                raise InputError(f"The formula sets {name} but never uses it. {unknown('action', name, actions)}")
+                raise InputError(
+                    f"The formula sets {name} but never uses it. {unknown_name_error('action', name, actions)}"
+                )
         for name in used:
             if name not in meanings:
-                raise unknown("name in the formula:", name, meanings)
+                raise unknown_name_error("name in the formula:", name, meanings)
         require_actions(self.label, tuple(name for name in self._texts if name in actions), species_spec)
 
     def _evaluation_order(self, spec: ModelSpec) -> list[str]:
@@ -128,7 +130,7 @@ def _constant_value(name: str, steps: list[Step]) -> float:
             value = _define_function((), lines)(cues=None, model=None)
     except (ValueError, ArithmeticError) as error:
         raise InputError(f"The value of {name} can't be computed: {error}.") from None
-    return number(name, float(value))
+    return checked_number(name, float(value))
 
 
 @functools.lru_cache(maxsize=4096)

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from adaptive import InputError
-from adaptive.core.errors import identifier, unknown
-from adaptive.core.limits import LIMITS, counted
+from adaptive.core.errors import identifier, unknown_name_error
+from adaptive.core.limits import LIMITS, checked_count
 from strategies.formula_functions import FUNCTIONS
 
 _OPERATORS: dict[type, str] = {
@@ -83,10 +83,10 @@ def read_assignments(text: str) -> Iterator[Assignment]:
 
 def _check_size(text: str) -> None:
     """Refuse text that is too long, or whose brackets nest too deeply, before it reaches Python's parser."""
-    counted("formula length", len(text), least=0)
+    checked_count("formula length", len(text), least=0)
     depth_changes = [(character in "([{") - (character in ")]}") for character in text]
     deepest = max(itertools.accumulate(depth_changes, initial=0))
-    counted("formula nesting", deepest, least=0)
+    checked_count("formula nesting", deepest, least=0)
 
 
 def _parse_keywords(source: str, text: str) -> list[ast.keyword]:
@@ -137,7 +137,7 @@ class _StepWriter:
         Python's tree for `a + b + c + ...` nests to the left. A loop walks down that side, so that the terms of a long
         sum don't count towards the limit on nesting.
         """
-        counted("formula nesting", depth, least=0)
+        checked_count("formula nesting", depth, least=0)
         operations = []
         while isinstance(node, ast.BinOp):
             operations.append(node)
@@ -185,7 +185,7 @@ class _StepWriter:
     def _write_call(self, name: str, arguments: list[str]) -> str:
         """Write a call of one of `FUNCTIONS`. `arguments` are the variables that hold its arguments."""
         if name not in FUNCTIONS:
-            raise unknown("function", name, FUNCTIONS)
+            raise unknown_name_error("function", name, FUNCTIONS)
         _, fewest, most = FUNCTIONS[name]
         count = len(arguments)
         if not fewest <= count <= most:

@@ -1,7 +1,7 @@
 """Parametric reaction norms: one action responds to one cue, and any other actions are fixed."""
 
 from adaptive import InputError
-from adaptive.core.errors import number
+from adaptive.core.errors import checked_number
 from strategies.formula import Formula
 
 
@@ -15,7 +15,7 @@ def _formula_text(shape: str, action: str, cue: str, traits: dict[str, float], o
         if not name.isidentifier():
             raise InputError(f"{name!r} is not the name of an action or a cue.")
     arguments = ",".join([cue, *traits])
-    constants = [f"{name}={number(name, value)!r}" for name, value in (others | traits).items()]
+    constants = [f"{name}={checked_number(name, value)!r}" for name, value in (others | traits).items()]
     return ",".join([f"{action}={shape}({arguments})", *constants])
 
 

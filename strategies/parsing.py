@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from adaptive import Fixed, InputError, Scenario, Strategy
-from adaptive.core.errors import unknown
-from adaptive.core.identifiers import spelled
+from adaptive.core.errors import unknown_name_error
+from adaptive.core.identifiers import normalise_names
 from adaptive.core.scenario import ScenarioLike, as_scenario, read_traits
-from adaptive.core.tabular.excel import SHEET
+from adaptive.core.tabular.excel import SHEET_PATH
 from strategies.best_reply import BestReply
-from strategies.files import load_module, own_names
+from strategies.files import load_module, names_defined_in
 from strategies.formula import Formula
 from strategies.tables import read_table
 
@@ -38,9 +38,9 @@ def parse(
     """
     scenario = as_scenario(scenario)
     text = text.strip()
-    if scenario._is_none(text):
+    if scenario._means_empty_habitat(text):
         return text
-    strategy = _read_strategy(text, scenario, spelled(species), Path(folder))
+    strategy = _read_strategy(text, scenario, normalise_names(species), Path(folder))
     scenario.strategy(strategy, species)  # This checks it against the model.
     return strategy
 
@@ -48,7 +48,7 @@ def parse(
 def file_in(text: str) -> str | None:
     """Return the path of the Python file or table that a written strategy refers to, or None."""
     text = text.strip()
-    if match := _IN_PYTHON_FILE.fullmatch(text) or SHEET.fullmatch(text):
+    if match := _IN_PYTHON_FILE.fullmatch(text) or SHEET_PATH.fullmatch(text):
         return match["file"]
     return text if text.lower().endswith(_TABLE_SUFFIXES) else None
 
@@ -60,19 +60,19 @@ def _read_strategy(text: str, scenario: Scenario, species: str | None, folder: P
     """
     if match := _IN_PYTHON_FILE.fullmatch(text):
         file = Path(match["file"])
-        name, rule = _find_in_python_file(folder / file.expanduser(), spelled(match["name"]))
+        name, rule = _find_in_python_file(folder / file.expanduser(), normalise_names(match["name"]))
         strategy = scenario.strategy(rule, species).named(f"{file.name}:{name}")
         return strategy.with_traits(**read_traits(match["traits"] or ""))
-    if match := SHEET.fullmatch(text):
+    if match := SHEET_PATH.fullmatch(text):
         return read_table(folder / Path(match["file"]).expanduser(), scenario, species, sheet=match["sheet"])
     if file_in(text):
         return read_table(folder / Path(text).expanduser(), scenario, species)
     if match := _NAME_WITH_TRAITS.fullmatch(text):
-        if scenario._own_spelling(match["name"]) in scenario.strategies:
+        if scenario._strategy_key(match["name"]) in scenario.strategies:
             return text
         if text == "best-reply":
             return BestReply()
-        raise unknown("strategy", match["name"], [*scenario.strategies, "best-reply"])
+        raise unknown_name_error("strategy", match["name"], [*scenario.strategies, "best-reply"])
     return _read_assignments(text, scenario, species)
 
 
@@ -92,14 +92,14 @@ def _read_assignments(text: str, scenario: Scenario, species: str | None) -> Str
 def _find_in_python_file(path: Path, name: str | None) -> tuple[str, Any]:
     """Run a Python file, and return the name and value of a strategy in it. With no `name`, it must have just one."""
     module = load_module(path)
-    candidates = [key for key, value in own_names(module).items() if _could_be_strategy(value)]
+    candidates = [key for key, value in names_defined_in(module).items() if _could_be_strategy(value)]
     if name is None:
         if len(candidates) != 1:
             listed = ", ".join(candidates) or "none"
             raise InputError(f"Name the strategy, as in {path.name}:NAME. The file has: {listed}.")
         name = candidates[0]
     if name not in vars(module):
-        raise unknown(f"strategy in {path.name}:", name, candidates)
+        raise unknown_name_error(f"strategy in {path.name}:", name, candidates)
     return name, vars(module)[name]
 
 

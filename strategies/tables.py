@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from adaptive import InputError, Table
-from adaptive.core.identifiers import spelled
+from adaptive.core.identifiers import normalise_names
 from adaptive.core.scenario import ScenarioLike, as_scenario
-from adaptive.core.table_columns import Columns, frame_columns
+from adaptive.core.table_columns import StrategyTableReader, frame_columns
 from adaptive.core.tabular.encodings import read_text
-from adaptive.core.tabular.excel import WORKBOOKS, in_workbook
+from adaptive.core.tabular.excel import WORKBOOK_SUFFIXES, read_workbook_table
 from adaptive.core.tabular.header import is_frame
-from adaptive.core.tabular.text import in_text
+from adaptive.core.tabular.text import read_text_table
 
 
 def read_table(
@@ -26,7 +26,7 @@ def read_table(
     several of a workbook's sheets have such a table.
     """
     spec = as_scenario(scenario)._spec
-    species_spec = spec.species[spec.index(spelled(species))]
+    species_spec = spec.species[spec.index(normalise_names(species))]
     if is_frame(path):
         _refuse_sheet(sheet)
         return Table(frame_columns(path, spec, species_spec))
@@ -34,14 +34,14 @@ def read_table(
         raise InputError(f"A table is read from a file's path or a DataFrame, not from a {type(path).__name__}.")
 
     file = Path(path)
-    if file.suffix.lower() in WORKBOOKS:
-        make_reader = functools.partial(Columns, spec, species_spec)
-        reader, cells = in_workbook(file, sheet, make_reader, has_sheet_option=True)
+    if file.suffix.lower() in WORKBOOK_SUFFIXES:
+        make_reader = functools.partial(StrategyTableReader, spec, species_spec)
+        reader, cells = read_workbook_table(file, sheet, make_reader, has_sheet_option=True)
         label = file.name if sheet is None else f"{file.name}:{sheet}"
     else:
         _refuse_sheet(sheet)
-        reader = Columns(spec, species_spec, file.name)
-        cells = in_text(read_text(file), reader)
+        reader = StrategyTableReader(spec, species_spec, file.name)
+        cells = read_text_table(read_text(file), reader)
         label = file.name
     return Table(reader.read(cells)).named(label)
 

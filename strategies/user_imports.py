@@ -20,7 +20,7 @@ from typing import Any
 
 import psutil
 
-from adaptive.runtime.user_imports import is_users, is_users_spec
+from adaptive.runtime.user_imports import is_users_module, is_users_spec
 
 _lock = threading.RLock()
 """Held while an importer has changed `sys.path`, `sys.modules` and `sys.meta_path`, which all threads share."""
@@ -85,7 +85,7 @@ class PrivateImporter:
         """True if a top-level name may be that of a local module."""
         if package in self._modules:
             return True
-        if package in sys.modules and not is_users(sys.modules[package]):
+        if package in sys.modules and not is_users_module(sys.modules[package]):
             return False
         spec = PathFinder.find_spec(package, [self._folder, *sys.path])
         return is_users_spec(spec) and self._is_in_local_folder(package)
@@ -132,7 +132,7 @@ class PrivateImporter:
         in_folder = {path.stem for path in Path(self._folder).glob("*")} - {"__main__"}
         for name, module in list(sys.modules.items()):
             package = _top_level(name)
-            if package in in_folder and is_users(module) and not self._is_up_to_date(module):
+            if package in in_folder and is_users_module(module) and not self._is_up_to_date(module):
                 packages.add(package)
         return {name: sys.modules.pop(name) for name in list(sys.modules) if _top_level(name) in packages}
 

@@ -8,8 +8,8 @@ import numpy as np
 from adaptive.analyses.decorator import analysis
 from adaptive.analyses.unused_options import OptionRules
 from adaptive.core.arrays import Array
-from adaptive.core.errors import InputError, ModelError, positive, within
-from adaptive.core.limits import counted
+from adaptive.core.errors import InputError, ModelError, checked_positive, checked_within
+from adaptive.core.limits import checked_count
 from adaptive.core.scenario import ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.attractors.describe import describe, table_range_notes
@@ -96,8 +96,8 @@ def compete(
     study = Study.of(scenario, options, communal=True)
     residents = study.types(study.species)
     strategies = fit_mutants(study, mutants)
-    counted("coexisting types", len(strategies) + len(residents))
-    within("frequency", frequency, _MIN_FREQUENCY, _MAX_TOTAL_FREQUENCY / len(strategies))
+    checked_count("coexisting types", len(strategies) + len(residents))
+    checked_within("frequency", frequency, _MIN_FREQUENCY, _MAX_TOTAL_FREQUENCY / len(strategies))
     before = chosen_attractor(Community(study), attractor)
     if not before.inhabited:
         raise InputError(f"There is no resident to compete with. {before.why_uninhabited}")
@@ -106,7 +106,7 @@ def compete(
         duration = _default_duration(study, before, invasions, frequency)
 
     community, start = introduce(before.community, before.end, strategies, frequency)
-    samples = _sample_count(community, positive("duration", duration), before.time_scale)
+    samples = _sample_count(community, checked_positive("duration", duration), before.time_scale)
     rows, end, halt = run_for(community, start, duration, samples, states_only=True)
     after = settle(community, start if halt else end, precise=True)
     if after.failed or not len(rows):

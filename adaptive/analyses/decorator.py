@@ -14,7 +14,7 @@ from adaptive.compiler.model.program import interpret_only, warn_interpreted
 from adaptive.compiler.model.randomness import UnseededRandomness
 from adaptive.core.analysis_table import ANALYSES, analyses_without_resident
 from adaptive.core.errors import InputError, ModelError
-from adaptive.core.identifiers import with_identifiers
+from adaptive.core.identifiers import normalise_arguments
 from adaptive.core.scenario import Scenario, as_scenario
 from adaptive.ecology.setup.notes import collect_notes, sorted_notes
 from adaptive.results.base import Result
@@ -55,9 +55,9 @@ def _decorate(function: Callable[..., Result], rules: OptionRules) -> Callable[.
     @functools.wraps(function)
     def run(*positional: Any, **keywords: Any) -> Result:
         """Check the arguments, compute the result, and add the notes. `wraps` replaces this docstring."""
-        arguments = dict(signature.bind(*positional, **with_identifiers(keywords)).arguments)
+        arguments = dict(signature.bind(*positional, **normalise_arguments(keywords)).arguments)
         scenario = as_scenario(arguments.pop("scenario"))
-        arguments = with_identifiers(arguments.pop("options", {}) | arguments)
+        arguments = normalise_arguments(arguments.pop("options", {}) | arguments)
         has_traits = traits_are_optional and bool(arguments.get("traits"))
         _require_actions_and_resident(name, scenario, arguments, has_traits)
         arguments, resident_notes = _with_saved_residents(arguments, scenario)
@@ -87,8 +87,8 @@ def _require_actions_and_resident(name: str, scenario: Scenario, arguments: Argu
         scenario._spec.require_actions(subject)
     resident = arguments.get("resident")
     if resident is None and scenario._spec.evolves:
-        resident = scenario._defaults(arguments.get("species"))
-    if (has_traits or row.needs_resident) and scenario._is_none(resident):
+        resident = scenario._default_residents(arguments.get("species"))
+    if (has_traits or row.needs_resident) and scenario._means_empty_habitat(resident):
         possible = ", ".join(analyses_without_resident())
         raise InputError(f"{subject} needs a resident. With `none`, the analyses are {possible}.")
 
@@ -100,9 +100,9 @@ def _with_saved_residents(arguments: dict[str, Any], scenario: Scenario) -> tupl
     """
     if not isinstance(arguments.get("resident"), str | os.PathLike | Result):
         return arguments, []
-    from adaptive.results.saved_residents import unpacked
+    from adaptive.results.saved_residents import resolve_saved_residents
 
-    return unpacked(arguments, scenario)
+    return resolve_saved_residents(arguments, scenario)
 
 
 def _compute(function: Callable[..., Result], scenario: Scenario, arguments: Arguments) -> tuple[Result, list[str]]:

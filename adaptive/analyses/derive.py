@@ -15,9 +15,9 @@ import numpy as np
 
 from adaptive.analyses.decorator import analysis
 from adaptive.analyses.unused_options import OptionRules, always
-from adaptive.core.arrays import Array, thinned
-from adaptive.core.errors import InputError, unknown, within
-from adaptive.core.identifiers import spelled
+from adaptive.core.arrays import Array, evenly_spaced_indices
+from adaptive.core.errors import InputError, checked_within, unknown_name_error
+from adaptive.core.identifiers import normalise_names
 from adaptive.core.scenario import ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.core.strategy import Fixed, Strategy
@@ -137,7 +137,7 @@ def derive(
     rate = first_attractor.natural_rate
     if threshold is None:
         threshold = _DEFAULT_THRESHOLD * rate
-    threshold = within("threshold", threshold, _MIN_THRESHOLD * rate, max(rate, 1))
+    threshold = checked_within("threshold", threshold, _MIN_THRESHOLD * rate, max(rate, 1))
 
     iteration = BestReplyIteration(first_attractor, chosen_cues, threshold)
     best = iteration.run()
@@ -172,13 +172,13 @@ def _checked_cues(study: Study, cues: str | Sequence[str] | None) -> list[str]:
     known = [name for name in spec.cues_of(study.species_spec) if name not in study.species_spec.actions]
     if not known:
         raise InputError(f"{spec.label} has no cues for a rule to use. `singular` finds the best fixed action.")
-    names = spelled((cues,) if isinstance(cues, str) else tuple(cues or ()))
+    names = normalise_names((cues,) if isinstance(cues, str) else tuple(cues or ()))
     for name in names:
         if name in known:
             continue
         if name in (*spec.noise, *spec.recorded):
             raise InputError(f"No individual can see {name}. To make it a cue, return it from a method `cues`.")
-        raise unknown("cue", name, known)
+        raise unknown_name_error("cue", name, known)
     distinct = set(names)
     if len(distinct) > table_fitting.MAX_TABLE_CUES:
         raise InputError(
@@ -286,7 +286,7 @@ def _rule_map(best: RoundResult, action_values: ActionValues, threshold: float) 
     visits = _sum_at_knots(action_values, placing, action_values.visits)[:, 0]
     is_tried = visits >= _UNTRIED
     ties = _ties(action_values, placing, threshold)
-    kept = thinned(len(action_values.rows), _PLOTTED_STATES)
+    kept = evenly_spaced_indices(len(action_values.rows), _PLOTTED_STATES)
     community_cues = action_values.community.cues(action_values.rows)
     return RuleMap(
         axes=best.knots.axes,
@@ -335,7 +335,7 @@ def _candidate(attractor: Settled, iteration: BestReplyIteration, best: RoundRes
     actions = community.stage_actions(rows, community.focal)
     _, stage_count, action_count = actions.shape
     usable = np.flatnonzero(np.repeat(model_works, stage_count))
-    kept = usable[thinned(len(usable), _PLOTTED_STATES)]
+    kept = usable[evenly_spaced_indices(len(usable), _PLOTTED_STATES)]
     kept_actions = actions.reshape(-1, action_count)[kept]
     bound = bound_on(attractor)
     return Candidate(

@@ -13,7 +13,7 @@ from adaptive.analyses.decorator import analysis
 from adaptive.analyses.unused_options import Arguments, OptionRules, Reasons
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
-from adaptive.core.errors import InputError, interval
+from adaptive.core.errors import InputError, checked_interval
 from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.attractors.describe import describe
@@ -133,7 +133,7 @@ def _plane_corners(community: Community, shown: Array, window: Window) -> tuple[
     low = low - margin
     high = high + margin
     for name, ends in window.items():
-        bottom, top = interval(f"The window of {name}", ends)
+        bottom, top = checked_interval(f"The window of {name}", ends)
         bottom_state = _start_with(community, name, bottom)
         top_state = _start_with(community, name, top)
         i = community.layout.names.index(name)

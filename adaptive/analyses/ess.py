@@ -51,5 +51,5 @@ def ess(
     if ranges and not isinstance(family, family_search.Family):
         raise errors.InputError("Ranges apply to the traits of the strategy given as `within`.")
     if threshold is not None:
-        threshold = errors.within("threshold", threshold, 0, math.inf if study.spec.continuous else 1)
+        threshold = errors.checked_within("threshold", threshold, 0, math.inf if study.spec.continuous else 1)
     return ess_test(study, family, threshold, checked_verify(verify))

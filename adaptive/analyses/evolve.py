@@ -15,8 +15,8 @@ from adaptive.analyses.unused_options import (
     idle_with_individuals,
     idle_without_individuals,
 )
-from adaptive.core.errors import positive, unknown
-from adaptive.core.limits import counted
+from adaptive.core.errors import checked_positive, unknown_name_error
+from adaptive.core.limits import checked_count
 from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.setup.study import Study
@@ -107,7 +107,7 @@ def evolve(
     """
     study = Study.of(scenario, options, communal=True)
     if method not in _DEFAULT_MAX_MOVES:
-        raise unknown("method", method, _DEFAULT_MAX_MOVES)
+        raise unknown_name_error("method", method, _DEFAULT_MAX_MOVES)
     if mutation is None:
         mutation = DEFAULT_MUTATION_SHARE
     # A single number sets the size of random mutations. The canonical method draws none, so it keeps unit variances.
@@ -115,9 +115,9 @@ def evolve(
     study, evolving, notes = set_up_traits(study, traits, range, options, log=log, mutation=covariances)
     if max_moves is None:
         max_moves = _DEFAULT_MAX_MOVES[method]
-    max_moves = counted("max_moves", max_moves, 1, "evolutionary steps")
-    max_types = counted("max_types", max_types, 1, "coexisting types")
-    time_limit = math.inf if duration is None else positive("duration", duration)
+    max_moves = checked_count("max_moves", max_moves, 1, "evolutionary steps")
+    max_types = checked_count("max_types", max_types, 1, "coexisting types")
+    time_limit = math.inf if duration is None else checked_positive("duration", duration)
     study = start_in_range(study, evolving, options)
     arguments = {
         "method": method,

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from adaptive.analyses.pip import Vary, pip
-from adaptive.core.errors import InputError, is_span, span, unknown
-from adaptive.core.identifiers import keyed, spelled
+from adaptive.core.errors import InputError, checked_span, is_span, unknown_name_error
+from adaptive.core.identifiers import normalise_keys, normalise_names
 from adaptive.core.model.base import parameters
-from adaptive.core.optional_imports import optional
+from adaptive.core.optional_imports import import_optional
 from adaptive.core.scenario import Scenario, ScenarioLike, as_scenario
 from adaptive.results.plot_options import OPTIONS, checked_options
 
@@ -40,7 +40,7 @@ def explore(
     The widget's `sliders` are its controls by name. Its `result` is the PIP on show, to plot or to save, or None
     while the model refuses the values chosen.
     """
-    widgets = optional("ipywidgets", "explore")
+    widgets = import_optional("ipywidgets", "explore")
     scenario = as_scenario(scenario)
     plot_options = {name: options.pop(name) for name in (*OPTIONS, "colours") if name in options}
     plot_options = {"dpi": _SCREEN_DPI} | checked_options(plot_options)
@@ -84,10 +84,14 @@ def _varied_parameters(scenario: Scenario, vary: Vary | Sequence[str] | None) ->
     current = parameters(scenario.model)
     if vary is None:
         return {name: None for name, value in current.items() if isinstance(value, numbers.Real | str)}
-    varied = keyed(vary) if isinstance(vary, Mapping) else dict.fromkeys(spelled(np.atleast_1d(vary).tolist()))
+    varied = (
+        normalise_keys(vary)
+        if isinstance(vary, Mapping)
+        else dict.fromkeys(normalise_names(np.atleast_1d(vary).tolist()))
+    )
     for name, values in varied.items():
         if name not in current:
-            raise unknown("parameter", name, current)
+            raise unknown_name_error("parameter", name, current)
         if values is None and not isinstance(current[name], numbers.Real | str):
             raise InputError(f"{name} is a {type(current[name]).__name__}, so its slider needs a list of values.")
     return dict(varied)
@@ -111,7 +115,7 @@ def _control(widgets: Any, scenario: Scenario, name: str, values: Any) -> Any:
         return widgets.Checkbox(current, **labelled)
     if values is None and (isinstance(current, str) or not math.isfinite(current)):
         return widgets.Text(str(current), **on_release)
-    low, high = _default_range(scenario, name, current) if values is None else span(name, values)
+    low, high = _default_range(scenario, name, current) if values is None else checked_span(name, values)
     if _is_declared_int(scenario.model, name):
         return widgets.IntSlider(current, math.ceil(low), math.floor(high), **on_release)
     step = 10.0 ** math.floor(math.log10((high - low) / _MIN_POSITIONS)) if high > low else 1.0
@@ -128,7 +132,7 @@ def _default_range(scenario: Scenario, name: str, value: float) -> tuple[float, 
 
     The slider stops short of 0 because parameters are so often divisors.
     """
-    limits = keyed(getattr(scenario.model, "limits", {}))
+    limits = normalise_keys(getattr(scenario.model, "limits", {}))
     least, most = limits.get(name, (-math.inf, math.inf))
     low, high = sorted((value / 10, 2 * value)) if value else (-1.0, 1.0)
     return max(low, least), min(high, most)

@@ -9,7 +9,7 @@ from adaptive.analyses.decorator import analysis
 from adaptive.analyses.unused_options import Arguments, OptionRules, Reasons, idle_resident
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.core.errors import InputError
-from adaptive.core.limits import counted
+from adaptive.core.limits import checked_count
 from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.core.strategy import Strategy
@@ -59,7 +59,7 @@ def landscape(
             f"There is no landscape, as the resident is {outcomes[0].status}. {outcomes[0].why_uninhabited}"
         )
 
-    mutant_values = chosen.values(counted("grid", grid, 2))
+    mutant_values = chosen.values(checked_count("grid", grid, 2))
     mutants = Pack([study.resident.with_traits(**{chosen.name: value}) for value in mutant_values])
     curves = [exponents(attractor, mutants) for attractor in attractors]
     for curve in curves:

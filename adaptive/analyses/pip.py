@@ -9,8 +9,8 @@ import numpy as np
 
 from adaptive.analyses.decorator import analysis
 from adaptive.analyses.unused_options import Arguments, OptionRules, Reasons, idle_resident
-from adaptive.core.errors import InputError, ModelError, is_span, span
-from adaptive.core.identifiers import keyed
+from adaptive.core.errors import InputError, ModelError, checked_span, is_span
+from adaptive.core.identifiers import normalise_keys
 from adaptive.core.model.base import parameters
 from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
@@ -20,7 +20,7 @@ from adaptive.invasion.pip.verification import verified_pip
 from adaptive.invasion.traits import Range, Trait, choose_traits, on_log_scale
 from adaptive.invasion.verification import checked_verify
 from adaptive.results.pip import Pip
-from adaptive.results.pip_panels import Pips, combinations, once_each
+from adaptive.results.pip_panels import Pips, merge_panel_notes, parameter_combinations
 from adaptive.runtime.progress import activity
 
 Vary = Mapping[str, Range | str | Sequence[Any]]
@@ -117,7 +117,7 @@ def pip(
         return _with_singular_points(plot, study, chosen) if singular else plot
 
     values = _panel_values(study, chosen, vary)
-    points = combinations(values)
+    points = parameter_combinations(values)
     studies = [study.varied(point) for point in points]
     # The trait is chosen again for each panel, because its bounds may depend on the parameters.
     panels = [choose_trait(varied, f"{study.species_spec.name}:{chosen.name}") for varied in studies]
@@ -133,7 +133,7 @@ def pip(
             advance(1)
     if all(total_failure(plot) for plot in plots):
         raise ModelError(total_failure(plots[0]))
-    notes = once_each([(point, plot.notes) for point, plot in zip(points, plots, strict=True)])
+    notes = merge_panel_notes([(point, plot.notes) for point, plot in zip(points, plots, strict=True)])
     first_inputs = plots[0].inputs
     shared = {key: first_inputs[key] for key in ("analysis", "trait", "grid", "refine", "log")}
     held = {name: value for name, value in first_inputs["held"].items() if name not in values}
@@ -150,11 +150,11 @@ def _panel_values(study: Study, trait: Trait, vary: Vary) -> dict[str, list[Any]
         raise InputError("Panels are over one or two parameters, each with its values, as in --vary NAME=A,B,C.")
     parameter_names = parameters(study.scenario.model).keys()
     values = {}
-    for name, listed in keyed(vary).items():
+    for name, listed in normalise_keys(vary).items():
         if name == trait.name and name not in parameter_names:
             raise InputError(f"{name} is on the axes of the PIP, so it can't also vary between panels.")
         if is_span(listed):
-            listed = np.linspace(*span(name, listed), _PANELS_OF_A_RANGE)
+            listed = np.linspace(*checked_span(name, listed), _PANELS_OF_A_RANGE)
         if np.ndim(listed) != 1 or not len(listed):
             raise InputError(f"Give {name} a tuple (low, high) or a list of values, not {listed!r}.")
         converted = [_converted_value(study, name, value) for value in listed[: _MAX_PANELS + 1]]

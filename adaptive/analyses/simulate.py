@@ -7,8 +7,8 @@ import numpy as np
 from adaptive.analyses.decorator import analysis
 from adaptive.analyses.unused_options import Arguments, OptionRules, Reasons
 from adaptive.core.arrays import Array
-from adaptive.core.errors import ModelError, positive
-from adaptive.core.limits import counted
+from adaptive.core.errors import ModelError, checked_positive
+from adaptive.core.limits import checked_count
 from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.attractors.mesh_eviction import check_meshes
@@ -21,7 +21,7 @@ from adaptive.ecology.setup.study import Study
 from adaptive.ecology.setup.totals import distributions
 from adaptive.results.distributions import DistributionSeries
 from adaptive.results.series import Series
-from adaptive.results.text.phrases import listed
+from adaptive.results.text.phrases import join_with_and
 
 _MAX_UNCOMPILED_STEPS = 500
 """A map is run in Python for up to this many steps, which takes a small part of the time that compiling it would."""
@@ -47,10 +47,12 @@ def simulate(
     """
     study = Study.of(scenario, options, communal=True)
     is_plain_map = not (study.spec.continuous or study.polymorphic)
-    is_short = is_plain_map and positive("duration", duration) <= _MAX_UNCOMPILED_STEPS
+    is_short = is_plain_map and checked_positive("duration", duration) <= _MAX_UNCOMPILED_STEPS
     community = Community(study.uncompiled() if is_short else study)
-    samples = counted("samples", samples, 2, "steps")
-    rows, _, halt = run_for(community, initial_state(community), positive("duration", duration), samples, precise=True)
+    samples = checked_count("samples", samples, 2, "steps")
+    rows, _, halt = run_for(
+        community, initial_state(community), checked_positive("duration", duration), samples, precise=True
+    )
     if halt and (halt.failed or not len(rows)):
         raise ModelError(halt.reason)
 
@@ -108,6 +110,6 @@ def _lost_type_notes(community: Community) -> list[str]:
     lost = lost_types(settle(community))
     if not lost:
         return []
-    names = listed([community.members[position].strategy.label for position in lost])
+    names = join_with_and([community.members[position].strategy.label for position in lost])
     verb = "is" if len(lost) == 1 else "are"
     return [f"The residents don't coexist: in the long run {names} {verb} lost."]

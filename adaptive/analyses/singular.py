@@ -15,7 +15,7 @@ from adaptive.analyses.unused_options import (
     possible_traits,
     studied_residents,
 )
-from adaptive.core.limits import counted
+from adaptive.core.limits import checked_count
 from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.setup.study import Study
@@ -75,7 +75,7 @@ def singular(
     """
     study = Study.of(scenario, options, communal=True)
     study, evolving, notes = set_up_traits(study, traits, range, options, log=log, mutation=mutation)
-    grid = counted("grid", grid, 2)
+    grid = checked_count("grid", grid, 2)
     verify = checked_verify(verify)
     arguments = {**trait_inputs(study, evolving), "grid": grid, "log": bool(log)}
     if mutation is not None:

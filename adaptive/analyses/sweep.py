@@ -14,11 +14,11 @@ from adaptive.analyses.decorator import analysis
 from adaptive.analyses.trait_setup import require_not_varied, set_up_traits, trait_inputs
 from adaptive.analyses.unused_options import Arguments, OptionRules, Reasons, as_names
 from adaptive.core.arrays import Array
-from adaptive.core.errors import InputError, is_span, number, span
-from adaptive.core.limits import counted, require_memory
+from adaptive.core.errors import InputError, checked_number, checked_span, is_span
+from adaptive.core.limits import checked_count, require_memory
 from adaptive.core.scenario import Scenario, ScenarioLike
 from adaptive.core.settings import Options
-from adaptive.core.strategy import assignments
+from adaptive.core.strategy import format_assignments
 from adaptive.ecology.attractors.describe import shown_state
 from adaptive.ecology.setup.notes import first_of_each
 from adaptive.ecology.setup.study import Study
@@ -31,7 +31,7 @@ from adaptive.evolution.sweep import (
     survey_points,
 )
 from adaptive.invasion.traits import Ranges, Trait, on_log_scale
-from adaptive.results.scales import spaced
+from adaptive.results.scales import spaced_on_scale
 from adaptive.results.sweep import Sweep, grid_points
 
 _DEFAULT_GRID = {(1, False): 101, (2, False): 31, (1, True): 21, (2, True): 11}
@@ -92,7 +92,7 @@ def sweep(
         study, evolving, _ = set_up_traits(study, traits, range, options)
         require_not_varied(study, evolving, parameters, "swept")
     default_grid = _DEFAULT_GRID[len(parameters), bool(evolving)]
-    size = counted("grid", default_grid if grid is None else grid, 2)
+    size = checked_count("grid", default_grid if grid is None else grid, 2)
     values = {name: _parameter_values(name, wanted, size, log) for name, wanted in parameters.items()}
     # `log` is handled here, and not by `set_up_traits`, since it applies to the parameters even if no trait evolves.
     evolving, notes = on_log_scale(evolving, log, {name: (axis[0], axis[-1]) for name, axis in values.items()})
@@ -136,16 +136,16 @@ def _parameter_values(name: str, wanted: Any, size: int, log: bool) -> Array:
     `wanted` is what the user gave: either a list of values, or a range, which is divided into `size` even values.
     """
     if is_span(wanted):
-        low, high = span(name, wanted)
-        return spaced(low, high, size, log and low > 0)
+        low, high = checked_span(name, wanted)
+        return spaced_on_scale(low, high, size, log and low > 0)
     if np.ndim(wanted) != 1 or not len(wanted):
         raise InputError(f"Give {name} a tuple (low, high) or a list of values, not {wanted!r}.")
-    return np.unique([number(name, value) for value in wanted])
+    return np.unique([checked_number(name, value) for value in wanted])
 
 
 def _check_values(study: Study, values: dict[str, Array]) -> None:
     """Refuse a sweep that is too large, or that has a value which the model doesn't accept, before any work is done."""
-    count = counted("sweep points", math.prod(len(axis) for axis in values.values()))
+    count = checked_count("sweep points", math.prod(len(axis) for axis in values.values()))
     require_memory(_BYTES_PER_STATE * count * len(study.spec.states), "This sweep", "Lower `grid`.")
     for name, axis in values.items():
         for value in axis:
@@ -159,7 +159,7 @@ def _survey_notes(points: list[dict[str, float]], surveys: list[PointSurvey]) ->
     if failures:
         notes.append(f"The model failed at some points. {failures[0]}")
     return notes + first_of_each(
-        f"{warning} (With {assignments(point, 6)}.)"
+        f"{warning} (With {format_assignments(point, 6)}.)"
         for point, survey in zip(points, surveys, strict=True)
         for warning in survey["warnings"]
     )

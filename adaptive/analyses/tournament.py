@@ -10,7 +10,7 @@ import numpy as np
 from adaptive.analyses.decorator import analysis
 from adaptive.compiler.layout.parameter_pack import Pack, form_of
 from adaptive.core.errors import InputError, ModelError
-from adaptive.core.limits import counted
+from adaptive.core.limits import checked_count
 from adaptive.core.scenario import ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.core.strategy import Strategy
@@ -46,7 +46,7 @@ def tournament(scenario: ScenarioLike, strategies: MutantsLike = None, **options
     if strategies is None or options.get("resident") is not None or len(field) == 1:
         others = [strategy for strategy in field if strategy.label != study.resident.label]
         field = [study.resident, *others]
-    counted("strategies in a tournament", len(field), 0)
+    checked_count("strategies in a tournament", len(field), 0)
     if len(field) < 2:
         raise InputError("A tournament needs at least two different strategies.")
 

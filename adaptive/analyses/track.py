@@ -12,8 +12,8 @@ from typing import Any, Unpack
 
 from adaptive.analyses.decorator import analysis
 from adaptive.analyses.trait_setup import require_not_varied, set_up_traits, trait_inputs
-from adaptive.core.errors import InputError, is_span, number, span
-from adaptive.core.limits import counted
+from adaptive.core.errors import InputError, checked_number, checked_span, is_span
+from adaptive.core.limits import checked_count
 from adaptive.core.scenario import ScenarioLike
 from adaptive.core.settings import Options
 from adaptive.ecology.attractors.regroup import exclusion_notes
@@ -87,9 +87,9 @@ def track(
     has_one_line = len(axes) == 1
     if grid is None:
         grid = _DEFAULT_GRID if has_one_line else _DEFAULT_LINES
-    grid = counted("grid", grid, 2)
-    max_types = counted("max_types", max_types, 1, "coexisting types")
-    max_moves = counted("max_moves", max_moves, 1, "evolutionary steps")
+    grid = checked_count("grid", grid, 2)
+    max_types = checked_count("max_types", max_types, 1, "coexisting types")
+    max_moves = checked_count("max_moves", max_moves, 1, "evolutionary steps")
 
     at_start = study.varied({name: first for name, (first, _) in ends.items()})
     at_start = start_in_range(at_start, evolving, options)
@@ -133,11 +133,11 @@ def _read_ends(name: str, parameter_range: Any) -> tuple[float, float]:
         raise InputError(
             f"Give {name} a range, as in --vary {name}=FROM:TO or a tuple, and no list; `grid` sets the steps."
         )
-    low, high = span(name, parameter_range)
+    low, high = checked_span(name, parameter_range)
     if isinstance(parameter_range, str):
         first = float(parameter_range.partition(":")[0])
     else:
-        first = number(name, parameter_range[0])
+        first = checked_number(name, parameter_range[0])
     return (low, high) if first == low else (high, low)
 
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from adaptive.core.analysis_table import ANALYSES, LENGTHENING, SETTLING, SHARING
 from adaptive.core.model.declarations import SpeciesSpec
-from adaptive.core.scenario import Scenario, several
+from adaptive.core.scenario import Scenario, as_resident_list
 from adaptive.core.strategy import Fixed
 
 Arguments = Mapping[str, Any]
@@ -174,7 +174,7 @@ def idle_resident(analysis: str, arguments: Arguments, scenario: Scenario) -> Re
     species_spec = _studied_species(arguments, scenario)
     if "resident" not in arguments or len(species_spec.actions) > 1:
         return {}
-    residents = [*several(arguments["resident"]), *scenario._defaults(species_spec.name)]
+    residents = [*as_resident_list(arguments["resident"]), *scenario._default_residents(species_spec.name)]
     if not all(isinstance(scenario.strategy(resident, species_spec.name), Fixed) for resident in residents):
         return {}
     (action,) = species_spec.actions
@@ -185,7 +185,9 @@ def idle_resident(analysis: str, arguments: Arguments, scenario: Scenario) -> Re
 
 def studied_residents(arguments: Arguments, scenario: Scenario) -> list[Any]:
     """Return the studied species' residents: those in the argument `resident`, or else the scenario's defaults."""
-    return several(arguments.get("resident")) or scenario._defaults(_studied_species(arguments, scenario).name)
+    return as_resident_list(arguments.get("resident")) or scenario._default_residents(
+        _studied_species(arguments, scenario).name
+    )
 
 
 def possible_traits(arguments: Arguments, scenario: Scenario) -> list[str]:

@@ -11,12 +11,12 @@ Array: TypeAlias = NDArray[Any]
 Vector: TypeAlias = Annotated[Array, "float64", 1]
 Matrix: TypeAlias = Annotated[Array, "float64", 2]
 Stack: TypeAlias = Annotated[Array, "float64", 3]
-Wholes: TypeAlias = Annotated[Array, "int64", 1]
+IntVector: TypeAlias = Annotated[Array, "int64", 1]
 Flags: TypeAlias = Annotated[Array, "bool", 1]
 Codes: TypeAlias = Annotated[Array, "int8", 1]
 
 
-def runs(mask: Array) -> Array:
+def true_stretches(mask: Array) -> Array:
     """Return the start and stop of each stretch of true values in a 1-D mask, with shape (stretches, 2).
 
     As in a slice, the stop is the index after the stretch's last value.
@@ -25,7 +25,7 @@ def runs(mask: Array) -> Array:
     return np.flatnonzero(np.diff(padded)).reshape(-1, 2)
 
 
-def thinned(count: int, most: int) -> Array:
+def evenly_spaced_indices(count: int, most: int) -> Array:
     """Return at most `most` evenly spaced indices into `count` items.
 
     They include the first item and the last, unless `most` is below 2.

@@ -12,5 +12,5 @@ TINY = 1e-300
 HUGE = 1e300
 """A growth factor above this may have overflowed. The largest float is about 2e308."""
 
-CEILING = 1e100
+UNBOUNDED_STATE = 1e100
 """A state whose magnitude passes this, in the model's own units, counts as growing without bound."""

@@ -41,7 +41,7 @@ def identifier(name: str) -> str:
     return unicodedata.normalize("NFKC", name)
 
 
-def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
+def unknown_name_error(what: str, name: str, valid: Iterable[str]) -> InputError:
     """Return the error for a name that isn't among `valid`. The message lists those, and suggests the most similar.
 
     what: the sort of thing that was named, such as "parameter".
@@ -60,7 +60,7 @@ def _fold(name: str) -> str:
     return name.casefold().translate(_LOOKALIKES)
 
 
-def number(name: str, value: object, *, infinite: bool = False) -> float:
+def checked_number(name: str, value: object, *, infinite: bool = False) -> float:
     """Return a real number as a float. Refuse anything else, NaN, bools, and infinity unless `infinite` allows it."""
     if isinstance(value, bool) or not isinstance(value, float | numbers.Real) or math.isnan(value):
         raise InputError(f"{name} must be a number, but is {value!r}.")
@@ -69,31 +69,31 @@ def number(name: str, value: object, *, infinite: bool = False) -> float:
     return float(value)
 
 
-def positive(name: str, value: object) -> float:
+def checked_positive(name: str, value: object) -> float:
     """Return `value` as a float, and refuse it unless it is finite and above 0."""
-    result = number(name, value)
+    result = checked_number(name, value)
     if result <= 0:
         raise InputError(f"{name} must be above 0, but is {value!r}.")
     return result
 
 
-def within(name: str, value: object, low: float, high: float) -> float:
+def checked_within(name: str, value: object, low: float, high: float) -> float:
     """Return `value` as a float, and refuse it unless low <= value <= high."""
-    result = number(name, value, infinite=True)
+    result = checked_number(name, value, infinite=True)
     if not low <= result <= high:
         raise InputError(f"{name} must be in [{low:g}, {high:g}], but is {result:.10g}.")
     return result
 
 
-def interval(name: str, ends: object) -> tuple[float, float]:
+def checked_interval(name: str, ends: object) -> tuple[float, float]:
     """Return (low, high) from a pair or the text "LOW:HIGH". Both must be finite, with low < high."""
     if isinstance(ends, str):
         ends = _read_ends(name, ends)
     pair = tuple(ends) if isinstance(ends, Iterable) else ()
     if len(pair) != 2:
         raise InputError(f"{name} must be a pair (low, high), but is {ends!r}.")
-    low = number(name, pair[0])
-    high = number(name, pair[1])
+    low = checked_number(name, pair[0])
+    high = checked_number(name, pair[1])
     if low >= high:
         raise InputError(f"{name} must run from low to high, but is ({low:g}, {high:g}).")
     return low, high
@@ -115,21 +115,21 @@ def is_span(values: object) -> bool:
     return isinstance(values, str)
 
 
-def span(name: str, ends: Any) -> tuple[float, float]:
+def checked_span(name: str, ends: Any) -> tuple[float, float]:
     """Return (low, high) for the range of the parameter `name`. Unlike `interval`, this takes the ends in any order."""
     subject = f"The range of {name}"
     pair = _read_ends(subject, ends) if isinstance(ends, str) else ends
-    return interval(subject, sorted(number(name, end) for end in pair))
+    return checked_interval(subject, sorted(checked_number(name, end) for end in pair))
 
 
-def place(filename: str, line: int | None) -> str:
+def file_and_line(filename: str, line: int | None) -> str:
     """Return a file and line as messages show them: `mine.py:7`."""
     return f"{Path(filename).name}:{line}"
 
 
-def blame(error: BaseException) -> str:
+def user_line_of(error: BaseException) -> str:
     """Return the innermost line of the user's code in a traceback, as " (mine.py:7)", or "" if there is none."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not is_library(frame.filename)]
     if not frames:
         return ""
-    return f" ({place(frames[-1].filename, frames[-1].lineno)})"
+    return f" ({file_and_line(frames[-1].filename, frames[-1].lineno)})"

@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from adaptive.core.errors import identifier, unknown
+from adaptive.core.errors import identifier, unknown_name_error
 from adaptive.core.model.base import Model, parameters
 from adaptive.core.model.spec import ModelSpec
 from adaptive.core.strategy import Strategy
@@ -33,7 +33,9 @@ def checked_labels(spec: ModelSpec, rules: Iterable[Any], traits: Iterable[str])
         if isinstance(label, tuple | list) and len(label) == 2 and all(isinstance(part, str) for part in label):
             label = f"{label[0]} ({label[1]})"
         if name not in valid:
-            notes.append(f"An entry of `labels` is not used. {unknown('name', name, names[:_MAX_LISTED_NAMES])}")
+            notes.append(
+                f"An entry of `labels` is not used. {unknown_name_error('name', name, names[:_MAX_LISTED_NAMES])}"
+            )
         elif not isinstance(label, str):
             notes.append(f"An entry of `labels` is not used. That of {name} must be text, but is {label!r}.")
         else:
@@ -88,7 +90,7 @@ def _possible_traits(rule: Any) -> Iterable[str]:
     return ()
 
 
-def kind_of(spec: ModelSpec) -> str:
+def model_kind_in_words(spec: ModelSpec) -> str:
     """Return the kind of model in a few words, such as "ODE, with a season of length 1, with noise"."""
     if spec.game:
         words = ["game", "with delays"] if spec.delays else ["game"]
@@ -119,7 +121,7 @@ def written_docstring(model: Model) -> str:
     return "" if docstring.startswith(f"{model_class.__name__}(") else docstring
 
 
-def about(spec: ModelSpec, description: str) -> dict[str, Any]:
+def model_description(spec: ModelSpec, description: str) -> dict[str, Any]:
     """Return a scenario's `description` and its model's docstring, species, states and cues, as data for a result.
 
     Stages that are too many to show one by one are left out.
@@ -136,7 +138,7 @@ def about(spec: ModelSpec, description: str) -> dict[str, Any]:
     return {
         "description": description,
         "docstring": written_docstring(spec.model),
-        "kind": kind_of(spec),
+        "kind": model_kind_in_words(spec),
         "species": species,
         "densities": [name for name, summed_states in shown.items() if summed_states[0] in spec.densities],
         "variables": list(spec.variables),

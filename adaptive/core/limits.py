@@ -30,7 +30,7 @@ _MIN_CHECKED_BYTES = 1e8
 """A job that needs fewer bytes than this is assumed to fit in memory. That saves importing psutil to find out."""
 
 
-def counted(name: str, value: object, least: int = 1, limit: str | None = None) -> int:
+def checked_count(name: str, value: object, least: int = 1, limit: str | None = None) -> int:
     """Return `value` as an int, and refuse it unless it is a whole number from `least` up to its limit.
 
     name: what messages call the value.

@@ -6,7 +6,7 @@ from typing import Any
 from adaptive.core.errors import InputError
 
 
-def optional(library: str, purpose: str) -> Any:
+def import_optional(library: str, purpose: str) -> Any:
     """Import an optional library, or raise an error that says how to install it.
 
     purpose: the feature that needs the library. It begins the error's sentence.

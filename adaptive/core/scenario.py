@@ -5,8 +5,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-from adaptive.core.errors import InputError, identifier, unknown
-from adaptive.core.identifiers import keyed, spelled
+from adaptive.core.errors import InputError, identifier, unknown_name_error
+from adaptive.core.identifiers import normalise_keys, normalise_names
 from adaptive.core.labels import written_docstring
 from adaptive.core.lazy import lazy
 from adaptive.core.model.base import Model, with_parameters
@@ -17,7 +17,7 @@ from adaptive.core.table import Table
 from adaptive.core.table_columns import frame_columns
 from adaptive.core.tabular.header import is_frame
 
-NONE = "none"
+NO_RESIDENT = "none"
 """The word that, given as a resident, leaves its species out of the community."""
 
 _NAME_WITH_TRAITS = re.compile(r"\s*(?P<name>[\w-]+)\s*(?:\((?P<traits>.*)\))?\s*", re.DOTALL)
@@ -58,7 +58,7 @@ class Scenario:
         if isinstance(self.model, type) and issubclass(self.model, Model):
             raise InputError(f"Give an instance of the model: {self.model.__name__}(), with brackets.")
         for field in ("others", "ranges", "start"):
-            object.__setattr__(self, field, keyed(getattr(self, field)))
+            object.__setattr__(self, field, normalise_keys(getattr(self, field)))
         if is_frame(self.mutants):
             object.__setattr__(self, "mutants", (self.mutants,))
         self._spec.state_values(self.start, "start")  # This checks both the model and the start.
@@ -68,7 +68,7 @@ class Scenario:
             first_line = written_docstring(self.model).partition("\n")[0]
             object.__setattr__(self, "description", first_line)
         traits = (self.traits,) if isinstance(self.traits, str) else self.traits
-        object.__setattr__(self, "traits", spelled(traits))
+        object.__setattr__(self, "traits", normalise_names(traits))
 
     @lazy
     def _spec(self) -> ModelSpec:
@@ -86,7 +86,7 @@ class Scenario:
         """
         spec = self._spec
         spec.require_actions("a strategy")
-        species_spec = spec.species[spec.index(spelled(species))]
+        species_spec = spec.species[spec.index(normalise_names(species))]
         if isinstance(given, str):
             return self._named_strategy(given, species_spec)
         return _as_strategy(given, spec, species_spec)._fit(spec, species_spec)
@@ -96,34 +96,36 @@ class Scenario:
         match = _NAME_WITH_TRAITS.fullmatch(text)
         if not match:
             raise InputError(f"{text!r} is not a strategy's name. Read it with strategies.parse.")
-        if self._is_none(text):
-            raise InputError(f"`{NONE}` is no strategy. As the only resident of a species, it leaves that species out.")
-        name = self._own_spelling(match["name"])
+        if self._means_empty_habitat(text):
+            raise InputError(
+                f"`{NO_RESIDENT}` is no strategy. As the only resident of a species, it leaves that species out."
+            )
+        name = self._strategy_key(match["name"])
         if name not in self.strategies:
-            raise unknown("strategy", name, self.strategies)
+            raise unknown_name_error("strategy", name, self.strategies)
         spec = self._spec
         strategy = _as_strategy(self.strategies[name], spec, species_spec)._fit(spec, species_spec).named(name)
         traits = read_traits(match["traits"] or "")
         return strategy.with_traits(**traits)._fit(spec, species_spec)  # The new values need checking too.
 
-    def _defaults(self, species: str | None) -> list[StrategyLike]:
+    def _default_residents(self, species: str | None) -> list[StrategyLike]:
         """Return the scenario's default residents for a species, or []. None means the first evolving species."""
         spec = self._spec
         index = spec.index(species)
         if index == spec.index(None) and self.resident is not None:
-            return several(self.resident)
-        return several(self.others.get(spec.species[index].name))
+            return as_resident_list(self.resident)
+        return as_resident_list(self.others.get(spec.species[index].name))
 
-    def _is_none(self, resident: object) -> bool:
+    def _means_empty_habitat(self, resident: object) -> bool:
         """True if `resident` is "none" or ["none"], meaning the empty habitat, and no strategy has that name."""
         if isinstance(resident, list | tuple) and len(resident) == 1:
             resident = resident[0]
         if not isinstance(resident, str):
             return False
         name = resident.strip()
-        return name.lower() == NONE and name not in self.strategies
+        return name.lower() == NO_RESIDENT and name not in self.strategies
 
-    def _own_spelling(self, name: str) -> str:
+    def _strategy_key(self, name: str) -> str:
         """Return the key of `strategies` that Python would read as the same identifier as `name`, or else `name`."""
         if name in self.strategies:
             return name
@@ -143,7 +145,7 @@ def as_scenario(scenario: ScenarioLike) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else Scenario(scenario)
 
 
-def several(value: Any) -> list[Any]:
+def as_resident_list(value: Any) -> list[Any]:
     """Return None as [], a list or tuple as a list, and anything else as a list of one."""
     if value is None:
         return []

@@ -7,8 +7,8 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, TypedDict
 
-from adaptive.core.errors import InputError, number, within
-from adaptive.core.limits import LIMITS, counted
+from adaptive.core.errors import InputError, checked_number, checked_within
+from adaptive.core.limits import LIMITS, checked_count
 from adaptive.core.strategy import StrategyLike
 
 _MIN_STEPS = 100
@@ -85,26 +85,26 @@ class Settings:
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
-            "steps": counted("steps", self.steps, least=_MIN_STEPS),
-            "transient": counted("transient", self.transient, least=0, limit="steps"),
-            "starts": counted("starts", self.starts),
-            "jobs": None if self.jobs in (None, -1) else counted("jobs", self.jobs),
+            "steps": checked_count("steps", self.steps, least=_MIN_STEPS),
+            "transient": checked_count("transient", self.transient, least=0, limit="steps"),
+            "starts": checked_count("starts", self.starts),
+            "jobs": None if self.jobs in (None, -1) else checked_count("jobs", self.jobs),
         }
         if isinstance(self.seed, bool) or not isinstance(self.seed, numbers.Integral) or self.seed < 0:
             raise InputError(f"seed must be a whole number from 0 up, but is {self.seed!r}.")
         if self.tolerance is not None:
-            within("tolerance", number("tolerance", self.tolerance), 0, math.inf)
+            checked_within("tolerance", checked_number("tolerance", self.tolerance), 0, math.inf)
         if self.max_steps is not None:
-            checked["max_steps"] = counted("max_steps", self.max_steps, least=checked["steps"], limit="steps")
+            checked["max_steps"] = checked_count("max_steps", self.max_steps, least=checked["steps"], limit="steps")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
     @property
-    def cap(self) -> int:
+    def longest_average(self) -> int:
         """The most steps that any one average may take."""
         return self.max_steps or min(_DEFAULT_LENGTHENING * self.steps, LIMITS["steps"])
 
-    def decisive(self) -> dict[str, Any]:
+    def affecting_results(self) -> dict[str, Any]:
         """Return name -> value for the settings that a result depends on."""
         names = [field.name for field in dataclasses.fields(self)]
         return {name: getattr(self, name) for name in names if name not in _INCIDENTAL}

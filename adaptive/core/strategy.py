@@ -11,14 +11,14 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Self, TypeAlias
 
 from adaptive.core.dataclass_defaults import keep_new_defaults
-from adaptive.core.errors import InputError, ModelError, number, unknown, within
-from adaptive.core.identifiers import keyed
+from adaptive.core.errors import InputError, ModelError, checked_number, checked_within, unknown_name_error
+from adaptive.core.identifiers import normalise_keys
 from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.model.spec import ModelSpec
 from adaptive.core.user_code import count_as_users
 
 _SPECIAL_ARGUMENTS = {"cues": "cues", "model": "model", "_outlook": "outlook"}
-"""The arguments of `act` that have a special meaning: name -> its role, as the function `arguments` reports it."""
+"""The arguments of `act` that have a special meaning: name -> its role, as the function `argument_roles` reports it."""
 
 
 class Strategy:
@@ -51,16 +51,16 @@ class Strategy:
     def label(self) -> str:
         """How the strategy is written in tables and figures."""
         name = self._name or type(self).__name__
-        return f"{name}({assignments(self.traits)})" if self.traits else name
+        return f"{name}({format_assignments(self.traits)})" if self.traits else name
 
     def with_traits(self, /, **traits: float) -> Self:
         """Return a copy with other trait values."""
         current = self.traits
-        traits = keyed(traits)
+        traits = normalise_keys(traits)
         for name in traits:
             if name not in current:
-                raise unknown(f"trait of {self.label}:", name, current)
-        return self._replace({name: number(name, value) for name, value in traits.items()})
+                raise unknown_name_error(f"trait of {self.label}:", name, current)
+        return self._replace({name: checked_number(name, value) for name, value in traits.items()})
 
     def named(self, name: str) -> Self:
         """Return a copy that tables and figures call `name`."""
@@ -84,12 +84,12 @@ class Strategy:
 
         This is called "fitting". A subclass may return a strategy of another class, as `Table` does.
         """
-        arguments(self, spec, species_spec)  # This refuses an argument that the model can't supply.
+        argument_roles(self, spec, species_spec)  # This refuses an argument that the model can't supply.
         traits = self.traits
-        for name, (low, high) in keyed(getattr(self, "limits", {})).items():
+        for name, (low, high) in normalise_keys(getattr(self, "limits", {})).items():
             if name not in traits:
-                raise unknown("trait in `limits`:", name, traits)
-            within(name, traits[name], low, high)
+                raise unknown_name_error("trait in `limits`:", name, traits)
+            checked_within(name, traits[name], low, high)
         return self
 
     def __repr__(self) -> str:
@@ -103,7 +103,7 @@ class Fixed(Strategy):
     """
 
     def __init__(self, /, **actions: float) -> None:
-        self._actions = {name: number(name, value) for name, value in keyed(actions).items()}
+        self._actions = {name: checked_number(name, value) for name, value in normalise_keys(actions).items()}
 
     @property
     def traits(self) -> dict[str, float]:
@@ -111,7 +111,7 @@ class Fixed(Strategy):
 
     @property
     def label(self) -> str:
-        return self._name or assignments(self._actions)
+        return self._name or format_assignments(self._actions)
 
     def _replace(self, traits: dict[str, float]) -> Self:
         """Return a copy with other actions. It drops any name, so that its label shows the new values."""
@@ -126,7 +126,7 @@ class Fixed(Strategy):
         require_actions(self.label, self._actions, species_spec)
         fitted = copy.copy(self)
         fitted._actions = {
-            name: within(name, self._actions[name], low, high)
+            name: checked_within(name, self._actions[name], low, high)
             for name, (low, high) in zip(species_spec.actions, species_spec.bounds, strict=True)
         }
         return fitted
@@ -179,7 +179,7 @@ def rule_of(strategy: Strategy) -> Callable[..., Any]:
     return rule
 
 
-def arguments(strategy: Strategy, spec: ModelSpec, species_spec: SpeciesSpec) -> dict[str, str]:
+def argument_roles(strategy: Strategy, spec: ModelSpec, species_spec: SpeciesSpec) -> dict[str, str]:
     """Return argument name -> role, for the function or method that chooses a strategy's actions.
 
     The role says what the argument receives: one "cue", all the "cues", a "trait", the "model", or the "outlook". That
@@ -199,7 +199,7 @@ def arguments(strategy: Strategy, spec: ModelSpec, species_spec: SpeciesSpec) ->
         elif name in traits:
             roles[name] = "trait"
         elif is_required:
-            error = unknown("cue", name, spec.cues_of(species_spec))
+            error = unknown_name_error("cue", name, spec.cues_of(species_spec))
             raise ModelError(
                 f"`{strategy.label}` has an argument that is not a cue. {error} "
                 "An argument called `cues` receives them all."
@@ -213,7 +213,7 @@ def sees_stage(strategy: Strategy, spec: ModelSpec, species_spec: SpeciesSpec) -
     This doesn't look into other functions to which the strategy passes `cues`.
     """
     own_cues = spec.own_cues(species_spec)
-    roles = arguments(strategy, spec, species_spec)
+    roles = argument_roles(strategy, spec, species_spec)
     cues_used = {name for name, role in roles.items() if role == "cue"}
     rule = rule_of(strategy)
     if own_cues and "cues" in roles and hasattr(rule, "__code__"):
@@ -239,13 +239,13 @@ def require_actions(label: str, names: Mapping[str, object] | tuple[str, ...], s
     """Refuse the strategy called `label` unless the `names` that it sets are exactly the actions of a species."""
     for name in names:
         if name not in species_spec.actions:
-            raise unknown("action", name, species_spec.actions)
+            raise unknown_name_error("action", name, species_spec.actions)
     missing = [name for name in species_spec.actions if name not in names]
     if missing:
         raise InputError(f"`{label}` is missing the action {', '.join(missing)}. Give every action a value.")
 
 
-def assignments(values: Mapping[str, float], digits: int = 10) -> str:
+def format_assignments(values: Mapping[str, float], digits: int = 10) -> str:
     """Return named values as text such as `f0=0.3,f1=0`, to `digits` significant digits."""
     return ",".join(f"{name}={value:.{digits}g}" for name, value in values.items())
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adaptive.core.arrays import Array
-from adaptive.core.errors import InputError, identifier, unknown, within
-from adaptive.core.identifiers import keyed
-from adaptive.core.limits import counted
+from adaptive.core.errors import InputError, checked_within, identifier, unknown_name_error
+from adaptive.core.identifiers import normalise_keys
+from adaptive.core.limits import checked_count
 from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.model.spec import ModelSpec
 from adaptive.core.strategy import Strategy, require_actions
@@ -27,14 +27,14 @@ class Table(Strategy):
 
     def __init__(self, columns: Mapping[str, ArrayLike]) -> None:
         try:
-            self._columns = {name: np.array(values, float) for name, values in keyed(columns).items()}
+            self._columns = {name: np.array(values, float) for name, values in normalise_keys(columns).items()}
         except (TypeError, ValueError) as error:
             raise InputError(f"A table holds only numbers: {error}.") from error
         self._index_levels = _numeric_index_levels(columns)
         shapes = list({values.shape for values in self._columns.values()})
         if len(shapes) != 1 or len(shapes[0]) != 1:
             raise InputError("A table's columns must be lists of the same length.")
-        counted("table rows", shapes[0][0])
+        checked_count("table rows", shapes[0][0])
         for name, values in self._columns.items():
             if not np.isfinite(values).all():
                 raise InputError(f"The table's column {name} has a value that is not a finite number.")
@@ -79,13 +79,13 @@ class Table(Strategy):
         valid = (*all_cues, *species_spec.actions)
         for name in columns:
             if name not in valid:
-                raise unknown("column", name, valid)
+                raise unknown_name_error("column", name, valid)
         require_actions(self.label, tuple(name for name in columns if name not in cues), species_spec)
         if not cues:
             raise InputError(f"`{self.label}` needs a column for a cue: {', '.join(all_cues)}.")
         for name, (low, high) in zip(species_spec.actions, species_spec.bounds, strict=True):
             for extreme in (columns[name].min(), columns[name].max()):
-                within(f"{name} in `{self.label}`", extreme, low, high)
+                checked_within(f"{name} in `{self.label}`", extreme, low, high)
 
     def _sorted_rows(self, columns: dict[str, Array], cues: list[str], actions: tuple[str, ...]) -> tuple[Array, Array]:
         """Return the distinct rows, sorted by their cues, as arrays of shape (rows, cues) and (rows, actions).

@@ -3,19 +3,19 @@
 import math
 from typing import Any
 
-from adaptive.core.errors import InputError, unknown
-from adaptive.core.identifiers import spelled
+from adaptive.core.errors import InputError, unknown_name_error
+from adaptive.core.identifiers import normalise_names
 from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.model.spec import ModelSpec
-from adaptive.core.tabular.dataframe import frame_heading, in_frame
-from adaptive.core.tabular.header import Found, Reader, Row, is_scale, parts_in_whole, split
-from adaptive.core.tabular.numbers import is_number, marks_in_file, read_number
+from adaptive.core.tabular.dataframe import frame_heading, read_frame_table
+from adaptive.core.tabular.header import Reader, Row, TableRows, is_scaled_unit, parts_in_whole, split_heading
+from adaptive.core.tabular.numbers import decimal_marks_in_file, is_number, read_number
 
 _MAX_QUOTED_CHARACTERS = 60
 """A message quotes at most this much of a cell that can't be read."""
 
 
-class Columns(Reader):
+class StrategyTableReader(Reader):
     """A reader of the table that gives one species' actions against its cues.
 
     source: what messages call the table, such as a file's name.
@@ -27,24 +27,24 @@ class Columns(Reader):
         self.action_bounds = dict(zip(species_spec.actions, species_spec.bounds, strict=True))
         super().__init__([*self.cues, *self.action_bounds], source, place)
 
-    def no_header(self) -> InputError:
+    def no_header_error(self) -> InputError:
         return InputError(
             f"{self.source} has no header row. It needs a column for each of {', '.join(self.action_bounds)}, "
             f"and for a cue: {', '.join(self.cues)}."
         )
 
-    def is_whole(self, header: Row) -> bool:
+    def is_complete_header(self, header: Row) -> bool:
         """True if a header names every action and at least one cue."""
-        return self.named(header) > self.action_bounds.keys()
+        return self.names_in_row(header) > self.action_bounds.keys()
 
-    def read(self, table: Found) -> dict[str, list[float]]:
+    def read(self, table: TableRows) -> dict[str, list[float]]:
         """Return name -> values for each cue and action in a table. A row that repeats an earlier one is dropped."""
         header, units, body, delimiter = table
-        if units and not table.units_are_placed:
+        if units and not table.units_are_aligned:
             raise self.error(units.line, "the units can't be matched to the columns. Give each one word, or a -.")
         positions = self._column_positions(header, body)
-        self.square(table)
-        decimal_marks = marks_in_file([cells[i] for _, cells in body for i in positions.values()], delimiter)
+        self.pad_rows(table)
+        decimal_marks = decimal_marks_in_file([cells[i] for _, cells in body for i in positions.values()], delimiter)
         unit_cells = dict(enumerate(units.cells)) if units else {}
         divisors = {name: self._divisor(name, header.cells[i], unit_cells.get(i, "")) for name, i in positions.items()}
 
@@ -84,7 +84,9 @@ class Columns(Reader):
 
         missing = [name for name in self.names if name not in positions]
         if unknown_headings and missing:  # The heading may be a misspelling, and ignoring it would change the rule.
-            raise self.error(line, f"{unknown('column', unknown_headings[0], missing)} Rename it or remove it.")
+            raise self.error(
+                line, f"{unknown_name_error('column', unknown_headings[0], missing)} Rename it or remove it."
+            )
         missing_actions = [name for name in self.action_bounds if name not in positions]
         if missing_actions:
             raise self.error(line, f"there is no column for the action {', '.join(missing_actions)}.")
@@ -101,17 +103,17 @@ class Columns(Reader):
         units, or "" if the table has no such row. Where the user may have meant something else, a warning says how the
         column is read.
         """
-        heading_is_only_name = "".join(spelled(heading).split()).casefold() == name.casefold()
-        unit = spelled(unit_cell)
+        heading_is_only_name = "".join(normalise_names(heading).split()).casefold() == name.casefold()
+        unit = normalise_names(unit_cell)
         if not heading_is_only_name:
-            _, unit_in_heading = split(heading)
+            _, unit_in_heading = split_heading(heading)
             unit = f"{unit_in_heading} {unit}"
         full_heading = f"{heading} {unit_cell}".strip()
         column = f"the column {full_heading!r}"
 
         parts = parts_in_whole(unit)
         if parts == 1:
-            if is_scale(unit):
+            if is_scaled_unit(unit):
                 self.warn(f"{column} is read as it stands. Its unit is not applied, so it must be the model's own.")
             return 1
         upper_bound = self.action_bounds[name][1] if name in self.action_bounds else math.inf
@@ -142,10 +144,10 @@ def frame_columns(frame: Any, spec: ModelSpec, species_spec: SpeciesSpec) -> dic
 
     A level of the index counts as a column if it is named after a cue or action that no column has.
     """
-    reader = Columns(spec, species_spec, source="The DataFrame", place="row")
-    in_columns = reader.named(Row(-1, [frame_heading(column) for column in frame.columns]))
+    reader = StrategyTableReader(spec, species_spec, source="The DataFrame", place="row")
+    in_columns = reader.names_in_row(Row(-1, [frame_heading(column) for column in frame.columns]))
     levels = []
     for level, name in enumerate(frame.index.names):
         if name is not None and set(reader.matches(str(name))) - in_columns:
             levels.append(level)
-    return reader.read(in_frame(frame, reader, levels))
+    return reader.read(read_frame_table(frame, reader, levels))

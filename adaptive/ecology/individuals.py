@@ -13,8 +13,8 @@ from adaptive.compiler.calls import FAULT
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.compiler.model.callbacks import raise_pending
 from adaptive.core.arrays import Array
-from adaptive.core.errors import InputError, ModelError, number, within
-from adaptive.core.limits import counted
+from adaptive.core.errors import InputError, ModelError, checked_number, checked_within
+from adaptive.core.limits import checked_count
 from adaptive.ecology.flows import discontinuities
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community
@@ -77,8 +77,8 @@ def check_size_and_turnover(study: Study, size: object, turnover: object) -> tup
         raise InputError("Individuals can be simulated in maps and ODEs, but not in a model with delays.")
     rate = _DEFAULT_TURNOVER
     if turnover is not None:
-        rate = within("turnover", number("turnover", turnover), 0, math.inf)
-    return counted("size", size, 2, "individuals"), rate
+        rate = checked_within("turnover", checked_number("turnover", turnover), 0, math.inf)
+    return checked_count("size", size, 2, "individuals"), rate
 
 
 def demography(attractor: Settled, size: int, turnover: float) -> Demography:

@@ -29,7 +29,7 @@ from adaptive.ecology.setup.study import Study
 from adaptive.ecology.setup.tasks import map_in_order, map_unordered
 from adaptive.evolution.singular_points.search import find_singular
 from adaptive.invasion.traits import Trait
-from adaptive.results.scales import spaced
+from adaptive.results.scales import spaced_on_scale
 from adaptive.results.singular import SingularPoint
 from adaptive.results.sweep import attractors_differ
 
@@ -209,7 +209,7 @@ def extra_diagram_rows(study: Study, name: str, values: Array, surveys: list[Poi
     extra_values = []
     for (low, high), (left, right) in zip(itertools.pairwise(values), itertools.pairwise(summaries), strict=True):
         if _needs_extra_columns(left, right):
-            extra_values += spaced(low, high, _EXTRA_COLUMNS + 2, log)[1:-1].tolist()
+            extra_values += spaced_on_scale(low, high, _EXTRA_COLUMNS + 2, log)[1:-1].tolist()
     if not extra_values:
         return np.empty((0, 3))
     columns = map_in_order(study, _marks_at, (), [{name: value} for value in extra_values], "Diagram")

@@ -20,7 +20,7 @@ import numpy as np
 
 from adaptive.compiler.calls import OK
 from adaptive.core.arrays import Array
-from adaptive.core.limits import counted
+from adaptive.core.limits import checked_count
 from adaptive.core.strategy import Strategy
 from adaptive.ecology.attractors.regroup import introduce, without_lost
 from adaptive.ecology.individuals import Demography, FinitePopulation, counts_at, demography
@@ -159,7 +159,7 @@ class _Batch(NamedTuple):
 
 def trial_count(replicates: object) -> int:
     """Return the number of trials that the user's option `replicates` asks for, which may be None."""
-    return counted("replicates", _DEFAULT_TRIALS if replicates is None else replicates, _MIN_BATCHES)
+    return checked_count("replicates", _DEFAULT_TRIALS if replicates is None else replicates, _MIN_BATCHES)
 
 
 def add_establishment_chances(

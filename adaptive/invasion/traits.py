@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.core.errors import InputError, interval, unknown
+from adaptive.core.errors import InputError, checked_interval, unknown_name_error
 from adaptive.core.settings import Options
 from adaptive.core.strategy import Strategy, StrategyLike
 from adaptive.ecology.setup.resident_types import middle
 from adaptive.ecology.setup.study import Study
-from adaptive.results.scales import spaced
+from adaptive.results.scales import spaced_on_scale
 
 Range = tuple[float, float]
 """The low and the high end of a trait's range."""
@@ -99,7 +99,7 @@ class Trait(NamedTuple):
 
     def values(self, count: int) -> Array:
         """Return `count` values from one end of the range to the other, evenly spaced on the trait's scale."""
-        return spaced(self.low, self.high, count, self.log)
+        return spaced_on_scale(self.low, self.high, count, self.log)
 
     def shifted(self, value: float, shares: Array) -> Array:
         """Return `value` moved by each of these shares of the range, on the trait's scale, but not past its ends."""
@@ -205,7 +205,7 @@ def _locate(study: Study, text: str, species_given: bool) -> tuple[Study, int, s
             known_traits += strategy.traits
     if not known_traits:
         raise InputError(f"The resident `{study.residents[candidates[0]].label}` has no traits, so no {name!r}.")
-    raise unknown("trait", name, known_traits)
+    raise unknown_name_error("trait", name, known_traits)
 
 
 def _labels(study: Study, located: Sequence[tuple[int, str]]) -> list[str]:
@@ -228,7 +228,7 @@ def _range_for_each(ranges: Ranges, wanted: list[str], labels: list[str]) -> lis
     if isinstance(ranges, Mapping):
         for name in ranges:
             if name not in (*wanted, *labels):
-                raise unknown("trait in the ranges:", name, labels)
+                raise unknown_name_error("trait in the ranges:", name, labels)
         return [ranges.get(name, ranges.get(label)) for name, label in zip(wanted, labels, strict=True)]
     if not isinstance(ranges, list | tuple) or not all(isinstance(part, list | tuple | str) for part in ranges):
         return [ranges] * len(wanted)  # It is a single range, and not a list of them.
@@ -251,7 +251,7 @@ def _checked_range(study: Study, species: int, name: str, given_range: object) -
     resident = study.residents[species]
     if given_range is None:
         given_range = default_range(study, species, resident, name)
-    low, high = interval(f"The range of {name}", given_range)
+    low, high = checked_interval(f"The range of {name}", given_range)
     for end in (low, high):
         study.fit(resident.with_traits(**{name: end}), species)
     return low, high
@@ -270,7 +270,7 @@ def default_range(study: Study, species: int, strategy: Strategy, name: str) -> 
         lower_bound, upper_bound = getattr(strategy, "limits", {}).get(name, (-math.inf, math.inf))
     for key in (f"{species_spec.name}:{name}", name):
         if key in study.scenario.ranges:
-            low, high = interval(f"The range of {name}", study.scenario.ranges[key])
+            low, high = checked_interval(f"The range of {name}", study.scenario.ranges[key])
             return max(low, lower_bound), min(high, upper_bound)
     if math.isfinite(upper_bound - lower_bound):
         return lower_bound, upper_bound

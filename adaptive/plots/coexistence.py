@@ -44,13 +44,13 @@ def _draw_mutual_invasibility(result: Coexistence, look: Look, ax: Any) -> None:
     _, regions = pixel_regions(result.pip)
     mutual = (regions == INVADES) & (regions.T == INVADES)
     nearest_cell = np.rint(np.linspace(0, len(result.mutual) - 1, len(mutual))).astype(int)
-    unknown = result._unknown[np.ix_(nearest_cell, nearest_cell)]
+    unknown = result._undecided_mask[np.ix_(nearest_cell, nearest_cell)]
 
     mutual_shade = (look.colour(0), 0.15 if look.bw else 0.25)  # A colour with its opacity.
     unknown_shade = look.grey(0.4 if look.bw else 0.2)
     cmap = ListedColormap([look.paper, mutual_shade, unknown_shade])
     shade_numbers = np.select([mutual, unknown], [1, 2], default=0)
-    log = result.pip._log
+    log = result.pip._is_log_scale
     draw_cells(ax, shade_numbers, to_scale(result.pip.residents[[0, -1]], log), log, cmap=cmap, vmin=0, vmax=2)
 
     trait = look.names.trait(result.pip.trait)
@@ -69,7 +69,7 @@ def _draw_trait_evolution(result: Coexistence, look: Look, ax: Any) -> None:
     values = result.values
     # With a row for each y, the result's arrays are those of type 2. Their transposes are those of type 1.
     y_rates = result.gradient
-    if result.pip._log:  # It is the logarithm of the trait that mutates.
+    if result.pip._is_log_scale:  # It is the logarithm of the trait that mutates.
         y_rates = y_rates * values[:, None] ** 2
     x_rates = y_rates.T
     shown = slice(None, None, max(len(values) // _ARROWS_PER_SIDE, 1))
@@ -82,5 +82,5 @@ def _draw_trait_evolution(result: Coexistence, look: Look, ax: Any) -> None:
             label = f"isocline {i + 1}, fitness {extremum}"
             draw_zero_contour(ax, values, values, np.where(where, rates, np.nan), pen, label)
     look.legend_corners[ax] = "lower left"  # Types that are alike seldom coexist.
-    for first, second, classification in result._ends():
+    for first, second, classification in result._singular_pairs():
         look.mark(ax, (first, second), (second, first), classification, label=_END_LABELS[classification])

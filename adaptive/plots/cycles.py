@@ -11,7 +11,7 @@ from adaptive.plots.elements.time_series import by_label, draw_series
 from adaptive.plots.style.drawing import Drawing
 from adaptive.plots.style.palette import Look
 from adaptive.results.cycles import Cycles
-from adaptive.results.distributions import summarised
+from adaptive.results.distributions import without_distribution_stages
 
 _MIN_VARIANCE_SHARE = 1e-9
 """The lowest share of the variance that the spectrum shows. Smaller shares, mere rounding errors, are drawn here."""
@@ -19,7 +19,7 @@ _MIN_VARIANCE_SHARE = 1e-9
 
 def drawings(result: Cycles, look: Look) -> list[Drawing]:
     """Return the figure of the fluctuations, and a phase plane if there are at least two states."""
-    states = summarised(result.states, result.attractor.distributions)
+    states = without_distribution_stages(result.states, result.attractor.distributions)
 
     def time_series(ax: Any) -> None:
         series = by_label(states, look.names.state)

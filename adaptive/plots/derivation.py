@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.ticker import MaxNLocator
 
-from adaptive.core.arrays import Array, runs, thinned
+from adaptive.core.arrays import Array, evenly_spaced_indices, true_stretches
 from adaptive.plots import ess
 from adaptive.plots.elements.rules import (
     FEW_STATES,
@@ -117,7 +117,7 @@ def _draw_rule_curves(result: Derivation, actions: list[str], look: Look, ax: An
     tried = rule.visits > 0
     if len(visited) > _CONTINUUM_STATES:
         tried = (knots >= knots[tried].min()) & (knots <= knots[tried].max())
-    for start, stop in runs(~tried):
+    for start, stop in true_stretches(~tried):
         ax.axvspan(edges[start], edges[stop], color=look.grey(0.1), linewidth=0, zorder=0, label=_UNTRIED_LABEL)
 
     is_discrete = len(knots) == 1 or (cue == "stage" and len(knots) <= FEW_STATES)
@@ -128,7 +128,7 @@ def _draw_rule_curves(result: Derivation, actions: list[str], look: Look, ax: An
         pen = look.pen(2 * i, 1.3) | line_style
         ax.plot(knots, values, **pen, label=f"derived rule{suffix}", zorder=3)
         halo = {"color": pen["color"], "alpha": 0.3, "linewidth": look.line_width(5), "solid_capstyle": "round"}
-        for start, stop in runs(rule.ties[action]):
+        for start, stop in true_stretches(rule.ties[action]):
             x = [edges[start], *knots[start:stop], edges[stop]]
             ax.plot(x, np.interp(x, knots, values), **halo, label=_TIES_LABEL, zorder=2)
         if result.candidate:
@@ -162,7 +162,7 @@ def _slice_knots(rule: RuleMap) -> list[int | None]:
     third_knots = list(rule.axes.values())[2]
     visits = rule.visits.reshape(-1, len(third_knots)).sum(axis=0)
     common = np.flatnonzero(visits > _MIN_SLICE_VISITS * visits.max())
-    return [int(i) for i in common[thinned(len(common), _MAX_SLICES)]]
+    return [int(i) for i in common[evenly_spaced_indices(len(common), _MAX_SLICES)]]
 
 
 def _action_colours(rule: RuleMap, action: str, look: Look) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import matplotlib as mpl
 
-from adaptive.core.errors import InputError, unknown
+from adaptive.core.errors import InputError, unknown_name_error
 from adaptive.plots.style.drawing import Drawing
 from adaptive.plots.style.layout import fill_axes, fill_figure
 from adaptive.plots.style.palette import Look
@@ -110,7 +110,7 @@ def save_figures(result: Result, folder: Path, formats: Sequence[str], **options
         names = list(dict.fromkeys(wanted or planned))
         for name in names:
             if name not in planned:
-                raise unknown("figure", name, planned)
+                raise unknown_name_error("figure", name, planned)
         _warn_of_unused_options(options, names, owns_figure=True)
         for name in names:
             part, drawing, look = planned[name]
@@ -157,7 +157,7 @@ def _choose_figure(
     if name is None:
         name = next(iter(planned))
     if name not in planned:
-        raise unknown("figure", name, planned)
+        raise unknown_name_error("figure", name, planned)
     _warn_of_unused_options(options, [name], owns_figure)
     chosen = planned[name]
     if panel is None:

@@ -11,9 +11,9 @@ from adaptive.plots.style.drawing import Drawing
 from adaptive.plots.style.marks import draw_direction_field, draw_zero_contour
 from adaptive.plots.style.palette import Look
 from adaptive.plots.style.text import literal
-from adaptive.results.distributions import summarised
+from adaptive.results.distributions import without_distribution_stages
 from adaptive.results.equilibria import Equilibria
-from adaptive.results.scales import spaced
+from adaptive.results.scales import spaced_on_scale
 
 _ARROWS_PER_SIDE = 15
 """The number of arrows along each side of the plane: enough to show the direction without hiding the isoclines."""
@@ -85,7 +85,7 @@ def _arrow_rates(change: Array, values: Array, continuous: bool, log_axes: bool)
 
 def _arrow_indices(values: Array, log: bool) -> Array:
     """Return the indices of the values that get arrows: those at the middles of equal parts of the axis."""
-    middles = spaced(values[0], values[-1], 2 * _ARROWS_PER_SIDE + 1, log)[1::2]
+    middles = spaced_on_scale(values[0], values[-1], 2 * _ARROWS_PER_SIDE + 1, log)[1::2]
     return np.searchsorted(values, middles)
 
 
@@ -98,7 +98,7 @@ def _draw_eigenvalues(result: Equilibria, look: Look, ax: Any) -> None:
         ax.plot(np.cos(angle), np.sin(angle), **look.guide, label="edge of stability")
         ax.set_aspect("equal", "datalim")
     for i, equilibrium in enumerate(result.equilibria):
-        state = summarised(equilibrium.state, result.attractor.distributions)
+        state = without_distribution_stages(equilibrium.state, result.attractor.distributions)
         label = ", ".join(f"{name} = {value:.4g}" for name, value in state.items())
         ax.plot(equilibrium.eigenvalues.real, equilibrium.eigenvalues.imag, **look.dots(i), label=literal(label))
     ax.set(xlabel="real part", ylabel="imaginary part")

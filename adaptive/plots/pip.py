@@ -46,7 +46,7 @@ def drawings(result: Pip, look: Look) -> list[Drawing]:
 
 def _draw_resident_attractors(result: Pip, look: Look, ax: Any) -> None:
     """Draw the bifurcation diagram of one state against the resident's trait."""
-    if result._log:
+    if result._is_log_scale:
         ax.set_xscale("log")
     ax.set_xlim(result.residents[[0, -1]])
     draw_diagram(ax, look, result.bifurcation, result.residents, (look.ink, look.colour_or_grey(VERMILION, 0.5)))

@@ -10,14 +10,14 @@ from adaptive.plots.elements.states import MAX_STATE_PANELS, class_density_label
 from adaptive.plots.elements.time_series import by_label, draw_series
 from adaptive.plots.style.drawing import Drawing
 from adaptive.plots.style.palette import Look
-from adaptive.results.distributions import summarised
+from adaptive.results.distributions import without_distribution_stages
 from adaptive.results.series import Series
 
 
 def drawings(result: Series, look: Look) -> list[Drawing]:
     """Return the figures of the time series, of any distributions, and of the phase plane given two or more states."""
     title = look.names.scenario
-    states = summarised(result.states, result.distributions)
+    states = without_distribution_stages(result.states, result.distributions)
     shown = nonzero_states(states)
     draw_against_time = partial(draw_series, look=look, time=result.time, continuous=result.inputs["continuous"])
     panels = [partial(draw_against_time, series=by_label(shown, look.names.state), ylabel=look.names.states(shown))]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import ListedColormap
 
-from adaptive.core.arrays import Array, runs
+from adaptive.core.arrays import Array, true_stretches
 from adaptive.plots.elements.bifurcation import diagram_colours, draw_branches, draw_diagram
 from adaptive.plots.style.axes import scale_for_range
 from adaptive.plots.style.drawing import Drawing
@@ -95,7 +95,7 @@ def _draw_bifurcation(result: Sweep, look: Look, ax: Any) -> None:
     values = _set_parameter_axis(result, look, ax)
     draw_diagram(ax, look, result.bifurcation, values, diagram_colours(look))
     edges = _parameter_edges(result, values)
-    for start, stop in runs(np.array(result.hysteresis)):
+    for start, stop in true_stretches(np.array(result.hysteresis)):
         label = "hysteresis: rising and falling sweeps differ"
         ax.axvspan(edges[start], edges[stop], color=look.grey(0.1), linewidth=0, zorder=0, label=label)
     ax.set_ylabel(look.names.state(result.state))
@@ -196,5 +196,5 @@ def _draw_lyapunov_map(result: Sweep, look: Look, ax: Any) -> None:
 
 def _draw_singular_classes(result: Sweep, look: Look, ax: Any) -> None:
     """Colour the plane by which classes of singular point there are."""
-    labels = result._classes(lambda classes: sorted(set(classes)))
+    labels = result._class_labels(lambda classes: sorted(set(classes)))
     _draw_categories(result, look, ax, labels, sorted(set(labels)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.model.spec import ModelSpec
-from adaptive.core.strategy import Fixed, Strategy, arguments, rule_of, sees_stage
+from adaptive.core.strategy import Fixed, Strategy, argument_roles, rule_of, sees_stage
 from adaptive.reference.objects import named
 
 
@@ -27,7 +27,7 @@ class Type:
         else:
             self.rule = rule_of(strategy)
             self.traits = getattr(strategy, "_traits", {})
-            self.roles = arguments(strategy, spec, self.species_spec)
+            self.roles = argument_roles(strategy, spec, self.species_spec)
             self.sees_stage = bool(getattr(strategy, "sees", None)) or sees_stage(strategy, spec, self.species_spec)
 
 

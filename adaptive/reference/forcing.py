@@ -1,7 +1,7 @@
 """What drives a model from outside at each moment: the time within the season, noise, and a record."""
 
 from adaptive.core.arrays import Array
-from adaptive.core.model.forcing import YEAR
+from adaptive.core.model.forcing import RECORD_YEAR
 from adaptive.core.model.spec import ModelSpec
 
 _STREAM = 7_000_001
@@ -20,9 +20,9 @@ class Forcing:
         spec = self._spec
         drivers = {name: float(values[draw]) for name, values in self._noise.items()}
         if spec.resampled and not spec.continuous:  # The year that was drawn at a season's first step lasts to its end.
-            drivers[YEAR] = float(self._noise[YEAR][draw - int(time)])
+            drivers[RECORD_YEAR] = float(self._noise[RECORD_YEAR][draw - int(time)])
         if spec.forcing:
-            drivers |= self._recorded(time, drivers.get(YEAR, 0.0))
+            drivers |= self._recorded(time, drivers.get(RECORD_YEAR, 0.0))
         if spec.season is not None:
             drivers["time"] = time
         return drivers

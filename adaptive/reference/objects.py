@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from adaptive.core.errors import identifier
-from adaptive.core.identifiers import is_plain
+from adaptive.core.identifiers import is_field_name
 
 
 class NoAnswer(Exception):
@@ -42,7 +42,7 @@ def as_environment(returned: Any) -> Any:
 
 @functools.lru_cache(maxsize=256)
 def _are_names(keys: tuple[Any, ...]) -> bool:
-    return all(map(is_plain, keys))
+    return all(map(is_field_name, keys))
 
 
 def in_order(returned: Any, names: Sequence[str]) -> list[Any]:

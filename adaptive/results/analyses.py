@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from adaptive.core.analysis_table import ANALYSES
-from adaptive.core.errors import InputError, unknown
+from adaptive.core.errors import InputError, unknown_name_error
 from adaptive.results.base import Result
 from adaptive.results.sheets import Sheet
 from adaptive.results.storage.datasets import Grid
@@ -20,7 +20,7 @@ class Analyses(Result):
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.parts:
-            raise unknown("analysis", name, self.parts)
+            raise unknown_name_error("analysis", name, self.parts)
         return self.parts[name]
 
     def _answer(self) -> list[str]:

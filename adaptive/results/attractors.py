@@ -9,11 +9,11 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.results.base import Result
-from adaptive.results.distributions import Distribution, T, distribution_rows, summarised
+from adaptive.results.distributions import Distribution, T, distribution_rows, without_distribution_stages
 from adaptive.results.sheets import Sheet
 from adaptive.results.storage.encoding import Stored
 from adaptive.results.text.naming import abundance_noun, constant_totals, state_name
-from adaptive.results.text.phrases import listed
+from adaptive.results.text.phrases import join_with_and
 
 _KIND_PHRASES = {
     "equilibrium": "the population settles at an equilibrium",
@@ -84,9 +84,9 @@ class Attractor(Stored):
             data["distributions"] = {name: vars(classes) for name, classes in self.distributions.items()}
         return data
 
-    def _summary(self, states: Mapping[str, T]) -> dict[str, T]:
+    def _without_stages(self, states: Mapping[str, T]) -> dict[str, T]:
         """Return a dict keyed by state name, without the stages that one of the `distributions` already shows."""
-        return summarised(states, self.distributions)
+        return without_distribution_stages(states, self.distributions)
 
     def _description(self, inputs: Mapping[str, Any]) -> str:
         """Return text on the dynamics that starts in lower case, to follow a comma or a colon."""
@@ -96,23 +96,23 @@ class Attractor(Stored):
         text = _KIND_PHRASES[self.kind].format(name=self.name)
         ranges = self._range_phrases(inputs, digits)
         if ranges:
-            text += f", with {listed(ranges)}"
-        lost = [state_name(inputs, name) for name in self._summary(dict.fromkeys(self.lost))]
+            text += f", with {join_with_and(ranges)}"
+        lost = [state_name(inputs, name) for name in self._without_stages(dict.fromkeys(self.lost))]
         if lost:
-            text += f"; {listed(lost)} died out"
+            text += f"; {join_with_and(lost)} died out"
         if not math.isnan(self.lyapunov):
             lyapunov_digits = 3 if self.kind in _REGULAR_DIGITS else 2
             text += f" (Lyapunov exponent {self.lyapunov:.{lyapunov_digits}g})"
         text += "."
         if self.types:
-            text += f" Of the types, {listed(self._type_phrases(inputs, digits))}."
+            text += f" Of the types, {join_with_and(self._type_phrases(inputs, digits))}."
         return text
 
     def _range_phrases(self, inputs: Mapping[str, Any], digits: int) -> list[str]:
         """Return a phrase such as "X = 3" or "X from 1 to 5" for each state that is not always 0."""
         constant = constant_totals(inputs)
         phrases = []
-        for name, low in self._summary(self.min).items():
+        for name, low in self._without_stages(self.min).items():
             if name in constant:
                 continue
             high = self.max[name]
@@ -168,7 +168,7 @@ class Attractors(Result):
             "time": np.concatenate([attractor.time for attractor in self.attractors]),
         }
         first = self.attractors[0]
-        for name in first._summary(first.states):
+        for name in first._without_stages(first.states):
             orbits[name] = np.concatenate([attractor.states[name] for attractor in self.attractors])
         return attractor_sheets(self.attractors) | {"orbits": Sheet(orbits)}
 
@@ -263,5 +263,5 @@ def _state_range_sheet(attractors: list[Attractor]) -> Sheet:
             "reason": attractor.reason,
         }
         for index, attractor in enumerate(attractors)
-        for name in attractor._summary(attractor.min)
+        for name in attractor._without_stages(attractor.min)
     )

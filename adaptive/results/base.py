@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from adaptive.core.arrays import Array
-from adaptive.core.errors import InputError, unknown
-from adaptive.core.optional_imports import optional
+from adaptive.core.errors import InputError, unknown_name_error
+from adaptive.core.optional_imports import import_optional
 from adaptive.results.checks import Check, confirmation_sentences, disagreement_sentences
 from adaptive.results.plot_options import FORMATS, checked_options
 from adaptive.results.sheets import Sheet, printable
 from adaptive.results.storage import folders
 from adaptive.results.storage.datasets import Grid, to_dataset
-from adaptive.results.storage.encoding import Stored, plain
+from adaptive.results.storage.encoding import Stored, to_plain_json
 
 _DEFAULT_TERMINAL_SIZE = (120, 24)
 """The columns and lines that are assumed when output doesn't go to a terminal."""
@@ -49,7 +49,7 @@ class Result(Stored):
     def to_json(self) -> dict[str, Any]:
         """Return what the command prints with --json, with every digit. Numbers that are not finite are None."""
         checks = {"checks": [vars(check) for check in self.checks]} if self.inputs.get("verify") else {}
-        data: dict[str, Any] = plain({**self._json(), **checks, "notes": self.notes, "inputs": self.inputs})
+        data: dict[str, Any] = to_plain_json({**self._json(), **checks, "notes": self.notes, "inputs": self.inputs})
         return data
 
     def to_pandas(self, table: str | None = None) -> Any:
@@ -57,10 +57,10 @@ class Result(Stored):
 
         table: the name of a table's file, without its ending. By default, the main table.
         """
-        pd = optional("pandas", "to_pandas")
+        pd = import_optional("pandas", "to_pandas")
         sheets = self._sheets()
         if table is not None and table not in sheets:
-            raise unknown("table", table, sheets)
+            raise unknown_name_error("table", table, sheets)
         name = table or next(iter(sheets))
         return pd.DataFrame(sheets[name].columns)
 
@@ -90,7 +90,7 @@ class Result(Stored):
         The options are those of `plot`. A different result that is already there is moved to its subfolder `earlier`.
         """
         options = checked_options(options, ("formats",))
-        with folders.staged(Path(folder), self) as staging_folder:
+        with folders.stage_result(Path(folder), self) as staging_folder:
             self._write(staging_folder, formats, **options)
         return Path(folder)
 

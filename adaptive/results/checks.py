@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from adaptive.results.storage.encoding import Stored
-from adaptive.results.text.phrases import measured
+from adaptive.results.text.phrases import format_with_error
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,9 @@ def disagreement_sentences(checks: Sequence[Check]) -> list[str]:
     which = "the exponent" if len(checks) == 1 else f"{len(failed)} of the {len(checks)} exponents that it repeated"
     return [
         f"A second method disagrees on {which}. For the mutant {first.mutant} against {first.resident}, the engine "
-        f"gives {measured(first.engine_exponent, first.engine_stderr)}, but a plain simulation gives "
-        f"{measured(first.exponent, first.stderr)}. The verdicts concerned are undecided. Don't rely on this result, "
-        "and please report the model to the maintainers."
+        f"gives {format_with_error(first.engine_exponent, first.engine_stderr)}, but a plain simulation gives "
+        f"{format_with_error(first.exponent, first.stderr)}. The verdicts concerned are undecided. "
+        "Don't rely on this result, and please report the model to the maintainers."
     ]
 
 

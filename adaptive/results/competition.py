@@ -11,7 +11,7 @@ from adaptive.results.base import Result
 from adaptive.results.sheets import Sheet
 from adaptive.results.storage.datasets import Grid
 from adaptive.results.storage.encoding import Stored
-from adaptive.results.text.phrases import listed, measured
+from adaptive.results.text.phrases import format_with_error, join_with_and
 
 _OUTCOME_PHRASES = {
     "replaces": "replaces the resident",
@@ -75,7 +75,7 @@ class Competition(Result):
             phrases["coexists"] = "invades, and coexists with the residents"
             excluded = self._excluded_residents()
             if excluded:
-                phrases["coexists"] += f", except {listed(excluded)}"
+                phrases["coexists"] += f", except {join_with_and(excluded)}"
         fates = "; ".join(f"{fate.mutant} {phrases[fate.outcome]}" for fate in self.fates)
         return [f"Introduced among residents with {' + '.join(residents)} in {self.inputs['scenario']}, {fates}."]
 
@@ -116,7 +116,7 @@ class Competition(Result):
             {
                 "mutant": fate.mutant,
                 "outcome": fate.outcome,
-                "exponent ± stderr": measured(fate.exponent, fate.stderr),
+                "exponent ± stderr": format_with_error(fate.exponent, fate.stderr),
                 "early growth": f"{fate.early_growth:.3g}" if np.isfinite(fate.early_growth) else "",
                 "peak share": f"{fate.peak_share:.3g}",
                 "final share": f"{fate.final_share:.3g}",

@@ -54,7 +54,7 @@ class Cycles(Result):
     def _answer(self) -> list[str]:
         """Return the description of the attractor, and the length of the cycles of the first state that has any."""
         lines = attractor_sentences(self.inputs, [self.attractor])
-        for name, statistics in self.attractor._summary(self.statistics).items():
+        for name, statistics in self.attractor._without_stages(self.statistics).items():
             if math.isfinite(statistics.length):
                 return [*lines, self._length_sentence(name, statistics)]
         return lines
@@ -81,7 +81,7 @@ class Cycles(Result):
 
     def _sheets(self) -> dict[str, Sheet]:
         """Return the table of statistics, and the series, autocorrelations and spectra with a column for each state."""
-        without_stages = self.attractor._summary
+        without_stages = self.attractor._without_stages
         rows = ({"state": name, **vars(statistics)} for name, statistics in without_stages(self.statistics).items())
         return {
             "statistics": Sheet.of(rows),
@@ -91,7 +91,7 @@ class Cycles(Result):
         }
 
     def _grid(self) -> Grid:
-        names = list(self.attractor._summary(self.spectrum))
+        names = list(self.attractor._without_stages(self.spectrum))
         variables: dict[str, Any] = {
             "autocorrelation": (("state", "lag"), [self.autocorrelation[name] for name in names]),
             "spectrum": (("state", "frequency"), [self.spectrum[name] for name in names]),

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from adaptive.core.arrays import Array, thinned
+from adaptive.core.arrays import Array, evenly_spaced_indices
 from adaptive.core.table import Table
 from adaptive.results.attractors import Attractor, attractor_sentences, attractor_sheets
 from adaptive.results.base import Result
 from adaptive.results.ess import Ess, deciding_test, rounded_sheet
 from adaptive.results.sheets import Sheet
 from adaptive.results.storage.encoding import Stored
-from adaptive.results.text.phrases import measured, per_time
+from adaptive.results.text.phrases import format_with_error, per_time
 
 _MAX_PRINTED_ROWS = 12
 """The most rows of a rule's table that are printed. The saved table has them all."""
@@ -130,7 +130,7 @@ class Derivation(Result):
 
         test = deciding_test(self.test.tests)
         unit = per_time(self.inputs)
-        bound = f"{measured(test.bound, test.bound_stderr, 2)} {unit}"
+        bound = f"{format_with_error(test.bound, test.bound_stderr, 2)} {unit}"
         if self.outcome == "ess":
             limit = f"more than {bound}" if test.bound else "anything"
             return [f"{setting}, a rule of {cues} is uninvadable: no rule of any form gains {limit} on it."]
@@ -141,7 +141,7 @@ class Derivation(Result):
         else:
             text = f"{setting}, a rule of {cues} was found that no other table of {cues} was shown to invade."
             if test.invader:
-                gain = f"{measured(test.invader.exponent, test.invader.stderr, 2)} {unit}"
+                gain = f"{format_with_error(test.invader.exponent, test.invader.stderr, 2)} {unit}"
                 text += f" Knowing more is worth at least {gain}: a rule of the other cues gains that."
         if not math.isnan(test.bound):
             text += f" No rule of any form gains more than {bound}."
@@ -157,7 +157,7 @@ class Derivation(Result):
             )
         candidate = self.candidate
         if candidate and not math.isnan(candidate.bound):
-            gain = f"{measured(candidate.bound, candidate.stderr, 3)} {per_time(self.inputs)}"
+            gain = f"{format_with_error(candidate.bound, candidate.stderr, 3)} {per_time(self.inputs)}"
             text = f"The best reply to {candidate.label} gains {gain}."
             if len(candidate.losses):
                 text += " It loses most as listed."
@@ -242,4 +242,4 @@ class Derivation(Result):
             skipped = np.setdiff1d(np.arange(len(marginal)), at_quantiles)
             np.moveaxis(chosen, axis, 0)[skipped] = False
         indices = np.flatnonzero(chosen if chosen.any() else visits)
-        return np.asarray(indices[thinned(len(indices), _MAX_PRINTED_ROWS)])
+        return np.asarray(indices[evenly_spaced_indices(len(indices), _MAX_PRINTED_ROWS)])

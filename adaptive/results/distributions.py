@@ -60,7 +60,7 @@ def distribution_rows(attractors: list[dict[str, Any]]) -> Iterator[dict[str, An
                 yield {"attractor": index, "state": state, "class": label, **values}
 
 
-def summarised(states: Mapping[str, T], distributions: Mapping[str, Classes]) -> dict[str, T]:
+def without_distribution_stages(states: Mapping[str, T], distributions: Mapping[str, Classes]) -> dict[str, T]:
     """Return a dict keyed by state name, without the stages that one of the `distributions` already shows."""
     stages = {name for classes in distributions.values() for name in classes.stages}
     return {name: value for name, value in states.items() if name not in stages}

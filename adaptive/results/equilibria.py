@@ -84,7 +84,7 @@ class Equilibria(Result):
             leading = complex(eigenvalues[0]) if len(eigenvalues) else complex(np.nan, np.nan)
             rows.append(
                 {
-                    **self.attractor._summary(equilibrium.state),
+                    **self.attractor._without_stages(equilibrium.state),
                     "stable": equilibrium.stable,
                     "growth of a disturbance": equilibrium.growth,
                     "eigenvalue real": leading.real,

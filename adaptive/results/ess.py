@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from adaptive.core.arrays import Array, thinned
+from adaptive.core.arrays import Array, evenly_spaced_indices
 from adaptive.core.strategy import Fixed
 from adaptive.core.table import Table
 from adaptive.results.attractors import Attractor, attractor_sentences, attractor_sheets
@@ -19,7 +19,7 @@ from adaptive.results.base import Result
 from adaptive.results.sheets import Sheet
 from adaptive.results.storage.encoding import Stored
 from adaptive.results.text.naming import resident_name
-from adaptive.results.text.phrases import measured, per_time
+from adaptive.results.text.phrases import format_with_error, per_time
 
 ALL_RULES = "all rules"
 """The entry in `EssTest.searched` for a verdict that covers every possible rule."""
@@ -183,7 +183,7 @@ class Ess(Result):
             label = invader.label
             if isinstance(invader.strategy, Table):  # Its label is a description that starts with a capital.
                 label = label[0].lower() + label[1:]
-            rate = f"{measured(invader.exponent, invader.stderr, 4)} {per_time(self.inputs)}"
+            rate = f"{format_with_error(invader.exponent, invader.stderr, 4)} {per_time(self.inputs)}"
             return f"is not an ESS: it is invadable{where} by {label}, which grows at {rate} while rare."
         if self.attractors[test.attractor].reason:
             return f"can't be tested as an ESS, so the verdict is undecided. {test.reason}"
@@ -233,7 +233,7 @@ class Ess(Result):
             return _describe_search(test, self.natural_rate)
         text = f"On attractor {test.attractor}: {test.verdict}. "
         if test.invader:
-            exponent = measured(test.invader.exponent, test.invader.stderr, 4)
+            exponent = format_with_error(test.invader.exponent, test.invader.stderr, 4)
             text += f"{test.invader.label} invades, with exponent {exponent}. "
         return (text + _describe_search(test, self.natural_rate)).strip()
 
@@ -293,7 +293,7 @@ def _describe_search(test: EssTest, natural_rate: float) -> str:
     """Return the sentences on a test's bound and on the classes of mutant that it searched, with its reason."""
     if not test.searched:
         return test.reason
-    bound = "" if math.isnan(test.bound) else measured(test.bound, test.bound_stderr, 4)
+    bound = "" if math.isnan(test.bound) else format_with_error(test.bound, test.bound_stderr, 4)
     if test.searched == [ALL_RULES]:
         if test.bound < _ZERO_BOUND * natural_rate:
             return "At every state that the population visits, the resident's action is already the best."
@@ -344,7 +344,7 @@ def _profile_rows(profile: Profile) -> list[dict[str, Any]]:
 
 def _printed_rule_sheet(response: Response) -> Sheet:
     """Return a short table of each strategy's actions against the cue. A strategy with constant actions is left out."""
-    printed = thinned(len(response.values), _MAX_PRINTED_ROWS)
+    printed = evenly_spaced_indices(len(response.values), _MAX_PRINTED_ROWS)
     columns: dict[str, Array] = {}
     for role, actions in response.actions.items():
         if any(np.ptp(values) > 0 for values in actions.values()):

@@ -10,7 +10,7 @@ from adaptive.results.checks import Check
 from adaptive.results.sheets import Sheet
 from adaptive.results.storage.encoding import Stored
 from adaptive.results.text.naming import resident_name
-from adaptive.results.text.phrases import listed, measured, per_time
+from adaptive.results.text.phrases import format_with_error, join_with_and, per_time
 
 _GROUP_HEADINGS = {
     "invades": "Can invade",
@@ -69,7 +69,7 @@ class Invasion(Stored):
         """Return the chance of establishing with its error, or nothing if it wasn't computed."""
         if self.establishment is None:
             return ""
-        return measured(self.establishment, self.establishment_stderr or 0.0)
+        return format_with_error(self.establishment, self.establishment_stderr or 0.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,17 +121,17 @@ class Invasions(Result):
         for verdict, mutants in groups.items():
             singular, plural = _TALLY_PHRASES[verdict]
             tallies.append(f"{len(mutants)} {plural if len(mutants) > 1 else singular}")
-        return [f"{setting}, of {count} mutants tried against {resident}, {listed(tallies)}."]
+        return [f"{setting}, of {count} mutants tried against {resident}, {join_with_and(tallies)}."]
 
     def _single_mutant_answer(self, mutant: str, verdict: str) -> list[str]:
         """Return the answer when only one mutant was tested, with its exponent on each attractor."""
         invasions = self._tested_invasions()
         phrase = _SINGLE_MUTANT_PHRASES[verdict].format(resident=resident_name(self.inputs))
-        exponents = listed([measured(invasion.exponent, invasion.stderr, 4) for invasion in invasions])
+        exponents = join_with_and([format_with_error(invasion.exponent, invasion.stderr, 4) for invasion in invasions])
         rate = f"its long-run growth rate while rare (the invasion exponent) is {exponents} {per_time(self.inputs)}"
         lines = [f"In {self.inputs['scenario']}, the mutant {mutant} {phrase}: {rate}."]
         if self.assumed:
-            chances = listed([invasion._establishment_text() for invasion in invasions])
+            chances = join_with_and([invasion._establishment_text() for invasion in invasions])
             lines.append(f"Among {self.inputs['size']:,} individuals, one mutant establishes with chance {chances}.")
         return lines
 
@@ -168,7 +168,7 @@ class Invasions(Result):
                 "verdict": invasion.verdict,
                 "exponent ± stderr": ""
                 if math.isnan(invasion.exponent)
-                else measured(invasion.exponent, invasion.stderr),
+                else format_with_error(invasion.exponent, invasion.stderr),
                 "chance of establishing": invasion._establishment_text(),
                 "reason": invasion.reason,
             }

@@ -14,7 +14,7 @@ from adaptive.results.scales import from_scale, to_scale
 from adaptive.results.sheets import Sheet
 from adaptive.results.storage.datasets import Grid
 from adaptive.results.text.naming import trait_name
-from adaptive.results.text.phrases import listed, measured
+from adaptive.results.text.phrases import format_with_error, join_with_and
 from adaptive.results.verdicts import FAILS, INVADES, NEUTRAL, UNDECIDED, UNDEFINED, VERDICTS, verdict_words
 
 _MAX_QUOTED_PAIRS = 4
@@ -74,7 +74,7 @@ class Landscape(Result):
 
         best = int(np.argmax(np.where(verdicts == INVADES, exponents, -np.inf)))
         if verdicts[best] == INVADES:
-            exponent = measured(exponents[best], self.stderr[attractor][best])
+            exponent = format_with_error(exponents[best], self.stderr[attractor][best])
             text = f"the best invader is {self.mutants[best]:.6g}, with exponent {exponent}"
             return f"{text}; but {missing}" if missing else text
         if missing:
@@ -130,16 +130,16 @@ class Coexistence(Result):
     curvature: Array
 
     @property
-    def _unknown(self) -> Array:
+    def _undecided_mask(self) -> Array:
         """A mask, shaped like `mutual`, of the pairs whose mutual invasibility was neither shown nor ruled out."""
         ruled_out = np.isin(self.pip.verdict, (FAILS, NEUTRAL))
         ruled_out[np.isin(self.pip.status, ("extinct", "unbounded"))] = True
         np.fill_diagonal(ruled_out, True)
         return np.asarray(~(ruled_out | ruled_out.T | self.mutual))
 
-    def _ends(self) -> list[tuple[float, float, str]]:
+    def _singular_pairs(self) -> list[tuple[float, float, str]]:
         """Return (first trait value, second trait value, class) for each singular coalition that the grid reveals."""
-        log = self.pip._log
+        log = self.pip._is_log_scale
         indices = np.arange(len(self.values))
         positions = to_scale(self.values, log)
         pairs = []
@@ -159,14 +159,14 @@ class Coexistence(Result):
         lines = [
             f"In {self.inputs['scenario']}, {self.mutual.mean():.1%} of the pairs with {extent} can invade each other."
         ]
-        unknown = self._unknown
+        unknown = self._undecided_mask
         if unknown.any():
             lines.append(f"For another {unknown.mean():.1%} it is not known: an exponent is missing or undecided.")
         known_gradients = self.gradient[~np.isnan(self.gradient)]
         if known_gradients.size and not known_gradients.any():
             lines.append("There is no selection on any of these pairs, as when their mix is that of a mixed ESS.")
-        for first, second, classification in self._ends()[:_MAX_QUOTED_PAIRS]:
-            pair = listed([self._round_to_grid(first), self._round_to_grid(second)])
+        for first, second, classification in self._singular_pairs()[:_MAX_QUOTED_PAIRS]:
+            pair = join_with_and([self._round_to_grid(first), self._round_to_grid(second)])
             lines.append(f"Selection on a pair stops near {trait} = {pair}, {_PAIR_PHRASES[classification]}.")
         return lines
 

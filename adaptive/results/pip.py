@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from adaptive.core.arrays import Array, runs
+from adaptive.core.arrays import Array, true_stretches
 from adaptive.core.errors import InputError
 from adaptive.results.base import Result
 from adaptive.results.scales import is_log
@@ -15,7 +15,7 @@ from adaptive.results.sheets import Sheet
 from adaptive.results.singular import CLASS_NAMES
 from adaptive.results.storage.datasets import Grid, distinct_name
 from adaptive.results.text.naming import trait_name
-from adaptive.results.text.phrases import held_phrase, listed, plural, trait_text, trait_with_error
+from adaptive.results.text.phrases import held_phrase, join_with_and, plural, trait_text, trait_with_error
 from adaptive.results.verdicts import FAILS, INVADES, NEUTRAL, UNDECIDED, UNDEFINED, VERDICTS, verdict_words
 
 _MAX_NAMED_FINDINGS = 4
@@ -81,7 +81,7 @@ class Pip(Result):
         return dataclasses.replace(self, singular=marks, singular_errors=errors)
 
     @property
-    def _log(self) -> bool:
+    def _is_log_scale(self) -> bool:
         """True if the trait's values are evenly spaced on a log scale."""
         return is_log(self.inputs, self.residents[0])
 
@@ -111,7 +111,7 @@ class Pip(Result):
         if len(points) > _MAX_NAMED_FINDINGS:
             return f"there are {len(points)} singular points in {trait}."
         if points:
-            return f"there is {listed(points)}."
+            return f"there is {join_with_and(points)}."
 
         stretches = self._directional_stretches()
         if not stretches:
@@ -123,7 +123,7 @@ class Pip(Result):
             low = trait_text(self.residents[first], ends, 4)
             high = trait_text(self.residents[last], ends, 4)
             spans.append(f"{direction} {trait} from {low} to {high}")
-        return f"selection favours {listed(spans)}."
+        return f"selection favours {join_with_and(spans)}."
 
     def _directional_stretches(self) -> list[tuple[int, int, str]]:
         """Return the stretches of the grid over which selection has one clear direction.
@@ -139,7 +139,7 @@ class Pip(Result):
         }
         stretches = []
         for direction, mask in favoured.items():
-            stretches += [(first, last, direction) for first, last in runs(mask).tolist()]
+            stretches += [(first, last, direction) for first, last in true_stretches(mask).tolist()]
         return sorted(stretches)
 
     def _sentences(self) -> list[str]:
@@ -156,7 +156,7 @@ class Pip(Result):
         masks["no exponent"] = self.verdict[np.array(self.status) == "ok"] == UNDEFINED
         shares = ", ".join(f"{word} {mask.sum() / self.verdict.size:.1%}" for word, mask in masks.items() if mask.any())
         extent = f"{self.trait} from {self.residents[0]:g} to {self.residents[-1]:g}"
-        if self._log:
+        if self._is_log_scale:
             extent += " on a log scale"
         size = len(self.residents)
         return f"The PIP covers {extent} in {size} × {size} cells: {shares or 'no resident persists'}."
@@ -181,7 +181,7 @@ class Pip(Result):
     def _status_spans(self, status: str) -> str:
         """Return a phrase on where the residents have this status, such as "from 0 to 0.2 and at 1"."""
         spans = []
-        for start, stop in runs(np.array(self.status) == status):
+        for start, stop in true_stretches(np.array(self.status) == status):
             low = self.residents[start]
             high = self.residents[stop - 1]
             spans.append(f"at {low:.4g}" if low == high else f"from {low:.4g} to {high:.4g}")
@@ -235,7 +235,7 @@ class Pip(Result):
         return Grid({"resident": self.residents, "mutant": self.mutants}, variables)
 
 
-def quotient(residents: Array, mutants: Array, exponent: Array, verdict: Array) -> Array:
+def exponent_over_difference(residents: Array, mutants: Array, exponent: Array, verdict: Array) -> Array:
     """Return the invasion exponent divided by (mutant - resident), which removes the trivial zero on the diagonal.
 
     `residents` and `mutants` are evenly spaced positions on the trait's scale. The other arrays, and the result, have

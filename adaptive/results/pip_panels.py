@@ -34,7 +34,7 @@ class Pips(Result):
     @property
     def points(self) -> list[dict[str, Any]]:
         """The parameter values of each PIP."""
-        return combinations(self.values)
+        return parameter_combinations(self.values)
 
     def _panels(self) -> list[tuple[dict[str, Any], Pip]]:
         """Return (parameter values, PIP) for each panel."""
@@ -47,7 +47,7 @@ class Pips(Result):
         return lines
 
     def _sentences(self) -> list[str]:
-        caveats = once_each([(point, pip._caveats()) for point, pip in self._panels()])
+        caveats = merge_panel_notes([(point, pip._caveats()) for point, pip in self._panels()])
         return [*self._answer(), *caveats]
 
     def _json(self) -> dict[str, Any]:
@@ -99,12 +99,12 @@ class Pips(Result):
         return Grid(dict(parameter_axes), variables)
 
 
-def combinations(values: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+def parameter_combinations(values: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     """Return a dict for each combination of the parameters' values, with the last parameter changing fastest."""
     return [dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())]
 
 
-def once_each(panels: Sequence[tuple[Mapping[str, Any], list[str]]]) -> list[str]:
+def merge_panel_notes(panels: Sequence[tuple[Mapping[str, Any], list[str]]]) -> list[str]:
     """Return each distinct note once, followed by the parameter values for which it holds.
 
     `panels` has a pair for each panel: its parameter values, and its notes.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from adaptive.core.errors import InputError, number, unknown, within
+from adaptive.core.errors import InputError, checked_number, checked_within, unknown_name_error
 
 FORMATS = ("png", "svg", "pdf")
 OPTIONS = ("legend", "title", "colors", "cmap", "style", "columns", "figsize", "dpi", "heat", "bifurcation")
@@ -44,7 +44,7 @@ def check_formats(formats: Sequence[str]) -> None:
     """Raise an `InputError` unless figures can be saved in each of these formats."""
     for name in formats:
         if name not in FORMATS:
-            raise unknown("figure format", name, FORMATS)
+            raise unknown_name_error("figure format", name, FORMATS)
 
 
 def checked_options(given: Mapping[str, Any], also: Sequence[str] = ()) -> dict[str, Any]:
@@ -59,17 +59,17 @@ def checked_options(given: Mapping[str, Any], also: Sequence[str] = ()) -> dict[
         options["colors"] = options.pop("colours")
     for name in options:
         if name not in OPTIONS:
-            raise unknown("plot option", name, (*also, *OPTIONS))
+            raise unknown_name_error("plot option", name, (*also, *OPTIONS))
     options = {name: value for name, value in options.items() if value is not None}
 
     if "style" in options:
         options["style"] = _check_style(options)
-    if "columns" in options and number("columns", options["columns"]) not in COLUMN_INCHES:
+    if "columns" in options and checked_number("columns", options["columns"]) not in COLUMN_INCHES:
         raise InputError(f"A figure is 1, 1.5 or 2 journal columns wide, not {options['columns']:g}.")
     if "figsize" in options:
         options["figsize"] = _check_figsize(options)
     if "dpi" in options:
-        within("dpi", options["dpi"], _MIN_DPI, _MAX_DPI)
+        checked_within("dpi", options["dpi"], _MIN_DPI, _MAX_DPI)
     if "legend" in options:
         options["legend"] = _check_legend(options["legend"])
     if "title" in options and not isinstance(options["title"], str | bool):
@@ -81,7 +81,7 @@ def _check_style(options: Mapping[str, Any]) -> str:
     """Return the option `style` as "colour" or "bw", after checking that no other option contradicts it."""
     style = _STYLE_BY_SPELLING.get(str(options["style"]).lower())
     if style is None:
-        raise unknown("style", options["style"], ("colour", "bw"))
+        raise unknown_name_error("style", options["style"], ("colour", "bw"))
     if style == "bw" and ("colors" in options or "cmap" in options):
         raise InputError("The style bw is black and white, so it takes neither `colors` nor `cmap`.")
     return style
@@ -95,14 +95,16 @@ def _check_figsize(options: Mapping[str, Any]) -> tuple[float, float]:
         width, height = options["figsize"]
     except (TypeError, ValueError):
         raise InputError(f"figsize must be (width, height) in inches, but is {options['figsize']!r}.") from None
-    return within("A figure's width", width, 1, math.inf), within("A figure's height", height, 1, math.inf)
+    return checked_within("A figure's width", width, 1, math.inf), checked_within(
+        "A figure's height", height, 1, math.inf
+    )
 
 
 def _check_legend(legend: Any) -> str | bool:
     """Return the option `legend` as True, False or the name of a place."""
     if isinstance(legend, str):
         if legend not in _LEGEND_PLACES:
-            raise unknown("place for the legend:", legend, _LEGEND_PLACES)
+            raise unknown_name_error("place for the legend:", legend, _LEGEND_PLACES)
         return legend
     if legend not in (True, False):
         raise InputError(f"legend must be True, False or a place such as 'outside', but is {legend!r}.")

@@ -12,7 +12,7 @@ from adaptive.results.evolution import Type, describe_traits
 from adaptive.results.sheets import Sheet
 from adaptive.results.storage.datasets import Grid
 from adaptive.results.storage.encoding import Stored
-from adaptive.results.text.phrases import held_phrase, listed, plural
+from adaptive.results.text.phrases import held_phrase, join_with_and, plural
 
 _PREDICTION_PHRASES = {
     "cycle": "predicts that the traits cycle",
@@ -102,7 +102,7 @@ class Populations(Result):
         for end, count in ends.items():
             preposition = "as" if end in ("extinct", "unbounded") else "with"
             phrases.append(f"{preposition} {end} in {count}")
-        return listed(phrases)
+        return join_with_and(phrases)
 
     def _prediction_phrase(self) -> str:
         """Return the words that follow "the canonical equation", such as "predicts x=0.5"."""
@@ -110,13 +110,13 @@ class Populations(Result):
         if not end_points:
             return _PREDICTION_PHRASES.get(self.prediction, "reached no end")
         types = [self._describe_type(point["species"], point["traits"], digits=4) for point in end_points]
-        return f"predicts {listed(types)}"
+        return f"predicts {join_with_and(types)}"
 
     def _describe_end(self, replicate: dict[str, Any]) -> str:
         """Return the traits of a replicate's final clusters; or, if it stopped early, why and when."""
         if replicate["outcome"] != "persists":
             return f"{replicate['outcome']} at time {replicate['time']:.4g}"
-        return listed(
+        return join_with_and(
             [self._describe_type(cluster.species, cluster.traits, digits=2) for cluster in replicate["final"]]
         )
 

@@ -33,30 +33,32 @@ class SavedStrategy(dict[str, Any]):
         return saved
 
 
-def unpacked(options: Mapping[str, Any], scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
+def resolve_saved_residents(options: Mapping[str, Any], scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
     """Return an analysis's options, and notes, after resolving a `resident` that is an `evolve` result or its folder.
 
-    Such a `resident` is replaced by the strategies at the end of that run, and the notes are from `caveats`. Options
-    with any other `resident` are returned unchanged, with no notes.
+    Such a `resident` is replaced by the strategies at the end of that run, and the notes are from
+    `notes_on_saved_residents`. Options with any other `resident` are returned unchanged, with no notes.
     """
     resident = options.get("resident")
-    if not (isinstance(resident, Result) or is_folder(resident, scenario)):
+    if not (isinstance(resident, Result) or is_saved_result(resident, scenario)):
         return dict(options), []
-    run = ending(resident)
+    run = find_evolve_result(resident)
     strategies = {}
     for species, saved_types in survivors(run, scenario).items():
-        strategies[species] = [rebuilt(saved, _scenario_strategies(scenario, species)) for saved in saved_types]
-    return with_residents(options, strategies, scenario), caveats(run, scenario)
+        strategies[species] = [
+            rebuild_strategy(saved, _scenario_strategies(scenario, species)) for saved in saved_types
+        ]
+    return with_residents(options, strategies, scenario), notes_on_saved_residents(run, scenario)
 
 
-def is_folder(resident: object, scenario: Scenario) -> bool:
+def is_saved_result(resident: object, scenario: Scenario) -> bool:
     """True if a resident was given as the path of a saved result. The name of a scenario's strategy never counts."""
     if isinstance(resident, str):
         return resident not in scenario.strategies and os.path.isfile(Path(resident).expanduser() / folders.INDEX)
     return isinstance(resident, os.PathLike)
 
 
-def ending(source: Any) -> Any:
+def find_evolve_result(source: Any) -> Any:
     """Return the result of `evolve` within `source`, which is a result or the folder of a saved one."""
     result = source if isinstance(source, Result) else folders.read_result(Path(source).expanduser())
     for part in result._parts():
@@ -80,7 +82,7 @@ def survivors(run: Any, scenario: Scenario) -> dict[str, list[Mapping[str, Any]]
     return dict(types_by_species)
 
 
-def caveats(run: Any, scenario: Scenario) -> list[str]:
+def notes_on_saved_residents(run: Any, scenario: Scenario) -> list[str]:
     """Return notes if an `evolve` result was made with other parameters than the scenario's, or hadn't come to rest."""
     run_parameters = run.inputs["parameters"]
     changed = []
@@ -95,7 +97,7 @@ def caveats(run: Any, scenario: Scenario) -> list[str]:
     return notes
 
 
-def like(saved: Mapping[str, Any], family: Strategy) -> Strategy | None:
+def matching_family_member(saved: Mapping[str, Any], family: Strategy) -> Strategy | None:
     """Return the strategy `family` with the traits of a `SavedStrategy`, if that is the strategy which was saved.
 
     Return None if `family` lacks those traits, or if its label doesn't match the saved one.
@@ -107,7 +109,7 @@ def like(saved: Mapping[str, Any], family: Strategy) -> Strategy | None:
     return None
 
 
-def rebuilt(saved: Mapping[str, Any], families: Iterable[Strategy]) -> Strategy:
+def rebuild_strategy(saved: Mapping[str, Any], families: Iterable[Strategy]) -> Strategy:
     """Return the strategy that a `SavedStrategy`, or the plain dict that was loaded in its place, describes.
 
     A loaded strategy that is not fixed needs code, so it must be one of `families` with other values of the traits.
@@ -117,7 +119,7 @@ def rebuilt(saved: Mapping[str, Any], families: Iterable[Strategy]) -> Strategy:
     if saved["fixed"]:
         return Fixed(**saved["traits"])
     for family in families:
-        if member := like(saved, family):
+        if member := matching_family_member(saved, family):
             return member
     raise InputError(
         f"The saved resident `{saved['label']}` is none of the scenario's strategies, and a result holds no code. "
@@ -127,7 +129,7 @@ def rebuilt(saved: Mapping[str, Any], families: Iterable[Strategy]) -> Strategy:
 
 def _scenario_strategies(scenario: Scenario, species: str) -> Iterable[Strategy]:
     """Yield each of the scenario's named and default strategies that suits this species."""
-    for candidate in (*scenario.strategies, *scenario._defaults(species)):
+    for candidate in (*scenario.strategies, *scenario._default_residents(species)):
         with contextlib.suppress(InputError):  # The strategy may be meant for another species.
             yield scenario.strategy(candidate, species)
 

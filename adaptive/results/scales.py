@@ -13,7 +13,7 @@ def is_log(inputs: Mapping[str, Any], low: float) -> bool:
     return bool(inputs.get("log") and low > 0)
 
 
-def spaced(low: float, high: float, count: int, log: bool) -> Array:
+def spaced_on_scale(low: float, high: float, count: int, log: bool) -> Array:
     """Return `count` values from `low` to `high`, evenly spaced on a log or a linear scale."""
     return np.geomspace(low, high, count) if log else np.linspace(low, high, count)
 

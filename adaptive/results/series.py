@@ -7,11 +7,11 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.results.base import Result
-from adaptive.results.distributions import DistributionSeries, summarised
+from adaptive.results.distributions import DistributionSeries, without_distribution_stages
 from adaptive.results.sheets import Sheet
 from adaptive.results.storage.datasets import Grid, distinct_name
 from adaptive.results.text.naming import state_name
-from adaptive.results.text.phrases import listed
+from adaptive.results.text.phrases import join_with_and
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,8 +28,8 @@ class Series(Result):
     distributions: dict[str, DistributionSeries] = field(default_factory=dict)
 
     def _sentences(self) -> list[str]:
-        states = summarised(self.states, self.distributions)
-        last = listed([f"{state_name(self.inputs, name)} = {values[-1]:.7g}" for name, values in states.items()])
+        states = without_distribution_stages(self.states, self.distributions)
+        last = join_with_and([f"{state_name(self.inputs, name)} = {values[-1]:.7g}" for name, values in states.items()])
         return [f"Run from its initial state to time {self.time[-1]:g}, {self.inputs['scenario']} ends with {last}."]
 
     def _json(self) -> dict[str, Any]:
@@ -40,7 +40,7 @@ class Series(Result):
 
     def _sheets(self) -> dict[str, Sheet]:
         """Return a table of the states and actions, and one for each distribution with a row per time and class."""
-        states = summarised(self.states, self.distributions)
+        states = without_distribution_stages(self.states, self.distributions)
         actions = {distinct_name(name, self.states, "action"): values for name, values in self.actions.items()}
         sheets = {"series": Sheet({"time": self.time, **states, **actions})}
         for name, classes in self.distributions.items():
@@ -58,7 +58,7 @@ class Series(Result):
 
     def _grid(self) -> Grid:
         """Return the states and actions by time, and each distribution by time and class."""
-        columns = summarised(self.states, self.distributions)
+        columns = without_distribution_stages(self.states, self.distributions)
         taken = [*self.states, "time"]
         columns |= {distinct_name(name, taken, "action"): values for name, values in self.actions.items()}
         variables: dict[str, Any] = {name: (("time",), values) for name, values in columns.items()}

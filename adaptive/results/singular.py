@@ -12,7 +12,7 @@ from adaptive.results.sheets import Sheet
 from adaptive.results.storage.datasets import Grid, distinct_name
 from adaptive.results.storage.encoding import Stored
 from adaptive.results.text.naming import is_game, trait_name
-from adaptive.results.text.phrases import held_phrase, listed, trait_with_error
+from adaptive.results.text.phrases import held_phrase, join_with_and, trait_with_error
 
 CLASS_NAMES = {
     "css": "a continuously stable strategy",
@@ -194,7 +194,7 @@ class Singular(Result):
     def _count_sentence(self, count: int) -> str:
         """Return the opening sentence, which says that `count` points were found and where they were sought."""
         subject = f"{count} singular points were" if count > 1 else f"{count or 'no'} singular point was"
-        ranges = listed(
+        ranges = join_with_and(
             [f"{trait_name(self.inputs, name)} from {low:g} to {high:g}" for name, (low, high) in self.ranges.items()]
         )
         resident = self.inputs["residents"][self.inputs["species"]]
@@ -211,7 +211,7 @@ class Singular(Result):
         (point,) = self.points
         if point.densities:
             noun = "frequencies" if is_game(self.inputs) else "densities"
-            densities = listed([f"{density:.6g}" for density in point.densities])
+            densities = join_with_and([f"{density:.6g}" for density in point.densities])
             finding = f"a singular coalition of {len(point.densities)} types was found, at {noun} {densities}"
         else:
             finding = "which don't coexist, a singular point of one type was found"

@@ -10,13 +10,13 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.results.base import Result
-from adaptive.results.distributions import Distribution, distribution_rows, summarised
-from adaptive.results.pip_panels import combinations
+from adaptive.results.distributions import Distribution, distribution_rows, without_distribution_stages
+from adaptive.results.pip_panels import parameter_combinations
 from adaptive.results.sheets import Sheet
 from adaptive.results.singular import SingularPoint
 from adaptive.results.storage.datasets import Grid, distinct_name
 from adaptive.results.text.naming import trait_name
-from adaptive.results.text.phrases import listed, plural
+from adaptive.results.text.phrases import join_with_and, plural
 
 _MAX_NAMED_STRETCHES = 8
 """A sentence gives the ends of at most this many stretches of a parameter. With more, it only counts the points."""
@@ -85,8 +85,8 @@ class Sweep(Result):
         dynamics = self._describe_labels([attractors[0]["kind"] for attractors in self.attractors])
         if not self.traits:
             return [f"{setting}, the dynamics from the scenario's initial state are: {dynamics}."]
-        traits = listed([trait_name(self.inputs, trait) for trait in self.traits])
-        classes = self._describe_labels(self._classes(arrange=list))
+        traits = join_with_and([trait_name(self.inputs, trait) for trait in self.traits])
+        classes = self._describe_labels(self._class_labels(arrange=list))
         return [
             f"{setting}, the singular points in {traits} are: {classes}.",
             f"With the scenario's resident and initial state, the dynamics are: {dynamics}.",
@@ -104,7 +104,7 @@ class Sweep(Result):
             lines.append(f"The outcome depends on whether the parameter rises or falls: {where}.")
         return lines
 
-    def _classes(self, arrange: Callable[[list[str]], list[str]]) -> list[str]:
+    def _class_labels(self, arrange: Callable[[list[str]], list[str]]) -> list[str]:
         """Return for each point of the sweep the classes of its singular points, as "repeller + css" or "none".
 
         `arrange` is given one point's classes other than jump, and may sort them or drop repeats.
@@ -234,7 +234,7 @@ class Sweep(Result):
 
 def grid_points(values: Mapping[str, Array]) -> list[dict[str, float]]:
     """Return a dict of floats for each combination of the parameters' values, the last parameter changing fastest."""
-    return combinations({name: array.tolist() for name, array in values.items()})
+    return parameter_combinations({name: array.tolist() for name, array in values.items()})
 
 
 def attractors_differ(a: dict[str, Any], b: dict[str, Any]) -> bool:
@@ -269,7 +269,7 @@ def _count_persistent(attractors: list[dict[str, Any]]) -> int:
 def _shown_states(attractor: dict[str, Any]) -> list[str]:
     """Return the names of an attractor's states, without the stages that are shown in a distribution."""
     distributions = {name: Distribution(**fields) for name, fields in attractor.get("distributions", {}).items()}
-    return list(summarised(attractor["min"], distributions))
+    return list(without_distribution_stages(attractor["min"], distributions))
 
 
 def _attractor_row(parameters: dict[str, float], label: int | str, attractor: dict[str, Any]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from adaptive.core.arrays import Array
 from adaptive.results.base import Result
 from adaptive.results.sheets import Sheet, printable
 from adaptive.results.storage.datasets import Grid
-from adaptive.results.text.phrases import listed, measured
+from adaptive.results.text.phrases import format_with_error, join_with_and
 from adaptive.results.verdicts import FAILS, INVADES, UNDECIDED, VERDICTS, verdict_words
 
 _MAX_CYCLES = 20
@@ -83,7 +83,7 @@ class Tournament(Result):
     def _sentences(self) -> list[str]:
         """Return the uninvadable strategies, the mutually invasible pairs, the cycles, and any caveats."""
         if self.uninvadable:
-            winners = f"{listed(self.uninvadable)} can't be invaded by any of the others"
+            winners = f"{join_with_and(self.uninvadable)} can't be invaded by any of the others"
         else:
             winners = "none was shown to resist invasion by all the others"
         mutual = _name_pairs([f"{a} and {b}" for a, b in self.mutual])
@@ -137,7 +137,9 @@ class Tournament(Result):
                 "resident": row["resident"],
                 "mutant": row["mutant"],
                 "verdict": row["verdict"],
-                "exponent ± stderr": "" if np.isnan(row["exponent"]) else measured(row["exponent"], row["stderr"]),
+                "exponent ± stderr": ""
+                if np.isnan(row["exponent"])
+                else format_with_error(row["exponent"], row["stderr"]),
                 "depends on the attractor": "yes" if row["depends_on_attractor"] else "",
             }
             for row in self._rows()

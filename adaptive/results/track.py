@@ -19,7 +19,7 @@ from adaptive.results.base import Result
 from adaptive.results.scales import from_scale, is_log, to_scale
 from adaptive.results.sheets import Sheet
 from adaptive.results.storage.datasets import Grid, distinct_name
-from adaptive.results.text.phrases import held_phrase, listed, measured, plural
+from adaptive.results.text.phrases import format_with_error, held_phrase, join_with_and, plural
 
 TrackRow = dict[str, Any]
 """An entry of `Track.points`, `Track.events` or `Track.boundaries`."""
@@ -176,15 +176,15 @@ class Track(Result):
     def _event_location(self, event: TrackRow) -> str:
         """Return the first parameter's value at an event, rounded to its error."""
         first = next(iter(self.values))
-        return measured(event["parameters"][first], event["error"], 7)
+        return format_with_error(event["parameters"][first], event["error"], 7)
 
     def _answer(self) -> list[str]:
         """Return a sentence on the end states, and one on the events or, with two parameters, the boundaries."""
         setting = f"In {self.inputs['scenario']}{held_phrase(self.inputs)}"
-        ranges = listed([f"{name} from {first:g} to {last:g}" for name, (first, last) in self.values.items()])
+        ranges = join_with_and([f"{name} from {first:g} to {last:g}" for name, (first, last) in self.values.items()])
         if len(self.values) > 1:
             counts = collections.Counter(curve["kind"] for curve in self.boundaries)
-            curves = listed([f"{count} of {kind}" for kind, count in counts.items()]) or "none"
+            curves = join_with_and([f"{count} of {kind}" for kind, count in counts.items()]) or "none"
             return [
                 f"{setting}, over {ranges}, evolution ends in: {'; '.join(self._distinct_outcomes())}.",
                 f"The boundaries found along {len(self._lines())} values of {list(self.values)[1]} are: {curves}.",
@@ -209,7 +209,7 @@ class Track(Result):
             return f"The only event is {phrases[0]}."
         if len(self.events) > _MAX_QUOTED_EVENTS:
             phrases.append(f"{len(self.events) - _MAX_QUOTED_EVENTS} more")
-        return f"The events are {listed(phrases)}."
+        return f"The events are {join_with_and(phrases)}."
 
     def _sentences(self) -> list[str]:
         """Return the answer, and a caveat for each way in which the end state could not be followed."""
@@ -315,7 +315,7 @@ def outcome_label(point: Mapping[str, Any]) -> str:
     return label
 
 
-def signature(points: Sequence[TrackRow], events: Sequence[TrackRow]) -> list[Any]:
+def line_signature(points: Sequence[TrackRow], events: Sequence[TrackRow]) -> list[Any]:
     """Return the first outcome and the kinds of event on one pass along the first parameter of a `Track`.
 
     Passes at two values of the second parameter have equal signatures if no boundary begins or ends between them.

@@ -26,7 +26,7 @@ import cloudpickle
 from adaptive.core.errors import InputError
 from adaptive.core.user_code import is_library
 from adaptive.runtime.fingerprint import Fingerprint, engine_digest
-from adaptive.runtime.user_imports import ImportRequest, imported_by, is_users
+from adaptive.runtime.user_imports import ImportRequest, imported_by, is_users_module
 
 _THREAD_LIMIT_SUFFIXES = ("_NUM_THREADS", "_MAXIMUM_THREADS")
 """The endings of the environment variables by which joblib shares the cores among its workers."""
@@ -94,7 +94,7 @@ class _ProcessSettings(NamedTuple):
         os.chdir(self.working_folder)
         sys.path[:] = self.import_path
         for name, module in list(sys.modules.items()):
-            if name not in ("__main__", "__mp_main__") and is_users(module):
+            if name not in ("__main__", "__mp_main__") and is_users_module(module):
                 del sys.modules[name]
         importlib.invalidate_caches()
 
@@ -142,7 +142,7 @@ class _UserCodePickler(cloudpickle.Pickler):  # type: ignore[misc]
         """Return how to rebuild a value, in the form of `__reduce__`; or NotImplemented to pickle it as usual."""
         if isinstance(value, types.CodeType):  # cloudpickle would drop the file's name, and so the source.
             return marshal.loads, (marshal.dumps(value),)
-        if is_users(value):
+        if is_users_module(value):
             contents = {name: item for name, item in vars(value).items() if name not in _UNSENT_MODULE_ATTRIBUTES}
             return _empty_module, (value.__name__,), contents
         if isinstance(value, _CACHED_FUNCTION_TYPE) and _is_users_function(value.__wrapped__):
@@ -158,7 +158,7 @@ class _UserCodePickler(cloudpickle.Pickler):  # type: ignore[misc]
 
     def _register_by_value(self, module: Any) -> None:
         """Have cloudpickle pickle a module's functions and classes by value, if the module is the user's."""
-        if is_users(module) and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+        if is_users_module(module) and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
             cloudpickle.register_pickle_by_value(module)
             self._registrations.callback(cloudpickle.unregister_pickle_by_value, module)
 

@@ -25,7 +25,7 @@ class ImportRequest(NamedTuple):
     level: int
 
 
-def is_users(module: Any) -> bool:
+def is_users_module(module: Any) -> bool:
     """True if a value is a module made of the user's own source files, or a folder of such files with no `__init__`."""
     if not isinstance(module, types.ModuleType) or module.__name__.partition(".")[0] in _PROJECT_PACKAGES:
         return False
@@ -65,7 +65,7 @@ def imported_by(function: types.FunctionType) -> dict[ImportRequest, types.Modul
         try:
             if _may_be_users(request, importer):
                 module = importer(request.name, function.__globals__, None, request.fromlist, request.level)
-                if is_users(module):
+                if is_users_module(module):
                     modules[request] = module
         except (Exception, SystemExit):  # The error is explained if the function ever reaches that statement.
             continue
@@ -85,7 +85,7 @@ def _may_be_users(request: ImportRequest, importer: Any) -> bool:
     if hasattr(importer, "provides") and importer.provides(package):
         return True
     if package in sys.modules:
-        return is_users(sys.modules[package])
+        return is_users_module(sys.modules[package])
     return is_users_spec(importlib.util.find_spec(package))
 
 

@@ -16,7 +16,7 @@ from adaptive import Result, Scenario, Table
 from adaptive.analyses.unused_options import usable_options
 from adaptive.core.analysis_table import ANALYSES
 from adaptive.core.files import cache_folder
-from adaptive.core.tabular.encodings import files_read
+from adaptive.core.tabular.encodings import collect_files_read
 from scenarios import loader, plans, toml_files
 from scenarios.cli import cluster
 from scenarios.cli.actions import document_with_changes
@@ -42,7 +42,7 @@ def analyse(
     jobs = options.pop("jobs", None)
     document = document_with_changes(scenario, options.pop("set", None))
     written = toml_files.with_absolute_paths(written_arguments(command, options))
-    with stdout_to_stderr(), files_read() as user_files:
+    with stdout_to_stderr(), collect_files_read() as user_files:
         built = loader.build_scenario(document)
         written, resident_notes = expand_folders(written, built)
         arguments = loader.read_arguments(written, built)

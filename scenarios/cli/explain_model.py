@@ -11,15 +11,15 @@ from adaptive.compiler.mutants import BoundMutants
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.core.errors import InputError
-from adaptive.core.model.base import names_read
-from adaptive.core.model.declarations import PULSE, SpeciesSpec
+from adaptive.core.model.base import names_mentioned_by
+from adaptive.core.model.declarations import PULSE_PREFIX, SpeciesSpec
 from adaptive.core.model.spec import ModelSpec
 from adaptive.core.strategy import Fixed
 from adaptive.ecology.orbits.stability import outcomes
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.model_checks import TRIAL_SHARES, actions_at, check_halves
 from adaptive.ecology.setup.study import Study
-from adaptive.results.text.phrases import listed
+from adaptive.results.text.phrases import join_with_and
 
 _MAX_LISTED = 8
 """The greatest number of names that a sentence lists. It also limits how many pulses are described one by one."""
@@ -54,7 +54,7 @@ def in_words(spec: ModelSpec) -> list[str]:
 def _short_list(names: Sequence[str]) -> str:
     """Return the names as a list in words, or only the first and last if they are many."""
     if len(names) <= _MAX_LISTED:
-        return listed(list(names))
+        return join_with_and(list(names))
     return f"{names[0]} to {names[-1]} ({len(names)} in all)"
 
 
@@ -69,7 +69,7 @@ def _describe_time(spec: ModelSpec) -> str:
         text += f" `time` runs from 0 to {spec.season:g}, and then the season begins again."
     if spec.delays:
         delays = [f"{delay:g} ago (`past.{name}`)" for name, delay in spec.delays.items()]
-        text += f" The model can read the states of {listed(delays)}."
+        text += f" The model can read the states of {join_with_and(delays)}."
     return text
 
 
@@ -84,7 +84,7 @@ def _describe_species(spec: ModelSpec, species_spec: SpeciesSpec) -> str:
         return f"{text} It has no actions, so it doesn't evolve."
     ranges = zip(species_spec.actions, species_spec.bounds, strict=True)
     actions = [f"{name} from {low:g} to {high:g}" for name, (low, high) in ranges]
-    return f"{text} An individual chooses {listed(actions)}."
+    return f"{text} An individual chooses {join_with_and(actions)}."
 
 
 def _describe_growth(spec: ModelSpec, species_spec: SpeciesSpec) -> str:
@@ -138,7 +138,7 @@ def _describe_pulses(spec: ModelSpec) -> str:
     else:
         unchanged += spec.variables
     times = _short_list([f"{time:g}" for time in spec.pulses])
-    text = f"At time {times} of each season, {listed(changes)}."
+    text = f"At time {times} of each season, {join_with_and(changes)}."
     if unchanged:
         text += f" A pulse leaves {_short_list(unchanged)} alone."
     return text
@@ -213,7 +213,7 @@ def _describe_start(community: Community, row: Array, outcome: Array) -> str:
     if spec.game:
         response = community.residents.model_output_at(row)
         payoffs = [f"{response[place.stages.start]:.6g}" for place in layout.places]
-        return f"{opening}, the residents' payoff is {listed(payoffs)}."
+        return f"{opening}, the residents' payoff is {join_with_and(payoffs)}."
     if spec.continuous:
         return f"{opening}, {_describe_rates(community, row, outcome)}."
     return f"{opening}, {_describe_step(community, row, outcome)}."
@@ -223,7 +223,7 @@ def _describe_step(community: Community, row: Array, next_z: Array) -> str:
     """Return a clause on each named state's change from `row` to the coordinates `next_z`."""
     before = community.observe(row[None])
     after = community.observe(community.rows(next_z))
-    return listed([f"{name} goes from {before[name][0]:.6g} to {after[name][0]:.6g}" for name in before])
+    return join_with_and([f"{name} goes from {before[name][0]:.6g} to {after[name][0]:.6g}" for name in before])
 
 
 def _describe_rates(community: Community, row: Array, rates: Array) -> str:
@@ -240,7 +240,7 @@ def _describe_rates(community: Community, row: Array, rates: Array) -> str:
         if not layout.density[where].all():  # A carried state is a mean over the types, which start equally common.
             rate /= len(where)
         clauses.append(f"{name} = {values[name][0]:.6g} changes at the rate {rate:.6g}")
-    return listed(clauses)
+    return join_with_and(clauses)
 
 
 def _describe_matrix_column(community: Community, row: Array, species: int) -> str:
@@ -258,7 +258,7 @@ def _describe_matrix_column(community: Community, row: Array, species: int) -> s
     matrix = community.residents.matrix(community.layout.types(species)[0], row)
     column = matrix @ (np.arange(species_spec.size) == source)  # The matrix may be sparse.
     largest = sorted(i for i in np.argsort(-abs(column))[:_MAX_MATRIX_ENTRIES] if column[i])
-    entries = listed([f"{column[i]:.4g} to {classes[i]}" for i in largest]) or "nothing to any stage"
+    entries = join_with_and([f"{column[i]:.4g} to {classes[i]}" for i in largest]) or "nothing to any stage"
     rest = ", and less to others" if np.count_nonzero(column) > len(largest) else ""
     return f"There, one individual in {classes[source]} gives {entries}{rest}."
 
@@ -310,8 +310,8 @@ def _idle_methods(spec: ModelSpec) -> list[str]:
     for species_spec in spec.species:
         dynamics += [species_spec.growth, species_spec.carry]
     dynamics.append("update")
-    engine_calls = [*dynamics, *(PULSE + name for name in dynamics), "environment", "cues", "noise", "history"]
-    used = {*engine_calls, *names_read(spec.model)}
+    engine_calls = [*dynamics, *(PULSE_PREFIX + name for name in dynamics), "environment", "cues", "noise", "history"]
+    used = {*engine_calls, *names_mentioned_by(spec.model)}
     sentences = []
     for name in dir(spec.model):
         if name in used or not inspect.isfunction(getattr(type(spec.model), name, None)):

@@ -5,11 +5,11 @@ from typing import Any
 
 from adaptive import InputError, Mesh, Scenario
 from adaptive.analyses.decorator import audited
-from adaptive.core.labels import kind_of
+from adaptive.core.labels import model_kind_in_words
 from adaptive.ecology.setup.study import Study
 from adaptive.results.base import paragraphs
 from adaptive.results.sheets import printable
-from adaptive.results.storage.encoding import plain
+from adaptive.results.storage.encoding import to_plain_json
 from scenarios.cli.explain_model import first_step, in_words
 from scenarios.plans import plan_for
 from strategies import BestReply
@@ -32,7 +32,7 @@ def describe_scenario(scenario: Scenario, check: bool) -> dict[str, Any]:
     description = {
         "name": scenario.name,
         "description": scenario.description,
-        "kind": kind_of(spec),
+        "kind": model_kind_in_words(spec),
         "parameters": {name: _infinity_as_text(value) for name, value in inputs["parameters"].items()},
         "start": spec.start(resident.traits if traits_are_actions else None) | study.start,
         "meshes": {name: _mesh_text(mesh) for name, mesh in spec.meshes.items()},
@@ -54,7 +54,7 @@ def describe_scenario(scenario: Scenario, check: bool) -> dict[str, Any]:
         "words": [*in_words(spec), *step_in_words],
         "notes": [*step_notes, *spec.notes],
     }
-    data: dict[str, Any] = plain(description)
+    data: dict[str, Any] = to_plain_json(description)
     return data
 
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from adaptive.core.errors import InputError, identifier, span
-from adaptive.core.identifiers import with_identifiers
-from adaptive.core.limits import counted
-from adaptive.results.scales import spaced
+from adaptive.core.errors import InputError, checked_span, identifier
+from adaptive.core.identifiers import normalise_arguments
+from adaptive.core.limits import checked_count
+from adaptive.results.scales import spaced_on_scale
 
 _FORM_BY_COUNT = {1: "NAME=NUMBER", 2: "NAME=LOW:HIGH", 3: "NAME=LOW:HIGH:N"}
 """For error messages: the right way to type a flag's value, keyed by how many numbers it should have."""
@@ -16,7 +16,7 @@ def written_arguments(command: str, options: dict[str, Any]) -> dict[str, Any]:
 
     `options` are those that were given, by their keys in `OPTIONS`.
     """
-    arguments = with_identifiers(options)
+    arguments = normalise_arguments(options)
     if "residents" in arguments:
         arguments["resident"] = _one_or_list(arguments.pop("residents"))
     if "others" in arguments:
@@ -165,9 +165,9 @@ def _varied_values(name: str, text: str, log: bool) -> list[float] | dict[str, f
         first, last = _colon_numbers("--vary", name, text, 2)
         return {"from": first, "to": last}
     first, last, typed_count = _colon_numbers("--vary", name, text, 3)
-    low, high = span(name, (first, last))
-    count = counted(f"The N of --vary {name}=LOW:HIGH:N", typed_count, 2, "grid")
-    values = spaced(low, high, count, log and low > 0)
+    low, high = checked_span(name, (first, last))
+    count = checked_count(f"The N of --vary {name}=LOW:HIGH:N", typed_count, 2, "grid")
+    values = spaced_on_scale(low, high, count, log and low > 0)
     return [float(f"{value:.15g}") for value in values]  # This turns 0.30000000000000004 into 0.3.
 
 

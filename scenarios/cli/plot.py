@@ -37,7 +37,7 @@ def plot(
     elif plot_options.pop("heat", False):
         notes.append("--heat has no effect: the result has no PIP.")
 
-    with folders.added_to(out) as stage:
+    with folders.stage_extra_files(out) as stage:
         from adaptive.plots.draw import save_figures
 
         drawn = [figure.name for figure in save_figures(result, stage, formats, figures=figures, **plot_options)]

@@ -8,7 +8,7 @@ import string
 from importlib import resources
 from pathlib import Path
 
-from adaptive.core.errors import InputError, unknown
+from adaptive.core.errors import InputError, unknown_name_error
 
 KINDS = {
     "map": "discrete time",
@@ -43,7 +43,7 @@ def write_template(kind: str, file: Path) -> list[Path]:
     from adaptive.results.storage.folders import check_folder
 
     if kind not in KINDS:
-        raise unknown("kind", kind, KINDS)
+        raise unknown_name_error("kind", kind, KINDS)
     if file.suffix != ".py":
         raise InputError(f"The model's file must end in .py, unlike {file}.")
     if file.stem in ("adaptive", "scenarios"):

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from adaptive.results.text.phrases import listed
+from adaptive.results.text.phrases import join_with_and
 
 Row = tuple[str, ...]
 
@@ -59,8 +59,8 @@ def _outline(inputs: Mapping[str, Any]) -> str:
     if not residents:
         return f"{opening} Nothing in it evolves."
     strategies = [f"{label} for {species}" if len(residents) > 1 else label for species, label in residents.items()]
-    cues = f"A strategy may respond to {listed(about['cues'])}." if about["cues"] else "A strategy has no cues."
-    return f"{opening} {cues} The resident strategy is {listed(strategies)}."
+    cues = f"A strategy may respond to {join_with_and(about['cues'])}." if about["cues"] else "A strategy has no cues."
+    return f"{opening} {cues} The resident strategy is {join_with_and(strategies)}."
 
 
 def _state_and_action_rows(about: Mapping[str, Any], labels: Mapping[str, str]) -> list[Row]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from adaptive import Result, __version__
 from adaptive.core.analysis_table import ANALYSES
-from adaptive.core.arrays import thinned
+from adaptive.core.arrays import evenly_spaced_indices
 from adaptive.results.pip import Pip
 from adaptive.results.plot_options import FORMATS, checked_options
 from adaptive.results.sheets import cell_text
@@ -67,7 +67,7 @@ def save_result(
     """
     if command is not None:
         formats = list(dict.fromkeys(["png", *formats]))  # The page embeds the PNGs.
-    with folders.staged(folder, result) as stage:
+    with folders.stage_result(folder, result) as stage:
         figures = result._write(stage, formats, **plot_options)
         for name, content in (files or {}).items():
             (stage / name).parent.mkdir(parents=True, exist_ok=True)
@@ -153,7 +153,7 @@ def _pip_cells(pip: Pip, box: Any) -> dict[str, Any]:
     The page's script finds a cell from the pointer's position alone, since the values are evenly spaced along the axes,
     whether these are linear or logarithmic.
     """
-    kept = thinned(len(pip.residents), _MAX_PIP_CELLS)
+    kept = evenly_spaced_indices(len(pip.residents), _MAX_PIP_CELLS)
     square = np.ix_(kept, kept)
     codes = pip.verdict[square] - FAILS + _DEPENDS_ON_ATTRACTOR * pip.depends[square]
     return {

@@ -9,7 +9,7 @@ import pytest
 import scipy.stats
 
 import adaptive
-from adaptive.core.model.base import names_read
+from adaptive.core.model.base import names_mentioned_by
 from adaptive.core.user_code import is_library, names_in
 from adaptive.runtime.fingerprint import is_foreign
 
@@ -44,4 +44,4 @@ def test_names_are_found_in_nested_code_properties_and_base_classes():
             return sum(resident.density * self.cost for resident in community.types)
 
     assert sorted(names_in(Derived.growth.__code__)) == ["cost", "density", "sum", "types"]
-    assert {"price", "cost", "density"} <= names_read(Derived())
+    assert {"price", "cost", "density"} <= names_mentioned_by(Derived())

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import adaptive
-from adaptive.results.text.phrases import measured
+from adaptive.results.text.phrases import format_with_error
 
 pytestmark = pytest.mark.quick
 
@@ -29,7 +29,7 @@ SAMPLES = Path(__file__).parent / "format-1"
     ],
 )
 def test_a_value_is_rounded_to_its_error(value, error, written):
-    assert measured(value, error) == written
+    assert format_with_error(value, error) == written
 
 
 @pytest.mark.parametrize(

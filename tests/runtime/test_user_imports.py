@@ -7,7 +7,7 @@ import pytest
 
 import adaptive
 import scenarios
-from adaptive.core.tabular.encodings import files_read
+from adaptive.core.tabular.encodings import collect_files_read
 from adaptive.runtime.fingerprint import Fingerprint
 from adaptive.runtime.job_pickling import pickle_job, unpickle_job
 from tests.runtime.user_files import load_work, write_helpers
@@ -61,7 +61,7 @@ def test_a_helper_that_is_already_imported_or_is_on_an_added_path(tmp_path, monk
 
 
 def test_a_helper_imported_in_a_function_is_kept_with_the_inputs(tmp_path):
-    with files_read() as contents:
+    with collect_files_read() as contents:
         work = load_work(tmp_path, 1, "from bare import helper", "helper.cost", inside=True)
     work(0)
     assert {path.name for path in contents} == {"mine.py", "helper.py"}

@@ -17,7 +17,7 @@ from numba.core.compiler_machinery import register_pass
 
 from adaptive.compiler.backend.pipeline import PartCompiler
 from adaptive.compiler.backend.struct_types import has_key
-from adaptive.core.errors import place
+from adaptive.core.errors import file_and_line
 
 _INT = ir.IntType(64)
 _FLOAT = ir.DoubleType()
@@ -171,7 +171,7 @@ class _CheckedLower(lowering.Lower):  # type: ignore[misc]
     def _raise_if(self, condition: Any, reason: str) -> None:
         """Emit code that raises `Unfaithful`, with the present line and `reason`, if the value `condition` is true."""
         with self.builder.if_then(condition, likely=False):
-            self.return_exception(Unfaithful, (f"{place(self.loc.filename, self.loc.line)}: {reason}",))
+            self.return_exception(Unfaithful, (f"{file_and_line(self.loc.filename, self.loc.line)}: {reason}",))
 
     def _refuse(self, construct: str) -> None:
         """Stop compiling, and blame `construct` on the present line."""

@@ -18,8 +18,8 @@ from numba.extending import intrinsic, models, overload, overload_method, regist
 
 from adaptive.compiler.backend.addresses import compiled_as
 from adaptive.compiler.backend.pipeline import PartCompiler
-from adaptive.core.errors import identifier, unknown
-from adaptive.core.identifiers import is_plain
+from adaptive.core.errors import identifier, unknown_name_error
+from adaptive.core.identifiers import is_field_name
 
 INLINE = {"forceinline": True, "error_model": "numpy", "pipeline_class": PartCompiler}
 """numba's options for the small functions that overloads return."""
@@ -61,7 +61,7 @@ def struct(what: str, fields: tuple[str, ...]) -> Any:
             raise AttributeError(name)
         if what == "community" and name == "time":
             raise AttributeError("The community has a `time` only if the model sets `season`, its forcing's period.")
-        raise AttributeError(str(unknown(f"name in the {what}:", name, fields)))
+        raise AttributeError(str(unknown_name_error(f"name in the {what}:", name, fields)))
 
     def get_item(self: Any, key: Any) -> Any:
         return getattr(self, identifier(key)) if isinstance(key, str) else tuple.__getitem__(self, key)
@@ -159,7 +159,7 @@ _values_of = intrinsic(_values)
 
 def _dotted(_: Any, value_type: Any) -> Any:
     """Define the compiled form of `dict_to_struct`."""
-    becomes_struct = isinstance(value_type, DictType) and all(map(is_plain, value_type.keys))
+    becomes_struct = isinstance(value_type, DictType) and all(map(is_field_name, value_type.keys))
     if becomes_struct:
         result_type = types.BaseTuple.from_types(list(value_type.values), struct("environment", value_type.keys))
     elif isinstance(value_type, DictType | types.DictType | types.LiteralStrKeyDict):
@@ -187,7 +187,7 @@ def dict_to_struct(value: Any) -> Any:
 @functools.lru_cache(maxsize=256)
 def _environment_class(keys: tuple[Any, ...]) -> Any:
     """Return the class of structs that have these keys as fields, or None unless all are plain identifiers."""
-    return struct("environment", keys) if all(map(is_plain, keys)) else None
+    return struct("environment", keys) if all(map(is_field_name, keys)) else None
 
 
 # Looking into structs and dicts in compiled code

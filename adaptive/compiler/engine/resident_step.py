@@ -19,7 +19,7 @@ from adaptive.compiler.engine.resident_output import convert_output, needs_no_co
 from adaptive.compiler.layout.row import ACTIONS, DENSITY, SHARE
 from adaptive.compiler.layout.row_tables import NO_ENTRY, Coordinate, Shape, TypeEntry
 from adaptive.compiler.translate.decorators import engine_kernel, inline
-from adaptive.core.constants import ABSENT, CEILING
+from adaptive.core.constants import ABSENT, UNBOUNDED_STATE
 
 MAX_REPLY_ROUNDS = 50
 """The greatest number of rounds in which species may give best replies to each other at one state.
@@ -285,7 +285,7 @@ def run_alone(args_at: int, rows_at: int, width: int, count: int, time: int, z_a
     for i in range(shape.size):
         if not densities_known:
             densities[i] = math.exp(z[i])
-        in_range &= MIN_CHAINED_DENSITY < densities[i] < CEILING
+        in_range &= MIN_CHAINED_DENSITY < densities[i] < UNBOUNDED_STATE
 
     floats(args.log_scales_at)[0] = 0.0
     out_at = args.weights_at  # This buffer is free, since the densities are the weights.
@@ -310,7 +310,7 @@ def run_alone(args_at: int, rows_at: int, width: int, count: int, time: int, z_a
             break
         scale = 1.0 if entry.structured else total  # With stages `out` has the next densities, and without, a factor.
         for i in range(shape.size):
-            in_range &= MIN_CHAINED_DENSITY < scale * out[i] < CEILING
+            in_range &= MIN_CHAINED_DENSITY < scale * out[i] < UNBOUNDED_STATE
         if in_range:
             for i in range(shape.size):
                 densities[i] = scale * out[i]

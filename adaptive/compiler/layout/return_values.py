@@ -22,7 +22,7 @@ from adaptive.compiler.backend.addresses import MIN_AND_MAX, floats, intrinsic_o
 from adaptive.compiler.backend.struct_types import INLINE, DictType, function_from_source
 from adaptive.compiler.translate.ieee_math import is_wide
 from adaptive.compiler.translate.linker import jit
-from adaptive.core.errors import identifier, unknown
+from adaptive.core.errors import identifier, unknown_name_error
 
 Slots = tuple[tuple[str, int | None], ...]
 """What a function must return: names, each with the length of its array, or with None for a number."""
@@ -101,7 +101,7 @@ def _split_by_slot(value: Any, slots: Slots, wanted: str) -> list[Any]:
         by_name = {identifier(key) if isinstance(key, str) else key: part for key, part in value.items()}
         for name in by_name:
             if name not in names:
-                raise MisshapenError(f"{wanted}. {unknown('name', name, names)}".rstrip("."))
+                raise MisshapenError(f"{wanted}. {unknown_name_error('name', name, names)}".rstrip("."))
         missing = [name for name in names if name not in by_name]
         if missing:
             raise MisshapenError(f"{wanted}, but {', '.join(missing)} is missing")

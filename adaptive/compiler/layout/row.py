@@ -21,7 +21,7 @@ import numpy as np
 
 from adaptive.compiler.layout.fields import Field, Number, Struct, Types, Vector, struct_of_floats
 from adaptive.core.arrays import Array
-from adaptive.core.constants import CEILING
+from adaptive.core.constants import UNBOUNDED_STATE
 from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.model.spec import ModelSpec
 
@@ -277,8 +277,8 @@ class Layout:
         self.groups = self._find_groups()
         self.arrays = [slice(group.start, group.stop) for group in self.groups if len(group) > 1]
         self.state_labels = self._label_kin()
-        lowest = np.where(self.logged, -np.inf, -CEILING)
-        highest = np.where(self.logged, math.log(CEILING), CEILING)
+        lowest = np.where(self.logged, -np.inf, -UNBOUNDED_STATE)
+        highest = np.where(self.logged, math.log(UNBOUNDED_STATE), UNBOUNDED_STATE)
         self.domain = np.array([lowest, highest])
 
     def _place_types(self, by_stage: tuple[int, ...]) -> None:

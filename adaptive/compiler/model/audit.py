@@ -23,7 +23,7 @@ from adaptive.compiler.model.faults import find_failure
 from adaptive.compiler.model.program import Program
 from adaptive.compiler.translate import compile_errors, tracing
 from adaptive.compiler.translate.linker import Mode
-from adaptive.core.arrays import Array, thinned
+from adaptive.core.arrays import Array, evenly_spaced_indices
 
 T = TypeVar("T")
 
@@ -142,7 +142,7 @@ def audit_rule(program: Program, species: int, pack: Pack, j: int, view: Array) 
         require_match(program, _rule_comparison(program, species, pack, j, view))
         return
     stage_cues = program.interpreter.stage_cues(species, view)
-    for cues in stage_cues[thinned(len(stage_cues), _AUDITED_STAGES)]:
+    for cues in stage_cues[evenly_spaced_indices(len(stage_cues), _AUDITED_STAGES)]:
         require_match(program, _rule_comparison(program, species, pack, j, cues))
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from adaptive.compiler.layout.return_values import MisshapenError
-from adaptive.core.errors import blame, place
+from adaptive.core.errors import file_and_line, user_line_of
 from adaptive.core.user_code import is_library
 
 
@@ -81,7 +81,7 @@ def find_failure(run: Callable[[], object]) -> Failure | None:
         if event == "return" and frame.f_back and frame.f_back.f_code is call_user.__code__:
             code = frame.f_code
             last_function = f"`{code.co_name}`"
-            last_line = "" if is_library(code.co_filename) else f" ({place(code.co_filename, frame.f_lineno)})"
+            last_line = "" if is_library(code.co_filename) else f" ({file_and_line(code.co_filename, frame.f_lineno)})"
 
     hook_is_free = sys.getprofile() is None  # A profiler that is running matters more than a line number.
     if hook_is_free:
@@ -90,7 +90,7 @@ def find_failure(run: Callable[[], object]) -> Failure | None:
         with np.errstate(all="ignore"):
             run()
     except Exception as error:
-        return Failure(error, last_function, blame(error) or last_line)
+        return Failure(error, last_function, user_line_of(error) or last_line)
     finally:
         if hook_is_free:
             sys.setprofile(None)

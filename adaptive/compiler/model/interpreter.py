@@ -29,7 +29,7 @@ from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.model.spec import ModelSpec
-from adaptive.core.strategy import Fixed, Function, Strategy, arguments, sees_stage
+from adaptive.core.strategy import Fixed, Function, Strategy, argument_roles, sees_stage
 from adaptive.core.table import Lookup
 
 T = TypeVar("T")
@@ -104,7 +104,7 @@ class Interpreter:
         key = species, code
         if key not in self._signatures:
             species_spec = self.spec.species[species]
-            roles = arguments(strategy, self.spec, species_spec)
+            roles = argument_roles(strategy, self.spec, species_spec)
             self._signatures[key] = roles, sees_stage(strategy, self.spec, species_spec)
         return self._signatures[key]
 

@@ -101,9 +101,9 @@ class Compiler:
 
     def readers(self, spec: ModelSpec) -> Readers:
         """Return the interpreter's readers for a model. Models that differ only in their values share them."""
-        if spec.outline not in self._readers:
-            self._readers[spec.outline] = Readers(View(spec))
-        return self._readers[spec.outline]
+        if spec.structure_key not in self._readers:
+            self._readers[spec.structure_key] = Readers(View(spec))
+        return self._readers[spec.structure_key]
 
     def generators_of(self, owner: Any) -> list[Any]:
         """Return the random generators that a model or strategy might draw from, cached for its class or function."""
@@ -115,7 +115,7 @@ class Compiler:
     def address(self, model_key: Any, key: tuple[Any, ...], build: Callable[[], Any], silent: bool) -> int:
         """Return the address of the kernel with this `key`, loading or compiling it; or 0 if it can't be compiled.
 
-        model_key: all that compiled code depends on in the model: `ModelSpec.outline`, which has its names and
+        model_key: all that compiled code depends on in the model: `ModelSpec.structure_key`, which has its names and
             structure, and the form of its parameters.
         build: returns the kernel as a numba function. It is called only if the cache doesn't have the kernel.
         silent: whether a failure goes without a warning.
@@ -218,7 +218,7 @@ class Program:
             kernel = 0
             if is_wanted and not may_draw:
                 kernel = self.compiler.address(
-                    model_key=(self.spec.outline, self.pack.form),
+                    model_key=(self.spec.structure_key, self.pack.form),
                     key=key,
                     build=lambda: self._build(Mode.COMPILED, *key),
                     silent=self.spec.array_like,

@@ -4,7 +4,7 @@ import linecache
 import os
 import re
 
-from adaptive.core.errors import place
+from adaptive.core.errors import file_and_line
 from adaptive.core.user_code import is_library
 from adaptive.runtime.fingerprint import Fingerprint
 
@@ -94,7 +94,7 @@ def _first_user_line(message: str) -> tuple[str, int] | None:
 
 def at_line(file: str, line: int, construct: str = "") -> str:
     """Return "CONSTRUCT, at mine.py:7: SOURCE", leaving out the construct or the line's source if there is none."""
-    location = place(file, line)
+    location = file_and_line(file, line)
     source = linecache.getline(file, line).strip()
     if source:
         location = f"{location}: {source}"

@@ -21,7 +21,7 @@ from adaptive.compiler.backend.checked_lowering import Uncompilable, Unfaithful
 from adaptive.compiler.backend.struct_types import dict_maker, function_from_source
 from adaptive.compiler.translate import syntax_trees, tracing
 from adaptive.compiler.translate.unbound_locals import Guard, maybe_unset, require_set
-from adaptive.core.errors import place
+from adaptive.core.errors import file_and_line
 
 _EXACT_BITS = 53
 """A float holds every integer of up to this many bits exactly."""
@@ -175,7 +175,7 @@ class _Rewriter(ast.NodeTransformer):
             return node
         if any(isinstance(part, ast.Call | ast.NamedExpr) for part in ast.walk(node.right)):
             return node  # This exponent mustn't be evaluated twice. `checked_lowering` still catches a negative one.
-        base_for = _power_base(place(self._file, node.lineno))
+        base_for = _power_base(file_and_line(self._file, node.lineno))
         node.left = self._call(base_for, node, node.left, copy.deepcopy(node.right))
         return node
 

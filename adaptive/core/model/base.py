@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from adaptive.core.dataclass_defaults import keep_new_defaults
-from adaptive.core.errors import InputError, identifier, number, unknown, within
-from adaptive.core.identifiers import keyed
+from adaptive.core.errors import InputError, checked_number, checked_within, identifier, unknown_name_error
+from adaptive.core.identifiers import normalise_keys
 from adaptive.core.model.mesh import Mesh
 from adaptive.core.user_code import count_as_users, names_in
 
@@ -86,7 +86,7 @@ class Delay(Flow):
 AnyModel = TypeVar("AnyModel", bound=Model)
 
 
-def names_read(model: Model) -> set[str]:
+def names_mentioned_by(model: Model) -> set[str]:
     """Return every attribute and global name that the model's methods and properties mention, inherited ones too."""
     names: set[str] = set()
     for base in type(model).__mro__:
@@ -110,17 +110,17 @@ def check_parameters(model: Model) -> None:
     values = parameters(model)
     for name, value in values.items():
         if isinstance(value, float):
-            number(name, value, infinite=True)
-    for name, (low, high) in keyed(getattr(model, "limits", {})).items():
+            checked_number(name, value, infinite=True)
+    for name, (low, high) in normalise_keys(getattr(model, "limits", {})).items():
         if not hasattr(model, name):
-            raise unknown("parameter in `limits`:", name, values)
-        within(name, getattr(model, name), low, high)
+            raise unknown_name_error("parameter in `limits`:", name, values)
+        checked_within(name, getattr(model, name), low, high)
 
 
 def with_parameters(model: AnyModel, changes: Mapping[str, Any]) -> AnyModel:
     """Return a copy of `model` with other values of some parameters. Text is converted to the parameter's type."""
     current = parameters(model)
-    changes = keyed(changes)
+    changes = normalise_keys(changes)
     for name in changes:
         if name not in current:
             raise _unknown_parameter(model, name)
@@ -152,7 +152,7 @@ def _unknown_parameter(model: Model, name: str) -> Exception:
             f"Unknown parameter {name!r}: {label} has none. Parameters are the "
             "annotated fields of a class marked @dataclass(frozen=True)."
         )
-    return unknown("parameter", name, known)
+    return unknown_name_error("parameter", name, known)
 
 
 def _action_names(model: Model) -> set[str]:
@@ -193,7 +193,7 @@ def _convert(name: str, value: Any, current: Any, is_integer: bool) -> Any:
 def _convert_number(name: str, value: Any, is_integer: bool) -> float:
     """Return a number, or the text of one, as the value of the parameter `name`: an int or a float."""
     try:
-        converted = number(name, float(value) if isinstance(value, str) else value, infinite=True)
+        converted = checked_number(name, float(value) if isinstance(value, str) else value, infinite=True)
     except ValueError:
         raise InputError(f"{name} must be a number, but is {value!r}.") from None
     if not is_integer:

@@ -14,9 +14,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptive.core.errors import ModelError, identifier, interval, number, unknown, within
-from adaptive.core.identifiers import is_plain, keyed
-from adaptive.core.model.base import Delay, Flow, Map, Model, Species, check_parameters, names_read, parameters
+from adaptive.core.errors import (
+    ModelError,
+    checked_interval,
+    checked_number,
+    checked_within,
+    identifier,
+    unknown_name_error,
+)
+from adaptive.core.identifiers import is_field_name, normalise_keys
+from adaptive.core.model.base import Delay, Flow, Map, Model, Species, check_parameters, names_mentioned_by, parameters
 from adaptive.core.model.forcing import Forcing
 from adaptive.core.model.game import Game, check_game
 from adaptive.core.model.mesh import Mesh
@@ -27,7 +34,7 @@ MAX_NAMED_STAGES = 16
 A species with more stages is shown as a distribution over them, and its densities are treated as an array.
 """
 
-PULSE = "pulse_"
+PULSE_PREFIX = "pulse_"
 """The prefix of the methods that act at a pulse, as in `pulse_growth`."""
 
 _LIKE_A_PULSE_METHOD = re.compile(r"pulse(_(growth|update|carry)(_\w+)?)?")
@@ -113,7 +120,7 @@ class Declarations:
         """Return how many numbers a state holds: the size of its mesh, or else 1."""
         return self.meshes[state].size if state in self.meshes else 1
 
-    def _names(self, attribute: str, holder: object = None) -> tuple[str, ...]:
+    def _read_declared_names(self, attribute: str, holder: object = None) -> tuple[str, ...]:
         """Return the names that an attribute declares, as one name or a tuple. A missing attribute declares none.
 
         holder: the `Species` that has the attribute. By default, the model has it.
@@ -138,7 +145,7 @@ class Declarations:
 
     def _read_delays(self) -> dict[str, float]:
         """Return parameter name -> length, for each parameter that the model names in `delays`."""
-        names = self._names("delays")
+        names = self._read_declared_names("delays")
         if bool(names) != isinstance(self.model, Delay):
             raise ModelError(
                 f"{self.label} must both derive from Delay and name the parameters that are delays, "
@@ -146,7 +153,7 @@ class Declarations:
             )
         for name in names:
             if not hasattr(self.model, name):
-                raise unknown("parameter in `delays`:", name, parameters(self.model))
+                raise unknown_name_error("parameter in `delays`:", name, parameters(self.model))
         return {name: _duration(name, getattr(self.model, name)) for name in names}
 
     def _read_season(self) -> float | None:
@@ -154,7 +161,7 @@ class Declarations:
         declared = getattr(self.model, "season", None)
         if self.forcing:
             implied = self.forcing.season
-            if declared is not None and not math.isclose(number("season", declared), implied):
+            if declared is not None and not math.isclose(checked_number("season", declared), implied):
                 raise ModelError(
                     f"{self.label}'s record makes its season {implied:g}, not {declared:g}. Leave `season` out."
                 )
@@ -174,12 +181,12 @@ class Declarations:
                 check_game(self.model)
             density = self._read_states("density", default="N")
             actions = getattr(self.model, "actions", {})
-            declared = {"population": Species(density, actions, self._names("carries"))}
+            declared = {"population": Species(density, actions, self._read_declared_names("carries"))}
         is_valid = isinstance(declared, Mapping) and all(isinstance(value, Species) for value in declared.values())
         if not is_valid or not declared:
             raise ModelError(f"{self.label}.species must be a dict of name -> Species.")
         is_alone = len(declared) == 1
-        return tuple(self._read_species(name, species, is_alone) for name, species in keyed(declared).items())
+        return tuple(self._read_species(name, species, is_alone) for name, species in normalise_keys(declared).items())
 
     def _read_species(self, name: str, species: Species, is_alone: bool) -> SpeciesSpec:
         """Check one species and the model's methods for it, and return its spec.
@@ -189,18 +196,18 @@ class Declarations:
         """
         if not isinstance(species.actions, Mapping):
             raise ModelError(f"{self.label}'s actions must be a dict of name -> (low, high).")
-        actions = keyed(species.actions)
+        actions = normalise_keys(species.actions)
         check_names(self.label, actions, reserved=())
-        bounds = tuple(interval(f"The bounds of {action}", ends) for action, ends in actions.items())
+        bounds = tuple(checked_interval(f"The bounds of {action}", ends) for action, ends in actions.items())
         stages = self._read_states("density", species)
-        carries = self._names("carries", species)
+        carries = self._read_declared_names("carries", species)
 
         growth = "growth" if is_alone else f"growth_{name}"
         takes_own = self.defines(growth) and arity(getattr(self.model, growth)) == 3
-        self._method(growth, 3 if takes_own else 2, "action, environment")
+        self._require_method(growth, 3 if takes_own else 2, "action, environment")
         carry = "carry" if is_alone else f"carry_{name}"
         if carries:
-            self._method(carry, 3, "action, environment, own")
+            self._require_method(carry, 3, "action, environment, own")
 
         if not stages:
             raise ModelError(f"{self.label}.density needs at least one name.")
@@ -220,7 +227,7 @@ class Declarations:
             structured=structured,
         )
 
-    def _method(self, name: str, count: int, takes: str) -> None:
+    def _require_method(self, name: str, count: int, takes: str) -> None:
         """Refuse a model that lacks the method `name` with `count` required arguments.
 
         takes: those arguments, as the message should write them.
@@ -231,7 +238,7 @@ class Declarations:
 
 def _duration(name: str, value: object) -> float:
     """Return `value` as a float, and refuse it unless it is finite and at least 0."""
-    return within(name, number(name, value), 0, math.inf)
+    return checked_within(name, checked_number(name, value), 0, math.inf)
 
 
 def arity(method: Callable[..., Any]) -> int:
@@ -243,7 +250,7 @@ def check_names(label: str, names: Iterable[object], reserved: tuple[str, ...]) 
     """Refuse any name that is no plain identifier, is `reserved`, or comes twice. `label` names the model."""
     seen: set[object] = set()
     for name in names:
-        if not is_plain(name):
+        if not is_field_name(name):
             raise ModelError(f"{label} can't use the name {name!r}: it must be a plain Python identifier.")
         if name in reserved:
             raise ModelError(f"{label} can't use the name {name!r}: the engine uses it. Choose another.")
@@ -280,7 +287,7 @@ def declared_pulses(model: Model, valid: Sequence[str], continuous: bool, season
         return Pulses()
 
     label = type(model).__name__
-    used_by_model = names_read(model)
+    used_by_model = names_mentioned_by(model)
     uncalled = [name for name in methods if name not in used_by_model]
     choices = ", ".join(valid)
     if declared_times is not None and set(methods) & set(valid):
@@ -305,7 +312,7 @@ def _pulse_times(label: str, declared: object, season: float | None) -> tuple[fl
     listed = [declared] if isinstance(declared, numbers.Real) else declared
     if not isinstance(listed, tuple | list | range | np.ndarray):
         raise ModelError(f"{label}.pulses must be a time or a tuple of times within the season, not {declared!r}.")
-    times = sorted(number("The time of a pulse", time) for time in listed)
+    times = sorted(checked_number("The time of a pulse", time) for time in listed)
     if not times:
         return ()
     if not season:

@@ -10,7 +10,7 @@ from adaptive.core.errors import ModelError
 from adaptive.core.model.base import Model
 from adaptive.core.records.record import Record
 
-YEAR = "record_year"
+RECORD_YEAR = "record_year"
 """The name of an extra noise variable, which holds the year that was drawn from a resampled record, counted from 0."""
 
 _WHOLE_YEARS_TOLERANCE = 4 / 365

@@ -78,7 +78,7 @@ class Game(Flow):
         return matrix
 
 
-def as_played(model: Model, actions: Array) -> Array:
+def effective_actions(model: Model, actions: Array) -> Array:
     """Return `actions`, of shape (..., actions), converted so that strategies that behave alike have equal numbers.
 
     In a matrix game the result is the chance of each move but the last. The actions themselves won't do: once one move

@@ -6,8 +6,8 @@ import functools
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.core.errors import InputError, identifier, interval
-from adaptive.core.limits import counted
+from adaptive.core.errors import InputError, checked_interval, identifier
+from adaptive.core.limits import checked_count
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,9 +29,9 @@ class Mesh:
         if not isinstance(self.name, str) or not isinstance(self.axis, str):
             raise InputError('Write a mesh as Mesh("n", 100), or as Mesh("n", 100, over=(0, 5), axis="size").')
         object.__setattr__(self, "name", identifier(self.name))
-        object.__setattr__(self, "size", counted("mesh points", self.size))
+        object.__setattr__(self, "size", checked_count("mesh points", self.size))
         if self.over is not None:
-            object.__setattr__(self, "over", interval(f"The mesh of {self.name}", self.over))
+            object.__setattr__(self, "over", checked_interval(f"The mesh of {self.name}", self.over))
 
     @property
     def width(self) -> float:

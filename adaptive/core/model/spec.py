@@ -11,14 +11,22 @@ import numpy as np
 
 from adaptive.core.analysis_table import analyses_without_actions
 from adaptive.core.arrays import Array
-from adaptive.core.errors import InputError, ModelError, blame, identifier, number, unknown, within
-from adaptive.core.identifiers import is_plain, keyed
+from adaptive.core.errors import (
+    InputError,
+    ModelError,
+    checked_number,
+    checked_within,
+    identifier,
+    unknown_name_error,
+    user_line_of,
+)
+from adaptive.core.identifiers import is_field_name, normalise_keys
 from adaptive.core.lazy import lazy
-from adaptive.core.limits import counted
+from adaptive.core.limits import checked_count
 from adaptive.core.model.base import Model
 from adaptive.core.model.declarations import (
     MAX_NAMED_STAGES,
-    PULSE,
+    PULSE_PREFIX,
     Declarations,
     Pulses,
     SpeciesSpec,
@@ -26,7 +34,7 @@ from adaptive.core.model.declarations import (
     check_names,
     declared_pulses,
 )
-from adaptive.core.model.forcing import YEAR
+from adaptive.core.model.forcing import RECORD_YEAR
 
 DECLARATIONS = ("actions", "density", "carries", "species", "variables", "signed", "start", "limits", "delays")
 """The attributes that describe a model's structure. They are left out of the `Pack` of numbers for compiled code."""
@@ -72,7 +80,7 @@ class ModelSpec(Declarations):
         self.densities = tuple(stage for species_spec in self.species for stage in species_spec.stages)
         carried = tuple(name for species_spec in self.species for name in species_spec.carries)
         self.states = (*self.densities, *carried, *self.variables)
-        counted("named states", len(self.states))
+        checked_count("named states", len(self.states))
         self._lowest_value = dict.fromkeys(self.states, -math.inf) | dict.fromkeys(self.densities, 0)
         self.array_like = bool(self.meshes) or any(species_spec.many_stages for species_spec in self.species)
         self.update = "update"
@@ -122,15 +130,15 @@ class ModelSpec(Declarations):
             return next(iter(positions.values()))
         species = identifier(species) if isinstance(species, str) else species
         if species not in positions:
-            raise unknown("evolving species" if self.evolves else "species", species, positions)
+            raise unknown_name_error("evolving species" if self.evolves else "species", species, positions)
         return positions[species]
 
     @property
-    def memory(self) -> float:
+    def longest_delay(self) -> float:
         """The longest delay, or 0 if there is none."""
         return max(self.delays.values(), default=0.0)
 
-    def remembers(self, species: int) -> bool:
+    def depends_on_own_past(self, species: int) -> bool:
         """True if the growth of a lineage of this species can depend on the lineage's own past."""
         reads_itself = self.species[species].takes_own
         reads_itself_at_pulses = bool(self.pulses) and self.at_pulse.species[species].takes_own
@@ -139,7 +147,7 @@ class ModelSpec(Declarations):
     def has_own_state(self, species: int) -> bool:
         """True if a rare mutant of this species has a state of its own: stages, carried states or its own past."""
         species_spec = self.species[species]
-        return species_spec.structured or bool(species_spec.carries) or self.remembers(species)
+        return species_spec.structured or bool(species_spec.carries) or self.depends_on_own_past(species)
 
     # The names that results show
 
@@ -163,7 +171,7 @@ class ModelSpec(Declarations):
             return stages[0]
         return species_spec.name if len(self.species) > 1 else "total"
 
-    def subject(self, species_spec: SpeciesSpec) -> list[str]:
+    def sentence_subjects(self, species_spec: SpeciesSpec) -> list[str]:
         """Return what to call a species as the subject of a sentence.
 
         That is the names of its stages, or the species' own name if the stages are too many.
@@ -214,7 +222,7 @@ class ModelSpec(Declarations):
                 values[first : first + mesh.size] = mesh.points
             first += self.length(name)
         taken = (*self.cues, *species_spec.actions, *_RESERVED_CUES)
-        return {name: values for name, values in cues.items() if is_plain(name) and name not in taken}
+        return {name: values for name, values in cues.items() if is_field_name(name) and name not in taken}
 
     def cues_of(self, species_spec: SpeciesSpec) -> tuple[str, ...]:
         """Return the names of all cues that a strategy of this species may use: the community's, then its own."""
@@ -235,8 +243,8 @@ class ModelSpec(Declarations):
             cues = self.call("cues", community)
         if not isinstance(cues, Mapping):
             raise ModelError(f"{self.label}.cues must return a dict of name -> value, not {cues!r}.")
-        check_names(self.label, keyed(cues), _RESERVED_CUES)
-        return tuple(keyed(cues))
+        check_names(self.label, normalise_keys(cues), _RESERVED_CUES)
+        return tuple(normalise_keys(cues))
 
     def _community_at_start(self, trial_noise: Mapping[str, Array]) -> SimpleNamespace:
         """Return a stand-in for the argument of `cues` at the model's start, with the first value of each noise."""
@@ -277,37 +285,37 @@ class ModelSpec(Declarations):
         if not isinstance(values, Mapping):
             raise InputError(f"The {what} must be a dict of state name -> value, but is {values!r}.")
         checked: dict[str, Any] = {}
-        for name, value in keyed(values).items():
+        for name, value in normalise_keys(values).items():
             if name not in self._lowest_value:
-                raise unknown(f"state in the {what}:", name, self.states)
+                raise unknown_name_error(f"state in the {what}:", name, self.states)
             label = f"The {what} of {name}"
             lowest = self._lowest_value[name]
             if name in self.meshes and isinstance(value, list | tuple | np.ndarray):
                 if np.ndim(value) != 1 or len(value) != self.length(name):
                     raise InputError(f"{label} must be one number or {self.length(name)}, one for each class.")
-                checked[name] = [within(label, number(label, part), lowest, math.inf) for part in value]
+                checked[name] = [checked_within(label, checked_number(label, part), lowest, math.inf) for part in value]
             else:
-                checked[name] = within(label, number(label, value), lowest, math.inf)
+                checked[name] = checked_within(label, checked_number(label, value), lowest, math.inf)
         return checked
 
     def _signed_states(self) -> tuple[str, ...]:
         """Return the states, other than densities, that are declared as `signed` or that start at or below 0."""
         others = self.states[len(self.densities) :]
-        declared = self._names("signed")
+        declared = self._read_declared_names("signed")
         start = self.start()
         for name in declared:
             if name not in others:
-                raise unknown("variable in `signed`:", name, others)
+                raise unknown_name_error("variable in `signed`:", name, others)
         return tuple(name for name in others if name in declared or np.min(start[name]) <= 0)
 
     # Noise
 
     def draw(self, seed: int | tuple[int, ...], count: int) -> dict[str, Array]:
-        """Return name -> `count` random values for each noise. With a resampled record, the last name is `YEAR`."""
+        """Return name -> `count` random values for each noise. A resampled record adds `RECORD_YEAR`."""
         values = self._declared_noise(seed, count) if self.defines("noise") else {}
         if self.forcing and self.forcing.years:
             (generator,) = np.random.default_rng(seed).spawn(1)
-            values[YEAR] = generator.integers(self.forcing.years, size=count).astype(float)
+            values[RECORD_YEAR] = generator.integers(self.forcing.years, size=count).astype(float)
         return values
 
     def _noise_repeats(self, trial_noise: Mapping[str, Array]) -> bool:
@@ -317,13 +325,13 @@ class ModelSpec(Declarations):
 
     def _declared_noise(self, seed: int | tuple[int, ...], count: int) -> dict[str, Array]:
         """Call the model's method `noise`, and check that it returns `count` finite values under each name."""
-        self._method("noise", 2, "rng, n")
+        self._require_method("noise", 2, "rng, n")
         drawn = self.call("noise", np.random.default_rng(seed), count)
         if not isinstance(drawn, Mapping) or any(np.shape(column) != (count,) for column in drawn.values()):
             raise ModelError(
                 f"{self.label}.noise must return a dict of name -> n values, such as {{'Y': rng.normal(size=n)}}."
             )
-        values = {name: np.asarray(column, float) for name, column in keyed(drawn).items()}
+        values = {name: np.asarray(column, float) for name, column in normalise_keys(drawn).items()}
         if not all(np.isfinite(column).all() for column in values.values()):
             raise ModelError(f"{self.label}.noise returned a value that is not finite.")
         return values
@@ -337,18 +345,20 @@ class ModelSpec(Declarations):
         except InputError:
             raise
         except Exception as error:
-            raise ModelError(f"{self.label}.{method} raised {type(error).__name__}: {error}{blame(error)}") from error
+            raise ModelError(
+                f"{self.label}.{method} raised {type(error).__name__}: {error}{user_line_of(error)}"
+            ) from error
 
     def _check_shared_methods(self) -> None:
         """Check the arguments of the methods that belong to no one species."""
         if self.variables:
-            self._method("update", 1, "environment")
+            self._require_method("update", 1, "environment")
         for name, argument in (("environment", "community"), ("cues", "community"), ("history", "t")):
             if self.defines(name):
-                self._method(name, 1, argument)
+                self._require_method(name, 1, argument)
 
     @lazy
-    def outline(self) -> tuple[object, ...]:
+    def structure_key(self) -> tuple[object, ...]:
         """A hashable key of all in this spec that compiled code depends on: names and structure, but no values."""
         species = tuple((s.name, s.stages, s.actions, s.carries, s.takes_own, s.growth, s.carry) for s in self.species)
         species_cues = tuple(map(self.cues_of, self.species))
@@ -362,7 +372,7 @@ class ModelSpec(Declarations):
     def at_pulse(self) -> "ModelSpec":
         """The spec of a map with the same states as this flow. One step of that map is one pulse."""
         pulse = copy.copy(self)
-        vars(pulse).pop("outline", None)  # The flow's cached outline doesn't describe the map.
+        vars(pulse).pop("structure_key", None)  # The flow's cached key doesn't describe the map.
         pulse.continuous = False
         pulse.game = False
         pulse.update = self._pulse_method("update", (1,), "environment") if self.variables else ""
@@ -381,7 +391,7 @@ class ModelSpec(Declarations):
 
         `arities` are the numbers of arguments that it may take, and `arguments` names them for the message.
         """
-        name = PULSE + method
+        name = PULSE_PREFIX + method
         if not self.defines(name):
             return ""
         if arity(getattr(self.model, name)) not in arities:
@@ -397,4 +407,4 @@ class ModelSpec(Declarations):
                 methods.append(species_spec.carry)
         if self.variables:
             methods.append("update")
-        return declared_pulses(self.model, [PULSE + name for name in methods], self.continuous, self.season)
+        return declared_pulses(self.model, [PULSE_PREFIX + name for name in methods], self.continuous, self.season)

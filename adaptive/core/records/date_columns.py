@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from adaptive.core.arrays import Array, thinned
-from adaptive.core.errors import InputError, unknown
+from adaptive.core.arrays import Array, evenly_spaced_indices
+from adaptive.core.errors import InputError, unknown_name_error
 from adaptive.core.records.date_parts import (
     is_compact_month,
     is_likely_year,
@@ -33,7 +33,7 @@ from adaptive.core.records.dates import (
     unambiguous_date,
 )
 from adaptive.core.records.timestamps import RowDates
-from adaptive.core.tabular.header import Found, Reader, Row, heading_key, heading_keys
+from adaptive.core.tabular.header import Reader, Row, TableRows, heading_key, heading_keys
 from adaptive.core.tabular.numbers import QUOTED_LENGTH, is_missing
 
 _SAMPLE_ROWS = 40
@@ -75,7 +75,7 @@ _EXAMPLE_DATES = "2020-01-31, 31/01/2020, 31 Jan 2020, 2020-01 or 2020"
 
 def sample_rows(body: list[Row]) -> list[Row]:
     """Return a few evenly spaced rows of a table, from which to judge what its columns hold."""
-    return [body[row] for row in thinned(len(body), _SAMPLE_ROWS)]
+    return [body[row] for row in evenly_spaced_indices(len(body), _SAMPLE_ROWS)]
 
 
 class DateColumns:
@@ -85,7 +85,7 @@ class DateColumns:
     of day, month and year that the user stated, such as "day-first", or None.
     """
 
-    def __init__(self, reader: Reader, table: Found, value_columns: set[int], order: str | None) -> None:
+    def __init__(self, reader: Reader, table: TableRows, value_columns: set[int], order: str | None) -> None:
         self.reader = reader
         self.header = table.header
         self.body = table.body
@@ -192,7 +192,7 @@ class DateColumns:
         for column, label in enumerate(labels):
             if heading_key(heading) in heading_keys(label):
                 return column
-        problem = unknown("order or column of dates", heading, ["day-first", "month-first", *labels])
+        problem = unknown_name_error("order or column of dates", heading, ["day-first", "month-first", *labels])
         raise self.reader.error(self.header.line, str(problem))
 
     def _candidate_columns(self) -> list[int]:

@@ -6,7 +6,7 @@ or seconds as the record's `Spacing` says.
 
 import numpy as np
 
-from adaptive.core.arrays import Array, runs
+from adaptive.core.arrays import Array, true_stretches
 from adaptive.core.errors import InputError
 from adaptive.core.limits import LIMITS
 from adaptive.core.records.dates import DAY
@@ -77,10 +77,10 @@ def describe_gaps(
     gaps = []  # Each is the row at which it begins, and its phrase.
     lines = rows.lines[:row_count]
     is_inserted = lines == NO_LINE
-    for start, stop in runs(is_inserted):
+    for start, stop in true_stretches(is_inserted):
         gaps.append((start, f"no row {period(start, stop)} (after {reader.place} {lines[start - 1]})"))
     for name, column in zip(reader.headings, rows.values[:row_count].T, strict=True):
-        for start, stop in runs(np.isnan(column) & ~is_inserted):
+        for start, stop in true_stretches(np.isnan(column) & ~is_inserted):
             gaps.append((start, f"no {name} {period(start, stop)} ({reader.place} {lines[start]})"))
     if not spacing.regular:
         for row in np.flatnonzero(np.diff(ticks)[:row_count] > spacing.gap_threshold):

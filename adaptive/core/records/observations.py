@@ -14,14 +14,14 @@ from adaptive.core.arrays import Array
 from adaptive.core.records.date_columns import DateColumns, sample_rows
 from adaptive.core.records.reader import RecordReader
 from adaptive.core.records.timestamps import iso_dates
-from adaptive.core.tabular.header import NO_LINE, Found, Row, is_scale, parts_in_whole, split
+from adaptive.core.tabular.header import NO_LINE, Row, TableRows, is_scaled_unit, parts_in_whole, split_heading
 from adaptive.core.tabular.numbers import (
     PERCENT_SIGNS,
     QUOTED_LENGTH,
     ShareCell,
+    decimal_marks_in_file,
     is_missing,
     is_number,
-    marks_in_file,
     read_number,
 )
 
@@ -56,7 +56,9 @@ class Observations(NamedTuple):
         return Observations(self.timestamps[rows], self.values[rows], self.lines[rows])
 
 
-def read_observations(table: Found, reader: RecordReader, order: str | None, date_heading: str | None) -> Observations:
+def read_observations(
+    table: TableRows, reader: RecordReader, order: str | None, date_heading: str | None
+) -> Observations:
     """Return the dates in a table, and the values in the reader's columns. Assumptions are added to `reader.notes`.
 
     `order` is one of `dates.ORDERS`, and `date_heading` is the heading of the dates. Each is None unless the user
@@ -65,7 +67,7 @@ def read_observations(table: Found, reader: RecordReader, order: str | None, dat
     columns = {name: _find_column(table.header, heading, reader) for name, heading in reader.headings.items()}
     if table.delimiter == " ":
         _refuse_shifted_cells(table, reader)
-    reader.square(table)
+    reader.pad_rows(table)
     last_column = len(table.header.cells) - 1
     if table.delimiter == "," and last_column not in columns.values():
         _refuse_decimal_commas(table, reader)
@@ -75,7 +77,7 @@ def read_observations(table: Found, reader: RecordReader, order: str | None, dat
 
     lines = np.array([row.line for row in table.body])
     all_cells = [row.cells[column] for column in columns.values() for row in table.body]
-    decimal_marks = marks_in_file(all_cells, table.delimiter)
+    decimal_marks = decimal_marks_in_file(all_cells, table.delimiter)
     values = []
     for name, column in columns.items():
         value_column = _ValueColumn(reader, name, [row.cells[column] for row in table.body], lines)
@@ -98,15 +100,15 @@ def _find_column(header: Row, heading: str, reader: RecordReader) -> int:
     return matches[0]
 
 
-def _unit_of(table: Found, column: int) -> str:
+def _unit_of(table: TableRows, column: int) -> str:
     """Return a column's unit, from its heading and from the row of units. It is empty if neither gives one."""
-    _, unit = split(table.header.cells[column])
-    if table.units and table.units_are_placed and column < len(table.units.cells):
+    _, unit = split_heading(table.header.cells[column])
+    if table.units and table.units_are_aligned and column < len(table.units.cells):
         unit += f" {table.units.cells[column]}"
     return unit.strip()
 
 
-def _refuse_shifted_cells(table: Found, reader: RecordReader) -> None:
+def _refuse_shifted_cells(table: TableRows, reader: RecordReader) -> None:
     """Raise an error if values may be under the wrong headings, in a table whose cells are separated by spaces.
 
     An empty cell shifts the later values of its row, and a heading of two words shifts the later headings.
@@ -127,7 +129,7 @@ def _refuse_shifted_cells(table: Found, reader: RecordReader) -> None:
             raise reader.error(row.line, "a cell is missing, and spaces don't show which. Write NA in its place.")
 
 
-def _refuse_decimal_commas(table: Found, reader: RecordReader) -> None:
+def _refuse_decimal_commas(table: TableRows, reader: RecordReader) -> None:
     """Raise an error if a decimal comma seems to have split a number, in a table whose cells are separated by commas.
 
     The evidence is a row that has more cells than the header, and has digits under the last heading where no other row
@@ -159,7 +161,7 @@ class _ValueColumn(NamedTuple):
             self._refuse_mixed_percentages(has_sign)
         if any(has_sign) or unit_is_percent:
             self.reader.warn(f"{self.name} is in percent, and is read as it stands: 85% is 85, not 0.85.")
-        elif is_scale(unit):
+        elif is_scaled_unit(unit):
             self.reader.warn(f"{self.name} is read as it stands. Its unit, {unit}, is not applied.")
 
     def _refuse_mixed_percentages(self, has_sign: list[bool]) -> None:

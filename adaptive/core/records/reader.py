@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterable, Mapping
 
-from adaptive.core.errors import InputError, unknown
+from adaptive.core.errors import InputError, unknown_name_error
 from adaptive.core.records.date_parts import could_date_row
 from adaptive.core.tabular.header import MAX_PREAMBLE_ROWS, NO_LINE, Reader, Row, heading_key, heading_keys
 from adaptive.core.tabular.numbers import is_missing, is_number
@@ -33,19 +33,19 @@ class RecordReader(Reader):
         """Keep a note for the results, in place of a Python warning."""
         self.notes.append(f"{self.source}: {note}")
 
-    def no_header(self) -> InputError:
+    def no_header_error(self) -> InputError:
         if self.apparent_headings:
             return self.unknown_column_error(NO_LINE, self.names[0], self.apparent_headings)
         return InputError(f"{self.source} has no header row with a column for {', '.join(self.names)}.")
 
     def unknown_column_error(self, line: int, heading: str, available: list[str]) -> InputError:
         """Return the error for a wanted `heading` that is not among the table's `available` ones."""
-        problem = unknown("column", heading, filter(None, available))
+        problem = unknown_name_error("column", heading, filter(None, available))
         remedy = 'To read a column under another name, give columns={"name": "its heading"}.'
         return self.error(line, f"{problem} {remedy}")
 
-    def is_whole(self, header: Row) -> bool:
-        return self.named(header) == set(self.names)
+    def is_complete_header(self, header: Row) -> bool:
+        return self.names_in_row(header) == set(self.names)
 
     def matches(self, heading: str) -> list[str]:
         """Return the wanted headings that equal this one, apart from its unit, letter case, spaces and underscores."""
@@ -63,7 +63,7 @@ class RecordReader(Reader):
         most_names = 1
         cells_above: list[str] = []
         for row in itertools.islice(rows, MAX_PREAMBLE_ROWS):
-            name_count = len(self.named(row))
+            name_count = len(self.names_in_row(row))
             if any(map(could_date_row, row.cells)):
                 if header is not None and most_names == len(self.names) and self._is_data_row(row, header):
                     break

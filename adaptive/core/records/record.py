@@ -16,17 +16,17 @@ from typing import Any, NoReturn
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.core.errors import InputError, unknown
-from adaptive.core.identifiers import is_plain, keyed, spelled
+from adaptive.core.errors import InputError, unknown_name_error
+from adaptive.core.identifiers import is_field_name, normalise_keys, normalise_names
 from adaptive.core.records.dates import ORDERS
 from adaptive.core.records.observations import read_observations
 from adaptive.core.records.reader import RecordReader
 from adaptive.core.records.timeline import TIME_UNITS, build_timeline
-from adaptive.core.tabular.dataframe import in_frame
+from adaptive.core.tabular.dataframe import read_frame_table
 from adaptive.core.tabular.encodings import read_text
-from adaptive.core.tabular.excel import SHEET, WORKBOOKS, in_workbook
-from adaptive.core.tabular.header import Found, is_frame
-from adaptive.core.tabular.text import in_text
+from adaptive.core.tabular.excel import SHEET_PATH, WORKBOOK_SUFFIXES, read_workbook_table
+from adaptive.core.tabular.header import TableRows, is_frame
+from adaptive.core.tabular.text import read_text_table
 
 _State = tuple[str, bytes, bytes]
 """A record's content: its attributes other than arrays as JSON, the bytes of its times, and the bytes of its values."""
@@ -92,7 +92,7 @@ class Record:
         dates: str | tuple[str, str] | None = None,
     ) -> None:
         if not isinstance(unit, str) or unit not in TIME_UNITS:
-            raise unknown("unit of time", unit, TIME_UNITS)
+            raise unknown_name_error("unit of time", unit, TIME_UNITS)
         switches = {"interpolate": interpolate, "resample": resample, "fill": fill}
         for name, value in switches.items():
             if not isinstance(value, bool | np.bool_):
@@ -167,16 +167,16 @@ def _parse_columns_option(columns: object) -> dict[str, str]:
     if isinstance(columns, str):
         columns = (columns,)
     if isinstance(columns, tuple | list) and all(isinstance(name, str) for name in columns):
-        if len(set(spelled(columns))) < len(columns):
+        if len(set(normalise_names(columns))) < len(columns):
             raise InputError(f"A record's columns must have different names, but are {columns!r}.")
         columns = {name: name for name in columns}
     if not isinstance(columns, Mapping) or not columns or not _are_texts([*columns, *columns.values()]):
         raise InputError(
             f'Give a record\'s columns as "rain", ("rain", "temp") or {{"temp": "Max. temp"}}, not as {columns!r}.'
         )
-    headings: dict[str, str] = keyed(columns)
+    headings: dict[str, str] = normalise_keys(columns)
     for name, heading in headings.items():
-        if not is_plain(name):
+        if not is_field_name(name):
             raise InputError(
                 f"A model can't read community.{name}. Give that column a plain name, as in "
                 f'columns={{"name": "{heading}"}}.'
@@ -207,7 +207,7 @@ def _are_texts(values: Sequence[object]) -> bool:
     return all(isinstance(value, str) and value.strip() for value in values)
 
 
-def _open_source(source: Any, folder: Path, headings: dict[str, str]) -> tuple[str, RecordReader, Found]:
+def _open_source(source: Any, folder: Path, headings: dict[str, str]) -> tuple[str, RecordReader, TableRows]:
     """Return the label of a DataFrame, a workbook or a text file, a reader for it, and the table in it.
 
     A relative path starts from `folder`. `headings` maps the model's names to the headings that are wanted.
@@ -215,21 +215,21 @@ def _open_source(source: Any, folder: Path, headings: dict[str, str]) -> tuple[s
     if is_frame(source):
         reader = RecordReader(headings, "The DataFrame", "row")
         reader.apparent_headings = [str(column) for column in source.columns]
-        return _FRAME_LABEL, reader, in_frame(source, reader, _index_levels_to_read(source))
+        return _FRAME_LABEL, reader, read_frame_table(source, reader, _index_levels_to_read(source))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A record is read from a file's path or a DataFrame, not from a {type(source).__name__}.")
 
     sheet = None
-    if match := SHEET.fullmatch(os.fspath(source)):
+    if match := SHEET_PATH.fullmatch(os.fspath(source)):
         source = match["file"]
         sheet = match["sheet"]
     path = folder / Path(source).expanduser()
-    if path.suffix.lower() in WORKBOOKS:
+    if path.suffix.lower() in WORKBOOK_SUFFIXES:
         label = path.name if sheet is None else f"{path.name}:{sheet}"
-        reader, table = in_workbook(path, sheet, functools.partial(RecordReader, headings))
+        reader, table = read_workbook_table(path, sheet, functools.partial(RecordReader, headings))
         return label, reader, table
     reader = RecordReader(headings, path.name)
-    return path.name, reader, in_text(read_text(path), reader)
+    return path.name, reader, read_text_table(read_text(path), reader)
 
 
 def _index_levels_to_read(frame: Any) -> list[int]:

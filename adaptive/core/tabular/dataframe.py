@@ -2,21 +2,21 @@
 
 from typing import Any
 
-from adaptive.core.limits import counted
-from adaptive.core.tabular.header import NO_LINE, Found, Reader, Row
+from adaptive.core.limits import checked_count
+from adaptive.core.tabular.header import NO_LINE, Reader, Row, TableRows
 from adaptive.core.tabular.numbers import as_cell
 
 
-def in_frame(frame: Any, reader: Reader, levels: list[int]) -> Found:
+def read_frame_table(frame: Any, reader: Reader, levels: list[int]) -> TableRows:
     """Return the table in a DataFrame. Its first columns are the `levels` of the frame's index, given by position.
 
     Rows are numbered by their position in the frame, from 0.
     """
-    counted("table rows", len(frame), 0)
+    checked_count("table rows", len(frame), 0)
     index_headings = [frame_heading(frame.index.names[level] or "") for level in levels]
     header = Row(NO_LINE, [*index_headings, *map(frame_heading, frame.columns)])
-    if not reader.named(header):
-        raise reader.no_header()
+    if not reader.names_in_row(header):
+        raise reader.no_header_error()
 
     columns = [frame.index.get_level_values(level) for level in levels]
     columns += [frame.iloc[:, position] for position in range(len(frame.columns))]

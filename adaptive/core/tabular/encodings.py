@@ -9,8 +9,8 @@ import tokenize
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from adaptive.core.errors import InputError, unknown
-from adaptive.core.limits import counted
+from adaptive.core.errors import InputError, unknown_name_error
+from adaptive.core.limits import checked_count
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,11 +34,11 @@ _MAX_SUGGESTED_FILES = 50
 """The most files of a folder that are offered in place of one that doesn't exist."""
 
 _collected_files: contextvars.ContextVar[dict[Path, bytes] | None] = contextvars.ContextVar("reading", default=None)
-"""The dict of the innermost `files_read` block, or None outside any."""
+"""The dict of the innermost `collect_files_read` block, or None outside any."""
 
 
 @contextlib.contextmanager
-def files_read() -> Iterator[dict[Path, bytes]]:
+def collect_files_read() -> Iterator[dict[Path, bytes]]:
     """Yield a dict that collects the path and bytes of each file read within the block, to be saved with a result."""
     contents: dict[Path, bytes] = {}
     token = _collected_files.set(contents)
@@ -48,8 +48,8 @@ def files_read() -> Iterator[dict[Path, bytes]]:
         _collected_files.reset(token)
 
 
-def later_reader() -> Callable[[Path], bytes]:
-    """Return a function that reads a file and records it in the current `files_read` block's dict.
+def collecting_reader() -> Callable[[Path], bytes]:
+    """Return a function that reads a file and records it in the current `collect_files_read` block's dict.
 
     The function keeps using that dict even if it is called after the block has ended.
     """
@@ -61,7 +61,7 @@ def read_bytes(path: Path) -> bytes:
     if not path.is_file():
         raise _no_file_error(path)
     try:
-        counted("file size in bytes", path.stat().st_size, 0)
+        checked_count("file size in bytes", path.stat().st_size, 0)
         return _read_and_collect(_collected_files.get(), path)
     except OSError as error:
         raise InputError(f"Can't read {path}: {error.strerror}.") from None
@@ -99,7 +99,7 @@ def _no_file_error(path: Path) -> InputError:
     if path.parent.is_dir() and not path.exists():
         with_same_suffix = [file.name for file in path.parent.glob(f"*{path.suffix}")]
         if with_same_suffix:
-            message += f" {unknown('file', path.name, with_same_suffix[:_MAX_SUGGESTED_FILES])}"
+            message += f" {unknown_name_error('file', path.name, with_same_suffix[:_MAX_SUGGESTED_FILES])}"
     return InputError(message)
 
 

@@ -7,25 +7,25 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from adaptive.core.errors import InputError, unknown
+from adaptive.core.errors import InputError, unknown_name_error
 from adaptive.core.limits import LIMITS
-from adaptive.core.optional_imports import optional
+from adaptive.core.optional_imports import import_optional
 from adaptive.core.tabular.encodings import read_bytes
-from adaptive.core.tabular.header import MAX_PREAMBLE_ROWS, Found, Reader, Row, check_row_count
+from adaptive.core.tabular.header import MAX_PREAMBLE_ROWS, Reader, Row, TableRows, check_row_count
 from adaptive.core.tabular.numbers import as_cell
 
-WORKBOOKS = (".xlsx", ".xlsm")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 """The suffixes of the files that are read as workbooks."""
 
-SHEET = re.compile(r"(?P<file>.+\.xls[xm]):(?P<sheet>[^:/\\]+)", re.IGNORECASE)
+SHEET_PATH = re.compile(r"(?P<file>.+\.xls[xm]):(?P<sheet>[^:/\\]+)", re.IGNORECASE)
 """A workbook's path followed by the name of a sheet, as in "book.xlsx:Sheet2"."""
 
 ReaderT = TypeVar("ReaderT", bound=Reader)
 
 
-def in_workbook(
+def read_workbook_table(
     path: Path, sheet: str | None, make_reader: Callable[[str, str], ReaderT], *, has_sheet_option: bool = False
-) -> tuple[ReaderT, Found]:
+) -> tuple[ReaderT, TableRows]:
     """Return a reader for one sheet of a workbook, and the table in that sheet.
 
     If `sheet` is None, the sheet that has all the wanted columns is used, and it is an error if several have them.
@@ -35,7 +35,7 @@ def in_workbook(
     sheets = _read_sheets(path)
     if sheet is not None:
         if sheet not in sheets:
-            raise unknown(f"sheet of {path.name}:", sheet, sheets)
+            raise unknown_name_error(f"sheet of {path.name}:", sheet, sheets)
         sheets = {sheet: sheets[sheet]}
 
     readers = {name: make_reader(f"{path.name}, sheet {name}", "row") for name in sheets}
@@ -46,15 +46,15 @@ def in_workbook(
             headers[name] = header
     if not headers:
         source = path.name if sheet is None else f"{path.name}, sheet {sheet},"
-        raise make_reader(source, "row").no_header()
+        raise make_reader(source, "row").no_header_error()
 
-    complete_sheets = [name for name, header in headers.items() if readers[name].is_whole(header)]
+    complete_sheets = [name for name, header in headers.items() if readers[name].is_complete_header(header)]
     if len(complete_sheets) > 1:
         raise _several_sheets_error(path, complete_sheets, has_sheet_option)
     if complete_sheets:
         chosen = complete_sheets[0]
     else:  # Reading the sheet that comes closest will tell the user which columns it lacks.
-        chosen = max(headers, key=lambda name: len(readers[name].named(headers[name])))
+        chosen = max(headers, key=lambda name: len(readers[name].names_in_row(headers[name])))
     return readers[chosen], _table_in_sheet(sheets[chosen], headers[chosen], readers[chosen])
 
 
@@ -68,7 +68,7 @@ def _several_sheets_error(path: Path, sheet_names: list[str], has_sheet_option: 
     )
 
 
-def _table_in_sheet(rows: list[Row], header: Row, reader: Reader) -> Found:
+def _table_in_sheet(rows: list[Row], header: Row, reader: Reader) -> TableRows:
     """Return the table under a header, without any empty columns to its left."""
     check_row_count(len(rows))
     table_rows = [row for row in rows if row.line >= header.line]
@@ -84,7 +84,7 @@ def _first_filled_column(row: Row) -> int:
 def _read_sheets(path: Path) -> dict[str, list[Row]]:
     """Return the rows of each sheet, by its name. A formula gives the value that it had when the file was saved."""
     data = read_bytes(path)
-    openpyxl = optional("openpyxl", "Reading a workbook")
+    openpyxl = import_optional("openpyxl", "Reading a workbook")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns of styles and other things that it couldn't save again.

@@ -12,8 +12,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from adaptive.core.errors import InputError
-from adaptive.core.identifiers import spelled
-from adaptive.core.limits import counted
+from adaptive.core.identifiers import normalise_names
+from adaptive.core.limits import checked_count
 from adaptive.core.tabular.numbers import is_number
 
 MAX_PREAMBLE_ROWS = 50
@@ -53,7 +53,7 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-class Found(NamedTuple):
+class TableRows(NamedTuple):
     """The rows of a table, sorted into its header, its row of units if it has one, and its body of data."""
 
     header: Row
@@ -63,7 +63,7 @@ class Found(NamedTuple):
     """The character between the cells of a text file. It is empty for other sources."""
 
     @property
-    def units_are_placed(self) -> bool:
+    def units_are_aligned(self) -> bool:
         """True unless a unit may be under the wrong heading.
 
         Where spaces separate the cells, a column with no unit shifts all later units to the left.
@@ -86,11 +86,11 @@ class Reader(abc.ABC):
         self.place = place
 
     @abc.abstractmethod
-    def no_header(self) -> InputError:
+    def no_header_error(self) -> InputError:
         """Return the error for a source in which no row names a wanted column."""
 
     @abc.abstractmethod
-    def is_whole(self, header: Row) -> bool:
+    def is_complete_header(self, header: Row) -> bool:
         """True if a header names all the columns that the table must have."""
 
     def error(self, line: int, problem: str) -> InputError:
@@ -104,8 +104,8 @@ class Reader(abc.ABC):
 
     def matches(self, heading: str) -> list[str]:
         """Return the wanted names that a heading could stand for. Letter case counts only if a name matches exactly."""
-        with_unit = "".join(spelled(heading).split())
-        without_unit, _ = split(heading)
+        with_unit = "".join(normalise_names(heading).split())
+        without_unit, _ = split_heading(heading)
         for candidate in (with_unit, without_unit):  # A name may itself end as a unit does, as cover_pct does.
             if candidate in self.names:
                 return [candidate]
@@ -114,7 +114,7 @@ class Reader(abc.ABC):
                 return in_other_case
         return []
 
-    def named(self, row: Row) -> set[str]:
+    def names_in_row(self, row: Row) -> set[str]:
         """Return the wanted names that the cells of a row match."""
         return {name for cell in row.cells for name in self.matches(cell)}
 
@@ -127,9 +127,9 @@ class Reader(abc.ABC):
         for row in itertools.islice(rows, MAX_PREAMBLE_ROWS):
             if sum(map(is_number, row.cells)) >= _NUMBERS_IN_DATA_ROW:
                 break
-            if self.named(row):
+            if self.names_in_row(row):
                 candidates.append(row)
-        return max(candidates, key=lambda row: (len(self.named(row)), row.line), default=None)
+        return max(candidates, key=lambda row: (len(self.names_in_row(row)), row.line), default=None)
 
     def find_units(self, header: Row, rows: list[Row]) -> Row | None:
         """Return the row under the header if it holds the units of the wanted columns, and otherwise None."""
@@ -161,12 +161,12 @@ class Reader(abc.ABC):
         """True if a row at the foot of the table is a note: a lone first cell that doesn't start as a number."""
         return not any(row.cells[1:]) and not re.match(r"[-+.,]?\d", row.cells[0])
 
-    def table_under(self, header: Row, rows: list[Row]) -> Found:
+    def table_under(self, header: Row, rows: list[Row]) -> TableRows:
         """Return the table that has this header, with its units and its body taken from `rows`."""
         units = self.find_units(header, rows)
-        return Found(header, units, self.find_body(header, units, rows))
+        return TableRows(header, units, self.find_body(header, units, rows))
 
-    def square(self, table: Found) -> None:
+    def pad_rows(self, table: TableRows) -> None:
         """Pad the body's short rows in place with empty cells, and refuse a row with numbers past the last heading."""
         width = 1 + max(column for column, heading in enumerate(table.header.cells) if heading)
         for line, cells in table.body:
@@ -185,10 +185,10 @@ def is_frame(source: object) -> bool:
 
 def check_row_count(row_count: int) -> None:
     """Refuse a file or a sheet with more rows than the limit, after allowing `MAX_PREAMBLE_ROWS` for titles."""
-    counted("table rows", max(row_count - MAX_PREAMBLE_ROWS, 0), 0)
+    checked_count("table rows", max(row_count - MAX_PREAMBLE_ROWS, 0), 0)
 
 
-def split(heading: str) -> tuple[str, str]:
+def split_heading(heading: str) -> tuple[str, str]:
     """Return a heading's name, without spaces, and its unit, which is empty if it has none.
 
     The unit is whatever is in final brackets, with the brackets, or else a sign or word for per cent or per mille.
@@ -209,7 +209,7 @@ def heading_key(heading: str) -> str:
 
 def heading_keys(heading: str) -> tuple[str, str]:
     """Return two values of `heading_key`: for the whole heading, and for the heading without its unit."""
-    name, _ = split(heading)
+    name, _ = split_heading(heading)
     return heading_key(heading), heading_key(name)
 
 
@@ -221,7 +221,7 @@ def parts_in_whole(unit: str) -> int:
     return 1
 
 
-def is_scale(unit: str) -> bool:
+def is_scaled_unit(unit: str) -> bool:
     """True if a unit suggests that the numbers were multiplied or transformed, as (thousands) and (log) do."""
     return bool(_SCALED_UNIT.search(unit))
 

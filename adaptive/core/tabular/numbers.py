@@ -84,7 +84,7 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING_VALUE.fullmatch(cell))
 
 
-def marks_in_file(cells: list[str], delimiter: str) -> set[str]:
+def decimal_marks_in_file(cells: list[str], delimiter: str) -> set[str]:
     """Return the decimal marks that a file's cells are seen to use: ".", ",", both or neither.
 
     Where no cell settles the matter, the mark is taken to be the point, unless a cell has a comma or the `delimiter`
@@ -99,8 +99,8 @@ def marks_in_file(cells: list[str], delimiter: str) -> set[str]:
 def read_number(cell: str, marks: set[str], divisor: int = 1) -> float:
     """Return a cell's value, or raise a ValueError whose text completes the sentence "The cell ...".
 
-    `marks` are the file's decimal marks, from `marks_in_file`. `divisor` comes from the column's unit, and is 100 for
-    a percentage. A cell that has its own % sign is divided by 100 instead, and a `ShareCell` is not divided.
+    `marks` are the file's decimal marks, from `decimal_marks_in_file`. `divisor` comes from the column's unit, and is
+    100 for a percentage. A cell that has its own % sign is divided by 100 instead, and a `ShareCell` is not divided.
     """
     if isinstance(cell, ShareCell):
         return float(cell)

@@ -4,14 +4,14 @@ import csv
 import io
 from collections.abc import Iterator
 
-from adaptive.core.tabular.header import Found, Reader, Row, check_row_count
+from adaptive.core.tabular.header import Reader, Row, TableRows, check_row_count
 from adaptive.core.tabular.numbers import clean_cell, is_number
 
 _DELIMITERS = ",;\t| "
 """The characters that may separate cells. Of two that suit a file equally well, the earlier is chosen."""
 
 
-def in_text(text: str, reader: Reader) -> Found:
+def read_text_table(text: str, reader: Reader) -> TableRows:
     """Return the table in a text, split at the delimiter with which a header names the most of the reader's columns."""
     lines = text.split("\n")
     check_row_count(sum(1 for line in lines if line.strip(" ,;\t")))
@@ -24,7 +24,7 @@ def in_text(text: str, reader: Reader) -> Found:
         header = Row(header.line, ["", *header.cells])
         if units and len(units.cells) < len(header.cells):
             units = Row(units.line, ["", *units.cells])
-    return Found(header, units, body, delimiter)
+    return TableRows(header, units, body, delimiter)
 
 
 def _find_delimiter_and_header(text: str, reader: Reader) -> tuple[str, Row]:
@@ -35,14 +35,14 @@ def _find_delimiter_and_header(text: str, reader: Reader) -> tuple[str, Row]:
         if header is not None:
             headers[delimiter] = header
     if not headers:
-        raise reader.no_header()
+        raise reader.no_header_error()
 
     def rank(delimiter: str) -> tuple[int, bool, bool, int]:
         # A title may name as many columns as the header does. The last three entries break that tie: a title is
         # one cell unless it is split at its spaces, and it comes before the header.
         header = headers[delimiter]
         has_several_cells = sum(map(bool, header.cells)) > 1
-        return len(reader.named(header)), has_several_cells, delimiter != " ", header.line
+        return len(reader.names_in_row(header)), has_several_cells, delimiter != " ", header.line
 
     best = max(headers, key=rank)
     return best, headers[best]

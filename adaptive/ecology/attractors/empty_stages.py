@@ -13,7 +13,7 @@ import numpy as np
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.ecology.orbits.orbit import Settled
-from adaptive.results.text.phrases import listed
+from adaptive.results.text.phrases import join_with_and
 
 _MIN_GROWTH = 1e-6
 """The least growth that counts as an increase and not as numerical error.
@@ -44,7 +44,8 @@ def empty_stage_notes(outcomes: Sequence[Settled]) -> list[str]:
                     names.append(f"{len(empty) - _MAX_NAMED} more")
                 where = f" on attractor {index} ({outcome.name})" if len(outcomes) > 1 else ""
                 notes.append(
-                    f"Nothing flows into {listed(names)}{where}, so the residents have no individuals there. A few "
+                    f"Nothing flows into {join_with_and(names)}{where}, so the residents have no individuals "
+                    "there. A few "
                     f"would increase, at the rate {rate:.3g}. To include them, give them a density in `start`."
                 )
     return list(dict.fromkeys(notes))

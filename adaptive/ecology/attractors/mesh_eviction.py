@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 
-from adaptive.core.arrays import Array, thinned
+from adaptive.core.arrays import Array, evenly_spaced_indices
 from adaptive.core.constants import ABSENT
 from adaptive.core.errors import InputError
 from adaptive.core.model.base import Model, Species
@@ -39,7 +39,7 @@ def check_meshes(community: Community, rows: Array) -> None:
         return
     for name, mesh in spec.meshes.items():
         if mesh.over is not None and name in spec.densities:
-            _check_mesh(community, name, rows[thinned(len(rows), _CHECKED_ROWS)])
+            _check_mesh(community, name, rows[evenly_spaced_indices(len(rows), _CHECKED_ROWS)])
 
 
 def _check_mesh(community: Community, name: str, rows: Array) -> None:

@@ -10,7 +10,7 @@ from adaptive.core.strategy import Strategy
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import Community, Member, State
-from adaptive.results.text.phrases import listed
+from adaptive.results.text.phrases import join_with_and
 
 
 class Descendant(NamedTuple):
@@ -102,6 +102,7 @@ def exclusion_notes(outcomes: Sequence[Settled]) -> list[str]:
             where = f" on attractor {index} ({outcome.name})" if len(outcomes) > 1 else ""
             verb = "is" if len(labels) == 1 else "are"
             notes.append(
-                f"The residents don't coexist{where}: {listed(labels)} {verb} lost. The result is that of the rest."
+                f"The residents don't coexist{where}: {join_with_and(labels)} {verb} lost. "
+                "The result is that of the rest."
             )
     return notes

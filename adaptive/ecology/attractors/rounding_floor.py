@@ -12,7 +12,7 @@ import itertools
 
 import numpy as np
 
-from adaptive.core.arrays import Array, thinned
+from adaptive.core.arrays import Array, evenly_spaced_indices
 from adaptive.core.constants import ABSENT
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.setup.community import Community, Halt
@@ -129,7 +129,7 @@ class RoundingFloor:
         """True if, in one of `rows`, a population's growth zigzags ever less as its density is raised."""
         if len(rows) > _TESTED_ROWS:
             pulse_rows = rows[self._community.layout.are_pulses(rows)][:_MAX_SCREENED_ROWS]
-            rows = np.concatenate([rows[thinned(len(rows), _MAX_SCREENED_ROWS)], pulse_rows])
+            rows = np.concatenate([rows[evenly_spaced_indices(len(rows), _MAX_SCREENED_ROWS)], pulse_rows])
             lowest, highest = self._growth(rows, population, _RUNGS[[0, -1]])
             effects = np.nan_to_num(abs(highest - lowest)).max(axis=1)
             rows = rows[np.argsort(-effects)[:_TESTED_ROWS]]

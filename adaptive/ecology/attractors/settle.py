@@ -466,7 +466,7 @@ def _extinction_reason(community: Community) -> str:
     species_specs = [community.study.species_spec] if spec.evolves else spec.species
     names = []
     for species_spec in species_specs:
-        names += spec.subject(species_spec)
+        names += spec.sentence_subjects(species_spec)
     verb = "dies" if len(names) == 1 else "die"
     return f"{' and '.join(names)} {verb} out."
 

@@ -47,7 +47,7 @@ def _compute_initial_state(community: Community) -> State:
     """Return the scenario's start. At time 0, values that the study gives take precedence over a model's `history`."""
     spec = community.spec
     start = community.start_values()
-    if not (spec.memory and spec.defines("history")):
+    if not (spec.longest_delay and spec.defines("history")):
         return State(community.encode(start))
 
     def history(time: float) -> dict[str, Any]:
@@ -56,7 +56,7 @@ def _compute_initial_state(community: Community) -> State:
     absent: dict[str, float] = {}
     for species in community.study.absent:
         absent |= dict.fromkeys(spec.species[species].stages, 0.0)
-    length = spec.memory / _HISTORY_PIECES
+    length = spec.longest_delay / _HISTORY_PIECES
     pieces = []
     for time in length * np.arange(-_HISTORY_PIECES, 0):
         values = np.array([community.encode(history(time + length * node) | absent) for node in NODES])

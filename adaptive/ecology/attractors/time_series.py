@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.core.limits import counted, require_memory
+from adaptive.core.limits import checked_count, require_memory
 from adaptive.ecology.flows import solutions
 from adaptive.ecology.flows.solutions import TOLERANCE, Solution
 from adaptive.ecology.maps.trajectory import MapTrajectory
@@ -62,7 +62,7 @@ def run_for(
 
 def _run_map(community: Community, start: State, duration: float) -> Run:
     """Return every step of a map from time 0 to `duration`."""
-    row_count = counted("steps", math.ceil(duration)) + 1
+    row_count = checked_count("steps", math.ceil(duration)) + 1
     season = community.spec.season or 1
     trajectory = MapTrajectory(community, start)
     halt = None
@@ -82,7 +82,7 @@ def _run_flow(solution: Solution, duration: float, samples: int, states_only: bo
     if season:
         end_time = math.ceil(duration / season - _SEASON_ROUNDING) * season
         part_count = min(_MAX_PARTS, math.ceil(end_time / season))
-    counted("steps", math.ceil(end_time / solution.control.longest))
+    checked_count("steps", math.ceil(end_time / solution.control.longest))
 
     edges = np.linspace(0, end_time, 1 + part_count)
     all_times = np.linspace(0, duration, samples)

@@ -176,7 +176,7 @@ class FlowTrajectory(Trajectory):
 
         self._known_cycles: list[Settled] = []
         """The known cycles, if one state at a season's end can identify them: with seasons, but no noise or delay."""
-        if known and self._season and not (spec.noise or spec.memory):
+        if known and self._season and not (spec.noise or spec.longest_delay):
             self._known_cycles = [attractor for attractor in known if attractor.kind == "cycle"]
 
         self._rough = False
@@ -189,7 +189,7 @@ class FlowTrajectory(Trajectory):
         self._first_round_steps = _FIRST_ROUND
         if community.large:
             self._first_round_steps = _FIRST_LARGE_ROUND
-        elif self._rough and community.expensive_step and not spec.memory:
+        elif self._rough and community.expensive_step and not spec.longest_delay:
             self._first_round_steps = _FIRST_EXPENSIVE_ROUND
 
     def state(self) -> State:
@@ -221,8 +221,8 @@ class FlowTrajectory(Trajectory):
     def _run_steps(self, steps: int) -> None:
         """Run a round of a flow without seasons, with the cost of `steps` explicit steps."""
         solution = self._solution
-        if self.community.spec.memory:
-            duration = _DELAYS_PER_ROUND * self.community.spec.memory
+        if self.community.spec.longest_delay:
+            duration = _DELAYS_PER_ROUND * self.community.spec.longest_delay
             self.effort += solution.solve_until(solution.time + duration, turns=duration / solution.control.longest)
         if solution.stiff and self.community.large:
             solution.advance(steps=max(steps // _IMPLICIT_STEP_COST, self._first_round_steps))
@@ -243,7 +243,7 @@ class FlowTrajectory(Trajectory):
             return
         if taken > _LONG_SEASON:
             count = max(_MIN_SEASONS_PER_ROUND + level, count * _LONG_SEASON // taken)
-        count += math.ceil(_DELAYS_PER_ROUND * self.community.spec.memory / season)
+        count += math.ceil(_DELAYS_PER_ROUND * self.community.spec.longest_delay / season)
         done = 1
         if self._known_cycles:
             while done < min(count - 1, _WATCHED_SEASONS):
@@ -362,7 +362,7 @@ class FlowTrajectory(Trajectory):
             return None
         start = self._turn_times[-1 - turns]
         stop = self._turn_times[-1]
-        spline = dense_output.since(self._solution.spline, start - self.community.spec.memory).copy()
+        spline = dense_output.since(self._solution.spline, start - self.community.spec.longest_delay).copy()
         orbit = cycle_orbit(self.community, spline, start, stop)
         if self._season:
             period = turns * self._season
@@ -469,7 +469,7 @@ def _equilibrium_attractor(community: Community, rows: Array, leading_eigenvalue
     Its sample spans a relaxation time, and at least any delay.
     """
     z = community.layout.state(rows[0]).copy()
-    memory = community.spec.memory
+    memory = community.spec.longest_delay
     relaxation_rate = max(float(np.nan_to_num(abs(leading_eigenvalue))), _SLOWEST_RELAXATION * rate)
     duration = max(memory, 1 / relaxation_rate)
     spline = dense_output.constant(z, -memory, duration + memory)

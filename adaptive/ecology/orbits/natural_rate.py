@@ -49,7 +49,7 @@ def natural_rate(community: Community, species: int, rows: Array, weights: Array
         rate = max(rate, _response_to_actions(community, species, rows))
     if spec.pulses and spec.season:
         rate += 1 / spec.season
-    return rate or 1 / (spec.season or spec.memory or 1.0)
+    return rate or 1 / (spec.season or spec.longest_delay or 1.0)
 
 
 def _spread_over_time(rows: Array, weights: Array) -> Array:

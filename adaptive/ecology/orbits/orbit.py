@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from adaptive.compiler.layout.row import Layout
-from adaptive.core.arrays import Array, thinned
+from adaptive.core.arrays import Array, evenly_spaced_indices
 from adaptive.core.constants import ABSENT
 from adaptive.core.lazy import lazy
 from adaptive.ecology.orbits import pulses
@@ -67,13 +67,13 @@ def audited_rows(rows: Array, layout: Layout) -> Array:
     """
     if len(rows) <= _AUDITED:
         return rows
-    chosen = set(thinned(len(rows), _AUDITED).tolist())
+    chosen = set(evenly_spaced_indices(len(rows), _AUDITED).tolist())
     z = layout.state(rows)
-    for i in thinned(layout.size, _AUDITED):
+    for i in evenly_spaced_indices(layout.size, _AUDITED):
         chosen.add(int(np.argmin(z[:, i])))
         chosen.add(int(np.argmax(z[:, i])))
     pulse_rows = np.flatnonzero(layout.are_pulses(rows))
-    chosen.update(pulse_rows[thinned(len(pulse_rows), _AUDITED)])
+    chosen.update(pulse_rows[evenly_spaced_indices(len(pulse_rows), _AUDITED)])
     return np.asarray(rows[sorted(chosen)])
 
 
@@ -227,7 +227,7 @@ class Settled:
         """The reason why mutants can't be tried here; empty if they can."""
         if self.reason or self.inhabited:
             return self.reason
-        densities = self.community.spec.subject(self.community.study.species_spec)
+        densities = self.community.spec.sentence_subjects(self.community.study.species_spec)
         return f"{' and '.join(densities)} is absent from the start."
 
     @property

@@ -18,7 +18,7 @@ from adaptive.compiler.residents import BoundResidents, Member
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
 from adaptive.core.errors import ModelError
-from adaptive.core.limits import counted
+from adaptive.core.limits import checked_count
 from adaptive.core.strategy import Fixed, Strategy
 from adaptive.ecology.setup import coordinates, model_checks, totals
 from adaptive.ecology.setup.failure_messages import failure_message
@@ -107,7 +107,7 @@ class Community:
             counts[member.species] += 1
         polymorphic = len(self.members) > len(counts)
         if polymorphic:
-            counted("coexisting types", max(counts))
+            checked_count("coexisting types", max(counts))
         self.residents = BoundResidents(study.program, self.members, tuple(counts), study.absent)
         self.layout = self.residents.layout
         self._bind_residents()

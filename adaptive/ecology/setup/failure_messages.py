@@ -2,7 +2,7 @@
 
 from adaptive.compiler.layout.return_values import MisshapenError
 from adaptive.compiler.model.faults import Failure, Fault
-from adaptive.core.model.declarations import PULSE
+from adaptive.core.model.declarations import PULSE_PREFIX
 from adaptive.core.model.spec import ModelSpec
 
 
@@ -32,7 +32,7 @@ def _negative_value_message(fault: Fault, place: str, spec: ModelSpec) -> str:
     """Return the message for a state or a growth term that is negative. `place` gives the state and the line."""
     if fault.subject in spec.states:
         return f"{fault.subject} became negative ({fault.value:.6g}) {place}. If it may, name it in `signed`."
-    if fault.subject.startswith(PULSE):
+    if fault.subject.startswith(PULSE_PREFIX):
         hint = "A pulse's growth is a factor, N after over N before."
     elif spec.continuous:
         hint = "Flows between stages can't be negative."

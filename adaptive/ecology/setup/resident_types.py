@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from adaptive.core.errors import InputError
-from adaptive.core.limits import counted
+from adaptive.core.limits import checked_count
 from adaptive.core.model.declarations import SpeciesSpec
-from adaptive.core.scenario import Scenario, several
+from adaptive.core.scenario import Scenario, as_resident_list
 from adaptive.core.strategy import Fixed, Strategy
 from adaptive.ecology.setup.notes import add_note
 
@@ -35,10 +35,10 @@ def resident_types(scenario: Scenario, chosen: Mapping[int, Any], communal: bool
         if not species_spec.actions:
             groups.append([Fixed()])
             continue
-        given = scenario._defaults(species_spec.name) or [middle(species_spec)]
+        given = scenario._default_residents(species_spec.name) or [middle(species_spec)]
         if species in chosen:
-            given = several(chosen[species])
-        if scenario._is_none(given):
+            given = as_resident_list(chosen[species])
+        if scenario._means_empty_habitat(given):
             absent.add(species)
             groups.append([middle(species_spec)])
         else:
@@ -61,7 +61,7 @@ def _distinct_types(scenario: Scenario, species: int, given: list[Any], communal
         raise InputError(f"The list of residents of {name} is empty. Give at least one strategy.")
     if len(given) == 1:
         return [scenario.strategy(given[0], name)]
-    counted("coexisting types", len(given))
+    checked_count("coexisting types", len(given))
     strategies = [scenario.strategy(written, name) for written in given]
     if not communal:
         note = f"This analysis takes one `resident` of a species. Only the last, {strategies[-1].label}, is used."

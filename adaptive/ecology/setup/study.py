@@ -10,14 +10,14 @@ import numpy as np
 
 from adaptive.compiler.model.audit import AuditSchedule
 from adaptive.compiler.model.program import Compiler, Program
-from adaptive.core.errors import InputError, unknown
-from adaptive.core.labels import about, checked_labels
+from adaptive.core.errors import InputError, unknown_name_error
+from adaptive.core.labels import checked_labels, model_description
 from adaptive.core.lazy import lazy
 from adaptive.core.limits import require_memory
 from adaptive.core.model.base import Model, parameters
 from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.model.spec import ModelSpec
-from adaptive.core.scenario import NONE, Scenario, ScenarioLike, as_scenario
+from adaptive.core.scenario import NO_RESIDENT, Scenario, ScenarioLike, as_scenario
 from adaptive.core.settings import Options, Settings
 from adaptive.core.strategy import Strategy, StrategyLike
 from adaptive.ecology.setup.noise import NoiseStream
@@ -70,7 +70,7 @@ class Study:
         """Check the options that every analysis shares, and return the study that they describe."""
         for name in options:
             if name not in Options.__annotations__:
-                raise unknown("option", name, Options.__annotations__)
+                raise unknown_name_error("option", name, Options.__annotations__)
         scenario = replace(as_scenario(given))  # A copy reads the model afresh, in case it was edited.
         spec = scenario._spec
         species = spec.index(options.get("species"))
@@ -169,7 +169,7 @@ class Study:
         known = parameters(self.scenario.model)
         for name in changes:
             if name not in known and name not in self.resident.traits:
-                raise unknown("parameter", name, [*known, *self.resident.traits])
+                raise unknown_name_error("parameter", name, [*known, *self.resident.traits])
         scenario = self.scenario.set(**{name: value for name, value in changes.items() if name in known})
         types = resident_types(scenario, self.chosen, self.communal)
         study = replace(self, scenario=scenario, schedule=AuditSchedule(), checks_done=set(), **types._asdict())
@@ -207,7 +207,7 @@ class Study:
         scenario = self.scenario
         groups = {one.name: self.types(species) for species, one in enumerate(spec.species) if one.actions}
         types = {name: [strategy.label for strategy in group] for name, group in groups.items()}
-        types |= {spec.species[species].name: [NONE] for species in self.absent}
+        types |= {spec.species[species].name: [NO_RESIDENT] for species in self.absent}
         strategies = [*itertools.chain(*groups.values()), *scenario.strategies.values(), *scenario.mutants]
         labels, notes = checked_labels(spec, strategies, [*scenario.traits, *scenario.ranges])
         for note in notes:
@@ -227,7 +227,12 @@ class Study:
         if spec.forcing:
             inputs["record"] = spec.forcing.record._describe()
         inputs["start"] = self.start
-        return inputs | self.settings.decisive() | more | {"about": about(spec, scenario.description), "labels": labels}
+        return (
+            inputs
+            | self.settings.affecting_results()
+            | more
+            | {"about": model_description(spec, scenario.description), "labels": labels}
+        )
 
 
 def _asked_settings(scenario: Scenario, options: Options) -> dict[str, Any]:
@@ -235,7 +240,7 @@ def _asked_settings(scenario: Scenario, options: Options) -> dict[str, Any]:
     numerical = [one.name for one in dataclasses.fields(Settings)]
     for name in scenario.settings:
         if name not in numerical:
-            raise unknown("setting", name, numerical)
+            raise unknown_name_error("setting", name, numerical)
     given = {name: value for name, value in options.items() if name in numerical and value is not None}
     return {**scenario.settings, **given}
 
@@ -262,7 +267,7 @@ def _start_without(absent: frozenset[int], scenario: Scenario, start: Mapping[st
     for species in sorted(absent):
         for name in spec.species[species].stages:
             if np.any(start.get(name, 0.0)) and name not in scenario.start:
-                add_note("empty start", f"The `start` of {name} has no effect, as its resident is `{NONE}`.")
+                add_note("empty start", f"The `start` of {name} has no effect, as its resident is `{NO_RESIDENT}`.")
             emptied[name] = 0.0
     return emptied
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from adaptive.compiler.model.callbacks import raise_pending
-from adaptive.core.arrays import thinned
+from adaptive.core.arrays import evenly_spaced_indices
 from adaptive.ecology.setup.notes import add_notes, collect_notes
 from adaptive.ecology.setup.study import Study
 from adaptive.runtime.blas_threads import limit_blas_threads
@@ -23,7 +23,7 @@ _AUDITED_TASKS = 8
 def checkpoint_for(study: Study, *identity: Any) -> Checkpoint:
     """Return the checkpoint of the work that `identity` describes. It is filed under the study's inputs and code."""
     residents = (study.residents, study.companions)
-    inputs = (study.scenario.model, residents, study.species, study.start, study.settings.decisive())
+    inputs = (study.scenario.model, residents, study.species, study.start, study.settings.affecting_results())
     return Checkpoint(study.settings.checkpoint, (inputs, study.compiler.trusted, identity))
 
 
@@ -36,7 +36,7 @@ def map_unordered(
     """
     checkpoint = checkpoint_for(study, title, shared, tasks)
     user_code = (study.scenario, study.residents, study.companions, study.chosen, shared)
-    audited = set(thinned(len(tasks), math.ceil(share * _AUDITED_TASKS)).tolist())
+    audited = set(evenly_spaced_indices(len(tasks), math.ceil(share * _AUDITED_TASKS)).tolist())
     flagged_tasks = [(index in audited, task) for index, task in enumerate(tasks)]
     job = functools.partial(_run_task, work, study, shared)
     finished = run_tasks(job, flagged_tasks, study.settings, title, user_code, study.compiler.interpreted, checkpoint)

@@ -22,7 +22,7 @@ from adaptive.evolution.continuation.branch import Branch, BranchState
 from adaptive.evolution.continuation.end_state import EndState, EndStateProgress
 from adaptive.evolution.continuation.path import ContinuationPlan, ParameterAxis, Path
 from adaptive.evolution.continuation.rows import EventRow, PointRow
-from adaptive.results.track import outcome_label, signature
+from adaptive.results.track import line_signature, outcome_label
 from adaptive.runtime.progress import activity
 
 _STEPS_PER_LEG = 8
@@ -104,7 +104,7 @@ def track_lines(study: Study, plan: ContinuationPlan, across: ParameterAxis, cou
     for _ in range(1 + _HALVINGS):
         tasks = [{across.name: across.value(fraction)} for fraction in fractions]
         lines.update(zip(fractions, map_in_order(study, _track_line_at, (plan,), tasks, "Lines"), strict=True))
-        signatures = {fraction: signature(line["points"], line["events"]) for fraction, line in lines.items()}
+        signatures = {fraction: line_signature(line["points"], line["events"]) for fraction, line in lines.items()}
         neighbours = itertools.pairwise(sorted(lines))
         fractions = [(low + high) / 2 for low, high in neighbours if signatures[low] != signatures[high]]
         if not fractions:

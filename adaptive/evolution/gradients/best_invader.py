@@ -15,7 +15,7 @@ import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.core.arrays import Array
-from adaptive.core.strategy import Fixed, Strategy, assignments
+from adaptive.core.strategy import Fixed, Strategy, format_assignments
 from adaptive.evolution.gradients.trait_point import TraitPoint
 from adaptive.invasion.exponent.compute import estimate
 from adaptive.invasion.exponent.estimates import failure_among
@@ -201,7 +201,7 @@ def _describe_held_invaders(point: TraitPoint, k: int) -> str:
         threshold=NEGLIGIBLE_EXPONENT * point.natural_rate(k),
     )
     if best:
-        mutant = assignments(dict(zip(names, best.traits, strict=True)), 6)
+        mutant = format_assignments(dict(zip(names, best.traits, strict=True)), 6)
         return (
             f"At the end it could be invaded by {mutant}, with exponent {best.exponent:.4g}, so the community is "
             "not at rest. Name its traits too, to let it evolve."

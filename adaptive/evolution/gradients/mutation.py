@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.core.errors import InputError, positive, unknown, within
-from adaptive.core.identifiers import keyed
+from adaptive.core.errors import InputError, checked_positive, checked_within, unknown_name_error
+from adaptive.core.identifiers import normalise_keys
 from adaptive.ecology.setup.study import Study
 from adaptive.invasion.traits import Trait
 
@@ -48,7 +48,7 @@ def with_mutation(study: Study, traits: Sequence[Trait], mutation: Mutation) -> 
     if mutation is None:
         return list(traits)
     if is_share_of_range(mutation):
-        share = within("mutation", mutation, _LEAST_SHARE, 1)
+        share = checked_within("mutation", mutation, _LEAST_SHARE, 1)
         matrix = np.diag([(share * trait.width) ** 2 for trait in traits])
     elif isinstance(mutation, Mapping):
         matrix = np.diag(np.square(_standard_deviations(study, traits, mutation)))
@@ -68,16 +68,16 @@ def _standard_deviations(study: Study, traits: Sequence[Trait], mutation: Mappin
     """
     labels = [trait.label for trait in traits]
     deviations: dict[str, float] = {}
-    for name, value in keyed(mutation).items():
+    for name, value in normalise_keys(mutation).items():
         matches = [
             trait for trait in traits if name in (trait.name, f"{study.spec.species[trait.species].name}:{trait.name}")
         ]
         if not matches:
-            raise unknown("trait in `mutation`:", name, labels)
+            raise unknown_name_error("trait in `mutation`:", name, labels)
         for trait in matches:
             if trait.label in deviations:
                 raise InputError(f"`mutation` gives {trait.label} twice.")
-            deviations[trait.label] = positive(f"The standard deviation of mutations in {name}", value)
+            deviations[trait.label] = checked_positive(f"The standard deviation of mutations in {name}", value)
     if missing := [label for label in labels if label not in deviations]:
         raise InputError(
             f"`mutation` needs a standard deviation for every trait that evolves. Add one, as in --mutation "

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.core.errors import InputError, ModelError, positive, within
-from adaptive.core.limits import counted, require_memory
+from adaptive.core.errors import InputError, ModelError, checked_positive, checked_within
+from adaptive.core.limits import checked_count, require_memory
 from adaptive.ecology import individuals
 from adaptive.ecology.attractors.regroup import exclusion_notes
 from adaptive.ecology.attractors.settle import settle
@@ -83,15 +83,15 @@ def simulate_individuals(
     size, turnover = individuals.check_size_and_turnover(
         study, _or_default(options.size, _DEFAULT_SIZE), options.turnover
     )
-    count = counted("replicates", _or_default(options.replicates, _DEFAULT_REPLICATES))
-    mutation_rate = within("mutation_rate", _or_default(options.mutation_rate, _DEFAULT_MUTATION_RATE), 0, 1)
+    count = checked_count("replicates", _or_default(options.replicates, _DEFAULT_REPLICATES))
+    mutation_rate = checked_within("mutation_rate", _or_default(options.mutation_rate, _DEFAULT_MUTATION_RATE), 0, 1)
     memory = _BYTES_PER_BIN * count * _CENSUS_INTERVALS * MAX_BINS * len(traits)
     require_memory(memory, "This simulation", "Ask for fewer `replicates`.")
 
     attractor = _resident_attractor(study, traits)
     demography = individuals.demography(attractor, size, turnover)
-    duration = positive("duration", _or_default(options.duration, _DEFAULT_GENERATIONS * demography.generation))
-    counted("steps", math.ceil(duration / demography.generation))
+    duration = checked_positive("duration", _or_default(options.duration, _DEFAULT_GENERATIONS * demography.generation))
+    checked_count("steps", math.ceil(duration / demography.generation))
     times = np.linspace(0, duration, _CENSUS_INTERVALS + 1)
     if not study.spec.continuous:
         times = np.unique(np.ceil(times))

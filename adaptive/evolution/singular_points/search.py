@@ -13,7 +13,7 @@ import numpy as np
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.core.arrays import Array
 from adaptive.core.errors import ModelError
-from adaptive.core.strategy import assignments
+from adaptive.core.strategy import format_assignments
 from adaptive.ecology.attractors.starts import quasirandom_points
 from adaptive.ecology.setup.notes import first_of_each
 from adaptive.ecology.setup.study import Study
@@ -83,7 +83,7 @@ def find_singular(study: Study, traits: Sequence[Trait], grid: int) -> Survey:
     points = _without_duplicates(survey.points, traits)
     warnings = list(survey.warnings)
     for singular in points:
-        where = assignments(singular.traits, 6)
+        where = format_assignments(singular.traits, 6)
         if singular.classification == "jump":
             # Only a corner in the mutants' fitness has a verdict on nearby mutants. A change of attractor has none.
             if singular.locally_invadable is not None:

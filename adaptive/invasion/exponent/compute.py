@@ -24,7 +24,7 @@ import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack, form_of
 from adaptive.compiler.model.callbacks import raise_pending
-from adaptive.core.arrays import Array, thinned
+from adaptive.core.arrays import Array, evenly_spaced_indices
 from adaptive.core.strategy import Strategy
 from adaptive.ecology.attractors.settle import fresh_attractor_sample
 from adaptive.ecology.orbits.orbit import Settled, audited_rows
@@ -199,9 +199,9 @@ def _extend_undecided(attractor: Settled, mutants: Pack, floor: Array, result: E
     steps = settings.steps
     latest_run = attractor
     noise_stream = 0
-    while steps < settings.cap:
+    while steps < settings.longest_average:
         undecided = np.flatnonzero((codes == UNDECIDED) & (stderr > settings.tolerance))
-        extra_steps = min(steps, settings.cap - steps)
+        extra_steps = min(steps, settings.longest_average - steps)
         if not undecided.size or extra_steps < _MIN_EXTRA_STEPS:
             return
         noise_stream += 1
@@ -292,7 +292,7 @@ def audit_mutants(community: Community, rows: Array, species: int, mutants: Pack
         return
     bound_mutants = community.bind_mutants(species, mutants)
     chosen_rows = audited_rows(rows, community.layout)
-    chosen_mutants = thinned(bound_mutants.count, _AUDITED_MUTANTS).tolist()
+    chosen_mutants = evenly_spaced_indices(bound_mutants.count, _AUDITED_MUTANTS).tolist()
     for i, row in enumerate(chosen_rows):
         dealt = chosen_mutants[i :: len(chosen_rows)]
         if not dealt:

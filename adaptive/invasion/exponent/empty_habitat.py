@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack
-from adaptive.core.arrays import Array, thinned
+from adaptive.core.arrays import Array, evenly_spaced_indices
 from adaptive.core.constants import ABSENT
 from adaptive.core.errors import ModelError
 from adaptive.core.strategy import Strategy
@@ -148,7 +148,7 @@ def _reads_ratio_to_past(attractor: Settled, mutant: Strategy, start_density: fl
     bound_mutant = community.bind_mutants(community.study.species, Pack([mutant]))
     stages = community.layout.places[community.focal].stages
     sample = attractor.sample.rows
-    rows = community.blank_rows_like(sample[thinned(len(sample), _ROWS_TESTED_FOR_PAST)])
+    rows = community.blank_rows_like(sample[evenly_spaced_indices(len(sample), _ROWS_TESTED_FOR_PAST)])
 
     def outputs(past_shift: float) -> Array:
         moved = rows.copy()

@@ -136,7 +136,7 @@ def growth_over_periods(lineages: Lineages) -> BatchGrowth:
         unfinished = ~converged & _is_live(lineages, rates)
         if not unfinished.any():
             break
-        max_steps = np.where(drift.one_way | bool(spec.memory), _MAX_STEPS, _MAX_FLUCTUATING_STEPS)
+        max_steps = np.where(drift.one_way | bool(spec.longest_delay), _MAX_STEPS, _MAX_FLUCTUATING_STEPS)
         affordable = (scale < _MIN_FINAL_SCALE) | ((_SCALE_FACTOR * steps <= max_steps) & (scale < max_scale))
         abandoned = np.flatnonzero(unfinished & ~affordable & drift.one_way)
         if abandoned.size:
@@ -207,7 +207,7 @@ def _remembers_start(lineages: Lineages, start: Array, run: Run, burn_in: int) -
     """Return a mask of the lineages whose burn-in was too short, in the `run` just made from the states `start`."""
     remembers = _is_live(lineages, run.batches)
     times = lineages.orbit.between_pulses.rows[:, 0]
-    if times[burn_in] - times[0] < _MIN_BURN_IN_DELAYS * lineages.community.spec.memory:
+    if times[burn_in] - times[0] < _MIN_BURN_IN_DELAYS * lineages.community.spec.longest_delay:
         return remembers
     if len(start) == 1:  # The lineages have only a past, whose effect on a batch shows in the batches' scatter.
         return np.zeros(lineages.count, bool)

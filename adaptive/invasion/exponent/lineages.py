@@ -298,8 +298,8 @@ class FlowLineages(Lineages):
         self.state_error = _STATE_ERROR_PER_TOLERANCE * self._tolerance
         self._turn = attractor.time_scale
         """The length of a season or an oscillation; at an equilibrium, the longest delay or a relaxation time."""
-        if attractor.kind == "equilibrium" and self.community.spec.memory:
-            self._turn = self._duration = self.community.spec.memory
+        if attractor.kind == "equilibrium" and self.community.spec.longest_delay:
+            self._turn = self._duration = self.community.spec.longest_delay
         self._pasts: list[Array | None] = [None] * self.count
         """With delays, each lineage's history, as `State.past` holds it."""
         self._known_jumps: dict[int, tuple[Array, Array]] = {}
@@ -348,7 +348,7 @@ class FlowLineages(Lineages):
             yield self.states
 
     def follow_window(self, scale: int) -> Window:
-        memory = self.community.spec.memory
+        memory = self.community.spec.longest_delay
         periods = scale * max(math.ceil(_MIN_WINDOW_DELAYS * memory / self._duration), 1)
         duration = periods * self._duration
         samples = min(math.ceil(_SAMPLES_PER_TURN * duration / self._turn) + 1, _MAX_FLOW_SAMPLES)

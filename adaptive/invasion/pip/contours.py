@@ -10,14 +10,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack
-from adaptive.core.arrays import Array, runs
+from adaptive.core.arrays import Array, true_stretches
 from adaptive.core.strategy import Strategy
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
 from adaptive.invasion.exponent.compute import exponents
 from adaptive.invasion.traits import Trait
-from adaptive.results.pip import quotient
+from adaptive.results.pip import exponent_over_difference
 from adaptive.results.scales import from_scale
 
 _JUMP_RATIO = 4
@@ -54,7 +54,7 @@ def zero_lines(residents: Array, mutants: Array, quotients: Array, strips: Array
     from contourpy import contour_generator
 
     lines = [np.empty((0, 2))]
-    for first_strip, end_strip in runs(strips):
+    for first_strip, end_strip in true_stretches(strips):
         bordering = slice(first_strip, end_strip + 1)
         generator = contour_generator(residents[bordering], mutants, quotients[bordering].T, line_type="Separate")
         for line in generator.lines(0.0):  # contourpy leaves out the cells that have a corner which is not finite.
@@ -102,6 +102,6 @@ def refine_strip(study: Study, trait: Trait, positions: Array, parts: int, task:
     lines = []
     gaps = np.flatnonzero(np.diff(fine_indices) > 1) + 1
     for adjacent in np.split(np.arange(len(mutants)), gaps):  # No line may bridge the cells that were left out.
-        quotients = quotient(residents, mutants[adjacent], exponent[:, adjacent], verdict[:, adjacent])
+        quotients = exponent_over_difference(residents, mutants[adjacent], exponent[:, adjacent], verdict[:, adjacent])
         lines.append(zero_lines(residents, mutants[adjacent], quotients, strips=np.ones(parts, bool)))
     return np.concatenate(lines)

@@ -13,7 +13,7 @@ import numpy as np
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.core.arrays import Array
 from adaptive.core.errors import ModelError
-from adaptive.core.limits import counted, require_memory
+from adaptive.core.limits import checked_count, require_memory
 from adaptive.ecology.attractors.describe import MAX_DIAGRAM_VALUES, diagram_values, shown_state
 from adaptive.ecology.attractors.search import find_attractors
 from adaptive.ecology.setup.community import Community
@@ -28,7 +28,7 @@ from adaptive.invasion.exponent.estimates import (
 )
 from adaptive.invasion.pip import contours, scalar_maps
 from adaptive.invasion.traits import Trait, held_fixed
-from adaptive.results.pip import Pip, quotient
+from adaptive.results.pip import Pip, exponent_over_difference
 from adaptive.results.scales import from_scale, to_scale
 from adaptive.results.verdicts import UNDEFINED
 
@@ -90,8 +90,8 @@ def compute_pip(study: Study, trait: Trait, grid: int, refine: int = 0, partial:
     refine: how many times the cells that a zero line crosses are halved, to place that line more exactly.
     partial: whether the PIP is one of several. If so, it is returned even if the user's code fails in every cell.
     """
-    grid = counted("grid", grid, 2)
-    refine = counted("refine", refine, 0)
+    grid = checked_count("grid", grid, 2)
+    refine = checked_count("refine", refine, 0)
     require_memory(_BYTES_PER_CELL * grid**2, f"A {grid} × {grid} PIP", "Lower `grid`.")
     values = trait.values(grid)
     strategies = Pack([study.resident.with_traits(**{trait.name: value}) for value in values])
@@ -252,7 +252,7 @@ def _zero_lines(
     Lines are drawn only between those neighbouring residents for which `smooth` is true; see `contours.smooth_strips`.
     """
     positions = to_scale(values, trait.log)
-    quotients = quotient(positions, positions, cells["exponent"], cells["verdict"])
+    quotients = exponent_over_difference(positions, positions, cells["exponent"], cells["verdict"])
     if refine:
         tasks = contours.crossed_cells(quotients, smooth)
         parts = map_in_order(study, contours.refine_strip, (trait, positions, 2**refine), tasks, "Contours")

@@ -18,7 +18,7 @@ from adaptive.compiler.engine.resident_step import MIN_CHAINED_DENSITY
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.compiler.model.callbacks import raise_pending
 from adaptive.core.arrays import Array
-from adaptive.core.constants import CEILING
+from adaptive.core.constants import UNBOUNDED_STATE
 from adaptive.ecology.attractors.starts import initial_state
 from adaptive.ecology.maps.trajectory import ROUGH_CHAOS_MARGIN, ROUGH_LYAPUNOV_STEPS, map_round_length
 from adaptive.ecology.orbits import stability
@@ -301,7 +301,7 @@ class _BulkRun:
 
 def _in_safe_range(densities: Array) -> Array:
     """Return whether all the densities along the last axis can be followed as they are, without logarithms."""
-    return np.asarray((densities.min(axis=-1) > MIN_CHAINED_DENSITY) & (densities.max(axis=-1) < CEILING))
+    return np.asarray((densities.min(axis=-1) > MIN_CHAINED_DENSITY) & (densities.max(axis=-1) < UNBOUNDED_STATE))
 
 
 def _is_stationary(densities: Array) -> bool:

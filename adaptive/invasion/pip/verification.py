@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 
-from adaptive.core.arrays import Array, thinned
+from adaptive.core.arrays import Array, evenly_spaced_indices
 from adaptive.ecology.attractors.settle import settle
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
@@ -52,7 +52,7 @@ def _chosen_residents(plot: Pip) -> list[int]:
     candidates = np.flatnonzero(invaded & resisting)
     if len(candidates) < _RESIDENTS:
         candidates = np.flatnonzero(invaded | resisting)
-    return [int(i) for i in candidates[thinned(len(candidates), _RESIDENTS)]]
+    return [int(i) for i in candidates[evenly_spaced_indices(len(candidates), _RESIDENTS)]]
 
 
 def _cells_beside_lines(verdicts: Array, exponents: Array, diagonal: int) -> list[int]:

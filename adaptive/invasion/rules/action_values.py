@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.compiler.model.callbacks import raise_pending
-from adaptive.core.arrays import Array, thinned
+from adaptive.core.arrays import Array, evenly_spaced_indices
 from adaptive.core.constants import TINY
 from adaptive.core.lazy import lazy
 from adaptive.ecology.orbits import stability
@@ -217,7 +217,7 @@ class HiddenNoise:
         rows = attractor.sample.rows
         _, chances_at_first_state = hidden_noise.draw_again(self.outcomes, rows[:1, noise], strata)
         draws_per_state = chances_at_first_state.size
-        rows = rows[thinned(len(rows), max_rows // max(draws_per_state, _MIN_ROWS_PER_STATE))]
+        rows = rows[evenly_spaced_indices(len(rows), max_rows // max(draws_per_state, _MIN_ROWS_PER_STATE))]
 
         drawn_noise, chances = hidden_noise.draw_again(self.outcomes, rows[:, noise], strata)
         draw_rows = np.repeat(rows, draws_per_state, axis=0)

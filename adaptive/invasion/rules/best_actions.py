@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.compiler.model.callbacks import raise_pending
-from adaptive.core.arrays import Array, thinned
+from adaptive.core.arrays import Array, evenly_spaced_indices
 from adaptive.core.model.declarations import SpeciesSpec
 from adaptive.core.strategy import Fixed, Strategy
 from adaptive.core.table import Table
@@ -149,7 +149,7 @@ def _search_each_row(community: Community, rows: Array, resident_log_growth: Arr
     maximise(mutant.grower, rows, np.ascontiguousarray(grid.T), box, use_logs, *scratch, best_actions, failed_actions)
     raise_pending()
 
-    audited_points = grid[thinned(len(grid), _AUDITED_GRID_POINTS)].tolist()
+    audited_points = grid[evenly_spaced_indices(len(grid), _AUDITED_GRID_POINTS)].tolist()
     audit_mutants(community, rows, species, Pack([fixed_strategy(species_spec, point) for point in audited_points]))
     has_failure = ~np.isnan(failed_actions[:, 0])
     if not has_failure.any():
@@ -215,4 +215,4 @@ def _states_to_keep(cues: dict[str, Array], actions: Array, tolerance: Array, st
         ends_stretch = np.concatenate([changes, [True]])
         kept = kept[starts_stretch | ends_stretch]
     max_entries = _MAX_ENTRIES_ONE_CUE if len(cues) == 1 else _MAX_ENTRIES_SEVERAL_CUES
-    return np.asarray(kept[thinned(len(kept), max(max_entries // stage_count, _MIN_TABLE_STATES))])
+    return np.asarray(kept[evenly_spaced_indices(len(kept), max(max_entries // stage_count, _MIN_TABLE_STATES))])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.core.arrays import Array, thinned
+from adaptive.core.arrays import Array, evenly_spaced_indices
 from adaptive.core.errors import InputError
 from adaptive.ecology.orbits.orbit import Settled, batch_edges
 from adaptive.invasion.exponent.compute import resident_position
@@ -121,7 +121,7 @@ def unbounded_reason(attractor: Settled) -> str:
     study = attractor.community.study
     if study.species_spec.carries:
         return "There is no bound on all rules where lineages carry states, so only some classes are searched."
-    if study.spec.remembers(study.species) or (study.spec.delays and study.species_spec.structured):
+    if study.spec.depends_on_own_past(study.species) or (study.spec.delays and study.species_spec.structured):
         return "There is no bound on all rules where a mutant's own past matters, so only some classes are searched."
     return ""
 
@@ -155,7 +155,7 @@ def _thin_sample(attractor: Settled, max_states: int) -> tuple[Array, Array]:
     weights = []
     for group in (np.flatnonzero(~is_pulse), np.flatnonzero(is_pulse)):
         if len(group):
-            kept = group[thinned(len(group), max_states)]
+            kept = group[evenly_spaced_indices(len(group), max_states)]
             indices.append(kept)
             weights.append(orbit.growth_weights[kept] * (len(group) / len(kept)))
     return orbit.rows[np.concatenate(indices)], np.concatenate(weights)

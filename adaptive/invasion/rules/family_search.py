@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.core.arrays import Array
-from adaptive.core.errors import InputError, interval, unknown
+from adaptive.core.errors import InputError, checked_interval, unknown_name_error
 from adaptive.core.strategy import Strategy
 from adaptive.core.table import Table
 from adaptive.ecology.orbits.orbit import Settled
@@ -96,11 +96,11 @@ def trait_family(study: Study, strategy: Strategy, ranges: Mapping[str, Range]) 
         raise InputError(f"`{strategy.label}` has no traits, so it is not a family to search within.")
     for name in ranges:
         if name not in traits:
-            raise unknown("trait in the ranges:", name, traits)
+            raise unknown_name_error("trait in the ranges:", name, traits)
     checked_ranges = {}
     for name in traits:
         trait_range = ranges.get(name) or default_range(study, study.species, strategy, name)
-        checked_ranges[name] = interval(f"The range of {name}", trait_range)
+        checked_ranges[name] = checked_interval(f"The range of {name}", trait_range)
     ranges_in_words = ", ".join(f"{name} in [{low:g}, {high:g}]" for name, (low, high) in checked_ranges.items())
 
     def make(point: Array) -> Strategy:

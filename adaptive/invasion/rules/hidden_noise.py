@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.core.arrays import Array, thinned
+from adaptive.core.arrays import Array, evenly_spaced_indices
 from adaptive.ecology.orbits import stability
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.noise import NOISE_BLOCK
@@ -86,7 +86,7 @@ def hidden_columns(community: Community, rows: Array) -> list[int]:
     all_columns = range(len(community.spec.noise))
     if not all_columns or not community.spec.defines("cues"):  # The default cues are the states and the time.
         return list(all_columns)
-    rows = rows[thinned(len(rows), _PROBED_ROWS)]
+    rows = rows[evenly_spaced_indices(len(rows), _PROBED_ROWS)]
     hidden = []
     for column in all_columns:
         column_in_row = community.layout.noise.start + column

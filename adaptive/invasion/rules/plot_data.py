@@ -11,7 +11,7 @@ import numpy as np
 
 from adaptive.compiler.layout.parameter_pack import Pack
 from adaptive.compiler.model.callbacks import raise_pending
-from adaptive.core.arrays import Array, thinned
+from adaptive.core.arrays import Array, evenly_spaced_indices
 from adaptive.core.constants import ABSENT, TINY
 from adaptive.core.strategy import Strategy
 from adaptive.ecology.orbits import stability
@@ -287,7 +287,7 @@ def profiles(attractor: Settled, invader: Strategy | None) -> list[Profile]:
     mean_actions = np.clip(mean_actions, *np.transpose(species_spec.bounds))
     mean_strategy = fixed_strategy(species_spec, mean_actions)
     if invader is not None:
-        invader_actions = actions_of(attractor, invader, rows[thinned(len(rows), _RESPONSE_POINTS)])
+        invader_actions = actions_of(attractor, invader, rows[evenly_spaced_indices(len(rows), _RESPONSE_POINTS)])
         taken_actions = np.vstack([taken_actions, invader_actions])
 
     count = _MIN_POINTS if community.large else _PROFILE_POINTS

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.core.model.game import as_played
+from adaptive.core.model.game import effective_actions
 from adaptive.core.strategy import Fixed, Strategy
 from adaptive.ecology.attractors.regroup import introduce
 from adaptive.ecology.attractors.time_series import log_densities, run_for
@@ -102,11 +102,11 @@ def _neutral_members(attractor: Settled, threshold: float, family: Family) -> li
 
     rows = attractor.sample.rows
     model = community.spec.model
-    resident_actions = as_played(model, np.array([community.actions(rows, k) for k in community.studied]))
+    resident_actions = effective_actions(model, np.array([community.actions(rows, k) for k in community.studied]))
     notable = _notable_differences(attractor)
     chosen = []
     for j in np.flatnonzero(is_neutral):
-        differences = abs(as_played(model, actions_of(attractor, members[j], rows)) - resident_actions)
+        differences = abs(effective_actions(model, actions_of(attractor, members[j], rows)) - resident_actions)
         differs_from_type = (differences > notable).any(axis=(1, 2))  # The axes are the type, the row and the action.
         if differs_from_type.all():
             chosen.append(members[j])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptive.core.arrays import Array, runs
+from adaptive.core.arrays import Array, true_stretches
 from adaptive.plots.elements.pip_regions import EXTINCT
 from adaptive.plots.style.axes import axes_inches
 from adaptive.plots.style.legends import LABEL_SHARE
@@ -69,7 +69,7 @@ class Callouts:
     def label_extinction(self) -> None:
         """Label the widest strip of residents that die out: within it if the text fits, or else with an arrow."""
         is_extinct = (self.free_regions == EXTINCT).mean(axis=1) > 0.5
-        strips = runs(is_extinct) / len(self.free_regions)
+        strips = true_stretches(is_extinct) / len(self.free_regions)
         left, right = strips[np.diff(strips).round(2).argmax()]
         if right - left > _LINE_HEIGHT * self._em:
             self._write("resident extinct", (left + right) / 2, 0.5, EXTINCT, ha="center", rotation=90)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from adaptive.core.arrays import Array
-from adaptive.results.pip import Pip, quotient
+from adaptive.results.pip import Pip, exponent_over_difference
 from adaptive.results.scales import from_scale, to_scale
 from adaptive.results.verdicts import FAILS, INVADES, UNDECIDED, UNDEFINED
 
@@ -28,7 +28,7 @@ def pixel_regions(result: Pip) -> tuple[Array, Array]:
     The codes have the shape (resident pixels, mutant pixels). Between cells whose exponents have a known sign, the
     exponent is interpolated to find the region. Other pixels take the nearest cell's verdict.
     """
-    positions = to_scale(result.residents, result._log)
+    positions = to_scale(result.residents, result._is_log_scale)
     pixels = positions[0] + np.ptp(positions) * (np.arange(_PIXELS) + 0.5) / _PIXELS
     fractional_cell = np.interp(pixels, positions, np.arange(len(positions)))
     nearest = np.rint(fractional_cell).astype(int)
@@ -37,7 +37,7 @@ def pixel_regions(result: Pip) -> tuple[Array, Array]:
     regions[np.array(result.status)[nearest] == "extinct"] = EXTINCT
 
     # The exponent divided by (mutant - resident) is smooth across the diagonal, so that is what is interpolated.
-    slopes = quotient(positions, positions, result.exponent, result.verdict)
+    slopes = exponent_over_difference(positions, positions, result.exponent, result.verdict)
     below = np.minimum(fractional_cell.astype(int), len(positions) - 2)
     weight = fractional_cell - below
     by_resident = slopes[below] * (1 - weight[:, None]) + slopes[below + 1] * weight[:, None]
@@ -47,7 +47,7 @@ def pixel_regions(result: Pip) -> tuple[Array, Array]:
     signed = by_pixel * np.where(pixels >= pixels[:, None], 1, -1)
 
     regions = np.where(np.isfinite(signed), np.sign(signed), regions).astype(np.int8)
-    return from_scale(pixels, result._log), regions
+    return from_scale(pixels, result._is_log_scale), regions
 
 
 def _cell_verdicts(result: Pip) -> Array:

@@ -104,7 +104,7 @@ def draw_cells(ax: Any, image: Array, ends: Array, log: bool, **style: Any) -> A
 def frame_square(ax: Any, look: Look, result: Pip, xlabel: str, ylabel: str) -> None:
     """Make the axes a square over a PIP's range, with the diagonal, and matching ticks on both sides."""
     ends = result.residents[[0, -1]]
-    if result._log:
+    if result._is_log_scale:
         ax.set(xscale="log", yscale="log")
     match_ticks(ax)
     ax.plot(ends, ends, color=look.ink, linewidth=look.line_width(0.65))
@@ -137,9 +137,9 @@ def _hatch(ax: Any, look: Look, values: Array, where: Array, pattern: str) -> No
 
 def _draw_heat_map(result: Pip, look: Look, heat: dict[str, Any], ax: Any) -> Any:
     """Colour each cell of a PIP by its invasion exponent, and return the image."""
-    positions = to_scale(result.residents, result._log)
+    positions = to_scale(result.residents, result._is_log_scale)
     outer_edges = positions[[0, -1]] + np.array([-0.5, 0.5]) * (positions[1] - positions[0])
-    image = draw_cells(ax, np.maximum(result.exponent, LOWEST_DRAWN).T, outer_edges, result._log, **heat)
+    image = draw_cells(ax, np.maximum(result.exponent, LOWEST_DRAWN).T, outer_edges, result._is_log_scale, **heat)
     look.add_colour_scale(ax, image, "invasion exponent")
     if np.isnan(result.exponent).any():
         look.swatch(ax, heat["cmap"].get_bad(), "no exponent")
@@ -148,14 +148,14 @@ def _draw_heat_map(result: Pip, look: Look, heat: dict[str, Any], ax: Any) -> An
 
 def _draw_regions(result: Pip, look: Look, pixels: Array, regions: Array, ax: Any) -> None:
     """Colour a PIP's regions, and list those that occur in the legend. The arrays are from `pixel_regions`."""
-    positions = to_scale(result.residents, result._log)
+    positions = to_scale(result.residents, result._is_log_scale)
     colours = _region_colours(look)
     rgba = to_rgba_array([colours[code] for code in range(FAILS, EXTINCT + 1)])
     image = np.rint(255 * rgba).astype(np.uint8)[regions.T - FAILS]
-    draw_cells(ax, image, positions[[0, -1]], result._log)
+    draw_cells(ax, image, positions[[0, -1]], result._is_log_scale)
 
     # The diagonal is always neutral, so a region without a sign is listed only if it reaches beyond that.
-    centres = to_scale(pixels, result._log)
+    centres = to_scale(pixels, result._is_log_scale)
     off_diagonal = regions[abs(centres - centres[:, None]) > positions[1] - positions[0]]
     for code, style in _REGION_STYLES.items():
         has_sign = code in (INVADES, FAILS)
@@ -199,7 +199,9 @@ def _write_callouts(result: Pip, callouts: Callouts, legend_labels: list[str]) -
     if len(points) > _MAX_CALLOUTS:
         return written
     for value, classification in points:
-        low, position, high = to_scale(np.array([result.residents[0], value, result.residents[-1]]), result._log)
+        low, position, high = to_scale(
+            np.array([result.residents[0], value, result.residents[-1]]), result._is_log_scale
+        )
         label = POINT_STYLES[classification].label
         short_label = _SHORT_CLASS_LABELS.get(classification, classification)
         callouts.label_point((position - low) / (high - low), label.replace(" ", "\n", 1), short_label)

@@ -26,7 +26,7 @@ def label_attractors(attractors: list[Attractor]) -> dict[str, Attractor]:
 
 def summary_states(attractor: Attractor) -> dict[str, Array]:
     """Return an attractor's states through time, without the named stages that its distributions show."""
-    return attractor._summary(attractor.states)
+    return attractor._without_stages(attractor.states)
 
 
 def nonzero_states(states: dict[str, Array]) -> dict[str, Array]:

@@ -14,7 +14,7 @@ from matplotlib.colors import CenteredNorm, Colormap, LinearSegmentedColormap, i
 from matplotlib.transforms import Bbox, TransformedBbox
 
 from adaptive.core.arrays import Array
-from adaptive.core.errors import InputError, unknown
+from adaptive.core.errors import InputError, unknown_name_error
 from adaptive.plots.style.rc import is_customised
 from adaptive.plots.style.text import Names
 
@@ -256,7 +256,7 @@ def _read_colours(option: Any) -> tuple[list[Any], dict[str, Any]]:
     if isinstance(option, Mapping):
         for region in option:
             if region not in _PIP_REGIONS:
-                raise unknown("region in `colors`:", region, _PIP_REGIONS)
+                raise unknown_name_error("region in `colors`:", region, _PIP_REGIONS)
         colours = list(option.values())
         by_region = dict(option)
     else:
@@ -276,5 +276,5 @@ def _read_cmap(option: Any) -> Colormap | None:
     if option is None or isinstance(option, Colormap):
         return option
     if not isinstance(option, str) or option not in mpl.colormaps:
-        raise unknown("colour map", option, [name for name in mpl.colormaps if not name.endswith("_r")])
+        raise unknown_name_error("colour map", option, [name for name in mpl.colormaps if not name.endswith("_r")])
     return mpl.colormaps[option]

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adaptive.core.optional_imports import optional
+from adaptive.core.optional_imports import import_optional
 from adaptive.core.version import __version__
-from adaptive.results.storage.encoding import plain
+from adaptive.results.storage.encoding import to_plain_json
 
 
 class Grid(NamedTuple):
@@ -33,10 +33,10 @@ def distinct_name(name: str, taken: Collection[str], role: str) -> str:
 
 def to_dataset(grid: Grid, inputs: Mapping[str, Any], notes: list[str]) -> Any:
     """Return a result's grid as an xarray Dataset. Its attributes are all text, so that any format can hold them."""
-    xarray = optional("xarray", "to_xarray")
+    xarray = import_optional("xarray", "to_xarray")
     variables = {name: (axes, np.array(values)) for name, (axes, values) in grid.variables.items()}
     attributes = {name: inputs[name] for name in ("analysis", "scenario", "trait") if name in inputs}
-    attributes |= {"version": __version__, "inputs": json.dumps(plain(inputs)), "notes": "\n".join(notes)}
+    attributes |= {"version": __version__, "inputs": json.dumps(to_plain_json(inputs)), "notes": "\n".join(notes)}
     coordinates = {name: np.array(values) for name, values in grid.axes.items()}
     dataset = xarray.Dataset(variables, coordinates, attributes)
     for name, label in inputs.get("labels", {}).items():

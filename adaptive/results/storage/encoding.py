@@ -125,23 +125,23 @@ def _stored_type(name: str) -> type[Stored]:
     return _STORED_TYPES[name]
 
 
-def plain(value: Any) -> Any:
+def to_plain_json(value: Any) -> Any:
     """Return `value` as JSON data without tags, for other programs to read.
 
     Arrays and tuples become lists, and numbers that are not finite become None. Unlike `encode`, this can't be undone.
     """
     if isinstance(value, np.ndarray):
         if value.ndim > 1:
-            return [plain(row) for row in value]
+            return [to_plain_json(row) for row in value]
         if value.ndim == 1 and (value.dtype.kind != "f" or np.isfinite(value).all()):
             return value.tolist()
-        return [plain(item) for item in value.tolist()]
+        return [to_plain_json(item) for item in value.tolist()]
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: to_plain_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [to_plain_json(item) for item in value]
     return value

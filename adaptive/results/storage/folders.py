@@ -39,7 +39,7 @@ def check_folder(folder: Path) -> None:
 
 
 @contextlib.contextmanager
-def staged(folder: Path, result: Any) -> Iterator[Path]:
+def stage_result(folder: Path, result: Any) -> Iterator[Path]:
     """Yield an empty folder to write a result's files in; then move those files, and the result, into `folder`.
 
     Nothing in `folder` changes until every new file is whole, and result.json arrives last. If two saves run at
@@ -59,7 +59,7 @@ def staged(folder: Path, result: Any) -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def added_to(folder: Path) -> Iterator[Path]:
+def stage_extra_files(folder: Path) -> Iterator[Path]:
     """Yield an empty folder to write more files in; then move them into `folder`, and add them to any index there.
 
     A file that would be overwritten is first moved to `earlier`, unless it equals the new file or has the digest

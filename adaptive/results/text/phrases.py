@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from adaptive.core.strategy import assignments
+from adaptive.core.strategy import format_assignments
 
 _MAX_DIGITS = 16
 """The most significant figures that are ever printed, which is about all that a float holds."""
@@ -30,7 +30,7 @@ def plural(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
-def listed(words: Sequence[str]) -> str:
+def join_with_and(words: Sequence[str]) -> str:
     """Return the words as "a, b and c"."""
     if len(words) <= 1:
         return "".join(words)
@@ -44,10 +44,10 @@ def per_time(inputs: Mapping[str, Any]) -> str:
 
 def held_phrase(inputs: Mapping[str, Any]) -> str:
     """Return a phrase such as " (with y=1)" for the traits that an analysis held fixed; or "" if it held none."""
-    return f" (with {assignments(inputs['held'])})" if inputs.get("held") else ""
+    return f" (with {format_assignments(inputs['held'])})" if inputs.get("held") else ""
 
 
-def measured(value: float, error: float, digits: int = 6) -> str:
+def format_with_error(value: float, error: float, digits: int = 6) -> str:
     """Return a value rounded to its error, as in "-0.176 ± 0.003".
 
     If the error is too small to affect `digits` significant figures, the value is written alone, to that many figures.
@@ -100,5 +100,5 @@ def trait_with_error(value: float, error: float, ends: Sequence[float]) -> str:
     if abs(value) <= error <= _NEGLIGIBLE_ERROR * distance_to_end:
         return "0"
     if error > _MIN_SHOWN_ERROR * min(abs(value), distance_to_end):
-        return measured(value, error, _MAX_DIGITS)
+        return format_with_error(value, error, _MAX_DIGITS)
     return trait_text(value, ends, 7)

@@ -23,7 +23,7 @@ import math
 from adaptive.compiler.backend.addresses import bits_to_float, float_to_bits
 from adaptive.compiler.calls import BLOCK_ROWS, OK, choose, fill, grow, grow_block, grow_lineages, log_factor
 from adaptive.compiler.translate.decorators import inline, loop, vectorised
-from adaptive.core.arrays import Array, Matrix, Stack, Vector, Wholes
+from adaptive.core.arrays import Array, IntVector, Matrix, Stack, Vector
 from adaptive.core.constants import HUGE, TINY
 
 _MANTISSA_BITS = 52
@@ -45,8 +45,8 @@ If multiplying by one more factor leaves it in that range, the factor itself can
 @loop
 @vectorised
 def sum_log_growth(
-    grower: int, actions: Stack, rows: Matrix, edges: Wholes,
-    scratch: Matrix, exponents: Wholes, faults: Wholes, sums: Matrix,
+    grower: int, actions: Stack, rows: Matrix, edges: IntVector,
+    scratch: Matrix, exponents: IntVector, faults: IntVector, sums: Matrix,
 ) -> None:  # fmt: skip
     """Add each mutant's log growth in each batch of a map's rows to `sums`, with one logarithm for a whole batch.
 
@@ -116,8 +116,8 @@ def multiply_rows(
 @loop
 @vectorised
 def sum_excess_growth(
-    grower: int, actions: Matrix, rows: Matrix, edges: Wholes, weights: Vector, baseline: Vector,
-    take_logs: bool, growth: Vector, faults: Wholes, sums: Matrix, magnitudes: Vector,
+    grower: int, actions: Matrix, rows: Matrix, edges: IntVector, weights: Vector, baseline: Vector,
+    take_logs: bool, growth: Vector, faults: IntVector, sums: Matrix, magnitudes: Vector,
 ) -> None:  # fmt: skip
     """Add weight × (growth - `baseline`) in each row to a mutant's `sums`, and its absolute value to `magnitudes`.
 
@@ -197,8 +197,8 @@ def lineage_outcomes(stepper: int, grower: int, actions: Matrix, rows: Matrix, s
 @loop
 @vectorised
 def sum_lineage_growth(
-    grower: int, actions: Stack, rows: Matrix, edges: Wholes, weights: Vector,
-    state: Vector, scratch: Matrix, products: Vector, faults: Wholes, sums: Matrix,
+    grower: int, actions: Stack, rows: Matrix, edges: IntVector, weights: Vector,
+    state: Vector, scratch: Matrix, products: Vector, faults: IntVector, sums: Matrix,
 ) -> None:  # fmt: skip
     """Add to `sums` the log growth in each batch of a map's rows, of mutants that have stages or carried states.
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from adaptive.compiler.calls import OK, choose, choose_for_mutant, fill, grow
 from adaptive.compiler.translate.decorators import inline, loop, vectorised
-from adaptive.core.arrays import Array, Matrix, Vector, Wholes
+from adaptive.core.arrays import Array, IntVector, Matrix, Vector
 from adaptive.solvers.growth.products import add_excess
 from adaptive.solvers.ode.dense_output import look_up_history, state_size
 
@@ -115,7 +115,7 @@ class CycleQuadrature(NamedTuple):
 @vectorised
 def integrate_over_cycle(
     grower: int, actions: Matrix, cycle: CycleQuadrature, scratch: Matrix,
-    faults: Wholes, sums: Matrix, magnitudes: Vector, rows: Matrix,
+    faults: IntVector, sums: Matrix, magnitudes: Vector, rows: Matrix,
 ) -> None:  # fmt: skip
     """Add each mutant's integral of excess by each rule to `sums`, and its magnitude to `magnitudes`.
 
@@ -170,7 +170,7 @@ class QuadratureScratch(NamedTuple):
     action: Matrix
     growth: Vector
     pending: Matrix
-    cursors: Wholes
+    cursors: IntVector
 
     @classmethod
     def of(cls, cycle: CycleQuadrature, actions: int) -> "QuadratureScratch":
@@ -187,7 +187,7 @@ class QuadratureScratch(NamedTuple):
 @loop
 def refine(
     grower: int, actions: Matrix, cycle: CycleQuadrature, scratch: QuadratureScratch,
-    magnitudes: Vector, sums: Matrix, mutants: Wholes,
+    magnitudes: Vector, sums: Matrix, mutants: IntVector,
 ) -> None:  # fmt: skip
     """Correct the `sums` of `integrate_over_cycle` for these `mutants`, by halving pieces where the rules disagree."""
     edges = cycle.pieces.edges

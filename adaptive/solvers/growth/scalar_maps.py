@@ -18,7 +18,7 @@ import math
 
 from adaptive.compiler.calls import run_interleaved
 from adaptive.compiler.translate.decorators import loop, vectorised
-from adaptive.core.arrays import Array, Matrix, Stack, Vector, Wholes
+from adaptive.core.arrays import Array, IntVector, Matrix, Stack, Vector
 from adaptive.solvers.growth.products import copy_ended_sums, multiply_rows
 
 LANES = 4
@@ -28,7 +28,13 @@ LANES = 4
 
 @loop
 def advance(
-    kernel: int, grower: int, actions: Stack, columns: Wholes, lane_rows: Stack, lane_table: Wholes, series: Matrix
+    kernel: int,
+    grower: int,
+    actions: Stack,
+    columns: IntVector,
+    lane_rows: Stack,
+    lane_table: IntVector,
+    series: Matrix,
 ) -> None:
     """Fill in each resident's `series` from its first density. `lane_rows` needs only one row for each lane."""
     steps = series.shape[1] - 1
@@ -39,8 +45,9 @@ def advance(
 @loop
 @vectorised
 def advance_with_mutants(
-    kernel: int, grower: int, actions: Stack, columns: Wholes, edges: Wholes, lengths: Wholes, lane_rows: Stack,
-    lane_table: Wholes, scratch: Matrix, exponents: Wholes, faults: Wholes, excess: Stack, series: Matrix,
+    kernel: int, grower: int, actions: Stack, columns: IntVector, edges: IntVector, lengths: IntVector, lane_rows:
+        Stack,
+    lane_table: IntVector, scratch: Matrix, exponents: IntVector, faults: IntVector, excess: Stack, series: Matrix,
 ) -> None:  # fmt: skip
     """Fill in each resident's `series` batch by batch, and grow all the mutants along it.
 

@@ -9,7 +9,7 @@ import math
 
 from adaptive.compiler.calls import OK, OVERFLOW
 from adaptive.compiler.translate.decorators import loop
-from adaptive.core.arrays import Array, Matrix, Vector, Wholes
+from adaptive.core.arrays import Array, IntVector, Matrix, Vector
 from adaptive.solvers.individuals.flow_step import flow_step
 from adaptive.solvers.individuals.mutation import Heredity, mutate
 from adaptive.solvers.individuals.population import (
@@ -35,8 +35,8 @@ _MAX_STEPS = 20_000
 
 @loop
 def run_births_and_deaths(
-    habitat: Habitat, heredity: Heredity, noise: Matrix, first_draw: int, watched: Wholes, until: float,
-    clock: Vector, rng: Wholes, state: Vector,
+    habitat: Habitat, heredity: Heredity, noise: Matrix, first_draw: int, watched: IntVector, until: float,
+    clock: Vector, rng: IntVector, state: Vector,
 ) -> int:  # fmt: skip
     """Advance a finite population's `state` and `clock` towards the time `until`, and return a status.
 

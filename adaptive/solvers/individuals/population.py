@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from adaptive.compiler.calls import FAULT, OK, OVERFLOW, step
-from adaptive.core.arrays import Array, Flags, Matrix, Vector, Wholes
+from adaptive.core.arrays import Array, Flags, IntVector, Matrix, Vector
 from adaptive.core.constants import ABSENT
 
 PAUSED = 10
@@ -85,12 +85,12 @@ class Habitat(NamedTuple):
     marks: Vector
     density: Flags
     units: Vector
-    firsts: Wholes
-    stages: Wholes
-    species: Wholes
-    action_columns: Wholes
-    growers: Wholes
-    action_counts: Wholes
+    firsts: IntVector
+    stages: IntVector
+    species: IntVector
+    action_columns: IntVector
+    growers: IntVector
+    action_counts: IntVector
     row: Vector
     scratch: Matrix
     actions: Matrix

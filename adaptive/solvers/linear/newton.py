@@ -12,7 +12,7 @@ import numpy as np
 
 from adaptive.compiler.calls import OK, step
 from adaptive.compiler.translate.decorators import loop
-from adaptive.core.arrays import Array, Matrix, Stack, Vector, Wholes
+from adaptive.core.arrays import Array, IntVector, Matrix, Stack, Vector
 from adaptive.core.constants import ABSENT
 
 SUPERSTABLE = 1e-8
@@ -89,7 +89,9 @@ def damped_newton(
 
 
 @loop
-def linearise(stepper: int, rows: Matrix, inputs: Wholes, outputs: Wholes, scratch: Matrix, jacobians: Stack) -> None:
+def linearise(
+    stepper: int, rows: Matrix, inputs: IntVector, outputs: IntVector, scratch: Matrix, jacobians: Stack
+) -> None:
     """Write the Jacobian of the residents' step in each row to `jacobians`, of shape (rows, outputs, inputs).
 
     inputs: the coordinates to differentiate by, numbered through the state and then through each delayed state.
@@ -127,7 +129,7 @@ def _differentiate(stepper: int, row: Array, inputs: Array, outputs: Array, scra
 
 @loop
 def close_cycle(
-    stepper: int, rows: Matrix, z: Vector, coordinates: Wholes, scratch: Matrix, matrices: Stack
+    stepper: int, rows: Matrix, z: Vector, coordinates: IntVector, scratch: Matrix, matrices: Stack
 ) -> tuple[float, float]:
     """Move the state `z` onto a map's cycle of period len(rows) by Newton's method, or as near to one as it gets.
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from adaptive.compiler.calls import OK, OVERFLOW
 from adaptive.compiler.translate.decorators import inline
-from adaptive.core.arrays import Array, Matrix, Vector, Wholes
+from adaptive.core.arrays import Array, IntVector, Matrix, Vector
 from adaptive.solvers.ode.dense_output import look_up
 from adaptive.solvers.ode.step_control import (
     BLOCKED,
@@ -99,7 +99,7 @@ class StepScratch(NamedTuple):
     previous_trial: Vector
     allowed: Vector
     lagged: Vector
-    cursors: Wholes
+    cursors: IntVector
 
     @classmethod
     def of(cls, size: int, delays: int) -> "StepScratch":

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from adaptive.compiler.calls import FAULT, OK, choose, fill, grow_lineages, step
 from adaptive.compiler.translate.decorators import inline, loop
-from adaptive.core.arrays import Array, Matrix, Vector, Wholes
+from adaptive.core.arrays import Array, IntVector, Matrix, Vector
 from adaptive.core.constants import ABSENT
 from adaptive.solvers.ode.dense_output import look_up_history
 from adaptive.solvers.ode.dopri5 import explicit_integrator
@@ -65,7 +65,7 @@ class LineageSystem(NamedTuple):
     grower: int
     actions: Matrix
     host: Matrix
-    cursors: Wholes
+    cursors: IntVector
     start: float
     period: float
 

@@ -1,7 +1,7 @@
 """Compiled loops that compare and summarise the rows of a run. Coordinate i of the state is in a row's column 1 + i."""
 
 from adaptive.compiler.translate.decorators import loop
-from adaptive.core.arrays import Matrix, Stack, Vector, Wholes
+from adaptive.core.arrays import IntVector, Matrix, Stack, Vector
 from adaptive.core.constants import ABSENT
 
 MAX_TOLERANCE_SCALE = 1e3
@@ -12,7 +12,7 @@ _MAX_EMPTY_STEPS = 64
 
 
 @loop
-def update_peaks_and_depths(rows: Matrix, kin: Wholes, peaks: Vector, depths: Vector) -> float:
+def update_peaks_and_depths(rows: Matrix, kin: IntVector, peaks: Vector, depths: Vector) -> float:
     """Raise `peaks` to the highest log densities in `rows`, and write each coordinate's depth to `depths`.
 
     A depth is how far below its peak a log density ends. The three vectors have the shape (coordinates,). Coordinates

@@ -15,7 +15,7 @@ import adaptive
 from adaptive.core.settings import Options
 from adaptive.results.attractors import Attractor
 from adaptive.results.reproduction import Claim
-from adaptive.results.text.phrases import measured
+from adaptive.results.text.phrases import format_with_error
 from scenarios.papers.kaitala.model import CASES, SCENARIOS
 
 
@@ -71,7 +71,7 @@ def rounds_to(printed: str, ours: float, stderr: float = 0.0) -> bool | None:
 
 def _number_claim(name: str, printed: str, value: float, stderr: float) -> Claim:
     """Judge whether our value rounds to the paper's printed number."""
-    ours = measured(value, stderr) if stderr else f"{value:.4f}"
+    ours = format_with_error(value, stderr) if stderr else f"{value:.4f}"
     agrees = rounds_to(printed, value, stderr)
     criterion = f"rounds to {printed} (within {rounding(printed):g})"
     if agrees is None:

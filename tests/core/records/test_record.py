@@ -14,7 +14,7 @@ from pytest import approx
 
 from adaptive import InputError
 from adaptive.core.records.record import Record
-from adaptive.core.tabular.encodings import files_read
+from adaptive.core.tabular.encodings import collect_files_read
 from strategies.files import load_module
 
 CLEAN = "date,rain,temp\n2021-01-30,0.5,-3\n2021-01-31,12,1.25\n2021-02-01,0,4\n"
@@ -377,7 +377,7 @@ def test_a_path_starts_from_the_file_that_names_it(here):
     (here / "model/rain.csv").write_text(CLEAN)
     code = "from adaptive import Record\nweather = Record('rain.csv', 'rain')\n"
     (here / "model/mine.py").write_text(code)
-    with files_read() as contents:
+    with collect_files_read() as contents:
         record = load_module(here / "model/mine.py").weather
     assert contents[(here / "model/rain.csv").resolve()] == (here / "model/rain.csv").read_bytes()
     notebook = {}

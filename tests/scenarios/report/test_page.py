@@ -8,7 +8,7 @@ import pytest
 
 import adaptive
 import scenarios
-from adaptive.results.text.phrases import measured
+from adaptive.results.text.phrases import format_with_error
 
 NAME = '<img src=x onerror="document.title=1"></script>'
 
@@ -67,7 +67,7 @@ def test_pointing_at_a_cell(browser, tmp_path):
     ]
     assert tip(0.6, 0.9)[3] == "fails, but it depends on the attractor"
     plot = adaptive.load(tmp_path / "saved")["pip"]
-    assert tip(0.99, 0.01)[2] == f"exponent {measured(plot.exponent[10, 0], plot.stderr[10, 0])}"
+    assert tip(0.99, 0.01)[2] == f"exponent {format_with_error(plot.exponent[10, 0], plot.stderr[10, 0])}"
     assert tip(-0.1, 0.5) == []
     assert browser.get_log("browser") == []
 
