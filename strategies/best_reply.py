@@ -58,7 +58,7 @@ If the bracket has not shrunk to a quarter of its width at the last check, that 
 """
 
 _JUST_NEGATIVE = -1e-300
-"""This stands for a gradient of exactly 0 at the upper end of a bracket, which must be negative."""
+"""The search for a root needs a negative gradient at the upper end of its bracket. This number replaces a 0 there."""
 
 _LINE_POINTS = 33
 """The number of evenly spaced mutants along each action, in the final check that none beats a solution.
@@ -108,7 +108,8 @@ class BestReply(Strategy):
     def _fit(self, spec: ModelSpec, species_spec: SpeciesSpec) -> Strategy:
         """Return the rule as a `Function`. Refuse a model in which present growth doesn't show which action is best.
 
-        That is so with stages, carried states or hidden noise. A species with too many actions is refused too.
+        That is so with stages, carried states or noise that no cue reveals. A species with too many actions is refused
+        too.
         """
         if spec.has_own_state(spec.species.index(species_spec)):
             raise InputError(

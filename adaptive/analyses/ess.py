@@ -35,12 +35,13 @@ def ess(
     verify: compute the exponent of the invader again by plain simulation, without the engine. If there is no
         invader, the exponents of a few fixed mutants are computed again.
 
-    At every state of an attractor the mutant's growth is maximised over all actions. Under hidden noise that is its
-    expected growth, and stages are weighted by their reproductive values. The mean advantage bounds the exponent of
+    At every state of an attractor the mutant's growth is maximised over all actions. If there is hidden noise (noise
+    that no cue reveals), the expected growth is maximised. Stages are weighted by their reproductive values. The
+    advantage at a state is how much faster the best action grows than the resident. Its mean bounds the exponent of
     every rule, so a bound of zero settles the question. Otherwise the best actions are made into a rule of the cues,
     or a table is fitted.
-    If mutants carry states or use their own past, fixed and piecewise linear rules are searched instead.
-    If any mutant that is tried has no exponent, the verdict is never `uninvadable`.
+    If mutants carry states or use their own past (their density a delay ago), fixed and piecewise linear rules are
+    searched instead. If any mutant that is tried has no exponent, the verdict is never `uninvadable`.
     """
     study = Study.of(scenario, options, communal=True)
     family: family_search.Family | str | None = None

@@ -92,7 +92,7 @@ def evolve(
         population, and gives `Populations` in place of an `Evolution`.
     mutation: trait -> the standard deviation of its mutations, or their covariance matrix in the order of `traits`.
         The canonical equation is then dx/dt = covariance × gradient. For random mutants it may be one number:
-        the standard deviation as a share of each trait's range (0.02).
+        the standard deviation as a share of each trait's range (by default 0.02).
     assemble: whenever the canonical equation stops, add the best invader and go on; and let types branch within
         an evolutionary cycle.
     duration, max_moves: when to give up, in evolutionary time and in steps. The default is 2,000 steps; or 300 with
@@ -100,10 +100,10 @@ def evolve(
     log: let each trait whose range is above 0 mutate in proportion to its value. Each method then works with
         the logarithm of that trait.
     max_types: the most types of one species.
-    size, replicates, mutation_rate: with individuals, their number at the residents' mean density (10,000), how
-        many runs to make (2), and the chance that a birth mutates (0.01). `duration` is then the model's own time,
-        by default 2,000 generations.
-    turnover: in a flow, the rate at which individuals are born and die while they don't grow (1).
+    size, replicates, mutation_rate: with individuals, their number at the residents' mean density (by default 10,000),
+        how many runs to make (by default 2), and the chance that a birth mutates (by default 0.01). `duration` is then
+        the model's own time, by default 2,000 generations.
+    turnover: in a flow, the rate at which individuals are born and die while they don't grow (by default 1).
     """
     study = Study.of(scenario, options, communal=True)
     if method not in _DEFAULT_MAX_MOVES:

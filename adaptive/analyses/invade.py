@@ -59,8 +59,9 @@ def invade(
     That is r, which has the sign of R0 - 1.
 
     size: also find the chance that one mutant establishes, if the residents' mean density is this many
-        individuals. It comes from `replicates` (20,000) trials with individuals.
-    turnover: for those trials in a flow, the rate at which individuals are born and die while they don't grow (1).
+        individuals. It comes from `replicates` trials with individuals (by default 20,000).
+    turnover: for those trials in a flow, the rate at which individuals are born and die while they don't grow (by
+        default 1).
     verify: compute each exponent again by plain simulation, without the engine. That takes some seconds for each.
     """
     study = Study.of(scenario, options, communal=True)

@@ -75,8 +75,8 @@ def sweep(
 ) -> Sweep:
     """Find the attractors, and any `traits`' singular points, at each value of one or two parameters.
 
-    parameters: name -> a tuple (low, high), for `grid` even values (101 for one parameter, 31 for two, and
-        21 or 11 with traits); or name -> a list of values. A trait of the resident may be a parameter too.
+    parameters: name -> a tuple (low, high), for `grid` evenly spaced values (by default 101 for one parameter, 31 for
+        two, and 21 or 11 with traits); or name -> a list of values. A trait of the resident may be a parameter too.
     range: the traits' ranges.
     log: use a log scale for each parameter and trait whose range is above 0.
 
@@ -133,7 +133,7 @@ def sweep(
 def _parameter_values(name: str, wanted: Any, size: int, log: bool) -> Array:
     """Return a parameter's values in rising order.
 
-    `wanted` is what the user gave: either a list of values, or a range, which is divided into `size` even values.
+    `wanted` is what the user gave: either a list of values, or a range, which gives `size` evenly spaced values.
     """
     if is_span(wanted):
         low, high = checked_span(name, wanted)

@@ -62,8 +62,9 @@ def track(
 
     parameters: name -> (from, to) or "FROM:TO". With two, the first is tracked at several values of the second, and
         the events are joined into the boundaries of regions.
-    grid: with one parameter, no step is longer than the spacing of this many even values (21). With two, it is the
-        number of values of the second (7), and more are added between any two whose events differ.
+    grid: with one parameter, no step is longer than the spacing of this many evenly spaced values (by default 21). With
+        two, it is the number of values of the second (by default 7), and more are added between any two whose events
+        differ.
     log: use a log scale for each parameter and trait whose range is above 0.
     mutation, max_types, max_moves: as in `evolve`.
 

@@ -166,7 +166,7 @@ def idle_with_individuals(scenario: Scenario) -> Reasons:
 
 
 def idle_resident(analysis: str, arguments: Arguments, scenario: Scenario) -> Reasons:
-    """Return why `resident` has no effect, if the analysis overwrites all that it sets. Otherwise return {}.
+    """Return why `resident` has no effect, if the analysis overwrites the resident's only action; or else {}.
 
     That happens when the species has one action, both the given and the default residents are fixed strategies, and
     that action is the trait that the analysis varies.
@@ -207,7 +207,7 @@ def possible_traits(arguments: Arguments, scenario: Scenario) -> list[str]:
 
 
 def as_names(names: Any) -> list[str]:
-    """Return None, one name or several names as a list."""
+    """Return `names` as a list. The argument may be one name, several names, or None, which gives an empty list."""
     return [names] if isinstance(names, str) else list(names or ())
 
 

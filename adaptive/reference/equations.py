@@ -1,4 +1,7 @@
-"""The equations of the residents, and of rare mutants beside them."""
+"""The equations of the residents, and of rare mutants beside them.
+
+`drivers` are the values that come from outside the community: the time within the season, noise, and a record's values.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -17,7 +20,7 @@ _UNDERFLOW = 1e-290
 
 
 class Lineage(NamedTuple):
-    """One rare mutant, and where its numbers lie in the vector of `Equations`.
+    """One rare mutant, and where its numbers lie in the state vector `y` that `Equations` advances.
 
     A mutant is too rare to affect anything, so only its shares among the stages and the log of its size are kept.
     """

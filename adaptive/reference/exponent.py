@@ -68,7 +68,7 @@ class Residents:
 
     types: each type's species and strategy, in the order of the species.
     species: the index of the mutants' species.
-    state: the state at the start of a season, as a vector of `Ecosystem`.
+    state: the state at the start of a season, in one vector whose order `Ecosystem` describes.
     history: with delays, the state at each time up to 0. By default it is `state`.
     time_scale: in a flow without seasons, the length of an oscillation, or the time that a disturbance takes to fade.
     empty: whether the mutants meet the empty habitat. Their species then has one type, at density 0.

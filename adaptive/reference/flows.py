@@ -76,7 +76,7 @@ class FlowRun:
         self.signed_sizes = np.where(y != 0, abs(y), 1.0)
 
     def run(self, time_scale: float) -> Run:
-        """Simulate, and return the log sizes at the end of each season, or without seasons at even intervals."""
+        """Simulate, and return the log sizes at the end of each season, or without seasons at regular intervals."""
         season = self.spec.season
         log_sizes = [self.equations.log_sizes(self.y)]
         try:

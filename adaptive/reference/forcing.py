@@ -1,4 +1,7 @@
-"""What drives a model from outside at each moment: the time within the season, noise, and a record."""
+"""What drives a model from outside at each moment: the time within the season, noise, and a record.
+
+The values of these at one moment are called the drivers.
+"""
 
 from adaptive.core.arrays import Array
 from adaptive.core.model.forcing import RECORD_YEAR

@@ -20,7 +20,10 @@ _SETTLED_REPLY = 1e-9
 class World:
     """The community that the residents make at one instant, and the environment in which anything grows then.
 
-    `state` is a vector of `Ecosystem`, and `past` has the state at each delay. `drivers` come from `Forcing`.
+    state: the residents' densities and other states, in one vector whose order `Ecosystem` describes.
+    past: for each delay, that vector as it was a delay ago.
+    drivers: the values that come from outside the community, by name: the time within the season, noise, and a
+        record's values. `Forcing` gives them.
     """
 
     def __init__(

@@ -56,7 +56,10 @@ def _is_users_folder(folder: str) -> bool:
 
 
 def imported_by(function: types.FunctionType) -> dict[ImportRequest, types.ModuleType]:
-    """Return the user's modules that the import statements inside a function give. This imports no library."""
+    """Import and return the user's modules that are named by the import statements inside a function.
+
+    Statements that name a library are skipped, and so are imports that fail.
+    """
     importer: Any = cast(Any, function).__builtins__.get("__import__")
     if not importer:
         return {}

@@ -264,7 +264,7 @@ def _describe_matrix_column(community: Community, row: Array, species: int) -> s
 
 
 def _rows_through_season(community: Community, row: Array) -> Array:
-    """Return copies of `row` at even times of the season and with several draws of noise, if the model has these."""
+    """Return copies of `row` at evenly spaced times of any season, and with several draws of any noise."""
     spec = community.spec
     count = _TRIED_TIMES if spec.season or spec.noise else 1
     rows = np.repeat(row[None], count, axis=0)

@@ -22,7 +22,9 @@ from adaptive.core.constants import ABSENT
 
 
 class StageRuleArgs(NamedTuple):
-    """What `rule_by_stage` needs. That kernel takes this table's address where a `rule` kernel takes a pack's.
+    """What `rule_by_stage` needs. It takes this table's address in place of the address of a pack.
+
+    It wraps a `rule` kernel, which computes the actions of the strategies in a pack (see `model/rule_kernel.py`).
 
     rule_kernel, pack_at: the strategies' own kernel and pack.
     first_cue, shared_cue_count: the offset in the view of the cues that all stages share, and their number.
@@ -76,7 +78,10 @@ class StageModelArgs(NamedTuple):
 def rule_by_stage(
     view_at: int, model_at: int, args_at: int, bounds_at: int, actions_at: int, count: int, first: int, stop: int
 ) -> int:
-    """Ask the strategies in `range(first, stop)` for their actions at each stage. This wraps a `rule` kernel.
+    """Ask the strategies in `range(first, stop)` for their actions at each stage.
+
+    This wraps a `rule` kernel, which computes the strategies' actions from one set of cues. `count` is the number of
+    strategies in the pack.
 
     For mutants, `actions_at` receives all the actions, in the shape (stages, actions, count). For a resident they go
     into the view, and `actions_at` receives their mean over the stages. If a strategy fails at any stage, its first
@@ -118,7 +123,10 @@ def rule_by_stage(
 
 @engine_kernel
 def residents_by_stage(view_at: int, args_at: int, log_scales_at: int, weights_at: int, out_at: int) -> int:
-    """Write the model's output for the residents, when some act by stage. This wraps the `residents` kernel."""
+    """Write the model's output for the residents, when some act by stage. This wraps the `residents` kernel.
+
+    The output has one number for each coordinate, as `resident_output.py` describes.
+    """
     args = table_row(StageModelArgs, args_at, 0)
     shape = table_row(Shape, args.shape_at, 0)
     _split_view(args, view_at)

@@ -52,7 +52,7 @@ class StageInterpreter(Interpreter):
         self._plain = plain
         self._layout = layout
         self._separate_all_stages = False
-        """True during the trial in which even stages that act alike are separate parts."""
+        """True during the trial in which stages are separate parts even if they act alike."""
         self._reverse_parts = False
         """True during the trial in which each type's parts are listed backwards."""
 

@@ -60,7 +60,10 @@ class Failure:
 
 
 def call_user(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
-    """Call one of the user's functions. `find_failure` recognises a user's function by this caller."""
+    """Call one of the user's functions.
+
+    `find_failure` treats any function that is called directly from `call_user` as the user's.
+    """
     return function(*arguments, **keywords)
 
 

@@ -100,7 +100,7 @@ def _ieee_function(name: str) -> Callable[..., Any]:
 
 
 IEEE = {getattr(math, name): _ieee_function(name) for name in (*_CAN_BE_INFINITE, *_OTHER_FUNCTIONS)}
-"""The replacement for each function of `math`, under IEEE's rules."""
+"""Replacements that follow IEEE's rules, for the functions of `math` in `_CAN_BE_INFINITE` and `_OTHER_FUNCTIONS`."""
 
 
 # Numbers of unlimited range
@@ -149,7 +149,7 @@ WIDE_MATH = IEEE | {
     np.log: _accept_wide("log", np.log),
     np.sqrt: _accept_wide("sqrt", np.sqrt),
 }
-"""The replacement for each function of `math` or NumPy, under IEEE's rules and with wide numbers where needed."""
+"""The replacements in `IEEE`, with versions of `exp`, `log` and `sqrt` (math's and NumPy's) for wide numbers."""
 
 wide_log = WIDE_MATH[math.log]
 """The natural logarithm of a float or a wide number. That of 0 is minus infinity."""

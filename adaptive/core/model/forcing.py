@@ -11,7 +11,10 @@ from adaptive.core.model.base import Model
 from adaptive.core.records.record import Record
 
 RECORD_YEAR = "record_year"
-"""The name of an extra noise variable, which holds the year that was drawn from a resampled record, counted from 0."""
+"""The name of an extra noise variable, which holds the year that was drawn from a resampled record, counted from 0.
+
+A record is resampled if its years are drawn at random, and not replayed in order.
+"""
 
 _WHOLE_YEARS_TOLERANCE = 4 / 365
 """A record within this many years of a whole number of years can repeat without a jump in the time of year.

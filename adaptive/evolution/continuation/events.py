@@ -4,6 +4,9 @@ A node is the community at one point of a branch, which is a curve of singular c
 change along a branch, such as a fold or the onset of branching. Its test is a function of a node that changes sign at
 the event, and that also returns a margin of error. `u` is the parameter, as a fraction of the way from its first value
 to its last. A slot is one evolving trait of one resident type.
+
+A Hopf point, where a complex pair of eigenvalues crosses the imaginary axis, is found here as an event of the kind
+"stability". `branch.py` then tells it from a crossing of branches, where the eigenvalue is real.
 """
 
 from collections.abc import Callable, Iterator

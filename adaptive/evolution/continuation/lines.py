@@ -95,7 +95,7 @@ def track_line(study: Study, plan: ContinuationPlan) -> Line:
 
 
 def track_lines(study: Study, plan: ContinuationPlan, across: ParameterAxis, count: int) -> list[Line]:
-    """Track lines at `count` even values of the second parameter, and more wherever neighbours differ in their events.
+    """Track lines at `count` evenly spaced values of the second parameter, and between any whose events differ.
 
     The lines are returned in order along `across`, the second parameter.
     """

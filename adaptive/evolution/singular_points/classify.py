@@ -127,7 +127,10 @@ def root_errors(point: TraitPoint, free: Array, slopes: Jacobian) -> Array:
 
 
 def non_root_point(point: TraitPoint, classification: str, error: float, attracts: bool, reason: str) -> SingularPoint:
-    """Return a singular point at which selection stops without vanishing: a jump, or the edge of viability."""
+    """Return a singular point at which the selection gradient is not 0.
+
+    Such a point is a jump of the gradient, or the edge of the trait values at which the population is viable.
+    """
     return SingularPoint(
         traits=_by_label(point, point.x),
         classification=classification,

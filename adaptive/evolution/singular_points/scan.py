@@ -1,6 +1,6 @@
 """The scan of one trait: the selection gradient on every attractor, at values across the range and near its ends.
 
-The scan covers an even grid of values, and then extra values ever closer to each bound. A start is an initial state
+The scan covers evenly spaced values, and then extra values ever closer to each bound. A start is an initial state
 from which attractors are sought. A reading is the gradient on one attractor, and a `ScanRow` has all the readings at
 one value.
 """

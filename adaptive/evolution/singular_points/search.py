@@ -1,7 +1,7 @@
 """The search for all singular points in a range: a scan for one trait, and Newton's method for several.
 
-The scan reads the gradient at a grid of values. Newton's method runs from even starts, which are trait values that fill
-the range evenly, and from extra starts near the bounds. A trait's scale is the change in it that counts as large: its
+The scan reads the gradient at a grid of values. Newton's method runs from starts that are spread evenly over the
+traits' ranges, and from extra starts near the bounds. A trait's scale is the change in it that counts as large: its
 range, or less near a bound. A corner is a jump, a kink or a cusp of invasion fitness at the resident.
 """
 
@@ -28,7 +28,7 @@ from adaptive.invasion.traits import Trait
 from adaptive.results.singular import SingularPoint
 
 SINGULAR_GRID = 41
-"""The default number of values in a scan, and of even starts for Newton's method.
+"""The default number of values in a scan, and of evenly spread starts for Newton's method.
 
 A larger number can separate singular points that are closer together.
 """
@@ -37,7 +37,7 @@ _UNDECIDED_ONE_IN = 8
 """A note suggests more `steps` if the gradient's sign is undecided at more than one in this many values of the scan."""
 
 _EVEN_STARTS_PER_EXTRA = 4
-"""The number of even starts for each extra start near the bounds. Singular points often lie near a bound."""
+"""The number of evenly spread starts for each extra start near the bounds, where singular points often lie."""
 
 _NEAREST_START = 1e-4
 """The least distance of an extra start from a bound, as a share of half the range. Newton's method can go closer."""
@@ -74,8 +74,8 @@ class Survey(NamedTuple):
 def find_singular(study: Study, traits: Sequence[Trait], grid: int) -> Survey:
     """Find and classify the singular points of `traits`, with one resident type in each evolving species.
 
-    `grid` is the number of values in the scan of one trait, or of even starts for several. ModelError is raised if the
-    user's code fails at all of them.
+    `grid` is the number of values in the scan of one trait, or of evenly spread starts for several. ModelError is
+    raised if the user's code fails at all of them.
     """
     study = study.with_settings(checkpoint=None)
     _compile_mutants(study, traits)
@@ -164,7 +164,7 @@ def _scan_table(grid_rows: list[ScanRow]) -> Array:
 
 
 def _survey_by_newton(study: Study, traits: Sequence[Trait], grid: int) -> Survey:
-    """Run Newton's method from `grid` even starts, and from some more near the bounds.
+    """Run Newton's method from `grid` evenly spread starts, and from some more near the bounds.
 
     A singular point may be listed more than once.
     """

@@ -54,7 +54,7 @@ def scatter_states(
 
 
 def kick_orbit(attractor: Settled, community: Community, steps: int, disturbance: float) -> ReproductiveValues | None:
-    """Return action values along a run of about `steps` steps that is disturbed at even intervals.
+    """Return action values along a run of about `steps` steps that is disturbed at regular intervals.
 
     This is for a map with stages, whose reproductive values need consecutive states. The run starts on the attractor,
     and has the residents of `community`, which may differ from the attractor's. Return None if the run can't be

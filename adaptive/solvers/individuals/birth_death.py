@@ -41,8 +41,9 @@ def run_births_and_deaths(
     """Advance a finite population's `state` and `clock` towards the time `until`, and return a status.
 
     noise: the noise in each of a map's steps, or a flow's seasons, from number `first_draw` on, shape (draws, kinds).
-    watched: pairs of a first coordinate and a stop, flattened. The run ends when such a range has no individual left.
-    rng: the state of the generator in `random`.
+    watched: ranges of coordinates, as [first, stop, first, stop, ...], where each `stop` is one past its range's last
+        coordinate. The run ends when any of these ranges has no individual left.
+    rng: the state of the random number generator of `solvers/individuals/random.py`.
 
     The status is OK if the run reached `until`. For the other statuses, see `population`.
     """

@@ -1,7 +1,7 @@
 """The regressions of Hanski et al. and their claims about generalists, and how our results are judged against them.
 
 The paper states no start, no length of run and no test of stability, and its field data reach us through a poor scan.
-So we can't expect its digits, and use the other precision that it prints: each coefficient's standard error.
+So we can't expect to match its printed digits. We judge each coefficient by the standard error that the paper gives.
 A measure is "CL", the length of the vole cycle, or "MM", its amplitude.
 """
 

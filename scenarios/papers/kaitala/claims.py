@@ -40,7 +40,11 @@ PUBLISHED = {
     "4b": Published(mutants=("0.00", "0.00", "-0.69"), cycle=("220", "439")),
 }
 MUTANT_NAMES = ("(0, 0)", "(1, 0)", "(any, 1)")
-"""The pure types, as (f0, f1). With f1 = 1 no young are born in spring, so f0 doesn't matter."""
+"""The pure types, as (f0, f1).
+
+f0 is the share of spring-born females that wait a year to breed, and f1 the share of overwintered females that skip
+breeding in spring. With f1 = 1 no young are born in spring, so f0 doesn't matter.
+"""
 SCENARIO_OF_CASE = dict(zip(CASES, SCENARIOS, strict=True))
 
 _STEPS = 1_000_000
@@ -48,7 +52,7 @@ _STEPS = 1_000_000
 _LYAPUNOV_SCATTER = 0.5
 """Our Lyapunov exponents come without a standard error, so we take it to be this number / sqrt(years).
 
-That is an upper bound on their scatter between runs of the chaotic cases, 2a and 2b.
+That is an upper bound on their scatter between runs of 2a and 2b, the cases that we find chaotic.
 """
 
 
