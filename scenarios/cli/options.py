@@ -133,7 +133,7 @@ OPTIONS: dict[str, Any] = {
         list[str],
         "--vary",
         "NAME=A,B,C",
-        "A panel for each value, which may be text; or NAME=LOW:HIGH[:N] for N panels (3). Once or twice.",
+        "A panel for each value, which may be text; or NAME=LOW:HIGH[:N] for N panels (3 by default). Once or twice.",
     ),
 }
 """Each option's annotation, by the option's name in Python.
