@@ -138,7 +138,8 @@ def _read_for_any_species(text: str, scenario: Scenario) -> Strategy:
 def _with_residents_and_mutants(scenario: Scenario, document: Document) -> Scenario:
     """Return a scenario with a document's `resident`, `others` and `mutants`.
 
-    If the new resident has traits, but none of the scenario's default `traits`, those defaults are dropped.
+    The scenario's `traits` name the traits that evolve by default. They are dropped if the document sets no `traits`
+    and its resident has traits, but only under other names.
     """
     chosen = read_arguments(_entries(document, ("resident", "mutants", "others")), scenario)
     chosen["others"] = {**scenario.others, **chosen.get("others", {})}

@@ -30,7 +30,7 @@ _DIFFERENCE_STEP = 2e-4
 """The spacing of finite differences, as a share of an action's range. It trades truncation error against rounding."""
 
 _ROUNDING = 2e-16
-"""A finite difference counts as 0, being only rounding error, if it is below this share of the sum of |terms|."""
+"""A finite difference is only rounding error, and counts as 0, below this share of its terms' summed magnitudes."""
 
 _PIECES = (1, 24)
 """The numbers of equal pieces into which an action's range is cut, to bracket the roots of the selection gradient.
@@ -49,7 +49,10 @@ _ROOT_TOLERANCE = 1e-13
 """A root is accepted when its bracket is narrower than this share of the action's range."""
 
 _MAX_ROOT_STEPS = 200
-"""The greatest number of steps in the search for one root. Its bisections alone would reach `_ROOT_TOLERANCE`."""
+"""The greatest number of steps in the search for one root.
+
+It is enough to reach `_ROOT_TOLERANCE` even if only the occasional bisections make any progress.
+"""
 
 _STEPS_PER_BISECTION = 4
 """After every this many steps of the search for a root, its progress is checked.
@@ -98,9 +101,10 @@ class BestReply(Strategy):
     """At each state, the action that grows fastest in the environment that it creates if everybody takes it.
 
     Actions may be mixed: where growth is linear in an action, the solution is the value at which a mutant is
-    indifferent. Each action in turn is solved for as a root of the selection gradient, with the others nested inside,
-    and the result is checked against actions across the whole box of their bounds. If several qualify, the lowest is
-    preferred. The rule sees the whole state, and costs about 10ⁿ evaluations of the environment for n actions.
+    indifferent. Each action is solved for as a root of the selection gradient, or as a bound that selection pushes
+    against. The result is checked against mutants from across the actions' ranges. If several solutions qualify, the
+    first that the search finds is taken, which need not be the lowest.
+    The rule sees the whole state, and costs about 10ⁿ evaluations of the environment for n actions.
     """
 
     _name: str | None = "best-reply"
@@ -196,7 +200,10 @@ def _make_solver(i: int, solve_earlier: _Solver, is_last: bool) -> _Solver:
         return float(action[i])
 
     def solve(outlook: Any, action: Array, mutant: Array) -> bool:
-        """Scan action `i` upwards, and stop at the first value that attracts selection and that no mutant beats."""
+        """Seek a value of action `i` that selection leads to and that no mutant beats. Return True if one is found.
+
+        The range is scanned upwards, first as one piece and then in finer pieces. The first such value is kept.
+        """
         low = outlook.low[i]
         high = outlook.high[i]
         inset = _INSET * (high - low) if i > 0 else 0.0

@@ -22,8 +22,8 @@ def read_table(
 
     The encoding, delimiter and decimal mark are detected. Title lines, blank rows, columns of notes, R's row names,
     the order of rows, and case and spaces in the header don't matter. Anything ambiguous is an error that names the
-    line. A % in a heading, or in a row of units under it, applies to every cell below. `sheet` is needed only if
-    several of a workbook's sheets have such a table.
+    line. A column is read as percentages if its heading, or a row of units under the heading, has a %. `sheet` is
+    needed only if several of a workbook's sheets have a table of cues and actions.
     """
     spec = as_scenario(scenario)._spec
     species_spec = spec.species[spec.index(normalise_names(species))]

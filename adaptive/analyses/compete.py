@@ -41,7 +41,10 @@ The margin is needed because a mutant's growth slows as it spreads.
 """
 
 _MIN_TURNS = 50
-"""The shortest default duration, in units of the attractor's `time_scale`."""
+"""The shortest default duration, in turns.
+
+A turn is the attractor's `time_scale`: a step of a map, a season, an oscillation, or a relaxation time.
+"""
 
 _SAMPLES_PER_TURN = 32
 """How often a flow is recorded in each `time_scale` of the attractor, within the limits on the size of the result."""
@@ -56,9 +59,9 @@ _RARE_SHARE = 1e-3
 """Early growth is measured until the mutants together have this share. Beyond it they change their own environment."""
 
 _COMMON_SHARE = 0.1
-"""A mutant whose verdict is not `invades` still counts as having spread if its share ever passed this value.
+"""A mutant counts as having spread if its share ever passed this value and grew by `_SPREAD_FACTOR`.
 
-Its share must also have grown by `_SPREAD_FACTOR`.
+A mutant whose exponent has the verdict `invades` counts as having spread in any case.
 """
 
 _SPREAD_FACTOR = 2
@@ -90,8 +93,8 @@ def compete(
     """Introduce the mutants together, each at `frequency`, on one of the resident's attractors.
 
     All types then follow the model's full dynamics. `duration` is how much of that is recorded; by default,
-    a few times as long as the exponents need to act. The outcome is read from the final attractor,
-    however long that takes to reach.
+    a few times as long as the slowest mutant would take to spread or decline at the rate of its invasion exponent.
+    The outcome is read from the final attractor, however long that takes to reach.
     """
     study = Study.of(scenario, options, communal=True)
     residents = study.types(study.species)

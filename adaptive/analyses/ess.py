@@ -38,8 +38,9 @@ def ess(
     At every state of an attractor the mutant's growth is maximised over all actions. If there is hidden noise (noise
     that no cue reveals), the expected growth is maximised. Stages are weighted by their reproductive values. The
     advantage at a state is how much faster the best action grows than the resident. Its mean bounds the exponent of
-    every rule, so a bound of zero settles the question. Otherwise the best actions are made into a rule of the cues,
-    or a table is fitted.
+    every rule, so a bound of zero settles the question. Otherwise an actual invader is sought: the best actions are
+    made into a rule of the cues, or a table of actions against cues is fitted.
+
     If mutants carry states or use their own past (their density a delay ago), fixed and piecewise linear rules are
     searched instead. If any mutant that is tried has no exponent, the verdict is never `uninvadable`.
     """

@@ -43,7 +43,7 @@ def simulate(
 ) -> Series:
     """Run the residents from the scenario's start for `duration` steps or units of time.
 
-    A map gives every step; a flow gives `samples` evenly spaced times, from its dense solution.
+    A map gives every step; a flow gives `samples` evenly spaced times, interpolated between the integrator's steps.
     """
     study = Study.of(scenario, options, communal=True)
     is_plain_map = not (study.spec.continuous or study.polymorphic)

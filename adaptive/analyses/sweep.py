@@ -73,7 +73,7 @@ def sweep(
     log: bool = False,
     **options: Unpack[Options],
 ) -> Sweep:
-    """Find the attractors, and any `traits`' singular points, at each value of one or two parameters.
+    """Find the attractors at each value of one or two parameters, and the singular points too if `traits` are named.
 
     parameters: name -> a tuple (low, high), for `grid` evenly spaced values (by default 101 for one parameter, 31 for
         two, and 21 or 11 with traits); or name -> a list of values. A trait of the resident may be a parameter too.

@@ -2,8 +2,9 @@
 
 A model takes one action for a whole type, and needn't know of such strategies. Each kernel here has the arguments of
 one of the model's kernels, and wraps it. A resident type that acts by stage is shown to the model as one type for each
-stage. These are called its *parts*, and a copy of the view that has them is the *split view*. Column s of a lineage's
-matrix is taken from the matrix for stage s's action. `model/by_stage_interpreter.py` does this work in Python.
+stage. These are called its *parts*, and a copy of the view that has them is the *split view*. In a lineage's growth
+matrix, column s is what individuals in stage s contribute, so it is computed with the action of stage s.
+`model/by_stage_interpreter.py` does this work in Python.
 
 A type's *log scale* is the log density of its largest stage. A lineage's *weights* are the relative sizes of its
 stages, and its *inflows* are its matrix times its weights. In a map, the negative number STARVED stands for an inflow
@@ -22,9 +23,10 @@ from adaptive.core.constants import ABSENT
 
 
 class StageRuleArgs(NamedTuple):
-    """What `rule_by_stage` needs. It takes this table's address in place of the address of a pack.
+    """The table of integers that the kernel `rule_by_stage` needs.
 
-    It wraps a `rule` kernel, which computes the actions of the strategies in a pack (see `model/rule_kernel.py`).
+    That kernel wraps a `rule` kernel, which computes the actions of the strategies in a pack (see
+    `model/rule_kernel.py`). It takes this table's address where a `rule` kernel takes the pack's address.
 
     rule_kernel, pack_at: the strategies' own kernel and pack.
     first_cue, shared_cue_count: the offset in the view of the cues that all stages share, and their number.

@@ -144,7 +144,7 @@ def grow(args_at: int, row_at: int, actions_at: int, state_at: int, out_at: int,
 
 @engine_kernel
 def regrow(args_at: int, row_at: int, actions_at: int, state_at: int, out_at: int, count: int, j: int) -> int:
-    """Find mutant `j`'s column of `out` again with numbers of unlimited range. `out[j]` gets the log of the factor.
+    """Recompute mutant `j`'s column of `out` with numbers of unlimited range. Its growth factor is written as a log.
 
     This is for a map's factor that may have overflowed or underflowed. It must directly follow `grow`, whose table of
     `own` it uses. The status is always OK.

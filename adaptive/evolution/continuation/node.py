@@ -28,7 +28,7 @@ _PARAMETER_STEP = 1e-5
 """The change in `u` for a one-sided derivative by the parameter. It trades truncation against rounding."""
 
 _MIN_GAP_KEPT = 0.25
-"""In one step, the distance between two types may shrink to no less than this fraction, so that they can't merge."""
+"""One step must leave at least this fraction of the distance between two types, so that they can't merge."""
 
 
 class BranchLost(Exception):
@@ -40,13 +40,19 @@ class IrregularDynamics(BranchLost):
 
 
 def is_followable(point: TraitPoint) -> bool:
-    """True if the gradients at `point` are exact and smooth enough for Newton's method."""
+    """True if Newton's method can use the selection gradients at `point`.
+
+    The residents must be alive on an attractor that repeats exactly, so that the gradients have no sampling error.
+    Fitness must have no jump, kink or cusp at the residents' traits.
+    """
     return point.alive and point.attractor.sample.repeats and not any(point.corners)
 
 
 class Node:
-    """A community at the place `u` on a path. It is on a branch if its `residual` is 0.
+    """A community at one value `u` of the parameter. It is on a branch if selection on its free traits is 0.
 
+    path: the `Path`, which says which parameter varies and finds the residents' attractor at any `u`.
+    point: the types' traits, with their attractor and their selection gradients.
     held, free: masks over the slots of `point`, for those that stay at their bounds and for the others.
     traits: the trait of each slot.
     y: the coordinates, of shape (free slots + 1,). The last is `u`.

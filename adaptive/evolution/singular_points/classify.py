@@ -37,7 +37,11 @@ _ROOT_ULPS = 4
 
 
 class RootFit(NamedTuple):
-    """The slope of the gradient at a root in one trait, and that root's error, from a fit to the gradients nearby."""
+    """What a fit to the selection gradients near a root gives, when only one trait evolves.
+
+    slope: the derivative of the gradient by the trait, at the root.
+    error: the uncertainty of the root's position.
+    """
 
     slope: float
     error: float

@@ -24,7 +24,11 @@ PUBLISHED = {
     (3, "CL"): ((-0.079, -1.88), (-0.431, -3.08), (-7.667, -19.07), (-0.066, -4.98)),
     (3, "MM"): ((0.257, 8.57), (0.368, 3.67), (-2.16, -7.50), (-0.049, -5.14)),
 }
-"""(table, measure) -> the (coefficient, t-value) of each parameter, in the order of `GRIDS`."""
+"""The paper's Tables 2 and 3, which regress each measure of the model's cycle on four of its parameters.
+
+The key is (the table's number, the measure). The value has a (coefficient, t-value) for each parameter, in the order of
+`GRIDS[table]`.
+"""
 _PUBLISHED_R2 = {(2, "CL"): 0.61, (2, "MM"): 0.82}
 _SIGNIFICANT_T = 2
 """The least absolute t-value that counts as significant.
@@ -121,7 +125,10 @@ def _cycles_under_pressure(parameters: dict[str, float], pressures: Array, optio
 
 
 def generalist_claims(cases: list[Case], options: Options) -> list[Claim]:
-    """Judge whether generalists shorten and shrink the cycle, in each of Table 2's cases that is unstable."""
+    """Judge whether generalist predators reduce the length and the amplitude of the vole cycle.
+
+    `cases` are the sets of parameters behind Table 2. Only those with an unstable equilibrium are used.
+    """
     unstable = [case for case in cases if case["unstable"]]
     damped_count = 0
     length_ratios = []  # The cycle's length at the Hopf point, over its length without generalists.
