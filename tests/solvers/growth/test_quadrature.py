@@ -50,7 +50,9 @@ def test_a_jump_in_growth_is_found_and_resolved_for_that_mutant_alone():
     rows[:, 0] = times
     baseline = outcomes(community, rows).ravel()
     resident_column = community.layout.places[0].actions.start
-    cycle = quadrature.CycleQuadrature(pieces, rows, baseline, community.stepper, spline, np.zeros(0), resident_column)
+    cycle = quadrature.CycleQuadrature(
+        pieces, rows, baseline, community.stepper, spline, np.zeros(0), resident_column, natural_rate=1.0
+    )
 
     ends = np.array([0.75, 0.6180339])  # Only the first is at the edge of a piece.
     exact = np.tile(np.exp(ends) - math.exp(0.5), (2, 1))
