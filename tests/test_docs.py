@@ -25,7 +25,7 @@ from tests.marks import long_if
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
-LATER_PAGES = [*DOCS.glob("how-to/*.md"), *DOCS.glob("papers/*.md")]
+LATER_PAGES = [DOCS / "tutorial.md", *DOCS.glob("how-to/*.md"), *DOCS.glob("papers/*.md")]
 NUMBER = r"(-?\d+\.\d+)(?: ± (\d+\.\d+))?"
 
 

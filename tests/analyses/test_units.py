@@ -134,6 +134,7 @@ def run(analysis, model, T=1.0, K=1.0, x=None):
     return getattr(adaptive, analysis)(model(T, K), **options)
 
 
+@pytest.mark.long
 @each_model
 @each_unit
 def test_attractors(model, T, K):
@@ -155,6 +156,7 @@ def test_invade(model, T, K):
     assert [one.exponent / T for one in scaled] == pytest.approx([one.exponent for one in usual], rel=1e-5)
 
 
+@pytest.mark.long
 @each_model
 @each_unit
 def test_singular(model, T, K):
@@ -166,6 +168,7 @@ def test_singular(model, T, K):
         assert [(point.classification, point.traits["x"]) for point in scaled] == [("css", pytest.approx(1, rel=1e-5))]
 
 
+@pytest.mark.long
 @each_model
 @each_unit
 @pytest.mark.parametrize("x", [0.99, 1.0])

@@ -20,6 +20,7 @@ def chance(model, resident, mutant, size, **options):
     return invasion.establishment, invasion.establishment_stderr
 
 
+@pytest.mark.long
 def test_a_neutral_mutant_fixes_once_in_n():
     estimate, error = chance(Annuals(), {"x": 0}, {"x": 0}, 40, replicates=8000)
     assert abs(estimate - 1 / 40) < 3 * error < 0.006
@@ -38,6 +39,7 @@ def test_births_and_deaths(turnover):
     assert abs(estimate - (1 - deaths / (deaths + rate))) < 3 * error < 0.03
 
 
+@pytest.mark.long
 def test_stages_in_a_flow():
     """Each of the two stages dies at rate 1, and meanwhile adds to the other; the adults at rate 1.5."""
 

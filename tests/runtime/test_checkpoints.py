@@ -51,6 +51,7 @@ def test_a_real_run_is_stopped_and_resumed(stop, status, command, executable, tm
     assert json.loads(resumed.stdout) == json.loads(whole)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "analysis",
     [

@@ -12,6 +12,7 @@ def test_best_reply_in_a_flow_is_an_ess():
     assert adaptive.ess(scenarios.get("hanski"), resident=BestReply(), starts=1).verdict == "uninvadable"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "message"),
     [

@@ -43,6 +43,7 @@ def test_competition_at_its_bounds():
     assert (point.traits["x"], point.classification) == (0.2, "boundary")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("m", "eigenvalue", "classification", "outcome"),
     [(0.6, -1.4 + 1.685230j, "branching", "uninvadable"), (0.2, 0.2 + 1.249000j, "repeller", "cycle")],
@@ -71,6 +72,7 @@ def test_soft_selection(d, classification):
     assert adaptive.invade(scenario, {"x": 0.9}, resident={"x": 0.4})[0].exponent == approx(expected, abs=1e-12)
 
 
+@pytest.mark.long
 def test_germination():
     (point,) = adaptive.singular(scenarios.get("germination"))
     assert (point.traits["g"], point.classification) == (approx(0.3275, abs=0.001), "css")

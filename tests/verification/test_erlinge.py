@@ -32,6 +32,7 @@ def test_five_years(panel, expected):
     assert [values[-1] for values in states.values()] == approx(expected, rel=1e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("panel", "name", "S", "S_tolerance", "ranges", "range_tolerance"),
     [
@@ -111,6 +112,7 @@ def test_a_subclass_changes_the_seasons():
     assert adaptive.attractors(shifted, starts=1)[0].max["V"] == approx(177.88, rel=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("panel", "h", "expected", "tolerance"),
     [

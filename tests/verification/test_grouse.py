@@ -52,6 +52,7 @@ def parse_case(text):
     return scenario, options
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("row", ATTRACTORS, ids=lambda row: row[0])
 def test_attractors(row):
     """Each row of grouse_attractors.txt has the right elasticity, threshold, attractor and Lyapunov exponents."""
@@ -109,6 +110,7 @@ def test_one_step_of_two_lineages():
     assert after == approx([0.5374737699, 1.3552163700, 0.2708031940, 1.7283784580], abs=1e-9)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("text", "mutant", "exponent", "tolerance"),
     [
@@ -166,6 +168,7 @@ def test_lineages_evolve_and_compete():
     assert [point.classification for point in adaptive.singular(scenario, starts=1, **options)] == ["boundary"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("recruitment", "form", "updating"),
     [

@@ -122,6 +122,7 @@ def test_field_data():
         assert (*ours.coefficients, ours.t[1], ours.adjusted_r2, ours.r2) == approx(expected, rel=2e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("resident_u", "mutant_u", "parameters", "exponent"),
     [

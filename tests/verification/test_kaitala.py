@@ -38,6 +38,7 @@ def test_norm_values(name):
         assert (actions["f0"][0], actions["f1"][0]) == approx(expected, abs=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "ends", "lyapunov", "exponents", "deviations"),
     [
@@ -82,6 +83,7 @@ def test_no_start_mistakes_the_transient_of_2c_for_chaos():
     assert [attractor.period for attractor in adaptive.attractors(case("2c"), starts=400)] == [10]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("rho_M", "rho_J", "actions", "X", "classification"),
     [

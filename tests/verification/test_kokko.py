@@ -104,6 +104,7 @@ def test_cycles_of_example_4(regime, start, period, ranges, lyapunov, zeros, cen
     assert (tuple(inner.state.values()), inner.stable) == (approx(centre, abs=0.002), False)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("row", EXPONENTS, ids=lambda row: "-".join(row[:3]))
 def test_exponents(row):
     """Each row of kokko_exponents.txt has the right best fixed brood, and the right exponents of nine mutants."""
@@ -134,6 +135,7 @@ def test_exponents(row):
         assert fixed_invader is None
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("number", "genetics", "brood", "tolerance"),
     [(1, "sexual", 30.93087, 1e-5), (1, "clonal", 32.13146, 1e-5), (2, "sexual", 44.4, 0.2), (2, "clonal", 47.1, 0.2)],

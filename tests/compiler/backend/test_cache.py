@@ -61,6 +61,7 @@ def test_every_kind_of_edit_changes_the_next_run(files, command):
         assert_density(2**edits_made)
 
 
+@pytest.mark.long
 def test_a_warm_run_compiles_nothing(files):
     script = (
         "import sys, adaptive, mine, numba.core.event as event\n"

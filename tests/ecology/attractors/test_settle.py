@@ -16,6 +16,7 @@ def kinds(model, **options):
     return [attractor.kind for attractor in adaptive.attractors(model, **options)]
 
 
+@pytest.mark.long
 def test_a_start_on_an_unstable_equilibrium_leaves_it():
     assert adaptive.attractors(models.Ricker(), resident={"r": 2.2}, start={"N": 1}, starts=1)[0].period == 2
     hanski = scenarios.get("hanski")

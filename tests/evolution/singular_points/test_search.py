@@ -20,6 +20,7 @@ def interior_points(result):
     return [point for point in result if point.classification != "boundary"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(60))
 def test_every_class_is_right_and_the_error_covers_the_truth(seed):
     model, ends, classification = family.random_case(seed)

@@ -59,6 +59,7 @@ def by_all_cues(cues):
     return 0.9 - 0.5 * cues.stage
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model", [Foragers(), Interpreted()], ids=["compiled", "interpreted"])
 @pytest.mark.filterwarnings("ignore:.*compil")
 def test_every_written_form_may_use_the_stage(model):

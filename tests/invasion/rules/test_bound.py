@@ -23,6 +23,7 @@ def raw_bound(model, **options):
     return bound_on(settle(Community(Study.of(model, options))))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("f", "m", "bound", "within"), [(40, 0.8, 0.27652962, 1e-7), (40, 0.5, 0.1767, 1e-3), (10, 1.0, 0.0, 1e-12)]
 )

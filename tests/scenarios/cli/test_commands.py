@@ -228,6 +228,7 @@ def test_default_folders_never_overwrite(cli, here):
     assert sorted(path.name for path in (here / "results").iterdir()) == [f"{STEADY}-simulate", f"{STEADY}-simulate-2"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", long_if(scenarios.names(), ("forecast", "erlinge-b", "erlinge-c")))
 def test_every_scenario_runs(name):
     result = scenarios.run(scenarios.get(name), grid=4, steps=2000, starts=1, max_moves=3)
@@ -237,6 +238,7 @@ def test_every_scenario_runs(name):
         assert "ESS" in result.summary()[0] and result["ess"].verdict in result.summary()[0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", long_if(["map", "ode", "delay", "random", "structured"], ("random",)))
 def test_new_models_work_as_written(kind, cli, here):
     cli("new", "mine.py", "--kind", kind)

@@ -201,6 +201,7 @@ def without(words, flag):
     return words[:at] + words[at + 2 :]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("command", long_if(COMMANDS, ("derive", "track", "evolve")))
 def test_every_option_has_an_effect_or_a_note(command, observe):
     baselines = {}

@@ -47,6 +47,7 @@ ODES = {
 """Each case's model; the rates of change of its log states, as a function of the time and the states; its duration."""
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "method"), [pair for pair in itertools.product(ODES, ("DOP853", "Radau")) if pair != ("stiff", "DOP853")]
 )
