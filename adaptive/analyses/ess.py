@@ -8,13 +8,12 @@ from adaptive.analyses.decorator import analysis
 from adaptive.analyses.unused_options import OptionRules, always
 from adaptive.core import errors
 from adaptive.core.scenario import ScenarioLike
-from adaptive.core.settings import Options
+from adaptive.core.settings import Options, checked_flag
 from adaptive.core.strategy import StrategyLike
 from adaptive.ecology.setup.study import Study
 from adaptive.invasion.rules import family_search
 from adaptive.invasion.rules.verdict import ess_test
 from adaptive.invasion.traits import Range
-from adaptive.invasion.verification import checked_verify
 from adaptive.results.ess import Ess
 
 
@@ -54,4 +53,4 @@ def ess(
         raise errors.InputError("Ranges apply to the traits of the strategy given as `within`.")
     if threshold is not None:
         threshold = errors.checked_within("threshold", threshold, 0, math.inf if study.spec.continuous else 1)
-    return ess_test(study, family, threshold, checked_verify(verify))
+    return ess_test(study, family, threshold, checked_flag("verify", verify))

@@ -12,13 +12,12 @@ from adaptive.analyses.unused_options import (
 )
 from adaptive.core.errors import InputError
 from adaptive.core.scenario import Scenario, ScenarioLike
-from adaptive.core.settings import Options
+from adaptive.core.settings import Options, checked_flag
 from adaptive.ecology.attractors.describe import describe, resident_notes
 from adaptive.ecology.attractors.search import find_attractors, raise_if_start_failed
 from adaptive.ecology.setup.community import Community
 from adaptive.ecology.setup.study import Study
 from adaptive.invasion.mutants import MutantsLike, fit_mutants, invasions_of, verified_invasions
-from adaptive.invasion.verification import checked_verify
 from adaptive.results.invasions import Invasions
 
 _EXTINCTION_NOTE = (
@@ -66,7 +65,7 @@ def invade(
     """
     study = Study.of(scenario, options, communal=True)
     strategies = fit_mutants(study, mutants)
-    verify = checked_verify(verify)
+    verify = checked_flag("verify", verify)
     if size is not None:
         # These load only for trials with individuals. Their options are checked before any work is done.
         from adaptive.ecology.individuals import check_size_and_turnover, describe_demography

@@ -13,12 +13,11 @@ from adaptive.core.errors import InputError, ModelError, checked_span, is_span
 from adaptive.core.identifiers import normalise_keys
 from adaptive.core.model.base import parameters
 from adaptive.core.scenario import Scenario, ScenarioLike
-from adaptive.core.settings import Options
+from adaptive.core.settings import Options, checked_flag
 from adaptive.ecology.setup.study import Study
 from adaptive.invasion.pip.grid import DEFAULT_PIP_GRID, compute_pip, total_failure
 from adaptive.invasion.pip.verification import verified_pip
 from adaptive.invasion.traits import Range, Trait, choose_traits, on_log_scale
-from adaptive.invasion.verification import checked_verify
 from adaptive.results.pip import Pip
 from adaptive.results.pip_panels import Pips, merge_panel_notes, parameter_combinations
 from adaptive.runtime.progress import activity
@@ -102,7 +101,7 @@ def pip(
     if not isinstance(singular, bool | np.bool_):
         raise InputError(f"singular must be true or false, but is {singular!r}. For points at hand, use `.marked`.")
 
-    verify = checked_verify(verify)
+    verify = checked_flag("verify", verify)
 
     def choose_trait(study: Study, name: str | None) -> tuple[Study, Trait]:
         study, traits = choose_traits(study, name, range, options, 1)

@@ -17,14 +17,13 @@ from adaptive.analyses.unused_options import (
 )
 from adaptive.core.limits import checked_count
 from adaptive.core.scenario import Scenario, ScenarioLike
-from adaptive.core.settings import Options
+from adaptive.core.settings import Options, checked_flag
 from adaptive.ecology.setup.study import Study
 from adaptive.evolution.gradients.mutation import Mutation, covariance
 from adaptive.evolution.gradients.plane import gradient_field
 from adaptive.evolution.singular_points.search import SINGULAR_GRID, find_singular
 from adaptive.evolution.singular_points.verification import verified_singular
 from adaptive.invasion.traits import Ranges
-from adaptive.invasion.verification import checked_verify
 from adaptive.results.singular import Singular
 
 
@@ -76,7 +75,7 @@ def singular(
     study = Study.of(scenario, options, communal=True)
     study, evolving, notes = set_up_traits(study, traits, range, options, log=log, mutation=mutation)
     grid = checked_count("grid", grid, 2)
-    verify = checked_verify(verify)
+    verify = checked_flag("verify", verify)
     arguments = {**trait_inputs(study, evolving), "grid": grid, "log": bool(log)}
     if mutation is not None:
         arguments["covariance"] = covariance(evolving).tolist()

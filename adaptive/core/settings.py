@@ -7,6 +7,8 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, TypedDict
 
+import numpy as np
+
 from adaptive.core.errors import InputError, checked_number, checked_within
 from adaptive.core.limits import LIMITS, checked_count
 from adaptive.core.strategy import StrategyLike
@@ -108,3 +110,10 @@ class Settings:
         """Return name -> value for the settings that a result depends on."""
         names = [field.name for field in dataclasses.fields(self)]
         return {name: getattr(self, name) for name in names if name not in _INCIDENTAL}
+
+
+def checked_flag(name: str, value: object) -> bool:
+    """Return the option called `name` as a bool, or refuse a value that is not true or false."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, but is {value!r}.")
+    return bool(value)

@@ -9,7 +9,7 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.errors import InputError, checked_interval, unknown_name_error
-from adaptive.core.settings import Options
+from adaptive.core.settings import Options, checked_flag
 from adaptive.core.strategy import Strategy, StrategyLike
 from adaptive.ecology.setup.resident_types import middle
 from adaptive.ecology.setup.study import Study
@@ -287,9 +287,7 @@ def on_log_scale(
     With `log`, each trait whose range is above 0 is put on a log scale. `others` are the ranges of any parameters that
     are swept as well. It is an error if no range at all is above 0.
     """
-    if not isinstance(log, bool | np.bool_):
-        raise InputError(f"log must be true or false, but is {log!r}.")
-    if not log:
+    if not checked_flag("log", log):
         return list(traits), []
     ranges = list((others or {}).items())
     ranges += [(trait.label, (trait.low, trait.high)) for trait in traits]

@@ -10,7 +10,6 @@ import numpy as np
 
 from adaptive.core.arrays import Array
 from adaptive.core.constants import ABSENT
-from adaptive.core.errors import InputError
 from adaptive.core.strategy import Strategy
 from adaptive.ecology.orbits.orbit import Settled
 from adaptive.ecology.setup.community import MAX_DENSE_COORDINATES
@@ -36,13 +35,6 @@ _MAX_ERROR_RATIO = 5
 
 _MIN_STEPS = 1000
 """The fewest steps that the reference is given. A large model gets fewer than the setting `steps`, down to this."""
-
-
-def checked_verify(verify: object) -> bool:
-    """Return the option `verify`, or refuse a value that is not true or false."""
-    if not isinstance(verify, bool | np.bool_):
-        raise InputError(f"verify must be true or false, but is {verify!r}.")
-    return bool(verify)
 
 
 def check_exponents(
